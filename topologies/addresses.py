@@ -1,0 +1,25 @@
+"""How nodes are known on the wire. The controller and Mininet both derive it from here."""
+
+from ipaddress import IPv4Address
+
+#: The port of a station's switch that faces the station's host.
+HOST_PORT = 99
+PREFIX_LENGTH = 16
+#: A full Ethernet payload under three labels, and to spare.
+LINK_MTU = 1600
+
+
+def datapath_id(node: int) -> int:
+    return node + 1
+
+
+def node_of_datapath(datapath: int) -> int:
+    return datapath - 1
+
+
+def station_ip(index: int) -> str:
+    return str(IPv4Address("10.0.0.1") + index)
+
+
+def station_mac(index: int) -> str:
+    return (b"\x02\x00" + IPv4Address(station_ip(index)).packed).hex(":")

@@ -1,0 +1,123 @@
+"""Turns a scenario's failures into timed outages, and tells which links they leave working."""
+
+import enum
+import math
+import random
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from topologies.contacts import ContactPlan
+from topologies.errors import InputError
+from topologies.scenario.model import Failure
+from topologies.wiring import Link, Wire, link_between
+
+MAX_OUTAGES = 200_000
+
+Kind = Literal["link", "satellite", "on_path", "controller"]
+
+
+@dataclass(frozen=True)
+class Outage:
+    kind: Kind
+    #: A link's ends, a satellite, or the two stations whose path is to be cut.
+    nodes: tuple[int, ...]
+    start_s: float
+    end_s: float = math.inf
+    silent: bool = False
+
+
+def outages(plan: ContactPlan) -> list[Outage]:
+    """The same scenario and seed give the same outages, whatever the scheme."""
+    scenario = plan.sky.scenario
+    found: list[Outage] = []
+    for number, failure in enumerate(scenario.failures, start=1):
+        draws = random.Random(f"{scenario.seed} failures {number}")
+        for outage in _expand(plan, failure, f"failures[{number}]", draws):
+            found.append(outage)
+            if len(found) > MAX_OUTAGES:
+                raise InputError(
+                    f"{scenario.origin}: failures[{number}]: makes more than {MAX_OUTAGES:,} "
+                    "outages; raise mtbf_s or shorten the scenario"
+                )
+    return sorted(found, key=lambda outage: outage.start_s)
+
+
+def _expand(
+    plan: ContactPlan, failure: Failure, place: str, draws: random.Random
+) -> Iterator[Outage]:
+    sky = plan.sky
+    start_s, end_s = failure.at_s, failure.at_s + (failure.for_s or math.inf)
+
+    def outage(kind: Kind, *nodes: int) -> Outage:
+        return Outage(kind, nodes, start_s, end_s, failure.silent)
+
+    if failure.link:
+        a, b = (sky.node(name, place=f"{place}.link") for name in failure.link)
+        _check_linked(plan, a, b, place)
+        yield outage("link", *link_between(a, b))
+    elif failure.satellite:
+        yield outage("satellite", sky.node(failure.satellite, sky.satellites, f"{place}.satellite"))
+    elif failure.on_path:
+        yield outage("on_path", *(sky.node(name) for name in failure.on_path))
+    elif failure.fraction:
+        links = sorted(w.link for w in plan.wires_at(start_s) if w.b in sky.satellites)
+        for link in sorted(draws.sample(links, round(failure.fraction * len(links)))):
+            yield outage("link", *link)
+    elif failure.mtbf_s and failure.mttr_s:
+        for wire in sky.wires:
+            # A stream for each link, so that a longer run starts as the shorter one did.
+            own, t_s = random.Random(draws.random()), start_s
+            while (t_s := t_s + own.expovariate(1 / failure.mtbf_s)) < min(end_s, plan.horizon_s):
+                repaired_s = t_s + own.expovariate(1 / failure.mttr_s)
+                yield Outage("link", wire.link, t_s, repaired_s, failure.silent)
+                t_s = repaired_s
+    else:
+        yield outage("controller")
+
+
+def _check_linked(plan: ContactPlan, a: int, b: int, place: str) -> None:
+    names = plan.sky.names
+    peers = {n for c in plan.contacts if a in c.wire.link for n in c.wire.link} - {a}
+    if b not in peers:
+        others = ", ".join(names[peer] for peer in sorted(peers)) or "nothing"
+        raise InputError(
+            f"{plan.sky.scenario.origin}: {place}.link: {names[a]} and {names[b]} are never "
+            f"linked in this scenario; {names[a]} links to {others}"
+        )
+
+
+class Health(enum.Enum):
+    UP = enum.auto()
+    #: The carrier is up, but nothing arrives.
+    SILENT = enum.auto()
+    DOWN = enum.auto()
+
+
+class LinkConditions:
+    """The planned links of the moment, under the outages that hold. Outages may overlap."""
+
+    def __init__(self, wires: list[Wire]) -> None:
+        self.wires = {wire.link: wire for wire in wires}
+        self._holding: Counter[tuple[tuple[int, ...], bool]] = Counter()
+
+    def plan(self, wire: Wire, up: bool) -> None:
+        if up:
+            self.wires[wire.link] = wire
+        else:
+            del self.wires[wire.link]
+
+    def apply(self, outage: Outage, begins: bool) -> list[Wire]:
+        """Begins or ends an outage of a link or satellite; gives the wires that it touches."""
+        self._holding[outage.nodes, outage.silent] += 1 if begins else -1
+        if outage.kind == "satellite":
+            return [wire for link, wire in self.wires.items() if outage.nodes[0] in link]
+        wire = self.wires.get(link_between(*outage.nodes))
+        return [wire] if wire else []
+
+    def health(self, link: Link) -> Health:
+        causes = (link, link[:1], link[1:])
+        if link not in self.wires or any(self._holding[cause, False] for cause in causes):
+            return Health.DOWN
+        return Health.SILENT if any(self._holding[cause, True] for cause in causes) else Health.UP

@@ -1,0 +1,1 @@
+"""Where satellites are: Walker shells and real elements."""

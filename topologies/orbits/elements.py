@@ -1,0 +1,102 @@
+"""A shell of real satellites, propagated by SGP4."""
+
+from datetime import datetime
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from sgp4.api import SGP4_ERRORS, SatrecArray
+from sgp4.conveniences import sat_epoch_datetime
+
+from topologies.errors import InputError
+from topologies.orbits import planes as layout
+from topologies.orbits.earth import RADIUS_KM, Floats, Ints, earth_fixed, julian_date
+from topologies.orbits.shell import OrbitShell
+from topologies.orbits.tle import Elements, read_tle
+
+
+class ElementShell(OrbitShell):
+    def __init__(self, path: Path, epoch: datetime | None, keep_all: bool) -> None:
+        """With `keep_all` no satellite is left out, because a link file counts on each."""
+        file = read_tle(path)
+        listed = file.satellites
+        self._path = path
+        self.epoch = epoch or max(sat_epoch_datetime(entry.record) for entry in listed)
+        self._day, self._fraction = julian_date(self.epoch)
+        mean, reasons = self._mean_elements(listed)
+        usable = np.setdiff1d(np.arange(len(listed)), list(reasons)).astype(np.intp)
+        if reasons and (keep_all or file.grid or not len(usable)):
+            index, reason = next(iter(reasons.items()))
+            raise InputError(f"{path}: {listed[index].name} {reason}; check the scenario's epoch")
+        if file.grid:
+            planes = np.split(usable, file.grid[0])
+        elif keep_all:
+            planes = layout.group_planes(mean, usable)
+        else:
+            planes = _working_planes(listed, mean, usable, reasons)
+        self.plane_sizes = [len(plane) for plane in planes]
+        self.has_seam = layout.has_seam(mean, planes)
+        self.left_out = {listed[index].name: reasons[index] for index in sorted(reasons)}
+        self._listed_at = np.concatenate(planes)
+        self._satellites = [listed[index] for index in self._listed_at]
+        self._angle = mean.angle[self._listed_at]
+        self._array = SatrecArray([entry.record for entry in self._satellites])
+
+    def positions(self, seconds: float) -> Floats:
+        fraction = self._fraction + seconds / 86_400
+        errors, inertial, _ = self._array.sgp4(np.array([self._day]), np.array([fraction]))
+        if errors.any():
+            return super().positions(seconds)  # which names the satellite
+        return earth_fixed(inertial[:, 0], self.epoch, seconds)
+
+    def positions_of(self, satellites: Ints, seconds: Floats | float) -> Floats:
+        inertial = np.empty((len(satellites), 3))
+        for row, (satellite, at) in enumerate(np.broadcast(satellites, seconds)):
+            entry = self._satellites[satellite]
+            error, inertial[row], _ = entry.record.sgp4(self._day, self._fraction + at / 86_400)
+            if error:
+                raise InputError(
+                    f"{self._path}: {entry.name} cannot be followed to {at:.0f} s after the "
+                    f"epoch ({SGP4_ERRORS[error]}); shorten the scenario or remove the satellite"
+                )
+        return earth_fixed(inertial, self.epoch, seconds)
+
+    def eastern_neighbours(self, shift: int) -> list[tuple[int, int]]:
+        planes = self.planes()
+        closed = planes + planes[:1] if len(planes) > 1 and not self.has_seam else planes
+        return [
+            (west[a], east[b])
+            for west, east in pairwise(closed)
+            for a, b in layout.pair_across(self._angle[west], self._angle[east], shift)
+        ]
+
+    def in_listed_order(self) -> list[int]:
+        order: list[int] = np.argsort(self._listed_at).tolist()
+        return order
+
+    def _mean_elements(self, listed: list[Elements]) -> tuple[layout.MeanElements, dict[int, str]]:
+        rows, reasons = np.zeros((len(listed), 4)), {}
+        for index, entry in enumerate(listed):
+            record = entry.record
+            # Propagating leaves the mean elements for that moment in the record.
+            if error := record.sgp4(self._day, self._fraction)[0]:
+                reasons[index] = f"cannot be followed to the epoch ({SGP4_ERRORS[error]})"
+            else:
+                rows[index] = record.am, record.im, record.Om, record.om + record.mm
+        angles = np.degrees(rows[:, 1:]) % 360
+        return layout.MeanElements(rows[:, 0] * RADIUS_KM, *angles.T), reasons
+
+
+def _working_planes(
+    listed: list[Elements], mean: layout.MeanElements, usable: Ints, reasons: dict[int, str]
+) -> list[Ints]:
+    members, strangers = layout.largest_shell(mean, usable)
+    reasons.update(strangers)
+    planes = []
+    for crowded in layout.group_planes(mean, members):
+        plane, spares = layout.without_spares(mean, crowded)
+        planes.append(plane)
+        for spare, working in spares.items():
+            apart = abs(layout.turn(mean.angle[[spare]] - mean.angle[working]))[0]
+            reasons[spare] = f"is a spare, {apart:.1f}° from {listed[working].name}"
+    return planes

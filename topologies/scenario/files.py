@@ -1,0 +1,136 @@
+"""Loads a scenario from a file or a preset, and writes it back fully resolved."""
+
+import tomllib
+from collections import Counter
+from collections.abc import Mapping
+from importlib import resources
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from topologies.errors import InputError, suggest
+from topologies.scenario.model import Scenario, Shell
+from topologies.scenario.stations import read_stations
+from topologies.scenario.validation import validated
+from topologies.textfile import read_text
+
+FILE_KEYS = (("constellation", "elements"), ("links", "file"), ("ground", "file"))
+
+_PRESETS = resources.files(__package__) / "presets"
+_WALKER_KEYS = tuple(key for key in Shell.model_fields if key != "elements")
+# Two ways to say one thing: a key from either side displaces the other side's inherited keys.
+_ALTERNATIVES = {
+    "constellation": [(("elements",), _WALKER_KEYS)],
+    "ground": [(("file",), ("stations",)), (("min_elevation_deg",), ("max_range_km",))],
+}
+
+
+def preset_names() -> list[str]:
+    return sorted(file.name.removesuffix(".toml") for file in _PRESETS.iterdir())
+
+
+def preset_text(name: object, origin: str = "") -> str:
+    if name not in preset_names():
+        raise InputError(f"{origin}unknown preset {name!r}; {suggest(str(name), preset_names())}")
+    return (_PRESETS / f"{name}.toml").read_text(encoding="utf-8")
+
+
+def load_scenario(
+    source: str | PathLike[str], overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """The scenario in a file or a preset. `overrides` holds keys as the file would."""
+    path, origin = Path(source), str(source)
+    if origin in preset_names() and not path.is_file():
+        table = {"preset": origin}
+    elif path.exists():
+        table = _parse(path)
+    else:
+        hint = suggest(origin, preset_names())
+        raise InputError(f"{origin}: no such file, and no such preset; {hint}")
+    table = _overlay(_with_preset(table, origin), _anchored(dict(overrides or {}), Path.cwd()))
+    scenario = _with_station_file(validated(Scenario, table, origin), origin)
+    if "traffic" not in table and len(stations := scenario.ground.stations) >= 2:
+        ping = {"kind": "ping", "from": stations[0].name, "to": stations[1].name}
+        scenario = validated(Scenario, {**as_table(scenario), "traffic": [ping]}, origin)
+    scenario._origin = origin
+    _check_station_names(scenario)
+    return scenario
+
+
+def as_table(scenario: Scenario) -> dict[str, Any]:
+    """Every key with its value, so that no preset or default has to stay as it is."""
+    table = scenario.model_dump(by_alias=True, exclude_none=True)
+    for section, key in FILE_KEYS:
+        if key in table[section]:
+            table[section][key] = str(table[section][key])
+    return table
+
+
+def as_toml(table: Mapping[str, Any]) -> str:
+    return tomli_w.dumps(table)
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        table = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    if isinstance(version := table.get("format"), int) and version > 1:
+        raise InputError(f"{path}: format {version} is newer than this leoroute; upgrade it")
+    return _anchored(table, path.absolute().parent)
+
+
+def _anchored(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    for section, key in FILE_KEYS:
+        if isinstance(part := table.get(section), dict) and isinstance(part.get(key), str):
+            table[section] = {**part, key: str(folder / part[key])}
+    return table
+
+
+def _with_preset(table: dict[str, Any], origin: str) -> dict[str, Any]:
+    if "preset" not in table:
+        return table
+    preset = tomllib.loads(preset_text(table.pop("preset"), f"{origin}: "))
+    return _overlay(_with_preset(preset, origin), table)
+
+
+def _overlay(base: Mapping[str, Any], top: Mapping[str, Any], section: str = "") -> dict[str, Any]:
+    merged = dict(base)
+    for one, other in _ALTERNATIVES.get(section, []):
+        for given, displaced in ((one, other), (other, one)):
+            if any(key in top for key in given):
+                merged = {key: value for key, value in merged.items() if key not in displaced}
+    for key, value in top.items():
+        both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
+        merged[key] = _overlay(merged[key], value, key) if both_tables else value
+    return merged
+
+
+def _with_station_file(scenario: Scenario, origin: str) -> Scenario:
+    if scenario.ground.file is None:
+        return scenario
+    table = as_table(scenario)
+    del table["ground"]["file"]
+    listed = [station.model_dump() for station in read_stations(scenario.ground.file)]
+    table["ground"]["stations"] = listed + table["ground"]["stations"]
+    return validated(Scenario, table, origin)
+
+
+def _check_station_names(scenario: Scenario) -> None:
+    names = Counter(station.name for station in scenario.ground.stations)
+    if repeated := [name for name, count in names.items() if count > 1]:
+        raise InputError(
+            f"{scenario.origin}: ground: two stations are called {repeated[0]!r}; rename one"
+        )
+    uses = [("routing.ground_centre", scenario.routing.ground_centre)]
+    for number, flow in enumerate(scenario.traffic, start=1):
+        uses += [(f"traffic[{number}].from", flow.source), (f"traffic[{number}].to", flow.target)]
+    for number, failure in enumerate(scenario.failures, start=1):
+        uses += [(f"failures[{number}].on_path", name) for name in failure.on_path or ()]
+    for place, name in uses:
+        if name is not None and name not in names:
+            raise InputError(
+                f"{scenario.origin}: {place}: unknown station {name!r}; {suggest(name, names)}"
+            )

@@ -1,0 +1,183 @@
+"""The keys of a scenario file, with their types, bounds and defaults."""
+
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, field_validator, model_validator
+
+MAX_SATELLITES = 50_000
+MAX_STATIONS = 5_000
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Pair = Annotated[tuple[str, str], Field(strict=False)]
+FilePath = Annotated[Path, Field(strict=False)]
+
+
+class Table(BaseModel):
+    """A TOML table: no unknown keys, no NaN, and no `true` or "5" where a number belongs."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class Shell(Table):
+    elements: FilePath | None = None
+    pattern: Literal["delta", "star"] | None = None
+    planes: Annotated[int, Field(ge=1)] | None = None
+    per_plane: Annotated[int, Field(ge=1)] | None = None
+    phase: Annotated[int, Field(ge=0)] | None = None
+    altitude_km: Annotated[float, Field(ge=100, le=50_000)] | None = None
+    inclination_deg: Annotated[float, Field(ge=0, le=180)] | None = None
+
+    @model_validator(mode="after")
+    def _is_one_possible_shell(self) -> Self:
+        if self.elements:
+            if walker_keys := sorted(self.model_fields_set - {"elements"}):
+                raise ValueError(f"the elements describe the shell; remove {walker_keys[0]}")
+            return self
+        needed = ("planes", "per_plane", "altitude_km", "inclination_deg")
+        if missing := [key for key in needed if getattr(self, key) is None]:
+            raise ValueError(f'add {", ".join(missing)}, or give elements = "file.tle"')
+        assert self.planes
+        assert self.per_plane
+        if (self.phase or 0) >= self.planes:
+            raise ValueError(
+                f"phase is {self.phase}, but a Walker shell's phase is less than its number "
+                f"of planes; choose one from 0 to {self.planes - 1}"
+            )
+        if self.planes * self.per_plane > MAX_SATELLITES:
+            raise ValueError(f"planes × per_plane must be at most {MAX_SATELLITES:,} satellites")
+        return self
+
+
+class Links(Table):
+    file: FilePath | None = None
+    terminals: Literal[3, 4] = 4
+    shift: int = 0
+    polar_cutoff_deg: Annotated[float, Field(gt=0, le=90)] | None = None
+    max_range_km: Positive | None = None
+    grazing_km: NonNegative = 0
+    acquisition_s: NonNegative = 0
+    rate_mbps: Annotated[float, Field(ge=0.001, le=1e6)] = 100
+    queue_packets: Annotated[int, Field(ge=1, le=1_000_000)] = 100
+
+
+class Station(Table):
+    name: Annotated[str, Field(min_length=1, max_length=200)]
+    lat: Annotated[float, Field(ge=-90, le=90)]
+    lon: Annotated[float, Field(ge=-180, le=360)]
+    elevation_m: Annotated[float, Field(ge=-500, le=50_000)] = 0
+
+    @field_validator("name")
+    @classmethod
+    def _is_plain_text(cls, name: str) -> str:
+        if not name.strip() or any(ord(c) < 32 or 127 <= ord(c) < 160 for c in name):
+            raise ValueError(f"{name!r} is blank or has a control character")
+        return name
+
+
+class Ground(Table):
+    file: FilePath | None = None
+    stations: Annotated[list[Station], Field(max_length=MAX_STATIONS)] = []
+    min_elevation_deg: Annotated[float, Field(ge=0, lt=90)] | None = None
+    max_range_km: Positive | None = None
+    terminals: Annotated[int, Field(ge=1, le=32)] = 4
+
+
+class Routing(Table):
+    # Each scheme checks its own [routing.<scheme>] table, so the tables pass through here.
+    model_config = ConfigDict(extra="allow")
+
+    scheme: str = "sr"
+    ground_centre: str | None = None
+
+
+class Traffic(Table):
+    kind: Literal["udp", "ping", "iperf"] = "udp"
+    source: str = Field(alias="from")
+    target: str = Field(alias="to")
+    start_s: NonNegative = 0
+    for_s: Positive | None = None
+    rate_pps: Annotated[float, Field(ge=0.01, le=20_000)] | None = None
+    size_bytes: Annotated[int, Field(ge=16, le=1472)] | None = None
+    rate_mbps: Annotated[float, Field(ge=0.001, le=1e6)] | None = None
+
+    @model_validator(mode="after")
+    def _keys_suit_the_kind(self) -> Self:
+        if self.source == self.target:
+            raise ValueError(f"from and to are both {self.source!r}; name two stations")
+        foreign = {"rate_pps", "size_bytes"} if self.kind == "iperf" else {"rate_mbps"}
+        if misplaced := sorted(foreign & self.model_fields_set):
+            rate = "rate_mbps" if self.kind == "iperf" else "rate_pps"
+            raise ValueError(f"{self.kind} takes no {misplaced[0]}; its rate is {rate}")
+        if self.kind == "ping" and self.packets_per_s > 500:
+            raise ValueError('ping cannot hold a rate_pps above 500; use kind = "udp"')
+        return self
+
+    @property
+    def packets_per_s(self) -> float:
+        return self.rate_pps or (10 if self.kind == "ping" else 1000)
+
+    def end_s(self, duration_s: float) -> float:
+        return min(duration_s, self.start_s + (self.for_s or duration_s))
+
+
+class Failure(Table):
+    at_s: NonNegative = 0
+    for_s: Positive | None = None
+    silent: bool = False
+    link: Pair | None = None
+    satellite: str | None = None
+    fraction: Annotated[float, Field(gt=0, le=1)] | None = None
+    on_path: Pair | None = None
+    controller: bool = False
+    mtbf_s: Annotated[float, Field(ge=0.1)] | None = None
+    mttr_s: Positive | None = None
+
+    @model_validator(mode="after")
+    def _is_one_kind(self) -> Self:
+        kinds = ("link", "satellite", "fraction", "on_path", "controller", "mtbf_s")
+        if sum(bool(getattr(self, kind)) for kind in kinds) != 1:
+            raise ValueError(f"give exactly one of {', '.join(kinds)}")
+        if (self.mtbf_s is None) != (self.mttr_s is None):
+            raise ValueError("a random process needs both mtbf_s and mttr_s")
+        if self.silent and self.controller:
+            raise ValueError("only links and satellites fail silently; remove silent")
+        if (ends := self.link or self.on_path) and ends[0] == ends[1]:
+            raise ValueError(f"both ends are {ends[0]!r}; name two different ones")
+        return self
+
+
+class Scenario(Table):
+    """A constellation, its traffic and its failures. Make one with `load_scenario`."""
+
+    format: Literal[1] = 1
+    duration_s: Annotated[float, Field(gt=0, le=7 * 86_400)] = 20
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    epoch: datetime | None = None
+    time_scale: Annotated[float, Field(ge=0, le=10_000)] = 1
+    constellation: Shell
+    links: Links = Links()
+    ground: Ground = Ground()
+    routing: Routing = Routing()
+    traffic: list[Traffic] = []
+    failures: list[Failure] = []
+
+    _origin: str = PrivateAttr("scenario")
+
+    @property
+    def origin(self) -> str:
+        """The file or preset that this came from, for messages."""
+        return self._origin
+
+    @field_validator("epoch", mode="before")
+    @classmethod
+    def _in_utc(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            value = datetime.fromisoformat(value)
+        if isinstance(value, datetime):
+            return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
+        if isinstance(value, date):
+            return datetime(value.year, value.month, value.day, tzinfo=UTC)
+        return value

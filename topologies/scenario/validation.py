@@ -1,0 +1,51 @@
+"""Checks a table against its model, and words the first fault for a user."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from topologies.errors import InputError, suggest
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def validated(model: type[Model], table: Any, origin: str, prefix: str = "") -> Model:
+    """`table` as a `model`; `prefix` is the table's own place in the file."""
+    try:
+        return model.model_validate(table)
+    except ValidationError as error:
+        # A misspelt key also shows as a missing one; the misspelling is the cause.
+        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        steps = (f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in fault["loc"])
+        place = (prefix + "".join(steps)).lstrip(".")
+        raise InputError(": ".join(filter(None, (origin, place, _cause(model, fault))))) from None
+
+
+def _cause(model: type[BaseModel], fault: Mapping[str, Any]) -> str:
+    match fault["type"]:
+        case "extra_forbidden":
+            *parents, key = fault["loc"]
+            return f"unknown key; {suggest(str(key), _keys_at(model, parents), most=20)}"
+        case "missing":
+            return "missing; add it"
+        case "value_error":
+            return str(fault["ctx"]["error"])
+        case "model_type":
+            return f"should be a table, not {fault['input']!r}"
+    return f"{fault['msg'].removeprefix('Input ')}, not {repr(fault['input'])[:60]}"
+
+
+def _keys_at(model: type[BaseModel], parents: Sequence[str | int]) -> list[str]:
+    for step in parents:
+        if isinstance(step, str):
+            model = next(_models_in(model.model_fields[step].annotation))
+    return [field.alias or name for name, field in model.model_fields.items()]
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if arguments := get_args(annotation):
+        for argument in arguments:
+            yield from _models_in(argument)
+    elif isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation

@@ -1,0 +1,65 @@
+"""When geometry allows each link: sampled coarsely, then found to the millisecond."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from topologies.constellation import Constellation
+from topologies.errors import InputError
+from topologies.orbits.earth import Floats, Ints
+from topologies.wiring import Link
+
+# In orbit time. A pass shorter than this can go unseen; it would be of no use to a terminal.
+SAMPLE_S = 5.0
+MAX_ORBIT_TIME_S = 7 * 86_400
+_PRECISION_S = 1e-4
+
+
+class Window(NamedTuple):
+    link: Link
+    #: Minus infinity if it is open at time 0, and infinity if it is still open at the horizon.
+    start_s: float
+    end_s: float
+
+
+def visibility_windows(sky: Constellation, horizon_s: float) -> list[Window]:
+    orbit_time_s = horizon_s * sky.scenario.time_scale
+    if orbit_time_s > MAX_ORBIT_TIME_S:
+        raise InputError(
+            f"{sky.scenario.origin}: duration_s × time_scale is {orbit_time_s:,.0f} s of orbit, "
+            f"and the limit is {MAX_ORBIT_TIME_S:,} s; lower one of them"
+        )
+    size = len(sky.names)
+
+    def keys_at(t_s: float) -> Ints:
+        return sky.visible_links(t_s) @ np.array([size, 1])
+
+    times = np.linspace(0, horizon_s, math.ceil(orbit_time_s / SAMPLE_S) + 1).tolist()
+    before = keys_at(0)
+    opened = dict.fromkeys(before.tolist(), -math.inf)
+    changes: list[tuple[int, float]] = []
+    for t_s in times[1:]:
+        after = keys_at(t_s)
+        changes += [(key, t_s) for key in np.setxor1d(before, after, assume_unique=True).tolist()]
+        before = after
+    windows = []
+    if changes:
+        keys, late = map(np.array, zip(*changes, strict=True))
+        moments = _bisect(sky, np.column_stack(np.divmod(keys, size)), late, times[1])
+        for key, moment in zip(keys.tolist(), moments.tolist(), strict=True):
+            if key in opened:
+                windows.append(Window(divmod(key, size), opened.pop(key), moment))
+            else:
+                opened[key] = moment
+    windows += [Window(divmod(key, size), start, math.inf) for key, start in opened.items()]
+    return sorted(windows)
+
+
+def _bisect(sky: Constellation, links: Ints, late: Floats, step_s: float) -> Floats:
+    """When each link changed, given that it did so in the step before `late`."""
+    changed_to = sky.visible(links, late)
+    while step_s > _PRECISION_S:
+        step_s /= 2
+        late = np.where(sky.visible(links, late - step_s) == changed_to, late - step_s, late)
+    return late.round(3)

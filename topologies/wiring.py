@@ -1,0 +1,84 @@
+"""Which terminal of which satellite points at which: the +Grid, or the pairs in a file."""
+
+import re
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+from topologies.errors import InputError
+from topologies.orbits.shell import OrbitShell
+from topologies.textfile import read_lines
+
+FORE, AFT, EAST, WEST = 1, 2, 3, 4
+
+#: Two node numbers, the lower first. Satellites are numbered from zero, and stations after them.
+Link = tuple[int, int]
+
+
+def link_between(a: int, b: int) -> Link:
+    return (a, b) if a < b else (b, a)
+
+
+class Wire(NamedTuple):
+    """A link with the switch port at each end."""
+
+    a: int
+    a_port: int
+    b: int
+    b_port: int
+
+    @property
+    def link(self) -> Link:
+        return link_between(self.a, self.b)
+
+
+def grid_wires(shell: OrbitShell, terminals: int, shift: int) -> list[Wire]:
+    """A ring in each plane, and links between planes. Tiny shells get each pair only once."""
+    wires: dict[Link, Wire] = {}
+
+    def add(wire: Wire) -> None:
+        if wire.a != wire.b:
+            wires.setdefault(wire.link, wire)
+
+    for plane in shell.planes():
+        for slot, satellite in enumerate(plane):
+            add(Wire(satellite, FORE, plane[(slot + 1) % len(plane)], AFT))
+    across = shell.eastern_neighbours(shift)
+    if terminals == 4:
+        for west, east in across:
+            add(Wire(west, EAST, east, WEST))
+    else:
+        # One terminal serves both sides. Alternating slots keep every plane joined to the next.
+        even = {s for n, plane in enumerate(shell.planes()) for s in plane[n % 2 :: 2]}
+        busy: set[int] = set()
+        for west, east in sorted(across, key=lambda pair: pair[0] not in even):
+            if not busy & {west, east}:
+                busy |= {west, east}
+                add(Wire(west, EAST, east, EAST))
+    return list(wires.values())
+
+
+def read_wires(path: Path, shell: OrbitShell) -> list[Wire]:
+    """One link a line: two satellite names, or two zero-based places in the element file."""
+    known = {name: satellite for satellite, name in enumerate(shell.names())}
+    known |= {str(place): satellite for place, satellite in enumerate(shell.in_listed_order())}
+    wires: dict[Link, Wire] = {}
+    ports: Counter[int] = Counter()
+    for number, line in read_lines(path):
+        ends = [end for end in re.split(r'[\s,;"]+', line.lower()) if end]
+        if len(ends) != 2:
+            raise InputError(f"{path}, line {number}: expected two satellites, not {line[:40]!r}")
+        if unknown := [end for end in ends if end not in known]:
+            raise InputError(
+                f"{path}, line {number}: no satellite {unknown[0]!r}; give a name like s0_1, "
+                f"or a number from 0 to {sum(shell.plane_sizes) - 1}"
+            )
+        a, b = (known[end] for end in ends)
+        if a == b:
+            raise InputError(f"{path}, line {number}: links {ends[0]} to itself")
+        if link_between(a, b) not in wires:
+            ports.update((a, b))
+            wires[link_between(a, b)] = Wire(a, ports[a], b, ports[b])
+    if not wires:
+        raise InputError(f"{path}: has no links")
+    return list(wires.values())
