@@ -12,7 +12,7 @@ from topologies.orbits.elements import ElementShell
 from topologies.orbits.shell import OrbitShell
 from topologies.orbits.walker import WalkerShell
 from topologies.scenario.model import Scenario
-from topologies.wiring import Link, grid_wires, read_wires
+from topologies.wiring import Link, Wire, grid_wires, read_wires
 
 DEFAULT_MIN_ELEVATION_DEG = 10
 DEFAULT_STAR_CUTOFF_DEG = 70
@@ -70,6 +70,9 @@ class Constellation:
         """The light time of each row's link."""
         at = self.positions(t_s)
         return earth.length(at[links[:, 0]] - at[links[:, 1]]) / earth.LIGHT_KM_S
+
+    def wire_delays_s(self, wires: Iterable[Wire], t_s: float) -> Floats:
+        return self.delays_s(link_array(wire.link for wire in wires), t_s)
 
     def visible_links(self, t_s: float) -> Ints:
         """Every link that geometry allows, whether or not a station has a terminal to spare."""

@@ -23,11 +23,6 @@ class Contact(NamedTuple):
     end_s: float
 
 
-class Peer(NamedTuple):
-    node: int
-    port: int
-
-
 class ContactPlan:
     """Contacts from time 0 to the horizon. After it the sky stands still."""
 
@@ -55,14 +50,11 @@ class ContactPlan:
     def wires_at(self, t_s: float) -> list[Wire]:
         return [c.wire for c in self.contacts if c.start_s <= t_s < c.end_s]
 
-    def peer(self, node: int, port: int, t_s: float) -> Peer | None:
-        """Whom the port is pointed at."""
+    def wire_at(self, node: int, port: int, t_s: float) -> Wire | None:
+        """What the port is pointed at."""
         contacts = self._by_port.get((node, port), [])
         index = bisect_right(contacts, t_s, key=lambda contact: contact.start_s)
-        if not index or contacts[index - 1].end_s <= t_s:
-            return None
-        wire = contacts[index - 1].wire
-        return Peer(wire.b, wire.b_port) if wire.a == node else Peer(wire.a, wire.a_port)
+        return contacts[index - 1].wire if index and t_s < contacts[index - 1].end_s else None
 
     def changes(self) -> list[tuple[float, bool, Wire]]:
         """Each planned change as (time, whether the link comes up, wire), in order."""
@@ -88,7 +80,7 @@ class ContactPlan:
             yield Contact(wire, start_s, end_s)
 
     def _track(self, passes: list[Window]) -> Iterator[tuple[float, float, int, int, int]]:
-        """A free terminal takes the highest satellite that no other has, and keeps it to the end."""
+        """A free terminal takes the highest satellite that no other has, until that one sets."""
         station = passes[0].link[1]
         waiting = sorted(passes, key=lambda window: window.start_s)
         free = [(-math.inf, n + 1) for n in range(self.sky.scenario.ground.terminals)]

@@ -33,7 +33,8 @@ def visibility_windows(sky: Constellation, horizon_s: float) -> list[Window]:
     size = len(sky.names)
 
     def keys_at(t_s: float) -> Ints:
-        return sky.visible_links(t_s) @ np.array([size, 1])
+        links = sky.visible_links(t_s)
+        return links[:, 0] * size + links[:, 1]
 
     times = np.linspace(0, horizon_s, math.ceil(orbit_time_s / SAMPLE_S) + 1).tolist()
     before = keys_at(0)

@@ -31,6 +31,10 @@ class Wire(NamedTuple):
     def link(self) -> Link:
         return link_between(self.a, self.b)
 
+    def far_end(self, node: int) -> tuple[int, int]:
+        """The node and port opposite `node`."""
+        return (self.b, self.b_port) if node == self.a else (self.a, self.a_port)
+
 
 def grid_wires(shell: OrbitShell, terminals: int, shift: int) -> list[Wire]:
     """A ring in each plane, and links between planes. Tiny shells get each pair only once."""

@@ -36,7 +36,7 @@ class ElementShell(OrbitShell):
             planes = _working_planes(listed, mean, usable, reasons)
         self.plane_sizes = [len(plane) for plane in planes]
         self.has_seam = layout.has_seam(mean, planes)
-        self.left_out = {listed[index].name: reasons[index] for index in sorted(reasons)}
+        self.left_out = [(listed[index].name, reasons[index]) for index in sorted(reasons)]
         self._listed_at = np.concatenate(planes)
         self._satellites = [listed[index] for index in self._listed_at]
         self._angle = mean.angle[self._listed_at]

@@ -1,7 +1,6 @@
 """What every kind of shell offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from datetime import datetime
 
 import numpy as np
@@ -16,7 +15,7 @@ class OrbitShell(ABC):
     plane_sizes: list[int]
     has_seam: bool
     #: Objects in the input that are no part of the shell, each with the reason.
-    left_out: Mapping[str, str]
+    left_out: list[tuple[str, str]]
 
     @abstractmethod
     def positions_of(self, satellites: Ints, seconds: Floats | float) -> Floats:

@@ -19,7 +19,7 @@ class WalkerShell(OrbitShell):
         self.epoch = epoch or DEFAULT_EPOCH
         self.plane_sizes = [shell.per_plane] * shell.planes
         self.has_seam = shell.pattern == "star"
-        self.left_out = {}
+        self.left_out = []
         self._phase = shell.phase or 0
         self._radius_km = RADIUS_KM + shell.altitude_km
         self._rad_s = float(np.sqrt(GM_KM3_S2 / self._radius_km**3))

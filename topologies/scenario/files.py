@@ -1,5 +1,6 @@
 """Loads a scenario from a file or a preset, and writes it back fully resolved."""
 
+import os
 import tomllib
 from collections import Counter
 from collections.abc import Mapping
@@ -38,18 +39,22 @@ def preset_text(name: object, origin: str = "") -> str:
 
 
 def load_scenario(
-    source: str | PathLike[str], overrides: Mapping[str, Any] | None = None
+    source: str | PathLike[str] | None, overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """The scenario in a file or a preset. `overrides` holds keys as the file would."""
-    path, origin = Path(source), str(source)
-    if origin in preset_names() and not path.is_file():
+    """The scenario in a file or a preset, if any, under `overrides`: keys as a file has them."""
+    origin = "scenario" if source is None else str(source)
+    table: dict[str, Any]
+    if source is None:
+        table = {}
+    elif origin in preset_names() and not Path(origin).is_file():
         table = {"preset": origin}
-    elif path.exists():
-        table = _parse(path)
+    elif os.path.lexists(origin):
+        table = _parse(Path(origin))
     else:
         hint = suggest(origin, preset_names())
         raise InputError(f"{origin}: no such file, and no such preset; {hint}")
-    table = _overlay(_with_preset(table, origin), _anchored(dict(overrides or {}), Path.cwd()))
+    top = _anchored(dict(overrides or {}), Path.cwd())
+    table = _overlay(_with_preset(table, origin), _with_preset(top, origin))
     scenario = _with_station_file(validated(Scenario, table, origin), origin)
     if "traffic" not in table and len(stations := scenario.ground.stations) >= 2:
         ping = {"kind": "ping", "from": stations[0].name, "to": stations[1].name}

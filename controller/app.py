@@ -1,0 +1,101 @@
+"""The Ryu app. It passes OpenFlow events to the driver, and does nothing else.
+
+LEOROUTE_SCENARIO=iridium ryu-manager controller.app
+"""
+
+import os
+import socket
+import sys
+from functools import partial
+from typing import Any, NoReturn
+
+from controller.openflow import bench, listening
+from controller.openflow.driver import LOG, Driver
+from controller.openflow.runtime import App, cfg, handler, hub, ofp_event, ofproto
+from topologies.constellation import Constellation
+from topologies.contacts import ContactPlan
+from topologies.errors import InputError, LeorouteError
+from topologies.scenario.files import load_scenario
+
+# The runtimes' own defaults are every address, and a second port for OpenFlow 1.0's sake.
+cfg.CONF.set_default("ofp_listen_host", listening.DEFAULT_HOST)
+cfg.CONF.set_default("ofp_tcp_listen_port", listening.DEFAULT_PORT)
+
+_MESSAGES = [
+    ofp_event.EventOFPBarrierReply,
+    ofp_event.EventOFPErrorMsg,
+    ofp_event.EventOFPFlowStatsReply,
+    ofp_event.EventOFPGroupDescStatsReply,
+    ofp_event.EventOFPPacketIn,
+    ofp_event.EventOFPPortDescStatsReply,
+    ofp_event.EventOFPPortStatus,
+]
+
+
+class Leoroute(App):  # type: ignore[misc]
+    OFP_VERSIONS = (ofproto.OFP_VERSION,)
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._line: socket.socket | None = None
+        if path := os.environ.get(bench.SOCKET_VARIABLE):
+            self._line = socket.socket(socket.AF_UNIX)
+            self._line.connect(path)
+        host, port = cfg.CONF.ofp_listen_host, cfg.CONF.ofp_tcp_listen_port
+        try:
+            listening.check_port_is_free(host, port, "--ofp-tcp-listen-port")
+            plan = _plan(frozen=self._line is None)
+            self._driver = Driver(plan, partial(bench.send, self._line) if self._line else None)
+        except LeorouteError as error:
+            print(f"leoroute: {error}", file=sys.stderr)
+            _end(2 if isinstance(error, InputError) else 1)
+        scheme, switches = plan.sky.scenario.routing.scheme, len(plan.sky.names)
+        LOG.info("%s is waiting for %d switches on %s port %d", scheme, switches, host, port)
+
+    def start(self) -> None:
+        super().start()
+        if self._line:
+            conditions = bench.receive(self._line)
+            self._driver.inbox.put(next(conditions))
+            hub.spawn(self._follow, conditions)
+        hub.spawn(self._drive)
+
+    def stop(self) -> None:
+        self._driver.inbox.put(None)
+        super().stop()
+
+    @handler.set_ev_cls(  # type: ignore[untyped-decorator]
+        ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER]
+    )
+    @handler.set_ev_cls(_MESSAGES, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
+    def on_event(self, event: Any) -> None:
+        self._driver.inbox.put(event)
+
+    def _follow(self, conditions: Any) -> None:
+        for message in conditions:
+            self._driver.inbox.put(message)
+
+    def _drive(self) -> None:
+        try:
+            self._driver.run()
+        except Exception:
+            # Both runtimes would carry on with a dead app, and the switches would never know.
+            LOG.exception("the control plane failed")
+            _end(1)
+
+
+def _plan(frozen: bool) -> ContactPlan:
+    """Without the emulator nothing moves the links, so the sky stays as it is at time 0."""
+    if not (source := os.environ.get(listening.SCENARIO_VARIABLE)):
+        raise InputError(f"set {listening.SCENARIO_VARIABLE} to a scenario file or a preset's name")
+    overrides: dict[str, object] = {"time_scale": 0} if frozen else {}
+    if scheme := os.environ.get(listening.SCHEME_VARIABLE):
+        overrides["routing"] = {"scheme": scheme}
+    scenario = load_scenario(source, overrides)
+    return ContactPlan(Constellation(scenario), scenario.duration_s)
+
+
+def _end(status: int) -> NoReturn:
+    # The runtimes' threads would keep the process alive through a normal exit.
+    sys.stderr.flush()
+    os._exit(status)

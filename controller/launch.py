@@ -1,0 +1,51 @@
+"""Starts the app under Ryu or os-ken: `python -m controller.launch RUNTIME [options]`."""
+
+import logging
+import signal
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+
+from topologies.errors import InputError, LeorouteError
+
+RUNTIMES = {"ryu": "ryu", "os-ken": "os_ken"}
+_APP = "controller.app"
+
+
+def choose_runtime(wanted: str | None) -> str:
+    """Ryu where it is installed, unless the user names the other."""
+    if wanted and wanted not in RUNTIMES:
+        raise InputError(f"unknown runtime {wanted!r}; choose ryu or os-ken")
+    for name in [wanted] if wanted else RUNTIMES:
+        if find_spec(RUNTIMES[name]):
+            return name
+    raise LeorouteError(
+        f"{wanted or 'os-ken'} is not installed; run scripts/setup in a checkout of leoroute"
+        + (", or use --runtime os-ken" if wanted == "ryu" else "")
+    )
+
+
+def command(runtime: str, host: str, port: int) -> list[str]:
+    options = [f"--ofp-listen-host={host}", f"--ofp-tcp-listen-port={port}"]
+    # -P: this runs as root, and must not import from whatever folder it was started in.
+    return [sys.executable, "-P", "-m", "controller.launch", runtime, *options]
+
+
+def _run_ryu_manager(options: list[str]) -> None:
+    # ryu-manager imports a name that eventlet has dropped, for a feature that is not used here.
+    vars(import_module("eventlet.wsgi")).setdefault("ALREADY_HANDLED", object())
+    import_module("ryu.cmd.manager").main([*options, _APP], prog="ryu-manager")
+
+
+def _run_os_ken(options: list[str]) -> None:
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
+    manager = import_module("os_ken.base.app_manager")
+    import_module("os_ken.controller.controller")  # which registers the options
+    import_module("os_ken.cfg").CONF(args=options, project="os_ken", default_config_files=[])
+    manager.AppManager.run_apps([_APP])
+
+
+if __name__ == "__main__":
+    # Nothing needs saving, and os-ken cannot stop its own threads.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    (_run_ryu_manager if sys.argv[1] == "ryu" else _run_os_ken)(sys.argv[2:])

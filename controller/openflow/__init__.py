@@ -1,0 +1,1 @@
+"""The adapter between the schemes and real switches."""

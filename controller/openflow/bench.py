@@ -1,0 +1,68 @@
+"""The line between the emulator and the controller's adapter. No scheme sees it.
+
+The emulator gives the clock, and the faults that the control medium has to honour. The adapter
+gives what happened, for the result. Only root can reach the socket: it is in the run's own mounts.
+"""
+
+import pickle
+import socket
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from controller.agent import Note
+from flows.switch.rules import Change
+from topologies.wiring import Link
+
+SOCKET_VARIABLE = "LEOROUTE_BENCH"
+
+
+@dataclass(frozen=True)
+class Conditions:
+    #: The monotonic clock at scenario time 0; None until the network is up.
+    origin: float | None = None
+    broken: frozenset[Link] = frozenset()
+    cut_off_roles: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True)
+class Ready:
+    """Every switch has confirmed its first rules."""
+
+
+@dataclass(frozen=True)
+class Counters:
+    added: Mapping[str, int]
+
+
+@dataclass(frozen=True)
+class Complaint:
+    text: str
+
+
+@dataclass(frozen=True)
+class PortSeen:
+    port: int
+    live: bool
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Something that a node noticed, installed or noted."""
+
+    t_s: float
+    node: int
+    what: PortSeen | Change | Note
+
+
+def send(line: socket.socket, message: object) -> None:
+    line.sendall(pickle.dumps(message))
+
+
+def receive(line: socket.socket) -> Iterator[object]:
+    """Messages, until the other side has gone."""
+    with line.makefile("rb") as stream:
+        while True:
+            try:
+                yield pickle.load(stream)
+            except (EOFError, OSError, pickle.UnpicklingError):
+                return

@@ -1,0 +1,180 @@
+"""Drives a control plane against real switches, on the real clock."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+from controller.agent import Install
+from controller.medium import Medium
+from controller.openflow import bench
+from controller.openflow.runtime import handler, hub, ofp_event, parser
+from controller.openflow.session import Session
+from controller.plane import ControlPlane
+from controller.schemes import make_agents
+from flows.switch.rules import RuleSet
+from topologies.addresses import node_of_datapath
+from topologies.contacts import ContactPlan
+
+LOG = logging.getLogger("leoroute")
+
+# How long after the last switch has come to go on without the missing ones.
+_PATIENCE_S = 5.0
+# Ryu's threads are cooperative: its sockets are served only when this one yields.
+_SLICE_S = 0.002
+
+
+class Driver:
+    """Everything happens in `run`, on one thread. Other threads only fill the inbox."""
+
+    def __init__(self, plan: ContactPlan, report: Callable[[object], None] | None) -> None:
+        """`report` reaches the emulator. Without one, the driver starts the clock by itself."""
+        self.inbox = hub.Queue()
+        self._plan = plan
+        self._alone = report is None
+        self._report = report or (lambda _: None)
+        self._origin: float | None = None
+        self._medium = Medium(plan)
+        self._medium.instant = True
+        self._plane = ControlPlane(make_agents(plan), self._medium, self._now)
+        self._sessions: dict[int, Session] = {}
+        self._desired: dict[int, RuleSet] = {}
+        self._live_ports: dict[int, frozenset[int]] = {}
+        self._start_by = math.inf
+        self._started = self._ready = False
+
+    def run(self) -> None:
+        while True:
+            try:
+                item = self.inbox.get(timeout=self._idle_s())
+                while item is not None:
+                    self._take(item)
+                    item = self.inbox.get(block=False)
+                return
+            except hub.QueueEmpty:
+                self._work()
+
+    def _now(self) -> float:
+        return 0 if self._origin is None else time.monotonic() - self._origin
+
+    def _idle_s(self) -> float:
+        wait = (
+            self._plane.next_due - self._now()
+            if self._started
+            else self._start_by - time.monotonic()
+        )
+        return min(max(wait, 0), 1)
+
+    def _work(self) -> None:
+        if not self._started:
+            if (
+                len(self._live_ports) < len(self._plan.sky.names)
+                and time.monotonic() < self._start_by
+            ):
+                return
+            self._start()
+        pause_at = time.monotonic() + _SLICE_S
+        while self._plane.next_due <= self._now():
+            for node, effect in self._plane.step():
+                if isinstance(effect, Install):
+                    self._desired[node] = effect.rules
+                    self._push(node)
+                else:
+                    LOG.info("%s: %s", effect.kind, dict(effect.details))
+                    self._report(bench.Entry(self._now(), node, effect))
+            if time.monotonic() > pause_at:
+                hub.sleep(0)
+                return
+        if self._plane.counters:
+            self._report(bench.Counters(dict(self._plane.counters)))
+            self._plane.counters.clear()
+        if not self._ready and self._is_settled():
+            self._announce_ready()
+
+    def _start(self) -> None:
+        if missing := len(self._plan.sky.names) - len(self._live_ports):
+            LOG.warning("%d switches have not come; does the network run this scenario?", missing)
+        self._started = True
+        self._plane.start(self._live_ports)
+
+    def _is_settled(self) -> bool:
+        if not self._desired or any(session.unconfirmed for session in self._sessions.values()):
+            return False
+        return (
+            self._alone
+            or self._origin is not None
+            or all(
+                wire.a_port in self._live_ports[wire.a] and wire.b_port in self._live_ports[wire.b]
+                for wire in self._plan.wires_at(0)
+            )
+        )
+
+    def _announce_ready(self) -> None:
+        self._ready = True
+        LOG.info("ready: %d switches have their rules", len(self._desired))
+        self._report(bench.Ready())
+        if self._origin is None and self._alone:
+            self._take(bench.Conditions(origin=time.monotonic()))
+
+    def _take(self, item: Any) -> None:
+        if isinstance(item, bench.Conditions):
+            self._origin = item.origin
+            self._medium.instant = item.origin is None
+            self._medium.set_faults(item.broken, item.cut_off_roles)
+        elif isinstance(item, ofp_event.EventOFPStateChange):
+            self._take_connection(item.datapath, item.state == handler.MAIN_DISPATCHER)
+        elif (node := self._node_of(item.msg.datapath)) is not None:
+            self._take_message(node, item.msg)
+
+    def _node_of(self, datapath: Any) -> int | None:
+        """None for a connection that has been replaced, or was never ours."""
+        session = self._sessions.get(node := node_of_datapath(datapath.id or 0))
+        return node if session and session.datapath is datapath else None
+
+    def _take_connection(self, datapath: Any, connected: bool) -> None:
+        if not connected:
+            if (node := self._node_of(datapath)) is not None:
+                del self._sessions[node]
+                self._complain(f"{self._plan.sky.names[node]} lost its OpenFlow connection")
+        elif (node := node_of_datapath(datapath.id)) in range(len(self._plan.sky.names)):
+            self._sessions[node] = Session(datapath)
+        else:
+            self._complain(f"switch {datapath.id:#x} is not in this scenario; ignoring it")
+
+    def _take_message(self, node: int, message: Any) -> None:
+        session = self._sessions[node]
+        if isinstance(message, parser.OFPErrorMsg):
+            name = self._plan.sky.names[node]
+            self._complain(f"{name} refused a rule: OpenFlow error {message.type}/{message.code}")
+        elif isinstance(message, parser.OFPPacketIn):
+            self._plane.counters["packet_ins"] += 1
+        was_surveyed = session.surveyed
+        if change := session.take(message):
+            self._report(bench.Entry(self._now(), node, change))
+        if session.surveyed:
+            self._follow_ports(node, frozenset(session.live_ports))
+            if not was_surveyed:
+                self._push(node)
+                # The emulator brings every switch, however long a large shell takes.
+                if self._alone or self._origin is not None:
+                    self._start_by = time.monotonic() + _PATIENCE_S
+
+    def _follow_ports(self, node: int, live: frozenset[int]) -> None:
+        """A switch may report one change several times; only differences go on."""
+        before, self._live_ports[node] = self._live_ports.get(node, frozenset()), live
+        for port in sorted(before ^ live):
+            self._report(bench.Entry(self._now(), node, bench.PortSeen(port, port in live)))
+            if self._started:
+                state = "up" if port in live else "down"
+                LOG.info("%s: port %d is %s", self._plan.sky.names[node], port, state)
+                self._plane.port_changed(node, port, port in live)
+
+    def _push(self, node: int) -> None:
+        session = self._sessions.get(node)
+        if session and session.surveyed and node in self._desired:
+            self._plane.counters["flow_mods"] += session.install(self._desired[node])
+
+    def _complain(self, text: str) -> None:
+        LOG.warning("%s", text)
+        self._report(bench.Complaint(text))

@@ -1,0 +1,1 @@
+"""From a topology to forwarding rules. Internal: the public API is the `leoroute` package."""

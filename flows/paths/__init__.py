@@ -1,0 +1,1 @@
+"""Shortest paths, and ways to keep paths and backups as links fail."""

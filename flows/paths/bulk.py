@@ -1,0 +1,61 @@
+"""Shortest paths over a whole constellation, by SciPy. Stations relay nothing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from topologies.constellation import Constellation
+from topologies.orbits.earth import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Tree:
+    """The shortest paths from every node to one root."""
+
+    root: int
+    #: Infinite where there is no path.
+    cost: list[float]
+    #: Negative at the root, and where there is no path.
+    next_hop: list[int]
+
+    def path(self, source: int) -> list[int] | None:
+        path = [source]
+        while path[-1] != self.root:
+            if (hop := self.next_hop[path[-1]]) < 0:
+                return None
+            path.append(hop)
+        return path
+
+
+class Network:
+    """Links (satellite first) with their costs, ready for searches."""
+
+    def __init__(self, stations: range, links: Ints, costs: Floats) -> None:
+        # Searches leave a station only from a copy of it that nothing leads into.
+        self._stations = stations
+        a, b = links.T
+        senders = np.concatenate((a, np.where(b >= stations.start, b + len(stations), b)))
+        size = stations.stop + len(stations)
+        ends = senders.astype(np.int32), np.concatenate((b, a)).astype(np.int32)
+        self._matrix = csr_array((np.tile(costs, 2), ends), shape=(size, size))
+
+    @classmethod
+    def by_delay(cls, sky: Constellation, links: Ints, t_s: float) -> "Network":
+        return cls(sky.stations, links, sky.delays_s(links, t_s))
+
+    def trees(self, roots: Sequence[int]) -> list[Tree]:
+        count, nodes = len(self._stations), self._stations.stop
+        starts = [root + count if root in self._stations else root for root in roots]
+        costs, hops = dijkstra(self._matrix, indices=starts, return_predecessors=True)
+        hops = np.where(hops >= nodes, hops - count, hops)
+        trees = []
+        for root, cost, hop in zip(roots, costs, hops, strict=True):
+            cost[root], hop[root] = 0, -1
+            trees.append(Tree(root, cost[:nodes].tolist(), hop[:nodes].tolist()))
+        return trees
+
+    def tree(self, root: int) -> Tree:
+        return self.trees([root])[0]

@@ -1,0 +1,59 @@
+"""Dijkstra's search on small graphs, where it can stop early and SciPy's set-up would dominate."""
+
+from collections.abc import Iterator, Mapping
+from heapq import heappop, heappush
+from itertools import pairwise
+
+from topologies.wiring import Link, link_between
+
+#: node -> neighbour -> cost. Costs are whole numbers, so that equal paths tie exactly.
+Graph = dict[int, dict[int, int]]
+Path = tuple[int, ...]
+
+
+def settle(
+    graph: Mapping[int, Mapping[int, int]], root: int, shunned: int | None = None
+) -> Iterator[tuple[int, int, int]]:
+    """(cost, node, the node before it), nearest first, never using the link `root`-`shunned`.
+
+    A neighbour that is no key of the graph can be reached, but leads nowhere.
+    """
+    frontier = [(0, root, root)]
+    best = {root: 0}
+    while frontier:
+        entry = cost, node, _ = heappop(frontier)
+        if cost > best[node]:
+            continue
+        yield entry
+        for neighbour, step in graph.get(node, {}).items():
+            if node == root and neighbour == shunned:
+                continue
+            if neighbour not in best or cost + step < best[neighbour]:
+                best[neighbour] = cost + step
+                heappush(frontier, (cost + step, neighbour, node))
+
+
+def next_hops(graph: Graph, target: int) -> dict[int, int]:
+    """Each node's next hop on its shortest path to the target."""
+    return {node: hop for _, node, hop in settle(graph, target) if node != target}
+
+
+def way_round(graph: Mapping[int, Mapping[int, int]], a: int, b: int) -> Path | None:
+    """The shortest path from `a` to `b` without their own link."""
+    before = {}
+    for _, node, previous in settle(graph, a, shunned=b):
+        before[node] = previous
+        if node == b:
+            return follow(before, b, a)[::-1]
+    return None
+
+
+def follow(hops: Mapping[int, int], source: int, target: int) -> Path:
+    path = [source]
+    while path[-1] != target:
+        path.append(hops[path[-1]])
+    return tuple(path)
+
+
+def links_of(path: Path) -> list[Link]:
+    return [link_between(a, b) for a, b in pairwise(path)]

@@ -1,0 +1,1 @@
+"""Rules as plain values, and a model of the switch that obeys them."""

@@ -1,0 +1,175 @@
+"""A switch in software, with the limits of Open vSwitch, and a packet's walk through many."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Literal, NamedTuple
+
+from flows.switch.rules import IN_PORT, IPV4, MPLS, Action, Change, Flow, Group, Value, cookie
+from topologies.addresses import HOST_PORT
+from topologies.wiring import Wire
+
+MAX_LABELS = 3
+_FIRST_TTL = 64
+
+Fate = Literal["delivered", "no rule", "no live port", "lost on link", "label overflow", "loop"]
+
+
+class Packet(NamedTuple):
+    """An IPv4 packet under its labels. The top label is last; each has a TTL."""
+
+    ipv4_dst: str
+    labels: tuple[tuple[int, int], ...] = ()
+
+
+class _Dropped(Exception):
+    def __init__(self, fate: Fate) -> None:
+        self.fate = fate
+
+
+class ModelSwitch:
+    def __init__(self) -> None:
+        self.groups: dict[int, Group] = {}
+        self._by_cookie: dict[int, Flow] = {}
+        # table -> the fields that some flows match -> their values -> priority -> flow
+        self._tables: dict[int, dict[tuple[str, ...], dict[tuple[Value, ...], dict[int, Flow]]]]
+        self._tables = defaultdict(lambda: defaultdict(dict))
+
+    @property
+    def flows(self) -> frozenset[Flow]:
+        return frozenset(self._by_cookie.values())
+
+    def apply(self, change: Change) -> None:
+        self.groups |= {**change.new_groups, **change.changed_groups}
+        for flow in change.new_flows:
+            if replaced := self._slot(flow).get(flow.priority):
+                del self._by_cookie[cookie(replaced)]
+            self._slot(flow)[flow.priority] = self._by_cookie[cookie(flow)] = flow
+        for digest in change.stale_cookies:
+            if stale := self._by_cookie.pop(digest, None):
+                del self._slot(stale)[stale.priority]
+        for group_id in change.stale_groups:
+            del self.groups[group_id]
+
+    def forward(
+        self, packet: Packet, in_port: int, is_live: Callable[[int], bool]
+    ) -> tuple[int, Packet] | Fate:
+        """The port that the packet leaves by and what it has become, or why it does not leave."""
+        table: int | None = 0
+        metadata = 0
+        try:
+            while table is not None and (flow := self._lookup(table, packet, in_port, metadata)):
+                port, packet = self._execute(flow.actions, packet, in_port, is_live)
+                if port is not None:
+                    return port, packet
+                table = flow.goto
+                metadata = metadata if flow.metadata is None else flow.metadata
+        except _Dropped as dropped:
+            return dropped.fate
+        return "no rule"
+
+    def _slot(self, flow: Flow) -> dict[int, Flow]:
+        names = tuple(name for name, _ in flow.match)
+        return self._tables[flow.table][names].setdefault(tuple(v for _, v in flow.match), {})
+
+    def _lookup(self, table: int, packet: Packet, in_port: int, metadata: int) -> Flow | None:
+        fields: dict[str, Value] = {"in_port": in_port, "metadata": metadata}
+        if labels := packet.labels:
+            fields.update(eth_type=MPLS, mpls_label=labels[-1][0], mpls_bos=int(len(labels) == 1))
+        else:
+            fields.update(eth_type=IPV4, ipv4_dst=packet.ipv4_dst)
+        hits = (
+            flow
+            for names, by_values in self._tables[table].items()
+            for flow in by_values.get(tuple(fields.get(name, "") for name in names), {}).values()
+        )
+        return max(hits, key=lambda flow: flow.priority, default=None)
+
+    def _execute(
+        self, actions: Iterable[Action], packet: Packet, in_port: int, live: Callable[[int], bool]
+    ) -> tuple[int | None, Packet]:
+        for action in actions:
+            if action.verb == "output":
+                if action.value != in_port:
+                    return in_port if action.value == IN_PORT else int(action.value), packet
+            elif action.verb == "group":
+                buckets = self.groups[int(action.value)]
+                if not (bucket := next((b for b in buckets if live(b.watch_port)), None)):
+                    raise _Dropped("no live port")
+                return self._execute(_action_set(bucket.actions), packet, in_port, live)
+            else:
+                packet = packet._replace(labels=_relabelled(packet.labels, action))
+        return None, packet
+
+
+def _action_set(actions: Iterable[Action]) -> list[Action]:
+    """A bucket keeps one action of each kind, and runs them in OpenFlow's order."""
+    order = ("pop", "push", "dec_ttl", "set_ttl", "set", "group", "output")
+    last = {(action.verb, action.field): action for action in actions}
+    return sorted(last.values(), key=lambda action: order.index(action.verb))
+
+
+def _relabelled(labels: tuple[tuple[int, int], ...], action: Action) -> tuple[tuple[int, int], ...]:
+    label, ttl = labels[-1] if labels else (0, _FIRST_TTL)
+    match action:
+        case Action("push", int(new)):
+            if len(labels) == MAX_LABELS:
+                raise _Dropped("label overflow")
+            return (*labels, (new, ttl))
+        case Action("pop"):
+            return labels[:-1]
+        case Action("set", int(new), "mpls_label"):
+            return (*labels[:-1], (new, ttl))
+        case Action("set_ttl", int(new)):
+            return (*labels[:-1], (label, new))
+        case Action("dec_ttl"):
+            if ttl <= 1:
+                raise _Dropped("loop")
+            return (*labels[:-1], (label, ttl - 1))
+    return labels
+
+
+class Crossing(NamedTuple):
+    """A packet on one link, with its labels from the top down."""
+
+    sender: int
+    receiver: int
+    labels: tuple[int, ...]
+
+
+@dataclass
+class Walk:
+    fate: Fate
+    last_node: int
+    crossings: list[Crossing] = field(default_factory=list)
+
+
+def walk(
+    switches: Mapping[int, ModelSwitch],
+    is_live: Callable[[int, int], bool],
+    working_wire: Callable[[int, int], Wire | None],
+    source: int,
+    ipv4_dst: str,
+) -> Walk:
+    """Follows a packet from a station's host.
+
+    `is_live(node, port)` is what the switch believes, and `working_wire(node, port)` is what
+    really carries packets. They differ while a failure has not been noticed.
+    """
+    node, in_port, packet = source, HOST_PORT, Packet(ipv4_dst)
+    crossings: list[Crossing] = []
+    seen = set()
+    while (state := (node, in_port, tuple(label for label, _ in packet.labels))) not in seen:
+        seen.add(state)
+        outcome = switches[node].forward(packet, in_port, partial(is_live, node))
+        if isinstance(outcome, str):
+            return Walk(outcome, node, crossings)
+        port, packet = outcome
+        if port == HOST_PORT and not packet.labels:
+            return Walk("delivered", node, crossings)
+        if not (wire := working_wire(node, port)):
+            return Walk("lost on link", node, crossings)
+        sender, (node, in_port) = node, wire.far_end(node)
+        crossings.append(Crossing(sender, node, tuple(n for n, _ in reversed(packet.labels))))
+    return Walk("loop", node, crossings)

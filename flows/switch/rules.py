@@ -1,0 +1,121 @@
+"""OpenFlow rules as plain values, and the difference between two sets of them."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+from hashlib import blake2b
+from typing import Literal, NamedTuple
+
+IPV4, ARP, MPLS = 0x0800, 0x0806, 0x8847
+#: Output to the port that the packet came in on. Naming that port by number is ignored.
+IN_PORT = 0xFFFFFFF8
+
+Value = int | str
+
+
+class Action(NamedTuple):
+    verb: Literal["output", "group", "push", "pop", "set", "set_ttl", "dec_ttl"]
+    value: Value = 0
+    field: str = ""
+
+
+def output(port: int) -> Action:
+    return Action("output", port)
+
+
+def to_group(group_id: int) -> Action:
+    return Action("group", group_id)
+
+
+def push(label: int) -> Action:
+    """The new label takes the TTL of the one below it."""
+    return Action("push", label)
+
+
+def pop(exposed: int = MPLS) -> Action:
+    return Action("pop", exposed)
+
+
+def set_field(name: str, value: Value) -> Action:
+    return Action("set", value, name)
+
+
+def set_ttl(ttl: int) -> Action:
+    return Action("set_ttl", ttl)
+
+
+DEC_TTL = Action("dec_ttl")
+
+
+class Flow(NamedTuple):
+    table: int
+    priority: int
+    match: tuple[tuple[str, Value], ...]
+    actions: tuple[Action, ...] = ()
+    goto: int | None = None
+    metadata: int | None = None
+
+
+def matching(**fields: Value) -> tuple[tuple[str, Value], ...]:
+    return tuple(fields.items())
+
+
+@lru_cache(maxsize=1 << 16)
+def cookie(flow: Flow) -> int:
+    """A digest of the whole flow, by which a new controller knows what a switch holds."""
+    return int.from_bytes(blake2b(repr(flow).encode(), digest_size=8).digest()) >> 1
+
+
+class Bucket(NamedTuple):
+    watch_port: int
+    actions: tuple[Action, ...]
+
+
+#: A fast-failover group: the first bucket whose port is live takes the packet.
+Group = tuple[Bucket, ...]
+
+
+@dataclass(frozen=True)
+class RuleSet:
+    flows: frozenset[Flow] = frozenset()
+    groups: Mapping[int, Group] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Change:
+    """One atomic update, in the order of its fields.
+
+    Groups exist before the flows that use them, and go last, because deleting a group deletes
+    those flows. A new flow replaces an old one with the same match, so no table is ever empty.
+    """
+
+    new_groups: Mapping[int, Group]
+    changed_groups: Mapping[int, Group]
+    new_flows: list[Flow]
+    stale_cookies: list[int]
+    stale_groups: list[int]
+
+    def __len__(self) -> int:
+        return sum(len(part) for part in vars(self).values())
+
+
+class Installed:
+    """What a switch holds. Of rules that were there before us, only the numbers are known."""
+
+    def __init__(self, cookies: Collection[int] = (), group_ids: Collection[int] = ()) -> None:
+        self._cookies = set(cookies)
+        self._groups: Mapping[int, Group | None] = dict.fromkeys(group_ids)
+
+    def update(self, desired: RuleSet) -> Change:
+        """The change that turns these rules into the desired ones, taken as made from now on."""
+        flows = {cookie(flow): flow for flow in desired.flows}
+        differing = {n: g for n, g in desired.groups.items() if self._groups.get(n) != g}
+        change = Change(
+            new_groups={n: group for n, group in differing.items() if n not in self._groups},
+            changed_groups={n: group for n, group in differing.items() if n in self._groups},
+            new_flows=[flows[digest] for digest in sorted(flows.keys() - self._cookies)],
+            stale_cookies=sorted(self._cookies - flows.keys()),
+            stale_groups=sorted(self._groups.keys() - desired.groups.keys()),
+        )
+        self._cookies, self._groups = set(flows), desired.groups
+        return change

@@ -1,0 +1,3 @@
+from leoroute.cli import main
+
+main()

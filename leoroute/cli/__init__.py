@@ -1,0 +1,49 @@
+"""The `leoroute` command."""
+
+import os
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from leoroute.cli import looking, machine, running
+from leoroute.cli.output import tell
+from topologies.errors import InputError, LeorouteError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (
+    running.run,
+    looking.check,
+    looking.paths,
+    looking.init,
+    running.controller,
+    machine.doctor,
+    machine.clean,
+):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(version("leoroute"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Real packets across a moving satellite constellation, through failures."""
+
+
+def main() -> None:
+    try:
+        app()
+    except LeorouteError as error:
+        tell(f"leoroute: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except BrokenPipeError:
+        os._exit(1)

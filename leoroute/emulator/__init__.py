@@ -1,0 +1,1 @@
+"""Real packets: the constellation as a Mininet network of Open vSwitch bridges."""

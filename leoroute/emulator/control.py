@@ -1,0 +1,118 @@
+"""The controller's process, as a Mininet node, and what it reports back."""
+
+import os
+import socket
+import subprocess
+import threading
+from collections import Counter
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mininet.node import Controller
+
+from controller import launch
+from controller.openflow import bench
+from controller.openflow.listening import DEFAULT_PORT, SCENARIO_VARIABLE, SCHEME_VARIABLE
+from leoroute.emulator.fabric import CONTROLLER_IP
+from topologies.contacts import ContactPlan
+from topologies.errors import LeorouteError
+from topologies.scenario.files import as_table, as_toml
+
+
+class ControllerProcess:
+    """Can be killed and started again; each new process begins with no memory."""
+
+    def __init__(self, plan: ContactPlan, runtime: str, folder: Path) -> None:
+        self.ready = threading.Event()
+        self.counters: Counter[str] = Counter()
+        self.entries: list[bench.Entry] = []
+        self.complaints: list[str] = []
+        self._runtime = runtime
+        self._log = folder / "controller.log"
+        self._conditions = bench.Conditions()
+        self._process: subprocess.Popen[bytes] | None = None
+        self._line: socket.socket | None = None
+        self._sending = threading.Lock()
+        scenario, line = folder / "scenario.toml", folder / "bench.sock"
+        table = as_table(plan.sky.scenario) | {"duration_s": plan.horizon_s, "failures": []}
+        scenario.write_text(as_toml(table), encoding="utf-8")
+        self._variables = {
+            SCENARIO_VARIABLE: str(scenario),
+            SCHEME_VARIABLE: "",
+            bench.SOCKET_VARIABLE: str(line),
+        }
+        self._listener = socket.create_server(str(line), family=socket.AF_UNIX)
+
+    def listen(self) -> None:
+        threading.Thread(target=self._serve, daemon=True).start()
+
+    def start(self) -> None:
+        if self._process:
+            return
+        self.ready.clear()
+        with self._log.open("ab") as log:
+            self._process = subprocess.Popen(
+                # Every address of this namespace: there is no other machine to hear it.
+                launch.command(self._runtime, "0.0.0.0", DEFAULT_PORT),
+                env=os.environ | self._variables,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )
+
+    def kill(self) -> None:
+        process, self._process = self._process, None
+        if process:
+            process.kill()
+            process.wait()
+
+    def check(self) -> None:
+        if (process := self._process) and process.poll() is not None and self._process:
+            last_lines = "\n".join(self.log().splitlines()[-12:])
+            raise LeorouteError(
+                f"the controller ended with status {process.returncode}:\n{last_lines}"
+            )
+
+    def log(self) -> str:
+        return self._log.read_text(errors="replace")
+
+    def tell(self, **conditions: Any) -> None:
+        with self._sending, suppress(OSError):  # a process that has gone; the next will be told
+            self._conditions = replace(self._conditions, **conditions)
+            if self._line:
+                bench.send(self._line, self._conditions)
+
+    def _serve(self) -> None:
+        while True:
+            self._line, _ = self._listener.accept()
+            self.tell()
+            for message in bench.receive(self._line):
+                match message:
+                    case bench.Ready():
+                        self.ready.set()
+                    case bench.Counters(added):
+                        self.counters.update(added)
+                    case bench.Complaint(text):
+                        self.complaints.append(text)
+                    case bench.Entry():
+                        self.entries.append(message)
+
+
+class ControllerNode(Controller):  # type: ignore[misc]
+    """`c0`. Its `stop` and `start` kill and restart the real process."""
+
+    def __init__(self, name: str, process: ControllerProcess, **params: Any) -> None:
+        self._process = process
+        super().__init__(name, ip=CONTROLLER_IP, port=DEFAULT_PORT, **params)
+
+    def checkListening(self) -> None:
+        """The namespace is new, so the port is free."""
+
+    def start(self) -> None:
+        self._process.start()
+
+    def stop(self, *_: object, **__: object) -> None:
+        self._process.kill()

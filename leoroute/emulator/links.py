@@ -1,0 +1,209 @@
+"""Carries frames between the switches' tap devices, with delay, rate, queue and loss.
+
+One process holds every tap. Unlike netem, that needs no kernel module, lets a delay follow the
+orbit, lets a port change its peer, and loses the frames that are on a link when it is cut.
+"""
+
+import gc
+import mmap
+import os
+import select
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from heapq import heappop, heappush
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
+from queue import SimpleQueue
+from threading import Thread
+from time import monotonic
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from leoroute.emulator.system import linux
+from leoroute.emulator.system.tap import Tap
+from topologies.errors import LeorouteError
+from topologies.failures import Health
+from topologies.orbits.earth import Floats
+from topologies.scenario.model import Links
+from topologies.wiring import Wire
+
+#: A frame that ends with this is reported at every link that it crosses.
+TRACER_MARK = b"\x8dleoroute:tracer"
+_BURST = 32
+
+Port = tuple[int, int]
+
+
+class Sighting(NamedTuple):
+    sender: int
+    receiver: int
+    frame: bytes
+
+
+class Totals(NamedTuple):
+    frames: int
+    queue_drops: int
+    mean_late_s: float
+    max_late_s: float
+
+
+class LinkEngine:
+    """The handle on the process. Make it before any thread, because it forks."""
+
+    def __init__(
+        self, taps: Mapping[Port, Tap], links: Links, on_sighting: Callable[[Sighting], None]
+    ) -> None:
+        self._index = {port: index for index, port in enumerate(taps)}
+        # Shared memory: thousands of delays change ten times a second, and no frame should wait.
+        shared = mmap.mmap(-1, 8 * max(len(taps), 1))
+        self._delays_s = np.frombuffer(shared, dtype=np.float64)
+        self._line, far_end = Pipe()
+        if not os.fork():
+            try:
+                os.setsid()
+                self._line.close()
+                _Carrier(taps, links, memoryview(shared).cast("d"), far_end).run()
+            finally:
+                os._exit(1)
+        far_end.close()
+        for tap in taps.values():
+            os.close(tap.fd)
+        self._totals: SimpleQueue[Totals | None] = SimpleQueue()
+        Thread(target=self._listen, args=(on_sighting,), daemon=True).start()
+
+    def set_delays(self, wires: Sequence[Wire], delays_s: Floats) -> None:
+        self._delays_s[[self._index[wire[:2]] for wire in wires]] = delays_s
+        self._delays_s[[self._index[wire[2:]] for wire in wires]] = delays_s
+
+    def set_health(self, changes: Sequence[tuple[Wire, Health]]) -> None:
+        self._line.send(changes)
+
+    def totals(self) -> Totals:
+        with suppress(OSError):
+            self._line.send(None)
+        if (totals := self._totals.get()) is None:
+            raise LeorouteError("the process that carries the links has died")
+        return totals
+
+    def _listen(self, on_sighting: Callable[[Sighting], None]) -> None:
+        with suppress(EOFError, OSError):
+            while True:
+                if isinstance(message := self._line.recv(), Sighting):
+                    on_sighting(message)
+                else:
+                    self._totals.put(message)
+        self._totals.put(None)
+
+
+class _End:
+    """One port, and the direction of the link that leaves it."""
+
+    __slots__ = ("carrier", "cuts", "departures", "fd", "index", "last_due", "node", "peer", "tap")
+
+    def __init__(self, index: int, node: int, tap: Tap) -> None:
+        self.index, self.node, self.tap, self.fd = index, node, tap, tap.fd
+        self.peer: _End | None = None
+        self.carrier = False
+        #: Frames remember this count, and are lost if it changes while they fly.
+        self.cuts = 0
+        self.departures: deque[float] = deque()
+        self.last_due = 0.0
+
+
+class _Carrier:
+    def __init__(
+        self, taps: Mapping[Port, Tap], links: Links, delays_s: Any, line: Connection
+    ) -> None:
+        self._ends = {port: _End(n, port[0], tap) for n, (port, tap) in enumerate(taps.items())}
+        self._byte_s = 8 / (links.rate_mbps * 1e6)
+        self._queue_packets = links.queue_packets
+        self._delays_s = delays_s
+        self._line = line
+        self._flying: list[tuple[float, int, _End, int, bytes]] = []
+        self._accepted = self._delivered = self._queue_drops = 0
+        self._late_s = self._max_late_s = 0.0
+
+    def run(self) -> None:
+        gc.disable()
+        linux.prctl(linux.PR_SET_TIMERSLACK, 1000)
+        with suppress(PermissionError):
+            os.nice(-10)
+        by_fd = {end.fd: end for end in self._ends.values()}
+        # epoll rounds its timeout up to a millisecond, and select does not; so select waits on
+        # the epoll descriptor, which has to be a low one. Standard input's is free here.
+        poller = select.epoll()
+        waited = [os.dup2(poller.fileno(), 0)]
+        for fd in (*by_fd, self._line.fileno()):
+            poller.register(fd, select.EPOLLIN)
+        flying, poll = self._flying, poller.poll
+        while True:
+            if not (ready := poll(0, 256)):
+                select.select(
+                    waited, (), (), max(flying[0][0] - monotonic(), 0) if flying else None
+                )
+            for fd, _ in ready:
+                if end := by_fd.get(fd):
+                    self._accept(end)
+                else:
+                    self._obey(self._line.recv())
+            if flying:
+                self._deliver()
+
+    def _accept(self, end: _End) -> None:
+        departures = end.departures
+        for _ in range(_BURST):
+            try:
+                frame = os.read(end.fd, 2048)
+            except BlockingIOError:
+                return
+            if end.peer is None:
+                continue
+            now = monotonic()
+            while departures and departures[0] <= now:
+                departures.popleft()
+            # The first of these is on the wire, and takes no place in the queue.
+            if len(departures) > self._queue_packets:
+                self._queue_drops += 1
+                continue
+            departure = (departures[-1] if departures else now) + len(frame) * self._byte_s
+            departures.append(departure)
+            # A shrinking delay must not let a frame overtake.
+            end.last_due = due = max(departure + self._delays_s[end.index], end.last_due)
+            self._accepted += 1
+            heappush(self._flying, (due, self._accepted, end, end.cuts, frame))
+
+    def _deliver(self) -> None:
+        flying, now = self._flying, monotonic()
+        while flying and flying[0][0] <= now:
+            due, _, end, cuts, frame = heappop(flying)
+            if cuts != end.cuts or (peer := end.peer) is None:
+                continue
+            try:
+                os.write(peer.fd, frame)
+            except OSError:  # someone has set the interface down
+                continue
+            self._delivered += 1
+            self._late_s += now - due
+            self._max_late_s = max(now - due, self._max_late_s)
+            if frame.endswith(TRACER_MARK):
+                self._line.send(Sighting(end.node, peer.node, frame))
+
+    def _obey(self, changes: Sequence[tuple[Wire, Health]] | None) -> None:
+        if changes is None:
+            mean_late_s = self._late_s / max(self._delivered, 1)
+            self._line.send(
+                Totals(self._delivered, self._queue_drops, mean_late_s, self._max_late_s)
+            )
+            return
+        for wire, health in changes:
+            a, b = self._ends[wire[:2]], self._ends[wire[2:]]
+            for end, peer in ((a, b), (b, a)):
+                end.peer = peer if health is Health.UP else None
+                end.cuts += 1
+                end.departures.clear()
+                end.last_due = 0
+                if end.carrier != (health is not Health.DOWN):
+                    end.carrier = not end.carrier
+                    end.tap.set_carrier(end.carrier)

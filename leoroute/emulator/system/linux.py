@@ -1,0 +1,92 @@
+"""The few system calls that Python 3.11 does not wrap, and namespaces built on them."""
+
+import ctypes
+import os
+import resource
+import subprocess
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from topologies.errors import LeorouteError
+
+NEW_MOUNT, NEW_PID, NEW_NET = 0x20000, 0x20000000, 0x40000000
+PR_SET_PDEATHSIG, PR_SET_TIMERSLACK = 1, 29
+
+_libc = ctypes.CDLL(None, use_errno=True)
+
+
+def _checked(status: int) -> None:
+    if status:
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+
+
+def unshare(kinds: int) -> None:
+    _checked(_libc.unshare(kinds))
+
+
+def prctl(option: int, value: int) -> None:
+    _checked(_libc.prctl(option, *map(ctypes.c_ulong, (value, 0, 0, 0))))
+
+
+def mount(kind: str, target: str, flags: int = 0, options: str = "") -> None:
+    arguments = kind.encode(), target.encode(), kind.encode(), ctypes.c_ulong(flags)
+    _checked(_libc.mount(*arguments, options.encode()))
+
+
+@contextmanager
+def returning_to(namespace: str) -> Iterator[None]:
+    """Whatever namespace of this kind the thread enters in the block, it leaves at the end."""
+    process, home = os.getpid(), os.open(f"/proc/thread-self/ns/{namespace}", os.O_RDONLY)
+    try:
+        yield
+    finally:
+        if os.getpid() == process:
+            _checked(_libc.setns(home, 0))
+        os.close(home)
+
+
+class NetworkNamespace:
+    """Held by a descriptor and not by a name, so it goes when its processes do."""
+
+    def __init__(self, path: str | None = None) -> None:
+        """Opens the namespace at `path`, or makes a new one, without IPv6."""
+        with returning_to("net"):
+            if path is None:
+                unshare(NEW_NET)
+                disable_ipv6()
+            self.fd = os.open(path or "/proc/thread-self/ns/net", os.O_RDONLY)
+
+    @property
+    def path(self) -> str:
+        return f"/proc/{os.getpid()}/fd/{self.fd}"
+
+    @contextmanager
+    def entered(self) -> Iterator[None]:
+        """Sockets, devices and processes made in the block belong to this namespace."""
+        with returning_to("net"):
+            _checked(_libc.setns(self.fd, NEW_NET))
+            yield
+
+
+def disable_ipv6() -> None:
+    for scope in ("all", "default"):
+        if (setting := Path(f"/proc/sys/net/ipv6/conf/{scope}/disable_ipv6")).exists():
+            setting.write_text("1")
+
+
+def raise_descriptor_limit() -> None:
+    _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    # mnexec closes every possible descriptor, which takes minutes at some systems' hard limit.
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 1 << 16), hard))
+
+
+def call(command: Sequence[str], text: str = "", env: Mapping[str, str] | None = None) -> str:
+    done = subprocess.run(command, input=text, env=env, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise LeorouteError(f"{command[0]} failed: {done.stderr.strip() or done.returncode}")
+    return done.stdout
+
+
+def ip(commands: Sequence[str]) -> None:
+    call(["ip", "-batch", "-"], "\n".join(commands) + "\n")

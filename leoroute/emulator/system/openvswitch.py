@@ -1,0 +1,67 @@
+"""A private Open vSwitch: its own database and daemon, and the userspace datapath."""
+
+import os
+import subprocess
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from leoroute.emulator.system.linux import call
+from topologies.errors import LeorouteError
+
+
+class OpenVswitch:
+    def __init__(self, folder: Path, launcher: Sequence[str] = ()) -> None:
+        """`launcher` goes before each daemon's command."""
+        self.folder = folder
+        self.variables = {f"OVS_{kind}DIR": str(folder) for kind in ("RUN", "DB", "LOG", "SYSCONF")}
+        self._launcher = launcher
+        self._daemons: list[subprocess.Popen[bytes]] = []
+
+    def start(self, configuration: Sequence[str] = ()) -> None:
+        """Starts in the thread's network namespace. `configuration` is for ovs-vsctl."""
+        self.folder.mkdir(exist_ok=True)
+        database, socket = self.folder / "conf.db", self.folder / "db.sock"
+        call(["ovsdb-tool", "create", str(database)])
+        self._spawn("ovsdb-server", str(database), f"--remote=punix:{socket}")
+        self._await(socket)
+        # The userspace datapath forwards on the main thread; more threads would only use memory.
+        threads = ["other_config:n-handler-threads=1", "other_config:n-revalidator-threads=1"]
+        self.vsctl("--no-wait", "init", "--", "set", "Open_vSwitch", ".", *threads, *configuration)
+        self._spawn("ovs-vswitchd", f"unix:{socket}", "--disable-system", "--disable-system-route")
+
+    def vsctl(self, *arguments: str) -> str:
+        return call(["ovs-vsctl", "--timeout=60", *arguments], env=os.environ | self.variables)
+
+    def check(self) -> None:
+        for daemon in self._daemons:
+            if daemon.poll() is not None:
+                log = (self.folder / "daemons.log").read_text(errors="replace").strip()
+                raise LeorouteError(
+                    f"Open vSwitch ended with status {daemon.returncode}: {log[-400:]}"
+                )
+
+    def stop(self) -> None:
+        while self._daemons:
+            daemon = self._daemons.pop()
+            daemon.kill()
+            daemon.wait()
+
+    def _spawn(self, program: str, *arguments: str) -> None:
+        options = ["--pidfile", "-vsyslog:off", "-vconsole:warn"]
+        with (self.folder / "daemons.log").open("ab") as log:
+            daemon = subprocess.Popen(
+                [*self._launcher, program, *arguments, *options],
+                env=os.environ | self.variables,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )
+        self._daemons.append(daemon)
+
+    def _await(self, socket: Path) -> None:
+        # The socket's file appears a moment before it listens; the control socket comes after.
+        while not (socket.exists() and any(self.folder.glob("ovsdb-server.*.ctl"))):
+            self.check()
+            time.sleep(0.003)

@@ -1,0 +1,58 @@
+"""What the emulator needs of the machine, and how to get each thing."""
+
+import os
+import shutil
+import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from leoroute.emulator.system.tap import DEVICE
+from topologies.errors import LeorouteError
+
+#: Each program with its Debian package.
+PROGRAMS = {
+    "ovs-vswitchd": "openvswitch-switch",
+    "ovs-vsctl": "openvswitch-switch",
+    "ovsdb-server": "openvswitch-switch",
+    "ovsdb-tool": "openvswitch-switch",
+    "mnexec": "mininet",
+    "ifconfig": "net-tools",
+    "ip": "iproute2",
+    "ethtool": "ethtool",
+    "ping": "iputils-ping",
+    "iperf3": "iperf3",
+}
+
+
+@dataclass(frozen=True)
+class Requirement:
+    name: str
+    ok: bool
+    remedy: str
+    optional: bool = False
+
+
+def requirements() -> Iterator[Requirement]:
+    yield Requirement("Linux", sys.platform == "linux", "use a Linux machine or virtual machine")
+    yield Requirement("root", os.geteuid() == 0, "run the command with sudo")
+    yield Requirement(
+        DEVICE, Path(DEVICE).exists(), f"run `modprobe tun`, or give the container {DEVICE}"
+    )
+    # Root's path has the sbin folders; `doctor` should say the same to anyone.
+    path = os.environ.get("PATH", "") + ("" if os.geteuid() == 0 else ":/usr/sbin:/sbin")
+    for program, package in PROGRAMS.items():
+        found = shutil.which(program, path=path) is not None
+        yield Requirement(program, found, f"run `sudo apt-get install {package}`")
+
+
+def require_emulator(unused: Iterable[str] = ()) -> None:
+    missing = [need for need in requirements() if not need.ok and need.name not in unused]
+    programs = [need.name for need in missing if need.name in PROGRAMS]
+    if missing and missing[0].name not in PROGRAMS:
+        raise LeorouteError(f"the emulator needs {missing[0].name}; {missing[0].remedy}")
+    if programs:
+        packages = " ".join(dict.fromkeys(PROGRAMS[program] for program in programs))
+        raise LeorouteError(
+            f"cannot find {', '.join(programs)}; run `sudo apt-get install {packages}`"
+        )

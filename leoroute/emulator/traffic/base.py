@@ -1,0 +1,55 @@
+"""What every kind of traffic has in common."""
+
+import os
+import signal
+import subprocess
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import Any
+
+from leoroute.emulator.network import ConstellationNet
+from leoroute.results.measure import Measurement
+from topologies.scenario.model import Traffic
+
+
+class Generator(ABC):
+    """Made before the clock starts. Its programs write to files, so that none waits on a pipe."""
+
+    #: How long before its start the program is launched.
+    lead_s = 0.0
+
+    def __init__(self, net: ConstellationNet, flow: Traffic, number: int, folder: Path) -> None:
+        sky = net.plan.sky
+        self.net, self.flow, self.number = net, flow, number
+        self.source, self.target = sky.node(flow.source), sky.node(flow.target)
+        self.end_s = flow.end_s(sky.scenario.duration_s)
+        self.output = folder / f"traffic{number}.out"
+        self.process: subprocess.Popen[bytes] | None = None
+
+    @abstractmethod
+    def start(self) -> None: ...
+
+    @abstractmethod
+    def finish(self, end_s: float) -> Measurement:
+        """What was sent up to `end_s`. Called once those packets have had time to land."""
+
+    def launch(self, host: Any, command: list[str], output: Path) -> "subprocess.Popen[bytes]":
+        with output.open("wb") as file:
+            process: subprocess.Popen[bytes] = host.popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=file,
+                stderr=subprocess.STDOUT,
+                env=os.environ | {"LC_ALL": "C"},
+            )
+        return process
+
+
+def interrupt(process: "subprocess.Popen[bytes]", patience_s: float = 0) -> None:
+    """Lets the program end by itself for a while, then asks it to report, then kills it."""
+    for wait_s, then in ((patience_s, signal.SIGINT), (5, signal.SIGKILL)):
+        try:
+            process.wait(wait_s)
+        except subprocess.TimeoutExpired:
+            process.send_signal(then)
+    process.wait()

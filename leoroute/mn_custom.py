@@ -1,0 +1,43 @@
+"""The entry point for Mininet's `mn`:
+
+sudo mn --custom leoroute/mn_custom.py --topo leo,iridium --controller remote
+
+`mn` executes this file and takes over every global name in it.
+"""
+
+
+def _find_leoroute() -> None:
+    """The system's `mn` runs outside our environment, and does not even set `__file__`."""
+    import site
+    import sys
+    from pathlib import Path
+
+    home = Path(_find_leoroute.__code__.co_filename).resolve().parent.parent
+    python = f"python{sys.version_info.major}.{sys.version_info.minor}"
+    packages = (
+        home if home.name == "site-packages" else home / ".venv/lib" / python / "site-packages"
+    )
+    if python in packages.parts and packages.is_dir() and str(packages) not in sys.path:
+        sys.path.insert(0, str(packages))
+        site.addsitedir(str(packages))
+
+
+_find_leoroute()
+
+try:
+    from leoroute.emulator import classic as _classic
+except ImportError as _error:
+    raise SystemExit(
+        f"leoroute: this Python cannot load leoroute ({_error}); run scripts/setup, "
+        "and use the mn beside the leoroute command, such as .venv/bin/mn"
+    ) from None
+
+topos = {"leo": _classic.frozen_topo}
+switches = {"default": _classic.UserspaceSwitch}
+
+
+def cleanup() -> None:
+    """Replaces what `mn` does after any error: kill by name, and delete every bridge there is.
+
+    Our own interfaces and daemons are removed when the process exits.
+    """

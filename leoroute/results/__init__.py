@@ -1,0 +1,1 @@
+"""What a run gives: the result, how it is measured, saved and told."""

@@ -1,0 +1,117 @@
+"""From packets to figures, beside the figures that geometry alone would give."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from flows.paths.bulk import Network
+from leoroute.results.model import Delay, TrafficResult
+from topologies.constellation import link_array
+from topologies.contacts import ContactPlan
+from topologies.failures import Health
+from topologies.orbits.earth import Floats
+from topologies.scenario.model import Traffic
+from topologies.wiring import Wire
+
+_MODEL_SAMPLES = 200
+
+History = Sequence[tuple[float, Wire, Health]]
+
+
+@dataclass(frozen=True)
+class Packets:
+    sent_s: Floats
+    #: NaN for a lost packet.
+    delays_s: Floats
+    #: Where the tool knows the mean more exactly than it prints each delay.
+    mean_delay_s: float | None = None
+
+    @classmethod
+    def none(cls) -> "Packets":
+        return cls(np.empty(0), np.empty(0))
+
+    def until(self, end_s: float) -> "Packets":
+        """Later ones may still have been in flight when the counting stopped."""
+        if (in_time := self.sent_s <= end_s + 0.05).all():
+            return self
+        return Packets(self.sent_s[in_time], self.delays_s[in_time])
+
+    @property
+    def lost_s(self) -> Floats:
+        """When each lost packet was sent."""
+        return self.sent_s[np.isnan(self.delays_s)]
+
+
+@dataclass(frozen=True)
+class Transfer:
+    mbps: float
+    mbps_each_second: list[float]
+    retransmits: int | None
+    error: str | None
+
+
+Measurement = Packets | Transfer
+
+
+def traffic_result(
+    plan: ContactPlan, history: History, flow: Traffic, measured: Measurement, end_s: float
+) -> TrafficResult:
+    fields: dict[str, object] = {"kind": flow.kind, "from": flow.source, "to": flow.target}
+    if isinstance(measured, Transfer):
+        fields |= {
+            "mbps": round(measured.mbps, 2),
+            "mbps_each_second": [round(mbps, 2) for mbps in measured.mbps_each_second],
+            "retransmits": measured.retransmits,
+        }
+        fields |= {"error": measured.error} if measured.error else {}
+    else:
+        fields |= packet_figures(measured) | _model_figures(plan, history, flow, end_s)
+    return TrafficResult.model_validate(fields)
+
+
+def packet_figures(packets: Packets) -> dict[str, object]:
+    arrived = ~np.isnan(packets.delays_s)
+    sent_s, delays_s = packets.sent_s, packets.delays_s[arrived]
+    delay = None
+    if len(delays_s):
+        p50, p99 = np.percentile(delays_s, (50, 99))
+        delay = Delay(mean=_ms(packets.mean_delay_s or delays_s.mean()), p50=_ms(p50), p99=_ms(p99))
+    # An outage at the very start or end is a gap too: from when the packet would have come.
+    ends = [0, -1] if len(sent_s) else []
+    edges = sent_s[ends] + (delays_s[ends] if len(delays_s) else 0)
+    arrivals_s = np.sort(np.concatenate((sent_s[arrived] + delays_s, edges)))
+    return {
+        "sent": len(sent_s),
+        "received": len(delays_s),
+        "lost": len(sent_s) - len(delays_s),
+        "max_gap_ms": _ms(np.diff(arrivals_s).max(initial=0)),
+        "delay_ms": delay,
+    }
+
+
+def _model_figures(
+    plan: ContactPlan, history: History, flow: Traffic, end_s: float
+) -> dict[str, object]:
+    """The lowest delay over the links that worked, averaged over the times when there was a way."""
+    sky = plan.sky
+    source, target = sky.node(flow.source), sky.node(flow.target)
+    working = {wire.link for wire in plan.wires_at(0)}
+    pending = list(reversed(history))
+    samples = []
+    shares = (np.arange(_MODEL_SAMPLES) + 0.5) / _MODEL_SAMPLES
+    for t_s in (flow.start_s + shares * max(end_s - flow.start_s, 0)).tolist():
+        while pending and pending[-1][0] <= t_s:
+            _, wire, health = pending.pop()
+            (working.add if health is Health.UP else working.discard)(wire.link)
+        tree = Network.by_delay(sky, link_array(working), plan.orbit_clock(t_s)).tree(target)
+        if path := tree.path(source):
+            samples.append((tree.cost[source], len(path) - 1))
+    if not samples:
+        return {"model_delay_ms": None, "model_hops": None}
+    delay_s, hops = np.mean(samples, axis=0) * (2 if flow.kind == "ping" else 1)
+    return {"model_delay_ms": _ms(delay_s), "model_hops": round(float(hops), 2)}
+
+
+def _ms(seconds: float) -> float:
+    return round(float(seconds) * 1e3, 3)

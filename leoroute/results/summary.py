@@ -1,0 +1,88 @@
+"""Tells a result in a few lines, for someone who has never seen one."""
+
+from collections.abc import Iterator
+
+from leoroute.results.measure import Packets
+from leoroute.results.model import Event, Result, TrafficResult
+
+_MOST_EVENTS = 12
+# A failure is blamed for lost packets that were in flight, or were sent soon after it.
+_IN_FLIGHT_S, _AFTERMATH_S = 0.3, 1.0
+
+_SENTENCES = {
+    "link_down": "link {link} failed",
+    "link_up": "link {link} came back",
+    "satellite_down": "satellite {satellite} failed",
+    "satellite_up": "satellite {satellite} came back",
+    "controller_down": "the controller was stopped",
+    "controller_up": "the controller was started again",
+}
+
+
+def summary(result: Result) -> str:
+    return "\n".join(_lines(result))
+
+
+def _lines(result: Result) -> Iterator[str]:
+    yield f"{result.satellites} satellites under {result.scheme}, for {result.duration_s:g} s"
+    told = [event for event in result.events if event.kind in _SENTENCES]
+    handovers = sum(event.kind == "handover" for event in result.events)
+    if told or handovers:
+        yield "\nWhat happened"
+    for event in told[:_MOST_EVENTS]:
+        yield f"  {event.t_s:6.2f} s  {_sentence(event)}{_cost(result, event)}"
+    if len(told) > _MOST_EVENTS:
+        yield f"  and {len(told) - _MOST_EVENTS} more; --json or --out gives them all"
+    if handovers:
+        yield f"  Links opened or closed {handovers} times as the satellites moved."
+    if result.traffic:
+        yield "\nTraffic"
+    for flow in result.traffic:
+        yield f"  {flow.kind} from {flow.source} to {flow.target}"
+        yield from (f"    {line}" for line in _traffic(flow))
+    control = result.control
+    yield f"\nControl: {control['messages']:,} messages, {control['flow_mods']:,} rule changes."
+    yield from (f"Warning: {warning}" for warning in result.warnings)
+
+
+def _sentence(event: Event) -> str:
+    link = " - ".join(event.link or ())
+    sentence = _SENTENCES[event.kind].format(link=link, satellite=event.satellite)
+    return sentence + (" silently" if event.silent and event.kind.endswith("_down") else "")
+
+
+def _cost(result: Result, event: Event) -> str:
+    """Left out where failures come too close together to tell whose losses are whose."""
+    failures = [other for other in result.events if other.kind.endswith("_down")]
+    near = [other for other in failures if abs(other.t_s - event.t_s) < _IN_FLIGHT_S + _AFTERMATH_S]
+    if near != [event]:
+        return ""
+    costs = []
+    for flow, packets in zip(result.traffic, result._measurements, strict=False):
+        if isinstance(packets, Packets):
+            since_s = packets.lost_s - event.t_s
+            lost = int(((since_s > -_IN_FLIGHT_S) & (since_s < _AFTERMATH_S)).sum())
+            costs.append(f"{flow.kind} lost {lost}")
+    return f" ({', '.join(costs)})" if 0 < len(costs) <= 4 else ""
+
+
+def _traffic(flow: TrafficResult) -> Iterator[str]:
+    if flow.error:
+        yield flow.error
+    elif flow.mbps is not None:
+        yield f"TCP carried {flow.mbps:.1f} Mbit/s"
+        if flow.mbps_each_second and len(flow.mbps_each_second) <= 30:
+            yield "second by second: " + " ".join(f"{mbps:.0f}" for mbps in flow.mbps_each_second)
+    else:
+        yield (
+            f"{flow.received:,} of {flow.sent:,} packets arrived; "
+            f"the longest silence was {flow.max_gap_ms:.0f} ms"
+        )
+        if flow.model_delay_ms is None:
+            yield "no path joined the two stations"
+        elif flow.delay_ms:
+            way = "round trip" if flow.kind == "ping" else "one way"
+            yield (
+                f"{way} {flow.delay_ms.mean:.1f} ms on average; "
+                f"light alone needs {flow.model_delay_ms:.1f} ms"
+            )

@@ -1,0 +1,65 @@
+"""A constellation as a Mininet `Topo`.
+
+Each satellite is a switch. Each station is a host behind a switch of its own, `gs<n>`, which
+holds the station's terminals.
+"""
+
+import re
+import unicodedata
+from typing import Any
+
+from mininet.node import Host
+from mininet.topo import Topo
+
+from topologies import addresses
+from topologies.constellation import Constellation
+from topologies.contacts import ContactPlan
+
+
+def switch_names(sky: Constellation) -> list[str]:
+    return sky.names[: len(sky.satellites)] + [f"gs{n}" for n in range(len(sky.stations))]
+
+
+def host_names(sky: Constellation) -> dict[int, str]:
+    """Mininet hands names to a root shell, so a station's is cut down to letters and digits."""
+    taken = {*switch_names(sky), "c0"}
+    names = {}
+    for index, station in enumerate(sky.stations):
+        plain = unicodedata.normalize("NFKD", sky.names[station]).encode("ascii", "ignore")
+        name = "_".join(re.findall(r"[A-Za-z0-9]+", plain.decode()))[:32]
+        if not name[:1].isalpha():
+            name = f"h{index}"
+        while name in taken:
+            name += "_"
+        taken.add(name)
+        names[station] = name
+    return names
+
+
+class StationHost(Host):  # type: ignore[misc]
+    def config(self, **params: Any) -> Any:
+        self.cmd("echo 1 > /proc/sys/net/ipv6/conf/all/disable_ipv6")
+        # A userspace switch does not fill in offloaded checksums, and TCP would never connect.
+        self.cmd("ethtool -K", self.defaultIntf(), "tx off")
+        return super().config(**params)
+
+
+class ConstellationTopo(Topo):  # type: ignore[misc]
+    """The links are those of time 0."""
+
+    def build(self, plan: ContactPlan) -> None:
+        sky = plan.sky
+        switches = switch_names(sky)
+        for node, name in enumerate(switches):
+            self.addSwitch(name, dpid=f"{addresses.datapath_id(node):x}")
+        for index, (station, name) in enumerate(host_names(sky).items()):
+            ip = f"{addresses.station_ip(index)}/{addresses.PREFIX_LENGTH}"
+            self.addHost(name, cls=StationHost, ip=ip, mac=addresses.station_mac(index))
+            self.addLink(
+                name, switches[station], 0, addresses.HOST_PORT, intfName1=f"{name[:10]}-eth0"
+            )
+        wires = plan.wires_at(0)
+        for wire, delay_s in zip(wires, sky.wire_delays_s(wires, 0), strict=True):
+            ends = switches[wire.a], switches[wire.b], wire.a_port, wire.b_port
+            # Only Mininet's --link tc reads these two, and it needs the kernel's netem.
+            self.addLink(*ends, delay=f"{delay_s * 1e3:.3f}ms", bw=sky.scenario.links.rate_mbps)

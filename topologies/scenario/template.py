@@ -1,0 +1,90 @@
+"""A preset as a scenario file to edit: every key stands there with a word on what it does."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from topologies.scenario.files import as_table, load_scenario, preset_text
+
+# For each key: an example for when it is not set, and its comment.
+_NOTES: dict[str, dict[str, tuple[str, str]]] = {
+    "": {
+        "format": ("", "the version of this file's format"),
+        "duration_s": ("", "scenario time; it starts once the network is up"),
+        "seed": ("", "for everything random"),
+        "epoch": ("2022-08-15T12:00:00Z", "the date at time 0"),
+        "time_scale": ("", "orbits move this much faster than packets; 0 freezes them"),
+    },
+    "constellation": {
+        "elements": ('"file.tle"', "real orbits, in place of all the keys below"),
+        "pattern": ("", '"star" has a seam, "delta" has none'),
+        "planes": ("", ""),
+        "per_plane": ("", "satellites are named s<plane>_<slot>, from zero"),
+        "phase": ("", "Walker's F, from 0 to planes - 1"),
+        "altitude_km": ("", ""),
+        "inclination_deg": ("", ""),
+    },
+    "links": {
+        "file": ('"isls.txt"', "pairs of satellites, in place of the grid"),
+        "terminals": ("", "4 or 3"),
+        "shift": ("", "slot offset of the links between planes"),
+        "polar_cutoff_deg": ("70", "no links between planes beyond this latitude"),
+        "max_range_km": ("6000", "no longer links than this"),
+        "acquisition_s": ("", "from coming into view until a link works"),
+        "rate_mbps": ("", ""),
+        "queue_packets": ("", ""),
+    },
+    "ground": {
+        "file": ('"cities.csv"', "more stations, as name,lat,lon"),
+        "min_elevation_deg": ("10", "or: max_range_km"),
+        "terminals": ("", "satellites that a station can use at once"),
+        "stations": ("", ""),
+    },
+    "routing": {
+        "scheme": ("", '"sr" repairs on the spot; "sr-central" waits for the ground'),
+        "ground_centre": ('"Paris"', "where the controller is; the first station if left out"),
+    },
+}
+_TRAFFIC = """
+# kind: "udp" (numbered probes), "ping" or "iperf"
+# optional: start_s, for_s, rate_pps and size_bytes (udp, ping), rate_mbps (iperf)"""
+_FAILURES = """
+# A failure has at_s, optionally for_s and silent = true, and exactly one of:
+#   link = ["s0_0", "s0_1"]         satellite = "s0_0"
+#   on_path = ["Paris", "Luanda"]   fraction = 0.2
+#   mtbf_s = 600 with mttr_s = 5    controller = true"""
+_NO_FAILURE = '# [[failures]]\n# at_s = 5\n# on_path = ["Paris", "Luanda"]'
+
+
+def commented_scenario(preset: str) -> str:
+    about = preset_text(preset).split("\nformat")[0]
+    scenario = load_scenario(None, {"preset": preset})
+    table = as_table(scenario)
+    lines = [about]
+    for section, notes in _NOTES.items():
+        lines += [f"\n[{section}]"] if section else []
+        lines += _keys(table[section] if section else table, notes)
+    for key, hint in (("traffic", _TRAFFIC), ("failures", _FAILURES)):
+        lines.append(hint)
+        for entry in getattr(scenario, key):
+            given = entry.model_dump(by_alias=True, exclude_defaults=True)
+            given = {"kind": entry.kind, **given} if key == "traffic" else given
+            lines += [f"[[{key}]]", *(f"{name} = {_toml(v)}" for name, v in given.items()), ""]
+    return "\n".join(lines + ([] if scenario.failures else [_NO_FAILURE])).rstrip() + "\n"
+
+
+def _keys(table: Mapping[str, Any], notes: Mapping[str, tuple[str, str]]) -> Iterator[str]:
+    for key, (example, comment) in notes.items():
+        line = f"{key} = {_toml(table[key])}" if key in table else f"# {key} = {example}"
+        yield f"{line:<32}# {comment}" if comment else line
+
+
+def _toml(value: Any) -> str:
+    match value:
+        case dict():
+            return "{ " + ", ".join(f"{key} = {_toml(v)}" for key, v in value.items()) + " }"
+        case [dict(), *_]:
+            return "[\n" + "".join(f"  {_toml(item)},\n" for item in value) + "]"
+        case float() if value.is_integer():
+            return str(int(value))
+    return json.dumps(value, ensure_ascii=False)
