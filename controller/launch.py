@@ -3,6 +3,7 @@
 import logging
 import signal
 import sys
+import warnings
 from importlib import import_module
 from importlib.util import find_spec
 
@@ -32,6 +33,7 @@ def command(runtime: str, host: str, port: int) -> list[str]:
 
 
 def _run_ryu_manager(options: list[str]) -> None:
+    warnings.filterwarnings("ignore", message=r"\s*Eventlet is deprecated")
     # ryu-manager imports a name that eventlet has dropped, for a feature that is not used here.
     vars(import_module("eventlet.wsgi")).setdefault("ALREADY_HANDLED", object())
     import_module("ryu.cmd.manager").main([*options, _APP], prog="ryu-manager")

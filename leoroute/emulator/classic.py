@@ -55,7 +55,8 @@ def _provide_switching(topo: ConstellationTopo) -> None:
     atexit.register(claim.release)
     private = OpenVswitch(claim.folder, launcher=["setpriv", "--pdeathsig", "KILL"])
     atexit.register(private.stop)
-    private.start()
+    private.start_database()
+    private.start_switching()
     os.environ.update(private.variables)
 
 

@@ -67,7 +67,7 @@ class Fabric:
                         taps[node, port].set_carrier(False)
         return taps
 
-    def start(self) -> None:
+    def configure(self) -> None:
         commands = []
         for number, shard in enumerate(self.shards):
             commands += [
@@ -76,13 +76,18 @@ class Fabric:
             ]
         linux.ip(commands)
         with ThreadPoolExecutor(4) as pool:
-            list(pool.map(self._start_shard, range(len(self.shards))))
+            list(pool.map(self._configure_shard, range(len(self.shards))))
+
+    def start(self) -> None:
+        for shard in self.shards:
+            with shard.namespace.entered():
+                shard.ovs.start_switching()
 
     def check(self) -> None:
         for shard in self.shards:
             shard.ovs.check()
 
-    def _start_shard(self, number: int) -> None:
+    def _configure_shard(self, number: int) -> None:
         shard = self.shards[number]
         commands = [
             f"address add {_shard_ip(number)} peer {CONTROLLER_IP} dev ctl",
@@ -96,7 +101,7 @@ class Fabric:
             (self.folder / socket).symlink_to(shard.ovs.folder / socket)
         with shard.namespace.entered():
             linux.ip(commands)
-            shard.ovs.start([word for node in shard.nodes for word in self._bridge(node)])
+        shard.ovs.start_database([word for node in shard.nodes for word in self._bridge(node)])
 
     def _bridge(self, node: int) -> Iterator[str]:
         name = self.names[node]

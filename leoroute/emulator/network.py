@@ -3,19 +3,21 @@
 import os
 import socket
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from mininet.log import error
 from mininet.net import Mininet
 
+from controller.openflow.listening import DEFAULT_PORT
 from flows.labels import Labels
 from leoroute.emulator.control import ControllerNode, ControllerProcess
 from leoroute.emulator.director import Director
 from leoroute.emulator.fabric import Fabric
 from leoroute.emulator.links import LinkEngine
 from leoroute.emulator.nodes import OrbitLink, OrbitSwitch
-from leoroute.emulator.system.linux import NetworkNamespace
+from leoroute.emulator.system.linux import NetworkNamespace, is_listening
 from leoroute.emulator.tracer import Tracer
 from topologies.contacts import ContactPlan
 from topologies.errors import LeorouteError
@@ -61,9 +63,16 @@ class ConstellationNet(Mininet):  # type: ignore[misc]
         """Returns when every switch has its rules."""
         if self.control.ready.is_set():
             return
+        self._fabric.configure()
+        # A switch that is refused at its first try backs off for up to 8 s, whatever it is told.
+        self._await(lambda: is_listening(os.getpid(), DEFAULT_PORT))
         self._fabric.start()
+        self._await(self.control.ready.is_set)
+
+    def _await(self, is_done: Callable[[], bool]) -> None:
         deadline = time.monotonic() + 60 + len(self.switches) / 4
-        while not self.control.ready.wait(0.1):
+        while not is_done():
+            time.sleep(0.05)
             self.check()
             if time.monotonic() > deadline:
                 raise LeorouteError(

@@ -22,7 +22,7 @@ FILE_KEYS = (("constellation", "elements"), ("links", "file"), ("ground", "file"
 _PRESETS = resources.files(__package__) / "presets"
 _WALKER_KEYS = tuple(key for key in Shell.model_fields if key != "elements")
 # Two ways to say one thing: a key from either side displaces the other side's inherited keys.
-_ALTERNATIVES = {
+_ALTERNATIVES: dict[str, list[tuple[tuple[str, ...], tuple[str, ...]]]] = {
     "constellation": [(("elements",), _WALKER_KEYS)],
     "ground": [(("file",), ("stations",)), (("min_elevation_deg",), ("max_range_km",))],
 }

@@ -75,6 +75,11 @@ def disable_ipv6() -> None:
             setting.write_text("1")
 
 
+def is_listening(pid: int, port: int) -> bool:
+    """Whether anything in that process's network namespace listens on the TCP port."""
+    return f":{port:04X} 00000000:0000 0A" in Path(f"/proc/{pid}/net/tcp").read_text()
+
+
 def raise_descriptor_limit() -> None:
     _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     # mnexec closes every possible descriptor, which takes minutes at some systems' hard limit.

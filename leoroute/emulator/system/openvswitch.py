@@ -18,8 +18,8 @@ class OpenVswitch:
         self._launcher = launcher
         self._daemons: list[subprocess.Popen[bytes]] = []
 
-    def start(self, configuration: Sequence[str] = ()) -> None:
-        """Starts in the thread's network namespace. `configuration` is for ovs-vsctl."""
+    def start_database(self, configuration: Sequence[str] = ()) -> None:
+        """`configuration` is for ovs-vsctl."""
         self.folder.mkdir(exist_ok=True)
         database, socket = self.folder / "conf.db", self.folder / "db.sock"
         call(["ovsdb-tool", "create", str(database)])
@@ -28,6 +28,10 @@ class OpenVswitch:
         # The userspace datapath forwards on the main thread; more threads would only use memory.
         threads = ["other_config:n-handler-threads=1", "other_config:n-revalidator-threads=1"]
         self.vsctl("--no-wait", "init", "--", "set", "Open_vSwitch", ".", *threads, *configuration)
+
+    def start_switching(self) -> None:
+        """Starts in the thread's network namespace."""
+        socket = self.folder / "db.sock"
         self._spawn("ovs-vswitchd", f"unix:{socket}", "--disable-system", "--disable-system-route")
 
     def vsctl(self, *arguments: str) -> str:

@@ -6,7 +6,7 @@ import socket
 import struct
 
 DEVICE = "/dev/net/tun"
-_TUNSETIFF, _TUNSETCARRIER = 0x400454CA, 0x400454E2
+_TUNSETIFF, _TUNSETPERSIST, _TUNSETCARRIER = 0x400454CA, 0x400454CB, 0x400454E2
 _IFF_TAP, _IFF_NO_PI = 0x0002, 0x1000
 _RTM_SETLINK, _NLM_F_REQUEST, _IFLA_OPERSTATE = 19, 1, 16
 _DORMANT, _UP = 5, 6
@@ -23,6 +23,8 @@ class Tap:
         fcntl.ioctl(
             self.fd, _TUNSETIFF, struct.pack("16sH22x", name.encode(), _IFF_TAP | _IFF_NO_PI)
         )
+        # It then goes with its namespace, all at once; one at a time each would take 15 ms.
+        fcntl.ioctl(self.fd, _TUNSETPERSIST, 1)
         self._netlink = netlink
         self._index = socket.if_nametoindex(name)
 

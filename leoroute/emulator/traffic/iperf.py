@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from leoroute.emulator.network import ConstellationNet
+from leoroute.emulator.system.linux import is_listening
 from leoroute.emulator.traffic.base import Generator, interrupt
 from leoroute.results.measure import Measurement, Transfer
 from topologies.scenario.model import Traffic
@@ -22,8 +23,7 @@ class Iperf(Generator):
         host = net.host_of(self.target)
         command = ["iperf3", "--server", "--one-off", "--json", f"--port={self._port}", "-4"]
         self._server = self.launch(host, command, self._server_output)
-        sockets = Path(f"/proc/{host.pid}/net/tcp")
-        while f":{self._port:04X} " not in sockets.read_text() and self._server.poll() is None:
+        while not is_listening(host.pid, self._port) and self._server.poll() is None:
             time.sleep(0.005)
 
     def start(self) -> None:
