@@ -95,9 +95,7 @@ def _run(
                     _prompt(net, say)
                 end_s = net.now()
             else:
-                say(
-                    f"Up after {startup_s:.1f} s; running for {scenario.duration_s:g} s"
-                )
+                say(f"Up after {startup_s:.1f} s; running for {scenario.duration_s:g} s")
                 net.wait_until(end_s := scenario.duration_s)
         finally:
             director.stop()
@@ -141,9 +139,7 @@ def _landing_s(study: Study) -> float:
 
 def _prompt(net: ConstellationNet, say: Callable[[str], None]) -> None:
     hosts = " ".join(host.name for host in net.hosts[:12])
-    say(
-        f"Stations: {hosts}. Try `pingall`, `links` or `help`; `exit` ends the run."
-    )
+    say(f"Stations: {hosts}. Try `pingall`, `links` or `help`; `exit` ends the run.")
     # Standard output is the result's.
     sys.stdout.flush()
     if not os.isatty(1):

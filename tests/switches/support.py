@@ -1,0 +1,62 @@
+"""Helpers for scripts that run inside an emulation."""
+
+import time
+
+import numpy as np
+
+from leoroute import emulate, load_scenario
+from leoroute.emulator.system.linux import call
+
+# Half of Iridium starts in half the time, and still gives paths of several hops.
+SMALL = {
+    "constellation": {"planes": 4, "per_plane": 8, "phase": 1, "altitude_km": 2000},
+    "ground": {"min_elevation_deg": 10},
+}
+
+
+def run(script=None, source="iridium", runtime=None, **keys):
+    scenario = load_scenario(source, {"time_scale": 0, "traffic": [], **keys})
+    result = emulate(scenario, script=script, runtime=runtime)
+    assert result.warnings == []
+    return result
+
+
+def eventually(probe, patience_s=15):
+    """Waits on the outcome and not on the clock, so a slow machine does not fail a test."""
+    deadline = time.monotonic() + patience_s
+    while not (value := probe()):
+        assert time.monotonic() < deadline, "it did not happen"
+        time.sleep(0.1)
+    return value
+
+
+def route(net, source="Paris", target="Tokyo"):
+    hops = net.trace(source, target, timeout_s=1)
+    return hops and [source, *(hop.receiver for hop in hops)]
+
+
+def is_on_bypass(hops):
+    return any(hop.segments[0].startswith("bypass") for hop in hops)
+
+
+def rules_on(net):
+    """Every flow and group, as Open vSwitch itself prints them."""
+
+    def dump(*words):
+        return call(["ovs-ofctl", "-O", "OpenFlow13", *words]).splitlines()
+
+    return {
+        switch.name: sorted(
+            dump("--no-stats", "dump-flows", switch.name) + dump("dump-groups", switch.name)[1:]
+        )
+        for switch in net.switches
+    }
+
+
+def lost_times(result, index=0):
+    return result._measurements[index].lost_s
+
+
+def assert_losses_only_around(result, times_s, after_s=1.0):
+    for lost_s in lost_times(result):
+        assert np.any([-0.3 < lost_s - t_s < after_s for t_s in times_s]), lost_s

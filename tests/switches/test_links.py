@@ -1,0 +1,54 @@
+"""What an emulated link does to packets. Bounds are physical ones: no test here times the host."""
+
+import numpy as np
+import pytest
+
+from flows.paths.bulk import Network
+from tests.support.scenarios import flow, plan_of
+from tests.switches.support import SMALL, assert_losses_only_around, lost_times, run
+
+pytestmark = pytest.mark.switches
+
+
+def test_delay_follows_the_orbit_through_handovers():
+    keys = {**SMALL, "time_scale": 100, "duration_s": 10}
+    result = run(traffic=[flow("udp", rate_pps=200)], **keys)
+    sky, packets = plan_of("iridium", **keys).sky, result._measurements[0]
+    handovers = [event for event in result.events if event.kind == "handover"]
+    assert any("Paris" in event.link or "Tokyo" in event.link for event in handovers)
+    assert_losses_only_around(result, [event.t_s for event in handovers])
+    assert result.traffic[0].received > 0.8 * result.traffic[0].sent
+    paris, tokyo = sky.node("Paris"), sky.node("Tokyo")
+    light_s = np.array(
+        [
+            Network.by_delay(sky, sky.visible_links(t), t).tree(tokyo).cost[paris]
+            for t in packets.sent_s
+        ]
+    )
+    assert np.ptp(light_s) > 0.01
+    excess_s = packets.delays_s - light_s
+    assert np.nanpercentile(excess_s, 2) > -0.0005
+    # Much less than the delay itself varies.
+    assert np.nanmedian(excess_s) < np.ptp(light_s) / 2
+
+
+def test_rate_and_queue_limit_a_flood():
+    links = {"rate_mbps": 2, "queue_packets": 20}
+    result = run(
+        duration_s=3, links=links, traffic=[flow("udp", size_bytes=1200, rate_pps=400)], **SMALL
+    )
+    (traffic,) = result.traffic
+    frame_ms = 8 * (1200 + 42 + 8) / 2000
+    assert traffic.received == pytest.approx(3000 / frame_ms + 21, rel=0.05)
+    assert result.emulation.queue_drops == traffic.lost
+    assert traffic.delay_ms.p50 > traffic.model_delay_ms + 20 * frame_ms
+
+
+def test_a_cut_loses_what_is_on_the_link_and_a_silent_one_shows_no_carrier_loss():
+    cut = {"on_path": ["Paris", "Tokyo"], "for_s": 0.7}
+    failures = [{"at_s": 1, **cut}, {"at_s": 3, "silent": True, **cut}]
+    result = run(duration_s=4.5, traffic=[flow("udp")], failures=failures, **SMALL)
+    lost_s = lost_times(result)
+    in_flight = result.events[0].link_delay_ms
+    assert in_flight - 1 <= (lost_s < 2).sum() < 400
+    assert (lost_s > 2).sum() == pytest.approx(700 + in_flight, abs=60)
