@@ -8,6 +8,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+from flows.switch.model import Packet
 from flows.switch.rules import RuleSet
 
 
@@ -43,7 +44,19 @@ class Received:
     body: object
 
 
-Event = Started | PortChanged | TimerFired | Received
+@dataclass(frozen=True)
+class Heard:
+    port: int
+    body: object
+
+
+@dataclass(frozen=True)
+class PacketIn:
+    port: int
+    packet: Packet
+
+
+Event = Started | PortChanged | TimerFired | Received | Heard | PacketIn
 
 
 @dataclass(frozen=True)
@@ -52,6 +65,24 @@ class Send:
 
     to: Address
     body: object
+
+
+@dataclass(frozen=True)
+class Tell:
+    """Crosses one link, to the switch agent behind a port, if that link works."""
+
+    port: int
+    body: object
+    #: A control counter that it adds to, besides "messages".
+    counted_as: str | None = None
+
+
+@dataclass(frozen=True)
+class PacketOut:
+    """Sends a packet from a port of the agent's own switch, past its tables."""
+
+    port: int
+    packet: Packet
 
 
 @dataclass(frozen=True)
@@ -83,7 +114,7 @@ class Count:
     amount: int = 1
 
 
-Output = Send | SetTimer | Install | Note | Count
+Output = Send | Tell | PacketOut | SetTimer | Install | Note | Count
 
 
 class Agent(Protocol):

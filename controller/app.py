@@ -13,7 +13,7 @@ from controller.openflow import bench, listening
 from controller.openflow.driver import LOG, Driver
 from controller.openflow.runtime import App, cfg, handler, hub, ofp_event, ofproto
 from topologies.constellation import Constellation
-from topologies.contacts import ContactPlan
+from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError, LeorouteError
 from topologies.scenario.files import load_scenario
 

@@ -12,16 +12,23 @@ from controller.agent import (
     Agent,
     Count,
     Event,
+    Heard,
     Install,
     Note,
+    PacketIn,
+    PacketOut,
     PortChanged,
     Received,
     Send,
     SetTimer,
     Started,
+    Tell,
     TimerFired,
 )
 from controller.medium import Medium
+from flows.switch.model import Packet
+
+Effect = Install | Note | PacketOut
 
 
 class ControlPlane:
@@ -49,11 +56,15 @@ class ControlPlane:
         self._medium.set_port(node, port, live)
         self._schedule(self._clock(), Address(SWITCH, node), PortChanged(port, live))
 
+    def packet_in(self, node: int, port: int, packet: Packet) -> None:
+        self.counters["packet_ins"] += 1
+        self._schedule(self._clock(), Address(SWITCH, node), PacketIn(port, packet))
+
     @property
     def next_due(self) -> float:
         return self._agenda[0][0] if self._agenda else math.inf
 
-    def step(self) -> list[tuple[int, Install | Note]]:
+    def step(self) -> list[tuple[int, Effect]]:
         """Delivers the next event, and gives what the engine has to do about it on which node."""
         _, _, address, event = heapq.heappop(self._agenda)
         now = self._clock()
@@ -61,16 +72,30 @@ class ControlPlane:
             self._medium.delay_s(now, event.sender, address)
         ):
             return []
+        if isinstance(event, Heard) and not self._medium.working_wire(
+            now, address.node, event.port
+        ):
+            return []
+        if address not in self.agents:  # a scheme need not have an agent on every node
+            return []
         outputs = self.agents[address].handle(now, event)
         # On a real clock, what was computed leaves only once the computing is done.
         now = self._clock()
-        effects: list[tuple[int, Install | Note]] = []
+        effects: list[tuple[int, Effect]] = []
         for output in outputs:
             match output:
                 case Send(to, body):
                     self.counters["messages"] += 1
                     if (delay_s := self._medium.delay_s(now, address, to)) < math.inf:
                         self._schedule(now + delay_s, to, Received(address, body))
+                case Tell(port, body, counted_as):
+                    self.counters["messages"] += 1
+                    if counted_as:
+                        self.counters[counted_as] += 1
+                    if wire := self._medium.working_wire(now, address.node, port):
+                        peer, peer_port = wire.far_end(address.node)
+                        due_s = now + self._medium.hop_s(now, wire)
+                        self._schedule(due_s, Address(SWITCH, peer), Heard(peer_port, body))
                 case SetTimer(at_s, key):
                     self._schedule(max(at_s, now), address, TimerFired(key))
                 case Count(name, amount):

@@ -1,26 +1,30 @@
 """What a controller tells one switch to do. `flows.pipeline` turns it into OpenFlow rules."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-
-class Push(NamedTuple):
-    """Leave by a port, under one more label if there is one."""
-
-    port: int
-    label: int | None = None
+#: Leave by a port, under one more label if there is one. Plain tuples: plans make very many.
+Push = tuple[int, int | None]
+#: Leave by a port, and whether the top label's path ends with this link.
+Transit = tuple[int, bool]
 
 
-class Transit(NamedTuple):
-    """Leave by a port, without the top label if its path ends with this link."""
+class Fork(NamedTuple):
+    """Where one destination's last-resort trees lead from one satellite."""
 
-    port: int
-    last: bool = False
+    #: The port to the station itself, or 0.
+    downlink: int
+    #: Each tree's port, or 0 at the root.
+    ports: tuple[int, ...]
+    #: For each tree, the one that crosses the same link the other way, or the tree itself.
+    opposite: tuple[int, ...]
 
 
-@dataclass
+@dataclass(slots=True)
 class Forwarding:
+    """For one epoch."""
+
     #: For each station's label: the segment that takes a packet onwards from here.
     stations: dict[int, Push] = field(default_factory=dict)
     #: For each node or adjacency label that passes through here: the next hop.
@@ -31,12 +35,7 @@ class Forwarding:
     backups: dict[int, Push] = field(default_factory=dict)
     #: On a station's switch, for each (destination station, port): the delay that way, in µs.
     uplinks: dict[tuple[int, int], int] = field(default_factory=dict)
-
-
-def merged(parts: Iterable[Forwarding]) -> Forwarding:
-    """Where two parts name the same label or port, the later one holds."""
-    whole = Forwarding()
-    for part in parts:
-        for name, entries in vars(part).items():
-            getattr(whole, name).update(entries)
-    return whole
+    #: For the label of each station that has last-resort trees.
+    forks: Mapping[int, Fork] = field(default_factory=dict)
+    #: The ports by which a packet may set out for the trees.
+    escapes: tuple[int, ...] = ()

@@ -1,11 +1,29 @@
 """The MPLS label space. Every switch and controller derives the same one from the plan."""
 
-from topologies.contacts import ContactPlan
+from copy import copy
+
+from topologies.contacts.plan import ContactPlan
+from topologies.errors import InputError
 
 STATION_BASE = 1_000
+TREE_BASE = 10_000
 NODE_BASE = 100_000
 ADJACENCY_BASE = 200_000
-BYPASS_BASE = 600_000
+BYPASS_BASE = 350_000
+#: Consecutive epochs use different labels, so that a packet meets the routes of only one.
+VERSION_STEP = 500_000
+VERSIONS = (0, 1)
+
+#: Sends a packet whose backup has failed too to any neighbour, which puts it on the trees.
+ESCAPE = TREE_BASE - 1
+#: Marks an X-Y packet that carries a node list.
+RECORDED = 900
+MAX_TTL = 255
+
+
+def tree_label(state: int, fresh: bool) -> int:
+    """A packet that has just changed trees is fresh, and gets a new TTL at the next switch."""
+    return TREE_BASE + 100 * fresh + state
 
 
 class Labels:
@@ -13,37 +31,53 @@ class Labels:
 
     def __init__(self, plan: ContactPlan) -> None:
         sky = plan.sky
+        self.version = 0
         self._names = sky.names
         self._first_station = sky.stations.start
         # Ports towards satellites come first, so that their labels do not depend on the stations.
-        terminals = [(s, port + 1) for s in sky.satellites for port in range(plan.space_ports)]
-        terminals += [(s, p) for s in sky.satellites for p in plan.ports[s] if p > plan.space_ports]
+        terminals = [(s, port + 1) for s in sky.satellites for port in range(sky.space_ports)]
+        terminals += [(s, p) for s in sky.satellites for p in plan.ports[s] if p > sky.space_ports]
+        if len(terminals) > (most := BYPASS_BASE - ADJACENCY_BASE):
+            raise InputError(
+                f"{sky.scenario.origin}: the satellites have {len(terminals):,} terminals, and "
+                f"there are labels for {most:,}; use a smaller shell"
+            )
         self._terminals = terminals
         self._terminal_number = {terminal: n for n, terminal in enumerate(terminals)}
         #: Room for any detour, yet a packet caught in a loop does not circle for long.
-        self.ttl = min(255, 2 * len(sky.satellites) + 16)
+        self.ttl = min(MAX_TTL, 2 * len(sky.satellites) + 16)
+
+    def of_epoch(self, epoch: int) -> "Labels":
+        labels = copy(self)
+        labels.version = epoch % len(VERSIONS)
+        return labels
 
     def station(self, station: int) -> int:
         """The adjacency down to a station, from whichever satellite serves it."""
-        return STATION_BASE + station - self._first_station
+        return self.version * VERSION_STEP + STATION_BASE + station - self._first_station
 
     def node(self, satellite: int) -> int:
         """The path to a satellite."""
-        return NODE_BASE + satellite
+        return self.version * VERSION_STEP + NODE_BASE + satellite
 
     def adjacency(self, satellite: int, port: int) -> int:
         """The path to a satellite, and out over one of its links."""
-        return ADJACENCY_BASE + self._terminal_number[satellite, port]
+        return self.version * VERSION_STEP + ADJACENCY_BASE + self._terminal_number[satellite, port]
 
     def bypass(self, satellite: int, port: int) -> int:
         """The backup path that stands in for one of a satellite's links."""
-        return BYPASS_BASE + self._terminal_number[satellite, port]
+        return self.version * VERSION_STEP + BYPASS_BASE + self._terminal_number[satellite, port]
 
     def describe(self, label: int) -> str:
+        label %= VERSION_STEP
         for kind, base in (("bypass", BYPASS_BASE), ("adjacency", ADJACENCY_BASE)):
             if label >= base:
                 satellite, port = self._terminals[label - base]
                 return f"{kind} {self._names[satellite]}:{port}"
         if label >= NODE_BASE:
             return f"node {self._names[label - NODE_BASE]}"
+        if label >= ESCAPE:
+            return "escape" if label == ESCAPE else f"tree {label % 10 + 1}"
+        if label == RECORDED:
+            return "node list"
         return f"station {self._names[self._first_station + label - STATION_BASE]}"

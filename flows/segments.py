@@ -1,121 +1,167 @@
 """Cuts routes into one domain's segments, protects its links, and says what each switch does."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Set
 from itertools import pairwise
 
-from flows.forwarding import Forwarding, Push, Transit
+from flows.forwarding import Forwarding
 from flows.labels import Labels
 from flows.paths.bulk import Tree
 from flows.paths.keeper import PathKeeper
 from flows.paths.search import Path, links_of, way_round
 from flows.view import Routes, View
-from topologies.wiring import Link, Wire
+from topologies.wiring import Link
 
 Plan = dict[int, Forwarding]
+#: For each member with a route to a station: the link by which that route leaves the domain.
+Exits = dict[int, tuple[int, int]]
 
 
 class DomainPlanner:
     """Routes say where a packet leaves the domain; the keeper says how it gets there.
 
     Each segment ends strictly nearer to the station than it began, so segments cannot loop,
-    however far the paths inside them have strayed from the shortest.
+    however far the paths inside them have strayed from the shortest. A domain in several pieces
+    needs no special case: a route that leaves one piece has ended its segment.
     """
 
     def __init__(
-        self, members: Collection[int], view: View, labels: Labels, keeper: type[PathKeeper]
+        self,
+        members: Collection[int],
+        view: View,
+        labels: Labels,
+        keeper: type[PathKeeper],
+        failed: Set[Link] = frozenset(),
     ) -> None:
         self.members = frozenset(members)
-        self.view = view
-        self._labels = labels
+        self._view, self._labels = view, labels
+        # The view is shared, so the neighbours of a failed link's ends are replaced, not changed.
+        self._graph = dict(view.graph)
+        self._failed = view.wires.keys() & failed
+        for link in self._failed:
+            self._set_link(link, None)
         self.keeper = keeper(
-            {a: {b: c for b, c in view.graph[a].items() if b in self.members} for a in members}
+            {a: {b: c for b, c in self._graph[a].items() if b in self.members} for a in members}
         )
         # Backups that the domain cannot give: of its bridges, and of links that leave it.
         self._outer_backups: dict[tuple[int, int], Path | None] = {}
+        self._routes: Routes = {}
+        self._exits: dict[int, Exits] = {}
+        self._uplinks: list[tuple[int, tuple[int, int], int, int]] = []
+        self._served = [(m, s) for m in members for s in view.graph[m] if s in view.stations]
+        #: Whether `plan` would give something new.
+        self.is_stale = True
 
-    def link_down(self, link: Link) -> None:
-        self.view.remove(link)
-        if self.members.issuperset(link):
-            self.keeper.fail(*link)
-        self._outer_backups = {
-            ends: path
-            for ends, path in self._outer_backups.items()
-            if path is None or link not in links_of(path)
-        }
+    def know(self, failed: Set[Link]) -> None:
+        """Takes all the links now known to be down."""
+        failed = self._view.wires.keys() & failed
+        down, up = sorted(failed - self._failed), sorted(self._failed - failed)
+        self._failed = failed
+        for a, b in up:
+            self._set_link((a, b), cost := self._view.graph[a][b])
+            if a in self.members and b in self.members:
+                self.keeper.restore(a, b, cost)
+            self._outer_backups.clear()
+            self.is_stale = True
+        for link in down:
+            self._set_link(link, None)
+            if self.members.issuperset(link):
+                self.keeper.fail(*link)
+            self.is_stale |= not self.members.isdisjoint(link)
+        for ends, path in list(self._outer_backups.items()) if down else ():
+            if path and not failed.isdisjoint(links_of(path)):
+                del self._outer_backups[ends]
+                self.is_stale = True
 
-    def link_up(self, wire: Wire) -> None:
-        self.view.add(wire)
-        if self.members.issuperset(wire.link):
-            self.keeper.restore(*wire.link, self.view.metric(*wire.link))
-        self._outer_backups.clear()
+    def follow(self, routes: Routes) -> None:
+        if routes is self._routes:
+            return
+        exits = {station: self._exits_on(tree) for station, tree in routes.items()}
+        graph, ports = self._view.graph, self._view.ports
+        uplinks = [
+            (station, (target, ports[station][member]), member, graph[member][station] + int(cost))
+            for member, station in self._served
+            for target, tree in routes.items()
+            if target != station and member in exits[target] and (cost := tree.cost[member])
+        ]
+        self.is_stale |= (exits, uplinks) != (self._exits, self._uplinks)
+        self._routes, self._exits, self._uplinks = routes, exits, uplinks
 
-    def can_follow(self, routes: Routes) -> bool:
+    def can_follow(self) -> bool:
         """Whether every member still reaches the exits that the routes give it."""
+        graph, toward = self._graph, self.keeper.toward
         return all(
-            self._is_open(member, *way_out)
-            for tree in routes.values()
-            for member, way_out in self._exits(tree).items()
+            beyond in graph[last] and (member == last or member in toward(last))
+            for exits in self._exits.values()
+            for member, (last, beyond) in exits.items()
         )
 
-    def plan(self, routes: Routes, protect: bool) -> Plan:
+    def plan(self, protect: bool) -> Plan:
         """Covers the members, their stations, and any other switch that a backup crosses."""
-        plan: Plan = defaultdict(Forwarding, {member: Forwarding() for member in self.members})
-        for tree in routes.values():
-            for member, way_out in self._exits(tree).items():
-                if self._is_open(member, *way_out):
-                    self._route(plan, tree, member, *way_out)
+        self.is_stale = False
+        covered = (*self.members, *(station for _, station in self._served))
+        plan: Plan = defaultdict(Forwarding, {node: Forwarding() for node in covered})
+        for station, exits in self._exits.items():
+            self._route(plan, station, exits)
+        for station, uplink, member, delay in self._uplinks:
+            if self._labels.station(uplink[0]) in plan[member].stations:
+                plan[station].uplinks[uplink] = delay
         if protect:
             for member in self.members:
-                for neighbour in self.view.graph[member]:
+                for neighbour in self._graph[member]:
                     self._protect(plan, member, neighbour)
         return dict(plan)
 
-    def _exits(self, tree: Tree) -> dict[int, tuple[int, int]]:
-        """For each member with a route: the link by which that route leaves the domain."""
-        exits: dict[int, tuple[int, int]] = {}
+    def _set_link(self, link: Link, cost: int | None) -> None:
+        for a, b in (link, link[::-1]):
+            if a in self._graph:
+                others = {node: c for node, c in self._graph[a].items() if node != b}
+                self._graph[a] = {**others, b: cost} if cost else others
+
+    def _exits_on(self, tree: Tree) -> Exits:
+        exits: Exits = {}
         for member in sorted(self.members, key=tree.cost.__getitem__):
             if (hop := tree.next_hop[member]) >= 0:
-                exits[member] = exits.get(hop, (member, hop))
+                exits[member] = exits.get(hop) or (member, hop)
         return exits
 
-    def _is_open(self, member: int, last: int, beyond: int) -> bool:
-        reaches = member == last or member in self.keeper.toward(last)
-        return reaches and beyond in self.view.graph[last]
-
-    def _route(self, plan: Plan, tree: Tree, member: int, last: int, beyond: int) -> None:
-        view, labels = self.view, self._labels
-        for neighbour, delay in view.graph[member].items():
-            if neighbour in view.stations and neighbour != tree.root:
-                uplink = tree.root, view.port(neighbour, member)
-                plan[neighbour].uplinks[uplink] = delay + int(tree.cost[member])
-        exit_port = view.port(last, beyond)
-        if member == last:
-            plan[member].stations[labels.station(tree.root)] = Push(exit_port)
-            return
-        if beyond == tree.root:
-            label = labels.node(last)
-        else:
-            label = labels.adjacency(last, exit_port)
-            plan[last].segments[label] = Transit(exit_port, last=True)
-        hops = self.keeper.toward(last)
-        node = hops[member]
-        plan[member].stations[labels.station(tree.root)] = Push(view.port(member, node), label)
-        while node != last and label not in plan[node].segments:
-            plan[node].segments[label] = Transit(view.port(node, hops[node]))
-            node = hops[node]
+    def _route(self, plan: Plan, station: int, exits: Exits) -> None:
+        ports, labels = self._view.ports, self._labels
+        bottom = labels.station(station)
+        members_by_exit = defaultdict(list)
+        for member, way_out in exits.items():
+            members_by_exit[way_out].append(member)
+        for (last, beyond), members in members_by_exit.items():
+            if beyond not in self._graph[last]:
+                continue
+            exit_port = ports[last][beyond]
+            plan[last].stations[bottom] = exit_port, None
+            if len(members) == 1:
+                continue
+            if beyond == station:
+                label = labels.node(last)
+            else:
+                label = labels.adjacency(last, exit_port)
+                plan[last].segments[label] = exit_port, True
+            hops = self.keeper.toward(last)
+            for member in members:
+                if (node := hops.get(member)) is not None:
+                    plan[member].stations[bottom] = ports[member][node], label
+                    while node != last and label not in (segments := plan[node].segments):
+                        segments[label] = ports[node][hops[node]], False
+                        node = hops[node]
 
     def _protect(self, plan: Plan, member: int, neighbour: int) -> None:
         path = self.keeper.backup(member, neighbour) if neighbour in self.members else None
         if not (path := path or self._outer_backup(member, neighbour)):
             return
-        port = self.view.port(member, neighbour)
-        label = self._labels.bypass(member, port)
-        plan[member].backups[port] = Push(self.view.port(member, path[1]), label)
+        ports = self._view.ports
+        label = self._labels.bypass(member, port := ports[member][neighbour])
+        plan[member].backups[port] = ports[member][path[1]], label
         for node, hop in pairwise(path[1:]):
-            plan[node].bypasses[label] = Transit(self.view.port(node, hop), hop == neighbour)
+            plan[node].bypasses[label] = ports[node][hop], hop == neighbour
 
     def _outer_backup(self, member: int, neighbour: int) -> Path | None:
         if (member, neighbour) not in self._outer_backups:
-            self._outer_backups[member, neighbour] = way_round(self.view.graph, member, neighbour)
+            self._outer_backups[member, neighbour] = way_round(self._graph, member, neighbour)
         return self._outer_backups[member, neighbour]

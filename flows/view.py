@@ -1,59 +1,46 @@
-"""The network as one controller believes it to be."""
+"""The network as a controller believes it to be."""
 
-import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from functools import cached_property
 
 import numpy as np
 
 from flows.paths.bulk import Network, Tree
 from flows.paths.search import Graph
 from topologies.constellation import Constellation, link_array
-from topologies.orbits.earth import LIGHT_KM_S
 from topologies.wiring import Link, Wire
 
 #: For each station, the shortest paths to it from every satellite.
 Routes = dict[int, Tree]
 
 
-class Metric:
-    """Light time in whole microseconds, with everything where it was at one moment."""
-
-    def __init__(self, sky: Constellation, t_s: float) -> None:
-        self.stations = sky.stations
-        self._at: list[list[float]] = (sky.positions(t_s) * (1e6 / LIGHT_KM_S)).tolist()
-
-    def __call__(self, a: int, b: int) -> int:
-        return max(1, round(math.dist(self._at[a], self._at[b])))
-
-
 class View:
-    def __init__(self, metric: Metric, wires: Iterable[Wire]) -> None:
-        self.metric = metric
-        self.stations = metric.stations
-        self.wires: dict[Link, Wire] = {}
+    """Links that cost their light time at one moment, in whole microseconds. It never changes."""
+
+    def __init__(self, sky: Constellation, wires: Iterable[Wire], t_s: float) -> None:
+        self.stations = sky.stations
+        self.wires = {wire.link: wire for wire in wires}
+        self._links = link_array(self.wires)
+        self._costs = np.maximum(np.rint(sky.delays_s(self._links, t_s) * 1e6), 1)
         #: Stations appear only as neighbours, so no path leads through one.
-        self.graph: Graph = {satellite: {} for satellite in range(self.stations.start)}
-        for wire in wires:
-            self.add(wire)
+        self.graph: Graph = {satellite: {} for satellite in sky.satellites}
+        #: node -> neighbour -> the node's port towards it
+        self.ports: list[dict[int, int]] = [{} for _ in sky.names]
+        for wire, cost in zip(self.wires.values(), self._costs.astype(int).tolist(), strict=True):
+            a, a_port, b, b_port = wire
+            self.ports[a][b], self.ports[b][a] = a_port, b_port
+            self.graph[a][b] = cost
+            if b < self.stations.start:
+                self.graph[b][a] = cost
 
-    def add(self, wire: Wire) -> None:
-        a, b = link = wire.link
-        self.wires[link] = wire
-        self.graph[a][b] = self.metric(a, b)
-        if b not in self.stations:
-            self.graph[b][a] = self.graph[a][b]
+    def network(self, failed: Collection[Link] = ()) -> Network:
+        working = np.ones(len(self._links), dtype=bool)
+        working[[self._rows[link] for link in failed if link in self.wires]] = False
+        return Network(self.stations, self._links[working], self._costs[working])
 
-    def remove(self, link: Link) -> None:
-        a, b = link
-        del self.wires[link], self.graph[a][b]
-        if b not in self.stations:
-            del self.graph[b][a]
+    def routes(self, failed: Collection[Link] = ()) -> Routes:
+        return {tree.root: tree for tree in self.network(failed).trees(self.stations)}
 
-    def port(self, node: int, neighbour: int) -> int:
-        wire = self.wires[(node, neighbour) if node < neighbour else (neighbour, node)]
-        return wire.a_port if wire.a == node else wire.b_port
-
-    def routes(self) -> Routes:
-        costs = np.array([self.graph[a][b] for a, b in self.wires], dtype=float)
-        network = Network(self.stations, link_array(self.wires), costs)
-        return {tree.root: tree for tree in network.trees(self.stations)}
+    @cached_property
+    def _rows(self) -> dict[Link, int]:
+        return {link: row for row, link in enumerate(self.wires)}

@@ -9,7 +9,7 @@ import numpy as np
 from controller.schemes import scheme_settings
 from flows.paths.bulk import Network
 from topologies.constellation import Constellation, link_array
-from topologies.contacts import ContactPlan
+from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError
 from topologies.failures import outages
 from topologies.orbits.earth import RADIUS_KM, length

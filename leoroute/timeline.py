@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from flows.switch.model import Crossing
 from leoroute.results.model import Event
-from topologies.contacts import ContactPlan
+from topologies.contacts.plan import ContactPlan
 from topologies.failures import Health, LinkConditions, Outage
 from topologies.wiring import Link, Wire, link_between
 

@@ -1,7 +1,8 @@
 """Satellites and stations in motion: where each is, and who can see whom."""
 
+from collections import defaultdict
 from collections.abc import Iterable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from topologies.wiring import Link, Wire, grid_wires, read_wires
 
 DEFAULT_MIN_ELEVATION_DEG = 10
 DEFAULT_STAR_CUTOFF_DEG = 70
+_STATIONS_AT_ONCE = 128
 
 
 class Constellation:
@@ -23,11 +25,11 @@ class Constellation:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        links, stations = scenario.links, scenario.ground.stations
+        shell, links, stations = scenario.constellation, scenario.links, scenario.ground.stations
         self.shell: OrbitShell = (
-            ElementShell(scenario.constellation.elements, scenario.epoch, bool(links.file))
-            if scenario.constellation.elements
-            else WalkerShell(scenario.constellation, scenario.epoch)
+            ElementShell(shell.elements, shell.shell, scenario.epoch, bool(links.file))
+            if shell.elements
+            else WalkerShell(shell, scenario.epoch)
         )
         self.satellites = range(sum(self.shell.plane_sizes))
         self.stations = range(len(self.satellites), len(self.satellites) + len(stations))
@@ -45,9 +47,13 @@ class Constellation:
             else grid_wires(self.shell, links.terminals, links.shift)
         )
         self.wire_ends = link_array(wire.link for wire in self.wires)
+        #: A satellite's ports up to this one face satellites, and those above it face stations.
+        self.space_ports = max([4, *(max(wire.a_port, wire.b_port) for wire in self.wires)])
+        #: From coming into view until a link works, in scenario time.
+        self.acquisition_s = links.acquisition_s / (scenario.time_scale or np.inf)
         default_cutoff = DEFAULT_STAR_CUTOFF_DEG if self.shell.has_seam and not links.file else 90
         self.polar_cutoff_deg = links.polar_cutoff_deg or default_cutoff
-        self._plane_of = np.repeat(np.arange(len(self.shell.plane_sizes)), self.shell.plane_sizes)
+        self.plane_of = np.repeat(np.arange(len(self.shell.plane_sizes)), self.shell.plane_sizes)
         lat, lon, metres = np.reshape([(s.lat, s.lon, s.elevation_m) for s in stations], (-1, 3)).T
         self._zenith = earth.zenith(lat, lon)
         self._ground = earth.surface_position(self._zenith, metres / 1000)
@@ -55,13 +61,25 @@ class Constellation:
 
     def node(self, name: str, among: range | None = None, place: str = "") -> int:
         """The number of a satellite or station; `place` says where the user wrote its name."""
+        return self.named(name, ": ".join(filter(None, (self.scenario.origin, place))), among)
+
+    def named(self, name: str, where: str, among: range | None = None) -> int:
         among = range(len(self.names)) if among is None else among
-        if (node := self._numbers.get(name, -1)) not in among:
+        node = self._numbers.get(name, -1)
+        if node < 0 and len(alike := self._by_folded_name.get(name.casefold(), [])) == 1:
+            node = alike[0]
+        if node not in among:
             kind = {self.stations: "station", self.satellites: "satellite"}.get(among, "name")
             hint = suggest(name, (self.names[other] for other in among))
-            where = ": ".join(filter(None, (self.scenario.origin, place)))
             raise InputError(f"{where}: unknown {kind} {name!r}; {hint}")
         return node
+
+    @cached_property
+    def _by_folded_name(self) -> dict[str, list[int]]:
+        nodes = defaultdict(list)
+        for node, name in enumerate(self.names):
+            nodes[name.casefold()].append(node)
+        return nodes
 
     def _positions(self, t_s: float) -> Floats:
         return np.vstack((self.shell.positions(t_s * self.scenario.time_scale), self._ground))
@@ -79,9 +97,20 @@ class Constellation:
         at = self.positions(t_s)
         a, b = self.wire_ends.T
         in_space = self.wire_ends[self._wires_usable(a, b, at[a], at[b])]
-        everyone = np.arange(len(self.stations))[:, None]
-        station, satellite = np.nonzero(self._in_view(everyone, at[None, : len(self.satellites)]))
-        return np.vstack((in_space, np.column_stack((satellite, station + self.stations.start))))
+        return np.vstack((in_space, self.ground_links(t_s)))
+
+    def ground_links(self, t_s: float) -> Ints:
+        """Each station with every satellite in its view."""
+        at = self.positions(t_s)[: len(self.satellites)]
+        horizons = earth.dot(self._ground, self._zenith)
+        found = [link_array(())]
+        # A product of matrices finds the few satellites above each horizon, a block at a time.
+        for first in range(0, len(self.stations), _STATIONS_AT_ONCE):
+            block = slice(first, first + _STATIONS_AT_ONCE)
+            rows, satellites = np.nonzero(self._zenith[block] @ at.T >= horizons[block, None])
+            pairs = np.column_stack((satellites, rows + first + self.stations.start))
+            found.append(pairs[self._in_view(rows + first, at[satellites])])
+        return np.vstack(found)
 
     def visible(self, links: Ints, t_s: Floats) -> Bools:
         """Whether geometry allows each row's link, each at a time of its own."""
@@ -106,7 +135,7 @@ class Constellation:
         links = self.scenario.links
         latitude = np.maximum(abs(earth.latitude_deg(at_a)), abs(earth.latitude_deg(at_b)))
         usable: Bools = (
-            ((self._plane_of[a] == self._plane_of[b]) | (latitude <= self.polar_cutoff_deg))
+            ((self.plane_of[a] == self.plane_of[b]) | (latitude <= self.polar_cutoff_deg))
             & (earth.clearance_km(at_a, at_b) > links.grazing_km)
             & (earth.length(at_a - at_b) <= (links.max_range_km or np.inf))
         )

@@ -8,14 +8,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from topologies.contacts import ContactPlan
+from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError
 from topologies.scenario.model import Failure
 from topologies.wiring import Link, Wire, link_between
 
 MAX_OUTAGES = 200_000
 
-Kind = Literal["link", "satellite", "on_path", "controller"]
+Kind = Literal["link", "satellite", "on_path", "controller", "ground_centre"]
 
 
 @dataclass(frozen=True)
@@ -66,15 +66,16 @@ def _expand(
         for link in sorted(draws.sample(links, round(failure.fraction * len(links)))):
             yield outage("link", *link)
     elif failure.mtbf_s and failure.mttr_s:
-        for wire in sky.wires:
+        salt = draws.random()
+        for link in sorted({c.wire.link for c in plan.contacts if c.wire.b in sky.satellites}):
             # A stream for each link, so that a longer run starts as the shorter one did.
-            own, t_s = random.Random(draws.random()), start_s
+            own, t_s = random.Random(f"{salt} {link}"), start_s
             while (t_s := t_s + own.expovariate(1 / failure.mtbf_s)) < min(end_s, plan.horizon_s):
                 repaired_s = t_s + own.expovariate(1 / failure.mttr_s)
-                yield Outage("link", wire.link, t_s, repaired_s, failure.silent)
+                yield Outage("link", link, t_s, repaired_s, failure.silent)
                 t_s = repaired_s
     else:
-        yield outage("controller")
+        yield outage("controller" if failure.controller else "ground_centre")
 
 
 def _check_linked(plan: ContactPlan, a: int, b: int, place: str) -> None:

@@ -13,7 +13,7 @@ from mininet.topo import Topo
 
 from topologies import addresses
 from topologies.constellation import Constellation
-from topologies.contacts import ContactPlan
+from topologies.contacts.plan import ContactPlan
 
 
 def switch_names(sky: Constellation) -> list[str]:

@@ -2,14 +2,20 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from topologies.errors import InputError
+from topologies.files.text import read_lines
+from topologies.orbits.earth import length
 from topologies.orbits.shell import OrbitShell
-from topologies.textfile import read_lines
 
 FORE, AFT, EAST, WEST = 1, 2, 3, 4
+_SPARE_PEERS = 5
 
 #: Two node numbers, the lower first. Satellites are numbered from zero, and stations after them.
 Link = tuple[int, int]
@@ -37,7 +43,10 @@ class Wire(NamedTuple):
 
 
 def grid_wires(shell: OrbitShell, terminals: int, shift: int) -> list[Wire]:
-    """A ring in each plane, and links between planes. Tiny shells get each pair only once."""
+    """A ring in each plane, and links between planes. Tiny shells get each pair only once.
+
+    With three terminals the links between planes are candidates, the preferred ones first.
+    """
     wires: dict[Link, Wire] = {}
 
     def add(wire: Wire) -> None:
@@ -59,7 +68,19 @@ def grid_wires(shell: OrbitShell, terminals: int, shift: int) -> list[Wire]:
             if not busy & {west, east}:
                 busy |= {west, east}
                 add(Wire(west, EAST, east, EAST))
+        for west, east in _nearby_pairs(shell):
+            add(Wire(west, EAST, east, EAST))
     return list(wires.values())
+
+
+def _nearby_pairs(shell: OrbitShell) -> Iterator[tuple[int, int]]:
+    """Each satellite with the few in the next plane that stay nearest to it over an orbit."""
+    planes = shell.planes()
+    samples = np.array([shell.positions(seconds) for seconds in np.linspace(0, 5400, 7)])
+    for west, east in pairwise(planes if shell.has_seam else planes + planes[:1]):
+        apart = length(samples[:, west, None] - samples[:, None, east]).mean(axis=0)
+        for peers in np.argsort(apart.round(3), axis=1, kind="stable")[:, :_SPARE_PEERS].T:
+            yield from zip(west, (peers + east.start).tolist(), strict=True) if west != east else ()
 
 
 def read_wires(path: Path, shell: OrbitShell) -> list[Wire]:
@@ -70,6 +91,9 @@ def read_wires(path: Path, shell: OrbitShell) -> list[Wire]:
     ports: Counter[int] = Counter()
     for number, line in read_lines(path):
         ends = [end for end in re.split(r'[\s,;"]+', line.lower()) if end]
+        is_title = not wires and not any(re.fullmatch(r"s?[\d_]+", end) for end in ends[:1])
+        if is_title or not ends:
+            continue
         if len(ends) != 2:
             raise InputError(f"{path}, line {number}: expected two satellites, not {line[:40]!r}")
         if unknown := [end for end in ends if end not in known]:

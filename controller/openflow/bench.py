@@ -21,7 +21,7 @@ class Conditions:
     #: The monotonic clock at scenario time 0; None until the network is up.
     origin: float | None = None
     broken: frozenset[Link] = frozenset()
-    cut_off_roles: frozenset[str] = frozenset()
+    ground_cut_off: bool = False
 
 
 @dataclass(frozen=True)

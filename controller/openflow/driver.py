@@ -15,7 +15,7 @@ from controller.plane import ControlPlane
 from controller.schemes import make_agents
 from flows.switch.rules import RuleSet
 from topologies.addresses import node_of_datapath
-from topologies.contacts import ContactPlan
+from topologies.contacts.plan import ContactPlan
 
 LOG = logging.getLogger("leoroute")
 
@@ -121,7 +121,7 @@ class Driver:
         if isinstance(item, bench.Conditions):
             self._origin = item.origin
             self._medium.instant = item.origin is None
-            self._medium.set_faults(item.broken, item.cut_off_roles)
+            self._medium.set_faults(item.broken, item.ground_cut_off)
         elif isinstance(item, ofp_event.EventOFPStateChange):
             self._take_connection(item.datapath, item.state == handler.MAIN_DISPATCHER)
         elif (node := self._node_of(item.msg.datapath)) is not None:

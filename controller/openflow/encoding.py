@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 from controller.openflow.runtime import ofproto, ofproto_protocol, parser
-from flows.switch.rules import MPLS, Action, Change, Flow, Group, cookie
+from flows.switch.rules import MPLS, Action, Change, Flow, Group
 
 # Messages depend only on the protocol version. With one bundle number and one transaction number
 # throughout, the bytes of a rule can be kept and sent to any switch.
@@ -21,7 +21,7 @@ def bundle(change: Change) -> bytes:
             _control(ofproto.ONF_BCT_OPEN_REQUEST),
             *(_group(ofproto.OFPGC_ADD, *entry) for entry in change.new_groups.items()),
             *(_group(ofproto.OFPGC_MODIFY, *entry) for entry in change.changed_groups.items()),
-            *map(_add_flow, change.new_flows),
+            *(_add_flow(*entry) for entry in change.new_flows.items()),
             *map(_delete_flow, change.stale_cookies),
             *(_group(ofproto.OFPGC_DELETE, group_id, ()) for group_id in change.stale_groups),
             _control(ofproto.ONF_BCT_COMMIT_REQUEST),
@@ -45,19 +45,19 @@ def _control(kind: int) -> bytes:
 
 
 @lru_cache(maxsize=1 << 15)
-def _add_flow(flow: Flow) -> bytes:
+def _add_flow(cookie: int, flow: Flow) -> bytes:
     instructions = []
     if flow.actions:
         actions = list(_actions(flow.actions))
         instructions.append(parser.OFPInstructionActions(ofproto.OFPIT_APPLY_ACTIONS, actions))
     if flow.metadata is not None:
-        instructions.append(parser.OFPInstructionWriteMetadata(flow.metadata, _ALL_BITS))
+        instructions.append(parser.OFPInstructionWriteMetadata(*flow.metadata))
     if flow.goto is not None:
         instructions.append(parser.OFPInstructionGotoTable(flow.goto))
     return _bundled(
         parser.OFPFlowMod(
             _ANY_SWITCH,
-            cookie=cookie(flow),
+            cookie=cookie,
             table_id=flow.table,
             priority=flow.priority,
             match=parser.OFPMatch(**dict(flow.match)),
@@ -67,11 +67,11 @@ def _add_flow(flow: Flow) -> bytes:
 
 
 @lru_cache(maxsize=1 << 15)
-def _delete_flow(digest: int) -> bytes:
+def _delete_flow(cookie: int) -> bytes:
     return _bundled(
         parser.OFPFlowMod(
             _ANY_SWITCH,
-            cookie=digest,
+            cookie=cookie,
             cookie_mask=_ALL_BITS,
             table_id=ofproto.OFPTT_ALL,
             command=ofproto.OFPFC_DELETE,
@@ -94,7 +94,7 @@ def _actions(actions: Iterable[Action]) -> Iterator[Any]:
     for verb, value, field in actions:
         match verb:
             case "output":
-                yield parser.OFPActionOutput(value)
+                yield parser.OFPActionOutput(value, ofproto.OFPCML_NO_BUFFER)
             case "group":
                 yield parser.OFPActionGroup(value)
             case "push":

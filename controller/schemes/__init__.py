@@ -2,52 +2,80 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any
+from functools import partial
+from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import ConfigDict
 
 from controller.agent import Address, Agent
-from controller.schemes.central import central_agents
-from topologies.contacts import ContactPlan
+from controller.schemes import linkstate, plugins
+from controller.schemes.central import CentralSettings, central_agents
+from controller.schemes.router import router_agents
+from controller.schemes.sr import SrSettings, sr_agents
+from controller.schemes.xy import XySettings, xy_agents
+from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError, suggest
 from topologies.scenario.model import Routing, Scenario, Table
 from topologies.scenario.validation import validated
 
+FRROUTING = "frrouting"
 
-class CentralSettings(Table):
-    refresh_s: Annotated[float, Field(ge=0.1)] = 2
+
+class FrrSettings(Table):
+    costs: Literal["delay", "hops"] = "delay"
+
+
+class _AnySettings(Table):
+    model_config = ConfigDict(extra="allow")
 
 
 @dataclass(frozen=True)
 class Scheme:
     settings: type[Table]
     #: Makes the agents from the plan, the ground centre's station and the settings.
-    agents: Callable[[ContactPlan, int, Any], dict[Address, Agent]]
+    agents: Callable[[ContactPlan, int, Any], dict[Address, Agent]] | None
+    #: Whether the switches' rules alone decide where every packet goes.
+    is_static: bool = True
 
 
 SCHEMES = {
-    "sr": Scheme(
-        CentralSettings, lambda plan, site, s: central_agents(plan, site, True, s.refresh_s)
-    ),
-    "sr-central": Scheme(
-        CentralSettings, lambda plan, site, s: central_agents(plan, site, False, s.refresh_s)
-    ),
+    "sr": Scheme(SrSettings, sr_agents),
+    "sr-central": Scheme(CentralSettings, central_agents),
+    "xy": Scheme(XySettings, xy_agents, is_static=False),
+    "ospf-sur": Scheme(linkstate.SurSettings, linkstate.ospf_sur_agents),
+    "ospf-is": Scheme(linkstate.OspfSettings, linkstate.ospf_is_agents),
+    "ospf": Scheme(linkstate.OspfSettings, linkstate.ospf_agents),
+    FRROUTING: Scheme(FrrSettings, None, is_static=False),
 }
 
 
-def scheme_settings(scenario: Scenario) -> Table:
-    """The chosen scheme's settings. Those of other schemes are checked too."""
+def scheme_of(scenario: Scenario) -> Scheme:
+    name = scenario.routing.scheme
+    if scenario.scheme_file:
+        return Scheme(_AnySettings, partial(router_agents, plugins.router_in(scenario.scheme_file)))
+    if name in SCHEMES:
+        return SCHEMES[name]
+    if name in plugins.installed_names():
+        return Scheme(_AnySettings, partial(router_agents, plugins.installed_router(name)))
+    hint = suggest(name, [*SCHEMES, *plugins.installed_names()])
+    raise InputError(f"{scenario.origin}: routing.scheme: unknown scheme {name!r}; {hint}")
+
+
+def scheme_settings(scenario: Scenario, name: str | None = None) -> Any:
+    """The settings of the chosen scheme, or of the named one. All others are checked too."""
     routing, origin = scenario.routing, scenario.origin
-    if routing.scheme not in SCHEMES:
-        hint = suggest(routing.scheme, SCHEMES)
-        raise InputError(f"{origin}: routing.scheme: unknown scheme {routing.scheme!r}; {hint}")
+    models = {known: scheme.settings for known, scheme in SCHEMES.items()}
+    models[routing.scheme] = scheme_of(scenario).settings
+    name = name or routing.scheme
     settings = {}
-    for name, table in {routing.scheme: {}, **(routing.model_extra or {})}.items():
-        if name not in SCHEMES:
-            hint = suggest(name, [*Routing.model_fields, *SCHEMES])
-            raise InputError(f"{origin}: routing.{name}: unknown key; {hint}")
-        settings[name] = validated(SCHEMES[name].settings, table, origin, f"routing.{name}")
-    return settings[routing.scheme]
+    for key, table in {name: {}, **(routing.model_extra or {})}.items():
+        # A table for a scheme in a file may stand beside the others, but a slip may not.
+        if key not in models and (nearest := suggest(key, [*Routing.model_fields, *SCHEMES])):
+            is_slip = nearest.startswith("did you") and key not in plugins.installed_names()
+            if is_slip or not isinstance(table, dict):
+                raise InputError(f"{origin}: routing.{key}: unknown key; {nearest}")
+        settings[key] = validated(models.get(key, _AnySettings), table, origin, f"routing.{key}")
+    return settings[name]
 
 
 def ground_centre(plan: ContactPlan) -> int:
@@ -62,5 +90,9 @@ def ground_centre(plan: ContactPlan) -> int:
 
 def make_agents(plan: ContactPlan) -> dict[Address, Agent]:
     scenario = plan.sky.scenario
-    settings = scheme_settings(scenario)
-    return SCHEMES[scenario.routing.scheme].agents(plan, ground_centre(plan), settings)
+    if not (agents := scheme_of(scenario).agents):
+        raise InputError(
+            f"{scenario.origin}: routing.scheme: {FRROUTING} is made of real routing daemons, "
+            "so only `leoroute run` can start it"
+        )
+    return agents(plan, ground_centre(plan), scheme_settings(scenario))

@@ -46,16 +46,21 @@ class Network:
     def by_delay(cls, sky: Constellation, links: Ints, t_s: float) -> "Network":
         return cls(sky.stations, links, sky.delays_s(links, t_s))
 
-    def trees(self, roots: Sequence[int]) -> list[Tree]:
+    def search(self, roots: Sequence[int], within: float = np.inf) -> tuple[Floats, Ints]:
+        """A row of costs and a row of next hops for each root."""
         count, nodes = len(self._stations), self._stations.stop
         starts = [root + count if root in self._stations else root for root in roots]
-        costs, hops = dijkstra(self._matrix, indices=starts, return_predecessors=True)
-        hops = np.where(hops >= nodes, hops - count, hops)
-        trees = []
-        for root, cost, hop in zip(roots, costs, hops, strict=True):
-            cost[root], hop[root] = 0, -1
-            trees.append(Tree(root, cost[:nodes].tolist(), hop[:nodes].tolist()))
-        return trees
+        costs, before = dijkstra(
+            self._matrix, indices=starts, return_predecessors=True, limit=within
+        )
+        hops = np.where(before >= nodes, before - count, before).astype(np.intp)
+        own = np.arange(len(roots)), np.array(roots, dtype=np.intp)
+        costs[own], hops[own] = 0, -1
+        return costs[:, :nodes], hops[:, :nodes]
+
+    def trees(self, roots: Sequence[int]) -> list[Tree]:
+        costs, hops = self.search(roots)
+        return [Tree(*row) for row in zip(roots, costs.tolist(), hops.tolist(), strict=True)]
 
     def tree(self, root: int) -> Tree:
         return self.trees([root])[0]

@@ -57,3 +57,13 @@ def follow(hops: Mapping[int, int], source: int, target: int) -> Path:
 
 def links_of(path: Path) -> list[Link]:
     return [link_between(a, b) for a, b in pairwise(path)]
+
+
+def without_loops(path: Path) -> Path:
+    """Splicing two paths can visit a node twice; this leaves out what lies between."""
+    last_visit = {node: place for place, node in enumerate(path)}
+    kept, place = [], 0
+    while place < len(path):
+        kept.append(path[place])
+        place = last_visit[path[place]] + 1
+    return tuple(kept)

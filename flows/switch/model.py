@@ -6,14 +6,27 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Literal, NamedTuple
 
-from flows.switch.rules import IN_PORT, IPV4, MPLS, Action, Change, Flow, Group, Value, cookie
+from flows.switch.rules import (
+    CONTROLLER,
+    FORGET_IN_PORT,
+    IN_PORT,
+    IPV4,
+    MPLS,
+    Action,
+    Change,
+    Flow,
+    Group,
+    Value,
+)
 from topologies.addresses import HOST_PORT
 from topologies.wiring import Wire
 
 MAX_LABELS = 3
 _FIRST_TTL = 64
 
-Fate = Literal["delivered", "no rule", "no live port", "lost on link", "label overflow", "loop"]
+Fate = Literal[
+    "delivered", "no rule", "no live port", "lost on link", "label overflow", "loop", "to agent"
+]
 
 
 class Packet(NamedTuple):
@@ -21,6 +34,10 @@ class Packet(NamedTuple):
 
     ipv4_dst: str
     labels: tuple[tuple[int, int], ...] = ()
+    #: A scheme's own header, between the labels and the IP packet. Only agents can read it.
+    header: bytes = b""
+    #: What the engine needs to send the packet on. An agent leaves it as it is.
+    cargo: object = None
 
 
 class _Dropped(Exception):
@@ -31,23 +48,20 @@ class _Dropped(Exception):
 class ModelSwitch:
     def __init__(self) -> None:
         self.groups: dict[int, Group] = {}
-        self._by_cookie: dict[int, Flow] = {}
-        # table -> the fields that some flows match -> their values -> priority -> flow
-        self._tables: dict[int, dict[tuple[str, ...], dict[tuple[Value, ...], dict[int, Flow]]]]
+        self.flows: dict[int, Flow] = {}
+        # table -> the fields that some flows match -> their values -> priority -> cookie
+        self._tables: dict[int, dict[tuple[str, ...], dict[tuple[Value, ...], dict[int, int]]]]
         self._tables = defaultdict(lambda: defaultdict(dict))
-
-    @property
-    def flows(self) -> frozenset[Flow]:
-        return frozenset(self._by_cookie.values())
 
     def apply(self, change: Change) -> None:
         self.groups |= {**change.new_groups, **change.changed_groups}
-        for flow in change.new_flows:
-            if replaced := self._slot(flow).get(flow.priority):
-                del self._by_cookie[cookie(replaced)]
-            self._slot(flow)[flow.priority] = self._by_cookie[cookie(flow)] = flow
-        for digest in change.stale_cookies:
-            if stale := self._by_cookie.pop(digest, None):
+        for cookie, flow in change.new_flows.items():
+            slot = self._slot(flow)
+            if flow.priority in slot:
+                del self.flows[slot[flow.priority]]
+            slot[flow.priority], self.flows[cookie] = cookie, flow
+        for cookie in change.stale_cookies:
+            if stale := self.flows.pop(cookie, None):
                 del self._slot(stale)[stale.priority]
         for group_id in change.stale_groups:
             del self.groups[group_id]
@@ -60,16 +74,20 @@ class ModelSwitch:
         metadata = 0
         try:
             while table is not None and (flow := self._lookup(table, packet, in_port, metadata)):
+                if FORGET_IN_PORT in flow.actions:
+                    in_port = 0
                 port, packet = self._execute(flow.actions, packet, in_port, is_live)
                 if port is not None:
                     return port, packet
                 table = flow.goto
-                metadata = metadata if flow.metadata is None else flow.metadata
+                if flow.metadata:
+                    value, mask = flow.metadata
+                    metadata = metadata & ~mask | value & mask
         except _Dropped as dropped:
             return dropped.fate
         return "no rule"
 
-    def _slot(self, flow: Flow) -> dict[int, Flow]:
+    def _slot(self, flow: Flow) -> dict[int, int]:
         names = tuple(name for name, _ in flow.match)
         return self._tables[flow.table][names].setdefault(tuple(v for _, v in flow.match), {})
 
@@ -79,12 +97,12 @@ class ModelSwitch:
             fields.update(eth_type=MPLS, mpls_label=labels[-1][0], mpls_bos=int(len(labels) == 1))
         else:
             fields.update(eth_type=IPV4, ipv4_dst=packet.ipv4_dst)
-        hits = (
-            flow
+        hits = [
+            hit
             for names, by_values in self._tables[table].items()
-            for flow in by_values.get(tuple(fields.get(name, "") for name in names), {}).values()
-        )
-        return max(hits, key=lambda flow: flow.priority, default=None)
+            for hit in by_values.get(tuple([fields.get(name, "") for name in names]), {}).items()
+        ]
+        return self.flows[max(hits)[1]] if hits else None
 
     def _execute(
         self, actions: Iterable[Action], packet: Packet, in_port: int, live: Callable[[int], bool]
@@ -94,7 +112,7 @@ class ModelSwitch:
                 if action.value != in_port:
                     return in_port if action.value == IN_PORT else int(action.value), packet
             elif action.verb == "group":
-                buckets = self.groups[int(action.value)]
+                buckets = self.groups.get(int(action.value), ())
                 if not (bucket := next((b for b in buckets if live(b.watch_port)), None)):
                     raise _Dropped("no live port")
                 return self._execute(_action_set(bucket.actions), packet, in_port, live)
@@ -168,6 +186,8 @@ def walk(
         port, packet = outcome
         if port == HOST_PORT and not packet.labels:
             return Walk("delivered", node, crossings)
+        if port == CONTROLLER:
+            return Walk("to agent", node, crossings)
         if not (wire := working_wire(node, port)):
             return Walk("lost on link", node, crossings)
         sender, (node, in_port) = node, wire.far_end(node)

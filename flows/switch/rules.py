@@ -1,14 +1,15 @@
 """OpenFlow rules as plain values, and the difference between two sets of them."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping, Set
 from dataclasses import dataclass, field
-from functools import lru_cache
 from hashlib import blake2b
 from typing import Literal, NamedTuple
 
 IPV4, ARP, MPLS = 0x0800, 0x0806, 0x8847
 #: Output to the port that the packet came in on. Naming that port by number is ignored.
 IN_PORT = 0xFFFFFFF8
+#: Output to the switch's agent.
+CONTROLLER = 0xFFFFFFFD
 
 Value = int | str
 
@@ -45,6 +46,8 @@ def set_ttl(ttl: int) -> Action:
 
 
 DEC_TTL = Action("dec_ttl")
+#: Open vSwitch's way to let a packet leave by any port, the one that it came in on included.
+FORGET_IN_PORT = set_field("in_port", 0)
 
 
 class Flow(NamedTuple):
@@ -53,17 +56,17 @@ class Flow(NamedTuple):
     match: tuple[tuple[str, Value], ...]
     actions: tuple[Action, ...] = ()
     goto: int | None = None
-    metadata: int | None = None
+    #: The value to write, and its mask.
+    metadata: tuple[int, int] | None = None
 
 
 def matching(**fields: Value) -> tuple[tuple[str, Value], ...]:
     return tuple(fields.items())
 
 
-@lru_cache(maxsize=1 << 16)
-def cookie(flow: Flow) -> int:
-    """A digest of the whole flow, by which a new controller knows what a switch holds."""
-    return int.from_bytes(blake2b(repr(flow).encode(), digest_size=8).digest()) >> 1
+def digest(value: object) -> int:
+    """63 bits that are the same in every process."""
+    return int.from_bytes(blake2b(repr(value).encode(), digest_size=8).digest()) >> 1
 
 
 class Bucket(NamedTuple):
@@ -77,8 +80,26 @@ Group = tuple[Bucket, ...]
 
 @dataclass(frozen=True)
 class RuleSet:
-    flows: frozenset[Flow] = frozenset()
+    #: By cookie: a digest of the whole flow, by which a new controller knows what a switch holds.
+    flows: Mapping[int, Flow] = field(default_factory=dict)
     groups: Mapping[int, Group] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, *flows: Flow, groups: Mapping[int, Group] | None = None) -> "RuleSet":
+        return cls({digest(flow): flow for flow in flows}, groups or {})
+
+    @classmethod
+    def union(cls, pieces: Iterable["RuleSet"]) -> "RuleSet":
+        flows: dict[int, Flow] = {}
+        groups: dict[int, Group] = {}
+        for piece in pieces:
+            flows.update(piece.flows)
+            if piece.groups:
+                groups.update(piece.groups)
+        return cls(flows, groups)
+
+    def __len__(self) -> int:
+        return len(self.flows) + len(self.groups)
 
 
 @dataclass(frozen=True)
@@ -91,7 +112,7 @@ class Change:
 
     new_groups: Mapping[int, Group]
     changed_groups: Mapping[int, Group]
-    new_flows: list[Flow]
+    new_flows: Mapping[int, Flow]
     stale_cookies: list[int]
     stale_groups: list[int]
 
@@ -103,19 +124,19 @@ class Installed:
     """What a switch holds. Of rules that were there before us, only the numbers are known."""
 
     def __init__(self, cookies: Collection[int] = (), group_ids: Collection[int] = ()) -> None:
-        self._cookies = set(cookies)
+        self._cookies: Set[int] = set(cookies)
         self._groups: Mapping[int, Group | None] = dict.fromkeys(group_ids)
 
     def update(self, desired: RuleSet) -> Change:
         """The change that turns these rules into the desired ones, taken as made from now on."""
-        flows = {cookie(flow): flow for flow in desired.flows}
-        differing = {n: g for n, g in desired.groups.items() if self._groups.get(n) != g}
+        flows, held = desired.flows, self._groups
+        differing = {n: g for n, g in desired.groups.items() if held.get(n) != g}
         change = Change(
-            new_groups={n: group for n, group in differing.items() if n not in self._groups},
-            changed_groups={n: group for n, group in differing.items() if n in self._groups},
-            new_flows=[flows[digest] for digest in sorted(flows.keys() - self._cookies)],
+            new_groups={n: group for n, group in differing.items() if n not in held},
+            changed_groups={n: group for n, group in differing.items() if n in held},
+            new_flows={cookie: flows[cookie] for cookie in sorted(flows.keys() - self._cookies)},
             stale_cookies=sorted(self._cookies - flows.keys()),
-            stale_groups=sorted(self._groups.keys() - desired.groups.keys()),
+            stale_groups=sorted(held.keys() - desired.groups.keys()),
         )
-        self._cookies, self._groups = set(flows), desired.groups
+        self._cookies, self._groups = flows.keys(), desired.groups
         return change

@@ -16,7 +16,7 @@ from controller import launch
 from controller.openflow import bench
 from controller.openflow.listening import DEFAULT_PORT, SCENARIO_VARIABLE, SCHEME_VARIABLE
 from leoroute.emulator.fabric import CONTROLLER_IP
-from topologies.contacts import ContactPlan
+from topologies.contacts.plan import ContactPlan
 from topologies.errors import LeorouteError
 from topologies.scenario.files import as_table, as_toml
 

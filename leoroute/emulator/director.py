@@ -14,7 +14,7 @@ from leoroute.emulator.control import ControllerProcess
 from leoroute.emulator.links import LinkEngine
 from leoroute.emulator.tracer import Trace, Tracer
 from leoroute.timeline import Changes, Timeline
-from topologies.contacts import ContactPlan
+from topologies.contacts.plan import ContactPlan
 from topologies.failures import Health, Outage
 from topologies.wiring import Link, Wire
 

@@ -17,7 +17,7 @@ from leoroute.emulator.system import linux
 from leoroute.emulator.system.openvswitch import OpenVswitch
 from leoroute.emulator.system.tap import Tap, netlink_socket
 from topologies.addresses import HOST_PORT, LINK_MTU, datapath_id
-from topologies.contacts import ContactPlan
+from topologies.contacts.plan import ContactPlan
 from topologies.mininet_topo import switch_names
 
 #: Like every address here, it exists only inside the run's namespaces.

@@ -19,7 +19,7 @@ from leoroute.emulator.links import LinkEngine
 from leoroute.emulator.nodes import OrbitLink, OrbitSwitch
 from leoroute.emulator.system.linux import NetworkNamespace, is_listening
 from leoroute.emulator.tracer import Tracer
-from topologies.contacts import ContactPlan
+from topologies.contacts.plan import ContactPlan
 from topologies.errors import LeorouteError
 from topologies.mininet_topo import ConstellationTopo, host_names
 from topologies.wiring import Wire, link_between

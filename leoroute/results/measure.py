@@ -8,7 +8,7 @@ import numpy as np
 from flows.paths.bulk import Network
 from leoroute.results.model import Delay, TrafficResult
 from topologies.constellation import link_array
-from topologies.contacts import ContactPlan
+from topologies.contacts.plan import ContactPlan
 from topologies.failures import Health
 from topologies.orbits.earth import Floats
 from topologies.scenario.model import Traffic

@@ -22,6 +22,6 @@ def cuts(count: int, **more: Any) -> list[dict[str, Any]]:
 
 
 def lost_around(result: Result, t_s: float, after_s: float = 1.2) -> int:
-    """The first traffic's packets that were in flight at that time, or sent soon after, and lost."""
+    """The first traffic's lost packets that were in flight at that time, or sent soon after."""
     packets: Any = result._measurements[0]
     return int(((packets.lost_s > t_s - 0.3) & (packets.lost_s < t_s + after_s)).sum())

@@ -94,7 +94,10 @@ class ModelNetwork:
         return itertools.permutations(self.sky.stations, 2)
 
     def rules(self):
-        return {node: (switch.flows, dict(switch.groups)) for node, switch in self.switches.items()}
+        return {
+            node: (dict(switch.flows), dict(switch.groups))
+            for node, switch in self.switches.items()
+        }
 
     def _working_ports(self):
         wires = [wire for link, wire in self.planned.items() if link not in self.failed]

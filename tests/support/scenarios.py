@@ -9,7 +9,7 @@ import pytest
 
 from leoroute import load_scenario
 from topologies.constellation import Constellation
-from topologies.contacts import ContactPlan
+from topologies.contacts.plan import ContactPlan
 
 ROOT = Path(__file__).resolve().parents[2]
 LEOROUTE = [sys.executable, "-P", "-m", "leoroute"]

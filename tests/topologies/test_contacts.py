@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.support.scenarios import plan_of
-from topologies.contacts import REPOINT_S
+from topologies.contacts.contact import REPOINT_S
 
 
 @pytest.fixture(scope="module")

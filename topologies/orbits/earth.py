@@ -15,13 +15,14 @@ GM_KM3_S2 = 398_600.8
 LIGHT_KM_S = 299_792.458
 _FLATTENING = 1 / 298.26
 _TURN_RAD_S = 7.292115855e-5
-_J2000 = datetime(2000, 1, 1, 12, tzinfo=UTC)
+J2000 = datetime(2000, 1, 1, 12, tzinfo=UTC)
+J2000_DAY = 2_451_545.0
 
 
 def julian_date(moment: datetime) -> tuple[float, float]:
     """Whole days and a fraction, kept apart because one float resolves only 40 µs."""
-    since = moment - _J2000
-    return 2_451_545.0 + since.days, (since.seconds + since.microseconds / 1e6) / 86_400
+    since = moment - J2000
+    return J2000_DAY + since.days, (since.seconds + since.microseconds / 1e6) / 86_400
 
 
 def earth_fixed(inertial: Floats, epoch: datetime, seconds: Floats | float) -> Floats:

@@ -1,29 +1,46 @@
 """A shell of real satellites, propagated by SGP4."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 from sgp4.api import SGP4_ERRORS, SatrecArray
-from sgp4.conveniences import sat_epoch_datetime
 
 from topologies.errors import InputError
+from topologies.files.text import read_text
 from topologies.orbits import planes as layout
-from topologies.orbits.earth import RADIUS_KM, Floats, Ints, earth_fixed, julian_date
+from topologies.orbits.earth import (
+    J2000,
+    J2000_DAY,
+    RADIUS_KM,
+    Floats,
+    Ints,
+    earth_fixed,
+    julian_date,
+)
+from topologies.orbits.omm import read_omm
 from topologies.orbits.shell import OrbitShell
-from topologies.orbits.tle import Elements, read_tle
+from topologies.orbits.tle import ElementFile, Elements, read_tle
+from topologies.scenario.model import MAX_SATELLITES
+
+_DECAYED = 6  # SGP4's code
+_LOWEST_ORBIT = 1 + 120 / RADIUS_KM
 
 
 class ElementShell(OrbitShell):
-    def __init__(self, path: Path, epoch: datetime | None, keep_all: bool) -> None:
+    def __init__(
+        self, path: Path, shell: int | None, epoch: datetime | None, keep_all: bool
+    ) -> None:
         """With `keep_all` no satellite is left out, because a link file counts on each."""
-        file = read_tle(path)
+        file = _read_elements(path)
         listed = file.satellites
         self._path = path
-        self.epoch = epoch or max(sat_epoch_datetime(entry.record) for entry in listed)
+        self.epoch = epoch or max(_epoch_of(entry) for entry in listed)
         self._day, self._fraction = julian_date(self.epoch)
         mean, reasons = self._mean_elements(listed)
+        if not (keep_all or file.grid):
+            reasons |= _duplicates(listed)
         usable = np.setdiff1d(np.arange(len(listed)), list(reasons)).astype(np.intp)
         if reasons and (keep_all or file.grid or not len(usable)):
             index, reason = next(iter(reasons.items()))
@@ -33,7 +50,13 @@ class ElementShell(OrbitShell):
         elif keep_all:
             planes = layout.group_planes(mean, usable)
         else:
-            planes = _working_planes(listed, mean, usable, reasons)
+            shells = layout.find_shells(mean, usable)
+            self.shells = [layout.describe_shell(mean, members) for members in shells]
+            if (shell or 1) > len(shells):
+                raise InputError(f"{path}: has no shell {shell}; choose from 1 to {len(shells)}")
+            chosen = shells[(shell or 1) - 1]
+            reasons |= layout.strangers(mean, usable, shells, chosen)
+            planes = _working_planes(listed, mean, chosen, reasons)
         self.plane_sizes = [len(plane) for plane in planes]
         self.has_seam = layout.has_seam(mean, planes)
         self.left_out = [(listed[index].name, reasons[index]) for index in sorted(reasons)]
@@ -79,21 +102,52 @@ class ElementShell(OrbitShell):
         for index, entry in enumerate(listed):
             record = entry.record
             # Propagating leaves the mean elements for that moment in the record.
-            if error := record.sgp4(self._day, self._fraction)[0]:
-                reasons[index] = f"cannot be followed to the epoch ({SGP4_ERRORS[error]})"
+            error, position, _ = record.sgp4(self._day, self._fraction)
+            if error == _DECAYED or (not error and record.am < _LOWEST_ORBIT):
+                reasons[index] = "has decayed by the epoch"
+            elif error or not np.isfinite(position).all():
+                cause = SGP4_ERRORS.get(error, "its elements are impossible")
+                reasons[index] = f"cannot be followed to the epoch ({cause})"
             else:
                 rows[index] = record.am, record.im, record.Om, record.om + record.mm
         angles = np.degrees(rows[:, 1:]) % 360
         return layout.MeanElements(rows[:, 0] * RADIUS_KM, *angles.T), reasons
 
 
+def _read_elements(path: Path) -> ElementFile:
+    text = read_text(path)
+    records = read_omm(path, text)
+    file = read_tle(path, text) if records is None else ElementFile(records)
+    if not 1 <= (count := len(file.satellites)) <= MAX_SATELLITES:
+        raise InputError(f"{path}: has {count:,} element sets; give from 1 to {MAX_SATELLITES:,}")
+    return file
+
+
+def _epoch_of(entry: Elements) -> datetime:
+    """To the millisecond, which is as exact as a TLE, so that every form of a file agrees."""
+    days = entry.record.jdsatepoch - J2000_DAY + entry.record.jdsatepochF
+    return J2000 + timedelta(milliseconds=round(days * 86_400_000))
+
+
+def _duplicates(listed: list[Elements]) -> dict[int, str]:
+    newest: dict[str, int] = {}
+    for index in sorted(range(len(listed)), key=lambda index: _epoch_of(listed[index])):
+        newest[listed[index].number] = index
+    return {
+        index: "is a duplicate; the newest element set with its number is used"
+        for index, entry in enumerate(listed)
+        if entry.number and newest[entry.number] != index
+    }
+
+
 def _working_planes(
-    listed: list[Elements], mean: layout.MeanElements, usable: Ints, reasons: dict[int, str]
+    listed: list[Elements], mean: layout.MeanElements, members: Ints, reasons: dict[int, str]
 ) -> list[Ints]:
-    members, strangers = layout.largest_shell(mean, usable)
-    reasons.update(strangers)
     planes = []
-    for crowded in layout.group_planes(mean, members):
+    settled = layout.without_drifters(mean, members)
+    drifting = np.setdiff1d(members, settled).tolist()
+    reasons |= dict.fromkeys(drifting, "is between two planes")
+    for crowded in layout.group_planes(mean, settled):
         plane, spares = layout.without_spares(mean, crowded)
         planes.append(plane)
         for spare, working in spares.items():

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.spatial import KDTree
 
 from topologies.orbits.earth import RADIUS_KM, Floats, Ints
 
@@ -12,6 +13,8 @@ _SHELL_HEIGHT_KM = 4.0
 _SHELL_INCLINATION_DEG = 0.1
 # Planes of the densest shells flown are 5° apart.
 _PLANE_GAP_DEG = 2.0
+_PLANE_WIDTH_DEG = 1.0
+_SMALLEST_SHELL, _MOST_SHELLS = 10, 30
 # A satellite this close to the next, as a share of the usual spacing, has no slot of its own.
 _CROWDED = 0.25
 
@@ -32,23 +35,60 @@ def turn(degrees: Floats) -> Floats:
     return (degrees + 180) % 360 - 180
 
 
-def largest_shell(mean: MeanElements, usable: Ints) -> tuple[Ints, dict[int, str]]:
-    """The largest group at one height and inclination, and why each other one is not in it."""
-    radius, inclination = mean.radius_km[usable], mean.inclination[usable]
+def find_shells(mean: MeanElements, usable: Ints) -> list[Ints]:
+    """Groups at one height and inclination, largest first. A few stragglers make no shell."""
+    shells: list[Ints] = []
+    while len(usable) and len(shells) < _MOST_SHELLS:
+        scale = _SHELL_HEIGHT_KM, _SHELL_INCLINATION_DEG
+        points = np.column_stack((mean.radius_km[usable], mean.inclination[usable])) / scale
+        index = KDTree(points)
+        centres = np.unique((points * 4).round() / 4, axis=0)
+        counts = index.query_ball_point(centres, 1, p=np.inf, return_length=True)
+        near = index.query_ball_point(centres[np.argmax(counts)], 1, p=np.inf)
+        # Centred again, or the window could sit at a crowd's edge and take in its neighbours.
+        near = index.query_ball_point(np.median(points[near], axis=0), 1, p=np.inf) or near
+        if shells and len(near) < _SMALLEST_SHELL:
+            break
+        shells.append(np.sort(usable[near]))
+        usable = np.delete(usable, near)
+    return sorted(shells, key=len, reverse=True)
 
-    def near(radius_km: float, inclination_deg: float) -> Ints:
-        close = abs(radius - radius_km) <= _SHELL_HEIGHT_KM
-        return usable[close & (abs(inclination - inclination_deg) <= _SHELL_INCLINATION_DEG)]
 
-    candidates = np.unique(np.column_stack((radius.round(), inclination.round(1))), axis=0)
-    members = max((near(*candidate) for candidate in candidates), key=len)
-    shell = f"{np.median(mean.radius_km[members]) - RADIUS_KM:.0f} km"
-    shell += f" and {np.median(mean.inclination[members]):.1f}°"
-    return members, {
-        other: f"flies at {mean.radius_km[other] - RADIUS_KM:.0f} km and "
-        f"{mean.inclination[other]:.1f}°; the shell is at {shell}"
-        for other in np.setdiff1d(usable, members).tolist()
+def describe_shell(mean: MeanElements, members: Ints) -> dict[str, float]:
+    return {
+        "satellites": len(members),
+        "altitude_km": round(float(np.median(mean.radius_km[members])) - RADIUS_KM),
+        "inclination_deg": round(float(np.median(mean.inclination[members])), 1),
     }
+
+
+def strangers(mean: MeanElements, usable: Ints, shells: list[Ints], chosen: Ints) -> dict[int, str]:
+    """Why each satellite outside the chosen shell is not in it."""
+    shell = describe_shell(mean, chosen)
+    shell_of = {other: n for n, members in enumerate(shells, 1) for other in members.tolist()}
+    reasons = {}
+    for other in np.setdiff1d(usable, chosen).tolist():
+        height_km, inclination = mean.radius_km[other] - RADIUS_KM, mean.inclination[other]
+        reason = f"flies at {height_km:.0f} km and {inclination:.1f}°"
+        below = height_km < shell["altitude_km"]
+        if other in shell_of:
+            reason += f", in shell {shell_of[other]}"
+        elif below and abs(inclination - shell["inclination_deg"]) <= 3 * _SHELL_INCLINATION_DEG:
+            reason += ": parked, raising orbit or coming down"
+        reasons[other] = "{}; the shell is at {altitude_km} km and {inclination_deg}°".format(
+            reason, **shell
+        )
+    return reasons
+
+
+def without_drifters(mean: MeanElements, members: Ints) -> Ints:
+    """A lone satellite between two crowded planes would make a plane of one, or join the two."""
+    nodes = np.sort(mean.node[members])
+    around = np.concatenate((nodes - 360, nodes, nodes + 360))
+    company = np.searchsorted(around, mean.node[members] + _PLANE_WIDTH_DEG)
+    company -= np.searchsorted(around, mean.node[members] - _PLANE_WIDTH_DEG)
+    settled: Ints = members[company > np.median(company) / 6]
+    return settled
 
 
 def group_planes(mean: MeanElements, members: Ints) -> list[Ints]:

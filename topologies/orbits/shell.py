@@ -1,6 +1,7 @@
 """What every kind of shell offers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from datetime import datetime
 
 import numpy as np
@@ -16,6 +17,8 @@ class OrbitShell(ABC):
     has_seam: bool
     #: Objects in the input that are no part of the shell, each with the reason.
     left_out: list[tuple[str, str]]
+    #: The shells that the input holds, largest first.
+    shells: Sequence[dict[str, float]] = ()
 
     @abstractmethod
     def positions_of(self, satellites: Ints, seconds: Floats | float) -> Floats:

@@ -9,13 +9,17 @@ from sgp4.api import WGS72, Satrec
 from sgp4.io import compute_checksum
 
 from topologies.errors import InputError
-from topologies.scenario.model import MAX_SATELLITES
-from topologies.textfile import read_lines
+from topologies.files.text import content_lines
 
 _LINE_LENGTH = 69
+_LOOKS_LIKE_ELEMENTS = re.compile(r"^[12]\s+\w?\d+\w?\s|\d\.\d{8}")
 # sgp4 reads by column and takes what it cannot read for zero, so the columns are checked first.
 _LAYOUTS = {
-    "1": re.compile(r"1 [\w ]{5}[A-Z ] .{8} \d\d[ \d]{3}\.\d{8} [ +\-0]\.\d{8} .{24}\d", re.ASCII),
+    "1": re.compile(
+        r"1 [A-Z\d ][\d ]{3}\d[A-Z ] .{8} \d\d[ \d]{3}\.\d{8} [ +\-0]\.\d{8}"
+        r"( [ +\-][ \d]{5}[ +\-]\d){2} [ \d] [ \d]{4}\d",
+        re.ASCII,
+    ),
     "2": re.compile(
         r"2 [\w ]{5}( [ \d]{3}\.\d{4}){2} [ \d]{7}( [ \d]{3}\.\d{4}){2} [ \d]{2}\.\d{8}[ \d]{5}\d",
         re.ASCII,
@@ -26,6 +30,8 @@ _LAYOUTS = {
 @dataclass(frozen=True)
 class Elements:
     name: str
+    #: The catalogue number; empty if the file gives none.
+    number: str
     record: Any  # sgp4's Satrec
 
 
@@ -33,40 +39,55 @@ class Elements:
 class ElementFile:
     satellites: list[Elements]
     #: Planes and satellites a plane, where the file starts with them as Hypatia's do.
-    grid: tuple[int, int] | None
+    grid: tuple[int, int] | None = None
 
 
-def read_tle(path: Path) -> ElementFile:
-    lines = read_lines(path)
+def read_tle(path: Path, text: str) -> ElementFile:
+    sets: list[tuple[str, str, str]] = []
     grid = None
-    if lines and (header := re.fullmatch(r"([1-9]\d{0,4})\s+([1-9]\d{0,4})", lines[0][1])):
-        grid = int(header[1]), int(header[2])
-        del lines[0]
-    satellites: list[Elements] = []
-    name = ""
-    remaining = iter(lines)
+    names: list[tuple[int, str]] = []
+    remaining = iter(content_lines(text))
     for number, line in remaining:
-        if not line.startswith(("1 ", "2 ")) and len(line) < _LINE_LENGTH - 9:
-            name = line.removeprefix("0 ")
-            continue
-        second_number, second = next(remaining, (number + 1, ""))
-        _check(f"{path}, line {number}", line, "1")
-        _check(f"{path}, line {second_number}", second, "2")
-        if line[2:7] != second[2:7]:
-            raise InputError(f"{path}, line {second_number}: belongs to another satellite")
-        record = Satrec.twoline2rv(line, second, WGS72)
-        satellites.append(Elements(name or line[2:7].strip(), record))
-        name = ""
-    if not 1 <= len(satellites) <= MAX_SATELLITES:
-        raise InputError(
-            f"{path}: has {len(satellites):,} element sets; from 1 to {MAX_SATELLITES:,} are needed"
-        )
-    if grid and grid[0] * grid[1] != len(satellites):
+        if not sets and (header := re.fullmatch(r"([1-9]\d{0,4})\s+([1-9]\d{0,4})", line)):
+            grid = int(header[1]), int(header[2])
+        elif not _LOOKS_LIKE_ELEMENTS.search(line):
+            names.append((number, line.removeprefix("0 ").strip()))
+        else:
+            _check_no_stray(path, names[:-1] if sets else [])
+            second_number, second = next(remaining, (number + 1, ""))
+            line, second = line.upper(), second.upper()
+            _check(f"{path}, line {number}", line, "1")
+            _check(f"{path}, line {second_number}", second, "2")
+            if line[2:7].lstrip(" 0") != second[2:7].lstrip(" 0"):
+                raise InputError(f"{path}, line {second_number}: belongs to another satellite")
+            sets.append((names[-1][1] if names else "", line, second))
+            names = []
+    _check_no_stray(path, names)
+    if grid and grid[0] * grid[1] != len(sets):
         raise InputError(
             f"{path}: its first line announces {grid[0]} × {grid[1]} satellites, "
-            f"but {len(satellites)} follow"
+            f"but {len(sets)} follow"
         )
+    # What stands above a file of two-line sets is a title.
+    named = len(sets) == 1 or any(name for name, _, _ in sets[1:])
+    satellites = []
+    for name, line, second in sets:
+        catalogued = line[2:7].lstrip(" 0")
+        record = Satrec.twoline2rv(*(_zero_padded(each) for each in (line, second)), WGS72)
+        satellites.append(Elements(name if named and name else catalogued, catalogued, record))
     return ElementFile(satellites, grid)
+
+
+def _zero_padded(line: str) -> str:
+    return line[:2] + line[2:7].strip().zfill(5) + line[7:]
+
+
+def _check_no_stray(path: Path, names: list[tuple[int, str]]) -> None:
+    for number, name in names:
+        raise InputError(
+            f"{path}, line {number}: no element set follows {name[:30]!r}; "
+            "the file should be TLE, or OMM as JSON, CSV or XML"
+        )
 
 
 def _check(place: str, line: str, kind: str) -> None:

@@ -13,17 +13,24 @@ import tomli_w
 
 from topologies.errors import InputError, suggest
 from topologies.scenario.model import Scenario, Shell
+from topologies.scenario.spelling import parse_toml
 from topologies.scenario.stations import read_stations
 from topologies.scenario.validation import validated
-from topologies.textfile import read_text
 
-FILE_KEYS = (("constellation", "elements"), ("links", "file"), ("ground", "file"))
+FILE_KEYS = (
+    ("constellation", "elements"),
+    ("links", "file"),
+    ("links", "contact_plan"),
+    ("ground", "file"),
+)
 
+_BFD_INTERVAL_MS = 40
 _PRESETS = resources.files(__package__) / "presets"
-_WALKER_KEYS = tuple(key for key in Shell.model_fields if key != "elements")
+_WALKER_KEYS = tuple(key for key in Shell.model_fields if key not in ("elements", "shell"))
 # Two ways to say one thing: a key from either side displaces the other side's inherited keys.
 _ALTERNATIVES: dict[str, list[tuple[tuple[str, ...], tuple[str, ...]]]] = {
     "constellation": [(("elements",), _WALKER_KEYS)],
+    "links": [(("file",), ("contact_plan",))],
     "ground": [(("file",), ("stations",)), (("min_elevation_deg",), ("max_range_km",))],
 }
 
@@ -54,12 +61,23 @@ def load_scenario(
         hint = suggest(origin, preset_names())
         raise InputError(f"{origin}: no such file, and no such preset; {hint}")
     top = _anchored(dict(overrides or {}), Path.cwd())
+    # Only the caller can name a Python file. A scenario file never makes us run code.
+    scheme_file = None
+    if isinstance(routing := top.get("routing"), dict) and str(routing.get("scheme")).endswith(
+        ".py"
+    ):
+        scheme_file = Path(routing["scheme"]).absolute()
+        top["routing"] = {**routing, "scheme": scheme_file.stem}
     table = _overlay(_with_preset(table, origin), _with_preset(top, origin))
     scenario = _with_station_file(validated(Scenario, table, origin), origin)
     if "traffic" not in table and len(stations := scenario.ground.stations) >= 2:
         ping = {"kind": "ping", "from": stations[0].name, "to": stations[1].name}
         scenario = validated(Scenario, {**as_table(scenario), "traffic": [ping]}, origin)
-    scenario._origin = origin
+    # BFD costs every switch time, so by default it runs only where it has something to find.
+    if scenario.links.bfd_interval_ms is None and any(f.silent for f in scenario.failures):
+        links = scenario.links.model_copy(update={"bfd_interval_ms": _BFD_INTERVAL_MS})
+        scenario = scenario.model_copy(update={"links": links})
+    scenario._origin, scenario._scheme_file = origin, scheme_file
     _check_station_names(scenario)
     return scenario
 
@@ -78,10 +96,7 @@ def as_toml(table: Mapping[str, Any]) -> str:
 
 
 def _parse(path: Path) -> dict[str, Any]:
-    try:
-        table = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+    table = parse_toml(path)
     if isinstance(version := table.get("format"), int) and version > 1:
         raise InputError(f"{path}: format {version} is newer than this leoroute; upgrade it")
     return _anchored(table, path.absolute().parent)
@@ -131,7 +146,11 @@ def _check_station_names(scenario: Scenario) -> None:
         )
     uses = [("routing.ground_centre", scenario.routing.ground_centre)]
     for number, flow in enumerate(scenario.traffic, start=1):
-        uses += [(f"traffic[{number}].from", flow.source), (f"traffic[{number}].to", flow.target)]
+        if flow.kind != "poisson":
+            uses += [
+                (f"traffic[{number}].from", flow.source),
+                (f"traffic[{number}].to", flow.target),
+            ]
     for number, failure in enumerate(scenario.failures, start=1):
         uses += [(f"failures[{number}].on_path", name) for name in failure.on_path or ()]
     for place, name in uses:

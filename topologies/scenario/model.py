@@ -1,5 +1,6 @@
 """The keys of a scenario file, with their types, bounds and defaults."""
 
+import unicodedata
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -8,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, field_validator,
 
 MAX_SATELLITES = 50_000
 MAX_STATIONS = 5_000
+MAX_PROBE_RATE_PPS = 20_000
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
@@ -23,6 +25,7 @@ class Table(BaseModel):
 
 class Shell(Table):
     elements: FilePath | None = None
+    shell: Annotated[int, Field(ge=1)] | None = None
     pattern: Literal["delta", "star"] | None = None
     planes: Annotated[int, Field(ge=1)] | None = None
     per_plane: Annotated[int, Field(ge=1)] | None = None
@@ -33,9 +36,11 @@ class Shell(Table):
     @model_validator(mode="after")
     def _is_one_possible_shell(self) -> Self:
         if self.elements:
-            if walker_keys := sorted(self.model_fields_set - {"elements"}):
+            if walker_keys := sorted(self.model_fields_set - {"elements", "shell"}):
                 raise ValueError(f"the elements describe the shell; remove {walker_keys[0]}")
             return self
+        if self.shell:
+            raise ValueError("shell chooses among those in an element file; add elements")
         needed = ("planes", "per_plane", "altitude_km", "inclination_deg")
         if missing := [key for key in needed if getattr(self, key) is None]:
             raise ValueError(f'add {", ".join(missing)}, or give elements = "file.tle"')
@@ -53,14 +58,23 @@ class Shell(Table):
 
 class Links(Table):
     file: FilePath | None = None
+    contact_plan: FilePath | None = None
     terminals: Literal[3, 4] = 4
-    shift: int = 0
+    shift: Annotated[int, Field(ge=-MAX_SATELLITES, le=MAX_SATELLITES)] = 0
     polar_cutoff_deg: Annotated[float, Field(gt=0, le=90)] | None = None
     max_range_km: Positive | None = None
     grazing_km: NonNegative = 0
     acquisition_s: NonNegative = 0
     rate_mbps: Annotated[float, Field(ge=0.001, le=1e6)] = 100
     queue_packets: Annotated[int, Field(ge=1, le=1_000_000)] = 100
+    processing_ms: Annotated[float, Field(ge=0, le=10_000)] = 0
+    bfd_interval_ms: Annotated[int, Field(ge=0, le=60_000)] | None = None
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if self.file and self.contact_plan:
+            raise ValueError("a contact plan names its own links; remove file or contact_plan")
+        return self
 
 
 class Station(Table):
@@ -74,7 +88,7 @@ class Station(Table):
     def _is_plain_text(cls, name: str) -> str:
         if not name.strip() or any(ord(c) < 32 or 127 <= ord(c) < 160 for c in name):
             raise ValueError(f"{name!r} is blank or has a control character")
-        return name
+        return unicodedata.normalize("NFC", name)
 
 
 class Ground(Table):
@@ -83,6 +97,7 @@ class Ground(Table):
     min_elevation_deg: Annotated[float, Field(ge=0, lt=90)] | None = None
     max_range_km: Positive | None = None
     terminals: Annotated[int, Field(ge=1, le=32)] = 4
+    policy: Literal["shortest_path", "highest", "longest"] = "shortest_path"
 
 
 class Routing(Table):
@@ -94,18 +109,26 @@ class Routing(Table):
 
 
 class Traffic(Table):
-    kind: Literal["udp", "ping", "iperf"] = "udp"
-    source: str = Field(alias="from")
-    target: str = Field(alias="to")
+    kind: Literal["udp", "ping", "iperf", "poisson"] = "udp"
+    #: Empty for `poisson`, which runs from every station to every other.
+    source: str = Field("", alias="from")
+    target: str = Field("", alias="to")
     start_s: NonNegative = 0
     for_s: Positive | None = None
-    rate_pps: Annotated[float, Field(ge=0.01, le=20_000)] | None = None
+    rate_pps: Annotated[float, Field(ge=0.01, le=10_000_000)] | None = None
     size_bytes: Annotated[int, Field(ge=16, le=1472)] | None = None
     rate_mbps: Annotated[float, Field(ge=0.001, le=1e6)] | None = None
 
     @model_validator(mode="after")
     def _keys_suit_the_kind(self) -> Self:
-        if self.source == self.target:
+        if self.kind == "poisson":
+            if self.source or self.target:
+                raise ValueError("poisson runs from everyone to everyone; remove from and to")
+        elif not (self.source and self.target):
+            raise ValueError("add from and to, with the names of two stations")
+        elif self.packets_per_s > MAX_PROBE_RATE_PPS:
+            raise ValueError(f"rate_pps must be at most {MAX_PROBE_RATE_PPS:,}")
+        elif self.source == self.target:
             raise ValueError(f"from and to are both {self.source!r}; name two stations")
         foreign = {"rate_pps", "size_bytes"} if self.kind == "iperf" else {"rate_mbps"}
         if misplaced := sorted(foreign & self.model_fields_set):
@@ -132,17 +155,26 @@ class Failure(Table):
     fraction: Annotated[float, Field(gt=0, le=1)] | None = None
     on_path: Pair | None = None
     controller: bool = False
+    ground_centre: bool = False
     mtbf_s: Annotated[float, Field(ge=0.1)] | None = None
     mttr_s: Positive | None = None
 
     @model_validator(mode="after")
     def _is_one_kind(self) -> Self:
-        kinds = ("link", "satellite", "fraction", "on_path", "controller", "mtbf_s")
+        kinds = (
+            "link",
+            "satellite",
+            "fraction",
+            "on_path",
+            "controller",
+            "ground_centre",
+            "mtbf_s",
+        )
         if sum(bool(getattr(self, kind)) for kind in kinds) != 1:
             raise ValueError(f"give exactly one of {', '.join(kinds)}")
         if (self.mtbf_s is None) != (self.mttr_s is None):
             raise ValueError("a random process needs both mtbf_s and mttr_s")
-        if self.silent and self.controller:
+        if self.silent and (self.controller or self.ground_centre):
             raise ValueError("only links and satellites fail silently; remove silent")
         if (ends := self.link or self.on_path) and ends[0] == ends[1]:
             raise ValueError(f"both ends are {ends[0]!r}; name two different ones")
@@ -165,6 +197,12 @@ class Scenario(Table):
     failures: list[Failure] = []
 
     _origin: str = PrivateAttr("scenario")
+    _scheme_file: Path | None = PrivateAttr(None)
+
+    @property
+    def scheme_file(self) -> Path | None:
+        """The Python file that holds the scheme, if the scheme was given as one."""
+        return self._scheme_file
 
     @property
     def origin(self) -> str:
@@ -175,7 +213,9 @@ class Scenario(Table):
     @classmethod
     def _in_utc(cls, value: Any) -> Any:
         if isinstance(value, str):
-            value = datetime.fromisoformat(value)
+            value = datetime.fromisoformat(value.upper())
+        if isinstance(value, date) and not 1957 <= value.year <= 2200:
+            raise ValueError(f"the year is {value.year}; give one from 1957 to 2200")
         if isinstance(value, datetime):
             return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
         if isinstance(value, date):

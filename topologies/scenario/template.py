@@ -17,6 +17,7 @@ _NOTES: dict[str, dict[str, tuple[str, str]]] = {
     },
     "constellation": {
         "elements": ('"file.tle"', "real orbits, in place of all the keys below"),
+        "shell": ("1", "which of the file's shells, as `check` lists them"),
         "pattern": ("", '"star" has a seam, "delta" has none'),
         "planes": ("", ""),
         "per_plane": ("", "satellites are named s<plane>_<slot>, from zero"),
@@ -26,6 +27,7 @@ _NOTES: dict[str, dict[str, tuple[str, str]]] = {
     },
     "links": {
         "file": ('"isls.txt"', "pairs of satellites, in place of the grid"),
+        "contact_plan": ('"plan.csv"', "links with their times, in place of all others"),
         "terminals": ("", "4 or 3"),
         "shift": ("", "slot offset of the links between planes"),
         "polar_cutoff_deg": ("70", "no links between planes beyond this latitude"),
@@ -33,26 +35,30 @@ _NOTES: dict[str, dict[str, tuple[str, str]]] = {
         "acquisition_s": ("", "from coming into view until a link works"),
         "rate_mbps": ("", ""),
         "queue_packets": ("", ""),
+        "processing_ms": ("", "added at every hop"),
+        "bfd_interval_ms": ("40", "finds silent failures; 0 turns it off"),
     },
     "ground": {
         "file": ('"cities.csv"', "more stations, as name,lat,lon"),
         "min_elevation_deg": ("10", "or: max_range_km"),
         "terminals": ("", "satellites that a station can use at once"),
+        "policy": ("", 'or one satellite at a time: "highest", "longest"'),
         "stations": ("", ""),
     },
     "routing": {
-        "scheme": ("", '"sr" repairs on the spot; "sr-central" waits for the ground'),
+        "scheme": ("", "or sr-central, xy, ospf-sur, ospf-is, ospf, frrouting"),
         "ground_centre": ('"Paris"', "where the controller is; the first station if left out"),
     },
 }
 _TRAFFIC = """
-# kind: "udp" (numbered probes), "ping" or "iperf"
+# kind: "udp" (numbered probes), "ping", "iperf" (run only) or "poisson" (simulate only)
 # optional: start_s, for_s, rate_pps and size_bytes (udp, ping), rate_mbps (iperf)"""
 _FAILURES = """
 # A failure has at_s, optionally for_s and silent = true, and exactly one of:
 #   link = ["s0_0", "s0_1"]         satellite = "s0_0"
 #   on_path = ["Paris", "Luanda"]   fraction = 0.2
-#   mtbf_s = 600 with mttr_s = 5    controller = true"""
+#   mtbf_s = 600 with mttr_s = 5    controller = true
+#   ground_centre = true"""
 _NO_FAILURE = '# [[failures]]\n# at_s = 5\n# on_path = ["Paris", "Luanda"]'
 
 

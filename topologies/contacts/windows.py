@@ -13,7 +13,9 @@ from topologies.wiring import Link
 # In orbit time. A pass shorter than this can go unseen; it would be of no use to a terminal.
 SAMPLE_S = 5.0
 MAX_ORBIT_TIME_S = 7 * 86_400
-_PRECISION_S = 1e-4
+PRECISION_S = 1e-4
+# Sight lines to test in all; about ten minutes' work.
+_MAX_SIGHTINGS = 5e10
 
 
 class Window(NamedTuple):
@@ -23,12 +25,22 @@ class Window(NamedTuple):
     end_s: float
 
 
-def visibility_windows(sky: Constellation, horizon_s: float) -> list[Window]:
+def visibility_windows(sky: Constellation, horizon_s: float, foresight_s: float) -> list[Window]:
+    """Looks `foresight_s` of orbit time past the horizon."""
     orbit_time_s = horizon_s * sky.scenario.time_scale
     if orbit_time_s > MAX_ORBIT_TIME_S:
         raise InputError(
             f"{sky.scenario.origin}: duration_s × time_scale is {orbit_time_s:,.0f} s of orbit, "
             f"and the limit is {MAX_ORBIT_TIME_S:,} s; lower one of them"
+        )
+    if foresight_s:
+        orbit_time_s += foresight_s
+        horizon_s += foresight_s / sky.scenario.time_scale
+    if orbit_time_s / SAMPLE_S * len(sky.satellites) * (len(sky.stations) + 20) > _MAX_SIGHTINGS:
+        raise InputError(
+            f"{sky.scenario.origin}: {len(sky.satellites):,} satellites and {len(sky.stations):,} "
+            f"stations over {orbit_time_s:,.0f} s of orbit are too many to plan; use fewer, "
+            "or lower duration_s"
         )
     size = len(sky.names)
 
@@ -60,7 +72,7 @@ def visibility_windows(sky: Constellation, horizon_s: float) -> list[Window]:
 def _bisect(sky: Constellation, links: Ints, late: Floats, step_s: float) -> Floats:
     """When each link changed, given that it did so in the step before `late`."""
     changed_to = sky.visible(links, late)
-    while step_s > _PRECISION_S:
+    while step_s > PRECISION_S:
         step_s /= 2
         late = np.where(sky.visible(links, late - step_s) == changed_to, late - step_s, late)
     return late.round(3)

@@ -1,6 +1,6 @@
 """Port reports, and the links that follow from them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from topologies.wiring import Wire
@@ -24,12 +24,17 @@ class LinkState:
     def __init__(self, stations: range) -> None:
         self._stations = stations
         self.reports: dict[int, PortReport] = {}
+        #: What stands in for the satellites that have not reported.
+        self.assumed: Mapping[int, PortReport] = {}
+
+    def report_of(self, node: int) -> PortReport | None:
+        return self.reports.get(node) or self.assumed.get(node)
 
     def merge(self, reports: Iterable[PortReport]) -> tuple[list[Wire], list[Wire]]:
         """Takes in the reports that are news; gives the wires that went down, and that came up."""
         worked: dict[Wire, bool] = {}
         for report in reports:
-            old = self.reports.get(report.satellite)
+            old = self.report_of(report.satellite)
             if old is None or report.serial > old.serial:
                 for wire in report.wires ^ old.wires if old else report.wires:
                     worked.setdefault(wire, self._works(wire))
@@ -45,5 +50,5 @@ class LinkState:
         return self._confirms(wire.a, wire) and self._confirms(wire.b, wire)
 
     def _confirms(self, node: int, wire: Wire) -> bool:
-        report = self.reports.get(node)
+        report = self.report_of(node)
         return wire in report.wires if report else node in self._stations

@@ -1,0 +1,1 @@
+"""Relay satellites and their domains (Chen et al. 2023)."""

@@ -1,0 +1,63 @@
+"""Link-state routing in three settings (Yang et al. 2022). It behaves like OSPF, but does not
+speak its wire format."""
+
+import random
+from typing import Annotated
+
+from pydantic import Field
+
+from controller.agent import SWITCH, Address, Agent
+from controller.schemes.linkstate.charts import Charts
+from controller.schemes.linkstate.routers import HelloRouter, InterfaceRouter, Timers
+from controller.schemes.linkstate.self_updating import SelfUpdatingRouter
+from topologies.contacts.contact import settle_s
+from topologies.contacts.plan import ContactPlan
+from topologies.scenario.model import NonNegative, Positive, Table
+
+
+class OspfSettings(Table):
+    hello_s: Annotated[float, Field(ge=0.01)] = 1
+    missed_hellos: Annotated[int, Field(ge=2)] = 3
+    spf_delay_s: NonNegative = 0
+    refresh_s: Positive = 10
+
+
+class SurSettings(OspfSettings):
+    clock_error_s: NonNegative = 0
+    tolerance_s: Positive | None = None
+
+
+def ospf_agents(plan: ContactPlan, site: int, settings: OspfSettings) -> dict[Address, Agent]:
+    return _agents(HelloRouter, plan, settings)
+
+
+def ospf_is_agents(plan: ContactPlan, site: int, settings: OspfSettings) -> dict[Address, Agent]:
+    return _agents(InterfaceRouter, plan, settings)
+
+
+def ospf_sur_agents(plan: ContactPlan, site: int, settings: SurSettings) -> dict[Address, Agent]:
+    tolerance_s = settings.tolerance_s or settle_s(plan.sky.scenario)
+    return _agents(SelfUpdatingRouter, plan, settings, settings.clock_error_s, tolerance_s)
+
+
+def _agents(
+    router: type[HelloRouter],
+    plan: ContactPlan,
+    settings: OspfSettings,
+    clock_error_s: float = 0,
+    tolerance_s: float = 0,
+) -> dict[Address, Agent]:
+    charts = Charts(plan, settings.refresh_s)
+    draws = random.Random(f"{plan.sky.scenario.seed} clocks")
+    agents: dict[Address, Agent] = {}
+    for node in range(len(plan.sky.names)):
+        timers = Timers(
+            hello_s=settings.hello_s,
+            first_hello_s=draws.uniform(0, settings.hello_s),
+            dead_s=(settings.missed_hellos + 0.1) * settings.hello_s,
+            spf_delay_s=settings.spf_delay_s,
+            clock_offset_s=draws.uniform(-clock_error_s, clock_error_s),
+            tolerance_s=tolerance_s,
+        )
+        agents[Address(SWITCH, node)] = router(node, charts, timers)
+    return agents

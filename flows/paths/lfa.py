@@ -1,0 +1,36 @@
+"""LFA+, which Chen et al. compare with but do not specify: loop-free alternates, kept up."""
+
+from flows.paths.keeper import PathKeeper
+from flows.paths.search import Path, follow, settle, without_loops
+from topologies.wiring import Link
+
+
+class LfaKeeper(PathKeeper):
+    """Recomputes only the trees and the backups that used the failed link.
+
+    A backup leads to the nearest node whose shortest path avoids the protected link: a neighbour
+    (RFC 5286) if there is one, and otherwise a remote node at the end of a tunnel (RFC 7490).
+    """
+
+    def fail(self, a: int, b: int) -> None:
+        self._remove(a, b)
+        self._trees = {
+            target: hops
+            for target, hops in self._trees.items()
+            if hops.get(a) != b and hops.get(b) != a
+        }
+        self._drop_backups_over(a, b)
+
+    def _find_backup(self, link: Link) -> Path | None:
+        start, target = link
+        hops = self.toward(target)
+        neighbours = self.graph[start]
+        for node in sorted(neighbours, key=neighbours.__getitem__):
+            if node != target and start not in (onward := follow(hops, node, target)):
+                return (start, *onward)
+        before = {}
+        for _, node, previous in settle(self.graph, start, shunned=target):
+            before[node] = previous
+            if start not in (onward := follow(hops, node, target)):
+                return without_loops(follow(before, node, start)[:0:-1] + onward)
+        return None

@@ -1,0 +1,1 @@
+"""The table pipeline: compiles what a switch is told into flows and groups."""

@@ -1,0 +1,78 @@
+"""A satellite's rules for the last-resort trees.
+
+The top label holds only the packet's state, and the bottom one its station. At most satellites
+the trees of all stations fork alike, so they share rules: a station costs one flow.
+"""
+
+from functools import lru_cache
+
+from flows.failover.forest import attempts, states
+from flows.forwarding import Fork
+from flows.labels import ESCAPE, MAX_TTL, tree_label
+from flows.pipeline.tables import EXACT, FALLBACK, FORK, STATION, STRIP, TOP, TREE
+from flows.switch.rules import (
+    DEC_TTL,
+    MPLS,
+    Bucket,
+    Flow,
+    RuleSet,
+    digest,
+    matching,
+    output,
+    pop,
+    push,
+    set_ttl,
+    to_group,
+)
+
+# The metadata's low byte is the state, and the rest is the fork.
+_STATE_BITS = 0xFF
+_FORK_BITS = (2**64 - 1) ^ _STATE_BITS
+# Groups are numbered by their content, above those of the ports.
+_FIRST_GROUP, _GROUP_NUMBERS = 10_000, 4_000_000_000
+_RENEW = set_ttl(MAX_TTL)
+
+_ENTRY = RuleSet.of(
+    Flow(TOP, EXACT, matching(eth_type=MPLS, mpls_label=ESCAPE), (pop(),), STRIP),
+    Flow(STATION, FALLBACK, matching(eth_type=MPLS), (), STRIP),
+    Flow(STRIP, FALLBACK, matching(eth_type=MPLS, mpls_bos=0), (pop(), _RENEW), FORK),
+    Flow(STRIP, FALLBACK, matching(eth_type=MPLS, mpls_bos=1), (_RENEW,), FORK),
+)
+
+
+@lru_cache(maxsize=1 << 12)
+def tree_rules(forks: tuple[tuple[int, Fork], ...]) -> RuleSet:
+    pieces = [_ENTRY, *(_station_flow(*entry) for entry in forks)]
+    return RuleSet.union(pieces + [_fork_rules(fork) for fork in {fork for _, fork in forks}])
+
+
+def _number(fork: Fork) -> int:
+    return digest(fork) & _FORK_BITS
+
+
+@lru_cache(maxsize=1 << 13)
+def _station_flow(label: int, fork: Fork) -> RuleSet:
+    match = matching(eth_type=MPLS, mpls_label=label)
+    return RuleSet.of(Flow(FORK, EXACT, match, (DEC_TTL,), TREE, (_number(fork), _FORK_BITS)))
+
+
+@lru_cache(maxsize=1 << 12)
+def _fork_rules(fork: Fork) -> RuleSet:
+    flows, groups = [], {}
+    for state in states(fork):
+        for fresh in (False, True) if state else (False,):
+            match = matching(eth_type=MPLS, mpls_label=tree_label(state, fresh))
+            actions = (pop(), _RENEW) if fresh else (pop(),)
+            flows.append(Flow(TOP, EXACT, match, actions, FORK, (state, _STATE_BITS)))
+        buckets = [Bucket(fork.downlink, (output(fork.downlink),))] if fork.downlink else []
+        buckets += [
+            Bucket(port, (push(tree_label(onward, onward != state)), output(port)))
+            for port, onward in attempts(fork, state).items()
+        ]
+        match = matching(eth_type=MPLS, metadata=_number(fork) | state)
+        if len(buckets) > 1:
+            groups[number := _FIRST_GROUP + digest(buckets) % _GROUP_NUMBERS] = tuple(buckets)
+            flows.append(Flow(TREE, EXACT, match, (to_group(number),)))
+        elif buckets:
+            flows.append(Flow(TREE, EXACT, match, buckets[0].actions))
+    return RuleSet.of(*flows, groups=groups)

@@ -1,0 +1,50 @@
+"""X-Y routing in a switch, and the header of the packets that a switch cannot route.
+
+A packet carries its destination satellite's label over its station's. One with a node list has
+a third label on top, which sends it to each satellite's agent, and the list behind the labels.
+"""
+
+import struct
+from collections.abc import Mapping
+from functools import lru_cache
+
+from flows.labels import RECORDED
+from flows.switch.rules import CONTROLLER, MPLS, Flow, RuleSet, matching, output, pop
+
+_ROUTE, _DOWNLINK = 0, 1
+_ANY_LABEL, _ANY_PORT, _ONE_PORT = 1, 2, 3
+
+#: Takes packets with a node list, and those for which no primary direction is best.
+TO_AGENT = RuleSet.of(Flow(_ROUTE, _ANY_LABEL, matching(eth_type=MPLS), (output(CONTROLLER),)))
+
+
+@lru_cache(maxsize=1 << 16)
+def primary_rule(label: int, port: int, in_port: int | None = None) -> RuleSet:
+    match = matching(eth_type=MPLS, mpls_label=label)
+    if in_port is None:
+        return RuleSet.of(Flow(_ROUTE, _ANY_PORT, match, (output(port),)))
+    return RuleSet.of(Flow(_ROUTE, _ONE_PORT, matching(in_port=in_port) + match, (output(port),)))
+
+
+def arrival_rules(own_label: int, downlinks: Mapping[int, int]) -> RuleSet:
+    """`downlinks` gives the port for each station's label."""
+    own = matching(eth_type=MPLS, mpls_label=own_label)
+    flows = [
+        Flow(_DOWNLINK, _ANY_PORT, matching(eth_type=MPLS, mpls_label=label), (output(port),))
+        for label, port in downlinks.items()
+    ]
+    return RuleSet.of(Flow(_ROUTE, _ANY_PORT, own, (pop(),), _DOWNLINK), *flows)
+
+
+def packed(record: tuple[int, ...]) -> bytes:
+    """nNodeTraversed, and two bytes for each satellite."""
+    return struct.pack(f"!{len(record) + 1}H", len(record), *record)
+
+
+def unpacked(header: bytes) -> tuple[int, ...]:
+    return struct.unpack(f"!{len(header) // 2}H", header)[1:]
+
+
+def header_length(top_label: int, payload: bytes) -> int:
+    """How much of what follows the labels is a node list."""
+    return 2 + 2 * int.from_bytes(payload[:2]) if top_label == RECORDED else 0

@@ -1,0 +1,47 @@
+"""One stretch of time in which two ports are joined."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from topologies.scenario.model import Scenario
+from topologies.wiring import Wire
+
+#: A port stays dark this long between two peers, in scenario time, so that its switch notices.
+REPOINT_S = 0.1
+
+
+class Contact(NamedTuple):
+    wire: Wire
+    #: Minus infinity if it holds at time 0, and infinity if it still holds at the horizon.
+    start_s: float
+    end_s: float
+
+
+def planning_step_s(satellites: int) -> float:
+    """The least scenario time between two sets of planned routes. More satellites take longer."""
+    return max(1, satellites / 200)
+
+
+def settle_s(scenario: Scenario) -> float:
+    """From a link's start until both switches see it as live. BFD greets only once a second."""
+    return 2.5 if scenario.links.bfd_interval_ms else 0.2
+
+
+class PortBook:
+    """Hands out ports for stretches of time."""
+
+    def __init__(self) -> None:
+        self._booked: dict[tuple[int, int], list[tuple[float, float]]] = defaultdict(list)
+
+    def book(self, node: int, port: int, start_s: float, end_s: float) -> None:
+        self._booked[node, port].append((start_s, end_s))
+
+    def take_free(self, node: int, lowest: int, start_s: float, end_s: float) -> int:
+        port = lowest
+        while any(
+            start_s < end + REPOINT_S and start < end_s + REPOINT_S
+            for start, end in reversed(self._booked[node, port])
+        ):
+            port += 1
+        self.book(node, port, start_s, end_s)
+        return port

@@ -1,0 +1,105 @@
+"""Which of the satellites in view a station's terminals follow."""
+
+import heapq
+import math
+from bisect import bisect_right
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from topologies.constellation import Constellation
+from topologies.contacts.contact import REPOINT_S, planning_step_s, settle_s
+from topologies.contacts.windows import PRECISION_S, SAMPLE_S, Window
+
+# Time for the old link to drain, and some to spare.
+_OVERLAP_MARGIN_S = 1.3
+
+
+class Track(NamedTuple):
+    start_s: float
+    end_s: float
+    satellite: int
+    station: int
+    terminal: int
+
+
+class Tracker:
+    """One station's choices among its passes."""
+
+    def __init__(self, sky: Constellation, passes: list[Window], horizon_s: float) -> None:
+        self._sky, self._horizon_s = sky, horizon_s
+        self._station = passes[0].link[1]
+        self._waiting = sorted(passes, key=lambda window: window.start_s)
+        self._ground = sky.scenario.ground
+
+    def tracks(self) -> Iterator[Track]:
+        several = self._ground.policy == "shortest_path"
+        return self._with_every_terminal() if several else self._one_at_a_time()
+
+    def _with_every_terminal(self) -> Iterator[Track]:
+        """A free terminal takes the highest satellite that no other has, until that one sets."""
+        waiting = self._waiting
+        free = [(-math.inf, n + 1) for n in range(self._ground.terminals)]
+        while waiting and free[0][0] < self._horizon_s:
+            free_at, terminal = heapq.heappop(free)
+            while waiting:
+                now = max(free_at, waiting[0].start_s)
+                waiting.remove(chosen := self._highest(self._risen(now), now))
+                if (start_s := now + self._sky.acquisition_s) < min(chosen.end_s, self._horizon_s):
+                    yield Track(start_s, chosen.end_s, chosen.link[0], self._station, terminal)
+                    heapq.heappush(free, (chosen.end_s + REPOINT_S, terminal))
+                    break
+
+    def _one_at_a_time(self) -> Iterator[Track]:
+        """Two terminals take turns, so that the station makes before it breaks."""
+        lead_s = self._sky.acquisition_s
+        usable = (w._replace(start_s=w.start_s + lead_s) for w in self._waiting)
+        self._waiting = [window for window in usable if window.start_s < window.end_s]
+        turns = min(self._ground.terminals, 2)
+        overlap_s = planning_step_s(len(self._sky.satellites)) + _OVERLAP_MARGIN_S
+        overlap_s = overlap_s + settle_s(self._sky.scenario) if turns == 2 else -REPOINT_S
+        now, count = -math.inf, 0
+        held: Window | None = None
+        while True:
+            self._waiting = [window for window in self._waiting if window.end_s > now + overlap_s]
+            if not (others := [window for window in self._waiting if window != held]):
+                return
+            if (now := max(now, others[0].start_s)) >= self._horizon_s:
+                return
+            choices = [window for window in self._risen(now) if window != held]
+            if self._ground.policy == "longest":
+                held = max(choices, key=lambda window: window.end_s)
+                leave_s = held.end_s - overlap_s
+            else:
+                held = self._highest(choices, now)
+                leave_s = self._outranked_at(held, max(now, 0), held.end_s - overlap_s)
+            leave_s = round(max(leave_s, now + abs(overlap_s) + REPOINT_S), 3)
+            end_s = min(round(leave_s + overlap_s, 3), held.end_s)
+            yield Track(now, end_s, held.link[0], self._station, count % turns + 1)
+            now, count = leave_s, count + 1
+
+    def _outranked_at(self, held: Window, from_s: float, until_s: float) -> float:
+        def is_outranked(t_s: float) -> bool:
+            in_view = [window for window in self._risen(t_s) if window.end_s > t_s]
+            return self._highest([held, *in_view], t_s) != held
+
+        if not (scale := self._sky.scenario.time_scale):
+            return until_s
+        early, last = from_s, min(until_s, self._horizon_s)
+        while not is_outranked(late := min(early + SAMPLE_S / scale, last)):
+            if late >= last:
+                return until_s
+            early = late
+        while late - early > PRECISION_S:
+            middle = (early + late) / 2
+            early, late = (early, middle) if is_outranked(middle) else (middle, late)
+        return late
+
+    def _risen(self, t_s: float) -> list[Window]:
+        return self._waiting[: bisect_right(self._waiting, t_s, key=lambda window: window.start_s)]
+
+    def _highest(self, windows: list[Window], t_s: float) -> Window:
+        satellites = np.array([window.link[0] for window in windows])
+        heights = self._sky.elevations_deg(self._station, satellites, max(t_s, 0))
+        return windows[int(np.argmax(heights))]

@@ -1,0 +1,126 @@
+"""CSV as spreadsheets write it, and CSV that spreadsheets will not execute."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from topologies.errors import InputError
+
+DELIMITERS = ",;\t|"
+_MOST_TITLE_LINES = 30
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Row:
+    #: The file and line, for messages.
+    place: str
+    cells: Mapping[str, str]
+
+    def text(self, column: str) -> str:
+        if not (cell := self.cells.get(column, "")):
+            raise InputError(f"{self.place}: {column} is missing")
+        return cell
+
+    def number(self, column: str, default: float | None = None) -> float:
+        if default is not None and not self.cells.get(column):
+            return default
+        if (value := as_number(cell := self.text(column))) is None:
+            raise InputError(f"{self.place}: {column} is {cell[:40]!r}; write a number like -8.84")
+        return value
+
+
+def as_number(cell: str) -> float | None:
+    """A finite number, with a decimal point or a decimal comma."""
+    plain = cell.strip().replace("\N{MINUS SIGN}", "-").replace(",", ".")
+    return float(plain) if _NUMBER.fullmatch(plain) and math.isfinite(float(plain)) else None
+
+
+def rows_under_header(
+    path: Path, text: str, spellings: Mapping[str, Sequence[str]], required: Collection[str]
+) -> list[Row] | None:
+    """None if no line near the top names the required columns.
+
+    `spellings` gives each column's headers, best first, in lower-case letters and digits alone.
+    """
+    lines = text.split("\n")
+    filled = ((n, line) for n, line in enumerate(lines) if line.strip(" " + DELIMITERS))
+    for skipped, line in islice(filled, _MOST_TITLE_LINES):
+        for delimiter in DELIMITERS:
+            header = [_folded(cell) for cell in line.split(delimiter)]
+            columns = _columns(header, spellings)
+            if set(required) <= columns.keys():
+                place = f"{path}, line {skipped + 1}"
+                header = [_folded(c) for c in next(records(path, [line], delimiter, skipped))[1]]
+                columns = _columns(header, spellings)
+                if twice := [name for name, at in columns.items() if header.count(header[at]) > 1]:
+                    raise InputError(f"{place}: two columns give {twice[0]}; remove one")
+                body = records(path, lines[skipped + 1 :], delimiter, skipped + 1)
+                return [
+                    row_of(place, cells, columns, len(header))
+                    for place, cells in body
+                    if [_folded(cell) for cell in cells] != header
+                ]
+    return None
+
+
+def records(
+    path: Path, lines: Iterable[str], delimiter: str, skipped: int = 0
+) -> Iterator[tuple[str, list[str]]]:
+    """The place and cells of each row that is not empty, and not a `#` comment."""
+    ended = (line.rstrip(" ") + "\n" for line in lines)
+    reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True, strict=True)
+    first = skipped + 1
+    try:
+        for cells in reader:
+            cells = [cell.strip() for cell in cells]
+            if any(cells) and not (cells[0].startswith("#") and _is_comment(cells)):
+                yield f"{path}, line {first}", cells
+            first = skipped + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, line {first}: a quote is out of place ({error})") from None
+
+
+def row_of(place: str, cells: list[str], columns: Mapping[str, int], width: int) -> Row:
+    if any(cells[width:]):
+        raise InputError(
+            f"{place}: {len(cells)} columns, but {width} are expected; "
+            "put quotes around a cell that has a comma"
+        )
+    return Row(place, {name: _unguarded(cells[at]) for name, at in columns.items() if cells[at:]})
+
+
+def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Text that a spreadsheet would take for a formula gets an apostrophe, which we read past."""
+    out = io.StringIO()
+    writer = csv.writer(out, lineterminator="\n")
+    for row in (header, *rows):
+        writer.writerow(
+            f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+            for cell in row
+        )
+    return out.getvalue()
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """A row of data may start with a name like "#1"."""
+    return cells[0].startswith("# ") or all(as_number(cell) is None for cell in cells)
+
+
+def _unguarded(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS) else cell
+
+
+def _folded(cell: str) -> str:
+    return re.sub(r"[\W_]", "", cell.casefold())
+
+
+def _columns(header: list[str], spellings: Mapping[str, Sequence[str]]) -> dict[str, int]:
+    found = {name: [s for s in known if s in header] for name, known in spellings.items()}
+    return {name: header.index(present[0]) for name, present in found.items() if present}
