@@ -7,8 +7,10 @@ import os
 import socket
 import sys
 from functools import partial
+from pathlib import Path
 from typing import Any, NoReturn
 
+from controller.journal import JournalWriter
 from controller.openflow import bench, listening
 from controller.openflow.driver import LOG, Driver
 from controller.openflow.runtime import App, cfg, handler, hub, ofp_event, ofproto
@@ -20,6 +22,7 @@ from topologies.scenario.files import load_scenario
 # The runtimes' own defaults are every address, and a second port for OpenFlow 1.0's sake.
 cfg.CONF.set_default("ofp_listen_host", listening.DEFAULT_HOST)
 cfg.CONF.set_default("ofp_tcp_listen_port", listening.DEFAULT_PORT)
+cfg.CONF.set_default("ofp_ssl_listen_port", listening.DEFAULT_PORT)
 
 _MESSAGES = [
     ofp_event.EventOFPBarrierReply,
@@ -44,8 +47,12 @@ class Leoroute(App):  # type: ignore[misc]
         host, port = cfg.CONF.ofp_listen_host, cfg.CONF.ofp_tcp_listen_port
         try:
             listening.check_port_is_free(host, port, "--ofp-tcp-listen-port")
-            plan = _plan(frozen=self._line is None)
-            self._driver = Driver(plan, partial(bench.send, self._line) if self._line else None)
+            plan = _plan(float(os.environ.get(bench.HORIZON_VARIABLE, 0)))
+            if path and self._line:
+                journal = JournalWriter(Path(path).parent)
+                self._driver = Driver(plan, partial(bench.send, self._line), journal)
+            else:
+                self._driver = Driver(plan)
         except LeorouteError as error:
             print(f"leoroute: {error}", file=sys.stderr)
             _end(2 if isinstance(error, InputError) else 1)
@@ -78,21 +85,24 @@ class Leoroute(App):  # type: ignore[misc]
     def _drive(self) -> None:
         try:
             self._driver.run()
+        except LeorouteError as error:
+            print(f"leoroute: {error}", file=sys.stderr)
+            _end(1)
         except Exception:
             # Both runtimes would carry on with a dead app, and the switches would never know.
             LOG.exception("the control plane failed")
             _end(1)
 
 
-def _plan(frozen: bool) -> ContactPlan:
+def _plan(horizon_s: float) -> ContactPlan:
     """Without the emulator nothing moves the links, so the sky stays as it is at time 0."""
     if not (source := os.environ.get(listening.SCENARIO_VARIABLE)):
         raise InputError(f"set {listening.SCENARIO_VARIABLE} to a scenario file or a preset's name")
-    overrides: dict[str, object] = {"time_scale": 0} if frozen else {}
+    overrides: dict[str, object] = {} if horizon_s else {"time_scale": 0}
     if scheme := os.environ.get(listening.SCHEME_VARIABLE):
         overrides["routing"] = {"scheme": scheme}
     scenario = load_scenario(source, overrides)
-    return ContactPlan(Constellation(scenario), scenario.duration_s)
+    return ContactPlan(Constellation(scenario), horizon_s)
 
 
 def _end(status: int) -> NoReturn:

@@ -7,6 +7,7 @@ import warnings
 from importlib import import_module
 from importlib.util import find_spec
 
+from controller.openflow.listening import TlsFiles
 from topologies.errors import InputError, LeorouteError
 
 RUNTIMES = {"ryu": "ryu", "os-ken": "os_ken"}
@@ -26,8 +27,11 @@ def choose_runtime(wanted: str | None) -> str:
     )
 
 
-def command(runtime: str, host: str, port: int) -> list[str]:
+def command(runtime: str, host: str, port: int, tls: TlsFiles | None = None) -> list[str]:
     options = [f"--ofp-listen-host={host}", f"--ofp-tcp-listen-port={port}"]
+    if tls:
+        options += [f"--ofp-ssl-listen-port={port}", f"--ctl-privkey={tls.key}"]
+        options += [f"--ctl-cert={tls.certificate}", f"--ca-certs={tls.authority}"]
     # -P: this runs as root, and must not import from whatever folder it was started in.
     return [sys.executable, "-P", "-m", "controller.launch", runtime, *options]
 

@@ -26,6 +26,15 @@ def tree_label(state: int, fresh: bool) -> int:
     return TREE_BASE + 100 * fresh + state
 
 
+def is_last_resort(label: int) -> bool:
+    return ESCAPE <= label < NODE_BASE
+
+
+def is_detour(label: int) -> bool:
+    """Whether a packet with this on top is on its way round a failure."""
+    return label % VERSION_STEP >= BYPASS_BASE or is_last_resort(label) or label == RECORDED
+
+
 class Labels:
     """A packet carries at most one label of each layer: bypass, segment, station."""
 

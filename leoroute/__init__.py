@@ -3,10 +3,41 @@
 The names here are the public Python API. Every module below them is internal.
 """
 
-from leoroute.emulator.run import emulate
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from controller.schemes.router import Router
+from leoroute.results.folder import load_result
 from leoroute.results.model import Result
+from leoroute.simulator.run import simulate
 from topologies.errors import InputError, LeorouteError
 from topologies.scenario.files import load_scenario
 from topologies.scenario.model import Scenario
 
-__all__ = ["InputError", "LeorouteError", "Result", "Scenario", "emulate", "load_scenario"]
+if TYPE_CHECKING:
+    from leoroute.emulator.run import emulate
+    from leoroute.export import snapshot
+    from leoroute.report.saving import save_result
+
+__all__ = [
+    "InputError",
+    "LeorouteError",
+    "Result",
+    "Router",
+    "Scenario",
+    "emulate",
+    "load_result",
+    "load_scenario",
+    "save_result",
+    "simulate",
+    "snapshot",
+]
+
+# These bring in Mininet, networkx and Matplotlib, so they are loaded when first asked for.
+_HOMES = {"emulate": "emulator.run", "snapshot": "export", "save_result": "report.saving"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'leoroute' has no attribute {name!r}")
+    return getattr(import_module(f"leoroute.{_HOMES[name]}"), name)

@@ -2,29 +2,67 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from controller.domains.forming import DomainFormer, Partition
+from controller.domains.settings import hardware_of
 from controller.schemes import scheme_settings
+from controller.schemes.sr import SrSettings, atlas_for
+from controller.schemes.xy import XySettings, torus_of
 from flows.paths.bulk import Network
 from topologies.constellation import Constellation, link_array
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError
 from topologies.failures import outages
-from topologies.orbits.earth import RADIUS_KM, length
+from topologies.orbits.earth import RADIUS_KM, Ints, length
 from topologies.scenario.model import Scenario
 
 MAX_SAMPLES = 1_000_000
+# Forming domains takes seconds beyond this. `leoroute domains` still does it.
+_LARGEST_PARTITION_CHECKED = 10_000
 
 
 class Study:
     """A scenario with everything in it checked and worked out."""
 
     def __init__(self, scenario: Scenario, horizon_s: float | None = None) -> None:
-        scheme_settings(scenario)
-        self.plan = ContactPlan(Constellation(scenario), horizon_s or scenario.duration_s)
+        self._settings = scheme_settings(scenario)
+        self.plan = ContactPlan(
+            Constellation(scenario), scenario.duration_s if horizon_s is None else horizon_s
+        )
         self.outages = outages(self.plan)
+        if isinstance(self._settings, XySettings):
+            torus_of(self.plan)
+        hardware_of(self.plan.sky, scheme_settings(scenario, "sr"))
+
+    @cached_property
+    def partition(self) -> Partition:
+        """The domains that `sr` starts with."""
+        settings = scheme_settings(self.plan.sky.scenario, "sr")
+        view = atlas_for(self.plan, settings).view(0)
+        return DomainFormer(self.plan.sky, settings).form(view, 0)
+
+    def shortfall(self) -> str | None:
+        """What the relays lack, if some satellites have none."""
+        sky, partition = self.plan.sky, self.partition
+        settings = scheme_settings(sky.scenario, "sr")
+        if not (partition.unassigned and settings.domain_count(len(sky.satellites))):
+            return None
+        rest = f"so {len(partition.unassigned)} of them are run from the ground"
+        if (room := sum(domain.capacity for domain in partition.domains)) >= len(sky.satellites):
+            return f"some satellites have no links to a relay with room, {rest}"
+        hardware = hardware_of(sky, settings)
+        memory = sum(hardware.memory[domain.forwarding] for domain in partition.domains)
+        cpu = sum(hardware.cpu[domain.computing] for domain in partition.domains)
+        lacks = {"memory": len(sky.satellites) - memory, "cpu": len(sky.satellites) - cpu}
+        short = " and ".join(f"{key} for {n} more" for key, n in lacks.items() if n > 0)
+        return (
+            f"the relays have room for {room} of {len(sky.satellites)} satellites, {rest}; in "
+            f"[routing.sr] add {short or 'memory or cpu'}, or raise domains"
+        )
 
     def facts(self) -> dict[str, Any]:
         sky = self.plan.sky
@@ -39,6 +77,7 @@ class Study:
             "pattern": "star" if sky.shell.has_seam else "delta",
             "epoch": sky.shell.epoch.isoformat(),
             "handovers": len(self.plan.changes()),
+            "shells": list(sky.shell.shells),
             "left_out": [{"name": name, "reason": why} for name, why in sky.shell.left_out],
             "warnings": list(self.warnings()),
         }
@@ -56,13 +95,18 @@ class Study:
         network = Network.by_delay(sky, links, 0)
         for station in sorted(set(sky.stations) - set(links[:, 1].tolist())):
             yield f"{sky.names[station]} has no satellite in view at time 0"
-        for source, target in dict.fromkeys((f.source, f.target) for f in scenario.traffic):
+        for source, target in dict.fromkeys(
+            (f.source, f.target) for f in scenario.traffic if f.source
+        ):
             if not network.tree(sky.node(target)).path(sky.node(source)):
                 yield f"no path joins {source} to {target} at time 0"
+        is_large = len(sky.satellites) > _LARGEST_PARTITION_CHECKED
+        if isinstance(self._settings, SrSettings) and not is_large and (lack := self.shortfall()):
+            yield lack
         starts = [("traffic", [flow.start_s for flow in scenario.traffic])]
         for key, times in [*starts, ("failures", [failure.at_s for failure in scenario.failures])]:
             for number, t_s in enumerate(times, start=1):
-                if t_s >= self.plan.horizon_s:
+                if t_s >= max(self.plan.horizon_s, scenario.duration_s):
                     yield f"{key}[{number}] starts at {t_s:g} s, when the scenario is over"
 
     def _has_links(self) -> bool:
@@ -83,15 +127,27 @@ class Study:
 def lowest_delay_paths(
     scenario: Scenario, source: str, target: str, step_s: float
 ) -> Iterator[dict[str, Any]]:
-    """Geometry alone: a station may use any satellite in view, and nothing fails."""
+    """Geometry alone: nothing fails, and by default a station may use any satellite in view."""
     scheme_settings(scenario)
     sky = Constellation(scenario)
     start, end = sky.node(source), sky.node(target)
     if not 0 < step_s < math.inf or scenario.duration_s / step_s > MAX_SAMPLES:
         raise InputError(f"--step must be above 0, and give at most {MAX_SAMPLES:,} samples")
     count = max(1, math.ceil(round(scenario.duration_s / step_s, 6)))
+    links = scenario.links
+    free_choice = scenario.ground.policy == "shortest_path" and not links.contact_plan
+    all_in_view = free_choice and links.terminals == 4 and not links.acquisition_s
+    plan = None if all_in_view else ContactPlan(sky, scenario.duration_s)
+
+    def usable(t_s: float) -> Ints:
+        if not plan:
+            return sky.visible_links(t_s)
+        planned = plan.wire_table_at(t_s)[:, ::2]
+        in_space = planned[planned[:, 1] < sky.stations.start]
+        return np.vstack((in_space, sky.ground_links(t_s))) if free_choice else planned
+
     for t_s in (np.arange(count) * step_s).round(9).tolist():
-        tree = Network.by_delay(sky, sky.visible_links(t_s), t_s).tree(end)
+        tree = Network.by_delay(sky, usable(t_s), t_s).tree(end)
         path = tree.path(start)
         yield {
             "t_s": t_s,

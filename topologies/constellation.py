@@ -71,7 +71,7 @@ class Constellation:
         if node not in among:
             kind = {self.stations: "station", self.satellites: "satellite"}.get(among, "name")
             hint = suggest(name, (self.names[other] for other in among))
-            raise InputError(f"{where}: unknown {kind} {name!r}; {hint}")
+            raise InputError(": ".join(filter(None, (where, f"unknown {kind} {name!r}; {hint}"))))
         return node
 
     @cached_property

@@ -55,7 +55,7 @@ def _expand(
 
     if failure.link:
         a, b = (sky.node(name, place=f"{place}.link") for name in failure.link)
-        _check_linked(plan, a, b, place)
+        check_linked(plan, a, b, f"{sky.scenario.origin}: {place}.link")
         yield outage("link", *link_between(a, b))
     elif failure.satellite:
         yield outage("satellite", sky.node(failure.satellite, sky.satellites, f"{place}.satellite"))
@@ -78,15 +78,13 @@ def _expand(
         yield outage("controller" if failure.controller else "ground_centre")
 
 
-def _check_linked(plan: ContactPlan, a: int, b: int, place: str) -> None:
+def check_linked(plan: ContactPlan, a: int, b: int, where: str) -> None:
     names = plan.sky.names
-    peers = {n for c in plan.contacts if a in c.wire.link for n in c.wire.link} - {a}
-    if b not in peers:
-        others = ", ".join(names[peer] for peer in sorted(peers)) or "nothing"
-        raise InputError(
-            f"{plan.sky.scenario.origin}: {place}.link: {names[a]} and {names[b]} are never "
-            f"linked in this scenario; {names[a]} links to {others}"
-        )
+    contacts = (c for port in plan.ports[a] for c in plan.contacts_of(a, port))
+    if b not in (peers := {contact.wire.far_end(a)[0] for contact in contacts}):
+        others = ", ".join(names[peer] for peer in sorted(peers)[:12]) or "nothing"
+        fault = f"{names[a]} and {names[b]} are never linked in this scenario"
+        raise InputError(": ".join(filter(None, (where, f"{fault}; {names[a]} links to {others}"))))
 
 
 class Health(enum.Enum):

@@ -10,10 +10,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from controller.agent import Note
-from flows.switch.rules import Change
 from topologies.wiring import Link
 
 SOCKET_VARIABLE = "LEOROUTE_BENCH"
+HORIZON_VARIABLE = "LEOROUTE_HORIZON"
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,8 @@ class Ready:
 @dataclass(frozen=True)
 class Counters:
     added: Mapping[str, int]
+    #: Flows and groups on the fullest switch so far.
+    most_rules: int
 
 
 @dataclass(frozen=True)
@@ -40,18 +42,9 @@ class Complaint:
 
 
 @dataclass(frozen=True)
-class PortSeen:
-    port: int
-    live: bool
-
-
-@dataclass(frozen=True)
-class Entry:
-    """Something that a node noticed, installed or noted."""
-
+class Noted:
     t_s: float
-    node: int
-    what: PortSeen | Change | Note
+    note: Note
 
 
 def send(line: socket.socket, message: object) -> None:

@@ -6,14 +6,15 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from controller.agent import Install
+from controller.agent import Install, Note, PacketOut
+from controller.journal import Entry, JournalWriter, PortSeen
 from controller.medium import Medium
-from controller.openflow import bench
+from controller.openflow import bench, frames
 from controller.openflow.runtime import handler, hub, ofp_event, parser
 from controller.openflow.session import Session
-from controller.plane import ControlPlane
+from controller.plane import ControlPlane, Effect
 from controller.schemes import make_agents
-from flows.switch.rules import RuleSet
+from flows.switch.rules import Change, RuleSet
 from topologies.addresses import node_of_datapath
 from topologies.contacts.plan import ContactPlan
 
@@ -23,17 +24,25 @@ LOG = logging.getLogger("leoroute")
 _PATIENCE_S = 5.0
 # Ryu's threads are cooperative: its sockets are served only when this one yields.
 _SLICE_S = 0.002
+_COUNT_EVERY_S = 0.05
 
 
 class Driver:
     """Everything happens in `run`, on one thread. Other threads only fill the inbox."""
 
-    def __init__(self, plan: ContactPlan, report: Callable[[object], None] | None) -> None:
+    def __init__(
+        self,
+        plan: ContactPlan,
+        report: Callable[[object], None] | None = None,
+        journal: JournalWriter | None = None,
+    ) -> None:
         """`report` reaches the emulator. Without one, the driver starts the clock by itself."""
         self.inbox = hub.Queue()
         self._plan = plan
         self._alone = report is None
         self._report = report or (lambda _: None)
+        self._journal = journal
+        self._most_rules = 0
         self._origin: float | None = None
         self._medium = Medium(plan)
         self._medium.instant = True
@@ -42,6 +51,7 @@ class Driver:
         self._desired: dict[int, RuleSet] = {}
         self._live_ports: dict[int, frozenset[int]] = {}
         self._start_by = math.inf
+        self._counted_at = 0.0
         self._started = self._ready = False
 
     def run(self) -> None:
@@ -64,33 +74,58 @@ class Driver:
             if self._started
             else self._start_by - time.monotonic()
         )
-        return min(max(wait, 0), 1)
+        return min(max(wait, 0), _COUNT_EVERY_S if self._plane.counters else 1)
 
     def _work(self) -> None:
         if not self._started:
-            if (
-                len(self._live_ports) < len(self._plan.sky.names)
-                and time.monotonic() < self._start_by
-            ):
+            if not self._is_network_whole() and time.monotonic() < self._start_by:
                 return
             self._start()
         pause_at = time.monotonic() + _SLICE_S
         while self._plane.next_due <= self._now():
             for node, effect in self._plane.step():
-                if isinstance(effect, Install):
-                    self._desired[node] = effect.rules
-                    self._push(node)
-                else:
-                    LOG.info("%s: %s", effect.kind, dict(effect.details))
-                    self._report(bench.Entry(self._now(), node, effect))
+                self._carry_out(node, effect)
             if time.monotonic() > pause_at:
                 hub.sleep(0)
                 return
-        if self._plane.counters:
-            self._report(bench.Counters(dict(self._plane.counters)))
+        if self._plane.counters and (
+            time.monotonic() > self._counted_at + _COUNT_EVERY_S or not self._ready
+        ):
+            self._report(bench.Counters(dict(self._plane.counters), self._most_rules))
             self._plane.counters.clear()
+            self._counted_at = time.monotonic()
+        if self._journal:
+            self._journal.flush()
         if not self._ready and self._is_settled():
             self._announce_ready()
+
+    def _is_network_whole(self) -> bool:
+        """A new emulation waits for every link. Later, links may be down for a reason."""
+        if len(self._live_ports) < len(self._plan.sky.names):
+            return False
+        live, is_new = self._live_ports, not self._alone and self._origin is None
+        return not is_new or all(
+            wire.a_port in live[wire.a] and wire.b_port in live[wire.b]
+            for wire in self._plan.wires_at(0)
+        )
+
+    def _carry_out(self, node: int, effect: Effect) -> None:
+        match effect:
+            case Install(rules):
+                self._desired[node] = rules
+                self._most_rules = max(len(rules), self._most_rules)
+                self._push(node)
+            case PacketOut(port, packet) if node in self._sessions:
+                self._sessions[node].send_frame(port, frames.encode(packet))
+            case Note(kind, details):
+                LOG.info(
+                    "%s: %s", kind, {k: v for k, v in details.items() if not isinstance(v, list)}
+                )
+                self._report(bench.Noted(self._now(), effect))
+
+    def _record(self, node: int, what: PortSeen | Change) -> None:
+        if self._journal:
+            self._journal.write(Entry(max(self._now(), 0), node, what))
 
     def _start(self) -> None:
         if missing := len(self._plan.sky.names) - len(self._live_ports):
@@ -99,16 +134,7 @@ class Driver:
         self._plane.start(self._live_ports)
 
     def _is_settled(self) -> bool:
-        if not self._desired or any(session.unconfirmed for session in self._sessions.values()):
-            return False
-        return (
-            self._alone
-            or self._origin is not None
-            or all(
-                wire.a_port in self._live_ports[wire.a] and wire.b_port in self._live_ports[wire.b]
-                for wire in self._plan.wires_at(0)
-            )
-        )
+        return bool(self._desired) and not any(s.unconfirmed for s in self._sessions.values())
 
     def _announce_ready(self) -> None:
         self._ready = True
@@ -148,10 +174,12 @@ class Driver:
             name = self._plan.sky.names[node]
             self._complain(f"{name} refused a rule: OpenFlow error {message.type}/{message.code}")
         elif isinstance(message, parser.OFPPacketIn):
-            self._plane.counters["packet_ins"] += 1
+            if self._started:
+                self._plane.packet_in(node, message.match["in_port"], frames.decode(message.data))
+            return
         was_surveyed = session.surveyed
         if change := session.take(message):
-            self._report(bench.Entry(self._now(), node, change))
+            self._record(node, change)
         if session.surveyed:
             self._follow_ports(node, frozenset(session.live_ports))
             if not was_surveyed:
@@ -164,7 +192,7 @@ class Driver:
         """A switch may report one change several times; only differences go on."""
         before, self._live_ports[node] = self._live_ports.get(node, frozenset()), live
         for port in sorted(before ^ live):
-            self._report(bench.Entry(self._now(), node, bench.PortSeen(port, port in live)))
+            self._record(node, PortSeen(port, port in live))
             if self._started:
                 state = "up" if port in live else "down"
                 LOG.info("%s: port %d is %s", self._plan.sky.names[node], port, state)

@@ -103,7 +103,9 @@ def _actions(actions: Iterable[Action]) -> Iterator[Any]:
             case "pop":
                 yield parser.OFPActionPopMpls(value)
             case "set":
-                yield parser.OFPActionSetField(**{field: value})
+                # OpenFlow forbids setting the ingress port. Open vSwitch allows it by this name.
+                name = "in_port_nxm" if field == "in_port" else field
+                yield parser.OFPActionSetField(**{name: value})
             case "set_ttl":
                 yield parser.OFPActionSetMplsTtl(value)
             case "dec_ttl":

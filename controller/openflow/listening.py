@@ -2,8 +2,11 @@
 
 import errno
 import socket
+import ssl
+from pathlib import Path
+from typing import NamedTuple
 
-from topologies.errors import LeorouteError
+from topologies.errors import InputError, LeorouteError
 
 DEFAULT_HOST = "127.0.0.1"
 DEFAULT_PORT = 6653
@@ -11,12 +14,22 @@ SCENARIO_VARIABLE = "LEOROUTE_SCENARIO"
 SCHEME_VARIABLE = "LEOROUTE_SCHEME"
 
 
-def check_port_is_free(host: str, port: int, option: str) -> None:
-    """Ryu shares a busy port without a word, and two controllers would split the switches."""
+class TlsFiles(NamedTuple):
+    key: Path
+    certificate: Path
+    authority: Path
+
+
+def check_port_is_free(host: str, port: int, option: str) -> int:
+    """Ryu shares a busy port without a word, and two controllers would split the switches.
+
+    Gives the port, which for 0 is one that the system chose.
+    """
     with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET) as probe:
         probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         try:
             probe.bind((host, port))
+            return int(probe.getsockname()[1])
         except OSError as error:
             if error.errno == errno.EADDRINUSE:
                 raise LeorouteError(
@@ -24,3 +37,24 @@ def check_port_is_free(host: str, port: int, option: str) -> None:
                     f"another with {option} and give Mininet --controller remote,port=N"
                 ) from None
             raise LeorouteError(f"cannot listen on {host} port {port}: {error.strerror}") from None
+
+
+def is_loopback(host: str) -> bool:
+    return host in ("localhost", "::1") or host.startswith("127.")
+
+
+def tls_files(
+    key: Path | None, certificate: Path | None, authority: Path | None
+) -> TlsFiles | None:
+    """Tries them here, because the runtimes find a bad file only when a switch connects."""
+    if not (key or certificate or authority):
+        return None
+    if not (key and certificate and authority):
+        raise InputError("TLS needs all of --tls-key, --tls-cert and --tls-ca")
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    try:
+        context.load_cert_chain(certificate, key, password="")
+        context.load_verify_locations(authority)
+    except OSError as error:
+        raise InputError(f"cannot use {key}, {certificate} and {authority}: {error}") from None
+    return TlsFiles(key, certificate, authority)

@@ -53,6 +53,11 @@ class Session:
             self.datapath.send_barrier()
         return len(change)
 
+    def send_frame(self, port: int, frame: bytes) -> None:
+        actions = [parser.OFPActionOutput(port)]
+        source = ofproto.OFP_NO_BUFFER, ofproto.OFPP_CONTROLLER
+        self.datapath.send_msg(parser.OFPPacketOut(self.datapath, *source, actions, frame))
+
     def _see_port(self, port: Any, gone: bool) -> None:
         if port.port_no >= ofproto.OFPP_MAX or port.port_no == HOST_PORT:
             return

@@ -1,4 +1,4 @@
-"""Distributed survivable X-Y routing (Qi et al. 2020): an agent on each satellite, and no centre."""
+"""Distributed survivable X-Y routing (Qi et al. 2020): an agent on each satellite."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -201,7 +201,8 @@ class XyStation(Machine):
     def _turn(self) -> None:
         atlas, hops = self._atlas, self._torus.hops
         ports = atlas.view(epoch := atlas.timetable.epoch_at(self.now)).ports
-        own, uplinks, segments = ports[self._node], {}, {}
+        own, segments = ports[self._node], {}
+        uplinks: dict[tuple[int, int], float] = {}
         for target in atlas.sky.stations:
             if target != self._node and own and ports[target]:
                 last = min(sorted(ports[target]), key=lambda last: min(hops(s, last) for s in own))

@@ -1,7 +1,7 @@
 """A switch in software, with the limits of Open vSwitch, and a packet's walk through many."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Literal, NamedTuple
@@ -19,7 +19,7 @@ from flows.switch.rules import (
     Value,
 )
 from topologies.addresses import HOST_PORT
-from topologies.wiring import Wire
+from topologies.wiring import Link, Wire, link_between
 
 MAX_LABELS = 3
 _FIRST_TTL = 64
@@ -51,7 +51,7 @@ class ModelSwitch:
         self.flows: dict[int, Flow] = {}
         # table -> the fields that some flows match -> their values -> priority -> cookie
         self._tables: dict[int, dict[tuple[str, ...], dict[tuple[Value, ...], dict[int, int]]]]
-        self._tables = defaultdict(lambda: defaultdict(dict))
+        self._tables = defaultdict(partial(defaultdict, dict))
 
     def apply(self, change: Change) -> None:
         self.groups |= {**change.new_groups, **change.changed_groups}
@@ -162,20 +162,25 @@ class Walk:
     last_node: int
     crossings: list[Crossing] = field(default_factory=list)
 
+    @property
+    def links(self) -> list[Link]:
+        return [link_between(sender, receiver) for sender, receiver, _ in self.crossings]
+
 
 def walk(
-    switches: Mapping[int, ModelSwitch],
+    switches: Mapping[int, ModelSwitch] | Sequence[ModelSwitch],
     is_live: Callable[[int, int], bool],
     working_wire: Callable[[int, int], Wire | None],
     source: int,
-    ipv4_dst: str,
+    packet: Packet,
+    in_port: int = HOST_PORT,
 ) -> Walk:
-    """Follows a packet from a station's host.
+    """Follows a packet from a switch; by default, one that a station's host has sent.
 
     `is_live(node, port)` is what the switch believes, and `working_wire(node, port)` is what
     really carries packets. They differ while a failure has not been noticed.
     """
-    node, in_port, packet = source, HOST_PORT, Packet(ipv4_dst)
+    node = source
     crossings: list[Crossing] = []
     seen = set()
     while (state := (node, in_port, tuple(label for label, _ in packet.labels))) not in seen:

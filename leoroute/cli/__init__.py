@@ -7,15 +7,23 @@ from typing import Annotated
 
 import typer
 
-from leoroute.cli import looking, machine, running
+from leoroute.cli import looking, machine, running, studying
 from leoroute.cli.output import tell
 from topologies.errors import InputError, LeorouteError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
     running.run,
+    running.simulate,
+    studying.compare,
     looking.check,
     looking.paths,
+    looking.contacts,
+    looking.domains,
+    looking.export,
+    studying.verify,
+    studying.reproduce,
+    studying.report,
     looking.init,
     running.controller,
     machine.doctor,

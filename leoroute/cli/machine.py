@@ -15,7 +15,7 @@ from topologies.errors import LeorouteError
 def doctor(as_json: JsonOption = False) -> None:
     """Say what the emulator lacks on this machine, and how to get it."""
     checks = list(requirements())
-    if all(check.ok for check in checks):
+    if all(check.ok or check.optional for check in checks):
         checks.append(_namespaces())
     remedy = "scripts/setup builds it; without it, os-ken runs the controller"
     checks.append(Requirement("Ryu", find_spec("ryu") is not None, remedy, optional=True))

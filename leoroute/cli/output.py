@@ -2,11 +2,17 @@
 
 import json
 import sys
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Annotated
 
 import typer
+from rich.console import Console
+from rich.progress import Progress
 
+from leoroute.results.summary import printable
 from topologies.scenario.files import load_scenario
 from topologies.scenario.model import Scenario
 
@@ -14,23 +20,48 @@ ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a preset's name.")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
-SchemeOption = Annotated[str | None, typer.Option(help="Use this routing scheme instead.")]
-SeedOption = Annotated[int | None, typer.Option(help="Use this seed instead.")]
+SchemeOption = Annotated[
+    str | None, typer.Option(help="Use this routing scheme instead: a name, or a Python file.")
+]
+OutOption = Annotated[Path | None, typer.Option(metavar="DIR", help="Save everything here.")]
+
+# Without a terminal, progress is a line now and then.
+_QUIET_S = 5
 
 
-def scenario_with(source: str, scheme: str | None = None, seed: int | None = None) -> Scenario:
-    overrides: dict[str, object] = {} if seed is None else {"seed": seed}
+def scenario_with(source: str, scheme: str | None = None, **keys: object) -> Scenario:
+    overrides = {key: value for key, value in keys.items() if value is not None}
     return load_scenario(source, overrides | ({"routing": {"scheme": scheme}} if scheme else {}))
 
 
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
+    """Gives a function to call with the share that is done."""
+    if sys.stderr.isatty():
+        # No thread of its own, since the work may fork.
+        with Progress(console=Console(stderr=True), transient=True, auto_refresh=False) as bar:
+            task = bar.add_task(title, total=1)
+            yield lambda share: bar.update(task, completed=share, refresh=True)
+        return
+    told_at = time.monotonic()
+
+    def report(share: float) -> None:
+        nonlocal told_at
+        if time.monotonic() > told_at + _QUIET_S:
+            told_at = time.monotonic()
+            tell(f"{title}: {share:.0%}")
+
+    yield report
+
+
+def columns(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
 def answer(as_json: bool, document: object, text: Callable[[], str]) -> None:
-    print(json.dumps(document, indent=2, allow_nan=False) if as_json else _printable(text()))
+    print(json.dumps(document, indent=2, allow_nan=False) if as_json else printable(text()))
 
 
 def tell(text: str) -> None:
-    print(_printable(text), file=sys.stderr, flush=True)
-
-
-def _printable(text: str) -> str:
-    """Names come from users' files, and must not steer the terminal."""
-    return "".join(c if c.isprintable() or c in "\n\t" else ascii(c)[1:-1] for c in text)
+    print(printable(text), file=sys.stderr, flush=True)

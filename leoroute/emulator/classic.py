@@ -25,8 +25,8 @@ _RULES_PATIENCE_S = 20
 
 def frozen_topo(scenario: str = "iridium") -> ConstellationTopo:
     try:
-        topo = ConstellationTopo(Study(load_scenario(str(scenario), {"time_scale": 0})).plan)
-        require_emulator(unused=["iperf3"])
+        topo = ConstellationTopo(Study(load_scenario(str(scenario), {"time_scale": 0}), 0).plan)
+        require_emulator(unused=["iperf3", "ospfd"])
         _provide_switching(topo)
     except LeorouteError as error:
         print(f"leoroute: {error}", file=sys.stderr)

@@ -13,9 +13,10 @@ from typing import Any
 from mininet.node import Controller
 
 from controller import launch
+from controller.agent import Note
 from controller.openflow import bench
 from controller.openflow.listening import DEFAULT_PORT, SCENARIO_VARIABLE, SCHEME_VARIABLE
-from leoroute.emulator.fabric import CONTROLLER_IP
+from leoroute.emulator.fabric.switches import CONTROLLER_IP
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import LeorouteError
 from topologies.scenario.files import as_table, as_toml
@@ -24,23 +25,27 @@ from topologies.scenario.files import as_table, as_toml
 class ControllerProcess:
     """Can be killed and started again; each new process begins with no memory."""
 
-    def __init__(self, plan: ContactPlan, runtime: str, folder: Path) -> None:
+    def __init__(self, plan: ContactPlan, runtime: str | None, folder: Path) -> None:
+        """Without a runtime there is no process: the routers need none."""
         self.ready = threading.Event()
         self.counters: Counter[str] = Counter()
-        self.entries: list[bench.Entry] = []
+        self.notes: list[tuple[float, Note]] = []
+        self.most_rules = 0
         self.complaints: list[str] = []
         self._runtime = runtime
         self._log = folder / "controller.log"
+        self._log.touch()
         self._conditions = bench.Conditions()
         self._process: subprocess.Popen[bytes] | None = None
         self._line: socket.socket | None = None
         self._sending = threading.Lock()
         scenario, line = folder / "scenario.toml", folder / "bench.sock"
-        table = as_table(plan.sky.scenario) | {"duration_s": plan.horizon_s, "failures": []}
+        table: dict[str, Any] = as_table(plan.sky.scenario) | {"failures": []}
         scenario.write_text(as_toml(table), encoding="utf-8")
         self._variables = {
             SCENARIO_VARIABLE: str(scenario),
-            SCHEME_VARIABLE: "",
+            SCHEME_VARIABLE: str(plan.sky.scenario.scheme_file or ""),
+            bench.HORIZON_VARIABLE: repr(plan.horizon_s),
             bench.SOCKET_VARIABLE: str(line),
         }
         self._listener = socket.create_server(str(line), family=socket.AF_UNIX)
@@ -49,7 +54,7 @@ class ControllerProcess:
         threading.Thread(target=self._serve, daemon=True).start()
 
     def start(self) -> None:
-        if self._process:
+        if self._process or not self._runtime:
             return
         self.ready.clear()
         with self._log.open("ab") as log:
@@ -93,12 +98,13 @@ class ControllerProcess:
                 match message:
                     case bench.Ready():
                         self.ready.set()
-                    case bench.Counters(added):
+                    case bench.Counters(added, most_rules):
+                        self.most_rules = max(most_rules, self.most_rules)
                         self.counters.update(added)
                     case bench.Complaint(text):
                         self.complaints.append(text)
-                    case bench.Entry():
-                        self.entries.append(message)
+                    case bench.Noted(t_s, note):
+                        self.notes.append((t_s, note))
 
 
 class ControllerNode(Controller):  # type: ignore[misc]

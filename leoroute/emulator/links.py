@@ -8,7 +8,7 @@ import gc
 import mmap
 import os
 import select
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from heapq import heappop, heappush
@@ -21,17 +21,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leoroute.emulator.system import linux
+from leoroute.emulator.system import linux, pcap
 from leoroute.emulator.system.tap import Tap
 from topologies.errors import LeorouteError
 from topologies.failures import Health
-from topologies.orbits.earth import Floats
+from topologies.orbits.earth import Floats, Ints
 from topologies.scenario.model import Links
-from topologies.wiring import Wire
+from topologies.wiring import Link, Wire, link_between
 
 #: A frame that ends with this is reported at every link that it crosses.
 TRACER_MARK = b"\x8dleoroute:tracer"
 _BURST = 32
+_LARGEST_FRAME = 9216
+# Lateness is counted in steps of 0.1 ms, up to a second.
+_STEPS_PER_S = 10_000
 
 Port = tuple[int, int]
 
@@ -40,22 +43,40 @@ class Sighting(NamedTuple):
     sender: int
     receiver: int
     frame: bytes
+    #: On the monotonic clock.
+    at: float
 
 
 class Totals(NamedTuple):
     frames: int
     queue_drops: int
     mean_late_s: float
+    p99_late_s: float
     max_late_s: float
+
+
+class _Rate(NamedTuple):
+    link: Link
+    mbps: float
+
+
+class _Count(NamedTuple):
+    reset: bool
 
 
 class LinkEngine:
     """The handle on the process. Make it before any thread, because it forks."""
 
     def __init__(
-        self, taps: Mapping[Port, Tap], links: Links, on_sighting: Callable[[Sighting], None]
+        self,
+        taps: Mapping[Port, Tap],
+        links: Links,
+        captures: Mapping[Link, int],
+        on_sighting: Callable[[Sighting], None],
     ) -> None:
-        self._index = {port: index for index, port in enumerate(taps)}
+        ports = np.array(list(taps), dtype=np.intp).reshape(-1, 2)
+        self._index = np.zeros(ports.max(axis=0, initial=0) + 1, dtype=np.intp)
+        self._index[tuple(ports.T)] = range(len(ports))
         # Shared memory: thousands of delays change ten times a second, and no frame should wait.
         shared = mmap.mmap(-1, 8 * max(len(taps), 1))
         self._delays_s = np.frombuffer(shared, dtype=np.float64)
@@ -64,7 +85,7 @@ class LinkEngine:
             try:
                 os.setsid()
                 self._line.close()
-                _Carrier(taps, links, memoryview(shared).cast("d"), far_end).run()
+                _Carrier(taps, links, captures, memoryview(shared).cast("d"), far_end).run()
             finally:
                 os._exit(1)
         far_end.close()
@@ -73,16 +94,19 @@ class LinkEngine:
         self._totals: SimpleQueue[Totals | None] = SimpleQueue()
         Thread(target=self._listen, args=(on_sighting,), daemon=True).start()
 
-    def set_delays(self, wires: Sequence[Wire], delays_s: Floats) -> None:
-        self._delays_s[[self._index[wire[:2]] for wire in wires]] = delays_s
-        self._delays_s[[self._index[wire[2:]] for wire in wires]] = delays_s
+    def set_delays(self, wires: Ints, delays_s: Floats) -> None:
+        for node, port in (wires.T[:2], wires.T[2:]):
+            self._delays_s[self._index[node, port]] = delays_s
 
     def set_health(self, changes: Sequence[tuple[Wire, Health]]) -> None:
-        self._line.send(changes)
+        self._line.send(list(changes))
 
-    def totals(self) -> Totals:
+    def set_rate(self, link: Link, mbps: float) -> None:
+        self._line.send(_Rate(link, mbps))
+
+    def totals(self, reset: bool = False) -> Totals:
         with suppress(OSError):
-            self._line.send(None)
+            self._line.send(_Count(reset))
         if (totals := self._totals.get()) is None:
             raise LeorouteError("the process that carries the links has died")
         return totals
@@ -100,8 +124,6 @@ class LinkEngine:
 class _End:
     """One port, and the direction of the link that leaves it."""
 
-    __slots__ = ("carrier", "cuts", "departures", "fd", "index", "last_due", "node", "peer", "tap")
-
     def __init__(self, index: int, node: int, tap: Tap) -> None:
         self.index, self.node, self.tap, self.fd = index, node, tap, tap.fd
         self.peer: _End | None = None
@@ -109,21 +131,32 @@ class _End:
         #: Frames remember this count, and are lost if it changes while they fly.
         self.cuts = 0
         self.departures: deque[float] = deque()
-        self.last_due = 0.0
+        self.last_due = self.byte_s = 0.0
+        self.capture: int | None = None
 
 
 class _Carrier:
     def __init__(
-        self, taps: Mapping[Port, Tap], links: Links, delays_s: Any, line: Connection
+        self,
+        taps: Mapping[Port, Tap],
+        links: Links,
+        captures: Mapping[Link, int],
+        delays_s: Any,
+        line: Connection,
     ) -> None:
         self._ends = {port: _End(n, port[0], tap) for n, (port, tap) in enumerate(taps.items())}
-        self._byte_s = 8 / (links.rate_mbps * 1e6)
+        self._rates_mbps: dict[Link, float] = defaultdict(lambda: links.rate_mbps)
+        self._captures = captures
         self._queue_packets = links.queue_packets
         self._delays_s = delays_s
         self._line = line
         self._flying: list[tuple[float, int, _End, int, bytes]] = []
-        self._accepted = self._delivered = self._queue_drops = 0
-        self._late_s = self._max_late_s = 0.0
+        self._accepted = 0
+        self._reset_counts()
+
+    def _reset_counts(self) -> None:
+        self._queue_drops, self._late_s, self._max_late_s = 0, 0.0, 0.0
+        self._lateness = [0] * (_STEPS_PER_S + 1)
 
     def run(self) -> None:
         gc.disable()
@@ -155,7 +188,7 @@ class _Carrier:
         departures = end.departures
         for _ in range(_BURST):
             try:
-                frame = os.read(end.fd, 2048)
+                frame = os.read(end.fd, _LARGEST_FRAME)
             except BlockingIOError:
                 return
             if end.peer is None:
@@ -165,9 +198,9 @@ class _Carrier:
                 departures.popleft()
             # The first of these is on the wire, and takes no place in the queue.
             if len(departures) > self._queue_packets:
-                self._queue_drops += 1
+                self._queue_drops += not frame.endswith(TRACER_MARK)
                 continue
-            departure = (departures[-1] if departures else now) + len(frame) * self._byte_s
+            departure = (departures[-1] if departures else now) + len(frame) * end.byte_s
             departures.append(departure)
             # A shrinking delay must not let a frame overtake.
             end.last_due = due = max(departure + self._delays_s[end.index], end.last_due)
@@ -184,23 +217,38 @@ class _Carrier:
                 os.write(peer.fd, frame)
             except OSError:  # someone has set the interface down
                 continue
-            self._delivered += 1
-            self._late_s += now - due
-            self._max_late_s = max(now - due, self._max_late_s)
+            self._late_s += (late_s := now - due)
+            self._lateness[int(late_s * _STEPS_PER_S) if late_s < 1 else -1] += 1
+            if late_s > self._max_late_s:
+                self._max_late_s = late_s
+            if end.capture:
+                pcap.append(end.capture, frame)
             if frame.endswith(TRACER_MARK):
-                self._line.send(Sighting(end.node, peer.node, frame))
+                self._line.send(Sighting(end.node, peer.node, frame, now))
 
-    def _obey(self, changes: Sequence[tuple[Wire, Health]] | None) -> None:
-        if changes is None:
-            mean_late_s = self._late_s / max(self._delivered, 1)
-            self._line.send(
-                Totals(self._delivered, self._queue_drops, mean_late_s, self._max_late_s)
-            )
-            return
+    def _obey(self, order: _Count | _Rate | list[tuple[Wire, Health]]) -> None:
+        if isinstance(order, _Count):
+            frames = np.cumsum(self._lateness)
+            p99_s = int(np.searchsorted(frames, 0.99 * frames[-1])) / _STEPS_PER_S
+            late = self._late_s / max(int(frames[-1]), 1), p99_s, self._max_late_s
+            self._line.send(Totals(int(frames[-1]), self._queue_drops, *late))
+            if order.reset:
+                self._reset_counts()
+        elif isinstance(order, _Rate):
+            self._rates_mbps[order.link] = order.mbps
+            for end in self._ends.values():
+                if end.peer and link_between(end.node, end.peer.node) == order.link:
+                    end.byte_s = 8e-6 / order.mbps
+        else:
+            self._set_health(order)
+
+    def _set_health(self, changes: list[tuple[Wire, Health]]) -> None:
         for wire, health in changes:
             a, b = self._ends[wire[:2]], self._ends[wire[2:]]
             for end, peer in ((a, b), (b, a)):
                 end.peer = peer if health is Health.UP else None
+                end.byte_s = 8e-6 / self._rates_mbps[wire.link]
+                end.capture = self._captures.get(wire.link)
                 end.cuts += 1
                 end.departures.clear()
                 end.last_due = 0

@@ -3,53 +3,58 @@
 import os
 import socket
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from mininet.log import error
 from mininet.net import Mininet
 
 from controller.openflow.listening import DEFAULT_PORT
-from flows.labels import Labels
+from controller.schemes import FRROUTING
 from leoroute.emulator.control import ControllerNode, ControllerProcess
-from leoroute.emulator.director import Director
-from leoroute.emulator.fabric import Fabric
+from leoroute.emulator.fabric.frr import RouterFabric
+from leoroute.emulator.fabric.switches import SwitchFabric
 from leoroute.emulator.links import LinkEngine
 from leoroute.emulator.nodes import OrbitLink, OrbitSwitch
+from leoroute.emulator.pacing import PacedDirector
 from leoroute.emulator.system.linux import NetworkNamespace, is_listening
 from leoroute.emulator.tracer import Tracer
+from leoroute.results.model import Domains
+from leoroute.stage.outcome import domains_of
+from leoroute.stage.traces import Hop
 from topologies.contacts.plan import ContactPlan
-from topologies.errors import LeorouteError
+from topologies.errors import InputError, LeorouteError
+from topologies.failures import check_linked
 from topologies.mininet_topo import ConstellationTopo, host_names
-from topologies.wiring import Wire, link_between
+from topologies.wiring import Link, Wire, link_between
 
-
-class Hop(NamedTuple):
-    """A packet on one link, with its labels from the top down, as numbers and in words."""
-
-    sender: str
-    receiver: str
-    labels: tuple[int, ...]
-    segments: tuple[str, ...]
+# Time for the last advertisements to cross the shell, and for the routes to follow.
+_FRR_SETTLING_S = 2
 
 
 class ConstellationNet(Mininet):  # type: ignore[misc]
-    """Scripts may use Mininet's own API, and `now`, `wait_until` and `trace`."""
+    """Scripts may use Mininet's own API, and the methods that docs/python.md lists."""
 
-    def __init__(self, plan: ContactPlan, runtime: str, folder: Path) -> None:
+    def __init__(
+        self, plan: ContactPlan, runtime: str, folder: Path, captures: Mapping[Link, int]
+    ) -> None:
+        """`captures` gives the descriptor to write each chosen link's frames to."""
         self.plan = plan
         sky = plan.sky
-        self.control = ControllerProcess(plan, runtime, folder)
+        with_frr = sky.scenario.routing.scheme == FRROUTING
+        self.control = ControllerProcess(plan, None if with_frr else runtime, folder)
         self.control.start()  # first, so that it loads while the switches are made
         os.environ["OVS_RUNDIR"] = str(folder)
-        self._fabric = Fabric(plan, folder)
+        self.fabric = (RouterFabric if with_frr else SwitchFabric)(plan, folder)
         self._tracer = Tracer(sky.stations, self.udp_socket)
-        self.engine = LinkEngine(self._fabric.make_taps(), sky.scenario.links, self._tracer.see)
+        taps = self.fabric.make_taps()
+        self.engine = LinkEngine(taps, sky.scenario.links, captures, self._tracer.see)
         self.control.listen()
         self._hosts = host_names(sky)
-        self._numbers = {name: node for node, name in enumerate(self._fabric.names)}
+        self._numbers = {name: node for node, name in enumerate(self.fabric.names)}
         self._numbers |= {name: node for node, name in self._hosts.items()}
+        self._started = False
         Mininet.inited = True  # or it would change the whole machine's sysctls
         super().__init__(
             topo=ConstellationTopo(plan),
@@ -57,16 +62,23 @@ class ConstellationNet(Mininet):  # type: ignore[misc]
             link=OrbitLink,
             controller=lambda name, **params: ControllerNode(name, self.control, **params),
         )
-        self.director = Director(plan, self.engine, self.control, self._tracer, self._hand_over)
+        self.director = PacedDirector(plan, self.engine, self.control, self._tracer.send)
+        self.director.on_handover = self._hand_over
 
     def start(self) -> None:
-        """Returns when every switch has its rules."""
-        if self.control.ready.is_set():
+        """Returns when every node has its rules."""
+        if self._started:
             return
-        self._fabric.configure()
+        self._started = True
+        self.fabric.configure()
+        if isinstance(self.fabric, RouterFabric):
+            self.fabric.start()
+            self._await(self.fabric.is_converged)
+            time.sleep(_FRR_SETTLING_S)
+            return
         # A switch that is refused at its first try backs off for up to 8 s, whatever it is told.
         self._await(lambda: is_listening(os.getpid(), DEFAULT_PORT))
-        self._fabric.start()
+        self.fabric.start()
         self._await(self.control.ready.is_set)
 
     def _await(self, is_done: Callable[[], bool]) -> None:
@@ -85,7 +97,7 @@ class ConstellationNet(Mininet):  # type: ignore[misc]
 
     def check(self) -> None:
         self.control.check()
-        self._fabric.check()
+        self.fabric.check()
 
     def now(self) -> float:
         """Scenario time, in seconds."""
@@ -98,31 +110,49 @@ class ConstellationNet(Mininet):  # type: ignore[misc]
 
     def trace(self, source: str, target: str, timeout_s: float = 2) -> list[Hop] | None:
         """The links that a real packet crosses between two stations; None if it is lost."""
-        sky = self.plan.sky
-        ends = (
-            self._numbers.get(name) or sky.node(name, sky.stations) for name in (source, target)
-        )
-        trace = self._tracer.send(*ends)
-        if not trace.arrived.wait(timeout_s):
-            return None
-        describe = Labels(self.plan).describe
-        return [
-            Hop(sky.names[sender], sky.names[receiver], labels, tuple(map(describe, labels)))
-            for sender, receiver, labels in trace.crossings
-        ]
+        ends = [self.number_of(name, self.plan.sky.stations) for name in (source, target)]
+        if ends[0] == ends[1]:
+            raise InputError(f"trace: both ends are {source!r}; name two stations")
+        with self.director.paused():
+            trace = self._tracer.send(*ends)
+        return self.director.paths.hops(trace) if trace.arrived.wait(timeout_s) else None
+
+    def fail(self, name: str, peer: str | None = None) -> None:
+        """Fails a satellite, or the link between two nodes."""
+        with self.director.paused():
+            self.director.set_by_hand(self._part(name, peer), up=False)
+
+    def restore(self, name: str, peer: str | None = None) -> None:
+        with self.director.paused():
+            self.director.set_by_hand(self._part(name, peer), up=True)
+
+    def set_rate(self, name: str, peer: str, rate_mbps: float) -> None:
+        if not 0.001 <= rate_mbps <= 1e6:
+            raise InputError("rate_mbps must be from 0.001 to 1,000,000")
+        link = link_between(*self._part(name, peer))
+        with self.director.paused():
+            self.engine.set_rate(link, rate_mbps)
+            names = [self.plan.sky.names[node] for node in link]
+            self.director.timeline.record(self.now(), "rate", link=names, rate_mbps=rate_mbps)
+
+    def domains(self) -> Domains | None:
+        """Those in force; None for a scheme that has none."""
+        formed = [d for d in domains_of(self.control.notes) if d.from_s <= max(self.now(), 0)]
+        return formed[-1] if formed else None
 
     def configLinkStatus(self, src: str, dst: str, status: str) -> None:
-        """Either name of a station stands for it: its host's, or its switch's."""
-        if unknown := [name for name in (src, dst) if name not in self._numbers]:
-            error(f"not in the network: {unknown[0]}\n")
-            return
-        link = link_between(self._numbers[src], self._numbers[dst])
-        if link[0] == link[1]:
-            super().configLinkStatus(src, dst, status)
-        elif any(contact.wire.link == link for contact in self.plan.contacts):
-            self.director.set_by_hand(link, up=status == "up")
-        else:
-            error(f"{src} and {dst} are never linked; `links` lists the links\n")
+        try:
+            if self.number_of(src) == self.number_of(dst):
+                super().configLinkStatus(src, dst, status)
+            else:
+                (self.restore if status == "up" else self.fail)(src, dst)
+        except InputError as fault:
+            error(f"{fault}\n")
+
+    def number_of(self, name: str, among: range | None = None) -> int:
+        """A station goes by its own name, its host's or its switch's."""
+        node = self._numbers.get(name)
+        return self.plan.sky.named(name if node is None else self.plan.sky.names[node], "", among)
 
     def host_of(self, station: int) -> Any:
         return self[self._hosts[station]]
@@ -133,12 +163,18 @@ class ConstellationNet(Mininet):  # type: ignore[misc]
             os.close(namespace.fd)
             return socket.socket(type=socket.SOCK_DGRAM)
 
+    def _part(self, name: str, peer: str | None) -> tuple[int, ...]:
+        if peer is None:
+            return (self.number_of(name, self.plan.sky.satellites),)
+        check_linked(self.plan, *(link := (self.number_of(name), self.number_of(peer))), "")
+        return link_between(*link)
+
     def _make_switch(self, name: str, **params: Any) -> OrbitSwitch:
         node = self._numbers[name]
-        return OrbitSwitch(name, self._fabric.shard_of(node), self.plan.ports[node], **params)
+        return OrbitSwitch(name, self.fabric.shard_of(node), self.plan.ports[node], **params)
 
     def _hand_over(self, wire: Wire, up: bool) -> None:
-        a, b = self[self._fabric.names[wire.a]], self[self._fabric.names[wire.b]]
+        a, b = self[self.fabric.names[wire.a]], self[self.fabric.names[wire.b]]
         if up:
             self.addLink(a, b, wire.a_port, wire.b_port)
         else:

@@ -6,8 +6,9 @@ from typing import Any
 from mininet.link import Intf, Link
 from mininet.node import OVSSwitch
 
-from leoroute.emulator.fabric import Shard
+from leoroute.emulator.fabric.base import Shard
 from leoroute.emulator.system import linux
+from leoroute.emulator.system.openvswitch import OpenVswitch
 from topologies.addresses import HOST_PORT
 
 
@@ -74,7 +75,7 @@ class OrbitSwitch(OVSSwitch):  # type: ignore[misc]
         self.startShell()
 
     def _popen(self, cmd: list[str], **params: Any) -> Any:
-        params.setdefault("env", os.environ | self._shard.ovs.variables)
+        params.setdefault("env", os.environ | OpenVswitch(self._shard.folder).variables)
         return super()._popen(cmd, **params)
 
 

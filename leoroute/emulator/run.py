@@ -2,19 +2,27 @@
 
 import math
 import os
-import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass
 from functools import partial
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
-from mininet.cli import CLI
 from mininet.log import setLogLevel
 
+from controller.api.server import ApiServer
+from controller.journal import read_journal
 from controller.launch import choose_runtime
-from controller.schemes import ground_centre
+from controller.schemes import FRROUTING, ground_centre
+from leoroute.emulator.live.backend import LiveNetwork
+from leoroute.emulator.live.prompt import open_prompt
 from leoroute.emulator.network import ConstellationNet
+from leoroute.emulator.system import pcap
+from leoroute.emulator.system.budget import require_room
 from leoroute.emulator.system.requirements import require_emulator
 from leoroute.emulator.system.sandbox import SCRATCH, run_isolated
 from leoroute.emulator.traffic.base import Generator
@@ -22,15 +30,33 @@ from leoroute.emulator.traffic.iperf import Iperf
 from leoroute.emulator.traffic.ping import Ping
 from leoroute.emulator.traffic.probe import Probe
 from leoroute.inspection import Study
-from leoroute.results.measure import traffic_result
 from leoroute.results.model import Emulation, Result
+from leoroute.results.writing import write_file
+from leoroute.stage.outcome import ControlRecord, assemble
+from topologies.errors import InputError
+from topologies.failures import check_linked
 from topologies.scenario.model import Scenario
+from topologies.wiring import Link, link_between
 
 Script = Callable[[Any], object]
 
 _GENERATORS: dict[str, type[Generator]] = {"udp": Probe, "ping": Ping, "iperf": Iperf}
 # A user may stay at the prompt past the scenario's end. The sky moves this long, in orbit time.
 _OPEN_ENDED_S = 3600
+# Past these, delays and failure times are off by more than what people compare schemes by.
+_MOST_MEAN_LATE_MS, _MOST_P99_LATE_MS, _MOST_LAG_MS = 0.5, 10, 200
+OVERLOADED = "the machine was overloaded"
+
+
+@dataclass(frozen=True)
+class _Options:
+    runtime: str
+    script: Script | None
+    cli: bool
+    server: ApiServer | None
+    captures: Mapping[Link, int]
+    say: Callable[[str], None]
+    began: float
 
 
 def emulate(
@@ -39,122 +65,135 @@ def emulate(
     script: Script | None = None,
     cli: bool = False,
     runtime: str | None = None,
+    dashboard_port: int | None = None,
+    pcaps: Mapping[tuple[str, str], str | PathLike[str]] | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Result:
     """Runs the scenario on real switches. Needs root.
 
     `script` is called with the Mininet network at time 0, in the emulator's own process; what it
     returns is the result's `script_value`. `cli` opens Mininet's prompt after that. With either,
-    the run ends when they do.
+    the run ends when they do. `pcaps` gives a capture file for each chosen link.
     """
     began = time.monotonic()
-    open_ended = bool(script or cli)
-    extra_s = _OPEN_ENDED_S / max(scenario.time_scale, 1) if open_ended else 0
+    extra_s = _OPEN_ENDED_S / max(scenario.time_scale, 1) if script or cli else 0
     study = Study(scenario, max(scenario.duration_s, extra_s))
     study.require_links()
     ground_centre(study.plan)
     runtime = choose_runtime(runtime)
-    uses_iperf = any(flow.kind == "iperf" for flow in scenario.traffic)
-    require_emulator(unused=() if uses_iperf else ["iperf3"])
-    say = progress or (lambda _: None)
-    return run_isolated(partial(_run, study, runtime, script, cli, say, began), interactive=cli)
+    kinds = {flow.kind for flow in scenario.traffic}
+    if "poisson" in kinds:
+        raise InputError(f"{scenario.origin}: traffic: only `leoroute simulate` sends poisson")
+    with_frr = scenario.routing.scheme == FRROUTING
+    require_emulator(unused=["iperf3"] * ("iperf" not in kinds) + ["ospfd"] * (not with_frr))
+    require_room(study.plan, with_frr)
+    with ExitStack() as stack:
+        # Made out here, on the machine's own loopback; the run's namespaces have another.
+        server = None if dashboard_port is None else stack.enter_context(ApiServer(dashboard_port))
+        captures = {}
+        for names, file in (pcaps or {}).items():
+            ends = [study.plan.sky.named(name, "--pcap") for name in names]
+            check_linked(study.plan, ends[0], ends[1], "--pcap")
+            write_file(Path(file), pcap.HEADER)
+            fd = captures[link_between(*ends)] = os.open(
+                file, os.O_WRONLY | os.O_APPEND | os.O_NOFOLLOW
+            )
+            stack.callback(os.close, fd)
+        options = _Options(
+            runtime, script, cli, server, captures, progress or (lambda _: None), began
+        )
+        return run_isolated(partial(_run, study, options), interactive=cli)
 
 
-def _run(
-    study: Study,
-    runtime: str,
-    script: Script | None,
-    cli: bool,
-    say: Callable[[str], None],
-    began: float,
-) -> Result:
+def _run(study: Study, options: _Options) -> Result:
     plan, scenario = study.plan, study.plan.sky.scenario
     setLogLevel("output")
-    say(f"Starting {len(plan.sky.names)} switches and the controller ({runtime})")
-    net = ConstellationNet(plan, runtime, SCRATCH)
+    with_frr = scenario.routing.scheme == FRROUTING
+    nodes = "routers" if with_frr else f"switches and the controller ({options.runtime})"
+    options.say(f"Starting {len(plan.sky.names)} {nodes}")
+    net = ConstellationNet(plan, options.runtime, SCRATCH, options.captures)
     net.start()
-    startup_s = time.monotonic() - began
-    director = net.director
+    startup_s = time.monotonic() - options.began
     generators = [
         _GENERATORS[flow.kind](net, flow, number, SCRATCH)
         for number, flow in enumerate(scenario.traffic)
     ]
     for generator in generators:
         if generator.flow.start_s < generator.end_s:
-            director.at(generator.flow.start_s - generator.lead_s, generator.start)
-    director.prepare(study.outages)
-    director.start_clock(lead_s=max([0, *(generator.lead_s for generator in generators)]))
-    value = None
-    with ThreadPoolExecutor(1) as thread:
-        playing = thread.submit(director.play, math.inf if script or cli else scenario.duration_s)
-        try:
-            if script or cli:
-                net.wait_until(0)
-                value = script(net) if script else None
-                if cli:
-                    _prompt(net, say)
-                end_s = net.now()
-            else:
-                say(f"Up after {startup_s:.1f} s; running for {scenario.duration_s:g} s")
-                net.wait_until(end_s := scenario.duration_s)
-        finally:
-            director.stop()
-        playing.result()
-    if generators:
-        net.wait_until(end_s + _landing_s(study))
-    traffic = [
-        (generator.flow, generator.finish(end_s), min(end_s, generator.end_s))
-        for generator in generators
-    ]
+            net.director.at(generator.flow.start_s - generator.lead_s, generator.start)
+    net.director.prepare(study.outages)
+    net.engine.totals(reset=True)
+    net.director.start_clock(lead_s=max([0, *(generator.lead_s for generator in generators)]))
+    if options.server:
+        options.server.start(LiveNetwork(net))
+        options.say(f"Live map: {options.server.url}")
+    end_s, value = _play(net, options, startup_s)
+    counters = dict(net.control.counters)
+    net.wait_until(end_s + (_landing_s(study) if generators else 0))
+    measurements = [generator.finish(end_s) for generator in generators]
     net.check()
-    totals = net.engine.totals()
-    result = Result(
-        engine="emulator",
-        scheme=scenario.routing.scheme,
-        seed=scenario.seed,
-        satellites=len(plan.sky.satellites),
-        startup_s=round(startup_s, 2),
-        duration_s=round(end_s, 3),
-        traffic=[traffic_result(plan, director.timeline.history, *flow) for flow in traffic],
-        events=director.timeline.events,
-        control={"messages": 0, "flow_mods": 0, "packet_ins": 0, **net.control.counters},
-        emulation=Emulation(
-            runtime=runtime,
-            frames=totals.frames,
-            queue_drops=totals.queue_drops,
-            mean_late_ms=round(totals.mean_late_s * 1e3, 3),
-            max_late_ms=round(totals.max_late_s * 1e3, 3),
-        ),
-        warnings=[*study.warnings(), *director.warnings, *dict.fromkeys(net.control.complaints)],
-    )
-    result.attach(scenario, [measured for _, measured, _ in traffic], net.control.log(), value)
+    emulation = _emulation(net, "frr" if with_frr else options.runtime)
+    counters |= {name: n for name, n in net.control.counters.items() if name.endswith("_drops")}
+    complaints = [*_overload(emulation), *net.control.complaints]
+    net.control.kill()
+    control = ControlRecord(counters, net.control.notes, read_journal(SCRATCH), complaints)
+    result = assemble("emulator", study, net.director, control, measurements, startup_s, end_s)
+    result.emulation = emulation
+    result._log, result._script_value = net.control.log(), value
     return result
+
+
+def _play(net: ConstellationNet, options: _Options, startup_s: float) -> tuple[float, object]:
+    """Gives the time at which the run ended, and the script's value."""
+    duration_s = net.plan.sky.scenario.duration_s
+    is_open_ended = options.script or options.cli
+    with ThreadPoolExecutor(1) as thread:
+        playing = thread.submit(net.director.play, math.inf if is_open_ended else duration_s)
+        try:
+            if not is_open_ended:
+                options.say(f"Up after {startup_s:.1f} s; running for {duration_s:g} s")
+            net.wait_until(0 if is_open_ended else duration_s)
+            value = options.script(net) if options.script else None
+            if options.cli:
+                open_prompt(net, options.say)
+            end_s = net.now() if is_open_ended else duration_s
+        finally:
+            net.director.stop()
+        playing.result()
+    return end_s, value
 
 
 def _landing_s(study: Study) -> float:
     """Time for the last packet to cross twenty of the longest links."""
     delays_s = study.plan.sky.wire_delays_s(study.plan.wires_at(0), 0)
-    return 0.5 + 20 * float(delays_s.max(initial=0))
+    processing_s = study.plan.sky.scenario.links.processing_ms / 1e3
+    return 0.5 + 20 * (float(delays_s.max(initial=0)) + processing_s)
 
 
-def _prompt(net: ConstellationNet, say: Callable[[str], None]) -> None:
-    hosts = " ".join(host.name for host in net.hosts[:12])
-    say(f"Stations: {hosts}. Try `pingall`, `links` or `help`; `exit` ends the run.")
-    # Standard output is the result's.
-    sys.stdout.flush()
-    if not os.isatty(1):
-        os.dup2(2, 1)
-    if sys.stdin.isatty():
-        CLI(net, stdin=sys.stdin)
-        return
-    # Mininet would feed the rest of a piped script to the first program that a line starts.
-    commands = SCRATCH / "commands"
-    commands.write_text("\n".join(_until_exit(sys.stdin.read().splitlines())))
-    silence, _ = os.pipe()
-    with os.fdopen(silence) as no_keys:
-        CLI(net, stdin=no_keys, script=str(commands))
+def _emulation(net: ConstellationNet, runtime: str) -> Emulation:
+    with net.director.paused():
+        totals = net.engine.totals()
+    return Emulation(
+        runtime=runtime,
+        frames=totals.frames,
+        queue_drops=totals.queue_drops,
+        mean_late_ms=round(totals.mean_late_s * 1e3, 3),
+        p99_late_ms=round(totals.p99_late_s * 1e3, 3),
+        max_late_ms=round(totals.max_late_s * 1e3, 3),
+        max_clock_lag_ms=round(net.director.max_lag_s * 1e3, 3),
+        most_rules=net.control.most_rules,
+    )
 
 
-def _until_exit(lines: list[str]) -> list[str]:
-    ends = (n for n, line in enumerate(lines) if line.strip() in ("exit", "quit"))
-    return lines[: next(ends, len(lines))]
+def _overload(emulation: Emulation) -> Iterator[str]:
+    if emulation.mean_late_ms > _MOST_MEAN_LATE_MS or emulation.p99_late_ms > _MOST_P99_LATE_MS:
+        yield (
+            f"{OVERLOADED}: links delivered {emulation.mean_late_ms:.1f} ms late on average, and "
+            f"1 % of frames over {emulation.p99_late_ms:.0f} ms late, so delays are too high; "
+            "send less traffic, or use `leoroute simulate`"
+        )
+    if emulation.max_clock_lag_ms > _MOST_LAG_MS:
+        yield (
+            f"{OVERLOADED}: orbits and failures ran up to {emulation.max_clock_lag_ms:.0f} ms "
+            "behind the clock; lower time_scale, or use a smaller shell"
+        )

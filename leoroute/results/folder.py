@@ -1,82 +1,98 @@
-"""Saves a result in a folder, with everything needed to run it again."""
+"""Saves a result in a folder, with everything needed to run it again, and loads it back."""
 
 import json
 import math
-import os
-import tempfile
 from collections.abc import Iterator
+from os import PathLike
 from pathlib import Path
 
-from leoroute.results.measure import Packets
+import numpy as np
+
 from leoroute.results.model import Result
+from leoroute.results.packets import Measurement, Packets
+from leoroute.results.writing import make_folder, write_file
 from topologies.errors import InputError
-from topologies.scenario.files import FILE_KEYS, as_table, as_toml
+from topologies.scenario.files import FILE_KEYS, as_table, as_toml, load_scenario
+from topologies.scenario.validation import validated
 
 _HEADER = "# The scenario of the run in this folder, with every default filled in.\n"
-_SCENARIO = "scenario.toml"
+_SCENARIO, RESULT, _PACKETS = "scenario.toml", "result.json", "packets.csv"
 
 
 def prepare_folder(folder: Path) -> None:
-    """Fails before the run, and not after it, if the result could not be saved."""
-    try:
-        for part in (*reversed(folder.parents), folder):
-            if not part.is_dir():
-                part.mkdir()
-                _give_to_user(part)
-        tempfile.TemporaryFile(dir=folder).close()
-        scenario = folder / _SCENARIO
-        foreign = scenario.exists() and not scenario.read_bytes().startswith(_HEADER.encode())
-    except OSError as error:
-        raise InputError(f"{folder}: cannot save results there: {error.strerror}") from None
-    if foreign:
+    make_folder(folder)
+    scenario = folder / _SCENARIO
+    if scenario.exists() and not (
+        scenario.is_file() and scenario.read_bytes().startswith(_HEADER.encode())
+    ):
         raise InputError(f"{scenario} is not from a run, and would be replaced; use another folder")
 
 
-def save(result: Result, folder: Path) -> None:
+def save_data(result: Result, folder: Path) -> None:
     """Replaces an earlier result in the same folder."""
     prepare_folder(folder)
-    assert result._scenario
-    table = as_table(result._scenario)
+    table = as_table(result.scenario)
     files = {}
     for section, key in FILE_KEYS:
         if source := table[section].get(key):
             table[section][key] = name = f"scenario.{section}{Path(source).suffix}"
             files[name] = Path(source).read_bytes()
-    files |= {
-        _SCENARIO: (_HEADER + as_toml(table)).encode(),
-        "packets.csv": "".join(_packet_rows(result)).encode(),
-        "controller.log": result._log.encode(),
-        "result.json": (json.dumps(result.as_json(), indent=2) + "\n").encode(),
-    }
+    files |= {_SCENARIO: (_HEADER + as_toml(table)).encode()}
+    files |= {_PACKETS: "".join(_packet_rows(result)).encode()}
+    files |= {"controller.log": result._log.encode()} if result._log else {}
+    files |= {RESULT: (json.dumps(result.as_json(), indent=2) + "\n").encode()}
     for name, content in files.items():
         write_file(folder / name, content)
 
 
-def write_file(path: Path, content: bytes) -> None:
-    """Whole or not at all; a link in its place is replaced, never followed."""
+def load_result(folder: str | PathLike[str]) -> Result:
+    """The result that `--out` or `save_result` put in a folder."""
+    folder = Path(folder)
+    result = validated(Result, read_document(folder / RESULT), str(folder / RESULT))
+    scenario = load_scenario(folder / _SCENARIO)
+    if len(scenario.traffic) != len(result.traffic):
+        raise InputError(f"{folder}: {_SCENARIO} and {RESULT} are not from the same run")
+    result.attach(scenario, _read_packets(folder / _PACKETS, result))
+    return result
+
+
+def read_document(path: Path) -> object:
     try:
-        with tempfile.NamedTemporaryFile(dir=path.parent, prefix=".", delete=False) as file:
-            file.write(content)
-            os.fchmod(file.fileno(), 0o644)
-        _give_to_user(Path(file.name))
-        Path(file.name).replace(path)
+        document = json.loads(path.read_bytes())
     except OSError as error:
-        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
-
-
-def _give_to_user(path: Path) -> None:
-    """Under sudo, files belong to whoever typed the command."""
-    user, group = os.environ.get("SUDO_UID", ""), os.environ.get("SUDO_GID", "")
-    if os.geteuid() == 0 and user.isdigit() and group.isdigit():
-        os.chown(path, int(user), int(group), follow_symlinks=False)
+        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON: {error}") from None
+    version = document.get("format") if isinstance(document, dict) else None
+    if isinstance(version, int) and version > 1:
+        raise InputError(f"{path}: format {version} is newer than this leoroute; upgrade it")
+    return document
 
 
 def _packet_rows(result: Result) -> Iterator[str]:
     # Traffic is given by its place in the result, so no text of the user's reaches a spreadsheet.
     yield "traffic,seq,sent_s,delay_ms\n"
-    for index, packets in enumerate(result._measurements):
-        if isinstance(packets, Packets):
-            rows = zip(packets.sent_s.tolist(), packets.delays_s.tolist(), strict=True)
-            for sequence, (sent_s, delay_s) in enumerate(rows):
-                delay_ms = "" if math.isnan(delay_s) else f"{delay_s * 1e3:.3f}"
-                yield f"{index},{sequence},{sent_s:.6f},{delay_ms}\n"
+    for index in range(len(result.traffic)):
+        packets = result.packets(index)
+        rows = zip(packets.sent_s.tolist(), packets.delays_s.tolist(), strict=True)
+        for sequence, (sent_s, delay_s) in enumerate(rows):
+            delay_ms = "" if math.isnan(delay_s) else f"{delay_s * 1e3:.3f}"
+            yield f"{index},{sequence},{sent_s:.6f},{delay_ms}\n"
+
+
+def _read_packets(path: Path, result: Result) -> list[Measurement]:
+    try:
+        with path.open(encoding="utf-8-sig") as file:
+            next(file, "")
+            cells = (line.rstrip().split(",") for line in file if line.strip())
+            numbers = ((float(n), float(at), float(ms or "nan")) for n, _, at, ms in cells)
+            rows = np.fromiter(numbers, (float, 3))
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+    except ValueError:
+        raise InputError(f"{path}: not as leoroute wrote it") from None
+    own = [rows[rows[:, 0] == index] for index in range(len(result.traffic))]
+    whole = [len(part) for part in own] == [flow.sent or 0 for flow in result.traffic]
+    if not whole or not np.isfinite(rows[:, 1]).all() or np.isinf(rows[:, 2]).any():
+        raise InputError(f"{path}: does not hold the packets that {RESULT} counts")
+    return [Packets(part[:, 1], part[:, 2] / 1e3) for part in own]

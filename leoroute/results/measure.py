@@ -1,72 +1,42 @@
 """From packets to figures, beside the figures that geometry alone would give."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from flows.paths.bulk import Network
 from leoroute.results.model import Delay, TrafficResult
+from leoroute.results.packets import Measurement, Packets, Transfer
 from topologies.constellation import link_array
 from topologies.contacts.plan import ContactPlan
 from topologies.failures import Health
-from topologies.orbits.earth import Floats
 from topologies.scenario.model import Traffic
 from topologies.wiring import Wire
 
-_MODEL_SAMPLES = 200
+_MODEL_SAMPLES, _MODEL_WORK = 200, 200_000
 
 History = Sequence[tuple[float, Wire, Health]]
-
-
-@dataclass(frozen=True)
-class Packets:
-    sent_s: Floats
-    #: NaN for a lost packet.
-    delays_s: Floats
-    #: Where the tool knows the mean more exactly than it prints each delay.
-    mean_delay_s: float | None = None
-
-    @classmethod
-    def none(cls) -> "Packets":
-        return cls(np.empty(0), np.empty(0))
-
-    def until(self, end_s: float) -> "Packets":
-        """Later ones may still have been in flight when the counting stopped."""
-        if (in_time := self.sent_s <= end_s + 0.05).all():
-            return self
-        return Packets(self.sent_s[in_time], self.delays_s[in_time])
-
-    @property
-    def lost_s(self) -> Floats:
-        """When each lost packet was sent."""
-        return self.sent_s[np.isnan(self.delays_s)]
-
-
-@dataclass(frozen=True)
-class Transfer:
-    mbps: float
-    mbps_each_second: list[float]
-    retransmits: int | None
-    error: str | None
-
-
-Measurement = Packets | Transfer
 
 
 def traffic_result(
     plan: ContactPlan, history: History, flow: Traffic, measured: Measurement, end_s: float
 ) -> TrafficResult:
     fields: dict[str, object] = {"kind": flow.kind, "from": flow.source, "to": flow.target}
-    if isinstance(measured, Transfer):
+    if isinstance(measured, Transfer) and measured.mbps is None:
+        fields |= {"mbps": None, "error": measured.error}
+    elif isinstance(measured, Transfer):
         fields |= {
-            "mbps": round(measured.mbps, 2),
+            "mbps": round(measured.mbps or 0, 2),
             "mbps_each_second": [round(mbps, 2) for mbps in measured.mbps_each_second],
             "retransmits": measured.retransmits,
         }
         fields |= {"error": measured.error} if measured.error else {}
     else:
         fields |= packet_figures(measured) | _model_figures(plan, history, flow, end_s)
+        if flow.kind == "poisson":
+            bits = 8 * flow.payload_bytes * np.isfinite(measured.delays_s).sum()
+            mbps = round(float(bits) / max(end_s - flow.start_s, 1e-9) / 1e6, 3)
+            fields |= {"from": "all", "to": "all", "mbps": mbps}
     return TrafficResult.model_validate(fields)
 
 
@@ -95,18 +65,20 @@ def _model_figures(
 ) -> dict[str, object]:
     """The lowest delay over the links that worked, averaged over the times when there was a way."""
     sky = plan.sky
-    source, target = sky.node(flow.source), sky.node(flow.target)
+    ends = [sky.node(flow.source), sky.node(flow.target)] if flow.source else list(sky.stations)
+    count = max(5, min(_MODEL_SAMPLES, _MODEL_WORK // (len(sky.names) * len(ends))))
     working = {wire.link for wire in plan.wires_at(0)}
     pending = list(reversed(history))
     samples = []
-    shares = (np.arange(_MODEL_SAMPLES) + 0.5) / _MODEL_SAMPLES
+    shares = (np.arange(count) + 0.5) / count
     for t_s in (flow.start_s + shares * max(end_s - flow.start_s, 0)).tolist():
         while pending and pending[-1][0] <= t_s:
             _, wire, health = pending.pop()
             (working.add if health is Health.UP else working.discard)(wire.link)
-        tree = Network.by_delay(sky, link_array(working), plan.orbit_clock(t_s)).tree(target)
-        if path := tree.path(source):
-            samples.append((tree.cost[source], len(path) - 1))
+        network = Network.by_delay(sky, link_array(working), plan.orbit_clock(t_s))
+        for tree in network.trees(ends[1:]):
+            paths = (tree.path(source) for source in ends[: ends.index(tree.root)])
+            samples += [(tree.cost[path[0]], len(path) - 1) for path in paths if path]
     if not samples:
         return {"model_delay_ms": None, "model_hops": None}
     delay_s, hops = np.mean(samples, axis=0) * (2 if flow.kind == "ping" else 1)

@@ -1,13 +1,11 @@
 """The result of a run, as `result.json` has it."""
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
 
+from leoroute.results.packets import Measurement, Packets
 from topologies.scenario.model import Scenario
-
-if TYPE_CHECKING:
-    from leoroute.results.measure import Measurement
 
 
 class _Record(BaseModel):
@@ -48,6 +46,46 @@ class Event(_Record):
     link_delay_ms: float | None = None
     satellite: str | None = None
     silent: bool = False
+    #: For a failure: until the packets that it stopped get through again.
+    repair_ms: float | None = None
+    #: For a failure: until the paths beside it are mended, and have backups again.
+    protected_ms: float | None = None
+
+
+class PathInUse(_Record):
+    """The way that a marked packet went, where it differs from the one before."""
+
+    t_s: float
+    source: str = Field(validation_alias="from", serialization_alias="from")
+    target: str = Field(validation_alias="to", serialization_alias="to")
+    delivered: bool
+    path: list[str]
+    #: The hops, counted from 0, on which the packet was on its way round a failure.
+    detours: list[int]
+
+
+class LinkOutage(_Record):
+    link: list[str]
+    from_s: float
+    until_s: float | None
+
+
+class Domain(_Record):
+    computing: str
+    forwarding: str
+    capacity: int
+    members: list[str]
+
+
+class Domains(_Record):
+    from_s: float
+    domains: list[Domain]
+    unassigned: list[str]
+
+
+class Simulation(_Record):
+    packet_hops: int
+    queue_drops: int
 
 
 class Emulation(_Record):
@@ -55,7 +93,10 @@ class Emulation(_Record):
     frames: int
     queue_drops: int
     mean_late_ms: float
+    p99_late_ms: float
     max_late_ms: float
+    max_clock_lag_ms: float
+    most_rules: int
 
 
 class Result(_Record):
@@ -70,19 +111,30 @@ class Result(_Record):
     events: list[Event]
     control: dict[str, int]
     emulation: Emulation | None = None
+    simulation: Simulation | None = None
     warnings: list[str]
+    paths: list[PathInUse]
+    outages: list[LinkOutage]
+    domains: list[Domains]
 
     # Too large or too free in form for the JSON document.
     _scenario: Scenario | None = PrivateAttr(None)
-    _measurements: list["Measurement"] = PrivateAttr([])
+    _measurements: list[Measurement] = PrivateAttr([])
     _log: str = PrivateAttr("")
     _script_value: Any = PrivateAttr(None)
 
-    def attach(
-        self, scenario: Scenario, measurements: list["Measurement"], log: str, script_value: Any
-    ) -> None:
+    def attach(self, scenario: Scenario, measurements: list[Measurement]) -> None:
         self._scenario, self._measurements = scenario, measurements
-        self._log, self._script_value = log, script_value
+
+    @property
+    def scenario(self) -> Scenario:
+        assert self._scenario
+        return self._scenario
+
+    def packets(self, index: int) -> Packets:
+        """Every packet of `traffic[index]`. There are none for iperf."""
+        measured = self._measurements[index]
+        return measured if isinstance(measured, Packets) else Packets.none()
 
     @property
     def script_value(self) -> Any:

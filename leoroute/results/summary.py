@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from leoroute.results.measure import Packets
-from leoroute.results.model import Event, Result, TrafficResult
+from leoroute.results.model import Domains, Event, Result, TrafficResult
+from leoroute.results.packets import Packets
 
-_MOST_EVENTS = 12
+_MOST_EVENTS = _MOST_MEMBERS = 12
 # A failure is blamed for lost packets that were in flight, or were sent soon after it.
 _IN_FLIGHT_S, _AFTERMATH_S = 0.3, 1.0
 
@@ -16,6 +16,11 @@ _SENTENCES = {
     "satellite_up": "satellite {satellite} came back",
     "controller_down": "the controller was stopped",
     "controller_up": "the controller was started again",
+    "ground_centre_down": "the ground centre was cut off",
+    "ground_centre_up": "the ground centre was reachable again",
+    "relay_replaced": "{by} took over from {satellite} as {role} relay",
+    "domains_formed": "domains were formed anew; {moved} satellites moved",
+    "rate": "link {link} was set to {rate_mbps:g} Mbit/s",
 }
 
 
@@ -24,13 +29,16 @@ def summary(result: Result) -> str:
 
 
 def _lines(result: Result) -> Iterator[str]:
-    yield f"{result.satellites} satellites under {result.scheme}, for {result.duration_s:g} s"
+    how = "simulated " * (result.engine == "simulator")
+    yield f"{result.satellites} satellites under {result.scheme}, {how}for {result.duration_s:g} s"
     told = [event for event in result.events if event.kind in _SENTENCES]
     handovers = sum(event.kind == "handover" for event in result.events)
     if told or handovers:
         yield "\nWhat happened"
     for event in told[:_MOST_EVENTS]:
-        yield f"  {event.t_s:6.2f} s  {_sentence(event)}{_cost(result, event)}"
+        yield f"  {event.t_s:6.2f} s  {sentence(event)}{_cost(result, event)}"
+        if times := _repair_times(event):
+            yield f"{'':12}{times}"
     if len(told) > _MOST_EVENTS:
         yield f"  and {len(told) - _MOST_EVENTS} more; --json or --out gives them all"
     if handovers:
@@ -41,14 +49,38 @@ def _lines(result: Result) -> Iterator[str]:
         yield f"  {flow.kind} from {flow.source} to {flow.target}"
         yield from (f"    {line}" for line in _traffic(flow))
     control = result.control
-    yield f"\nControl: {control['messages']:,} messages, {control['flow_mods']:,} rule changes."
+    if control["flow_mods"]:
+        yield f"\nControl: {control['messages']:,} messages, {control['flow_mods']:,} rule changes."
     yield from (f"Warning: {warning}" for warning in result.warnings)
 
 
-def _sentence(event: Event) -> str:
-    link = " - ".join(event.link or ())
-    sentence = _SENTENCES[event.kind].format(link=link, satellite=event.satellite)
-    return sentence + (" silently" if event.silent and event.kind.endswith("_down") else "")
+def sentence(event: Event) -> str:
+    fields = event.model_dump() | {"link": " - ".join(event.link or ())}
+    words = _SENTENCES.get(event.kind, event.kind).format(**fields)
+    return words + (" silently" if event.silent and event.kind.endswith("_down") else "")
+
+
+def domain_lines(formed: Domains) -> Iterator[str]:
+    yield f"{'domain':<7}{'computing':<11}{'forwarding':<11}{'size':>5}{'capacity':>9}  members"
+    for number, domain in enumerate(formed.domains):
+        members = " ".join(domain.members[:_MOST_MEMBERS])
+        yield (
+            f"{number:<7}{domain.computing:<11}{domain.forwarding:<11}{len(domain.members):>5}"
+            f"{domain.capacity:>9}  {members}{' ...' * (len(domain.members) > _MOST_MEMBERS)}"
+        )
+    if formed.unassigned:
+        yield f"{len(formed.unassigned)} satellites are run from the ground."
+
+
+def printable(text: str) -> str:
+    """Names come from users' files, and must not steer the terminal."""
+    return "".join(c if c.isprintable() or c in "\n\t" else ascii(c)[1:-1] for c in text)
+
+
+def _repair_times(event: Event) -> str:
+    times = [f"repaired in {event.repair_ms:.0f} ms"] if event.repair_ms else []
+    times += [f"protected again in {event.protected_ms:.0f} ms"] if event.protected_ms else []
+    return ", ".join(times)
 
 
 def _cost(result: Result, event: Event) -> str:
@@ -69,7 +101,7 @@ def _cost(result: Result, event: Event) -> str:
 def _traffic(flow: TrafficResult) -> Iterator[str]:
     if flow.error:
         yield flow.error
-    elif flow.mbps is not None:
+    elif flow.kind == "iperf":
         yield f"TCP carried {flow.mbps:.1f} Mbit/s"
         if flow.mbps_each_second and len(flow.mbps_each_second) <= 30:
             yield "second by second: " + " ".join(f"{mbps:.0f}" for mbps in flow.mbps_each_second)

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from leoroute.emulator.traffic.ping import read_ping
-from leoroute.results.measure import Packets, packet_figures
+from leoroute.results.measure import packet_figures
+from leoroute.results.packets import Packets
 
 
 def figures(*delays_s):

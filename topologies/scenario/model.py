@@ -142,6 +142,10 @@ class Traffic(Table):
     def packets_per_s(self) -> float:
         return self.rate_pps or (10 if self.kind == "ping" else 1000)
 
+    @property
+    def payload_bytes(self) -> int:
+        return self.size_bytes or {"ping": 56, "poisson": 1000}.get(self.kind, 64)
+
     def end_s(self, duration_s: float) -> float:
         return min(duration_s, self.start_s + (self.for_s or duration_s))
 

@@ -22,7 +22,9 @@ PROGRAMS = {
     "ethtool": "ethtool",
     "ping": "iputils-ping",
     "iperf3": "iperf3",
+    "ospfd": "frr",
 }
+FRR_FOLDER = Path("/usr/lib/frr")
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,9 @@ def requirements() -> Iterator[Requirement]:
     # Root's path has the sbin folders; `doctor` should say the same to anyone.
     path = os.environ.get("PATH", "") + ("" if os.geteuid() == 0 else ":/usr/sbin:/sbin")
     for program, package in PROGRAMS.items():
-        found = shutil.which(program, path=path) is not None
-        yield Requirement(program, found, f"run `sudo apt-get install {package}`")
+        found = shutil.which(program, path=FRR_FOLDER if package == "frr" else path) is not None
+        remedy = f"run `sudo apt-get install {package}`"
+        yield Requirement(program, found, remedy, optional=package == "frr")
 
 
 def require_emulator(unused: Iterable[str] = ()) -> None:

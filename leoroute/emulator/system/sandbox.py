@@ -87,7 +87,7 @@ def _isolate() -> None:
     linux.unshare(linux.NEW_MOUNT | linux.NEW_NET)
     linux.mount("none", "/", _RECURSIVE_SLAVE)
     linux.mount("proc", "/proc")
-    linux.mount("tmpfs", _MOUNT_POINT, options="mode=0700")
+    linux.mount("tmpfs", _MOUNT_POINT, options="mode=0755")  # FRRouting drops root
     SCRATCH.mkdir()
     linux.raise_descriptor_limit()
     linux.disable_ipv6()

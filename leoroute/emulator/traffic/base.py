@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from leoroute.emulator.network import ConstellationNet
-from leoroute.results.measure import Measurement
+from leoroute.results.packets import Measurement
 from topologies.scenario.model import Traffic
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from leoroute.emulator.network import ConstellationNet
 from leoroute.emulator.system.linux import is_listening
 from leoroute.emulator.traffic.base import Generator, interrupt
-from leoroute.results.measure import Measurement, Transfer
+from leoroute.results.packets import Measurement, Transfer
 from topologies.scenario.model import Traffic
 
 _FIRST_PORT = 5301

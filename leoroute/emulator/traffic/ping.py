@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from leoroute.emulator.traffic.base import Generator, interrupt
-from leoroute.results.measure import Measurement, Packets
+from leoroute.results.packets import Measurement, Packets
 
 _REPLY = re.compile(r"^\[([\d.]+)\] \d+ bytes from .*icmp_seq=(\d+) .*time=([\d.]+) ms$", re.M)
 _SENT = re.compile(r"^(\d+) packets transmitted", re.M)
@@ -25,7 +25,7 @@ class Ping(Generator):
             "-D",
             f"-i{1 / rate:.3f}",
             f"-c{count}",
-            f"-s{self.flow.size_bytes or 56}",
+            f"-s{self.flow.payload_bytes}",
         ]
         command.append(self.net.host_of(self.target).IP())
         self.process = self.launch(self.net.host_of(self.source), command, self.output)

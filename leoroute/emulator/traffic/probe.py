@@ -7,11 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from leoroute.emulator.traffic.base import Generator, interrupt
-from leoroute.results.measure import Measurement, Packets
+from leoroute.results.packets import Measurement, Packets
 from topologies.errors import LeorouteError
 
 _PROGRAM = Path(__file__).with_name("probe_program.py")
-_DEFAULT_BYTES = 64
 
 
 class Probe(Generator):
@@ -24,7 +23,7 @@ class Probe(Generator):
             sockets = sender.fileno(), receiver.fileno()
             count = max(1, round((self.end_s - flow.start_s) * flow.packets_per_s))
             timing = net.director.origin, flow.start_s, flow.packets_per_s, count
-            arguments = *sockets, *timing, flow.size_bytes or _DEFAULT_BYTES, self.output
+            arguments = *sockets, *timing, flow.payload_bytes, self.output
             self.process = subprocess.Popen(
                 [sys.executable, "-I", "-S", str(_PROGRAM), *map(str, arguments)],
                 pass_fds=sockets,

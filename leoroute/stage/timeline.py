@@ -18,6 +18,10 @@ class Timeline:
         self.events: list[Event] = []
         #: Every change of a wire's health after time 0, in order.
         self.history: list[tuple[float, Wire, Health]] = []
+        #: The same for planned links alone: a link that ends counts as mended.
+        self.faults: list[tuple[float, Link, Health]] = []
+        #: Each failure with the wires that it took down.
+        self.failures: list[tuple[float, Event, list[Wire]]] = []
         #: The planned links that do not work.
         self.broken: dict[Link, Health] = {}
 
@@ -47,6 +51,8 @@ class Timeline:
         else:
             return changes  # the link was down already, or is not planned just now
         self.record(t_s, f"{outage.kind}_{'down' if begins else 'up'}", **details)
+        if begins and changes:
+            self.failures.append((t_s, self.events[-1], [wire for wire, _ in changes]))
         return changes
 
     def record(self, t_s: float, kind: str, **details: object) -> None:
@@ -67,8 +73,10 @@ class Timeline:
         for wire, health in changes:
             self.history.append((t_s, wire, health))
             if health is Health.UP or wire.link not in self.conditions.wires:
-                self.broken.pop(wire.link, None)
+                if self.broken.pop(wire.link, None):
+                    self.faults.append((t_s, wire.link, Health.UP))
             else:
+                self.faults.append((t_s, wire.link, health))
                 self.broken[wire.link] = health
         return changes
 

@@ -4,68 +4,27 @@ A userspace ovs-vswitchd polls all its ports for every packet. So bridges are sp
 processes, each in a network namespace of its own, with a veth to the controller's namespace.
 """
 
-import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from ipaddress import IPv4Address
 from pathlib import Path
 
 from controller.openflow.listening import DEFAULT_PORT
-from leoroute.emulator.links import Port
+from leoroute.emulator.fabric.base import Fabric
 from leoroute.emulator.system import linux
+from leoroute.emulator.system.budget import bridges_per_process
 from leoroute.emulator.system.openvswitch import OpenVswitch
-from leoroute.emulator.system.tap import Tap, netlink_socket
-from topologies.addresses import HOST_PORT, LINK_MTU, datapath_id
+from topologies.addresses import HOST_PORT, datapath_id
 from topologies.contacts.plan import ContactPlan
-from topologies.mininet_topo import switch_names
 
 #: Like every address here, it exists only inside the run's namespaces.
 CONTROLLER_IP = "192.168.0.1"
-# A process for each bridge is fastest, and costs 15 MB. Large shells share, up to four to one.
-_MOST_SEPARATE, _MOST_SHARED = 100, 4
 
 
-@dataclass(frozen=True)
-class Shard:
-    nodes: range
-    namespace: linux.NetworkNamespace
-    ovs: OpenVswitch
-
-
-class Fabric:
+class SwitchFabric(Fabric):
     def __init__(self, plan: ContactPlan, folder: Path) -> None:
-        self._plan = plan
-        self.folder = folder
-        self.names = switch_names(plan.sky)
-        nodes = range(len(self.names))
-        self._sharing = min(math.ceil(len(nodes) / _MOST_SEPARATE), _MOST_SHARED)
-        self.shards = [
-            Shard(
-                nodes[n : n + self._sharing],
-                linux.NetworkNamespace(),
-                OpenVswitch(folder / f"ovs{n}"),
-            )
-            for n in nodes[:: self._sharing]
-        ]
-
-    def shard_of(self, node: int) -> Shard:
-        return self.shards[node // self._sharing]
-
-    def interface(self, node: int, port: int) -> str:
-        return f"{self.names[node]}-eth{port}"
-
-    def make_taps(self) -> dict[Port, Tap]:
-        """One for every port that the plan ever uses, all without carrier."""
-        taps = {}
-        for shard in self.shards:
-            with shard.namespace.entered():
-                netlink = netlink_socket()
-                for node in shard.nodes:
-                    for port in self._plan.ports[node]:
-                        taps[node, port] = Tap(self.interface(node, port), netlink)
-                        taps[node, port].set_carrier(False)
-        return taps
+        super().__init__(plan, folder, bridges_per_process(len(plan.sky.names)))
+        self._instances = [OpenVswitch(shard.folder) for shard in self.shards]
 
     def configure(self) -> None:
         commands = []
@@ -79,13 +38,20 @@ class Fabric:
             list(pool.map(self._configure_shard, range(len(self.shards))))
 
     def start(self) -> None:
-        for shard in self.shards:
+        for shard, instance in zip(self.shards, self._instances, strict=True):
             with shard.namespace.entered():
-                shard.ovs.start_switching()
+                instance.start_switching()
 
     def check(self) -> None:
-        for shard in self.shards:
-            shard.ovs.check()
+        for instance in self._instances:
+            instance.check()
+
+    def rules(self, node: int) -> dict[str, list[str]]:
+        def dump(*words: str) -> list[str]:
+            text = linux.call(["ovs-ofctl", "-O", "OpenFlow13", *words, self.names[node]])
+            return sorted(line.strip() for line in text.splitlines() if line.startswith(" "))
+
+        return {"flows": dump("--no-stats", "dump-flows"), "groups": dump("dump-groups")}
 
     def _configure_shard(self, number: int) -> None:
         shard = self.shards[number]
@@ -94,14 +60,15 @@ class Fabric:
             "link set ctl up",
         ]
         for node in shard.nodes:
-            interfaces = (self.interface(node, port) for port in self._plan.ports[node])
-            commands += [f"link set {name} mtu {LINK_MTU} up" for name in interfaces]
+            interfaces = (self.interface(node, port) for port in self.plan.ports[node])
+            commands += [f"link set {name} mtu {self.mtu} up" for name in interfaces]
             # So that ovs-ofctl finds any bridge from any shell.
             socket = f"{self.names[node]}.mgmt"
-            (self.folder / socket).symlink_to(shard.ovs.folder / socket)
+            (self.folder / socket).symlink_to(shard.folder / socket)
         with shard.namespace.entered():
             linux.ip(commands)
-        shard.ovs.start_database([word for node in shard.nodes for word in self._bridge(node)])
+        bridges = [word for node in shard.nodes for word in self._bridge(node)]
+        self._instances[number].start_database(bridges)
 
     def _bridge(self, node: int) -> Iterator[str]:
         name = self.names[node]
@@ -111,10 +78,12 @@ class Fabric:
         yield from ("--", "add-br", name, "--", "set", "Bridge", name, f"controller=@{name}")
         yield from ("datapath_type=netdev", "fail_mode=secure", "other_config:disable-in-band=true")
         yield f"other_config:datapath-id={datapath_id(node):016x}"
-        for port in self._plan.ports[node] + [HOST_PORT] * (node in self._plan.sky.stations):
+        for port in self.plan.ports[node] + [HOST_PORT] * (node in self.plan.sky.stations):
             interface = self.interface(node, port)
             yield from ("--", "add-port", name, interface)
             yield from ("--", "set", "Interface", interface, f"ofport_request={port}")
+            if port != HOST_PORT and (bfd_ms := self.plan.sky.scenario.links.bfd_interval_ms):
+                yield from ("bfd:enable=true", f"bfd:min_tx={bfd_ms}", f"bfd:min_rx={bfd_ms}")
 
 
 def _shard_ip(number: int) -> IPv4Address:

@@ -1,0 +1,59 @@
+"""The record of what each switch noticed and installed, from which repair times are worked out."""
+
+import itertools
+import pickle
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from flows.switch.rules import Change
+
+# A pickler writes a rule that it has seen as a reference, but keeps every such rule alive.
+_ENTRIES_REMEMBERED = 5000
+
+
+@dataclass(frozen=True)
+class PortSeen:
+    port: int
+    live: bool
+
+
+@dataclass(frozen=True)
+class Entry:
+    t_s: float
+    node: int
+    what: PortSeen | Change
+
+
+class JournalWriter:
+    """Each controller process writes a file of its own, so that a killed one spoils no other."""
+
+    def __init__(self, folder: Path) -> None:
+        self._file = next(path for path in _paths(folder) if not path.exists()).open("wb")
+        self._pickler = pickle.Pickler(self._file)
+        self._written = 0
+
+    def write(self, entry: Entry) -> None:
+        self._pickler.dump(entry)
+        self._written += 1
+        if self._written % _ENTRIES_REMEMBERED == 0:
+            self._pickler = pickle.Pickler(self._file)
+
+    def flush(self) -> None:
+        self._file.flush()
+
+
+def read_journal(folder: Path) -> Iterator[Entry]:
+    for path in itertools.takewhile(Path.exists, _paths(folder)):
+        with path.open("rb") as file:
+            try:
+                while True:
+                    unpickler = pickle.Unpickler(file)
+                    for _ in range(_ENTRIES_REMEMBERED):
+                        yield unpickler.load()
+            except (EOFError, pickle.UnpicklingError):
+                continue
+
+
+def _paths(folder: Path) -> Iterator[Path]:
+    return (folder / f"journal{number}" for number in itertools.count())

@@ -1,0 +1,74 @@
+"""Reads the rules that `ovs-ofctl -O OpenFlow13` prints back into plain values."""
+
+import re
+from collections.abc import Iterable
+
+from flows.switch import rules
+from flows.switch.rules import Action, Bucket, Flow, Group, RuleSet, Value
+from topologies.errors import LeorouteError
+
+_PROTOCOLS = {"ip": rules.IPV4, "arp": rules.ARP, "mpls": rules.MPLS}
+_FIELDS = {"nw_dst": "ipv4_dst"}
+_PORTS = {"IN_PORT": rules.IN_PORT, "CONTROLLER": rules.CONTROLLER}
+_DEFAULT_PRIORITY = 32_768
+
+
+def parse_rules(flows: Iterable[str], groups: Iterable[str]) -> RuleSet:
+    return RuleSet.of(*map(_flow, flows), groups=dict(map(_group, groups)))
+
+
+def _flow(line: str) -> Flow:
+    head, _, tail = line.partition("actions=")
+    match: dict[str, Value] = {}
+    for name, _, value in (word.partition("=") for word in re.split(r"[, ]+", head.strip(", "))):
+        if name in _PROTOCOLS:
+            match["eth_type"] = _PROTOCOLS[name]
+        elif name:
+            match[_FIELDS.get(name, name)] = _value(value)
+    table, priority = int(match.pop("table", 0)), int(match.pop("priority", _DEFAULT_PRIORITY))
+    match.pop("cookie", None)
+    goto = re.search(r",?goto_table:(\d+)", tail)
+    written = re.search(r",?write_metadata:(\w+)(?:/(\w+))?", tail)
+    metadata = (int(written[1], 0), int(written[2] or "-1", 0) % 2**64) if written else None
+    actions = _actions(re.sub(r",?(goto_table|write_metadata):[\w/]+", "", tail))
+    return Flow(table, priority, tuple(match.items()), actions, goto and int(goto[1]), metadata)
+
+
+def _group(line: str) -> tuple[int, Group]:
+    head, *buckets = line.split(",bucket=")
+    number = re.fullmatch(r"group_id=(\d+),type=ff", head)
+    parts = [re.fullmatch(r"watch_port:(\d+),actions=(.*)", bucket) for bucket in buckets]
+    if not number or None in parts:
+        raise LeorouteError(f"the switch model does not know this kind of group: {line[:80]}")
+    return int(number[1]), tuple(Bucket(int(p[1]), _actions(p[2])) for p in parts if p)
+
+
+def _actions(text: str) -> tuple[Action, ...]:
+    actions = []
+    for word in re.sub(r"push_mpls:\w+,set_field:(\d+)->mpls_label", r"push:\1", text).split(","):
+        match re.split(r"->|[:()]", word.rstrip(")")):
+            case ["push", label]:
+                actions.append(rules.push(int(label)))
+            case ["pop_mpls", exposed]:
+                actions.append(rules.pop(int(exposed, 0)))
+            case ["set_field", *value, name]:
+                actions.append(rules.set_field(name, _value(":".join(value))))
+            case ["set_mpls_ttl", ttl]:
+                actions.append(rules.set_ttl(int(ttl)))
+            case ["dec_mpls_ttl"]:
+                actions.append(rules.DEC_TTL)
+            case ["group", number]:
+                actions.append(rules.to_group(int(number)))
+            case ["output", port]:
+                actions.append(rules.output(int(port)))
+            case [name, *_] if name in _PORTS:
+                actions.append(rules.output(_PORTS[name]))
+            case ["drop" | ""]:
+                pass
+            case _:
+                raise LeorouteError(f"the switch model does not know the action {word[:60]!r}")
+    return tuple(actions)
+
+
+def _value(text: str) -> Value:
+    return int(text, 0) if re.fullmatch(r"0x[0-9a-f]+|\d+", text) else text

@@ -1,0 +1,170 @@
+"""Walks packets through switches' rules under sets of failed links.
+
+A link that a packet never meets cannot change its fate. So the search branches only at each link
+that the packet is about to cross, which covers every set of failures in a few thousand walks.
+"""
+
+import random
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
+
+from flows.switch.model import Fate, ModelSwitch, Packet
+from flows.view import View
+from topologies.addresses import HOST_PORT, station_ip
+from topologies.wiring import Link, link_between
+
+_MOST_HOPS = 5000
+_KINDS = {"loop": "loops", "label overflow": "label_overflows"}
+
+
+class Counterexample(NamedTuple):
+    source: int
+    target: int
+    links: tuple[Link, ...]
+    #: Set if the links are those of one failed satellite.
+    satellite: int | None
+    fate: Fate
+    last_node: int
+
+    @property
+    def size(self) -> tuple[int, bool]:
+        return (len(self.links), False) if self.satellite is None else (1, True)
+
+
+@dataclass
+class Findings:
+    cases: int = 0
+    exhaustive: bool = True
+    violations: Counter[str] = field(default_factory=Counter)
+    smallest: Counterexample | None = None
+    #: The fewest failed links that stopped a packet, be it by a fault or by leaving it no way.
+    fewest_fatal: int | None = None
+    #: Cases in which no path was left, and the packet was dropped as it should be.
+    cut_off: int = 0
+    worst_stretch: float = 1
+    most_hops: int = 0
+
+
+class _Place(NamedTuple):
+    node: int
+    in_port: int
+    packet: Packet
+    hops: int = 0
+    delay: int = 0
+
+
+class _OutOfBudget(Exception):
+    pass
+
+
+class Verifier:
+    def __init__(self, switches: Sequence[ModelSwitch], view: View) -> None:
+        self.findings = Findings()
+        self._switches, self._view = switches, view
+        self._peers = [{port: peer for peer, port in own.items()} for own in view.ports]
+        self._forward = lru_cache(maxsize=1 << 18)(self._forward_uncached)
+        self._pair = 0, 0
+        self._least_delay = 0.0
+        self._budget = 0
+
+    def check(self, source: int, target: int, failures: int, budget: int, seed: int) -> None:
+        """Tries every set of up to so many failures. Past `budget` cases, it samples as many."""
+        self._pair, self._budget = (source, target), self.findings.cases + budget
+        self._least_delay = self._view.network().tree(target).cost[source]
+        start = _Place(source, HOST_PORT, Packet(station_ip(self._view.stations.index(target))))
+        try:
+            path = self._explore(start, frozenset(), set(), failures)
+        except _OutOfBudget:
+            self.findings.exhaustive = False
+            path = self._sample(start, failures, budget, random.Random(seed))
+        self._budget = self.findings.cases + len(path) * 2 + 1
+        own = {*self._view.ports[source], *self._view.ports[target]}
+        for satellite in sorted({node for link in path for node in link} - own) if failures else ():
+            links = frozenset(link_between(satellite, peer) for peer in self._view.ports[satellite])
+            self._explore(start, links, set(), 0, satellite)
+
+    def _sample(
+        self, start: _Place, failures: int, budget: int, draws: random.Random
+    ) -> list[Link]:
+        self._budget = self.findings.cases + budget + failures + 1
+        whole = self._explore(start, frozenset(), set(), 0)
+        for _ in range(budget // failures):
+            path, failed = whole, frozenset[Link]()
+            while path and len(failed) < failures:
+                failed |= {draws.choice(path)}
+                path = self._explore(start, failed, set(), 0)
+        return whole
+
+    def _explore(
+        self,
+        place: _Place,
+        failed: frozenset[Link],
+        crossed: set[Link],
+        more: int,
+        satellite: int | None = None,
+    ) -> list[Link]:
+        """Gives the links between satellites that the packet goes on to cross, if it arrives.
+
+        `crossed` are known to work in this branch.
+        """
+        dead: dict[int, tuple[int, ...]] = {}
+        for a, b in sorted(failed):
+            for near, far in ((a, b), (b, a)):
+                dead[near] = (*dead.get(near, ()), self._view.ports[near][far])
+        path: list[Link] = []
+        fate: Fate = "loop"
+        while place.hops < _MOST_HOPS:
+            outcome = self._forward(*place[:3], dead.get(place.node, ()))
+            if isinstance(outcome, str):
+                fate = outcome
+                break
+            port, packet = outcome
+            if port == HOST_PORT and not packet.labels and place.node == self._pair[1]:
+                fate = "delivered"
+                break
+            peer = self._peers[place.node].get(port)
+            if peer is None or (link := link_between(place.node, peer)) in failed:
+                fate = "lost on link"
+                break
+            if link not in crossed and link[1] not in self._view.stations:
+                if more:
+                    self._explore(place, failed | {link}, set(crossed), more - 1)
+                crossed.add(link)
+                path.append(link)
+            delay = place.delay + self._view.graph[link[0]][link[1]]
+            place = _Place(peer, self._view.ports[peer][place.node], packet, place.hops + 1, delay)
+        self._judge(place, fate, failed, satellite)
+        return path if fate == "delivered" else []
+
+    def _judge(
+        self, place: _Place, fate: Fate, failed: frozenset[Link], satellite: int | None
+    ) -> None:
+        found, (source, target) = self.findings, self._pair
+        found.cases += 1
+        found.most_hops = max(found.most_hops, place.hops)
+        if fate == "delivered":
+            found.worst_stretch = max(found.worst_stretch, place.delay / self._least_delay)
+        else:
+            if satellite is None and (
+                found.fewest_fatal is None or len(failed) < found.fewest_fatal
+            ):
+                found.fewest_fatal = len(failed)
+            if fate not in _KINDS and not self._view.network(failed).tree(target).path(source):
+                found.cut_off += 1
+            else:
+                found.violations[_KINDS.get(fate, "black_holes")] += 1
+                links = tuple(sorted(failed))
+                example = Counterexample(source, target, links, satellite, fate, place.node)
+                if not found.smallest or example.size < found.smallest.size:
+                    found.smallest = example
+        if found.cases > self._budget:
+            raise _OutOfBudget
+
+    def _forward_uncached(
+        self, node: int, in_port: int, packet: Packet, dead: tuple[int, ...]
+    ) -> tuple[int, Packet] | Fate:
+        peers = self._peers[node]
+        return self._switches[node].forward(packet, in_port, lambda p: p in peers and p not in dead)

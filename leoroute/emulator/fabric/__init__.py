@@ -1,0 +1,1 @@
+"""What stands behind the Mininet nodes: Open vSwitch, or FRRouting."""

@@ -1,0 +1,1 @@
+"""Looking at a running network and changing it: the prompt, and the HTTP API."""

@@ -1,0 +1,47 @@
+"""Whether an emulation fits this machine, estimated before anything is started."""
+
+import math
+import re
+import resource
+from pathlib import Path
+
+from topologies.contacts.plan import ContactPlan
+from topologies.errors import LeorouteError
+
+# Measured; docs/performance.md has the method.
+_BASE_MB, _OVS_PROCESS_MB, _SWITCH_MB, _FRR_NODE_MB, _STATION_MB = 300, 14, 1.4, 14, 3
+# A process for each bridge is fastest. Large shells share, up to four to one.
+_MOST_SEPARATE, _MOST_SHARED = 100, 4
+_SPARE_DESCRIPTORS = 100
+
+
+def bridges_per_process(nodes: int) -> int:
+    return min(math.ceil(nodes / _MOST_SEPARATE), _MOST_SHARED)
+
+
+def require_room(plan: ContactPlan, with_frr: bool) -> None:
+    nodes, stations = len(plan.sky.names), len(plan.sky.stations)
+    shards = nodes if with_frr else math.ceil(nodes / bridges_per_process(nodes))
+    nodes_mb = nodes * _FRR_NODE_MB if with_frr else shards * _OVS_PROCESS_MB + nodes * _SWITCH_MB
+    needed_mb, free_mb = _BASE_MB + nodes_mb + stations * _STATION_MB, _available_mb()
+    advice = "use a smaller shell, or `leoroute simulate`"
+    if needed_mb > free_mb:
+        raise LeorouteError(
+            f"{nodes:,} switches need about {needed_mb / 1e3:.1f} GB of memory, and "
+            f"{free_mb / 1e3:.1f} GB is available; {advice}"
+        )
+    needed = sum(map(len, plan.ports)) + 2 * shards + 5 * stations + _SPARE_DESCRIPTORS
+    if needed > (limit := resource.getrlimit(resource.RLIMIT_NOFILE)[1]) >= 0:
+        raise LeorouteError(
+            f"{nodes:,} switches need {needed:,} file descriptors, and the limit is {limit:,}; "
+            f"raise `ulimit -Hn`, {advice}"
+        )
+
+
+def _available_mb() -> float:
+    found = re.search(r"MemAvailable:\s*(\d+)", Path("/proc/meminfo").read_text())
+    available = int(found[1]) * 1024 if found else math.inf
+    limit = Path("/sys/fs/cgroup/memory.max")
+    if limit.exists() and (text := limit.read_text().strip()).isdigit():
+        available = min(available, int(text))
+    return available / 1e6

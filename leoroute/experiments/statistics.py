@@ -1,0 +1,75 @@
+"""Means over seeds, with their confidence intervals."""
+
+import json
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from statistics import fmean, stdev
+from typing import Any
+
+from scipy.special import stdtrit
+
+#: Each figure of a run, with its heading.
+FIGURES = {
+    "loss_percent": "Loss (%)",
+    "delay_ms": "Delay (ms)",
+    "max_gap_ms": "Longest silence (ms)",
+    "mbps": "Throughput (Mbit/s)",
+    "messages": "Control messages",
+}
+
+
+def interval(values: Sequence[float]) -> dict[str, float | None]:
+    """The mean, and half the width of its 95 % interval by Student's t."""
+    count = len(values)
+    half = float(stdtrit(count - 1, 0.975)) * stdev(values) / count**0.5 if count > 1 else None
+    return {"mean": round(fmean(values), 4), "ci95": half and round(half, 4)}
+
+
+def summarise(results: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """A row for each scheme under each combination of varied values."""
+    groups = defaultdict(list)
+    for result in results:
+        groups[json.dumps(result["vary"]), result["scheme"]].append(_figures(result))
+    rows = []
+    for (varied, scheme), runs in groups.items():
+        values = {name: [run[name] for run in runs if name in run] for name in FIGURES}
+        row = {"scheme": scheme, "vary": json.loads(varied), "runs": len(runs)}
+        rows.append(
+            row | {name: interval(found) if found else None for name, found in values.items()}
+        )
+    return rows
+
+
+def as_cells(summary: Sequence[Mapping[str, Any]]) -> list[list[str]]:
+    """The summary as a table of text, under its headings."""
+    shown = [name for name in FIGURES if any(row[name] for row in summary)]
+
+    def cell(figure: Mapping[str, Any] | None) -> str:
+        if not figure:
+            return "-"
+        digits = 0 if abs(figure["mean"]) >= 100 else 2
+        spread = "" if figure["ci95"] is None else f" ± {figure['ci95']:,.{digits}f}"
+        return f"{figure['mean']:,.{digits}f}{spread}"
+
+    return [["Scheme", *summary[0]["vary"], "Runs", *(FIGURES[name] for name in shown)]] + [
+        [row["scheme"], *map(str, row["vary"].values()), str(row["runs"])]
+        + [cell(row[name]) for name in shown]
+        for row in summary
+    ]
+
+
+def _figures(result: Mapping[str, Any]) -> dict[str, float]:
+    """Over all of a run's traffic. Delay is one way, so a ping counts half."""
+    flows = result["traffic"]
+    counted = [flow for flow in flows if flow.get("sent")]
+    figures = {"messages": result["control"]["messages"]}
+    if counted:
+        sent, lost = (sum(flow[key] for flow in counted) for key in ("sent", "lost"))
+        figures |= {"loss_percent": 100 * lost / sent}
+        figures |= {"max_gap_ms": max(flow["max_gap_ms"] for flow in counted)}
+    if timed := [flow for flow in counted if flow["delay_ms"]]:
+        delays = [flow["delay_ms"]["mean"] / (2 if flow["kind"] == "ping" else 1) for flow in timed]
+        figures["delay_ms"] = fmean(delays, [flow["received"] for flow in timed])
+    if rates := [flow["mbps"] for flow in flows if flow.get("mbps") is not None]:
+        figures["mbps"] = sum(rates)
+    return figures

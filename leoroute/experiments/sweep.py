@@ -1,0 +1,168 @@
+"""Runs a scenario under several schemes, seeds and values of its keys, and can resume."""
+
+import hashlib
+import itertools
+import json
+import multiprocessing
+import os
+import re
+import signal
+import tomllib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from controller.schemes import FRROUTING
+from leoroute.inspection import Study
+from leoroute.report.series import series_of
+from leoroute.results.writing import make_folder, write_file
+from leoroute.simulator.run import simulate
+from topologies.errors import InputError, LeorouteError
+from topologies.scenario.files import FILE_KEYS, as_table, as_toml, load_scenario
+from topologies.scenario.model import Scenario
+
+MOST_RUNS = 100_000
+#: A finished run: its "result" document, and the "series" that its charts need.
+Finished = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Run:
+    scenario: Scenario
+    engine: str
+    varied: Mapping[str, Any]
+
+    @property
+    def key(self) -> str:
+        """Changes with anything that could change the result."""
+        table = as_table(self.scenario)
+        digest = hashlib.sha256(f"{version('leoroute')} {self.engine} {as_toml(table)}".encode())
+        files = [table[section].get(key) for section, key in FILE_KEYS]
+        for file in filter(None, (*files, self.scenario.scheme_file)):
+            digest.update(Path(file).read_bytes())
+        return digest.hexdigest()[:20]
+
+
+def plan_runs(
+    source: str, schemes: Sequence[str], engine: str, seeds: int, vary: Sequence[str]
+) -> list[Run]:
+    """Every variant is checked before any is run."""
+    base = load_scenario(source)
+    values = dict(map(_parse_variation, vary))
+    if len(values) < len(vary) or values.keys() & {"seed", "routing.scheme"}:
+        raise InputError("--vary: give each key once, and use --seeds and --schemes for those")
+    if FRROUTING in schemes and engine != "emulator":
+        raise InputError(f"{FRROUTING} runs only with real packets; add --engine emulator")
+    combinations = itertools.islice(itertools.product(*values.values()), MOST_RUNS + 1)
+    variants = [dict(zip(values, chosen, strict=True)) for chosen in combinations]
+    if len(variants) * len(schemes) * seeds > MOST_RUNS:
+        raise InputError(f"a sweep has at most {MOST_RUNS:,} runs; use fewer values or seeds")
+    runs = []
+    for varied, scheme in itertools.product(variants, schemes):
+        overrides: dict[str, Any] = {"routing": {"scheme": scheme}}
+        for key, value in varied.items():
+            _put(overrides, as_table(base), key, value)
+        scenario = load_scenario(source, overrides)
+        Study(scenario).require_links()
+        seeded = (scenario.model_copy(update={"seed": base.seed + n}) for n in range(seeds))
+        runs += [Run(each, engine, varied) for each in seeded]
+    return runs
+
+
+def carry_out(
+    runs: Sequence[Run], store: Path, scheduler: str | None, progress: Callable[[float], None]
+) -> list[Finished]:
+    """Each run is saved in `store` as it ends, and those found there are not run again."""
+    make_folder(store)
+    files = [store / f"{run.key}.json" for run in runs]
+    finished: dict[int, Finished] = {}
+    for number, file in enumerate(files):
+        with suppress(OSError, ValueError, TypeError, KeyError):
+            saved = json.loads(file.read_bytes())
+            finished[number] = {"result": saved["result"], "series": saved["series"]}
+    progress(len(finished) / len(runs))
+    waiting = [(number, run) for number, run in enumerate(runs) if number not in finished]
+    for number, done in _outcomes(waiting, scheduler) if waiting else ():
+        write_file(files[number], json.dumps(done).encode())
+        finished[number] = done
+        progress(len(finished) / len(runs))
+    return [finished[number] for number in range(len(runs))]
+
+
+def in_parallel(work: Callable[[Any], Any], jobs: Sequence[Any]) -> Iterator[Any]:
+    """On this machine's cores, in the order in which the jobs end."""
+    workers = min(len(os.sched_getaffinity(0)), len(jobs))
+    with multiprocessing.Pool(workers, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+        yield from pool.imap_unordered(work, jobs)
+
+
+def _outcomes(jobs: list[tuple[int, Run]], scheduler: str | None) -> Iterator[tuple[int, Finished]]:
+    if jobs[0][1].engine == "emulator":
+        if scheduler:
+            raise InputError("--scheduler spreads simulations; emulations run here, one at a time")
+        return map(_execute, jobs)
+    return _on_cluster(jobs, scheduler) if scheduler else in_parallel(_execute, jobs)
+
+
+def _on_cluster(jobs: list[tuple[int, Run]], scheduler: str) -> Iterator[tuple[int, Finished]]:
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise LeorouteError("--scheduler needs Dask; run `pip install 'leoroute[dask]'`") from None
+    try:
+        client = Client(scheduler, timeout=10)
+    except (OSError, ValueError) as error:
+        raise LeorouteError(f"cannot reach the Dask scheduler at {scheduler}: {error}") from None
+    with client:
+        for future in as_completed([client.submit(_execute, job, pure=False) for job in jobs]):
+            yield future.result()
+
+
+def _execute(job: tuple[int, Run]) -> tuple[int, Finished]:
+    number, run = job
+    if run.engine == "emulator":
+        from leoroute.emulator.run import emulate
+
+        result = emulate(run.scenario)
+    else:
+        result = simulate(run.scenario)
+    return number, {"result": result.as_json(), "series": series_of(result)}
+
+
+def _parse_variation(text: str) -> tuple[str, list[Any]]:
+    key, _, listed = (part.strip() for part in text.partition("="))
+    if not key or not listed:
+        raise InputError(f"--vary {text}: write it like links.rate_mbps=10,100")
+
+    def parsed(word: str) -> Any:
+        try:
+            return json.loads(json.dumps(tomllib.loads(f"value = {word}")["value"], default=str))
+        except tomllib.TOMLDecodeError:
+            return word
+
+    whole = parsed(f"[{listed}]")
+    return key, whole if isinstance(whole, list) else [parsed(w.strip()) for w in listed.split(",")]
+
+
+def _put(overrides: dict[str, Any], base: dict[str, Any], key: str, value: Any) -> None:
+    """Sets a key like `links.rate_mbps` or `failures[1].fraction`; lists count from 1."""
+    steps = re.findall(r"[^.\[\]]+", key) or [key]
+    place: Any = overrides
+    inherited: Any = base
+    for step, following in itertools.pairwise([*steps, None]):
+        assert step
+        if isinstance(place, list) and step.isdecimal() and 1 <= int(step) <= len(place):
+            if following is None:
+                place[int(step) - 1] = value
+            place, inherited = place[int(step) - 1], {}
+        elif not isinstance(place, dict):
+            hint = f"; entries count from 1 to {len(place)}" if isinstance(place, list) else ""
+            raise InputError(f"--vary {key}: there is no {step!r} there{hint}")
+        elif following is None:
+            place[step] = value
+        else:
+            inherited = inherited.get(step, {}) if isinstance(inherited, dict) else {}
+            place = place.setdefault(step, inherited if isinstance(inherited, list) else {})

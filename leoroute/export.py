@@ -1,0 +1,57 @@
+"""The network at one moment, for other tools."""
+
+import json
+import math
+from typing import Any
+
+import networkx as nx
+
+from leoroute.report.scene import places, split_at_antimeridian
+from topologies.constellation import Constellation
+from topologies.contacts.plan import ContactPlan
+from topologies.errors import InputError
+from topologies.orbits.earth import RADIUS_KM, length
+from topologies.scenario.model import Scenario
+
+
+def snapshot(scenario: Scenario, t_s: float = 0) -> Any:
+    """The planned links at that time, as a `networkx.Graph`.
+
+    Nodes have `kind`, `lat`, `lon` and `altitude_km`; links have `delay_ms` and `rate_mbps`.
+    """
+    if not 0 <= t_s < math.inf:
+        raise InputError(f"the time is {t_s:g} s; give 0 or more")
+    sky = Constellation(scenario)
+    wires = ContactPlan(sky, max(scenario.duration_s, t_s)).wires_at(t_s)
+    where = places(sky, t_s, digits=5)
+    heights_km = (length(sky.positions(t_s)[sky.satellites]) - RADIUS_KM).round(3).tolist()
+    heights_km += [station.elevation_m / 1000 for station in scenario.ground.stations]
+    graph = nx.Graph(t_s=t_s, epoch=sky.shell.epoch.isoformat())
+    for node, name in enumerate(sky.names):
+        kind = "station" if node in sky.stations else "satellite"
+        lat, lon = where[2 * node : 2 * node + 2]
+        graph.add_node(name, kind=kind, lat=lat, lon=lon, altitude_km=heights_km[node])
+    for wire, delay_s in zip(wires, sky.wire_delays_s(wires, t_s).tolist(), strict=True):
+        ends = (sky.names[node] for node in wire.link)
+        graph.add_edge(*ends, delay_ms=round(delay_s * 1e3, 6), rate_mbps=scenario.links.rate_mbps)
+    return graph
+
+
+def as_graphml(graph: Any) -> str:
+    return '<?xml version="1.0" encoding="utf-8"?>\n' + "\n".join(nx.generate_graphml(graph)) + "\n"
+
+
+def as_geojson(graph: Any) -> str:
+    def feature(kind: str, coordinates: object, properties: dict[str, Any]) -> dict[str, Any]:
+        geometry = {"type": kind, "coordinates": coordinates}
+        return {"type": "Feature", "geometry": geometry, "properties": properties}
+
+    at = {name: [node["lon"], node["lat"]] for name, node in graph.nodes.items()}
+    features = [
+        feature("Point", at[name], {"name": name, **node}) for name, node in graph.nodes.items()
+    ]
+    for a, b, link in graph.edges(data=True):
+        parts = split_at_antimeridian(at[a], at[b])
+        kind, shape = ("LineString", parts[0]) if len(parts) == 1 else ("MultiLineString", parts)
+        features.append(feature(kind, shape, {"link": [a, b], **link}))
+    return json.dumps({"type": "FeatureCollection", "features": features}) + "\n"

@@ -1,0 +1,33 @@
+"""One self-contained page, for a saved run or a live one."""
+
+import json
+from collections.abc import Mapping, Sequence
+from importlib import resources
+from typing import Any
+
+from leoroute.report.scene import coastlines
+from leoroute.report.series import MEASURES
+from topologies.constellation import Constellation
+
+_PAGE = resources.files(__package__) / "page"
+
+
+def report_page(runs: Sequence[Mapping[str, Any]], table: Sequence[Sequence[str]] = ()) -> str:
+    return _page("report.js", {"runs": runs, "table": table})
+
+
+def live_page(sky: Constellation) -> str:
+    about = {"names": sky.names, "satellites": len(sky.satellites)}
+    return _page("live.js", {**about, "scheme": sky.scenario.routing.scheme})
+
+
+def _page(main_script: str, data: Mapping[str, Any]) -> str:
+    def text(name: str) -> str:
+        return (_PAGE / name).read_text(encoding="utf-8")
+
+    everything = {**data, "land": coastlines(), "measures": MEASURES}
+    # With no "<" in it, no name can end the element that holds the data.
+    encoded = json.dumps(everything, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    script = "\n".join(map(text, ("elements.js", "map.js", "charts.js", main_script)))
+    page = text("page.html").replace("/*STYLE*/", text("style.css")).replace("/*SCRIPT*/", script)
+    return page.replace("/*DATA*/", encoded)

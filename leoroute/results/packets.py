@@ -1,0 +1,42 @@
+"""What was measured of one traffic entry."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from topologies.orbits.earth import Floats
+
+
+@dataclass(frozen=True)
+class Packets:
+    sent_s: Floats
+    #: NaN for a lost packet.
+    delays_s: Floats
+    #: Where the tool knows the mean more exactly than it prints each delay.
+    mean_delay_s: float | None = None
+
+    @classmethod
+    def none(cls) -> "Packets":
+        return cls(np.empty(0), np.empty(0))
+
+    def until(self, end_s: float) -> "Packets":
+        """Later ones may still have been in flight when the counting stopped."""
+        if (in_time := self.sent_s <= end_s + 0.05).all():
+            return self
+        return Packets(self.sent_s[in_time], self.delays_s[in_time])
+
+    @property
+    def lost_s(self) -> Floats:
+        """When each lost packet was sent."""
+        return self.sent_s[np.isnan(self.delays_s)]
+
+
+@dataclass(frozen=True)
+class Transfer:
+    mbps: float | None
+    mbps_each_second: list[float]
+    retransmits: int | None
+    error: str | None
+
+
+Measurement = Packets | Transfer

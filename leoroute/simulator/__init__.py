@@ -1,0 +1,1 @@
+"""The same scenario and schemes on model switches and a virtual clock, without root."""

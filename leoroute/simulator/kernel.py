@@ -1,0 +1,138 @@
+"""The loop that moves packets from queue to queue, compiled by Numba.
+
+It knows nothing of rules. A packet is in a *state* (a switch, a port and a label stack), and a
+table says where each state leads. When the table has no answer, the loop returns to Python.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+PACKET = np.dtype(
+    [
+        ("sent_s", "f8"),
+        ("arrived_s", "f8"),
+        ("state", "i4"),
+        ("reply_state", "i4"),  # for a ping, where its answer starts; else NONE
+        ("end", "i4"),  # the port that it last left by
+        ("cuts", "i4"),  # that port's count of cuts at the time
+        ("bytes", "i2"),  # 0 for a tracer, which waits in queues but takes no room
+        ("hops_left", "i2"),
+    ],
+    align=True,
+)
+STATE = np.dtype([("end", "i4"), ("next", "i4"), ("more_bytes", "i4"), ("ttl", "i4")], align=True)
+END = np.dtype(
+    [
+        ("delay_s", "f8"),
+        ("byte_s", "f8"),
+        ("free_s", "f8"),
+        ("last_due_s", "f8"),
+        ("cuts", "i4"),
+        ("slot", "i4"),
+    ],
+    align=True,
+)
+FLIGHT = np.dtype([("due_s", "f8"), ("packet", "i8")], align=True)
+
+#: In place of a state's port.
+NONE, DELIVER, DROP, AGENT = -1, -2, -3, -4
+#: The cells of `counts`.
+FLYING, SENT, SIGHTINGS, HOPS, QUEUE_DROPS, PLANNED = range(6)
+
+
+@njit(cache=True)  # type: ignore[untyped-decorator]
+def launch(heap: Any, counts: Any, due_s: float, packet: int) -> None:
+    place = counts[FLYING]
+    counts[FLYING] += 1
+    while place and heap[(place - 1) >> 1].due_s > due_s:
+        heap[place] = heap[(place - 1) >> 1]
+        place = (place - 1) >> 1
+    heap[place].due_s, heap[place].packet = due_s, packet
+
+
+@njit(cache=True)  # type: ignore[untyped-decorator]
+def _replace_first(heap: Any, size: int, due_s: float, packet: int) -> None:
+    place = 0
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
+        if child + 1 < size and heap[child + 1].due_s < heap[child].due_s:
+            child += 1
+        if heap[child].due_s >= due_s:
+            break
+        heap[place] = heap[child]
+        place = child
+    heap[place].due_s, heap[place].packet = due_s, packet
+
+
+@njit(cache=True)  # type: ignore[untyped-decorator]
+def remove_first(heap: Any, counts: Any) -> None:
+    counts[FLYING] -= 1
+    last = heap[counts[FLYING]]
+    _replace_first(heap, counts[FLYING], last.due_s, last.packet)
+
+
+@njit(cache=True)  # type: ignore[untyped-decorator]
+def advance(
+    until_s: float,
+    packets: Any,
+    states: Any,
+    ends: Any,
+    queues: Any,
+    heap: Any,
+    sightings: Any,
+    counts: Any,
+) -> bool:
+    """Gives False once nothing more is due, and True if the heap's first packet needs Python.
+
+    `queues` is a ring for each port, of the times at which its last packets leave.
+    """
+    while True:
+        # Planned packets are in order of time, so they join the heap only when they are due.
+        if counts[SENT] < counts[PLANNED]:
+            sent_s = packets[counts[SENT]].sent_s
+            if sent_s <= until_s and (not counts[FLYING] or sent_s < heap[0].due_s):
+                launch(heap, counts, sent_s, counts[SENT])
+                counts[SENT] += 1
+        if not counts[FLYING] or heap[0].due_s > until_s:
+            return False
+        now, number = heap[0].due_s, heap[0].packet
+        packet = packets[number]
+        if packet.end != NONE and ends[packet.end].cuts != packet.cuts:
+            remove_first(heap, counts)
+            continue
+        if not packet.bytes and packet.end != NONE:
+            if counts[SIGHTINGS] == len(sightings):
+                return True
+            sightings[counts[SIGHTINGS], 0] = number
+            sightings[counts[SIGHTINGS], 1] = packet.state
+            counts[SIGHTINGS] += 1
+        packet.end = NONE
+        state = states[packet.state]
+        if state.end == NONE or state.end == AGENT:
+            return True
+        if state.end == DELIVER and packet.reply_state != NONE:
+            packet.state, packet.reply_state = packet.reply_state, NONE
+            continue
+        packet.hops_left = state.ttl or packet.hops_left - 1
+        if state.end < 0 or packet.hops_left <= 0:
+            if state.end == DELIVER:
+                packet.arrived_s = now
+            remove_first(heap, counts)
+            continue
+        end = ends[state.end]
+        leaves_s = max(now, end.free_s)
+        if packet.bytes:
+            if queues[state.end, end.slot] > now:
+                counts[QUEUE_DROPS] += 1
+                remove_first(heap, counts)
+                continue
+            leaves_s += (packet.bytes + state.more_bytes) * end.byte_s
+            queues[state.end, end.slot] = end.free_s = leaves_s
+            end.slot = end.slot + 1 if end.slot + 1 < queues.shape[1] else 0
+            counts[HOPS] += 1
+        # A shrinking delay must not let a packet overtake.
+        end.last_due_s = max(leaves_s + end.delay_s, end.last_due_s)
+        packet.state, packet.end, packet.cuts = state.next, state.end, end.cuts
+        _replace_first(heap, counts[FLYING], end.last_due_s, number)

@@ -1,0 +1,54 @@
+"""One simulation of a scenario, from the checks to the result."""
+
+import math
+import time
+from collections.abc import Callable
+
+from leoroute.inspection import Study
+from leoroute.results.model import Result, Simulation
+from leoroute.stage.outcome import ControlRecord, assemble
+from topologies.scenario.model import Scenario
+
+_PROGRESS_STEPS = 100
+_LONGEST_LANDING_S = 60
+
+
+def simulate(scenario: Scenario, *, progress: Callable[[float], None] | None = None) -> Result:
+    """Runs the scenario on model switches. The same scenario always gives the same figures.
+
+    `progress` is called with the share that is done.
+    """
+    # Numba takes most of a second to import, which no other command should pay for.
+    from leoroute.simulator import kernel, traffic
+    from leoroute.simulator.network import SimulatedNetwork
+
+    began = time.monotonic()
+    study = Study(scenario)
+    study.require_links()
+    traffic.check_traffic_fits(study.plan.sky)
+    net = SimulatedNetwork(study.plan)
+    startup_s = time.monotonic() - began
+    planned = traffic.PlannedTraffic(study.plan.sky, net.data.entry)
+    net.data.load(planned.packets)
+    net.director.prepare(study.outages)
+    last_s = math.nextafter(scenario.duration_s, 0)
+    for step in range(1, _PROGRESS_STEPS + 1):
+        net.run_until(min(scenario.duration_s * step / _PROGRESS_STEPS, last_s))
+        if progress:
+            progress(step / _PROGRESS_STEPS)
+    counters = dict(net.counters)
+    while net.data.counts[kernel.FLYING] and net.now < scenario.duration_s + _LONGEST_LANDING_S:
+        net.run_until(net.now + 0.05, directed=False)
+    drops = {name: count for name, count in net.counters.items() if name.endswith("_drops")}
+    control = ControlRecord(counters | drops, net.notes, net.journal)
+    measurements = planned.measurements(net.data.packets)
+    result = assemble(
+        "simulator", study, net.director, control, measurements, startup_s, scenario.duration_s
+    )
+    result.simulation = Simulation(
+        packet_hops=int(net.data.counts[kernel.HOPS]),
+        queue_drops=int(net.data.counts[kernel.QUEUE_DROPS]),
+    )
+    if any(flow.kind == "iperf" for flow in scenario.traffic):
+        result.warnings.append(traffic.NO_TCP)
+    return result

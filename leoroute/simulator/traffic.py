@@ -1,0 +1,86 @@
+"""A scenario's traffic as an array of packets."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from flows.labels import MAX_TTL
+from leoroute.results.packets import Measurement, Packets, Transfer
+from leoroute.simulator.kernel import NONE, PACKET
+from topologies.constellation import Constellation
+from topologies.errors import InputError
+from topologies.scenario.model import Traffic
+
+MAX_PACKETS = 50_000_000
+NO_TCP = "the simulator does not model TCP; use `leoroute run` for iperf"
+# Ethernet, IP, and UDP or ICMP.
+_HEADER_BYTES = 42
+
+
+class PlannedTraffic:
+    def __init__(self, sky: Constellation, entry: Callable[[int, int], int]) -> None:
+        """`entry` gives the state in which a packet between two stations starts."""
+        self._sky, self._entry = sky, entry
+        parts = [self._packets(number, flow) for number, flow in enumerate(sky.scenario.traffic)]
+        self._sizes = [len(part) for part in parts]
+        unsorted = np.concatenate([np.zeros(0, PACKET), *parts])
+        self._order = np.argsort(unsorted["sent_s"], kind="stable")
+        self.packets = unsorted[self._order]
+
+    def measurements(self, packets: Any) -> list[Measurement]:
+        sent_s, arrived_s = np.empty((2, len(self._order)))
+        sent_s[self._order] = packets["sent_s"][: len(self._order)]
+        arrived_s[self._order] = packets["arrived_s"][: len(self._order)]
+        stops = np.cumsum(self._sizes).tolist()
+        own = (slice(stop - size, stop) for stop, size in zip(stops, self._sizes, strict=True))
+        return [
+            Transfer(None, [], None, NO_TCP)
+            if flow.kind == "iperf"
+            else Packets(sent_s[part], arrived_s[part] - sent_s[part])
+            for flow, part in zip(self._sky.scenario.traffic, own, strict=True)
+        ]
+
+    def _packets(self, number: int, flow: Traffic) -> Any:
+        sky = self._sky
+        span_s = flow.end_s(sky.scenario.duration_s) - flow.start_s
+        if flow.kind == "iperf" or span_s <= 0:
+            return np.zeros(0, PACKET)
+        if flow.kind == "poisson":
+            draws, stations = np.random.default_rng([sky.scenario.seed, number]), len(sky.stations)
+            packets = np.zeros(draws.poisson(_expected(sky, flow)), PACKET)
+            packets["sent_s"] = flow.start_s + np.sort(draws.uniform(0, span_s, len(packets)))
+            pairs = draws.integers(0, stations * (stations - 1), len(packets))
+            used, which = np.unique(pairs, return_inverse=True)
+            entries = [
+                self._entry(sky.stations[source], sky.stations[other + (other >= source)])
+                for source, other in (divmod(pair, stations - 1) for pair in used.tolist())
+            ]
+            packets["state"] = np.array(entries, dtype=int)[which]
+            packets["reply_state"] = NONE
+        else:
+            source, target = sky.node(flow.source), sky.node(flow.target)
+            packets = np.zeros(max(1, round(_expected(sky, flow))), PACKET)
+            packets["sent_s"] = flow.start_s + np.arange(len(packets)) / flow.packets_per_s
+            packets["state"] = self._entry(source, target)
+            packets["reply_state"] = self._entry(target, source) if flow.kind == "ping" else NONE
+        packets["bytes"] = flow.payload_bytes + _HEADER_BYTES
+        packets["arrived_s"], packets["end"], packets["hops_left"] = np.nan, NONE, MAX_TTL
+        return packets
+
+
+def check_traffic_fits(sky: Constellation) -> None:
+    scenario = sky.scenario
+    total = sum(_expected(sky, flow) for flow in scenario.traffic if flow.kind != "iperf")
+    if total > MAX_PACKETS:
+        raise InputError(
+            f"{scenario.origin}: traffic: makes {total:,.0f} packets, and the limit is "
+            f"{MAX_PACKETS:,}; lower rate_pps or duration_s"
+        )
+    if len(sky.stations) < 2 and any(flow.kind == "poisson" for flow in scenario.traffic):
+        raise InputError(f"{scenario.origin}: traffic: poisson needs two stations or more")
+
+
+def _expected(sky: Constellation, flow: Traffic) -> float:
+    senders = len(sky.stations) if flow.kind == "poisson" else 1
+    return senders * flow.packets_per_s * max(flow.end_s(sky.scenario.duration_s) - flow.start_s, 0)

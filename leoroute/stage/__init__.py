@@ -1,0 +1,1 @@
+"""What both engines share: playing a scenario, following packets, and the outcome."""

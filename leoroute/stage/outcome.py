@@ -1,0 +1,99 @@
+"""Puts together the result of a run in either engine."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from controller.agent import Note
+from controller.journal import Entry
+from controller.schemes import scheme_of
+from leoroute.inspection import Study
+from leoroute.results.measure import traffic_result
+from leoroute.results.model import Domains, Event, LinkOutage, Result
+from leoroute.results.packets import Measurement
+from leoroute.stage.director import Director
+from leoroute.stage.repairs import time_repairs
+from leoroute.stage.timeline import Timeline
+from topologies.failures import Health
+from topologies.wiring import Link
+
+_DOMAINS_FORMED = "domains_formed"
+_MOST_COMPLAINTS = 6
+
+
+@dataclass(frozen=True)
+class ControlRecord:
+    counters: Mapping[str, int]
+    notes: Sequence[tuple[float, Note]]
+    journal: Iterable[Entry]
+    complaints: Sequence[str] = ()
+
+
+def assemble(
+    engine: str,
+    study: Study,
+    director: Director,
+    control: ControlRecord,
+    measurements: list[Measurement],
+    startup_s: float,
+    end_s: float,
+) -> Result:
+    plan, timeline = study.plan, director.timeline
+    scenario = plan.sky.scenario
+    if scheme_of(scenario).is_static:
+        time_repairs(plan, timeline, control.journal)
+    last_s = min(end_s, scenario.duration_s)
+    notes = [(t_s, note) for t_s, note in control.notes if t_s <= end_s]
+    complaints = list(dict.fromkeys(control.complaints))
+    if (more := len(complaints) - _MOST_COMPLAINTS) > 0:
+        complaints[_MOST_COMPLAINTS:] = [f"and {more} more, in the controller's log"]
+    result = Result(
+        engine=engine,
+        scheme=scenario.routing.scheme,
+        seed=scenario.seed,
+        satellites=len(plan.sky.satellites),
+        startup_s=round(startup_s, 2),
+        duration_s=round(end_s, 3),
+        traffic=[
+            traffic_result(plan, timeline.history, flow, measured, flow.end_s(last_s))
+            for flow, measured in zip(scenario.traffic, measurements, strict=True)
+        ],
+        events=events_of(timeline, notes),
+        control={"messages": 0, "flow_mods": 0, "packet_ins": 0, **control.counters},
+        warnings=[*study.warnings(), *director.warnings, *complaints],
+        paths=director.paths.finish(end_s),
+        outages=list(outages_of(timeline, plan.sky.names)),
+        domains=domains_of(notes),
+    )
+    result.attach(scenario, measurements)
+    return result
+
+
+def events_of(timeline: Timeline, notes: Sequence[tuple[float, Note]]) -> list[Event]:
+    events = list(timeline.events)
+    for t_s, note in notes:
+        if note.kind != _DOMAINS_FORMED or t_s > 0:
+            details = {k: v for k, v in note.details.items() if k not in ("domains", "unassigned")}
+            events.append(
+                Event.model_validate({"t_s": round(t_s, 4), "kind": note.kind, **details})
+            )
+    return sorted(events, key=lambda event: event.t_s)
+
+
+def domains_of(notes: Sequence[tuple[float, Note]]) -> list[Domains]:
+    formed = (Domains.model_validate(n.details) for _, n in notes if n.kind == _DOMAINS_FORMED)
+    return sorted(formed, key=lambda domains: domains.from_s)
+
+
+def outages_of(timeline: Timeline, names: Sequence[str]) -> Iterator[LinkOutage]:
+    since: dict[Link, float] = {}
+
+    def outage(link: Link, until_s: float | None) -> LinkOutage:
+        ends = [names[node] for node in link]
+        return LinkOutage(link=ends, from_s=round(since.pop(link), 4), until_s=until_s)
+
+    for t_s, link, health in timeline.faults:
+        if health is not Health.UP:
+            since.setdefault(link, t_s)
+        elif link in since:
+            yield outage(link, round(t_s, 4))
+    yield from [outage(link, None) for link in list(since)]
