@@ -32,6 +32,8 @@ from topologies.wiring import Link, Wire, link_between
 #: A frame that ends with this is reported at every link that it crosses.
 TRACER_MARK = b"\x8dleoroute:tracer"
 _BURST = 32
+# A processor wakes late from a long sleep, and on time from a short one.
+_WAKE_EARLY_S = 0.0003
 _LARGEST_FRAME = 9216
 # Lateness is counted in steps of 0.1 ms, up to a second.
 _STEPS_PER_S = 10_000
@@ -161,8 +163,7 @@ class _Carrier:
     def run(self) -> None:
         gc.disable()
         linux.prctl(linux.PR_SET_TIMERSLACK, 1000)
-        with suppress(PermissionError):
-            os.nice(-10)
+        linux.hurry(0, rank=2)
         by_fd = {end.fd: end for end in self._ends.values()}
         # epoll rounds its timeout up to a millisecond, and select does not; so select waits on
         # the epoll descriptor, which has to be a low one. Standard input's is free here.
@@ -173,9 +174,8 @@ class _Carrier:
         flying, poll = self._flying, poller.poll
         while True:
             if not (ready := poll(0, 256)):
-                select.select(
-                    waited, (), (), max(flying[0][0] - monotonic(), 0) if flying else None
-                )
+                wait_s = max(flying[0][0] - monotonic(), 0) if flying else 1
+                select.select(waited, (), (), wait_s - _WAKE_EARLY_S * (wait_s > 3 * _WAKE_EARLY_S))
             for fd, _ in ready:
                 if end := by_fd.get(fd):
                     self._accept(end)

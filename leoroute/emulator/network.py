@@ -80,6 +80,7 @@ class ConstellationNet(Mininet):  # type: ignore[misc]
         self._await(lambda: is_listening(os.getpid(), DEFAULT_PORT))
         self.fabric.start()
         self._await(self.control.ready.is_set)
+        self.fabric.hurry()
 
     def _await(self, is_done: Callable[[], bool]) -> None:
         deadline = time.monotonic() + 60 + len(self.switches) / 4

@@ -42,6 +42,10 @@ class SwitchFabric(Fabric):
             with shard.namespace.entered():
                 instance.start_switching()
 
+    def hurry(self) -> None:
+        for instance in self._instances:
+            instance.hurry()
+
     def check(self) -> None:
         for instance in self._instances:
             instance.check()

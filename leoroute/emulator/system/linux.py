@@ -5,7 +5,7 @@ import os
 import resource
 import subprocess
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from topologies.errors import LeorouteError
@@ -73,6 +73,15 @@ def disable_ipv6() -> None:
     for scope in ("all", "default"):
         if (setting := Path(f"/proc/sys/net/ipv6/conf/{scope}/disable_ipv6")).exists():
             setting.write_text("1")
+
+
+def hurry(thread: int, rank: int) -> None:
+    """Lets a thread run as soon as it wakes. The usual scheduler adds half a millisecond a hop."""
+    try:
+        os.sched_setscheduler(thread, os.SCHED_RR | os.SCHED_RESET_ON_FORK, os.sched_param(rank))
+    except PermissionError:  # as in most containers
+        with suppress(PermissionError):
+            os.setpriority(os.PRIO_PROCESS, thread, -5 * rank)
 
 
 def is_listening(pid: int, port: int) -> bool:

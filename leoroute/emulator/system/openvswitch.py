@@ -6,7 +6,7 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from leoroute.emulator.system.linux import call
+from leoroute.emulator.system.linux import call, hurry
 from topologies.errors import LeorouteError
 
 
@@ -33,6 +33,10 @@ class OpenVswitch:
         """Starts in the thread's network namespace."""
         socket = self.folder / "db.sock"
         self._spawn("ovs-vswitchd", f"unix:{socket}", "--disable-system", "--disable-system-route")
+
+    def hurry(self) -> None:
+        """Only the main thread, which is the one that forwards."""
+        hurry(self._daemons[-1].pid, rank=1)
 
     def vsctl(self, *arguments: str) -> str:
         return call(["ovs-vsctl", "--timeout=60", *arguments], env=os.environ | self.variables)
