@@ -22,6 +22,8 @@ from topologies.scenario.files import load_scenario
 # The runtimes' own defaults are every address, and a second port for OpenFlow 1.0's sake.
 cfg.CONF.set_default("ofp_listen_host", listening.DEFAULT_HOST)
 cfg.CONF.set_default("ofp_tcp_listen_port", listening.DEFAULT_PORT)
+# A switch that is too busy to read for five seconds is not dead.
+cfg.CONF.set_default("socket_timeout", 600)
 cfg.CONF.set_default("ofp_ssl_listen_port", listening.DEFAULT_PORT)
 
 _MESSAGES = [

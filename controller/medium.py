@@ -33,8 +33,10 @@ class Medium:
 
     def set_port(self, node: int, port: int, live: bool) -> None:
         if port < HOST_PORT:
+            # When many links fail at once, most reports tell of a link that is known to be gone.
+            if live or self.working_wire(self._built_s, node, port):
+                self._network = None
             self._live[node, port] = live
-        self._network = None
 
     def set_faults(self, broken: Iterable[Link], ground_cut_off: bool) -> None:
         """Faults that the ports may not show."""

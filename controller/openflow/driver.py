@@ -1,5 +1,6 @@
 """Drives a control plane against real switches, on the real clock."""
 
+import gc
 import logging
 import math
 import time
@@ -55,6 +56,8 @@ class Driver:
         self._started = self._ready = False
 
     def run(self) -> None:
+        # A full collection walks every rule, and on a large shell stalls a repair for a second.
+        gc.set_threshold(50_000, 20, 1000)
         while True:
             try:
                 item = self.inbox.get(timeout=self._idle_s())
@@ -87,7 +90,7 @@ class Driver:
                 self._carry_out(node, effect)
             if time.monotonic() > pause_at:
                 hub.sleep(0)
-                return
+                break
         if self._plane.counters and (
             time.monotonic() > self._counted_at + _COUNT_EVERY_S or not self._ready
         ):
@@ -134,10 +137,12 @@ class Driver:
         self._plane.start(self._live_ports)
 
     def _is_settled(self) -> bool:
-        return bool(self._desired) and not any(s.unconfirmed for s in self._sessions.values())
+        is_idle = bool(self._desired) and self._plane.next_due > self._now()
+        return is_idle and not any(session.unconfirmed for session in self._sessions.values())
 
     def _announce_ready(self) -> None:
         self._ready = True
+        gc.freeze()
         LOG.info("ready: %d switches have their rules", len(self._desired))
         self._report(bench.Ready())
         if self._origin is None and self._alone:
@@ -162,7 +167,8 @@ class Driver:
         if not connected:
             if (node := self._node_of(datapath)) is not None:
                 del self._sessions[node]
-                self._complain(f"{self._plan.sky.names[node]} lost its OpenFlow connection")
+                if self._ready:  # in the rush of starting, a switch may time out and try again
+                    self._complain(f"{self._plan.sky.names[node]} lost its OpenFlow connection")
         elif (node := node_of_datapath(datapath.id)) in range(len(self._plan.sky.names)):
             self._sessions[node] = Session(datapath)
         else:

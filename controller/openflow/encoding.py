@@ -1,112 +1,143 @@
-"""A rule change as the bytes of one OpenFlow 1.3 bundle."""
+"""A rule change as the bytes of one OpenFlow 1.3 bundle.
 
-from collections.abc import Iterable, Iterator
+The runtimes' message classes take twenty times as long, and a large shell starts with 300,000
+rules. The tests hold these bytes against theirs.
+"""
+
+import socket
+import struct
+from collections.abc import Iterable
 from functools import lru_cache
-from typing import Any
 
-from controller.openflow.runtime import ofproto, ofproto_protocol, parser
-from flows.switch.rules import MPLS, Action, Change, Flow, Group
+from flows.switch.rules import MPLS, Action, Change, Flow, Group, Value
 
-# Messages depend only on the protocol version. With one bundle number and one transaction number
-# throughout, the bytes of a rule can be kept and sent to any switch.
-_ANY_SWITCH = ofproto_protocol.ProtocolDesc(ofproto.OFP_VERSION)
-_BUNDLE = 1
-_FLAGS = ofproto.ONF_BF_ATOMIC | ofproto.ONF_BF_ORDERED
-_ALL_BITS = 2**64 - 1
+_VERSION = 4
+_EXPERIMENTER, _FLOW_MOD, _GROUP_MOD = 4, 14, 15
+_ADD, _MODIFY_GROUP, _DELETE_GROUP, _DELETE_FLOW = 0, 1, 2, 3
+_FAST_FAILOVER = 3
+_ANY, _ALL_TABLES, _ALL_BITS = 0xFFFFFFFF, 0xFF, 2**64 - 1
+# Bundles came with OpenFlow 1.4, and are an extension in 1.3.
+_ONF, _BUNDLE_CONTROL, _BUNDLE_ADD = 0x4F4E4600, 2300, 2301
+_BUNDLE, _COMMIT, _ATOMIC_AND_ORDERED = 1, 4, 3
+
+#: Each field's class, number and bytes.
+_FIELDS = {
+    "in_port": (0x8000, 0, 4),
+    "metadata": (0x8000, 2, 8),
+    "eth_dst": (0x8000, 3, 6),
+    "eth_src": (0x8000, 4, 6),
+    "eth_type": (0x8000, 5, 2),
+    "ipv4_dst": (0x8000, 12, 4),
+    "arp_op": (0x8000, 21, 2),
+    "arp_spa": (0x8000, 22, 4),
+    "arp_tpa": (0x8000, 23, 4),
+    "arp_sha": (0x8000, 24, 6),
+    "arp_tha": (0x8000, 25, 6),
+    "mpls_label": (0x8000, 34, 4),
+    "mpls_bos": (0x8000, 36, 1),
+}
+# OpenFlow forbids setting the ingress port. Open vSwitch allows it under its own number.
+_SETTABLE = _FIELDS | {"in_port": (0, 0, 2)}
 
 
 def bundle(change: Change) -> bytes:
+    """The first message opens the bundle, which saves the switch an answer."""
+    commit = struct.pack("!IIIHH", _ONF, _BUNDLE_CONTROL, _BUNDLE, _COMMIT, _ATOMIC_AND_ORDERED)
     return b"".join(
         [
-            _control(ofproto.ONF_BCT_OPEN_REQUEST),
-            *(_group(ofproto.OFPGC_ADD, *entry) for entry in change.new_groups.items()),
-            *(_group(ofproto.OFPGC_MODIFY, *entry) for entry in change.changed_groups.items()),
+            *(_group(_ADD, *entry) for entry in change.new_groups.items()),
+            *(_group(_MODIFY_GROUP, *entry) for entry in change.changed_groups.items()),
             *(_add_flow(*entry) for entry in change.new_flows.items()),
             *map(_delete_flow, change.stale_cookies),
-            *(_group(ofproto.OFPGC_DELETE, group_id, ()) for group_id in change.stale_groups),
-            _control(ofproto.ONF_BCT_COMMIT_REQUEST),
+            *(_group(_DELETE_GROUP, group_id, ()) for group_id in change.stale_groups),
+            _message(_EXPERIMENTER, commit),
         ]
     )
 
 
-def _serialized(message: Any) -> bytes:
-    message.set_xid(0)
-    message.serialize()
-    return bytes(message.buf)
+def _message(kind: int, body: bytes) -> bytes:
+    return struct.pack("!BBHI", _VERSION, kind, 8 + len(body), 0) + body
 
 
-def _bundled(message: Any) -> bytes:
-    return _serialized(parser.ONFBundleAddMsg(_ANY_SWITCH, _BUNDLE, _FLAGS, message, []))
+def _bundled(kind: int, body: bytes) -> bytes:
+    header = struct.pack("!III2xH", _ONF, _BUNDLE_ADD, _BUNDLE, _ATOMIC_AND_ORDERED)
+    return _message(_EXPERIMENTER, header + _message(kind, body))
 
 
-@lru_cache
-def _control(kind: int) -> bytes:
-    return _serialized(parser.ONFBundleCtrlMsg(_ANY_SWITCH, _BUNDLE, kind, _FLAGS, []))
-
-
-@lru_cache(maxsize=1 << 15)
 def _add_flow(cookie: int, flow: Flow) -> bytes:
-    instructions = []
-    if flow.actions:
-        actions = list(_actions(flow.actions))
-        instructions.append(parser.OFPInstructionActions(ofproto.OFPIT_APPLY_ACTIONS, actions))
-    if flow.metadata is not None:
-        instructions.append(parser.OFPInstructionWriteMetadata(*flow.metadata))
-    if flow.goto is not None:
-        instructions.append(parser.OFPInstructionGotoTable(flow.goto))
-    return _bundled(
-        parser.OFPFlowMod(
-            _ANY_SWITCH,
-            cookie=cookie,
-            table_id=flow.table,
-            priority=flow.priority,
-            match=parser.OFPMatch(**dict(flow.match)),
-            instructions=instructions,
-        )
-    )
+    head = _flow_head(cookie, 0, flow.table, _ADD, flow.priority)
+    return _bundled(_FLOW_MOD, head + _match(flow.match) + _instructions(*flow[3:]))
 
 
-@lru_cache(maxsize=1 << 15)
 def _delete_flow(cookie: int) -> bytes:
-    return _bundled(
-        parser.OFPFlowMod(
-            _ANY_SWITCH,
-            cookie=cookie,
-            cookie_mask=_ALL_BITS,
-            table_id=ofproto.OFPTT_ALL,
-            command=ofproto.OFPFC_DELETE,
-            out_port=ofproto.OFPP_ANY,
-            out_group=ofproto.OFPG_ANY,
-        )
+    head = _flow_head(cookie, _ALL_BITS, _ALL_TABLES, _DELETE_FLOW, 0)
+    return _bundled(_FLOW_MOD, head + _match(()))
+
+
+def _flow_head(cookie: int, mask: int, table: int, command: int, priority: int) -> bytes:
+    return struct.pack("!QQBB4xHIII4x", cookie, mask, table, command, priority, _ANY, _ANY, _ANY)
+
+
+@lru_cache(maxsize=1 << 14)
+def _match(match: tuple[tuple[str, Value], ...]) -> bytes:
+    ordered = sorted((_FIELDS[name], value) for name, value in match)
+    fields = b"".join(_field(*entry) for entry in ordered)
+    return _padded(struct.pack("!HH", 1, 4 + len(fields)) + fields)
+
+
+@lru_cache(maxsize=1 << 14)
+def _instructions(
+    actions: tuple[Action, ...], goto: int | None, metadata: tuple[int, int] | None
+) -> bytes:
+    encoded = _actions(actions)
+    return (
+        (struct.pack("!HH4x", 4, 8 + len(encoded)) + encoded if actions else b"")
+        + (struct.pack("!HH4xQQ", 2, 24, *metadata) if metadata else b"")
+        + (b"" if goto is None else struct.pack("!HHB3x", 1, 8, goto))
     )
 
 
-@lru_cache(maxsize=1 << 15)
+@lru_cache(maxsize=1 << 14)
 def _group(command: int, group_id: int, group: Group) -> bytes:
-    buckets = [
-        parser.OFPBucket(watch_port=bucket.watch_port, actions=list(_actions(bucket.actions)))
-        for bucket in group
-    ]
-    return _bundled(parser.OFPGroupMod(_ANY_SWITCH, command, ofproto.OFPGT_FF, group_id, buckets))
+    body = struct.pack("!HBxI", command, _FAST_FAILOVER, group_id)
+    for watch_port, actions in group:
+        encoded = _actions(actions)
+        body += struct.pack("!HHII4x", 16 + len(encoded), 0, watch_port, _ANY) + encoded
+    return _bundled(_GROUP_MOD, body)
 
 
-def _actions(actions: Iterable[Action]) -> Iterator[Any]:
-    for verb, value, field in actions:
-        match verb:
-            case "output":
-                yield parser.OFPActionOutput(value, ofproto.OFPCML_NO_BUFFER)
-            case "group":
-                yield parser.OFPActionGroup(value)
-            case "push":
-                yield parser.OFPActionPushMpls(MPLS)
-                yield parser.OFPActionSetField(mpls_label=value)
-            case "pop":
-                yield parser.OFPActionPopMpls(value)
-            case "set":
-                # OpenFlow forbids setting the ingress port. Open vSwitch allows it by this name.
-                name = "in_port_nxm" if field == "in_port" else field
-                yield parser.OFPActionSetField(**{name: value})
-            case "set_ttl":
-                yield parser.OFPActionSetMplsTtl(value)
-            case "dec_ttl":
-                yield parser.OFPActionDecMplsTtl()
+def _actions(actions: Iterable[Action]) -> bytes:
+    return b"".join(map(_action, actions))
+
+
+@lru_cache(maxsize=1 << 14)
+def _action(action: Action) -> bytes:
+    verb, value, field = action
+    match verb:
+        case "output":
+            return struct.pack("!HHIH6x", 0, 16, value, 0xFFFF)
+        case "set_ttl":
+            return struct.pack("!HHB3x", 15, 8, value)
+        case "dec_ttl":
+            return struct.pack("!HH4x", 16, 8)
+        case "push":
+            return struct.pack("!HHH2x", 19, 8, MPLS) + _action(Action("set", value, "mpls_label"))
+        case "pop":
+            return struct.pack("!HHH2x", 20, 8, value)
+        case "group":
+            return struct.pack("!HHI", 22, 8, value)
+    body = _padded(bytes(4) + _field(_SETTABLE[field], value))[4:]
+    return struct.pack("!HH", 25, 4 + len(body)) + body
+
+
+def _field(kind: tuple[int, int, int], value: Value) -> bytes:
+    family, number, size = kind
+    if isinstance(value, int):
+        content = value.to_bytes(size)
+    else:
+        content = bytes.fromhex(value.replace(":", "")) if ":" in value else socket.inet_aton(value)
+    return struct.pack("!HBB", family, number << 1, size) + content
+
+
+def _padded(content: bytes) -> bytes:
+    return content + bytes(-len(content) % 8)

@@ -14,6 +14,5 @@ hub: Any = import_module(f"{PACKAGE}.lib.hub")
 ofp_event: Any = import_module(f"{PACKAGE}.controller.ofp_event")
 ofproto: Any = import_module(f"{PACKAGE}.ofproto.ofproto_v1_3")
 parser: Any = import_module(f"{PACKAGE}.ofproto.ofproto_v1_3_parser")
-ofproto_protocol: Any = import_module(f"{PACKAGE}.ofproto.ofproto_protocol")
 
 App: Any = app_manager.RyuApp if PACKAGE == "ryu" else app_manager.OSKenApp

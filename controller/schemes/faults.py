@@ -21,21 +21,29 @@ class FaultBook:
     """The newest report from each satellite. A link has failed if either end says so."""
 
     def __init__(self) -> None:
-        self.reports: tuple[FaultReport, ...] = ()
-        self.failed: frozenset[Link] = frozenset()
         self._newest: dict[int, FaultReport] = {}
         self._blamed: Counter[Link] = Counter()
+        self._reports: tuple[FaultReport, ...] | None = ()
+        #: Replaced only when it changes.
+        self.failed: frozenset[Link] = frozenset()
+
+    @property
+    def reports(self) -> tuple[FaultReport, ...]:
+        if self._reports is None:
+            self._reports = tuple(self._newest.values())
+        return self._reports
 
     def merge(self, reports: Iterable[FaultReport]) -> bool:
         """Gives whether any of them was news."""
+        newest, blamed, touched = self._newest, self._blamed, set[Link]()
         is_news = False
         for report in reports:
-            old = self._newest.get(report.satellite)
+            old = newest.get(report.satellite)
             if report.serial > (old.serial if old else 0):
-                self._newest[report.satellite], is_news = report, True
-                self._blamed.subtract(old.failed if old else ())
-                self._blamed.update(report.failed)
-        if is_news:
-            self._blamed = +self._blamed
-            self.reports, self.failed = tuple(self._newest.values()), frozenset(self._blamed)
+                newest[report.satellite], is_news, self._reports = report, True, None
+                for link in report.failed ^ old.failed if old else report.failed:
+                    blamed[link] += 1 if link in report.failed else -1
+                    touched.add(link)
+        if changed := {link for link in touched if bool(blamed[link]) != (link in self.failed)}:
+            self.failed ^= changed
         return is_news

@@ -1,6 +1,6 @@
 """OpenFlow rules as plain values, and the difference between two sets of them."""
 
-from collections.abc import Collection, Iterable, Mapping, Set
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from hashlib import blake2b
 from typing import Literal, NamedTuple
@@ -124,19 +124,23 @@ class Installed:
     """What a switch holds. Of rules that were there before us, only the numbers are known."""
 
     def __init__(self, cookies: Collection[int] = (), group_ids: Collection[int] = ()) -> None:
-        self._cookies: Set[int] = set(cookies)
+        self._flows: Mapping[int, Flow | None] = dict.fromkeys(cookies)
         self._groups: Mapping[int, Group | None] = dict.fromkeys(group_ids)
 
     def update(self, desired: RuleSet) -> Change:
         """The change that turns these rules into the desired ones, taken as made from now on."""
         flows, held = desired.flows, self._groups
         differing = {n: g for n, g in desired.groups.items() if held.get(n) != g}
+        new_flows = {cookie: flows[cookie] for cookie in sorted(flows.keys() - self._flows.keys())}
+        # A flow with the same table, priority and match takes the old one's place by itself.
+        taken = {flow[:3] for flow in new_flows.values()}
+        gone = ((cookie, self._flows[cookie]) for cookie in self._flows.keys() - flows.keys())
         change = Change(
             new_groups={n: group for n, group in differing.items() if n not in held},
             changed_groups={n: group for n, group in differing.items() if n in held},
-            new_flows={cookie: flows[cookie] for cookie in sorted(flows.keys() - self._cookies)},
-            stale_cookies=sorted(self._cookies - flows.keys()),
+            new_flows=new_flows,
+            stale_cookies=sorted(c for c, flow in gone if not flow or flow[:3] not in taken),
             stale_groups=sorted(held.keys() - desired.groups.keys()),
         )
-        self._cookies, self._groups = flows.keys(), desired.groups
+        self._flows, self._groups = flows, desired.groups
         return change

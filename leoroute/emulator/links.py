@@ -12,6 +12,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from heapq import heappop, heappush
+from math import ceil
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from queue import SimpleQueue
@@ -31,6 +32,7 @@ from topologies.wiring import Link, Wire, link_between
 
 #: A frame that ends with this is reported at every link that it crosses.
 TRACER_MARK = b"\x8dleoroute:tracer"
+_BFD_DESTINATION = bytes.fromhex("002320000001")
 _BURST = 32
 # A processor wakes late from a long sleep, and on time from a short one.
 _WAKE_EARLY_S = 0.0003
@@ -149,10 +151,14 @@ class _Carrier:
         self._ends = {port: _End(n, port[0], tap) for n, (port, tap) in enumerate(taps.items())}
         self._rates_mbps: dict[Link, float] = defaultdict(lambda: links.rate_mbps)
         self._captures = captures
+        # Waking a switch for each BFD frame would take two cores for 66 satellites. So they pass
+        # the queue, as control traffic does, and land together, twice in each interval.
+        self._bfd_tick_s = (links.bfd_interval_ms or 0) / 2000
         self._queue_packets = links.queue_packets
         self._delays_s = delays_s
         self._line = line
         self._flying: list[tuple[float, int, _End, int, bytes]] = []
+        self._carriers: SimpleQueue[tuple[Tap, bool]] = SimpleQueue()
         self._accepted = 0
         self._reset_counts()
 
@@ -164,6 +170,7 @@ class _Carrier:
         gc.disable()
         linux.prctl(linux.PR_SET_TIMERSLACK, 1000)
         linux.hurry(0, rank=2)
+        Thread(target=self._set_carriers, daemon=True).start()
         by_fd = {end.fd: end for end in self._ends.values()}
         # epoll rounds its timeout up to a millisecond, and select does not; so select waits on
         # the epoll descriptor, which has to be a low one. Standard input's is free here.
@@ -184,6 +191,13 @@ class _Carrier:
             if flying:
                 self._deliver()
 
+    def _set_carriers(self) -> None:
+        """On a thread of its own: the kernel may make it wait, and frames should not."""
+        linux.hurry(0, rank=2)
+        while True:
+            tap, on = self._carriers.get()
+            tap.set_carrier(on)
+
     def _accept(self, end: _End) -> None:
         departures = end.departures
         for _ in range(_BURST):
@@ -194,6 +208,11 @@ class _Carrier:
             if end.peer is None:
                 continue
             now = monotonic()
+            self._accepted += 1
+            if self._bfd_tick_s and frame.startswith(_BFD_DESTINATION):
+                due = ceil((now + self._delays_s[end.index]) / self._bfd_tick_s) * self._bfd_tick_s
+                heappush(self._flying, (due, self._accepted, end, end.cuts, frame))
+                continue
             while departures and departures[0] <= now:
                 departures.popleft()
             # The first of these is on the wire, and takes no place in the queue.
@@ -204,7 +223,6 @@ class _Carrier:
             departures.append(departure)
             # A shrinking delay must not let a frame overtake.
             end.last_due = due = max(departure + self._delays_s[end.index], end.last_due)
-            self._accepted += 1
             heappush(self._flying, (due, self._accepted, end, end.cuts, frame))
 
     def _deliver(self) -> None:
@@ -217,12 +235,14 @@ class _Carrier:
                 os.write(peer.fd, frame)
             except OSError:  # someone has set the interface down
                 continue
+            if end.capture:
+                pcap.append(end.capture, frame)
+            if frame.startswith(_BFD_DESTINATION):
+                continue
             self._late_s += (late_s := now - due)
             self._lateness[int(late_s * _STEPS_PER_S) if late_s < 1 else -1] += 1
             if late_s > self._max_late_s:
                 self._max_late_s = late_s
-            if end.capture:
-                pcap.append(end.capture, frame)
             if frame.endswith(TRACER_MARK):
                 self._line.send(Sighting(end.node, peer.node, frame, now))
 
@@ -254,4 +274,4 @@ class _Carrier:
                 end.last_due = 0
                 if end.carrier != (health is not Health.DOWN):
                     end.carrier = not end.carrier
-                    end.tap.set_carrier(end.carrier)
+                    self._carriers.put((end.tap, end.carrier))

@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 
 from leoroute.results.model import Domains, Event, Result, TrafficResult
-from leoroute.results.packets import Packets
 
 _MOST_EVENTS = _MOST_MEMBERS = 12
 # A failure is blamed for lost packets that were in flight, or were sent soon after it.
-_IN_FLIGHT_S, _AFTERMATH_S = 0.3, 1.0
+_IN_FLIGHT_S, _AFTERMATH_S, _APART_S = 0.3, 5.0, 1.0
 
 _SENTENCES = {
     "link_down": "link {link} failed",
@@ -86,15 +85,17 @@ def _repair_times(event: Event) -> str:
 def _cost(result: Result, event: Event) -> str:
     """Left out where failures come too close together to tell whose losses are whose."""
     failures = [other for other in result.events if other.kind.endswith("_down")]
-    near = [other for other in failures if abs(other.t_s - event.t_s) < _IN_FLIGHT_S + _AFTERMATH_S]
+    near = [other for other in failures if abs(other.t_s - event.t_s) < _IN_FLIGHT_S + _APART_S]
     if near != [event]:
         return ""
+    later_s = (other.t_s - _IN_FLIGHT_S for other in failures if other.t_s > event.t_s)
+    until_s = min([event.t_s + _AFTERMATH_S, *later_s])
     costs = []
-    for flow, packets in zip(result.traffic, result._measurements, strict=False):
-        if isinstance(packets, Packets):
-            since_s = packets.lost_s - event.t_s
-            lost = int(((since_s > -_IN_FLIGHT_S) & (since_s < _AFTERMATH_S)).sum())
-            costs.append(f"{flow.kind} lost {lost}")
+    for index, flow in enumerate(result.traffic):
+        if flow.sent:
+            lost_s = result.packets(index).lost_s
+            lost = int(((lost_s > event.t_s - _IN_FLIGHT_S) & (lost_s < until_s)).sum())
+            costs.append(f"{flow.kind} lost {lost:,}")
     return f" ({', '.join(costs)})" if 0 < len(costs) <= 4 else ""
 
 

@@ -89,11 +89,11 @@ class _Replay:
 
     def journey(self, start: int, target: int, without: Link | None = None) -> Walk:
         def wire_at(node: int, port: int) -> Wire | None:
-            return self.wires.get((node, port))
+            wire = self.wires.get((node, port))
+            return None if without and wire and wire.link == without else wire
 
         def is_live(node: int, port: int) -> bool:
-            wire = wire_at(node, port) if without else None
-            return (node, port) in self.live and not (wire and wire.link == without)
+            return (node, port) in self.live and wire_at(node, port) is self.wires.get((node, port))
 
         packet = Packet(station_ip(self.sky.stations.index(target)))
         if start in self.sky.stations:

@@ -1,7 +1,12 @@
 """Speed and accuracy, measured on this machine. Each benchmark yields rows of a table."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from statistics import median
 from typing import Any
+
+import numpy as np
 
 from leoroute import Result, emulate, load_scenario
 
@@ -9,19 +14,68 @@ from leoroute import Result, emulate, load_scenario
 Rows = Iterator[tuple[str, str, str]]
 
 ROUTE = {"from": "Paris", "to": "Tokyo"}
+_CITIES = {
+    "Paris": (48.85, 2.35),
+    "Tokyo": (35.69, 139.69),
+    "Luanda": (-8.84, 13.23),
+    "New York": (40.71, -74.01),
+    "Sydney": (-33.87, 151.21),
+    "Sao Paulo": (-23.55, -46.63),
+    "Delhi": (28.61, 77.21),
+    "Los Angeles": (34.05, -118.24),
+    "Nairobi": (-1.29, 36.82),
+    "Singapore": (1.35, 103.82),
+}
+TEN_STATIONS = [{"name": name, "lat": lat, "lon": lon} for name, (lat, lon) in _CITIES.items()]
 
 
-def emulated(preset: str = "iridium", **keys: Any) -> Result:
-    return emulate(load_scenario(preset, keys))
+def scattered_stations(count: int) -> list[dict[str, Any]]:
+    places = np.random.default_rng(1).uniform((-50, -180), (50, 180), (count, 2)).tolist()
+    return [{"name": f"g{n}", "lat": lat, "lon": lon} for n, (lat, lon) in enumerate(places)]
 
 
-def cuts(count: int, **more: Any) -> list[dict[str, Any]]:
-    """One cut on the path every 3 s, each mended before the next."""
-    on_path = list(ROUTE.values())
-    return [{"at_s": 2 + 3 * n, "for_s": 1.5, "on_path": on_path, **more} for n in range(count)]
+def emulated(preset: str = "iridium", script: Any = None, **keys: Any) -> Result:
+    return emulate(load_scenario(preset, keys), script=script)
+
+
+def cuts(count: int, every_s: float = 3, for_s: float = 1.5, **more: Any) -> list[dict[str, Any]]:
+    """Cuts on the path, each mended before the next."""
+    cut = {"for_s": for_s, "on_path": list(ROUTE.values()), **more}
+    return [{"at_s": 2 + every_s * n, **cut} for n in range(count)]
+
+
+def link_failures(result: Result) -> list[Any]:
+    return [event for event in result.events if event.kind == "link_down"]
 
 
 def lost_around(result: Result, t_s: float, after_s: float = 1.2) -> int:
     """The first traffic's lost packets that were in flight at that time, or sent soon after."""
-    packets: Any = result._measurements[0]
-    return int(((packets.lost_s > t_s - 0.3) & (packets.lost_s < t_s + after_s)).sum())
+    lost_s = result.packets(0).lost_s
+    return int(((lost_s > t_s - 0.3) & (lost_s < t_s + after_s)).sum())
+
+
+def silence_ms(result: Result, t_s: float, after_s: float = 1.2) -> float:
+    """The longest gap in the first traffic's arrivals, less what a longer path accounts for."""
+    packets = result.packets(0)
+    near = (packets.sent_s > t_s - 0.5) & (packets.sent_s < t_s + after_s + 0.5)
+    sent_s = packets.sent_s[near & np.isfinite(packets.delays_s)]
+    return float(np.diff(sent_s).max(initial=0)) * 1e3
+
+
+def spread(values: Iterable[float], unit: str = "") -> str:
+    values = list(values)
+    return f"{median(values):.0f}{unit} (from {min(values):.0f} to {max(values):.0f})"
+
+
+def memory_mb(pids: Iterable[int] | None = None) -> float:
+    """Proportional set size. Inside a script, all processes are the run's own."""
+    everyone = (int(path.name) for path in Path("/proc").glob("[0-9]*"))
+    total_kb = 0
+    for pid in pids or everyone:
+        if os.access(rollup := Path(f"/proc/{pid}/smaps_rollup"), os.R_OK):
+            total_kb += int(rollup.read_text().partition("Pss:")[2].split()[0])
+    return total_kb / 1e3
+
+
+def available_mb() -> float:
+    return int(Path("/proc/meminfo").read_text().partition("MemAvailable:")[2].split()[0]) / 1e3

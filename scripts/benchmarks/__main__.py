@@ -1,18 +1,24 @@
 import sys
 
-from benchmarks import emulator
+from benchmarks import emulator, planning, schemes, shell
 
 BENCHMARKS = {
-    "startup": emulator.startup,
-    "delay": emulator.delay,
-    "tcp": emulator.tcp,
-    "cut": emulator.cut,
+    function.__name__: function
+    for function in (
+        *(emulator.startup, emulator.delay, emulator.tcp, emulator.cut, emulator.silent),
+        *(emulator.handovers, emulator.relays, emulator.agreement, emulator.soak),
+        *(shell.starlink, shell.largest),
+        *(planning.keepers, planning.reaction, planning.growth, planning.hypatia),
+        *(planning.simulator, planning.failover, schemes.schemes),
+    )
 }
 
 names = sys.argv[1:] or list(BENCHMARKS)
 if not set(names) <= set(BENCHMARKS):
-    sys.exit("benchmarks: " + " ".join(BENCHMARKS))
-print("| Measure | Target | Measured |\n|---|---|---|")
+    print("The benchmarks are: " + " ".join(BENCHMARKS))
+    sys.exit(0 if names == ["--list"] else 2)
+if names != ["schemes"]:
+    print("| Measure | Target | Measured |\n|---|---|---|")
 for name in names:
     for row in BENCHMARKS[name]():
-        print("| " + " | ".join(row) + " |", flush=True)
+        print("| " + " | ".join(row) + " |" if row else "", flush=True)

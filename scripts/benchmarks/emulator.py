@@ -3,9 +3,24 @@
 import subprocess
 import sys
 import time
+from itertools import pairwise
 from statistics import median
+from typing import Any
 
-from benchmarks import ROUTE, Rows, cuts, emulated, lost_around
+import numpy as np
+
+from benchmarks import (
+    ROUTE,
+    Rows,
+    cuts,
+    emulated,
+    link_failures,
+    lost_around,
+    memory_mb,
+    silence_ms,
+    spread,
+)
+from leoroute import Result, emulate, load_scenario, simulate
 
 
 def startup() -> Rows:
@@ -38,14 +53,104 @@ def tcp() -> Rows:
 
 
 def cut() -> Rows:
-    for scheme, target in (("sr", "10"), ("sr-central", "")):
+    result = emulated(duration_s=32, traffic=[ROUTE], failures=cuts(10))
+    beyond = (lost_around(result, e.t_s) - e.link_delay_ms for e in link_failures(result))
+    yield "Packets lost at 1,000/s beyond those on the cut link (10 cuts)", "10", spread(beyond)
+
+
+def silent() -> Rows:
+    failures = cuts(8, every_s=5, for_s=1.5, silent=True)
+    result = emulated(duration_s=42, traffic=[{**ROUTE, "rate_pps": 250}], failures=failures)
+    gaps = (silence_ms(result, event.t_s) for event in link_failures(result))
+    yield "Silent failure: outage beyond the change in delay (8)", "150 ms", spread(gaps, " ms")
+    links, traffic = {"bfd_interval_ms": 40}, [{"kind": "iperf", **ROUTE}]
+    result = emulated(duration_s=300, links=links, traffic=traffic)
+    planned = sum(event.kind == "handover" and not event.up for event in result.events)
+    alarms = result._log.count(" is down") - 2 * planned
+    yield (
+        "False BFD alarms in 5 minutes of iperf",
+        "0",
+        f"{alarms}, at {result.traffic[0].mbps:.0f} Mbit/s",
+    )
+
+
+def handovers() -> Rows:
+    result = emulated(duration_s=60, time_scale=60, traffic=[ROUTE])
+    (flow,) = result.traffic
+    on_path = changes_on_path(result)
+    polar = sum(all(name.startswith("s") for name in link) for link in on_path)
+    what = f"Lost of {flow.sent:,} while {len(on_path)} links in use ended ({polar} polar)"
+    yield what, "0", str(flow.lost)
+
+
+def changes_on_path(result: Result) -> list[list[str]]:
+    """The links that traffic used in the last two seconds before their planned end."""
+    ends = [event for event in result.events if event.kind == "handover" and not event.up]
+    spans = list(zip(result.paths, [path.t_s for path in result.paths[1:]] + [1e9], strict=True))
+    return [
+        event.link
+        for event in ends
+        if any(
+            set(event.link) in map(set, pairwise(path.path))
+            for path, until_s in spans
+            if path.t_s < event.t_s < until_s + 2
+        )
+    ]
+
+
+def relays() -> Rows:
+    for has_relays, who in ((True, "relays"), (False, "a ground controller in Luanda")):
+        routing = {"ground_centre": "Luanda", "sr": {"relays": has_relays}}
+        traffic = [{**ROUTE, "rate_pps": 100}]
         result = emulated(
-            duration_s=32, traffic=[ROUTE], failures=cuts(10), routing={"scheme": scheme}
+            "teledesic", duration_s=26, traffic=traffic, failures=cuts(8), routing=routing
         )
-        events = [event for event in result.events if event.kind == "link_down"]
-        beyond = [lost_around(result, event.t_s) - event.link_delay_ms for event in events]
+        times = (event.protected_ms for event in link_failures(result))
+        yield f"`teledesic`: protected again, under {who} (8 cuts)", "", spread(times, " ms")
+
+
+def agreement() -> Rows:
+    shell = {
+        "pattern": "delta",
+        "altitude_km": 2000,
+        "inclination_deg": 53,
+        "planes": 8,
+        "per_plane": 8,
+    }
+    keys = {"constellation": shell, "links": {"polar_cutoff_deg": 90}, "duration_s": 7}
+    keys |= {"traffic": [{**ROUTE, "rate_pps": 500}], "failures": cuts(1, for_s=10)}
+    for scheme in ("sr", "sr-central", "xy", "ospf-sur", "ospf-is", "ospf"):
+        scenario = load_scenario("iridium", {**keys, "routing": {"scheme": scheme}})
+        real, model = emulate(scenario), simulate(scenario)
+        same = all(real.paths[n].path == model.paths[n].path for n in (0, -1))
+        before = [np.mean(one.packets(0).delays_s[:900]) * 1e3 for one in (real, model)]
+        excess_ms = (before[0] - before[1]) / (len(real.paths[0].path) - 1)
+        more_ms = 2 * (real.traffic[0].lost - model.traffic[0].lost)
+        seen_ms = link_failures(real)[0].repair_ms
         yield (
-            f"`{scheme}`: packets lost at 1,000/s beyond those on the cut link (median of 10 cuts)",
-            target,
-            f"{median(beyond):.0f} (from {min(beyond):.0f} to {max(beyond):.0f})",
+            f"`{scheme}`: emulator less simulator",
+            "0.5 ms a hop",
+            f"{'same' if same else 'other'} paths; {excess_ms:.2f} ms a hop; {more_ms} ms of loss"
+            + (f" (repaired in {seen_ms:.0f} ms)" if seen_ms else ""),
         )
+
+
+def soak() -> Rows:
+    def watch(net: Any) -> list[tuple[float, float, int]]:
+        samples = []
+        for minute in (5, 10, 15, 20):
+            net.wait_until(60 * minute)
+            rules = sum(len(part) for n in range(66) for part in net.fabric.rules(n).values())
+            samples.append((memory_mb([net.control._process.pid]), memory_mb(), rules))
+        return samples
+
+    keys = {"traffic": [{"kind": "ping", **ROUTE}], "failures": [{"mtbf_s": 200, "mttr_s": 5}]}
+    result = emulated(script=watch, duration_s=1200, **keys)
+    what = f"20 minutes, {len(link_failures(result))} failures"
+    for name, values in zip(
+        ("controller's MB", "all MB", "rules"), zip(*result.script_value, strict=True), strict=True
+    ):
+        yield f"{what}: {name} every 5 minutes", "level", ", ".join(f"{v:,.0f}" for v in values)
+    dropped = result._log.count("lost its OpenFlow connection")
+    (ping,) = result.traffic
+    yield f"{what}: disconnects", "0", f"{dropped}; {ping.lost} of {ping.sent:,} pings lost"

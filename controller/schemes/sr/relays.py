@@ -23,8 +23,6 @@ from flows.paths.keeper import PathKeeper
 from flows.segments import DomainPlanner
 from flows.timetable import DRAIN_S
 
-# The next epoch's rules leave at least this long before it starts.
-_LEAD_S = 0.5
 _NOTHING = Forwarding()
 
 
@@ -48,10 +46,13 @@ class ComputingRelay(Correspondent):
         self._charter = Charter()
         self._known, self._shared = FaultBook(), FaultBook()
         self._last_synced: object = None
+        self._has_started = False
         self._duties: dict[int, _Duty] = {}
         # When many links fail at once, their reports are taken in batches.
         self._pause_s = max(0.005, len(atlas.sky.satellites) / 8000)
-        self._rested_s = self._shared_rested_s = 0.0
+        self._rested_s = self._shared_rested_s = self._calm_s = 0.0
+        #: The next epoch's rules leave at least this long before it starts.
+        self._lead_s = max(0.5, len(atlas.sky.satellites) / 800)
 
     def on_letter(self, sender: Address, body: object) -> None:
         failed = self._known.failed, self._shared.failed
@@ -78,15 +79,16 @@ class ComputingRelay(Correspondent):
         if self._bring_up_to_date(epoch):
             self._rested_s = self.now + self._pause_s
         # The epoch in use comes first. The next one can wait for the dust to settle.
-        start_s = self._atlas.timetable.start_s(epoch + 1)
-        waits = epoch + 1 in self._duties
-        self.call_at(min(self.now + waits * 5 * self._pause_s, start_s - _LEAD_S), self._look_ahead)
+        self._calm_s = self.now + 20 * self._pause_s * self._has_started
+        self._has_started = True
+        self.call_in(0, self._look_ahead)
 
     def _look_ahead(self) -> None:
         timetable = self._atlas.timetable
         epoch = timetable.epoch_at(self.now)
         self._duties = {n: duty for n, duty in self._duties.items() if n >= epoch}
-        self._bring_up_to_date(epoch)
+        if epoch not in self._duties:
+            self._bring_up_to_date(epoch)
         if epoch + 1 >= timetable.count:
             return
         if self.now >= self._ahead_s(epoch):
@@ -101,11 +103,12 @@ class ComputingRelay(Correspondent):
         The relays take turns, because in an emulation they share one processor.
         """
         timetable = self._atlas.timetable
-        if epoch == 0:
-            return 0
-        drained_s = timetable.start_s(epoch) + DRAIN_S
-        spare_s = min(timetable.start_s(epoch + 1) - _LEAD_S - drained_s, 10)
-        return drained_s + max(spare_s, 0) * 0.8 * self._node / len(self._atlas.sky.names)
+        drained_s = timetable.start_s(epoch) + DRAIN_S if epoch else 0
+        latest_s = max(timetable.start_s(epoch + 1) - self._lead_s, drained_s)
+        turn_s = (
+            min(latest_s - drained_s, 10) * self._node / len(self._atlas.sky.names) if epoch else 0
+        )
+        return min(max(drained_s + turn_s, self._calm_s), latest_s)
 
     def _domain(self, epoch: int) -> Domain | None:
         return next((d for d in self._charter.at(epoch) if d.computing == self._node), None)

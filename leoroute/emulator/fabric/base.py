@@ -53,6 +53,14 @@ class Fabric(ABC):
                         taps[node, port].set_carrier(False)
         return taps
 
+    def drop_queues(self, shard: Shard) -> None:
+        """The link has the queue. One on the tap would also make each lost carrier hold a lock of
+        the whole kernel for milliseconds. Call it inside the shard's namespace."""
+        names = (self.interface(n, port) for n in shard.nodes for port in self.plan.ports[n])
+        linux.call(
+            ["tc", "-batch", "-"], "".join(f"qdisc add dev {n} root noqueue\n" for n in names)
+        )
+
     @abstractmethod
     def configure(self) -> None: ...
 

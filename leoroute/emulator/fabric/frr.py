@@ -1,6 +1,5 @@
 """FRRouting on every node: the kernel forwards, and private zebra and ospfd daemons route."""
 
-import json
 import os
 import shutil
 import socket
@@ -30,6 +29,7 @@ _KERNEL_SETTINGS = {
     "conf/all/ignore_routes_with_linkdown": 1,
     "conf/all/send_redirects": 0,
     "conf/all/proxy_arp": 1,
+    "conf/all/accept_local": 1,
 }
 # The daemons keep crash logs and state in fixed places, so each gets empty ones of its own.
 _PRIVATE_FOLDERS = (
@@ -60,13 +60,20 @@ class RouterFabric(Fabric):
                 commands.append(f"address add {_FIRST_ROUTER_ID + node}/32 dev {name}")
             if node in stations:
                 name, host = self.interface(node, HOST_PORT), station_ip(stations.index(node))
-                commands.append(f"address add {_FIRST_ROUTER_ID + node}/32 dev {name}")
-                commands.append(f"route add {host}/32 dev {name}")
+                # ospfd holds external routes back for a second, but advertises a loopback's
+                # address at once. So the host's address is one, which the kernel sends on.
+                commands += [
+                    f"address add {_FIRST_ROUTER_ID + node}/32 dev {name}",
+                    f"address add {host}/32 dev lo",
+                    f"route delete local {host} table local",
+                    f"route add {host}/32 dev {name}",
+                ]
             with shard.namespace.entered():
                 for key, value in _KERNEL_SETTINGS.items():
                     Path("/proc/sys/net/ipv4", key).write_text(str(value))
                 if node in stations:
                     Path(f"/proc/sys/net/ipv4/neigh/{name}/proxy_delay").write_text("0")
+                self.drop_queues(shard)
                 linux.ip(commands)
             shard.folder.mkdir()
             shutil.chown(shard.folder, "frr", "frr")
@@ -95,8 +102,7 @@ class RouterFabric(Fabric):
             wanted = sum(bool(self.plan.wire_at(node, port, 0)) for port in self.plan.ports[node])
             answers = [self._ask(node, "ospfd", "show ip ospf neighbor").count("Full/")]
             if self._bfd_ms:
-                peers = json.loads(self._ask(node, "bfdd", "show bfd peers json") or "[]")
-                answers.append(sum(peer.get("status") == "up" for peer in peers))
+                answers.append(self._ask(node, "bfdd", "show bfd peers").count("Status: up"))
             if min(answers) < wanted:
                 return False
             self._unconverged.pop()
@@ -128,9 +134,10 @@ class RouterFabric(Fabric):
             yield " ip ospf dead-interval minimal hello-multiplier 4"
             yield " ip ospf retransmit-interval 1"
             yield from (" ip ospf bfd", " ip ospf bfd profile link") if self._bfd_ms else ()
+        yield from ("interface lo", " ip ospf area 0") if node in sky.stations else ()
         yield from ("router ospf", f" ospf router-id {_FIRST_ROUTER_ID + node}")
         yield from (" timers throttle spf 0 10 200", " timers throttle lsa all 0")
-        yield from (" timers lsa min-arrival 0", " redistribute kernel metric-type 1")
+        yield " timers lsa min-arrival 0"
 
     def _spawn(self, program: str, node: int, *options: str) -> None:
         shard = self.shards[node]
@@ -148,12 +155,13 @@ class RouterFabric(Fabric):
 
     def _ask(self, node: int, program: str, command: str) -> str:
         """Empty while the daemon is starting."""
-        answer = b""
         with socket.socket(socket.AF_UNIX) as line:
             if line.connect_ex(os.fspath(self.shards[node].folder / f"{program}.vty")):
                 return ""
-            line.sendall(command.encode() + b"\0")
-            # An answer ends with three zero bytes and a status.
-            while answer[-4:-1] != b"\0\0\0" and (more := line.recv(65536)):
-                answer += more
+            for words in ("enable", command):
+                line.sendall(words.encode() + b"\0")
+                answer = b""
+                # An answer ends with three zero bytes and a status.
+                while answer[-4:-1] != b"\0\0\0" and (more := line.recv(65536)):
+                    answer += more
         return answer[:-4].decode()

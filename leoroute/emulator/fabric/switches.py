@@ -19,18 +19,20 @@ from topologies.contacts.plan import ContactPlan
 
 #: Like every address here, it exists only inside the run's namespaces.
 CONTROLLER_IP = "192.168.0.1"
+# The kernel has room for 1,024 neighbours in all namespaces together. One address needs none.
+_NO_ARP = "address 02:00:00:00:00:02 arp off"
 
 
 class SwitchFabric(Fabric):
     def __init__(self, plan: ContactPlan, folder: Path) -> None:
-        super().__init__(plan, folder, bridges_per_process(len(plan.sky.names)))
+        super().__init__(plan, folder, bridges_per_process(plan))
         self._instances = [OpenVswitch(shard.folder) for shard in self.shards]
 
     def configure(self) -> None:
         commands = []
         for number, shard in enumerate(self.shards):
             commands += [
-                f"link add ctl{number} up type veth peer name ctl netns {shard.namespace.path}",
+                f"link add ctl{number} {_NO_ARP} up type veth peer name ctl netns {shard.namespace.path}",
                 f"address add {CONTROLLER_IP} peer {_shard_ip(number)} dev ctl{number}",
             ]
         linux.ip(commands)
@@ -61,7 +63,7 @@ class SwitchFabric(Fabric):
         shard = self.shards[number]
         commands = [
             f"address add {_shard_ip(number)} peer {CONTROLLER_IP} dev ctl",
-            "link set ctl up",
+            f"link set ctl {_NO_ARP} up",
         ]
         for node in shard.nodes:
             interfaces = (self.interface(node, port) for port in self.plan.ports[node])
@@ -70,6 +72,7 @@ class SwitchFabric(Fabric):
             socket = f"{self.names[node]}.mgmt"
             (self.folder / socket).symlink_to(shard.folder / socket)
         with shard.namespace.entered():
+            self.drop_queues(shard)
             linux.ip(commands)
         bridges = [word for node in shard.nodes for word in self._bridge(node)]
         self._instances[number].start_database(bridges)

@@ -27,7 +27,10 @@ class OpenVswitch:
         self._await(socket)
         # The userspace datapath forwards on the main thread; more threads would only use memory.
         threads = ["other_config:n-handler-threads=1", "other_config:n-revalidator-threads=1"]
-        self.vsctl("--no-wait", "init", "--", "set", "Open_vSwitch", ".", *threads, *configuration)
+        # Hundreds of daemons that do their housekeeping twice a second would keep a core busy.
+        calm = ["other_config:stats-update-interval=3600000", "other_config:max-revalidator=5000"]
+        settings = "--", "set", "Open_vSwitch", ".", *threads, *calm
+        self.vsctl("--no-wait", "init", *settings, *configuration)
 
     def start_switching(self) -> None:
         """Starts in the thread's network namespace."""
@@ -35,8 +38,10 @@ class OpenVswitch:
         self._spawn("ovs-vswitchd", f"unix:{socket}", "--disable-system", "--disable-system-route")
 
     def hurry(self) -> None:
-        """Only the main thread, which is the one that forwards."""
-        hurry(self._daemons[-1].pid, rank=1)
+        """The main thread forwards, and the monitor sends BFD. The others can wait."""
+        for thread in Path(f"/proc/{self._daemons[-1].pid}/task").iterdir():
+            if (thread / "comm").read_text().startswith(("ovs-vswitchd", "monitor")):
+                hurry(int(thread.name), rank=1)
 
     def vsctl(self, *arguments: str) -> str:
         return call(["ovs-vsctl", "--timeout=60", *arguments], env=os.environ | self.variables)

@@ -19,6 +19,7 @@ PROGRAMS = {
     "mnexec": "mininet",
     "ifconfig": "net-tools",
     "ip": "iproute2",
+    "tc": "iproute2",
     "ethtool": "ethtool",
     "ping": "iputils-ping",
     "iperf3": "iperf3",

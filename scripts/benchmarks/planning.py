@@ -1,0 +1,175 @@
+"""How quickly routes are worked out, and simulated."""
+
+import gc
+import random
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from pathlib import Path
+from statistics import mean, median
+from typing import Any
+
+import numpy as np
+
+from benchmarks import ROUTE, TEN_STATIONS, Rows, scattered_stations
+from controller.agent import Install
+from controller.domains.forming import DomainFormer
+from controller.openflow.encoding import bundle
+from controller.schemes.sr import SrSettings, atlas_for
+from flows.paths.bkm import BkmKeeper
+from flows.paths.bulk import Network
+from flows.segments import DomainPlanner
+from leoroute import load_scenario, simulate
+from leoroute.experiments.papers.backups import upkeep
+from leoroute.experiments.verify import verify
+from leoroute.inspection import Study
+from leoroute.simulator.network import SimulatedNetwork
+from topologies.constellation import Constellation
+from topologies.contacts.plan import ContactPlan
+
+_PEER = "satgenpy==0.4.0"
+_GROUND = {"stations": TEN_STATIONS}
+
+
+def keepers() -> Rows:
+    runs = [upkeep(seed, [10]) for seed in range(3)]
+    times = {name: mean(run[name, 10].update_ms for run in runs) for name, _ in runs[0]}
+    for name, ms in times.items():
+        stretch = mean(run[name, 10].stretch for run in runs)
+        saved = "" if name == "bkm" else f"; BKM takes {100 - 100 * times['bkm'] / ms:.1f} % less"
+        claimed = {"dijkstra": "74.3 % less", "lfa+": "60.0 % less"}.get(name, "")
+        what = f"`teledesic`, up to 10 % of links failed: `{name}`"
+        yield what, claimed, f"{ms:.2f} ms a failure; stretch {stretch:.3f}{saved}"
+
+
+def reaction() -> Rows:
+    """From the relay's hearing of a cut until the last switch's bundle is encoded."""
+    keys = {
+        "ground": _GROUND,
+        "time_scale": 0,
+        "routing": {"sr": {"last_resort": "all", "sync_s": 1e3}},
+    }
+    plan = Study(load_scenario("starlink-1600", keys)).plan
+    net, times_ms = SimulatedNetwork(plan), []
+    gc.freeze()
+    plane, links = net._plane, [w.link for w in plan.wires_at(0) if w.b in plan.sky.satellites]
+    for link in random.Random(1).sample(links, 60):
+        net.director.set_by_hand(link, up=False)
+        spent_s, sent_s, until_s = 0.0, 0.0, net.now + 0.1
+        while plane.next_due < until_s:
+            net.now, began = plane.next_due, time.perf_counter()
+            installs = [(n, e) for n, e in plane.step() if isinstance(e, Install)]
+            changes = [(n, net._installed[n].update(effect.rules)) for n, effect in installs]
+            sent = [bundle(change) for _, change in changes if change]
+            spent_s += time.perf_counter() - began
+            if any(change.changed_groups for node, change in changes if node in link) and sent:
+                sent_s = spent_s
+        times_ms.append((sent_s or spent_s, spent_s))
+        net.run_until(net.now + 1, directed=False)
+    own, whole = (1e3 * median(column) for column in zip(*times_ms, strict=True))
+    yield "Work for a port-down at 1,600 (median of 60)", "10 ms", f"{whole:.1f} ms"
+    yield "The same, until the link's own ends have new groups", "", f"{own:.1f} ms"
+
+
+def growth() -> Rows:
+    def plan_everything(planes: int, per_plane: int) -> list[Any]:
+        keys = {"constellation": {"planes": planes, "per_plane": per_plane}, "ground": _GROUND}
+        scenario, settings = load_scenario("starlink-1600", keys), SrSettings()
+        plan = ContactPlan(Constellation(scenario), scenario.duration_s)
+        atlas = atlas_for(plan, settings)
+        kept = [atlas.last_resort(0)]
+        for domain in DomainFormer(plan.sky, settings).form(atlas.view(0), 0).domains:
+            planner = DomainPlanner(domain.members, atlas.view(0), atlas.labels, BkmKeeper)
+            planner.follow(atlas.routes(0, frozenset()))
+            kept.append((planner, planner.plan(protect=True)))
+        return kept
+
+    def cost(*shell: int) -> tuple[float, float]:
+        seconds = min(_timed(plan_everything, *shell) for _ in range(3))
+        tracemalloc.start()
+        plan_everything(*shell)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return seconds, peak / 1e6
+
+    (small_s, small_mb), (large_s, large_mb) = cost(32, 50), cost(100, 160)
+    what = "Planning at 1,600 and 16,000 satellites"
+    yield (
+        f"{what}: time",
+        "15-fold",
+        f"{small_s:.2f} s and {large_s:.1f} s: {large_s / small_s:.1f}-fold",
+    )
+    sizes = f"{small_mb:.0f} MB and {large_mb:.0f} MB: {large_mb / small_mb:.1f}-fold"
+    yield f"{what}: memory", "15-fold", sizes
+
+
+def hypatia() -> Rows:
+    stations = scattered_stations(100)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        rows = (f"{n},{s['name']},{s['lat']},{s['lon']},0\n" for n, s in enumerate(stations))
+        (folder / "stations.txt").write_text("".join(rows))
+        python = folder / "peer/bin/python"
+        subprocess.run([sys.executable, "-m", "venv", folder / "peer"], check=True)
+        for command in (
+            ["-m", "pip", "-q", "install", _PEER],
+            [Path(__file__).with_name("peer.py")],
+        ):
+            subprocess.run([python, "-I", *command], cwd=folder, check=True, capture_output=True)
+        theirs_s, theirs_km = float((folder / "seconds").read_text()), np.load(folder / "km.npy")
+        keys = {
+            "constellation": {"elements": str(folder / "tles.txt")},
+            "links": {"file": str(folder / "isls.txt")},
+            "ground": {"file": str(folder / "stations.txt"), "max_range_km": 1260},
+        }
+        sky = Constellation(load_scenario(None, keys))
+
+    def step(t_s: float) -> Any:
+        return Network.by_delay(sky, sky.visible_links(t_s), t_s).search(sky.stations)
+
+    ours_s = median(_timed(step, t_s) for t_s in range(1, 22))
+    ours_km = step(0)[0][:, sky.stations] * 299_792.458
+    apart = abs(ours_km - theirs_km)[np.isfinite(theirs_km)]
+    yield (
+        "Kuiper 34 × 34, 100 stations, one step, against satgenpy",
+        "200 times",
+        f"{ours_s * 1e3:.0f} ms against {theirs_s:.1f} s: {theirs_s / ours_s:.0f} times; "
+        f"{(apart < 0.1).mean():.1%} of distances within 100 m, median {np.median(apart) * 1e3:.1f} m",
+    )
+
+
+def simulator() -> Rows:
+    simulate(load_scenario("iridium", {"duration_s": 1}))  # compiles the kernel
+    traffic = [{"kind": "poisson", "rate_pps": 10_000}]
+    scenario = load_scenario("starlink-1600", {"ground": _GROUND, "traffic": traffic})
+    began = time.process_time()
+    counts = simulate(scenario).simulation
+    seconds = time.process_time() - began
+    yield (
+        "Simulating `starlink-1600` under `sr` for 20 s, start and control included",
+        "1 million hops/s",
+        f"{counts.packet_hops / seconds / 1e6:.1f} million hops/s; {counts.queue_drops:,} queue drops",
+    )
+
+
+def failover() -> Rows:
+    for planes, per_plane, phase in ((4, 4, 1), (6, 11, 2), (8, 6, 3), (32, 50, 5)):
+        shell = {"planes": planes, "per_plane": per_plane, "phase": phase}
+        shell["altitude_km"] = 1150 if planes == 32 else 8000
+        keys = {"constellation": shell, "traffic": [ROUTE], "ground": {"min_elevation_deg": 25}}
+        found = verify(load_scenario("starlink-1600", keys), 3, False, print)
+        yield (
+            f"Any three failures on {planes} × {per_plane}",
+            "no violation",
+            "{violations} in {cases:,} cases; worst stretch {worst_stretch}; longest walk {most_hops} "
+            "hops; at most {rules_per_switch[max]} rules".format(**found),
+        )
+
+
+def _timed(work: Any, *arguments: Any) -> float:
+    gc.collect()
+    began = time.perf_counter()
+    work(*arguments)
+    return time.perf_counter() - began

@@ -1,0 +1,79 @@
+"""Every scheme and FRRouting through a planned handover, a cut and a silent failure."""
+
+import csv
+import tempfile
+from collections.abc import Iterator
+from itertools import pairwise
+from statistics import median
+from typing import Any
+
+from benchmarks import ROUTE, cuts, emulated, link_failures, lost_around, silence_ms
+from leoroute import Result, load_scenario, simulate
+from leoroute.inspection import Study
+from topologies.contacts.files import COLUMNS, contact_rows
+
+# The smallest shell on which every scheme runs, and the path has several hops.
+_SHELL = {"planes": 6, "per_plane": 8, "phase": 1, "altitude_km": 2000, "inclination_deg": 53}
+_BASE: dict[str, Any] = {
+    "constellation": {"pattern": "delta", **_SHELL},
+    "ground": {"policy": "highest"},
+    "traffic": [ROUTE],
+}
+_LINKS = {"polar_cutoff_deg": 90}
+_HANDOVER_S = 3
+_VARIANTS = {
+    **{f"`{name}`": {"scheme": name} for name in ("sr", "sr-central", "xy", "ospf-sur", "ospf-is")},
+    "`ospf`": {"scheme": "ospf"},
+    "`frrouting`": {"scheme": "frrouting"},
+    "`frrouting`, equal costs": {"scheme": "frrouting", "frrouting": {"costs": "hops"}},
+}
+
+
+def schemes() -> Iterator[tuple[str, ...]]:
+    """Each cell is packets lost at 1,000/s, and the outage; medians where there are several."""
+    yield ()
+    yield "Scheme", "Planned handover", "Cut", "Cut, beyond the link", "Silent failure"
+    yield ("---",) * 5
+    for name, routing in _VARIANTS.items():
+        keys = {**_BASE, "routing": routing}
+        # Hello timers need seconds to notice a failure, and to notice its end.
+        count, for_s = (2, 4) if routing["scheme"] == "ospf" else (5, 1)
+        period_s = for_s + 2
+        timed = {"duration_s": 2 + count * period_s, "failures": cuts(count, period_s, for_s)}
+        cut = emulated(**keys, **timed, links=_LINKS)
+        beyond = [lost_around(cut, e.t_s, for_s) - e.link_delay_ms for e in link_failures(cut)]
+        timed = {"duration_s": 6 + 2 * for_s, "failures": cuts(2, for_s + 3.5, for_s, silent=True)}
+        silent = emulated(**keys, **timed, links=_LINKS)
+        cells = _cell(cut, for_s), f"{median(beyond):.0f}", _cell(silent, for_s)
+        yield name, _handover(keys), *cells
+
+
+def _cell(result: Result, for_s: float, times_s: list[float] | None = None) -> str:
+    times_s = times_s or [event.t_s for event in link_failures(result)]
+    lost = median(lost_around(result, t_s, for_s) for t_s in times_s)
+    outage_ms = median(silence_ms(result, t_s, for_s) for t_s in times_s) if lost else 0
+    return f"{lost:,.0f} / {outage_ms:,.0f} ms"
+
+
+def _handover(keys: dict[str, Any]) -> str:
+    """The plan ends the link between satellites in the middle of the path."""
+    if keys["routing"]["scheme"] == "xy":
+        return "needs all links"
+    keys = {**keys, "duration_s": 8}
+    scenario = load_scenario("iridium", {**keys, "links": _LINKS})
+    if scenario.routing.scheme == "frrouting":
+        hops = emulated(script=lambda net: net.trace(*ROUTE.values()), **keys, links=_LINKS)
+        path = [hop.receiver for hop in hops.script_value][:-1]
+    else:
+        path = simulate(scenario).paths[0].path[1:-1]
+    ending = set(list(pairwise(path))[(len(path) - 1) // 2])
+    plan = Study(scenario).plan
+    with tempfile.NamedTemporaryFile("w", suffix=".csv") as file:
+        writer = csv.DictWriter(file, COLUMNS)
+        writer.writeheader()
+        for row in contact_rows(plan.sky, plan.contacts):
+            writer.writerow(
+                row | ({"end_s": _HANDOVER_S} if {row["node"], row["peer"]} == ending else {})
+            )
+        file.flush()
+        return _cell(emulated(**keys, links={"contact_plan": file.name}), 4, [_HANDOVER_S])

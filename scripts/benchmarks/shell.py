@@ -1,0 +1,108 @@
+"""Whole shells on real switches."""
+
+import copy
+import itertools
+import time
+from typing import Any
+
+import networkx as nx
+
+from benchmarks import (
+    ROUTE,
+    TEN_STATIONS,
+    Rows,
+    available_mb,
+    cuts,
+    emulated,
+    link_failures,
+    lost_around,
+    memory_mb,
+    spread,
+)
+from controller.journal import read_journal
+from leoroute.emulator.system.sandbox import SCRATCH
+from leoroute.stage import repairs
+
+_STORM_S = 34
+_SETTINGS = {"ground": {"stations": TEN_STATIONS}, "routing": {"sr": {"last_resort": "all"}}}
+
+
+def starlink() -> Rows:
+    free_mb, began = available_mb(), time.monotonic()
+
+    def script(net: Any) -> tuple[float, ...]:
+        assert " 0% packet loss" in net["Paris"].cmd("ping -c1", net["Tokyo"].IP())
+        first_ping_s = time.monotonic() - began
+        net.wait_until(_STORM_S + 20)
+        memory = memory_mb(), free_mb - available_mb()
+        return first_ping_s, *_recovery(net), *memory
+
+    storm = {"at_s": _STORM_S, "fraction": 0.2}
+    quiet, busy = {"rate_pps": 20, "for_s": 10}, {"start_s": 10, "for_s": 20}
+    result = emulated(
+        "starlink-1600",
+        script,
+        duration_s=60,
+        traffic=[ROUTE | busy, ROUTE | quiet],
+        failures=[*({**cut, "at_s": cut["at_s"] + 13} for cut in cuts(5)), storm],
+        **_SETTINGS,
+    )
+    first_ping_s, pairs, recovered_s, own_mb, all_mb = result.script_value
+    yield "`starlink-1600`, 10 stations: first ping", "120 s", f"{first_ping_s:.0f} s"
+    yield (
+        "Memory",
+        "10 GB",
+        f"{own_mb / 1e3:.1f} GB in processes; {all_mb / 1e3:.1f} GB with the kernel's",
+    )
+    for index, rate in ((1, "20"), (0, "1,000")):
+        flow, packets = result.traffic[index], result.packets(index)
+        delay_ms = 1e3 * packets.delays_s[(packets.sent_s < 14) & (packets.delays_s > 0)].mean()
+        excess_ms = (delay_ms - flow.model_delay_ms) / flow.model_hops
+        yield f"Delay above the geometry at {rate}/s", "1 ms a hop", f"{excess_ms:.2f} ms a hop"
+    beyond = (lost_around(result, e.t_s) - e.link_delay_ms for e in link_failures(result)[:5])
+    yield "Packets lost at 1,000/s beyond those on the cut link (5 cuts)", "30", spread(beyond)
+    yield f"20 % of links fail: all {pairs} connected pairs deliver", "5 s", f"{recovered_s:.1f} s"
+    yield "Flows and groups on the fullest switch", "500", str(result.emulation.most_rules)
+    yield "Disconnects", "0", str(result._log.count("lost its OpenFlow connection"))
+
+
+def _recovery(net: Any) -> tuple[int, float]:
+    """Tracers for every pair would take both cores. So the journal of confirmed rules is replayed
+    to find from when on all pairs deliver, and one round of tracers confirms that they do."""
+    with net.director.paused():
+        timeline = copy.deepcopy(net.director.timeline, {id(net.plan): net.plan})
+    working = nx.Graph(timeline.conditions.wires.keys() - timeline.broken.keys())
+    stations, names = net.plan.sky.stations, net.plan.sky.names
+    pairs = [
+        pair
+        for pair in itertools.permutations(stations, 2)
+        if nx.has_path(nx.restricted_view(working, set(stations) - set(pair), []), *pair)
+    ]
+    assert all(net.trace(names[source], names[target]) for source, target in pairs)
+    replay, look_s, good_s = repairs._Replay(net.plan), _STORM_S, _STORM_S
+    for t_s, _, _ in repairs._moments(replay, [], timeline, read_journal(SCRATCH)):
+        if look_s < t_s < _STORM_S + 20:
+            look_s = t_s + 0.1
+            if any(replay.journey(*pair).fate != "delivered" for pair in pairs):
+                good_s = look_s
+    return len(pairs), good_s - _STORM_S
+
+
+def largest() -> Rows:
+    """The most satellites that 20,000 descriptors and 24 GB allow."""
+    free_mb = available_mb()
+    shell = {"planes": 60, "per_plane": 70}
+    result = emulated(
+        "starlink-1600",
+        lambda net: (net.wait_until(10), free_mb - available_mb())[1],
+        constellation=shell,
+        duration_s=10,
+        traffic=[{"kind": "ping", **ROUTE}],
+    )
+    (ping,) = result.traffic
+    yield (
+        f"{result.satellites:,} satellites",
+        "",
+        f"up in {result.startup_s:.0f} s; {result.script_value / 1e3:.1f} GB; "
+        f"{ping.received} of {ping.sent} pings",
+    )
