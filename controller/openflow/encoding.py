@@ -12,7 +12,7 @@ from functools import lru_cache
 from flows.switch.rules import MPLS, Action, Change, Flow, Group, Value
 
 _VERSION = 4
-_EXPERIMENTER, _FLOW_MOD, _GROUP_MOD = 4, 14, 15
+_EXPERIMENTER, _FLOW_MOD, _GROUP_MOD, _BARRIER = 4, 14, 15, 20
 _ADD, _MODIFY_GROUP, _DELETE_GROUP, _DELETE_FLOW = 0, 1, 2, 3
 _FAST_FAILOVER = 3
 _ANY, _ALL_TABLES, _ALL_BITS = 0xFFFFFFFF, 0xFF, 2**64 - 1
@@ -41,7 +41,7 @@ _SETTABLE = _FIELDS | {"in_port": (0, 0, 2)}
 
 
 def bundle(change: Change) -> bytes:
-    """The first message opens the bundle, which saves the switch an answer."""
+    """Ends with a barrier. The first message opens the bundle, which saves the switch an answer."""
     commit = struct.pack("!IIIHH", _ONF, _BUNDLE_CONTROL, _BUNDLE, _COMMIT, _ATOMIC_AND_ORDERED)
     return b"".join(
         [
@@ -51,6 +51,7 @@ def bundle(change: Change) -> bytes:
             *map(_delete_flow, change.stale_cookies),
             *(_group(_DELETE_GROUP, group_id, ()) for group_id in change.stale_groups),
             _message(_EXPERIMENTER, commit),
+            _message(_BARRIER, b""),
         ]
     )
 

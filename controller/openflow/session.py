@@ -50,7 +50,6 @@ class Session:
         if change := self._installed.update(rules):
             self.unconfirmed.append(change)
             self.datapath.send(bundle(change))
-            self.datapath.send_barrier()
         return len(change)
 
     def send_frame(self, port: int, frame: bytes) -> None:

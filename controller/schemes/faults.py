@@ -33,6 +33,10 @@ class FaultBook:
             self._reports = tuple(self._newest.values())
         return self._reports
 
+    def newer_than(self, reports: Iterable[FaultReport]) -> tuple[FaultReport, ...]:
+        serials = {report.satellite: report.serial for report in reports}
+        return tuple(own for own in self.reports if own.serial > serials.get(own.satellite, 0))
+
     def merge(self, reports: Iterable[FaultReport]) -> bool:
         """Gives whether any of them was news."""
         newest, blamed, touched = self._newest, self._blamed, set[Link]()

@@ -56,12 +56,9 @@ class Correspondent(Machine):
                     del self._unanswered[sender, topic]
                 self.on_receipt(sender)
 
-    def post(self, to: Address, body: object, repeat: bool = True) -> None:
+    def post(self, to: Address, body: object) -> None:
         self._serial += 1
-        if repeat:
-            self._send(to, Letter(self._serial, body))
-        else:
-            self.emit(Send(to, Letter(self._serial, body)))
+        self._send(to, Letter(self._serial, body))
 
     def give_up(self, on: Address) -> None:
         self._unanswered = {key: sent for key, sent in self._unanswered.items() if key[0] != on}

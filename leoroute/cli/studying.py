@@ -104,14 +104,14 @@ def reproduce(
     as_json: JsonOption = False,
 ) -> None:
     """Run a paper's experiments, and set its claims beside what is measured."""
-    from leoroute.experiments import papers
+    from leoroute.experiments.papers import PAPERS, Findings
 
     if out:
         make_folder(out)
-    findings = papers.Findings()
-    for name in papers.PAPERS if paper == "all" else [paper]:
+    findings = Findings()
+    for name in PAPERS if paper == "all" else [paper]:
         with progress_bar(name) as progress:
-            findings += papers.PAPERS[name](quick, progress)
+            findings += PAPERS[name](quick, progress)
     document = {"quick": quick, "claims": [claim._asdict() for claim in findings.claims]}
     answer(as_json, document, lambda: "\n\n".join(map(str, findings.claims)))
     if out:

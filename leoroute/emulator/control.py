@@ -17,6 +17,7 @@ from controller.agent import Note
 from controller.openflow import bench
 from controller.openflow.listening import DEFAULT_PORT, SCENARIO_VARIABLE, SCHEME_VARIABLE
 from leoroute.emulator.fabric.switches import CONTROLLER_IP
+from leoroute.emulator.system import linux
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import LeorouteError
 from topologies.scenario.files import as_table, as_toml
@@ -67,6 +68,11 @@ class ControllerProcess:
                 stderr=log,
                 start_new_session=True,
             )
+
+    def hurry(self) -> None:
+        """Or each switch that it writes to would take its core, while another stands idle."""
+        if self._process and len(os.sched_getaffinity(0)) > 1:
+            linux.hurry(self._process.pid, rank=1)
 
     def kill(self) -> None:
         process, self._process = self._process, None

@@ -263,6 +263,7 @@ class _Carrier:
             self._set_health(order)
 
     def _set_health(self, changes: list[tuple[Wire, Health]]) -> None:
+        carriers = []
         for wire, health in changes:
             a, b = self._ends[wire[:2]], self._ends[wire[2:]]
             for end, peer in ((a, b), (b, a)):
@@ -274,4 +275,7 @@ class _Carrier:
                 end.last_due = 0
                 if end.carrier != (health is not Health.DOWN):
                     end.carrier = not end.carrier
-                    self._carriers.put((end.tap, end.carrier))
+                    carriers.append(end)
+        # Switch by switch, since each rereads all its ports whenever one changes.
+        for end in sorted(carriers, key=lambda end: end.index):
+            self._carriers.put((end.tap, end.carrier))

@@ -81,6 +81,7 @@ class ConstellationNet(Mininet):  # type: ignore[misc]
         self.fabric.start()
         self._await(self.control.ready.is_set)
         self.fabric.hurry()
+        self.control.hurry()
 
     def _await(self, is_done: Callable[[], bool]) -> None:
         deadline = time.monotonic() + 60 + len(self.switches) / 4

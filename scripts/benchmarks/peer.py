@@ -1,4 +1,4 @@
-"""One time step by Hypatia's satgenpy. It runs in an environment of its own, in a scratch folder."""
+"""One time step by Hypatia's satgenpy. It runs in a scratch folder and environment."""
 
 import time
 from pathlib import Path

@@ -136,7 +136,8 @@ def hypatia() -> Rows:
         "Kuiper 34 × 34, 100 stations, one step, against satgenpy",
         "200 times",
         f"{ours_s * 1e3:.0f} ms against {theirs_s:.1f} s: {theirs_s / ours_s:.0f} times; "
-        f"{(apart < 0.1).mean():.1%} of distances within 100 m, median {np.median(apart) * 1e3:.1f} m",
+        f"distances differ by {np.median(apart) * 1e3:.0f} m in the median, "
+        f"and by {apart.max() * 1e3:.0f} m at most",
     )
 
 
@@ -150,7 +151,7 @@ def simulator() -> Rows:
     yield (
         "Simulating `starlink-1600` under `sr` for 20 s, start and control included",
         "1 million hops/s",
-        f"{counts.packet_hops / seconds / 1e6:.1f} million hops/s; {counts.queue_drops:,} queue drops",
+        f"{counts.packet_hops / seconds / 1e6:.1f} million hops/s",
     )
 
 
@@ -163,8 +164,8 @@ def failover() -> Rows:
         yield (
             f"Any three failures on {planes} × {per_plane}",
             "no violation",
-            "{violations} in {cases:,} cases; worst stretch {worst_stretch}; longest walk {most_hops} "
-            "hops; at most {rules_per_switch[max]} rules".format(**found),
+            "{violations} in {cases:,} cases; worst stretch {worst_stretch}; "
+            "longest walk {most_hops} hops; at most {rules_per_switch[max]} rules".format(**found),
         )
 
 

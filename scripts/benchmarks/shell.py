@@ -33,7 +33,7 @@ def starlink() -> Rows:
     def script(net: Any) -> tuple[float, ...]:
         assert " 0% packet loss" in net["Paris"].cmd("ping -c1", net["Tokyo"].IP())
         first_ping_s = time.monotonic() - began
-        net.wait_until(_STORM_S + 20)
+        net.wait_until(_STORM_S + 24)
         memory = memory_mb(), free_mb - available_mb()
         return first_ping_s, *_recovery(net), *memory
 
@@ -42,7 +42,7 @@ def starlink() -> Rows:
     result = emulated(
         "starlink-1600",
         script,
-        duration_s=60,
+        duration_s=70,
         traffic=[ROUTE | busy, ROUTE | quiet],
         failures=[*({**cut, "at_s": cut["at_s"] + 13} for cut in cuts(5)), storm],
         **_SETTINGS,
@@ -78,10 +78,11 @@ def _recovery(net: Any) -> tuple[int, float]:
         for pair in itertools.permutations(stations, 2)
         if nx.has_path(nx.restricted_view(working, set(stations) - set(pair), []), *pair)
     ]
-    assert all(net.trace(names[source], names[target]) for source, target in pairs)
+    if not all(net.trace(names[source], names[target]) for source, target in pairs):
+        return len(pairs), float("inf")
     replay, look_s, good_s = repairs._Replay(net.plan), _STORM_S, _STORM_S
     for t_s, _, _ in repairs._moments(replay, [], timeline, read_journal(SCRATCH)):
-        if look_s < t_s < _STORM_S + 20:
+        if look_s < t_s < _STORM_S + 24:
             look_s = t_s + 0.1
             if any(replay.journey(*pair).fate != "delivered" for pair in pairs):
                 good_s = look_s

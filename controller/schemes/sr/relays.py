@@ -1,8 +1,9 @@
 """A domain's two relays: one computes its paths, and the other stores and delivers them."""
 
+import math
 from dataclasses import dataclass
 
-from controller.agent import SWITCH, Address, Count
+from controller.agent import SWITCH, Address, Count, Send
 from controller.domains.forming import Domain
 from controller.schemes.faults import FaultBook, FaultReport
 from controller.schemes.mail import Correspondent
@@ -23,6 +24,8 @@ from flows.paths.keeper import PathKeeper
 from flows.segments import DomainPlanner
 from flows.timetable import DRAIN_S
 
+# In pauses. News that never stops must not put off the repair for ever.
+_LONGEST_BURST = 15
 _NOTHING = Forwarding()
 
 
@@ -48,11 +51,15 @@ class ComputingRelay(Correspondent):
         self._last_synced: object = None
         self._has_started = False
         self._duties: dict[int, _Duty] = {}
-        # When many links fail at once, their reports are taken in batches.
-        self._pause_s = max(0.005, len(atlas.sky.satellites) / 8000)
-        self._rested_s = self._shared_rested_s = self._calm_s = 0.0
+        self._pause_s = max(0.005, len(atlas.sky.satellites) / 6000)
+        self._news_s = -math.inf
+        self._patient_until_s = self._calm_s = 0.0
         #: The next epoch's rules leave at least this long before it starts.
         self._lead_s = max(0.5, len(atlas.sky.satellites) / 800)
+
+    def on_message(self, sender: Address, body: object) -> None:
+        """Peers send only their news, and only once: the centre's sync makes up for any loss."""
+        (self.on_letter if isinstance(body, Faults) else super().on_message)(sender, body)
 
     def on_letter(self, sender: Address, body: object) -> None:
         failed = self._known.failed, self._shared.failed
@@ -63,23 +70,39 @@ class ComputingRelay(Correspondent):
             self._shared.merge(body.reports)
         if isinstance(body, Sync):
             self._last_synced = body.reports
-            if set(self._known.reports).difference(body.reports):
-                self.post(self._centre, Faults(self._known.reports))
+            if news := self._known.newer_than(body.reports):
+                self.post(self._centre, Faults(news))
             if body.charter != self._charter:
                 self._charter = body.charter
                 self.call_in(0, self._repair)
-        if failed != (self._known.failed, self._shared.failed):
-            is_own = isinstance(body, FaultReport)
-            self.call_at(self._rested_s if is_own else self._shared_rested_s, self._repair)
+        if failed[0] is not self._known.failed or failed[1] is not self._shared.failed:
+            self._take_news(is_own=isinstance(body, FaultReport))
+
+    def _take_news(self, is_own: bool) -> None:
+        """The first fault is mended at once. In a burst, all relays wait for the whole picture."""
+        is_burst, self._news_s = self.now < self._news_s + 2 * self._pause_s, self.now
+        if not is_burst:
+            self.call_in(0, self._repair)
+            return
+        if is_own:
+            self.call_in(self._pause_s / 3, self._share)
+        if not self._patient_until_s:
+            self._patient_until_s = self.now + _LONGEST_BURST * self._pause_s
+            self.call_in(self._pause_s, self._await_quiet)
+
+    def _await_quiet(self) -> None:
+        if self.now < (quiet_s := min(self._news_s + self._pause_s, self._patient_until_s)):
+            self.call_at(quiet_s, self._await_quiet)
+        else:
+            self._patient_until_s = 0
+            self._repair()
 
     def _repair(self) -> None:
         epoch = self._atlas.timetable.epoch_at(self.now)
         self._duties = {n: duty for n, duty in self._duties.items() if n >= epoch}
-        self._shared_rested_s = self.now + self._pause_s
-        if self._bring_up_to_date(epoch):
-            self._rested_s = self.now + self._pause_s
+        self._bring_up_to_date(epoch)
         # The epoch in use comes first. The next one can wait for the dust to settle.
-        self._calm_s = self.now + 20 * self._pause_s * self._has_started
+        self._calm_s = self.now + 15 * self._pause_s * self._has_started
         self._has_started = True
         self.call_in(0, self._look_ahead)
 
@@ -113,10 +136,9 @@ class ComputingRelay(Correspondent):
     def _domain(self, epoch: int) -> Domain | None:
         return next((d for d in self._charter.at(epoch) if d.computing == self._node), None)
 
-    def _bring_up_to_date(self, epoch: int) -> bool:
-        """Gives whether there was anything to change."""
+    def _bring_up_to_date(self, epoch: int) -> None:
         if not (duty := self._duty(epoch)):
-            return False
+            return
         planner, atlas = duty.planner, self._atlas
         searches = planner.keeper.full_searches
         planner.know(self._known.failed)
@@ -124,12 +146,12 @@ class ComputingRelay(Correspondent):
         if self._known.failed != self._shared.failed and not (
             self._known.failed > self._shared.failed and planner.can_follow()
         ):
-            self._share(epoch)
+            self._share()
             planner.follow(atlas.routes(epoch, self._shared.failed))
         if searches := planner.keeper.full_searches - searches:
             self.emit(Count("full_searches", searches))
         if not planner.is_stale:
-            return False
+            return
         plan, last_resort = planner.plan(protect=True), atlas.last_resort(epoch)
         for member in duty.domain.members:
             plan[member].forks, plan[member].escapes = last_resort[member]
@@ -139,7 +161,6 @@ class ComputingRelay(Correspondent):
             Address(FORWARDING, duty.domain.forwarding),
             Store(tuple(b for b in batches if b.domain.forwarding == duty.domain.forwarding)),
         )
-        return True
 
     def _duty(self, epoch: int) -> _Duty | None:
         duty, domain = self._duties.get(epoch), self._domain(epoch)
@@ -152,13 +173,14 @@ class ComputingRelay(Correspondent):
             duty = self._duties[epoch] = _Duty(domain, planner)
         return duty
 
-    def _share(self, epoch: int) -> None:
-        self._shared.merge(self._known.reports)
+    def _share(self) -> None:
+        if not (news := self._known.newer_than(self._shared.reports)):
+            return
+        self._shared.merge(news)
         self.emit(Count("shared_repairs"))
-        peers = {domain.computing for n in (epoch, epoch + 1) for domain in self._charter.at(n)}
-        self.post(self._centre, Faults(self._known.reports))
+        peers = {domain.computing for domain in (*self._charter.domains, *self._charter.coming)}
         for peer in sorted(peers - {self._node}):
-            self.post(Address(COMPUTING, peer), Faults(self._known.reports), repeat=False)
+            self.emit(Send(Address(COMPUTING, peer), Faults(news)))
 
 
 class ForwardingRelay(Correspondent):

@@ -32,7 +32,8 @@ class SwitchFabric(Fabric):
         commands = []
         for number, shard in enumerate(self.shards):
             commands += [
-                f"link add ctl{number} {_NO_ARP} up type veth peer name ctl netns {shard.namespace.path}",
+                f"link add ctl{number} {_NO_ARP} up type veth "
+                f"peer name ctl netns {shard.namespace.path}",
                 f"address add {CONTROLLER_IP} peer {_shard_ip(number)} dev ctl{number}",
             ]
         linux.ip(commands)

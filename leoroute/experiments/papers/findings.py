@@ -1,0 +1,121 @@
+"""What an experiment gives: charts, and claims set beside what was measured."""
+
+import json
+import textwrap
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from statistics import fmean
+from typing import Any, NamedTuple
+
+from leoroute.experiments.sweep import in_parallel
+from leoroute.report.figures import figure
+from leoroute.results.writing import write_file
+from topologies.files.sheet import as_csv
+
+Progress = Callable[[float], None]
+#: A published number holds if ours is within this share of it.
+TOLERANCE = 0.25
+
+
+class Claim(NamedTuple):
+    paper: str
+    name: str
+    published: str
+    measured: str
+    holds: bool
+    #: The method where it is not the paper's, and the likely reason for a claim that fails.
+    note: str = ""
+
+    def __str__(self) -> str:
+        lines = [f"published: {self.published}", f"measured:  {self.measured}"]
+        lines += textwrap.wrap(self.note, 94)
+        verdict = "holds" if self.holds else "DOES NOT HOLD"
+        return "\n  ".join([f"{self.paper}: {self.name}: {verdict}", *lines])
+
+
+def is_near(measured: float, published: float) -> bool:
+    return abs(measured - published) <= TOLERANCE * abs(published)
+
+
+def percent_less(value: float, baseline: float) -> float:
+    return 100 * (1 - value / baseline) if baseline else 0
+
+
+class Chart:
+    """Several samples at one point, from several seeds, are averaged."""
+
+    def __init__(self, name: str, x_label: str, y_label: str, log: bool = False) -> None:
+        self.name, self._labels, self._log = name, (x_label, y_label), log
+        self._samples: dict[str, dict[float, list[float]]] = defaultdict(lambda: defaultdict(list))
+
+    def add(self, curve: str, x: float, y: float) -> None:
+        self._samples[curve][x].append(float(y))
+
+    def at(self, curve: str, x: float) -> float:
+        return fmean(self._samples[curve][x])
+
+    def curve(self, curve: str) -> dict[float, float]:
+        return {x: self.at(curve, x) for x in sorted(self._samples[curve])}
+
+    def mean(self, curve: str) -> float:
+        return fmean(self.curve(curve).values())
+
+    def save(self, folder: Path) -> None:
+        rows = [
+            (name, x, round(y, 6), len(self._samples[name][x]))
+            for name in self._samples
+            for x, y in self.curve(name).items()
+        ]
+        text = as_csv(("curve", *self._labels, "samples"), rows)
+        write_file(folder / f"{self.name}.csv", text.encode())
+        with figure(folder / self.name, 4.5, 3.2) as drawn:
+            axes = drawn.subplots()
+            for name, marker in zip(self._samples, "os^vDP<>", strict=False):
+                points = self.curve(name)
+                style: Any = {"marker": marker, "ms": 4} if len(points) < 20 else {}
+                axes.plot(list(points), list(points.values()), lw=1, label=name, **style)
+            axes.set(xlabel=self._labels[0], ylabel=self._labels[1])
+            axes.set_yscale("log" if self._log else "linear")
+            axes.legend()
+
+
+@dataclass
+class Findings:
+    claims: list[Claim] = field(default_factory=list)
+    charts: list[Chart] = field(default_factory=list)
+
+    def __add__(self, other: "Findings") -> "Findings":
+        return Findings(self.claims + other.claims, self.charts + other.charts)
+
+    def save(self, folder: Path) -> None:
+        for chart in self.charts:
+            chart.save(folder)
+        write_file(folder / "claims.csv", as_csv(Claim._fields, self.claims).encode())
+        document = {"format": 1, "claims": [claim._asdict() for claim in self.claims]}
+        write_file(folder / "claims.json", json.dumps(document, indent=2).encode())
+        write_file(folder / "claims.md", "".join(self._table()).encode())
+
+    def _table(self) -> Iterable[str]:
+        yield "| Paper | Claim | Published | Measured | Holds | Note |\n|---|---|---|---|---|---|\n"
+        for paper, name, published, measured, holds, note in self.claims:
+            cells = paper.title(), name, published, measured, "yes" if holds else "**no**", note
+            yield "| " + " | ".join(cells) + " |\n"
+
+
+def run_all(jobs: Sequence[Callable[[], Any]], progress: Progress) -> list[Any]:
+    """On all cores. The answers are in the jobs' order."""
+    answers = {}
+    for number, answer in in_parallel(_numbered, list(enumerate(jobs))):
+        answers[number] = answer
+        progress(len(answers) / len(jobs))
+    return [answers[number] for number in range(len(jobs))]
+
+
+def part_of(progress: Progress, start: float, end: float) -> Progress:
+    return lambda share: progress(start + share * (end - start))
+
+
+def _numbered(job: tuple[int, Callable[[], Any]]) -> tuple[int, Any]:
+    return job[0], job[1]()

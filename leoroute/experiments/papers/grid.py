@@ -1,0 +1,111 @@
+"""Qi's shell at one moment, with failures that have been flooded: the path of any packet.
+
+The paper's overall figures average millions of packets in a network that is otherwise idle.
+Each is then just a walk, made here by the same `Chooser` that the satellites' agents use.
+"""
+
+import random
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator
+from functools import cached_property, lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.schemes.xy import LONGEST_RECORD, torus_of
+from flows.view import View
+from flows.xy.choice import Chooser
+from topologies.constellation import Constellation
+from topologies.contacts.plan import ContactPlan
+from topologies.scenario.files import load_scenario
+from topologies.wiring import Link, link_between
+
+#: Of 1,000 bytes at 100 Mbit/s.
+_SENDING_MS = 0.08
+
+
+class Trip(NamedTuple):
+    delay_ms: float
+    path: tuple[int, ...]
+    #: What the node list has grown to at the end, at two bytes a satellite.
+    header_bytes: int = 0
+
+
+class DamagedGrid:
+    def __init__(self, percent: float, draws: random.Random) -> None:
+        sky = Constellation(load_scenario("starlink-1600", {"ground": {"stations": []}}))
+        plan = ContactPlan(sky, 1)
+        self.torus = torus_of(plan)
+        self._view = View(sky, plan.wires_at(0), t_s := draws.uniform(0, 7200))
+        self.positions = sky.positions(t_s)
+        links = sorted(self._view.wires)
+        # As in the paper, only sets of failures that leave the shell connected.
+        while True:
+            self.failed = frozenset(draws.sample(links, round(len(links) * percent / 100)))
+            self._network = self._view.network(self.failed)
+            if np.isfinite(self._network.search([0])[0]).all():
+                break
+        self._tree = lru_cache(maxsize=128)(self._network.tree)
+
+    @cached_property
+    def open_ways(self) -> list[dict[int, int]]:
+        """satellite -> direction -> neighbour, over the links that work."""
+        return [
+            {
+                way: peer
+                for way, peer in around.items()
+                if link_between(node, peer) not in self.failed
+            }
+            for node, around in enumerate(self.torus.neighbours)
+        ]
+
+    def flood(self, ttl: int) -> tuple[dict[int, set[Link]], int]:
+        """What each satellite learns, and the link-state packets that it takes."""
+        known: dict[int, set[Link]] = defaultdict(set)
+        packets = 0
+        for link in self.failed:
+            for origin in link:
+                for hops, ring in zip(range(ttl + 1), self._rings(origin), strict=False):
+                    for node in ring:
+                        known[node].add(link)
+                        packets += len(self.open_ways[node]) * (hops < ttl)
+        return known, packets
+
+    def full_flood_packets(self) -> int:
+        """Every notice reaches every satellite, which passes it to all its neighbours."""
+        return 2 * len(self.failed) * sum(map(len, self.open_ways))
+
+    def delay_s(self, a: int, b: int) -> float:
+        return self._view.graph[a][b] / 1e6
+
+    def shortest(self, source: int, target: int) -> Trip | None:
+        return self._trip(self._tree(target).path(source) or [source])
+
+    def router(self, chooser: Chooser) -> Callable[[int, int], Trip | None]:
+        known = self.flood(chooser.flood_ttl)[0]
+
+        def trip(node: int, target: int) -> Trip | None:
+            previous, path = None, [node]
+            record: tuple[int, ...] = ()
+            while node != target:
+                ways = self.open_ways[node]
+                choice = chooser.choose(node, target, ways, known[node], previous, record)
+                if not choice or len(record) >= LONGEST_RECORD:
+                    return None
+                previous, node, record = node, ways[choice.direction], choice.record
+                path.append(node)
+            return self._trip(path, 2 * len(record))
+
+        return trip
+
+    def _trip(self, path: list[int], header_bytes: int = 0) -> Trip:
+        delay_ms = sum(1e3 * self.delay_s(a, b) + _SENDING_MS for a, b in pairwise(path))
+        return Trip(delay_ms, tuple(path), header_bytes)
+
+    def _rings(self, origin: int) -> Iterator[Collection[int]]:
+        seen, ring = {origin}, {origin}
+        while ring:
+            yield ring
+            ring = {peer for node in ring for peer in self.open_ways[node].values()} - seen
+            seen |= ring
