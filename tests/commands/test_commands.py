@@ -1,10 +1,13 @@
 import os
+import resource
 import shutil
 import socket
 
+import networkx as nx
 import pytest
 
-from leoroute.emulator.system import requirements
+from leoroute import load_scenario, snapshot
+from leoroute.emulator.system import budget, requirements
 from tests.support.scenarios import json_of, leoroute, plan_of
 from topologies.errors import LeorouteError
 from topologies.mininet_topo import host_names
@@ -78,7 +81,7 @@ def test_without_root_the_message_says_sudo(monkeypatch):
 
 @pytest.mark.switches
 def test_a_missing_program_is_named_with_its_package(tmp_path):
-    for program in set(requirements.PROGRAMS) - {"ovs-vswitchd"}:
+    for program in set(requirements.PROGRAMS) - {"ovs-vswitchd", "ospfd"}:
         (tmp_path / program).symlink_to(shutil.which(program))
     env = os.environ | {"PATH": str(tmp_path)}
     words = "ovs-vswitchd", "apt-get install openvswitch-switch"
@@ -94,3 +97,62 @@ def test_station_names_reach_mininet_as_plain_distinct_words():
     stations = [{"name": name, "lat": 0, "lon": 0} for name in names]
     hosts = host_names(plan_of("iridium", ground={"stations": stations}).sky)
     assert [*hosts.values()] == ["Sao_Paulo", "Sao_Paulo_", "touch_x_y", "h3", "gs0_", "rf", "h6"]
+
+
+def test_contacts_domains_and_verify_answer_as_documented():
+    contacts = json_of(leoroute("contacts", "iridium", "--json"))["contacts"]
+    assert contacts[0] == {
+        "node": "s0_0",
+        "interface": 1,
+        "peer": "s0_1",
+        "start_s": 0,
+        "end_s": 20,
+    }
+    assert leoroute("contacts", "iridium").stdout.count("\n") == len(contacts) + 1
+    formed = json_of(leoroute("domains", "teledesic", "--json"))
+    assert (len(formed["domains"]), formed["unassigned"]) == (12, [])
+    assert json_of(leoroute("verify", "iridium", "--failures", 1, "--json"))["guaranteed"] == 1
+    baseline = leoroute("verify", "iridium", "--failures", 1, "--scheme", "sr-central")
+    assert (baseline.returncode, "[[failures]]" in baseline.stdout) == (1, True)
+    assert_one_message(
+        leoroute("verify", "starlink-1600", "--failures", 1, "--scheme", "xy"), 2, "static"
+    )
+
+
+def test_a_snapshot_is_the_same_as_a_graph_graphml_and_geojson():
+    graph = snapshot(load_scenario("iridium"), 10)
+    assert nx.utils.edges_equal(
+        nx.parse_graphml(leoroute("export", "iridium", "--at", 10).stdout).edges(data=True),
+        graph.edges(data=True),
+    )
+    (sample,) = json_of(leoroute("paths", "iridium", "s0_0", "s0_5", "--step", 10, "--json"))[
+        "samples"
+    ][1:]
+    assert 2 * nx.path_weight(graph, sample["path"], "delay_ms") == pytest.approx(sample["rtt_ms"])
+    features = json_of(leoroute("export", "iridium", "--at", 10, "--format", "geojson"))["features"]
+    assert len(features) == len(graph) + len(graph.edges)
+    assert features[66]["geometry"] == {"type": "Point", "coordinates": [2.35, 48.85]}
+    lines = [
+        f["geometry"]["coordinates"] for f in features if f["geometry"]["type"] == "LineString"
+    ]
+    assert max(abs(a[0] - b[0]) for a, b in lines) <= 180
+
+
+def test_a_scenario_file_cannot_make_us_run_code(tmp_path):
+    (tmp_path / "mine.py").write_text("raise SystemExit('it ran')")
+    (tmp_path / "s.toml").write_text('preset = "iridium"\nrouting.scheme = "mine.py"')
+    assert_one_message(leoroute("check", "s.toml", cwd=tmp_path), 2, "unknown scheme")
+    (tmp_path / "mine.py").write_text("\n1 / 0")
+    done = leoroute("simulate", "iridium", "--scheme", "mine.py", cwd=tmp_path)
+    assert_one_message(done, 2, "mine.py, line 2: ZeroDivisionError")
+
+
+def test_an_emulation_that_cannot_fit_is_refused_at_once(monkeypatch):
+    plan = plan_of("starlink-1600", duration_s=1)
+    monkeypatch.setattr(budget, "_available_mb", lambda: 4000)
+    with pytest.raises(LeorouteError, match=r"GB of memory, and 4\.0 GB is available"):
+        budget.require_room(plan, with_frr=False)
+    monkeypatch.setattr(budget, "_available_mb", lambda: 1e6)
+    monkeypatch.setattr(resource, "getrlimit", lambda _: (1024, 4096))
+    with pytest.raises(LeorouteError, match="file descriptors, and the limit is 4,096"):
+        budget.require_room(plan, with_frr=False)

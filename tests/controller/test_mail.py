@@ -7,7 +7,7 @@ WRITER, READER = Address("writer", 0), Address("reader", 1)
 
 
 class Writer(Correspondent):
-    def on_start(self, live_ports):
+    def on_start(self):
         for number in range(20):
             self.post(READER, number)
 

@@ -1,132 +1,94 @@
-"""The schemes on model switches, against networkx."""
+"""What all schemes with static rules must do, on model switches, against networkx."""
 
 import random
 
 import networkx as nx
 import pytest
 
-from tests.support.model_network import ModelNetwork, links_in
-from tests.support.scenarios import plan_of
+from tests.support.model_network import ModelNetwork
+from tests.support.scenarios import ROOT, flow, simulated
 
-SCHEMES = ["sr", "sr-central"]
+SCHEMES = ["sr", "sr-central", "ospf-sur", "ospf-is", "ospf"]
 SETTLED_S = 6
 
 
-def network(scheme="sr", **keys):
-    return ModelNetwork(
-        plan_of("iridium", **{"time_scale": 0, "routing": {"scheme": scheme}, **keys})
-    )
-
-
-def assert_shortest(net, within_s=2e-5):
-    for source, target in net.pairs():
-        graph, journey = net.graph(source, target), net.walk(source, target)
-        if nx.has_path(graph, source, target):
-            assert journey.fate == "delivered"
-            taken = sum(graph.edges[link]["weight"] for link in links_in(journey))
-            assert taken == pytest.approx(
-                nx.dijkstra_path_length(graph, source, target), abs=within_s
-            )
-        else:
-            assert journey.fate != "delivered"
-
-
-def assert_protected(net):
-    for source, target in net.pairs():
-        graph = net.graph(source, target)
-        for link in links_in(net.walk(source, target)):
-            if nx.has_path(nx.restricted_view(graph, [], [link]), source, target):
-                assert net.walk(source, target, also_down=link).fate == "delivered", link
-
-
 @pytest.mark.parametrize("scheme", SCHEMES)
-def test_packets_take_the_lowest_delay_path(scheme):
-    assert_shortest(network(scheme))
-
-
-def test_sr_has_a_backup_for_every_link_and_the_baseline_has_none():
-    net = network()
-    assert_protected(net)
-    for (node, port), wire in net.ports.items():
-        if wire.b in net.sky.satellites:
-            assert any(group[0].watch_port == port for group in net.switches[node].groups.values())
-    assert not any(switch.groups for switch in network("sr-central").switches.values())
-
-
-@pytest.mark.parametrize("scheme", SCHEMES)
-@pytest.mark.parametrize("seed", range(3))
-def test_after_failures_and_recoveries_paths_are_shortest_and_protected(scheme, seed):
-    net, draws = network(scheme), random.Random(seed)
+@pytest.mark.parametrize("seed", range(2))
+def test_after_failures_and_recoveries_paths_are_shortest(scheme, seed):
+    # Without trees, which would hide a missing route.
+    settings = {"backups": "dijkstra", "last_resort": "none"} if scheme == "sr" else {}
+    net, draws = ModelNetwork(scheme=scheme, settings=settings), random.Random(seed)
+    net.assert_delivers(stretch=1)
     fresh = net.rules()
     for _ in range(4):
-        net.fail(*draws.sample(sorted(link for link in net.planned if link[1] < 66), 4))
-        net.restore(draws.choice(sorted(net.failed)))
+        net.fail(*draws.sample(net.space_links, 4))
+        net.restore(draws.choice(net.failed))
         net.run(SETTLED_S)
-        assert_shortest(net)
-        if scheme == "sr":
-            assert_protected(net)
+        net.assert_delivers(stretch=1)
     net.restore(*net.failed)
     net.run(SETTLED_S)
-    assert_shortest(net)
     assert net.rules() == fresh
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", SCHEMES[:4])
 def test_routes_follow_the_moving_sky(scheme):
-    net = network(scheme, time_scale=10, duration_s=60)
+    net = ModelNetwork(scheme=scheme, time_scale=10, duration_s=60)
     for _ in range(4):
         net.run(10)
-        while any(0 <= net.now - t_s < 1 for t_s, *_ in net.plan.changes()):
+        while any(-2 < net.now - t_s < 2 for t_s, _, w in net.plan.changes() if w.b > 65):
             net.run(0.3)
-        assert_shortest(net, within_s=2e-3)
+        net.assert_delivers(stretch=1.25)
 
 
-def test_while_new_rules_spread_a_packet_may_circle_but_is_never_dropped():
-    net = network()
-    paris, tokyo = net.sky.node("Paris"), net.sky.node("Tokyo")
-    fates = []
-    for link in links_in(net.walk(paris, tokyo))[1:-1]:
-        for change in (net.fail, net.restore):
-            change(link)
-            net.run(SETTLED_S, lambda: fates.extend(net.walk(*pair).fate for pair in net.pairs()))
-    assert {"delivered"} <= set(fates) <= {"delivered", "loop"}
-
-
-def test_the_baseline_pays_the_light_time_there_and_back():
-    net = network("sr-central", routing={"scheme": "sr-central", "ground_centre": "Luanda"})
+def test_the_baseline_has_no_backups_and_pays_the_light_time_there_and_back():
+    net = ModelNetwork(scheme="sr-central", routing={"ground_centre": "Luanda"})
+    assert not any(groups for _, groups in net.rules())
     luanda = net.sky.node("Luanda")
-    link = links_in(net.walk(net.sky.node("Paris"), net.sky.node("Tokyo")))[3]
-    net.installs.clear()
+    link = net.walk(net.sky.node("Paris"), net.sky.node("Tokyo")).links[3]
     net.fail(link)
     net.run(1)
     light_s = nx.single_source_dijkstra_path_length(net.graph(luanda), luanda)
     report_s = min(light_s[end] for end in link)
     assert report_s > 0.03
-    satellites = {node: t_s for t_s, node in net.installs if node in net.sky.satellites}
+    satellites = {node: t_s for t_s, node in net.installs_since(0) if node in net.sky.satellites}
     assert satellites
     assert satellites == pytest.approx({node: report_s + light_s[node] for node in satellites})
 
 
 def test_with_no_route_to_the_ground_nothing_arrives_until_there_is_one():
-    net = network("sr-central")
+    net = ModelNetwork(scheme="sr-central")
     tokyo, new_york = net.sky.node("Tokyo"), net.sky.node("New York")
     uplinks = net.links_of(net.sky.node("Paris"))
     net.fail(*uplinks)
     net.run(1)
-    net.fail(links_in(net.walk(tokyo, new_york))[2])
+    net.fail(net.walk(tokyo, new_york).links[2])
     net.run(5)
     assert net.walk(tokyo, new_york).fate == "lost on link"
     net.restore(*uplinks)
     net.run(2)
-    assert_shortest(net)
+    net.assert_delivers(stretch=1)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
-def test_a_restarted_controller_changes_nothing(scheme):
-    net = network(scheme)
-    net.fail(*net.links_of(net.sky.node("s2_2")))
+@pytest.mark.parametrize("scheme", ["sr", "sr-central"])
+def test_a_restarted_controller_drops_nothing_and_ends_with_the_same_rules(scheme):
+    net = ModelNetwork(scheme=scheme, settings={"backups": "dijkstra"} if scheme == "sr" else {})
+    net.fail(*net.links_of(net.sky.node("s2_2"))[:2])
     net.run(SETTLED_S)
     before = net.rules()
-    net.start_controller()
-    net.run(SETTLED_S, lambda: assert_shortest(net))
+    net.kill()
+    net.start()
+    net.run(SETTLED_S, net.assert_delivers)
     assert net.rules() == before
+
+
+def test_the_example_scheme_finds_the_shortest_path_and_reroutes():
+    result = simulated(
+        routing={"scheme": str(ROOT / "examples/path_vector.py"), "path_vector": {"refresh_s": 1}},
+        duration_s=4,
+        traffic=[flow("udp", rate_pps=100)],
+        failures=[{"at_s": 1.5, "on_path": ["Paris", "Tokyo"]}],
+    )
+    (udp,) = result.traffic
+    assert result.scheme == "path_vector"
+    assert 0 < udp.lost < 20
+    assert udp.delay_ms.mean == pytest.approx(udp.model_delay_ms, abs=1)

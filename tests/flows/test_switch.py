@@ -1,11 +1,12 @@
 from flows.switch.model import ModelSwitch, Packet
 from flows.switch.rules import (
+    FORGET_IN_PORT,
     IN_PORT,
     Bucket,
     Flow,
     Installed,
     RuleSet,
-    cookie,
+    digest,
     matching,
     output,
     push,
@@ -15,7 +16,7 @@ from flows.switch.rules import (
 
 def forward(*actions, groups=None, in_port=1, down=()):
     switch = ModelSwitch()
-    switch.apply(Installed().update(RuleSet(frozenset([Flow(0, 1, (), actions)]), groups or {})))
+    switch.apply(Installed().update(RuleSet.of(Flow(0, 1, (), actions), groups=groups)))
     return switch.forward(Packet("10.0.0.1"), in_port, lambda port: port not in down)
 
 
@@ -24,9 +25,9 @@ def test_a_fourth_label_drops_the_packet():
     assert forward(push(1), push(2), push(3), push(4), output(2)) == "label overflow"
 
 
-def test_only_in_port_turns_a_packet_back():
+def test_naming_the_ingress_port_does_not_turn_a_packet_back():
     assert forward(output(1)) == "no rule"
-    assert forward(output(IN_PORT))[0] == 1
+    assert forward(output(IN_PORT))[0] == forward(FORGET_IN_PORT, output(1))[0] == 1
 
 
 def test_a_group_takes_the_first_live_bucket_and_pushes_once():
@@ -40,12 +41,12 @@ def test_only_the_difference_is_sent_and_a_round_trip_restores_the_tables():
     kept, old, new = (
         Flow(0, 1, matching(in_port=n), (output(p),)) for n, p in [(1, 2), (2, 3), (2, 4)]
     )
-    a = RuleSet(frozenset([kept, old]), {1: (Bucket(1, ()),), 2: ()})
-    b = RuleSet(frozenset([kept, new]), {1: (Bucket(2, ()),), 3: ()})
+    a = RuleSet.of(kept, old, gone := Flow(1, 1, ()), groups={1: (Bucket(1, ()),), 2: ()})
+    b = RuleSet.of(kept, new, groups={1: (Bucket(2, ()),), 3: ()})
     installed, switch = Installed(), ModelSwitch()
     switch.apply(installed.update(a))
     switch.apply(change := installed.update(b))
-    assert (change.new_flows, change.stale_cookies) == ([new], [cookie(old)])
+    assert ([*change.new_flows.values()], change.stale_cookies) == ([new], [digest(gone)])
     assert ([*change.new_groups], [*change.changed_groups], change.stale_groups) == ([3], [1], [2])
     assert not installed.update(b)
     switch.apply(installed.update(a))
@@ -54,5 +55,5 @@ def test_only_the_difference_is_sent_and_a_round_trip_restores_the_tables():
 
 def test_a_takeover_keeps_matching_flows_and_removes_foreign_ones():
     flow = Flow(0, 1, (), (output(2),))
-    change = Installed([cookie(flow), 0], [9]).update(RuleSet(frozenset([flow])))
-    assert (change.new_flows, change.stale_cookies, change.stale_groups) == ([], [0], [9])
+    change = Installed([digest(flow), 0], [9]).update(RuleSet.of(flow))
+    assert (change.new_flows, change.stale_cookies, change.stale_groups) == ({}, [0], [9])

@@ -1,91 +1,85 @@
-"""A scheme's agents on model switches and a virtual clock."""
+"""The simulator's network, with the means to fail links and to walk packets at any moment."""
 
 import itertools
 
 import networkx as nx
 
-from controller.agent import Install
-from controller.medium import Medium
-from controller.plane import ControlPlane
-from controller.schemes import make_agents
-from flows.switch.model import ModelSwitch, walk
-from flows.switch.rules import Installed
+from controller.agent import Address
+from flows.switch.model import Packet, walk
+from flows.switch.rules import Change
+from leoroute.simulator.network import SimulatedNetwork
+from tests.support.scenarios import plan_of
 from topologies.addresses import station_ip
 
 
-class ModelNetwork:
-    def __init__(self, plan):
-        self.plan, self.sky = plan, plan.sky
-        self.now = 0.0
-        self.switches = {node: ModelSwitch() for node in range(len(self.sky.names))}
-        self.installed = {node: Installed() for node in self.switches}
-        self.installs = []
-        self.notes = []
-        self.planned = {wire.link: wire for wire in plan.wires_at(0)}
-        self.failed = set()
-        self.changes = plan.changes()
-        self.ports = self._working_ports()
-        self.start_controller(instant=True)
+class ModelNetwork(SimulatedNetwork):
+    def __init__(self, source="iridium", scheme="sr", settings=None, **keys):
+        routing = {"scheme": scheme, scheme: settings or {}, **keys.pop("routing", {})}
+        self.after_install = None
+        super().__init__(
+            plan_of(source, **{"time_scale": 0, "traffic": [], **keys}, routing=routing)
+        )
+        self.sky = self.plan.sky
+        self.director.paths.pairs = []
+        self.director.prepare([])
 
-    def start_controller(self, instant=False):
-        self.medium = Medium(self.plan)
-        self.medium.instant = instant
-        self.plane = ControlPlane(make_agents(self.plan), self.medium, lambda: self.now)
-        live = {node: set() for node in self.switches}
-        for node, port in self.ports:
-            live[node].add(port)
-        self.plane.start(live)
-        self.run(0)
-        self.medium.instant = False
+    def _record(self, node, what):
+        super()._record(node, what)
+        if self.after_install and isinstance(what, Change):
+            self.after_install()
 
     def run(self, seconds, after_install=None):
-        end = self.now + seconds
-        while True:
-            change_due = self.changes[0][0] if self.changes else float("inf")
-            if (due := min(self.plane.next_due, change_due)) > end:
-                break
-            self.now = max(self.now, due)
-            if due == change_due:
-                _, up, wire = self.changes.pop(0)
-                self.planned.update({wire.link: wire}) if up else self.planned.pop(wire.link)
-                self._update_ports()
-                continue
-            for node, effect in self.plane.step():
-                if not isinstance(effect, Install):
-                    self.notes.append((self.now, effect))
-                elif change := self.installed[node].update(effect.rules):
-                    self.switches[node].apply(change)
-                    self.installs.append((self.now, node))
-                    if after_install:
-                        after_install()
-        self.now = end
+        self.after_install = after_install
+        self.run_until(self.now + seconds)
 
-    def fail(self, *links):
-        self.failed |= set(links)
-        self._update_ports()
+    def fail(self, *parts):
+        for part in parts:
+            self.director.set_by_hand(part, up=False)
 
-    def restore(self, *links):
-        self.failed -= set(links)
-        self._update_ports()
+    def restore(self, *parts):
+        for part in parts:
+            self.director.set_by_hand(part, up=True)
+
+    @property
+    def failed(self):
+        return sorted(self.director.timeline.broken)
+
+    @property
+    def space_links(self):
+        return sorted(
+            wire.link for wire in self.plan.wires_at(self.now) if wire.b in self.sky.satellites
+        )
 
     def links_of(self, node):
-        return [link for link in self.planned if node in link]
+        return [wire.link for wire in self.plan.wires_at(self.now) if node in wire.link]
 
-    def walk(self, source, target, also_down=None):
-        """`also_down` is a link that has just failed, unknown to any controller."""
+    def installs_since(self, t_s):
+        return [(e.t_s, e.node) for e in self.journal if e.t_s > t_s and isinstance(e.what, Change)]
+
+    def agent(self, role, node):
+        return self._plane.agents[Address(role, node)]
+
+    def domains(self):
+        """As the centre last formed them."""
+        return next(n.details for _, n in reversed(self.notes) if n.kind == "domains_formed")[
+            "domains"
+        ]
+
+    def walk(self, source, target, also_down=()):
+        """`also_down` are links that have just failed, unknown to any controller."""
 
         def wire_at(node, port):
-            wire = self.ports.get((node, port))
-            return wire if wire and wire.link != also_down else None
+            wire = self.data._wires.get((node, port))
+            return wire if wire and wire.link not in also_down else None
 
-        address = station_ip(self.sky.stations.index(target))
-        return walk(self.switches, lambda *port: bool(wire_at(*port)), wire_at, source, address)
+        packet = Packet(station_ip(self.sky.stations.index(target)))
+        return walk(self.data.switches, lambda *port: bool(wire_at(*port)), wire_at, source, packet)
 
     def graph(self, *stations):
         """The working links with their delays; other stations relay nothing and are left out."""
         graph = nx.Graph()
         graph.add_nodes_from([*self.sky.satellites, *stations])
-        wires = [w for w in set(self.ports.values()) if w.a in graph and w.b in graph]
+        wires = [w for w in set(self.data._wires.values()) if w.a in graph and w.b in graph]
         for wire, delay_s in zip(wires, self.sky.wire_delays_s(wires, self.now), strict=True):
             graph.add_edge(*wire.link, weight=delay_s)
         return graph
@@ -94,20 +88,20 @@ class ModelNetwork:
         return itertools.permutations(self.sky.stations, 2)
 
     def rules(self):
-        return {
-            node: (dict(switch.flows), dict(switch.groups))
-            for node, switch in self.switches.items()
-        }
+        return [(dict(switch.flows), dict(switch.groups)) for switch in self.data.switches]
 
-    def _working_ports(self):
-        wires = [wire for link, wire in self.planned.items() if link not in self.failed]
-        return {end: wire for wire in wires for end in (wire[:2], wire[2:])}
+    def assert_delivers(self, stretch=None, within_s=2e-5):
+        """Every pair that has a path gets through, within `stretch` of the shortest if given."""
+        for source, target in self.pairs():
+            graph, journey = self.graph(source, target), self.walk(source, target)
+            assert (journey.fate == "delivered") == nx.has_path(graph, source, target)
+            if stretch and journey.fate == "delivered":
+                taken = sum(graph.edges[link]["weight"] for link in journey.links)
+                assert taken <= stretch * nx.dijkstra_path_length(graph, source, target) + within_s
 
-    def _update_ports(self):
-        before, self.ports = self.ports, self._working_ports()
-        for end in sorted(before.keys() ^ self.ports.keys()):
-            self.plane.port_changed(*end, end in self.ports)
-
-
-def links_in(journey):
-    return [tuple(sorted(hop[:2])) for hop in journey.crossings]
+    def assert_protected(self):
+        for source, target in self.pairs():
+            graph = self.graph(source, target)
+            for link in self.walk(source, target).links:
+                if nx.has_path(nx.restricted_view(graph, [], [link]), source, target):
+                    assert self.walk(source, target, also_down=[link]).fate == "delivered", link

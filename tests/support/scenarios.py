@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from leoroute import load_scenario
+from leoroute import load_scenario, simulate
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 
@@ -53,3 +53,34 @@ def leoroute(*arguments, **options):
 def json_of(done):
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
+
+
+def grid(planes=6, per_plane=8, altitude_km=2000, **more):
+    """Keys that turn `iridium` into an inclined shell in which no link ever ends."""
+    shell = walker(planes, per_plane, altitude_km, **{"pattern": "delta", "phase": 1, **more})
+    return {"constellation": shell, "links": {"polar_cutoff_deg": 90}}
+
+
+def simulated(source="iridium", **keys):
+    return simulate(load_scenario(source, keys))
+
+
+def ring_keys(folder, end_s):
+    """Yang's three nodes: traffic goes from the second to the third, whose link is to end."""
+    rows = [
+        "s0_0,s0_1,0,99",
+        "s0_0,s0_2,0,99",
+        f"s0_1,s0_2,0,{end_s}",
+        "two,s0_1,0,99",
+        "three,s0_2,0,99",
+    ]
+    (folder / "ring.csv").write_text("\n".join(["node,peer,start_s,end_s", *rows]))
+    stations = [{"name": "two", "lat": 0, "lon": 20}, {"name": "three", "lat": 0, "lon": 140}]
+    return {
+        "duration_s": 5,
+        "time_scale": 0,
+        "constellation": walker(1, 3, inclination_deg=0),
+        "links": {"contact_plan": str(folder / "ring.csv")},
+        "ground": {"stations": stations},
+        "traffic": [flow("udp", "two", "three", rate_pps=100)],
+    }

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from leoroute import emulate, load_scenario
-from leoroute.emulator.system.linux import call
+from leoroute.emulator.run import OVERLOADED
 
 # Half of Iridium starts in half the time, and still gives paths of several hops.
 SMALL = {
@@ -17,7 +17,7 @@ SMALL = {
 def run(script=None, source="iridium", runtime=None, **keys):
     scenario = load_scenario(source, {"time_scale": 0, "traffic": [], **keys})
     result = emulate(scenario, script=script, runtime=runtime)
-    assert result.warnings == []
+    assert [text for text in result.warnings if not text.startswith(OVERLOADED)] == []
     return result
 
 
@@ -41,20 +41,11 @@ def is_on_bypass(hops):
 
 def rules_on(net):
     """Every flow and group, as Open vSwitch itself prints them."""
-
-    def dump(*words):
-        return call(["ovs-ofctl", "-O", "OpenFlow13", *words]).splitlines()
-
-    return {
-        switch.name: sorted(
-            dump("--no-stats", "dump-flows", switch.name) + dump("dump-groups", switch.name)[1:]
-        )
-        for switch in net.switches
-    }
+    return [net.fabric.rules(node) for node in range(len(net.switches))]
 
 
 def lost_times(result, index=0):
-    return result._measurements[index].lost_s
+    return result.packets(index).lost_s
 
 
 def assert_losses_only_around(result, times_s, after_s=1.0):

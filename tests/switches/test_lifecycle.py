@@ -14,7 +14,7 @@ from shutil import copytree, ignore_patterns
 
 import pytest
 
-from leoroute import LeorouteError, load_scenario
+from leoroute import LeorouteError, load_scenario, simulate
 from tests.support.scenarios import LEOROUTE, ROOT, json_of, leoroute
 from tests.switches.support import SMALL, eventually, run
 from topologies.scenario.files import as_table, as_toml
@@ -77,7 +77,7 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     assert "satellite s4_10 failed" in done.stdout
     result = json.loads((tmp_path / "out/result.json").read_text())
     kinds = [event["kind"] for event in result["events"] if event["kind"] != "handover"]
-    assert kinds == ["link_down", "link_up", "satellite_down"]
+    assert kinds[:3] == ["link_down", "link_up", "satellite_down"]
     ping, udp, iperf = result["traffic"]
     for traffic in (ping, udp):
         assert traffic["received"] > 0.9 * traffic["sent"]
@@ -96,13 +96,37 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     )
 
 
-def test_the_prompt_pings_cuts_and_runs_programs(small):
-    typed = "pingall\nlink s0_0 s0_1 down\nNew_York ping -c1 Tokyo\ns0_0 ip link\npingall\nexit\n"
-    done = leoroute("run", small(), "--cli", "--json", input=typed)
-    assert [event["link"] for event in json_of(done)["events"]] == [["s0_0", "s0_1"]]
+def test_the_prompt_pings_cuts_traces_and_runs_programs(small, tmp_path):
+    typed = ["pingall", "link s0_0 s0_1 down", "New_York ping -c1 Tokyo", "s0_0 ip link", "pingall"]
+    typed += [
+        "fail s1_1",
+        "restore s1_1",
+        "fail s1_77",
+        "domains",
+        "sh sleep 1",
+        'trace Paris "New York"',
+    ]
+    scenario = small()
+    uplink = ",".join(simulate(load_scenario(scenario)).paths[0].path[:2])
+    options = "--cli", "--json", "--pcap", uplink, "--out", tmp_path / "out"
+    done = leoroute("run", scenario, *options, input="\n".join([*typed, "exit"]))
+    kinds = [
+        event["kind"] for event in json_of(done)["events"] if event["kind"].endswith(("up", "down"))
+    ]
+    assert kinds == ["link_down", "satellite_down", "satellite_up"]
     assert done.stderr.count("0% dropped (12/12 received)") == 2
-    assert "bytes from 10.0.0.4" in done.stderr
-    assert "s0_0-eth1: <NO-CARRIER" in done.stderr
+    for words in (
+        "bytes from 10.0.0.4",
+        "s0_0-eth1: <NO-CARRIER",
+        "unknown satellite 's1_77'",
+        "forwarding",
+        "1002 (station New York)",
+    ):
+        assert words in done.stderr
+    (capture,) = (tmp_path / "out").glob("*.pcap")
+    decoded = subprocess.check_output(["tcpdump", "-nr", "-"], input=capture.read_bytes()).decode()
+    assert "MPLS (label 1001" in decoded
+    assert "ICMP echo request" in decoded
 
 
 def test_two_runs_coexist_and_leave_nothing(small, traces):

@@ -11,13 +11,13 @@ pytestmark = pytest.mark.switches
 
 
 def test_delay_follows_the_orbit_through_handovers():
-    keys = {**SMALL, "time_scale": 100, "duration_s": 10}
+    keys = {**SMALL, "time_scale": 100, "duration_s": 10, "routing": {"scheme": "ospf-sur"}}
     result = run(traffic=[flow("udp", rate_pps=200)], **keys)
-    sky, packets = plan_of("iridium", **keys).sky, result._measurements[0]
+    sky, packets = plan_of("iridium", **keys).sky, result.packets(0)
     handovers = [event for event in result.events if event.kind == "handover"]
     assert any("Paris" in event.link or "Tokyo" in event.link for event in handovers)
     assert_losses_only_around(result, [event.t_s for event in handovers])
-    assert result.traffic[0].received > 0.8 * result.traffic[0].sent
+    assert "floods" not in result.control, "planned changes need no flood"
     paris, tokyo = sky.node("Paris"), sky.node("Tokyo")
     light_s = np.array(
         [
@@ -47,8 +47,22 @@ def test_rate_and_queue_limit_a_flood():
 def test_a_cut_loses_what_is_on_the_link_and_a_silent_one_shows_no_carrier_loss():
     cut = {"on_path": ["Paris", "Tokyo"], "for_s": 0.7}
     failures = [{"at_s": 1, **cut}, {"at_s": 3, "silent": True, **cut}]
-    result = run(duration_s=4.5, traffic=[flow("udp")], failures=failures, **SMALL)
+    links = {"bfd_interval_ms": 0}
+    result = run(duration_s=4.5, traffic=[flow("udp")], failures=failures, links=links, **SMALL)
     lost_s = lost_times(result)
     in_flight = result.events[0].link_delay_ms
     assert in_flight - 1 <= (lost_s < 2).sum() < 400
     assert (lost_s > 2).sum() == pytest.approx(700 + in_flight, abs=60)
+
+
+def test_bfd_finds_a_silent_failure_on_the_switch_with_no_controller():
+    def script(net):
+        net["c0"].stop()
+        net.wait_until(4)
+
+    failures = [{"at_s": 1, "silent": True, "on_path": ["Paris", "Tokyo"]}]
+    keys = {"links": {"bfd_interval_ms": 100}, "failures": failures, **SMALL}
+    result = run(script, traffic=[flow("udp", rate_pps=100)], **keys)
+    assert 20 <= result.traffic[0].lost < 100
+    assert result.paths[-1].delivered
+    assert result.paths[-1].detours

@@ -48,10 +48,10 @@ def test_a_capture_shows_the_documented_labels_before_and_during_a_repair():
         net.configLinkStatus(a, b, "down")
         detour = eventually(lambda: route(net))
         port = net[a].ports[net[a].connectionsTo(net[b])[0][0]]
-        bypass = 600_000 + 4 * number(a) + port - 1
+        bypass = 350_000 + 4 * number(a) + port - 1
         assert captured_stack(net, a, detour[2]) == [bypass, node_segment, tokyo]
 
-    run(script)
+    run(script, routing={"sr": {"relays": False}})
 
 
 def test_with_the_controller_stopped_any_link_in_use_can_be_cut():
@@ -110,8 +110,8 @@ def test_a_restarted_controller_loses_nothing_and_ends_as_a_fresh_one(runtime):
         fresh = rules_on(net)
         net["c0"].stop()
         # Something to mend: a rule that is none of ours, and one of ours gone.
-        net["s0_0"].dpctl("add-flow", "table=3,metadata=77,actions=drop")
-        net["s0_0"].dpctl("del-flows", "table=1")
+        net["s0_0"].dpctl("add-flow", "table=6,metadata=77,actions=drop")
+        net["s0_0"].dpctl("del-flows", "table=2")
         net["c0"].start()
         eventually(net.control.ready.is_set, patience_s=30)
         eventually(lambda: rules_on(net) == fresh)

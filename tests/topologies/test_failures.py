@@ -1,6 +1,6 @@
 import pytest
 
-from leoroute.timeline import Timeline
+from leoroute.stage.timeline import Timeline
 from tests.support.scenarios import plan_of
 from topologies.failures import Health, Outage, outages
 
@@ -18,7 +18,7 @@ def test_a_random_process_keeps_links_down_for_their_share_of_the_time():
     failures = [{"mtbf_s": 90, "mttr_s": 10}]
     found = outages(plan_of("iridium", time_scale=0, duration_s=5000, failures=failures))
     down_s = sum(outage.end_s - outage.start_s for outage in found)
-    assert down_s / (121 * 5000) == pytest.approx(0.1, rel=0.05)
+    assert down_s / (104 * 5000) == pytest.approx(0.1, rel=0.05)
     shorter = outages(plan_of("iridium", time_scale=0, duration_s=50, failures=failures))
     assert shorter == found[: len(shorter)] != []
 

@@ -75,7 +75,7 @@ def test_the_wrap_link_has_the_shape_of_every_other(planes, per_plane, phase, sh
 def test_tiny_shells_use_no_pair_or_port_twice(planes, per_plane, terminals, pattern):
     for phase in range(planes):
         shell = walker(planes, per_plane, phase=phase, pattern=pattern)
-        wires = sky_of(constellation=shell, links={"terminals": terminals}).wires
+        wires = plan_of(constellation=shell, links={"terminals": terminals}).wires_at(0)
         assert all(wire.a != wire.b for wire in wires)
         assert len({wire.link for wire in wires}) == len(wires)
         ports = [end for wire in wires for end in (wire[:2], wire[2:])]
@@ -91,7 +91,7 @@ def test_tiny_shells_have_the_links_one_would_draw(planes, per_plane, links):
 
 
 def test_three_terminals_keep_the_shell_connected():
-    wires = sky_of(constellation=walker(5, 21, phase=1), links={"terminals": 3}).wires
+    wires = plan_of(constellation=walker(5, 21, phase=1), links={"terminals": 3}).wires_at(0)
     graph = nx.Graph(wire.link for wire in wires)
     assert nx.is_connected(graph)
     assert max(degree for _, degree in graph.degree) == 3

@@ -1,0 +1,92 @@
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.distance import cdist
+
+from controller.domains.assignment import METHODS, dod, optimal, sdf
+from leoroute import load_scenario
+from leoroute.inspection import Study
+from topologies.orbits.earth import latitude_deg
+
+
+@st.composite
+def problems(draw):
+    draws = np.random.default_rng(draw(st.integers(0, 10**6)))
+    relays, nodes = (draws.integers(0, 50, (draws.integers(1, most), 2)) for most in (6, 30))
+    return cdist(relays, nodes, "cityblock"), draws.integers(0, 10, len(relays))
+
+
+@given(problems(), st.sampled_from(sorted(METHODS)))
+def test_capacity_is_never_exceeded_and_never_wasted(problem, method):
+    distance, capacity = problem
+    owner = METHODS[method](distance, capacity)
+    assert (np.bincount(owner[owner >= 0], minlength=len(capacity)) <= capacity).all()
+    assert (owner >= 0).sum() == min(capacity.sum(), len(owner))
+
+
+@given(problems(), st.sampled_from(sorted(METHODS)))
+def test_no_node_joins_a_relay_that_it_cannot_reach(problem, method):
+    distance, capacity = problem
+    distance[distance > 30] = np.inf
+    owner = METHODS[method](distance, capacity)
+    assert np.isfinite(distance[owner, np.arange(len(owner))][owner >= 0]).all()
+
+
+@given(problems())
+def test_the_optimum_is_a_minimum_cost_flow(problem):
+    distance, capacity = problem
+    graph = nx.DiGraph()
+    for (domain, node), cost in np.ndenumerate(distance):
+        graph.add_edge("source", node, capacity=1)
+        graph.add_edge(node, ~domain, weight=int(cost))
+        graph.add_edge(~domain, "sink", capacity=int(capacity[domain]))
+    owner = optimal(distance, capacity)
+    total = distance[owner, np.arange(len(owner))][owner >= 0].sum()
+    assert total == nx.cost_of_flow(graph, nx.max_flow_min_cost(graph, "source", "sink"))
+
+
+def test_dod_keeps_a_place_for_the_node_that_needs_it():
+    distance, capacity = np.array([[2.0, 1], [3, 50]]), np.array([1, 1])
+    assert sdf(distance, capacity).tolist() == [0, 1]
+    assert dod(distance, capacity).tolist() == [1, 0]
+
+
+def study(preset="teledesic", seed=1, **settings):
+    return Study(load_scenario(preset, {"seed": seed, "routing": {"sr": settings}}))
+
+
+@pytest.mark.parametrize("partition", sorted(METHODS))
+@pytest.mark.parametrize("seed", range(3))
+def test_every_satellite_is_in_one_domain_whose_relays_are_off_the_poles(partition, seed):
+    made = study(seed=seed, partition=partition)
+    domains, latitudes = made.partition.domains, latitude_deg(made.plan.sky.positions(0))
+    assert len(domains) == 12
+    assert sorted(m for domain in domains for m in domain.members) == list(range(288))
+    for domain in domains:
+        assert len({domain.computing, domain.forwarding} & domain.members) == 2
+        assert max(abs(latitudes[[domain.computing, domain.forwarding]])) < 60
+
+
+@pytest.mark.parametrize(("key", "good", "bad"), [("age_years", 0, 15), ("cpu", 500, 70)])
+def test_a_young_or_strong_satellite_wins_the_election(key, good, bad):
+    settings = {"domains": 1, "ground_weight": 0, "memory": 70, "cpu": 70}
+    alike = {f"s{p}_{s}": {"age_years": 15, key: bad} for p in range(6) for s in range(11)}
+    first = study("iridium", **settings, satellites=alike)
+    (domain,) = first.partition.domains
+    relays = {first.plan.sky.names[n] for n in (domain.computing, domain.forwarding)}
+    weak = {
+        name: {"age_years": 15, key: bad} if name in relays else {**alike[name], key: good}
+        for name in alike
+    }
+    (other,) = study("iridium", **settings, satellites=weak).partition.domains
+    assert {other.computing, other.forwarding} != {domain.computing, domain.forwarding}
+
+
+def test_too_little_capacity_is_reported_with_what_is_missing():
+    short = study("iridium", memory=10, cpu=20)
+    assert len(short.partition.unassigned) == 6
+    (warning,) = short.warnings()
+    assert "room for 60 of 66" in warning
+    assert "add memory for 6 more," in warning

@@ -1,0 +1,102 @@
+"""The other schemes on real switches, and the simulator beside them."""
+
+import os
+import subprocess
+import sys
+from itertools import pairwise
+from shutil import copytree
+
+import numpy as np
+import pytest
+
+from flows.xy.torus import Torus
+from tests.support.scenarios import ROOT, flow, grid, json_of, leoroute, ring_keys, simulated
+from tests.switches.support import assert_losses_only_around, eventually, route, run
+from topologies.scenario.files import as_toml
+
+pytestmark = pytest.mark.switches
+
+GRID = {**grid(5, 7, 3000), "ground": {"policy": "highest"}}
+CUT = {"at_s": 1, "on_path": ["Paris", "Tokyo"]}
+
+
+@pytest.mark.parametrize("scheme", ["sr", "sr-central", "xy", "ospf-sur", "ospf-is", "ospf"])
+def test_the_simulator_agrees_with_real_switches(scheme):
+    routing = {"scheme": scheme, "ospf": {"hello_s": 0.25}}
+    keys = {**GRID, "time_scale": 0, "duration_s": 3.5, "routing": routing, "failures": [CUT]}
+    keys["traffic"] = [flow("udp", rate_pps=100)]
+    real, model = run(**keys), simulated(**keys)
+    assert real.events[0].link == model.events[0].link
+    for place in (0, -1):
+        assert real.paths[place].path == model.paths[place].path
+    assert real.paths[0].path != real.paths[-1].path
+    # The quickest packet shows the network and not the load on this machine.
+    quickest_ms = [1e3 * np.min(result.packets(0).delays_s[:70]) for result in (real, model)]
+    assert 0 < quickest_ms[0] - quickest_ms[1] < len(real.paths[0].path)
+    assert_losses_only_around(real, [real.events[0].t_s])
+    assert real.traffic[0].lost == pytest.approx(model.traffic[0].lost, abs=12)
+
+
+def test_xy_carries_ping_through_a_dead_end_and_counts_what_cannot_arrive():
+    def script(net):
+        names, torus = net.plan.sky.names, Torus(5, 7, 1, 0)
+        path = route(net)
+        for peer in torus.neighbours[names.index(dead_end := path[2])].values():
+            if names[peer] != path[1]:
+                net.fail(dead_end, names[peer])
+        hops = eventually(
+            lambda: (h := net.trace("Paris", "Tokyo")) and h[2].receiver == path[1] and h
+        )
+        assert [hop.receiver for hop in hops[:3]] == [path[1], dead_end, path[1]]
+        assert [hop.segments[0] == "node list" for hop in hops[1:4]] == [False, True, True]
+        assert " 0% packet loss" in net["Paris"].cmd(
+            "ping -c3 -i0.2 -Mdo -s1472", net["Tokyo"].IP()
+        )
+        net.fail(path[-2])
+        eventually(lambda: not route(net) and net.control.counters["unreachable_drops"])
+
+    keys = {**GRID, **grid(5, 7, 3000), "routing": {"scheme": "xy", "xy": {"flood_ttl": 0}}}
+    assert run(script, **keys).control["packet_ins"] > 6
+
+
+def test_yangs_ring_reroutes_without_a_flood(tmp_path):
+    result = run(source=None, **ring_keys(tmp_path, 2), routing={"scheme": "ospf-sur"})
+    assert [len(path.path) for path in result.paths if path.delivered] == [4, 5]
+    assert result.control["messages"] == result.control["hellos"]
+    assert_losses_only_around(result, [2], after_s=0.2)
+
+
+def test_frrouting_carries_the_same_traffic_round_the_same_cut():
+    keys = {**GRID, "duration_s": 4, "traffic": [flow("udp", rate_pps=100)], "failures": [CUT]}
+    result = run(**keys, routing={"scheme": "frrouting"})
+    model = simulated(**keys, time_scale=0, routing={"scheme": "ospf-is"})
+    assert [result.paths[n].path for n in (0, -1)] == [model.paths[n].path for n in (0, -1)]
+    assert set(result.events[0].link) not in map(set, pairwise(result.paths[-1].path))
+    assert 0 < result.traffic[0].lost < 80, "it should not wait for its dead interval"
+
+
+def test_the_example_scheme_installed_elsewhere_carries_ping(tmp_path):
+    source = copytree(ROOT / "examples", tmp_path / "source")
+    install = [
+        "install",
+        "--quiet",
+        "--no-index",
+        "--no-build-isolation",
+        "--target",
+        tmp_path / "site",
+    ]
+    subprocess.run([sys.executable, "-m", "pip", *install, source], check=True)
+    keys = {
+        "preset": "iridium",
+        **GRID,
+        "duration_s": 3,
+        "traffic": [flow("ping")],
+        "failures": [CUT],
+    }
+    (tmp_path / "s.toml").write_text(as_toml(keys))
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
+    sweep = "--schemes=path-vector", "--engine=emulator", "--seeds=1", "--out=out", "--json"
+    (result,) = json_of(leoroute("compare", "s.toml", *sweep, **options))["runs"]
+    assert (result["scheme"], result["engine"]) == ("path-vector", "emulator")
+    assert result["traffic"][0]["received"] > 20
+    assert result["paths"][-1]["delivered"]
