@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from controller.journal import JournalWriter
-from controller.openflow import bench, listening
+from controller.openflow import bench, listening, tls
 from controller.openflow.driver import LOG, Driver
 from controller.openflow.runtime import App, cfg, handler, hub, ofp_event, ofproto
 from topologies.constellation import Constellation
@@ -25,6 +25,7 @@ cfg.CONF.set_default("ofp_tcp_listen_port", listening.DEFAULT_PORT)
 # A switch that is too busy to read for five seconds is not dead.
 cfg.CONF.set_default("socket_timeout", 600)
 cfg.CONF.set_default("ofp_ssl_listen_port", listening.DEFAULT_PORT)
+tls.mend_ryu()
 
 _MESSAGES = [
     ofp_event.EventOFPBarrierReply,

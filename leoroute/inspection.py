@@ -20,7 +20,7 @@ from topologies.failures import outages
 from topologies.orbits.earth import RADIUS_KM, Ints, length
 from topologies.scenario.model import Scenario
 
-MAX_SAMPLES = 1_000_000
+MAX_SAMPLES, MAX_PACKETS = 1_000_000, 50_000_000
 # Forming domains takes seconds beyond this. `leoroute domains` still does it.
 _LARGEST_PARTITION_CHECKED = 10_000
 
@@ -86,6 +86,17 @@ class Study:
         sky = self.plan.sky
         if max(sky.shell.plane_sizes) > 2 and not self._has_links():
             raise InputError(f"{sky.scenario.origin}: constellation: {self._why_no_links()}")
+
+    def require_sendable_traffic(self) -> None:
+        """Every packet's fate is kept in memory."""
+        scenario = self.plan.sky.scenario
+        if (total := sum(map(scenario.expected_packets, scenario.traffic))) > MAX_PACKETS:
+            raise InputError(
+                f"{scenario.origin}: traffic: makes {total:,.0f} packets, and the limit is "
+                f"{MAX_PACKETS:,}; lower rate_pps or duration_s"
+            )
+        if len(scenario.ground.stations) < 2 and scenario.traffic:
+            raise InputError(f"{scenario.origin}: traffic: needs two stations or more")
 
     def warnings(self) -> Iterator[str]:
         sky, scenario = self.plan.sky, self.plan.sky.scenario

@@ -1,5 +1,6 @@
 """The `leoroute` command."""
 
+import io
 import os
 import sys
 from importlib.metadata import version
@@ -48,6 +49,8 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for terminals that are not UTF-8
     try:
         app()
     except LeorouteError as error:

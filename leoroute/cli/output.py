@@ -1,12 +1,13 @@
 """What all commands share: their common arguments, and where their words go."""
 
 import json
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TextIO
 
 import typer
 from rich.console import Console
@@ -60,8 +61,17 @@ def columns(rows: Sequence[Sequence[str]]) -> str:
 
 
 def answer(as_json: bool, document: object, text: Callable[[], str]) -> None:
-    print(json.dumps(document, indent=2, allow_nan=False) if as_json else printable(text()))
+    shown = json.dumps(document, indent=2, allow_nan=False) if as_json else printable(text())
+    _write(sys.stdout, shown)
 
 
 def tell(text: str) -> None:
-    print(printable(text), file=sys.stderr, flush=True)
+    _write(sys.stderr, printable(text))
+
+
+def _write(stream: TextIO, text: str) -> None:
+    """A reader that has gone, like `head`, must not stop the files from being saved."""
+    try:
+        print(text, file=stream, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

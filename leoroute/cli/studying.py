@@ -1,7 +1,9 @@
 """Commands that run many cases, and the one that redraws a saved result."""
 
 import os
+import tempfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -40,9 +42,7 @@ def compare(
     if not (names := list(dict.fromkeys(filter(None, map(str.strip, schemes.split(",")))))):
         raise InputError("--schemes: name at least one, like sr,ospf")
     runs = sweep.plan_runs(scenario, names, engine, seeds, vary or ())
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "leoroute")
-    store = (out or cache) / "runs"
-    with progress_bar(f"{len(runs)} runs") as progress:
+    with _store(out, runs) as store, progress_bar(f"{len(runs)} runs") as progress:
         finished = sweep.carry_out(runs, store, scheduler, progress)
     results = [
         {**done["result"], "vary": run.varied} for run, done in zip(runs, finished, strict=True)
@@ -55,9 +55,24 @@ def compare(
 
         save_comparison(document, runs, finished, out)
         tell(f"Saved in {out}; open {out / PAGE}")
-    else:
-        for run in runs:
-            (store / f"{run.key}.json").unlink(missing_ok=True)
+
+
+@contextmanager
+def _store(out: Path | None, runs: list[sweep.Run]) -> Iterator[Path]:
+    """Without `--out`, finished runs are kept only until the sweep is whole."""
+    if out:
+        yield out / "runs"
+        return
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "leoroute/runs").expanduser()
+    try:
+        make_folder(cache)
+    except InputError:
+        with tempfile.TemporaryDirectory() as scratch:
+            yield Path(scratch)
+        return
+    yield cache
+    for run in runs:
+        (cache / f"{run.key}.json").unlink(missing_ok=True)
 
 
 def verify(

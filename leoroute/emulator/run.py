@@ -79,6 +79,7 @@ def emulate(
     extra_s = _OPEN_ENDED_S / max(scenario.time_scale, 1) if script or cli else 0
     study = Study(scenario, max(scenario.duration_s, extra_s))
     study.require_links()
+    study.require_sendable_traffic()
     ground_centre(study.plan)
     runtime = choose_runtime(runtime)
     kinds = {flow.kind for flow in scenario.traffic}

@@ -66,7 +66,8 @@ def plan_runs(
         for key, value in varied.items():
             _put(overrides, as_table(base), key, value)
         scenario = load_scenario(source, overrides)
-        Study(scenario).require_links()
+        (study := Study(scenario)).require_links()
+        study.require_sendable_traffic()
         seeded = (scenario.model_copy(update={"seed": base.seed + n}) for n in range(seeds))
         runs += [Run(each, engine, varied) for each in seeded]
     return runs

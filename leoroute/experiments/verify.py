@@ -37,12 +37,18 @@ def verify(
         ends = [{"kind": "ping", "from": f.source, "to": f.target} for f in scenario.traffic]
         pings = [Traffic.model_validate(e) for e in ends] if all(e["to"] for e in ends) else []
         quiet = scenario.model_copy(update={"traffic": pings})
-        switches = emulate(quiet, script=read_back, progress=say).script_value
-    else:
-        from leoroute.simulator.network import SimulatedNetwork
+        horizon_s, switches = emulate(quiet, script=_horizon_and_rules, progress=say).script_value
+        return check_rules(ContactPlan(study.plan.sky, horizon_s), switches, failures) | {
+            "live": True
+        }
+    from leoroute.simulator.network import SimulatedNetwork
 
-        switches = SimulatedNetwork(study.plan).data.switches
-    return check_rules(study.plan, switches, failures) | {"live": live}
+    switches = SimulatedNetwork(study.plan).data.switches
+    return check_rules(study.plan, switches, failures) | {"live": False}
+
+
+def _horizon_and_rules(net: Any) -> tuple[float, list[ModelSwitch]]:
+    return net.plan.horizon_s, read_back(net)
 
 
 def read_back(net: Any) -> list[ModelSwitch]:

@@ -1,6 +1,7 @@
 """Writes files as a program that runs as root should."""
 
 import os
+import stat
 import tempfile
 from pathlib import Path
 
@@ -38,7 +39,9 @@ def write_file(path: Path, content: bytes) -> None:
 
 
 def _give_to_user(path: Path) -> None:
-    """Under sudo, files belong to whoever typed the command."""
+    """Under sudo, files belong to whoever typed the command, in folders that they could write to."""
     user, group = os.environ.get("SUDO_UID", ""), os.environ.get("SUDO_GID", "")
     if os.geteuid() == 0 and user.isdigit() and group.isdigit():
-        os.chown(path, int(user), int(group), follow_symlinks=False)
+        folder = path.parent.stat()
+        if folder.st_uid == int(user) or folder.st_mode & stat.S_IWOTH:
+            os.chown(path, int(user), int(group), follow_symlinks=False)

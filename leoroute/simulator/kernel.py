@@ -4,10 +4,13 @@ It knows nothing of rules. A packet is in a *state* (a switch, a port and a labe
 table says where each state leads. When the table has no answer, the loop returns to Python.
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 from numba import njit
+
+T = TypeVar("T")
 
 PACKET = np.dtype(
     [
@@ -42,7 +45,16 @@ NONE, DELIVER, DROP, AGENT = -1, -2, -3, -4
 FLYING, SENT, SIGHTINGS, HOPS, QUEUE_DROPS, PLANNED = range(6)
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+def _compiled(function: Callable[..., T]) -> Callable[..., T]:
+    compiled: Callable[..., T]
+    try:
+        compiled = njit(cache=True)(function)
+    except RuntimeError:  # this user has no folder to keep it in
+        compiled = njit(function)
+    return compiled
+
+
+@_compiled
 def launch(heap: Any, counts: Any, due_s: float, packet: int) -> None:
     place = counts[FLYING]
     counts[FLYING] += 1
@@ -52,7 +64,7 @@ def launch(heap: Any, counts: Any, due_s: float, packet: int) -> None:
     heap[place].due_s, heap[place].packet = due_s, packet
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@_compiled
 def _replace_first(heap: Any, size: int, due_s: float, packet: int) -> None:
     place = 0
     while 2 * place + 1 < size:
@@ -66,14 +78,14 @@ def _replace_first(heap: Any, size: int, due_s: float, packet: int) -> None:
     heap[place].due_s, heap[place].packet = due_s, packet
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@_compiled
 def remove_first(heap: Any, counts: Any) -> None:
     counts[FLYING] -= 1
     last = heap[counts[FLYING]]
     _replace_first(heap, counts[FLYING], last.due_s, last.packet)
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@_compiled
 def advance(
     until_s: float,
     packets: Any,

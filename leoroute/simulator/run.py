@@ -25,7 +25,7 @@ def simulate(scenario: Scenario, *, progress: Callable[[float], None] | None = N
     began = time.monotonic()
     study = Study(scenario)
     study.require_links()
-    traffic.check_traffic_fits(study.plan.sky)
+    study.require_sendable_traffic()
     net = SimulatedNetwork(study.plan)
     startup_s = time.monotonic() - began
     planned = traffic.PlannedTraffic(study.plan.sky, net.data.entry)

@@ -9,10 +9,8 @@ from flows.labels import MAX_TTL
 from leoroute.results.packets import Measurement, Packets, Transfer
 from leoroute.simulator.kernel import NONE, PACKET
 from topologies.constellation import Constellation
-from topologies.errors import InputError
 from topologies.scenario.model import Traffic
 
-MAX_PACKETS = 50_000_000
 NO_TCP = "the simulator does not model TCP; use `leoroute run` for iperf"
 # Ethernet, IP, and UDP or ICMP.
 _HEADER_BYTES = 42
@@ -48,7 +46,7 @@ class PlannedTraffic:
             return np.zeros(0, PACKET)
         if flow.kind == "poisson":
             draws, stations = np.random.default_rng([sky.scenario.seed, number]), len(sky.stations)
-            packets = np.zeros(draws.poisson(_expected(sky, flow)), PACKET)
+            packets = np.zeros(draws.poisson(sky.scenario.expected_packets(flow)), PACKET)
             packets["sent_s"] = flow.start_s + np.sort(draws.uniform(0, span_s, len(packets)))
             pairs = draws.integers(0, stations * (stations - 1), len(packets))
             used, which = np.unique(pairs, return_inverse=True)
@@ -60,27 +58,10 @@ class PlannedTraffic:
             packets["reply_state"] = NONE
         else:
             source, target = sky.node(flow.source), sky.node(flow.target)
-            packets = np.zeros(max(1, round(_expected(sky, flow))), PACKET)
+            packets = np.zeros(max(1, round(sky.scenario.expected_packets(flow))), PACKET)
             packets["sent_s"] = flow.start_s + np.arange(len(packets)) / flow.packets_per_s
             packets["state"] = self._entry(source, target)
             packets["reply_state"] = self._entry(target, source) if flow.kind == "ping" else NONE
         packets["bytes"] = flow.payload_bytes + _HEADER_BYTES
         packets["arrived_s"], packets["end"], packets["hops_left"] = np.nan, NONE, MAX_TTL
         return packets
-
-
-def check_traffic_fits(sky: Constellation) -> None:
-    scenario = sky.scenario
-    total = sum(_expected(sky, flow) for flow in scenario.traffic if flow.kind != "iperf")
-    if total > MAX_PACKETS:
-        raise InputError(
-            f"{scenario.origin}: traffic: makes {total:,.0f} packets, and the limit is "
-            f"{MAX_PACKETS:,}; lower rate_pps or duration_s"
-        )
-    if len(sky.stations) < 2 and any(flow.kind == "poisson" for flow in scenario.traffic):
-        raise InputError(f"{scenario.origin}: traffic: poisson needs two stations or more")
-
-
-def _expected(sky: Constellation, flow: Traffic) -> float:
-    senders = len(sky.stations) if flow.kind == "poisson" else 1
-    return senders * flow.packets_per_s * max(flow.end_s(sky.scenario.duration_s) - flow.start_s, 0)

@@ -96,5 +96,11 @@ class PathLog:
             target=self._names[pair[1]],
             delivered=trace.arrived.is_set(),
             path=[self._names[node] for node in (pair[0], *(c.receiver for c in crossings))],
-            detours=[n for n, c in enumerate(crossings) if c.labels and is_detour(c.labels[0])],
+            detours=_detours(crossings),
         )
+
+
+def _detours(crossings: list[Crossing]) -> list[int]:
+    """A detour's label comes off one hop before its end."""
+    marked = {n for n, hop in enumerate(crossings) if hop.labels and is_detour(hop.labels[0])}
+    return sorted(marked | {n + 1 for n in marked if n + 1 < len(crossings)})

@@ -75,7 +75,9 @@ def silent() -> Rows:
 
 
 def handovers() -> Rows:
-    result = emulated(duration_s=60, time_scale=60, traffic=[ROUTE])
+    result = emulated(
+        duration_s=70, time_scale=100, traffic=[ROUTE], ground={"min_elevation_deg": 0}
+    )
     (flow,) = result.traffic
     on_path = changes_on_path(result)
     polar = sum(all(name.startswith("s") for name in link) for link in on_path)
@@ -86,7 +88,11 @@ def handovers() -> Rows:
 def changes_on_path(result: Result) -> list[list[str]]:
     """The links that traffic used in the last two seconds before their planned end."""
     ends = [event for event in result.events if event.kind == "handover" and not event.up]
-    spans = list(zip(result.paths, [path.t_s for path in result.paths[1:]] + [1e9], strict=True))
+    spans = [
+        (path, after.t_s)
+        for source in {path.source for path in result.paths}
+        for path, after in pairwise(path for path in result.paths if path.source == source)
+    ]
     return [
         event.link
         for event in ends

@@ -159,7 +159,8 @@ def failover() -> Rows:
     for planes, per_plane, phase in ((4, 4, 1), (6, 11, 2), (8, 6, 3), (32, 50, 5)):
         shell = {"planes": planes, "per_plane": per_plane, "phase": phase}
         shell["altitude_km"] = 1150 if planes == 32 else 8000
-        keys = {"constellation": shell, "traffic": [ROUTE], "ground": {"min_elevation_deg": 25}}
+        keys = {"constellation": shell, "traffic": [ROUTE] if planes == 32 else []}
+        keys["ground"] = {"min_elevation_deg": 25, "policy": "highest"}
         found = verify(load_scenario("starlink-1600", keys), 3, False, print)
         yield (
             f"Any three failures on {planes} × {per_plane}",

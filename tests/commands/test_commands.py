@@ -2,13 +2,14 @@ import os
 import resource
 import shutil
 import socket
+import subprocess
 
 import networkx as nx
 import pytest
 
 from leoroute import load_scenario, snapshot
 from leoroute.emulator.system import budget, requirements
-from tests.support.scenarios import json_of, leoroute, plan_of
+from tests.support.scenarios import LEOROUTE, json_of, leoroute, plan_of
 from topologies.errors import LeorouteError
 from topologies.mininet_topo import host_names
 
@@ -156,3 +157,10 @@ def test_an_emulation_that_cannot_fit_is_refused_at_once(monkeypatch):
     monkeypatch.setattr(resource, "getrlimit", lambda _: (1024, 4096))
     with pytest.raises(LeorouteError, match="file descriptors, and the limit is 4,096"):
         budget.require_room(plan, with_frr=False)
+
+
+def test_the_result_is_saved_although_nobody_reads_the_summary(tmp_path):
+    command = [*LEOROUTE, "simulate", "iridium", "--duration=1", "--out", tmp_path]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert (process.returncode, (tmp_path / "report.html").exists()) == (0, True)

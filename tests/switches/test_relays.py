@@ -5,6 +5,7 @@ import re
 from itertools import pairwise
 
 import pytest
+from benchmarks.emulator import changes_on_path
 
 from flows.switch.model import Packet
 from leoroute.emulator.system.linux import call
@@ -20,12 +21,12 @@ GRID = {**grid(), "ground": {"policy": "highest"}}
 
 
 def test_traffic_across_domains_survives_five_cuts_with_the_centre_cut_off():
-    cuts = [{"at_s": 1 + n, "on_path": ["Paris", "Tokyo"]} for n in range(5)]
+    cuts = [{"at_s": 1 + n, "on_path": ["Luanda", "New York"]} for n in range(5)]
     result = run(
         duration_s=7,
         **{**grid(8, 8), "ground": {"policy": "highest"}},
         routing={"sr": {"domains": 10, "last_resort": "none"}},
-        traffic=[flow("udp", rate_pps=200)],
+        traffic=[flow("udp", "Luanda", "New York", rate_pps=200)],
         failures=[{"at_s": 0.2, "ground_centre": True}, *cuts],
     )
     first = set(result.paths[0].path)
@@ -69,19 +70,9 @@ def test_each_kind_of_relay_dies_and_its_successor_repairs():
 
 
 def test_twenty_handovers_on_the_path_and_new_domains_lose_nothing():
-    traffic = [flow("udp"), flow("udp", "Luanda", "New York", rate_pps=100)]
-    result = run(duration_s=45, time_scale=100, traffic=traffic, ground={"min_elevation_deg": 0})
-    ended = [event for event in result.events if event.kind == "handover" and not event.up]
-    paths = [path for path in result.paths if path.source == "Paris"]
-    on_path = [
-        event.link
-        for event in ended
-        if any(
-            set(event.link) in map(set, pairwise(path.path))
-            and path.t_s < event.t_s < after.t_s + 2
-            for path, after in pairwise(paths)
-        )
-    ]
+    traffic = [flow("udp", rate_pps=500), flow("udp", "Luanda", "New York", rate_pps=500)]
+    result = run(duration_s=32, time_scale=100, traffic=traffic, ground={"min_elevation_deg": 0})
+    on_path = changes_on_path(result)
     assert len(on_path) >= 20
     assert {link[1].startswith("s") for link in on_path} == {True, False}, "polar and ground"
     assert any(event.kind == "domains_formed" and event.moved for event in result.events)
@@ -170,7 +161,9 @@ def test_the_switch_model_agrees_with_ofproto_trace():
 
 
 def test_verify_live_finds_what_the_model_finds(tmp_path):
-    (file := tmp_path / "s.toml").write_text(as_toml({"preset": "iridium", **grid(4, 4, 8000)}))
+    (file := tmp_path / "s.toml").write_text(
+        as_toml({"preset": "iridium", **grid(4, 4, 8000), "traffic": []})
+    )
     live, model = (
         json_of(leoroute("verify", file, "--failures=3", "--json", *more))
         for more in (["--live"], [])

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from tests.support.scenarios import plan_of
+from tests.support.scenarios import grid, plan_of
 
 
 def paris_contacts(policy, **keys):
@@ -64,3 +64,8 @@ def test_yangs_spare_terminals_change_peer_within_range_and_after_acquiring():
         assert nx.is_connected(graph)
         assert max(degree for _, degree in graph.degree) == 3
         assert plan.sky.wire_delays_s(wires, t_s).max() * 299_792.458 <= 4000.01
+
+
+def test_a_longer_plan_starts_with_the_same_ports():
+    short, long = (plan_of("iridium", **grid(4, 4, 8000), duration_s=s) for s in (20, 3600))
+    assert sorted(short.wires_at(0)) == sorted(long.wires_at(0))

@@ -266,3 +266,8 @@ def test_a_plan_survives_export_and_loading_with_any_names(read, tmp_path):
     assert spans(loaded(as_ion(plan.sky, plan.contacts))) == spans(
         plan.contacts, math.ceil, math.floor
     )
+
+
+def test_xml_is_read_in_the_encoding_that_it_declares(read):
+    text = ELEMENTS["xml"].replace("UTF-8", "GBK").replace("SAT", "\u536b\u661f\u7f51")
+    assert_same_network(read("elements", text.encode("gbk")), read("elements", ELEMENTS["xml"]))

@@ -109,6 +109,8 @@ def _from_orbits(sky: Constellation, horizon_s: float) -> Iterator[Contact]:
     yield from spare_contacts(sky, contested)
     beams = PortBook()
     tracks = (Tracker(sky, windows, horizon_s).tracks() for windows in passes.values())
-    for start_s, end_s, satellite, station, terminal in sorted(t for some in tracks for t in some):
+    # Not by their ends, so that a longer plan gives the same ports.
+    in_order = sorted((track for own in tracks for track in own), key=lambda t: (t.start_s, t[2:]))
+    for start_s, end_s, satellite, station, terminal in in_order:
         port = beams.take_free(satellite, sky.space_ports + 1, start_s, end_s)
         yield Contact(Wire(satellite, port, station, terminal), start_s, end_s)

@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from contextlib import suppress
 from pathlib import Path
 
 from topologies.errors import InputError
@@ -19,6 +20,7 @@ _MARKS = (
 # Western words have an accent or two. More in a row are another script, whose code page a file
 # does not name.
 _ANOTHER_SCRIPT = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}")
+_XML_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["'](?!(?i:utf))([\w-]+)""")
 _WHOLE_UTF8_LETTER = re.compile(rb"[\xc3-\xc5][\x80-\xbf]|[\xe1-\xef][\x80-\xbf]{2}")
 
 
@@ -60,10 +62,9 @@ def _decoded(path: Path, data: bytes) -> str:
         return data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         start = error.start
-    if not (encoding or _ANOTHER_SCRIPT.search(data) or _WHOLE_UTF8_LETTER.search(data)):
-        try:
-            return data.decode("cp1252")
-        except UnicodeDecodeError as error:
-            start = error.start
+    is_western = not (_ANOTHER_SCRIPT.search(data) or _WHOLE_UTF8_LETTER.search(data))
+    if not encoding and ((declared := _XML_ENCODING.match(data)) or is_western):
+        with suppress(LookupError, ValueError):
+            return data.decode(declared[1].decode() if declared else "cp1252")
     line = data.count(b"\n", 0, start) + 1
     raise InputError(f"{path}, line {line}: cannot tell the encoding; save the file as UTF-8")

@@ -29,13 +29,11 @@ def read_omm(path: Path, text: str) -> list[Elements] | None:
     """None if the text is in none of the three forms."""
     lines = text.split("\n", 30)
     start = next((n for n, line in enumerate(lines) if line.lstrip()[:1] in ("[", "{", "<")), None)
-    rows: list[sheet.Row] | None
-    if start is not None and "mean_motion" in text.lower():
+    spellings = {field: [field.lower().replace("_", "")] for field in _FIELDS}
+    rows = sheet.rows_under_header(path, text, spellings, ("MEAN_MOTION",))
+    if rows is None and start is not None and "mean_motion" in text.lower():
         body = "\n".join(lines[start:]).lstrip()
         rows = list((_xml_rows if body.startswith("<") else _json_rows)(path, body, start))
-    else:
-        spellings = {field: [field.lower().replace("_", "")] for field in _FIELDS}
-        rows = sheet.rows_under_header(path, text, spellings, ("MEAN_MOTION",))
     return None if rows is None else [_elements(row) for row in rows]
 
 
@@ -94,7 +92,7 @@ def _elements(row: sheet.Row) -> Elements:
         if not low <= values[field] <= high:
             raise InputError(f"{row.place}: {field} is {values[field]:g}; it runs {low} to {high}")
     try:
-        epoch = datetime.fromisoformat(row.text("EPOCH").upper())
+        epoch = datetime.fromisoformat(row.text("EPOCH").upper().replace("/", "-"))
         epoch = epoch if epoch.tzinfo else epoch.replace(tzinfo=UTC)
         if not 1957 <= epoch.year <= 2056:
             raise ValueError

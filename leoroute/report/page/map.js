@@ -1,4 +1,6 @@
 // Draws one frame: { places: [lat, lon, ...], links: [[a, b, failed]], domains, paths }.
+const DOMAIN_COLOURS = ["#117733", "#AA4499", "#999933", "#332288", "#44AA99", "#CC6677", "#8C510A",
+  "#6699CC", "#882255", "#555555", "#7FBC41", "#9970AB"];
 const RADIANS = Math.PI / 180;
 
 function toVector(lat, lon) {
@@ -36,7 +38,6 @@ class WorldMap {
     this.draw();
   }
 
-  get scale() { return this.canvas.clientWidth / 360 * this.zoom; }
   project(lat, lon) { return [(lon + 180) * this.scale - this.left, (90 - lat) * this.scale - this.top]; }
   point(node) { return this.project(this.frame.places[2 * node], this.frame.places[2 * node + 1]); }
   middle(a, b) { return this.project(...between(this.vectors[a], this.vectors[b], 0.5)); }
@@ -58,7 +59,8 @@ class WorldMap {
   }
 
   stroke(links, colour, width) {
-    const pen = Object.assign(this.pen, { strokeStyle: colour, lineWidth: width, lineCap: "round" });
+    const pen = Object.assign(this.pen, { strokeStyle: colour, lineWidth: width });
+    pen.lineCap = width > 1 ? "round" : "butt";
     pen.beginPath();
     for (const [a, b] of links) {
       for (const [x0, y0, x1, y1] of this.pieces(a, b)) { pen.moveTo(x0, y0); pen.lineTo(x1, y1); }
@@ -69,6 +71,7 @@ class WorldMap {
   draw() {
     const { canvas, pen, frame } = this, ratio = devicePixelRatio;
     if (!frame) return;
+    this.scale = canvas.clientWidth / 360 * this.zoom;
     canvas.width = canvas.clientWidth * ratio;
     canvas.height = canvas.clientHeight * ratio;
     pen.fillStyle = "#f8fafc";
@@ -79,7 +82,7 @@ class WorldMap {
     pen.setTransform(ratio, 0, 0, ratio, 0, 0);
     const size = Math.max(1.5, Math.min(4, 48 * this.zoom / Math.sqrt(this.satellites)));
     const failed = frame.links.filter((link) => link[2]);
-    this.stroke(frame.links.filter((link) => !link[2]), size > 2 ? "#a9b6c3" : "#c3ccd6", size / 4.5);
+    this.stroke(frame.links.filter((link) => !link[2]), "#a9b6c3", Math.max(size / 4.5, 0.45));
     this.stroke(failed, FAILED, failed.length > 30 ? size / 2 : 2.5);
     for (const { path, detours } of frame.paths) {
       const hops = path.slice(1).map((name, n) => [this.numbers.get(path[n]), this.numbers.get(name)]);
@@ -94,7 +97,7 @@ class WorldMap {
 
   drawSatellites(size) {
     const pen = this.pen, domains = this.frame.domains?.domains ?? [], colours = new Map();
-    const colourOf = (n) => `hsl(${(n * 137.5 + 160) % 360} 48% ${n % 2 ? 38 : 52}%)`;
+    const colourOf = (n) => DOMAIN_COLOURS[n] ?? `hsl(${n * 137.5 % 360} 48% ${n % 2 ? 38 : 55}%)`;
     domains.forEach((domain, n) => domain.members.forEach((name) => colours.set(name, colourOf(n))));
     for (let node = 0; node < this.satellites; node++) {
       pen.fillStyle = colours.get(this.names[node]) ?? "#44566b";

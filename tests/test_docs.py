@@ -1,0 +1,80 @@
+"""The manual's examples run as they are printed, and it leaves nothing out."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import leoroute
+from controller.schemes import SCHEMES
+from leoroute.cli import app
+from tests.support.scenarios import ROOT
+from topologies.scenario import model
+
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = "\n".join(page.read_text() for page in PAGES)
+
+
+def examples(page):
+    blocks = re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.M | re.S)
+    # Other console blocks install things, or wait for a second terminal; other tests cover them.
+    return [
+        (kind, text)
+        for kind, text in blocks
+        if kind in ("sh", "toml", "python") or "mininet>" in text
+    ]
+
+
+def as_case(page):
+    needs_root = re.search(r"sudo |emulate\(", str(examples(page)))
+    return pytest.param(page, id=page.name, marks=[pytest.mark.switches] * bool(needs_root))
+
+
+@pytest.mark.parametrize("page", [as_case(page) for page in PAGES if examples(page)])
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    (tmp_path / ".venv").symlink_to(Path(sys.executable).parents[1])
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+
+    def run(command, typed=""):
+        done = subprocess.run(command, input=typed, capture_output=True, text=True, check=False)
+        assert done.returncode == 0, done.stderr
+        assert not re.search("unknown|usage:|never linked|Traceback", done.stderr, re.I)
+
+    for kind, text in examples(page):
+        lines = [line.removeprefix("$ ").removeprefix("sudo ") for line in text.splitlines()]
+        if kind == "toml":
+            Path(name := "mine.toml").write_text(text)
+            run([".venv/bin/leoroute", "check", name])
+        elif kind == "python":
+            run([sys.executable, "-c", text])
+        elif kind == "console":
+            run(
+                shlex.split(lines[0]),
+                "\n".join(line.removeprefix("mininet> ") for line in lines[1:]),
+            )
+        else:
+            for line in lines:
+                run(shlex.split(line))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        assert (file := page.parent / target if target else page).exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", file.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_every_key_command_and_export_is_in_the_manual():
+    tables = [model.Scenario, model.Shell, model.Links, model.Ground, model.Station, model.Routing]
+    tables += [model.Traffic, model.Failure, *(scheme.settings for scheme in SCHEMES.values())]
+    names = {field.alias or name for table in tables for name, field in table.model_fields.items()}
+    names |= {command.callback.__name__ for command in app.registered_commands}
+    names |= {*leoroute.__all__, *SCHEMES}
+    assert [name for name in sorted(names) if not re.search(rf"`\[*{name}\b", MANUAL)] == []
