@@ -8,13 +8,24 @@ from flows.forwarding import Forwarding
 from flows.labels import Labels
 from flows.paths.bulk import Tree
 from flows.paths.keeper import PathKeeper
-from flows.paths.search import Path, links_of, way_round
+from flows.paths.search import Graph, Path, links_of, way_round
 from flows.view import Routes, View
 from topologies.wiring import Link
 
 Plan = dict[int, Forwarding]
 #: For each member with a route to a station: the link by which that route leaves the domain.
 Exits = dict[int, tuple[int, int]]
+
+
+class _OwnCopy(Graph):
+    """Of a shared graph, as far as it is looked at. A station has no neighbours in it."""
+
+    def __init__(self, shared: Graph) -> None:
+        super().__init__()
+        self._shared = shared
+
+    def __missing__(self, node: int) -> dict[int, int]:
+        return self.setdefault(node, self._shared.get(node, {}))
 
 
 class DomainPlanner:
@@ -36,7 +47,7 @@ class DomainPlanner:
         self.members = frozenset(members)
         self._view, self._labels = view, labels
         # The view is shared, so the neighbours of a failed link's ends are replaced, not changed.
-        self._graph = dict(view.graph)
+        self._graph = _OwnCopy(view.graph)
         self._failed = view.wires.keys() & failed
         for link in self._failed:
             self._set_link(link, None)
@@ -114,7 +125,7 @@ class DomainPlanner:
 
     def _set_link(self, link: Link, cost: int | None) -> None:
         for a, b in (link, link[::-1]):
-            if a in self._graph:
+            if a in self._view.graph:
                 others = {node: c for node, c in self._graph[a].items() if node != b}
                 self._graph[a] = {**others, b: cost} if cost else others
 

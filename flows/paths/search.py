@@ -14,10 +14,7 @@ Path = tuple[int, ...]
 def settle(
     graph: Mapping[int, Mapping[int, int]], root: int, shunned: int | None = None
 ) -> Iterator[tuple[int, int, int]]:
-    """(cost, node, the node before it), nearest first, never using the link `root`-`shunned`.
-
-    A neighbour that is no key of the graph can be reached, but leads nowhere.
-    """
+    """(cost, node, the node before it), nearest first, never using the link `root`-`shunned`."""
     frontier = [(0, root, root)]
     best = {root: 0}
     while frontier:
@@ -25,7 +22,7 @@ def settle(
         if cost > best[node]:
             continue
         yield entry
-        for neighbour, step in graph.get(node, {}).items():
+        for neighbour, step in graph[node].items():
             if node == root and neighbour == shunned:
                 continue
             if neighbour not in best or cost + step < best[neighbour]:

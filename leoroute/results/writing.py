@@ -39,7 +39,7 @@ def write_file(path: Path, content: bytes) -> None:
 
 
 def _give_to_user(path: Path) -> None:
-    """Under sudo, files belong to whoever typed the command, in folders that they could write to."""
+    """Under sudo, files belong to whoever typed the command, in folders open to them."""
     user, group = os.environ.get("SUDO_UID", ""), os.environ.get("SUDO_GID", "")
     if os.geteuid() == 0 and user.isdigit() and group.isdigit():
         folder = path.parent.stat()

@@ -6,6 +6,7 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import satgen
+from satgen.dynamic_state.generate_dynamic_state import generate_dynamic_state_at
 
 _RANGE_M, _LINK_RANGE_M = 1_260_000, 5_500_000
 
@@ -21,7 +22,7 @@ interfaces = satgen.read_gsl_interfaces_info("interfaces.txt", len(satellites), 
 
 network = satellites, stations, links, interfaces, _RANGE_M, _LINK_RANGE_M
 began = time.perf_counter()
-step = satgen.generate_dynamic_state_at(
+step = generate_dynamic_state_at(
     ".", epoch, 0, *network, "algorithm_free_one_only_over_isls", None, False
 )
 Path("seconds").write_text(str(time.perf_counter() - began))
