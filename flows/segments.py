@@ -1,8 +1,8 @@
 """Cuts routes into one domain's segments, protects its links, and says what each switch does."""
 
+import math
 from collections import defaultdict
 from collections.abc import Collection, Set
-from itertools import pairwise
 
 from flows.forwarding import Forwarding
 from flows.labels import Labels
@@ -13,8 +13,8 @@ from flows.view import Routes, View
 from topologies.wiring import Link
 
 Plan = dict[int, Forwarding]
-#: For each member with a route to a station: the link by which that route leaves the domain.
-Exits = dict[int, tuple[int, int]]
+#: For each link by which routes to a station leave the domain: the other members that use it.
+Exits = dict[tuple[int, int], set[int]]
 
 
 class _OwnCopy(Graph):
@@ -93,7 +93,7 @@ class DomainPlanner:
             (station, (target, ports[station][member]), member, graph[member][station] + int(cost))
             for member, station in self._served
             for target, tree in routes.items()
-            if target != station and member in exits[target] and (cost := tree.cost[member])
+            if target != station and (cost := tree.cost[member]) < math.inf
         ]
         self.is_stale |= (exits, uplinks) != (self._exits, self._uplinks)
         self._routes, self._exits, self._uplinks = routes, exits, uplinks
@@ -102,9 +102,9 @@ class DomainPlanner:
         """Whether every member still reaches the exits that the routes give it."""
         graph, toward = self._graph, self.keeper.toward
         return all(
-            beyond in graph[last] and (member == last or member in toward(last))
+            beyond in graph[last] and (not members or members <= toward(last).keys())
             for exits in self._exits.values()
-            for member, (last, beyond) in exits.items()
+            for (last, beyond), members in exits.items()
         )
 
     def plan(self, protect: bool) -> Plan:
@@ -131,23 +131,24 @@ class DomainPlanner:
 
     def _exits_on(self, tree: Tree) -> Exits:
         exits: Exits = {}
+        users: dict[int, set[int]] = {}
         for member in sorted(self.members, key=tree.cost.__getitem__):
-            if (hop := tree.next_hop[member]) >= 0:
-                exits[member] = exits.get(hop) or (member, hop)
+            if (hop := tree.next_hop[member]) in users:
+                users[member] = users[hop]
+                users[hop].add(member)
+            elif hop >= 0:
+                users[member] = exits[member, hop] = set()
         return exits
 
     def _route(self, plan: Plan, station: int, exits: Exits) -> None:
         ports, labels = self._view.ports, self._labels
         bottom = labels.station(station)
-        members_by_exit = defaultdict(list)
-        for member, way_out in exits.items():
-            members_by_exit[way_out].append(member)
-        for (last, beyond), members in members_by_exit.items():
+        for (last, beyond), members in exits.items():
             if beyond not in self._graph[last]:
                 continue
             exit_port = ports[last][beyond]
             plan[last].stations[bottom] = exit_port, None
-            if len(members) == 1:
+            if not members:
                 continue
             if beyond == station:
                 label = labels.node(last)
@@ -169,8 +170,10 @@ class DomainPlanner:
         ports = self._view.ports
         label = self._labels.bypass(member, port := ports[member][neighbour])
         plan[member].backups[port] = ports[member][path[1]], label
-        for node, hop in pairwise(path[1:]):
+        node = path[1]
+        for hop in path[2:]:
             plan[node].bypasses[label] = ports[node][hop], hop == neighbour
+            node = hop
 
     def _outer_backup(self, member: int, neighbour: int) -> Path | None:
         if (member, neighbour) not in self._outer_backups:

@@ -105,6 +105,7 @@ def _session_claims(chart: Chart, packets: dict[str, int], duration_s: float) ->
         ", ".join(f"{count:,}" for count in _PUBLISHED_PACKETS.values()),
         ", ".join(f"{packets[name]:,}" for name in _PUBLISHED_PACKETS),
         all(map(is_near, *ratios)),
-        "Judged by the ratios. The paper's counts need about three times the 24 failures that "
+        "Judged by the ratios. Our link state does not flood back on the arrival link, which "
+        "saves a quarter. The paper's counts also need about three times the 24 failures that "
         "one every 5 s gives." + (f" Scaled up from {duration_s:g} s." if duration_s < 120 else ""),
     )

@@ -1,0 +1,31 @@
+"""Each folder here is a run as a release saved it. Never edit one."""
+
+import json
+import tomllib
+from pathlib import Path
+from shutil import copytree
+
+import pytest
+
+from leoroute import load_result, simulate
+from leoroute.report.saving import rewrite_report
+from topologies.scenario.files import as_table
+
+
+def holds(new, old):
+    if isinstance(old, dict):
+        return all(key in new and holds(new[key], value) for key, value in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds, new, old))
+    return new == old
+
+
+@pytest.mark.parametrize(
+    "folder", sorted(Path(__file__).parent.glob("[0-9]*")), ids=lambda p: p.name
+)
+def test_a_saved_run_opens_whole_and_runs_again(folder, tmp_path):
+    result = load_result(folder)
+    assert holds(result.as_json(), json.loads((folder / "result.json").read_text()))
+    assert holds(as_table(result.scenario), tomllib.loads((folder / "scenario.toml").read_text()))
+    assert simulate(result.scenario).traffic[0].sent == len(result.packets(0).sent_s)
+    assert rewrite_report(copytree(folder, tmp_path / "copy")).exists()
