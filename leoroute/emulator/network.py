@@ -81,7 +81,8 @@ class ConstellationNet(Mininet):  # type: ignore[misc]
         self.fabric.start()
         self._await(self.control.ready.is_set)
         self.fabric.hurry()
-        self.control.hurry()
+        if not self.plan.sky.scenario.links.bfd_interval_ms:
+            self.control.hurry()
 
     def _await(self, is_done: Callable[[], bool]) -> None:
         deadline = time.monotonic() + 60 + len(self.switches) / 4

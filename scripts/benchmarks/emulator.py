@@ -1,5 +1,6 @@
 """How faithful and how quick the emulator is, on `iridium`."""
 
+import random
 import subprocess
 import sys
 import time
@@ -21,6 +22,7 @@ from benchmarks import (
     spread,
 )
 from leoroute import Result, emulate, load_scenario, simulate
+from leoroute.inspection import Study
 
 
 def startup() -> Rows:
@@ -105,14 +107,22 @@ def changes_on_path(result: Result) -> list[list[str]]:
 
 
 def relays() -> Rows:
-    for has_relays, who in ((True, "relays"), (False, "a ground controller in Luanda")):
-        routing = {"ground_centre": "Luanda", "sr": {"relays": has_relays}}
-        traffic = [{**ROUTE, "rate_pps": 100}]
-        result = emulated(
-            "teledesic", duration_s=26, traffic=traffic, failures=cuts(8), routing=routing
+    """In the emulator all relays share one processor. In the simulator only light takes time."""
+    plan = Study(load_scenario("teledesic")).plan
+    lasting = [wire.link for wire in plan.wires_during(0, 20) if wire.b in plan.sky.satellites]
+    failures = [
+        {"at_s": 1 + 1.5 * n, "link": [plan.sky.names[node] for node in link]}
+        for n, link in enumerate(random.Random(1).sample(lasting, 12))
+    ]
+    for has_relays, who in ((True, "relays"), (False, "a ground controller in Paris")):
+        keys = {"routing": {"sr": {"relays": has_relays}}, "traffic": [], "failures": failures}
+        scenario = load_scenario("teledesic", keys)
+        real, model = (
+            spread((event.protected_ms for event in link_failures(engine(scenario))), " ms")
+            for engine in (emulate, simulate)
         )
-        times = (event.protected_ms for event in link_failures(result))
-        yield f"`teledesic`: protected again, under {who} (8 cuts)", "", spread(times, " ms")
+        what = f"`teledesic`: protected again, under {who} (12 random cuts)"
+        yield what, "", f"{real}; simulated, {model}"
 
 
 def agreement() -> Rows:

@@ -47,7 +47,7 @@ class SwitchFabric(Fabric):
 
     def hurry(self) -> None:
         for instance in self._instances:
-            instance.hurry()
+            instance.hurry(bool(self.plan.sky.scenario.links.bfd_interval_ms))
 
     def check(self) -> None:
         for instance in self._instances:

@@ -80,8 +80,13 @@ def hurry(thread: int, rank: int) -> None:
     try:
         os.sched_setscheduler(thread, os.SCHED_RR | os.SCHED_RESET_ON_FORK, os.sched_param(rank))
     except PermissionError:  # as in most containers
-        with suppress(PermissionError):
-            os.setpriority(os.PRIO_PROCESS, thread, -5 * rank)
+        favour(thread)
+
+
+def favour(thread: int) -> None:
+    """Gives a thread a larger share, yet leaves the others their turns."""
+    with suppress(PermissionError):
+        os.setpriority(os.PRIO_PROCESS, thread, -5)
 
 
 def is_listening(pid: int, port: int) -> bool:

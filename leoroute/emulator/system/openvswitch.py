@@ -6,7 +6,7 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from leoroute.emulator.system.linux import call, hurry
+from leoroute.emulator.system.linux import call, favour, hurry
 from topologies.errors import LeorouteError
 
 
@@ -37,11 +37,17 @@ class OpenVswitch:
         socket = self.folder / "db.sock"
         self._spawn("ovs-vswitchd", f"unix:{socket}", "--disable-system", "--disable-system-route")
 
-    def hurry(self) -> None:
-        """The main thread forwards, and the monitor sends BFD. The others can wait."""
+    def hurry(self, with_bfd: bool) -> None:
+        """The main thread forwards, and the monitor sends BFD. The others can wait.
+
+        Among real-time threads, a busy switch would keep an idle one from its BFD for too long.
+        """
         for thread in Path(f"/proc/{self._daemons[-1].pid}/task").iterdir():
-            if (thread / "comm").read_text().startswith(("ovs-vswitchd", "monitor")):
-                hurry(int(thread.name), rank=1)
+            name, number = (thread / "comm").read_text(), int(thread.name)
+            if name.startswith("ovs-vswitchd") and with_bfd:
+                favour(number)
+            elif name.startswith(("ovs-vswitchd", "monitor")):
+                hurry(number, rank=1)
 
     def vsctl(self, *arguments: str) -> str:
         return call(["ovs-vsctl", "--timeout=60", *arguments], env=os.environ | self.variables)
