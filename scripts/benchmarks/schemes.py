@@ -25,7 +25,6 @@ _VARIANTS = {
     **{f"`{name}`": {"scheme": name} for name in ("sr", "sr-central", "xy", "ospf-sur", "ospf-is")},
     "`ospf`": {"scheme": "ospf"},
     "`frrouting`": {"scheme": "frrouting"},
-    "`frrouting`, equal costs": {"scheme": "frrouting", "frrouting": {"costs": "hops"}},
 }
 
 
@@ -41,11 +40,34 @@ def schemes() -> Iterator[tuple[str, ...]]:
         period_s = for_s + 2
         timed = {"duration_s": 2 + count * period_s, "failures": cuts(count, period_s, for_s)}
         cut = emulated(**keys, **timed, links=_LINKS)
-        beyond = [lost_around(cut, e.t_s, for_s) - e.link_delay_ms for e in link_failures(cut)]
         timed = {"duration_s": 6 + 2 * for_s, "failures": cuts(2, for_s + 3.5, for_s, silent=True)}
         silent = emulated(**keys, **timed, links=_LINKS)
-        cells = _cell(cut, for_s), f"{median(beyond):.0f}", _cell(silent, for_s)
+        cells = _cell(cut, for_s), _beyond(cut, for_s), _cell(silent, for_s)
         yield name, _handover(keys), *cells
+    yield from equal_cost()
+
+
+def equal_cost() -> Iterator[tuple[str, ...]]:
+    """By hop count, Paris's satellite has two next hops towards Luanda. The one in use is cut."""
+
+    def script(net: Any) -> None:
+        for cut_s in range(2, 17, 3):
+            net.wait_until(cut_s - 0.5)
+            link = net.trace("Paris", "Luanda")[1][:2]
+            for t_s, change in ((cut_s, net.fail), (cut_s + 1, net.restore)):
+                net.wait_until(t_s)
+                change(*link)
+
+    keys = {**_BASE, "traffic": [{"from": "Paris", "to": "Luanda"}], "links": _LINKS}
+    for scheme in ("sr", "frrouting"):
+        routing = {"scheme": scheme, "frrouting": {"costs": "hops"}}
+        cut = emulated(script=script, **keys, routing=routing)
+        yield f"`{scheme}`, beside an equal-cost path", "", _cell(cut, 0.9), _beyond(cut, 0.9), ""
+
+
+def _beyond(result: Result, for_s: float) -> str:
+    lost = (lost_around(result, e.t_s, for_s) - e.link_delay_ms for e in link_failures(result))
+    return f"{median(lost):,.0f}"
 
 
 def _cell(result: Result, for_s: float, times_s: list[float] | None = None) -> str:

@@ -8,6 +8,7 @@ import pytest
 
 from tests.support.scenarios import flow, outside_data
 from tests.switches.support import (
+    SMALL,
     assert_losses_only_around,
     eventually,
     is_on_bypass,
@@ -117,7 +118,9 @@ def test_a_restarted_controller_loses_nothing_and_ends_as_a_fresh_one(runtime):
         eventually(lambda: rules_on(net) == fresh)
         return net.control.log()
 
-    result = run(script, runtime=runtime, duration_s=100, traffic=[flow("udp", rate_pps=500)])
+    result = run(
+        script, runtime=runtime, duration_s=100, traffic=[flow("udp", rate_pps=500)], **SMALL
+    )
     assert result.script_value.count(f"loading app {runtime.replace('-', '_')}.controller") == 2
     assert result.traffic[0].sent > 500
     assert result.traffic[0].lost == 0
