@@ -90,7 +90,7 @@ def _recovery(net: Any) -> tuple[int, float]:
 
 
 def largest() -> Rows:
-    """The most satellites that 20,000 descriptors and 24 GB allow."""
+    """About the most satellites that 20,000 descriptors and 24 GB allow."""
     free_mb = available_mb()
     shell = {"planes": 60, "per_plane": 70}
     result = emulated(
