@@ -36,25 +36,24 @@ class Study:
         self.outages = outages(self.plan)
         if isinstance(self._settings, XySettings):
             torus_of(self.plan)
-        hardware_of(self.plan.sky, scheme_settings(scenario, "sr"))
+        self._sr = scheme_settings(scenario, "sr")
+        self._hardware = hardware_of(self.plan.sky, self._sr)
 
     @cached_property
     def partition(self) -> Partition:
         """The domains that `sr` starts with."""
-        settings = scheme_settings(self.plan.sky.scenario, "sr")
-        view = atlas_for(self.plan, settings).view(0)
-        return DomainFormer(self.plan.sky, settings).form(view, 0)
+        view = atlas_for(self.plan, self._sr).view(0)
+        return DomainFormer(self.plan.sky, self._sr).form(view, 0)
 
     def shortfall(self) -> str | None:
         """What the relays lack, if some satellites have none."""
         sky, partition = self.plan.sky, self.partition
-        settings = scheme_settings(sky.scenario, "sr")
-        if not (partition.unassigned and settings.domain_count(len(sky.satellites))):
+        if not (partition.unassigned and self._sr.domain_count(len(sky.satellites))):
             return None
         rest = f"so {len(partition.unassigned)} of them are run from the ground"
         if (room := sum(domain.capacity for domain in partition.domains)) >= len(sky.satellites):
             return f"some satellites have no links to a relay with room, {rest}"
-        hardware = hardware_of(sky, settings)
+        hardware = self._hardware
         memory = sum(hardware.memory[domain.forwarding] for domain in partition.domains)
         cpu = sum(hardware.cpu[domain.computing] for domain in partition.domains)
         lacks = {"memory": len(sky.satellites) - memory, "cpu": len(sky.satellites) - cpu}

@@ -13,7 +13,7 @@ from flows.paths.bulk import Network
 from flows.view import View
 from topologies.constellation import Constellation
 from topologies.orbits.earth import Floats, Ints
-from topologies.wiring import Link
+from topologies.wiring import Link, link_between
 
 # A satellite leaves its domain only for one that is nearer by this factor.
 _LOYALTY = 0.5
@@ -135,7 +135,7 @@ def isolated(view: View, failed: Collection[Link]) -> set[int]:
     return {
         node
         for node in suspects
-        if all((min(node, n), max(node, n)) in failed for n in view.graph[node] if n in view.graph)
+        if all(link_between(node, n) in failed for n in view.graph[node] if n in view.graph)
     }
 
 

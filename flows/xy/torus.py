@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import cache
 from itertools import chain, repeat
 
-from topologies.wiring import AFT, EAST, FORE, WEST, Link
+from topologies.wiring import AFT, EAST, FORE, WEST, Link, link_between
 
 #: Directions are named by their ports.
 DIRECTIONS = (EAST, WEST, FORE, AFT)
@@ -55,7 +55,7 @@ class Torus:
     def links(self, node: int, moves: Iterator[int]) -> Iterator[Link]:
         for direction in moves:
             before, node = node, self.neighbours[node][direction]
-            yield (before, node) if before < node else (node, before)
+            yield link_between(before, node)
 
     def _find_shortest(self, planes: int, slots: int) -> tuple[int, int]:
         """The paper tries one way east and one west. With few planes, more laps can be shorter."""

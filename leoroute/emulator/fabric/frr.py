@@ -15,7 +15,6 @@ from leoroute.emulator.system import linux
 from leoroute.emulator.system.requirements import FRR_FOLDER
 from topologies.addresses import HOST_PORT, station_ip
 from topologies.contacts.plan import ContactPlan
-from topologies.errors import LeorouteError
 
 _FIRST_ROUTER_ID = IPv4Address("10.128.0.1")
 # With one address everywhere the links need no ARP, which would cost a round trip after each cut.
@@ -47,6 +46,7 @@ class RouterFabric(Fabric):
     def __init__(self, plan: ContactPlan, folder: Path) -> None:
         super().__init__(plan, folder, sharing=1)
         self._bfd_ms = plan.sky.scenario.links.bfd_interval_ms
+        self._by_delay = scheme_settings(plan.sky.scenario).costs == "delay"
         self._daemons: list[subprocess.Popen[bytes]] = []
         self._unconverged = list(range(len(self.names)))
 
@@ -109,12 +109,7 @@ class RouterFabric(Fabric):
         return True
 
     def check(self) -> None:
-        for daemon in self._daemons:
-            if daemon.poll() is not None:
-                log = (self.folder / "frr.log").read_text(errors="replace").strip()
-                raise LeorouteError(
-                    f"FRRouting ended with status {daemon.returncode}: {log[-400:]}"
-                )
+        linux.require_running("FRRouting", self._daemons, self.folder / "frr.log")
 
     def rules(self, node: int) -> dict[str, list[str]]:
         with self.shard_of(node).namespace.entered():
@@ -123,11 +118,10 @@ class RouterFabric(Fabric):
     def _ospf(self, node: int) -> Iterator[str]:
         """Timers are as short as FRRouting allows: it reacts to the first event without delay."""
         sky = self.plan.sky
-        by_delay = scheme_settings(sky.scenario).costs == "delay"
         for port in self.plan.ports[node]:
             wire, start_s, _ = self.plan.contacts_of(node, port)[0]
             cost = round(sky.wire_delays_s([wire], max(start_s, 0))[0] / _COST_UNIT_S)
-            cost = (cost if by_delay else 1) + _STATION_COST * (node in sky.stations)
+            cost = (cost if self._by_delay else 1) + _STATION_COST * (node in sky.stations)
             yield f"interface {self.interface(node, port)}"
             yield from (" ip ospf area 0", " ip ospf network point-to-point")
             yield f" ip ospf cost {min(max(cost, 1), _MOST_COST)}"

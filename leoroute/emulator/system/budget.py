@@ -8,7 +8,7 @@ from pathlib import Path
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import LeorouteError
 
-# Measured; docs/performance.md has the method.
+# Measured, except that FRRouting's is an estimate; docs/performance.md has the method.
 _BASE_MB, _OVS_PROCESS_MB, _SWITCH_MB, _FRR_NODE_MB, _STATION_MB = 300, 14, 1.4, 14, 3
 # A process for each bridge is fastest. Large shells share, up to four to one.
 _MOST_SEPARATE, _MOST_SHARED = 100, 4

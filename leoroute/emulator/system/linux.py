@@ -109,3 +109,10 @@ def call(command: Sequence[str], text: str = "", env: Mapping[str, str] | None =
 
 def ip(commands: Sequence[str]) -> None:
     call(["ip", "-batch", "-"], "\n".join(commands) + "\n")
+
+
+def require_running(name: str, daemons: list[subprocess.Popen[bytes]], log: Path) -> None:
+    for daemon in daemons:
+        if daemon.poll() is not None:
+            said = log.read_text(errors="replace").strip()
+            raise LeorouteError(f"{name} ended with status {daemon.returncode}: {said[-400:]}")

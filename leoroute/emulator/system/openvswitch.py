@@ -6,8 +6,7 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from leoroute.emulator.system.linux import call, favour, hurry
-from topologies.errors import LeorouteError
+from leoroute.emulator.system.linux import call, favour, hurry, require_running
 
 
 class OpenVswitch:
@@ -53,12 +52,7 @@ class OpenVswitch:
         return call(["ovs-vsctl", "--timeout=60", *arguments], env=os.environ | self.variables)
 
     def check(self) -> None:
-        for daemon in self._daemons:
-            if daemon.poll() is not None:
-                log = (self.folder / "daemons.log").read_text(errors="replace").strip()
-                raise LeorouteError(
-                    f"Open vSwitch ended with status {daemon.returncode}: {log[-400:]}"
-                )
+        require_running("Open vSwitch", self._daemons, self.folder / "daemons.log")
 
     def stop(self) -> None:
         while self._daemons:
