@@ -21,8 +21,9 @@ from topologies.contacts.plan import ContactPlan
 
 LOG = logging.getLogger("leoroute")
 
-# How long after the last switch has come to go on without the missing ones.
-_PATIENCE_S = 5.0
+# How long after the last switch has come to go on without the missing ones. Open vSwitch leaves up
+# to 8 s between its tries, and domains formed without a switch differ from those formed with it.
+_PATIENCE_S = 12.0
 # Ryu's threads are cooperative: its sockets are served only when this one yields.
 _SLICE_S = 0.002
 _COUNT_EVERY_S = 0.05

@@ -5,6 +5,7 @@ import socket
 import subprocess
 import threading
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -33,6 +34,9 @@ class ControllerProcess:
         self.notes: list[tuple[float, Note]] = []
         self.most_rules = 0
         self.complaints: list[str] = []
+        #: Called again and again while a controller waits for its switches.
+        self.call_switches: Callable[[], None] = lambda: None
+        self._call_every_s = max(0.2, len(plan.sky.names) / 1000)
         self._runtime = runtime
         self._log = folder / "controller.log"
         self._log.touch()
@@ -96,10 +100,15 @@ class ControllerProcess:
             if self._line:
                 bench.send(self._line, self._conditions)
 
+    def _gather(self, process: object) -> None:
+        while not self.ready.wait(self._call_every_s) and process is self._process:
+            self.call_switches()
+
     def _serve(self) -> None:
         while True:
             self._line, _ = self._listener.accept()
             self.tell()
+            threading.Thread(target=self._gather, args=(self._process,), daemon=True).start()
             for message in bench.receive(self._line):
                 match message:
                     case bench.Ready():

@@ -79,6 +79,7 @@ class ConstellationNet(Mininet):  # type: ignore[misc]
         # A switch that is refused at its first try backs off for up to 8 s, whatever it is told.
         self._await(lambda: is_listening(os.getpid(), DEFAULT_PORT))
         self.fabric.start()
+        self.control.call_switches = self.fabric.wake
         self._await(self.control.ready.is_set)
         self.fabric.hurry()
         if not self.plan.sky.scenario.links.bfd_interval_ms:

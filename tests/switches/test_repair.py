@@ -122,6 +122,7 @@ def test_a_restarted_controller_loses_nothing_and_ends_as_a_fresh_one(runtime):
         script, runtime=runtime, duration_s=100, traffic=[flow("udp", rate_pps=500)], **SMALL
     )
     assert result.script_value.count(f"loading app {runtime.replace('-', '_')}.controller") == 2
+    assert "have not come" not in result.script_value
     assert result.traffic[0].sent > 500
     assert result.traffic[0].lost == 0
 

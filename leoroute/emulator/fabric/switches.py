@@ -49,6 +49,10 @@ class SwitchFabric(Fabric):
         for instance in self._instances:
             instance.hurry(bool(self.plan.sky.scenario.links.bfd_interval_ms))
 
+    def wake(self) -> None:
+        for instance in self._instances:
+            instance.wake()
+
     def check(self) -> None:
         for instance in self._instances:
             instance.check()

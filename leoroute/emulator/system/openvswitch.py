@@ -5,6 +5,7 @@ import subprocess
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from socket import AF_UNIX, socket
 
 from leoroute.emulator.system.linux import call, favour, hurry, require_running
 
@@ -20,10 +21,10 @@ class OpenVswitch:
     def start_database(self, configuration: Sequence[str] = ()) -> None:
         """`configuration` is for ovs-vsctl."""
         self.folder.mkdir(exist_ok=True)
-        database, socket = self.folder / "conf.db", self.folder / "db.sock"
+        database, address = self.folder / "conf.db", self.folder / "db.sock"
         call(["ovsdb-tool", "create", str(database)])
-        self._spawn("ovsdb-server", str(database), f"--remote=punix:{socket}")
-        self._await(socket)
+        self._spawn("ovsdb-server", str(database), f"--remote=punix:{address}")
+        self._await(address)
         # The userspace datapath forwards on the main thread; more threads would only use memory.
         threads = ["other_config:n-handler-threads=1", "other_config:n-revalidator-threads=1"]
         # Hundreds of daemons that do their housekeeping twice a second would keep a core busy.
@@ -33,8 +34,8 @@ class OpenVswitch:
 
     def start_switching(self) -> None:
         """Starts in the thread's network namespace."""
-        socket = self.folder / "db.sock"
-        self._spawn("ovs-vswitchd", f"unix:{socket}", "--disable-system", "--disable-system-route")
+        address = self.folder / "db.sock"
+        self._spawn("ovs-vswitchd", f"unix:{address}", "--disable-system", "--disable-system-route")
 
     def hurry(self, with_bfd: bool) -> None:
         """The main thread forwards, and the monitor sends BFD. The others can wait.
@@ -47,6 +48,13 @@ class OpenVswitch:
                 favour(number)
             elif name.startswith(("ovs-vswitchd", "monitor")):
                 hurry(number, rank=1)
+
+    def wake(self) -> None:
+        """The daemon sets no timer for its next try at a controller, and idles for 5 s a time."""
+        control = self.folder / f"ovs-vswitchd.{self._daemons[-1].pid}.ctl"
+        with socket(AF_UNIX) as caller:
+            caller.setblocking(False)
+            caller.connect_ex(str(control))
 
     def vsctl(self, *arguments: str) -> str:
         return call(["ovs-vsctl", "--timeout=60", *arguments], env=os.environ | self.variables)
@@ -73,8 +81,8 @@ class OpenVswitch:
             )
         self._daemons.append(daemon)
 
-    def _await(self, socket: Path) -> None:
+    def _await(self, address: Path) -> None:
         # The socket's file appears a moment before it listens; the control socket comes after.
-        while not (socket.exists() and any(self.folder.glob("ovsdb-server.*.ctl"))):
+        while not (address.exists() and any(self.folder.glob("ovsdb-server.*.ctl"))):
             self.check()
             time.sleep(0.003)
