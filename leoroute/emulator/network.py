@@ -15,7 +15,7 @@ from controller.schemes import FRROUTING
 from leoroute.emulator.control import ControllerNode, ControllerProcess
 from leoroute.emulator.fabric.frr import RouterFabric
 from leoroute.emulator.fabric.switches import SwitchFabric
-from leoroute.emulator.links import LinkEngine
+from leoroute.emulator.links.engine import LinkEngine
 from leoroute.emulator.nodes import OrbitLink, OrbitSwitch
 from leoroute.emulator.pacing import PacedDirector
 from leoroute.emulator.system.linux import NetworkNamespace, is_listening

@@ -178,6 +178,8 @@ def _emulation(net: ConstellationNet, runtime: str) -> Emulation:
         runtime=runtime,
         frames=totals.frames,
         queue_drops=totals.queue_drops,
+        switch_drops=totals.switch_drops,
+        false_alarms=totals.false_alarms,
         mean_late_ms=round(totals.mean_late_s * 1e3, 3),
         p99_late_ms=round(totals.p99_late_s * 1e3, 3),
         max_late_ms=round(totals.max_late_s * 1e3, 3),
@@ -192,6 +194,16 @@ def _overload(emulation: Emulation) -> Iterator[str]:
             f"{OVERLOADED}: links delivered {emulation.mean_late_ms:.1f} ms late on average, and "
             f"1 % of frames over {emulation.p99_late_ms:.0f} ms late, so delays are too high; "
             "send less traffic, or use `leoroute simulate`"
+        )
+    if emulation.switch_drops:
+        yield (
+            f"{OVERLOADED}: switches had no time for {emulation.switch_drops:,} frames, so loss "
+            "and throughput are the machine's and not the network's; send less traffic"
+        )
+    if emulation.false_alarms:
+        yield (
+            f"{OVERLOADED}: BFD timed out {emulation.false_alarms:,} times on links that worked; "
+            "send less traffic, or raise bfd_interval_ms"
         )
     if emulation.max_clock_lag_ms > _MOST_LAG_MS:
         yield (

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from controller.openflow.frames import decode
 from flows.switch.model import Crossing
-from leoroute.emulator.links import TRACER_MARK, Sighting
+from leoroute.emulator.links.carrier import TRACER_MARK, Sighting
 from leoroute.stage.traces import Trace
 from topologies.addresses import station_ip
 

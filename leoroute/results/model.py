@@ -92,6 +92,8 @@ class Emulation(_Record):
     runtime: str
     frames: int
     queue_drops: int
+    switch_drops: int
+    false_alarms: int
     mean_late_ms: float
     p99_late_ms: float
     max_late_ms: float

@@ -65,15 +65,10 @@ def silent() -> Rows:
     result = emulated(duration_s=42, traffic=[{**ROUTE, "rate_pps": 250}], failures=failures)
     gaps = (silence_ms(result, event.t_s) for event in link_failures(result))
     yield "Silent failure: outage beyond the change in delay (8)", "150 ms", spread(gaps, " ms")
-    links, traffic = {"bfd_interval_ms": 40}, [{"kind": "iperf", **ROUTE}]
-    result = emulated(duration_s=300, links=links, traffic=traffic)
-    planned = sum(event.kind == "handover" and not event.up for event in result.events)
-    alarms = result._log.count(" is down") - 2 * planned
-    yield (
-        "False BFD alarms in 5 minutes of iperf",
-        "0",
-        f"{alarms}, at {result.traffic[0].mbps:.0f} Mbit/s",
-    )
+    links = {"bfd_interval_ms": result.scenario.links.bfd_interval_ms}
+    result = emulated(duration_s=300, links=links, traffic=[{"kind": "iperf", **ROUTE}])
+    alarms = f"{result.emulation.false_alarms}, at {result.traffic[0].mbps:.0f} Mbit/s"
+    yield "False BFD alarms in 5 minutes of unlimited iperf", "0", alarms
 
 
 def handovers() -> Rows:

@@ -1,11 +1,14 @@
 """What an emulated link does to packets. Bounds are physical ones: no test here times the host."""
 
+import os
+import signal
+
 import numpy as np
 import pytest
 
 from flows.paths.bulk import Network
 from tests.support.scenarios import flow, plan_of
-from tests.switches.support import SMALL, assert_losses_only_around, lost_times, run
+from tests.switches.support import SMALL, assert_losses_only_around, lost_times, route, run
 
 pytestmark = pytest.mark.switches
 
@@ -41,6 +44,7 @@ def test_rate_and_queue_limit_a_flood():
     frame_ms = 8 * (1200 + 42 + 8) / 2000
     assert traffic.received == pytest.approx(3000 / frame_ms + 21, rel=0.05)
     assert result.emulation.queue_drops == traffic.lost
+    assert result.emulation.switch_drops == 0
     assert traffic.delay_ms.p50 > traffic.model_delay_ms + 20 * frame_ms
 
 
@@ -66,3 +70,20 @@ def test_bfd_finds_a_silent_failure_on_the_switch_with_no_controller():
     assert 20 <= result.traffic[0].lost < 100
     assert result.paths[-1].delivered
     assert result.paths[-1].detours
+
+
+def test_a_stalled_switch_is_reported_with_the_frames_and_alarms_that_it_cost():
+    def script(net):
+        shard = net.fabric.shard_of(net.number_of(route(net)[3]))
+        daemon = int((shard.folder / "ovs-vswitchd.pid").read_text())
+        os.kill(daemon, signal.SIGSTOP)
+        net.wait_until(net.now() + 1.5)
+        os.kill(daemon, signal.SIGCONT)
+
+    # In the time that BFD takes, more frames come than a switch has room for.
+    keys = {"links": {"bfd_interval_ms": 300}, **SMALL}
+    result = run(script, traffic=[flow("udp", size_bytes=1200, rate_pps=500)], **keys)
+    assert 0 < result.emulation.switch_drops <= result.traffic[0].lost
+    assert result.emulation.false_alarms >= 4
+    assert any("had no time for" in text for text in result.warnings)
+    assert any("on links that worked" in text for text in result.warnings)

@@ -24,7 +24,7 @@ FILE_KEYS = (
     ("ground", "file"),
 )
 
-_BFD_INTERVAL_MS = 40
+_BFD_INTERVAL_MS = 45
 _PRESETS = resources.files(__package__) / "presets"
 _WALKER_KEYS = tuple(key for key in Shell.model_fields if key not in ("elements", "shell"))
 # Two ways to say one thing: a key from either side displaces the other side's inherited keys.

@@ -36,7 +36,7 @@ _NOTES: dict[str, dict[str, tuple[str, str]]] = {
         "rate_mbps": ("", ""),
         "queue_packets": ("", ""),
         "processing_ms": ("", "added at every hop"),
-        "bfd_interval_ms": ("40", "finds silent failures; 0 turns it off"),
+        "bfd_interval_ms": ("45", "finds silent failures; 0 turns it off"),
     },
     "ground": {
         "file": ('"cities.csv"', "more stations, as name,lat,lon"),

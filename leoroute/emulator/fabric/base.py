@@ -6,7 +6,7 @@ from pathlib import Path
 
 from controller.schemes import scheme_settings
 from controller.schemes.xy import XySettings
-from leoroute.emulator.links import Port
+from leoroute.emulator.links.carrier import Port
 from leoroute.emulator.system import linux
 from leoroute.emulator.system.tap import Tap, netlink_socket
 from topologies.addresses import LINK_MTU
@@ -49,7 +49,7 @@ class Fabric(ABC):
                 netlink = netlink_socket()
                 for node in shard.nodes:
                     for port in self.plan.ports[node]:
-                        taps[node, port] = Tap(self.interface(node, port), netlink)
+                        taps[node, port] = Tap(self.interface(node, port), shard.namespace, netlink)
                         taps[node, port].set_carrier(False)
         return taps
 

@@ -47,7 +47,7 @@ class SwitchFabric(Fabric):
 
     def hurry(self) -> None:
         for instance in self._instances:
-            instance.hurry(bool(self.plan.sky.scenario.links.bfd_interval_ms))
+            instance.hurry((self.plan.sky.scenario.links.bfd_interval_ms or 0) / 1e3)
 
     def wake(self) -> None:
         for instance in self._instances:
@@ -86,7 +86,8 @@ class SwitchFabric(Fabric):
         name = self.names[node]
         yield from ("--", f"--id=@{name}", "create", "Controller", "max_backoff=1000")
         # A controller that computes for a while is not dead, and a dead one closes its sockets.
-        yield from (f'target="tcp:{CONTROLLER_IP}:{DEFAULT_PORT}"', "inactivity_probe=0")
+        # An hour and not 0, with which a probe that is already out would time out at once.
+        yield from (f'target="tcp:{CONTROLLER_IP}:{DEFAULT_PORT}"', "inactivity_probe=3600000")
         yield from ("--", "add-br", name, "--", "set", "Bridge", name, f"controller=@{name}")
         yield from ("datapath_type=netdev", "fail_mode=secure", "other_config:disable-in-band=true")
         yield f"other_config:datapath-id={datapath_id(node):016x}"

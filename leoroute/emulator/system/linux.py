@@ -6,6 +6,7 @@ import resource
 import subprocess
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 
 from topologies.errors import LeorouteError
@@ -68,6 +69,16 @@ class NetworkNamespace:
             _checked(_libc.setns(self.fd, NEW_NET))
             yield
 
+    def unread_bytes(self, interface: int) -> int:
+        """In the packet sockets of the interface with this index."""
+        rows = map(bytes.split, os.pread(self._packet_sockets, 4096, 0).splitlines()[1:])
+        return max((int(row[6]) for row in rows if row[4] == b"%d" % interface), default=0)
+
+    @cached_property
+    def _packet_sockets(self) -> int:
+        with self.entered():
+            return os.open("/proc/thread-self/net/packet", os.O_RDONLY)
+
 
 def disable_ipv6() -> None:
     for scope in ("all", "default"):
@@ -87,6 +98,11 @@ def favour(thread: int) -> None:
     """Gives a thread a larger share, yet leaves the others their turns."""
     with suppress(PermissionError):
         os.setpriority(os.PRIO_PROCESS, thread, -5)
+
+
+def let_wake_late(thread: int, by_s: float) -> None:
+    with suppress(OSError):  # as in most containers
+        Path(f"/proc/{thread}/timerslack_ns").write_text(str(round(by_s * 1e9)))
 
 
 def is_listening(pid: int, port: int) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from socket import AF_UNIX, socket
 
-from leoroute.emulator.system.linux import call, favour, hurry, require_running
+from leoroute.emulator.system.linux import call, favour, hurry, let_wake_late, require_running
 
 
 class OpenVswitch:
@@ -37,16 +37,18 @@ class OpenVswitch:
         address = self.folder / "db.sock"
         self._spawn("ovs-vswitchd", f"unix:{address}", "--disable-system", "--disable-system-route")
 
-    def hurry(self, with_bfd: bool) -> None:
-        """The main thread forwards, and the monitor sends BFD. The others can wait.
+    def hurry(self, bfd_interval_s: float) -> None:
+        """The main thread forwards, and the monitor sends BFD.
 
         Among real-time threads, a busy switch would keep an idle one from its BFD for too long.
         """
         for thread in Path(f"/proc/{self._daemons[-1].pid}/task").iterdir():
             name, number = (thread / "comm").read_text(), int(thread.name)
-            if name.startswith("ovs-vswitchd") and with_bfd:
+            if bfd_interval_s:
                 favour(number)
-            elif name.startswith(("ovs-vswitchd", "monitor")):
+                if name.startswith("monitor"):  # so that it greets several neighbours at a waking
+                    let_wake_late(number, bfd_interval_s / 8)
+            elif name.startswith("ovs-vswitchd"):
                 hurry(number, rank=1)
 
     def wake(self) -> None:

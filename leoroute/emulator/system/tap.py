@@ -5,11 +5,16 @@ import os
 import socket
 import struct
 
+from leoroute.emulator.system.linux import NetworkNamespace
+
 DEVICE = "/dev/net/tun"
 _TUNSETIFF, _TUNSETPERSIST, _TUNSETCARRIER = 0x400454CA, 0x400454CB, 0x400454E2
 _IFF_TAP, _IFF_NO_PI = 0x0002, 0x1000
 _RTM_SETLINK, _NLM_F_REQUEST, _IFLA_OPERSTATE = 19, 1, 16
 _DORMANT, _UP = 5, 6
+# A socket holds 212,992 bytes by default, and a full frame counts as 2,304. The rest is for BFD.
+_BUFFER_BYTES, _FRAME_BYTES = 190_000, 2304
+ROOM_WHEN_EMPTY = _BUFFER_BYTES // _FRAME_BYTES
 
 
 def netlink_socket() -> socket.socket:
@@ -17,8 +22,9 @@ def netlink_socket() -> socket.socket:
 
 
 class Tap:
-    def __init__(self, name: str, netlink: socket.socket) -> None:
-        """Made in the thread's namespace, which must also be that of `netlink`."""
+    def __init__(self, name: str, namespace: NetworkNamespace, netlink: socket.socket) -> None:
+        """The thread and `netlink` have to be in the namespace."""
+        self.namespace = namespace
         self.fd = os.open(DEVICE, os.O_RDWR | os.O_NONBLOCK)
         fcntl.ioctl(
             self.fd, _TUNSETIFF, struct.pack("16sH22x", name.encode(), _IFF_TAP | _IFF_NO_PI)
@@ -27,6 +33,10 @@ class Tap:
         fcntl.ioctl(self.fd, _TUNSETPERSIST, 1)
         self._netlink = netlink
         self._index = socket.if_nametoindex(name)
+
+    def room(self) -> int:
+        """For how many more frames, in the socket by which the switch reads this port."""
+        return max(_BUFFER_BYTES - self.namespace.unread_bytes(self._index), 0) // _FRAME_BYTES
 
     def set_carrier(self, on: bool) -> None:
         fcntl.ioctl(self.fd, _TUNSETCARRIER, struct.pack("i", on))

@@ -5,15 +5,11 @@ orbit, lets a port change its peer, and loses the frames that are on a link when
 """
 
 import gc
-import mmap
 import os
 import select
 from collections import defaultdict, deque
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping
 from heapq import heappop, heappush
-from math import ceil
-from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from queue import SimpleQueue
 from threading import Thread
@@ -22,18 +18,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from leoroute.emulator.links import bfd
 from leoroute.emulator.system import linux, pcap
-from leoroute.emulator.system.tap import Tap
-from topologies.errors import LeorouteError
+from leoroute.emulator.system.tap import ROOM_WHEN_EMPTY, Tap
 from topologies.failures import Health
-from topologies.orbits.earth import Floats, Ints
 from topologies.scenario.model import Links
 from topologies.wiring import Link, Wire, link_between
 
 #: A frame that ends with this is reported at every link that it crosses.
 TRACER_MARK = b"\x8dleoroute:tracer"
-_BFD_DESTINATION = bytes.fromhex("002320000001")
 _BURST = 32
+_IDLE_AFTER_S = 1.0
 # A processor wakes late from a long sleep, and on time from a short one.
 _WAKE_EARLY_S = 0.0003
 _LARGEST_FRAME = 9216
@@ -54,75 +49,20 @@ class Sighting(NamedTuple):
 class Totals(NamedTuple):
     frames: int
     queue_drops: int
+    switch_drops: int
+    false_alarms: int
     mean_late_s: float
     p99_late_s: float
     max_late_s: float
 
 
-class _Rate(NamedTuple):
+class Rate(NamedTuple):
     link: Link
     mbps: float
 
 
-class _Count(NamedTuple):
+class Count(NamedTuple):
     reset: bool
-
-
-class LinkEngine:
-    """The handle on the process. Make it before any thread, because it forks."""
-
-    def __init__(
-        self,
-        taps: Mapping[Port, Tap],
-        links: Links,
-        captures: Mapping[Link, int],
-        on_sighting: Callable[[Sighting], None],
-    ) -> None:
-        ports = np.array(list(taps), dtype=np.intp).reshape(-1, 2)
-        self._index = np.zeros(ports.max(axis=0, initial=0) + 1, dtype=np.intp)
-        self._index[tuple(ports.T)] = range(len(ports))
-        # Shared memory: thousands of delays change ten times a second, and no frame should wait.
-        shared = mmap.mmap(-1, 8 * max(len(taps), 1))
-        self._delays_s = np.frombuffer(shared, dtype=np.float64)
-        self._line, far_end = Pipe()
-        if not os.fork():
-            try:
-                os.setsid()
-                self._line.close()
-                _Carrier(taps, links, captures, memoryview(shared).cast("d"), far_end).run()
-            finally:
-                os._exit(1)
-        far_end.close()
-        for tap in taps.values():
-            os.close(tap.fd)
-        self._totals: SimpleQueue[Totals | None] = SimpleQueue()
-        Thread(target=self._listen, args=(on_sighting,), daemon=True).start()
-
-    def set_delays(self, wires: Ints, delays_s: Floats) -> None:
-        for node, port in (wires.T[:2], wires.T[2:]):
-            self._delays_s[self._index[node, port]] = delays_s
-
-    def set_health(self, changes: Sequence[tuple[Wire, Health]]) -> None:
-        self._line.send(list(changes))
-
-    def set_rate(self, link: Link, mbps: float) -> None:
-        self._line.send(_Rate(link, mbps))
-
-    def totals(self, reset: bool = False) -> Totals:
-        with suppress(OSError):
-            self._line.send(_Count(reset))
-        if (totals := self._totals.get()) is None:
-            raise LeorouteError("the process that carries the links has died")
-        return totals
-
-    def _listen(self, on_sighting: Callable[[Sighting], None]) -> None:
-        with suppress(EOFError, OSError):
-            while True:
-                if isinstance(message := self._line.recv(), Sighting):
-                    on_sighting(message)
-                else:
-                    self._totals.put(message)
-        self._totals.put(None)
 
 
 class _End:
@@ -137,9 +77,15 @@ class _End:
         self.departures: deque[float] = deque()
         self.last_due = self.byte_s = 0.0
         self.capture: int | None = None
+        #: How many more frames the switch is known to have room for at this port.
+        self.room = ROOM_WHEN_EMPTY
+        #: When in each tick BFD frames land here, from 0 to 1.
+        self.bfd_turn = 0.0
+        #: What this port last said, since the link last changed.
+        self.is_bfd_up = False
 
 
-class _Carrier:
+class Carrier:
     def __init__(
         self,
         taps: Mapping[Port, Tap],
@@ -151,9 +97,11 @@ class _Carrier:
         self._ends = {port: _End(n, port[0], tap) for n, (port, tap) in enumerate(taps.items())}
         self._rates_mbps: dict[Link, float] = defaultdict(lambda: links.rate_mbps)
         self._captures = captures
-        # Waking a switch for each BFD frame would take two cores for 66 satellites. So they pass
-        # the queue, as control traffic does, and land together, twice in each interval.
         self._bfd_tick_s = (links.bfd_interval_ms or 0) / 2000
+        namespaces = dict.fromkeys(tap.namespace for tap in taps.values())
+        turns = {namespace: n / len(namespaces) for n, namespace in enumerate(namespaces)}
+        for end in self._ends.values():
+            end.bfd_turn = turns[end.tap.namespace]
         self._queue_packets = links.queue_packets
         self._delays_s = delays_s
         self._line = line
@@ -163,7 +111,8 @@ class _Carrier:
         self._reset_counts()
 
     def _reset_counts(self) -> None:
-        self._queue_drops, self._late_s, self._max_late_s = 0, 0.0, 0.0
+        self._queue_drops = self._switch_drops = self._false_alarms = 0
+        self._late_s = self._max_late_s = 0.0
         self._lateness = [0] * (_STEPS_PER_S + 1)
 
     def run(self) -> None:
@@ -209,9 +158,8 @@ class _Carrier:
                 continue
             now = monotonic()
             self._accepted += 1
-            if self._bfd_tick_s and frame.startswith(_BFD_DESTINATION):
-                due = ceil((now + self._delays_s[end.index]) / self._bfd_tick_s) * self._bfd_tick_s
-                heappush(self._flying, (due, self._accepted, end, end.cuts, frame))
+            if self._bfd_tick_s and frame.startswith(bfd.DESTINATION):
+                self._accept_bfd(end, end.peer, frame, now)
                 continue
             while departures and departures[0] <= now:
                 departures.popleft()
@@ -225,19 +173,36 @@ class _Carrier:
             end.last_due = due = max(departure + self._delays_s[end.index], end.last_due)
             heappush(self._flying, (due, self._accepted, end, end.cuts, frame))
 
+    def _accept_bfd(self, end: _End, peer: _End, frame: bytes, now: float) -> None:
+        """It passes the queue, as control traffic does."""
+        was_up, end.is_bfd_up = end.is_bfd_up, bfd.says_up(frame)
+        self._false_alarms += was_up and not end.is_bfd_up and bfd.says_timed_out(frame)
+        due = now + self._delays_s[end.index]
+        # Waking a switch for each frame would take two cores for 66 satellites. So on idle links
+        # they land together, twice in each interval, and each process has its own turn.
+        if max(end.last_due, peer.last_due) < now - _IDLE_AFTER_S:
+            due += (peer.bfd_turn * self._bfd_tick_s - due) % self._bfd_tick_s
+        heappush(self._flying, (due, self._accepted, end, end.cuts, frame))
+
     def _deliver(self) -> None:
         flying, now = self._flying, monotonic()
         while flying and flying[0][0] <= now:
             due, _, end, cuts, frame = heappop(flying)
             if cuts != end.cuts or (peer := end.peer) is None:
                 continue
+            # A switch that falls behind would lose frames uncounted, and BFD's with the rest.
+            if not (is_bfd := frame.startswith(bfd.DESTINATION)):
+                if not (room := peer.room or peer.tap.room()):
+                    self._switch_drops += 1
+                    continue
+                peer.room = room - 1
             try:
                 os.write(peer.fd, frame)
             except OSError:  # someone has set the interface down
                 continue
             if end.capture:
                 pcap.append(end.capture, frame)
-            if frame.startswith(_BFD_DESTINATION):
+            if is_bfd:
                 continue
             self._late_s += (late_s := now - due)
             self._lateness[int(late_s * _STEPS_PER_S) if late_s < 1 else -1] += 1
@@ -246,15 +211,16 @@ class _Carrier:
             if frame.endswith(TRACER_MARK):
                 self._line.send(Sighting(end.node, peer.node, frame, now))
 
-    def _obey(self, order: _Count | _Rate | list[tuple[Wire, Health]]) -> None:
-        if isinstance(order, _Count):
+    def _obey(self, order: Count | Rate | list[tuple[Wire, Health]]) -> None:
+        if isinstance(order, Count):
             frames = np.cumsum(self._lateness)
             p99_s = int(np.searchsorted(frames, 0.99 * frames[-1])) / _STEPS_PER_S
             late = self._late_s / max(int(frames[-1]), 1), p99_s, self._max_late_s
-            self._line.send(Totals(int(frames[-1]), self._queue_drops, *late))
+            counts = self._queue_drops, self._switch_drops, self._false_alarms
+            self._line.send(Totals(int(frames[-1]), *counts, *late))
             if order.reset:
                 self._reset_counts()
-        elif isinstance(order, _Rate):
+        elif isinstance(order, Rate):
             self._rates_mbps[order.link] = order.mbps
             for end in self._ends.values():
                 if end.peer and link_between(end.node, end.peer.node) == order.link:
@@ -272,7 +238,7 @@ class _Carrier:
                 end.capture = self._captures.get(wire.link)
                 end.cuts += 1
                 end.departures.clear()
-                end.last_due = 0
+                end.last_due, end.is_bfd_up = 0, False
                 if end.carrier != (health is not Health.DOWN):
                     end.carrier = not end.carrier
                     carriers.append(end)

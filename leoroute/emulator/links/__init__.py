@@ -1,0 +1,1 @@
+"""The links: one process carries every frame between the switches."""
