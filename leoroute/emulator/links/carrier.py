@@ -10,6 +10,7 @@ import select
 from collections import defaultdict, deque
 from collections.abc import Mapping
 from heapq import heappop, heappush
+from math import inf
 from multiprocessing.connection import Connection
 from queue import SimpleQueue
 from threading import Thread
@@ -20,7 +21,7 @@ import numpy as np
 
 from leoroute.emulator.links import bfd
 from leoroute.emulator.system import linux, pcap
-from leoroute.emulator.system.tap import ROOM_WHEN_EMPTY, Tap
+from leoroute.emulator.system.tap import Tap
 from topologies.failures import Health
 from topologies.scenario.model import Links
 from topologies.wiring import Link, Wire, link_between
@@ -28,6 +29,9 @@ from topologies.wiring import Link, Wire, link_between
 #: A frame that ends with this is reported at every link that it crosses.
 TRACER_MARK = b"\x8dleoroute:tracer"
 _BURST = 32
+# Full frames that a switch has yet to read at one port. Its socket holds 92 by default.
+_KEEPING_UP, _FULL = 22, 82
+_PAUSE_S, _LONGEST_PAUSE_S = 0.0008, 0.25
 _IDLE_AFTER_S = 1.0
 # A processor wakes late from a long sleep, and on time from a short one.
 _WAKE_EARLY_S = 0.0003
@@ -78,11 +82,15 @@ class _End:
         self.last_due = self.byte_s = 0.0
         self.capture: int | None = None
         #: How many more frames the switch is known to have room for at this port.
-        self.room = ROOM_WHEN_EMPTY
+        self.room = _KEEPING_UP
         #: When in each tick BFD frames land here, from 0 to 1.
         self.bfd_turn = 0.0
         #: What this port last said, since the link last changed.
         self.is_bfd_up = False
+
+
+#: When it is due, its place in the order, where it left, that end's count of cuts, and the frame.
+_Flight = tuple[float, int, _End, int, bytes]
 
 
 class Carrier:
@@ -105,7 +113,9 @@ class Carrier:
         self._queue_packets = links.queue_packets
         self._delays_s = delays_s
         self._line = line
-        self._flying: list[tuple[float, int, _End, int, bytes]] = []
+        self._flying: list[_Flight] = []
+        self._greetings: list[_Flight] = []
+        self._resume_at = 0.0
         self._carriers: SimpleQueue[tuple[Tap, bool]] = SimpleQueue()
         self._accepted = 0
         self._reset_counts()
@@ -127,17 +137,23 @@ class Carrier:
         waited = [os.dup2(poller.fileno(), 0)]
         for fd in (*by_fd, self._line.fileno()):
             poller.register(fd, select.EPOLLIN)
-        flying, poll = self._flying, poller.poll
+        flying, greetings, poll = self._flying, self._greetings, poller.poll
         while True:
             if not (ready := poll(0, 256)):
-                wait_s = max(flying[0][0] - monotonic(), 0) if flying else 1
+                due = min(
+                    max(flying[0][0], self._resume_at) if flying else inf,
+                    greetings[0][0] if greetings else inf,
+                )
+                wait_s = min(max(due - monotonic(), 0), 1)
                 select.select(waited, (), (), wait_s - _WAKE_EARLY_S * (wait_s > 3 * _WAKE_EARLY_S))
             for fd, _ in ready:
                 if end := by_fd.get(fd):
                     self._accept(end)
                 else:
                     self._obey(self._line.recv())
-            if flying:
+            if greetings:
+                self._deliver_bfd()
+            if flying and monotonic() >= self._resume_at:
                 self._deliver()
 
     def _set_carriers(self) -> None:
@@ -182,34 +198,44 @@ class Carrier:
         # they land together, twice in each interval, and each process has its own turn.
         if max(end.last_due, peer.last_due) < now - _IDLE_AFTER_S:
             due += (peer.bfd_turn * self._bfd_tick_s - due) % self._bfd_tick_s
-        heappush(self._flying, (due, self._accepted, end, end.cuts, frame))
+        heappush(self._greetings, (due, self._accepted, end, end.cuts, frame))
 
     def _deliver(self) -> None:
         flying, now = self._flying, monotonic()
         while flying and flying[0][0] <= now:
-            due, _, end, cuts, frame = heappop(flying)
-            if cuts != end.cuts or (peer := end.peer) is None:
-                continue
-            # A switch that falls behind would lose frames uncounted, and BFD's with the rest.
-            if not (is_bfd := frame.startswith(bfd.DESTINATION)):
-                if not (room := peer.room or peer.tap.room()):
-                    self._switch_drops += 1
-                    continue
-                peer.room = room - 1
-            try:
-                os.write(peer.fd, frame)
-            except OSError:  # someone has set the interface down
-                continue
-            if end.capture:
-                pcap.append(end.capture, frame)
-            if is_bfd:
-                continue
-            self._late_s += (late_s := now - due)
-            self._lateness[int(late_s * _STEPS_PER_S) if late_s < 1 else -1] += 1
-            if late_s > self._max_late_s:
-                self._max_late_s = late_s
-            if frame.endswith(TRACER_MARK):
-                self._line.send(Sighting(end.node, peer.node, frame, now))
+            due, _, end, cuts, frame = flying[0]
+            peer, late_s = end.peer if cuts == end.cuts else None, now - due
+            if peer and not peer.room and self._must_wait_for(peer, late_s):
+                self._resume_at = now + _PAUSE_S
+                return
+            heappop(flying)
+            if peer and not peer.room:
+                self._switch_drops += 1
+            elif peer and _land(end, peer, frame):
+                peer.room -= 1
+                self._late_s += late_s
+                self._lateness[int(late_s * _STEPS_PER_S) if late_s < 1 else -1] += 1
+                if late_s > self._max_late_s:
+                    self._max_late_s = late_s
+                if frame.endswith(TRACER_MARK):
+                    self._line.send(Sighting(end.node, peer.node, frame, now))
+
+    def _must_wait_for(self, end: _End, late_s: float) -> bool:
+        """Finds the port's room. Past that, a switch would lose frames uncounted, and BFD's too.
+
+        Under BFD all data waits for a switch that falls behind. Otherwise TCP keeps the other
+        switches so busy that this one gets no turn for longer than BFD allows.
+        """
+        is_patient = bool(self._bfd_tick_s) and late_s < _LONGEST_PAUSE_S
+        end.room = max((_KEEPING_UP if is_patient else _FULL) - end.tap.unread_frames(), 0)
+        return is_patient and not end.room
+
+    def _deliver_bfd(self) -> None:
+        greetings, now = self._greetings, monotonic()
+        while greetings and greetings[0][0] <= now:
+            _, _, end, cuts, frame = heappop(greetings)
+            if cuts == end.cuts and end.peer:
+                _land(end, end.peer, frame)
 
     def _obey(self, order: Count | Rate | list[tuple[Wire, Health]]) -> None:
         if isinstance(order, Count):
@@ -245,3 +271,13 @@ class Carrier:
         # Switch by switch, since each rereads all its ports whenever one changes.
         for end in sorted(carriers, key=lambda end: end.index):
             self._carriers.put((end.tap, end.carrier))
+
+
+def _land(end: _End, peer: _End, frame: bytes) -> bool:
+    try:
+        os.write(peer.fd, frame)
+    except OSError:  # someone has set the interface down
+        return False
+    if end.capture:
+        pcap.append(end.capture, frame)
+    return True

@@ -12,9 +12,8 @@ _TUNSETIFF, _TUNSETPERSIST, _TUNSETCARRIER = 0x400454CA, 0x400454CB, 0x400454E2
 _IFF_TAP, _IFF_NO_PI = 0x0002, 0x1000
 _RTM_SETLINK, _NLM_F_REQUEST, _IFLA_OPERSTATE = 19, 1, 16
 _DORMANT, _UP = 5, 6
-# A socket holds 212,992 bytes by default, and a full frame counts as 2,304. The rest is for BFD.
-_BUFFER_BYTES, _FRAME_BYTES = 190_000, 2304
-ROOM_WHEN_EMPTY = _BUFFER_BYTES // _FRAME_BYTES
+# What a full frame takes of a socket's buffer.
+_FRAME_BYTES = 2304
 
 
 def netlink_socket() -> socket.socket:
@@ -34,9 +33,9 @@ class Tap:
         self._netlink = netlink
         self._index = socket.if_nametoindex(name)
 
-    def room(self) -> int:
-        """For how many more frames, in the socket by which the switch reads this port."""
-        return max(_BUFFER_BYTES - self.namespace.unread_bytes(self._index), 0) // _FRAME_BYTES
+    def unread_frames(self) -> int:
+        """In the socket by which the switch reads this port, counted as full ones."""
+        return self.namespace.unread_bytes(self._index) // _FRAME_BYTES
 
     def set_carrier(self, on: bool) -> None:
         fcntl.ioctl(self.fd, _TUNSETCARRIER, struct.pack("i", on))
