@@ -6,6 +6,7 @@ LEOROUTE_SCENARIO=iridium ryu-manager controller.app
 import os
 import socket
 import sys
+import traceback
 from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
@@ -57,8 +58,7 @@ class Leoroute(App):  # type: ignore[misc]
             else:
                 self._driver = Driver(plan)
         except LeorouteError as error:
-            print(f"leoroute: {error}", file=sys.stderr)
-            _end(2 if isinstance(error, InputError) else 1)
+            _end(error)
         scheme, switches = plan.sky.scenario.routing.scheme, len(plan.sky.names)
         LOG.info("%s is waiting for %d switches on %s port %d", scheme, switches, host, port)
 
@@ -89,12 +89,11 @@ class Leoroute(App):  # type: ignore[misc]
         try:
             self._driver.run()
         except LeorouteError as error:
-            print(f"leoroute: {error}", file=sys.stderr)
-            _end(1)
+            _end(error)
         except Exception:
             # Both runtimes would carry on with a dead app, and the switches would never know.
-            LOG.exception("the control plane failed")
-            _end(1)
+            traceback.print_exc()
+            _end(LeorouteError("the control plane failed"))
 
 
 def _plan(horizon_s: float) -> ContactPlan:
@@ -108,7 +107,7 @@ def _plan(horizon_s: float) -> ContactPlan:
     return ContactPlan(Constellation(scenario), horizon_s)
 
 
-def _end(status: int) -> NoReturn:
+def _end(error: LeorouteError) -> NoReturn:
+    print(f"leoroute: {error}", file=sys.stderr, flush=True)
     # The runtimes' threads would keep the process alive through a normal exit.
-    sys.stderr.flush()
-    os._exit(status)
+    os._exit(error.exit_status)

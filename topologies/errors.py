@@ -7,17 +7,27 @@ from difflib import get_close_matches
 class LeorouteError(Exception):
     """The machine cannot do what was asked, or the run failed."""
 
+    exit_status = 1
+
 
 class InputError(LeorouteError):
     """A scenario, a file it names or an argument is wrong."""
 
+    exit_status = 2
+
+
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    """The known word that this one could be a slip for."""
+    by_folded = {name.casefold(): name for name in known}
+    close = get_close_matches(word.casefold(), by_folded, n=1)
+    return by_folded[close[0]] if close else None
+
 
 def suggest(word: str, known: Iterable[str], most: int = 12) -> str:
     """A hint for an unknown word: the nearest known one, or the choices."""
-    by_folded = {name.casefold(): name for name in known}
-    if nearest := get_close_matches(word.casefold(), by_folded, n=1):
-        return f"did you mean {by_folded[nearest[0]]!r}?"
-    if not by_folded:
+    names = list(dict.fromkeys(known))
+    if meant := nearest(word, names):
+        return f"did you mean {meant!r}?"
+    if not names:
         return "there are none"
-    names = list(by_folded.values())
     return "choose from " + ", ".join(names[:most]) + (", ..." if len(names) > most else "")

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Literal
 
 from pydantic import ConfigDict
@@ -10,11 +9,11 @@ from pydantic import ConfigDict
 from controller.agent import Address, Agent
 from controller.schemes import linkstate, plugins
 from controller.schemes.central import CentralSettings, central_agents
-from controller.schemes.router import router_agents
+from controller.schemes.router import Router, router_agents
 from controller.schemes.sr import SrSettings, sr_agents
 from controller.schemes.xy import XySettings, xy_agents
 from topologies.contacts.plan import ContactPlan
-from topologies.errors import InputError, suggest
+from topologies.errors import InputError, nearest, suggest
 from topologies.scenario.model import Routing, Scenario, Table
 from topologies.scenario.validation import validated
 
@@ -50,15 +49,29 @@ SCHEMES = {
 
 
 def scheme_of(scenario: Scenario) -> Scheme:
-    name = scenario.routing.scheme
+    if not scenario.scheme_file and scenario.routing.scheme in SCHEMES:
+        return SCHEMES[scenario.routing.scheme]
+    return Scheme(_AnySettings, _users_agents)
+
+
+def check_scheme(scenario: Scenario) -> None:
+    """Runs a user's code, so that its errors come before anything is started."""
+    if scheme_of(scenario).agents is _users_agents:
+        _users_router(scenario)
+    scheme_settings(scenario)
+
+
+def _users_router(scenario: Scenario) -> type[Router]:
     if scenario.scheme_file:
-        return Scheme(_AnySettings, partial(router_agents, plugins.router_in(scenario.scheme_file)))
-    if name in SCHEMES:
-        return SCHEMES[name]
-    if name in plugins.installed_names():
-        return Scheme(_AnySettings, partial(router_agents, plugins.installed_router(name)))
+        return plugins.router_in(scenario.scheme_file)
+    if (name := scenario.routing.scheme) in plugins.installed_names():
+        return plugins.installed_router(name)
     hint = suggest(name, [*SCHEMES, *plugins.installed_names()])
     raise InputError(f"{scenario.origin}: routing.scheme: unknown scheme {name!r}; {hint}")
+
+
+def _users_agents(plan: ContactPlan, site: int, settings: Table) -> dict[Address, Agent]:
+    return router_agents(_users_router(plan.sky.scenario), plan, settings.model_dump())
 
 
 def scheme_settings(scenario: Scenario, name: str | None = None) -> Any:
@@ -67,13 +80,13 @@ def scheme_settings(scenario: Scenario, name: str | None = None) -> Any:
     models = {known: scheme.settings for known, scheme in SCHEMES.items()}
     models[routing.scheme] = scheme_of(scenario).settings
     name = name or routing.scheme
-    settings = {}
+    settings, keys = {}, [*Routing.model_fields, *SCHEMES]
     for key, table in {name: {}, **(routing.model_extra or {})}.items():
         # A table for a scheme in a file may stand beside the others, but a slip may not.
-        if key not in models and (nearest := suggest(key, [*Routing.model_fields, *SCHEMES])):
-            is_slip = nearest.startswith("did you") and key not in plugins.installed_names()
+        if key not in models:
+            is_slip = nearest(key, keys) and key not in plugins.installed_names()
             if is_slip or not isinstance(table, dict):
-                raise InputError(f"{origin}: routing.{key}: unknown key; {nearest}")
+                raise InputError(f"{origin}: routing.{key}: unknown key; {suggest(key, keys)}")
         settings[key] = validated(models.get(key, _AnySettings), table, origin, f"routing.{key}")
     return settings[name]
 

@@ -70,8 +70,8 @@ class Router(Machine):
 
 
 def router_agents(
-    router: type[Router], plan: ContactPlan, site: int, settings: Any
+    router: type[Router], plan: ContactPlan, settings: Mapping[str, Any]
 ) -> dict[Address, Agent]:
-    labels, table = Labels(plan), settings.model_dump()
+    labels = Labels(plan)
     nodes = range(len(plan.sky.names))
-    return {Address(SWITCH, node): router(node, plan, labels, table) for node in nodes}
+    return {Address(SWITCH, node): router(node, plan, labels, settings) for node in nodes}

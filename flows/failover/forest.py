@@ -6,7 +6,7 @@ et al., 2017). So a packet tries each tree in turn, with one bounce, and is drop
 """
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from flows.failover.packing import edge_connectivity, packed_trees
 from flows.failover.redundant import redundant_trees
@@ -16,7 +16,6 @@ from topologies.constellation import Constellation
 from topologies.wiring import AFT, EAST, FORE, WEST, Wire
 
 MOST_TREES = 4
-_KEPT_ROOTS = 256
 
 
 class Forest:
@@ -36,22 +35,15 @@ class Forest:
             and all(wire[1::2] in ((FORE, AFT), (EAST, WEST)) for wire in wires)
             and wires == frozenset(sky.wires)
         )
-        self._forks: dict[int, list[Fork]] = {}
+        #: For a root: each satellite's fork, without downlinks.
+        self.forks = lru_cache(maxsize=256)(self._forks)
 
     @cached_property
     def connectivity(self) -> int:
         """One more than the link failures that are always survived; at most four."""
         return MOST_TREES if self._is_torus else edge_connectivity(self.ports, MOST_TREES)
 
-    def forks(self, root: int) -> list[Fork]:
-        """For each satellite, without downlinks."""
-        if root not in self._forks:
-            if len(self._forks) >= _KEPT_ROOTS:
-                del self._forks[next(iter(self._forks))]
-            self._forks[root] = list(self._forks_to(root))
-        return self._forks[root]
-
-    def _forks_to(self, root: int) -> Iterator[Fork]:
+    def _forks(self, root: int) -> list[Fork]:
         if self._is_torus:
             packed, pair = torus_trees(self._grid, self._planes, root), []
         else:
@@ -61,6 +53,7 @@ class Forest:
             pair = redundant_trees(self.ports, root)
         trees = packed + pair
         known: dict[tuple[tuple[int, ...], ...], Fork] = {}
+        forks = []
         for node, ports in self.ports.items():
             arriving = {
                 other: n for other in ports for n, t in enumerate(packed) if t.get(other) == node
@@ -70,7 +63,8 @@ class Forest:
                 tuple(ports.get(hop, 0) for hop in hops),
                 tuple(arriving.get(hop, n) if n < len(packed) else n for n, hop in enumerate(hops)),
             )
-            yield known.get(key) or known.setdefault(key, Fork(0, *key))
+            forks.append(known.get(key) or known.setdefault(key, Fork(0, *key)))
+        return forks
 
 
 def states(fork: Fork) -> Iterator[int]:

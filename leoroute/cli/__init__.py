@@ -10,7 +10,7 @@ import typer
 
 from leoroute.cli import looking, machine, running, studying
 from leoroute.cli.output import tell
-from topologies.errors import InputError, LeorouteError
+from topologies.errors import LeorouteError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
@@ -55,6 +55,6 @@ def main() -> None:
         app()
     except LeorouteError as error:
         tell(f"leoroute: {error}")
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        sys.exit(error.exit_status)
     except BrokenPipeError:
         os._exit(1)

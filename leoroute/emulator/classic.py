@@ -16,7 +16,7 @@ from leoroute.emulator.system.openvswitch import OpenVswitch
 from leoroute.emulator.system.requirements import require_emulator
 from leoroute.inspection import Study
 from topologies.addresses import LINK_MTU
-from topologies.errors import InputError, LeorouteError
+from topologies.errors import LeorouteError
 from topologies.mininet_topo import ConstellationTopo
 from topologies.scenario.files import load_scenario
 
@@ -30,7 +30,7 @@ def frozen_topo(scenario: str = "iridium") -> ConstellationTopo:
         _provide_switching(topo)
     except LeorouteError as error:
         print(f"leoroute: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        sys.exit(error.exit_status)
     return topo
 
 

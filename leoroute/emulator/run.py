@@ -32,7 +32,7 @@ from leoroute.emulator.traffic.probe import Probe
 from leoroute.inspection import Study
 from leoroute.results.model import Emulation, Result
 from leoroute.results.writing import write_file
-from leoroute.stage.outcome import ControlRecord, assemble
+from leoroute.stage.outcome import ControlRecord, assemble, final_counters
 from topologies.errors import InputError
 from topologies.failures import check_linked
 from topologies.scenario.model import Scenario
@@ -134,7 +134,7 @@ def _run(study: Study, options: _Options) -> Result:
     measurements = [generator.finish(end_s) for generator in generators]
     net.check()
     emulation = _emulation(net, "frr" if with_frr else options.runtime)
-    counters |= {name: n for name, n in net.control.counters.items() if name.endswith("_drops")}
+    counters = final_counters(counters, net.control.counters)
     complaints = [*_overload(emulation), *net.control.complaints]
     net.control.kill()
     control = ControlRecord(counters, net.control.notes, read_journal(SCRATCH), complaints)

@@ -40,9 +40,13 @@ def summarise(results: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
     return rows
 
 
+def measured_figures(summary: Sequence[Mapping[str, Any]]) -> list[str]:
+    return [name for name in FIGURES if any(row[name] for row in summary)]
+
+
 def as_cells(summary: Sequence[Mapping[str, Any]]) -> list[list[str]]:
     """The summary as a table of text, under its headings."""
-    shown = [name for name in FIGURES if any(row[name] for row in summary)]
+    shown = measured_figures(summary)
 
     def cell(figure: Mapping[str, Any] | None) -> str:
         if not figure:

@@ -11,6 +11,7 @@ import tomllib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -35,7 +36,7 @@ class Run:
     engine: str
     varied: Mapping[str, Any]
 
-    @property
+    @cached_property
     def key(self) -> str:
         """Changes with anything that could change the result."""
         table = as_table(self.scenario)

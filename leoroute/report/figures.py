@@ -12,7 +12,7 @@ import matplotlib
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
-from leoroute.experiments.statistics import FIGURES
+from leoroute.experiments.statistics import FIGURES, measured_figures
 from leoroute.report import scene
 from leoroute.report.series import MEASURES
 from leoroute.results.model import Result
@@ -95,7 +95,7 @@ def map_figure(folder: Path, plan: ContactPlan, result: Result) -> None:
 
 
 def comparison_figure(folder: Path, summary: Sequence[Mapping[str, Any]]) -> None:
-    shown = [name for name in FIGURES if any(row[name] for row in summary)]
+    shown = measured_figures(summary)
     schemes = list(dict.fromkeys(row["scheme"] for row in summary))
     labels = [", ".join(map(str, row["vary"].values())) for row in summary]
     variants = list(dict.fromkeys(labels))

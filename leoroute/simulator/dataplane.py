@@ -53,7 +53,7 @@ class DataPlane:
         self._answered: dict[int, list[int]] = defaultdict(list)
         self._sightings = np.zeros((4096, 2), dtype=np.int64)
         self._traces: dict[int, tuple[int, Trace]] = {}
-        self.counts = np.zeros(6, dtype=np.int64)
+        self.counts = np.zeros(len(kernel.COUNTS), dtype=np.int64)
         self.load(np.zeros(0, kernel.PACKET))
 
     def load(self, planned: Any) -> None:

@@ -42,7 +42,7 @@ FLIGHT = np.dtype([("due_s", "f8"), ("packet", "i8")], align=True)
 #: In place of a state's port.
 NONE, DELIVER, DROP, AGENT = -1, -2, -3, -4
 #: The cells of `counts`.
-FLYING, SENT, SIGHTINGS, HOPS, QUEUE_DROPS, PLANNED = range(6)
+FLYING, SENT, SIGHTINGS, HOPS, QUEUE_DROPS, PLANNED = COUNTS = range(6)
 
 
 def _compiled(function: Callable[..., T]) -> Callable[..., T]:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from leoroute.inspection import Study
 from leoroute.results.model import Result, Simulation
-from leoroute.stage.outcome import ControlRecord, assemble
+from leoroute.stage.outcome import ControlRecord, assemble, final_counters
 from topologies.scenario.model import Scenario
 
 _PROGRESS_STEPS = 100
@@ -39,8 +39,7 @@ def simulate(scenario: Scenario, *, progress: Callable[[float], None] | None = N
     counters = dict(net.counters)
     while net.data.counts[kernel.FLYING] and net.now < scenario.duration_s + _LONGEST_LANDING_S:
         net.run_until(net.now + 0.05, directed=False)
-    drops = {name: count for name, count in net.counters.items() if name.endswith("_drops")}
-    control = ControlRecord(counters | drops, net.notes, net.journal)
+    control = ControlRecord(final_counters(counters, net.counters), net.notes, net.journal)
     measurements = planned.measurements(net.data.packets)
     result = assemble(
         "simulator", study, net.director, control, measurements, startup_s, scenario.duration_s

@@ -28,6 +28,11 @@ class ControlRecord:
     complaints: Sequence[str] = ()
 
 
+def final_counters(at_end: Mapping[str, int], after_landing: Mapping[str, int]) -> dict[str, int]:
+    """Control traffic counts until the run's end, and drops until its last packet has landed."""
+    return {**at_end, **{name: n for name, n in after_landing.items() if name.endswith("_drops")}}
+
+
 def assemble(
     engine: str,
     study: Study,

@@ -72,7 +72,7 @@ def test_a_full_queue_drops_and_a_cut_loses_what_is_on_the_link():
 def test_a_silent_failure_lasts_until_bfd_finds_it_or_for_ever_without_it():
     keys = {"duration_s": 3, "time_scale": 0, "traffic": [flow("udp")]}
     keys["failures"] = [{"at_s": 1, "silent": True, **CUT}]
-    assert simulated(**keys).events[0].repair_ms == pytest.approx(100)
+    assert simulated(**keys).events[0].repair_ms == pytest.approx(2.5 * 45)
     assert simulated(**keys, links={"bfd_interval_ms": 10}).events[0].repair_ms == pytest.approx(25)
     blind = simulated(**keys, links={"bfd_interval_ms": 0})
     assert (blind.events[0].repair_ms, blind.traffic[0].lost > 2000) == (None, True)

@@ -71,13 +71,16 @@ class HelloRouter(Machine):
         if isinstance(body, Hello):
             wire = upright(Wire(self.node, port, body.node, body.port))
             if self.meet(port, wire):
-                self.emit(Tell(port, Hello(self.node, port), "hellos"))
+                self.say_hello(port)
                 self.exchange(port)
                 self.neighbours_changed()
         elif isinstance(body, Update):
             news = [news for news in body.advertisements if self.take(news)]
             if news and not self.is_station:
                 self._flood(news, but=port)
+
+    def say_hello(self, port: int) -> None:
+        self.emit(Tell(port, Hello(self.node, port), "hellos"))
 
     def meet(self, port: int, wire: Wire) -> bool:
         """Gives whether the neighbour is a new one."""
@@ -145,6 +148,7 @@ class HelloRouter(Machine):
             self.emit(Install(satellite_rules({0: told})))
 
     def _measure(self) -> None:
+        """A method has one timer, and `compute` needs its own for the SPF delay."""
         self.compute()
 
     def _flood(self, advertisements: Sequence[Any], but: int | None = None) -> None:
@@ -154,7 +158,7 @@ class HelloRouter(Machine):
 
     def _greet(self) -> None:
         for port in sorted(self.live_ports):
-            self.emit(Tell(port, Hello(self.node, port), "hellos"))
+            self.say_hello(port)
         self.call_in(self.timers.hello_s, self._greet)
 
     def _expire(self) -> None:
@@ -170,7 +174,7 @@ class InterfaceRouter(HelloRouter):
 
     def on_port(self, port: int, live: bool) -> None:
         if live:
-            self.emit(Tell(port, Hello(self.node, port), "hellos"))
+            self.say_hello(port)
             # The far end may see its carrier a moment later, and the first Hello be lost.
             self.call_in(self.timers.hello_s / 20, self._greet_strangers)
         elif self.neighbours.pop(port, None):
@@ -178,4 +182,4 @@ class InterfaceRouter(HelloRouter):
 
     def _greet_strangers(self) -> None:
         for port in sorted(self.live_ports - self.neighbours.keys()):
-            self.emit(Tell(port, Hello(self.node, port), "hellos"))
+            self.say_hello(port)

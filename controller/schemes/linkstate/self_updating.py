@@ -65,4 +65,5 @@ class SelfUpdatingRouter(InterfaceRouter):
         return self.charts.view(measured_s, stage_s, frozenset()), self._faults.failed
 
     def _update_from_plan(self) -> None:
+        """Has a timer of its own, which no SPF delay displaces."""
         self.compute()

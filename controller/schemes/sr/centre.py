@@ -67,7 +67,7 @@ class GroundCentre(Correspondent):
             self._current = self._former.form(
                 self._atlas.view(epoch), self._formed_s, self._unfit()
             )
-            self._note("domains_formed", self._current, self.now)
+            self._announce(self._current, self.now)
         self._write_charter()
         relays = _relays(self._charter)
         self._missed = Counter({relay: self._missed[relay] + 1 for relay in relays})
@@ -105,7 +105,7 @@ class GroundCentre(Correspondent):
                     names = self._atlas.sky.names
                     details = {"role": role, "satellite": names[dead], "by": names[successor]}
                     self.emit(Note("relay_replaced", details))
-        self._note("domains_formed", self._current, self.now, old)
+        self._announce(self._current, self.now, old)
 
     def _reform_if_due(self, epoch: int) -> None:
         """Two epochs ahead, since the next one's rules may be on their way already."""
@@ -118,7 +118,7 @@ class GroundCentre(Correspondent):
         formed = self._former.reform(self._current, self._atlas.view(epoch), start_s, self._unfit())
         if formed != self._current:
             self._coming, self._change_epoch = formed, epoch
-            self._note("domains_formed", formed, start_s, self._current)
+            self._announce(formed, start_s, self._current)
 
     def _write_charter(self) -> None:
         self._term += 1
@@ -136,9 +136,9 @@ class GroundCentre(Correspondent):
             in_office(self._current), self._change_epoch, in_office(self._coming)
         )
 
-    def _note(self, kind: str, new: Partition, from_s: float, old: Partition | None = None) -> None:
+    def _announce(self, new: Partition, from_s: float, old: Partition | None = None) -> None:
         details = {"from_s": round(max(from_s, 0), 3), "moved": new.moved_since(old or new)}
-        self.emit(Note(kind, details | new.described(self._atlas.sky.names)))
+        self.emit(Note("domains_formed", details | new.described(self._atlas.sky.names)))
 
 
 def _relays(charter: Charter) -> set[Address]:

@@ -98,18 +98,14 @@ class ComputingRelay(Correspondent):
             self._repair()
 
     def _repair(self) -> None:
-        epoch = self._atlas.timetable.epoch_at(self.now)
-        self._duties = {n: duty for n, duty in self._duties.items() if n >= epoch}
-        self._bring_up_to_date(epoch)
+        self._bring_up_to_date(self._enter_epoch())
         # The epoch in use comes first. The next one can wait for the dust to settle.
-        self._calm_s = self.now + 15 * self._pause_s * self._has_started
+        self._calm_s = self.now + _LONGEST_BURST * self._pause_s * self._has_started
         self._has_started = True
         self.call_in(0, self._look_ahead)
 
     def _look_ahead(self) -> None:
-        timetable = self._atlas.timetable
-        epoch = timetable.epoch_at(self.now)
-        self._duties = {n: duty for n, duty in self._duties.items() if n >= epoch}
+        timetable, epoch = self._atlas.timetable, self._enter_epoch()
         if epoch not in self._duties:
             self._bring_up_to_date(epoch)
         if epoch + 1 >= timetable.count:
@@ -119,6 +115,12 @@ class ComputingRelay(Correspondent):
             epoch += 1
         if self._domain(epoch) or self._domain(max(epoch, self._charter.change_epoch)):
             self.call_at(self._ahead_s(epoch), self._look_ahead)
+
+    def _enter_epoch(self) -> int:
+        """Gives the one in use, and forgets those before it."""
+        epoch = self._atlas.timetable.epoch_at(self.now)
+        self._duties = {n: duty for n, duty in self._duties.items() if n >= epoch}
+        return epoch
 
     def _ahead_s(self, epoch: int) -> float:
         """When to plan the epoch after this one, whose labels the one before has to give up.

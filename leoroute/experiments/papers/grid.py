@@ -80,7 +80,8 @@ class DamagedGrid:
         return self._view.graph[a][b] / 1e6
 
     def shortest(self, source: int, target: int) -> Trip | None:
-        return self._trip(self._tree(target).path(source) or [source])
+        path = self._tree(target).path(source)
+        return self._trip(path) if path else None
 
     def router(self, chooser: Chooser) -> Callable[[int, int], Trip | None]:
         known = self.flood(chooser.flood_ttl)[0]

@@ -95,7 +95,10 @@ def _losses(scenario: int, name: str, rates: tuple[int, ...], span_s: float) -> 
             kernel.NONE,
             kernel.NONE,
         )
-        counts, heap = np.zeros(6, dtype=np.int64), np.zeros(len(packets), kernel.FLIGHT)
+        counts, heap = (
+            np.zeros(len(kernel.COUNTS), dtype=np.int64),
+            np.zeros(len(packets), kernel.FLIGHT),
+        )
         counts[kernel.PLANNED] = len(packets)
         queues, no_tracers = np.zeros((len(ends), _QUEUE_PACKETS + 1)), np.zeros((1, 2), np.int64)
         kernel.advance(np.inf, packets, states, ports.copy(), queues, heap, no_tracers, counts)

@@ -11,6 +11,7 @@ from controller.schemes.xy import torus_of
 from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, is_near, run_all
 from leoroute.inspection import Study
 from leoroute.simulator.run import simulate
+from topologies.contacts.plan import ContactPlan
 from topologies.scenario.files import load_scenario
 from topologies.wiring import AFT, EAST, FORE, WEST, Link, link_between
 
@@ -72,10 +73,11 @@ def _session(name: str, duration_s: float) -> tuple[list[float | None], int]:
     return delays_ms, result.control.get("link_state_packets", 0)
 
 
-def _rectangle(plan: Any) -> list[Link]:
+def _rectangle(plan: ContactPlan) -> list[Link]:
     """The links between the two access satellites."""
     torus = torus_of(plan)
-    first, last = (plan.wire_at(station, 1, 0).a for station in plan.sky.stations)
+    serving = {wire.b: wire.a for wire in plan.wires_at(0)}
+    first, last = (serving[station] for station in plan.sky.stations)
     east, ahead = torus.offset(first, last)
     rows = [[first]]
     for _ in range(abs(east)):
