@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Set
+from collections.abc import Collection, Iterable, Set
 
 from flows.forwarding import Forwarding
 from flows.labels import Labels
@@ -17,15 +17,24 @@ Plan = dict[int, Forwarding]
 Exits = dict[tuple[int, int], set[int]]
 
 
-class _OwnCopy(Graph):
-    """Of a shared graph, as far as it is looked at. A station has no neighbours in it."""
+class _Working(Graph):
+    """A shared graph less its failed links, as far as it is looked at."""
 
-    def __init__(self, shared: Graph) -> None:
+    def __init__(self, shared: Graph, failed: Set[Link]) -> None:
         super().__init__()
-        self._shared = shared
+        self._shared, self.failed = shared, failed
 
     def __missing__(self, node: int) -> dict[int, int]:
-        return self.setdefault(node, self._shared.get(node, {}))
+        failed, neighbours = self.failed, self._shared.get(node, {})
+        for other in neighbours:
+            if ((node, other) if node < other else (other, node)) in failed:
+                neighbours = {n: cost for n, cost in neighbours.items() if n != other}
+        self[node] = neighbours
+        return neighbours
+
+    def refresh(self, nodes: Iterable[int]) -> None:
+        for node in nodes:
+            self.__missing__(node)
 
 
 class DomainPlanner:
@@ -46,11 +55,7 @@ class DomainPlanner:
     ) -> None:
         self.members = frozenset(members)
         self._view, self._labels = view, labels
-        # The view is shared, so the neighbours of a failed link's ends are replaced, not changed.
-        self._graph = _OwnCopy(view.graph)
-        self._failed = view.wires.keys() & failed
-        for link in self._failed:
-            self._set_link(link, None)
+        self._graph = _Working(view.graph, failed)
         self.keeper = keeper(
             {a: {b: c for b, c in self._graph[a].items() if b in self.members} for a in members}
         )
@@ -65,20 +70,22 @@ class DomainPlanner:
 
     def know(self, failed: Set[Link]) -> None:
         """Takes all the links now known to be down."""
-        failed = self._view.wires.keys() & failed
-        down, up = sorted(failed - self._failed), sorted(self._failed - failed)
-        self._failed = failed
-        for a, b in up:
-            self._set_link((a, b), cost := self._view.graph[a][b])
-            if a in self.members and b in self.members:
-                self.keeper.restore(a, b, cost)
+        graph, members = self._graph, self.members
+        changed = self._view.wires.keys() & (failed ^ graph.failed)
+        graph.failed = failed
+        # Most failures of a large shell are far from anything that this domain has looked at.
+        near = sorted(link for link in changed if link[0] in graph or link[1] in graph)
+        graph.refresh(node for link in near for node in link)
+        down, up = [link for link in near if link in failed], set(near) - failed
+        for a, b in sorted(up):
+            if a in members and b in members:
+                self.keeper.restore(a, b, self._view.graph[a][b])
             self._outer_backups.clear()
             self.is_stale = True
         for link in down:
-            self._set_link(link, None)
-            if self.members.issuperset(link):
+            if members.issuperset(link):
                 self.keeper.fail(*link)
-            self.is_stale |= not self.members.isdisjoint(link)
+            self.is_stale |= not members.isdisjoint(link)
         for ends, path in list(self._outer_backups.items()) if down else ():
             if path and not failed.isdisjoint(links_of(path)):
                 del self._outer_backups[ends]
@@ -122,12 +129,6 @@ class DomainPlanner:
                 for neighbour in self._graph[member]:
                     self._protect(plan, member, neighbour)
         return dict(plan)
-
-    def _set_link(self, link: Link, cost: int | None) -> None:
-        for a, b in (link, link[::-1]):
-            if a in self._view.graph:
-                others = {node: c for node, c in self._graph[a].items() if node != b}
-                self._graph[a] = {**others, b: cost} if cost else others
 
     def _exits_on(self, tree: Tree) -> Exits:
         exits: Exits = {}

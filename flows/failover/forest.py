@@ -6,7 +6,7 @@ et al., 2017). So a packet tries each tree in turn, with one bounce, and is drop
 """
 
 from collections.abc import Iterator
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 from flows.failover.packing import edge_connectivity, packed_trees
 from flows.failover.redundant import redundant_trees
@@ -16,6 +16,7 @@ from topologies.constellation import Constellation
 from topologies.wiring import AFT, EAST, FORE, WEST, Wire
 
 MOST_TREES = 4
+_KEPT_ROOTS = 256
 
 
 class Forest:
@@ -35,15 +36,23 @@ class Forest:
             and all(wire[1::2] in ((FORE, AFT), (EAST, WEST)) for wire in wires)
             and wires == frozenset(sky.wires)
         )
-        #: For a root: each satellite's fork, without downlinks.
-        self.forks = lru_cache(maxsize=256)(self._forks)
+        # Not an lru_cache of the method: the controller frees old forests by their counts alone.
+        self._forks: dict[int, list[Fork]] = {}
 
     @cached_property
     def connectivity(self) -> int:
         """One more than the link failures that are always survived; at most four."""
         return MOST_TREES if self._is_torus else edge_connectivity(self.ports, MOST_TREES)
 
-    def _forks(self, root: int) -> list[Fork]:
+    def forks(self, root: int) -> list[Fork]:
+        """For each satellite, without downlinks."""
+        if root not in self._forks:
+            if len(self._forks) >= _KEPT_ROOTS:
+                del self._forks[next(iter(self._forks))]
+            self._forks[root] = list(self._forks_to(root))
+        return self._forks[root]
+
+    def _forks_to(self, root: int) -> Iterator[Fork]:
         if self._is_torus:
             packed, pair = torus_trees(self._grid, self._planes, root), []
         else:
@@ -53,7 +62,6 @@ class Forest:
             pair = redundant_trees(self.ports, root)
         trees = packed + pair
         known: dict[tuple[tuple[int, ...], ...], Fork] = {}
-        forks = []
         for node, ports in self.ports.items():
             arriving = {
                 other: n for other in ports for n, t in enumerate(packed) if t.get(other) == node
@@ -63,8 +71,7 @@ class Forest:
                 tuple(ports.get(hop, 0) for hop in hops),
                 tuple(arriving.get(hop, n) if n < len(packed) else n for n, hop in enumerate(hops)),
             )
-            forks.append(known.get(key) or known.setdefault(key, Fork(0, *key)))
-        return forks
+            yield known.get(key) or known.setdefault(key, Fork(0, *key))
 
 
 def states(fork: Fork) -> Iterator[int]:
