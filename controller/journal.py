@@ -9,7 +9,7 @@ from pathlib import Path
 from flows.switch.rules import Change
 
 # A pickler writes a rule that it has seen as a reference, but keeps every such rule alive.
-_ENTRIES_REMEMBERED = 5000
+_ENTRIES_REMEMBERED = 1000
 
 
 @dataclass(frozen=True)

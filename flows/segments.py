@@ -3,8 +3,10 @@
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Set
+from itertools import pairwise
+from typing import NamedTuple
 
-from flows.forwarding import Forwarding
+from flows.forwarding import Forwarding, Push, Transit
 from flows.labels import Labels
 from flows.paths.bulk import Tree
 from flows.paths.keeper import PathKeeper
@@ -15,6 +17,16 @@ from topologies.wiring import Link
 Plan = dict[int, Forwarding]
 #: For each link by which routes to a station leave the domain: the other members that use it.
 Exits = dict[tuple[int, int], set[int]]
+
+
+class _Guard(NamedTuple):
+    """A link's backup path, as its switches are told it."""
+
+    path: Path
+    port: int
+    label: int
+    entry: Push
+    transits: list[tuple[int, Transit]]
 
 
 class _Working(Graph):
@@ -61,6 +73,7 @@ class DomainPlanner:
         )
         # Backups that the domain cannot give: of its bridges, and of links that leave it.
         self._outer_backups: dict[tuple[int, int], Path | None] = {}
+        self._guards: dict[tuple[int, int], _Guard] = {}
         self._routes: Routes = {}
         self._exits: dict[int, Exits] = {}
         self._uplinks: list[tuple[int, tuple[int, int], int, int]] = []
@@ -126,8 +139,7 @@ class DomainPlanner:
                 plan[station].uplinks[uplink] = delay
         if protect:
             for member in self.members:
-                for neighbour in self._graph[member]:
-                    self._protect(plan, member, neighbour)
+                self._protect(plan, member)
         return dict(plan)
 
     def _exits_on(self, tree: Tree) -> Exits:
@@ -164,17 +176,23 @@ class DomainPlanner:
                         segments[label] = ports[node][hops[node]], False
                         node = hops[node]
 
-    def _protect(self, plan: Plan, member: int, neighbour: int) -> None:
-        path = self.keeper.backup(member, neighbour) if neighbour in self.members else None
-        if not (path := path or self._outer_backup(member, neighbour)):
-            return
-        ports = self._view.ports
-        label = self._labels.bypass(member, port := ports[member][neighbour])
-        plan[member].backups[port] = ports[member][path[1]], label
-        node = path[1]
-        for hop in path[2:]:
-            plan[node].bypasses[label] = ports[node][hop], hop == neighbour
-            node = hop
+    def _protect(self, plan: Plan, member: int) -> None:
+        backups, members, guards = plan[member].backups, self.members, self._guards
+        for neighbour in self._graph[member]:
+            path = self.keeper.backup(member, neighbour) if neighbour in members else None
+            if not (path := path or self._outer_backup(member, neighbour)):
+                continue
+            if not (guard := guards.get((member, neighbour))) or guard.path != path:
+                guard = guards[member, neighbour] = self._guard(path)
+            _, port, label, backups[port], transits = guard
+            for node, transit in transits:
+                plan[node].bypasses[label] = transit
+
+    def _guard(self, path: Path) -> _Guard:
+        ports, first, last = self._view.ports, path[0], path[-1]
+        label = self._labels.bypass(first, port := ports[first][last])
+        transits = [(node, (ports[node][hop], hop == last)) for node, hop in pairwise(path[1:])]
+        return _Guard(path, port, label, (ports[first][path[1]], label), transits)
 
     def _outer_backup(self, member: int, neighbour: int) -> Path | None:
         if (member, neighbour) not in self._outer_backups:

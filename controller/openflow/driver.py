@@ -15,6 +15,7 @@ from controller.openflow.runtime import handler, hub, ofp_event, parser
 from controller.openflow.session import Session
 from controller.plane import ControlPlane, Effect
 from controller.schemes import make_agents
+from flows.pipeline.satellite import forget_spare_pieces
 from flows.switch.rules import Change, RuleSet
 from topologies.addresses import node_of_datapath
 from topologies.contacts.plan import ContactPlan
@@ -98,6 +99,7 @@ class Driver:
             self._report(bench.Counters(dict(self._plane.counters), self._most_rules))
             self._plane.counters.clear()
             self._counted_at = time.monotonic()
+            forget_spare_pieces(len(self._plan.sky.satellites))
         if self._journal:
             self._journal.flush()
         if not self._ready and self._is_settled():

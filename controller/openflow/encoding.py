@@ -79,14 +79,14 @@ def _flow_head(cookie: int, mask: int, table: int, command: int, priority: int) 
     return struct.pack("!QQBB4xHIII4x", cookie, mask, table, command, priority, _ANY, _ANY, _ANY)
 
 
-@lru_cache(maxsize=1 << 14)
+@lru_cache(maxsize=1 << 11)
 def _match(match: tuple[tuple[str, Value], ...]) -> bytes:
     ordered = sorted((_FIELDS[name], value) for name, value in match)
     fields = b"".join(_field(*entry) for entry in ordered)
     return _padded(struct.pack("!HH", 1, 4 + len(fields)) + fields)
 
 
-@lru_cache(maxsize=1 << 14)
+@lru_cache(maxsize=1 << 11)
 def _instructions(
     actions: tuple[Action, ...], goto: int | None, metadata: tuple[int, int] | None
 ) -> bytes:
@@ -98,7 +98,7 @@ def _instructions(
     )
 
 
-@lru_cache(maxsize=1 << 14)
+@lru_cache(maxsize=1 << 11)
 def _group(command: int, group_id: int, group: Group) -> bytes:
     body = struct.pack("!HBxI", command, _FAST_FAILOVER, group_id)
     for watch_port, actions in group:
@@ -111,7 +111,7 @@ def _actions(actions: Iterable[Action]) -> bytes:
     return b"".join(map(_action, actions))
 
 
-@lru_cache(maxsize=1 << 14)
+@lru_cache(maxsize=1 << 11)
 def _action(action: Action) -> bytes:
     verb, value, field = action
     match verb:

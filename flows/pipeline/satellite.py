@@ -37,6 +37,8 @@ _BASE = RuleSet.of(
 )
 # A group's number is its kind, plus a thousand for each version, plus its port.
 _PRIMARY, _MID_BYPASS, _END_OF_BYPASS = 0, 100, 200
+# Of one kind: about twice what a satellite of a grid uses at a time.
+_PIECES_A_SATELLITE = 40
 
 
 def satellite_rules(by_version: Mapping[int, Forwarding]) -> RuleSet:
@@ -55,6 +57,13 @@ def satellite_rules(by_version: Mapping[int, Forwarding]) -> RuleSet:
         if told.forks:
             pieces.append(tree_rules(tuple(told.forks.items())))
     return RuleSet.union(pieces)
+
+
+def forget_spare_pieces(satellites: int) -> None:
+    """The caches have room for a large shell, which a small one would take hours to fill."""
+    for cached in (_station, _segment, _bypass, _primary_group):
+        if cached.cache_info().currsize > _PIECES_A_SATELLITE * satellites:
+            cached.cache_clear()
 
 
 def _leave(port: int, version: int | None) -> Action:
