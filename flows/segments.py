@@ -1,32 +1,22 @@
-"""Cuts routes into one domain's segments, protects its links, and says what each switch does."""
+"""Cuts routes into one domain's segments, and says what each of its switches does."""
 
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Set
-from itertools import pairwise
-from typing import NamedTuple
+from dataclasses import replace
 
-from flows.forwarding import Forwarding, Push, Transit
+from flows.bypasses import Bypasses
+from flows.forwarding import Forwarding
 from flows.labels import Labels
 from flows.paths.bulk import Tree
 from flows.paths.keeper import PathKeeper
-from flows.paths.search import Graph, Path, links_of, way_round
+from flows.paths.search import Graph
 from flows.view import Routes, View
 from topologies.wiring import Link
 
 Plan = dict[int, Forwarding]
 #: For each link by which routes to a station leave the domain: the other members that use it.
 Exits = dict[tuple[int, int], set[int]]
-
-
-class _Guard(NamedTuple):
-    """A link's backup path, as its switches are told it."""
-
-    path: Path
-    port: int
-    label: int
-    entry: Push
-    transits: list[tuple[int, Transit]]
 
 
 class _Working(Graph):
@@ -71,15 +61,17 @@ class DomainPlanner:
         self.keeper = keeper(
             {a: {b: c for b, c in self._graph[a].items() if b in self.members} for a in members}
         )
-        # Backups that the domain cannot give: of its bridges, and of links that leave it.
-        self._outer_backups: dict[tuple[int, int], Path | None] = {}
-        self._guards: dict[tuple[int, int], _Guard] = {}
+        self._bypasses = Bypasses(view, labels, self._graph, self.keeper)
         self._routes: Routes = {}
         self._exits: dict[int, Exits] = {}
         self._uplinks: list[tuple[int, tuple[int, int], int, int]] = []
         self._served = [(m, s) for m in members for s in view.graph[m] if s in view.stations]
         #: Whether `plan` would give something new.
         self.is_stale = True
+
+    @property
+    def failed(self) -> Set[Link]:
+        return self._graph.failed
 
     def know(self, failed: Set[Link]) -> None:
         """Takes all the links now known to be down."""
@@ -93,16 +85,14 @@ class DomainPlanner:
         for a, b in sorted(up):
             if a in members and b in members:
                 self.keeper.restore(a, b, self._view.graph[a][b])
-            self._outer_backups.clear()
+            self._bypasses.forget_outer()
             self.is_stale = True
         for link in down:
             if members.issuperset(link):
                 self.keeper.fail(*link)
             self.is_stale |= not members.isdisjoint(link)
-        for ends, path in list(self._outer_backups.items()) if down else ():
-            if path and not failed.isdisjoint(links_of(path)):
-                del self._outer_backups[ends]
-                self.is_stale = True
+        if down:
+            self.is_stale |= self._bypasses.forget_outer(crossing=set(down))
 
     def follow(self, routes: Routes) -> None:
         if routes is self._routes:
@@ -131,16 +121,52 @@ class DomainPlanner:
         """Covers the members, their stations, and any other switch that a backup crosses."""
         self.is_stale = False
         covered = (*self.members, *(station for _, station in self._served))
-        plan: Plan = defaultdict(Forwarding, {node: Forwarding() for node in covered})
-        for station, exits in self._exits.items():
-            self._route(plan, station, exits)
-        for station, uplink, member, delay in self._uplinks:
-            if self._labels.station(uplink[0]) in plan[member].stations:
-                plan[station].uplinks[uplink] = delay
+        plan = self._routed(covered, self._exits)
         if protect:
-            for member in self.members:
-                self._protect(plan, member)
+            self._bypasses.update()
+            for node, backups in self._bypasses.backups.items():
+                plan[node].backups = backups
+            for node, transits in self._bypasses.transits.items():
+                if transits:
+                    plan[node].bypasses = transits
         return dict(plan)
+
+    def first_aid(self, held: Plan) -> Plan:
+        """That plan with new paths between the stations, which leaves most switches as they are."""
+        exits = {}
+        for station, tree in self._routes.items():
+            entries = self._entries_on(tree)
+            exits[station] = {
+                way_out: members & entries
+                for way_out, members in self._exits[station].items()
+                if way_out[0] in entries or not members.isdisjoint(entries)
+            }
+        plan = dict(held)
+        for node, new in self._routed((station for _, station in self._served), exits).items():
+            old = held.get(node, new) if node in self.members else new
+            stations, segments = old.stations | new.stations, old.segments | new.segments
+            plan[node] = replace(old, stations=stations, segments=segments)
+        return plan
+
+    def _entries_on(self, tree: Tree) -> set[int]:
+        """The members at which packets from the other stations come into the domain."""
+        entries, passed = set(), set()
+        for node in self._view.stations:
+            while node not in passed and (hop := tree.next_hop[node]) >= 0:
+                passed.add(node)
+                if hop in self.members and node not in self.members:
+                    entries.add(hop)
+                node = hop
+        return entries
+
+    def _routed(self, covered: Iterable[int], exits: dict[int, Exits]) -> Plan:
+        plan: Plan = defaultdict(Forwarding, {node: Forwarding() for node in covered})
+        for station, ways_out in exits.items():
+            self._route(plan, station, ways_out)
+        for station, uplink, member, delay in self._uplinks:
+            if member in plan and self._labels.station(uplink[0]) in plan[member].stations:
+                plan[station].uplinks[uplink] = delay
+        return plan
 
     def _exits_on(self, tree: Tree) -> Exits:
         exits: Exits = {}
@@ -175,26 +201,3 @@ class DomainPlanner:
                     while node != last and label not in (segments := plan[node].segments):
                         segments[label] = ports[node][hops[node]], False
                         node = hops[node]
-
-    def _protect(self, plan: Plan, member: int) -> None:
-        backups, members, guards = plan[member].backups, self.members, self._guards
-        for neighbour in self._graph[member]:
-            path = self.keeper.backup(member, neighbour) if neighbour in members else None
-            if not (path := path or self._outer_backup(member, neighbour)):
-                continue
-            if not (guard := guards.get((member, neighbour))) or guard.path != path:
-                guard = guards[member, neighbour] = self._guard(path)
-            _, port, label, backups[port], transits = guard
-            for node, transit in transits:
-                plan[node].bypasses[label] = transit
-
-    def _guard(self, path: Path) -> _Guard:
-        ports, first, last = self._view.ports, path[0], path[-1]
-        label = self._labels.bypass(first, port := ports[first][last])
-        transits = [(node, (ports[node][hop], hop == last)) for node, hop in pairwise(path[1:])]
-        return _Guard(path, port, label, (ports[first][path[1]], label), transits)
-
-    def _outer_backup(self, member: int, neighbour: int) -> Path | None:
-        if (member, neighbour) not in self._outer_backups:
-            self._outer_backups[member, neighbour] = way_round(self._graph, member, neighbour)
-        return self._outer_backups[member, neighbour]

@@ -6,7 +6,7 @@ import pytest
 
 from flows.labels import ADJACENCY_BASE, BYPASS_BASE, NODE_BASE, VERSION_STEP
 from tests.support.model_network import ModelNetwork
-from tests.support.scenarios import flow, simulated
+from tests.support.scenarios import flow, grid, simulated
 
 NO_TREES = {"last_resort": "none"}
 
@@ -144,3 +144,20 @@ def test_relays_protect_again_sooner_than_a_distant_ground_controller():
         return cut.protected_ms
 
     assert 0 < protected_ms(True) < protected_ms(False)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_after_a_storm_the_paths_between_stations_come_first_and_then_all_the_rest(seed):
+    net = ModelNetwork(settings=NO_TREES, time_scale=5, **grid(16, 16))
+    net.run(1.5)
+    at_start = net.counters["flow_mods"]
+    net.fail(*random.Random(seed).sample(net.space_links, 100))
+    net.run(0.4)
+    net.assert_delivers()
+    first_aid = net.counters["flow_mods"] - at_start
+    # Through the change to full plans, and into the next epoch.
+    for _ in range(15):
+        net.run(0.1)
+        net.assert_delivers()
+    net.assert_protected()
+    assert first_aid < (net.counters["flow_mods"] - at_start) / 3

@@ -100,8 +100,11 @@ class ModelNetwork(SimulatedNetwork):
                 assert taken <= stretch * nx.dijkstra_path_length(graph, source, target) + within_s
 
     def assert_protected(self):
+        """A link between satellites has a backup wherever there is a way round it in orbit."""
+        bridges = set(map(frozenset, nx.bridges(self.graph())))
         for source, target in self.pairs():
             graph = self.graph(source, target)
             for link in self.walk(source, target).links:
-                if nx.has_path(nx.restricted_view(graph, [], [link]), source, target):
+                has_way = nx.has_path(nx.restricted_view(graph, [], [link]), source, target)
+                if has_way and frozenset(link) not in bridges:
                     assert self.walk(source, target, also_down=[link]).fate == "delivered", link

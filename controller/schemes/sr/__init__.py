@@ -8,8 +8,9 @@ from controller.agent import CENTRE, SWITCH, Address, Agent
 from controller.domains.forming import DomainFormer
 from controller.domains.settings import DomainSettings
 from controller.schemes.sr.centre import GroundCentre
+from controller.schemes.sr.computing import ComputingRelay
+from controller.schemes.sr.forwarding import ForwardingRelay
 from controller.schemes.sr.messages import COMPUTING, FORWARDING
-from controller.schemes.sr.relays import ComputingRelay, ForwardingRelay
 from controller.schemes.sr.switches import SatelliteSwitch, StationSwitch
 from flows.atlas import Atlas
 from flows.paths.keepers import KEEPERS

@@ -1,9 +1,10 @@
-"""A domain's two relays: one computes its paths, and the other stores and delivers them."""
+"""A domain's computing relay: collects its link state, and works out its paths."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 
-from controller.agent import SWITCH, Address, Count, Send
+from controller.agent import Address, Count, Send
 from controller.domains.forming import Domain
 from controller.schemes.faults import FaultBook, FaultReport
 from controller.schemes.mail import Correspondent
@@ -13,27 +14,25 @@ from controller.schemes.sr.messages import (
     Batch,
     Charter,
     Faults,
-    Order,
-    Orders,
     Store,
     Sync,
 )
 from flows.atlas import Atlas
-from flows.forwarding import Forwarding
+from flows.labels import VERSIONS
 from flows.paths.keeper import PathKeeper
 from flows.segments import DomainPlanner
 from flows.timetable import DRAIN_S
 
 # In pauses. News that never stops must not put off the repair for ever.
 _LONGEST_BURST = 15
-_NOTHING = Forwarding()
+# After so many changes at once, the paths between stations go first, this many pauses ahead.
+_STORM_LINKS, _FIRST_AID_LEAD = 64, 8
 
 
 @dataclass
 class _Duty:
     domain: Domain
     planner: DomainPlanner
-    batch: Batch | None = None
 
 
 class ComputingRelay(Correspondent):
@@ -51,9 +50,12 @@ class ComputingRelay(Correspondent):
         self._last_synced: object = None
         self._has_started = False
         self._duties: dict[int, _Duty] = {}
+        #: The last that was sent for each version of the labels.
+        self._batches: dict[int, Batch] = {}
         self._pause_s = max(0.005, len(atlas.sky.satellites) / 6000)
         self._news_s = -math.inf
         self._patient_until_s = self._calm_s = 0.0
+        self._first_aid_until_s = -math.inf
         #: The next epoch's rules leave at least this long before it starts.
         self._lead_s = max(0.5, len(atlas.sky.satellites) / 800)
 
@@ -98,15 +100,37 @@ class ComputingRelay(Correspondent):
             self._repair()
 
     def _repair(self) -> None:
-        self._bring_up_to_date(self._enter_epoch())
+        duty = self._duties.get(epoch := self._enter_epoch())
+        if duty and len(duty.planner.failed ^ self._known.failed) > _STORM_LINKS:
+            self._duties.clear()  # starting afresh is quicker than mending each failure
+            self._first_aid_until_s = self.now + _FIRST_AID_LEAD * self._pause_s
+        if self.now < self._first_aid_until_s:
+            self._give_first_aid(epoch)
+            self.call_at(self._first_aid_until_s, self._repair)
+            return
+        self._bring_up_to_date(epoch)
         # The epoch in use comes first. The next one can wait for the dust to settle.
         self._calm_s = self.now + _LONGEST_BURST * self._pause_s * self._has_started
         self._has_started = True
         self.call_in(0, self._look_ahead)
 
+    def _give_first_aid(self, epoch: int) -> None:
+        """In the next epoch too, or its start would break the paths again."""
+        timetable = self._atlas.timetable
+        self._share()
+        self._plan(epoch, is_first_aid=True)
+        if epoch + 1 < timetable.count and self.now >= self._drained_s(epoch):
+            self._plan(epoch + 1, is_first_aid=True)
+        self._store()
+
     def _look_ahead(self) -> None:
-        timetable, epoch = self._atlas.timetable, self._enter_epoch()
-        if epoch not in self._duties:
+        if self.now < self._first_aid_until_s:
+            return
+        timetable, epoch, failed = self._atlas.timetable, self._enter_epoch(), self._known.failed
+        # A busy relay may find that an epoch has begun which it planned before the latest news.
+        if not (duty := self._duties.get(epoch)) or (
+            not self._patient_until_s and (duty.planner.is_stale or duty.planner.failed != failed)
+        ):
             self._bring_up_to_date(epoch)
         if epoch + 1 >= timetable.count:
             return
@@ -120,6 +144,8 @@ class ComputingRelay(Correspondent):
         """Gives the one in use, and forgets those before it."""
         epoch = self._atlas.timetable.epoch_at(self.now)
         self._duties = {n: duty for n, duty in self._duties.items() if n >= epoch}
+        if not self._domain(epoch) and not self._duties:
+            self._batches.clear()
         return epoch
 
     def _ahead_s(self, epoch: int) -> float:
@@ -127,20 +153,28 @@ class ComputingRelay(Correspondent):
 
         The relays take turns, because in an emulation they share one processor.
         """
-        timetable = self._atlas.timetable
-        drained_s = timetable.start_s(epoch) + DRAIN_S if epoch else 0
+        timetable, drained_s = self._atlas.timetable, self._drained_s(epoch)
         latest_s = max(timetable.start_s(epoch + 1) - self._lead_s, drained_s)
         turn_s = (
             min(latest_s - drained_s, 10) * self._node / len(self._atlas.sky.names) if epoch else 0
         )
         return min(max(drained_s + turn_s, self._calm_s), latest_s)
 
+    def _drained_s(self, epoch: int) -> float:
+        """When the packets of the epoch before this one have landed."""
+        return self._atlas.timetable.start_s(epoch) + DRAIN_S if epoch else 0
+
     def _domain(self, epoch: int) -> Domain | None:
         return next((d for d in self._charter.at(epoch) if d.computing == self._node), None)
 
     def _bring_up_to_date(self, epoch: int) -> None:
+        if self._plan(epoch, is_first_aid=False):
+            self._store()
+
+    def _plan(self, epoch: int, is_first_aid: bool) -> bool:
+        """Gives whether there is a new batch."""
         if not (duty := self._duty(epoch)):
-            return
+            return False
         planner, atlas = duty.planner, self._atlas
         searches = planner.keeper.full_searches
         planner.know(self._known.failed)
@@ -153,16 +187,25 @@ class ComputingRelay(Correspondent):
         if searches := planner.keeper.full_searches - searches:
             self.emit(Count("full_searches", searches))
         if not planner.is_stale:
-            return
-        plan, last_resort = planner.plan(protect=True), atlas.last_resort(epoch)
-        for member in duty.domain.members:
-            plan[member].forks, plan[member].escapes = last_resort[member]
-        duty.batch = Batch(duty.domain, epoch, plan)
-        batches = (other.batch for other in self._duties.values() if other.batch)
-        self.post(
-            Address(FORWARDING, duty.domain.forwarding),
-            Store(tuple(b for b in batches if b.domain.forwarding == duty.domain.forwarding)),
-        )
+            return False
+        held = self._batches.get(version := epoch % len(VERSIONS))
+        if is_first_aid and held and held.domain == duty.domain:
+            plan = planner.first_aid(held.plan)
+        else:
+            plan, last_resort = planner.plan(protect=True), atlas.last_resort(epoch)
+            for member in duty.domain.members:
+                plan[member].forks, plan[member].escapes = last_resort[member]
+        self._batches[version] = Batch(duty.domain, epoch, plan)
+        return True
+
+    def _store(self) -> None:
+        """A letter replaces the one before, so it has all the batches that are still wanted."""
+        by_relay = defaultdict(list)
+        for batch in sorted(self._batches.values(), key=lambda batch: batch.epoch):
+            if (duty := self._duties.get(batch.epoch)) and duty.domain == batch.domain:
+                by_relay[batch.domain.forwarding].append(batch)
+        for relay, batches in by_relay.items():
+            self.post(Address(FORWARDING, relay), Store(tuple(batches)))
 
     def _duty(self, epoch: int) -> _Duty | None:
         duty, domain = self._duties.get(epoch), self._domain(epoch)
@@ -183,38 +226,3 @@ class ComputingRelay(Correspondent):
         peers = {domain.computing for domain in (*self._charter.domains, *self._charter.coming)}
         for peer in sorted(peers - {self._node}):
             self.emit(Send(Address(COMPUTING, peer), Faults(news)))
-
-
-class ForwardingRelay(Correspondent):
-    """Writes only to the switches whose rules have changed."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._batches: dict[int, Batch] = {}
-        #: Every switch that an epoch's batches have named, since each has to be kept informed.
-        self._served: dict[int, set[int]] = {}
-
-    def on_letter(self, sender: Address, body: object) -> None:
-        if not isinstance(body, Store):
-            return
-        changed: set[int] = set()
-        for batch in body.batches:
-            old = self._batches.get(batch.epoch)
-            if old is batch or (old and old.domain.term > batch.domain.term):
-                continue
-            served = self._served.setdefault(batch.epoch, set())
-            served.update(batch.plan)
-            if old and old.domain == batch.domain:
-                changed.update(n for n in served if batch.plan.get(n) != old.plan.get(n))
-            else:
-                changed.update(served)
-            self._batches[batch.epoch] = batch
-        for epoch in sorted(self._batches)[:-2]:
-            del self._batches[epoch], self._served[epoch]
-        for node in sorted(changed):
-            orders = tuple(
-                Order(batch.domain, epoch, batch.plan.get(node, _NOTHING))
-                for epoch, batch in self._batches.items()
-                if node in self._served[epoch]
-            )
-            self.post(Address(SWITCH, node), Orders(orders))
