@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from os import PathLike
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from topologies.scenario.validation import validated
 
 _HEADER = "# The scenario of the run in this folder, with every default filled in.\n"
 _SCENARIO, RESULT, _PACKETS = "scenario.toml", "result.json", "packets.csv"
+_COLUMNS = "traffic,seq,sent_s,delay_ms"
 
 
 def prepare_folder(folder: Path) -> None:
@@ -71,7 +72,7 @@ def read_document(path: Path) -> object:
 
 def _packet_rows(result: Result) -> Iterator[str]:
     # Traffic is given by its place in the result, so no text of the user's reaches a spreadsheet.
-    yield "traffic,seq,sent_s,delay_ms\n"
+    yield _COLUMNS + "\n"
     for index in range(len(result.traffic)):
         packets = result.packets(index)
         rows = zip(packets.sent_s.tolist(), packets.delays_s.tolist(), strict=True)
@@ -82,17 +83,26 @@ def _packet_rows(result: Result) -> Iterator[str]:
 
 def _read_packets(path: Path, result: Result) -> list[Measurement]:
     try:
-        with path.open(encoding="utf-8-sig") as file:
-            next(file, "")
-            cells = (line.rstrip().split(",") for line in file if line.strip())
-            numbers = ((float(n), float(at), float(ms or "nan")) for n, _, at, ms in cells)
-            rows = np.fromiter(numbers, (float, 3))
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            rows = np.fromiter(_packet_numbers(path, file), (float, 3))
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
-    except ValueError:
-        raise InputError(f"{path}: not as leoroute wrote it") from None
     own = [rows[rows[:, 0] == index] for index in range(len(result.traffic))]
-    whole = [len(part) for part in own] == [flow.sent or 0 for flow in result.traffic]
+    counts = [(len(part), int(np.isnan(part[:, 2]).sum())) for part in own]
+    whole = counts == [(flow.sent or 0, flow.lost or 0) for flow in result.traffic]
     if not whole or not np.isfinite(rows[:, 1]).all() or np.isinf(rows[:, 2]).any():
         raise InputError(f"{path}: does not hold the packets that {RESULT} counts")
     return [Packets(part[:, 1], part[:, 2] / 1e3) for part in own]
+
+
+def _packet_numbers(path: Path, lines: Iterable[str]) -> Iterator[tuple[float, float, float]]:
+    for number, line in enumerate(map(str.strip, lines), start=1):
+        if line and line.replace(" ", "").lower() != _COLUMNS:
+            try:
+                traffic, _, sent_s, delay_ms = line.split(",")
+                yield float(traffic), float(sent_s), float(delay_ms or "nan")
+            except ValueError:
+                raise InputError(
+                    f"{path}, line {number}: expected {_COLUMNS} as leoroute wrote them, "
+                    f"not {line[:60]!r}; edit a copy, and keep this file as it was"
+                ) from None

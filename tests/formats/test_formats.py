@@ -1,13 +1,14 @@
 """Each folder here is a run as a release saved it. Never edit one."""
 
 import json
+import re
 import tomllib
 from pathlib import Path
 from shutil import copytree
 
 import pytest
 
-from leoroute import load_result, simulate
+from leoroute import InputError, load_result, simulate
 from leoroute.report.saving import rewrite_report
 from topologies.scenario.files import as_table
 
@@ -29,3 +30,18 @@ def test_a_saved_run_opens_whole_and_runs_again(folder, tmp_path):
     assert holds(as_table(result.scenario), tomllib.loads((folder / "scenario.toml").read_text()))
     assert simulate(result.scenario).traffic[0].sent == len(result.packets(0).sent_s)
     assert rewrite_report(copytree(folder, tmp_path / "copy")).exists()
+
+
+@pytest.mark.parametrize(
+    ("edit", "words"),
+    [
+        (lambda text: text.replace(",", ";"), "packets.csv, line 1: expected traffic,seq"),
+        (lambda text: text.replace("0.400000", "n/a"), "line 4: expected"),
+        (lambda text: re.sub(r"[\d.]+\n", "\n", text), "does not hold the packets"),
+    ],
+)
+def test_edited_packets_are_refused_with_the_place(tmp_path, edit, words):
+    packets = copytree(Path(__file__).with_name("1"), tmp_path / "run") / "packets.csv"
+    packets.write_text(edit(packets.read_text()))
+    with pytest.raises(InputError, match=words):
+        load_result(packets.parent)
