@@ -25,8 +25,9 @@ from flows.timetable import DRAIN_S
 
 # In pauses. News that never stops must not put off the repair for ever.
 _LONGEST_BURST = 15
-# After so many changes at once, the paths between stations go first, this many pauses ahead.
-_STORM_LINKS, _FIRST_AID_LEAD = 64, 8
+# After so many changes at once, the paths between stations go first. The rest follows after some
+# pauses, each relay in its turn, so that a station's move to the next epoch is not kept waiting.
+_STORM_LINKS, _FIRST_AID_PAUSES, _FULL_PLAN_PAUSES = 64, 8, 14
 
 
 @dataclass
@@ -53,6 +54,8 @@ class ComputingRelay(Correspondent):
         #: The last that was sent for each version of the labels.
         self._batches: dict[int, Batch] = {}
         self._pause_s = max(0.005, len(atlas.sky.satellites) / 6000)
+        #: From 0 to 1. The relays take turns, because in an emulation they share one processor.
+        self._turn = node / len(atlas.sky.names)
         self._news_s = -math.inf
         self._patient_until_s = self._calm_s = 0.0
         self._first_aid_until_s = -math.inf
@@ -103,7 +106,8 @@ class ComputingRelay(Correspondent):
         duty = self._duties.get(epoch := self._enter_epoch())
         if duty and len(duty.planner.failed ^ self._known.failed) > _STORM_LINKS:
             self._duties.clear()  # starting afresh is quicker than mending each failure
-            self._first_aid_until_s = self.now + _FIRST_AID_LEAD * self._pause_s
+            pauses = _FIRST_AID_PAUSES + _FULL_PLAN_PAUSES * self._turn
+            self._first_aid_until_s = self.now + pauses * self._pause_s
         if self.now < self._first_aid_until_s:
             self._give_first_aid(epoch)
             self.call_at(self._first_aid_until_s, self._repair)
@@ -149,15 +153,10 @@ class ComputingRelay(Correspondent):
         return epoch
 
     def _ahead_s(self, epoch: int) -> float:
-        """When to plan the epoch after this one, whose labels the one before has to give up.
-
-        The relays take turns, because in an emulation they share one processor.
-        """
+        """When to plan the epoch after this one, whose labels the one before has to give up."""
         timetable, drained_s = self._atlas.timetable, self._drained_s(epoch)
         latest_s = max(timetable.start_s(epoch + 1) - self._lead_s, drained_s)
-        turn_s = (
-            min(latest_s - drained_s, 10) * self._node / len(self._atlas.sky.names) if epoch else 0
-        )
+        turn_s = min(latest_s - drained_s, 10) * self._turn if epoch else 0
         return min(max(drained_s + turn_s, self._calm_s), latest_s)
 
     def _drained_s(self, epoch: int) -> float:
