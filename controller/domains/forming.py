@@ -1,6 +1,6 @@
 """Forms the domains of a constellation, and forms them again with few changes."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,6 +17,7 @@ from topologies.wiring import Link, link_between
 
 # A satellite leaves its domain only for one that is nearer by this factor.
 _LOYALTY = 0.5
+_MOST_SEEING_ALL, _REACH_IN_DOMAINS = 100, 4
 _ROOTS_AT_ONCE = 32
 
 
@@ -114,12 +115,16 @@ class DomainFormer:
         others = np.setdiff1d(self._sky.satellites, relays).astype(np.intp)
         if not seats:
             return Partition((), frozenset(others.tolist()))
-        distance = _distances(network, [seat.forwarding for seat in seats], others)
+        roots = [seat.forwarding for seat in seats]
         before = {domain.number: list(domain.members) for domain in old}
-        for row, seat in enumerate(seats):
-            distance[row, np.isin(others, before.get(seat.number, []))] *= _LOYALTY
         room = np.array([seat.capacity - 2 for seat in seats])
-        owner = METHODS[self._settings.partition](distance, room)
+        for reach in _reaches(network, roots):
+            distance = _distances(network, roots, others, reach)
+            for row, seat in enumerate(seats if old else ()):
+                distance[row, np.isin(others, before.get(seat.number, []))] *= _LOYALTY
+            owner = METHODS[self._settings.partition](distance, room)
+            if (owner >= 0).all():
+                break
         domains = (
             Domain(
                 seat.number, *pair, seat.capacity, frozenset([*pair, *others[owner == n].tolist()])
@@ -139,12 +144,20 @@ def isolated(view: View, failed: Collection[Link]) -> set[int]:
     }
 
 
-def _distances(network: Network, roots: list[int], nodes: Ints) -> Floats:
+def _reaches(network: Network, roots: list[int]) -> Iterator[float]:
+    """How far each relay looks. Among very many, it first tries a few domains' widths."""
+    if len(roots) > _MOST_SEEING_ALL:
+        costs = network.search(roots[:1])[0]
+        yield _REACH_IN_DOMAINS * costs[np.isfinite(costs)].max() / len(roots) ** 0.5
+    yield np.inf
+
+
+def _distances(network: Network, roots: list[int], nodes: Ints, reach: float) -> Floats:
     """Light time along the links. Single precision, since the matrix is large."""
     distance: Any = np.empty((len(roots), len(nodes)), dtype=np.float32)
     for first in range(0, len(roots), _ROOTS_AT_ONCE):
         block = slice(first, first + _ROOTS_AT_ONCE)
-        distance[block] = network.search(roots[block])[0][:, nodes]
+        distance[block] = network.search(roots[block], reach)[0][:, nodes]
     result: Floats = distance
     return result
 

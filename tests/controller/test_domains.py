@@ -5,7 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
+from controller.domains import forming
 from controller.domains.assignment import METHODS, dod, optimal, sdf
+from flows.paths.bulk import Network
 from leoroute import load_scenario
 from leoroute.inspection import Study
 from topologies.orbits.earth import latitude_deg
@@ -90,3 +92,21 @@ def test_too_little_capacity_is_reported_with_what_is_missing():
     (warning,) = short.warnings()
     assert "room for 60 of 66" in warning
     assert "add memory for 6 more," in warning
+
+
+@pytest.mark.parametrize("reach", [4, 0.1])
+def test_very_many_relays_look_nearby_first_and_still_place_everyone(monkeypatch, reach):
+    def total_distance():
+        many = study("starlink-1600", domains=120)
+        assert not many.partition.unassigned
+        sky = many.plan.sky
+        network = Network.by_delay(sky, sky.visible_links(0), 0)
+        return sum(
+            network.search([domain.forwarding])[0][0, list(domain.members)].sum()
+            for domain in many.partition.domains
+        )
+
+    monkeypatch.setattr(forming, "_REACH_IN_DOMAINS", reach)
+    nearby = total_distance()
+    monkeypatch.setattr(forming, "_MOST_SEEING_ALL", 120)
+    assert nearby == pytest.approx(total_distance(), rel=0.02)
