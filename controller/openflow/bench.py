@@ -14,6 +14,8 @@ from topologies.wiring import Link
 
 SOCKET_VARIABLE = "LEOROUTE_BENCH"
 HORIZON_VARIABLE = "LEOROUTE_HORIZON"
+#: The counter of packets that came for an agent while the controller was behind.
+AGENT_DROPS = "agent_drops"
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,8 @@ _PATIENCE_S = 12.0
 # Ryu's threads are cooperative: its sockets are served only when this one yields.
 _SLICE_S = 0.002
 _COUNT_EVERY_S = 0.05
+# Packets that the agents have no time for must not keep news of the ports waiting behind them.
+_LONGEST_PACKET_WAIT_S = 0.1
 
 
 class Driver:
@@ -183,7 +185,9 @@ class Driver:
             name = self._plan.sky.names[node]
             self._complain(f"{name} refused a rule: OpenFlow error {message.type}/{message.code}")
         elif isinstance(message, parser.OFPPacketIn):
-            if self._started:
+            if self._plane.next_due < self._now() - _LONGEST_PACKET_WAIT_S:
+                self._plane.counters[bench.AGENT_DROPS] += 1
+            elif self._started:
                 self._plane.packet_in(node, message.match["in_port"], frames.decode(message.data))
             return
         was_surveyed = session.surveyed

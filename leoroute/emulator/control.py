@@ -73,9 +73,11 @@ class ControllerProcess:
                 start_new_session=True,
             )
 
-    def hurry(self) -> None:
+    def hurry(self, with_bfd: bool) -> None:
         """Or each switch that it writes to would take its core, while another stands idle."""
-        if self._process and len(os.sched_getaffinity(0)) > 1:
+        if self._process and with_bfd:
+            linux.favour(self._process.pid)
+        elif self._process and len(os.sched_getaffinity(0)) > 1:
             linux.hurry(self._process.pid, rank=1)
 
     def kill(self) -> None:

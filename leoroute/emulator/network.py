@@ -82,8 +82,7 @@ class ConstellationNet(Mininet):  # type: ignore[misc]
         self.control.call_switches = self.fabric.wake
         self._await(self.control.ready.is_set)
         self.fabric.hurry()
-        if not self.plan.sky.scenario.links.bfd_interval_ms:
-            self.control.hurry()
+        self.control.hurry(with_bfd=bool(self.plan.sky.scenario.links.bfd_interval_ms))
 
     def _await(self, is_done: Callable[[], bool]) -> None:
         deadline = time.monotonic() + 60 + len(self.switches) / 4

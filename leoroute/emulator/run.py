@@ -17,6 +17,7 @@ from mininet.log import setLogLevel
 from controller.api.server import ApiServer
 from controller.journal import read_journal
 from controller.launch import choose_runtime
+from controller.openflow.bench import AGENT_DROPS
 from controller.schemes import FRROUTING, ground_centre
 from leoroute.emulator.live.backend import LiveNetwork
 from leoroute.emulator.live.prompt import open_prompt
@@ -135,7 +136,7 @@ def _run(study: Study, options: _Options) -> Result:
     net.check()
     emulation = _emulation(net, "frr" if with_frr else options.runtime)
     counters = final_counters(counters, net.control.counters)
-    complaints = [*_overload(emulation), *net.control.complaints]
+    complaints = [*_overload(emulation, counters.get(AGENT_DROPS, 0)), *net.control.complaints]
     net.control.kill()
     control = ControlRecord(counters, net.control.notes, read_journal(SCRATCH), complaints)
     result = assemble("emulator", study, net.director, control, measurements, startup_s, end_s)
@@ -188,7 +189,7 @@ def _emulation(net: ConstellationNet, runtime: str) -> Emulation:
     )
 
 
-def _overload(emulation: Emulation) -> Iterator[str]:
+def _overload(emulation: Emulation, agent_drops: int) -> Iterator[str]:
     if emulation.mean_late_ms > _MOST_MEAN_LATE_MS or emulation.p99_late_ms > _MOST_P99_LATE_MS:
         yield (
             f"{OVERLOADED}: links delivered {emulation.mean_late_ms:.1f} ms late on average, and "
@@ -199,6 +200,11 @@ def _overload(emulation: Emulation) -> Iterator[str]:
         yield (
             f"{OVERLOADED}: switches had no time for {emulation.switch_drops:,} frames, so loss "
             "and throughput are the machine's and not the network's; send less traffic"
+        )
+    if agent_drops:
+        yield (
+            f"{OVERLOADED}: the controller had no time for {agent_drops:,} packets that switches "
+            "gave to their agents; send fewer packets, or use `leoroute simulate`"
         )
     if emulation.false_alarms:
         yield (

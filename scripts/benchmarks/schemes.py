@@ -71,6 +71,8 @@ def _beyond(result: Result, for_s: float) -> str:
 
 
 def _cell(result: Result, for_s: float, times_s: list[float] | None = None) -> str:
+    if result.control.get("agent_drops"):
+        return "overloaded"
     times_s = times_s or [event.t_s for event in link_failures(result)]
     lost = median(lost_around(result, t_s, for_s) for t_s in times_s)
     outage_ms = median(silence_ms(result, t_s, for_s) for t_s in times_s) if lost else 0
