@@ -12,16 +12,11 @@ SMALL = {
     "constellation": {"planes": 4, "per_plane": 8, "phase": 1, "altitude_km": 2000},
     "ground": {"min_elevation_deg": 10},
 }
-# Without BFD the links wait for no one, so only a pause of the machine makes them this late.
-_PAUSED_MS = 50
 
 
 def run(script=None, source="iridium", runtime=None, **keys):
-    """A run that the machine spoiled by pausing is made once more."""
     scenario = load_scenario(source, {"time_scale": 0, "traffic": [], **keys})
     result = emulate(scenario, script=script, runtime=runtime)
-    if result.emulation.max_late_ms > _PAUSED_MS and not scenario.links.bfd_interval_ms:
-        result = emulate(scenario, script=script, runtime=runtime)
     assert [text for text in result.warnings if not text.startswith(OVERLOADED)] == []
     return result
 

@@ -30,9 +30,9 @@ def test_the_simulator_agrees_with_real_switches(scheme):
     for place in (0, -1):
         assert real.paths[place].path == model.paths[place].path
     assert real.paths[0].path != real.paths[-1].path
-    # The quickest packet shows the network and not the load on this machine.
+    # Less apart than one of these links is long. How much less is for the benchmark to say.
     quickest_ms = [1e3 * np.min(result.packets(0).delays_s[:70]) for result in (real, model)]
-    assert 0 < quickest_ms[0] - quickest_ms[1] < len(real.paths[0].path)
+    assert 0 < quickest_ms[0] - quickest_ms[1] < quickest_ms[1] / len(real.paths[0].path)
     assert_losses_only_around(real, [real.events[0].t_s])
     assert real.traffic[0].lost == pytest.approx(model.traffic[0].lost, abs=12)
 
