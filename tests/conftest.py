@@ -1,6 +1,7 @@
 import os
 import warnings
 from pathlib import Path
+from shutil import rmtree
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -37,6 +38,9 @@ def pytest_runtest_call(item):
         if (share := (stolen - stolen_before) / max(every - all_before, 1)) < 0.05:
             raise
         warnings.warn(f"repeated: the host took {share:.0%} of the time; {failure}", stacklevel=1)
+    if folder := item.funcargs.get("tmp_path"):
+        for entry in folder.iterdir():
+            rmtree(entry) if entry.is_dir() and not entry.is_symlink() else entry.unlink()
     return item.runtest()
 
 

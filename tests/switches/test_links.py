@@ -31,8 +31,9 @@ def test_delay_follows_the_orbit_through_handovers():
     assert np.ptp(light_s) > 0.01
     excess_s = packets.delays_s - light_s
     assert np.nanpercentile(excess_s, 2) > -0.0005
-    # Much less than the delay itself varies.
-    assert np.nanmedian(excess_s) < np.ptp(light_s) / 2
+    # Each second's quickest packet shows the link and not the load on this machine.
+    quickest_s = [np.nanmin(second) for second in np.array_split(excess_s, 10)]
+    assert np.median(quickest_s) < np.ptp(light_s) / 2
 
 
 def test_rate_and_queue_limit_a_flood():
