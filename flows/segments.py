@@ -12,7 +12,7 @@ from flows.paths.bulk import Tree
 from flows.paths.keeper import PathKeeper
 from flows.paths.search import Graph
 from flows.view import Routes, View
-from topologies.wiring import Link
+from topologies.wiring import Link, link_between
 
 Plan = dict[int, Forwarding]
 #: For each link by which routes to a station leave the domain: the other members that use it.
@@ -29,7 +29,7 @@ class _Working(Graph):
     def __missing__(self, node: int) -> dict[int, int]:
         failed, neighbours = self.failed, self._shared.get(node, {})
         for other in neighbours:
-            if ((node, other) if node < other else (other, node)) in failed:
+            if link_between(node, other) in failed:
                 neighbours = {n: cost for n, cost in neighbours.items() if n != other}
         self[node] = neighbours
         return neighbours

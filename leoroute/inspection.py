@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.domains.forming import DomainFormer, Partition
 from controller.domains.settings import hardware_of
-from controller.schemes import check_scheme, scheme_settings
+from controller.schemes import checked_settings, scheme_settings
 from controller.schemes.sr import SrSettings, atlas_for
 from controller.schemes.xy import XySettings, torus_of
 from flows.paths.bulk import Network
@@ -29,8 +29,7 @@ class Study:
     """A scenario with everything in it checked and worked out."""
 
     def __init__(self, scenario: Scenario, horizon_s: float | None = None) -> None:
-        check_scheme(scenario)
-        self._settings = scheme_settings(scenario)
+        self._settings = checked_settings(scenario)
         self.plan = ContactPlan(
             Constellation(scenario), scenario.duration_s if horizon_s is None else horizon_s
         )
@@ -139,7 +138,7 @@ def lowest_delay_paths(
     scenario: Scenario, source: str, target: str, step_s: float
 ) -> Iterator[dict[str, Any]]:
     """Geometry alone: nothing fails, and by default a station may use any satellite in view."""
-    check_scheme(scenario)
+    checked_settings(scenario)
     sky = Constellation(scenario)
     start, end = sky.node(source), sky.node(target)
     if not 0 < step_s < math.inf or scenario.duration_s / step_s > MAX_SAMPLES:

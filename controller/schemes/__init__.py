@@ -54,11 +54,11 @@ def scheme_of(scenario: Scenario) -> Scheme:
     return Scheme(_AnySettings, _users_agents)
 
 
-def check_scheme(scenario: Scenario) -> None:
-    """Runs a user's code, so that its errors come before anything is started."""
+def checked_settings(scenario: Scenario) -> Any:
+    """Also runs a user's code, so that its errors come before anything is started."""
     if scheme_of(scenario).agents is _users_agents:
         _users_router(scenario)
-    scheme_settings(scenario)
+    return scheme_settings(scenario)
 
 
 def _users_router(scenario: Scenario) -> type[Router]:

@@ -8,6 +8,7 @@ from statistics import median
 from typing import Any
 
 from benchmarks import ROUTE, cuts, emulated, link_failures, lost_around, silence_ms
+from controller.openflow.bench import AGENT_DROPS
 from leoroute import Result, load_scenario, simulate
 from leoroute.inspection import Study
 from topologies.contacts.files import COLUMNS, contact_rows
@@ -71,7 +72,7 @@ def _beyond(result: Result, for_s: float) -> str:
 
 
 def _cell(result: Result, for_s: float, times_s: list[float] | None = None) -> str:
-    if result.control.get("agent_drops"):
+    if result.control.get(AGENT_DROPS):
         return "overloaded"
     times_s = times_s or [event.t_s for event in link_failures(result)]
     lost = median(lost_around(result, t_s, for_s) for t_s in times_s)
