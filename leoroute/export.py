@@ -26,11 +26,12 @@ def snapshot(scenario: Scenario, t_s: float = 0) -> Any:
     where = places(sky, t_s, digits=5)
     heights_km = (length(sky.positions(t_s)[sky.satellites]) - RADIUS_KM).round(3).tolist()
     heights_km += [station.elevation_m / 1000 for station in scenario.ground.stations]
-    graph = nx.Graph(t_s=t_s, epoch=sky.shell.epoch.isoformat())
+    graph = nx.Graph(t_s=t_s, epoch=sky.fleet.epoch.isoformat())
     for node, name in enumerate(sky.names):
         kind = "station" if node in sky.stations else "satellite"
         lat, lon = where[2 * node : 2 * node + 2]
         graph.add_node(name, kind=kind, lat=lat, lon=lon, altitude_km=heights_km[node])
+    nx.set_node_attributes(graph, sky.catalogue_names(sky.names), "catalogue_name")
     for wire, delay_s in zip(wires, sky.wire_delays_s(wires, t_s).tolist(), strict=True):
         ends = (sky.names[node] for node in wire.link)
         graph.add_edge(*ends, delay_ms=round(delay_s * 1e3, 6), rate_mbps=scenario.links.rate_mbps)

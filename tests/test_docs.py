@@ -73,7 +73,14 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_key_command_and_export_is_in_the_manual():
-    tables = [model.Scenario, model.Shell, model.Links, model.Ground, model.Station, model.Routing]
+    tables = [
+        model.Scenario,
+        model.ShellTable,
+        model.Links,
+        model.Ground,
+        model.Station,
+        model.Routing,
+    ]
     tables += [model.Traffic, model.Failure, *(scheme.settings for scheme in SCHEMES.values())]
     names = {field.alias or name for table in tables for name, field in table.model_fields.items()}
     names |= {command.callback.__name__ for command in app.registered_commands}

@@ -3,21 +3,23 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property, lru_cache
+from itertools import compress
 
 import numpy as np
 
 from topologies.errors import InputError, suggest
 from topologies.orbits import earth
 from topologies.orbits.earth import Bools, Floats, Ints
-from topologies.orbits.elements import ElementShell
-from topologies.orbits.shell import OrbitShell
-from topologies.orbits.walker import WalkerShell
+from topologies.orbits.elements import ElementFleet
+from topologies.orbits.fleet import Fleet
+from topologies.orbits.walker import WalkerFleet
 from topologies.scenario.model import Scenario
-from topologies.wiring import Link, Wire, grid_wires, read_wires
+from topologies.wiring import Link, Wire, free_ports, grid_wires, read_wires
 
 DEFAULT_MIN_ELEVATION_DEG = 10
 DEFAULT_STAR_CUTOFF_DEG = 70
 _STATIONS_AT_ONCE = 128
+_ORBIT_SAMPLED_S = 3600
 
 
 class Constellation:
@@ -25,15 +27,15 @@ class Constellation:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        shell, links, stations = scenario.constellation, scenario.links, scenario.ground.stations
-        self.shell: OrbitShell = (
-            ElementShell(shell.elements, shell.shell, scenario.epoch, bool(links.file))
-            if shell.elements
-            else WalkerShell(shell, scenario.epoch)
+        tables, links, stations = scenario.shell_tables, scenario.links, scenario.ground.stations
+        self.fleet: Fleet = (
+            ElementFleet(tables[0], scenario.epoch, keep_all=bool(links.file))
+            if tables[0].elements
+            else WalkerFleet(tables, scenario.epoch)
         )
-        self.satellites = range(sum(self.shell.plane_sizes))
+        self.satellites = range(self.fleet.size)
         self.stations = range(len(self.satellites), len(self.satellites) + len(stations))
-        self.names = self.shell.names() + [station.name for station in stations]
+        self.names = self.fleet.names() + [station.name for station in stations]
         self._numbers = {name: node for node, name in enumerate(self.names)}
         for node in self.satellites:
             if self._numbers[self.names[node]] != node:
@@ -41,19 +43,35 @@ class Constellation:
                     f"{scenario.origin}: ground: {self.names[node]!r} is a satellite's name; "
                     "rename the station"
                 )
+        shells, plane_sizes = self.fleet.shells, self.fleet.plane_sizes
+        self.shell_of = np.repeat(np.arange(len(shells)), [len(s.satellites) for s in shells])
+        self.plane_of = np.repeat(np.arange(len(plane_sizes)), plane_sizes)
+        given = [shell.polar_cutoff_deg or links.polar_cutoff_deg for shell in shells]
+        has_grid = links.terminals and not links.file
+        usual = [DEFAULT_STAR_CUTOFF_DEG if s.has_seam and has_grid else 90 for s in shells]
+        #: For each satellite, the latitude beyond which it has no link to its shell's other planes.
+        self.polar_cutoff_deg = np.array([g or u for g, u in zip(given, usual, strict=True)])[
+            self.shell_of
+        ]
+        # A star's own rule is about its crossing planes, and leaves links to other shells alone.
+        self._cutoff_between_shells_deg = np.array([g or 90 for g in given])[self.shell_of]
+        #: The links that have terminals of their own. Geometry decides when each is up.
         self.wires = (
-            read_wires(links.file, self.shell)
+            read_wires(links.file, self.fleet)
             if links.file
-            else grid_wires(self.shell, links.terminals, links.shift)
+            else grid_wires(self.fleet, links.terminals, links.shift)
         )
+        #: For each satellite, the ports of the terminals that choose their peer by geometry.
+        self.free_ports: list[list[int]] = []
+        if _has_free_terminals(scenario, len(shells)):
+            self.wires = self._ever_usable(self.wires)
+            self.free_ports = free_ports(self.wires, self.fleet.size, links.free_terminals)
         self.wire_ends = link_array(wire.link for wire in self.wires)
+        grid_ports = (max(wire.a_port, wire.b_port) for wire in self.wires)
         #: A satellite's ports up to this one face satellites, and those above it face stations.
-        self.space_ports = max([4, *(max(wire.a_port, wire.b_port) for wire in self.wires)])
+        self.space_ports = max([4, *grid_ports, *map(max, self.free_ports)])
         #: From coming into view until a link works, in scenario time.
         self.acquisition_s = links.acquisition_s / (scenario.time_scale or np.inf)
-        default_cutoff = DEFAULT_STAR_CUTOFF_DEG if self.shell.has_seam and not links.file else 90
-        self.polar_cutoff_deg = links.polar_cutoff_deg or default_cutoff
-        self.plane_of = np.repeat(np.arange(len(self.shell.plane_sizes)), self.shell.plane_sizes)
         lat, lon, metres = np.reshape([(s.lat, s.lon, s.elevation_m) for s in stations], (-1, 3)).T
         self._zenith = earth.zenith(lat, lon)
         self._ground = earth.surface_position(self._zenith, metres / 1000)
@@ -66,23 +84,47 @@ class Constellation:
     def named(self, name: str, where: str, among: range | None = None) -> int:
         among = range(len(self.names)) if among is None else among
         node = self._numbers.get(name, -1)
-        if node < 0 and len(alike := self._by_folded_name.get(name.casefold(), [])) == 1:
-            node = alike[0]
+        if node < 0:
+            folded = " ".join(name.casefold().split())
+            alike = [other for other in self._by_other_name.get(folded, []) if other in among]
+            if len(alike) > 1:
+                choices = ", ".join(self.names[other] for other in alike[:12])
+                fault = f"{name!r} could be any of {choices}; give one of those"
+                raise InputError(": ".join(filter(None, (where, fault))))
+            node = alike[0] if alike else node
         if node not in among:
             kind = {self.stations: "station", self.satellites: "satellite"}.get(among, "name")
-            hint = suggest(name, (self.names[other] for other in among))
-            raise InputError(": ".join(filter(None, (where, f"unknown {kind} {name!r}; {hint}"))))
+            catalogued = self.fleet.catalogue_names if 0 in among else ()
+            hint = suggest(name, [*(self.names[other] for other in among), *catalogued])
+            fault = f"unknown {kind} {name!r}; {hint}"
+            for other, reason in self.fleet.left_out if 0 in among else ():
+                if other.casefold() == name.casefold():
+                    fault = f"{other} is left out of this constellation: it {reason}"
+            raise InputError(": ".join(filter(None, (where, fault))))
         return node
 
+    def catalogue_names(self, names: Iterable[str]) -> dict[str, str]:
+        """What the element file calls those of these that are satellites."""
+        catalogue = self.fleet.catalogue_names
+        nodes = sorted({self._numbers[name] for name in names})
+        return {self.names[node]: catalogue[node] for node in nodes if node < len(catalogue)}
+
     @cached_property
-    def _by_folded_name(self) -> dict[str, list[int]]:
+    def _by_other_name(self) -> dict[str, list[int]]:
         nodes = defaultdict(list)
         for node, name in enumerate(self.names):
-            nodes[name.casefold()].append(node)
-        return nodes
+            nodes[" ".join(name.casefold().split())].append(node)
+        return self.fleet.by_catalogue_name() | nodes
+
+    def _ever_usable(self, wires: list[Wire]) -> list[Wire]:
+        """A terminal whose grid partner stays out of sight is of more use as a free one."""
+        a, b = link_array(wire.link for wire in wires).T
+        samples = map(self.fleet.positions, np.linspace(0, _ORBIT_SAMPLED_S, 13).tolist())
+        usable = np.any([self.in_sight(a, b, at[a], at[b]) for at in samples], axis=0)
+        return list(compress(wires, usable))
 
     def _positions(self, t_s: float) -> Floats:
-        return np.vstack((self.shell.positions(t_s * self.scenario.time_scale), self._ground))
+        return np.vstack((self.fleet.positions(t_s * self.scenario.time_scale), self._ground))
 
     def delays_s(self, links: Ints, t_s: float) -> Floats:
         """The light time of each row's link."""
@@ -96,7 +138,7 @@ class Constellation:
         """Every link that geometry allows, whether or not a station has a terminal to spare."""
         at = self.positions(t_s)
         a, b = self.wire_ends.T
-        in_space = self.wire_ends[self._wires_usable(a, b, at[a], at[b])]
+        in_space = self.wire_ends[self.in_sight(a, b, at[a], at[b])]
         return np.vstack((in_space, self.ground_links(t_s)))
 
     def ground_links(self, t_s: float) -> Ints:
@@ -116,26 +158,36 @@ class Constellation:
         """Whether geometry allows each row's link, each at a time of its own."""
         a, b = links.T
         seconds = t_s * self.scenario.time_scale
-        at_a = self.shell.positions_of(a, seconds)
+        at_a = self.fleet.positions_of(a, seconds)
         down = b >= self.stations.start
         allowed = np.empty(len(links), dtype=bool)
         allowed[down] = self._in_view(b[down] - self.stations.start, at_a[down])
-        at_b = self.shell.positions_of(b[~down], seconds[~down])
-        allowed[~down] = self._wires_usable(a[~down], b[~down], at_a[~down], at_b)
+        at_b = self.fleet.positions_of(b[~down], seconds[~down])
+        allowed[~down] = self.in_sight(a[~down], b[~down], at_a[~down], at_b)
         return allowed
 
     def elevations_deg(self, station: int, satellites: Ints, t_s: float) -> Floats:
         row = station - self.stations.start
-        at = self.shell.positions_of(satellites, t_s * self.scenario.time_scale)
+        at = self.fleet.positions_of(satellites, t_s * self.scenario.time_scale)
         sight = at - self._ground[row]
         sines = np.clip(earth.dot(sight, self._zenith[row]) / earth.length(sight), -1, 1)
         return np.degrees(np.arcsin(sines))
 
-    def _wires_usable(self, a: Ints, b: Ints, at_a: Floats, at_b: Floats) -> Bools:
-        links = self.scenario.links
-        latitude = np.maximum(abs(earth.latitude_deg(at_a)), abs(earth.latitude_deg(at_b)))
+    def is_northbound(self, satellites: Ints, t_s: float) -> Bools:
+        seconds = t_s * self.scenario.time_scale
+        now, soon = (self.fleet.positions_of(satellites, at) for at in (seconds, seconds + 1))
+        return soon[:, 2] > now[:, 2]
+
+    def in_sight(self, a: Ints, b: Ints, at_a: Floats, at_b: Floats) -> Bools:
+        """Whether geometry allows a link between each two satellites, at these positions."""
+        links, same_shell = self.scenario.links, self.shell_of[a] == self.shell_of[b]
+        outside_caps = [
+            abs(earth.latitude_deg(at))
+            <= np.where(same_shell, self.polar_cutoff_deg[n], self._cutoff_between_shells_deg[n])
+            for n, at in ((a, at_a), (b, at_b))
+        ]
         usable: Bools = (
-            ((self.plane_of[a] == self.plane_of[b]) | (latitude <= self.polar_cutoff_deg))
+            ((self.plane_of[a] == self.plane_of[b]) | (outside_caps[0] & outside_caps[1]))
             & (earth.clearance_km(at_a, at_b) > links.grazing_km)
             & (earth.length(at_a - at_b) <= (links.max_range_km or np.inf))
         )
@@ -151,6 +203,13 @@ class Constellation:
         high_enough = earth.dot(sight, self._zenith[rows]) >= distance * np.sin(np.radians(lowest))
         in_view: Bools = high_enough & (distance <= (ground.max_range_km or np.inf))
         return in_view
+
+
+def _has_free_terminals(scenario: Scenario, shells: int) -> bool:
+    links = scenario.links
+    if links.free_terminals is not None or links.file or links.contact_plan:
+        return bool(links.free_terminals)
+    return shells > 1 or scenario.shell_tables[0].shell == "all" or not links.terminals
 
 
 def link_array(links: Iterable[Link]) -> Ints:

@@ -1,9 +1,9 @@
 """Which terminal of which satellite points at which: the +Grid, or the pairs in a file."""
 
+import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ import numpy as np
 from topologies.errors import InputError
 from topologies.files.text import read_lines
 from topologies.orbits.earth import length
-from topologies.orbits.shell import OrbitShell
+from topologies.orbits.fleet import Fleet, Shell
 
 FORE, AFT, EAST, WEST = 1, 2, 3, 4
 _SPARE_PEERS = 5
@@ -42,7 +42,12 @@ class Wire(NamedTuple):
         return (self.b, self.b_port) if node == self.a else (self.a, self.a_port)
 
 
-def grid_wires(shell: OrbitShell, terminals: int, shift: int) -> list[Wire]:
+def grid_wires(fleet: Fleet, terminals: int, shift: int) -> list[Wire]:
+    shells = fleet.shells if terminals else []
+    return [wire for shell in shells for wire in _shell_wires(fleet, shell, terminals, shift)]
+
+
+def _shell_wires(fleet: Fleet, shell: Shell, terminals: int, shift: int) -> list[Wire]:
     """A ring in each plane, and links between planes. Tiny shells get each pair only once.
 
     With three terminals the links between planes are candidates, the preferred ones first.
@@ -53,55 +58,73 @@ def grid_wires(shell: OrbitShell, terminals: int, shift: int) -> list[Wire]:
         if wire.a != wire.b:
             wires.setdefault(wire.link, wire)
 
-    for plane in shell.planes():
+    for plane in shell.planes:
         for slot, satellite in enumerate(plane):
             add(Wire(satellite, FORE, plane[(slot + 1) % len(plane)], AFT))
-    across = shell.eastern_neighbours(shift)
+    across = fleet.eastern_neighbours(shell, shift)
     if terminals == 4:
         for west, east in across:
             add(Wire(west, EAST, east, WEST))
-    else:
+    elif terminals == 3:
         # One terminal serves both sides. Alternating slots keep every plane joined to the next.
-        even = {s for n, plane in enumerate(shell.planes()) for s in plane[n % 2 :: 2]}
+        even = {s for n, plane in enumerate(shell.planes) for s in plane[n % 2 :: 2]}
         busy: set[int] = set()
         for west, east in sorted(across, key=lambda pair: pair[0] not in even):
             if not busy & {west, east}:
                 busy |= {west, east}
                 add(Wire(west, EAST, east, EAST))
-        for west, east in _nearby_pairs(shell):
+        for west, east in _nearby_pairs(fleet, shell):
             add(Wire(west, EAST, east, EAST))
     return list(wires.values())
 
 
-def _nearby_pairs(shell: OrbitShell) -> Iterator[tuple[int, int]]:
+def _nearby_pairs(fleet: Fleet, shell: Shell) -> Iterator[tuple[int, int]]:
     """Each satellite with the few in the next plane that stay nearest to it over an orbit."""
-    planes = shell.planes()
-    samples = np.array([shell.positions(seconds) for seconds in np.linspace(0, 5400, 7)])
-    for west, east in pairwise(planes if shell.has_seam else planes + planes[:1]):
+    samples = np.array([fleet.positions(seconds) for seconds in np.linspace(0, 5400, 7)])
+    for west, east in shell.neighbouring_planes():
         apart = length(samples[:, west, None] - samples[:, None, east]).mean(axis=0)
         for peers in np.argsort(apart.round(3), axis=1, kind="stable")[:, :_SPARE_PEERS].T:
-            yield from zip(west, (peers + east.start).tolist(), strict=True) if west != east else ()
+            yield from zip(west, (peers + east.start).tolist(), strict=True)
 
 
-def read_wires(path: Path, shell: OrbitShell) -> list[Wire]:
+def free_ports(wires: list[Wire], satellites: int, count: int | None) -> list[list[int]]:
+    """For each satellite, the lowest ports that its wires leave over.
+
+    Without a count it gets one, or as many as bring its terminals up to four.
+    """
+    taken: list[set[int]] = [set() for _ in range(satellites)]
+    for wire in wires:
+        taken[wire.a].add(wire.a_port)
+        taken[wire.b].add(wire.b_port)
+    unused = (itertools.filterfalse(own.__contains__, itertools.count(1)) for own in taken)
+    counts = (count or max(1, 4 - len(own)) for own in taken)
+    return [list(itertools.islice(ports, n)) for ports, n in zip(unused, counts, strict=True)]
+
+
+def read_wires(path: Path, fleet: Fleet) -> list[Wire]:
     """One link a line: two satellite names, or two zero-based places in the element file."""
-    known = {name: satellite for satellite, name in enumerate(shell.names())}
-    known |= {str(place): satellite for place, satellite in enumerate(shell.in_listed_order())}
+    known = fleet.by_catalogue_name()
+    known |= {name: [satellite] for satellite, name in enumerate(fleet.names())}
+    known |= {str(place): [satellite] for place, satellite in enumerate(fleet.in_listed_order())}
     wires: dict[Link, Wire] = {}
     ports: Counter[int] = Counter()
     for number, line in read_lines(path):
-        ends = [end for end in re.split(r'[\s,;"]+', line.lower()) if end]
-        is_title = not wires and not any(re.fullmatch(r"s?[\d_]+", end) for end in ends[:1])
-        if is_title or not ends:
-            continue
+        ends = _ends(line, known)
+        if not ends or not (wires or ends[0] in known or re.fullmatch(r"s?[\d_]+", ends[0])):
+            continue  # a title
         if len(ends) != 2:
             raise InputError(f"{path}, line {number}: expected two satellites, not {line[:40]!r}")
         if unknown := [end for end in ends if end not in known]:
             raise InputError(
                 f"{path}, line {number}: no satellite {unknown[0]!r}; give a name like s0_1, "
-                f"or a number from 0 to {sum(shell.plane_sizes) - 1}"
+                f"or a number from 0 to {fleet.size - 1}"
             )
-        a, b = (known[end] for end in ends)
+        if shared := [end for end in ends if known[end][1:]]:
+            raise InputError(
+                f"{path}, line {number}: several satellites are called {shared[0]!r}; "
+                "give its place in the element file, from 0"
+            )
+        a, b = (known[end][0] for end in ends)
         if a == b:
             raise InputError(f"{path}, line {number}: links {ends[0]} to itself")
         if link_between(a, b) not in wires:
@@ -110,3 +133,10 @@ def read_wires(path: Path, shell: OrbitShell) -> list[Wire]:
     if not wires:
         raise InputError(f"{path}: has no links")
     return list(wires.values())
+
+
+def _ends(line: str, known: Container[str]) -> list[str]:
+    """A catalogue name may have spaces, so a line is split where it gives two known names."""
+    words = [word for word in re.split(r'[\s,;"]+', line.casefold()) if word]
+    splits = ([" ".join(words[:n]), " ".join(words[n:])] for n in range(1, len(words)))
+    return next((ends for ends in splits if all(end in known for end in ends)), words)

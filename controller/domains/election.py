@@ -31,9 +31,9 @@ class Election:
         self._hardware = hardware
         #: The orbit time until each satellite is in a polar cap; 0 if it is in one now.
         self.clear_s = np.full(len(self._at), np.inf)
-        if sky.polar_cutoff_deg < 90:
+        if sky.polar_cutoff_deg.min() < 90:
             for ahead_s in range(_FORESIGHT_S, -1, -_STEP_S):
-                at = sky.shell.positions(t_s * sky.scenario.time_scale + ahead_s)
+                at = sky.fleet.positions(t_s * sky.scenario.time_scale + ahead_s)
                 self.clear_s[abs(latitude_deg(at)) > sky.polar_cutoff_deg] = ahead_s
 
     def capacity(self, computing: int, forwarding: int) -> int:

@@ -45,24 +45,27 @@ class LinkNotice:
 
 def torus_of(plan: ContactPlan) -> Torus:
     sky, scenario = plan.sky, plan.sky.scenario
-    shell, links = scenario.constellation, scenario.links
+    shell, links = scenario.shell_tables[0], scenario.links
     lasting = sum(wire.b in sky.satellites for wire in plan.wires_during(0, plan.horizon_s))
     faults = {
         "comes from real elements": shell.elements,
         "has its links from a file": links.file or links.contact_plan,
         "has a seam": shell.pattern == "star",
+        "has several shells": len(sky.fleet.shells) > 1,
+        "has free terminals": sky.free_ports,
         "has three terminals a satellite": links.terminals == 3,
-        "has fewer than three planes, or satellites in a plane": min(sky.shell.plane_sizes) < 3
-        or len(sky.shell.plane_sizes) < 3,
+        "has no links between planes": links.terminals < 3,
+        "has fewer than three planes, or satellites in a plane": min(sky.fleet.plane_sizes) < 3
+        or len(sky.fleet.plane_sizes) < 3,
         "loses links to the polar cut-off, the range or the Earth": lasting
         < 2 * len(sky.satellites),
     }
     if fault := next((fault for fault, applies in faults.items() if applies), None):
         raise InputError(
-            f"{scenario.origin}: routing.scheme: xy needs a Walker delta shell in which every "
-            f"satellite keeps four links, but this one {fault}; try starlink-1600, or sr"
+            f"{scenario.origin}: routing.scheme: xy needs one Walker delta shell in which every "
+            f"satellite keeps four links, but this one {fault}; choose another scheme"
         )
-    planes = sky.shell.plane_sizes
+    planes = sky.fleet.plane_sizes
     return Torus(len(planes), planes[0], shell.phase or 0, links.shift)
 
 

@@ -23,7 +23,7 @@ class Forest:
     """The trees of one set of links between satellites."""
 
     def __init__(self, sky: Constellation, wires: frozenset[Wire]) -> None:
-        self._planes = len(sky.shell.plane_sizes)
+        self._planes = len(sky.fleet.plane_sizes)
         #: satellite -> neighbour -> port
         self.ports: dict[int, dict[int, int]] = {satellite: {} for satellite in sky.satellites}
         for a, a_port, b, b_port in sorted(wires):
@@ -31,7 +31,8 @@ class Forest:
         self._grid = [{port: n for n, port in ports.items()} for ports in self.ports.values()]
         scenario = sky.scenario
         self._is_torus = (
-            not (scenario.constellation.elements or scenario.links.file)
+            len(sky.fleet.shells) == 1
+            and not (scenario.shell_tables[0].elements or scenario.links.file)
             and all(len(ports) == 4 for ports in self.ports.values())
             and all(wire[1::2] in ((FORE, AFT), (EAST, WEST)) for wire in wires)
             and wires == frozenset(sky.wires)

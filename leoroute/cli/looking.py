@@ -8,10 +8,11 @@ from typing import Annotated, Any, Literal
 import typer
 
 from leoroute.cli.output import JsonOption, ScenarioArgument, answer, scenario_with
-from leoroute.inspection import Study, lowest_delay_paths
+from leoroute.geometry_paths import GeometryPaths
 from leoroute.results.model import Domains
-from leoroute.results.summary import domain_lines
+from leoroute.results.summary import domain_lines, with_catalogue_name
 from leoroute.results.writing import write_new_file
+from leoroute.study import Study
 from topologies.contacts.files import COLUMNS, as_ion, contact_rows
 from topologies.files.sheet import as_csv
 from topologies.scenario.template import commented_scenario
@@ -29,10 +30,16 @@ def check(scenario: ScenarioArgument, as_json: JsonOption = False) -> None:
 def _fact_lines(facts: dict[str, Any]) -> Iterator[str]:
     sizes = " to ".join(map(str, sorted({min(facts["plane_sizes"]), max(facts["plane_sizes"])})))
     yield "{satellites} satellites in {planes} planes of {} ({pattern})".format(sizes, **facts)
+    for shell in facts["shells_in_use"] if facts["shells_in_use"][1:] else ():
+        yield (
+            "  from {first}: {satellites} in {planes} planes at {altitude_km:g} km and "
+            "{inclination_deg:g}° ({pattern})"
+        ).format(**shell)
     yield f"{facts['links']} links between satellites at time 0, which is {facts['epoch']}"
     yield f"{facts['stations']} stations, with {facts['ground_links']} links to satellites"
     yield f"{facts['handovers']} planned link changes"
-    for number, shell in enumerate(facts["shells"], start=1) if facts["shells"][1:] else ():
+    has_unused_shells = len(facts["shells"]) > len(facts["shells_in_use"])
+    for number, shell in enumerate(facts["shells"], start=1) if has_unused_shells else ():
         about = "{satellites} satellites at {altitude_km} km and {inclination_deg}°".format(**shell)
         yield f"shell = {number} in the file: {about}"
     if left_out := facts["left_out"]:
@@ -51,14 +58,22 @@ def paths(
     as_json: JsonOption = False,
 ) -> None:
     """Show the lowest-delay path over time, from geometry alone."""
-    samples = list(lowest_delay_paths(scenario_with(scenario), source, target, step))
+    finder = GeometryPaths(scenario_with(scenario), source, target)
+    samples, warnings = list(finder.samples(step)), list(finder.warnings())
+    catalogue = finder.sky.catalogue_names(name for sample in samples for name in sample["path"])
 
     def row(sample: dict[str, Any]) -> str:
         rtt = "-" if sample["rtt_ms"] is None else f"{sample['rtt_ms']:.3f}"
-        return f"{sample['t_s']:9g} {rtt:>9}  {' > '.join(sample['path']) or 'unreachable'}"
+        way = " > ".join(with_catalogue_name(name, catalogue) for name in sample["path"])
+        return f"{sample['t_s']:9g} {rtt:>9}  {way or 'unreachable'}"
 
     header = f"{'t_s':>9} {'rtt_ms':>9}  path"
-    answer(as_json, {"samples": samples}, lambda: "\n".join([header, *map(row, samples)]))
+    document = {"samples": samples, "catalogue_names": catalogue, "warnings": warnings}
+    answer(
+        as_json,
+        document,
+        lambda: "\n".join([header, *map(row, samples), *(f"Warning: {w}" for w in warnings)]),
+    )
 
 
 def contacts(

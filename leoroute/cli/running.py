@@ -21,10 +21,10 @@ from leoroute.cli.output import (
     scenario_with,
     tell,
 )
-from leoroute.inspection import Study
 from leoroute.results.folder import prepare_folder
 from leoroute.results.model import Result
 from leoroute.results.summary import summary
+from leoroute.study import Study
 from topologies.errors import InputError
 
 SeedOption = Annotated[int | None, typer.Option(help="Use this seed instead.")]

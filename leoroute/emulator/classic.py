@@ -14,7 +14,7 @@ from mininet.node import OVSSwitch
 from leoroute.emulator.system import leftovers
 from leoroute.emulator.system.openvswitch import OpenVswitch
 from leoroute.emulator.system.requirements import require_emulator
-from leoroute.inspection import Study
+from leoroute.study import Study
 from topologies.addresses import LINK_MTU
 from topologies.errors import LeorouteError
 from topologies.mininet_topo import ConstellationTopo

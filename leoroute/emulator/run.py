@@ -30,10 +30,10 @@ from leoroute.emulator.traffic.base import Generator
 from leoroute.emulator.traffic.iperf import Iperf
 from leoroute.emulator.traffic.ping import Ping
 from leoroute.emulator.traffic.probe import Probe
-from leoroute.inspection import Study
 from leoroute.results.model import Emulation, Result
 from leoroute.results.writing import write_file
 from leoroute.stage.outcome import ControlRecord, assemble, final_counters
+from leoroute.study import Study
 from topologies.errors import InputError
 from topologies.failures import check_linked
 from topologies.scenario.model import Scenario
@@ -136,7 +136,10 @@ def _run(study: Study, options: _Options) -> Result:
     net.check()
     emulation = _emulation(net, "frr" if with_frr else options.runtime)
     counters = final_counters(counters, net.control.counters)
-    complaints = [*_overload(emulation, counters.get(AGENT_DROPS, 0)), *net.control.complaints]
+    complaints = [
+        *_overload(emulation, counters.get(AGENT_DROPS, 0), scenario),
+        *net.control.complaints,
+    ]
     net.control.kill()
     control = ControlRecord(counters, net.control.notes, read_journal(SCRATCH), complaints)
     result = assemble("emulator", study, net.director, control, measurements, startup_s, end_s)
@@ -189,7 +192,7 @@ def _emulation(net: ConstellationNet, runtime: str) -> Emulation:
     )
 
 
-def _overload(emulation: Emulation, agent_drops: int) -> Iterator[str]:
+def _overload(emulation: Emulation, agent_drops: int, scenario: Scenario) -> Iterator[str]:
     if emulation.mean_late_ms > _MOST_MEAN_LATE_MS or emulation.p99_late_ms > _MOST_P99_LATE_MS:
         yield (
             f"{OVERLOADED}: links delivered {emulation.mean_late_ms:.1f} ms late on average, and "
@@ -214,5 +217,6 @@ def _overload(emulation: Emulation, agent_drops: int) -> Iterator[str]:
     if emulation.max_clock_lag_ms > _MOST_LAG_MS:
         yield (
             f"{OVERLOADED}: orbits and failures ran up to {emulation.max_clock_lag_ms:.0f} ms "
-            "behind the clock; lower time_scale, or use a smaller shell"
+            f"behind the clock; {'lower time_scale, or ' * (scenario.time_scale > 1)}use fewer "
+            "satellites"
         )

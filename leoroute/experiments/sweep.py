@@ -17,12 +17,12 @@ from pathlib import Path
 from typing import Any
 
 from controller.schemes import FRROUTING
-from leoroute.inspection import Study
 from leoroute.report.series import series_of
 from leoroute.results.writing import make_folder, write_file
 from leoroute.simulator.run import simulate
+from leoroute.study import Study
 from topologies.errors import InputError, LeorouteError
-from topologies.scenario.files import FILE_KEYS, as_table, as_toml, load_scenario
+from topologies.scenario.files import as_table, as_toml, load_scenario, named_files
 from topologies.scenario.model import Scenario
 
 MOST_RUNS = 100_000
@@ -41,9 +41,9 @@ class Run:
         """Changes with anything that could change the result."""
         table = as_table(self.scenario)
         digest = hashlib.sha256(f"{version('leoroute')} {self.engine} {as_toml(table)}".encode())
-        files = [table[section].get(key) for section, key in FILE_KEYS]
+        files = [file for _, _, file in named_files(table)]
         for file in filter(None, (*files, self.scenario.scheme_file)):
-            digest.update(Path(file).read_bytes())
+            digest.update(file.read_bytes())
         return digest.hexdigest()[:20]
 
 

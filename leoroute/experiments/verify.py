@@ -12,7 +12,7 @@ from flows.switch.ovs_text import parse_rules
 from flows.switch.rules import Installed
 from flows.verifier import Counterexample, Verifier
 from flows.view import View
-from leoroute.inspection import Study
+from leoroute.study import Study
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError
 from topologies.scenario.model import Scenario, Traffic

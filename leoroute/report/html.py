@@ -17,7 +17,11 @@ def report_page(runs: Sequence[Mapping[str, Any]], table: Sequence[Sequence[str]
 
 
 def live_page(sky: Constellation) -> str:
-    about = {"names": sky.names, "satellites": len(sky.satellites)}
+    about = {
+        "names": sky.names,
+        "catalogue": list(sky.fleet.catalogue_names),
+        "satellites": len(sky.satellites),
+    }
     return _page("live.js", {**about, "scheme": sky.scenario.routing.scheme})
 
 

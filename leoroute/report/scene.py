@@ -54,9 +54,12 @@ def split_at_antimeridian(a: Sequence[float], b: Sequence[float]) -> list[list[l
     return [[list(a), [edge, lat]], [[-edge, lat], list(b)]]
 
 
-def told(events: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+def told(events: Sequence[Mapping[str, Any]], sky: Constellation) -> list[dict[str, Any]]:
     """The events worth a line, each with its words."""
-    return [{**e, "text": sentence(Event(**e))} for e in events if e["kind"] != "handover"]
+    catalogue = sky.catalogue_names(sky.names)
+    return [
+        {**e, "text": sentence(Event(**e), catalogue)} for e in events if e["kind"] != "handover"
+    ]
 
 
 def run_scene(
@@ -69,6 +72,7 @@ def run_scene(
     return {
         "label": label,
         "names": sky.names,
+        "catalogue": list(sky.fleet.catalogue_names),
         "satellites": len(sky.satellites),
         "times": times.tolist(),
         "places": [places(sky, t_s) for t_s in times.tolist()],
@@ -76,7 +80,7 @@ def run_scene(
             [*wire.link, round(max(start_s, 0), 3), round(min(end_s, duration_s + 1), 3)]
             for wire, start_s, end_s in plan.contacts
         ],
-        "result": {**result, "events": told(result["events"])},
+        "result": {**result, "events": told(result["events"], sky)},
         "handovers": [event["t_s"] for event in result["events"] if event["kind"] == "handover"],
         "series": series,
     }

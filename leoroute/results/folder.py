@@ -12,7 +12,7 @@ from leoroute.results.model import Result
 from leoroute.results.packets import Measurement, Packets
 from leoroute.results.writing import make_folder, write_file
 from topologies.errors import InputError
-from topologies.scenario.files import FILE_KEYS, as_table, as_toml, load_scenario
+from topologies.scenario.files import as_table, as_toml, load_scenario, named_files
 from topologies.scenario.validation import validated
 
 _HEADER = "# The scenario of the run in this folder, with every default filled in.\n"
@@ -34,10 +34,9 @@ def save_data(result: Result, folder: Path) -> None:
     prepare_folder(folder)
     table = as_table(result.scenario)
     files = {}
-    for section, key in FILE_KEYS:
-        if source := table[section].get(key):
-            table[section][key] = name = f"scenario.{section}{Path(source).suffix}"
-            files[name] = Path(source).read_bytes()
+    for section, key, source in named_files(table):
+        table[section][key] = name = f"scenario.{section}{source.suffix}"
+        files[name] = source.read_bytes()
     files |= {_SCENARIO: (_HEADER + as_toml(table)).encode()}
     files |= {_PACKETS: "".join(_packet_rows(result)).encode()}
     files |= {"controller.log": result._log.encode()} if result._log else {}

@@ -7,9 +7,10 @@ import numpy as np
 from flows.paths.bulk import Network
 from leoroute.results.model import Delay, TrafficResult
 from leoroute.results.packets import Measurement, Packets, Transfer
-from topologies.constellation import link_array
+from topologies.constellation import Constellation, link_array
 from topologies.contacts.plan import ContactPlan
 from topologies.failures import Health
+from topologies.orbits.earth import Ints
 from topologies.scenario.model import Traffic
 from topologies.wiring import Wire
 
@@ -75,14 +76,42 @@ def _model_figures(
         while pending and pending[-1][0] <= t_s:
             _, wire, health = pending.pop()
             (working.add if health is Health.UP else working.discard)(wire.link)
-        network = Network.by_delay(sky, link_array(working), plan.orbit_clock(t_s))
-        for tree in network.trees(ends[1:]):
-            paths = (tree.path(source) for source in ends[: ends.index(tree.root)])
-            samples += [(tree.cost[path[0]], len(path) - 1) for path in paths if path]
+        links, clock_s = link_array(working), plan.orbit_clock(t_s)
+        followed = _shortest(sky, links, ends, clock_s)
+        best = followed
+        if not sky.scenario.links.contact_plan:
+            in_view = _with_every_satellite_in_view(plan, links, t_s)
+            best = _shortest(sky, in_view, ends, clock_s)
+        samples += [(*way, best.get(pair, way)[0]) for pair, way in followed.items()]
     if not samples:
         return {"model_delay_ms": None, "model_hops": None}
-    delay_s, hops = np.mean(samples, axis=0) * (2 if flow.kind == "ping" else 1)
-    return {"model_delay_ms": _ms(delay_s), "model_hops": round(float(hops), 2)}
+    delay_s, hops, best_s = np.mean(samples, axis=0) * (2 if flow.kind == "ping" else 1)
+    return {
+        "model_delay_ms": _ms(delay_s),
+        "model_hops": round(float(hops), 2),
+        "any_satellite_delay_ms": _ms(best_s),
+    }
+
+
+def _shortest(
+    sky: Constellation, links: Ints, ends: list[int], t_s: float
+) -> dict[tuple[int, int], tuple[float, int]]:
+    """The delay and the hops between each two ends that have a path."""
+    found = {}
+    for tree in Network.by_delay(sky, links, t_s).trees(ends[1:]):
+        for source in ends[: ends.index(tree.root)]:
+            if path := tree.path(source):
+                found[source, tree.root] = tree.cost[source], len(path) - 1
+    return found
+
+
+def _with_every_satellite_in_view(plan: ContactPlan, working: Ints, t_s: float) -> Ints:
+    """Adds the ground links that no terminal follows, to satellites that have a working link."""
+    sky, clock_s = plan.sky, plan.orbit_clock(t_s)
+    in_view, planned = sky.ground_links(clock_s), plan.wire_table_at(t_s)[:, ::2]
+    keys = np.array([len(sky.names), 1])
+    is_known = np.isin(in_view @ keys, np.vstack((planned, working)) @ keys)
+    return np.vstack((working, in_view[~is_known & np.isin(in_view[:, 0], working)]))
 
 
 def _ms(seconds: float) -> float:

@@ -29,6 +29,8 @@ class TrafficResult(_Record):
     delay_ms: Delay | None = None
     model_delay_ms: float | None = None
     model_hops: float | None = None
+    #: The same, if the stations could use any satellite in view.
+    any_satellite_delay_ms: float | None = None
     mbps: float | None = None
     mbps_each_second: list[float] | None = None
     retransmits: int | None = None
@@ -118,6 +120,8 @@ class Result(_Record):
     paths: list[PathInUse]
     outages: list[LinkOutage]
     domains: list[Domains]
+    #: What the element file calls the satellites that events and paths name.
+    catalogue_names: dict[str, str] = {}
 
     # Too large or too free in form for the JSON document.
     _scenario: Scenario | None = PrivateAttr(None)

@@ -1,12 +1,15 @@
 """Tells a result in a few lines, for someone who has never seen one."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from leoroute.results.model import Domains, Event, Result, TrafficResult
+from topologies.scenario.model import MAX_GROUND_TERMINALS, Scenario
 
 _MOST_EVENTS = _MOST_MEMBERS = 12
 # A failure is blamed for lost packets that were in flight, or were sent soon after it.
 _IN_FLIGHT_S, _AFTERMATH_S, _APART_S = 0.3, 5.0, 1.0
+# Terminals that add more than this share to the delay are worth a word.
+_COSTLY_TERMINALS = 0.2
 
 _SENTENCES = {
     "link_down": "link {link} failed",
@@ -35,7 +38,8 @@ def _lines(result: Result) -> Iterator[str]:
     if told or handovers:
         yield "\nWhat happened"
     for event in told[:_MOST_EVENTS]:
-        yield f"  {event.t_s:6.2f} s  {sentence(event)}{_cost(result, event)}"
+        words = sentence(event, result.catalogue_names)
+        yield f"  {event.t_s:6.2f} s  {words}{_cost(result, event)}"
         if times := _repair_times(event):
             yield f"{'':12}{times}"
     if len(told) > _MOST_EVENTS:
@@ -46,15 +50,38 @@ def _lines(result: Result) -> Iterator[str]:
         yield "\nTraffic"
     for flow in result.traffic:
         yield f"  {flow.kind} from {flow.source} to {flow.target}"
-        yield from (f"    {line}" for line in _traffic(flow))
+        yield from (f"    {line}" for line in _traffic(flow, result.scenario))
     control = result.control
     if control["flow_mods"]:
         yield f"\nControl: {control['messages']:,} messages, {control['flow_mods']:,} rule changes."
     yield from (f"Warning: {warning}" for warning in result.warnings)
 
 
-def sentence(event: Event) -> str:
-    fields = event.model_dump() | {"link": " - ".join(event.link or ())}
+def with_catalogue_name(name: str, catalogue: Mapping[str, str]) -> str:
+    return f"{name} ({catalogue[name]})" if name in catalogue else name
+
+
+def terminal_cost(scenario: Scenario, own_ms: float | None, best_ms: float | None) -> str | None:
+    """Explains a delay that the stations' choice of satellites has made much longer."""
+    if not (own_ms and best_ms) or own_ms <= (1 + _COSTLY_TERMINALS) * best_ms:
+        return None
+    ground = scenario.ground
+    cures = ['set policy = "spread"'] * (ground.policy != "spread")
+    if ground.terminals < (MAX_GROUND_TERMINALS if ground.uses_every_terminal else 3):
+        cures.append(f"raise terminals from {ground.terminals}")
+    joined = (", or " if ground.uses_every_terminal else " and ").join(cures)
+    figures = (
+        f"light needs {own_ms:.1f} ms by the satellites that the stations' terminals follow, and "
+        f"{best_ms:.1f} ms by the best in view"
+    )
+    return f"{figures}; under [ground], {joined}" if cures else figures
+
+
+def sentence(event: Event, catalogue: Mapping[str, str]) -> str:
+    fields = event.model_dump()
+    fields["link"] = " - ".join(with_catalogue_name(end, catalogue) for end in event.link or ())
+    for key in ("satellite", "by"):
+        fields[key] = with_catalogue_name(fields.get(key) or "", catalogue)
     words = _SENTENCES.get(event.kind, event.kind).format(**fields)
     return words + (" silently" if event.silent and event.kind.endswith("_down") else "")
 
@@ -99,7 +126,7 @@ def _cost(result: Result, event: Event) -> str:
     return f" ({', '.join(costs)})" if 0 < len(costs) <= 4 else ""
 
 
-def _traffic(flow: TrafficResult) -> Iterator[str]:
+def _traffic(flow: TrafficResult, scenario: Scenario) -> Iterator[str]:
     if flow.error:
         yield flow.error
     elif flow.kind == "iperf":
@@ -115,7 +142,8 @@ def _traffic(flow: TrafficResult) -> Iterator[str]:
             yield "no path joined the two stations"
         elif flow.delay_ms:
             way = "round trip" if flow.kind == "ping" else "one way"
-            yield (
-                f"{way} {flow.delay_ms.mean:.1f} ms on average; "
-                f"light alone needs {flow.model_delay_ms:.1f} ms"
-            )
+            mean = f"{way} {flow.delay_ms.mean:.1f} ms on average"
+            if cost := terminal_cost(scenario, flow.model_delay_ms, flow.any_satellite_delay_ms):
+                yield from (mean, cost)
+            else:
+                yield f"{mean}; light alone needs {flow.model_delay_ms:.1f} ms"

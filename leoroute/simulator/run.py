@@ -4,9 +4,9 @@ import math
 import time
 from collections.abc import Callable
 
-from leoroute.inspection import Study
 from leoroute.results.model import Result, Simulation
 from leoroute.stage.outcome import ControlRecord, assemble, final_counters
+from leoroute.study import Study
 from topologies.scenario.model import Scenario
 
 _PROGRESS_STEPS = 100

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from controller.agent import Note
 from controller.journal import Entry
 from controller.schemes import scheme_of
-from leoroute.inspection import Study
 from leoroute.results.measure import traffic_result
 from leoroute.results.model import Domains, Event, LinkOutage, Result
 from leoroute.results.packets import Measurement
 from leoroute.stage.director import Director
 from leoroute.stage.repairs import time_repairs
 from leoroute.stage.timeline import Timeline
+from leoroute.study import Study
 from topologies.failures import Health
 from topologies.wiring import Link
 
@@ -69,6 +69,11 @@ def assemble(
         outages=list(outages_of(timeline, plan.sky.names)),
         domains=domains_of(notes),
     )
+    named = [name for path in result.paths for name in path.path]
+    for event in result.events:
+        named += filter(None, (*(event.link or ()), event.satellite, getattr(event, "by", None)))
+    if catalogue := plan.sky.catalogue_names(named):
+        result.catalogue_names = catalogue
     result.attach(scenario, measurements)
     return result
 

@@ -22,7 +22,7 @@ from benchmarks import (
     spread,
 )
 from leoroute import Result, emulate, load_scenario, simulate
-from leoroute.inspection import Study
+from leoroute.study import Study
 
 
 def startup() -> Rows:

@@ -24,8 +24,8 @@ from flows.segments import DomainPlanner
 from leoroute import load_scenario, simulate
 from leoroute.experiments.papers.backups import upkeep
 from leoroute.experiments.verify import verify
-from leoroute.inspection import Study
 from leoroute.simulator.network import SimulatedNetwork
+from leoroute.study import Study
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 

@@ -10,7 +10,7 @@ from typing import Any
 from benchmarks import ROUTE, cuts, emulated, link_failures, lost_around, silence_ms
 from controller.openflow.bench import AGENT_DROPS
 from leoroute import Result, load_scenario, simulate
-from leoroute.inspection import Study
+from leoroute.study import Study
 from topologies.contacts.files import COLUMNS, contact_rows
 
 # The smallest shell on which every scheme runs, and the path has several hops.

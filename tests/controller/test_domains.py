@@ -9,7 +9,7 @@ from controller.domains import forming
 from controller.domains.assignment import METHODS, dod, optimal, sdf
 from flows.paths.bulk import Network
 from leoroute import load_scenario
-from leoroute.inspection import Study
+from leoroute.study import Study
 from topologies.orbits.earth import latitude_deg
 
 

@@ -1,24 +1,12 @@
-import math
 import random
 
 import networkx as nx
 import pytest
-from sgp4.api import WGS72, Satrec
-from sgp4.exporter import export_tle
 
 from leoroute import InputError, load_scenario
-from leoroute.inspection import lowest_delay_paths
+from leoroute.geometry_paths import GeometryPaths
+from tests.support.elements import element_set
 from tests.support.scenarios import outside_data, plan_of, sky_of
-
-
-def element_set(number, node_deg, angle_deg, revolutions=14.34, inclination_deg=86.4):
-    record = Satrec()
-    angles = map(math.radians, (inclination_deg, angle_deg % 360))
-    rate = revolutions * math.tau / 1440
-    record.sgp4init(
-        WGS72, "i", number, 26_525.0, 0, 0, 0, 1e-4, 0, *angles, rate, math.radians(node_deg % 360)
-    )
-    return f"SAT {number}\n" + "\n".join(export_tle(record)) + "\n"
 
 
 def shuffled_shell(plane_gap_deg, planes=6, first_node_deg=300):
@@ -47,7 +35,7 @@ def tle(tmp_path):
 @pytest.mark.parametrize(("gap_deg", "seam", "links"), [(31.6, True, 121), (60, False, 132)])
 def test_planes_and_links_are_found_in_any_order(tle, gap_deg, seam, links):
     sky = sky_of(constellation=tle(shuffled_shell(gap_deg)))
-    assert (sky.shell.plane_sizes, sky.shell.has_seam) == ([11] * 6, seam)
+    assert (sky.fleet.plane_sizes, sky.fleet.has_seam) == ([11] * 6, seam)
     assert len(sky.wires) == links
     if seam:
         assert max(sky.wire_delays_s(sky.wires, 0)) * 299_792 < 4600
@@ -56,7 +44,7 @@ def test_planes_and_links_are_found_in_any_order(tle, gap_deg, seam, links):
 def test_spares_and_strangers_are_left_out_with_reasons(tle):
     spare, low = element_set(100, 300, -2), element_set(101, 300, 50, revolutions=14.7)
     sky = sky_of(constellation=tle(spare + shuffled_shell(31.6) + low))
-    reasons = dict(sky.shell.left_out)
+    reasons = dict(sky.fleet.left_out)
     assert reasons.keys() == {"SAT 100", "SAT 101"}
     assert "spare, 2.0° from SAT 1" in reasons["SAT 100"]
     assert "the shell is at" in reasons["SAT 101"]
@@ -87,7 +75,7 @@ def test_a_damaged_file_is_refused_with_its_line(tle, damage, message):
 
 def test_real_iridium_is_six_planes_of_eleven():
     plan = plan_of("iridium", constellation={"elements": str(outside_data("iridium-next.tle"))})
-    shell = plan.sky.shell
+    shell = plan.sky.fleet
     assert (shell.plane_sizes, shell.has_seam, len(shell.left_out)) == ([11] * 6, True, 9)
     assert [name for name, why in shell.left_out if "spare" in why] == ["IRIDIUM 105"]
     assert len(plan.sky.wires) == 121
@@ -107,7 +95,7 @@ def test_kuiper_round_trips_are_hypatias():
         "links": {"file": str(folder / "isls.txt")},
         "ground": {"max_range_km": 1260, "stations": stations},
     }
-    samples = list(lowest_delay_paths(load_scenario(None, keys), "Manila", "Dalian", 0.1))
+    samples = list(GeometryPaths(load_scenario(None, keys), "Manila", "Dalian").samples(0.1))
     lines = (folder / "manila-dalian-rtt.txt").read_text().split()
     assert len(samples) == len(lines) == 2000
     expected = [float(line.split(",")[1]) / 1e6 for line in lines]

@@ -15,7 +15,8 @@ from sgp4.exporter import export_omm
 from sgp4.io import fix_checksum
 
 from leoroute import InputError, load_scenario
-from leoroute.inspection import Study, lowest_delay_paths
+from leoroute.geometry_paths import GeometryPaths
+from leoroute.study import Study
 from tests.support.scenarios import flow, outside_data, plan_of, simulated
 from tests.topologies.test_elements import shuffled_shell
 from topologies.contacts.files import COLUMNS, as_ion, contact_rows
@@ -82,7 +83,7 @@ def element_forms(tle):
 
 def network_in(file, **keys):
     plan = plan_of("iridium", constellation={"elements": str(file), **keys}, duration_s=1)
-    return plan.sky.shell.plane_sizes, plan.wires_at(0), plan.sky.positions(0)
+    return plan.sky.fleet.plane_sizes, plan.wires_at(0), plan.sky.positions(0)
 
 
 def assert_same_network(one, other):
@@ -233,7 +234,7 @@ def test_real_starlink_gives_its_main_shell_and_carries_traffic():
     assert facts["satellites"] + len(facts["left_out"]) == 2770
     reasons = " ".join(entry["reason"] for entry in facts["left_out"])
     assert all(words in reasons for words in ("decayed", "raising orbit", "in shell 2", "spare"))
-    assert next(lowest_delay_paths(scenario, "Tokyo", "Paris", 1))["rtt_ms"] > 2 * 9700 / 299.8
+    assert next(GeometryPaths(scenario, "Tokyo", "Paris").samples(1))["rtt_ms"] > 2 * 9700 / 299.8
     second = plan_of(None, **{**keys, "constellation": {"elements": elements, "shell": 2}})
     assert 600 < len(second.sky.satellites) < facts["satellites"]
     (udp,) = simulated(None, **keys, traffic=[flow("udp")], routing={"scheme": "ospf-sur"}).traffic

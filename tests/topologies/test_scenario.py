@@ -3,7 +3,7 @@ import tomllib
 import pytest
 
 from leoroute import InputError, load_scenario
-from leoroute.inspection import Study
+from leoroute.study import Study
 from topologies.scenario.files import as_table, as_toml, preset_names
 from topologies.scenario.template import commented_scenario
 

@@ -174,4 +174,4 @@ def _ion_time(word: str, zero_s: float, sky: Constellation, place: str) -> float
         raise InputError(
             f"{place}: {word[:30]!r} is no time; write +60 or 2022/08/15-12:00:00"
         ) from None
-    return (moment - sky.shell.epoch).total_seconds()
+    return (moment - sky.fleet.epoch).total_seconds()

@@ -34,22 +34,47 @@ class Tracker:
         self._ground = sky.scenario.ground
 
     def tracks(self) -> Iterator[Track]:
-        several = self._ground.policy == "shortest_path"
+        several = self._ground.uses_every_terminal
         return self._with_every_terminal() if several else self._one_at_a_time()
 
     def _with_every_terminal(self) -> Iterator[Track]:
-        """A free terminal takes the highest satellite that no other has, until that one sets."""
-        waiting = self._waiting
+        """An idle terminal takes the highest satellite that no other has, until that one sets."""
+        waiting, held = self._waiting, list[Window]()
         free = [(-math.inf, n + 1) for n in range(self._ground.terminals)]
         while waiting and free[0][0] < self._horizon_s:
             free_at, terminal = heapq.heappop(free)
             while waiting:
                 now = max(free_at, waiting[0].start_s)
-                waiting.remove(chosen := self._highest(self._risen(now), now))
+                choices = self._risen(now)
+                if self._ground.policy == "spread":
+                    held = [window for window in held if window.end_s > now]
+                    choices = self._least_like(held, choices, now)
+                waiting.remove(chosen := self._highest(choices, now))
                 if (start_s := now + self._sky.acquisition_s) < min(chosen.end_s, self._horizon_s):
                     yield Track(start_s, chosen.end_s, chosen.link[0], self._station, terminal)
                     heapq.heappush(free, (chosen.end_s + REPOINT_S, terminal))
+                    held.append(chosen)
                     break
+
+    def _least_like(self, held: list[Window], choices: list[Window], t_s: float) -> list[Window]:
+        """Those whose shell and heading the station has least of, and then the farthest planes.
+
+        Satellites that pass one another are many hops apart, and so are a shell's outer planes.
+        """
+        if have_set := [window for window in choices if window.end_s <= t_s]:
+            return have_set  # for the caller to discard
+        sky, satellites = self._sky, np.array([window.link[0] for window in (*held, *choices)])
+        old, new = slice(len(held)), (slice(len(held), None), None)
+        shell, plane = sky.shell_of[satellites], sky.plane_of[satellites]
+        north = sky.is_northbound(satellites, max(t_s, 0))
+        same_shell, same_way = shell[new] == shell[old], north[new] == north[old]
+        around = np.array([len(each.planes) for each in sky.fleet.shells])[shell[new]]
+        apart = np.minimum(offset := abs(plane[new] - plane[old]), around - offset)
+        nearest = np.where(same_shell & same_way, apart, np.inf).min(axis=1, initial=np.inf)
+        counts = (alike.sum(axis=1) for alike in (same_shell & same_way, same_way, same_shell))
+        likeness = np.column_stack((*counts, -nearest)).tolist()
+        least = min(likeness)
+        return [window for window, own in zip(choices, likeness, strict=True) if own == least]
 
     def _one_at_a_time(self) -> Iterator[Track]:
         """Two terminals take turns, so that the station makes before it breaks."""

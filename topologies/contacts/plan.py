@@ -11,6 +11,7 @@ from topologies.addresses import HOST_PORT
 from topologies.constellation import Constellation
 from topologies.contacts.contact import Contact, PortBook
 from topologies.contacts.files import read_contacts
+from topologies.contacts.free import free_contacts
 from topologies.contacts.ground import Tracker
 from topologies.contacts.spare import spare_contacts
 from topologies.contacts.windows import Window, visibility_windows
@@ -52,7 +53,7 @@ class ContactPlan:
             if port >= HOST_PORT:
                 raise InputError(
                     f"{sky.scenario.origin}: {sky.names[node]} needs more than {HOST_PORT - 1} "
-                    'links at once; use fewer stations, or ground.policy = "highest"'
+                    "links at once; use fewer stations"
                 )
 
     def orbit_clock(self, t_s: float) -> float:
@@ -71,6 +72,12 @@ class ContactPlan:
         """The same wires as `wires_at`, a row each."""
         table: Ints = self._table[(self._starts <= t_s) & (self._ends > t_s)]
         return table
+
+    def space_links_at(self, t_s: float) -> Ints:
+        """The two ends of each link between satellites."""
+        links = self.wire_table_at(t_s)[:, ::2]
+        in_space: Ints = links[links[:, 1] < self.sky.stations.start]
+        return in_space
 
     def contacts_of(self, node: int, port: int) -> list[Contact]:
         return self._by_port.get((node, port), [])
@@ -107,6 +114,7 @@ def _from_orbits(sky: Constellation, horizon_s: float) -> Iterator[Contact]:
         elif (start_s := window.start_s + sky.acquisition_s) < window.end_s:
             yield Contact(wires[window.link], start_s, window.end_s)
     yield from spare_contacts(sky, contested)
+    yield from free_contacts(sky, horizon_s)
     beams = PortBook()
     tracks = (Tracker(sky, windows, horizon_s).tracks() for windows in passes.values())
     # Not by their ends, so that a longer plan gives the same ports.

@@ -11,14 +11,15 @@ from topologies.contacts.windows import Window
 
 
 def spare_contacts(sky: Constellation, windows: list[Window]) -> Iterator[Contact]:
-    """Free terminals take the contact that will last longest, and keep it to its end.
+    """Idle ones take the contact that will last longest, and keep it to its end.
 
     Half of a plane's terminals at most face one way, so that no plane is left out.
     """
     rank = {wire.link: n for n, wire in enumerate(sky.wires)}
-    share = (
-        math.ceil(max(sky.shell.plane_sizes) / 2) if len(sky.shell.plane_sizes) > 2 else math.inf
-    )
+    shares = [
+        math.ceil(max(map(len, shell.planes)) / 2) if len(shell.planes) > 2 else math.inf
+        for shell in sky.fleet.shells
+    ]
     coming = sorted(windows, key=lambda window: window.start_s, reverse=True)
     freed: list[tuple[float, Window]] = []
     open_now: list[Window] = []
@@ -39,6 +40,7 @@ def spare_contacts(sky: Constellation, windows: list[Window]) -> Iterator[Contac
         open_now = [window for window in open_now if window.end_s > start_s]
         choices = [window for window in open_now if busy.isdisjoint(window.link)]
         for window in sorted(choices, key=lambda window: (-window.end_s, rank[window.link])):
+            share = shares[sky.shell_of[window.link[0]]]
             if busy.isdisjoint(window.link) and between[planes(window)] < share:
                 busy.update(window.link)
                 between[planes(window)] += 1

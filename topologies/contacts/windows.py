@@ -59,7 +59,7 @@ def visibility_windows(sky: Constellation, horizon_s: float, foresight_s: float)
     windows = []
     if changes:
         keys, late = map(np.array, zip(*changes, strict=True))
-        moments = _bisect(sky, np.column_stack(np.divmod(keys, size)), late, times[1])
+        moments = moments_of_change(sky, np.column_stack(np.divmod(keys, size)), late, times[1])
         for key, moment in zip(keys.tolist(), moments.tolist(), strict=True):
             if key in opened:
                 windows.append(Window(divmod(key, size), opened.pop(key), moment))
@@ -69,7 +69,7 @@ def visibility_windows(sky: Constellation, horizon_s: float, foresight_s: float)
     return sorted(windows)
 
 
-def _bisect(sky: Constellation, links: Ints, late: Floats, step_s: float) -> Floats:
+def moments_of_change(sky: Constellation, links: Ints, late: Floats, step_s: float) -> Floats:
     """When each link changed, given that it did so in the step before `late`."""
     changed_to = sky.visible(links, late)
     while step_s > PRECISION_S:

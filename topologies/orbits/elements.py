@@ -1,7 +1,6 @@
-"""A shell of real satellites, propagated by SGP4."""
+"""Real satellites, propagated by SGP4."""
 
 from datetime import datetime, timedelta
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -19,23 +18,24 @@ from topologies.orbits.earth import (
     earth_fixed,
     julian_date,
 )
+from topologies.orbits.fleet import Fleet, Shell, numbered_planes
 from topologies.orbits.omm import read_omm
-from topologies.orbits.shell import OrbitShell
+from topologies.orbits.shells import describe_shell, find_shells, outside
 from topologies.orbits.tle import ElementFile, Elements, read_tle
-from topologies.scenario.model import MAX_SATELLITES
+from topologies.scenario.model import MAX_SATELLITES, ShellTable
 
 _DECAYED = 6  # SGP4's code
 _LOWEST_ORBIT = 1 + 120 / RADIUS_KM
+_EQUATORIAL_DEG = 2
 
 
-class ElementShell(OrbitShell):
-    def __init__(
-        self, path: Path, shell: int | None, epoch: datetime | None, keep_all: bool
-    ) -> None:
+class ElementFleet(Fleet):
+    def __init__(self, table: ShellTable, epoch: datetime | None, keep_all: bool) -> None:
         """With `keep_all` no satellite is left out, because a link file counts on each."""
+        assert table.elements
+        self._path = path = table.elements
         file = _read_elements(path)
         listed = file.satellites
-        self._path = path
         self.epoch = epoch or max(_epoch_of(entry) for entry in listed)
         self._day, self._fraction = julian_date(self.epoch)
         mean, reasons = self._mean_elements(listed)
@@ -44,24 +44,37 @@ class ElementShell(OrbitShell):
         usable = np.setdiff1d(np.arange(len(listed)), list(reasons)).astype(np.intp)
         if reasons and (keep_all or file.grid or not len(usable)):
             index, reason = next(iter(reasons.items()))
-            raise InputError(f"{path}: {listed[index].name} {reason}; check the scenario's epoch")
+            cure = "remove the scenario's epoch" if epoch else "replace its element set"
+            raise InputError(f"{path}: {listed[index].name} {reason}; {cure}")
         if file.grid:
-            planes = np.split(usable, file.grid[0])
+            layouts = [np.split(usable, file.grid[0])]
         elif keep_all:
-            planes = layout.group_planes(mean, usable)
+            layouts = [layout.group_planes(mean, usable, layout.USUAL_GAP_DEG)]
         else:
-            shells = layout.find_shells(mean, usable)
-            self.shells = [layout.describe_shell(mean, members) for members in shells]
-            if (shell or 1) > len(shells):
-                raise InputError(f"{path}: has no shell {shell}; choose from 1 to {len(shells)}")
-            chosen = shells[(shell or 1) - 1]
-            reasons |= layout.strangers(mean, usable, shells, chosen)
-            planes = _working_planes(listed, mean, chosen, reasons)
-        self.plane_sizes = [len(plane) for plane in planes]
-        self.has_seam = layout.has_seam(mean, planes)
+            found = find_shells(mean, usable)
+            self.shells_in_file = [describe_shell(mean, members) for members in found]
+            chosen = _chosen(table, found)
+            reasons |= outside(mean, usable, found, chosen)
+            layouts = [_working_planes(listed, mean, members, reasons) for members in chosen]
+        self.shells = []
+        for planes in layouts:
+            about = describe_shell(mean, np.concatenate(planes))
+            self.shells.append(
+                Shell(
+                    numbered_planes([len(plane) for plane in planes], self.shells),
+                    layout.has_seam(mean, planes),
+                    about["altitude_km"],
+                    about["inclination_deg"],
+                    table.polar_cutoff_deg,
+                )
+            )
         self.left_out = [(listed[index].name, reasons[index]) for index in sorted(reasons)]
-        self._listed_at = np.concatenate(planes)
+        self._listed_at = np.concatenate([plane for planes in layouts for plane in planes])
         self._satellites = [listed[index] for index in self._listed_at]
+        self.catalogue_names = [entry.name for entry in self._satellites]
+        self.element_ages_days = [
+            abs(self.epoch - _epoch_of(entry)) / timedelta(days=1) for entry in self._satellites
+        ]
         self._angle = mean.angle[self._listed_at]
         self._array = SatrecArray([entry.record for entry in self._satellites])
 
@@ -84,12 +97,10 @@ class ElementShell(OrbitShell):
                 )
         return earth_fixed(inertial, self.epoch, seconds)
 
-    def eastern_neighbours(self, shift: int) -> list[tuple[int, int]]:
-        planes = self.planes()
-        closed = planes + planes[:1] if len(planes) > 1 and not self.has_seam else planes
+    def eastern_neighbours(self, shell: Shell, shift: int) -> list[tuple[int, int]]:
         return [
             (west[a], east[b])
-            for west, east in pairwise(closed)
+            for west, east in shell.neighbouring_planes()
             for a, b in layout.pair_across(self._angle[west], self._angle[east], shift)
         ]
 
@@ -110,8 +121,11 @@ class ElementShell(OrbitShell):
                 reasons[index] = f"cannot be followed to the epoch ({cause})"
             else:
                 rows[index] = record.am, record.im, record.Om, record.om + record.mm
-        angles = np.degrees(rows[:, 1:]) % 360
-        return layout.MeanElements(rows[:, 0] * RADIUS_KM, *angles.T), reasons
+        inclination, node, angle = np.degrees(rows[:, 1:].T) % 360
+        # Along the equator the ascending node can be anywhere, and all satellites share one plane.
+        flat = inclination < _EQUATORIAL_DEG
+        node, angle = np.where(flat, 0, node), np.where(flat, (node + angle) % 360, angle)
+        return layout.MeanElements(rows[:, 0] * RADIUS_KM, inclination, node, angle), reasons
 
 
 def _read_elements(path: Path) -> ElementFile:
@@ -140,17 +154,25 @@ def _duplicates(listed: list[Elements]) -> dict[int, str]:
     }
 
 
+def _chosen(table: ShellTable, found: list[Ints]) -> list[Ints]:
+    if table.shell == "all":
+        return found
+    numbers = table.shell if isinstance(table.shell, list) else [table.shell or 1]
+    if max(numbers) > len(found):
+        cure = f"choose from 1 to {len(found)}" if found[1:] else "it holds one, so remove shell"
+        raise InputError(f"{table.elements}: has no shell {max(numbers)}; {cure}")
+    return [found[number - 1] for number in numbers]
+
+
 def _working_planes(
     listed: list[Elements], mean: layout.MeanElements, members: Ints, reasons: dict[int, str]
 ) -> list[Ints]:
-    planes = []
-    settled = layout.without_drifters(mean, members)
+    gap_deg = layout.plane_gap_deg(mean, members)
+    settled = layout.without_drifters(mean, members, gap_deg)
     drifting = np.setdiff1d(members, settled).tolist()
     reasons |= dict.fromkeys(drifting, "is between two planes")
-    for crowded in layout.group_planes(mean, settled):
-        plane, spares = layout.without_spares(mean, crowded)
-        planes.append(plane)
-        for spare, working in spares.items():
-            apart = abs(layout.turn(mean.angle[[spare]] - mean.angle[working]))[0]
-            reasons[spare] = f"is a spare, {apart:.1f}° from {listed[working].name}"
+    planes, spares = layout.without_spares(mean, layout.group_planes(mean, settled, gap_deg))
+    for spare, working in spares.items():
+        apart = abs(layout.turn(mean.angle[[spare]] - mean.angle[working]))[0]
+        reasons[spare] = f"is a spare, {apart:.1f}° from {listed[working].name}"
     return planes

@@ -1,22 +1,20 @@
-"""Finds a shell, its planes and its spares in mean elements taken at one moment."""
+"""Finds a shell's planes and spares in mean elements taken at one moment."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.spatial import KDTree
 
-from topologies.orbits.earth import RADIUS_KM, Floats, Ints
+from topologies.orbits.earth import Floats, Ints
 
-# Operators hold a shell's height to a kilometre or two, and park spares tens of km below it.
-_SHELL_HEIGHT_KM = 4.0
-_SHELL_INCLINATION_DEG = 0.1
-# Planes of the densest shells flown are 5° apart.
-_PLANE_GAP_DEG = 2.0
-_PLANE_WIDTH_DEG = 1.0
-_SMALLEST_SHELL, _MOST_SHELLS = 10, 30
+#: For satellites that are not sorted into shells. Planes of the densest shells are 5° apart.
+USUAL_GAP_DEG = 2.0
+_LEAST_GAP_DEG, _WIDEST_PLANE_DEG = 0.3, 24.0
+# So many satellites within so narrow a range of nodes are a plane by themselves.
+_FULL_PLANE, _TIGHT_DEG = 12, 1.0
 # A satellite this close to the next, as a share of the usual spacing, has no slot of its own.
 _CROWDED = 0.25
+_RARE = 0.03
 
 
 @dataclass(frozen=True)
@@ -35,66 +33,53 @@ def turn(degrees: Floats) -> Floats:
     return (degrees + 180) % 360 - 180
 
 
-def find_shells(mean: MeanElements, usable: Ints) -> list[Ints]:
-    """Groups at one height and inclination, largest first. A few stragglers make no shell."""
-    shells: list[Ints] = []
-    while len(usable) and len(shells) < _MOST_SHELLS:
-        scale = _SHELL_HEIGHT_KM, _SHELL_INCLINATION_DEG
-        points = np.column_stack((mean.radius_km[usable], mean.inclination[usable])) / scale
-        index = KDTree(points)
-        centres = np.unique((points * 4).round() / 4, axis=0)
-        counts = index.query_ball_point(centres, 1, p=np.inf, return_length=True)
-        near = index.query_ball_point(centres[np.argmax(counts)], 1, p=np.inf)
-        # Centred again, or the window could sit at a crowd's edge and take in its neighbours.
-        near = index.query_ball_point(np.median(points[near], axis=0), 1, p=np.inf) or near
-        if shells and len(near) < _SMALLEST_SHELL:
-            break
-        shells.append(np.sort(usable[near]))
-        usable = np.delete(usable, near)
-    return sorted(shells, key=len, reverse=True)
-
-
-def describe_shell(mean: MeanElements, members: Ints) -> dict[str, float]:
-    return {
-        "satellites": len(members),
-        "altitude_km": round(float(np.median(mean.radius_km[members])) - RADIUS_KM),
-        "inclination_deg": round(float(np.median(mean.inclination[members])), 1),
-    }
-
-
-def strangers(mean: MeanElements, usable: Ints, shells: list[Ints], chosen: Ints) -> dict[int, str]:
-    """Why each satellite outside the chosen shell is not in it."""
-    shell = describe_shell(mean, chosen)
-    shell_of = {other: n for n, members in enumerate(shells, 1) for other in members.tolist()}
-    reasons = {}
-    for other in np.setdiff1d(usable, chosen).tolist():
-        height_km, inclination = mean.radius_km[other] - RADIUS_KM, mean.inclination[other]
-        reason = f"flies at {height_km:.0f} km and {inclination:.1f}°"
-        below = height_km < shell["altitude_km"]
-        if other in shell_of:
-            reason += f", in shell {shell_of[other]}"
-        elif below and abs(inclination - shell["inclination_deg"]) <= 3 * _SHELL_INCLINATION_DEG:
-            reason += ": parked, raising orbit or coming down"
-        reasons[other] = "{}; the shell is at {altitude_km} km and {inclination_deg}°".format(
-            reason, **shell
-        )
-    return reasons
-
-
-def without_drifters(mean: MeanElements, members: Ints) -> Ints:
-    """A lone satellite between two crowded planes would make a plane of one, or join the two."""
+def company(mean: MeanElements, members: Ints, within_deg: float) -> Ints:
+    """For each member, how many have their ascending node this close to its own."""
     nodes = np.sort(mean.node[members])
     around = np.concatenate((nodes - 360, nodes, nodes + 360))
-    company = np.searchsorted(around, mean.node[members] + _PLANE_WIDTH_DEG)
-    company -= np.searchsorted(around, mean.node[members] - _PLANE_WIDTH_DEG)
-    settled: Ints = members[company > np.median(company) / 6]
+    before = np.searchsorted(around, mean.node[members] - within_deg)
+    return np.searchsorted(around, mean.node[members] + within_deg) - before
+
+
+def plane_gap_deg(mean: MeanElements, members: Ints) -> float:
+    """The gap between ascending nodes that parts two planes of this shell.
+
+    It is a share of the planes' spacing, so that loosely kept planes stay whole, and is narrowed
+    while it joins planes that are plainly distinct.
+    """
+    # The widest gap may be a seam. Of the rest, take the one in which most longitudes fall.
+    gaps = np.sort(_gaps_before(np.sort(mean.node[members])))
+    gaps = gaps[:-1] if gaps[:-1].sum() > _WIDEST_PLANE_DEG else gaps
+    spacing = gaps[np.searchsorted(gaps.cumsum(), gaps.sum() / 2)] or 360
+    gap = min(spacing / 4, _WIDEST_PLANE_DEG / 2)
+    while gap > _LEAST_GAP_DEG:
+        planes = group_planes(mean, without_drifters(mean, members, gap), gap)
+        widest = min(spacing / 2, _WIDEST_PLANE_DEG)
+        merged = sum(len(plane) for plane in planes if _is_several(mean, plane, widest))
+        if merged <= len(members) / 10:
+            break
+        gap /= 2
+    return float(max(gap, _LEAST_GAP_DEG))
+
+
+def _is_several(mean: MeanElements, plane: Ints, widest_deg: float) -> bool:
+    offsets = np.sort(turn(mean.node[plane] - mean.node[plane[0]]))
+    parts = np.split(offsets, np.flatnonzero(np.diff(offsets) > _TIGHT_DEG) + 1)
+    full = sum(len(part) >= _FULL_PLANE and np.ptp(part) < _TIGHT_DEG for part in parts)
+    return bool(np.ptp(offsets) > widest_deg or full > 1)
+
+
+def without_drifters(mean: MeanElements, members: Ints, gap_deg: float) -> Ints:
+    """A lone satellite between two crowded planes would make a plane of one, or join the two."""
+    counts = company(mean, members, max(gap_deg, _TIGHT_DEG))
+    settled: Ints = members[counts > np.median(counts) / 6]
     return settled
 
 
-def group_planes(mean: MeanElements, members: Ints) -> list[Ints]:
+def group_planes(mean: MeanElements, members: Ints, gap_deg: float) -> list[Ints]:
     """Planes from west to east, starting behind the seam if there is one; slots in order."""
     ordered = members[np.argsort(mean.node[members], kind="stable")]
-    starts = np.flatnonzero(_gaps_before(mean.node[ordered]) > _PLANE_GAP_DEG)
+    starts = np.flatnonzero(_gaps_before(mean.node[ordered]) > gap_deg)
     first = starts[0] if len(starts) else 0
     planes = np.split(np.roll(ordered, -first), starts[1:] - first)
     if has_seam(mean, planes):
@@ -109,8 +94,19 @@ def has_seam(mean: MeanElements, planes: list[Ints]) -> bool:
     return len(planes) > 1 and bool(gaps.max() > 150 and gaps.max() > 1.5 * gaps.min())
 
 
-def without_spares(mean: MeanElements, plane: Ints) -> tuple[Ints, dict[int, int]]:
-    """The plane's working satellites, and each spare with the satellite that it shadows."""
+def without_spares(mean: MeanElements, planes: list[Ints]) -> tuple[list[Ints], dict[int, int]]:
+    """The working satellites of each plane, and each spare with the satellite that it shadows."""
+    thinned = [_thinned(mean, plane) for plane in planes]
+    spares = {spare: working for _, own in thinned for spare, working in own.items()}
+    gaps = [_gaps_before(mean.angle[plane]) for plane, _ in thinned]
+    off_slot = sum(int((own < 0.7 * np.median(own)).sum()) for own in gaps)
+    # Where many fly close and the rest keep no even slots either, that is how the shell is flown.
+    if min(len(spares), off_slot) > _RARE * sum(map(len, planes)):
+        return planes, {}
+    return [plane for plane, _ in thinned], spares
+
+
+def _thinned(mean: MeanElements, plane: Ints) -> tuple[Ints, dict[int, int]]:
     spares = {}
     while len(plane) > 3:
         gaps = _gaps_before(mean.angle[plane])

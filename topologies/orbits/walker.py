@@ -1,53 +1,63 @@
 """Walker delta and star shells on circular orbits."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime
 
 import numpy as np
 
 from topologies.orbits.earth import GM_KM3_S2, RADIUS_KM, Floats, Ints, earth_fixed
-from topologies.orbits.shell import OrbitShell
-from topologies.scenario.model import Shell
+from topologies.orbits.fleet import Fleet, Shell, numbered_planes
+from topologies.scenario.model import ShellTable
 
 DEFAULT_EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
 
 
-class WalkerShell(OrbitShell):
-    def __init__(self, shell: Shell, epoch: datetime | None) -> None:
-        assert shell.planes
-        assert shell.per_plane
-        assert shell.altitude_km
+class WalkerFleet(Fleet):
+    def __init__(self, tables: Sequence[ShellTable], epoch: datetime | None) -> None:
         self.epoch = epoch or DEFAULT_EPOCH
-        self.plane_sizes = [shell.per_plane] * shell.planes
-        self.has_seam = shell.pattern == "star"
-        self.left_out = []
-        self._phase = shell.phase or 0
-        self._radius_km = RADIUS_KM + shell.altitude_km
-        self._rad_s = float(np.sqrt(GM_KM3_S2 / self._radius_km**3))
-        self._inclination = np.radians(shell.inclination_deg or 0)
-        plane, slot = np.divmod(np.arange(shell.planes * shell.per_plane), shell.per_plane)
-        self._node = plane * (np.pi if self.has_seam else 2 * np.pi) / shell.planes
-        self._angle = 2 * np.pi * (slot + self._phase * plane / shell.planes) / shell.per_plane
+        self.shells = []
+        self._phases = [table.phase or 0 for table in tables]
+        orbits = []
+        for table, phase in zip(tables, self._phases, strict=True):
+            planes, per_plane = table.planes or 0, table.per_plane or 0
+            shell = Shell(
+                numbered_planes([per_plane] * planes, self.shells),
+                has_seam=table.pattern == "star",
+                altitude_km=table.altitude_km or 0,
+                inclination_deg=table.inclination_deg or 0,
+                polar_cutoff_deg=table.polar_cutoff_deg,
+            )
+            self.shells.append(shell)
+            plane, slot = np.divmod(np.arange(planes * per_plane), per_plane)
+            node = plane * (np.pi if shell.has_seam else 2 * np.pi) / planes
+            angle = 2 * np.pi * (slot + phase * plane / planes) / per_plane
+            constants = RADIUS_KM + shell.altitude_km, np.radians(shell.inclination_deg)
+            orbits.append(
+                np.broadcast_arrays(node + np.radians(table.raan_deg or 0), angle, *constants)
+            )
+        self._node, self._angle, self._radius_km, inclination = np.hstack(orbits)
+        self._cos_inclination, self._sin_inclination = np.cos(inclination), np.sin(inclination)
+        self._rad_s = np.sqrt(GM_KM3_S2 / self._radius_km**3)
 
     def positions_of(self, satellites: Ints, seconds: Floats | float) -> Floats:
-        angle, node = self._angle[satellites] + self._rad_s * seconds, self._node[satellites]
-        along, across = np.cos(angle), np.sin(angle) * np.cos(self._inclination)
+        angle = self._angle[satellites] + self._rad_s[satellites] * seconds
+        along, aside = np.cos(angle), np.sin(angle)
+        across = aside * self._cos_inclination[satellites]
+        cos_node, sin_node = np.cos(self._node[satellites]), np.sin(self._node[satellites])
         direction = np.column_stack(
             (
-                along * np.cos(node) - across * np.sin(node),
-                along * np.sin(node) + across * np.cos(node),
-                np.sin(angle) * np.sin(self._inclination),
+                along * cos_node - across * sin_node,
+                along * sin_node + across * cos_node,
+                aside * self._sin_inclination[satellites],
             )
         )
-        return earth_fixed(self._radius_km * direction, self.epoch, seconds)
+        return earth_fixed(self._radius_km[satellites, None] * direction, self.epoch, seconds)
 
-    def eastern_neighbours(self, shift: int) -> list[tuple[int, int]]:
-        planes = self.planes()
-        steps = [(planes[n], planes[n + 1], shift) for n in range(len(planes) - 1)]
-        if len(planes) > 1 and not self.has_seam:
-            # Once around the Earth the phase offsets add up to F slots (Qi, theorems 1 and 2).
-            steps.append((planes[-1], planes[0], shift + self._phase))
+    def eastern_neighbours(self, shell: Shell, shift: int) -> list[tuple[int, int]]:
+        phase = self._phases[self.shells.index(shell)]
+        # Once around the Earth the phase offsets add up to F slots (Qi, theorems 1 and 2).
         return [
-            (satellite, east[(slot + offset) % len(east)])
-            for west, east, offset in steps
+            (satellite, east[(slot + shift + phase * (east == shell.planes[0])) % len(east)])
+            for west, east in shell.neighbouring_planes()
             for slot, satellite in enumerate(west)
         ]

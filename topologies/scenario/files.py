@@ -12,12 +12,12 @@ from typing import Any
 import tomli_w
 
 from topologies.errors import InputError, suggest
-from topologies.scenario.model import Scenario, Shell
+from topologies.scenario.model import WALKER_KEYS, Scenario
 from topologies.scenario.spelling import parse_toml
 from topologies.scenario.stations import read_stations
 from topologies.scenario.validation import validated
 
-FILE_KEYS = (
+_FILE_KEYS = (
     ("constellation", "elements"),
     ("links", "file"),
     ("links", "contact_plan"),
@@ -26,10 +26,9 @@ FILE_KEYS = (
 
 _BFD_INTERVAL_MS = 45
 _PRESETS = resources.files(__package__) / "presets"
-_WALKER_KEYS = tuple(key for key in Shell.model_fields if key not in ("elements", "shell"))
 # Two ways to say one thing: a key from either side displaces the other side's inherited keys.
 _ALTERNATIVES: dict[str, list[tuple[tuple[str, ...], tuple[str, ...]]]] = {
-    "constellation": [(("elements",), _WALKER_KEYS)],
+    "constellation": [(("elements",), WALKER_KEYS)],
     "links": [(("file",), ("contact_plan",))],
     "ground": [(("file",), ("stations",)), (("min_elevation_deg",), ("max_range_km",))],
 }
@@ -85,10 +84,15 @@ def load_scenario(
 def as_table(scenario: Scenario) -> dict[str, Any]:
     """Every key with its value, so that no preset or default has to stay as it is."""
     table = scenario.model_dump(by_alias=True, exclude_none=True)
-    for section, key in FILE_KEYS:
-        if key in table[section]:
-            table[section][key] = str(table[section][key])
+    for section, key, file in named_files(table):
+        table[section][key] = str(file)
     return table
+
+
+def named_files(table: Mapping[str, Any]) -> list[tuple[str, str, Path]]:
+    """The files that a table from `as_table` names, each with its section and key."""
+    given = [(section, key) for section, key in _FILE_KEYS if key in table[section]]
+    return [(section, key, Path(table[section][key])) for section, key in given]
 
 
 def as_toml(table: Mapping[str, Any]) -> str:
@@ -103,7 +107,11 @@ def _parse(path: Path) -> dict[str, Any]:
 
 
 def _anchored(table: dict[str, Any], folder: Path) -> dict[str, Any]:
-    for section, key in FILE_KEYS:
+    # An element file is one table, even if it is written as [[constellation]].
+    match table.get("constellation"):
+        case [{"elements": _} as only]:
+            table["constellation"] = only
+    for section, key in _FILE_KEYS:
         if isinstance(part := table.get(section), dict) and isinstance(part.get(key), str):
             table[section] = {**part, key: str(folder / part[key])}
     return table
@@ -123,6 +131,13 @@ def _overlay(base: Mapping[str, Any], top: Mapping[str, Any], section: str = "")
             if any(key in top for key in given):
                 merged = {key: value for key, value in merged.items() if key not in displaced}
     for key, value in top.items():
+        # Keys for one shell cannot go over a preset's several.
+        is_partial = isinstance(value, dict) and not value.keys() & {"elements", "planes"}
+        if key == "constellation" and is_partial and isinstance(merged.get(key), list):
+            raise InputError(
+                f"constellation: the preset has {len(merged[key])} shells, so it is unclear which "
+                "one this changes; `leoroute init` prints them all, to edit"
+            )
         both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
         merged[key] = _overlay(merged[key], value, key) if both_tables else value
     return merged

@@ -5,14 +5,30 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, PrivateAttr, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Discriminator,
+    Field,
+    PrivateAttr,
+    Tag,
+    field_validator,
+    model_validator,
+)
 
 MAX_SATELLITES = 50_000
 MAX_STATIONS = 5_000
 MAX_PROBE_RATE_PPS = 20_000
+MAX_GROUND_TERMINALS = 32
+WALKER_KEYS = (
+    *("pattern", "planes", "per_plane", "phase"),
+    *("altitude_km", "inclination_deg", "raan_deg"),
+)
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
+Latitude = Annotated[float, Field(gt=0, le=90)]
 Pair = Annotated[tuple[str, str], Field(strict=False)]
 FilePath = Annotated[Path, Field(strict=False)]
 
@@ -23,20 +39,34 @@ class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
-class Shell(Table):
+class ShellTable(Table):
     elements: FilePath | None = None
-    shell: Annotated[int, Field(ge=1)] | None = None
+    shell: int | list[int] | Literal["all"] | None = None
     pattern: Literal["delta", "star"] | None = None
     planes: Annotated[int, Field(ge=1)] | None = None
     per_plane: Annotated[int, Field(ge=1)] | None = None
     phase: Annotated[int, Field(ge=0)] | None = None
     altitude_km: Annotated[float, Field(ge=100, le=50_000)] | None = None
     inclination_deg: Annotated[float, Field(ge=0, le=180)] | None = None
+    raan_deg: Annotated[float, Field(ge=-360, le=360)] | None = None
+    polar_cutoff_deg: Latitude | None = None
+
+    @field_validator("shell", mode="before")
+    @classmethod
+    def _names_shells(cls, value: Any) -> Any:
+        numbers = value if isinstance(value, list) else [value]
+        if value in ("all", None):
+            return value
+        if not numbers or not all(type(number) is int and number >= 1 for number in numbers):
+            raise ValueError(f'give a number from 1, a list like [1, 3], or "all", not {value!r}')
+        if len(set(numbers)) < len(numbers):
+            raise ValueError(f"{value} names a shell twice")
+        return value
 
     @model_validator(mode="after")
     def _is_one_possible_shell(self) -> Self:
         if self.elements:
-            if walker_keys := sorted(self.model_fields_set - {"elements", "shell"}):
+            if walker_keys := sorted(self.model_fields_set & set(WALKER_KEYS)):
                 raise ValueError(f"the elements describe the shell; remove {walker_keys[0]}")
             return self
         if self.shell:
@@ -56,12 +86,33 @@ class Shell(Table):
         return self
 
 
+def _walker_shells(tables: list[ShellTable]) -> list[ShellTable]:
+    if any(table.elements for table in tables):
+        raise ValueError(
+            "[[constellation]] lists Walker shells; for real ones write one [constellation], "
+            'with elements and shell = "all" or a list'
+        )
+    if not 0 < sum((t.planes or 0) * (t.per_plane or 0) for t in tables) <= MAX_SATELLITES:
+        raise ValueError(f"the shells must have from 1 to {MAX_SATELLITES:,} satellites in all")
+    return tables
+
+
+#: Pydantic puts these into the place of a fault, where a user would not know them.
+UNION_TAGS = _ONE, _SEVERAL = "<table>", "<array>"
+Shells = Annotated[
+    Annotated[ShellTable, Tag(_ONE)]
+    | Annotated[list[ShellTable], AfterValidator(_walker_shells), Tag(_SEVERAL)],
+    Discriminator(lambda value: _SEVERAL if isinstance(value, list) else _ONE),
+]
+
+
 class Links(Table):
     file: FilePath | None = None
     contact_plan: FilePath | None = None
-    terminals: Literal[3, 4] = 4
+    terminals: Literal[0, 2, 3, 4] = 4
+    free_terminals: Annotated[int, Field(ge=0, le=8)] | None = None
     shift: Annotated[int, Field(ge=-MAX_SATELLITES, le=MAX_SATELLITES)] = 0
-    polar_cutoff_deg: Annotated[float, Field(gt=0, le=90)] | None = None
+    polar_cutoff_deg: Latitude | None = None
     max_range_km: Positive | None = None
     grazing_km: NonNegative = 0
     acquisition_s: NonNegative = 0
@@ -70,10 +121,19 @@ class Links(Table):
     processing_ms: Annotated[float, Field(ge=0, le=10_000)] = 0
     bfd_interval_ms: Annotated[int, Field(ge=0, le=60_000)] | None = None
 
+    @field_validator("terminals", mode="before")
+    @classmethod
+    def _is_no_truth_value(cls, value: Any) -> Any:
+        if isinstance(value, bool):  # which would pass for 0
+            raise ValueError("should be 0, 2, 3 or 4")
+        return value
+
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
         if self.file and self.contact_plan:
             raise ValueError("a contact plan names its own links; remove file or contact_plan")
+        if self.free_terminals and self.contact_plan:
+            raise ValueError("a contact plan names its own links; remove free_terminals")
         return self
 
 
@@ -96,8 +156,12 @@ class Ground(Table):
     stations: Annotated[list[Station], Field(max_length=MAX_STATIONS)] = []
     min_elevation_deg: Annotated[float, Field(ge=0, lt=90)] | None = None
     max_range_km: Positive | None = None
-    terminals: Annotated[int, Field(ge=1, le=32)] = 4
-    policy: Literal["shortest_path", "highest", "longest"] = "shortest_path"
+    terminals: Annotated[int, Field(ge=1, le=MAX_GROUND_TERMINALS)] = 4
+    policy: Literal["shortest_path", "spread", "highest", "longest"] = "shortest_path"
+
+    @property
+    def uses_every_terminal(self) -> bool:
+        return self.policy in ("shortest_path", "spread")
 
 
 class Routing(Table):
@@ -193,7 +257,7 @@ class Scenario(Table):
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
     epoch: datetime | None = None
     time_scale: Annotated[float, Field(ge=0, le=10_000)] = 1
-    constellation: Shell
+    constellation: Shells
     links: Links = Links()
     ground: Ground = Ground()
     routing: Routing = Routing()
@@ -202,6 +266,10 @@ class Scenario(Table):
 
     _origin: str = PrivateAttr("scenario")
     _scheme_file: Path | None = PrivateAttr(None)
+
+    @property
+    def shell_tables(self) -> list[ShellTable]:
+        return self.constellation if isinstance(self.constellation, list) else [self.constellation]
 
     @property
     def scheme_file(self) -> Path | None:

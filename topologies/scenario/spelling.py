@@ -14,6 +14,7 @@ from topologies.scenario.model import Scenario
 _KEYWORDS = {
     "preset",
     "pattern",
+    "shell",
     "policy",
     "scheme",
     "kind",

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from topologies.scenario.files import as_table, load_scenario, preset_text
+from topologies.scenario.model import WALKER_KEYS
 
 # For each key: an example for when it is not set, and its comment.
 _NOTES: dict[str, dict[str, tuple[str, str]]] = {
@@ -17,18 +18,20 @@ _NOTES: dict[str, dict[str, tuple[str, str]]] = {
     },
     "constellation": {
         "elements": ('"file.tle"', "real orbits, in place of all the keys below"),
-        "shell": ("1", "which of the file's shells, as `check` lists them"),
+        "shell": ("1", 'which of its shells, as `check` lists them; a list, or "all"'),
         "pattern": ("", '"star" has a seam, "delta" has none'),
         "planes": ("", ""),
         "per_plane": ("", "satellites are named s<plane>_<slot>, from zero"),
         "phase": ("", "Walker's F, from 0 to planes - 1"),
         "altitude_km": ("", ""),
         "inclination_deg": ("", ""),
+        "raan_deg": ("0", "where the first plane crosses the equator"),
     },
     "links": {
         "file": ('"isls.txt"', "pairs of satellites, in place of the grid"),
         "contact_plan": ('"plan.csv"', "links with their times, in place of all others"),
-        "terminals": ("", "4 or 3"),
+        "terminals": ("", "of the grid: 4, 3, 2 (rings) or 0"),
+        "free_terminals": ("1", "more, paired by geometry with any plane or shell"),
         "shift": ("", "slot offset of the links between planes"),
         "polar_cutoff_deg": ("70", "no links between planes beyond this latitude"),
         "max_range_km": ("6000", "no longer links than this"),
@@ -42,7 +45,7 @@ _NOTES: dict[str, dict[str, tuple[str, str]]] = {
         "file": ('"cities.csv"', "more stations, as name,lat,lon"),
         "min_elevation_deg": ("10", "or: max_range_km"),
         "terminals": ("", "satellites that a station can use at once"),
-        "policy": ("", 'or one satellite at a time: "highest", "longest"'),
+        "policy": ("", '"shortest_path", "spread"; one satellite at a time: "highest", "longest"'),
         "stations": ("", ""),
     },
     "routing": {
@@ -68,6 +71,11 @@ def commented_scenario(preset: str) -> str:
     table = as_table(scenario)
     lines = [about]
     for section, notes in _NOTES.items():
+        if isinstance(shells := table.get(section), list):
+            walker = {key: note for key, note in notes.items() if key in WALKER_KEYS}
+            for shell in shells:
+                lines += [f"\n[[{section}]]", *_keys(shell, walker)]
+            continue
         lines += [f"\n[{section}]"] if section else []
         lines += _keys(table[section] if section else table, notes)
     for key, hint in (("traffic", _TRAFFIC), ("failures", _FAILURES)):

@@ -6,6 +6,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from topologies.errors import InputError, suggest
+from topologies.scenario.model import UNION_TAGS
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -17,6 +18,7 @@ def validated(model: type[Model], table: Any, origin: str, prefix: str = "") -> 
     except ValidationError as error:
         # A misspelt key also shows as a missing one; the misspelling is the cause.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        fault["loc"] = tuple(step for step in fault["loc"] if step not in UNION_TAGS)
         steps = (f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in fault["loc"])
         place = (prefix + "".join(steps)).lstrip(".")
         raise InputError(": ".join(filter(None, (origin, place, _cause(model, fault))))) from None

@@ -33,7 +33,7 @@ class LiveNetwork:
             "places": scene.places(self._sky, self._net.plan.orbit_clock(t_s)),
             "links": [[*link, health is not Health.UP] for link, health in links.items()],
             "domains": domains.model_dump() if domains else None,
-            "events": scene.told(self.events())[-_EVENTS_SHOWN:],
+            "events": scene.told(self.events(), self._sky)[-_EVENTS_SHOWN:],
             "delays": delays_ms,
             **self.paths(),
         }
@@ -45,6 +45,8 @@ class LiveNetwork:
             {"name": name, "lat": places[2 * n], "lon": places[2 * n + 1]}
             for n, name in enumerate(names)
         ]
+        for node, name in zip(nodes, self._sky.fleet.catalogue_names, strict=False):
+            node["catalogue_name"] = name
         return {
             "t_s": t_s,
             "satellites": nodes[: len(self._sky.satellites)],

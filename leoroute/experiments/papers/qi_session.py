@@ -9,8 +9,8 @@ import numpy as np
 
 from controller.schemes.xy import torus_of
 from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, is_near, run_all
-from leoroute.inspection import Study
 from leoroute.simulator.run import simulate
+from leoroute.study import Study
 from topologies.contacts.plan import ContactPlan
 from topologies.scenario.files import load_scenario
 from topologies.wiring import AFT, EAST, FORE, WEST, Link, link_between

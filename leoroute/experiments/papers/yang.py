@@ -18,8 +18,8 @@ from leoroute.experiments.papers.findings import (
     percent_less,
     run_all,
 )
-from leoroute.inspection import Study
 from leoroute.simulator.run import simulate
+from leoroute.study import Study
 from topologies.contacts.contact import Contact
 from topologies.contacts.files import COLUMNS, contact_rows
 from topologies.files.sheet import as_csv

@@ -69,7 +69,7 @@ async function poll() {
   setTimeout(poll, POLL_MS);
 }
 
-world.setNodes(DATA.names, DATA.satellites);
+world.setNodes(DATA.names, DATA.satellites, DATA.catalogue);
 document.title = byId("title").textContent =
   `leoroute: ${number(DATA.satellites)} satellites under ${DATA.scheme}, live`;
 byId("about").textContent = token ? "Click a link or a satellite to fail it, and again to restore it." :

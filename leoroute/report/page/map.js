@@ -28,7 +28,8 @@ class WorldMap {
     this.listen(onPick);
   }
 
-  setNodes(names, satellites) {
+  setNodes(names, satellites, catalogue = []) {
+    this.titles = names.map((name, n) => (catalogue[n] ? `${name} (${catalogue[n]})` : name));
     Object.assign(this, { names, satellites, numbers: new Map(names.map((name, n) => [name, n])) });
   }
 
@@ -186,7 +187,7 @@ class WorldMap {
       const nodes = this.frame && !buttons && this.pick(offsetX, offsetY);
       tip.hidden = !nodes;
       canvas.style.cursor = nodes && onPick ? "pointer" : "";
-      if (nodes) tip.textContent = nodes.map((node) => this.names[node]).join(" – ");
+      if (nodes) tip.textContent = nodes.map((node) => this.titles[node]).join(" – ");
       Object.assign(tip.style, { left: `${offsetX + 12}px`, top: `${offsetY + 12}px` });
     };
     canvas.onclick = ({ offsetX, offsetY }) => {

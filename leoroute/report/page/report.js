@@ -46,7 +46,7 @@ function setPlaying(on) {
 
 function open(chosen) {
   const { result } = run = chosen;
-  world.setNodes(run.names, run.satellites);
+  world.setNodes(run.names, run.satellites, run.catalogue);
   document.title = byId("title").textContent = DATA.table.length ? "leoroute: schemes compared" :
     `leoroute: ${number(result.satellites)} satellites under ${result.scheme}`;
   byId("about").textContent = `${result.engine === "emulator" ? "Real packets" : "Simulated"}, ` +

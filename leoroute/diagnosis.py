@@ -1,0 +1,130 @@
+"""What a user should know of a scenario before trusting its figures, each with a cure.
+
+A cure is named only if the scenario does not have it already, and its keys apply there.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from flows.paths.bulk import Network
+from topologies.constellation import Constellation
+from topologies.contacts.plan import ContactPlan
+from topologies.orbits.earth import RADIUS_KM
+from topologies.pieces import piece_sizes
+
+# SGP4 drifts by a few km a day, and operators move their satellites.
+_STALE_DAYS = 14
+_PIECE_SAMPLES, _MOST_LISTED = 50, 5
+
+
+def warnings(plan: ContactPlan) -> Iterator[str]:
+    yield from element_warnings(plan.sky)
+    if cause := why_no_links(plan) or _several_pieces(plan):
+        yield cause
+    yield from _unreachable_stations(plan)
+    scenario = plan.sky.scenario
+    starts = [("traffic", [flow.start_s for flow in scenario.traffic])]
+    for key, times in [*starts, ("failures", [failure.at_s for failure in scenario.failures])]:
+        for number, t_s in enumerate(times, start=1):
+            if t_s >= max(plan.horizon_s, scenario.duration_s):
+                yield f"{key}[{number}] starts at {t_s:g} s, when the scenario is over"
+
+
+def element_warnings(sky: Constellation) -> Iterator[str]:
+    fleet, scenario, table = sky.fleet, sky.scenario, sky.scenario.shell_tables[0]
+    if fleet.left_out:
+        total = fleet.size + len(fleet.left_out)
+        text = f"{len(fleet.left_out):,} of the file's {total:,} satellites are left out"
+        if others := len(fleet.shells_in_file) - len(fleet.shells):
+            shells = "its other shell" if others == 1 else f"its {others} other shells"
+            text += f'; shell = "all" under [constellation] adds {shells}'
+        yield f"{text}; `leoroute check` gives the reason for each"
+    if table.shell not in (None, "all") and not fleet.shells_in_file:
+        source = "links.file" if scenario.links.file else "the element file's first line"
+        yield f"constellation.shell has no effect: {source} counts on every satellite"
+    if stale := [days for days in fleet.element_ages_days if days > _STALE_DAYS]:
+        age = f"{max(stale) / 365.25:.1f} years" if max(stale) > 730 else f"{max(stale):.0f} days"
+        cure = "use elements from that date"
+        if scenario.epoch and np.ptp(fleet.element_ages_days) <= _STALE_DAYS:
+            cure += ", or remove epoch"
+        yield (
+            f"the elements of {len(stale):,} satellites are up to {age} from the epoch, "
+            f"{fleet.epoch:%Y-%m-%d}, and too old to give their real positions; {cure}"
+        )
+
+
+def pieces_at(plan: ContactPlan, t_s: float) -> list[int]:
+    return piece_sizes(len(plan.sky.satellites), plan.space_links_at(t_s))
+
+
+def why_no_links(plan: ContactPlan) -> str | None:
+    """None if some two satellites are linked, or none were meant to be."""
+    sky, links = plan.sky, plan.sky.scenario.links
+    has_terminals = sky.wires or sky.free_ports
+    if (
+        len(sky.satellites) < 2
+        or not has_terminals
+        or any(contact.wire.b in sky.satellites for contact in plan.contacts)
+    ):
+        return None
+    if links.contact_plan:
+        return f"{links.contact_plan.name} has no contact between satellites before duration_s"
+    shell, is_walker = sky.fleet.shells[0], not sky.scenario.shell_tables[0].elements
+    size = max(map(len, shell.planes))
+    needed_km = (RADIUS_KM + links.grazing_km) / math.cos(math.pi / max(size, 3)) - RADIUS_KM
+    if is_walker and not links.file and size > 2 and shell.altitude_km < needed_km:
+        return (
+            f"the Earth blocks every link between satellites; with {size} in a plane, "
+            f"raise altitude_km above {math.ceil(needed_km)}, or add satellites"
+        )
+    return f"no two satellites that could be linked are ever in sight; {_how_to_join(sky)}"
+
+
+def _several_pieces(plan: ContactPlan) -> str | None:
+    sky = plan.sky
+    if not (sky.wires or sky.free_ports or sky.scenario.links.contact_plan):
+        return None
+    ends = sorted({t_s for t_s, up, wire in plan.changes() if not up and wire.b in sky.satellites})
+    for t_s in [0, *ends[:: len(ends) // _PIECE_SAMPLES + 1]]:
+        if len(sizes := pieces_at(plan, t_s)) > 1:
+            listed = ", ".join(map(str, sizes[:_MOST_LISTED]))
+            listed += ", ..." * (len(sizes) > _MOST_LISTED)
+            return (
+                f"at {t_s:g} s the links between satellites form {len(sizes)} pieces ({listed}), "
+                f"and no traffic passes from one to another; {_how_to_join(sky)}"
+            )
+    return None
+
+
+def _how_to_join(sky: Constellation) -> str:
+    links = sky.scenario.links
+    if links.contact_plan:
+        return f"add contacts to {links.contact_plan.name}"
+    cures = []
+    if not sky.free_ports:
+        is_sparse = not links.file and links.terminals and np.median(sky.fleet.plane_sizes) < 3
+        key = (
+            "terminals = 0" if is_sparse and links.free_terminals is None else "free_terminals = 2"
+        )
+        cures.append(f"set {key} under [links], which pairs terminals by geometry")
+    elif links.free_terminals and links.free_terminals < 4:
+        cures.append("raise links.free_terminals")
+    cures += ["raise links.max_range_km"] * bool(links.max_range_km)
+    cures += ["lower links.grazing_km"] * bool(links.grazing_km)
+    return ", or ".join(cures) or "the fleet needs more satellites to close the gaps"
+
+
+def _unreachable_stations(plan: ContactPlan) -> Iterator[str]:
+    sky = plan.sky
+    links = plan.wire_table_at(0)[:, ::2]
+    unserved = sorted(set(sky.stations) - set(links[:, 1].tolist()))
+    for station in unserved[:_MOST_LISTED]:
+        yield f"{sky.names[station]} has no satellite in view at time 0"
+    if (more := len(unserved) - _MOST_LISTED) > 0:
+        yield f"{more:,} more stations have no satellite in view at time 0"
+    network = Network.by_delay(sky, links, 0)
+    for source, target in dict.fromkeys((f.source, f.target) for f in sky.scenario.traffic):
+        if source and not network.tree(sky.node(target)).path(sky.node(source)):
+            yield f"no path joins {source} to {target} at time 0"
