@@ -35,7 +35,7 @@ def tle(tmp_path):
 @pytest.mark.parametrize(("gap_deg", "seam", "links"), [(31.6, True, 121), (60, False, 132)])
 def test_planes_and_links_are_found_in_any_order(tle, gap_deg, seam, links):
     sky = sky_of(constellation=tle(shuffled_shell(gap_deg)))
-    assert (sky.fleet.plane_sizes, sky.fleet.has_seam) == ([11] * 6, seam)
+    assert (sky.fleet.plane_sizes, sky.fleet.shells[0].has_seam) == ([11] * 6, seam)
     assert len(sky.wires) == links
     if seam:
         assert max(sky.wire_delays_s(sky.wires, 0)) * 299_792 < 4600
@@ -75,9 +75,9 @@ def test_a_damaged_file_is_refused_with_its_line(tle, damage, message):
 
 def test_real_iridium_is_six_planes_of_eleven():
     plan = plan_of("iridium", constellation={"elements": str(outside_data("iridium-next.tle"))})
-    shell = plan.sky.fleet
-    assert (shell.plane_sizes, shell.has_seam, len(shell.left_out)) == ([11] * 6, True, 9)
-    assert [name for name, why in shell.left_out if "spare" in why] == ["IRIDIUM 105"]
+    fleet = plan.sky.fleet
+    assert (fleet.plane_sizes, fleet.shells[0].has_seam, len(fleet.left_out)) == ([11] * 6, True, 9)
+    assert [name for name, why in fleet.left_out if "spare" in why] == ["IRIDIUM 105"]
     assert len(plan.sky.wires) == 121
     assert max(plan.sky.wire_delays_s(plan.sky.wires, 0)) * 299_792 < 4600
     assert nx.is_connected(nx.Graph(wire.link for wire in plan.wires_at(0)))
