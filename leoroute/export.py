@@ -10,21 +10,22 @@ from leoroute.report.scene import places, split_at_antimeridian
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError
-from topologies.orbits.earth import RADIUS_KM, length
+from topologies.orbits.earth import geodetic
 from topologies.scenario.model import Scenario
 
 
 def snapshot(scenario: Scenario, t_s: float = 0) -> Any:
     """The planned links at that time, as a `networkx.Graph`.
 
-    Nodes have `kind`, `lat`, `lon` and `altitude_km`; links have `delay_ms` and `rate_mbps`.
+    Nodes have `kind`, and `lat`, `lon` and `altitude_km` in WGS84; links have `delay_ms` and
+    `rate_mbps`.
     """
     if not 0 <= t_s < math.inf:
         raise InputError(f"the time is {t_s:g} s; give 0 or more")
     sky = Constellation(scenario)
     wires = ContactPlan(sky, max(scenario.duration_s, t_s)).wires_at(t_s)
     where = places(sky, t_s, digits=5)
-    heights_km = (length(sky.positions(t_s)[sky.satellites]) - RADIUS_KM).round(3).tolist()
+    heights_km = geodetic(sky.positions(t_s)[sky.satellites])[2].round(3).tolist()
     heights_km += [station.elevation_m / 1000 for station in scenario.ground.stations]
     graph = nx.Graph(t_s=t_s, epoch=sky.shell.epoch.isoformat())
     for node, name in enumerate(sky.names):

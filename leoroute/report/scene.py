@@ -13,7 +13,7 @@ from leoroute.results.model import Event
 from leoroute.results.summary import sentence
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
-from topologies.orbits.earth import latitude_deg
+from topologies.orbits.earth import geodetic
 
 # In orbit time. The page moves satellites along straight lines between key frames.
 _KEY_FRAME_S = 60
@@ -37,9 +37,8 @@ def coastlines() -> list[list[list[float]]]:
 
 
 def places(sky: Constellation, t_s: float, digits: int = 2) -> list[float]:
-    """Latitude and longitude of each node in turn."""
-    at = sky.positions(t_s)[sky.satellites]
-    degrees = np.column_stack((latitude_deg(at), np.degrees(np.arctan2(at[:, 1], at[:, 0]))))
+    """WGS84 latitude and longitude of each node in turn."""
+    degrees = np.column_stack(geodetic(sky.positions(t_s)[sky.satellites])[:2])
     stations = [(s.lat, s.lon - 360 * (s.lon > 180)) for s in sky.scenario.ground.stations]
     flat: list[float] = np.vstack((degrees, *stations)).round(digits).ravel().tolist()
     return flat

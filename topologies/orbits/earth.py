@@ -14,6 +14,7 @@ RADIUS_KM = 6378.135
 GM_KM3_S2 = 398_600.8
 LIGHT_KM_S = 299_792.458
 _FLATTENING = 1 / 298.26
+_WGS84_RADIUS_KM, _WGS84_FLATTENING = 6378.137, 1 / 298.257223563
 _TURN_RAD_S = 7.292115855e-5
 J2000 = datetime(2000, 1, 1, 12, tzinfo=UTC)
 J2000_DAY = 2_451_545.0
@@ -59,6 +60,19 @@ def dot(a: Floats, b: Floats) -> Floats:
 def latitude_deg(positions: Floats) -> Floats:
     """Geocentric latitude."""
     return np.degrees(np.arcsin(positions[..., 2] / length(positions)))
+
+
+def geodetic(positions: Floats) -> tuple[Floats, Floats, Floats]:
+    """Latitude, longitude and height in km over the WGS84 ellipsoid, which maps use."""
+    x, y, z = positions.T
+    from_axis = np.hypot(x, y)
+    eccentricity2 = _WGS84_FLATTENING * (2 - _WGS84_FLATTENING)
+    lat = np.arctan2(z, from_axis)
+    for _ in range(5):  # each round divides the error by 150 or more
+        curvature = _WGS84_RADIUS_KM / np.sqrt(1 - eccentricity2 * np.sin(lat) ** 2)
+        lat = np.arctan2(z + eccentricity2 * curvature * np.sin(lat), from_axis)
+    height_km = from_axis * np.cos(lat) + z * np.sin(lat) - _WGS84_RADIUS_KM**2 / curvature
+    return np.degrees(lat), np.degrees(np.arctan2(y, x)), height_km
 
 
 def clearance_km(a: Floats, b: Floats) -> Floats:
