@@ -99,6 +99,7 @@ class Study:
 
     def warnings(self) -> Iterator[str]:
         sky, scenario = self.plan.sky, self.plan.sky.scenario
+        yield from scenario.notes
         if sky.wires and not self._has_links():
             yield self._why_no_links()
         links = link_array(wire.link for wire in self.plan.wires_at(0))

@@ -166,7 +166,6 @@ def test_stations_in_any_column_order_and_notation(read, text):
         ("stations", STATIONS + "X,-4 N,0", "line 4: lat is '-4 N'"),
         ("stations", STATIONS + "X,4 E,0", "line 4: lat is '4 E'"),
         ("stations", STATIONS + "X,4,5,6,7", "line 4: 5 columns"),
-        ("stations", STATIONS + "Paris,1,2", "line 4: 'Paris' is also on line 3"),
         (
             "stations",
             b"name,lat,lon\n\xcc\xee\xf1\xea\xe2\xe0,1,2",

@@ -25,7 +25,10 @@ _WHOLE_UTF8_LETTER = re.compile(rb"[\xc3-\xc5][\x80-\xbf]|[\xe1-\xef][\x80-\xbf]
 
 
 def read_text(path: Path) -> str:
-    """The file's text, with Unix line ends and plain spaces."""
+    return as_text(path, read_bytes(path))
+
+
+def read_bytes(path: Path) -> bytes:
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: is not a file")
@@ -35,6 +38,11 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: cannot read it: {getattr(error, 'strerror', error)}") from None
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
+    return data
+
+
+def as_text(path: Path, data: bytes) -> str:
+    """A file's text, with Unix line ends and plain spaces."""
     text = _decoded(path, data)
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1

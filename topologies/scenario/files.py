@@ -14,8 +14,8 @@ import tomli_w
 from topologies.errors import InputError, suggest
 from topologies.scenario.model import Scenario, Shell
 from topologies.scenario.spelling import parse_toml
-from topologies.scenario.stations import read_stations
 from topologies.scenario.validation import validated
+from topologies.stations.files import read_stations
 
 FILE_KEYS = (
     ("constellation", "elements"),
@@ -69,7 +69,7 @@ def load_scenario(
         scheme_file = Path(routing["scheme"]).absolute()
         top["routing"] = {**routing, "scheme": scheme_file.stem}
     table = _overlay(_with_preset(table, origin), _with_preset(top, origin))
-    scenario = _with_station_file(validated(Scenario, table, origin), origin)
+    scenario, notes = _with_station_file(validated(Scenario, table, origin), origin)
     if "traffic" not in table and len(stations := scenario.ground.stations) >= 2:
         ping = {"kind": "ping", "from": stations[0].name, "to": stations[1].name}
         scenario = validated(Scenario, {**as_table(scenario), "traffic": [ping]}, origin)
@@ -78,6 +78,7 @@ def load_scenario(
         links = scenario.links.model_copy(update={"bfd_interval_ms": _BFD_INTERVAL_MS})
         scenario = scenario.model_copy(update={"links": links})
     scenario._origin, scenario._scheme_file = origin, scheme_file
+    scenario._notes = tuple(notes)
     _check_station_names(scenario)
     return scenario
 
@@ -128,14 +129,16 @@ def _overlay(base: Mapping[str, Any], top: Mapping[str, Any], section: str = "")
     return merged
 
 
-def _with_station_file(scenario: Scenario, origin: str) -> Scenario:
+def _with_station_file(scenario: Scenario, origin: str) -> tuple[Scenario, list[str]]:
     if scenario.ground.file is None:
-        return scenario
+        return scenario, []
     table = as_table(scenario)
     del table["ground"]["file"]
-    listed = [station.model_dump() for station in read_stations(scenario.ground.file)]
+    taken = [station.name for station in scenario.ground.stations]
+    stations, notes = read_stations(scenario.ground.file, taken)
+    listed = [station.model_dump() for station in stations]
     table["ground"]["stations"] = listed + table["ground"]["stations"]
-    return validated(Scenario, table, origin)
+    return validated(Scenario, table, origin), notes
 
 
 def _check_station_names(scenario: Scenario) -> None:

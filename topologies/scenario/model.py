@@ -1,5 +1,6 @@
 """The keys of a scenario file, with their types, bounds and defaults."""
 
+import re
 import unicodedata
 from datetime import UTC, date, datetime
 from pathlib import Path
@@ -59,6 +60,8 @@ class Shell(Table):
 class Links(Table):
     file: FilePath | None = None
     contact_plan: FilePath | None = None
+    #: Names for the node numbers in an ION contact plan.
+    nodes: dict[str, str] | None = None
     terminals: Literal[3, 4] = 4
     shift: Annotated[int, Field(ge=-MAX_SATELLITES, le=MAX_SATELLITES)] = 0
     polar_cutoff_deg: Annotated[float, Field(gt=0, le=90)] | None = None
@@ -74,7 +77,19 @@ class Links(Table):
     def _has_one_source(self) -> Self:
         if self.file and self.contact_plan:
             raise ValueError("a contact plan names its own links; remove file or contact_plan")
+        if self.nodes and not self.contact_plan:
+            raise ValueError("nodes names the numbers in an ION contact plan; add contact_plan")
         return self
+
+    @field_validator("nodes", mode="before")
+    @classmethod
+    def _by_number(cls, nodes: Any) -> Any:
+        if not isinstance(nodes, dict):
+            return nodes
+        for key in nodes:
+            if not re.fullmatch(r"[1-9][0-9]{0,19}", str(key)):
+                raise ValueError(f'{key!r} is no node number; write it like {{ 101 = "s0_0" }}')
+        return {str(key): name for key, name in nodes.items()}
 
 
 class Station(Table):
@@ -202,6 +217,12 @@ class Scenario(Table):
 
     _origin: str = PrivateAttr("scenario")
     _scheme_file: Path | None = PrivateAttr(None)
+    _notes: tuple[str, ...] = PrivateAttr(())
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was skipped or renamed when the station file was read."""
+        return self._notes
 
     @property
     def scheme_file(self) -> Path | None:

@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from topologies.errors import InputError
+from topologies.files.amounts import both_readings
+from topologies.files.sheet import TWO_READINGS
 from topologies.files.text import read_text
 from topologies.scenario.model import Scenario
 
@@ -25,18 +27,32 @@ _KEYWORDS = {
 _QUOTED_OR_COMMENT = r"""("(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*)"""
 _TRUTH = re.compile(rf"{_QUOTED_OR_COMMENT}|(=\s*(?:true|false)\b)", re.IGNORECASE)
 # No valid TOML has a bare comma between digits straight after an equals sign.
-_DECIMAL_COMMA = re.compile(rf"{_QUOTED_OR_COMMENT}|(=\s*[+-]?\d+),(?=\d+\s*(?:$|[#,}}]))", re.M)
+_DECIMAL_COMMA = re.compile(
+    rf"{_QUOTED_OR_COMMENT}|(\b\w++|)(\s*=\s*)([+-]?\d+,\d+)(?=\s*(?:$|[#,}}]))", re.M
+)
+_ANGLE = re.compile(r"lat|lon|\w+_deg", re.IGNORECASE)
 
 
 def parse_toml(path: Path) -> dict[str, Any]:
     text = _without_title(read_text(path))
     text = _TRUTH.sub(lambda found: found[1] or found[2].lower(), text)
-    text = _DECIMAL_COMMA.sub(lambda found: found[1] or f"{found[2]}.", text)
+    text = _DECIMAL_COMMA.sub(lambda found: found[1] or _with_point(found, path), text)
     try:
         table: dict[str, Any] = _lower_cased(tomllib.loads(text), path)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     return table
+
+
+def _with_point(found: re.Match[str], path: Path) -> str:
+    _, key, equals, number = found.groups()
+    if TWO_READINGS.fullmatch(number) and not _ANGLE.fullmatch(key):
+        line = found.string.count("\n", 0, found.start()) + 1
+        raise InputError(
+            f"{path}, line {line}: {key} is {number}, which can be read in two ways; "
+            + both_readings(number.replace(",", "."))
+        )
+    return key + equals + number.replace(",", ".")
 
 
 def _without_title(text: str) -> str:

@@ -1,0 +1,1 @@
+"""Ground stations from the files that people keep them in."""

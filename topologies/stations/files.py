@@ -1,0 +1,150 @@
+"""Reads ground stations from a file in any of its forms."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+
+from topologies.errors import InputError
+from topologies.files import sheet
+from topologies.files.amounts import without_separators
+from topologies.files.archive import is_archive, unpacked
+from topologies.files.documents import parse_json, parse_xml
+from topologies.files.text import as_text, read_bytes
+from topologies.files.workbook import is_workbook, read_sheets
+from topologies.scenario.model import MAX_STATIONS, Station
+from topologies.scenario.validation import validated
+from topologies.stations.json_forms import json_listing
+from topologies.stations.kml import kml_listing
+from topologies.stations.listing import Listing
+from topologies.stations.tables import csv_listing, workbook_listing
+
+_MOST_IN_A_NOTE = 8
+_LONGEST_STEM = 190  # leaves room in a name for " (5000)"
+_OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
+_DOCUMENT_START = re.compile(
+    r"""\s*(?:\[\s*(?:[\[\]{]|$)|\{\s*(?:["'}]|$)|<(?:\?xml|!|(?:\w+:)?kml|document|placemark))""",
+    re.IGNORECASE,
+)
+_TOTAL = r"(?:grand |sub-? ?)?total[se]?|sum|summe|gesamt(?:summe)?|average|合计|合計|итого"
+_TOTAL_ALONE = re.compile(rf"(?:{_TOTAL})\W*(?:\(.*\)\W*)?|.* total", re.IGNORECASE)
+_TOTAL_FIRST = re.compile(rf"(?:{_TOTAL})\b", re.IGNORECASE)
+_HEMISPHERES = {"lat": ("N", "S"), "lon": ("E", "W")}
+_SEXAGESIMAL = re.compile(
+    r"""(\d+)\s*°\s*([\d.,]+)\s*['\u2032](?:\s*([\d.,]+)\s*(?:["\u2033]|''))?"""
+)
+
+
+def read_stations(path: Path, taken: Collection[str] = ()) -> tuple[list[Station], list[str]]:
+    """The stations, with names that repeat neither each other nor `taken`; and notes for a user."""
+    listing = _listing(path)
+    rows = []
+    for row in listing.rows:
+        if _is_total(row):
+            listing.skip(row.place, "labelled as a total")
+        else:
+            rows.append(row)
+    notes = [
+        f"{path}: skipped {_some([_within(path, place) for place in places])}: {reason}"
+        for reason, places in listing.skipped.items()
+    ]
+    if not rows and notes:
+        raise InputError(f"{path}: has no stations; {notes[0].removeprefix(f'{path}: ')}")
+    if not 1 <= len(rows) <= MAX_STATIONS:
+        raise InputError(f"{path}: has {len(rows):,} stations; give from 1 to {MAX_STATIONS:,}")
+    stations = [_station(row) for row in without_separators(rows, ["elevation_m"], _HEMISPHERES)]
+    renamed = []
+    for at, name in _new_names([station.name for station in stations], taken):
+        stations[at] = stations[at].model_copy(update={"name": name})
+        renamed.append(f"{_within(path, rows[at].place)} is {name!r}")
+    if renamed:
+        notes.append(f"{path}: names repeat, so {_some(renamed)}")
+    return stations, notes
+
+
+def _listing(path: Path) -> Listing:
+    """The content decides the form, because a file's suffix is often wrong."""
+    data = read_bytes(path)
+    if data.startswith(_OLD_OFFICE_MARK):
+        raise InputError(f"{path}: is an xls file, or has a password; save it as plain xlsx or CSV")
+    if is_archive(data):
+        return _archive_listing(path, unpacked(path, data))
+    text = as_text(path, data)
+    lines = text.split("\n", sheet.MOST_TITLE_LINES)
+    for skipped, line in enumerate(lines):
+        if _DOCUMENT_START.match(line):
+            body = "\n".join(lines[skipped:]).lstrip()
+            if body.startswith("<"):
+                return kml_listing(path, parse_xml(path, body, skipped))
+            return json_listing(path, parse_json(path, body, skipped))
+    return csv_listing(path, text)
+
+
+def _archive_listing(path: Path, members: dict[str, bytes]) -> Listing:
+    if is_workbook(members):
+        return workbook_listing(path, read_sheets(path, members))
+    maps = [name for name in members if name.lower().endswith(".kml") and "__MACOSX" not in name]
+    if not maps:
+        raise InputError(f"{path}: is neither xlsx nor KMZ; save the stations as xlsx or CSV")
+    first, *others = sorted(maps, key=lambda name: name.lower() != "doc.kml")
+    listing = kml_listing(path, parse_xml(path, as_text(path, members[first]).lstrip()))
+    for name in others:
+        listing.skip(f"{path}, {name[:40]!r}", f"only {first[:40]!r} is read")
+    return listing
+
+
+def _is_total(row: sheet.Row) -> bool:
+    """Sums of latitudes and longitudes can lie on the Earth, so the label decides."""
+    name = row.cells.get("name", "")
+    # Under the names, a total's row has nothing or a count.
+    label = name if re.search(r"[^\W\d]", name) else row.label
+    has_position = all(row.cells.get(key) for key in _HEMISPHERES)
+    return bool(_TOTAL_ALONE.fullmatch(label) or (not has_position and _TOTAL_FIRST.match(label)))
+
+
+def _station(row: sheet.Row) -> Station:
+    table = {"name": row.text("name"), "elevation_m": row.number("elevation_m", 0)}
+    table |= {key: _coordinate(row, key) for key in _HEMISPHERES}
+    return validated(Station, table, row.place)
+
+
+def _new_names(names: Sequence[str], taken: Collection[str]) -> Iterator[tuple[int, str]]:
+    """The first to have a name keeps it, and later ones get the next number that is free."""
+    used, counts = {*names, *taken}, dict.fromkeys(taken, 1)
+    for at, name in enumerate(names):
+        if name not in counts:
+            counts[name] = 1
+            continue
+        new = name
+        while new in used:
+            counts[name] += 1
+            new = f"{name[:_LONGEST_STEM]} ({counts[name]})"
+        used.add(new)
+        yield at, new
+
+
+def _within(path: Path, place: str) -> str:
+    return place.removeprefix(f"{path}, ")
+
+
+def _some(items: Sequence[str]) -> str:
+    more = len(items) - _MOST_IN_A_NOTE
+    return ", ".join(items[:_MOST_IN_A_NOTE]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def _coordinate(row: sheet.Row, key: str) -> float:
+    """Like -8.84, 8.84 S, S 8.84° or 8°50'24"S."""
+    cell = row.text(key)
+    positive, negative = _HEMISPHERES[key]
+    bare = cell.upper().strip(f"{positive}{negative} ")
+    letters = cell.upper().replace(bare, "", 1).replace(" ", "")
+    if parts := _SEXAGESIMAL.fullmatch(bare):
+        degrees, minutes, seconds = (sheet.as_number(part or "0") for part in parts.groups())
+        fits = minutes is not None and seconds is not None and max(minutes, seconds) < 60
+        value = (degrees or 0) + (minutes or 0) / 60 + (seconds or 0) / 3600 if fits else None
+    else:
+        value = sheet.as_number(bare.rstrip("°º "))
+    if value is None or len(letters) > 1 or (letters and value < 0):
+        raise InputError(
+            f"{row.place}: {key} is {cell[:40]!r}; write it like -8.84 or 8.84 {negative}"
+        )
+    return -value if letters == negative else value
