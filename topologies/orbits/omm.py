@@ -1,17 +1,18 @@
-"""Reads orbit mean-elements messages (CCSDS OMM) as JSON, CSV and XML."""
+"""Reads orbit mean-elements messages (CCSDS OMM) as KVN, JSON, CSV and XML."""
 
-import json
 import math
+import re
 from collections.abc import Iterator
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
-from xml.parsers import expat
 
 from sgp4.api import WGS72, Satrec
 
 from topologies.errors import InputError
 from topologies.files import sheet
-from topologies.orbits.tle import Elements
+from topologies.files.documents import parse_json, parse_xml, place_of
+from topologies.orbits.kvn import is_kvn, kvn_rows
+from topologies.orbits.tle import Elements, check_ephemeris_type
 
 _RANGES = {
     "MEAN_MOTION": (0.01, 20),
@@ -21,12 +22,25 @@ _RANGES = {
     "ARG_OF_PERICENTER": (-360, 360),
     "MEAN_ANOMALY": (-360, 360),
 }
-_FIELDS = ("EPOCH", *_RANGES, "BSTAR", "OBJECT_NAME", "NORAD_CAT_ID", "MEAN_ELEMENT_THEORY")
+# What SGP4 takes for granted. A message that leaves a key out is taken to agree.
+_CONVENTIONS = {
+    "MEAN_ELEMENT_THEORY": ("SGP4", "SGP/SGP4"),
+    "CENTER_NAME": ("EARTH",),
+    "REF_FRAME": ("TEME",),
+    "TIME_SYSTEM": ("UTC",),
+}
+_NUMBERS = (*_RANGES, "BSTAR")
+_FIELDS = ("EPOCH", *_NUMBERS, *_CONVENTIONS, "OBJECT_NAME", "NORAD_CAT_ID", "EPHEMERIS_TYPE")
+_UNITS = dict.fromkeys(list(_RANGES)[2:], ("deg", "deg(rees?)?|°")) | {
+    "MEAN_MOTION": ("rev/day", "revs?/d(ay)?")
+}
 _SGP4_DAY_ZERO = datetime(1949, 12, 31, tzinfo=UTC)
 
 
 def read_omm(path: Path, text: str) -> list[Elements] | None:
-    """None if the text is in none of the three forms."""
+    """None if the text is in none of the four forms."""
+    if is_kvn(text):
+        return [_elements(row) for row in kvn_rows(path, text)]
     lines = text.split("\n", 30)
     start = next((n for n, line in enumerate(lines) if line.lstrip()[:1] in ("[", "{", "<")), None)
     spellings = {field: [field.lower().replace("_", "")] for field in _FIELDS}
@@ -38,13 +52,7 @@ def read_omm(path: Path, text: str) -> list[Elements] | None:
 
 
 def _json_rows(path: Path, text: str, skipped: int) -> Iterator[sheet.Row]:
-    try:
-        document = json.loads(text)
-    except json.JSONDecodeError as error:
-        line = error.lineno + skipped
-        raise InputError(f"{path}, line {line}: not valid JSON: {error.msg}") from None
-    except (RecursionError, ValueError):
-        raise InputError(f"{path}: not a list of OMM records") from None
+    document = parse_json(path, text, skipped)
     for number, record in enumerate(document if isinstance(document, list) else [document], 1):
         place = f"{path}, record {number}"
         if not isinstance(record, dict):
@@ -53,56 +61,72 @@ def _json_rows(path: Path, text: str, skipped: int) -> Iterator[sheet.Row]:
         yield sheet.Row(place, cells)
 
 
-def _xml_rows(path: Path, text: str, skipped: int) -> list[sheet.Row]:
-    parser = expat.ParserCreate("utf-8")
-    records: list[tuple[str, dict[str, str]]] = []
-    content: list[str] = []
+def _xml_rows(path: Path, text: str, skipped: int) -> Iterator[sheet.Row]:
+    waiting = [parse_xml(path, text, skipped)]
+    while waiting:
+        if (element := waiting.pop()).tag != "segment":
+            waiting += reversed(element)
+            continue
+        cells = {}
+        for part in element.iter():
+            key, value, unit = part.tag.upper(), (part.text or "").strip(), part.get("units")
+            cells[key] = f"{value} [{unit}]" if unit and key in _UNITS else value
+        yield sheet.Row(place_of(path, element), cells)
 
-    def place() -> str:
-        return f"{path}, line {parser.CurrentLineNumber + skipped}"
 
-    def opened(tag: str, _: object) -> None:
-        content.clear()
-        if tag.rpartition(":")[2].lower() == "segment":
-            records.append((place(), {}))
+def _check_conventions(row: sheet.Row) -> None:
+    for key, known in _CONVENTIONS.items():
+        if (given := row.cells.get(key, "").strip()) and given.upper() not in known:
+            raise InputError(
+                f"{row.place}: {key} is {given[:20]!r}, and only {known[0]} can be propagated; "
+                "get this satellite's SGP4 elements"
+            )
+    check_ephemeris_type(row.cells.get("EPHEMERIS_TYPE", ""), row.place)
 
-    def closed(tag: str) -> None:
-        if records:
-            records[-1][1][tag.rpartition(":")[2].upper()] = "".join(content).strip()
 
-    def refuse(*_: object) -> None:
-        raise InputError(f"{place()}: OMM has no entity declarations; download the file again")
+def _without_units(row: sheet.Row) -> sheet.Row:
+    """Only numbers have units: brackets in a name, as in "STARLINK-11072 [DTC]", belong to it."""
+    cells = dict(row.cells)
+    for key in _NUMBERS:
+        value, bracket, unit = cells.get(key, "").partition("[")
+        if bracket and unit.endswith("]"):
+            cells[key], unit = value.strip(), unit[:-1].strip()
+            if key in _UNITS and not re.fullmatch(_UNITS[key][1], unit, re.IGNORECASE):
+                raise InputError(
+                    f"{row.place}: {key} is in {unit[:20]!r}; convert it to {_UNITS[key][0]}"
+                )
+    return sheet.Row(row.place, cells)
 
-    parser.StartElementHandler, parser.EndElementHandler = opened, closed
-    parser.CharacterDataHandler, parser.EntityDeclHandler = content.append, refuse
+
+def _epoch(row: sheet.Row) -> datetime:
+    text = row.text("EPOCH").strip().upper().replace("/", "-")
     try:
-        # The declaration names the encoding that the file had before it was decoded.
-        parser.Parse(text.partition("?>")[2] if text[:5].lower() == "<?xml" else text, True)
-    except expat.ExpatError as error:
-        raise InputError(f"{place()}: not valid XML: {expat.ErrorString(error.code)}") from None
-    return [sheet.Row(*record) for record in records]
+        if ordinal := re.match(r"(\d{4})-(\d{3})(?=[T ]|$)", text):
+            day = date(int(ordinal[1]), 1, 1) + timedelta(int(ordinal[2]) - 1)
+            if day.year != int(ordinal[1]):
+                raise InputError(f"{row.place}: EPOCH: {ordinal[1]} has no day {ordinal[2]}")
+            text = day.isoformat() + text[ordinal.end() :]
+        epoch = datetime.fromisoformat(text)
+        if not 1957 <= epoch.year <= 2056:
+            raise ValueError
+    except (ValueError, OverflowError):
+        raise InputError(
+            f"{row.place}: EPOCH is {row.text('EPOCH')[:40]!r}; write it like 2022-08-15T12:00:00 "
+            "or 2022-227T12:00:00, with a year from 1957 to 2056"
+        ) from None
+    return epoch if epoch.tzinfo else epoch.replace(tzinfo=UTC)
 
 
 def _elements(row: sheet.Row) -> Elements:
-    theory = row.cells.get("MEAN_ELEMENT_THEORY") or "SGP4"
-    if theory.upper() not in ("SGP4", "SGP/SGP4"):
-        raise InputError(f"{row.place}: the elements are for {theory[:20]!r}, and not for SGP4")
+    _check_conventions(row)
+    row = _without_units(row)
     values = {field: row.number(field) for field in _RANGES}
     for field, (low, high) in _RANGES.items():
         if not low <= values[field] <= high:
             raise InputError(f"{row.place}: {field} is {values[field]:g}; it runs {low} to {high}")
-    try:
-        epoch = datetime.fromisoformat(row.text("EPOCH").upper().replace("/", "-"))
-        epoch = epoch if epoch.tzinfo else epoch.replace(tzinfo=UTC)
-        if not 1957 <= epoch.year <= 2056:
-            raise ValueError
-    except ValueError:
-        raise InputError(
-            f"{row.place}: EPOCH is {row.text('EPOCH')[:40]!r}; write it like 2022-08-15T12:00:00"
-        ) from None
     turns_a_day, eccentricity, *angles = values.values()
     inclination, node, perigee, anomaly = map(math.radians, angles)
-    days = (epoch - _SGP4_DAY_ZERO).total_seconds() / 86_400
+    days = (_epoch(row) - _SGP4_DAY_ZERO).total_seconds() / 86_400
     orbit = eccentricity, perigee, inclination, anomaly, turns_a_day * math.tau / 1440, node
     record = Satrec()
     # SGP4 uses neither the catalogue number nor the derivatives of the mean motion.

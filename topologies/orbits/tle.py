@@ -9,6 +9,7 @@ from sgp4.api import WGS72, Satrec
 from sgp4.io import compute_checksum
 
 from topologies.errors import InputError
+from topologies.files.sheet import as_number
 from topologies.files.text import content_lines
 
 _LINE_LENGTH = 69
@@ -21,10 +22,14 @@ _LAYOUTS = {
         re.ASCII,
     ),
     "2": re.compile(
-        r"2 [\w ]{5}( [ \d]{3}\.\d{4}){2} [ \d]{7}( [ \d]{3}\.\d{4}){2} [ \d]{2}\.\d{8}[ \d]{5}\d",
+        # Hypatia's older files give the inclination five decimals, in the same eight columns.
+        r"2 [\w ]{5} ([ \d]{3}\.\d{4}|[ \d]\d\.\d{5}) [ \d]{3}\.\d{4} [ \d]{7}"
+        r"( [ \d]{3}\.\d{4}){2} [ \d]{2}\.\d{8}[ \d]{5}\d",
         re.ASCII,
     ),
 }
+# Hypatia's starlink_tles_25x25.txt ends with a zero after the checksum, which is still checked.
+_STRAY_ZERO = re.compile(r"^(2 .{8}\.\d{5} .{52})0$")
 
 
 @dataclass(frozen=True)
@@ -55,9 +60,10 @@ def read_tle(path: Path, text: str) -> ElementFile:
         else:
             _check_no_stray(path, names[:-1] if sets else [])
             second_number, second = next(remaining, (number + 1, ""))
-            line, second = line.upper(), second.upper()
+            line, second = line.upper(), _STRAY_ZERO.sub(r"\1", second.upper())
             _check(f"{path}, line {number}", line, "1")
             _check(f"{path}, line {second_number}", second, "2")
+            check_ephemeris_type(line[62], f"{path}, line {number}")
             if line[2:7].lstrip(" 0") != second[2:7].lstrip(" 0"):
                 raise InputError(f"{path}, line {second_number}: belongs to another satellite")
             sets.append((names[-1][1] if names else "", line, second))
@@ -78,6 +84,15 @@ def read_tle(path: Path, text: str) -> ElementFile:
     return ElementFile(satellites, grid)
 
 
+def check_ephemeris_type(kind: str, place: str) -> None:
+    """SGP4 would take SGP4-XP's elements, and give wrong positions."""
+    if as_number(kind) == 4:
+        raise InputError(
+            f"{place}: ephemeris type 4 is SGP4-XP, and only SGP4 can be propagated; "
+            "get this satellite's SGP4 elements, of type 0"
+        )
+
+
 def _zero_padded(line: str) -> str:
     return line[:2] + line[2:7].strip().zfill(5) + line[7:]
 
@@ -86,7 +101,7 @@ def _check_no_stray(path: Path, names: list[tuple[int, str]]) -> None:
     for number, name in names:
         raise InputError(
             f"{path}, line {number}: no element set follows {name[:30]!r}; "
-            "the file should be TLE, or OMM as JSON, CSV or XML"
+            "the file should be TLE, or OMM as KVN, JSON, CSV or XML"
         )
 
 
