@@ -28,6 +28,7 @@ _NOTES: dict[str, dict[str, tuple[str, str]]] = {
     "links": {
         "file": ('"isls.txt"', "pairs of satellites, in place of the grid"),
         "contact_plan": ('"plan.csv"', "links with their times, in place of all others"),
+        "nodes": ('{ 101 = "s0_0" }', "names for the node numbers in an ION contact plan"),
         "terminals": ("", "4 or 3"),
         "shift": ("", "slot offset of the links between planes"),
         "polar_cutoff_deg": ("70", "no links between planes beyond this latitude"),

@@ -1,0 +1,160 @@
+"""Contact plans as the commands of ION's ionadmin, which ionrc(5) describes."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+
+from topologies.constellation import Constellation
+from topologies.contacts.contact import Contact
+from topologies.contacts.half import Half
+from topologies.errors import InputError
+from topologies.files import sheet
+
+_SIGN = re.compile(r"^[ \t]*(a\s+contact|##\s*begin\s+ionadmin)\b", re.IGNORECASE | re.MULTILINE)
+_SECTION = re.compile(r"##\s*(begin|end)\s+(\w+admin)\b")
+_REGISTRATION, _HYPOTHETICAL = "-1", "0"
+
+# The start, end and place of each contact, by the numbers of its sender and receiver.
+_Schedule = dict[tuple[int, int], list[tuple[float, float, str]]]
+
+
+def is_ion_plan(text: str) -> bool:
+    return bool(_SIGN.search(text))
+
+
+def as_ion(sky: Constellation, contacts: Iterable[Contact]) -> str:
+    """ION counts whole seconds, so contacts shrink to them, and every range is one second."""
+    numbers = {node: number for number, node in _nodes_by_number(sky).items()}
+    lines = [f"# node {numbers[node]} is {sky.names[node]}" for node in sorted(numbers)]
+    bytes_per_s = round(sky.scenario.links.rate_mbps * 1e6 / 8)
+    for wire, start_s, end_s in contacts:
+        duration_s = sky.scenario.duration_s
+        start = math.ceil(max(start_s, 0))
+        end = math.floor(end_s) if end_s < duration_s else math.ceil(duration_s)
+        if start < end:
+            a, b = (numbers[node] for node in wire.link)
+            lines += [
+                f"a contact +{start} +{end} {x} {y} {bytes_per_s}" for x, y in ((a, b), (b, a))
+            ]
+            lines.append(f"a range +{start} +{end} {a} {b} 1")
+    return "\n".join(lines) + "\n"
+
+
+def ion_halves(path: Path, text: str, sky: Constellation) -> Iterator[Half]:
+    """Ranges and rates are passed over: delay comes from the orbits, and rate from the scenario."""
+    nodes = _nodes_by_number(sky)
+    schedule = _schedule(path, text, sky.shell.epoch)
+    if not any(schedule.values()):
+        raise InputError(f"{path}: leaves no scheduled contact between two nodes")
+    for pair, spans in schedule.items():
+        for start_s, end_s, place in spans:
+            for number in pair:
+                if number not in nodes:
+                    raise InputError(f"{place}: no node {number}; {_how_to_map(number, sky)}")
+            yield Half(start_s, end_s, nodes[pair[0]], nodes[pair[1]], 0, place)
+
+
+def _nodes_by_number(sky: Constellation) -> dict[int, int]:
+    """A node counts from 1, unless `links.nodes` takes either it or its number."""
+    numbers: dict[int, int] = {}
+    for number, name in (sky.scenario.links.nodes or {}).items():
+        where = f"{sky.scenario.origin}: links.nodes.{number}"
+        if (node := sky.named(name, where)) in numbers:
+            raise InputError(f"{where}: {name!r} is already node {numbers[node]}; remove one")
+        numbers[node] = int(number)
+    counted = {node + 1: node for node in range(len(sky.names)) if node not in numbers}
+    return counted | {number: node for node, number in numbers.items()}
+
+
+def _how_to_map(number: int, sky: Constellation) -> str:
+    if not sky.scenario.links.nodes:
+        return (
+            f"nodes count from 1 to {len(sky.names)}, satellites first. To map other numbers to "
+            f'names, add nodes = {{ {number} = "{sky.names[0]}" }} under [links]'
+        )
+    return f'add {number} = "its name" to links.nodes'
+
+
+def _commands(path: Path, text: str) -> Iterator[tuple[str, list[str]]]:
+    """The place and words of each command, but for other programs' in a combined file."""
+    is_ours = True
+    for number, line in enumerate(text.lower().split("\n"), start=1):
+        if section := _SECTION.match(line.strip()):
+            is_ours = section[1] == "end" or section[2] == "ionadmin"
+        elif is_ours and (words := line.partition("#")[0].split()):
+            yield f"{path}, line {number}", words
+
+
+def _schedule(path: Path, text: str, epoch: datetime) -> _Schedule:
+    schedule: _Schedule = defaultdict(list)
+    reference_s = 0.0
+    for place, words in _commands(path, text):
+        match words:
+            case ["@", "0"]:
+                reference_s = 0.0
+            case ["@", time]:
+                reference_s = _seconds(time, reference_s, epoch, place)
+            case [first, *_] if re.match(r"@($|[+\d])", first):
+                raise InputError(f"{place}: expected `@ TIME`, like @ +60")
+            case ["a", "contact", start, end, sender, receiver, rate, *rest] if _is_confidence(
+                rest
+            ):
+                pair = _pair(sender, receiver, place)
+                # The manual marks a hypothetical contact by its end, and ionadmin by its start.
+                is_hypothetical = end == _HYPOTHETICAL or (
+                    start == _HYPOTHETICAL and 0 in map(sheet.as_number, (rate, *rest))
+                )
+                # Every ION node has a contact with itself.
+                if not (start == _REGISTRATION or is_hypothetical or pair[0] == pair[1]):
+                    start_s, end_s = (_seconds(t, reference_s, epoch, place) for t in (start, end))
+                    schedule[pair].append((start_s, end_s, place))
+            case ["d", "contact", "*", sender, receiver]:
+                schedule[_pair(sender, receiver, place)].clear()
+            case ["d", "contact", start, sender, receiver]:
+                spans = schedule[_pair(sender, receiver, place)]
+                if start not in (_REGISTRATION, _HYPOTHETICAL):
+                    start_s = _seconds(start, reference_s, epoch, place)
+                    spans[:] = [span for span in spans if abs(span[0] - start_s) > 1e-6]
+            case ["a", "contact", *_]:
+                raise InputError(
+                    f"{place}: expected `a contact START END FROM TO RATE`, "
+                    "and at most a confidence from 0 to 1 after that"
+                )
+            case ["d", "contact", *_]:
+                raise InputError(f"{place}: expected `d contact START FROM TO`, or * for START")
+            case ["a", kind, *_] if kind != "range" and re.search(r"\d", "".join(words)):
+                raise InputError(f"{place}: expected `a contact` or `a range`")
+    return schedule
+
+
+def _is_confidence(words: list[str]) -> bool:
+    """A larger number there means that a space has split one of the others."""
+    numbers = [sheet.as_number(word) for word in words]
+    return len(numbers) <= 1 and all(n is not None and 0 <= n <= 1 for n in numbers)
+
+
+def _pair(sender: str, receiver: str, place: str) -> tuple[int, int]:
+    for word in (sender, receiver):
+        if not re.fullmatch(r"[0-9]{1,20}", word) or not int(word):
+            raise InputError(f"{place}: no node {word[:20]}; ION's nodes are numbers from 1 up")
+    return int(sender), int(receiver)
+
+
+def _seconds(word: str, reference_s: float, epoch: datetime, place: str) -> float:
+    if "," in word and sheet.TWO_READINGS.fullmatch(word):
+        raise InputError(
+            f"{place}: {word} can be read in two ways; write {word.replace(',', '')}, "
+            f"or {word.replace(',', '.')} for the smaller number"
+        )
+    if (word.startswith("+") or word == "0") and (offset_s := sheet.as_number(word)) is not None:
+        return reference_s + offset_s
+    try:
+        moment = datetime.strptime(word, "%Y/%m/%d-%H:%M:%S").replace(tzinfo=UTC)
+    except ValueError:
+        raise InputError(
+            f"{place}: {word[:30]!r} is no time; write +60 or 2022/08/15-12:00:00"
+        ) from None
+    return (moment - epoch).total_seconds()
