@@ -54,6 +54,11 @@ def test_kvn_gives_the_network_of_the_tle(file):
         assert_same_network(network_in(file), expected)
 
 
+def test_a_catalogue_number_that_became_a_float_is_the_same_number(file):
+    (only,) = read_omm(file, json.dumps({**RECORDS[0], "NORAD_CAT_ID": 120.0}))
+    assert only.number == "120"
+
+
 def test_brackets_in_a_name_are_no_unit(file):
     (only,) = read_omm(file, as_kvn([{**RECORDS[0], "OBJECT_NAME": "SAT 1 [DTC]"}]))
     assert only.name == "SAT 1 [DTC]"

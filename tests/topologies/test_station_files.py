@@ -72,6 +72,9 @@ FORMS = {
     "json rows": json.dumps([HEADER, *SITES]),
     "json in two lists": json.dumps({"v": 1, "data": {"a": RECORDS[:1], "b": RECORDS[1:]}}),
     "json by name": json.dumps({n: {"lat": y, "lng": x, "alt": z} for n, y, x, z in SITES}),
+    "json by name, under a title": json.dumps(
+        {"name": "Ours", "sites": {record["Name"]: record for record in RECORDS}}
+    ),
     "json nested": json.dumps(
         [{"name": n, "location": {"lat": y, "lon": x, "alt": z}} for n, y, x, z in SITES]
     ),

@@ -39,6 +39,7 @@ def start_s(file, text):
         ("A;-12,5;7,25;2,315", 2.315),
         ("A;-12,5;7,25;2,310\nB;1;2;0,000", 2.31),
         ("A;1;2;2310,5", 2310.5),
+        ('A,1.5,2,"2,310 m"', 2310),
     ],
 )
 def test_the_other_numbers_say_what_a_mark_means(file, rows, metres):
@@ -52,6 +53,17 @@ def test_the_other_numbers_say_what_a_mark_means(file, rows, metres):
 def test_a_doubt_is_an_error_that_gives_both_spellings(file, rows):
     with pytest.raises(InputError, match=r"line 2: elevation_m .* write 2310, or 2[.,]31 for"):
         elevation_m(file, rows)
+
+
+def test_a_separator_without_quotes_cannot_spill_into_an_empty_column(file):
+    file.write_text("name,lat,lon,elevation_m,remark\nA,1.5,2.5,2,310,\n")
+    with pytest.raises(InputError, match=r"line 2: 6 columns, .* put quotes"):
+        load_scenario("iridium", {"ground": {"file": str(file)}})
+
+
+def test_a_total_in_a_plan_is_named(file):
+    with pytest.raises(InputError, match="line 3: is a total"):
+        start_s(file, "node,peer,start,end\ns0_0,s0_1,1,2\nTotal,,1,2")
 
 
 def test_times_in_a_plan_follow_the_same_rule(file):

@@ -110,6 +110,8 @@ def _csv_halves(path: Path, text: str, sky: Constellation) -> Iterator[Half]:
             f"but {path.name} is CSV; remove nodes"
         )
     for row in without_separators(rows, ("start_s", "end_s")):
+        if re.fullmatch(r"(grand )?totals?:?", row.label, re.I) and not row.cells.get("peer"):
+            raise InputError(f"{row.place}: is a total, and no contact; remove the row")
         cell = row.cells.get("interface", "")
         port = re.fullmatch(r"(?:.*eth)?(\d{1,2})(?:[.,]0+)?", cell, re.IGNORECASE)
         if cell and not (port and 0 < int(port[1]) < HOST_PORT):

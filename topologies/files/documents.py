@@ -1,7 +1,6 @@
 """Parses JSON and XML, with errors that name the line."""
 
 import json
-from collections import Counter
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, TreeBuilder
@@ -17,9 +16,10 @@ def parse_json(path: Path, text: str, skipped: int = 0) -> Any:
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         members = dict(pairs)
-        if any(value is not members[key] and value != members[key] for key, value in pairs):
-            key = Counter(key for key, _ in pairs).most_common(1)[0][0]
-            raise InputError(f"{path}: an object has the key {key[:40]!r} twice; rename one")
+        for key, value in pairs:
+            # JSON keeps a key's last value, so whole records would vanish.
+            if isinstance(value, dict | list) and value is not members[key]:
+                raise InputError(f"{path}: an object has the key {key[:40]!r} twice; rename one")
         return members
 
     decoder = json.JSONDecoder(object_pairs_hook=without_repeats)

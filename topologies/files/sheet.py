@@ -125,7 +125,7 @@ def records(
 def row_of(
     place: str, cells: list[str], columns: Mapping[str, int], width: int, delimiter: str = ""
 ) -> Row:
-    if any(cells[width:]):
+    if any(cells[width:]) or (cells[width:] and delimiter == "," and _has_split(cells, columns)):
         raise InputError(
             f"{place}: {len(cells)} columns, but {width} are expected; "
             "put quotes around a cell that has a comma"
@@ -161,6 +161,15 @@ def _rows(
         for place, cells in body
         if [_folded(cell) for cell in cells] != header
     ]
+
+
+def _has_split(cells: list[str], columns: Mapping[str, int]) -> bool:
+    """Whether a number like 1,540 without quotes has spilled into a column that we do not read."""
+    return any(
+        re.fullmatch(r"-?[1-9]\d?,\d{3}(\.\d+)?", ",".join(cells[at : at + 2]))
+        for at in columns.values()
+        if at + 1 not in columns.values()
+    )
 
 
 def _is_data(cells: list[str]) -> bool:

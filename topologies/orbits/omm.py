@@ -131,5 +131,5 @@ def _elements(row: sheet.Row) -> Elements:
     record = Satrec()
     # SGP4 uses neither the catalogue number nor the derivatives of the mean motion.
     record.sgp4init(WGS72, "i", 0, days, row.number("BSTAR", 0), 0.0, 0.0, *orbit)
-    number = row.cells.get("NORAD_CAT_ID", "").lstrip("0")
+    number = row.cells.get("NORAD_CAT_ID", "").lstrip("0").removesuffix(".0")
     return Elements(row.cells.get("OBJECT_NAME") or number or row.place, number, record)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from topologies.errors import InputError
@@ -42,7 +43,8 @@ def read_stations(path: Path, taken: Collection[str] = ()) -> tuple[list[Station
         if _is_total(row):
             listing.skip(row.place, "labelled as a total")
         else:
-            rows.append(row)
+            metres = re.sub(r"(?<=\d) ?m$", "", row.cells.get("elevation_m", ""))
+            rows.append(replace(row, cells={**row.cells, "elevation_m": metres}))
     notes = [
         f"{path}: skipped {_some([_within(path, place) for place in places])}: {reason}"
         for reason, places in listing.skipped.items()

@@ -16,7 +16,10 @@ _IN_DEGREES = re.compile(r"CRS:?84|WGS ?84|\b(4326|4979|4258|4269)\b", re.IGNORE
 
 def json_listing(path: Path, document: Any) -> Listing:
     listing = Listing()
-    _search(listing, path, "", document)
+    try:
+        _search(listing, path, "", document)
+    except RecursionError:
+        raise InputError(f"{path}: its JSON is nested too deeply") from None
     if not (listing.rows or listing.skipped):
         raise InputError(f"{path}: has no GeoJSON points, and no objects with name, lat and lon")
     return listing
@@ -119,11 +122,15 @@ def _cells(record: dict[str, Any]) -> dict[str, str]:
     cells: dict[str, str] = {}
     inner = [value for value in record.values() if isinstance(value, dict)]
     for part in (record, *inner):
-        plain = {key: value for key, value in part.items() if not isinstance(value, dict | list)}
-        found = sheet.cells_by_key(plain, SPELLINGS)
+        found = _own_cells(part)
         if part is record or "lat" in found:
             cells = found | cells
     return cells
+
+
+def _own_cells(record: dict[str, Any]) -> dict[str, str]:
+    plain = {key: value for key, value in record.items() if not isinstance(value, dict | list)}
+    return sheet.cells_by_key(plain, SPELLINGS)
 
 
 def _is_feature(item: Any) -> bool:
@@ -145,8 +152,8 @@ def _is_station(item: Any) -> bool:
     if _is_feature(item):
         return True
     # Several positions inside one object are stations under their names.
-    inside = sum(isinstance(value, dict) and "lat" in _cells(value) for value in item.values())
-    own = sheet.cells_by_key(item, SPELLINGS)
+    inside = sum(isinstance(part, dict) and "lat" in _own_cells(part) for part in item.values())
+    own = _own_cells(item)
     return "lat" in own or "lon" in own or (inside == 1 and "name" in _cells(item))
 
 
