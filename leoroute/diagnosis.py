@@ -20,6 +20,7 @@ _PIECE_SAMPLES, _MOST_LISTED = 50, 5
 
 
 def warnings(plan: ContactPlan) -> Iterator[str]:
+    yield from plan.sky.scenario.notes
     yield from element_warnings(plan.sky)
     if cause := why_no_links(plan) or _several_pieces(plan):
         yield cause

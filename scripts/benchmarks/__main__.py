@@ -1,13 +1,13 @@
 import sys
 
-from benchmarks import emulator, planning, schemes, shell
+from benchmarks import emulator, fleets, planning, schemes, shell
 
 BENCHMARKS = {
     function.__name__: function
     for function in (
         *(emulator.startup, emulator.delay, emulator.tcp, emulator.cut, emulator.silent),
         *(emulator.handovers, emulator.relays, emulator.agreement, emulator.soak),
-        *(shell.starlink, shell.largest),
+        *(shell.starlink, shell.largest, fleets.fleets, fleets.oneweb),
         *(planning.keepers, planning.reaction, planning.growth, planning.hypatia),
         *(planning.simulator, planning.failover, schemes.schemes),
     )
