@@ -1,15 +1,14 @@
 """What a scheme is made of: state machines without I/O.
 
 Events go in with the time; messages, timers and rules come out. An agent lives on one node and
-can change only that node's switch, so everything else has to travel.
+can change only that node's switch, so everything else has to travel. Messages are values: an agent
+may be given a copy of what was sent.
 """
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from flows.switch.model import Packet
-from flows.switch.rules import RuleSet
+from flows.switch.rules import Packet, RuleSource
 
 
 class Address(NamedTuple):
@@ -22,36 +21,30 @@ SWITCH = "switch"
 CENTRE = "centre"
 
 
-@dataclass(frozen=True)
-class Started:
+class Started(NamedTuple):
     live_ports: frozenset[int]
 
 
-@dataclass(frozen=True)
-class PortChanged:
+class PortChanged(NamedTuple):
     port: int
     live: bool
 
 
-@dataclass(frozen=True)
-class TimerFired:
+class TimerFired(NamedTuple):
     key: Hashable
 
 
-@dataclass(frozen=True)
-class Received:
+class Received(NamedTuple):
     sender: Address
     body: object
 
 
-@dataclass(frozen=True)
-class Heard:
+class Heard(NamedTuple):
     port: int
     body: object
 
 
-@dataclass(frozen=True)
-class PacketIn:
+class PacketIn(NamedTuple):
     port: int
     packet: Packet
 
@@ -59,16 +52,14 @@ class PacketIn:
 Event = Started | PortChanged | TimerFired | Received | Heard | PacketIn
 
 
-@dataclass(frozen=True)
-class Send:
+class Send(NamedTuple):
     """Arrives after the light time of the best route, or not at all if there is none."""
 
     to: Address
     body: object
 
 
-@dataclass(frozen=True)
-class Tell:
+class Tell(NamedTuple):
     """Crosses one link, to the switch agent behind a port, if that link works."""
 
     port: int
@@ -77,37 +68,32 @@ class Tell:
     counted_as: str | None = None
 
 
-@dataclass(frozen=True)
-class PacketOut:
-    """Sends a packet from a port of the agent's own switch, past its tables."""
+class PacketOut(NamedTuple):
+    """Sends a packet from a port of the agent's own switch, or with `TABLE` through its rules."""
 
     port: int
     packet: Packet
 
 
-@dataclass(frozen=True)
-class SetTimer:
+class SetTimer(NamedTuple):
     at_s: float
     key: Hashable
 
 
-@dataclass(frozen=True)
-class Install:
+class Install(NamedTuple):
     """All the rules that the agent's own switch should hold."""
 
-    rules: RuleSet
+    rules: RuleSource
 
 
-@dataclass(frozen=True)
-class Note:
+class Note(NamedTuple):
     """An event for the result."""
 
     kind: str
     details: Mapping[str, object]
 
 
-@dataclass(frozen=True)
-class Count:
+class Count(NamedTuple):
     """Adds to one of the result's control counters."""
 
     name: str

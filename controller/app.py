@@ -3,6 +3,7 @@
 LEOROUTE_SCENARIO=iridium ryu-manager controller.app
 """
 
+import json
 import os
 import socket
 import sys
@@ -12,9 +13,10 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from controller.journal import JournalWriter
-from controller.openflow import bench, listening, tls
+from controller.openflow import emulator_link, listening, tls
 from controller.openflow.driver import LOG, Driver
 from controller.openflow.runtime import App, cfg, handler, hub, ofp_event, ofproto
+from controller.pacing import Pacing
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError, LeorouteError
@@ -45,27 +47,30 @@ class Leoroute(App):  # type: ignore[misc]
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._line: socket.socket | None = None
-        if path := os.environ.get(bench.SOCKET_VARIABLE):
+        if path := os.environ.get(emulator_link.SOCKET_VARIABLE):
             self._line = socket.socket(socket.AF_UNIX)
             self._line.connect(path)
         host, port = cfg.CONF.ofp_listen_host, cfg.CONF.ofp_tcp_listen_port
         try:
             listening.check_port_is_free(host, port, "--ofp-tcp-listen-port")
-            plan = _plan(float(os.environ.get(bench.HORIZON_VARIABLE, 0)))
+            pacing = Pacing(**json.loads(os.environ.get(emulator_link.PACING_VARIABLE, "{}")))
+            plan = _plan(float(os.environ.get(emulator_link.HORIZON_VARIABLE, 0)), pacing)
             if path and self._line:
                 journal = JournalWriter(Path(path).parent)
-                self._driver = Driver(plan, partial(bench.send, self._line), journal)
+                self._driver = Driver(
+                    plan, pacing, partial(emulator_link.send, self._line), journal
+                )
             else:
-                self._driver = Driver(plan)
+                self._driver = Driver(plan, pacing)
         except LeorouteError as error:
             _end(error)
-        scheme, switches = plan.sky.scenario.routing.scheme, len(plan.sky.names)
+        scheme, switches = plan.scenario.routing.scheme, len(plan.constellation.names)
         LOG.info("%s is waiting for %d switches on %s port %d", scheme, switches, host, port)
 
     def start(self) -> None:
         super().start()
         if self._line:
-            conditions = bench.receive(self._line)
+            conditions = emulator_link.receive(self._line)
             self._driver.inbox.put(next(conditions))
             hub.spawn(self._follow, conditions)
         hub.spawn(self._drive)
@@ -96,15 +101,15 @@ class Leoroute(App):  # type: ignore[misc]
             _end(LeorouteError("the control plane failed"))
 
 
-def _plan(horizon_s: float) -> ContactPlan:
-    """Without the emulator nothing moves the links, so the sky stays as it is at time 0."""
+def _plan(horizon_s: float, pacing: Pacing) -> ContactPlan:
+    """Without the emulator nothing moves the links, so they stay as they are at time 0."""
     if not (source := os.environ.get(listening.SCENARIO_VARIABLE)):
         raise InputError(f"set {listening.SCENARIO_VARIABLE} to a scenario file or a preset's name")
     overrides: dict[str, object] = {} if horizon_s else {"time_scale": 0}
     if scheme := os.environ.get(listening.SCHEME_VARIABLE):
         overrides["routing"] = {"scheme": scheme}
     scenario = load_scenario(source, overrides)
-    return ContactPlan(Constellation(scenario), horizon_s)
+    return ContactPlan(Constellation(scenario), horizon_s, pacing.min_epoch_s)
 
 
 def _end(error: LeorouteError) -> NoReturn:

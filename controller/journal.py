@@ -3,26 +3,26 @@
 import itertools
 import pickle
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
-from flows.switch.rules import Change
+from controller.pickles import Unpickler
+from flows.switch.rules import Change, RuleSource
 
 # A pickler writes a rule that it has seen as a reference, but keeps every such rule alive.
 _ENTRIES_REMEMBERED = 1000
 
 
-@dataclass(frozen=True)
-class PortSeen:
+class PortSeen(NamedTuple):
     port: int
     live: bool
 
 
-@dataclass(frozen=True)
-class Entry:
+class Entry(NamedTuple):
     t_s: float
     node: int
-    what: PortSeen | Change
+    #: A real switch confirms changes, and a model switch is given all its rules anew.
+    what: PortSeen | Change | RuleSource
 
 
 class JournalWriter:
@@ -48,7 +48,7 @@ def read_journal(folder: Path) -> Iterator[Entry]:
         with path.open("rb") as file:
             try:
                 while True:
-                    unpickler = pickle.Unpickler(file)
+                    unpickler = Unpickler(file)
                     for _ in range(_ENTRIES_REMEMBERED):
                         yield unpickler.load()
             except (EOFError, pickle.UnpicklingError):

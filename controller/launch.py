@@ -1,4 +1,4 @@
-"""Starts the app under Ryu or os-ken: `python -m controller.launch RUNTIME [options]`."""
+"""Starts the app under Ryu or os-ken, in a process of its own."""
 
 import logging
 import signal
@@ -6,12 +6,19 @@ import sys
 import warnings
 from importlib import import_module
 from importlib.util import find_spec
+from pathlib import Path
 
 from controller.openflow.listening import TlsFiles
 from topologies.errors import InputError, LeorouteError
 
 RUNTIMES = {"ryu": "ryu", "os-ken": "os_ken"}
 _APP = "controller.app"
+_HOME = Path(__file__).resolve().parent.parent
+# Our packages come first, since PYTHONPATH may have a user's own controller.py.
+_START = (
+    "import sys; sys.path.insert(0, sys.argv.pop(1)); import controller, flows, topologies; "
+    "del sys.path[0]; import controller.launch; controller.launch.main()"
+)
 
 
 def choose_runtime(wanted: str | None) -> str:
@@ -33,7 +40,7 @@ def command(runtime: str, host: str, port: int, tls: TlsFiles | None = None) -> 
         options += [f"--ofp-ssl-listen-port={port}", f"--ctl-privkey={tls.key}"]
         options += [f"--ctl-cert={tls.certificate}", f"--ca-certs={tls.authority}"]
     # -P: this runs as root, and must not import from whatever folder it was started in.
-    return [sys.executable, "-P", "-m", "controller.launch", runtime, *options]
+    return [sys.executable, "-P", "-c", _START, str(_HOME), runtime, *options]
 
 
 def _run_ryu_manager(options: list[str]) -> None:
@@ -51,7 +58,7 @@ def _run_os_ken(options: list[str]) -> None:
     manager.AppManager.run_apps([_APP])
 
 
-if __name__ == "__main__":
+def main() -> None:
     # Nothing needs saving, and os-ken cannot stop its own threads.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     (_run_ryu_manager if sys.argv[1] == "ryu" else _run_os_ken)(sys.argv[2:])

@@ -4,7 +4,7 @@ import heapq
 import itertools
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping, Set
+from collections.abc import Callable, Mapping
 
 from controller.agent import (
     SWITCH,
@@ -25,8 +25,8 @@ from controller.agent import (
     Tell,
     TimerFired,
 )
-from controller.medium import Medium
-from flows.switch.model import Packet
+from controller.network import ControlNetwork
+from flows.switch.rules import Packet
 
 Effect = Install | Note | PacketOut
 
@@ -35,25 +35,21 @@ class ControlPlane:
     """An engine gives it a clock and port changes, and calls `step` whenever `next_due` comes."""
 
     def __init__(
-        self, agents: Mapping[Address, Agent], medium: Medium, clock: Callable[[], float]
+        self, agents: Mapping[Address, Agent], network: ControlNetwork, clock: Callable[[], float]
     ) -> None:
         self.agents = agents
         self.counters: Counter[str] = Counter()
-        self._medium = medium
+        self._network = network
         self._clock = clock
         self._order = itertools.count()
         self._agenda: list[tuple[float, int, Address, Event]] = []
 
-    def start(self, live_ports: Mapping[int, Set[int]]) -> None:
-        for node, ports in live_ports.items():
-            for port in ports:
-                self._medium.set_port(node, port, True)
-        now = self._clock()
+    def start(self) -> None:
+        now, live_ports = self._clock(), self._network.health.live_ports
         for address in self.agents:
-            self._schedule(now, address, Started(frozenset(live_ports.get(address.node, ()))))
+            self._schedule(now, address, Started(frozenset(live_ports[address.node])))
 
     def port_changed(self, node: int, port: int, live: bool) -> None:
-        self._medium.set_port(node, port, live)
         self._schedule(self._clock(), Address(SWITCH, node), PortChanged(port, live))
 
     def packet_in(self, node: int, port: int, packet: Packet) -> None:
@@ -67,42 +63,46 @@ class ControlPlane:
     def step(self) -> list[tuple[int, Effect]]:
         """Delivers the next event, and gives what the engine has to do about it on which node."""
         _, _, address, event = heapq.heappop(self._agenda)
-        now = self._clock()
-        if isinstance(event, Received) and math.isinf(
-            self._medium.delay_s(now, event.sender, address)
-        ):
-            return []
-        if isinstance(event, Heard) and not self._medium.working_wire(
+        now, network = self._clock(), self._network
+        if isinstance(event, Received):
+            if not network.connects(now, event.sender, address):
+                return []
+        elif isinstance(event, Heard) and not network.health.usable_wire(
             now, address.node, event.port
         ):
             return []
-        if address not in self.agents:  # a scheme need not have an agent on every node
+        if not (agent := self.agents.get(address)):  # a scheme need not have one on every node
             return []
-        outputs = self.agents[address].handle(now, event)
+        outputs = agent.handle(now, event)
         # On a real clock, what was computed leaves only once the computing is done.
         now = self._clock()
         effects: list[tuple[int, Effect]] = []
         for output in outputs:
-            match output:
-                case Send(to, body):
-                    self.counters["messages"] += 1
-                    if (delay_s := self._medium.delay_s(now, address, to)) < math.inf:
-                        self._schedule(now + delay_s, to, Received(address, body))
-                case Tell(port, body, counted_as):
-                    self.counters["messages"] += 1
-                    if counted_as:
-                        self.counters[counted_as] += 1
-                    if wire := self._medium.working_wire(now, address.node, port):
-                        peer, peer_port = wire.far_end(address.node)
-                        due_s = now + self._medium.hop_s(now, wire)
-                        self._schedule(due_s, Address(SWITCH, peer), Heard(peer_port, body))
-                case SetTimer(at_s, key):
-                    self._schedule(max(at_s, now), address, TimerFired(key))
-                case Count(name, amount):
-                    self.counters[name] += amount
-                case _:
-                    effects.append((address.node, output))
+            if isinstance(output, Send):
+                self.counters["messages"] += 1
+                if (delay_s := network.delay_s(now, address, output.to)) < math.inf:
+                    self._schedule(now + delay_s, output.to, Received(address, output.body))
+            elif isinstance(output, Install):
+                self.counters["fib_updates"] += 1
+                effects.append((address.node, output))
+            elif isinstance(output, Tell):
+                self._tell(now, address.node, output)
+            elif isinstance(output, SetTimer):
+                self._schedule(max(output.at_s, now), address, TimerFired(output.key))
+            elif isinstance(output, Count):
+                self.counters[output.name] += output.amount
+            else:
+                effects.append((address.node, output))
         return effects
+
+    def _tell(self, now: float, node: int, tell: Tell) -> None:
+        self.counters["messages"] += 1
+        if tell.counted_as:
+            self.counters[tell.counted_as] += 1
+        if wire := self._network.health.usable_wire(now, node, tell.port):
+            peer, peer_port = wire.far_end(node)
+            due_s = now + self._network.hop_s(now, wire)
+            self._schedule(due_s, Address(SWITCH, peer), Heard(peer_port, tell.body))
 
     def _schedule(self, at_s: float, address: Address, event: Event) -> None:
         heapq.heappush(self._agenda, (at_s, next(self._order), address, event))

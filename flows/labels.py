@@ -30,40 +30,61 @@ def is_last_resort(label: int) -> bool:
     return ESCAPE <= label < NODE_BASE
 
 
+def is_segment(label: int) -> bool:
+    return NODE_BASE <= label % VERSION_STEP < BYPASS_BASE
+
+
+def is_bypass(label: int) -> bool:
+    return label % VERSION_STEP >= BYPASS_BASE
+
+
 def is_detour(label: int) -> bool:
     """Whether a packet with this on top is on its way round a failure."""
-    return label % VERSION_STEP >= BYPASS_BASE or is_last_resort(label) or label == RECORDED
+    return is_bypass(label) or is_last_resort(label) or label == RECORDED
 
 
 class Labels:
     """A packet carries at most one label of each layer: bypass, segment, station."""
 
     def __init__(self, plan: ContactPlan) -> None:
-        sky = plan.sky
+        constellation = plan.constellation
         self.version = 0
-        self._names = sky.names
-        self._first_station = sky.stations.start
+        self._names = constellation.names
+        self.first_station = constellation.stations.start
         # Ports towards satellites come first, so that their labels do not depend on the stations.
-        terminals = [(s, port + 1) for s in sky.satellites for port in range(sky.space_ports)]
-        terminals += [(s, p) for s in sky.satellites for p in plan.ports[s] if p > sky.space_ports]
+        terminals = [
+            (s, port + 1)
+            for s in constellation.satellites
+            for port in range(constellation.space_ports)
+        ]
+        terminals += [
+            (s, p)
+            for s in constellation.satellites
+            for p in plan.ports[s]
+            if p > constellation.space_ports
+        ]
         if len(terminals) > (most := BYPASS_BASE - ADJACENCY_BASE):
             raise InputError(
-                f"{sky.scenario.origin}: the satellites have {len(terminals):,} terminals, and "
+                f"{plan.scenario.origin}: the satellites have {len(terminals):,} terminals, and "
                 f"there are labels for {most:,}; use a smaller shell"
             )
         self._terminals = terminals
         self._terminal_number = {terminal: n for n, terminal in enumerate(terminals)}
         #: Room for any detour, yet a packet caught in a loop does not circle for long.
-        self.ttl = min(MAX_TTL, 2 * len(sky.satellites) + 16)
+        self.ttl = min(MAX_TTL, 2 * len(constellation.satellites) + 16)
+        self._versions: list[Labels] = [self, copy(self)]
+        self._versions[1]._versions, self._versions[1].version = self._versions, 1
 
     def of_epoch(self, epoch: int) -> "Labels":
-        labels = copy(self)
-        labels.version = epoch % len(VERSIONS)
-        return labels
+        return self._versions[epoch % len(VERSIONS)]
 
     def station(self, station: int) -> int:
         """The adjacency down to a station, from whichever satellite serves it."""
-        return self.version * VERSION_STEP + STATION_BASE + station - self._first_station
+        return self.version * VERSION_STEP + STATION_BASE + station - self.first_station
+
+    def station_of(self, label: int) -> int:
+        """A number that is no station's, unless the label is a station's in this version."""
+        return label - self.version * VERSION_STEP - STATION_BASE + self.first_station
 
     def node(self, satellite: int) -> int:
         """The path to a satellite."""
@@ -89,4 +110,4 @@ class Labels:
             return "escape" if label == ESCAPE else f"tree {label % 10 + 1}"
         if label == RECORDED:
             return "node list"
-        return f"station {self._names[self._first_station + label - STATION_BASE]}"
+        return f"station {self._names[self.first_station + label - STATION_BASE]}"

@@ -11,8 +11,10 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
 
-from flows.switch.model import Fate, ModelSwitch, Packet
-from flows.view import View
+from flows.memo import LazyDict
+from flows.switch.model import Fate, ModelSwitch
+from flows.switch.rules import Packet
+from flows.view import Routes, View
 from topologies.addresses import HOST_PORT, station_ip
 from topologies.wiring import Link, link_between
 
@@ -64,7 +66,9 @@ class Verifier:
     def __init__(self, switches: Sequence[ModelSwitch], view: View) -> None:
         self.findings = Findings()
         self._switches, self._view = switches, view
-        self._peers = [{port: peer for peer, port in own.items()} for own in view.ports]
+        self._peers: dict[int, dict[int, int]] = LazyDict(
+            lambda node: {port: n for n, port in view.ports[node].items()}
+        )
         self._forward = lru_cache(maxsize=1 << 18)(self._forward_uncached)
         self._pair = 0, 0
         self._least_delay = 0.0
@@ -73,7 +77,7 @@ class Verifier:
     def check(self, source: int, target: int, failures: int, budget: int, seed: int) -> None:
         """Tries every set of up to so many failures. Past `budget` cases, it samples as many."""
         self._pair, self._budget = (source, target), self.findings.cases + budget
-        self._least_delay = self._view.network().tree(target).cost[source]
+        self._least_delay = Routes(self._view).tree(target).cost[source]
         start = _Place(source, HOST_PORT, Packet(station_ip(self._view.stations.index(target))))
         try:
             path = self._explore(start, frozenset(), set(), failures)
@@ -134,7 +138,7 @@ class Verifier:
                     self._explore(place, failed | {link}, set(crossed), more - 1)
                 crossed.add(link)
                 path.append(link)
-            delay = place.delay + self._view.graph[link[0]][link[1]]
+            delay = place.delay + self._view.costs[link[0]][link[1]]
             place = _Place(peer, self._view.ports[peer][place.node], packet, place.hops + 1, delay)
         self._judge(place, fate, failed, satellite)
         return path if fate == "delivered" else []
@@ -152,7 +156,7 @@ class Verifier:
                 found.fewest_fatal is None or len(failed) < found.fewest_fatal
             ):
                 found.fewest_fatal = len(failed)
-            if fate not in _KINDS and not self._view.network(failed).tree(target).path(source):
+            if fate not in _KINDS and not Routes(self._view, failed).tree(target).path(source):
                 found.cut_off += 1
             else:
                 found.violations[_KINDS.get(fate, "black_holes")] += 1

@@ -1,46 +1,116 @@
-"""The network as a controller believes it to be."""
+"""The network as a controller believes it to be, and the shortest paths in it."""
 
-from collections.abc import Collection, Iterable
-from functools import cached_property
+import math
+from collections.abc import Callable, Iterable, Set
+from functools import cached_property, partial
+from itertools import islice
 
 import numpy as np
 
+from flows.memo import LazyDict
 from flows.paths.bulk import Network, Tree
-from flows.paths.search import Graph
+from flows.paths.search import Graph, Path, follow, settle, way_round
 from topologies.constellation import Constellation, link_array
-from topologies.wiring import Link, Wire
+from topologies.health import is_among
+from topologies.orbits.earth import Ints
+from topologies.wiring import Link, Wire, link_between
 
-#: For each station, the shortest paths to it from every satellite.
-Routes = dict[int, Tree]
+# A search that has not ended after so many nodes is left to SciPy.
+_FEW_NODES = 40
 
 
 class View:
     """Links that cost their light time at one moment, in whole microseconds. It never changes."""
 
-    def __init__(self, sky: Constellation, wires: Iterable[Wire], t_s: float) -> None:
-        self.stations = sky.stations
-        self.wires = {wire.link: wire for wire in wires}
-        self._links = link_array(self.wires)
-        self._costs = np.maximum(np.rint(sky.delays_s(self._links, t_s) * 1e6), 1)
-        #: Stations appear only as neighbours, so no path leads through one.
-        self.graph: Graph = {satellite: {} for satellite in sky.satellites}
+    def __init__(self, constellation: Constellation, wires: Ints, t_s: float) -> None:
+        self.satellites, self.stations = constellation.satellites, constellation.stations
+        self.wires, self.links = wires, wires[:, ::2]
+        self.link_costs = np.maximum(np.rint(constellation.delays_s(self.links, t_s) * 1e6), 1)
+        order = np.argsort(self.links.ravel(), kind="stable")
+        first = np.searchsorted(self.links.ravel()[order], np.arange(self.stations.stop + 1))
+        self._first: list[int] = first.tolist()
+        self._peers: list[int] = self.links[:, ::-1].ravel()[order].tolist()
+        ports: list[int] = wires[:, 1::2].ravel()[order].tolist()
+        costs: list[int] = self.link_costs.astype(int).repeat(2)[order].tolist()
         #: node -> neighbour -> the node's port towards it
-        self.ports: list[dict[int, int]] = [{} for _ in sky.names]
-        for wire, cost in zip(self.wires.values(), self._costs.astype(int).tolist(), strict=True):
-            a, a_port, b, b_port = wire
-            self.ports[a][b], self.ports[b][a] = a_port, b_port
-            self.graph[a][b] = cost
-            if b < self.stations.start:
-                self.graph[b][a] = cost
+        self.ports = self._by_neighbour(ports)
+        #: node -> neighbour -> the cost of their link
+        self.costs = self._by_neighbour(costs)
 
-    def network(self, failed: Collection[Link] = ()) -> Network:
-        working = np.ones(len(self._links), dtype=bool)
-        working[[self._rows[link] for link in failed if link in self.wires]] = False
-        return Network(self.stations, self._links[working], self._costs[working])
+    @classmethod
+    def of_wires(cls, constellation: Constellation, wires: Iterable[Wire], t_s: float) -> "View":
+        return cls(constellation, np.array(list(wires), dtype=np.intp).reshape(-1, 4), t_s)
 
-    def routes(self, failed: Collection[Link] = ()) -> Routes:
-        return {tree.root: tree for tree in self.network(failed).trees(self.stations)}
+    def _by_neighbour(self, values: list[int]) -> LazyDict[int, dict[int, int]]:
+        first, peers = self._first, self._peers
+
+        def of_node(node: int) -> dict[int, int]:
+            own = slice(first[node], first[node + 1])
+            return dict(zip(peers[own], values[own], strict=True))
+
+        return LazyDict(of_node)
+
+
+class Routes:
+    """A view less its failed links. Each path is worked out when it is first asked for."""
+
+    def __init__(self, view: View, failed: frozenset[Link] = frozenset()) -> None:
+        self.view, self.failed = view, failed
+        # No function here holds `self`: a run makes thousands, and frees them by their counts.
+        at_failures = {node for link in failed for node in link}
+        #: For any node, the cost to each neighbour, stations included.
+        self.neighbours = partial(_neighbours, view, failed, at_failures)
+        #: Has only the links between satellites, so no path in it leads through a station.
+        self.graph: Graph = LazyDict(partial(_satellites, self.neighbours, view.stations.start))
+        self._trees: dict[int, Tree] = {}
+        self._ways_round: dict[Link, Path | None] = {}
 
     @cached_property
-    def _rows(self) -> dict[Link, int]:
-        return {link: row for row, link in enumerate(self.wires)}
+    def network(self) -> Network:
+        view = self.view
+        working = ~is_among(view.links, link_array(self.failed))
+        return Network(view.stations, view.links[working], view.link_costs[working])
+
+    def tree(self, station: int) -> Tree:
+        if station not in self._trees:
+            self._trees[station] = self.network.tree(station)
+        return self._trees[station]
+
+    def way_round(self, a: int, b: int) -> Path | None:
+        """The shortest path from a satellite to its neighbour, without their own link."""
+        if (link := link_between(a, b)) not in self._ways_round:
+            self._ways_round[link] = self._way_round(link)
+        path = self._ways_round[link]
+        return path if path is None or a < b else path[::-1]
+
+    def _way_round(self, link: Link) -> Path | None:
+        satellite, other = link
+        if other in self.view.satellites:
+            return way_round(self.graph, satellite, other)
+        if not (downlinks := {n: c for n, c in self.neighbours(other).items() if n != satellite}):
+            return None
+        before, best = dict[int, int](), (math.inf, satellite)
+        for cost, node, previous in islice(settle(self.graph, satellite), _FEW_NODES):
+            if cost >= best[0] - min(downlinks.values()):
+                return (*follow(before, best[1], satellite)[::-1], other)
+            before[node] = previous
+            best = min(best, (cost + downlinks.get(node, math.inf), node))
+        tree = self.network.tree(satellite)
+        path = tree.path(min(downlinks, key=lambda last: (tree.cost[last] + downlinks[last], last)))
+        return (*reversed(path), other) if path else None
+
+
+def _neighbours(view: View, failed: Set[Link], at_failures: Set[int], node: int) -> dict[int, int]:
+    costs = view.costs[node]
+    if node not in at_failures:
+        return costs
+    return {other: cost for other, cost in costs.items() if link_between(node, other) not in failed}
+
+
+def _satellites(
+    neighbours_of: Callable[[int], dict[int, int]], first_station: int, satellite: int
+) -> dict[int, int]:
+    neighbours = neighbours_of(satellite)
+    if max(neighbours, default=0) < first_station:
+        return neighbours
+    return {node: cost for node, cost in neighbours.items() if node < first_station}

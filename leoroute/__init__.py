@@ -6,13 +6,20 @@ The names here are the public Python API. Every module below them is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from controller.schemes.router import Router
-from leoroute.results.folder import load_result
-from leoroute.results.model import Result
-from leoroute.simulator.run import simulate
-from topologies.errors import InputError, LeorouteError
-from topologies.scenario.files import load_scenario
-from topologies.scenario.model import Scenario
+from leoroute.name_clashes import avoid_name_clashes
+
+avoid_name_clashes()
+
+from leoroute.exports import (  # noqa: E402
+    InputError,
+    LeorouteError,
+    Result,
+    Router,
+    Scenario,
+    load_result,
+    load_scenario,
+    simulate,
+)
 
 if TYPE_CHECKING:
     from leoroute.emulator.run import emulate

@@ -20,12 +20,12 @@ _PIECE_SAMPLES, _MOST_LISTED = 50, 5
 
 
 def warnings(plan: ContactPlan) -> Iterator[str]:
-    yield from plan.sky.scenario.notes
-    yield from element_warnings(plan.sky)
+    yield from plan.scenario.notes
+    yield from element_warnings(plan.constellation)
     if cause := why_no_links(plan) or _several_pieces(plan):
         yield cause
     yield from _unreachable_stations(plan)
-    scenario = plan.sky.scenario
+    scenario = plan.scenario
     starts = [("traffic", [flow.start_s for flow in scenario.traffic])]
     for key, times in [*starts, ("failures", [failure.at_s for failure in scenario.failures])]:
         for number, t_s in enumerate(times, start=1):
@@ -33,8 +33,12 @@ def warnings(plan: ContactPlan) -> Iterator[str]:
                 yield f"{key}[{number}] starts at {t_s:g} s, when the scenario is over"
 
 
-def element_warnings(sky: Constellation) -> Iterator[str]:
-    fleet, scenario, table = sky.fleet, sky.scenario, sky.scenario.shell_tables[0]
+def element_warnings(constellation: Constellation) -> Iterator[str]:
+    fleet, scenario, table = (
+        constellation.fleet,
+        constellation.scenario,
+        constellation.scenario.shell_tables[0],
+    )
     if fleet.left_out:
         total = fleet.size + len(fleet.left_out)
         text = f"{len(fleet.left_out):,} of the file's {total:,} satellites are left out"
@@ -57,22 +61,25 @@ def element_warnings(sky: Constellation) -> Iterator[str]:
 
 
 def pieces_at(plan: ContactPlan, t_s: float) -> list[int]:
-    return piece_sizes(len(plan.sky.satellites), plan.space_links_at(t_s))
+    return piece_sizes(len(plan.constellation.satellites), plan.space_links_at(t_s))
 
 
 def why_no_links(plan: ContactPlan) -> str | None:
     """None if some two satellites are linked, or none were meant to be."""
-    sky, links = plan.sky, plan.sky.scenario.links
-    has_terminals = sky.wires or sky.free_ports
+    constellation, links = plan.constellation, plan.scenario.links
+    has_terminals = constellation.wires or constellation.free_ports
     if (
-        len(sky.satellites) < 2
+        len(constellation.satellites) < 2
         or not has_terminals
-        or any(contact.wire.b in sky.satellites for contact in plan.contacts)
+        or any(contact.wire.b in constellation.satellites for contact in plan.contacts)
     ):
         return None
     if links.contact_plan:
         return f"{links.contact_plan.name} has no contact between satellites before duration_s"
-    shell, is_walker = sky.fleet.shells[0], not sky.scenario.shell_tables[0].elements
+    shell, is_walker = (
+        constellation.fleet.shells[0],
+        not constellation.scenario.shell_tables[0].elements,
+    )
     size = max(map(len, shell.planes))
     needed_km = (RADIUS_KM + links.grazing_km) / math.cos(math.pi / max(size, 3)) - RADIUS_KM
     if is_walker and not links.file and size > 2 and shell.altitude_km < needed_km:
@@ -80,32 +87,40 @@ def why_no_links(plan: ContactPlan) -> str | None:
             f"the Earth blocks every link between satellites; with {size} in a plane, "
             f"raise altitude_km above {math.ceil(needed_km)}, or add satellites"
         )
-    return f"no two satellites that could be linked are ever in sight; {_how_to_join(sky)}"
+    return (
+        f"no two satellites that could be linked are ever in sight; {_how_to_join(constellation)}"
+    )
 
 
 def _several_pieces(plan: ContactPlan) -> str | None:
-    sky = plan.sky
-    if not (sky.wires or sky.free_ports or sky.scenario.links.contact_plan):
+    constellation = plan.constellation
+    if not (
+        constellation.wires or constellation.free_ports or constellation.scenario.links.contact_plan
+    ):
         return None
-    ends = sorted({t_s for t_s, up, wire in plan.changes() if not up and wire.b in sky.satellites})
+    ends = sorted(
+        {t_s for t_s, up, wire in plan.changes() if not up and wire.b in constellation.satellites}
+    )
     for t_s in [0, *ends[:: len(ends) // _PIECE_SAMPLES + 1]]:
         if len(sizes := pieces_at(plan, t_s)) > 1:
             listed = ", ".join(map(str, sizes[:_MOST_LISTED]))
             listed += ", ..." * (len(sizes) > _MOST_LISTED)
             return (
                 f"at {t_s:g} s the links between satellites form {len(sizes)} pieces ({listed}), "
-                f"and no traffic passes from one to another; {_how_to_join(sky)}"
+                f"and no traffic passes from one to another; {_how_to_join(constellation)}"
             )
     return None
 
 
-def _how_to_join(sky: Constellation) -> str:
-    links = sky.scenario.links
+def _how_to_join(constellation: Constellation) -> str:
+    links = constellation.scenario.links
     if links.contact_plan:
         return f"add contacts to {links.contact_plan.name}"
     cures = []
-    if not sky.free_ports:
-        is_sparse = not links.file and links.terminals and np.median(sky.fleet.plane_sizes) < 3
+    if not constellation.free_ports:
+        is_sparse = (
+            not links.file and links.terminals and np.median(constellation.fleet.plane_sizes) < 3
+        )
         key = (
             "terminals = 0" if is_sparse and links.free_terminals is None else "free_terminals = 2"
         )
@@ -118,14 +133,16 @@ def _how_to_join(sky: Constellation) -> str:
 
 
 def _unreachable_stations(plan: ContactPlan) -> Iterator[str]:
-    sky = plan.sky
+    constellation = plan.constellation
     links = plan.wire_table_at(0)[:, ::2]
-    unserved = sorted(set(sky.stations) - set(links[:, 1].tolist()))
+    unserved = sorted(set(constellation.stations) - set(links[:, 1].tolist()))
     for station in unserved[:_MOST_LISTED]:
-        yield f"{sky.names[station]} has no satellite in view at time 0"
+        yield f"{constellation.names[station]} has no satellite in view at time 0"
     if (more := len(unserved) - _MOST_LISTED) > 0:
         yield f"{more:,} more stations have no satellite in view at time 0"
-    network = Network.by_delay(sky, links, 0)
-    for source, target in dict.fromkeys((f.source, f.target) for f in sky.scenario.traffic):
-        if source and not network.tree(sky.node(target)).path(sky.node(source)):
+    network = Network.by_delay(constellation, links, 0)
+    for source, target in dict.fromkeys(
+        (f.source, f.target) for f in constellation.scenario.traffic
+    ):
+        if source and not network.tree(constellation.node(target)).path(constellation.node(source)):
             yield f"no path joins {source} to {target} at time 0"

@@ -22,19 +22,23 @@ def snapshot(scenario: Scenario, t_s: float = 0) -> Any:
     """
     if not 0 <= t_s < math.inf:
         raise InputError(f"the time is {t_s:g} s; give 0 or more")
-    sky = Constellation(scenario)
-    wires = ContactPlan(sky, max(scenario.duration_s, t_s)).wires_at(t_s)
-    where = places(sky, t_s, digits=5)
-    heights_km = geodetic(sky.positions(t_s)[sky.satellites])[2].round(3).tolist()
+    constellation = Constellation(scenario)
+    wires = ContactPlan(constellation, max(scenario.duration_s, t_s)).wires_at(t_s)
+    where = places(constellation, t_s, digits=5)
+    heights_km = (
+        geodetic(constellation.positions(t_s)[constellation.satellites])[2].round(3).tolist()
+    )
     heights_km += [station.elevation_m / 1000 for station in scenario.ground.stations]
-    graph = nx.Graph(t_s=t_s, epoch=sky.fleet.epoch.isoformat())
-    for node, name in enumerate(sky.names):
-        kind = "station" if node in sky.stations else "satellite"
+    graph = nx.Graph(t_s=t_s, epoch=constellation.fleet.epoch.isoformat())
+    for node, name in enumerate(constellation.names):
+        kind = "station" if node in constellation.stations else "satellite"
         lat, lon = where[2 * node : 2 * node + 2]
         graph.add_node(name, kind=kind, lat=lat, lon=lon, altitude_km=heights_km[node])
-    nx.set_node_attributes(graph, sky.catalogue_names(sky.names), "catalogue_name")
-    for wire, delay_s in zip(wires, sky.wire_delays_s(wires, t_s).tolist(), strict=True):
-        ends = (sky.names[node] for node in wire.link)
+    nx.set_node_attributes(
+        graph, constellation.catalogue_names(constellation.names), "catalogue_name"
+    )
+    for wire, delay_s in zip(wires, constellation.wire_delays_s(wires, t_s).tolist(), strict=True):
+        ends = (constellation.names[node] for node in wire.link)
         graph.add_edge(*ends, delay_ms=round(delay_s * 1e3, 6), rate_mbps=scenario.links.rate_mbps)
     return graph
 

@@ -24,16 +24,16 @@ class GeometryPaths:
 
     def __init__(self, scenario: Scenario, source: str, target: str) -> None:
         checked_settings(scenario)
-        self.sky = sky = Constellation(scenario)
-        self._ends = sky.node(source), sky.node(target)
+        self.constellation = constellation = Constellation(scenario)
+        self._ends = constellation.node(source), constellation.node(target)
         links = scenario.links
         self._any_in_view = scenario.ground.uses_every_terminal and not links.contact_plan
-        chooses_peers = links.terminals == 3 or sky.free_ports or links.acquisition_s
+        chooses_peers = links.terminals == 3 or constellation.free_ports or links.acquisition_s
         needs_plan = chooses_peers or not self._any_in_view
-        self._plan = ContactPlan(sky, scenario.duration_s) if needs_plan else None
+        self._plan = ContactPlan(constellation, scenario.duration_s) if needs_plan else None
 
     def samples(self, step_s: float) -> Iterator[dict[str, Any]]:
-        duration_s = self.sky.scenario.duration_s
+        duration_s = self.constellation.scenario.duration_s
         if not 0 < step_s < math.inf or duration_s / step_s > MAX_SAMPLES:
             raise InputError(f"--step must be above 0, and give at most {MAX_SAMPLES:,} samples")
         count = max(1, math.ceil(round(duration_s / step_s, 6)))
@@ -41,26 +41,26 @@ class GeometryPaths:
             yield self._sample(self._usable(t_s), t_s)
 
     def warnings(self) -> Iterator[str]:
-        yield from element_warnings(self.sky)
+        yield from element_warnings(self.constellation)
         if self._any_in_view:
-            followed = (self._plan or ContactPlan(self.sky, 0)).wire_table_at(0)[:, ::2]
+            followed = (self._plan or ContactPlan(self.constellation, 0)).wire_table_at(0)[:, ::2]
             own, best = (self._sample(links, 0)["rtt_ms"] for links in (followed, self._usable(0)))
-            if cost := terminal_cost(self.sky.scenario, own, best):
+            if cost := terminal_cost(self.constellation.scenario, own, best):
                 yield f"at time 0, for the round trip, {cost}"
 
     def _usable(self, t_s: float) -> Ints:
         if not self._plan:
-            return self.sky.visible_links(t_s)
+            return self.constellation.visible_links(t_s)
         if self._any_in_view:
-            return np.vstack((self._plan.space_links_at(t_s), self.sky.ground_links(t_s)))
+            return np.vstack((self._plan.space_links_at(t_s), self.constellation.ground_links(t_s)))
         return self._plan.wire_table_at(t_s)[:, ::2]
 
     def _sample(self, links: Ints, t_s: float) -> dict[str, Any]:
         start, end = self._ends
-        tree = Network.by_delay(self.sky, links, t_s).tree(end)
+        tree = Network.by_delay(self.constellation, links, t_s).tree(end)
         path = tree.path(start)
         return {
             "t_s": t_s,
             "rtt_ms": round(2e3 * tree.cost[start], 6) if path else None,
-            "path": [self.sky.names[node] for node in path or ()],
+            "path": [self.constellation.names[node] for node in path or ()],
         }

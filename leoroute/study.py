@@ -1,15 +1,17 @@
 """A scenario with everything in it checked and worked out. Every command starts from one."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
 from controller.domains.forming import DomainFormer, Partition
 from controller.domains.settings import hardware_of
+from controller.pacing import Pacing
 from controller.schemes import checked_settings, scheme_settings
-from controller.schemes.sr import SrSettings, atlas_for
+from controller.schemes.sr import SrSettings, cache_for
 from controller.schemes.xy import XySettings, torus_of
 from leoroute import diagnosis
+from leoroute.results.model import Domains
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError
@@ -22,49 +24,69 @@ _LARGEST_PARTITION_CHECKED = 10_000
 
 
 class Study:
-    def __init__(self, scenario: Scenario, horizon_s: float | None = None) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        horizon_s: float | None = None,
+        pacing_for: Callable[[int], Pacing] = lambda satellites: Pacing(),
+    ) -> None:
         self._settings = checked_settings(scenario)
-        self.plan = ContactPlan(
-            Constellation(scenario), scenario.duration_s if horizon_s is None else horizon_s
-        )
+        constellation = Constellation(scenario)
+        self.pacing = pacing_for(len(constellation.satellites))
+        horizon_s = scenario.duration_s if horizon_s is None else horizon_s
+        self.plan = ContactPlan(constellation, horizon_s, self.pacing.min_epoch_s)
         self.outages = outages(self.plan)
         if isinstance(self._settings, XySettings):
             torus_of(self.plan)
         self._sr = scheme_settings(scenario, "sr")
-        self._hardware = hardware_of(self.plan.sky, self._sr)
+        self._hardware = hardware_of(self.plan.constellation, self._sr)
 
     @cached_property
     def partition(self) -> Partition:
         """The domains that `sr` starts with."""
-        view = atlas_for(self.plan, self._sr).view(0)
-        return DomainFormer(self.plan.sky, self._sr).form(view, 0)
+        view = cache_for(self.plan, self.pacing, self._sr).view(0)
+        return DomainFormer(self.plan.constellation, self._sr).form(view, 0)
 
-    def shortfall(self) -> str | None:
+    @property
+    def domains(self) -> Domains:
+        """The same, by name."""
+        return Domains(from_s=0, **self.partition.described(self.plan.constellation.names))
+
+    def shortfall(self, partition: Domains) -> str | None:
         """What the relays lack, if some satellites have none."""
-        sky, partition = self.plan.sky, self.partition
-        if not (partition.unassigned and self._sr.domain_count(len(sky.satellites))):
+        constellation = self.plan.constellation
+        if not (partition.unassigned and self._sr.domain_count(len(constellation.satellites))):
             return None
         rest = f"so {len(partition.unassigned)} of them are run from the ground"
-        if (room := sum(domain.capacity for domain in partition.domains)) >= len(sky.satellites):
+        if (room := sum(domain.capacity for domain in partition.domains)) >= len(
+            constellation.satellites
+        ):
             return f"some satellites have no links to a relay with room, {rest}"
         hardware = self._hardware
-        memory = sum(hardware.memory[domain.forwarding] for domain in partition.domains)
-        cpu = sum(hardware.cpu[domain.computing] for domain in partition.domains)
-        lacks = {"memory": len(sky.satellites) - memory, "cpu": len(sky.satellites) - cpu}
+        memory = sum(
+            hardware.memory[constellation.node(domain.forwarding)] for domain in partition.domains
+        )
+        cpu = sum(
+            hardware.cpu[constellation.node(domain.computing)] for domain in partition.domains
+        )
+        lacks = {
+            "memory": len(constellation.satellites) - memory,
+            "cpu": len(constellation.satellites) - cpu,
+        }
         short = " and ".join(f"{key} for {n} more" for key, n in lacks.items() if n > 0)
         return (
-            f"the relays have room for {room} of {len(sky.satellites)} satellites, {rest}; in "
-            f"[routing.sr] add {short or 'memory or cpu'}, or raise domains"
+            f"the relays have room for {room} of {len(constellation.satellites)} satellites, "
+            f"{rest}; in [routing.sr] add {short or 'memory or cpu'}, or raise domains"
         )
 
     def facts(self) -> dict[str, Any]:
-        sky, fleet = self.plan.sky, self.plan.sky.fleet
+        constellation, fleet = self.plan.constellation, self.plan.constellation.fleet
         links = len(self.plan.space_links_at(0))
         patterns = {"star" if shell.has_seam else "delta" for shell in fleet.shells}
         return {
-            "satellites": len(sky.satellites),
+            "satellites": len(constellation.satellites),
             "planes": len(fleet.plane_sizes),
-            "stations": len(sky.stations),
+            "stations": len(constellation.stations),
             "links": links,
             "ground_links": len(self.plan.wires_at(0)) - links,
             "pieces": diagnosis.pieces_at(self.plan, 0),
@@ -76,7 +98,7 @@ class Study:
                 {
                     "satellites": len(shell.satellites),
                     "planes": len(shell.planes),
-                    "first": sky.names[shell.satellites.start],
+                    "first": constellation.names[shell.satellites.start],
                     "pattern": "star" if shell.has_seam else "delta",
                     "altitude_km": shell.altitude_km,
                     "inclination_deg": shell.inclination_deg,
@@ -85,18 +107,20 @@ class Study:
             ],
             "shells": list(fleet.shells_in_file),
             "left_out": [{"name": name, "reason": why} for name, why in fleet.left_out],
-            "catalogue_names": sky.catalogue_names(sky.names),
+            "catalogue_names": constellation.catalogue_names(constellation.names),
             "warnings": list(self.warnings()),
         }
 
     def require_links(self) -> None:
-        sky = self.plan.sky
-        if max(sky.fleet.plane_sizes) > 2 and (cause := diagnosis.why_no_links(self.plan)):
-            raise InputError(f"{sky.scenario.origin}: constellation: {cause}")
+        constellation = self.plan.constellation
+        if max(constellation.fleet.plane_sizes) > 2 and (
+            cause := diagnosis.why_no_links(self.plan)
+        ):
+            raise InputError(f"{constellation.scenario.origin}: constellation: {cause}")
 
     def require_sendable_traffic(self) -> None:
         """Every packet's fate is kept in memory."""
-        scenario = self.plan.sky.scenario
+        scenario = self.plan.scenario
         if (total := sum(map(scenario.expected_packets, scenario.traffic))) > MAX_PACKETS:
             raise InputError(
                 f"{scenario.origin}: traffic: makes {total:,.0f} packets, and the limit is "
@@ -105,8 +129,9 @@ class Study:
         if len(scenario.ground.stations) < 2 and scenario.traffic:
             raise InputError(f"{scenario.origin}: traffic: needs two stations or more")
 
-    def warnings(self) -> Iterator[str]:
+    def warnings(self, formed: Domains | None = None) -> Iterator[str]:
+        """`formed` are the domains that a run began with, which need not be worked out again."""
         yield from diagnosis.warnings(self.plan)
-        is_large = len(self.plan.sky.satellites) > _LARGEST_PARTITION_CHECKED
-        if isinstance(self._settings, SrSettings) and not is_large and (lack := self.shortfall()):
-            yield lack
+        is_small = len(self.plan.constellation.satellites) <= _LARGEST_PARTITION_CHECKED
+        if isinstance(self._settings, SrSettings) and (formed or is_small):
+            yield from filter(None, [self.shortfall(formed or self.domains)])

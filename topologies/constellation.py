@@ -1,5 +1,6 @@
 """Satellites and stations in motion: where each is, and who can see whom."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property, lru_cache
@@ -129,10 +130,20 @@ class Constellation:
     def delays_s(self, links: Ints, t_s: float) -> Floats:
         """The light time of each row's link."""
         at = self.positions(t_s)
-        return earth.length(at[links[:, 0]] - at[links[:, 1]]) / earth.LIGHT_KM_S
+        return (
+            earth.length(at.take(links[:, 0], axis=0) - at.take(links[:, 1], axis=0))
+            / earth.LIGHT_KM_S
+        )
 
     def wire_delays_s(self, wires: Iterable[Wire], t_s: float) -> Floats:
         return self.delays_s(link_array(wire.link for wire in wires), t_s)
+
+    def link_delay_s(self, link: Link, t_s: float) -> float:
+        """For one link, without working out where all the other satellites are."""
+        satellites = np.array([node for node in link if node < self.stations.start])
+        at = self.fleet.positions_of(satellites, t_s * self.scenario.time_scale)
+        far = at[1] if len(at) > 1 else self._ground[link[1] - self.stations.start]
+        return math.dist(at[0], far) / earth.LIGHT_KM_S
 
     def visible_links(self, t_s: float) -> Ints:
         """Every link that geometry allows, whether or not a station has a terminal to spare."""
@@ -141,17 +152,20 @@ class Constellation:
         in_space = self.wire_ends[self.in_sight(a, b, at[a], at[b])]
         return np.vstack((in_space, self.ground_links(t_s)))
 
-    def ground_links(self, t_s: float) -> Ints:
-        """Each station with every satellite in its view."""
+    def ground_links(self, t_s: float, stations: Ints | None = None) -> Ints:
+        """Each of these stations, or of all, with every satellite in its view."""
         at = self.positions(t_s)[: len(self.satellites)]
+        wanted = (
+            np.arange(len(self.stations)) if stations is None else stations - self.stations.start
+        )
         horizons = earth.dot(self._ground, self._zenith)
         found = [link_array(())]
         # A product of matrices finds the few satellites above each horizon, a block at a time.
-        for first in range(0, len(self.stations), _STATIONS_AT_ONCE):
-            block = slice(first, first + _STATIONS_AT_ONCE)
+        for first in range(0, len(wanted), _STATIONS_AT_ONCE):
+            block = wanted[first : first + _STATIONS_AT_ONCE]
             rows, satellites = np.nonzero(self._zenith[block] @ at.T >= horizons[block, None])
-            pairs = np.column_stack((satellites, rows + first + self.stations.start))
-            found.append(pairs[self._in_view(rows + first, at[satellites])])
+            pairs = np.column_stack((satellites, block[rows] + self.stations.start))
+            found.append(pairs[self._in_view(block[rows], at[satellites])])
         return np.vstack(found)
 
     def visible(self, links: Ints, t_s: Floats) -> Bools:

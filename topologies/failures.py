@@ -1,6 +1,5 @@
-"""Turns a scenario's failures into timed outages, and tells which links they leave working."""
+"""Turns a scenario's failures into timed outages."""
 
-import enum
 import math
 import random
 from collections import Counter
@@ -10,8 +9,9 @@ from typing import Literal
 
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError
+from topologies.health import Health
 from topologies.scenario.model import Failure
-from topologies.wiring import Link, Wire, link_between
+from topologies.wiring import Link, link_between
 
 MAX_OUTAGES = 200_000
 
@@ -30,7 +30,7 @@ class Outage:
 
 def outages(plan: ContactPlan) -> list[Outage]:
     """The same scenario and seed give the same outages, whatever the scheme."""
-    scenario = plan.sky.scenario
+    scenario = plan.scenario
     found: list[Outage] = []
     for number, failure in enumerate(scenario.failures, start=1):
         draws = random.Random(f"{scenario.seed} failures {number}")
@@ -47,27 +47,32 @@ def outages(plan: ContactPlan) -> list[Outage]:
 def _expand(
     plan: ContactPlan, failure: Failure, place: str, draws: random.Random
 ) -> Iterator[Outage]:
-    sky = plan.sky
+    constellation = plan.constellation
     start_s, end_s = failure.at_s, failure.at_s + (failure.for_s or math.inf)
 
     def outage(kind: Kind, *nodes: int) -> Outage:
         return Outage(kind, nodes, start_s, end_s, failure.silent)
 
     if failure.link:
-        a, b = (sky.node(name, place=f"{place}.link") for name in failure.link)
-        check_linked(plan, a, b, f"{sky.scenario.origin}: {place}.link")
+        a, b = (constellation.node(name, place=f"{place}.link") for name in failure.link)
+        check_linked(plan, a, b, f"{constellation.scenario.origin}: {place}.link")
         yield outage("link", *link_between(a, b))
     elif failure.satellite:
-        yield outage("satellite", sky.node(failure.satellite, sky.satellites, f"{place}.satellite"))
+        yield outage(
+            "satellite",
+            constellation.node(failure.satellite, constellation.satellites, f"{place}.satellite"),
+        )
     elif failure.on_path:
-        yield outage("on_path", *(sky.node(name) for name in failure.on_path))
+        yield outage("on_path", *(constellation.node(name) for name in failure.on_path))
     elif failure.fraction:
-        links = sorted(w.link for w in plan.wires_at(start_s) if w.b in sky.satellites)
+        links = sorted(w.link for w in plan.wires_at(start_s) if w.b in constellation.satellites)
         for link in sorted(draws.sample(links, round(failure.fraction * len(links)))):
             yield outage("link", *link)
     elif failure.mtbf_s and failure.mttr_s:
         salt = draws.random()
-        for link in sorted({c.wire.link for c in plan.contacts if c.wire.b in sky.satellites}):
+        for link in sorted(
+            {c.wire.link for c in plan.contacts if c.wire.b in constellation.satellites}
+        ):
             # A stream for each link, so that a longer run starts as the shorter one did.
             own, t_s = random.Random(f"{salt} {link}"), start_s
             while (t_s := t_s + own.expovariate(1 / failure.mtbf_s)) < min(end_s, plan.horizon_s):
@@ -79,7 +84,7 @@ def _expand(
 
 
 def check_linked(plan: ContactPlan, a: int, b: int, where: str) -> None:
-    names = plan.sky.names
+    names = plan.constellation.names
     contacts = (c for port in plan.ports[a] for c in plan.contacts_of(a, port))
     if b not in (peers := {contact.wire.far_end(a)[0] for contact in contacts}):
         others = ", ".join(names[peer] for peer in sorted(peers)[:12]) or "nothing"
@@ -87,36 +92,17 @@ def check_linked(plan: ContactPlan, a: int, b: int, where: str) -> None:
         raise InputError(": ".join(filter(None, (where, f"{fault}; {names[a]} links to {others}"))))
 
 
-class Health(enum.Enum):
-    UP = enum.auto()
-    #: The carrier is up, but nothing arrives.
-    SILENT = enum.auto()
-    DOWN = enum.auto()
+class ActiveOutages:
+    """The outages of links and satellites that hold just now. They may overlap."""
 
-
-class LinkConditions:
-    """The planned links of the moment, under the outages that hold. Outages may overlap."""
-
-    def __init__(self, wires: list[Wire]) -> None:
-        self.wires = {wire.link: wire for wire in wires}
+    def __init__(self) -> None:
         self._holding: Counter[tuple[tuple[int, ...], bool]] = Counter()
 
-    def plan(self, wire: Wire, up: bool) -> None:
-        if up:
-            self.wires[wire.link] = wire
-        else:
-            del self.wires[wire.link]
-
-    def apply(self, outage: Outage, begins: bool) -> list[Wire]:
-        """Begins or ends an outage of a link or satellite; gives the wires that it touches."""
+    def apply(self, outage: Outage, begins: bool) -> None:
         self._holding[outage.nodes, outage.silent] += 1 if begins else -1
-        if outage.kind == "satellite":
-            return [wire for link, wire in self.wires.items() if outage.nodes[0] in link]
-        wire = self.wires.get(link_between(*outage.nodes))
-        return [wire] if wire else []
 
-    def health(self, link: Link) -> Health:
+    def effect_on(self, link: Link) -> Health:
         causes = (link, link[:1], link[1:])
-        if link not in self.wires or any(self._holding[cause, False] for cause in causes):
+        if any(self._holding[cause, False] for cause in causes):
             return Health.DOWN
         return Health.SILENT if any(self._holding[cause, True] for cause in causes) else Health.UP

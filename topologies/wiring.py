@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from topologies.addresses import HOST_PORT
 from topologies.errors import InputError
 from topologies.files.text import read_lines
 from topologies.orbits.earth import length
@@ -129,6 +130,7 @@ def read_wires(path: Path, fleet: Fleet) -> list[Wire]:
             raise InputError(f"{path}, line {number}: links {ends[0]} to itself")
         if link_between(a, b) not in wires:
             ports.update((a, b))
+            ports.update(end for end in (a, b) if ports[end] == HOST_PORT)
             wires[link_between(a, b)] = Wire(a, ports[a], b, ports[b])
     if not wires:
         raise InputError(f"{path}: has no links")

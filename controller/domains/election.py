@@ -1,12 +1,11 @@
 """Chooses a region's computing and forwarding relay, by equations 1 to 3."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from controller.domains.settings import DomainSettings, Hardware
-from flows.paths.search import Graph
 from topologies.constellation import Constellation
 from topologies.orbits.earth import Floats, Ints, latitude_deg, length
 
@@ -16,44 +15,52 @@ _FORESIGHT_S, _STEP_S = 1800, 60
 
 class Election:
     def __init__(
-        self, sky: Constellation, settings: DomainSettings, hardware: Hardware, t_s: float
+        self, constellation: Constellation, settings: DomainSettings, hardware: Hardware, t_s: float
     ) -> None:
-        self._at = sky.positions(t_s)[: len(sky.satellites)]
+        self._at = constellation.positions(t_s)[: len(constellation.satellites)]
         work_time = hardware.age_years.mean() - hardware.age_years
         to_ground = np.zeros(len(self._at))
-        if sky.stations:
-            to_ground = np.array(KDTree(sky.positions(t_s)[sky.stations]).query(self._at)[0])
+        if constellation.stations:
+            to_ground = np.array(
+                KDTree(constellation.positions(t_s)[constellation.stations]).query(self._at)[0]
+            )
         # The paper adds the distance to the ground, but its text wants relays that are close to it.
         weight = settings.age_weight * _scaled(work_time)
         weight += settings.ground_weight * _scaled(-to_ground)
-        self._merit = weight + settings.memory_weight * _scaled(hardware.memory)
-        self._merit += settings.cpu_weight * _scaled(hardware.cpu)
+        self._score = weight + settings.memory_weight * _scaled(hardware.memory)
+        self._score += settings.cpu_weight * _scaled(hardware.cpu)
         self._hardware = hardware
         #: The orbit time until each satellite is in a polar cap; 0 if it is in one now.
         self.clear_s = np.full(len(self._at), np.inf)
-        if sky.polar_cutoff_deg.min() < 90:
+        if constellation.polar_cutoff_deg.min() < 90:
             for ahead_s in range(_FORESIGHT_S, -1, -_STEP_S):
-                at = sky.fleet.positions(t_s * sky.scenario.time_scale + ahead_s)
-                self.clear_s[abs(latitude_deg(at)) > sky.polar_cutoff_deg] = ahead_s
+                at = constellation.fleet.positions(
+                    t_s * constellation.scenario.time_scale + ahead_s
+                )
+                self.clear_s[abs(latitude_deg(at)) > constellation.polar_cutoff_deg] = ahead_s
 
     def capacity(self, computing: int, forwarding: int) -> int:
         """Equations 5 and 6: the one relay's CPU and the other's memory both have to suffice."""
         return int(min(self._hardware.cpu[computing], self._hardware.memory[forwarding]))
 
     def elect(
-        self, region: Ints, free: Collection[int], graph: Graph, kept: tuple[int | None, int | None]
+        self,
+        region: Ints,
+        free: Collection[int],
+        ports: Mapping[int, Collection[int]],
+        kept: tuple[int | None, int | None],
     ) -> tuple[int, int] | None:
         """The computing and the forwarding relay. `kept` names one that is to keep its role."""
         for candidates in self._shortlists(region, free):
             computing, forwarding = (candidates if relay is None else [relay] for relay in kept)
             wanted = set(forwarding)
             # Two satellites can be close and yet far apart in the network, so linked ones go first.
-            pairs = [(r, f) for r in computing for f in graph[r] if f in wanted]
+            pairs = [(r, f) for r in computing for f in ports[r] if f in wanted]
             pairs = pairs or [(r, f) for r in computing[:8] for f in forwarding[:8] if r != f]
             if pairs := [pair for pair in pairs if self.capacity(*pair) >= 2]:
                 r, f = np.array(pairs).T
                 apart = np.maximum(length(self._at[r] - self._at[f]), 1)
-                return pairs[int(np.argmax((self._merit[r] + self._merit[f]) / apart))]
+                return pairs[int(np.argmax((self._score[r] + self._score[f]) / apart))]
         return None
 
     def _shortlists(self, region: Ints, free: Collection[int]) -> Iterator[list[int]]:

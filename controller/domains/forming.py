@@ -10,13 +10,13 @@ from controller.domains.assignment import METHODS
 from controller.domains.election import Election
 from controller.domains.settings import DomainSettings, hardware_of
 from flows.paths.bulk import Network
-from flows.view import View
+from flows.view import Routes, View
 from topologies.constellation import Constellation
 from topologies.orbits.earth import Floats, Ints
 from topologies.wiring import Link, link_between
 
 # A satellite leaves its domain only for one that is nearer by this factor.
-_LOYALTY = 0.5
+_HYSTERESIS = 0.5
 _MOST_SEEING_ALL, _REACH_IN_DOMAINS = 100, 4
 _ROOTS_AT_ONCE = 32
 
@@ -58,78 +58,86 @@ class Partition:
 
 
 class DomainFormer:
-    def __init__(self, sky: Constellation, settings: DomainSettings) -> None:
-        self._sky, self._settings = sky, settings
-        self.hardware = hardware_of(sky, settings)
+    def __init__(self, constellation: Constellation, settings: DomainSettings) -> None:
+        self._constellation, self._settings = constellation, settings
+        self.hardware = hardware_of(constellation, settings)
 
     def form(self, view: View, t_s: float, unfit: Collection[int] = ()) -> Partition:
         """Domains follow the planned links, so a failure moves no satellite."""
-        network = view.network()
-        regions = _regions(network, view, self._settings.domain_count(len(self._sky.satellites)))
-        election = Election(self._sky, self._settings, self.hardware, t_s)
-        free = set(self._sky.satellites).difference(unfit)
-        seats = []
+        network = Routes(view).network
+        regions = _regions(
+            network, view, self._settings.domain_count(len(self._constellation.satellites))
+        )
+        election = Election(self._constellation, self._settings, self.hardware, t_s)
+        free = set(self._constellation.satellites).difference(unfit)
+        elected = []
         for number, region in enumerate(regions):
-            if pair := election.elect(region, free, view.graph, (None, None)):
+            if pair := election.elect(region, free, view.ports, (None, None)):
                 free.difference_update(pair)
-                seats.append(Domain(number, *pair, election.capacity(*pair), frozenset(pair)))
-        return self._assign(network, seats, ())
+                elected.append(Domain(number, *pair, election.capacity(*pair), frozenset(pair)))
+        return self._assign(network, elected, ())
 
     def reform(self, old: Partition, view: View, t_s: float, unfit: Collection[int]) -> Partition:
         """For the time ahead: relays that near a polar cap hand over, and members follow."""
-        election = Election(self._sky, self._settings, self.hardware, t_s)
+        election = Election(self._constellation, self._settings, self.hardware, t_s)
         leaving = np.flatnonzero(election.clear_s <= 1.5 * self._settings.reform_s).tolist()
-        seats = self._reseat(old, view, election, {*unfit, *leaving})
-        return self._assign(view.network(), seats, old.domains)
+        elected = self._reelect(old, view, election, {*unfit, *leaving})
+        return self._assign(Routes(view).network, elected, old.domains)
 
     def mend(self, old: Partition, view: View, t_s: float, unfit: Collection[int]) -> Partition:
         """Replaces relays that are unfit. Members move only if a new relay has no room for them."""
-        election = Election(self._sky, self._settings, self.hardware, t_s)
-        seats = self._reseat(old, view, election, unfit)
-        fit = len(seats) == len(old.domains) and all(
-            len(seat.members) <= seat.capacity and {seat.computing, seat.forwarding} <= seat.members
-            for seat in seats
+        election = Election(self._constellation, self._settings, self.hardware, t_s)
+        elected = self._reelect(old, view, election, unfit)
+        fit = len(elected) == len(old.domains) and all(
+            len(domain.members) <= domain.capacity
+            and {domain.computing, domain.forwarding} <= domain.members
+            for domain in elected
         )
         if fit:
-            return Partition(tuple(seats), old.unassigned)
-        return self._assign(view.network(), seats, old.domains)
+            return Partition(tuple(elected), old.unassigned)
+        return self._assign(Routes(view).network, elected, old.domains)
 
-    def _reseat(
+    def _reelect(
         self, old: Partition, view: View, election: Election, unfit: Collection[int]
     ) -> list[Domain]:
-        free = set(self._sky.satellites).difference(unfit)
+        free = set(self._constellation.satellites).difference(unfit)
         free -= {relay for domain in old.domains for relay in (domain.computing, domain.forwarding)}
-        seats = []
+        elected = []
         for domain in old.domains:
             r, f = (None if n in unfit else n for n in (domain.computing, domain.forwarding))
             region = np.array(sorted(domain.members))
             if r is not None and f is not None:
-                seats.append(domain)
-            elif pair := election.elect(region, free, view.graph, (r, f)):
+                elected.append(domain)
+            elif pair := election.elect(region, free, view.ports, (r, f)):
                 free.difference_update(pair)
-                seats.append(Domain(domain.number, *pair, election.capacity(*pair), domain.members))
-        return seats
+                elected.append(
+                    Domain(domain.number, *pair, election.capacity(*pair), domain.members)
+                )
+        return elected
 
-    def _assign(self, network: Network, seats: list[Domain], old: Sequence[Domain]) -> Partition:
-        relays = [(seat.computing, seat.forwarding) for seat in seats]
-        others = np.setdiff1d(self._sky.satellites, relays).astype(np.intp)
-        if not seats:
+    def _assign(self, network: Network, elected: list[Domain], old: Sequence[Domain]) -> Partition:
+        relays = [(domain.computing, domain.forwarding) for domain in elected]
+        others = np.setdiff1d(self._constellation.satellites, relays).astype(np.intp)
+        if not elected:
             return Partition((), frozenset(others.tolist()))
-        roots = [seat.forwarding for seat in seats]
+        roots = [domain.forwarding for domain in elected]
         before = {domain.number: list(domain.members) for domain in old}
-        room = np.array([seat.capacity - 2 for seat in seats])
+        room = np.array([domain.capacity - 2 for domain in elected])
         for reach in _reaches(network, roots):
             distance = _distances(network, roots, others, reach)
-            for row, seat in enumerate(seats if old else ()):
-                distance[row, np.isin(others, before.get(seat.number, []))] *= _LOYALTY
+            for row, domain in enumerate(elected if old else ()):
+                distance[row, np.isin(others, before.get(domain.number, []))] *= _HYSTERESIS
             owner = METHODS[self._settings.partition](distance, room)
             if (owner >= 0).all():
                 break
         domains = (
             Domain(
-                seat.number, *pair, seat.capacity, frozenset([*pair, *others[owner == n].tolist()])
+                domain.number,
+                *pair,
+                domain.capacity,
+                frozenset([*pair, *others[owner == n].tolist()]),
             )
-            for n, (seat, pair) in enumerate(zip(seats, relays, strict=True))
+            for n, (domain, pair) in enumerate(zip(elected, relays, strict=True))
         )
         return Partition(tuple(domains), frozenset(others[owner < 0].tolist()))
 
@@ -140,7 +148,7 @@ def isolated(view: View, failed: Collection[Link]) -> set[int]:
     return {
         node
         for node in suspects
-        if all(link_between(node, n) in failed for n in view.graph[node] if n in view.graph)
+        if all(link_between(node, n) in failed for n in view.ports[node] if n in view.satellites)
     }
 
 
@@ -167,8 +175,8 @@ def _regions(network: Network, view: View, count: int) -> list[Ints]:
 
     The paper ranks all satellites at once, which would put every relay above the same station.
     """
-    satellites = len(view.graph)
-    linked = np.array([any(n < satellites for n in view.graph[s]) for s in range(satellites)])
+    satellites = len(view.satellites)
+    linked = np.array([any(n < satellites for n in view.ports[s]) for s in range(satellites)])
     nearest, region = np.full(satellites, np.inf), np.full(satellites, -1)
     for number in range(count if linked.any() else 0):
         seed = int(np.argmax(np.where(linked, nearest, -1)))

@@ -54,9 +54,9 @@ class Hardware:
     cpu: Ints
 
 
-def hardware_of(sky: Constellation, settings: DomainSettings) -> Hardware:
-    count = len(sky.satellites)
-    draws = np.random.default_rng([sky.scenario.seed, count])
+def hardware_of(constellation: Constellation, settings: DomainSettings) -> Hardware:
+    count = len(constellation.satellites)
+    draws = np.random.default_rng([constellation.scenario.seed, count])
     even = count / max(settings.domain_count(count), 1)
     memory, cpu = np.ceil(even * draws.uniform(_LEAST_SHARE, _MOST_SHARE, (2, count))).astype(int)
     hardware = Hardware(draws.uniform(0, _LIFETIME_YEARS, count), memory, cpu)
@@ -64,7 +64,7 @@ def hardware_of(sky: Constellation, settings: DomainSettings) -> Hardware:
         if (for_all := getattr(settings, key, None)) is not None:
             values[:] = for_all
         for name, own in settings.satellites.items():
-            satellite = sky.node(name, sky.satellites, "routing.sr.satellites")
+            satellite = constellation.node(name, constellation.satellites, "routing.sr.satellites")
             if getattr(own, key) is not None:
                 values[satellite] = getattr(own, key)
     return hardware

@@ -8,17 +8,20 @@ from collections.abc import Callable
 from typing import Any
 
 from controller.agent import Install, Note, PacketOut
+from controller.collection import rare_collections
 from controller.journal import Entry, JournalWriter, PortSeen
-from controller.medium import Medium
-from controller.openflow import bench, frames
+from controller.network import ControlNetwork
+from controller.openflow import emulator_link, frames
 from controller.openflow.runtime import handler, hub, ofp_event, parser
 from controller.openflow.session import Session
+from controller.pacing import Pacing
 from controller.plane import ControlPlane, Effect
 from controller.schemes import make_agents
-from flows.pipeline.satellite import forget_spare_pieces
+from flows.memo import memo
 from flows.switch.rules import Change, RuleSet
 from topologies.addresses import node_of_datapath
 from topologies.contacts.plan import ContactPlan
+from topologies.health import LinkHealth
 
 LOG = logging.getLogger("leoroute")
 
@@ -28,6 +31,7 @@ _PATIENCE_S = 12.0
 # Ryu's threads are cooperative: its sockets are served only when this one yields.
 _SLICE_S = 0.002
 _COUNT_EVERY_S = 0.05
+_ENCODED_PIECES = 1 << 14
 # Packets that the agents have no time for must not keep news of the ports waiting behind them.
 _LONGEST_PACKET_WAIT_S = 0.1
 
@@ -38,6 +42,7 @@ class Driver:
     def __init__(
         self,
         plan: ContactPlan,
+        pacing: Pacing,
         report: Callable[[object], None] | None = None,
         journal: JournalWriter | None = None,
     ) -> None:
@@ -49,9 +54,10 @@ class Driver:
         self._journal = journal
         self._most_rules = 0
         self._origin: float | None = None
-        self._medium = Medium(plan)
-        self._medium.instant = True
-        self._plane = ControlPlane(make_agents(plan), self._medium, self._now)
+        self._network = ControlNetwork(plan, LinkHealth(plan))
+        self._network.instant = True
+        self._plane = ControlPlane(make_agents(plan, pacing), self._network, self._now)
+        self._encoded = memo(_ENCODED_PIECES)
         self._sessions: dict[int, Session] = {}
         self._desired: dict[int, RuleSet] = {}
         self._live_ports: dict[int, frozenset[int]] = {}
@@ -59,9 +65,8 @@ class Driver:
         self._counted_at = 0.0
         self._started = self._ready = False
 
+    @rare_collections()
     def run(self) -> None:
-        # A full collection walks every rule, and on a large shell stalls a repair for a second.
-        gc.set_threshold(50_000, 20, 1000)
         while True:
             try:
                 item = self.inbox.get(timeout=self._idle_s())
@@ -98,10 +103,9 @@ class Driver:
         if self._plane.counters and (
             time.monotonic() > self._counted_at + _COUNT_EVERY_S or not self._ready
         ):
-            self._report(bench.Counters(dict(self._plane.counters), self._most_rules))
+            self._report(emulator_link.Counters(dict(self._plane.counters), self._most_rules))
             self._plane.counters.clear()
             self._counted_at = time.monotonic()
-            forget_spare_pieces(len(self._plan.sky.satellites))
         if self._journal:
             self._journal.flush()
         if not self._ready and self._is_settled():
@@ -109,7 +113,7 @@ class Driver:
 
     def _is_network_whole(self) -> bool:
         """A new emulation waits for every link. Later, links may be down for a reason."""
-        if len(self._live_ports) < len(self._plan.sky.names):
+        if len(self._live_ports) < len(self._plan.constellation.names):
             return False
         live, is_new = self._live_ports, not self._alone and self._origin is None
         return not is_new or all(
@@ -119,8 +123,8 @@ class Driver:
 
     def _carry_out(self, node: int, effect: Effect) -> None:
         match effect:
-            case Install(rules):
-                self._desired[node] = rules
+            case Install(source):
+                rules = self._desired[node] = source(None)
                 self._most_rules = max(len(rules), self._most_rules)
                 self._push(node)
             case PacketOut(port, packet) if node in self._sessions:
@@ -129,17 +133,17 @@ class Driver:
                 LOG.info(
                     "%s: %s", kind, {k: v for k, v in details.items() if not isinstance(v, list)}
                 )
-                self._report(bench.Noted(self._now(), effect))
+                self._report(emulator_link.Noted(self._now(), effect))
 
     def _record(self, node: int, what: PortSeen | Change) -> None:
         if self._journal:
             self._journal.write(Entry(max(self._now(), 0), node, what))
 
     def _start(self) -> None:
-        if missing := len(self._plan.sky.names) - len(self._live_ports):
+        if missing := len(self._plan.constellation.names) - len(self._live_ports):
             LOG.warning("%d switches have not come; does the network run this scenario?", missing)
         self._started = True
-        self._plane.start(self._live_ports)
+        self._plane.start()
 
     def _is_settled(self) -> bool:
         is_idle = bool(self._desired) and self._plane.next_due > self._now()
@@ -149,15 +153,16 @@ class Driver:
         self._ready = True
         gc.freeze()
         LOG.info("ready: %d switches have their rules", len(self._desired))
-        self._report(bench.Ready())
+        self._report(emulator_link.Ready())
         if self._origin is None and self._alone:
-            self._take(bench.Conditions(origin=time.monotonic()))
+            self._take(emulator_link.Conditions(origin=time.monotonic()))
 
     def _take(self, item: Any) -> None:
-        if isinstance(item, bench.Conditions):
+        if isinstance(item, emulator_link.Conditions):
             self._origin = item.origin
-            self._medium.instant = item.origin is None
-            self._medium.set_faults(item.broken, item.ground_cut_off)
+            self._network.instant = item.origin is None
+            self._network.ground_cut_off = item.ground_cut_off
+            self._network.health.set_broken(item.broken)
         elif isinstance(item, ofp_event.EventOFPStateChange):
             self._take_connection(item.datapath, item.state == handler.MAIN_DISPATCHER)
         elif (node := self._node_of(item.msg.datapath)) is not None:
@@ -173,20 +178,22 @@ class Driver:
             if (node := self._node_of(datapath)) is not None:
                 del self._sessions[node]
                 if self._ready:  # in the rush of starting, a switch may time out and try again
-                    self._complain(f"{self._plan.sky.names[node]} lost its OpenFlow connection")
-        elif (node := node_of_datapath(datapath.id)) in range(len(self._plan.sky.names)):
-            self._sessions[node] = Session(datapath)
+                    self._warn(
+                        f"{self._plan.constellation.names[node]} lost its OpenFlow connection"
+                    )
+        elif (node := node_of_datapath(datapath.id)) in range(len(self._plan.constellation.names)):
+            self._sessions[node] = Session(datapath, self._encoded)
         else:
-            self._complain(f"switch {datapath.id:#x} is not in this scenario; ignoring it")
+            self._warn(f"switch {datapath.id:#x} is not in this scenario; ignoring it")
 
     def _take_message(self, node: int, message: Any) -> None:
         session = self._sessions[node]
         if isinstance(message, parser.OFPErrorMsg):
-            name = self._plan.sky.names[node]
-            self._complain(f"{name} refused a rule: OpenFlow error {message.type}/{message.code}")
+            name = self._plan.constellation.names[node]
+            self._warn(f"{name} refused a rule: OpenFlow error {message.type}/{message.code}")
         elif isinstance(message, parser.OFPPacketIn):
             if self._plane.next_due < self._now() - _LONGEST_PACKET_WAIT_S:
-                self._plane.counters[bench.AGENT_DROPS] += 1
+                self._plane.counters[emulator_link.AGENT_DROPS] += 1
             elif self._started:
                 self._plane.packet_in(node, message.match["in_port"], frames.decode(message.data))
             return
@@ -206,9 +213,10 @@ class Driver:
         before, self._live_ports[node] = self._live_ports.get(node, frozenset()), live
         for port in sorted(before ^ live):
             self._record(node, PortSeen(port, port in live))
+            self._network.health.set_port(node, port, port in live)
             if self._started:
                 state = "up" if port in live else "down"
-                LOG.info("%s: port %d is %s", self._plan.sky.names[node], port, state)
+                LOG.info("%s: port %d is %s", self._plan.constellation.names[node], port, state)
                 self._plane.port_changed(node, port, port in live)
 
     def _push(self, node: int) -> None:
@@ -216,6 +224,6 @@ class Driver:
         if session and session.surveyed and node in self._desired:
             self._plane.counters["flow_mods"] += session.install(self._desired[node])
 
-    def _complain(self, text: str) -> None:
+    def _warn(self, text: str) -> None:
         LOG.warning("%s", text)
-        self._report(bench.Complaint(text))
+        self._report(emulator_link.Problem(text))

@@ -7,8 +7,8 @@ rules. The tests hold these bytes against theirs.
 import socket
 import struct
 from collections.abc import Iterable
-from functools import lru_cache
 
+from flows.memo import Memo
 from flows.switch.rules import MPLS, Action, Change, Flow, Group, Value
 
 _VERSION = 4
@@ -25,14 +25,8 @@ _FIELDS = {
     "in_port": (0x8000, 0, 4),
     "metadata": (0x8000, 2, 8),
     "eth_dst": (0x8000, 3, 6),
-    "eth_src": (0x8000, 4, 6),
     "eth_type": (0x8000, 5, 2),
     "ipv4_dst": (0x8000, 12, 4),
-    "arp_op": (0x8000, 21, 2),
-    "arp_spa": (0x8000, 22, 4),
-    "arp_tpa": (0x8000, 23, 4),
-    "arp_sha": (0x8000, 24, 6),
-    "arp_tha": (0x8000, 25, 6),
     "mpls_label": (0x8000, 34, 4),
     "mpls_bos": (0x8000, 36, 1),
 }
@@ -40,14 +34,14 @@ _FIELDS = {
 _SETTABLE = _FIELDS | {"in_port": (0, 0, 2)}
 
 
-def bundle(change: Change) -> bytes:
+def bundle(piece: Memo, change: Change) -> bytes:
     """Ends with a barrier. The first message opens the bundle, which saves the switch an answer."""
     commit = struct.pack("!IIIHH", _ONF, _BUNDLE_CONTROL, _BUNDLE, _COMMIT, _ATOMIC_AND_ORDERED)
     return b"".join(
         [
-            *(_group(_ADD, *entry) for entry in change.new_groups.items()),
-            *(_group(_MODIFY_GROUP, *entry) for entry in change.changed_groups.items()),
-            *(_add_flow(*entry) for entry in change.new_flows.items()),
+            *(piece(_group, _ADD, *entry) for entry in change.new_groups.items()),
+            *(piece(_group, _MODIFY_GROUP, *entry) for entry in change.changed_groups.items()),
+            *(_add_flow(piece, *entry) for entry in change.new_flows.items()),
             *map(_delete_flow, change.stale_cookies),
             *(_group(_DELETE_GROUP, group_id, ()) for group_id in change.stale_groups),
             _message(_EXPERIMENTER, commit),
@@ -65,9 +59,9 @@ def _bundled(kind: int, body: bytes) -> bytes:
     return _message(_EXPERIMENTER, header + _message(kind, body))
 
 
-def _add_flow(cookie: int, flow: Flow) -> bytes:
+def _add_flow(piece: Memo, cookie: int, flow: Flow) -> bytes:
     head = _flow_head(cookie, 0, flow.table, _ADD, flow.priority)
-    return _bundled(_FLOW_MOD, head + _match(flow.match) + _instructions(*flow[3:]))
+    return _bundled(_FLOW_MOD, head + piece(_match, flow.match) + piece(_instructions, *flow[3:]))
 
 
 def _delete_flow(cookie: int) -> bytes:
@@ -79,14 +73,12 @@ def _flow_head(cookie: int, mask: int, table: int, command: int, priority: int) 
     return struct.pack("!QQBB4xHIII4x", cookie, mask, table, command, priority, _ANY, _ANY, _ANY)
 
 
-@lru_cache(maxsize=1 << 11)
 def _match(match: tuple[tuple[str, Value], ...]) -> bytes:
     ordered = sorted((_FIELDS[name], value) for name, value in match)
     fields = b"".join(_field(*entry) for entry in ordered)
     return _padded(struct.pack("!HH", 1, 4 + len(fields)) + fields)
 
 
-@lru_cache(maxsize=1 << 11)
 def _instructions(
     actions: tuple[Action, ...], goto: int | None, metadata: tuple[int, int] | None
 ) -> bytes:
@@ -98,7 +90,6 @@ def _instructions(
     )
 
 
-@lru_cache(maxsize=1 << 11)
 def _group(command: int, group_id: int, group: Group) -> bytes:
     body = struct.pack("!HBxI", command, _FAST_FAILOVER, group_id)
     for watch_port, actions in group:
@@ -111,7 +102,6 @@ def _actions(actions: Iterable[Action]) -> bytes:
     return b"".join(map(_action, actions))
 
 
-@lru_cache(maxsize=1 << 11)
 def _action(action: Action) -> bytes:
     verb, value, field = action
     match verb:

@@ -1,10 +1,10 @@
 """Between the bytes of a frame and the packet that an agent sees."""
 
-from flows.switch.model import Packet
-from flows.switch.rules import MPLS
+from flows.switch.rules import MPLS, Packet
 from flows.xy.rules import header_length
 
 _ETHERNET_BYTES, _BOTTOM = 14, 0x100
+_IPV4_DST = slice(_ETHERNET_BYTES + 16, _ETHERNET_BYTES + 20)
 
 
 def decode(frame: bytes) -> Packet:
@@ -15,7 +15,11 @@ def decode(frame: bytes) -> Packet:
         labels.insert(0, (entry >> 12, entry & 0xFF))
         offset, more = offset + 4, not entry & _BOTTOM
     end = offset + (header_length(labels[-1][0], frame[offset:]) if labels else 0)
-    return Packet("", tuple(labels), frame[offset:end], (frame[:_ETHERNET_BYTES], frame[end:]))
+    address = frame[_IPV4_DST] if not labels else b""
+    ipv4_dst = ".".join(map(str, address))
+    return Packet(
+        ipv4_dst, tuple(labels), frame[offset:end], (frame[:_ETHERNET_BYTES], frame[end:])
+    )
 
 
 def encode(packet: Packet) -> bytes:

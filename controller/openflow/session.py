@@ -5,14 +5,15 @@ from typing import Any
 
 from controller.openflow.encoding import bundle
 from controller.openflow.runtime import ofproto, parser
-from flows.switch.rules import Change, Installed, RuleSet
+from flows.memo import Memo
+from flows.switch.rules import TABLE, Change, Installed, RuleSet
 from topologies.addresses import HOST_PORT
 
 
 class Session:
-    def __init__(self, datapath: Any) -> None:
+    def __init__(self, datapath: Any, encoded: Memo) -> None:
         """Starts by asking what the switch holds: a new controller must not wipe working rules."""
-        self.datapath = datapath
+        self.datapath, self._encoded = datapath, encoded
         self.live_ports: set[int] = set()
         self.unconfirmed: deque[Change] = deque()
         self._cookies: set[int] = set()
@@ -49,12 +50,13 @@ class Session:
         assert self._installed
         if change := self._installed.update(rules):
             self.unconfirmed.append(change)
-            self.datapath.send(bundle(change))
+            self.datapath.send(bundle(self._encoded, change))
         return len(change)
 
     def send_frame(self, port: int, frame: bytes) -> None:
         actions = [parser.OFPActionOutput(port)]
-        source = ofproto.OFP_NO_BUFFER, ofproto.OFPP_CONTROLLER
+        # The tables of a station's switch take unlabelled packets only from its host.
+        source = ofproto.OFP_NO_BUFFER, HOST_PORT if port == TABLE else ofproto.OFPP_CONTROLLER
         self.datapath.send_msg(parser.OFPPacketOut(self.datapath, *source, actions, frame))
 
     def _see_port(self, port: Any, gone: bool) -> None:

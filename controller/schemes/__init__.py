@@ -7,6 +7,7 @@ from typing import Any, Literal
 from pydantic import ConfigDict
 
 from controller.agent import Address, Agent
+from controller.pacing import Pacing
 from controller.schemes import linkstate, plugins
 from controller.schemes.central import CentralSettings, central_agents
 from controller.schemes.router import Router, router_agents
@@ -31,8 +32,8 @@ class _AnySettings(Table):
 @dataclass(frozen=True)
 class Scheme:
     settings: type[Table]
-    #: Makes the agents from the plan, the ground centre's station and the settings.
-    agents: Callable[[ContactPlan, int, Any], dict[Address, Agent]] | None
+    #: Makes the agents from the plan, the pacing, the ground centre's station and the settings.
+    agents: Callable[[ContactPlan, Pacing, int, Any], dict[Address, Agent]] | None
     #: Whether the switches' rules alone decide where every packet goes.
     is_static: bool = True
 
@@ -70,8 +71,10 @@ def _users_router(scenario: Scenario) -> type[Router]:
     raise InputError(f"{scenario.origin}: routing.scheme: unknown scheme {name!r}; {hint}")
 
 
-def _users_agents(plan: ContactPlan, site: int, settings: Table) -> dict[Address, Agent]:
-    return router_agents(_users_router(plan.sky.scenario), plan, settings.model_dump())
+def _users_agents(
+    plan: ContactPlan, pacing: Pacing, site: int, settings: Table
+) -> dict[Address, Agent]:
+    return router_agents(_users_router(plan.scenario), plan, settings.model_dump())
 
 
 def scheme_settings(scenario: Scenario, name: str | None = None) -> Any:
@@ -92,20 +95,22 @@ def scheme_settings(scenario: Scenario, name: str | None = None) -> Any:
 
 
 def ground_centre(plan: ContactPlan) -> int:
-    scenario = plan.sky.scenario
-    if not plan.sky.stations:
+    scenario = plan.scenario
+    if not plan.constellation.stations:
         raise InputError(
             f"{scenario.origin}: ground: there are no stations, and the controller needs one; "
             'add stations = [{ name = "Paris", lat = 48.85, lon = 2.35 }]'
         )
-    return plan.sky.node(scenario.routing.ground_centre or scenario.ground.stations[0].name)
+    return plan.constellation.node(
+        scenario.routing.ground_centre or scenario.ground.stations[0].name
+    )
 
 
-def make_agents(plan: ContactPlan) -> dict[Address, Agent]:
-    scenario = plan.sky.scenario
+def make_agents(plan: ContactPlan, pacing: Pacing) -> dict[Address, Agent]:
+    scenario = plan.scenario
     if not (agents := scheme_of(scenario).agents):
         raise InputError(
             f"{scenario.origin}: routing.scheme: {FRROUTING} is made of real routing daemons, "
             "so only `leoroute run` can start it"
         )
-    return agents(plan, ground_centre(plan), scheme_settings(scenario))
+    return agents(plan, pacing, ground_centre(plan), scheme_settings(scenario))

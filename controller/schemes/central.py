@@ -1,19 +1,22 @@
 """The baseline: one controller on the ground, no backups and no contact plan."""
 
-from typing import Annotated
+from functools import partial
+from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
 from controller.agent import CENTRE, SWITCH, Address, Agent, Install
-from controller.schemes.mail import ROLL_CALL_S, Correspondent
-from controller.schemes.port_reports import LinkState, PortReport
-from flows.forwarding import Forwarding
-from flows.labels import Labels
-from flows.paths.keeper import DijkstraKeeper
+from controller.pacing import Pacing
+from controller.schemes.lsdb import Advertisement, LinkStateDatabase
+from controller.schemes.on_demand import RequestingStation
+from controller.schemes.reliable import DISCOVERY_S, ReliableAgent
+from flows.cache import RouteCache
+from flows.domain_fib import DomainFib
+from flows.fib import Departure, Fib, best_first
+from flows.paths.path_set import DijkstraPathSet
 from flows.pipeline.satellite import satellite_rules
-from flows.pipeline.station import station_rules
-from flows.segments import DomainPlanner, Plan
-from flows.view import View
+from flows.switch.rules import Packet, RuleSet
+from flows.view import Routes, View
 from topologies.contacts.plan import ContactPlan
 from topologies.scenario.model import Table
 
@@ -22,21 +25,30 @@ class CentralSettings(Table):
     refresh_s: Annotated[float, Field(ge=0.1)] = 2
 
 
-def central_agents(plan: ContactPlan, site: int, settings: CentralSettings) -> dict[Address, Agent]:
-    labels, centre = Labels(plan), Address(CENTRE, site)
-    agents: dict[Address, Agent] = {centre: GroundController(plan, labels, settings.refresh_s)}
-    for node in range(len(plan.sky.names)):
-        agents[Address(SWITCH, node)] = ManagedSwitch(node, plan, labels, centre)
+class Departures(NamedTuple):
+    """From the controller to a station."""
+
+    to_peer: dict[int, Departure]
+
+
+def central_agents(
+    plan: ContactPlan, pacing: Pacing, site: int, settings: CentralSettings
+) -> dict[Address, Agent]:
+    cache, centre = RouteCache(plan), Address(CENTRE, site)
+    agents: dict[Address, Agent] = {centre: GroundController(cache, settings.refresh_s)}
+    for node in plan.constellation.satellites:
+        agents[Address(SWITCH, node)] = ManagedSatellite(node, cache, centre)
+    for node in plan.constellation.stations:
+        agents[Address(SWITCH, node)] = ManagedStation(node, cache, pacing.lead_s, centre)
     return agents
 
 
-class ManagedSwitch(Correspondent):
-    """Reports its ports to the controller and installs what it is told."""
+class ManagedSatellite(ReliableAgent):
+    """Reports its links to the controller and installs what it is told."""
 
-    def __init__(self, node: int, plan: ContactPlan, labels: Labels, centre: Address) -> None:
+    def __init__(self, node: int, cache: RouteCache, centre: Address) -> None:
         super().__init__()
-        self._node, self._plan, self._labels = node, plan, labels
-        self._centre = centre
+        self._node, self._cache, self._centre = node, cache, centre
         self._reports = 0
 
     def on_start(self) -> None:
@@ -45,64 +57,88 @@ class ManagedSwitch(Correspondent):
     def on_port(self, port: int, live: bool) -> None:
         self.call_in(0, self._report)
 
-    def on_letter(self, sender: Address, body: object) -> None:
-        assert isinstance(body, Forwarding)
-        stations = self._plan.sky.stations
-        if self._node in stations:
-            rules = station_rules(self._node, stations, body.uplinks, self._labels)
-        else:
-            rules = satellite_rules({0: body})
-        self.emit(Install(rules))
+    def on_update(self, sender: Address, body: object) -> None:
+        assert isinstance(body, Fib)
+        self.emit(Install(partial(self._rules, body)))
+
+    def _rules(self, fib: Fib, packet: Packet | None) -> RuleSet:
+        return satellite_rules(self._cache.pieces, {0: fib})
 
     def _report(self) -> None:
-        if self._node in self._plan.sky.satellites:
-            self._reports += 1
-            pointed = (self._plan.wire_at(self._node, port, self.now) for port in self.live_ports)
-            wires = frozenset(wire for wire in pointed if wire)
-            self.post(self._centre, PortReport(self._node, self._reports, wires))
+        self._reports += 1
+        pointed = (self._cache.plan.wire_at(self._node, port, self.now) for port in self.live_ports)
+        wires = frozenset(wire for wire in pointed if wire)
+        self.send_reliably(self._centre, Advertisement(self._node, self._reports, added=wires))
 
 
-class GroundController(Correspondent):
-    def __init__(self, plan: ContactPlan, labels: Labels, refresh_s: float) -> None:
+class ManagedStation(RequestingStation):
+    def __init__(self, node: int, cache: RouteCache, lead_s: float, centre: Address) -> None:
+        super().__init__(node, cache, lead_s)
+        self._centre = centre
+
+    def ask(self, request: Advertisement) -> None:
+        self.send_reliably(self._centre, request)
+
+    def on_update(self, sender: Address, body: object) -> None:
+        assert isinstance(body, Departures)
+        self.set_routes(self._cache.labels, frozenset(body.to_peer), body.to_peer.__getitem__)
+
+
+class GroundController(ReliableAgent):
+    def __init__(self, cache: RouteCache, refresh_s: float) -> None:
         super().__init__()
-        self._plan, self._labels = plan, labels
-        self._refresh_s = refresh_s
-        self._links = LinkState(plan.sky.stations)
-        #: When the delays were last measured; None until the roll call is over.
+        self._cache, self._refresh_s = cache, refresh_s
+        self._database = LinkStateDatabase(cache.constellation.stations, cache.in_use)
+        self._unheard = set(cache.constellation.satellites)
+        #: When the delays were last measured; None until the satellites have been heard from.
         self._measured_s: float | None = None
-        self._sent: Plan = {}
+        self._sent: dict[int, Fib | Departures] = {}
 
-    def on_letter(self, sender: Address, body: object) -> None:
-        assert isinstance(body, PortReport)
-        down, up = self._links.merge([body])
+    def on_update(self, sender: Address, body: object) -> None:
+        assert isinstance(body, Advertisement)
+        changes = self._database.changes
+        self._database.merge([body])
+        self._unheard.discard(body.origin)
         if self._measured_s is not None:
-            if down or up:
+            if self._database.changes != changes:
                 self.call_in(0, self._replan)
-        elif len(self._links.reports) == len(self._plan.sky.satellites):
+        elif not self._unheard:
             self._refresh()
         else:
             # Rules from half a picture would break what an earlier controller left working.
-            self.call_in(ROLL_CALL_S, self._end_roll_call)
+            self.call_in(DISCOVERY_S, self._end_discovery)
 
-    def _end_roll_call(self) -> None:
+    def _end_discovery(self) -> None:
         if self._measured_s is None:
             self._refresh()
 
     def _refresh(self) -> None:
         """Delays drift even while no link changes."""
-        self._measured_s = self._plan.orbit_clock(self.now)
+        self._measured_s = self._cache.plan.orbit_clock(self.now)
         self._replan()
-        if self._plan.sky.scenario.time_scale:
+        if self._cache.plan.scenario.time_scale:
             self.call_in(self._refresh_s, self._refresh)
 
     def _replan(self) -> None:
-        sky = self._plan.sky
-        view = View(sky, sorted(self._links.wires()), self._measured_s or 0)
-        planner = DomainPlanner(sky.satellites, view, self._labels, DijkstraKeeper)
-        planner.follow(view.routes())
-        plan = {station: Forwarding() for station in sky.stations} | planner.plan(protect=False)
-        for node, forwarding in plan.items():
-            # A satellite that is cut off keeps its old rules: they serve when it comes back.
-            if (node in sky.stations or view.graph[node]) and forwarding != self._sent.get(node):
-                self._sent[node] = forwarding
-                self.post(Address(SWITCH, node), forwarding)
+        cache, in_use = self._cache, self._database.in_use
+        view = View.of_wires(
+            cache.constellation, sorted(self._database.added), self._measured_s or 0
+        )
+        routes, members = Routes(view), frozenset(view.satellites)
+        path_set = DijkstraPathSet.within(routes.graph, members)
+        domain = DomainFib(members, routes, routes, path_set, cache.labels, in_use, protect=False)
+        updates: dict[int, Fib | Departures] = {
+            station: Departures(
+                {
+                    peer: Departure(best_first(domain.uplinks(station, peer))[:1])
+                    for peer in in_use.peers(station)
+                }
+            )
+            for station in sorted(in_use.stations)
+        }
+        # A satellite that is cut off keeps its old rules: they serve when it comes back.
+        updates |= {node: domain.fib(node) for node in view.satellites if view.ports[node]}
+        for node, update in updates.items():
+            if update != self._sent.get(node):
+                self._sent[node] = update
+                self.send_reliably(Address(SWITCH, node), update)

@@ -10,6 +10,8 @@ from controller.schemes.router import Router
 from topologies.errors import InputError
 
 ENTRY_POINT_GROUP = "leoroute.schemes"
+# Not the file's own name, which would hide a module of that name while the file runs.
+_MODULE = "leoroute_scheme"
 
 
 @cache
@@ -30,7 +32,7 @@ def installed_router(name: str) -> type[Router]:
 
 def router_in(path: Path) -> type[Router]:
     try:
-        names = runpy.run_path(str(path), run_name=path.stem)
+        names = runpy.run_path(str(path), run_name=_MODULE)
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
     except Exception as error:
@@ -42,7 +44,7 @@ def router_in(path: Path) -> type[Router]:
     routers = [
         value
         for value in names.values()
-        if isinstance(value, type) and issubclass(value, Router) and value.__module__ == path.stem
+        if isinstance(value, type) and issubclass(value, Router) and value.__module__ == _MODULE
     ]
     if not routers:
         raise InputError(f"{path}: defines no subclass of leoroute.Router")

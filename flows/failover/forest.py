@@ -11,7 +11,7 @@ from functools import cached_property
 from flows.failover.packing import edge_connectivity, packed_trees
 from flows.failover.redundant import redundant_trees
 from flows.failover.torus import torus_trees
-from flows.forwarding import Fork
+from flows.fib import Fork
 from topologies.constellation import Constellation
 from topologies.wiring import AFT, EAST, FORE, WEST, Wire
 
@@ -22,20 +22,22 @@ _KEPT_ROOTS = 256
 class Forest:
     """The trees of one set of links between satellites."""
 
-    def __init__(self, sky: Constellation, wires: frozenset[Wire]) -> None:
-        self._planes = len(sky.fleet.plane_sizes)
+    def __init__(self, constellation: Constellation, wires: frozenset[Wire]) -> None:
+        self._planes = len(constellation.fleet.plane_sizes)
         #: satellite -> neighbour -> port
-        self.ports: dict[int, dict[int, int]] = {satellite: {} for satellite in sky.satellites}
+        self.ports: dict[int, dict[int, int]] = {
+            satellite: {} for satellite in constellation.satellites
+        }
         for a, a_port, b, b_port in sorted(wires):
             self.ports[a][b], self.ports[b][a] = a_port, b_port
         self._grid = [{port: n for n, port in ports.items()} for ports in self.ports.values()]
-        scenario = sky.scenario
+        scenario = constellation.scenario
         self._is_torus = (
-            len(sky.fleet.shells) == 1
+            len(constellation.fleet.shells) == 1
             and not (scenario.shell_tables[0].elements or scenario.links.file)
             and all(len(ports) == 4 for ports in self.ports.values())
             and all(wire[1::2] in ((FORE, AFT), (EAST, WEST)) for wire in wires)
-            and wires == frozenset(sky.wires)
+            and wires == frozenset(constellation.wires)
         )
         # Not an lru_cache of the method: the controller frees old forests by their counts alone.
         self._forks: dict[int, list[Fork]] = {}

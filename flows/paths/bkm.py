@@ -2,27 +2,42 @@
 
 from itertools import pairwise
 
-from flows.paths.keeper import PathKeeper
-from flows.paths.search import Path, follow, way_round, without_loops
+from flows.paths.path_set import PathSet
+from flows.paths.search import Graph, Path, follow, next_hops, way_round, without_loops
+from topologies.wiring import Link, link_between
 
 # The next-hop search is local by design. A grid needs two hops, and one more after a failure.
 _SEARCH_DEPTH = 3
 
 
-class BkmKeeper(PathKeeper):
+class BkmPathSet(PathSet):
+    #: The graph before the failures in `history`, and the backup that took each one's place.
+    _first_graph: Graph
+    _detours: tuple[Path | None, ...]
+
     def fail(self, a: int, b: int) -> None:
-        detour = self.backup(a, b)
+        if not self.history:
+            self._first_graph, self._detours = dict(self.graph), ()
+            self._complete_backups()
+        failed = link_between(a, b)
+        self._detours += (self.backup(*failed),)
         self._remove(a, b)
         for target, hops in self._trees.items():
-            if hops.get(a) == b:
-                _splice(hops, target, a, detour)
-            elif hops.get(b) == a:
-                _splice(hops, target, b, detour[::-1] if detour else None)
+            _mend(hops, target, failed, self._detours[-1])
         for link in self._drop_backups_over(a, b):
             if not (path := self._search((link[0],), link[1])):
                 path = way_round(self.graph, *link)
                 self.full_searches += path is not None
             self._keep_backup(link, path)
+
+    def _new_tree(self, target: int) -> dict[int, int]:
+        """As if it had been there from the start."""
+        if not self.history:
+            return next_hops(self.graph, target)
+        hops = next_hops(self._first_graph, target)
+        for failed, detour in zip(self.history, self._detours, strict=True):
+            _mend(hops, target, failed, detour)
+        return hops
 
     def _search(self, walked: Path, target: int) -> Path | None:
         """Depth first over the nearest next hops, to a node whose own path avoids the link."""
@@ -41,6 +56,14 @@ class BkmKeeper(PathKeeper):
             if node != target and (path := self._search((*walked, node), target)):
                 return path
         return None
+
+
+def _mend(hops: dict[int, int], target: int, failed: Link, detour: Path | None) -> None:
+    a, b = failed
+    if hops.get(a) == b:
+        _splice(hops, target, a, detour)
+    elif hops.get(b) == a:
+        _splice(hops, target, b, detour[::-1] if detour else None)
 
 
 def _splice(hops: dict[int, int], target: int, orphan: int, detour: Path | None) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -13,13 +14,13 @@ from topologies.orbits.earth import Floats, Ints
 
 @dataclass(frozen=True)
 class Tree:
-    """The shortest paths from every node to one root."""
+    """The shortest paths from every node to one root, as views of arrays."""
 
     root: int
     #: Infinite where there is no path.
-    cost: list[float]
+    cost: Sequence[float]
     #: Negative at the root, and where there is no path.
-    next_hop: list[int]
+    next_hop: Sequence[int]
 
     def path(self, source: int) -> list[int] | None:
         path = [source]
@@ -43,8 +44,8 @@ class Network:
         self._matrix = csr_array((np.tile(costs, 2), ends), shape=(size, size))
 
     @classmethod
-    def by_delay(cls, sky: Constellation, links: Ints, t_s: float) -> "Network":
-        return cls(sky.stations, links, sky.delays_s(links, t_s))
+    def by_delay(cls, constellation: Constellation, links: Ints, t_s: float) -> "Network":
+        return cls(constellation.stations, links, constellation.delays_s(links, t_s))
 
     def search(self, roots: Sequence[int], within: float = np.inf) -> tuple[Floats, Ints]:
         """A row of costs and a row of next hops for each root."""
@@ -58,9 +59,17 @@ class Network:
         costs[own], hops[own] = 0, -1
         return costs[:, :nodes], hops[:, :nodes]
 
+    def costs_from(self, satellite: int, within: float = np.inf) -> Sequence[float]:
+        return _sequence(dijkstra(self._matrix, indices=[satellite], limit=within)[0])
+
     def trees(self, roots: Sequence[int]) -> list[Tree]:
-        costs, hops = self.search(roots)
-        return [Tree(*row) for row in zip(roots, costs.tolist(), hops.tolist(), strict=True)]
+        rows = zip(roots, *self.search(roots), strict=True)
+        return [Tree(root, _sequence(costs), _sequence(hops)) for root, costs, hops in rows]
 
     def tree(self, root: int) -> Tree:
         return self.trees([root])[0]
+
+
+def _sequence(array: Any) -> Sequence[Any]:
+    """Gives plain numbers, nearly as fast as a list would, and copies nothing."""
+    return memoryview(array)

@@ -1,11 +1,11 @@
 """LFA+, which Chen et al. compare with but do not specify: loop-free alternates, kept up."""
 
-from flows.paths.keeper import PathKeeper
+from flows.paths.path_set import PathSet
 from flows.paths.search import Path, follow, settle, without_loops
 from topologies.wiring import Link
 
 
-class LfaKeeper(PathKeeper):
+class LfaPathSet(PathSet):
     """Recomputes only the trees and the backups that used the failed link.
 
     A backup leads to the nearest node whose shortest path avoids the protected link: a neighbour
@@ -13,6 +13,7 @@ class LfaKeeper(PathKeeper):
     """
 
     def fail(self, a: int, b: int) -> None:
+        self._complete_backups()
         self._remove(a, b)
         self._trees = {
             target: hops

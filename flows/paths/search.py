@@ -64,3 +64,29 @@ def without_loops(path: Path) -> Path:
         kept.append(path[place])
         place = last_visit[path[place]] + 1
     return tuple(kept)
+
+
+def bridges(graph: Graph) -> list[Link]:
+    """The links that have no way round, by Tarjan's low points."""
+    found, number, low = [], dict[int, int](), dict[int, int]()
+    for root in graph:
+        if root in number:
+            continue
+        number[root] = low[root] = len(number)
+        stack = [(root, root, iter(graph[root]))]
+        while stack:
+            node, parent, neighbours = stack[-1]
+            for other in neighbours:
+                if other not in number:
+                    number[other] = low[other] = len(number)
+                    stack.append((other, node, iter(graph[other])))
+                    break
+                if other != parent and number[other] < low[node]:
+                    low[node] = number[other]
+            else:
+                stack.pop()
+                if low[node] > number[parent]:
+                    found.append(link_between(parent, node))
+                elif low[node] < low[parent]:
+                    low[parent] = low[node]
+    return found

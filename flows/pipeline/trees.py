@@ -4,11 +4,12 @@ The top label holds only the packet's state, and the bottom one its station. At 
 the trees of all stations fork alike, so they share rules: a station costs one flow.
 """
 
-from functools import lru_cache
+from collections.abc import Mapping
 
 from flows.failover.forest import attempts, states
-from flows.forwarding import Fork
+from flows.fib import Fork
 from flows.labels import ESCAPE, MAX_TTL, tree_label
+from flows.memo import Memo
 from flows.pipeline.tables import EXACT, FALLBACK, FORK, STATION, STRIP, TOP, TREE
 from flows.switch.rules import (
     DEC_TTL,
@@ -29,7 +30,7 @@ from flows.switch.rules import (
 _STATE_BITS = 0xFF
 _FORK_BITS = (2**64 - 1) ^ _STATE_BITS
 # Groups are numbered by their content, above those of the ports.
-_FIRST_GROUP, _GROUP_NUMBERS = 10_000, 4_000_000_000
+_FIRST_GROUP, _GROUP_NUMBERS = 100_000, 4_000_000_000
 _RENEW = set_ttl(MAX_TTL)
 
 _ENTRY = RuleSet.of(
@@ -40,23 +41,20 @@ _ENTRY = RuleSet.of(
 )
 
 
-@lru_cache(maxsize=1 << 12)
-def tree_rules(forks: tuple[tuple[int, Fork], ...]) -> RuleSet:
-    pieces = [_ENTRY, *(_station_flow(*entry) for entry in forks)]
-    return RuleSet.union(pieces + [_fork_rules(fork) for fork in {fork for _, fork in forks}])
+def tree_rules(piece: Memo, forks: Mapping[int, Fork]) -> list[RuleSet]:
+    pieces = [_ENTRY, *(piece(_station_flow, *entry) for entry in forks.items())]
+    return pieces + [piece(_fork_rules, fork) for fork in set(forks.values())]
 
 
 def _number(fork: Fork) -> int:
     return digest(fork) & _FORK_BITS
 
 
-@lru_cache(maxsize=1 << 13)
 def _station_flow(label: int, fork: Fork) -> RuleSet:
     match = matching(eth_type=MPLS, mpls_label=label)
     return RuleSet.of(Flow(FORK, EXACT, match, (DEC_TTL,), TREE, (_number(fork), _FORK_BITS)))
 
 
-@lru_cache(maxsize=1 << 12)
 def _fork_rules(fork: Fork) -> RuleSet:
     flows, groups = [], {}
     for state in states(fork):

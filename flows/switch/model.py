@@ -16,6 +16,9 @@ from flows.switch.rules import (
     Change,
     Flow,
     Group,
+    Packet,
+    RuleSet,
+    RuleSource,
     Value,
 )
 from topologies.addresses import HOST_PORT
@@ -29,47 +32,75 @@ Fate = Literal[
 ]
 
 
-class Packet(NamedTuple):
-    """An IPv4 packet under its labels. The top label is last; each has a TTL."""
-
-    ipv4_dst: str
-    labels: tuple[tuple[int, int], ...] = ()
-    #: A scheme's own header, between the labels and the IP packet. Only agents can read it.
-    header: bytes = b""
-    #: What the engine needs to send the packet on. An agent leaves it as it is.
-    cargo: object = None
-
-
 class _Dropped(Exception):
     def __init__(self, fate: Fate) -> None:
         self.fate = fate
 
 
 class ModelSwitch:
+    """Takes its rules as changes, or as a source that it asks when a new kind of packet comes."""
+
     def __init__(self) -> None:
-        self.groups: dict[int, Group] = {}
-        self.flows: dict[int, Flow] = {}
+        #: How many flows and groups it has had to ask for.
+        self.rules_built = 0
+        self._source: RuleSource | None = None
+        self._clear()
+
+    def _clear(self) -> None:
+        self._groups: dict[int, Group] = {}
+        self._flows: dict[int, Flow] = {}
         # table -> the fields that some flows match -> their values -> priority -> cookie
         self._tables: dict[int, dict[tuple[str, ...], dict[tuple[Value, ...], dict[int, int]]]]
         self._tables = defaultdict(partial(defaultdict, dict))
+        self._asked: set[tuple[int, ...] | str] = set()
+
+    def load(self, source: RuleSource) -> None:
+        """In place of all that it holds."""
+        if self._flows or self._asked:
+            self._clear()
+        self._source = source
+
+    @property
+    def rules(self) -> RuleSet:
+        self._build(None)
+        return RuleSet(self._flows, self._groups)
 
     def apply(self, change: Change) -> None:
-        self.groups |= {**change.new_groups, **change.changed_groups}
+        self._build(None)
+        self._groups |= {**change.new_groups, **change.changed_groups}
         for cookie, flow in change.new_flows.items():
-            slot = self._slot(flow)
-            if flow.priority in slot:
-                del self.flows[slot[flow.priority]]
-            slot[flow.priority], self.flows[cookie] = cookie, flow
+            self._add(cookie, flow)
         for cookie in change.stale_cookies:
-            if stale := self.flows.pop(cookie, None):
+            if stale := self._flows.pop(cookie, None):
                 del self._slot(stale)[stale.priority]
         for group_id in change.stale_groups:
-            del self.groups[group_id]
+            del self._groups[group_id]
+
+    def _build(self, packet: Packet | None) -> None:
+        if self._source is None:
+            return
+        rules, held = self._source(packet), len(self._flows) + len(self._groups)
+        self._groups.update(rules.groups)
+        for cookie in rules.flows.keys() - self._flows.keys():
+            self._add(cookie, rules.flows[cookie])
+        self.rules_built += len(self._flows) + len(self._groups) - held
+        if packet is None or rules is self._source:
+            self._source = None
+
+    def _add(self, cookie: int, flow: Flow) -> None:
+        slot = self._slot(flow)
+        if flow.priority in slot:
+            del self._flows[slot[flow.priority]]
+        slot[flow.priority], self._flows[cookie] = cookie, flow
 
     def forward(
         self, packet: Packet, in_port: int, is_live: Callable[[int], bool]
     ) -> tuple[int, Packet] | Fate:
         """The port that the packet leaves by and what it has become, or why it does not leave."""
+        kind = tuple([label for label, _ in packet.labels]) or packet.ipv4_dst
+        if self._source is not None and kind not in self._asked:
+            self._asked.add(kind)
+            self._build(packet)
         table: int | None = 0
         metadata = 0
         try:
@@ -102,7 +133,7 @@ class ModelSwitch:
             for names, by_values in self._tables[table].items()
             for hit in by_values.get(tuple([fields.get(name, "") for name in names]), {}).items()
         ]
-        return self.flows[max(hits)[1]] if hits else None
+        return self._flows[max(hits)[1]] if hits else None
 
     def _execute(
         self, actions: Iterable[Action], packet: Packet, in_port: int, live: Callable[[int], bool]
@@ -112,7 +143,7 @@ class ModelSwitch:
                 if action.value != in_port:
                     return in_port if action.value == IN_PORT else int(action.value), packet
             elif action.verb == "group":
-                buckets = self.groups.get(int(action.value), ())
+                buckets = self._groups.get(int(action.value), ())
                 if not (bucket := next((b for b in buckets if live(b.watch_port)), None)):
                     raise _Dropped("no live port")
                 return self._execute(_action_set(bucket.actions), packet, in_port, live)

@@ -7,7 +7,7 @@ from flows.switch import rules
 from flows.switch.rules import Action, Bucket, Flow, Group, RuleSet, Value
 from topologies.errors import LeorouteError
 
-_PROTOCOLS = {"ip": rules.IPV4, "arp": rules.ARP, "mpls": rules.MPLS}
+_PROTOCOLS = {"ip": rules.IPV4, "mpls": rules.MPLS}
 _FIELDS = {"nw_dst": "ipv4_dst"}
 _PORTS = {"IN_PORT": rules.IN_PORT, "CONTROLLER": rules.CONTROLLER}
 _DEFAULT_PRIORITY = 32_768

@@ -1,15 +1,17 @@
 """OpenFlow rules as plain values, and the difference between two sets of them."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from hashlib import blake2b
 from typing import Literal, NamedTuple
 
-IPV4, ARP, MPLS = 0x0800, 0x0806, 0x8847
+IPV4, MPLS = 0x0800, 0x8847
 #: Output to the port that the packet came in on. Naming that port by number is ignored.
 IN_PORT = 0xFFFFFFF8
 #: Output to the switch's agent.
 CONTROLLER = 0xFFFFFFFD
+#: For an agent's packet: through the switch's tables, from the first.
+TABLE = 0xFFFFFFF9
 
 Value = int | str
 
@@ -100,6 +102,25 @@ class RuleSet:
 
     def __len__(self) -> int:
         return len(self.flows) + len(self.groups)
+
+    def __call__(self, packet: "Packet | None" = None) -> "RuleSet":
+        return self
+
+
+class Packet(NamedTuple):
+    """An IPv4 packet under its labels. The top label is last; each has a TTL."""
+
+    ipv4_dst: str
+    labels: tuple[tuple[int, int], ...] = ()
+    #: A scheme's own header, between the labels and the IP packet. Only agents can read it.
+    header: bytes = b""
+    #: What the engine needs to send the packet on. An agent leaves it as it is.
+    cargo: object = None
+
+
+#: Builds a switch's rules when they are wanted: for None all of them, and for a packet at least
+#: those that it can meet. It always gives the same. A `RuleSet` is one that is built already.
+RuleSource = Callable[[Packet | None], RuleSet]
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ a third label on top, which sends it to each satellite's agent, and the list beh
 
 import struct
 from collections.abc import Mapping
-from functools import lru_cache
 
 from flows.labels import RECORDED
 from flows.switch.rules import CONTROLLER, MPLS, Flow, RuleSet, matching, output, pop
@@ -14,11 +13,16 @@ from flows.switch.rules import CONTROLLER, MPLS, Flow, RuleSet, matching, output
 _ROUTE, _DOWNLINK = 0, 1
 _ANY_LABEL, _ANY_PORT, _ONE_PORT = 1, 2, 3
 
-#: Takes packets with a node list, and those for which no primary direction is best.
-TO_AGENT = RuleSet.of(Flow(_ROUTE, _ANY_LABEL, matching(eth_type=MPLS), (output(CONTROLLER),)))
+#: Takes packets with a node list, those for which no primary direction is best, and the first
+#: for a station that has had no traffic.
+TO_AGENT = RuleSet.of(
+    *(
+        Flow(table, _ANY_LABEL, matching(eth_type=MPLS), (output(CONTROLLER),))
+        for table in (_ROUTE, _DOWNLINK)
+    )
+)
 
 
-@lru_cache(maxsize=1 << 16)
 def primary_rule(label: int, port: int, in_port: int | None = None) -> RuleSet:
     match = matching(eth_type=MPLS, mpls_label=label)
     if in_port is None:

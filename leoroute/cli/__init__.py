@@ -8,27 +8,27 @@ from typing import Annotated
 
 import typer
 
-from leoroute.cli import looking, machine, running, studying
+from leoroute.cli import check, compare, doctor, export, paths, report, reproduce, run, verify
 from leoroute.cli.output import tell
 from topologies.errors import LeorouteError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
-    running.run,
-    running.simulate,
-    studying.compare,
-    looking.check,
-    looking.paths,
-    looking.contacts,
-    looking.domains,
-    looking.export,
-    studying.verify,
-    studying.reproduce,
-    studying.report,
-    looking.init,
-    running.controller,
-    machine.doctor,
-    machine.clean,
+    run.run,
+    run.simulate,
+    compare.compare,
+    check.check,
+    paths.paths,
+    export.contacts,
+    check.domains,
+    export.export,
+    verify.verify,
+    reproduce.reproduce,
+    report.report,
+    export.init,
+    run.controller,
+    doctor.doctor,
+    doctor.clean,
 ):
     app.command()(command)
 

@@ -1,5 +1,6 @@
 """The controller's process, as a Mininet node, and what it reports back."""
 
+import json
 import os
 import socket
 import subprocess
@@ -7,7 +8,7 @@ import threading
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,9 @@ from mininet.node import Controller
 
 from controller import launch
 from controller.agent import Note
-from controller.openflow import bench
+from controller.openflow import emulator_link
 from controller.openflow.listening import DEFAULT_PORT, SCENARIO_VARIABLE, SCHEME_VARIABLE
+from controller.pacing import Pacing
 from leoroute.emulator.fabric.switches import CONTROLLER_IP
 from leoroute.emulator.system import linux
 from topologies.contacts.plan import ContactPlan
@@ -27,31 +29,34 @@ from topologies.scenario.files import as_table, as_toml
 class ControllerProcess:
     """Can be killed and started again; each new process begins with no memory."""
 
-    def __init__(self, plan: ContactPlan, runtime: str | None, folder: Path) -> None:
+    def __init__(
+        self, plan: ContactPlan, pacing: Pacing, runtime: str | None, folder: Path
+    ) -> None:
         """Without a runtime there is no process: the routers need none."""
         self.ready = threading.Event()
         self.counters: Counter[str] = Counter()
         self.notes: list[tuple[float, Note]] = []
         self.most_rules = 0
-        self.complaints: list[str] = []
+        self.problems: list[str] = []
         #: Called again and again while a controller waits for its switches.
         self.call_switches: Callable[[], None] = lambda: None
-        self._call_every_s = max(0.2, len(plan.sky.names) / 1000)
+        self._call_every_s = max(0.2, len(plan.constellation.names) / 1000)
         self._runtime = runtime
         self._log = folder / "controller.log"
         self._log.touch()
-        self._conditions = bench.Conditions()
+        self._conditions = emulator_link.Conditions()
         self._process: subprocess.Popen[bytes] | None = None
         self._line: socket.socket | None = None
         self._sending = threading.Lock()
-        scenario, line = folder / "scenario.toml", folder / "bench.sock"
-        table: dict[str, Any] = as_table(plan.sky.scenario) | {"failures": []}
+        scenario, line = folder / "scenario.toml", folder / "controller.sock"
+        table: dict[str, Any] = as_table(plan.scenario) | {"failures": []}
         scenario.write_text(as_toml(table), encoding="utf-8")
         self._variables = {
             SCENARIO_VARIABLE: str(scenario),
-            SCHEME_VARIABLE: str(plan.sky.scenario.scheme_file or ""),
-            bench.HORIZON_VARIABLE: repr(plan.horizon_s),
-            bench.SOCKET_VARIABLE: str(line),
+            SCHEME_VARIABLE: str(plan.scenario.scheme_file or ""),
+            emulator_link.HORIZON_VARIABLE: repr(plan.horizon_s),
+            emulator_link.PACING_VARIABLE: json.dumps(asdict(pacing)),
+            emulator_link.SOCKET_VARIABLE: str(line),
         }
         self._listener = socket.create_server(str(line), family=socket.AF_UNIX)
 
@@ -73,12 +78,12 @@ class ControllerProcess:
                 start_new_session=True,
             )
 
-    def hurry(self, with_bfd: bool) -> None:
+    def set_priority(self, with_bfd: bool) -> None:
         """Or each switch that it writes to would take its core, while another stands idle."""
         if self._process and with_bfd:
-            linux.favour(self._process.pid)
+            linux.raise_priority(self._process.pid)
         elif self._process and len(os.sched_getaffinity(0)) > 1:
-            linux.hurry(self._process.pid, rank=1)
+            linux.set_realtime_priority(self._process.pid, rank=1)
 
     def kill(self) -> None:
         process, self._process = self._process, None
@@ -100,7 +105,7 @@ class ControllerProcess:
         with self._sending, suppress(OSError):  # a process that has gone; the next will be told
             self._conditions = replace(self._conditions, **conditions)
             if self._line:
-                bench.send(self._line, self._conditions)
+                emulator_link.send(self._line, self._conditions)
 
     def _gather(self, process: object) -> None:
         while not self.ready.wait(self._call_every_s) and process is self._process:
@@ -111,16 +116,16 @@ class ControllerProcess:
             self._line, _ = self._listener.accept()
             self.tell()
             threading.Thread(target=self._gather, args=(self._process,), daemon=True).start()
-            for message in bench.receive(self._line):
+            for message in emulator_link.receive(self._line):
                 match message:
-                    case bench.Ready():
+                    case emulator_link.Ready():
                         self.ready.set()
-                    case bench.Counters(added, most_rules):
+                    case emulator_link.Counters(added, most_rules):
                         self.most_rules = max(most_rules, self.most_rules)
                         self.counters.update(added)
-                    case bench.Complaint(text):
-                        self.complaints.append(text)
-                    case bench.Noted(t_s, note):
+                    case emulator_link.Problem(text):
+                        self.problems.append(text)
+                    case emulator_link.Noted(t_s, note):
                         self.notes.append((t_s, note))
 
 

@@ -11,18 +11,19 @@ from mininet.log import error
 from mininet.net import Mininet
 
 from controller.openflow.listening import DEFAULT_PORT
+from controller.pacing import Pacing
 from controller.schemes import FRROUTING
 from leoroute.emulator.control import ControllerNode, ControllerProcess
 from leoroute.emulator.fabric.frr import RouterFabric
 from leoroute.emulator.fabric.switches import SwitchFabric
 from leoroute.emulator.links.engine import LinkEngine
 from leoroute.emulator.nodes import OrbitLink, OrbitSwitch
-from leoroute.emulator.pacing import PacedDirector
+from leoroute.emulator.realtime import RealTimeRunner
 from leoroute.emulator.system.linux import NetworkNamespace, is_listening
 from leoroute.emulator.tracer import Tracer
+from leoroute.engine.outcome import domains_of
+from leoroute.engine.traces import Hop
 from leoroute.results.model import Domains
-from leoroute.stage.outcome import domains_of
-from leoroute.stage.traces import Hop
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError, LeorouteError
 from topologies.failures import check_linked
@@ -37,21 +38,26 @@ class ConstellationNet(Mininet):  # type: ignore[misc]
     """Scripts may use Mininet's own API, and the methods that docs/python.md lists."""
 
     def __init__(
-        self, plan: ContactPlan, runtime: str, folder: Path, captures: Mapping[Link, int]
+        self,
+        plan: ContactPlan,
+        pacing: Pacing,
+        runtime: str,
+        folder: Path,
+        captures: Mapping[Link, int],
     ) -> None:
         """`captures` gives the descriptor to write each chosen link's frames to."""
         self.plan = plan
-        sky = plan.sky
-        with_frr = sky.scenario.routing.scheme == FRROUTING
-        self.control = ControllerProcess(plan, None if with_frr else runtime, folder)
+        constellation = plan.constellation
+        with_frr = constellation.scenario.routing.scheme == FRROUTING
+        self.control = ControllerProcess(plan, pacing, None if with_frr else runtime, folder)
         self.control.start()  # first, so that it loads while the switches are made
         os.environ["OVS_RUNDIR"] = str(folder)
         self.fabric = (RouterFabric if with_frr else SwitchFabric)(plan, folder)
-        self._tracer = Tracer(sky.stations, self.udp_socket)
+        self._tracer = Tracer(constellation.stations, self.udp_socket)
         taps = self.fabric.make_taps()
-        self.engine = LinkEngine(taps, sky.scenario.links, captures, self._tracer.see)
+        self.engine = LinkEngine(taps, constellation.scenario.links, captures, self._tracer.see)
         self.control.listen()
-        self._hosts = host_names(sky)
+        self._hosts = host_names(constellation)
         self._numbers = {name: node for node, name in enumerate(self.fabric.names)}
         self._numbers |= {name: node for node, name in self._hosts.items()}
         self._started = False
@@ -62,8 +68,8 @@ class ConstellationNet(Mininet):  # type: ignore[misc]
             link=OrbitLink,
             controller=lambda name, **params: ControllerNode(name, self.control, **params),
         )
-        self.director = PacedDirector(plan, self.engine, self.control, self._tracer.send)
-        self.director.on_handover = self._hand_over
+        self.runner = RealTimeRunner(plan, self.engine, self.control, self._tracer.send)
+        self.runner.on_handover = self._hand_over
 
     def start(self) -> None:
         """Returns when every node has its rules."""
@@ -72,6 +78,8 @@ class ConstellationNet(Mininet):  # type: ignore[misc]
         self._started = True
         self.fabric.configure()
         if isinstance(self.fabric, RouterFabric):
+            for host in self.hosts:  # a router, unlike a switch, looks at the MAC address
+                host.cmd("ip link set", host.defaultIntf(), "arp on")
             self.fabric.start()
             self._await(self.fabric.is_converged)
             time.sleep(_FRR_SETTLING_S)
@@ -81,8 +89,8 @@ class ConstellationNet(Mininet):  # type: ignore[misc]
         self.fabric.start()
         self.control.call_switches = self.fabric.wake
         self._await(self.control.ready.is_set)
-        self.fabric.hurry()
-        self.control.hurry(with_bfd=bool(self.plan.sky.scenario.links.bfd_interval_ms))
+        self.fabric.set_priority()
+        self.control.set_priority(with_bfd=bool(self.plan.scenario.links.bfd_interval_ms))
 
     def _await(self, is_done: Callable[[], bool]) -> None:
         deadline = time.monotonic() + 60 + len(self.switches) / 4
@@ -104,7 +112,7 @@ class ConstellationNet(Mininet):  # type: ignore[misc]
 
     def now(self) -> float:
         """Scenario time, in seconds."""
-        return self.director.now()
+        return self.runner.now()
 
     def wait_until(self, t_s: float) -> None:
         while (left_s := t_s - self.now()) > 0:
@@ -113,30 +121,30 @@ class ConstellationNet(Mininet):  # type: ignore[misc]
 
     def trace(self, source: str, target: str, timeout_s: float = 2) -> list[Hop] | None:
         """The links that a real packet crosses between two stations; None if it is lost."""
-        ends = [self.number_of(name, self.plan.sky.stations) for name in (source, target)]
+        ends = [self.number_of(name, self.plan.constellation.stations) for name in (source, target)]
         if ends[0] == ends[1]:
             raise InputError(f"trace: both ends are {source!r}; name two stations")
-        with self.director.paused():
+        with self.runner.paused():
             trace = self._tracer.send(*ends)
-        return self.director.paths.hops(trace) if trace.arrived.wait(timeout_s) else None
+        return self.runner.paths.hops(trace) if trace.arrived.wait(timeout_s) else None
 
     def fail(self, name: str, peer: str | None = None) -> None:
         """Fails a satellite, or the link between two nodes."""
-        with self.director.paused():
-            self.director.set_by_hand(self._part(name, peer), up=False)
+        with self.runner.paused():
+            self.runner.set_by_hand(self._part(name, peer), up=False)
 
     def restore(self, name: str, peer: str | None = None) -> None:
-        with self.director.paused():
-            self.director.set_by_hand(self._part(name, peer), up=True)
+        with self.runner.paused():
+            self.runner.set_by_hand(self._part(name, peer), up=True)
 
     def set_rate(self, name: str, peer: str, rate_mbps: float) -> None:
         if not 0.001 <= rate_mbps <= 1e6:
             raise InputError("rate_mbps must be from 0.001 to 1,000,000")
         link = link_between(*self._part(name, peer))
-        with self.director.paused():
+        with self.runner.paused():
             self.engine.set_rate(link, rate_mbps)
-            names = [self.plan.sky.names[node] for node in link]
-            self.director.timeline.record(self.now(), "rate", link=names, rate_mbps=rate_mbps)
+            names = [self.plan.constellation.names[node] for node in link]
+            self.runner.timeline.record(self.now(), "rate", link=names, rate_mbps=rate_mbps)
 
     def domains(self) -> Domains | None:
         """Those in force; None for a scheme that has none."""
@@ -155,7 +163,9 @@ class ConstellationNet(Mininet):  # type: ignore[misc]
     def number_of(self, name: str, among: range | None = None) -> int:
         """A station goes by its own name, its host's or its switch's."""
         node = self._numbers.get(name)
-        return self.plan.sky.named(name if node is None else self.plan.sky.names[node], "", among)
+        return self.plan.constellation.named(
+            name if node is None else self.plan.constellation.names[node], "", among
+        )
 
     def host_of(self, station: int) -> Any:
         return self[self._hosts[station]]
@@ -168,7 +178,7 @@ class ConstellationNet(Mininet):  # type: ignore[misc]
 
     def _part(self, name: str, peer: str | None) -> tuple[int, ...]:
         if peer is None:
-            return (self.number_of(name, self.plan.sky.satellites),)
+            return (self.number_of(name, self.plan.constellation.satellites),)
         check_linked(self.plan, *(link := (self.number_of(name), self.number_of(peer))), "")
         return link_between(*link)
 

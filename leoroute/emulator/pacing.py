@@ -1,56 +1,17 @@
-"""The director on the real clock, in a thread of its own."""
+"""The pacing that the control plane needs when one process plays all its agents in real time."""
 
-import math
-import threading
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-
-from leoroute.stage.director import Control, Director, Links
-from leoroute.stage.traces import Trace
-from topologies.contacts.plan import ContactPlan
+from controller.pacing import Pacing
 
 
-class PacedDirector(Director):
-    def __init__(
-        self,
-        plan: ContactPlan,
-        links: Links,
-        control: Control,
-        send_tracer: Callable[[int, int], Trace],
-    ) -> None:
-        #: The monotonic clock at scenario time 0.
-        self.origin = math.nan
-        #: The latest that a move of the orbits or a failure has come.
-        self.max_lag_s = 0.0
-        self._turn = threading.Condition()
-        self._over = False
-        super().__init__(plan, links, control, send_tracer, lambda: time.monotonic() - self.origin)
-
-    def start_clock(self, lead_s: float) -> None:
-        self.origin = time.monotonic() + lead_s
-        self._control.tell(origin=self.origin)
-
-    @contextmanager
-    def paused(self) -> Iterator[None]:
-        """For other threads: the prompt and the dashboard read and change the same things."""
-        with self._turn:
-            yield
-            self._turn.notify()
-
-    def play(self, until_s: float) -> None:
-        """Returns when it is stopped. Nothing happens that is due at or after `until_s`."""
-        while not self._over:
-            with self._turn:
-                due_s = self.next_due
-                if due_s >= until_s:
-                    self._turn.wait(1)
-                elif (wait_s := due_s - self.now()) > 0:
-                    self._turn.wait(wait_s)
-                else:
-                    self.max_lag_s = max(self.max_lag_s, -wait_s if due_s >= 0 else 0)
-                    self.step()
-
-    def stop(self) -> None:
-        with self.paused():
-            self._over = True
+def shared_processor_pacing(satellites: int) -> Pacing:
+    """Planning and installing take time in proportion to the satellites, relay after relay."""
+    usual = Pacing()
+    hold_down_s = max(usual.hold_down_s, satellites / 6000)
+    return Pacing(
+        min_epoch_s=max(usual.min_epoch_s, satellites / 200),
+        lead_s=max(usual.lead_s, satellites / 800),
+        hold_down_s=hold_down_s,
+        stagger_s=10,
+        storm_s=8 * hold_down_s,
+        storm_stagger_s=14 * hold_down_s,
+    )

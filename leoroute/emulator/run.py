@@ -14,14 +14,15 @@ from typing import Any
 
 from mininet.log import setLogLevel
 
-from controller.api.server import ApiServer
 from controller.journal import read_journal
 from controller.launch import choose_runtime
-from controller.openflow.bench import AGENT_DROPS
+from controller.openflow.emulator_link import AGENT_DROPS
 from controller.schemes import FRROUTING, ground_centre
 from leoroute.emulator.live.backend import LiveNetwork
 from leoroute.emulator.live.prompt import open_prompt
+from leoroute.emulator.live.server import ApiServer
 from leoroute.emulator.network import ConstellationNet
+from leoroute.emulator.pacing import shared_processor_pacing
 from leoroute.emulator.system import pcap
 from leoroute.emulator.system.budget import require_room
 from leoroute.emulator.system.requirements import require_emulator
@@ -30,9 +31,9 @@ from leoroute.emulator.traffic.base import Generator
 from leoroute.emulator.traffic.iperf import Iperf
 from leoroute.emulator.traffic.ping import Ping
 from leoroute.emulator.traffic.probe import Probe
+from leoroute.engine.outcome import ControlRecord, assemble, final_counters
 from leoroute.results.model import Emulation, Result
 from leoroute.results.writing import write_file
-from leoroute.stage.outcome import ControlRecord, assemble, final_counters
 from leoroute.study import Study
 from topologies.errors import InputError
 from topologies.failures import check_linked
@@ -42,7 +43,7 @@ from topologies.wiring import Link, link_between
 Script = Callable[[Any], object]
 
 _GENERATORS: dict[str, type[Generator]] = {"udp": Probe, "ping": Ping, "iperf": Iperf}
-# A user may stay at the prompt past the scenario's end. The sky moves this long, in orbit time.
+# A user may stay at the prompt past the scenario's end. The orbits go on for this much orbit time.
 _OPEN_ENDED_S = 3600
 # Past these, delays and failure times are off by more than what people compare schemes by.
 _MOST_MEAN_LATE_MS, _MOST_P99_LATE_MS, _MOST_LAG_MS = 0.5, 10, 200
@@ -78,7 +79,7 @@ def emulate(
     """
     began = time.monotonic()
     extra_s = _OPEN_ENDED_S / max(scenario.time_scale, 1) if script or cli else 0
-    study = Study(scenario, max(scenario.duration_s, extra_s))
+    study = Study(scenario, max(scenario.duration_s, extra_s), shared_processor_pacing)
     study.require_links()
     study.require_sendable_traffic()
     ground_centre(study.plan)
@@ -94,7 +95,7 @@ def emulate(
         server = None if dashboard_port is None else stack.enter_context(ApiServer(dashboard_port))
         captures = {}
         for names, file in (pcaps or {}).items():
-            ends = [study.plan.sky.named(name, "--pcap") for name in names]
+            ends = [study.plan.constellation.named(name, "--pcap") for name in names]
             check_linked(study.plan, ends[0], ends[1], "--pcap")
             write_file(Path(file), pcap.HEADER)
             fd = captures[link_between(*ends)] = os.open(
@@ -108,12 +109,12 @@ def emulate(
 
 
 def _run(study: Study, options: _Options) -> Result:
-    plan, scenario = study.plan, study.plan.sky.scenario
+    plan, scenario = study.plan, study.plan.scenario
     setLogLevel("output")
     with_frr = scenario.routing.scheme == FRROUTING
     nodes = "routers" if with_frr else f"switches and the controller ({options.runtime})"
-    options.say(f"Starting {len(plan.sky.names)} {nodes}")
-    net = ConstellationNet(plan, options.runtime, SCRATCH, options.captures)
+    options.say(f"Starting {len(plan.constellation.names)} {nodes}")
+    net = ConstellationNet(plan, study.pacing, options.runtime, SCRATCH, options.captures)
     net.start()
     startup_s = time.monotonic() - options.began
     generators = [
@@ -122,10 +123,10 @@ def _run(study: Study, options: _Options) -> Result:
     ]
     for generator in generators:
         if generator.flow.start_s < generator.end_s:
-            net.director.at(generator.flow.start_s - generator.lead_s, generator.start)
-    net.director.prepare(study.outages)
+            net.runner.at(generator.flow.start_s - generator.lead_s, generator.start)
+    net.runner.prepare(study.outages)
     net.engine.totals(reset=True)
-    net.director.start_clock(lead_s=max([0, *(generator.lead_s for generator in generators)]))
+    net.runner.start_clock(lead_s=max([0, *(generator.lead_s for generator in generators)]))
     if options.server:
         options.server.start(LiveNetwork(net))
         options.say(f"Live map: {options.server.url}")
@@ -136,13 +137,13 @@ def _run(study: Study, options: _Options) -> Result:
     net.check()
     emulation = _emulation(net, "frr" if with_frr else options.runtime)
     counters = final_counters(counters, net.control.counters)
-    complaints = [
+    problems = [
         *_overload(emulation, counters.get(AGENT_DROPS, 0), scenario),
-        *net.control.complaints,
+        *net.control.problems,
     ]
     net.control.kill()
-    control = ControlRecord(counters, net.control.notes, read_journal(SCRATCH), complaints)
-    result = assemble("emulator", study, net.director, control, measurements, startup_s, end_s)
+    control = ControlRecord(counters, net.control.notes, read_journal(SCRATCH), problems)
+    result = assemble("emulator", study, net.runner, control, measurements, startup_s, end_s)
     result.emulation = emulation
     result._log, result._script_value = net.control.log(), value
     return result
@@ -150,10 +151,10 @@ def _run(study: Study, options: _Options) -> Result:
 
 def _play(net: ConstellationNet, options: _Options, startup_s: float) -> tuple[float, object]:
     """Gives the time at which the run ended, and the script's value."""
-    duration_s = net.plan.sky.scenario.duration_s
+    duration_s = net.plan.scenario.duration_s
     is_open_ended = options.script or options.cli
     with ThreadPoolExecutor(1) as thread:
-        playing = thread.submit(net.director.play, math.inf if is_open_ended else duration_s)
+        playing = thread.submit(net.runner.play, math.inf if is_open_ended else duration_s)
         try:
             if not is_open_ended:
                 options.say(f"Up after {startup_s:.1f} s; running for {duration_s:g} s")
@@ -163,20 +164,20 @@ def _play(net: ConstellationNet, options: _Options, startup_s: float) -> tuple[f
                 open_prompt(net, options.say)
             end_s = net.now() if is_open_ended else duration_s
         finally:
-            net.director.stop()
+            net.runner.stop()
         playing.result()
     return end_s, value
 
 
 def _landing_s(study: Study) -> float:
     """Time for the last packet to cross twenty of the longest links."""
-    delays_s = study.plan.sky.wire_delays_s(study.plan.wires_at(0), 0)
-    processing_s = study.plan.sky.scenario.links.processing_ms / 1e3
+    delays_s = study.plan.constellation.wire_delays_s(study.plan.wires_at(0), 0)
+    processing_s = study.plan.scenario.links.processing_ms / 1e3
     return 0.5 + 20 * (float(delays_s.max(initial=0)) + processing_s)
 
 
 def _emulation(net: ConstellationNet, runtime: str) -> Emulation:
-    with net.director.paused():
+    with net.runner.paused():
         totals = net.engine.totals()
     return Emulation(
         runtime=runtime,
@@ -187,7 +188,7 @@ def _emulation(net: ConstellationNet, runtime: str) -> Emulation:
         mean_late_ms=round(totals.mean_late_s * 1e3, 3),
         p99_late_ms=round(totals.p99_late_s * 1e3, 3),
         max_late_ms=round(totals.max_late_s * 1e3, 3),
-        max_clock_lag_ms=round(net.director.max_lag_s * 1e3, 3),
+        max_clock_lag_ms=round(net.runner.max_lag_s * 1e3, 3),
         most_rules=net.control.most_rules,
     )
 

@@ -8,8 +8,8 @@ from contextlib import suppress
 
 from controller.openflow.frames import decode
 from flows.switch.model import Crossing
-from leoroute.emulator.links.carrier import TRACER_MARK, Sighting
-from leoroute.stage.traces import Trace
+from leoroute.emulator.links.process import TRACER_MARK, Sighting
+from leoroute.engine.traces import Trace
 from topologies.addresses import station_ip
 
 _DISCARD_PORT = 9

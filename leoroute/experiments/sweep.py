@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.schemes import FRROUTING
-from leoroute.report.series import series_of
+from leoroute.results.series import series_of
 from leoroute.results.writing import make_folder, write_file
 from leoroute.simulator.run import simulate
 from leoroute.study import Study

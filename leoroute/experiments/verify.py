@@ -1,17 +1,16 @@
 """Checks the rules that a scenario starts with."""
 
-import itertools
 import json
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from controller.schemes import scheme_of
 from flows.failover.forest import Forest
+from flows.in_use import StationsInUse
 from flows.switch.model import ModelSwitch
 from flows.switch.ovs_text import parse_rules
-from flows.switch.rules import Installed
 from flows.verifier import Counterexample, Verifier
-from flows.view import View
+from flows.view import Routes, View
 from leoroute.study import Study
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError
@@ -37,13 +36,15 @@ def verify(
         ends = [{"kind": "ping", "from": f.source, "to": f.target} for f in scenario.traffic]
         pings = [Traffic.model_validate(e) for e in ends] if all(e["to"] for e in ends) else []
         quiet = scenario.model_copy(update={"traffic": pings})
-        horizon_s, switches = emulate(quiet, script=_horizon_and_rules, progress=say).script_value
-        return check_rules(ContactPlan(study.plan.sky, horizon_s), switches, failures) | {
-            "live": True
-        }
+        result = emulate(quiet, script=_horizon_and_rules, progress=say)
+        horizon_s, switches = result.script_value
+        plan = ContactPlan(
+            study.plan.constellation, horizon_s, (result.pacing or study.pacing).min_epoch_s
+        )
+        return check_rules(plan, switches, failures) | {"live": True}
     from leoroute.simulator.network import SimulatedNetwork
 
-    switches = SimulatedNetwork(study.plan).data.switches
+    switches = SimulatedNetwork(study.plan, study.pacing).data.switches
     return check_rules(study.plan, switches, failures) | {"live": False}
 
 
@@ -53,30 +54,36 @@ def _horizon_and_rules(net: Any) -> tuple[float, list[ModelSwitch]]:
 
 def read_back(net: Any) -> list[ModelSwitch]:
     net.control.kill()  # so that all the rules are those of one moment
-    switches = [ModelSwitch() for _ in net.plan.sky.names]
+    switches = [ModelSwitch() for _ in net.plan.constellation.names]
     for node, switch in enumerate(switches):
-        switch.apply(Installed().update(parse_rules(**net.fabric.rules(node))))
+        switch.load(parse_rules(**net.fabric.rules(node)))
     return switches
 
 
 def check_rules(
     plan: ContactPlan, switches: Sequence[ModelSwitch], failures: int, most_cases: int = MOST_CASES
 ) -> dict[str, Any]:
-    sky, wires = plan.sky, plan.wires_at(0)
-    view = View(sky, wires, 0)
-    routes = view.routes()
-    pairs = [(s, t) for s, t in _pairs(plan) if routes[t].path(s)]
+    constellation, wires = plan.constellation, plan.wires_at(0)
+    view = View.of_wires(constellation, wires, 0)
+    routes = Routes(view)
+    pairs = [
+        (s, t)
+        for s, t in StationsInUse.at_start(constellation).directed_pairs()
+        if routes.tree(t).path(s)
+    ]
     if not pairs:
-        raise InputError(f"{sky.scenario.origin}: no path joins the stations at time 0")
+        raise InputError(f"{constellation.scenario.origin}: no path joins the stations at time 0")
     verifier = Verifier(switches, view)
     for pair in pairs:
-        verifier.check(*pair, failures, max(most_cases // len(pairs), failures), sky.scenario.seed)
+        verifier.check(
+            *pair, failures, max(most_cases // len(pairs), failures), constellation.scenario.seed
+        )
     found = verifier.findings
-    sizes = [len(switch.flows) + len(switch.groups) for switch in switches]
+    sizes = [len(switch.rules) for switch in switches]
     guaranteed = failures if found.fewest_fatal is None else found.fewest_fatal - 1
-    in_space = frozenset(wire for wire in wires if wire.b in sky.satellites)
+    in_space = frozenset(wire for wire in wires if wire.b in constellation.satellites)
     return {
-        "scheme": sky.scenario.routing.scheme,
+        "scheme": constellation.scenario.routing.scheme,
         "failures": failures,
         "pairs": len(pairs),
         "exhaustive": found.exhaustive,
@@ -86,21 +93,14 @@ def check_rules(
         "cut_off": found.cut_off,
         # A sample proves nothing, and neither do rules that fail with every link up.
         "guaranteed": guaranteed if found.exhaustive and guaranteed >= 0 else None,
-        "connectivity": Forest(sky, in_space).connectivity,
+        "connectivity": Forest(constellation, in_space).connectivity,
         "worst_stretch": round(found.worst_stretch, 2),
         "most_hops": found.most_hops,
         "rules_per_switch": {"mean": round(sum(sizes) / len(sizes), 1), "max": max(sizes)},
-        "counterexample": "\n".join(_replay(found.smallest, sky.names)) if found.smallest else None,
+        "counterexample": "\n".join(_replay(found.smallest, constellation.names))
+        if found.smallest
+        else None,
     }
-
-
-def _pairs(plan: ContactPlan) -> list[tuple[int, int]]:
-    sky = plan.sky
-    named = [(flow.source, flow.target) for flow in sky.scenario.traffic]
-    if not named or ("", "") in named:
-        return list(itertools.permutations(sky.stations, 2))
-    ends = [(sky.node(source), sky.node(target)) for source, target in named]
-    return list(dict.fromkeys(ends + [(target, source) for source, target in ends]))
 
 
 def _replay(example: Counterexample, names: Sequence[str]) -> Iterator[str]:

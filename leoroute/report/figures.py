@@ -12,10 +12,10 @@ import matplotlib
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
-from leoroute.experiments.statistics import FIGURES, measured_figures
 from leoroute.report import scene
-from leoroute.report.series import MEASURES
 from leoroute.results.model import Result
+from leoroute.results.series import MEASURES
+from leoroute.results.statistics import FIGURES, measured_figures
 from leoroute.results.writing import write_file
 from topologies.contacts.plan import ContactPlan
 
@@ -69,15 +69,15 @@ def traffic_figure(folder: Path, result: Result, series: Sequence[Mapping[str, A
 def map_figure(folder: Path, plan: ContactPlan, result: Result) -> None:
     """At the first detour, if there was one."""
     detour = next((path for path in result.paths if path.delivered and path.detours), None)
-    t_s, sky = detour.t_s if detour else 0, plan.sky
-    flat = scene.places(sky, t_s)
-    at = dict(zip(sky.names, zip(flat[1::2], flat[::2], strict=True), strict=True))
+    t_s, constellation = detour.t_s if detour else 0, plan.constellation
+    flat = scene.places(constellation, t_s)
+    at = dict(zip(constellation.names, zip(flat[1::2], flat[::2], strict=True), strict=True))
     in_use = {(p.source, p.target): p.path for p in result.paths if p.t_s <= t_s}
     # The marked packet met the failure a moment after it was sent.
     failed = [o.link for o in result.outages if o.from_s - 0.3 <= t_s < (o.until_s or t_s + 1)]
-    planned = [[sky.names[node] for node in wire.link] for wire in plan.wires_at(t_s)]
+    planned = [[constellation.names[node] for node in wire.link] for wire in plan.wires_at(t_s)]
     used = [link for path in in_use.values() for link in pairwise(path)]
-    thin = 0.5 if len(sky.names) < 400 else 0.2
+    thin = 0.5 if len(constellation.names) < 400 else 0.2
     with figure(folder / "map", 7, 3.7) as drawn:
         axes = drawn.subplots()
         axes.add_collection(PolyCollection(scene.coastlines(), color="#e4e2da", lw=0))
@@ -85,7 +85,7 @@ def map_figure(folder: Path, plan: ContactPlan, result: Result) -> None:
         for links, colour, width in [*layers, (failed, _FAILED, 1.8)]:
             lines = [part for a, b in links for part in scene.split_at_antimeridian(at[a], at[b])]
             axes.add_collection(LineCollection(lines, color=colour, lw=width))
-        count = 2 * len(sky.satellites)
+        count = 2 * len(constellation.satellites)
         axes.scatter(flat[1:count:2], flat[:count:2], s=10 * thin, color="#44566b", lw=0, zorder=3)
         for name in {name for pair in in_use for name in pair}:
             axes.plot(*at[name], "k^", ms=5)

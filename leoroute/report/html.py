@@ -6,7 +6,7 @@ from importlib import resources
 from typing import Any
 
 from leoroute.report.scene import coastlines
-from leoroute.report.series import MEASURES
+from leoroute.results.series import MEASURES
 from topologies.constellation import Constellation
 
 _PAGE = resources.files(__package__) / "page"
@@ -16,13 +16,13 @@ def report_page(runs: Sequence[Mapping[str, Any]], table: Sequence[Sequence[str]
     return _page("report.js", {"runs": runs, "table": table})
 
 
-def live_page(sky: Constellation) -> str:
+def live_page(constellation: Constellation) -> str:
     about = {
-        "names": sky.names,
-        "catalogue": list(sky.fleet.catalogue_names),
-        "satellites": len(sky.satellites),
+        "names": constellation.names,
+        "catalogue": list(constellation.fleet.catalogue_names),
+        "satellites": len(constellation.satellites),
     }
-    return _page("live.js", {**about, "scheme": sky.scenario.routing.scheme})
+    return _page("live.js", {**about, "scheme": constellation.scenario.routing.scheme})
 
 
 def _page(main_script: str, data: Mapping[str, Any]) -> str:

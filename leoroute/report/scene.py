@@ -36,10 +36,12 @@ def coastlines() -> list[list[list[float]]]:
     return outlines
 
 
-def places(sky: Constellation, t_s: float, digits: int = 2) -> list[float]:
+def places(constellation: Constellation, t_s: float, digits: int = 2) -> list[float]:
     """WGS84 latitude and longitude of each node in turn."""
-    degrees = np.column_stack(geodetic(sky.positions(t_s)[sky.satellites])[:2])
-    stations = [(s.lat, s.lon - 360 * (s.lon > 180)) for s in sky.scenario.ground.stations]
+    degrees = np.column_stack(geodetic(constellation.positions(t_s)[constellation.satellites])[:2])
+    stations = [
+        (s.lat, s.lon - 360 * (s.lon > 180)) for s in constellation.scenario.ground.stations
+    ]
     flat: list[float] = np.vstack((degrees, *stations)).round(digits).ravel().tolist()
     return flat
 
@@ -53,9 +55,9 @@ def split_at_antimeridian(a: Sequence[float], b: Sequence[float]) -> list[list[l
     return [[list(a), [edge, lat]], [[-edge, lat], list(b)]]
 
 
-def told(events: Sequence[Mapping[str, Any]], sky: Constellation) -> list[dict[str, Any]]:
+def told(events: Sequence[Mapping[str, Any]], constellation: Constellation) -> list[dict[str, Any]]:
     """The events worth a line, each with its words."""
-    catalogue = sky.catalogue_names(sky.names)
+    catalogue = constellation.catalogue_names(constellation.names)
     return [
         {**e, "text": sentence(Event(**e), catalogue)} for e in events if e["kind"] != "handover"
     ]
@@ -65,21 +67,23 @@ def run_scene(
     plan: ContactPlan, result: Mapping[str, Any], series: object, label: str
 ) -> dict[str, Any]:
     """Everything that the page needs to show one run."""
-    sky, duration_s = plan.sky, result["duration_s"]
-    count = math.ceil(duration_s * sky.scenario.time_scale / _KEY_FRAME_S) + 1
-    times = np.linspace(0, duration_s, max(2, min(count, _MOST_KEY_PLACES // len(sky.names))))
+    constellation, duration_s = plan.constellation, result["duration_s"]
+    count = math.ceil(duration_s * constellation.scenario.time_scale / _KEY_FRAME_S) + 1
+    times = np.linspace(
+        0, duration_s, max(2, min(count, _MOST_KEY_PLACES // len(constellation.names)))
+    )
     return {
         "label": label,
-        "names": sky.names,
-        "catalogue": list(sky.fleet.catalogue_names),
-        "satellites": len(sky.satellites),
+        "names": constellation.names,
+        "catalogue": list(constellation.fleet.catalogue_names),
+        "satellites": len(constellation.satellites),
         "times": times.tolist(),
-        "places": [places(sky, t_s) for t_s in times.tolist()],
+        "places": [places(constellation, t_s) for t_s in times.tolist()],
         "contacts": [
             [*wire.link, round(max(start_s, 0), 3), round(min(end_s, duration_s + 1), 3)]
             for wire, start_s, end_s in plan.contacts
         ],
-        "result": {**result, "events": told(result["events"], sky)},
+        "result": {**result, "events": told(result["events"], constellation)},
         "handovers": [event["t_s"] for event in result["events"] if event["kind"] == "handover"],
         "series": series,
     }

@@ -1,27 +1,18 @@
-"""From packets to figures, beside the figures that geometry alone would give."""
+"""From packets to figures."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
-from flows.paths.bulk import Network
 from leoroute.results.model import Delay, TrafficResult
 from leoroute.results.packets import Measurement, Packets, Transfer
-from topologies.constellation import Constellation, link_array
-from topologies.contacts.plan import ContactPlan
-from topologies.failures import Health
-from topologies.orbits.earth import Ints
 from topologies.scenario.model import Traffic
-from topologies.wiring import Wire
-
-_MODEL_SAMPLES, _MODEL_WORK = 200, 200_000
-
-History = Sequence[tuple[float, Wire, Health]]
 
 
 def traffic_result(
-    plan: ContactPlan, history: History, flow: Traffic, measured: Measurement, end_s: float
+    flow: Traffic, measured: Measurement, model: Mapping[str, object], end_s: float
 ) -> TrafficResult:
+    """`model` has the figures that geometry alone would give."""
     fields: dict[str, object] = {"kind": flow.kind, "from": flow.source, "to": flow.target}
     if isinstance(measured, Transfer) and measured.mbps is None:
         fields |= {"mbps": None, "error": measured.error}
@@ -33,7 +24,7 @@ def traffic_result(
         }
         fields |= {"error": measured.error} if measured.error else {}
     else:
-        fields |= packet_figures(measured) | _model_figures(plan, history, flow, end_s)
+        fields |= packet_figures(measured) | dict(model)
         if flow.kind == "poisson":
             bits = 8 * flow.payload_bytes * np.isfinite(measured.delays_s).sum()
             mbps = round(float(bits) / max(end_s - flow.start_s, 1e-9) / 1e6, 3)
@@ -59,59 +50,6 @@ def packet_figures(packets: Packets) -> dict[str, object]:
         "max_gap_ms": _ms(np.diff(arrivals_s).max(initial=0)),
         "delay_ms": delay,
     }
-
-
-def _model_figures(
-    plan: ContactPlan, history: History, flow: Traffic, end_s: float
-) -> dict[str, object]:
-    """The lowest delay over the links that worked, averaged over the times when there was a way."""
-    sky = plan.sky
-    ends = [sky.node(flow.source), sky.node(flow.target)] if flow.source else list(sky.stations)
-    count = max(5, min(_MODEL_SAMPLES, _MODEL_WORK // (len(sky.names) * len(ends))))
-    working = {wire.link for wire in plan.wires_at(0)}
-    pending = list(reversed(history))
-    samples = []
-    shares = (np.arange(count) + 0.5) / count
-    for t_s in (flow.start_s + shares * max(end_s - flow.start_s, 0)).tolist():
-        while pending and pending[-1][0] <= t_s:
-            _, wire, health = pending.pop()
-            (working.add if health is Health.UP else working.discard)(wire.link)
-        links, clock_s = link_array(working), plan.orbit_clock(t_s)
-        followed = _shortest(sky, links, ends, clock_s)
-        best = followed
-        if not sky.scenario.links.contact_plan:
-            in_view = _with_every_satellite_in_view(plan, links, t_s)
-            best = _shortest(sky, in_view, ends, clock_s)
-        samples += [(*way, best.get(pair, way)[0]) for pair, way in followed.items()]
-    if not samples:
-        return {"model_delay_ms": None, "model_hops": None}
-    delay_s, hops, best_s = np.mean(samples, axis=0) * (2 if flow.kind == "ping" else 1)
-    return {
-        "model_delay_ms": _ms(delay_s),
-        "model_hops": round(float(hops), 2),
-        "any_satellite_delay_ms": _ms(best_s),
-    }
-
-
-def _shortest(
-    sky: Constellation, links: Ints, ends: list[int], t_s: float
-) -> dict[tuple[int, int], tuple[float, int]]:
-    """The delay and the hops between each two ends that have a path."""
-    found = {}
-    for tree in Network.by_delay(sky, links, t_s).trees(ends[1:]):
-        for source in ends[: ends.index(tree.root)]:
-            if path := tree.path(source):
-                found[source, tree.root] = tree.cost[source], len(path) - 1
-    return found
-
-
-def _with_every_satellite_in_view(plan: ContactPlan, working: Ints, t_s: float) -> Ints:
-    """Adds the ground links that no terminal follows, to satellites that have a working link."""
-    sky, clock_s = plan.sky, plan.orbit_clock(t_s)
-    in_view, planned = sky.ground_links(clock_s), plan.wire_table_at(t_s)[:, ::2]
-    keys = np.array([len(sky.names), 1])
-    is_known = np.isin(in_view @ keys, np.vstack((planned, working)) @ keys)
-    return np.vstack((working, in_view[~is_known & np.isin(in_view[:, 0], working)]))
 
 
 def _ms(seconds: float) -> float:

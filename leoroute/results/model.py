@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
 
+from controller.pacing import Pacing
 from leoroute.results.packets import Measurement, Packets
 from topologies.scenario.model import Scenario
 
@@ -114,6 +115,7 @@ class Result(_Record):
     traffic: list[TrafficResult]
     events: list[Event]
     control: dict[str, int]
+    pacing: Pacing | None = None
     emulation: Emulation | None = None
     simulation: Simulation | None = None
     warnings: list[str]

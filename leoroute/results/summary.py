@@ -52,7 +52,10 @@ def _lines(result: Result) -> Iterator[str]:
         yield f"  {flow.kind} from {flow.source} to {flow.target}"
         yield from (f"    {line}" for line in _traffic(flow, result.scenario))
     control = result.control
-    if control["flow_mods"]:
+    if result.engine == "simulator":
+        updates = control.get("fib_updates", 0)
+        yield f"\nControl: {control['messages']:,} messages, {updates:,} table updates."
+    elif control["flow_mods"]:
         yield f"\nControl: {control['messages']:,} messages, {control['flow_mods']:,} rule changes."
     yield from (f"Warning: {warning}" for warning in result.warnings)
 

@@ -7,16 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flows.labels import MAX_TTL
-from flows.switch.model import Crossing, ModelSwitch, Packet
-from flows.switch.rules import CONTROLLER, Change
+from flows.switch.model import Crossing, ModelSwitch
+from flows.switch.rules import CONTROLLER, TABLE, Packet, RuleSource
+from leoroute.engine.traces import Trace
 from leoroute.simulator import kernel
 from leoroute.simulator.kernel import AGENT, DELIVER, DROP, NONE
-from leoroute.stage.timeline import Changes
-from leoroute.stage.traces import Trace
 from topologies.addresses import HOST_PORT, station_ip
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError
-from topologies.failures import Health
+from topologies.health import LinkHealth
 from topologies.orbits.earth import Floats, Ints
 from topologies.wiring import Wire
 
@@ -35,18 +34,15 @@ class _State(NamedTuple):
 
 class DataPlane:
     def __init__(
-        self, plan: ContactPlan, to_agent: Callable[[float, int, int, Packet], None]
+        self,
+        plan: ContactPlan,
+        health: LinkHealth,
+        to_agent: Callable[[float, int, int, Packet], None],
     ) -> None:
-        self.switches = [ModelSwitch() for _ in plan.sky.names]
-        #: What each switch believes, which lags behind a silent failure.
-        self.live_ports: list[set[int]] = [set() for _ in plan.sky.names]
-        self._plan, self._to_agent = plan, to_agent
-        ports = [(node, port) for node, own in enumerate(plan.ports) for port in own]
-        self._end_of = np.zeros((len(plan.ports), HOST_PORT), dtype=np.intp)
-        self._end_of[tuple(np.array(ports, dtype=np.intp).reshape(-1, 2).T)] = range(len(ports))
-        self._ends = np.zeros(len(ports), kernel.END)
-        self._ends["byte_s"] = 8 / (plan.sky.scenario.links.rate_mbps * 1e6)
-        self._wires: dict[tuple[int, int], Wire] = {}
+        self.switches = [ModelSwitch() for _ in plan.constellation.names]
+        self._plan, self._health, self._to_agent = plan, health, to_agent
+        self._ends = np.zeros(len(plan.port_index), kernel.END)
+        self._ends["byte_s"] = 8 / (plan.scenario.links.rate_mbps * 1e6)
         self._states: list[_State] = []
         self._numbers: dict[_State, int] = {}
         self._table = np.full(1024, NONE, kernel.STATE)
@@ -58,11 +54,11 @@ class DataPlane:
 
     def load(self, planned: Any) -> None:
         """Takes all the packets that traffic will send, in order of time."""
-        links = self._plan.sky.scenario.links
+        links = self._plan.scenario.links
         # The packet on the wire takes no place in the queue.
         slots = min(links.queue_packets, len(planned)) + 1
         if slots * len(self._ends) > _MOST_QUEUE_SLOTS:
-            origin = self._plan.sky.scenario.origin
+            origin = self._plan.scenario.origin
             raise InputError(f"{origin}: links.queue_packets: too large for this shell; lower it")
         self._queues = np.zeros((len(self._ends), slots))
         self.packets = np.concatenate((planned, np.zeros(_SPARE_PACKETS, kernel.PACKET)))
@@ -71,32 +67,24 @@ class DataPlane:
 
     def entry(self, source: int, target: int) -> int:
         """The state of a packet that a station's host has just sent."""
-        address = station_ip(self._plan.sky.stations.index(target))
+        address = station_ip(self._plan.constellation.stations.index(target))
         return self._number(_State(source, HOST_PORT, Packet(address)))
 
     def set_delays(self, wires: Ints, delays_s: Floats) -> None:
-        for node, port in (wires.T[:2], wires.T[2:]):
-            self._ends["delay_s"][self._end_of[node, port]] = delays_s
+        self._ends["delay_s"][self._plan.port_indexes(wires)] = delays_s
 
-    def set_health(self, changes: Changes) -> None:
-        for wire, health in changes:
-            for end in (wire[:2], wire[2:]):
-                record = self._ends[self._end_of[end]]
-                record["cuts"] += 1
-                record["free_s"] = record["last_due_s"] = self._queues[self._end_of[end]] = 0
-                if health is Health.UP:
-                    self._wires[end] = wire
-                else:
-                    self._wires.pop(end, None)
-                self._forget(end[0])
+    def reset_links(self, wires: list[Wire]) -> None:
+        """Loses the packets that are on them."""
+        ends = self._plan.port_indexes(np.array(wires, dtype=np.intp)).ravel()
+        self._ends["cuts"][ends] += 1
+        self._ends["free_s"][ends] = self._ends["last_due_s"][ends] = self._queues[ends] = 0
+        for wire in wires:
+            self.forget(wire.a)
+            self.forget(wire.b)
 
-    def see_port(self, node: int, port: int, live: bool) -> None:
-        (self.live_ports[node].add if live else self.live_ports[node].discard)(port)
-        self._forget(node)
-
-    def install(self, node: int, change: Change) -> None:
-        self.switches[node].apply(change)
-        self._forget(node)
+    def install(self, node: int, rules: RuleSource) -> None:
+        self.switches[node].load(rules)
+        self.forget(node)
 
     def send_tracer(self, now: float, source: int, target: int) -> Trace:
         if self._used == len(self.packets):
@@ -114,8 +102,9 @@ class DataPlane:
         number = packet.cargo
         assert isinstance(number, int)
         # A negative port marks a state in which the way out is decided.
+        in_port = HOST_PORT if port == TABLE else -port
         self.packets[number]["state"] = self._number(
-            _State(node, -port, packet._replace(cargo=None))
+            _State(node, in_port, packet._replace(cargo=None))
         )
         kernel.launch(self._heap, self.counts, now, number)
 
@@ -138,7 +127,7 @@ class DataPlane:
                 due_s, number = self._heap[0].item()
                 state = int(self.packets[number]["state"])
                 if self._table[state]["end"] == NONE:
-                    self._answer(state)
+                    self._answer(due_s, state)
                     continue
                 kernel.remove_first(self._heap, self.counts)
                 node, in_port, packet = self._states[state]
@@ -147,22 +136,24 @@ class DataPlane:
             if not needs_us:
                 return False
 
-    def _answer(self, number: int) -> None:
+    def _answer(self, now: float, number: int) -> None:
         node, in_port, packet = self._states[number]
         outcome = (
             (-in_port, packet)
             if in_port < 0
-            else self.switches[node].forward(packet, in_port, self.live_ports[node].__contains__)
+            else self.switches[node].forward(
+                packet, in_port, self._health.live_ports[node].__contains__
+            )
         )
         port, sent = (0, packet) if isinstance(outcome, str) else outcome
         answer = {CONTROLLER: AGENT, HOST_PORT: DELIVER}.get(port, DROP), NONE, 0, 0
-        if wire := self._wires.get((node, port)):
+        if wire := self._health.working_wire(now, node, port):
             set_ttl = sent.labels[0][1] if sent.labels and sent.labels[0][1] <= MAX_TTL else 0
             plain = sent._replace(labels=tuple([(label, _ANY_TTL) for label, _ in sent.labels]))
             onward = self._number(_State(*wire.far_end(node), plain))
             more_bytes = 4 * len(sent.labels) + len(sent.header)
             answer = (
-                self._end_of[node, port],
+                self._plan.port_index[node, port],
                 onward,
                 more_bytes,
                 MAX_TTL if in_port < 0 else set_ttl,
@@ -178,7 +169,8 @@ class DataPlane:
                 self._table = np.concatenate((self._table, np.full(number, NONE, kernel.STATE)))
         return number
 
-    def _forget(self, node: int) -> None:
+    def forget(self, node: int) -> None:
+        """Call it when a switch might answer differently."""
         if answered := self._answered.pop(node, None):
             self._table["end"][answered] = NONE
 

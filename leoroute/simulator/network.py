@@ -1,4 +1,4 @@
-"""A scheme's agents, model switches and the director, on a virtual clock."""
+"""A scheme's agents, model switches and the runner, on a virtual clock."""
 
 import heapq
 import math
@@ -7,16 +7,17 @@ from typing import Any
 
 from controller.agent import Install, Note, PacketOut
 from controller.journal import Entry, PortSeen
-from controller.medium import Medium
+from controller.network import ControlNetwork
+from controller.pacing import Pacing
 from controller.plane import ControlPlane
 from controller.schemes import make_agents
-from flows.switch.model import Packet
-from flows.switch.rules import Change, Installed
+from flows.switch.rules import Packet, RuleSource
+from leoroute.engine.repairs import REPAIR_PATIENCE_S
+from leoroute.engine.runner import ScenarioRunner
+from leoroute.engine.timeline import Changes, Timeline
 from leoroute.simulator.dataplane import DataPlane
-from leoroute.stage.director import Director
-from leoroute.stage.timeline import Changes
 from topologies.contacts.plan import ContactPlan
-from topologies.failures import Health
+from topologies.health import Health, LinkHealth
 from topologies.orbits.earth import Floats, Ints
 
 # BFD gives up three intervals after the last packet, which left half an interval ago on average.
@@ -26,47 +27,60 @@ _BFD_RECOVERY_S = 1.0
 
 
 class SimulatedNetwork:
-    """Made with its first rules in place, at time 0. It is the director's links and controller."""
+    """Made with its first rules in place, at time 0. It is the runner's links and controller."""
 
-    def __init__(self, plan: ContactPlan) -> None:
-        self.plan, self.now = plan, 0.0
-        self.data = DataPlane(plan, self._to_agent)
+    def __init__(self, plan: ContactPlan, pacing: Pacing) -> None:
+        self.plan, self.pacing, self.now = plan, pacing, 0.0
+        self.health = LinkHealth(plan)
+        self.timeline = Timeline(plan, self.health)
+        self.data = DataPlane(plan, self.health, self._to_agent)
         self.counters: Counter[str] = Counter()
         self.notes: list[tuple[float, Note]] = []
-        self.journal: list[Entry] = []
-        self._installed = [Installed() for _ in plan.sky.names]
-        self._conditions: dict[str, Any] = {"broken": frozenset(), "ground_cut_off": False}
+        # Only the rules around failures are looked at again, and the rest would fill the memory.
+        self._journal: list[Entry] = []
+        self._unrecorded: dict[int, tuple[float, RuleSource]] = {}
+        self._recording_until_s, self._failures = math.inf, 0
         self._plane: ControlPlane | None = None
-        self._medium = Medium(plan)
+        self._network = ControlNetwork(plan, self.health)
         self._bfd_s = 0.0
         #: What switches are about to notice: when, how many changes the port had had, and what.
         self._noticing: list[tuple[float, int, int, int, bool]] = []
         self._changes: Counter[tuple[int, int]] = Counter()
-        self.director = Director(
-            plan, self, self, lambda *ends: self.data.send_tracer(self.now, *ends), lambda: self.now
+        self.runner = ScenarioRunner(
+            plan,
+            self.timeline,
+            self,
+            self,
+            lambda *ends: self.data.send_tracer(self.now, *ends),
+            lambda: self.now,
         )
         self.run_until(0)
-        self._bfd_s = (plan.sky.scenario.links.bfd_interval_ms or 0) / 1e3
+        self._bfd_s = (plan.scenario.links.bfd_interval_ms or 0) / 1e3
         self.start()
-        self._medium.instant = True
+        self._network.instant = True
         self.run_until(0)
-        self._medium.instant = False
+        self._network.instant = False
+        self._recording_until_s = 0
+
+    @property
+    def journal(self) -> list[Entry]:
+        return sorted(self._journal, key=lambda entry: entry.t_s)
 
     def run_until(self, end_s: float, directed: bool = True) -> None:
-        """Without the director, links stay as they are: for the last packets to land."""
+        """Without the runner, links stay as they are: for the last packets to land."""
         while True:
             noticing_s = self._noticing[0][0] if self._noticing else math.inf
             control_s = self._plane.next_due if self._plane else math.inf
-            director_s = self.director.next_due if directed else math.inf
-            due_s = min(noticing_s, control_s, director_s)
+            runner_s = self.runner.next_due if directed else math.inf
+            due_s = min(noticing_s, control_s, runner_s)
             if due_s > self.now and self.data.advance(min(due_s, end_s)):
                 continue
             if due_s > end_s:
                 self.now = max(self.now, end_s)
                 return
             self.now = max(self.now, due_s)
-            if due_s == director_s:
-                self.director.step()
+            if due_s == runner_s:
+                self.runner.step()
             elif due_s == noticing_s:
                 self._notice(*heapq.heappop(self._noticing)[1:])
             else:
@@ -76,7 +90,9 @@ class SimulatedNetwork:
         self.data.set_delays(wires, delays_s)
 
     def set_health(self, changes: Changes) -> None:
-        self.data.set_health(changes)
+        if len(self.timeline.failures) > self._failures:
+            self._start_recording()
+        self.data.reset_links([wire for wire, _ in changes])
         lag_s = {
             Health.SILENT: _BFD_INTERVALS_TO_FAIL * self._bfd_s,
             Health.UP: _BFD_RECOVERY_S if self._bfd_s else 0,
@@ -92,22 +108,25 @@ class SimulatedNetwork:
                     heapq.heappush(self._noticing, (due_s, self._changes[end], *end, live))
 
     def start(self) -> None:
-        self._medium = Medium(self.plan)
-        self._medium.set_faults(**self._conditions)
-        self._plane = ControlPlane(make_agents(self.plan), self._medium, lambda: self.now)
+        self._plane = ControlPlane(
+            make_agents(self.plan, self.pacing), self._network, lambda: self.now
+        )
         self._plane.counters = self.counters
-        self._plane.start(dict(enumerate(self.data.live_ports)))
+        self._plane.start()
 
     def kill(self) -> None:
         self._plane = None
 
     def tell(self, **conditions: Any) -> None:
-        self._conditions |= conditions
-        self._medium.set_faults(**self._conditions)
+        """The control network sees the broken links by itself."""
+        self._network.ground_cut_off = conditions.get(
+            "ground_cut_off", self._network.ground_cut_off
+        )
 
     def _notice(self, change: int, node: int, port: int, live: bool) -> None:
-        if change == self._changes[node, port] and live != (port in self.data.live_ports[node]):
-            self.data.see_port(node, port, live)
+        if change == self._changes[node, port] and live != (port in self.health.live_ports[node]):
+            self.health.set_port(node, port, live)
+            self.data.forget(node)
             self._record(node, PortSeen(port, live))
             if self._plane:
                 self._plane.port_changed(node, port, live)
@@ -115,20 +134,28 @@ class SimulatedNetwork:
     def _step_control(self) -> None:
         assert self._plane
         for node, effect in self._plane.step():
-            match effect:
-                case Install(rules) if change := self._installed[node].update(rules):
-                    self.counters["flow_mods"] += len(change)
-                    self.data.install(node, change)
-                    self._record(node, change)
-                case PacketOut(port, packet):
-                    self.data.send_on(self.now, node, port, packet)
-                case Note():
-                    self.notes.append((self.now, effect))
+            if isinstance(effect, Install):
+                self.data.install(node, effect.rules)
+                self._record(node, effect.rules)
+            elif isinstance(effect, PacketOut):
+                self.data.send_on(self.now, node, *effect)
+            else:
+                self.notes.append((self.now, effect))
 
-    def _record(self, node: int, what: PortSeen | Change) -> None:
+    def _record(self, node: int, what: PortSeen | RuleSource) -> None:
         # Time 0 stands for what the network started with.
-        started = self._plane and not self._medium.instant
-        self.journal.append(Entry(self.now or (math.ulp(0) if started else 0), node, what))
+        started = self._plane and not self._network.instant
+        t_s = self.now or (math.ulp(0) if started else 0)
+        if t_s <= self._recording_until_s or isinstance(what, PortSeen):
+            self._journal.append(Entry(t_s, node, what))
+        else:
+            self._unrecorded[node] = t_s, what
+
+    def _start_recording(self) -> None:
+        self._failures = len(self.timeline.failures)
+        self._recording_until_s = self.now + REPAIR_PATIENCE_S
+        self._journal += [Entry(t_s, node, what) for node, (t_s, what) in self._unrecorded.items()]
+        self._unrecorded.clear()
 
     def _to_agent(self, now: float, node: int, in_port: int, packet: Packet) -> None:
         self.now = now

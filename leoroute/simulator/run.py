@@ -4,8 +4,9 @@ import math
 import time
 from collections.abc import Callable
 
+from controller.collection import rare_collections
+from leoroute.engine.outcome import ControlRecord, assemble, final_counters
 from leoroute.results.model import Result, Simulation
-from leoroute.stage.outcome import ControlRecord, assemble, final_counters
 from leoroute.study import Study
 from topologies.scenario.model import Scenario
 
@@ -13,6 +14,7 @@ _PROGRESS_STEPS = 100
 _LONGEST_LANDING_S = 60
 
 
+@rare_collections()
 def simulate(scenario: Scenario, *, progress: Callable[[float], None] | None = None) -> Result:
     """Runs the scenario on model switches. The same scenario always gives the same figures.
 
@@ -26,23 +28,26 @@ def simulate(scenario: Scenario, *, progress: Callable[[float], None] | None = N
     study = Study(scenario)
     study.require_links()
     study.require_sendable_traffic()
-    net = SimulatedNetwork(study.plan)
+    net = SimulatedNetwork(study.plan, study.pacing)
     startup_s = time.monotonic() - began
-    planned = traffic.PlannedTraffic(study.plan.sky, net.data.entry)
+    planned = traffic.PlannedTraffic(study.plan.constellation, net.data.entry)
     net.data.load(planned.packets)
-    net.director.prepare(study.outages)
+    net.runner.prepare(study.outages)
     last_s = math.nextafter(scenario.duration_s, 0)
     for step in range(1, _PROGRESS_STEPS + 1):
         net.run_until(min(scenario.duration_s * step / _PROGRESS_STEPS, last_s))
         if progress:
             progress(step / _PROGRESS_STEPS)
-    counters = dict(net.counters)
+    counters = {
+        **net.counters,
+        "flow_mods": sum(switch.rules_built for switch in net.data.switches),
+    }
     while net.data.counts[kernel.FLYING] and net.now < scenario.duration_s + _LONGEST_LANDING_S:
         net.run_until(net.now + 0.05, directed=False)
     control = ControlRecord(final_counters(counters, net.counters), net.notes, net.journal)
     measurements = planned.measurements(net.data.packets)
     result = assemble(
-        "simulator", study, net.director, control, measurements, startup_s, scenario.duration_s
+        "simulator", study, net.runner, control, measurements, startup_s, scenario.duration_s
     )
     result.simulation = Simulation(
         packet_hops=int(net.data.counts[kernel.HOPS]),

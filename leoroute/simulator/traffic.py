@@ -17,10 +17,13 @@ _HEADER_BYTES = 42
 
 
 class PlannedTraffic:
-    def __init__(self, sky: Constellation, entry: Callable[[int, int], int]) -> None:
+    def __init__(self, constellation: Constellation, entry: Callable[[int, int], int]) -> None:
         """`entry` gives the state in which a packet between two stations starts."""
-        self._sky, self._entry = sky, entry
-        parts = [self._packets(number, flow) for number, flow in enumerate(sky.scenario.traffic)]
+        self._constellation, self._entry = constellation, entry
+        parts = [
+            self._packets(number, flow)
+            for number, flow in enumerate(constellation.scenario.traffic)
+        ]
         self._sizes = [len(part) for part in parts]
         unsorted = np.concatenate([np.zeros(0, PACKET), *parts])
         self._order = np.argsort(unsorted["sent_s"], kind="stable")
@@ -36,29 +39,35 @@ class PlannedTraffic:
             Transfer(None, [], None, NO_TCP)
             if flow.kind == "iperf"
             else Packets(sent_s[part], arrived_s[part] - sent_s[part])
-            for flow, part in zip(self._sky.scenario.traffic, own, strict=True)
+            for flow, part in zip(self._constellation.scenario.traffic, own, strict=True)
         ]
 
     def _packets(self, number: int, flow: Traffic) -> Any:
-        sky = self._sky
-        span_s = flow.end_s(sky.scenario.duration_s) - flow.start_s
+        constellation = self._constellation
+        span_s = flow.end_s(constellation.scenario.duration_s) - flow.start_s
         if flow.kind == "iperf" or span_s <= 0:
             return np.zeros(0, PACKET)
         if flow.kind == "poisson":
-            draws, stations = np.random.default_rng([sky.scenario.seed, number]), len(sky.stations)
-            packets = np.zeros(draws.poisson(sky.scenario.expected_packets(flow)), PACKET)
+            draws, stations = (
+                np.random.default_rng([constellation.scenario.seed, number]),
+                len(constellation.stations),
+            )
+            packets = np.zeros(draws.poisson(constellation.scenario.expected_packets(flow)), PACKET)
             packets["sent_s"] = flow.start_s + np.sort(draws.uniform(0, span_s, len(packets)))
             pairs = draws.integers(0, stations * (stations - 1), len(packets))
             used, which = np.unique(pairs, return_inverse=True)
             entries = [
-                self._entry(sky.stations[source], sky.stations[other + (other >= source)])
+                self._entry(
+                    constellation.stations[source],
+                    constellation.stations[other + (other >= source)],
+                )
                 for source, other in (divmod(pair, stations - 1) for pair in used.tolist())
             ]
             packets["state"] = np.array(entries, dtype=int)[which]
             packets["reply_state"] = NONE
         else:
-            source, target = sky.node(flow.source), sky.node(flow.target)
-            packets = np.zeros(max(1, round(sky.scenario.expected_packets(flow))), PACKET)
+            source, target = constellation.node(flow.source), constellation.node(flow.target)
+            packets = np.zeros(max(1, round(constellation.scenario.expected_packets(flow))), PACKET)
             packets["sent_s"] = flow.start_s + np.arange(len(packets)) / flow.packets_per_s
             packets["state"] = self._entry(source, target)
             packets["reply_state"] = self._entry(target, source) if flow.kind == "ping" else NONE

@@ -1,6 +1,6 @@
 import sys
 
-from benchmarks import emulator, fleets, planning, schemes, shell
+from benchmarks import emulator, fleets, planning, scale, schemes, shell
 
 BENCHMARKS = {
     function.__name__: function
@@ -8,8 +8,8 @@ BENCHMARKS = {
         *(emulator.startup, emulator.delay, emulator.tcp, emulator.cut, emulator.silent),
         *(emulator.handovers, emulator.relays, emulator.agreement, emulator.soak),
         *(shell.starlink, shell.largest, fleets.fleets, fleets.oneweb),
-        *(planning.keepers, planning.reaction, planning.growth, planning.hypatia),
-        *(planning.simulator, planning.failover, schemes.schemes),
+        *(planning.backups, planning.reaction, planning.growth, planning.hypatia),
+        *(planning.simulator, scale.scale, scale.ns3, planning.failover, schemes.schemes),
     )
 }
 

@@ -23,6 +23,7 @@ from benchmarks import (
 )
 from leoroute import Result, emulate, load_scenario, simulate
 from leoroute.study import Study
+from topologies.wiring import link_between
 
 
 def startup() -> Rows:
@@ -104,9 +105,13 @@ def changes_on_path(result: Result) -> list[list[str]]:
 def relays() -> Rows:
     """In the emulator all relays share one processor. In the simulator only light takes time."""
     plan = Study(load_scenario("teledesic")).plan
-    lasting = [wire.link for wire in plan.wires_during(0, 20) if wire.b in plan.sky.satellites]
+    lasting = [
+        link_between(a, b)
+        for a, b in plan.wire_table_during(0, 20)[:, ::2].tolist()
+        if b in plan.constellation.satellites
+    ]
     failures = [
-        {"at_s": 1 + 1.5 * n, "link": [plan.sky.names[node] for node in link]}
+        {"at_s": 1 + 1.5 * n, "link": [plan.constellation.names[node] for node in link]}
         for n, link in enumerate(random.Random(1).sample(lasting, 12))
     ]
     for has_relays, who in ((True, "relays"), (False, "a ground controller in Paris")):

@@ -35,11 +35,16 @@ def fleets() -> Rows:
             f"{time.monotonic() - began:.0f} s",
         )
         study = Study(load_scenario(file.name))
-    pieces, plan, sky = study.facts()["pieces"], study.plan, study.plan.sky
+    pieces, plan, constellation = study.facts()["pieces"], study.plan, study.plan.constellation
     yield "Satellites kept, and in one piece", "9,000; 99 %", f"{sum(pieces):,}; {pieces[0]:,}"
-    links = np.vstack((plan.space_links_at(0), sky.ground_links(0)))
-    path_km = Network.by_delay(sky, links, 0).search(sky.stations)[0][:, sky.stations] * LIGHT_KM_S
-    up = zenith(*np.array([(s.lat, s.lon) for s in sky.scenario.ground.stations]).T)
+    links = np.vstack((plan.space_links_at(0), constellation.ground_links(0)))
+    path_km = (
+        Network.by_delay(constellation, links, 0).search(constellation.stations)[0][
+            :, constellation.stations
+        ]
+        * LIGHT_KM_S
+    )
+    up = zenith(*np.array([(s.lat, s.lon) for s in constellation.scenario.ground.stations]).T)
     surface_km = RADIUS_KM * np.arccos(np.clip(up @ up.T, -1, 1))
     stretch = np.median(path_km[surface_km > 3000] / surface_km[surface_km > 3000])
     yield "`paths` against the great circle, over 3,000 km: median", "1.6", f"{stretch:.2f}"

@@ -17,11 +17,14 @@ from benchmarks import ROUTE, TEN_STATIONS, Rows, scattered_stations
 from controller.agent import Install
 from controller.domains.forming import DomainFormer
 from controller.openflow.encoding import bundle
-from controller.schemes.sr import SrSettings, atlas_for
-from flows.paths.bkm import BkmKeeper
+from controller.pacing import Pacing
+from controller.schemes.sr import SrSettings, cache_for
+from flows.cache import DomainPlan, Faults
+from flows.memo import memo
 from flows.paths.bulk import Network
-from flows.segments import DomainPlanner
+from flows.switch.rules import Installed
 from leoroute import load_scenario, simulate
+from leoroute.emulator.pacing import shared_processor_pacing
 from leoroute.experiments.papers.backups import upkeep
 from leoroute.experiments.verify import verify
 from leoroute.simulator.network import SimulatedNetwork
@@ -33,7 +36,7 @@ _PEER = "satgenpy==0.4.0"
 _GROUND = {"stations": TEN_STATIONS}
 
 
-def keepers() -> Rows:
+def backups() -> Rows:
     runs = [upkeep(seed, [10]) for seed in range(3)]
     times = {name: mean(run[name, 10].update_ms for run in runs) for name, _ in runs[0]}
     for name, ms in times.items():
@@ -52,18 +55,26 @@ def reaction() -> Rows:
         "routing": {"sr": {"last_resort": "all", "sync_s": 1e3}},
     }
     plan = Study(load_scenario("starlink-1600", keys)).plan
-    net, times_ms = SimulatedNetwork(plan), []
+    net, times_ms = SimulatedNetwork(plan, shared_processor_pacing(1600)), []
+    installed, encoded = [Installed() for _ in plan.ports], memo(1 << 14)
     gc.freeze()
-    plane, links = net._plane, [w.link for w in plan.wires_at(0) if w.b in plan.sky.satellites]
+    plane, links = (
+        net._plane,
+        [w.link for w in plan.wires_at(0) if w.b in plan.constellation.satellites],
+    )
     for link in random.Random(1).sample(links, 60):
-        net.director.set_by_hand(link, up=False)
+        for held, switch in zip(installed, net.data.switches, strict=True):
+            held.update(switch.rules)
+        net.runner.set_by_hand(link, up=False)
         spent_s, sent_s, until_s = 0.0, 0.0, net.now + 0.1
         while plane.next_due < until_s:
             net.now, began = plane.next_due, time.perf_counter()
             installs = [(n, e) for n, e in plane.step() if isinstance(e, Install)]
-            changes = [(n, net._installed[n].update(effect.rules)) for n, effect in installs]
-            sent = [bundle(change) for _, change in changes if change]
+            changes = [(n, installed[n].update(effect.rules(None))) for n, effect in installs]
+            sent = [bundle(encoded, change) for _, change in changes if change]
             spent_s += time.perf_counter() - began
+            for node, effect in installs:
+                net.data.install(node, effect.rules)
             if any(change.changed_groups for node, change in changes if node in link) and sent:
                 sent_s = spent_s
         times_ms.append((sent_s or spent_s, spent_s))
@@ -78,12 +89,11 @@ def growth() -> Rows:
         keys = {"constellation": {"planes": planes, "per_plane": per_plane}, "ground": _GROUND}
         scenario, settings = load_scenario("starlink-1600", keys), SrSettings()
         plan = ContactPlan(Constellation(scenario), scenario.duration_s)
-        atlas = atlas_for(plan, settings)
-        kept = [atlas.last_resort(0)]
-        for domain in DomainFormer(plan.sky, settings).form(atlas.view(0), 0).domains:
-            planner = DomainPlanner(domain.members, atlas.view(0), atlas.labels, BkmKeeper)
-            planner.follow(atlas.routes(0, frozenset()))
-            kept.append((planner, planner.plan(protect=True)))
+        cache = cache_for(plan, Pacing(), settings)
+        kept: list[Any] = [cache]
+        for domain in DomainFormer(plan.constellation, settings).form(cache.view(0), 0).domains:
+            own = DomainPlan(0, domain.members, Faults(), cache.in_use, "bkm", True)
+            kept += [cache.member_fib(own, member, None) for member in domain.members]
         return kept
 
     def cost(*shell: int) -> tuple[float, float]:
@@ -124,13 +134,15 @@ def hypatia() -> Rows:
             "links": {"file": str(folder / "isls.txt")},
             "ground": {"file": str(folder / "stations.txt"), "max_range_km": 1260},
         }
-        sky = Constellation(load_scenario(None, keys))
+        constellation = Constellation(load_scenario(None, keys))
 
     def step(t_s: float) -> Any:
-        return Network.by_delay(sky, sky.visible_links(t_s), t_s).search(sky.stations)
+        return Network.by_delay(constellation, constellation.visible_links(t_s), t_s).search(
+            constellation.stations
+        )
 
     ours_s = median(_timed(step, t_s) for t_s in range(1, 22))
-    ours_km = step(0)[0][:, sky.stations] * 299_792.458
+    ours_km = step(0)[0][:, constellation.stations] * 299_792.458
     apart = abs(ours_km - theirs_km)[np.isfinite(theirs_km)]
     yield (
         "Kuiper 34 × 34, 100 stations, one step, against satgenpy",

@@ -8,7 +8,7 @@ from statistics import median
 from typing import Any
 
 from benchmarks import ROUTE, cuts, emulated, link_failures, lost_around, silence_ms
-from controller.openflow.bench import AGENT_DROPS
+from controller.openflow.emulator_link import AGENT_DROPS
 from leoroute import Result, load_scenario, simulate
 from leoroute.study import Study
 from topologies.contacts.files import COLUMNS, contact_rows
@@ -96,7 +96,7 @@ def _handover(keys: dict[str, Any]) -> str:
     with tempfile.NamedTemporaryFile("w", suffix=".csv") as file:
         writer = csv.DictWriter(file, COLUMNS)
         writer.writeheader()
-        for row in contact_rows(plan.sky, plan.contacts):
+        for row in contact_rows(plan.constellation, plan.contacts):
             writer.writerow(
                 row | ({"end_s": _HANDOVER_S} if {row["node"], row["peer"]} == ending else {})
             )

@@ -1,6 +1,5 @@
 """Whole shells on real switches."""
 
-import copy
 import itertools
 import time
 from typing import Any
@@ -21,7 +20,7 @@ from benchmarks import (
 )
 from controller.journal import read_journal
 from leoroute.emulator.system.sandbox import SCRATCH
-from leoroute.stage import repairs
+from leoroute.engine.replay import Replay
 
 _STORM_S = 34
 _SETTINGS = {"ground": {"stations": TEN_STATIONS}, "routing": {"sr": {"last_resort": "all"}}}
@@ -69,10 +68,11 @@ def starlink() -> Rows:
 def _recovery(net: Any) -> tuple[int, float]:
     """Tracers for every pair would take both cores. So the journal of confirmed rules is replayed
     to find from when on all pairs deliver, and one round of tracers confirms that they do."""
-    with net.director.paused():
-        timeline = copy.deepcopy(net.director.timeline, {id(net.plan): net.plan})
-    working = nx.Graph(timeline.conditions.wires.keys() - timeline.broken.keys())
-    stations, names = net.plan.sky.stations, net.plan.sky.names
+    with net.runner.paused():
+        timeline = net.runner.timeline
+        faults = list(timeline.faults)
+        working = nx.Graph(timeline.planned.keys() - timeline.health.broken.keys())
+    stations, names = net.plan.constellation.stations, net.plan.constellation.names
     pairs = [
         pair
         for pair in itertools.permutations(stations, 2)
@@ -80,10 +80,10 @@ def _recovery(net: Any) -> tuple[int, float]:
     ]
     if not all(net.trace(names[source], names[target]) for source, target in pairs):
         return len(pairs), float("inf")
-    replay, look_s, good_s = repairs._Replay(net.plan), _STORM_S, _STORM_S
-    for t_s, _, _ in repairs._moments(replay, [], timeline, read_journal(SCRATCH)):
-        if look_s < t_s < _STORM_S + 24:
-            look_s = t_s + 0.1
+    replay, look_s, good_s = Replay(net.plan, faults, read_journal(SCRATCH)), _STORM_S, _STORM_S
+    for _ in replay.moments(before_s=_STORM_S + 24):
+        if replay.now > look_s:
+            look_s = replay.now + 0.1
             if any(replay.journey(*pair).fate != "delivered" for pair in pairs):
                 good_s = look_s
     return len(pairs), good_s - _STORM_S

@@ -96,7 +96,7 @@ def test_a_missing_program_is_named_with_its_package(tmp_path):
 def test_station_names_reach_mininet_as_plain_distinct_words():
     names = ["São Paulo", "Sao-Paulo", "$(touch x); y", "東京", "gs0", "-rf", "9"]
     stations = [{"name": name, "lat": 0, "lon": 0} for name in names]
-    hosts = host_names(plan_of("iridium", ground={"stations": stations}).sky)
+    hosts = host_names(plan_of("iridium", ground={"stations": stations}).constellation)
     assert [*hosts.values()] == ["Sao_Paulo", "Sao_Paulo_", "touch_x_y", "h3", "gs0_", "rf", "h6"]
 
 

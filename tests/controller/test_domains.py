@@ -63,7 +63,7 @@ def study(preset="teledesic", seed=1, **settings):
 @pytest.mark.parametrize("seed", range(3))
 def test_every_satellite_is_in_one_domain_whose_relays_are_off_the_poles(partition, seed):
     made = study(seed=seed, partition=partition)
-    domains, latitudes = made.partition.domains, latitude_deg(made.plan.sky.positions(0))
+    domains, latitudes = made.partition.domains, latitude_deg(made.plan.constellation.positions(0))
     assert len(domains) == 12
     assert sorted(m for domain in domains for m in domain.members) == list(range(288))
     for domain in domains:
@@ -77,7 +77,7 @@ def test_a_young_or_strong_satellite_wins_the_election(key, good, bad):
     alike = {f"s{p}_{s}": {"age_years": 15, key: bad} for p in range(6) for s in range(11)}
     first = study("iridium", **settings, satellites=alike)
     (domain,) = first.partition.domains
-    relays = {first.plan.sky.names[n] for n in (domain.computing, domain.forwarding)}
+    relays = {first.plan.constellation.names[n] for n in (domain.computing, domain.forwarding)}
     weak = {
         name: {"age_years": 15, key: bad} if name in relays else {**alike[name], key: good}
         for name in alike
@@ -99,8 +99,8 @@ def test_very_many_relays_look_nearby_first_and_still_place_everyone(monkeypatch
     def total_distance():
         many = study("starlink-1600", domains=120)
         assert not many.partition.unassigned
-        sky = many.plan.sky
-        network = Network.by_delay(sky, sky.visible_links(0), 0)
+        constellation = many.plan.constellation
+        network = Network.by_delay(constellation, constellation.visible_links(0), 0)
         return sum(
             network.search([domain.forwarding])[0][0, list(domain.members)].sum()
             for domain in many.partition.domains

@@ -9,8 +9,8 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 from controller.openflow import frames
 from controller.openflow.encoding import bundle
 from flows.labels import RECORDED
-from flows.switch.model import Packet
-from flows.switch.rules import Installed, RuleSet
+from flows.memo import memo
+from flows.switch.rules import Installed, Packet, RuleSet
 from flows.xy.rules import packed
 from tests.support.model_network import ModelNetwork
 
@@ -70,7 +70,7 @@ def test_a_satellites_and_a_stations_rules_are_encoded_as_the_runtime_would():
             parser.ONFBundleCtrlMsg(SWITCH, 1, ofproto.ONF_BCT_COMMIT_REQUEST, FLAGS, [])
         )
         messages.append(parser.OFPBarrierRequest(SWITCH))
-        assert bundle(Installed().update(rules)) == b"".join(map(serialized, messages))
+        assert bundle(memo(10), Installed().update(rules)) == b"".join(map(serialized, messages))
 
 
 def test_a_node_list_sits_between_the_labels_and_the_ip_packet():

@@ -5,6 +5,7 @@ import random
 import pytest
 
 from flows.labels import ADJACENCY_BASE, BYPASS_BASE, NODE_BASE, VERSION_STEP
+from leoroute.emulator.pacing import shared_processor_pacing
 from tests.support.model_network import ModelNetwork
 from tests.support.scenarios import flow, grid, simulated
 
@@ -12,20 +13,26 @@ NO_TREES = {"last_resort": "none"}
 
 
 def domain_of(net):
-    return {net.sky.node(m): n for n, domain in enumerate(net.domains()) for m in domain["members"]}
+    return {
+        net.constellation.node(m): n
+        for n, domain in enumerate(net.domains())
+        for m in domain["members"]
+    }
 
 
 def test_a_switch_holds_segments_of_its_own_domain_only_and_a_packet_gets_one_a_domain():
     net = ModelNetwork("teledesic")
     domain = domain_of(net)
-    for node in net.sky.satellites:
-        for rule in net.data.switches[node].flows.values():
+    for node in net.constellation.satellites:
+        for rule in net.data.switches[node].rules.flows.values():
             label = dict(rule.match).get("mpls_label", 0) % VERSION_STEP
             if NODE_BASE <= label < ADJACENCY_BASE:
                 assert domain[label - NODE_BASE] == domain[node]
             elif ADJACENCY_BASE <= label < BYPASS_BASE and label - ADJACENCY_BASE < 4 * 288:
                 assert domain[(label - ADJACENCY_BASE) // 4] == domain[node]
-    crossings = net.walk(net.sky.node("Luanda"), net.sky.node("Tokyo")).crossings[1:-1]
+    crossings = net.walk(
+        net.constellation.node("Luanda"), net.constellation.node("Tokyo")
+    ).crossings[1:-1]
     assert len({domain[crossing.sender] for crossing in crossings}) >= 3
     for sender, receiver, labels in crossings:
         assert len(labels) == (2 if domain[sender] == domain[receiver] else 1)
@@ -40,7 +47,9 @@ def test_with_the_centre_cut_off_relays_repair_and_protect_again(backups, seed):
     net.tell(ground_cut_off=True)
     for _ in range(6):
         links = [
-            link for link in net.walk(*draws.sample(net.sky.stations, 2)).links if link[1] < 66
+            link
+            for link in net.walk(*draws.sample(net.constellation.stations, 2)).links
+            if link[1] < 66
         ]
         net.fail(draws.choice(links or net.space_links))
         net.run(1)
@@ -53,7 +62,7 @@ def test_with_the_centre_cut_off_relays_repair_and_protect_again(backups, seed):
 
 def test_a_cut_inside_a_domain_changes_only_rules_nearby_until_the_next_sync():
     net = ModelNetwork("teledesic", settings={"sync_s": 100})
-    domain, (luanda, tokyo) = domain_of(net), map(net.sky.node, ("Luanda", "Tokyo"))
+    domain, (luanda, tokyo) = domain_of(net), map(net.constellation.node, ("Luanda", "Tokyo"))
     inside = [(a, b) for a, b in net.walk(luanda, tokyo).links[2:-2] if domain[a] == domain[b]]
     net.run(1)
     net.fail(link := inside[0])
@@ -69,15 +78,15 @@ def test_a_cut_inside_a_domain_changes_only_rules_nearby_until_the_next_sync():
 @pytest.mark.parametrize("how", ["links down", "falls silent"])
 def test_a_dead_relay_is_replaced_and_its_domain_is_run_again(role, how):
     net = ModelNetwork(settings=NO_TREES)
-    dead = net.sky.node(net.domains()[4][role])
+    dead = net.constellation.node(net.domains()[4][role])
     if how == "links down":
         net.fail((dead,))
     else:
         net.agent(role, dead).handle = lambda now, event: []
     net.run(4)
     successor = net.domains()[4]
-    assert successor[role] != net.sky.names[dead]
-    members = set(map(net.sky.node, successor["members"]))
+    assert successor[role] != net.constellation.names[dead]
+    members = set(map(net.constellation.node, successor["members"]))
     net.fail(next(link for link in net.space_links if members >= set(link) and dead not in link))
     net.run(0.3)
     assert net.installs_since(4)
@@ -85,7 +94,7 @@ def test_a_dead_relay_is_replaced_and_its_domain_is_run_again(role, how):
     net.assert_protected()
 
 
-def test_a_centre_that_was_cut_off_buries_no_relay():
+def test_a_centre_that_was_cut_off_takes_no_relay_for_dead():
     net = ModelNetwork()
     for cut_off, seconds in ((True, 5.2), (False, 5)):
         net.tell(ground_cut_off=cut_off)
@@ -102,7 +111,10 @@ def test_satellites_without_a_relay_are_run_from_the_ground(settings):
 
 def test_a_domain_in_two_pieces_still_carries_traffic():
     net = ModelNetwork("teledesic", settings=NO_TREES)
-    domain, path = domain_of(net), net.walk(net.sky.node("Luanda"), net.sky.node("Tokyo")).links
+    domain, path = (
+        domain_of(net),
+        net.walk(net.constellation.node("Luanda"), net.constellation.node("Tokyo")).links,
+    )
     node = next(
         a for a, b in path[2:] if 0 < sum(domain[n] == domain[a] for n in net.graph()[a]) < 4
     )
@@ -148,16 +160,18 @@ def test_relays_protect_again_sooner_than_a_distant_ground_controller():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_after_a_storm_the_paths_between_stations_come_first_and_then_all_the_rest(seed):
-    net = ModelNetwork(settings=NO_TREES, time_scale=5, **grid(16, 16))
+    net = ModelNetwork(
+        settings=NO_TREES, time_scale=5, pacing=shared_processor_pacing(256), **grid(16, 16)
+    )
     net.run(1.5)
-    at_start = net.counters["flow_mods"]
+    at_start = net.counters["fib_updates"]
     net.fail(*random.Random(seed).sample(net.space_links, 100))
     net.run(0.4)
     net.assert_delivers()
-    first_aid = net.counters["flow_mods"] - at_start
+    at_first = net.counters["fib_updates"] - at_start
     # Through the change to full plans, and into the next epoch.
     for _ in range(15):
         net.run(0.1)
         net.assert_delivers()
     net.assert_protected()
-    assert first_aid < (net.counters["flow_mods"] - at_start) / 3
+    assert at_first < (net.counters["fib_updates"] - at_start) / 3

@@ -31,7 +31,7 @@ def test_after_failures_and_recoveries_paths_are_shortest(scheme, seed):
 
 
 @pytest.mark.parametrize("scheme", SCHEMES[:4])
-def test_routes_follow_the_moving_sky(scheme):
+def test_routes_follow_the_moving_constellation(scheme):
     net = ModelNetwork(scheme=scheme, time_scale=10, duration_s=60)
     for _ in range(4):
         net.run(10)
@@ -43,22 +43,24 @@ def test_routes_follow_the_moving_sky(scheme):
 def test_the_baseline_has_no_backups_and_pays_the_light_time_there_and_back():
     net = ModelNetwork(scheme="sr-central", routing={"ground_centre": "Luanda"})
     assert not any(groups for _, groups in net.rules())
-    luanda = net.sky.node("Luanda")
-    link = net.walk(net.sky.node("Paris"), net.sky.node("Tokyo")).links[3]
+    luanda = net.constellation.node("Luanda")
+    link = net.walk(net.constellation.node("Paris"), net.constellation.node("Tokyo")).links[3]
     net.fail(link)
     net.run(1)
     light_s = nx.single_source_dijkstra_path_length(net.graph(luanda), luanda)
     report_s = min(light_s[end] for end in link)
     assert report_s > 0.03
-    satellites = {node: t_s for t_s, node in net.installs_since(0) if node in net.sky.satellites}
+    satellites = {
+        node: t_s for t_s, node in net.installs_since(0) if node in net.constellation.satellites
+    }
     assert satellites
     assert satellites == pytest.approx({node: report_s + light_s[node] for node in satellites})
 
 
 def test_with_no_route_to_the_ground_nothing_arrives_until_there_is_one():
     net = ModelNetwork(scheme="sr-central")
-    tokyo, new_york = net.sky.node("Tokyo"), net.sky.node("New York")
-    uplinks = net.links_of(net.sky.node("Paris"))
+    tokyo, new_york = net.constellation.node("Tokyo"), net.constellation.node("New York")
+    uplinks = net.links_of(net.constellation.node("Paris"))
     net.fail(*uplinks)
     net.run(1)
     net.fail(net.walk(tokyo, new_york).links[2])
@@ -72,7 +74,7 @@ def test_with_no_route_to_the_ground_nothing_arrives_until_there_is_one():
 @pytest.mark.parametrize("scheme", ["sr", "sr-central"])
 def test_a_restarted_controller_drops_nothing_and_ends_with_the_same_rules(scheme):
     net = ModelNetwork(scheme=scheme, settings={"backups": "dijkstra"} if scheme == "sr" else {})
-    net.fail(*net.links_of(net.sky.node("s2_2"))[:2])
+    net.fail(*net.links_of(net.constellation.node("s2_2"))[:2])
     net.run(SETTLED_S)
     before = net.rules()
     net.kill()

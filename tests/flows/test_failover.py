@@ -110,7 +110,7 @@ def test_branching_finds_what_trying_every_set_finds():
 
 def test_the_first_failure_takes_the_backup_and_a_cut_off_packet_dies_soon():
     net = ModelNetwork(**grid(), ground=ONE_SATELLITE)
-    paris, tokyo = net.sky.node("Paris"), net.sky.node("Tokyo")
+    paris, tokyo = net.constellation.node("Paris"), net.constellation.node("Tokyo")
     path = net.walk(paris, tokyo).links
     assert len(net.walk(paris, tokyo, also_down=path[1:2]).links) == len(path) + 2
     around_last = [link for link in net.links_of(path[-1][0]) if link != path[-1]]
@@ -122,7 +122,7 @@ def test_the_first_failure_takes_the_backup_and_a_cut_off_packet_dies_soon():
 def test_a_removed_rule_is_found():
     net = ModelNetwork(**grid(), ground=ONE_SATELLITE)
     for switch in random.Random(1).sample(net.data.switches[:48], 6):
-        doomed = [cookie for cookie, rule in switch.flows.items() if rule.table == TREE]
+        doomed = [cookie for cookie, rule in switch.rules.flows.items() if rule.table == TREE]
         switch.apply(Change({}, {}, {}, doomed, []))
     assert checked(net, 3)["black_holes"]
 

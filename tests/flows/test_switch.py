@@ -1,10 +1,11 @@
-from flows.switch.model import ModelSwitch, Packet
+from flows.switch.model import ModelSwitch
 from flows.switch.rules import (
     FORGET_IN_PORT,
     IN_PORT,
     Bucket,
     Flow,
     Installed,
+    Packet,
     RuleSet,
     digest,
     matching,
@@ -50,7 +51,7 @@ def test_only_the_difference_is_sent_and_a_round_trip_restores_the_tables():
     assert ([*change.new_groups], [*change.changed_groups], change.stale_groups) == ([3], [1], [2])
     assert not installed.update(b)
     switch.apply(installed.update(a))
-    assert (switch.flows, switch.groups) == (a.flows, a.groups)
+    assert switch.rules == a
 
 
 def test_a_takeover_keeps_matching_flows_and_removes_foreign_ones():

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from flows.xy.choice import Chooser
 from flows.xy.torus import Torus
 from leoroute import InputError
-from tests.support.scenarios import flow, grid, simulated, sky_of, walker
+from tests.support.scenarios import constellation_of, flow, grid, simulated, walker
 from topologies.wiring import AFT, EAST, FORE, WEST, link_between
 
 
@@ -20,9 +20,11 @@ def shells(draw, least=1):
 
 def wired(planes, per_plane, phase, shift):
     """The links that the constellation has, which owe nothing to the torus."""
-    sky = sky_of(constellation=walker(planes, per_plane, phase=phase), links={"shift": shift})
-    graph = nx.Graph(wire.link for wire in sky.wires)
-    graph.add_nodes_from(sky.satellites)
+    constellation = constellation_of(
+        constellation=walker(planes, per_plane, phase=phase), links={"shift": shift}
+    )
+    graph = nx.Graph(wire.link for wire in constellation.wires)
+    graph.add_nodes_from(constellation.satellites)
     return graph
 
 

@@ -14,6 +14,7 @@ from tests.support.scenarios import ROOT, flow, grid, walker
 RECORD = Path(__file__).with_name("runs.json")
 CUT = {"at_s": 2, "for_s": 3, "on_path": ["Paris", "Tokyo"]}
 RANDOM = {"mtbf_s": 150, "mttr_s": 2}
+RESTART = {"at_s": 1, "for_s": 2, "controller": True}
 SHELLS = [walker(6, 10, 1300, 50, phase=1), walker(4, 10, 1100, 88, pattern="star")]
 #: name: preset, scheme, keys
 RUNS = {
@@ -22,11 +23,7 @@ RUNS = {
     "sr random": ("teledesic", "sr", {"seed": 3, "time_scale": 0, "failures": [RANDOM]}),
     "sr handovers": ("iridium", "sr", {"time_scale": 50, "ground": {"policy": "longest"}}),
     "sr shells": ("iridium", "sr", {"constellation": SHELLS, "time_scale": 10, "failures": [CUT]}),
-    "sr restart": (
-        "iridium",
-        "sr",
-        {"failures": [{"at_s": 1, "for_s": 2, "controller": True}, CUT]},
-    ),
+    "sr restart": ("iridium", "sr", {"failures": [RESTART, CUT]}),
     "sr-central": ("iridium", "sr-central", {"time_scale": 20, "failures": [CUT]}),
     "xy": ("iridium", "xy", {**grid(), "seed": 2, "failures": [CUT, {"at_s": 4, "fraction": 0.1}]}),
     "ospf-sur": ("iridium", "ospf-sur", {"seed": 4, "time_scale": 20, "failures": [CUT, RANDOM]}),

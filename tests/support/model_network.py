@@ -5,28 +5,36 @@ import itertools
 import networkx as nx
 
 from controller.agent import Address
-from flows.switch.model import Packet, walk
-from flows.switch.rules import Change
+from controller.journal import PortSeen
+from controller.pacing import Pacing
+from flows.switch.model import walk
+from flows.switch.rules import Packet
 from leoroute.simulator.network import SimulatedNetwork
 from tests.support.scenarios import plan_of
 from topologies.addresses import station_ip
 
 
 class ModelNetwork(SimulatedNetwork):
-    def __init__(self, source="iridium", scheme="sr", settings=None, **keys):
+    def __init__(self, source="iridium", scheme="sr", settings=None, pacing=None, **keys):
         routing = {"scheme": scheme, scheme: settings or {}, **keys.pop("routing", {})}
-        self.after_install = None
+        self.after_install, self._installs = None, []
+        #: The rules that each switch was last given.
+        self.sources = {}
         super().__init__(
-            plan_of(source, **{"time_scale": 0, "traffic": [], **keys}, routing=routing)
+            plan_of(source, **{"time_scale": 0, "traffic": [], **keys}, routing=routing),
+            pacing or Pacing(),
         )
-        self.sky = self.plan.sky
-        self.director.paths.pairs = []
-        self.director.prepare([])
+        self.constellation = self.plan.constellation
+        self.runner.paths.pairs = []
+        self.runner.prepare([])
 
     def _record(self, node, what):
         super()._record(node, what)
-        if self.after_install and isinstance(what, Change):
-            self.after_install()
+        if not isinstance(what, PortSeen):
+            self.sources[node] = what
+            self._installs.append((self.now, node))
+            if self.after_install:
+                self.after_install()
 
     def run(self, seconds, after_install=None):
         self.after_install = after_install
@@ -34,27 +42,29 @@ class ModelNetwork(SimulatedNetwork):
 
     def fail(self, *parts):
         for part in parts:
-            self.director.set_by_hand(part, up=False)
+            self.runner.set_by_hand(part, up=False)
 
     def restore(self, *parts):
         for part in parts:
-            self.director.set_by_hand(part, up=True)
+            self.runner.set_by_hand(part, up=True)
 
     @property
     def failed(self):
-        return sorted(self.director.timeline.broken)
+        return sorted(self.health.broken)
 
     @property
     def space_links(self):
         return sorted(
-            wire.link for wire in self.plan.wires_at(self.now) if wire.b in self.sky.satellites
+            wire.link
+            for wire in self.plan.wires_at(self.now)
+            if wire.b in self.constellation.satellites
         )
 
     def links_of(self, node):
         return [wire.link for wire in self.plan.wires_at(self.now) if node in wire.link]
 
     def installs_since(self, t_s):
-        return [(e.t_s, e.node) for e in self.journal if e.t_s > t_s and isinstance(e.what, Change)]
+        return [(at_s, node) for at_s, node in self._installs if at_s > t_s]
 
     def agent(self, role, node):
         return self._plane.agents[Address(role, node)]
@@ -69,26 +79,34 @@ class ModelNetwork(SimulatedNetwork):
         """`also_down` are links that have just failed, unknown to any controller."""
 
         def wire_at(node, port):
-            wire = self.data._wires.get((node, port))
+            wire = self.health.working_wire(self.now, node, port)
             return wire if wire and wire.link not in also_down else None
 
-        packet = Packet(station_ip(self.sky.stations.index(target)))
+        packet = Packet(station_ip(self.constellation.stations.index(target)))
         return walk(self.data.switches, lambda *port: bool(wire_at(*port)), wire_at, source, packet)
 
     def graph(self, *stations):
         """The working links with their delays; other stations relay nothing and are left out."""
         graph = nx.Graph()
-        graph.add_nodes_from([*self.sky.satellites, *stations])
-        wires = [w for w in set(self.data._wires.values()) if w.a in graph and w.b in graph]
-        for wire, delay_s in zip(wires, self.sky.wire_delays_s(wires, self.now), strict=True):
+        graph.add_nodes_from([*self.constellation.satellites, *stations])
+        wires = [
+            w
+            for w in self.plan.wires_at(self.now)
+            if w.link not in self.health.broken and w.a in graph and w.b in graph
+        ]
+        for wire, delay_s in zip(
+            wires, self.constellation.wire_delays_s(wires, self.now), strict=True
+        ):
             graph.add_edge(*wire.link, weight=delay_s)
         return graph
 
     def pairs(self):
-        return itertools.permutations(self.sky.stations, 2)
+        return itertools.permutations(self.constellation.stations, 2)
 
     def rules(self):
-        return [(dict(switch.flows), dict(switch.groups)) for switch in self.data.switches]
+        return [
+            (dict(switch.rules.flows), dict(switch.rules.groups)) for switch in self.data.switches
+        ]
 
     def assert_delivers(self, stretch=None, within_s=2e-5):
         """Every pair that has a path gets through, within `stretch` of the shortest if given."""

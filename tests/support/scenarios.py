@@ -32,13 +32,13 @@ def walker(planes, per_plane, altitude_km=8000, inclination_deg=53, **more):
     }
 
 
-def sky_of(source=None, **keys):
+def constellation_of(source=None, **keys):
     return Constellation(load_scenario(source, keys))
 
 
 def plan_of(source=None, **keys):
-    sky = sky_of(source, **keys)
-    return ContactPlan(sky, sky.scenario.duration_s)
+    constellation = constellation_of(source, **keys)
+    return ContactPlan(constellation, constellation.scenario.duration_s)
 
 
 def flow(kind, source="Paris", target="Tokyo", **more):

@@ -49,9 +49,9 @@ def start_mn(mn):
 
 def test_pingall_works_before_and_after_links_go_down():
     plan = plan_of("iridium", **SMALL)
-    names = plan.sky.names
+    names = plan.constellation.names
     tokyo = next(w.a for w in plan.wires_at(0) if names[w.b] == "Tokyo")
-    cuts = [w for w in plan.sky.wires if tokyo in w.link and w in plan.wires_at(0)][:-1]
+    cuts = [w for w in plan.constellation.wires if tokyo in w.link and w in plan.wires_at(0)][:-1]
 
     def two_terminals():
         make_private_folders()

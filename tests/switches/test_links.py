@@ -16,15 +16,17 @@ pytestmark = pytest.mark.switches
 def test_delay_follows_the_orbit_through_handovers():
     keys = {**SMALL, "time_scale": 100, "duration_s": 10, "routing": {"scheme": "ospf-sur"}}
     result = run(traffic=[flow("udp", rate_pps=200)], **keys)
-    sky, packets = plan_of("iridium", **keys).sky, result.packets(0)
+    constellation, packets = plan_of("iridium", **keys).constellation, result.packets(0)
     handovers = [event for event in result.events if event.kind == "handover"]
     assert any("Paris" in event.link or "Tokyo" in event.link for event in handovers)
     assert_losses_only_around(result, [event.t_s for event in handovers])
     assert "floods" not in result.control, "planned changes need no flood"
-    paris, tokyo = sky.node("Paris"), sky.node("Tokyo")
+    paris, tokyo = constellation.node("Paris"), constellation.node("Tokyo")
     light_s = np.array(
         [
-            Network.by_delay(sky, sky.visible_links(t), t).tree(tokyo).cost[paris]
+            Network.by_delay(constellation, constellation.visible_links(t), t)
+            .tree(tokyo)
+            .cost[paris]
             for t in packets.sent_s
         ]
     )

@@ -7,7 +7,7 @@ from itertools import pairwise
 import pytest
 from benchmarks.emulator import changes_on_path
 
-from flows.switch.model import Packet
+from flows.switch.rules import Packet
 from leoroute.emulator.system.linux import call
 from leoroute.experiments.verify import check_rules, read_back
 from tests.support.scenarios import flow, grid, json_of, leoroute
@@ -138,7 +138,7 @@ def test_the_switch_model_agrees_with_ofproto_trace():
         wires = [wire for wire in net.plan.wires_at(0) if wire.b < 48]
         failed = draws.sample(wires, len(wires) // 3)
         for wire in failed:
-            net.fail(*(net.plan.sky.names[node] for node in wire.link))
+            net.fail(*(net.plan.constellation.names[node] for node in wire.link))
         net.wait_until(net.now() + 2)
         dead = {end for wire in failed for end in (wire[:2], wire[2:])}
         for node in draws.choices(range(48), k=300):

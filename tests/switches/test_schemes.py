@@ -11,7 +11,7 @@ import pytest
 
 from flows.xy.torus import Torus
 from tests.support.scenarios import ROOT, flow, grid, json_of, leoroute, ring_keys, simulated
-from tests.switches.support import assert_losses_only_around, eventually, route, run
+from tests.switches.support import SMALL, assert_losses_only_around, eventually, route, run
 from topologies.scenario.files import as_toml
 
 pytestmark = pytest.mark.switches
@@ -39,7 +39,7 @@ def test_the_simulator_agrees_with_real_switches(scheme):
 
 def test_xy_carries_ping_through_a_dead_end_and_counts_what_cannot_arrive():
     def script(net):
-        names, torus = net.plan.sky.names, Torus(5, 7, 1, 0)
+        names, torus = net.plan.constellation.names, Torus(5, 7, 1, 0)
         path = route(net)
         for peer in torus.neighbours[names.index(dead_end := path[2])].values():
             if names[peer] != path[1]:
@@ -100,3 +100,15 @@ def test_the_example_scheme_installed_elsewhere_carries_ping(tmp_path):
     assert (result["scheme"], result["engine"]) == ("path-vector", "emulator")
     assert result["traffic"][0]["received"] > 20
     assert result["paths"][-1]["delivered"]
+
+
+@pytest.mark.parametrize("scheme", ["sr", "ospf-sur"])
+def test_stations_without_traffic_get_their_rules_with_their_first_packet(scheme):
+    def script(net):
+        before = len(net.fabric.rules(net.number_of("Luanda"))["flows"])
+        return before, net["Luanda"].cmd("ping -c1 -W5", net["New_York"].IP())
+
+    result = run(script, **SMALL, routing={"scheme": scheme}, traffic=[flow("ping", for_s=0.1)])
+    flows, output = result.script_value
+    assert flows == 3
+    assert " 0% packet loss" in output

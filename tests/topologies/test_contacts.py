@@ -15,7 +15,7 @@ def plan():
 
 
 def visible(plan, t_s):
-    return set(map(tuple, plan.sky.visible_links(t_s).tolist()))
+    return set(map(tuple, plan.constellation.visible_links(t_s).tolist()))
 
 
 def test_contacts_end_when_geometry_does_to_the_millisecond(plan):
@@ -32,11 +32,11 @@ def test_with_terminals_to_spare_every_visible_link_is_planned(plan):
 
 
 def test_a_station_sees_only_satellites_above_its_mask(plan):
-    paris = plan.sky.node("Paris")
+    paris = plan.constellation.node("Paris")
     lat, lon = math.radians(48.85), math.radians(2.35)
     up = np.array([math.cos(lat) * math.cos(lon), math.cos(lat) * math.sin(lon), math.sin(lat)])
     for t_s in range(0, 3000, 100):
-        at = plan.sky.positions(t_s)
+        at = plan.constellation.positions(t_s)
         sight = at[:66] - at[paris]
         above = sight @ up / np.linalg.norm(sight, axis=1) >= math.sin(math.radians(8.2))
         assert {w.a for w in plan.wires_at(t_s) if w.b == paris} == set(np.flatnonzero(above))
@@ -51,7 +51,7 @@ def test_no_port_is_booked_twice_and_stations_are_handed_over(terminals):
         bookings[wire[2:]].append((start_s, end_s))
     for times in bookings.values():
         assert all(later[0] >= earlier[1] + REPOINT_S - 1e-9 for earlier, later in pairwise(times))
-    paris = plan.sky.node("Paris")
+    paris = plan.constellation.node("Paris")
     assert plan.ports[paris] == list(range(1, terminals + 1))
     assert len(bookings[paris, 1]) >= 3
 

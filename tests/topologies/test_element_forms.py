@@ -8,7 +8,7 @@ import pytest
 from sgp4.io import fix_checksum
 
 from leoroute import InputError
-from tests.support.scenarios import sky_of
+from tests.support.scenarios import constellation_of
 from tests.topologies.test_readers import (
     ELEMENTS,
     SAVED_AS,
@@ -74,8 +74,8 @@ def test_brackets_in_a_name_are_no_unit(file):
 )
 def test_an_epoch_may_give_the_day_of_the_year(file, form, epoch, expected):
     file.write_text(WRITERS[form]([{**RECORDS[0], "EPOCH": epoch}]))
-    sky = sky_of(constellation={"elements": str(file)})
-    assert sky.fleet.epoch == datetime(*expected, tzinfo=UTC)
+    constellation = constellation_of(constellation={"elements": str(file)})
+    assert constellation.fleet.epoch == datetime(*expected, tzinfo=UTC)
 
 
 @pytest.mark.parametrize("form", WRITERS)

@@ -6,7 +6,7 @@ import pytest
 from leoroute import InputError, load_scenario
 from leoroute.geometry_paths import GeometryPaths
 from tests.support.elements import element_set
-from tests.support.scenarios import outside_data, plan_of, sky_of
+from tests.support.scenarios import constellation_of, outside_data, plan_of
 
 
 def shuffled_shell(plane_gap_deg, planes=6, first_node_deg=300):
@@ -34,17 +34,20 @@ def tle(tmp_path):
 
 @pytest.mark.parametrize(("gap_deg", "seam", "links"), [(31.6, True, 121), (60, False, 132)])
 def test_planes_and_links_are_found_in_any_order(tle, gap_deg, seam, links):
-    sky = sky_of(constellation=tle(shuffled_shell(gap_deg)))
-    assert (sky.fleet.plane_sizes, sky.fleet.shells[0].has_seam) == ([11] * 6, seam)
-    assert len(sky.wires) == links
+    constellation = constellation_of(constellation=tle(shuffled_shell(gap_deg)))
+    assert (constellation.fleet.plane_sizes, constellation.fleet.shells[0].has_seam) == (
+        [11] * 6,
+        seam,
+    )
+    assert len(constellation.wires) == links
     if seam:
-        assert max(sky.wire_delays_s(sky.wires, 0)) * 299_792 < 4600
+        assert max(constellation.wire_delays_s(constellation.wires, 0)) * 299_792 < 4600
 
 
 def test_spares_and_strangers_are_left_out_with_reasons(tle):
     spare, low = element_set(100, 300, -2), element_set(101, 300, 50, revolutions=14.7)
-    sky = sky_of(constellation=tle(spare + shuffled_shell(31.6) + low))
-    reasons = dict(sky.fleet.left_out)
+    constellation = constellation_of(constellation=tle(spare + shuffled_shell(31.6) + low))
+    reasons = dict(constellation.fleet.left_out)
     assert reasons.keys() == {"SAT 100", "SAT 101"}
     assert "spare, 2.0° from SAT 1" in reasons["SAT 100"]
     assert "the shell is at" in reasons["SAT 101"]
@@ -54,8 +57,10 @@ def test_a_link_file_counts_in_file_order_and_needs_no_grid(tle, tmp_path):
     (tmp_path / "isls.txt").write_text("0 1\n1 0\n\n# a comment\n1 2\n")
     angles = (40, 0, 20)
     shell = tle("".join(element_set(n + 1, 0, angle) for n, angle in enumerate(angles)))
-    sky = sky_of(constellation=shell, links={"file": str(tmp_path / "isls.txt")})
-    assert [wire.link for wire in sky.wires] == [(0, 2), (0, 1)]
+    constellation = constellation_of(
+        constellation=shell, links={"file": str(tmp_path / "isls.txt")}
+    )
+    assert [wire.link for wire in constellation.wires] == [(0, 2), (0, 1)]
 
 
 @pytest.mark.parametrize(
@@ -70,16 +75,16 @@ def test_a_link_file_counts_in_file_order_and_needs_no_grid(tle, tmp_path):
 )
 def test_a_damaged_file_is_refused_with_its_line(tle, damage, message):
     with pytest.raises(InputError, match=message):
-        sky_of(constellation=tle(damage(shuffled_shell(31.6))))
+        constellation_of(constellation=tle(damage(shuffled_shell(31.6))))
 
 
 def test_real_iridium_is_six_planes_of_eleven():
     plan = plan_of("iridium", constellation={"elements": str(outside_data("iridium-next.tle"))})
-    fleet = plan.sky.fleet
+    fleet = plan.constellation.fleet
     assert (fleet.plane_sizes, fleet.shells[0].has_seam, len(fleet.left_out)) == ([11] * 6, True, 9)
     assert [name for name, why in fleet.left_out if "spare" in why] == ["IRIDIUM 105"]
-    assert len(plan.sky.wires) == 121
-    assert max(plan.sky.wire_delays_s(plan.sky.wires, 0)) * 299_792 < 4600
+    assert len(plan.constellation.wires) == 121
+    assert max(plan.constellation.wire_delays_s(plan.constellation.wires, 0)) * 299_792 < 4600
     assert nx.is_connected(nx.Graph(wire.link for wire in plan.wires_at(0)))
 
 

@@ -1,8 +1,9 @@
 import pytest
 
-from leoroute.stage.timeline import Timeline
+from leoroute.engine.timeline import Timeline
 from tests.support.scenarios import plan_of
-from topologies.failures import Health, Outage, outages
+from topologies.failures import Outage, outages
+from topologies.health import Health, LinkHealth
 
 
 def test_a_fraction_is_that_share_of_the_links_and_follows_the_seed():
@@ -24,12 +25,12 @@ def test_a_random_process_keeps_links_down_for_their_share_of_the_time():
 
 
 def test_a_link_stays_down_until_its_last_cause_has_ended():
-    timeline = Timeline(plan_of("iridium"))
+    timeline = Timeline(plan := plan_of("iridium"), health := LinkHealth(plan))
     cut, dead = Outage("link", (0, 1), 0), Outage("satellite", (1,), 0)
     silent = Outage("link", (0, 1), 0, silent=True)
     healths = []
     for outage, begins in [(silent, 1), (cut, 1), (dead, 1), (cut, 0), (dead, 0), (silent, 0)]:
         timeline.apply(0, outage, bool(begins))
-        healths.append(timeline.conditions.health((0, 1)))
+        healths.append(health.broken.get((0, 1), Health.UP))
     assert healths == [Health.SILENT, *[Health.DOWN] * 3, Health.SILENT, Health.UP]
-    assert timeline.broken == {}
+    assert health.broken == {}

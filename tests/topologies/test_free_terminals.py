@@ -25,7 +25,7 @@ def clear_of_the_earth(a, b):
 
 
 def graph_at(plan, t_s):
-    graph = nx.empty_graph(plan.sky.satellites)
+    graph = nx.empty_graph(plan.constellation.satellites)
     graph.add_edges_from(plan.space_links_at(t_s).tolist())
     return graph
 
@@ -42,9 +42,9 @@ def graph_at(plan, t_s):
 )
 def test_shells_stay_joined_by_links_that_geometry_and_terminals_allow(keys):
     plan = plan_of(**keys, duration_s=4000)
-    links = plan.sky.scenario.links
+    links = plan.scenario.links
     for t_s in np.arange(0, 4000, 37.3):
-        graph, at = graph_at(plan, t_s), plan.sky.positions(t_s)
+        graph, at = graph_at(plan, t_s), plan.constellation.positions(t_s)
         assert nx.is_connected(graph)
         assert max(degree for _, degree in graph.degree) <= links.terminals + (
             links.free_terminals or 2
@@ -61,12 +61,12 @@ def test_shells_stay_joined_by_links_that_geometry_and_terminals_allow(keys):
 def test_a_sparse_fleet_is_in_as_few_pieces_as_sight_allows():
     plan = plan_of(**SPARSE, duration_s=3000)
     for t_s in range(1, 3000, 150):
-        at, sight = plan.sky.positions(t_s), nx.empty_graph(30)
+        at, sight = plan.constellation.positions(t_s), nx.empty_graph(30)
         pairs = itertools.combinations(range(30), 2)
         sight.add_edges_from((a, b) for a, b in pairs if clear_of_the_earth(at[a], at[b]))
         pieces = nx.number_connected_components(graph_at(plan, t_s))
         # A link that has just come into sight waits for the next round of pairing.
-        at = plan.sky.positions(t_s - 1)
+        at = plan.constellation.positions(t_s - 1)
         earlier = nx.empty_graph(30)
         earlier.add_edges_from((a, b) for a, b in sight.edges if clear_of_the_earth(at[a], at[b]))
         assert pieces <= nx.number_connected_components(earlier)
@@ -82,9 +82,9 @@ def test_of_two_peers_the_one_that_stays_is_chosen_over_the_nearer():
 
 def test_each_shell_has_its_own_seam_and_polar_rule():
     plan = plan_of(constellation=[walker(6, 10, 1300, 80), SHELLS[1]], duration_s=2000)
-    plane_of, highest = plan.sky.plane_of, defaultdict(float)
+    plane_of, highest = plan.constellation.plane_of, defaultdict(float)
     for t_s in range(0, 2000, 50):
-        at = plan.sky.positions(t_s)
+        at = plan.constellation.positions(t_s)
         for a, b in plan.space_links_at(t_s).tolist():
             assert {plane_of[a], plane_of[b]} != {6, 9}
             if plane_of[a] != plane_of[b] and (a < 60) == (b < 60):
@@ -128,7 +128,7 @@ def test_spread_keeps_terminals_on_both_headings_and_both_shells():
     ground = {"stations": [{"name": "A", "lat": 20, "lon": 0}], "min_elevation_deg": 10}
     shells = [walker(40, 20, 600, 50), walker(30, 20, 900, 60)]
     plan = plan_of(constellation=shells, ground=ground | {"policy": "spread"}, duration_s=1)
-    rising = plan.sky.positions(1)[:, 2] > plan.sky.positions(0)[:, 2]
+    rising = plan.constellation.positions(1)[:, 2] > plan.constellation.positions(0)[:, 2]
     kinds = {(wire.a < 800, rising[wire.a]) for wire in plan.wires_at(0) if wire.b == 1400}
     assert len(kinds) == 4
 

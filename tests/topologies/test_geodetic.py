@@ -6,7 +6,7 @@ from scipy.optimize import minimize_scalar
 
 from leoroute import snapshot
 from leoroute.report.scene import places
-from tests.support.scenarios import sky_of, walker
+from tests.support.scenarios import constellation_of, walker
 from topologies.orbits.earth import geodetic
 
 # WGS84's semi-axes, as published.
@@ -28,11 +28,11 @@ def by_search(x, y, z):
 
 @pytest.mark.parametrize("altitude_km", [550, 20_000])
 def test_a_snapshot_and_the_map_give_the_nearest_point_of_the_ellipsoid(altitude_km):
-    sky = sky_of(constellation=walker(3, 12, altitude_km, 88))
-    graph, flat = snapshot(sky.scenario, 7), places(sky, 7, digits=6)
-    for node, position in enumerate(sky.positions(7)):
+    constellation = constellation_of(constellation=walker(3, 12, altitude_km, 88))
+    graph, flat = snapshot(constellation.scenario, 7), places(constellation, 7, digits=6)
+    for node, position in enumerate(constellation.positions(7)):
         lat, height_km = by_search(*position)
-        exported = graph.nodes[sky.names[node]]
+        exported = graph.nodes[constellation.names[node]]
         assert (exported["lat"], flat[2 * node]) == pytest.approx((lat, lat), abs=1e-4)
         assert exported["altitude_km"] == pytest.approx(height_km, abs=1e-3)
 

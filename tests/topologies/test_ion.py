@@ -23,7 +23,7 @@ def plan(tmp_path):
 
 def spans(plan):
     return sorted(
-        (*(plan.sky.names[node] for node in wire.link), start_s, end_s)
+        (*(plan.constellation.names[node] for node in wire.link), start_s, end_s)
         for wire, start_s, end_s in plan.contacts
     )
 
@@ -68,8 +68,8 @@ def test_mapped_numbers_survive_export_and_a_saved_result(plan, tmp_path):
     expected = [("s0_0", "s2_3", 2, 8), ("s2_3", "Paris", 1, 9)]
     first = plan(text, nodes=nodes)
     assert spans(first) == expected
-    assert spans(plan(as_ion(first.sky, first.contacts), nodes=nodes)) == expected
-    save_result(simulate(first.sky.scenario), tmp_path / "out")
+    assert spans(plan(as_ion(first.constellation, first.contacts), nodes=nodes)) == expected
+    save_result(simulate(first.constellation.scenario), tmp_path / "out")
     (tmp_path / "plan.rc").unlink()
     assert load_result(tmp_path / "out").scenario.links.nodes["101"] == "s2_3"
     assert spans(plan_of(tmp_path / "out" / "scenario.toml")) == expected

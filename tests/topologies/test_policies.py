@@ -33,14 +33,17 @@ def test_the_highest_satellite_takes_over_at_the_millisecond():
     plan, contacts = paris_contacts("highest")
     for old, new in pairwise(contacts):
         for t_s, contact in ((new.start_s - 0.002, old), (new.start_s + 0.002, new)):
-            assert np.argmax(plan.sky.elevations_deg(66, np.arange(66), t_s)) == contact.wire.a
+            assert (
+                np.argmax(plan.constellation.elevations_deg(66, np.arange(66), t_s))
+                == contact.wire.a
+            )
 
 
 def test_the_longest_contact_outlasts_all_others_in_view():
     plan, contacts = paris_contacts("longest")
     for contact in contacts[1:-1]:
         both = (
-            plan.sky.elevations_deg(66, np.arange(66), t)
+            plan.constellation.elevations_deg(66, np.arange(66), t)
             for t in (contact.start_s, contact.end_s + 1)
         )
         assert not (np.minimum(*both) > 8.2).any()
@@ -49,11 +52,11 @@ def test_the_longest_contact_outlasts_all_others_in_view():
 
 def test_yangs_spare_terminals_change_peer_within_range_and_after_acquiring():
     plan = plan_of("walker-105", duration_s=5677)
-    assert plan.sky.wire_delays_s(plan.sky.wires[:1], 0)[0] * 299_792.458 == pytest.approx(
-        2050, abs=3
-    )
+    assert plan.constellation.wire_delays_s(plan.constellation.wires[:1], 0)[
+        0
+    ] * 299_792.458 == pytest.approx(2050, abs=3)
     peers = defaultdict(set)
-    for satellite in plan.sky.satellites:
+    for satellite in plan.constellation.satellites:
         contacts = plan.contacts_of(satellite, 3)
         assert all(new.start_s - old.end_s >= 60 for old, new in pairwise(contacts))
         peers[satellite] = {contact.wire.far_end(satellite)[0] for contact in contacts}
@@ -63,7 +66,7 @@ def test_yangs_spare_terminals_change_peer_within_range_and_after_acquiring():
         graph = nx.Graph(wire.link for wire in wires)
         assert nx.is_connected(graph)
         assert max(degree for _, degree in graph.degree) == 3
-        assert plan.sky.wire_delays_s(wires, t_s).max() * 299_792.458 <= 4000.01
+        assert plan.constellation.wire_delays_s(wires, t_s).max() * 299_792.458 <= 4000.01
 
 
 def test_a_longer_plan_starts_with_the_same_ports():

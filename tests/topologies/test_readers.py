@@ -83,7 +83,7 @@ def element_forms(tle):
 
 def network_in(file, **keys):
     plan = plan_of("iridium", constellation={"elements": str(file), **keys}, duration_s=1)
-    return plan.sky.fleet.plane_sizes, plan.wires_at(0), plan.sky.positions(0)
+    return plan.constellation.fleet.plane_sizes, plan.wires_at(0), plan.constellation.positions(0)
 
 
 def assert_same_network(one, other):
@@ -97,7 +97,9 @@ READERS = {
         for s in load_scenario("iridium", {"ground": {"file": str(file)}}).ground.stations
     ],
     "plan": lambda file: plan_of("iridium", links={"contact_plan": str(file)}).contacts,
-    "links": lambda file: plan_of("iridium", links={"file": str(file)}, duration_s=1).sky.wires,
+    "links": lambda file: (
+        plan_of("iridium", links={"file": str(file)}, duration_s=1).constellation.wires
+    ),
     "scenario": lambda file: load_scenario(file).model_dump(),
     "elements": network_in,
 }
@@ -235,7 +237,7 @@ def test_real_starlink_gives_its_main_shell_and_carries_traffic():
     assert all(words in reasons for words in ("decayed", "raising orbit", "in shell 2", "spare"))
     assert next(GeometryPaths(scenario, "Tokyo", "Paris").samples(1))["rtt_ms"] > 2 * 9700 / 299.8
     second = plan_of(None, **{**keys, "constellation": {"elements": elements, "shell": 2}})
-    assert 600 < len(second.sky.satellites) < facts["satellites"]
+    assert 600 < len(second.constellation.satellites) < facts["satellites"]
     (udp,) = simulated(None, **keys, traffic=[flow("udp")], routing={"scheme": "ospf-sur"}).traffic
     assert udp.received > 0.95 * udp.sent
 
@@ -245,7 +247,9 @@ def test_a_plan_survives_export_and_loading_with_any_names(read, tmp_path):
     stations = [{"name": name, "lat": 40, "lon": 50 * n} for n, name in enumerate(names)]
     keys = {"ground": {"stations": stations}, "time_scale": 30}
     plan = plan_of("iridium", **keys)
-    text = as_csv(COLUMNS, (list(row.values()) for row in contact_rows(plan.sky, plan.contacts)))
+    text = as_csv(
+        COLUMNS, (list(row.values()) for row in contact_rows(plan.constellation, plan.contacts))
+    )
     assert "\n'=1+1," in text
     assert "\n=" not in text
 
@@ -263,7 +267,7 @@ def test_a_plan_survives_export_and_loading_with_any_names(read, tmp_path):
         for contacts in (loaded(text), plan.contacts)
     ]
     assert ports[0] == ports[1]
-    assert spans(loaded(as_ion(plan.sky, plan.contacts))) == spans(
+    assert spans(loaded(as_ion(plan.constellation, plan.contacts))) == spans(
         plan.contacts, math.ceil, math.floor
     )
 

@@ -9,7 +9,7 @@ from leoroute import InputError, load_scenario, simulate, snapshot
 from leoroute.results.summary import summary
 from leoroute.study import Study
 from tests.support.elements import TWO_SHELLS, fleet_file, shell_orbits
-from tests.support.scenarios import flow, outside_data, sky_of, walker
+from tests.support.scenarios import constellation_of, flow, outside_data, walker
 
 ARCTIC = {"stations": [{"name": "A", "lat": 79, "lon": 12}, {"name": "B", "lat": 38, "lon": -77}]}
 
@@ -52,10 +52,12 @@ def test_medium_orbits_may_differ_by_degrees(tmp_path):
 
 def test_an_equatorial_ring_is_one_plane_wherever_its_nodes_are(tmp_path):
     orbits = [(8063, 0.05, 77 * slot, 18 * slot - 77 * slot) for slot in range(20)]
-    sky = sky_of(constellation={"elements": fleet_file(tmp_path, orbits)})
-    assert sky.fleet.plane_sizes == [20]
+    constellation = constellation_of(constellation={"elements": fleet_file(tmp_path, orbits)})
+    assert constellation.fleet.plane_sizes == [20]
     chord_km = 2 * (6378 + 8063) * np.sin(np.radians(9))
-    assert sky.wire_delays_s(sky.wires, 0) * 299_792 == pytest.approx([chord_km] * 20, rel=0.01)
+    assert constellation.wire_delays_s(constellation.wires, 0) * 299_792 == pytest.approx(
+        [chord_km] * 20, rel=0.01
+    )
 
 
 def test_parked_spares_and_falling_satellites_make_no_shell(tmp_path):
@@ -108,7 +110,7 @@ def test_a_wrong_choice_of_shells_is_named(tmp_path, constellation, words):
     if isinstance(constellation, dict):
         constellation |= {"elements": fleet_file(tmp_path, TWO_SHELLS)}
     with pytest.raises(InputError, match=words):
-        sky_of(constellation=constellation)
+        constellation_of(constellation=constellation)
 
 
 def test_old_elements_bring_a_warning(tmp_path):
@@ -133,15 +135,20 @@ def test_catalogue_names_work_wherever_a_satellite_is_named(tmp_path):
     assert f"satellite {down.satellite} (SAT 100) failed" in summary(result)
     assert snapshot(scenario).nodes[down.satellite]["catalogue_name"] == "SAT 100"
     (tmp_path / "links.txt").write_text("from,to\nSAT 1,SAT 2\nSAT 2 SAT 3\n")
-    sky = sky_of(constellation=table, links={"file": str(tmp_path / "links.txt")})
-    linked = [{sky.fleet.catalogue_names[end] for end in wire.link} for wire in sky.wires]
+    constellation = constellation_of(
+        constellation=table, links={"file": str(tmp_path / "links.txt")}
+    )
+    linked = [
+        {constellation.fleet.catalogue_names[end] for end in wire.link}
+        for wire in constellation.wires
+    ]
     assert linked == [{"SAT 1", "SAT 2"}, {"SAT 2", "SAT 3"}]
 
 
 def test_naming_a_satellite_that_is_left_out_gives_the_reason(tmp_path):
-    sky = sky_of(constellation={"elements": fleet_file(tmp_path, TWO_SHELLS)})
+    constellation = constellation_of(constellation={"elements": fleet_file(tmp_path, TWO_SHELLS)})
     with pytest.raises(InputError, match=r"SAT 100 is left out .* in shell 2"):
-        sky.node("SAT 100")
+        constellation.node("SAT 100")
 
 
 def test_advice_about_links_suits_an_element_file(tmp_path):

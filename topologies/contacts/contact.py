@@ -3,11 +3,14 @@
 from collections import defaultdict
 from typing import NamedTuple
 
+from topologies.addresses import HOST_PORT
 from topologies.scenario.model import Scenario
 from topologies.wiring import Wire
 
 #: A port stays dark this long between two peers, in scenario time, so that its switch notices.
 REPOINT_S = 0.1
+#: The least scenario time between two sets of planned routes, unless an engine needs more.
+MIN_EPOCH_S = 1.0
 
 
 class Contact(NamedTuple):
@@ -17,13 +20,8 @@ class Contact(NamedTuple):
     end_s: float
 
 
-def planning_step_s(satellites: int) -> float:
-    """The least scenario time between two sets of planned routes. More satellites take longer."""
-    return max(1, satellites / 200)
-
-
 def settle_s(scenario: Scenario) -> float:
-    """From a link's start until both switches see it as live. BFD greets only once a second."""
+    """From a link's start until both switches see it as live. BFD starts slowly."""
     return 2.5 if scenario.links.bfd_interval_ms else 0.2
 
 
@@ -38,7 +36,7 @@ class PortBook:
 
     def take_free(self, node: int, lowest: int, start_s: float, end_s: float) -> int:
         port = lowest
-        while any(
+        while port == HOST_PORT or any(
             start_s < end + REPOINT_S and start < end_s + REPOINT_S
             for start, end in reversed(self._booked[node, port])
         ):

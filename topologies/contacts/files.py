@@ -8,7 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from topologies.addresses import HOST_PORT
+from topologies.addresses import HOST_PORT, MAX_PORT
 from topologies.constellation import Constellation
 from topologies.contacts.contact import Contact, PortBook
 from topologies.contacts.half import Half
@@ -33,39 +33,52 @@ _SPELLINGS = {
 }
 
 
-def contact_rows(sky: Constellation, contacts: Iterable[Contact]) -> list[dict[str, Any]]:
+def contact_rows(constellation: Constellation, contacts: Iterable[Contact]) -> list[dict[str, Any]]:
     """A row for each end of each contact, cut to the scenario's duration."""
     rows = sorted(
-        (*near, round(max(start_s, 0.0), 3), round(min(end_s, sky.scenario.duration_s), 3), far[0])
+        (
+            *near,
+            round(max(start_s, 0.0), 3),
+            round(min(end_s, constellation.scenario.duration_s), 3),
+            far[0],
+        )
         for wire, start_s, end_s in contacts
         for near, far in ((wire[:2], wire[2:]), (wire[2:], wire[:2]))
     )
     return [
-        dict(zip(COLUMNS, (sky.names[node], port, sky.names[peer], start_s, end_s), strict=True))
+        dict(
+            zip(
+                COLUMNS,
+                (constellation.names[node], port, constellation.names[peer], start_s, end_s),
+                strict=True,
+            )
+        )
         for node, port, start_s, end_s, peer in rows
     ]
 
 
-def read_contacts(path: Path, sky: Constellation) -> list[Contact]:
+def read_contacts(path: Path, constellation: Constellation) -> list[Contact]:
     text = read_text(path)
     is_ion = is_ion_plan(text)
-    halves = sorted(ion_halves(path, text, sky) if is_ion else _csv_halves(path, text, sky))
+    halves = sorted(
+        ion_halves(path, text, constellation) if is_ion else _csv_halves(path, text, constellation)
+    )
     if not halves:
         raise InputError(f"{path}: has no contacts")
     by_port: dict[tuple[int, int], list[Half]] = defaultdict(list)
     by_link: dict[Link, dict[tuple[float, float], list[Half]]] = defaultdict(dict)
     ports = PortBook()
     for half in halves:
-        _check(half, sky)
+        _check(half, constellation)
         by_link[link_between(half.node, half.peer)].setdefault(half[:2], []).append(half)
         if half.port:
             by_port[half.node, half.port].append(half)
             ports.book(half.node, half.port, half.start_s, half.end_s)
     for (node, port), bookings in by_port.items():
-        _check_apart(bookings, f"interface {port} of {sky.names[node]} is booked twice")
+        _check_apart(bookings, f"interface {port} of {constellation.names[node]} is booked twice")
     contacts = []
     for link, spans in by_link.items():
-        names = " and ".join(sky.names[node] for node in link)
+        names = " and ".join(constellation.names[node] for node in link)
         _check_apart([ends[0] for ends in spans.values()], f"the times of {names} disagree")
         for (start_s, end_s), ends in spans.items():
             if len({end.node for end in ends}) < len(ends):
@@ -75,20 +88,20 @@ def read_contacts(path: Path, sky: Constellation) -> list[Contact]:
             given = {end.node: end.port for end in ends}
             a, b = (given.get(node) or ports.take_free(node, 1, start_s, end_s) for node in link)
             start_s = start_s if start_s > 0 else -math.inf
-            end_s = end_s if end_s < sky.scenario.duration_s else math.inf
+            end_s = end_s if end_s < constellation.scenario.duration_s else math.inf
             contacts.append(Contact(Wire(link[0], a, link[1], b), start_s, end_s))
     return [contact for contact in contacts if contact.end_s > 0]
 
 
-def _check(half: Half, sky: Constellation) -> None:
+def _check(half: Half, constellation: Constellation) -> None:
     if half.end_s <= half.start_s:
         raise InputError(
             f"{half.place}: ends at {half.end_s:g} s, which is not after its start "
             f"at {half.start_s:g} s"
         )
     if half.node == half.peer:
-        raise InputError(f"{half.place}: links {sky.names[half.node]} to itself")
-    if half.node in sky.stations and half.peer in sky.stations:
+        raise InputError(f"{half.place}: links {constellation.names[half.node]} to itself")
+    if half.node in constellation.stations and half.peer in constellation.stations:
         raise InputError(f"{half.place}: links two stations; one end must be a satellite")
 
 
@@ -98,26 +111,29 @@ def _check_apart(halves: list[Half], fault: str) -> None:
             raise InputError(f"{later.place}: {fault}; see {earlier.place.rpartition(', ')[2]}")
 
 
-def _csv_halves(path: Path, text: str, sky: Constellation) -> Iterator[Half]:
+def _csv_halves(path: Path, text: str, constellation: Constellation) -> Iterator[Half]:
     rows = sheet.rows_under_header(path, text, _SPELLINGS, ("node", "peer", "start_s", "end_s"))
     if rows is None:
         raise InputError(
             f"{path}, line 1: expected the header {','.join(COLUMNS)}, or ION's `a contact` lines"
         )
-    if sky.scenario.links.nodes:
+    if constellation.scenario.links.nodes:
         raise InputError(
-            f"{sky.scenario.origin}: links.nodes: is for ION's node numbers, "
+            f"{constellation.scenario.origin}: links.nodes: is for ION's node numbers, "
             f"but {path.name} is CSV; remove nodes"
         )
     for row in without_separators(rows, ("start_s", "end_s")):
         if re.fullmatch(r"(grand )?totals?:?", row.label, re.I) and not row.cells.get("peer"):
             raise InputError(f"{row.place}: is a total, and no contact; remove the row")
         cell = row.cells.get("interface", "")
-        port = re.fullmatch(r"(?:.*eth)?(\d{1,2})(?:[.,]0+)?", cell, re.IGNORECASE)
-        if cell and not (port and 0 < int(port[1]) < HOST_PORT):
+        port = re.fullmatch(r"(?:.*eth)?(\d{1,4})(?:[.,]0+)?", cell, re.IGNORECASE)
+        if cell and not (port and int(port[1]) not in (0, HOST_PORT)):
             raise InputError(
-                f"{row.place}: interface is {cell[:40]!r}; give a number from 1 to {HOST_PORT - 1}"
+                f"{row.place}: interface is {cell[:40]!r}; give a number from 1 to {MAX_PORT}, "
+                f"other than {HOST_PORT}"
             )
-        node, peer = (sky.named(row.text(column), row.place) for column in ("node", "peer"))
+        node, peer = (
+            constellation.named(row.text(column), row.place) for column in ("node", "peer")
+        )
         times = row.number("start_s"), row.number("end_s")
         yield Half(*times, node, peer, int(port[1]) if port else 0, row.place)

@@ -34,16 +34,18 @@ _MOST_JOINING_PAIRS = 200_000
 _OVERLAP_S, _LONGEST_OVERLAP_ORBIT_S = 5, 120
 
 
-def free_contacts(sky: Constellation, horizon_s: float) -> Iterator[Contact]:
-    if not sky.free_ports:
+def free_contacts(constellation: Constellation, horizon_s: float) -> Iterator[Contact]:
+    if not constellation.free_ports:
         return
-    scale = sky.scenario.time_scale
-    pairing = _Pairing(sky)
+    scale = constellation.scenario.time_scale
+    pairing = _Pairing(constellation)
     for sample in range(math.ceil(horizon_s * scale / SAMPLE_S) + 1):
         pairing.advance(sample * SAMPLE_S)
 
     def contact(wire: Wire, paired_s: float, end_s: float) -> Contact:
-        start_s = paired_s / scale + REPOINT_S + sky.acquisition_s if paired_s else -math.inf
+        start_s = (
+            paired_s / scale + REPOINT_S + constellation.acquisition_s if paired_s else -math.inf
+        )
         return Contact(wire, round(start_s, 3), end_s)
 
     contacts = [contact(*held, math.inf) for held in pairing.held.values()]
@@ -53,7 +55,7 @@ def free_contacts(sky: Constellation, horizon_s: float) -> Iterator[Contact]:
     if pairing.lost:
         links = link_array(wire.link for wire, _, _ in pairing.lost)
         late = np.array([noticed_s for _, _, noticed_s in pairing.lost]) / scale
-        ends_s = moments_of_change(sky, links, late, SAMPLE_S / scale).tolist()
+        ends_s = moments_of_change(constellation, links, late, SAMPLE_S / scale).tolist()
         contacts += [
             contact(*lost[:2], end) for lost, end in zip(pairing.lost, ends_s, strict=True)
         ]
@@ -61,33 +63,35 @@ def free_contacts(sky: Constellation, horizon_s: float) -> Iterator[Contact]:
 
 
 class _Pairing:
-    def __init__(self, sky: Constellation) -> None:
-        self._sky, self._size = sky, len(sky.satellites)
+    def __init__(self, constellation: Constellation) -> None:
+        self._constellation, self._size = constellation, len(constellation.satellites)
         #: Each pair with the time at which it was made.
         self.held: dict[Link, tuple[Wire, float]] = {}
         #: Former pairs, with the sample at which they were out of sight, or were parted.
         self.lost: list[tuple[Wire, float, float]] = []
         self.released: list[tuple[Wire, float, float]] = []
-        self._idle_ports = [list(ports) for ports in sky.free_ports]
-        self._idle = np.array([len(ports) for ports in sky.free_ports])
-        self._peers: list[set[int]] = [set() for _ in sky.satellites]
-        for a, b in sky.wire_ends.tolist():
+        self._idle_ports = [list(ports) for ports in constellation.free_ports]
+        self._idle = np.array([len(ports) for ports in constellation.free_ports])
+        self._peers: list[set[int]] = [set() for _ in constellation.satellites]
+        for a, b in constellation.wire_ends.tolist():
             self._peers[a].add(b)
             self._peers[b].add(a)
-        links, scale = sky.scenario.links, sky.scenario.time_scale or 1
+        links, scale = constellation.scenario.links, constellation.scenario.time_scale or 1
         # A third terminal changes peer by a rule of its own, so its links cannot be counted on.
         is_shared = links.terminals == 3 and not links.file
-        self._grid = link_array(w.link for w in sky.wires if not (is_shared and w.a_port == EAST))
+        self._grid = link_array(
+            w.link for w in constellation.wires if not (is_shared and w.a_port == EAST)
+        )
         self._grid_piece = piece_labels(self._size, self._grid)
         self._ready_s = _whole_samples(links.acquisition_s + REPOINT_S * scale)
         overlap_s = min(_OVERLAP_S * scale, _LONGEST_OVERLAP_ORBIT_S)
         self._notice_s = self._ready_s + _whole_samples(overlap_s) + SAMPLE_S
-        self._at = lru_cache(maxsize=96)(sky.fleet.positions)
+        self._at = lru_cache(maxsize=96)(constellation.fleet.positions)
         self._now = 0.0
         self._between_shells: Counter[tuple[int, int]] = Counter()
         # Contacts between like shells never end, and would in time take every terminal.
-        terminals = np.bincount(sky.shell_of, self._idle)
-        self._share = terminals / 2 if len(terminals) > 2 and sky.wires else terminals
+        terminals = np.bincount(constellation.shell_of, self._idle)
+        self._share = terminals / 2 if len(terminals) > 2 and constellation.wires else terminals
 
     def advance(self, now: float) -> None:
         self._now = now
@@ -101,12 +105,12 @@ class _Pairing:
 
     def _pair_idle(self) -> bool:
         """Gives whether any pair was made."""
-        sky, idle, count = self._sky, np.flatnonzero(self._idle), len(self.held)
+        constellation, idle, count = self._constellation, np.flatnonzero(self._idle), len(self.held)
         later_s = _LEAD_S + self._now // _FORESIGHT_STEP_S * _FORESIGHT_STEP_S
         pairs = self._nearest(
             idle, idle, np.hstack((self._at(self._now), self._at(later_s))), _PEERS
         )
-        if len(sky.fleet.shells) > 1:
+        if len(constellation.fleet.shells) > 1:
             # Within a grid they would add little, and be missed between the shells.
             pairs = pairs[self._grid_piece[pairs[:, 0]] != self._grid_piece[pairs[:, 1]]]
         if not (ranked := self._longest_first(pairs, self._notice_s)):
@@ -168,14 +172,14 @@ class _Pairing:
         since_s = self._now - self._ready_s * working
         held = link_array(k for k, (_, at_s) in self.held.items() if at_s <= max(since_s, 0))
         grid = self._grid
-        if self._now and self._sky.scenario.links.acquisition_s:
+        if self._now and self._constellation.scenario.links.acquisition_s:
             grid = grid[self._in_sight(grid, max(self._now - self._ready_s, 0))]
         links = np.vstack((grid[self._in_sight(grid, self._now)], held))
         return links[self._in_sight(links, self._now + ahead_s)] if ahead_s else links
 
     def _nearest(self, satellites: Ints, among: Ints, points: Floats, count: int) -> Ints:
         """Each satellite with the nearest of its own shell, and with the nearest of the others."""
-        shell_of, keys = self._sky.shell_of, [np.zeros(0, np.intp)]
+        shell_of, keys = self._constellation.shell_of, [np.zeros(0, np.intp)]
         for shell in np.unique(shell_of[satellites]).tolist():
             own = satellites[shell_of[satellites] == shell]
             for peers in (among[shell_of[among] == shell], among[shell_of[among] != shell]):
@@ -203,7 +207,7 @@ class _Pairing:
 
     def _in_sight(self, links: Ints, t_s: float) -> Bools:
         at, (a, b) = self._at(t_s), links.T
-        return self._sky.in_sight(a, b, at[a], at[b])
+        return self._constellation.in_sight(a, b, at[a], at[b])
 
     def _may_pair(self, a: int, b: int) -> bool:
         if not (self._idle_ports[a] and self._idle_ports[b]) or b in self._peers[a]:
@@ -212,7 +216,7 @@ class _Pairing:
         return bool(self._between_shells[shells] < min(self._share[n] for n in shells))
 
     def _shells(self, a: int, b: int) -> tuple[int, int]:
-        return int(self._sky.shell_of[a]), int(self._sky.shell_of[b])
+        return int(self._constellation.shell_of[a]), int(self._constellation.shell_of[b])
 
     def _pair(self, a: int, b: int) -> None:
         wire = Wire(a, self._idle_ports[a].pop(0), b, self._idle_ports[b].pop(0))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from topologies.constellation import Constellation
-from topologies.contacts.contact import REPOINT_S, planning_step_s, settle_s
+from topologies.contacts.contact import REPOINT_S, settle_s
 from topologies.contacts.windows import PRECISION_S, SAMPLE_S, Window
 
 # Time for the old link to drain, and some to spare.
@@ -27,11 +27,18 @@ class Track(NamedTuple):
 class Tracker:
     """One station's choices among its passes."""
 
-    def __init__(self, sky: Constellation, passes: list[Window], horizon_s: float) -> None:
-        self._sky, self._horizon_s = sky, horizon_s
+    def __init__(
+        self,
+        constellation: Constellation,
+        passes: list[Window],
+        horizon_s: float,
+        min_epoch_s: float,
+    ) -> None:
+        self._min_epoch_s = min_epoch_s
+        self._constellation, self._horizon_s = constellation, horizon_s
         self._station = passes[0].link[1]
         self._waiting = sorted(passes, key=lambda window: window.start_s)
-        self._ground = sky.scenario.ground
+        self._ground = constellation.scenario.ground
 
     def tracks(self) -> Iterator[Track]:
         several = self._ground.uses_every_terminal
@@ -50,7 +57,9 @@ class Tracker:
                     held = [window for window in held if window.end_s > now]
                     choices = self._least_like(held, choices, now)
                 waiting.remove(chosen := self._highest(choices, now))
-                if (start_s := now + self._sky.acquisition_s) < min(chosen.end_s, self._horizon_s):
+                if (start_s := now + self._constellation.acquisition_s) < min(
+                    chosen.end_s, self._horizon_s
+                ):
                     yield Track(start_s, chosen.end_s, chosen.link[0], self._station, terminal)
                     heapq.heappush(free, (chosen.end_s + REPOINT_S, terminal))
                     held.append(chosen)
@@ -63,12 +72,15 @@ class Tracker:
         """
         if have_set := [window for window in choices if window.end_s <= t_s]:
             return have_set  # for the caller to discard
-        sky, satellites = self._sky, np.array([window.link[0] for window in (*held, *choices)])
+        constellation, satellites = (
+            self._constellation,
+            np.array([window.link[0] for window in (*held, *choices)]),
+        )
         old, new = slice(len(held)), (slice(len(held), None), None)
-        shell, plane = sky.shell_of[satellites], sky.plane_of[satellites]
-        north = sky.is_northbound(satellites, max(t_s, 0))
+        shell, plane = constellation.shell_of[satellites], constellation.plane_of[satellites]
+        north = constellation.is_northbound(satellites, max(t_s, 0))
         same_shell, same_way = shell[new] == shell[old], north[new] == north[old]
-        around = np.array([len(each.planes) for each in sky.fleet.shells])[shell[new]]
+        around = np.array([len(each.planes) for each in constellation.fleet.shells])[shell[new]]
         apart = np.minimum(offset := abs(plane[new] - plane[old]), around - offset)
         nearest = np.where(same_shell & same_way, apart, np.inf).min(axis=1, initial=np.inf)
         counts = (alike.sum(axis=1) for alike in (same_shell & same_way, same_way, same_shell))
@@ -78,12 +90,12 @@ class Tracker:
 
     def _one_at_a_time(self) -> Iterator[Track]:
         """Two terminals take turns, so that the station makes before it breaks."""
-        lead_s = self._sky.acquisition_s
+        lead_s = self._constellation.acquisition_s
         usable = (w._replace(start_s=w.start_s + lead_s) for w in self._waiting)
         self._waiting = [window for window in usable if window.start_s < window.end_s]
         turns = min(self._ground.terminals, 2)
-        overlap_s = planning_step_s(len(self._sky.satellites)) + _OVERLAP_MARGIN_S
-        overlap_s = overlap_s + settle_s(self._sky.scenario) if turns == 2 else -REPOINT_S
+        overlap_s = self._min_epoch_s + _OVERLAP_MARGIN_S
+        overlap_s = overlap_s + settle_s(self._constellation.scenario) if turns == 2 else -REPOINT_S
         now, count = -math.inf, 0
         held: Window | None = None
         while True:
@@ -109,7 +121,7 @@ class Tracker:
             in_view = [window for window in self._risen(t_s) if window.end_s > t_s]
             return self._highest([held, *in_view], t_s) != held
 
-        if not (scale := self._sky.scenario.time_scale):
+        if not (scale := self._constellation.scenario.time_scale):
             return until_s
         early, last = from_s, min(until_s, self._horizon_s)
         while not is_outranked(late := min(early + SAMPLE_S / scale, last)):
@@ -126,5 +138,5 @@ class Tracker:
 
     def _highest(self, windows: list[Window], t_s: float) -> Window:
         satellites = np.array([window.link[0] for window in windows])
-        heights = self._sky.elevations_deg(self._station, satellites, max(t_s, 0))
+        heights = self._constellation.elevations_deg(self._station, satellites, max(t_s, 0))
         return windows[int(np.argmax(heights))]

@@ -25,13 +25,13 @@ def is_ion_plan(text: str) -> bool:
     return bool(_SIGN.search(text))
 
 
-def as_ion(sky: Constellation, contacts: Iterable[Contact]) -> str:
+def as_ion(constellation: Constellation, contacts: Iterable[Contact]) -> str:
     """ION counts whole seconds, so contacts shrink to them, and every range is one second."""
-    numbers = {node: number for number, node in _nodes_by_number(sky).items()}
-    lines = [f"# node {numbers[node]} is {sky.names[node]}" for node in sorted(numbers)]
-    bytes_per_s = round(sky.scenario.links.rate_mbps * 1e6 / 8)
+    numbers = {node: number for number, node in _nodes_by_number(constellation).items()}
+    lines = [f"# node {numbers[node]} is {constellation.names[node]}" for node in sorted(numbers)]
+    bytes_per_s = round(constellation.scenario.links.rate_mbps * 1e6 / 8)
     for wire, start_s, end_s in contacts:
-        duration_s = sky.scenario.duration_s
+        duration_s = constellation.scenario.duration_s
         start = math.ceil(max(start_s, 0))
         end = math.floor(end_s) if end_s < duration_s else math.ceil(duration_s)
         if start < end:
@@ -43,37 +43,40 @@ def as_ion(sky: Constellation, contacts: Iterable[Contact]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def ion_halves(path: Path, text: str, sky: Constellation) -> Iterator[Half]:
+def ion_halves(path: Path, text: str, constellation: Constellation) -> Iterator[Half]:
     """Ranges and rates are passed over: delay comes from the orbits, and rate from the scenario."""
-    nodes = _nodes_by_number(sky)
-    schedule = _schedule(path, text, sky.fleet.epoch)
+    nodes = _nodes_by_number(constellation)
+    schedule = _schedule(path, text, constellation.fleet.epoch)
     if not any(schedule.values()):
         raise InputError(f"{path}: leaves no scheduled contact between two nodes")
     for pair, spans in schedule.items():
         for start_s, end_s, place in spans:
             for number in pair:
                 if number not in nodes:
-                    raise InputError(f"{place}: no node {number}; {_how_to_map(number, sky)}")
+                    raise InputError(
+                        f"{place}: no node {number}; {_how_to_map(number, constellation)}"
+                    )
             yield Half(start_s, end_s, nodes[pair[0]], nodes[pair[1]], 0, place)
 
 
-def _nodes_by_number(sky: Constellation) -> dict[int, int]:
+def _nodes_by_number(constellation: Constellation) -> dict[int, int]:
     """A node counts from 1, unless `links.nodes` takes either it or its number."""
     numbers: dict[int, int] = {}
-    for number, name in (sky.scenario.links.nodes or {}).items():
-        where = f"{sky.scenario.origin}: links.nodes.{number}"
-        if (node := sky.named(name, where)) in numbers:
+    for number, name in (constellation.scenario.links.nodes or {}).items():
+        where = f"{constellation.scenario.origin}: links.nodes.{number}"
+        if (node := constellation.named(name, where)) in numbers:
             raise InputError(f"{where}: {name!r} is already node {numbers[node]}; remove one")
         numbers[node] = int(number)
-    counted = {node + 1: node for node in range(len(sky.names)) if node not in numbers}
+    counted = {node + 1: node for node in range(len(constellation.names)) if node not in numbers}
     return counted | {number: node for node, number in numbers.items()}
 
 
-def _how_to_map(number: int, sky: Constellation) -> str:
-    if not sky.scenario.links.nodes:
+def _how_to_map(number: int, constellation: Constellation) -> str:
+    if not constellation.scenario.links.nodes:
         return (
-            f"nodes count from 1 to {len(sky.names)}, satellites first. To map other numbers to "
-            f'names, add nodes = {{ {number} = "{sky.names[0]}" }} under [links]'
+            f"nodes count from 1 to {len(constellation.names)}, satellites first. "
+            "To map other numbers to "
+            f'names, add nodes = {{ {number} = "{constellation.names[0]}" }} under [links]'
         )
     return f'add {number} = "its name" to links.nodes'
 

@@ -25,27 +25,33 @@ class Window(NamedTuple):
     end_s: float
 
 
-def visibility_windows(sky: Constellation, horizon_s: float, foresight_s: float) -> list[Window]:
+def visibility_windows(
+    constellation: Constellation, horizon_s: float, foresight_s: float
+) -> list[Window]:
     """Looks `foresight_s` of orbit time past the horizon."""
-    orbit_time_s = horizon_s * sky.scenario.time_scale
+    scenario = constellation.scenario
+    orbit_time_s = horizon_s * scenario.time_scale
     if orbit_time_s > MAX_ORBIT_TIME_S:
         raise InputError(
-            f"{sky.scenario.origin}: duration_s × time_scale is {orbit_time_s:,.0f} s of orbit, "
+            f"{scenario.origin}: duration_s × time_scale is {orbit_time_s:,.0f} s of orbit, "
             f"and the limit is {MAX_ORBIT_TIME_S:,} s; lower one of them"
         )
     if foresight_s:
         orbit_time_s += foresight_s
-        horizon_s += foresight_s / sky.scenario.time_scale
-    if orbit_time_s / SAMPLE_S * len(sky.satellites) * (len(sky.stations) + 20) > _MAX_SIGHTINGS:
+        horizon_s += foresight_s / scenario.time_scale
+    if (
+        orbit_time_s / SAMPLE_S * len(constellation.satellites) * (len(constellation.stations) + 20)
+        > _MAX_SIGHTINGS
+    ):
         raise InputError(
-            f"{sky.scenario.origin}: {len(sky.satellites):,} satellites and {len(sky.stations):,} "
-            f"stations over {orbit_time_s:,.0f} s of orbit are too many to plan; use fewer, "
-            "or lower duration_s"
+            f"{scenario.origin}: {len(constellation.satellites):,} satellites and "
+            f"{len(constellation.stations):,} stations over {orbit_time_s:,.0f} s of orbit are "
+            "too many to plan; use fewer, or lower duration_s"
         )
-    size = len(sky.names)
+    size = len(constellation.names)
 
     def keys_at(t_s: float) -> Ints:
-        links = sky.visible_links(t_s)
+        links = constellation.visible_links(t_s)
         return links[:, 0] * size + links[:, 1]
 
     times = np.linspace(0, horizon_s, math.ceil(orbit_time_s / SAMPLE_S) + 1).tolist()
@@ -59,7 +65,9 @@ def visibility_windows(sky: Constellation, horizon_s: float, foresight_s: float)
     windows = []
     if changes:
         keys, late = map(np.array, zip(*changes, strict=True))
-        moments = moments_of_change(sky, np.column_stack(np.divmod(keys, size)), late, times[1])
+        moments = moments_of_change(
+            constellation, np.column_stack(np.divmod(keys, size)), late, times[1]
+        )
         for key, moment in zip(keys.tolist(), moments.tolist(), strict=True):
             if key in opened:
                 windows.append(Window(divmod(key, size), opened.pop(key), moment))
@@ -69,10 +77,14 @@ def visibility_windows(sky: Constellation, horizon_s: float, foresight_s: float)
     return sorted(windows)
 
 
-def moments_of_change(sky: Constellation, links: Ints, late: Floats, step_s: float) -> Floats:
+def moments_of_change(
+    constellation: Constellation, links: Ints, late: Floats, step_s: float
+) -> Floats:
     """When each link changed, given that it did so in the step before `late`."""
-    changed_to = sky.visible(links, late)
+    changed_to = constellation.visible(links, late)
     while step_s > PRECISION_S:
         step_s /= 2
-        late = np.where(sky.visible(links, late - step_s) == changed_to, late - step_s, late)
+        late = np.where(
+            constellation.visible(links, late - step_s) == changed_to, late - step_s, late
+        )
     return late.round(3)

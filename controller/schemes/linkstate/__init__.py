@@ -7,9 +7,11 @@ from typing import Annotated
 from pydantic import Field
 
 from controller.agent import SWITCH, Address, Agent
-from controller.schemes.linkstate.charts import Charts
+from controller.pacing import Pacing
 from controller.schemes.linkstate.routers import HelloRouter, InterfaceRouter, Timers
+from controller.schemes.linkstate.schedule import Schedule
 from controller.schemes.linkstate.self_updating import SelfUpdatingRouter
+from flows.cache import RouteCache
 from topologies.contacts.contact import settle_s
 from topologies.contacts.plan import ContactPlan
 from topologies.scenario.model import NonNegative, Positive, Table
@@ -27,16 +29,22 @@ class SurSettings(OspfSettings):
     tolerance_s: Positive | None = None
 
 
-def ospf_agents(plan: ContactPlan, site: int, settings: OspfSettings) -> dict[Address, Agent]:
+def ospf_agents(
+    plan: ContactPlan, pacing: Pacing, site: int, settings: OspfSettings
+) -> dict[Address, Agent]:
     return _agents(HelloRouter, plan, settings)
 
 
-def ospf_is_agents(plan: ContactPlan, site: int, settings: OspfSettings) -> dict[Address, Agent]:
+def ospf_is_agents(
+    plan: ContactPlan, pacing: Pacing, site: int, settings: OspfSettings
+) -> dict[Address, Agent]:
     return _agents(InterfaceRouter, plan, settings)
 
 
-def ospf_sur_agents(plan: ContactPlan, site: int, settings: SurSettings) -> dict[Address, Agent]:
-    tolerance_s = settings.tolerance_s or settle_s(plan.sky.scenario)
+def ospf_sur_agents(
+    plan: ContactPlan, pacing: Pacing, site: int, settings: SurSettings
+) -> dict[Address, Agent]:
+    tolerance_s = settings.tolerance_s or settle_s(plan.scenario)
     return _agents(SelfUpdatingRouter, plan, settings, settings.clock_error_s, tolerance_s)
 
 
@@ -47,10 +55,10 @@ def _agents(
     clock_error_s: float = 0,
     tolerance_s: float = 0,
 ) -> dict[Address, Agent]:
-    charts = Charts(plan, settings.refresh_s)
-    draws = random.Random(f"{plan.sky.scenario.seed} clocks")
+    cache, schedule = RouteCache(plan), Schedule(plan, settings.refresh_s)
+    draws = random.Random(f"{plan.scenario.seed} clocks")
     agents: dict[Address, Agent] = {}
-    for node in range(len(plan.sky.names)):
+    for node in range(len(plan.constellation.names)):
         timers = Timers(
             hello_s=settings.hello_s,
             first_hello_s=draws.uniform(0, settings.hello_s),
@@ -59,5 +67,5 @@ def _agents(
             clock_offset_s=draws.uniform(-clock_error_s, clock_error_s),
             tolerance_s=tolerance_s,
         )
-        agents[Address(SWITCH, node)] = router(node, charts, timers)
+        agents[Address(SWITCH, node)] = router(node, cache, schedule, timers)
     return agents

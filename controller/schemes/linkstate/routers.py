@@ -3,16 +3,17 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
-from controller.agent import Count, Install, Tell
-from controller.schemes.linkstate.charts import Charts, upright
-from controller.schemes.machine import Machine
-from controller.schemes.port_reports import LinkState, PortReport
-from flows.forwarding import Forwarding
-from flows.pipeline.satellite import satellite_rules
-from flows.pipeline.station import station_rules
-from flows.view import View
+from controller.agent import Count, Tell
+from controller.schemes.linkstate.schedule import Schedule
+from controller.schemes.lsdb import Advertisement, LinkStateDatabase
+from controller.schemes.on_demand import LocalTable
+from controller.schemes.state_machine import StateMachine
+from flows.cache import RouteCache
+from flows.fib import Departure, best_first
+from flows.switch.rules import Packet
+from flows.view import Routes
 from topologies.wiring import Link, Wire
 
 
@@ -36,53 +37,57 @@ class Hello:
 
 @dataclass(frozen=True)
 class Update:
-    advertisements: tuple[Any, ...]
+    advertisements: tuple[Advertisement, ...]
 
 
-class HelloRouter(Machine):
+def upright(wire: Wire) -> Wire:
+    """The same wire whichever end describes it."""
+    return wire if wire.a < wire.b else Wire(*wire[2:], *wire[:2])
+
+
+class HelloRouter(StateMachine):
     """`ospf`: learns of a change only from Hellos. Stations listen, and advertise nothing.
 
     All routers start converged on the planned links, as in a network that has long been running.
     """
 
-    def __init__(self, node: int, charts: Charts, timers: Timers) -> None:
+    def __init__(self, node: int, cache: RouteCache, schedule: Schedule, timers: Timers) -> None:
         super().__init__()
-        self.node, self.charts, self.timers = node, charts, timers
-        self.is_station = node in charts.plan.sky.stations
+        self.node, self.cache, self.schedule, self.timers = node, cache, schedule, timers
+        self.is_station = node in cache.constellation.stations
         #: port -> the link behind it, and when its Hellos are overdue
         self.neighbours: dict[int, tuple[Wire, float]] = {}
-        self.serial = 0
-        self._stage_s = 0.0
-        self._database = LinkState(charts.plan.sky.stations)
-        self._differing: set[Wire] = set()
-        self._installed: object = None
+        self.database = LinkStateDatabase(cache.constellation.stations, cache.in_use)
+        self.own = Advertisement(node, 0)
+        #: Advertisements list how the links differ from those that were planned at this time.
+        self._baseline_s = 0.0
+        self._table = LocalTable(node, cache)
 
     def on_start(self) -> None:
-        self._stage_s = self.charts.stage_at(self.now)[0]
-        self._database.assumed = self.charts.first_reports(self._stage_s)
+        self._baseline_s = self.schedule.planned_changes(self.now)[0]
         for port in self.live_ports:
-            if wire := self.charts.plan.wire_at(self.node, port, self.now):
-                self.meet(port, upright(wire))
+            if wire := self.cache.plan.wire_at(self.node, port, self.now):
+                self.add_neighbour(port, upright(wire))
         self.call_in(0, self.advertise)
-        self.call_in(self.timers.first_hello_s, self._greet)
+        self.call_in(self.timers.first_hello_s, self._send_hellos)
         self.compute()
 
     def on_heard(self, port: int, body: object) -> None:
         if isinstance(body, Hello):
             wire = upright(Wire(self.node, port, body.node, body.port))
-            if self.meet(port, wire):
+            if self.add_neighbour(port, wire):
                 self.say_hello(port)
                 self.exchange(port)
                 self.neighbours_changed()
         elif isinstance(body, Update):
-            news = [news for news in body.advertisements if self.take(news)]
+            news = [news for news in body.advertisements if self._take(news)]
             if news and not self.is_station:
                 self._flood(news, but=port)
 
     def say_hello(self, port: int) -> None:
         self.emit(Tell(port, Hello(self.node, port), "hellos"))
 
-    def meet(self, port: int, wire: Wire) -> bool:
+    def add_neighbour(self, port: int, wire: Wire) -> bool:
         """Gives whether the neighbour is a new one."""
         is_new = port not in self.neighbours or self.neighbours[port][0] != wire
         self.neighbours[port] = wire, self.now + self.timers.dead_s
@@ -95,71 +100,67 @@ class HelloRouter(Machine):
 
     def exchange(self, port: int) -> None:
         """A new neighbour may have missed floods."""
-        if not self.is_station and (known := self.advertisements()):
-            self.emit(Tell(port, Update(tuple(known)), "database_exchanges"))
+        if not self.is_station and (known := self.database.advertisements):
+            self.emit(Tell(port, Update(known), "database_exchanges"))
+
+    def on_packet(self, port: int, packet: Packet) -> None:
+        self.emit(*self._table.take(packet))
 
     def advertise(self) -> None:
+        plan = self.cache.plan
+        pointed = (plan.wire_at(self.node, p, self._baseline_s) for p in plan.ports[self.node])
+        baseline = {upright(wire) for wire in pointed if wire}
         wires = frozenset(wire for wire, _ in self.neighbours.values())
-        if (own := self._database.report_of(self.node)) and own.wires != wires:
-            self.originate(PortReport(self.node, self.serial + 1, wires))
+        self.originate(frozenset(wire.link for wire in baseline - wires), wires - baseline)
 
-    def originate(self, advertisement: Any) -> None:
-        self.serial += 1
-        self.emit(Count("floods"))
-        self.take(advertisement)
-        self._flood([advertisement])
+    def originate(self, failed: frozenset[Link], added: frozenset[Wire] = frozenset()) -> None:
+        if not self.is_station and (failed, added) != (self.own.failed, self.own.added):
+            self.own = Advertisement(self.node, self.own.sequence + 1, failed, added)
+            self.emit(Count("floods"))
+            self._take(self.own)
+            self._flood([self.own])
 
-    def advertisements(self) -> Sequence[Any]:
-        return list(self._database.reports.values())
-
-    def take(self, advertisement: Any) -> bool:
+    def _take(self, advertisement: Advertisement) -> bool:
         """Gives whether it was news."""
-        held = self._database.report_of(advertisement.satellite)
-        if held and advertisement.serial <= held.serial:
-            return False
-        for changed in self._database.merge([advertisement]):
-            self._differing.symmetric_difference_update(changed)
-        self.call_in(self.timers.spf_delay_s, self.compute)
-        return True
+        if is_news := self.database.merge([advertisement]):
+            self.call_in(self.timers.spf_delay_s, self.compute)
+        return is_news
 
-    def topology(self, measured_s: float) -> tuple[View, frozenset[Link]]:
-        """The database's links, and those among them that have failed."""
-        return self.charts.view(measured_s, self._stage_s, frozenset(self._differing)), frozenset()
+    def routes(self, measured_s: float) -> Routes:
+        """Over the database's links. Routers whose databases agree share the work."""
+        failed, added = self.database.failed, self.database.added
+        view = self.cache.link_state_view(measured_s, self._baseline_s, failed, added)
+        return self.cache.routes(view)
 
     def compute(self) -> None:
-        measured_s, next_s = self.charts.costs_at(self.now + self.timers.clock_offset_s)
+        measured_s, next_s = self.schedule.measurements(self.now + self.timers.clock_offset_s)
         self.call_at(next_s - self.timers.clock_offset_s, self._measure)
-        view, failed = self.topology(measured_s)
-        routes, labels = self.charts.routes(view, failed), self.charts.labels
-        ports = view.ports[self.node]
-        if self.is_station:
-            uplinks = {
-                (target, port): view.graph[first][self.node] + tree.cost[first]
-                for target, tree in routes.items()
-                for first, port in ports.items()
-                if target != self.node and port in self.neighbours and tree.cost[first] < math.inf
-            }
-            self.emit(Install(station_rules(self.node, view.stations, uplinks, labels)))
-            return
-        hops = {target: tree.next_hop[self.node] for target, tree in routes.items()}
-        told = Forwarding({labels.station(t): (ports[n], None) for t, n in hops.items() if n >= 0})
-        if told != self._installed:
-            self._installed = told
-            self.emit(Install(satellite_rules({0: told})))
+        self.emit(*self._table.set_routes(partial(self._departure, self.routes(measured_s))))
+
+    def _departure(self, routes: Routes, target: int) -> Departure:
+        tree, ports = routes.tree(target), routes.view.ports[self.node]
+        if not self.is_station:
+            return Departure((ports[hop],) if (hop := tree.next_hop[self.node]) >= 0 else ())
+        costs = {
+            ports[first]: uplink + tree.cost[first]
+            for first, uplink in routes.view.costs[self.node].items()
+            if ports[first] in self.neighbours and tree.cost[first] < math.inf
+        }
+        return Departure(best_first(costs)[:1])
 
     def _measure(self) -> None:
         """A method has one timer, and `compute` needs its own for the SPF delay."""
         self.compute()
 
-    def _flood(self, advertisements: Sequence[Any], but: int | None = None) -> None:
+    def _flood(self, advertisements: Sequence[Advertisement], but: int | None = None) -> None:
         update = Update(tuple(advertisements))
         for port in sorted(self.neighbours.keys() - {but}):
             self.emit(Tell(port, update, "link_state_packets"))
 
-    def _greet(self) -> None:
+    def _send_hellos(self) -> None:
         for port in sorted(self.live_ports):
             self.say_hello(port)
-        self.call_in(self.timers.hello_s, self._greet)
+        self.call_in(self.timers.hello_s, self._send_hellos)
 
     def _expire(self) -> None:
         alive = {port: entry for port, entry in self.neighbours.items() if entry[1] > self.now}
@@ -176,10 +177,10 @@ class InterfaceRouter(HelloRouter):
         if live:
             self.say_hello(port)
             # The far end may see its carrier a moment later, and the first Hello be lost.
-            self.call_in(self.timers.hello_s / 20, self._greet_strangers)
+            self.call_in(self.timers.hello_s / 20, self._hello_to_new_ports)
         elif self.neighbours.pop(port, None):
             self.neighbours_changed()
 
-    def _greet_strangers(self) -> None:
+    def _hello_to_new_ports(self) -> None:
         for port in sorted(self.live_ports - self.neighbours.keys()):
             self.say_hello(port)

@@ -1,14 +1,9 @@
 """OSPF-SUR: the router updates its own database from the contact plan."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
 
-from controller.schemes.faults import FaultBook, FaultReport
-from controller.schemes.linkstate.charts import Charts, upright
-from controller.schemes.linkstate.routers import InterfaceRouter, Timers
-from flows.view import View
-from topologies.wiring import Link
+from controller.schemes.linkstate.routers import InterfaceRouter, upright
+from flows.view import Routes
 
 
 class SelfUpdatingRouter(InterfaceRouter):
@@ -18,15 +13,10 @@ class SelfUpdatingRouter(InterfaceRouter):
     during a planned change cannot undo that change.
     """
 
-    def __init__(self, node: int, charts: Charts, timers: Timers) -> None:
-        super().__init__(node, charts, timers)
-        self._faults = FaultBook()
-        self._own_faults: frozenset[Link] = frozenset()
-
     def on_port(self, port: int, live: bool) -> None:
         local_s = self.now + self.timers.clock_offset_s
-        planned = self.charts.plan.wire_at(self.node, port, local_s + self.timers.tolerance_s)
-        if live and planned and self.meet(port, upright(planned)):
+        planned = self.cache.plan.wire_at(self.node, port, local_s + self.timers.tolerance_s)
+        if live and planned and self.add_neighbour(port, upright(planned)):
             self.exchange(port)
             self.neighbours_changed()
         super().on_port(port, live)
@@ -34,9 +24,9 @@ class SelfUpdatingRouter(InterfaceRouter):
     def advertise(self) -> None:
         if self.is_station:
             return
-        plan, tolerance_s = self.charts.plan, self.timers.tolerance_s
+        plan, tolerance_s = self.cache.plan, self.timers.tolerance_s
         local_s = self.now + self.timers.clock_offset_s + 1e-9
-        failed = set(self._own_faults) - {wire.link for wire, _ in self.neighbours.values()}
+        failed = set(self.own.failed) - {wire.link for wire, _ in self.neighbours.values()}
         next_s = math.inf
         for port in set(plan.ports[self.node]) - self.neighbours.keys():
             for contact in plan.contacts_of(self.node, port):
@@ -46,23 +36,14 @@ class SelfUpdatingRouter(InterfaceRouter):
                 if local_s < contact.end_s - tolerance_s:
                     failed.add(contact.wire.link)
         self.call_at(next_s - self.timers.clock_offset_s, self.advertise)
-        if failed != self._own_faults:
-            self._own_faults = frozenset(failed)
-            self.originate(FaultReport(self.node, self.serial + 1, self._own_faults))
+        self.originate(frozenset(failed))
 
-    def advertisements(self) -> Sequence[Any]:
-        return self._faults.reports
-
-    def take(self, advertisement: Any) -> bool:
-        if is_news := self._faults.merge([advertisement]):
-            self.call_in(self.timers.spf_delay_s, self.compute)
-        return is_news
-
-    def topology(self, measured_s: float) -> tuple[View, frozenset[Link]]:
+    def routes(self, measured_s: float) -> Routes:
         offset_s = self.timers.clock_offset_s
-        stage_s, next_s = self.charts.stage_at(self.now + offset_s + 1e-9)
+        planned_s, next_s = self.schedule.planned_changes(self.now + offset_s + 1e-9)
         self.call_at(next_s - offset_s, self._update_from_plan)
-        return self.charts.view(measured_s, stage_s, frozenset()), self._faults.failed
+        view = self.cache.link_state_view(measured_s, planned_s, frozenset(), frozenset())
+        return self.cache.routes(view, self.database.failed)
 
     def _update_from_plan(self) -> None:
         """Has a timer of its own, which no SPF delay displaces."""

@@ -7,13 +7,15 @@ from pydantic import Field
 from controller.agent import CENTRE, SWITCH, Address, Agent
 from controller.domains.forming import DomainFormer
 from controller.domains.settings import DomainSettings
+from controller.pacing import Pacing
 from controller.schemes.sr.centre import GroundCentre
 from controller.schemes.sr.computing import ComputingRelay
 from controller.schemes.sr.forwarding import ForwardingRelay
 from controller.schemes.sr.messages import COMPUTING, FORWARDING
+from controller.schemes.sr.planning import Planner
 from controller.schemes.sr.switches import SatelliteSwitch, StationSwitch
-from flows.atlas import Atlas
-from flows.paths.keepers import KEEPERS
+from flows.cache import RouteCache
+from flows.in_use import StationsInUse
 from topologies.contacts.plan import ContactPlan
 from topologies.scenario.model import Positive
 
@@ -25,31 +27,27 @@ class SrSettings(DomainSettings):
     refresh_s: Positive = 10
 
 
-def atlas_for(plan: ContactPlan, settings: SrSettings) -> Atlas:
-    sky = plan.sky
-    ends = {name for flow in sky.scenario.traffic for name in (flow.source, flow.target)}
-    rescued = {
-        "none": (),
-        "all": sky.stations,
-        "traffic": sky.stations if not ends or "" in ends else [sky.node(name) for name in ends],
-    }
-    return Atlas(plan, settings.refresh_s, rescued[settings.last_resort])
+def cache_for(plan: ContactPlan, pacing: Pacing, settings: SrSettings) -> RouteCache:
+    everyone = StationsInUse(frozenset(plan.constellation.stations))
+    in_use = everyone if settings.last_resort == "all" else None
+    return RouteCache(plan, settings.refresh_s, pacing.min_epoch_s, in_use)
 
 
-def sr_agents(plan: ContactPlan, site: int, settings: SrSettings) -> dict[Address, Agent]:
-    sky, atlas, centre = plan.sky, atlas_for(plan, settings), Address(CENTRE, site)
-    former = DomainFormer(sky, settings)
+def sr_agents(
+    plan: ContactPlan, pacing: Pacing, site: int, settings: SrSettings
+) -> dict[Address, Agent]:
+    constellation, centre = plan.constellation, Address(CENTRE, site)
+    cache, former = cache_for(plan, pacing, settings), DomainFormer(constellation, settings)
+    planner = Planner(cache, settings.backups, settings.last_resort != "none")
     agents: dict[Address, Agent] = {
-        centre: GroundCentre(site, atlas, former, settings.sync_s, settings.reform_s)
+        centre: GroundCentre(site, cache, former, settings.sync_s, settings.reform_s)
     }
     # Any satellite can be elected, and the ground runs the satellites that no relay does.
-    for node in (*sky.satellites, site):
-        agents[Address(COMPUTING, node)] = ComputingRelay(
-            node, atlas, centre, KEEPERS[settings.backups]
-        )
-        agents[Address(FORWARDING, node)] = ForwardingRelay()
-    for node in sky.satellites:
-        agents[Address(SWITCH, node)] = SatelliteSwitch(node, plan, centre)
-    for node in sky.stations:
-        agents[Address(SWITCH, node)] = StationSwitch(node, atlas)
+    for node in (*constellation.satellites, site):
+        agents[Address(COMPUTING, node)] = ComputingRelay(node, planner, pacing, centre)
+        agents[Address(FORWARDING, node)] = ForwardingRelay(cache)
+    for node in constellation.satellites:
+        agents[Address(SWITCH, node)] = SatelliteSwitch(node, cache, centre)
+    for node in constellation.stations:
+        agents[Address(SWITCH, node)] = StationSwitch(node, cache, pacing.lead_s)
     return agents

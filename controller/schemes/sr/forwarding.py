@@ -1,43 +1,60 @@
-"""A domain's forwarding relay: stores its paths, and delivers them."""
+"""A domain's forwarding relay: stores its plans, and delivers them."""
+
+from dataclasses import dataclass, field
 
 from controller.agent import SWITCH, Address
-from controller.schemes.mail import Correspondent
-from controller.schemes.sr.messages import Batch, Order, Orders, Store
-from flows.forwarding import Forwarding
-
-_NOTHING = Forwarding()
+from controller.schemes.reliable import ReliableAgent
+from controller.schemes.sr.messages import DomainUpdate, FibUpdate
+from flows.cache import DomainPlan, RouteCache
 
 
-class ForwardingRelay(Correspondent):
+@dataclass
+class _Delivery:
+    """Of one epoch's plans."""
+
+    newest: DomainUpdate
+    #: Every switch has this plan's rules, except those that are `ahead`.
+    complete: DomainPlan | None = None
+    ahead: set[int] = field(default_factory=set)
+    #: Every switch that the plans have named, since each has to be kept informed.
+    served: set[int] = field(default_factory=set)
+
+
+class ForwardingRelay(ReliableAgent):
     """Writes only to the switches whose rules have changed."""
 
-    def __init__(self) -> None:
+    def __init__(self, cache: RouteCache) -> None:
         super().__init__()
-        self._batches: dict[int, Batch] = {}
-        #: Every switch that an epoch's batches have named, since each has to be kept informed.
-        self._served: dict[int, set[int]] = {}
+        self._cache = cache
+        self._deliveries: dict[int, _Delivery] = {}
 
-    def on_letter(self, sender: Address, body: object) -> None:
-        if not isinstance(body, Store):
+    def on_update(self, sender: Address, body: object) -> None:
+        if not isinstance(body, FibUpdate):
             return
-        changed: set[int] = set()
-        for batch in body.batches:
-            old = self._batches.get(batch.epoch)
-            if old is batch or (old and old.domain.term > batch.domain.term):
-                continue
-            served = self._served.setdefault(batch.epoch, set())
-            served.update(batch.plan)
-            if old and old.domain == batch.domain:
-                changed.update(n for n in served if batch.plan.get(n) != old.plan.get(n))
-            else:
-                changed.update(served)
-            self._batches[batch.epoch] = batch
-        for epoch in sorted(self._batches)[:-2]:
-            del self._batches[epoch], self._served[epoch]
+        changed = set[int]().union(*map(self._take, body.updates))
+        self._deliveries = dict(sorted(self._deliveries.items())[-2:])
+        deliveries = self._deliveries.values()
         for node in sorted(changed):
-            orders = tuple(
-                Order(batch.domain, epoch, batch.plan.get(node, _NOTHING))
-                for epoch, batch in self._batches.items()
-                if node in self._served[epoch]
-            )
-            self.post(Address(SWITCH, node), Orders(orders))
+            updates = tuple([each.newest for each in deliveries if node in each.served])
+            self.send_reliably(Address(SWITCH, node), FibUpdate(updates))
+
+    def _take(self, update: DomainUpdate) -> set[int]:
+        """Gives the switches that have to be sent it."""
+        delivery = self._deliveries.get(update.plan.epoch)
+        if not delivery:
+            delivery = self._deliveries[update.plan.epoch] = _Delivery(update)
+        elif delivery.newest == update or delivery.newest.domain.term > update.domain.term:
+            return set()
+        elif delivery.newest.domain != update.domain:
+            delivery.complete = None
+        delivery.newest, fib = update, self._cache.domain_fib(update.plan)
+        if update.is_partial:
+            delivery.ahead |= (changed := fib.on_paths_in_use())
+        elif delivery.complete is None:
+            changed = delivery.served | fib.switches
+        else:
+            changed = fib.changed_since(self._cache.domain_fib(delivery.complete)) | delivery.ahead
+        if changed and not update.is_partial:
+            delivery.complete, delivery.ahead = update.plan, set()
+        delivery.served |= changed
+        return changed

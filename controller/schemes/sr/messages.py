@@ -1,27 +1,25 @@
 """What the ground centre, the relays and the switches say to each other."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from controller.domains.forming import Domain
-from controller.schemes.faults import FaultReport
-from flows.forwarding import Forwarding
-from flows.segments import Plan
+from controller.schemes.lsdb import Advertisement
+from flows.cache import DomainPlan
 
 COMPUTING, FORWARDING = "computing", "forwarding"
 
 
-@dataclass(frozen=True)
-class Faults:
+class LinkStateUpdate(NamedTuple):
     """From a computing relay to its peers and the centre."""
 
-    reports: tuple[FaultReport, ...]
+    advertisements: tuple[Advertisement, ...]
 
 
-@dataclass(frozen=True)
-class Charter:
+class DomainAssignment(NamedTuple):
     """The domains, and those that replace them when an epoch starts."""
 
+    #: Rises whenever the rest changes.
+    sequence: int = 0
     domains: tuple[Domain, ...] = ()
     change_epoch: int = 0
     coming: tuple[Domain, ...] = ()
@@ -30,37 +28,25 @@ class Charter:
         return self.coming if self.coming and epoch >= self.change_epoch else self.domains
 
 
-@dataclass(frozen=True)
-class Sync:
-    """From the centre to every relay, again and again. The receipt shows that the relay lives."""
+class Sync(NamedTuple):
+    """From the centre to every relay, again and again. The ack shows that the relay lives."""
 
-    charter: Charter
-    reports: tuple[FaultReport, ...]
-
-
-class Batch(NamedTuple):
-    domain: Domain
-    epoch: int
-    plan: Plan
+    assignment: DomainAssignment
+    advertisements: tuple[Advertisement, ...]
+    #: Rises whenever the advertisements change.
+    sequence: int
 
 
-@dataclass(frozen=True)
-class Store:
-    """From a computing relay to its forwarding relay."""
-
-    batches: tuple[Batch, ...]
-
-
-class Order(NamedTuple):
-    """A switch outside the domain gets only bypasses or uplinks."""
+class DomainUpdate(NamedTuple):
+    """A domain's rules for one epoch. A switch outside the domain takes bypasses or uplinks."""
 
     domain: Domain
-    epoch: int
-    forwarding: Forwarding
+    plan: DomainPlan
+    #: After a storm of faults: for the switches on the paths in use, and not yet for the others.
+    is_partial: bool = False
 
 
-@dataclass(frozen=True)
-class Orders:
-    """From a forwarding relay to a switch."""
+class FibUpdate(NamedTuple):
+    """From a computing relay to its forwarding relay, and from there to a switch."""
 
-    orders: tuple[Order, ...]
+    updates: tuple[DomainUpdate, ...]

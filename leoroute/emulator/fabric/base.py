@@ -6,7 +6,7 @@ from pathlib import Path
 
 from controller.schemes import scheme_settings
 from controller.schemes.xy import XySettings
-from leoroute.emulator.links.carrier import Port
+from leoroute.emulator.links.process import Port
 from leoroute.emulator.system import linux
 from leoroute.emulator.system.tap import Tap, netlink_socket
 from topologies.addresses import LINK_MTU
@@ -25,14 +25,14 @@ class Fabric(ABC):
     def __init__(self, plan: ContactPlan, folder: Path, sharing: int) -> None:
         """`sharing` nodes have a namespace between them."""
         self.plan, self.folder, self._sharing = plan, folder, sharing
-        self.names = switch_names(plan.sky)
+        self.names = switch_names(plan.constellation)
         nodes = range(len(self.names))
         self.shards = [
             Shard(nodes[n : n + sharing], linux.NetworkNamespace(), folder / f"shard{n}")
             for n in nodes[::sharing]
         ]
         self.mtu = LINK_MTU
-        if isinstance(settings := scheme_settings(plan.sky.scenario), XySettings):
+        if isinstance(settings := scheme_settings(plan.scenario), XySettings):
             self.mtu += 2 * min(settings.hop_limit, 2 * len(nodes))
 
     def shard_of(self, node: int) -> Shard:

@@ -45,13 +45,13 @@ _PRIVATE_FOLDERS = (
 class RouterFabric(Fabric):
     def __init__(self, plan: ContactPlan, folder: Path) -> None:
         super().__init__(plan, folder, sharing=1)
-        self._bfd_ms = plan.sky.scenario.links.bfd_interval_ms
-        self._by_delay = scheme_settings(plan.sky.scenario).costs == "delay"
+        self._bfd_ms = plan.scenario.links.bfd_interval_ms
+        self._by_delay = scheme_settings(plan.scenario).costs == "delay"
         self._daemons: list[subprocess.Popen[bytes]] = []
         self._unconverged = list(range(len(self.names)))
 
     def configure(self) -> None:
-        stations = self.plan.sky.stations
+        stations = self.plan.constellation.stations
         for node, shard in enumerate(self.shards):
             commands = ["link set lo up"]
             for port in self.plan.ports[node]:
@@ -117,18 +117,20 @@ class RouterFabric(Fabric):
 
     def _ospf(self, node: int) -> Iterator[str]:
         """Timers are as short as FRRouting allows: it reacts to the first event without delay."""
-        sky = self.plan.sky
+        constellation = self.plan.constellation
         for port in self.plan.ports[node]:
             wire, start_s, _ = self.plan.contacts_of(node, port)[0]
-            cost = round(sky.wire_delays_s([wire], max(start_s, 0))[0] / _COST_UNIT_S)
-            cost = (cost if self._by_delay else 1) + _STATION_COST * (node in sky.stations)
+            cost = round(constellation.wire_delays_s([wire], max(start_s, 0))[0] / _COST_UNIT_S)
+            cost = (cost if self._by_delay else 1) + _STATION_COST * (
+                node in constellation.stations
+            )
             yield f"interface {self.interface(node, port)}"
             yield from (" ip ospf area 0", " ip ospf network point-to-point")
             yield f" ip ospf cost {min(max(cost, 1), _MOST_COST)}"
             yield " ip ospf dead-interval minimal hello-multiplier 4"
             yield " ip ospf retransmit-interval 1"
             yield from (" ip ospf bfd", " ip ospf bfd profile link") if self._bfd_ms else ()
-        yield from ("interface lo", " ip ospf area 0") if node in sky.stations else ()
+        yield from ("interface lo", " ip ospf area 0") if node in constellation.stations else ()
         yield from ("router ospf", f" ospf router-id {_FIRST_ROUTER_ID + node}")
         yield from (" timers throttle spf 0 10 200", " timers throttle lsa all 0")
         yield " timers lsa min-arrival 0"

@@ -45,9 +45,9 @@ class SwitchFabric(Fabric):
             with shard.namespace.entered():
                 instance.start_switching()
 
-    def hurry(self) -> None:
+    def set_priority(self) -> None:
         for instance in self._instances:
-            instance.hurry((self.plan.sky.scenario.links.bfd_interval_ms or 0) / 1e3)
+            instance.set_priority((self.plan.scenario.links.bfd_interval_ms or 0) / 1e3)
 
     def wake(self) -> None:
         for instance in self._instances:
@@ -91,11 +91,13 @@ class SwitchFabric(Fabric):
         yield from ("--", "add-br", name, "--", "set", "Bridge", name, f"controller=@{name}")
         yield from ("datapath_type=netdev", "fail_mode=secure", "other_config:disable-in-band=true")
         yield f"other_config:datapath-id={datapath_id(node):016x}"
-        for port in self.plan.ports[node] + [HOST_PORT] * (node in self.plan.sky.stations):
+        for port in self.plan.ports[node] + [HOST_PORT] * (
+            node in self.plan.constellation.stations
+        ):
             interface = self.interface(node, port)
             yield from ("--", "add-port", name, interface)
             yield from ("--", "set", "Interface", interface, f"ofport_request={port}")
-            if port != HOST_PORT and (bfd_ms := self.plan.sky.scenario.links.bfd_interval_ms):
+            if port != HOST_PORT and (bfd_ms := self.plan.scenario.links.bfd_interval_ms):
                 yield from ("bfd:enable=true", f"bfd:min_tx={bfd_ms}", f"bfd:min_rx={bfd_ms}")
 
 

@@ -10,10 +10,10 @@ from threading import Thread
 
 import numpy as np
 
-from leoroute.emulator.links.carrier import Carrier, Count, Port, Rate, Sighting, Totals
+from leoroute.emulator.links.process import Count, LinkProcess, Port, Rate, Sighting, Totals
 from leoroute.emulator.system.tap import Tap
 from topologies.errors import LeorouteError
-from topologies.failures import Health
+from topologies.health import Health
 from topologies.orbits.earth import Floats, Ints
 from topologies.scenario.model import Links
 from topologies.wiring import Link, Wire
@@ -40,7 +40,7 @@ class LinkEngine:
             try:
                 os.setsid()
                 self._line.close()
-                Carrier(taps, links, captures, memoryview(shared).cast("d"), far_end).run()
+                LinkProcess(taps, links, captures, memoryview(shared).cast("d"), far_end).run()
             finally:
                 os._exit(1)
         far_end.close()

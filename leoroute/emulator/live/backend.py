@@ -7,50 +7,53 @@ from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
 from leoroute.emulator.network import ConstellationNet
+from leoroute.engine.outcome import events_of
 from leoroute.report import scene
 from leoroute.report.html import live_page
-from leoroute.stage.outcome import events_of
-from topologies.failures import Health
+from topologies.health import Health
 
 _EVENTS_SHOWN = 40
 
 
 class LiveNetwork:
     def __init__(self, net: ConstellationNet) -> None:
-        self._net, self._director, self._sky = net, net.director, net.plan.sky
+        self._net, self._runner, self._constellation = net, net.runner, net.plan.constellation
 
     def page(self) -> str:
-        return live_page(self._sky)
+        return live_page(self._constellation)
 
     def frame(self) -> Mapping[str, Any]:
         """For the page alone; it may change between releases."""
         t_s, links = self._links()
         domains = self._net.domains()
-        with self._director.paused():
-            delays_ms = self._director.paths.newest_delays_ms()
+        with self._runner.paused():
+            delays_ms = self._runner.paths.newest_delays_ms()
         return {
             "t": t_s,
-            "places": scene.places(self._sky, self._net.plan.orbit_clock(t_s)),
+            "places": scene.places(self._constellation, self._net.plan.orbit_clock(t_s)),
             "links": [[*link, health is not Health.UP] for link, health in links.items()],
             "domains": domains.model_dump() if domains else None,
-            "events": scene.told(self.events(), self._sky)[-_EVENTS_SHOWN:],
+            "events": scene.told(self.events(), self._constellation)[-_EVENTS_SHOWN:],
             "delays": delays_ms,
             **self.paths(),
         }
 
     def topology(self) -> Mapping[str, Any]:
         t_s, links = self._links()
-        names, places = self._sky.names, scene.places(self._sky, self._net.plan.orbit_clock(t_s))
+        names, places = (
+            self._constellation.names,
+            scene.places(self._constellation, self._net.plan.orbit_clock(t_s)),
+        )
         nodes = [
             {"name": name, "lat": places[2 * n], "lon": places[2 * n + 1]}
             for n, name in enumerate(names)
         ]
-        for node, name in zip(nodes, self._sky.fleet.catalogue_names, strict=False):
+        for node, name in zip(nodes, self._constellation.fleet.catalogue_names, strict=False):
             node["catalogue_name"] = name
         return {
             "t_s": t_s,
-            "satellites": nodes[: len(self._sky.satellites)],
-            "stations": nodes[len(self._sky.satellites) :],
+            "satellites": nodes[: len(self._constellation.satellites)],
+            "stations": nodes[len(self._constellation.satellites) :],
             "links": [
                 {"link": [names[a], names[b]], "state": health.name.lower()}
                 for (a, b), health in links.items()
@@ -62,8 +65,8 @@ class LiveNetwork:
         return domains.model_dump() if domains else {"from_s": 0, "domains": [], "unassigned": []}
 
     def paths(self) -> Mapping[str, Any]:
-        with self._director.paused():
-            paths = self._director.paths.newest()
+        with self._runner.paused():
+            paths = self._runner.paths.newest()
         return {"paths": [path.model_dump(by_alias=True) for path in paths]}
 
     def trace(self, source: str, target: str) -> Mapping[str, Any]:
@@ -74,13 +77,13 @@ class LiveNetwork:
         return self._net.fabric.rules(self._net.number_of(name))
 
     def events(self) -> list[Any]:
-        with self._director.paused():
-            events = events_of(self._director.timeline, self._net.control.notes)
+        with self._runner.paused():
+            events = events_of(self._runner.timeline, self._net.control.notes)
         return [event.model_dump(exclude_unset=True) for event in events]
 
     def collect(self) -> Iterator[Metric]:
         t_s, links = self._links()
-        with self._director.paused():
+        with self._runner.paused():
             totals = self._net.engine.totals()
         states = GaugeMetricFamily("leoroute_links", "Planned links", labels=["state"])
         for health in Health:
@@ -94,7 +97,7 @@ class LiveNetwork:
         for name, about, value in (
             ("time_seconds", "Scenario time", t_s),
             ("link_lateness_seconds", "How late links deliver, on average", totals.mean_late_s),
-            ("clock_lag_seconds", "The most that the orbits have lagged", self._director.max_lag_s),
+            ("clock_lag_seconds", "The most that the orbits have lagged", self._runner.max_lag_s),
         ):
             yield GaugeMetricFamily(f"leoroute_{name}", about, value)
 
@@ -105,7 +108,7 @@ class LiveNetwork:
         self._net.set_rate(*link, rate_mbps)
 
     def _links(self) -> tuple[float, dict[tuple[int, int], Health]]:
-        with self._director.paused():
-            timeline = self._director.timeline
-            links = dict.fromkeys(timeline.conditions.wires, Health.UP) | timeline.broken
-            return round(max(self._director.now(), 0), 3), links
+        with self._runner.paused():
+            timeline = self._runner.timeline
+            links = dict.fromkeys(timeline.planned, Health.UP) | timeline.health.broken
+            return round(max(self._runner.now(), 0), 3), links

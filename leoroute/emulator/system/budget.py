@@ -17,12 +17,12 @@ _SPARE_DESCRIPTORS = 100
 
 def bridges_per_process(plan: ContactPlan) -> int:
     """With BFD all bridges are busy all the time, and it is cheaper to wake them together."""
-    least = 2 if plan.sky.scenario.links.bfd_interval_ms else 1
-    return min(max(math.ceil(len(plan.sky.names) / _MOST_SEPARATE), least), _MOST_SHARED)
+    least = 2 if plan.scenario.links.bfd_interval_ms else 1
+    return min(max(math.ceil(len(plan.constellation.names) / _MOST_SEPARATE), least), _MOST_SHARED)
 
 
 def require_room(plan: ContactPlan, with_frr: bool) -> None:
-    nodes, stations = len(plan.sky.names), len(plan.sky.stations)
+    nodes, stations = len(plan.constellation.names), len(plan.constellation.stations)
     shards = nodes if with_frr else math.ceil(nodes / bridges_per_process(plan))
     nodes_mb = nodes * _FRR_NODE_MB if with_frr else shards * _OVS_PROCESS_MB + nodes * _SWITCH_MB
     needed_mb, free_mb = _BASE_MB + nodes_mb + stations * _STATION_MB, _available_mb()

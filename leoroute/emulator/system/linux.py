@@ -86,15 +86,15 @@ def disable_ipv6() -> None:
             setting.write_text("1")
 
 
-def hurry(thread: int, rank: int) -> None:
+def set_realtime_priority(thread: int, rank: int) -> None:
     """Lets a thread run as soon as it wakes. The usual scheduler adds half a millisecond a hop."""
     try:
         os.sched_setscheduler(thread, os.SCHED_RR | os.SCHED_RESET_ON_FORK, os.sched_param(rank))
     except PermissionError:  # as in most containers
-        favour(thread)
+        raise_priority(thread)
 
 
-def favour(thread: int) -> None:
+def raise_priority(thread: int) -> None:
     """Gives a thread a larger share, yet leaves the others their turns."""
     with suppress(PermissionError):
         os.setpriority(os.PRIO_PROCESS, thread, -5)

@@ -7,7 +7,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from socket import AF_UNIX, socket
 
-from leoroute.emulator.system.linux import call, favour, hurry, let_wake_late, require_running
+from leoroute.emulator.system.linux import (
+    call,
+    let_wake_late,
+    raise_priority,
+    require_running,
+    set_realtime_priority,
+)
 
 
 class OpenVswitch:
@@ -37,7 +43,7 @@ class OpenVswitch:
         address = self.folder / "db.sock"
         self._spawn("ovs-vswitchd", f"unix:{address}", "--disable-system", "--disable-system-route")
 
-    def hurry(self, bfd_interval_s: float) -> None:
+    def set_priority(self, bfd_interval_s: float) -> None:
         """The main thread forwards, and the monitor sends BFD.
 
         Among real-time threads, a busy switch would keep an idle one from its BFD for too long.
@@ -45,11 +51,11 @@ class OpenVswitch:
         for thread in Path(f"/proc/{self._daemons[-1].pid}/task").iterdir():
             name, number = (thread / "comm").read_text(), int(thread.name)
             if bfd_interval_s:
-                favour(number)
+                raise_priority(number)
                 if name.startswith("monitor"):  # so that it greets several neighbours at a waking
                     let_wake_late(number, bfd_interval_s / 8)
             elif name.startswith("ovs-vswitchd"):
-                hurry(number, rank=1)
+                set_realtime_priority(number, rank=1)
 
     def wake(self) -> None:
         """The daemon sets no timer for its next try at a controller, and idles for 5 s a time."""

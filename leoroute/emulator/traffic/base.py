@@ -19,10 +19,10 @@ class Generator(ABC):
     lead_s = 0.0
 
     def __init__(self, net: ConstellationNet, flow: Traffic, number: int, folder: Path) -> None:
-        sky = net.plan.sky
+        constellation = net.plan.constellation
         self.net, self.flow, self.number = net, flow, number
-        self.source, self.target = sky.node(flow.source), sky.node(flow.target)
-        self.end_s = flow.end_s(sky.scenario.duration_s)
+        self.source, self.target = constellation.node(flow.source), constellation.node(flow.target)
+        self.end_s = flow.end_s(constellation.scenario.duration_s)
         self.output = folder / f"traffic{number}.out"
         self.process: subprocess.Popen[bytes] | None = None
 

@@ -22,7 +22,7 @@ class Probe(Generator):
             receiver.bind((net.host_of(self.target).IP(), 0))
             sockets = sender.fileno(), receiver.fileno()
             count = max(1, round((self.end_s - flow.start_s) * flow.packets_per_s))
-            timing = net.director.origin, flow.start_s, flow.packets_per_s, count
+            timing = net.runner.origin, flow.start_s, flow.packets_per_s, count
             arguments = *sockets, *timing, flow.payload_bytes, self.output
             self.process = subprocess.Popen(
                 [sys.executable, "-I", "-S", str(_PROGRAM), *map(str, arguments)],

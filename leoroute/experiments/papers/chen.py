@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from controller.domains.assignment import METHODS
-from flows.paths.keepers import KEEPERS
+from flows.paths.algorithms import ALGORITHMS
 from leoroute.experiments.papers.backups import upkeep
 from leoroute.experiments.papers.findings import (
     Chart,
@@ -126,7 +126,7 @@ def _backups(quick: bool, progress: Progress) -> Findings:
         _claim(
             "Fig. 9: BKM's and LFA+'s paths are longer than Dijkstra's",
             "both longer",
-            ", ".join(f"{name} {delay.at(name, 10):.1f} ms" for name in KEEPERS) + " at 10 %",
+            ", ".join(f"{name} {delay.at(name, 10):.1f} ms" for name in ALGORITHMS) + " at 10 %",
             min(delay.at("bkm", 10), delay.at("lfa+", 10)) > 1.001 * delay.at("dijkstra", 10),
             "BKM's are. Our LFA+ recomputes the trees that a failure touches, as a router does, "
             "so its paths stay shortest. Sampled at random moments of an orbit.",

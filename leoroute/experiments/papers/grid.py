@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.schemes.xy import LONGEST_RECORD, torus_of
-from flows.view import View
+from flows.view import Routes, View
 from flows.xy.choice import Chooser
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
@@ -34,16 +34,16 @@ class Trip(NamedTuple):
 
 class DamagedGrid:
     def __init__(self, percent: float, draws: random.Random) -> None:
-        sky = Constellation(load_scenario("starlink-1600", {"ground": {"stations": []}}))
-        plan = ContactPlan(sky, 1)
+        constellation = Constellation(load_scenario("starlink-1600", {"ground": {"stations": []}}))
+        plan = ContactPlan(constellation, 1)
         self.torus = torus_of(plan)
-        self._view = View(sky, plan.wires_at(0), t_s := draws.uniform(0, 7200))
-        self.positions = sky.positions(t_s)
-        links = sorted(self._view.wires)
+        self._view = View(constellation, plan.wire_table_at(0), t_s := draws.uniform(0, 7200))
+        self.positions = constellation.positions(t_s)
+        links = sorted(wire.link for wire in plan.wires_at(0))
         # As in the paper, only sets of failures that leave the shell connected.
         while True:
             self.failed = frozenset(draws.sample(links, round(len(links) * percent / 100)))
-            self._network = self._view.network(self.failed)
+            self._network = Routes(self._view, self.failed).network
             if np.isfinite(self._network.search([0])[0]).all():
                 break
         self._tree = lru_cache(maxsize=128)(self._network.tree)
@@ -77,7 +77,7 @@ class DamagedGrid:
         return 2 * len(self.failed) * sum(map(len, self.open_ways))
 
     def delay_s(self, a: int, b: int) -> float:
-        return self._view.graph[a][b] / 1e6
+        return self._view.costs[a][b] / 1e6
 
     def shortest(self, source: int, target: int) -> Trip | None:
         path = self._tree(target).path(source)

@@ -64,7 +64,7 @@ def _session(name: str, duration_s: float) -> tuple[list[float | None], int]:
     draws, links, failures = random.Random(1), _rectangle(plan), []
     t_s = 0.0
     while (t_s := t_s + draws.expovariate(1 / _MEAN_INTERVAL_S)) < duration_s:
-        link = [plan.sky.names[node] for node in draws.choice(links)]
+        link = [plan.constellation.names[node] for node in draws.choice(links)]
         failures.append({"at_s": t_s, "for_s": draws.expovariate(1 / _MEAN_OUTAGE_S), "link": link})
     keys |= {"failures": failures, "routing": _SCHEMES[name]}
     result = simulate(load_scenario("starlink-1600", keys))
@@ -77,7 +77,7 @@ def _rectangle(plan: ContactPlan) -> list[Link]:
     """The links between the two access satellites."""
     torus = torus_of(plan)
     serving = {wire.b: wire.a for wire in plan.wires_at(0)}
-    first, last = (serving[station] for station in plan.sky.stations)
+    first, last = (serving[station] for station in plan.constellation.stations)
     east, ahead = torus.offset(first, last)
     rows = [[first]]
     for _ in range(abs(east)):

@@ -91,9 +91,9 @@ def _run(case: _Case) -> _Outcome:
     """The orbits are frozen, and the contact plan has just so many handovers."""
     stations = [{"name": f"t{n}", "lat": 0, "lon": 0} for n in range(len(_TERMINALS))]
     keys: dict[str, Any] = {"duration_s": _DURATION_S, "time_scale": 0, "seed": case.seed}
-    sky = Study(load_scenario("walker-105", keys)).plan.sky
+    constellation = Study(load_scenario("walker-105", keys)).plan.constellation
     for station, name in zip(stations, _TERMINALS, strict=True):
-        x, y, z = sky.positions(0)[sky.node(name)]
+        x, y, z = constellation.positions(0)[constellation.node(name)]
         station |= {
             "lat": math.degrees(math.atan2(z, math.hypot(x, y))),
             "lon": math.degrees(math.atan2(y, x)),
@@ -101,7 +101,7 @@ def _run(case: _Case) -> _Outcome:
     keys |= {"ground": {"stations": stations, "terminals": 1}}
     plan = Study(load_scenario("walker-105", keys)).plan
     with tempfile.TemporaryDirectory() as folder:
-        rows = contact_rows(plan.sky, _with_handovers(plan.contacts, case))
+        rows = contact_rows(plan.constellation, _with_handovers(plan.contacts, case))
         (file := Path(folder, "plan.csv")).write_text(
             as_csv(COLUMNS, (list(r.values()) for r in rows))
         )

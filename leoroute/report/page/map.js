@@ -159,11 +159,11 @@ class WorldMap {
     const used = new Set(this.frame.paths.flatMap(({ path }) =>
       path.slice(1).flatMap((name, n) => [`${name}\n${path[n]}`, `${path[n]}\n${name}`])));
     for (const [a, b, failed] of this.frame.links) {
-      const favour = failed || used.has(`${this.names[a]}\n${this.names[b]}`) ? 2.5 : 0;
+      const preference = failed || used.has(`${this.names[a]}\n${this.names[b]}`) ? 2.5 : 0;
       for (const [x0, y0, x1, y1] of this.pieces(a, b)) {
         const dx = x1 - x0, dy = y1 - y0;
         const along = Math.max(0, Math.min(1, ((x - x0) * dx + (y - y0) * dy) / (dx * dx + dy * dy || 1)));
-        offer([a, b], Math.hypot(x0 + along * dx - x, y0 + along * dy - y) - favour);
+        offer([a, b], Math.hypot(x0 + along * dx - x, y0 + along * dy - y) - preference);
       }
     }
     return best.nodes;

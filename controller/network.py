@@ -1,0 +1,125 @@
+"""What control messages travel through: the links that really work, at the speed of light."""
+
+import math
+from collections.abc import Sequence
+
+from controller.agent import SWITCH, Address
+from flows.paths.bulk import Network
+from topologies.contacts.plan import ContactPlan
+from topologies.health import LinkHealth
+from topologies.orbits.earth import LIGHT_KM_S
+from topologies.pieces import piece_labels
+from topologies.wiring import Wire
+
+# In orbit time. No link's delay changes by more than 0.05 ms in it.
+_FRESH_S = 1.0
+# Most messages stay near their sender, so among so many satellites a search first looks that far.
+_LARGE, _NEAR_S = 1000, 0.025
+
+
+class ControlNetwork:
+    def __init__(self, plan: ContactPlan, health: LinkHealth) -> None:
+        self.health = health
+        #: Before scenario time starts the network is commissioned, and messages take no time.
+        self.instant = False
+        #: Whether nothing reaches or leaves the controllers on the ground.
+        self.ground_cut_off = False
+        self._plan, self._constellation = plan, plan.constellation
+        self._first_station = plan.constellation.stations.start
+        self._processing_s = plan.scenario.links.processing_ms / 1e3
+        self._fresh_s = (
+            _FRESH_S / plan.scenario.time_scale if plan.scenario.time_scale else math.inf
+        )
+        # Each of these is derived from the links, and has the count of changes that it has seen.
+        self._pieces: tuple[int, list[int]] = -1, []
+        self._ground_links: dict[int, tuple[int, list[Wire]]] = {}
+        self._network: tuple[int, Network] | None = None
+        self._measured_s = 0.0
+        self._delays_from: dict[int, Sequence[float]] = {}
+
+    def connects(self, now: float, sender: Address, receiver: Address) -> bool:
+        a, b, first_station = sender.node, receiver.node, self._first_station
+        if self.ground_cut_off and (
+            (a >= first_station and sender.role != SWITCH)
+            or (b >= first_station and receiver.role != SWITCH)
+        ):
+            return False
+        if self.instant or a == b:
+            return True
+        if self._pieces[0] != self.health.changes_in_space:
+            labels = piece_labels(first_station, self.health.usable_space_links(now))
+            self._pieces = self.health.changes_in_space, labels.tolist()
+        piece = self._pieces[1]
+        if a < first_station and b < first_station:
+            return piece[a] == piece[b]
+        near, far = ({piece[s] for s, _ in self._ways_up(now, node)} for node in (a, b))
+        return not near.isdisjoint(far)
+
+    def delay_s(self, now: float, sender: Address, receiver: Address) -> float:
+        """By the best route; infinite if there is none."""
+        if not self.connects(now, sender, receiver):
+            return math.inf
+        if self.instant or sender.node == receiver.node:
+            return 0
+        if not self._network or (
+            self._network[0] != self.health.changes_in_space
+            or now - self._measured_s > self._fresh_s
+        ):
+            self._measure(now)
+        # Delays are the same both ways, and many agents talk to few: search from one of the few.
+        root, leaf = sender.node, receiver.node
+        if sender.role == SWITCH or (receiver.role != SWITCH and leaf >= self._first_station):
+            root, leaf = leaf, root
+        if max(root, leaf) < self._first_station:
+            return self._between(now, root, leaf)
+        return min(
+            up_s + self._between(now, first, last) + down_s
+            for first, up_s in self._ways_up(now, root)
+            for last, down_s in self._ways_up(now, leaf)
+            if self._pieces[1][first] == self._pieces[1][last]
+        )
+
+    def hop_s(self, now: float, wire: Wire) -> float:
+        if self.instant:
+            return 0
+        step_s = _FRESH_S / max(self._plan.scenario.time_scale, 1)
+        at = self._constellation.positions(self._plan.orbit_clock(now // step_s * step_s))
+        return math.dist(at[wire.a], at[wire.b]) / LIGHT_KM_S + self._processing_s
+
+    def _measure(self, now: float) -> None:
+        links = self.health.usable_space_links(now)
+        delays_s = self._constellation.delays_s(links, self._plan.orbit_clock(now))
+        network = Network(self._constellation.stations, links, delays_s + self._processing_s)
+        self._network = self.health.changes_in_space, network
+        self._measured_s, self._delays_from = now, {}
+
+    def _between(self, now: float, root: int, leaf: int) -> float:
+        """For two satellites of one piece."""
+        known = self._delays_from
+        for a, b in ((root, leaf), (leaf, root)):
+            if a in known and (delay_s := known[a][b]) < math.inf:
+                return delay_s
+        if root == leaf:
+            return 0
+        if root not in known:
+            for wire in self._wires_of(now, root):
+                if wire.far_end(root)[0] == leaf:  # no way round is shorter than a straight line
+                    return self.hop_s(now, wire)
+        assert self._network
+        is_first_try = root not in known and self._first_station > _LARGE
+        known[root] = self._network[1].costs_from(root, _NEAR_S if is_first_try else math.inf)
+        if is_first_try and known[root][leaf] == math.inf:
+            known[root] = self._network[1].costs_from(root)
+        return known[root][leaf]
+
+    def _ways_up(self, now: float, node: int) -> list[tuple[int, float]]:
+        """The satellites by which a node's messages go, each with the delay to it."""
+        if node < self._first_station:
+            return [(node, 0)]
+        if self._ground_links.get(node, (-1,))[0] != self.health.changes:
+            self._ground_links[node] = self.health.changes, self._wires_of(now, node)
+        return [(wire.a, self.hop_s(now, wire)) for wire in self._ground_links[node][1]]
+
+    def _wires_of(self, now: float, node: int) -> list[Wire]:
+        wires = (self.health.usable_wire(now, node, port) for port in self.health.live_ports[node])
+        return [wire for wire in wires if wire]

@@ -1,0 +1,65 @@
+"""The line between the emulator and the controller's adapter. No scheme sees it.
+
+The emulator gives the clock, and the faults that the control network has to honour. The adapter
+gives what happened, for the result. Only root can reach the socket: it is in the run's own mounts.
+"""
+
+import pickle
+import socket
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from controller.agent import Note
+from controller.pickles import Unpickler
+from topologies.health import Health
+from topologies.wiring import Link
+
+SOCKET_VARIABLE = "LEOROUTE_SOCKET"
+HORIZON_VARIABLE, PACING_VARIABLE = "LEOROUTE_HORIZON", "LEOROUTE_PACING"
+#: The counter of packets that came for an agent while the controller was behind.
+AGENT_DROPS = "agent_drops"
+
+
+@dataclass(frozen=True)
+class Conditions:
+    #: The monotonic clock at scenario time 0; None until the network is up.
+    origin: float | None = None
+    broken: Mapping[Link, Health] = field(default_factory=dict)
+    ground_cut_off: bool = False
+
+
+@dataclass(frozen=True)
+class Ready:
+    """Every switch has confirmed its first rules."""
+
+
+@dataclass(frozen=True)
+class Counters:
+    added: Mapping[str, int]
+    #: Flows and groups on the fullest switch so far.
+    most_rules: int
+
+
+@dataclass(frozen=True)
+class Problem:
+    text: str
+
+
+@dataclass(frozen=True)
+class Noted:
+    t_s: float
+    note: Note
+
+
+def send(line: socket.socket, message: object) -> None:
+    line.sendall(pickle.dumps(message))
+
+
+def receive(line: socket.socket) -> Iterator[object]:
+    """Messages, until the other side has gone."""
+    with line.makefile("rb") as stream:
+        while True:
+            try:
+                yield Unpickler(stream).load()
+            except (EOFError, OSError, pickle.UnpicklingError):
+                return

@@ -1,0 +1,77 @@
+"""The link-state database, for every scheme that has one.
+
+An advertisement lists only how a node differs from a baseline that all agents share: the contact
+plan, the links that it had at the start, or no links at all.
+"""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from flows.in_use import StationsInUse
+from topologies.wiring import Link, Wire
+
+
+class Advertisement(NamedTuple):
+    origin: int
+    #: Of two from one origin, the higher is newer. 0 while there has been nothing to report.
+    sequence: int
+    #: Links that the baseline has, but that are down.
+    failed: frozenset[Link] = frozenset()
+    #: Links that are up, but that the baseline lacks.
+    added: frozenset[Wire] = frozenset()
+    #: From a station: those that it has asked for routes to.
+    peers: frozenset[int] = frozenset()
+
+
+class LinkStateDatabase:
+    """The newest advertisement from each origin."""
+
+    def __init__(self, stations: range, in_use: StationsInUse) -> None:
+        self._stations = stations
+        self.newest: dict[int, Advertisement] = {}
+        self._mentions: Counter[Link | Wire] = Counter()
+        #: A link has failed if either end says so.
+        self.failed: frozenset[Link] = frozenset()
+        #: A link is added if each satellite at its ends says so. Stations do not report links.
+        self.added: frozenset[Wire] = frozenset()
+        self.in_use = in_use
+        #: Rises with each advertisement that is news.
+        self.sequence = 0
+        #: Rises whenever `failed`, `added` or `in_use` changes.
+        self.changes = 0
+
+    @property
+    def advertisements(self) -> tuple[Advertisement, ...]:
+        return tuple(self.newest.values())
+
+    def newer_than(self, others: Iterable[Advertisement]) -> tuple[Advertisement, ...]:
+        theirs = {other.origin: other.sequence for other in others}
+        return tuple(
+            own for own in self.newest.values() if own.sequence > theirs.get(own.origin, 0)
+        )
+
+    def merge(self, advertisements: Iterable[Advertisement]) -> bool:
+        """Gives whether any of them was news."""
+        before, mentions, in_use = self.sequence, self._mentions, self.in_use
+        links, wires = set[Link](), set[Wire]()
+        for new in advertisements:
+            old = self.newest.get(new.origin) or Advertisement(new.origin, 0)
+            if new.sequence > old.sequence:
+                self.newest[new.origin] = new
+                self.sequence += 1
+                mentions.update([*new.failed, *new.added])
+                mentions.subtract([*old.failed, *old.added])
+                links |= new.failed ^ old.failed
+                wires |= new.added ^ old.added
+                if new.peers:
+                    in_use = in_use.with_pairs((new.origin, peer) for peer in new.peers)
+        links = {link for link in links if bool(mentions[link]) != (link in self.failed)}
+        wires = {wire for wire in wires if self._is_confirmed(wire) != (wire in self.added)}
+        if links or wires or in_use != self.in_use:
+            self.failed, self.added, self.in_use = self.failed ^ links, self.added ^ wires, in_use
+            self.changes += 1
+        return self.sequence > before
+
+    def _is_confirmed(self, wire: Wire) -> bool:
+        return self._mentions[wire] >= (1 if wire.b in self._stations else 2)

@@ -1,0 +1,151 @@
+"""Rules for stations that had no traffic when the scenario began, made when they first send."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+
+from controller.agent import Count, Install, Output, PacketOut
+from controller.schemes.lsdb import Advertisement
+from controller.schemes.reliable import RETRANSMIT_S, ReliableAgent
+from flows.cache import RouteCache
+from flows.fib import UNREACHABLE, Departure, Fib
+from flows.labels import Labels
+from flows.pipeline.satellite import satellite_rules
+from flows.pipeline.station import station_rules
+from flows.switch.rules import TABLE, Packet, RuleSet
+from topologies.addresses import station_index
+
+#: How a node sends to a station.
+Lookup = Callable[[int], Departure]
+_MOST_HELD, _LONGEST_HELD_S = 256, 30
+
+
+def destination(cache: RouteCache, packet: Packet) -> int | None:
+    """The station that a packet is for, by its bottom label, or without one by its address."""
+    stations = cache.constellation.stations
+    if packet.labels:
+        station = cache.labels.station_of(packet.labels[0][0])
+    else:
+        station = stations.start + station_index(packet.ipv4_dst)
+    return station if station in stations else None
+
+
+def departure_rules(
+    cache: RouteCache,
+    station: int,
+    labels: Labels,
+    peers: frozenset[int],
+    lookup: Lookup,
+    packet: Packet | None,
+) -> RuleSet:
+    """With all but the packet given, this is a station's `RuleSource`."""
+    if packet:
+        peers &= frozenset() if packet.labels else {destination(cache, packet)}
+    return station_rules(cache.pieces, station, {n: lookup(n) for n in sorted(peers)}, labels)
+
+
+class LocalTable:
+    """For an agent that has routes to every station. Its switch gets those that packets need."""
+
+    def __init__(self, node: int, cache: RouteCache) -> None:
+        self._node, self._cache = node, cache
+        self._is_station = node in cache.constellation.stations
+        self._wanted = cache.in_use.peers(node) if self._is_station else cache.in_use.stations
+        self._lookup: Lookup = lambda station: Departure(())
+        self._installed: Mapping[int, Departure] | None = None
+
+    def set_routes(self, lookup: Lookup) -> Iterator[Output]:
+        self._lookup = lookup
+        if (routes := {station: lookup(station) for station in self._wanted}) != self._installed:
+            self._installed = routes
+            yield Install(partial(self._rules, routes))
+
+    def take(self, packet: Packet) -> Iterator[Output]:
+        """For a packet that the switch had no rule for."""
+        if (station := destination(self._cache, packet)) not in (None, self._node):
+            self._wanted |= {station}
+            yield from self.set_routes(self._lookup)
+            yield PacketOut(TABLE, packet)
+
+    def _rules(self, routes: Mapping[int, Departure], packet: Packet | None) -> RuleSet:
+        cache, stations = self._cache, frozenset(routes)
+        if self._is_station:
+            lookup = routes.__getitem__
+            return departure_rules(cache, self._node, cache.labels, stations, lookup, packet)
+        fib = Fib()
+        for station in stations & {destination(cache, packet)} if packet else sorted(stations):
+            ports = routes[station].ports
+            fib.stations[cache.labels.station(station)] = (ports[0], None) if ports else UNREACHABLE
+        return satellite_rules(cache.pieces, {0: fib}, asks_agent=True)
+
+
+class RequestingStation(ReliableAgent):
+    """The agent of a station whose routes come from a controller.
+
+    It holds the packets for a new peer, and asks. They leave a while after the answer has come, by
+    when the satellites on the way have their rules too.
+    """
+
+    def __init__(self, node: int, cache: RouteCache, lead_s: float) -> None:
+        super().__init__()
+        self._node, self._cache, self._lead_s = node, cache, lead_s
+        self._request = Advertisement(node, 0)
+        self._peers = cache.in_use.peers(node)
+        self._held: dict[int, deque[tuple[float, Packet]]] = {}
+        self._release_s: dict[int, float] = {}
+        self._routes: tuple[Labels, Lookup] = cache.labels, lambda station: Departure(())
+
+    def ask(self, request: Advertisement) -> None:
+        raise NotImplementedError
+
+    def on_start(self) -> None:
+        # Otherwise it keeps an earlier controller's rules, which may work, until it gets new ones.
+        if not (self._peers and self.live_ports):
+            self._install()
+
+    def set_routes(self, labels: Labels, peers: frozenset[int], lookup: Lookup) -> None:
+        self._routes = labels, lookup
+        for station in peers & (self._held.keys() - self._release_s.keys()):
+            self._release_s[station] = self.now + self._lead_s
+            self.call_in(self._lead_s, self._release)
+        self._peers |= peers - self._held.keys()
+        self._install()
+
+    def on_packet(self, port: int, packet: Packet) -> None:
+        if (station := destination(self._cache, packet)) in (None, self._node):
+            return
+        if station in self._peers:  # its rule was on the way
+            self.emit(PacketOut(TABLE, packet))
+        elif len(held := self._held.setdefault(station, deque())) < _MOST_HELD:
+            held.append((self.now, packet))
+            if station not in self._request.peers:
+                sequence, peers = self._request.sequence + 1, self._request.peers | {station}
+                self._request = Advertisement(self._node, sequence, peers=peers)
+            self.call_in(0 if len(held) == 1 else RETRANSMIT_S, self._ask_until_answered)
+        else:
+            self.emit(Count("unrouted_drops"))
+
+    def _ask_until_answered(self) -> None:
+        for station in self._held.keys() - self._release_s.keys():
+            if self._held[station][0][0] < self.now - _LONGEST_HELD_S:
+                self.emit(Count("unrouted_drops", len(self._held.pop(station))))
+        if self._held.keys() - self._release_s.keys():
+            self.ask(self._request)
+            self.call_in(RETRANSMIT_S, self._ask_until_answered)
+
+    def _release(self) -> None:
+        due = sorted(station for station, at_s in self._release_s.items() if at_s <= self.now)
+        self._peers |= set(due)
+        self._install()
+        for station in due:
+            del self._release_s[station]
+            for _, packet in self._held.pop(station):
+                self.emit(PacketOut(TABLE, packet))
+        if self._release_s:
+            self.call_at(min(self._release_s.values()), self._release)
+
+    def _install(self) -> None:
+        labels, lookup = self._routes
+        self.emit(
+            Install(partial(departure_rules, self._cache, self._node, labels, self._peers, lookup))
+        )

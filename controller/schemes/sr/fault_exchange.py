@@ -1,0 +1,50 @@
+"""How a computing relay learns of faults, and passes them on."""
+
+from collections.abc import Iterable
+
+from controller.schemes.lsdb import Advertisement, LinkStateDatabase
+from controller.schemes.sr.messages import Sync
+from flows.cache import RouteCache
+
+
+class FaultExchange:
+    """All relays take their exits from the same routes, so that segments join up without loops.
+
+    Those routes avoid the `shared` faults. A fault that the domain can mend by itself changes no
+    exit, and is only `known` until the centre's next sync. Any other is shared at once.
+    """
+
+    def __init__(self, cache: RouteCache) -> None:
+        self.known, self.shared = (
+            LinkStateDatabase(cache.constellation.stations, cache.in_use) for _ in range(2)
+        )
+        self._synced = 0
+
+    @property
+    def changes(self) -> int:
+        return self.known.changes + self.shared.changes
+
+    def from_switch(self, advertisement: Advertisement) -> None:
+        self.known.merge([advertisement])
+
+    def from_peer(self, advertisements: Iterable[Advertisement]) -> None:
+        self.known.merge(advertisements)
+        self.shared.merge(advertisements)
+
+    def from_centre(self, sync: Sync) -> tuple[Advertisement, ...]:
+        """Gives what the centre lacks."""
+        if sync.sequence != self._synced:
+            self._synced = sync.sequence
+            self.from_peer(sync.advertisements)
+        return self.known.newer_than(sync.advertisements)
+
+    def has_unshared_gains(self) -> bool:
+        """A link that is back, or a station that now sends, concerns every domain."""
+        return (
+            self.known.in_use != self.shared.in_use or not self.shared.failed <= self.known.failed
+        )
+
+    def share(self) -> tuple[Advertisement, ...]:
+        """Gives what the peers have to be told."""
+        self.shared.merge(news := self.known.newer_than(self.shared.advertisements))
+        return news

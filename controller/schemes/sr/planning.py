@@ -1,0 +1,37 @@
+"""What a domain's rules should be. A pure function: no clock, no messages and no state."""
+
+from typing import NamedTuple
+
+from controller.domains.forming import Domain
+from flows.cache import DomainPlan, Faults, RouteCache
+from flows.in_use import StationsInUse
+from topologies.wiring import Link
+
+#: After so many changes, starting from shortest paths again is quicker than mending each.
+STORM_LINKS = 64
+
+
+class Planner(NamedTuple):
+    cache: RouteCache
+    algorithm: str
+    has_trees: bool
+
+    def plan(self, domain: Domain, epoch: int, faults: Faults, in_use: StationsInUse) -> DomainPlan:
+        """`cache.domain_fib` gives the rules that it stands for."""
+        return DomainPlan(epoch, domain.members, faults, in_use, self.algorithm, self.has_trees)
+
+    def faults(
+        self, earlier: DomainPlan | None, shared: frozenset[Link], known: frozenset[Link]
+    ) -> Faults:
+        """Goes on mending the paths of the epoch's earlier plan, where new failures allow that."""
+        if earlier is None:
+            return Faults(shared, known)
+        changed = known ^ earlier.faults.known
+        ports = self.cache.view(earlier.epoch).ports
+        inner = sorted(
+            (a, b) for a, b in changed if earlier.members.issuperset((a, b)) and b in ports[a]
+        )
+        mended = (*earlier.faults.mended, *inner)
+        # Mended paths only ever grow, and any of them might gain by a link that is back.
+        is_afresh = not known.issuperset(inner) or max(len(changed), len(mended)) > STORM_LINKS
+        return Faults(shared, known, () if is_afresh else mended)

@@ -1,0 +1,145 @@
+"""Whatever follows from the contact plan and a few values, worked out once for all agents.
+
+A run has one cache. Sharing it tells no agent anything: each answer is a pure function of the
+question and the plan, so an entry that has been evicted is simply worked out again.
+"""
+
+from collections.abc import Collection
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+from flows.domain_fib import DomainFib
+from flows.epochs import Epochs
+from flows.failover.forest import Forest
+from flows.fib import Fib, Fork
+from flows.in_use import StationsInUse
+from flows.labels import Labels, is_last_resort
+from flows.memo import memo
+from flows.paths.algorithms import ALGORITHMS
+from flows.paths.path_set import PathSet
+from flows.view import Routes, View
+from topologies.contacts.contact import MIN_EPOCH_S
+from topologies.contacts.plan import ContactPlan
+from topologies.wiring import Link, Wire
+
+# Pieces of rules: about twice what a satellite of a grid uses at a time.
+_PIECES_A_NODE = 160
+
+
+class Faults(NamedTuple):
+    #: The failed links that all domains route around.
+    shared: frozenset[Link] = frozenset()
+    #: Those that this domain knows of.
+    known: frozenset[Link] = frozenset()
+    #: Those for which its paths have been mended, in order. The paths began without the rest.
+    mended: tuple[Link, ...] = ()
+
+
+class DomainPlan(NamedTuple):
+    """All that a domain's rules depend on. It stands for them in messages."""
+
+    epoch: int
+    members: frozenset[int]
+    faults: Faults
+    in_use: StationsInUse
+    #: How the path set is kept up.
+    algorithm: str
+    has_trees: bool
+
+
+class RouteCache:
+    def __init__(
+        self,
+        plan: ContactPlan,
+        refresh_s: float = 10,
+        min_epoch_s: float = MIN_EPOCH_S,
+        in_use: StationsInUse | None = None,
+    ) -> None:
+        self.plan, self.constellation = plan, plan.constellation
+        #: The stations that have rules from the start.
+        self.in_use = in_use or StationsInUse.at_start(plan.constellation)
+        self.epochs = Epochs(plan, refresh_s, min_epoch_s, self.in_use.stations)
+        self.labels = Labels(plan)
+        #: For the pieces that rules are made of, since few ever change.
+        self.pieces = memo(_PIECES_A_NODE * len(plan.ports))
+        self.view = lru_cache(maxsize=6)(self._view)
+        self.link_state_view = lru_cache(maxsize=32)(self._link_state_view)
+        self.planned_wires = lru_cache(maxsize=8)(lambda t_s: frozenset(plan.wires_at(t_s)))
+        self.routes = lru_cache(maxsize=32)(Routes)
+        plans = len(plan.ports) // 6 + 100
+        self.domain_fib = lru_cache(maxsize=plans)(self._domain_fib)
+        self._path_set = lru_cache(maxsize=plans)(self._new_path_set)
+        self._forest_of = lru_cache(maxsize=4)(self._new_forest)
+        self._forest = lru_cache(maxsize=6)(self._epoch_forest)
+
+    def member_fib(self, plan: DomainPlan, satellite: int, labels: Collection[int] | None) -> Fib:
+        """With its last-resort trees. With `labels`, only what a packet with those can meet."""
+        fib = self.domain_fib(plan).fib(satellite, labels)
+        if not plan.has_trees:
+            return fib
+        view, own = self.view(plan.epoch), self.labels.of_epoch(plan.epoch)
+        stations = plan.in_use.stations
+        if labels is not None:
+            is_needed = not fib.stations or any(map(is_last_resort, labels))
+            stations = stations.intersection(map(own.station_of, labels) if is_needed else ())
+        forks = {
+            own.station(station): self._fork(plan.epoch, satellite, station)
+            for station in sorted(stations)
+            if view.ports[station]
+        }
+        escapes = sorted(port for n, port in view.ports[satellite].items() if n in view.satellites)
+        return replace(fib, forks=forks, escapes=tuple(escapes))
+
+    def _fork(self, epoch: int, satellite: int, station: int) -> Fork:
+        forest, ports = self._forest(epoch), self.view(epoch).ports
+        root = min(ports[station], key=lambda serving: (not forest.ports[serving], serving))
+        fork = forest.forks(root)[satellite]
+        downlink = ports[satellite].get(station)
+        return fork._replace(downlink=downlink) if downlink else fork
+
+    def _view(self, epoch: int) -> View:
+        return View(self.constellation, self.epochs.wires(epoch), self.epochs.middle_s(epoch))
+
+    def _link_state_view(
+        self, measured_s: float, planned_s: float, failed: frozenset[Link], added: frozenset[Wire]
+    ) -> View:
+        """The links planned at one time, as a link-state database corrects them."""
+        kept = [wire for wire in self.planned_wires(planned_s) if wire.link not in failed]
+        return View.of_wires(self.constellation, sorted([*kept, *added]), measured_s)
+
+    def _domain_fib(self, plan: DomainPlan) -> DomainFib:
+        epoch, members, (shared, known, mended) = plan[:3]
+        view = self.view(epoch)
+        before = frozenset(link for link in known if members.issuperset(link)).difference(mended)
+        return DomainFib(
+            members,
+            self.routes(view, shared),
+            self.routes(view, known),
+            self._path_set(epoch, members, plan.algorithm, before, mended),
+            self.labels.of_epoch(epoch),
+            plan.in_use,
+        )
+
+    def _new_path_set(
+        self,
+        epoch: int,
+        members: frozenset[int],
+        algorithm: str,
+        before: frozenset[Link],
+        mended: tuple[Link, ...],
+    ) -> PathSet:
+        if not mended:
+            graph = Routes(self.view(epoch), before).graph
+            return ALGORITHMS[algorithm].within(graph, members)
+        path_set = self._path_set(epoch, members, algorithm, before, mended[:-1]).copy()
+        path_set.fail(*mended[-1])
+        return path_set
+
+    def _epoch_forest(self, epoch: int) -> Forest:
+        wires = self.view(epoch).wires
+        in_space = wires[wires[:, 2] < self.constellation.stations.start].tolist()
+        return self._forest_of(frozenset(Wire(*row) for row in in_space))
+
+    def _new_forest(self, wires: frozenset[Wire]) -> Forest:
+        return Forest(self.constellation, wires)

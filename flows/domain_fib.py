@@ -1,0 +1,241 @@
+"""One domain's forwarding information: a pure function of its members, the epoch and the faults.
+
+The routes, which all domains share, say where a packet leaves the domain; the domain's path set
+says how it gets there. Each segment ends strictly nearer to the station than it began, so segments
+cannot loop, however far the paths inside them have strayed from the shortest. A domain in several
+pieces needs no special case: a route that leaves one piece has ended its segment.
+
+Nothing is worked out until it is asked for: the simulator asks only about the labels of the packets
+that a switch meets, and a real switch about everything.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator
+from functools import cached_property
+from itertools import pairwise
+
+from flows.fib import Fib, Push, Transit
+from flows.in_use import StationsInUse
+from flows.labels import Labels, is_bypass, is_segment
+from flows.paths.path_set import PathSet
+from flows.paths.search import Path, bridges, links_of
+from flows.view import Routes
+from topologies.wiring import Link
+
+#: The last member on a route, and the node to which it leaves the domain.
+Exit = tuple[int, int]
+
+
+class DomainFib:
+    def __init__(
+        self,
+        members: frozenset[int],
+        shared: Routes,
+        known: Routes,
+        path_set: PathSet,
+        labels: Labels,
+        in_use: StationsInUse,
+        protect: bool = True,
+    ) -> None:
+        """`shared` avoids the faults that all domains have heard of, and `known` this one's too."""
+        self.members, self.path_set, self.in_use = members, path_set, in_use
+        self._shared, self._known, self._labels, self._protect = shared, known, labels, protect
+        self._ports = shared.view.ports
+
+    def fib(self, satellite: int, labels: Collection[int] | None = None) -> Fib:
+        """With `labels`, from the bottom up: only the entries that such a packet can meet."""
+        if labels is None:
+            return self.tables.get(satellite) or Fib()
+        fib, is_member = Fib(), satellite in self.members
+        own_segment: tuple[int, Transit] | None = None
+        for label in labels:
+            if is_bypass(label):
+                if hop := self._bypass_transits.get(satellite, {}).get(label):
+                    fib.bypasses[label] = hop
+            elif own_segment and label == own_segment[0]:
+                fib.segments[label] = own_segment[1]
+            elif is_member and is_segment(label) and label != self._labels.node(satellite):
+                if transit := self.tables[satellite].segments.get(label):
+                    fib.segments[label] = transit
+            elif is_member and (station := self._labels.station_of(label)) in self.in_use.stations:
+                way_out = self._exit(satellite, station)
+                if way_out and (route := self._route(satellite, way_out)):
+                    fib.stations[label] = route
+                    own_segment = self._segment(satellite, way_out)
+        used = {hop[0] for hops in (fib.stations, fib.segments) for hop in hops.values()}
+        for peer, port in self._ports[satellite].items():
+            if port in used and (backup := self._backup(satellite, peer)):
+                fib.backups[port] = self._bypass_entry(backup)
+        return fib
+
+    def uplinks(self, station: int, target: int) -> dict[int, float]:
+        """For each of the station's ports into this domain: the delay that way, in µs."""
+        view, cost = self._shared.view, self._shared.tree(target).cost
+        return {
+            view.ports[station][member]: uplink + cost[member]
+            for member, uplink in view.costs[station].items()
+            if member in self.members
+            and (way_out := self._exit(member, target))
+            and self._route(member, way_out)
+        }
+
+    @cached_property
+    def stations(self) -> list[int]:
+        """Those in use that have a link to a member."""
+        return sorted(
+            s for s in self.in_use.stations if not self.members.isdisjoint(self._ports[s])
+        )
+
+    @cached_property
+    def switches(self) -> set[int]:
+        """The members, their stations, and any other satellite that a bypass crosses."""
+        return {*self.members, *self.stations}.union(*(path[:-1] for path in self._outer_backups))
+
+    @cached_property
+    def tables(self) -> dict[int, Fib]:
+        """Of the members, and of other satellites that a bypass crosses."""
+        tables = defaultdict(Fib, {member: Fib() for member in self.members})
+        for station in sorted(self.in_use.stations):
+            bottom = self._labels.station(station)
+            for member, way_out in self._exits(station).items():
+                if route := self._route(member, way_out):
+                    tables[member].stations[bottom] = route
+                    self._add_segment(tables, member, way_out)
+        for path in self._backups:
+            tables[path[0]].backups[self._ports[path[0]][path[-1]]] = self._bypass_entry(path)
+        for node, transits in self._bypass_transits.items():
+            tables[node].bypasses = transits
+        return dict(tables)
+
+    def reaches_exits(self) -> bool:
+        """Whether every member still gets to the exit that the shared routes give it."""
+        exits = (self._exits(station).items() for station in self.in_use.stations)
+        return all(self._route(*entry) for own in exits for entry in own)
+
+    def changed_since(self, old: "DomainFib") -> set[int]:
+        """The switches that hold something else than under an earlier plan for the same epoch."""
+        changed = {s for s in {*self.stations, *old.stations} if self._offer(s) != old._offer(s)}
+        if self._is_unaffected_since(old):
+            return changed
+        new, before = self.tables, old.tables
+        return changed | {n for n in new.keys() | before.keys() if new.get(n) != before.get(n)}
+
+    def on_paths_in_use(self) -> set[int]:
+        """The members that packets between the stations in use cross, and their stations."""
+        found = set(self.stations)
+        for source, target in self.in_use.directed_pairs():
+            for before, node in pairwise(self._shared.tree(target).path(source) or ()):
+                if node in self.members and before not in self.members:
+                    way_out = self._exit(node, target)
+                    found.update((way_out and self.path_set.path(node, way_out[0])) or ())
+        return found
+
+    def _offer(self, station: int) -> list[tuple[int, dict[int, float]]]:
+        return [(peer, self.uplinks(station, peer)) for peer in sorted(self.in_use.peers(station))]
+
+    def _is_unaffected_since(self, old: "DomainFib") -> bool:
+        """Most faults of a large constellation are far from a domain, and this is quick to tell."""
+        if self.in_use != old.in_use or self.path_set.history != old.path_set.history:
+            return False
+        changes = self._known.failed ^ old._known.failed
+        if any(not self.members.isdisjoint(link) for link in changes):
+            return False
+        if changes - self._known.failed:  # a link that is back may shorten a bypass
+            if self._outer_backups != old._outer_backups:
+                return False
+        elif any(not changes.isdisjoint(links_of(path)) for path in old._outer_backups):
+            return False
+        if self._shared.failed == old._shared.failed:
+            return True
+        for station in self.in_use.stations:
+            hops, before = (fib._shared.tree(station).next_hop for fib in (self, old))
+            if any(hops[member] != before[member] for member in self.members):
+                return False
+        return True
+
+    def _exit(self, member: int, station: int) -> Exit | None:
+        hops = self._shared.tree(station).next_hop
+        while (hop := hops[member]) in self.members:
+            member = hop
+        return (member, hop) if hop >= 0 else None
+
+    def _exits(self, station: int) -> dict[int, Exit]:
+        tree, exits = self._shared.tree(station), dict[int, Exit]()
+        for member in sorted(self.members, key=tree.cost.__getitem__):
+            if tree.cost[member] < math.inf:
+                exits[member] = exits.get(hop := tree.next_hop[member]) or (member, hop)
+        return exits
+
+    def _route(self, member: int, way_out: Exit) -> Push | None:
+        last, beyond = way_out
+        if beyond not in self._known.neighbours(last):
+            return None
+        if member == last:
+            return self._ports[last][beyond], None
+        hop = self.path_set.toward(last).get(member)
+        return None if hop is None else (self._ports[member][hop], self._label(way_out))
+
+    def _label(self, way_out: Exit) -> int:
+        last, beyond = way_out
+        if beyond in self._shared.view.stations:
+            return self._labels.node(last)
+        return self._labels.adjacency(last, self._ports[last][beyond])
+
+    def _segment(self, member: int, way_out: Exit) -> tuple[int, Transit] | None:
+        """The entry of a member that the segment crosses. A node segment ends by being unknown."""
+        last, beyond = way_out
+        if member != last:
+            hop = self.path_set.toward(last)[member]
+            return self._label(way_out), (self._ports[member][hop], False)
+        if beyond in self._shared.view.stations:
+            return None
+        return self._label(way_out), (self._ports[last][beyond], True)
+
+    def _add_segment(self, tables: dict[int, Fib], node: int, way_out: Exit) -> None:
+        label = self._label(way_out)
+        while label not in tables[node].segments and (entry := self._segment(node, way_out)):
+            tables[node].segments[label] = entry[1]
+            if node != way_out[0]:
+                node = self.path_set.toward(way_out[0])[node]
+
+    def _backup(self, member: int, peer: int) -> Path | None:
+        """Inside the domain if it can be, since only there does the relay hear of every fault."""
+        if not self._protect or peer not in self._known.neighbours(member):
+            return None
+        inner = self.path_set.backup(member, peer) if peer in self.members else None
+        return inner or self._known.way_round(member, peer)
+
+    def _links(self, is_wanted: Callable[[int], bool]) -> Iterator[Link]:
+        """From each member, less those to stations that are not in use."""
+        first_station, in_use = self._shared.view.stations.start, self.in_use.stations
+        for member in sorted(self.members) if self._protect else ():
+            for peer in self._known.neighbours(member):
+                if is_wanted(peer) and (peer < first_station or peer in in_use):
+                    yield member, peer
+
+    @cached_property
+    def _outer_backups(self) -> list[Path]:
+        """Those that the domain cannot give: of links that leave it, and of its bridges."""
+        links = list(self._links(lambda peer: peer not in self.members))
+        for a, b in bridges(self.path_set.graph) if self._protect else ():
+            links += [(a, b), (b, a)]
+        return [path for link in links if (path := self._known.way_round(*link))]
+
+    @cached_property
+    def _backups(self) -> list[Path]:
+        inner = (self.path_set.backup(*link) for link in self._links(self.members.__contains__))
+        return [*filter(None, inner), *self._outer_backups]
+
+    def _bypass_entry(self, path: Path) -> tuple[int, int]:
+        ports = self._ports[path[0]]
+        return ports[path[1]], self._labels.bypass(path[0], ports[path[-1]])
+
+    @cached_property
+    def _bypass_transits(self) -> dict[int, dict[int, Transit]]:
+        transits: dict[int, dict[int, Transit]] = defaultdict(dict)
+        for path in self._backups:
+            label = self._bypass_entry(path)[1]
+            for node, hop in pairwise(path[1:]):
+                transits[node][label] = self._ports[node][hop], hop == path[-1]
+        return dict(transits)

@@ -1,0 +1,54 @@
+"""What a controller tells one switch to do. `flows.pipeline` turns it into OpenFlow rules."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+#: Leave by a port, under one more label if there is one. Plain tuples: plans make very many.
+Push = tuple[int, int | None]
+#: Leave by a port, and whether the top label's path ends with this link.
+Transit = tuple[int, bool]
+#: In place of a route, for a station that is known to be out of reach.
+UNREACHABLE: Push = 0, None
+
+
+class Fork(NamedTuple):
+    """Where one destination's last-resort trees lead from one satellite."""
+
+    #: The port to the station itself, or 0.
+    downlink: int
+    #: Each tree's port, or 0 at the root.
+    ports: tuple[int, ...]
+    #: For each tree, the one that crosses the same link the other way, or the tree itself.
+    opposite: tuple[int, ...]
+
+
+@dataclass(slots=True)
+class Fib:
+    """A satellite's forwarding information for one epoch."""
+
+    #: For each station's label: the segment that takes a packet onwards from here.
+    stations: dict[int, Push] = field(default_factory=dict)
+    #: For each node or adjacency label that passes through here: the next hop.
+    segments: dict[int, Transit] = field(default_factory=dict)
+    #: For each bypass label that passes through here: the next hop.
+    bypasses: dict[int, Transit] = field(default_factory=dict)
+    #: For each port: where its packets go while it is down.
+    backups: dict[int, Push] = field(default_factory=dict)
+    #: For the label of each station that has last-resort trees.
+    forks: dict[int, Fork] = field(default_factory=dict)
+    #: The ports by which a packet may set out for the trees.
+    escapes: tuple[int, ...] = ()
+
+
+class Departure(NamedTuple):
+    """How a station sends to another."""
+
+    #: The first of these that is live is used. With none, the packet is dropped.
+    ports: tuple[int, ...]
+    #: A label to put above the station's.
+    segment: int | None = None
+
+
+def best_first(costs: dict[int, float]) -> tuple[int, ...]:
+    """Ports in the order of the cost by each."""
+    return tuple(sorted(costs, key=lambda port: (costs[port], port)))

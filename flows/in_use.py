@@ -1,0 +1,48 @@
+"""The stations that exchange traffic. Switches hold rules for those alone."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+from topologies.constellation import Constellation
+from topologies.wiring import Link, link_between
+
+# A scenario without traffic is for trying things by hand, so its first stations are made ready.
+_READY_WITHOUT_TRAFFIC = 10
+
+
+@dataclass(frozen=True)
+class StationsInUse:
+    #: Each of these exchanges traffic with every other.
+    mesh: frozenset[int] = frozenset()
+    #: More pairs, the lower number first.
+    pairs: frozenset[Link] = frozenset()
+
+    @classmethod
+    def at_start(cls, constellation: Constellation) -> "StationsInUse":
+        """From the ends of the scenario's traffic. Others join when they send."""
+        traffic, stations = constellation.scenario.traffic, constellation.stations
+        if any(not flow.source for flow in traffic):
+            return cls(frozenset(stations))
+        if not traffic:
+            return cls(frozenset(stations[:_READY_WITHOUT_TRAFFIC]))
+        ends = ((constellation.node(f.source), constellation.node(f.target)) for f in traffic)
+        return cls().with_pairs(ends)
+
+    @cached_property
+    def stations(self) -> frozenset[int]:
+        return self.mesh.union(*self.pairs)
+
+    def peers(self, station: int) -> frozenset[int]:
+        own = self.mesh if station in self.mesh else frozenset()
+        return own.union(*(pair for pair in self.pairs if station in pair)) - {station}
+
+    def directed_pairs(self) -> Iterator[tuple[int, int]]:
+        yield from itertools.permutations(sorted(self.mesh), 2)
+        for a, b in sorted(self.pairs):
+            yield from ((a, b), (b, a))
+
+    def with_pairs(self, pairs: Iterable[tuple[int, int]]) -> "StationsInUse":
+        more = {link_between(*pair) for pair in pairs if not self.mesh.issuperset(pair)}
+        return self if more <= self.pairs else StationsInUse(self.mesh, self.pairs | more)

@@ -1,0 +1,74 @@
+"""`compare`."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from leoroute.cli.output import (
+    JsonOption,
+    OutOption,
+    ScenarioArgument,
+    answer,
+    columns,
+    progress_bar,
+    tell,
+)
+from leoroute.experiments import sweep
+from leoroute.results import statistics
+from leoroute.results.writing import make_folder
+from topologies.errors import InputError
+
+
+def compare(
+    scenario: ScenarioArgument,
+    schemes: Annotated[str, typer.Option(metavar="A,B", help="The schemes to compare.")],
+    engine: Annotated[Literal["simulator", "emulator"], typer.Option()] = "simulator",
+    seeds: Annotated[int, typer.Option(min=1, help="Runs of each, from the scenario's seed.")] = 3,
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=V1,V2", help="Sweep a key; can be repeated.")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDR", help="Use Dask.")] = None,
+    out: OutOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Sweep schemes, seeds and scenario keys. Repeat the command to resume it."""
+    if not (names := list(dict.fromkeys(filter(None, map(str.strip, schemes.split(",")))))):
+        raise InputError("--schemes: name at least one, like sr,ospf")
+    runs = sweep.plan_runs(scenario, names, engine, seeds, vary or ())
+    with _store(out, runs) as store, progress_bar(f"{len(runs)} runs") as progress:
+        finished = sweep.carry_out(runs, store, scheduler, progress)
+    results = [
+        {**done["result"], "vary": run.varied} for run, done in zip(runs, finished, strict=True)
+    ]
+    document = {"format": 1, "runs": results, "summary": (rows := statistics.summarise(results))}
+    warnings = dict.fromkeys(f"\nWarning: {text}" for one in results for text in one["warnings"])
+    answer(as_json, document, lambda: columns(statistics.as_cells(rows)) + "".join(warnings))
+    if out:
+        from leoroute.experiments.comparison import save_comparison
+        from leoroute.report.saving import PAGE
+
+        save_comparison(document, runs, finished, out)
+        tell(f"Saved in {out}; open {out / PAGE}")
+
+
+@contextmanager
+def _store(out: Path | None, runs: list[sweep.Run]) -> Iterator[Path]:
+    """Without `--out`, finished runs are kept only until the sweep is whole."""
+    if out:
+        yield out / "runs"
+        return
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "leoroute/runs").expanduser()
+    try:
+        make_folder(cache)
+    except InputError:
+        with tempfile.TemporaryDirectory() as scratch:
+            yield Path(scratch)
+        return
+    yield cache
+    for run in runs:
+        (cache / f"{run.key}.json").unlink(missing_ok=True)

@@ -1,0 +1,129 @@
+"""`run`, `simulate` and `controller`."""
+
+import json
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import leoroute
+from controller import launch
+from controller.openflow import listening
+from controller.schemes import make_agents
+from leoroute.cli.output import (
+    JsonOption,
+    OutOption,
+    ScenarioArgument,
+    SchemeOption,
+    answer,
+    progress_bar,
+    scenario_with,
+    tell,
+)
+from leoroute.results.folder import prepare_folder
+from leoroute.results.model import Result
+from leoroute.results.summary import summary
+from leoroute.study import Study
+from topologies.errors import InputError
+
+SeedOption = Annotated[int | None, typer.Option(help="Use this seed instead.")]
+DurationOption = Annotated[float | None, typer.Option(metavar="S", help="Run this long instead.")]
+RuntimeOption = Annotated[
+    str | None, typer.Option(metavar="ryu|os-ken", help="Ryu where it is installed, if left out.")
+]
+Port = Annotated[int, typer.Option(min=0, max=65535, metavar="PORT", help="Listen on this port.")]
+
+
+def run(
+    scenario: ScenarioArgument,
+    scheme: SchemeOption = None,
+    seed: SeedOption = None,
+    duration: DurationOption = None,
+    out: OutOption = None,
+    cli: Annotated[bool, typer.Option("--cli", help="Open Mininet's prompt.")] = False,
+    dashboard: Annotated[
+        bool, typer.Option("--dashboard", help="Serve the live map and the HTTP API.")
+    ] = False,
+    dashboard_port: Port = 8653,
+    pcap: Annotated[
+        list[str] | None, typer.Option(metavar="A,B", help="Capture this link; can be repeated.")
+    ] = None,
+    runtime: RuntimeOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Send real packets through the scenario. Needs root."""
+    loaded = scenario_with(scenario, scheme, seed=seed, duration_s=duration)
+    if out:
+        prepare_folder(out)
+    pcaps = dict(_capture(link, out) for link in pcap or ())
+    port = dashboard_port if dashboard else None
+    result = leoroute.emulate(
+        loaded, cli=cli, runtime=runtime, dashboard_port=port, pcaps=pcaps, progress=tell
+    )
+    _deliver(result, out, as_json)
+    for file in pcaps.values():
+        tell(f"Captured in {file}")
+
+
+def simulate(
+    scenario: ScenarioArgument,
+    scheme: SchemeOption = None,
+    seed: SeedOption = None,
+    duration: DurationOption = None,
+    out: OutOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run the scenario on model switches, without root."""
+    loaded = scenario_with(scenario, scheme, seed=seed, duration_s=duration)
+    if out:
+        prepare_folder(out)
+    with progress_bar("Simulating") as progress:
+        result = leoroute.simulate(loaded, progress=progress)
+    _deliver(result, out, as_json)
+
+
+def controller(
+    scenario: ScenarioArgument,
+    scheme: SchemeOption = None,
+    runtime: RuntimeOption = None,
+    host: Annotated[str, typer.Option(help="Listen on this address.")] = listening.DEFAULT_HOST,
+    port: Port = listening.DEFAULT_PORT,
+    tls_key: Annotated[Path | None, typer.Option(help="Speak TLS, with this private key.")] = None,
+    tls_cert: Annotated[Path | None, typer.Option(help="The controller's certificate.")] = None,
+    tls_ca: Annotated[Path | None, typer.Option(help="Admit switches that it signed.")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run the controller alone, for a network that `mn` builds."""
+    loaded = scenario_with(scenario, scheme, time_scale=0)
+    make_agents((study := Study(loaded, 0)).plan, study.pacing)
+    runtime = launch.choose_runtime(runtime)
+    tls = listening.tls_files(tls_key, tls_cert, tls_ca)
+    port = listening.check_port_is_free(host, port, "--port")
+    if not tls and not listening.is_loopback(host):
+        tell(f"Warning: anyone who reaches {host} can pose as a switch; see --tls-key")
+    if as_json:
+        about = {"host": host, "port": port, "runtime": runtime, "scheme": loaded.routing.scheme}
+        print(json.dumps({**about, "tls": bool(tls)}), flush=True)
+    command = launch.command(runtime, host, port, tls)
+    variables = {listening.SCENARIO_VARIABLE: scenario, listening.SCHEME_VARIABLE: scheme or ""}
+    os.execve(command[0], command, os.environ | variables)
+
+
+def _capture(link: str, out: Path | None) -> tuple[tuple[str, str], Path]:
+    first, _, second = (name.strip() for name in link.partition(","))
+    if not (first and second):
+        raise InputError(f"--pcap {link}: give a link's two ends, like s0_0,s0_1")
+    stem = "-".join("".join(c if c.isalnum() else "_" for c in name) for name in (first, second))
+    file = (out or Path()) / f"{stem[:80]}.pcap"
+    if not out and os.path.lexists(file):
+        raise InputError(f"{file} exists already; move it, or use --out")
+    return (first, second), file
+
+
+def _deliver(result: Result, out: Path | None, as_json: bool) -> None:
+    # Printed first: a full disk should not cost the figures too.
+    answer(as_json, result.as_json(), lambda: "\n" + summary(result))
+    if out:
+        leoroute.save_result(result, out)
+        tell(f"Saved in {out}; open {out / 'report.html'}")

@@ -1,0 +1,51 @@
+"""`verify`."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import typer
+
+from leoroute.cli.output import (
+    JsonOption,
+    ScenarioArgument,
+    SchemeOption,
+    answer,
+    scenario_with,
+    tell,
+)
+from leoroute.experiments import verify as verification
+
+
+def verify(
+    scenario: ScenarioArgument,
+    failures: Annotated[int, typer.Option(min=0, max=50, metavar="K", help="Links at once.")],
+    scheme: SchemeOption = None,
+    live: Annotated[
+        bool, typer.Option("--live", help="Read the rules back from real switches. Needs root.")
+    ] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Check that the rules deliver under any K link failures, with no controller."""
+    found = verification.verify(scenario_with(scenario, scheme), failures, live, tell)
+    answer(as_json, found, lambda: "\n".join(_verdict(found)))
+    raise typer.Exit(1 if found["violations"] else 0)
+
+
+def _verdict(found: dict[str, Any]) -> Iterator[str]:
+    how = "every set" if found["exhaustive"] else "a sample of the sets, and not all,"
+    yield "Tried {} of up to {failures} failed links: {cases:,} cases.".format(how, **found)
+    yield (
+        "{violations:,} violations: {loops:,} loops, {black_holes:,} black holes, "
+        "{label_overflows:,} label overflows. In {cut_off:,} cases no path was left."
+    ).format(**found)
+    if found["guaranteed"] is not None:
+        yield "Guaranteed: any {guaranteed} link failures, for {pairs} pairs of stations.".format(
+            **found
+        )
+    yield "The links between satellites are {connectivity}-connected.".format(**found)
+    yield "Worst stretch {worst_stretch:g}; the longest walk has {most_hops} hops.".format(**found)
+    yield "Rules on a switch: {mean:g} on average, {max} at most.".format(
+        **found["rules_per_switch"]
+    )
+    if found["counterexample"]:
+        yield f"\nThe smallest counterexample, to add to the scenario:\n\n{found['counterexample']}"

@@ -1,0 +1,119 @@
+"""Puts together the result of a run in either engine."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from controller.agent import Note
+from controller.journal import Entry
+from controller.schemes import scheme_of
+from leoroute.engine.repairs import time_repairs
+from leoroute.engine.runner import ScenarioRunner
+from leoroute.engine.timeline import Timeline
+from leoroute.results.geometry import model_figures
+from leoroute.results.measure import traffic_result
+from leoroute.results.model import Domains, Event, LinkOutage, Result
+from leoroute.results.packets import Measurement
+from leoroute.study import Study
+from topologies.health import Health
+from topologies.wiring import Link
+
+_DOMAINS_FORMED = "domains_formed"
+_MOST_PROBLEMS = 6
+
+
+@dataclass(frozen=True)
+class ControlRecord:
+    counters: Mapping[str, int]
+    notes: Sequence[tuple[float, Note]]
+    journal: Iterable[Entry]
+    problems: Sequence[str] = ()
+
+
+def final_counters(at_end: Mapping[str, int], after_landing: Mapping[str, int]) -> dict[str, int]:
+    """Control traffic counts until the run's end, and drops until its last packet has landed."""
+    return {**at_end, **{name: n for name, n in after_landing.items() if name.endswith("_drops")}}
+
+
+def assemble(
+    engine: str,
+    study: Study,
+    runner: ScenarioRunner,
+    control: ControlRecord,
+    measurements: list[Measurement],
+    startup_s: float,
+    end_s: float,
+) -> Result:
+    plan, timeline = study.plan, runner.timeline
+    scenario = plan.scenario
+    if scheme_of(scenario).is_static:
+        time_repairs(plan, timeline, control.journal)
+    last_s = min(end_s, scenario.duration_s)
+    notes = [(t_s, note) for t_s, note in control.notes if t_s <= end_s]
+    problems = list(dict.fromkeys(control.problems))
+    if (more := len(problems) - _MOST_PROBLEMS) > 0:
+        problems[_MOST_PROBLEMS:] = [f"and {more} more, in the controller's log"]
+    domains = domains_of(notes)
+    models = model_figures(plan, timeline.faults, last_s)
+    result = Result(
+        engine=engine,
+        scheme=scenario.routing.scheme,
+        seed=scenario.seed,
+        satellites=len(plan.constellation.satellites),
+        startup_s=round(startup_s, 2),
+        duration_s=round(end_s, 3),
+        traffic=[
+            traffic_result(flow, measured, model, flow.end_s(last_s))
+            for flow, measured, model in zip(scenario.traffic, measurements, models, strict=True)
+        ],
+        events=events_of(timeline, notes),
+        control={
+            "messages": 0,
+            "flow_mods": 0,
+            "fib_updates": 0,
+            "packet_ins": 0,
+            **control.counters,
+        },
+        pacing=study.pacing,
+        warnings=[*study.warnings(domains[0] if domains else None), *runner.warnings, *problems],
+        paths=runner.paths.finish(end_s),
+        outages=list(outages_of(timeline, plan.constellation.names)),
+        domains=domains,
+    )
+    named = [name for path in result.paths for name in path.path]
+    for event in result.events:
+        named += filter(None, (*(event.link or ()), event.satellite, getattr(event, "by", None)))
+    if catalogue := plan.constellation.catalogue_names(named):
+        result.catalogue_names = catalogue
+    result.attach(scenario, measurements)
+    return result
+
+
+def events_of(timeline: Timeline, notes: Sequence[tuple[float, Note]]) -> list[Event]:
+    events = list(timeline.events)
+    for t_s, note in notes:
+        if note.kind != _DOMAINS_FORMED or t_s > 0:
+            details = {k: v for k, v in note.details.items() if k not in ("domains", "unassigned")}
+            events.append(
+                Event.model_validate({"t_s": round(t_s, 4), "kind": note.kind, **details})
+            )
+    return sorted(events, key=lambda event: event.t_s)
+
+
+def domains_of(notes: Sequence[tuple[float, Note]]) -> list[Domains]:
+    formed = (Domains.model_validate(n.details) for _, n in notes if n.kind == _DOMAINS_FORMED)
+    return sorted(formed, key=lambda domains: domains.from_s)
+
+
+def outages_of(timeline: Timeline, names: Sequence[str]) -> Iterator[LinkOutage]:
+    since: dict[Link, float] = {}
+
+    def outage(link: Link, until_s: float | None) -> LinkOutage:
+        ends = [names[node] for node in link]
+        return LinkOutage(link=ends, from_s=round(since.pop(link), 4), until_s=until_s)
+
+    for t_s, link, health in timeline.faults:
+        if health is not Health.UP:
+            since.setdefault(link, t_s)
+        elif link in since:
+            yield outage(link, round(t_s, 4))
+    yield from [outage(link, None) for link in list(since)]

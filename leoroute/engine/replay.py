@@ -1,0 +1,91 @@
+"""A finished run played again on model switches, from the record of its ports, rules and faults."""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+from controller.journal import Entry, PortSeen
+from flows.in_use import StationsInUse
+from flows.switch.model import ModelSwitch, Walk, walk
+from flows.switch.rules import CONTROLLER, Change, Packet, RuleSource
+from leoroute.results.geometry import Faults
+from topologies.addresses import HOST_PORT, station_ip
+from topologies.contacts.plan import ContactPlan
+from topologies.health import LinkHealth
+from topologies.wiring import Link, Wire
+
+
+class _Switches(dict[int, ModelSwitch]):
+    """Applies a switch's changes only when a packet comes to it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._pending: dict[int, list[Change | RuleSource]] = defaultdict(list)
+
+    def take(self, node: int, what: Change | RuleSource) -> None:
+        if not isinstance(what, Change):  # it replaces all that came before
+            self._pending.pop(node, None)
+        self._pending[node].append(what)
+
+    def __getitem__(self, node: int) -> ModelSwitch:
+        switch = self.get(node) or self.setdefault(node, ModelSwitch())
+        for what in self._pending.pop(node, ()):
+            if isinstance(what, Change):
+                switch.apply(what)
+            else:
+                switch.load(what)
+        return switch
+
+
+class Replay:
+    def __init__(self, plan: ContactPlan, faults: Faults, journal: Iterable[Entry]) -> None:
+        self.plan, self.health, self.now = plan, LinkHealth(plan), 0.0
+        self.in_use = StationsInUse.at_start(plan.constellation)
+        self._switches = _Switches()
+        self._steps = heapq.merge(
+            ((t_s, wire.link, None) for t_s, _, wire in plan.changes()),
+            faults,
+            # What the network started with comes before anything that happens at time 0.
+            ((entry.t_s or -1.0, (entry.node,), entry.what) for entry in journal),
+            key=lambda step: step[0],
+        )
+        self._next = next(self._steps, None)
+
+    def moments(self, before_s: float) -> Iterator[set[int]]:
+        """Moves on until just before that time. Gives the nodes that each moment has touched."""
+        while self._next and (t_s := self._next[0]) < before_s:
+            touched = set[int]()
+            while self._next and self._next[0] == t_s:
+                _, nodes, what = self._next
+                touched.update(nodes)
+                if isinstance(what, PortSeen):
+                    self.health.set_port(nodes[0], *what)
+                elif isinstance(what, Change) or callable(what):
+                    self._switches.take(nodes[0], what)
+                elif what:
+                    self.health.set_link((nodes[0], nodes[-1]), what)
+                self._next = next(self._steps, None)
+            self.now = max(t_s, 0)
+            yield touched
+
+    def journey(self, start: int, target: int, without: Link | None = None) -> Walk:
+        """From a station or a satellite. `without` is a link that has just lost its carrier."""
+
+        def wire_at(node: int, port: int) -> Wire | None:
+            wire = self.health.working_wire(self.now, node, port)
+            return None if without and wire and wire.link == without else wire
+
+        def is_live(node: int, port: int) -> bool:
+            wire = self.plan.wire_at(node, port, self.now) if without else None
+            return port in self.health.live_ports[node] and not (wire and wire.link == without)
+
+        stations = self.plan.constellation.stations
+        packet = Packet(station_ip(stations.index(target)))
+        if start in stations:
+            return walk(self._switches, is_live, wire_at, start, packet)
+        # Labelled as a station would label it just now.
+        for station in sorted(self.in_use.peers(target)):
+            sent = self._switches[station].forward(packet, HOST_PORT, lambda _: True)
+            if not isinstance(sent, str) and sent[0] != CONTROLLER:
+                return walk(self._switches, is_live, wire_at, start, sent[1], in_port=0)
+        return Walk("no rule", start)

@@ -1,0 +1,176 @@
+"""Plays a scenario: moves the links, and makes the failures happen. The engine has the clock."""
+
+import heapq
+import itertools
+import math
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+
+from leoroute.engine.timeline import Changes, Timeline
+from leoroute.engine.traces import PathLog, Trace
+from topologies.contacts.plan import ContactPlan
+from topologies.failures import Outage
+from topologies.health import Health
+from topologies.orbits.earth import Floats, Ints
+from topologies.wiring import Wire
+
+# In orbit time. No delay changes by more than 5 µs in it.
+_DELAY_STEP_S = 0.1
+_SHORTEST_STEP_S = 0.02
+# Tracers go out this long before a cut on the path, so that one has arrived when it is due.
+_TRACE_LEAD_S, _TRACE_STEP_S, _TRACE_PATIENCE_S = 0.6, 0.04, 3.0
+# A repair is over in moments, so around the first failures the path is sampled closely.
+_CLOSELY_WATCHED, _CLOSE_LOOKS_S = 30, np.arange(-0.1, 0.3, 0.02).tolist()
+
+
+class Links(Protocol):
+    def set_delays(self, wires: Ints, delays_s: Floats) -> None: ...
+    def set_health(self, changes: Changes) -> None: ...
+
+
+class Control(Protocol):
+    def start(self) -> None: ...
+    def kill(self) -> None: ...
+    def tell(self, **conditions: Any) -> None: ...
+
+
+class ScenarioRunner:
+    def __init__(
+        self,
+        plan: ContactPlan,
+        timeline: Timeline,
+        links: Links,
+        control: Control,
+        send_tracer: Callable[[int, int], Trace],
+        now: Callable[[], float],
+    ) -> None:
+        self.timeline = timeline
+        self.paths = PathLog(plan)
+        self.warnings: list[str] = []
+        self.now = now
+        self.on_handover: Callable[[Wire, bool], None] = lambda wire, up: None
+        self._plan, self._links, self._control = plan, links, control
+        self._send_tracer = send_tracer
+        self._processing_s = plan.scenario.links.processing_ms / 1e3
+        self._agenda: list[tuple[float, int, Callable[[], None]]] = []
+        self._order = itertools.count()
+        self._failed_by_hand: set[tuple[int, ...]] = set()
+        self._holding: Counter[str] = Counter()
+        self._set_delays(plan.wire_table_at(0), 0)
+        links.set_health([(wire, Health.UP) for wire in plan.wires_at(0)])
+
+    def at(self, t_s: float, action: Callable[[], None]) -> None:
+        if t_s < math.inf:
+            heapq.heappush(self._agenda, (t_s, next(self._order), action))
+
+    @property
+    def next_due(self) -> float:
+        return self._agenda[0][0] if self._agenda else math.inf
+
+    def step(self) -> None:
+        heapq.heappop(self._agenda)[2]()
+
+    def prepare(self, outages: list[Outage]) -> None:
+        for t_s, up, wire in self._plan.changes():
+            self.at(t_s, partial(self._hand_over, wire, up))
+        for outage in outages:
+            if outage.kind == "on_path":
+                self.at(outage.start_s - _TRACE_LEAD_S, partial(self._cut_on_path, outage, []))
+        for (start_s, end_s), group in itertools.groupby(outages, lambda o: (o.start_s, o.end_s)):
+            if together := [outage for outage in group if outage.kind != "on_path"]:
+                self.at(start_s, partial(self._apply, together, begins=True))
+                self.at(end_s, partial(self._apply, together, begins=False))
+        for start_s in sorted({outage.start_s for outage in outages})[:_CLOSELY_WATCHED]:
+            self._trace_closely(start_s)
+        self.at(0, self._trace_regularly)
+        if self._plan.scenario.time_scale:
+            self.at(0, self._move)
+
+    def set_by_hand(self, nodes: tuple[int, ...], up: bool) -> None:
+        """Fails or restores a satellite, or a link given by its two ends."""
+        if up == (nodes in self._failed_by_hand):
+            self._failed_by_hand ^= {nodes}
+            self._apply([Outage("link" if nodes[1:] else "satellite", nodes, self.now())], not up)
+            self._trace_closely(self.now() - _CLOSE_LOOKS_S[0])
+
+    def _trace_closely(self, t_s: float) -> None:
+        for offset_s in _CLOSE_LOOKS_S:
+            self.at(max(t_s + offset_s, 0), self._trace_paths)
+
+    def _trace_paths(self) -> None:
+        for pair in self.paths.pairs:
+            self.paths.add(self.now(), pair, self._send_tracer(*pair))
+
+    def _trace_regularly(self) -> None:
+        self._trace_paths()
+        self.at(self.now() + self.paths.period_s, self._trace_regularly)
+
+    def _move(self) -> None:
+        t_s = self._plan.orbit_clock(self.now())
+        self._set_delays(self._plan.wire_table_at(t_s), t_s)
+        step_s = max(_DELAY_STEP_S / max(self._plan.scenario.time_scale, 1), _SHORTEST_STEP_S)
+        if t_s < self._plan.horizon_s:
+            self.at(self.now() + step_s, self._move)
+
+    def _set_delays(self, wires: Ints, t_s: float) -> None:
+        constellation = self._plan.constellation
+        light_s = constellation.delays_s(wires[:, ::2], self._plan.orbit_clock(t_s))
+        self._links.set_delays(wires, light_s + self._processing_s)
+
+    def _hand_over(self, wire: Wire, up: bool) -> None:
+        if up:
+            delay_s = self._plan.constellation.link_delay_s(
+                wire.link, self._plan.orbit_clock(self.now())
+            )
+            self._links.set_delays(np.array([wire]), np.array([delay_s + self._processing_s]))
+        self._carry_out(partial(self.timeline.follow_plan, self.now(), wire, up))
+        self.on_handover(wire, up)
+
+    def _apply(self, outages: list[Outage], begins: bool) -> None:
+        now = self.now()
+        physical = [outage for outage in outages if outage.nodes]
+        self._carry_out(lambda: [c for o in physical for c in self.timeline.apply(now, o, begins)])
+        for kind in (outage.kind for outage in outages if not outage.nodes):
+            self._holding[kind] += 1 if begins else -1
+            if self._holding[kind] == begins:
+                self.timeline.record(now, f"{kind}_{'down' if begins else 'up'}")
+                if kind == "ground_centre":
+                    self._control.tell(ground_cut_off=begins)
+                else:
+                    (self._control.kill if begins else self._control.start)()
+
+    def _carry_out(self, change: Callable[[], Changes]) -> None:
+        faults = len(self.timeline.faults)
+        self._links.set_health(change())
+        if len(self.timeline.faults) > faults:
+            self._control.tell(broken=dict(self.timeline.health.broken))
+
+    def _cut_on_path(self, outage: Outage, traces: list[Trace]) -> None:
+        """Cuts the link that the latest tracer to arrive has crossed."""
+        now = self.now()
+        arrived = next((trace for trace in reversed(traces) if trace.arrived.is_set()), None)
+        if now >= outage.start_s and arrived:
+            if link := self.timeline.middle_link(arrived.crossings):
+                cut = [replace(outage, kind="link", nodes=link)]
+                self._apply(cut, begins=True)
+                self.at(outage.end_s + now - outage.start_s, partial(self._apply, cut, False))
+            else:
+                self._missed(outage, "crossed no link between satellites")
+        elif now >= outage.start_s + _TRACE_PATIENCE_S:
+            self._missed(outage, "did not get through")
+        else:
+            traces.append(self._send_tracer(*outage.nodes))
+            next_s = now + _TRACE_STEP_S
+            next_s = min(next_s, outage.start_s) if now < outage.start_s else next_s
+            self.at(next_s, partial(self._cut_on_path, outage, traces))
+
+    def _missed(self, outage: Outage, reason: str) -> None:
+        source, target = (self._plan.constellation.names[node] for node in outage.nodes)
+        self.warnings.append(
+            f"nothing was cut at {outage.start_s:g} s: traffic from {source} to {target} {reason}"
+        )

@@ -1,0 +1,113 @@
+"""The paths that traffic takes, as marked packets find them. That works for any scheme."""
+
+import threading
+from collections import deque
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from flows.labels import Labels, is_detour
+from flows.switch.model import Crossing
+from leoroute.results.model import PathInUse
+from topologies.contacts.plan import ContactPlan
+
+_MOST_PAIRS, _MOST_PATHS, _MOST_SAMPLES = 4, 20_000, 4000
+_SHORTEST_PERIOD_S = 0.25
+#: A tracer that has not arrived after this long is lost.
+_PATIENCE_S, _LIVE_PATIENCE_S = 5.0, 1.0
+
+
+@dataclass
+class Trace:
+    """Fills up as the packet travels."""
+
+    target: int
+    crossings: list[Crossing] = field(default_factory=list)
+    arrived: threading.Event = field(default_factory=threading.Event)
+    #: Only the emulator times its tracers.
+    delay_s: float = 0
+
+
+class Hop(NamedTuple):
+    """A packet on one link, with its labels from the top down, as numbers and in words."""
+
+    sender: str
+    receiver: str
+    labels: tuple[int, ...]
+    segments: tuple[str, ...]
+
+
+class PathLog:
+    """Keeps each change in the paths of the first few pairs of stations that have traffic."""
+
+    def __init__(self, plan: ContactPlan) -> None:
+        constellation, scenario = plan.constellation, plan.scenario
+        named = [(flow.source, flow.target) for flow in scenario.traffic if flow.source]
+        pairs = [
+            (constellation.node(source), constellation.node(target))
+            for source, target in dict.fromkeys(named)
+        ]
+        first_two = (
+            [(constellation.stations[0], constellation.stations[1])]
+            if len(constellation.stations) > 1
+            else []
+        )
+        self.pairs = pairs[:_MOST_PAIRS] or first_two
+        self.period_s = max(_SHORTEST_PERIOD_S, scenario.duration_s / _MOST_SAMPLES)
+        self._newest: dict[tuple[int, int], tuple[float, tuple[int, int], Trace]] = {}
+        self._latest: dict[tuple[int, int], PathInUse] = {}
+        self._names, self._labels = constellation.names, Labels(plan)
+        self._flying: deque[tuple[float, tuple[int, int], Trace]] = deque()
+        self._changes: deque[PathInUse] = deque(maxlen=_MOST_PATHS)
+
+    def add(self, t_s: float, pair: tuple[int, int], trace: Trace) -> None:
+        for entry in self._flying:
+            if entry[2].arrived.is_set() or entry[0] < t_s - _LIVE_PATIENCE_S:
+                self._newest[entry[1]] = entry
+        self._settle(t_s - _PATIENCE_S)
+        self._flying.append((t_s, pair, trace))
+
+    def finish(self, end_s: float) -> list[PathInUse]:
+        """Once the packets sent until `end_s` have had time to land."""
+        self._settle(end_s)
+        return list(self._changes)
+
+    def newest(self) -> list[PathInUse]:
+        """For a live view, which cannot wait long to see whether a tracer is lost."""
+        return [self._path(*self._newest[pair]) for pair in self.pairs if pair in self._newest]
+
+    def newest_delays_ms(self) -> list[float | None]:
+        traces = (self._newest[pair][2] for pair in self.pairs if pair in self._newest)
+        return [round(t.delay_s * 1e3, 2) if t.arrived.is_set() else None for t in traces]
+
+    def hops(self, trace: Trace) -> list[Hop]:
+        names, describe = self._names, self._labels.describe
+        return [
+            Hop(names[sender], names[receiver], labels, tuple(map(describe, labels)))
+            for sender, receiver, labels in trace.crossings
+        ]
+
+    def _settle(self, lost_before_s: float) -> None:
+        flying = self._flying
+        while flying and (flying[0][2].arrived.is_set() or flying[0][0] <= lost_before_s):
+            pair = flying[0][1]
+            path, last = self._path(*flying.popleft()), self._latest.get(pair)
+            if not last or (path.path, path.detours) != (last.path, last.detours):
+                self._latest[pair] = path
+                self._changes.append(path)
+
+    def _path(self, t_s: float, pair: tuple[int, int], trace: Trace) -> PathInUse:
+        crossings = list(trace.crossings)
+        return PathInUse(
+            t_s=round(t_s, 3),
+            source=self._names[pair[0]],
+            target=self._names[pair[1]],
+            delivered=trace.arrived.is_set(),
+            path=[self._names[node] for node in (pair[0], *(c.receiver for c in crossings))],
+            detours=_detours(crossings),
+        )
+
+
+def _detours(crossings: list[Crossing]) -> list[int]:
+    """A detour's label comes off one hop before its end."""
+    marked = {n for n, hop in enumerate(crossings) if hop.labels and is_detour(hop.labels[0])}
+    return sorted(marked | {n + 1 for n in marked if n + 1 < len(crossings)})

@@ -1,0 +1,88 @@
+"""Which of the planned links work, and which ports their switches take to be live."""
+
+import enum
+from collections.abc import Mapping
+
+import numpy as np
+
+from topologies.constellation import link_array
+from topologies.contacts.plan import ContactPlan
+from topologies.orbits.earth import Bools, Ints
+from topologies.wiring import Link, Wire
+
+
+class Health(enum.Enum):
+    UP = enum.auto()
+    #: The carrier is up, but nothing arrives.
+    SILENT = enum.auto()
+    DOWN = enum.auto()
+
+
+class LinkHealth:
+    """A run has one. It is the truth about the links, so no agent is given it."""
+
+    def __init__(self, plan: ContactPlan) -> None:
+        self._plan = plan
+        self._first_station = plan.constellation.stations.start
+        #: The planned links that do not work.
+        self.broken: dict[Link, Health] = {}
+        #: What each switch believes, which lags behind a silent failure.
+        self.live_ports: list[set[int]] = [set() for _ in plan.ports]
+        self._live = np.zeros(len(plan.port_index), dtype=bool)
+        #: Count the changes, so that what is derived from them can tell when it is stale.
+        self.changes = self.changes_in_space = 0
+
+    def set_link(self, link: Link, health: Health) -> None:
+        if health is Health.UP:
+            self.broken.pop(link, None)
+        else:
+            self.broken[link] = health
+        self._count(in_space=link[1] < self._first_station)
+
+    def set_broken(self, broken: Mapping[Link, Health]) -> None:
+        for link in self.broken.keys() ^ broken.keys():
+            self.set_link(link, broken.get(link, Health.UP))
+
+    def set_port(self, node: int, port: int, live: bool) -> None:
+        (self.live_ports[node].add if live else self.live_ports[node].discard)(port)
+        if contacts := self._plan.contacts_of(node, port):
+            self._live[self._plan.port_index[node, port]] = live
+            self._count(in_space=any(c.wire.b < self._first_station for c in contacts))
+
+    def working_wire(self, t_s: float, node: int, port: int) -> Wire | None:
+        """What really carries packets, whatever the switches believe."""
+        wire = self._plan.wire_at(node, port, t_s)
+        return None if wire and self.broken and wire.link in self.broken else wire
+
+    def usable_wire(self, t_s: float, node: int, port: int) -> Wire | None:
+        """A wire that works, and that the switches at both ends take to be live."""
+        wire, live = self.working_wire(t_s, node, port), self.live_ports
+        return (
+            wire if wire and wire.a_port in live[wire.a] and wire.b_port in live[wire.b] else None
+        )
+
+    def working_links(self, t_s: float) -> Ints:
+        links = self._plan.wire_table_at(t_s)[:, ::2]
+        working: Ints = links[self._is_whole(links)]
+        return working
+
+    def usable_space_links(self, t_s: float) -> Ints:
+        wires = self._plan.wire_table_at(t_s)
+        links, is_live = wires[:, ::2], self._live[self._plan.port_indexes(wires)].all(axis=0)
+        usable: Ints = links[is_live & (links[:, 1] < self._first_station) & self._is_whole(links)]
+        return usable
+
+    def _is_whole(self, links: Ints) -> Bools:
+        return ~is_among(links, link_array(self.broken))
+
+    def _count(self, in_space: bool) -> None:
+        self.changes += 1
+        self.changes_in_space += in_space
+
+
+def is_among(links: Ints, others: Ints) -> Bools:
+    """For each row of links, whether the others have it, either way round."""
+    if not len(others):
+        return np.zeros(len(links), dtype=bool)
+    keys = ((np.minimum(*rows.T) << 32) + np.maximum(*rows.T) for rows in (links, others))
+    return np.isin(*keys)
