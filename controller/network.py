@@ -20,7 +20,7 @@ _LARGE, _NEAR_S = 1000, 0.025
 class ControlNetwork:
     def __init__(self, plan: ContactPlan, health: LinkHealth) -> None:
         self.health = health
-        #: Before scenario time starts the network is commissioned, and messages take no time.
+        #: Before time 0 the first rules are preloaded: messages take no time, and need no route.
         self.instant = False
         #: Whether nothing reaches or leaves the controllers on the ground.
         self.ground_cut_off = False

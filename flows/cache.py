@@ -4,20 +4,23 @@ A run has one cache. Sharing it tells no agent anything: each answer is a pure f
 question and the plan, so an entry that has been evicted is simply worked out again.
 """
 
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
 from flows.domain_fib import DomainFib
 from flows.epochs import Epochs
 from flows.failover.forest import Forest
-from flows.fib import Fib, Fork
+from flows.failover.roots import station_fork
+from flows.fib import Fib
 from flows.in_use import StationsInUse
-from flows.labels import Labels, is_last_resort
+from flows.labels import ROOTS, Labels, is_last_resort
 from flows.memo import memo
 from flows.paths.algorithms import ALGORITHMS
 from flows.paths.path_set import PathSet
+from flows.repair import RepairTable
 from flows.view import Routes, View
 from topologies.contacts.contact import MIN_EPOCH_S
 from topologies.contacts.plan import ContactPlan
@@ -70,36 +73,37 @@ class RouteCache:
         plans = len(plan.ports) // 6 + 100
         self.domain_fib = lru_cache(maxsize=plans)(self._domain_fib)
         self._path_set = lru_cache(maxsize=plans)(self._new_path_set)
+        self._repairs = lru_cache(maxsize=8)(RepairTable)
         self._forest_of = lru_cache(maxsize=4)(self._new_forest)
-        self._forest = lru_cache(maxsize=6)(self._epoch_forest)
+        self.forest = lru_cache(maxsize=6)(self._epoch_forest)
 
-    def member_fib(self, plan: DomainPlan, satellite: int, labels: Collection[int] | None) -> Fib:
+    def member_fib(self, plan: DomainPlan, satellite: int, labels: Sequence[int] | None) -> Fib:
         """With its last-resort trees. With `labels`, only what a packet with those can meet."""
         fib = self.domain_fib(plan).fib(satellite, labels)
         if not plan.has_trees:
             return fib
         view, own = self.view(plan.epoch), self.labels.of_epoch(plan.epoch)
-        stations = plan.in_use.stations
-        if labels is not None:
+        if labels is None:
+            wanted = list(product(plan.in_use.stations, range(ROOTS)))
+        else:
             is_needed = not fib.stations or any(map(is_last_resort, labels))
-            stations = stations.intersection(map(own.station_of, labels) if is_needed else ())
+            wanted = [own.station_of(labels[0])] if is_needed else []
         forks = {
-            own.station(station): self._fork(plan.epoch, satellite, station)
-            for station in sorted(stations)
-            if view.ports[station]
+            own.station(*root): fork
+            for root in wanted
+            if root[0] in plan.in_use.stations
+            and (fork := station_fork(view, self.forest(plan.epoch), own, satellite, *root))
         }
-        escapes = sorted(port for n, port in view.ports[satellite].items() if n in view.satellites)
+        escapes = sorted(
+            port
+            for peer, port in view.ports[satellite].items()
+            if peer in view.satellites and (satellite, peer) not in view.penalties
+        )
         return replace(fib, forks=forks, escapes=tuple(escapes))
 
-    def _fork(self, epoch: int, satellite: int, station: int) -> Fork:
-        forest, ports = self._forest(epoch), self.view(epoch).ports
-        root = min(ports[station], key=lambda serving: (not forest.ports[serving], serving))
-        fork = forest.forks(root)[satellite]
-        downlink = ports[satellite].get(station)
-        return fork._replace(downlink=downlink) if downlink else fork
-
     def _view(self, epoch: int) -> View:
-        return View(self.constellation, self.epochs.wires(epoch), self.epochs.middle_s(epoch))
+        wires, absent = self.epochs.wires(epoch)
+        return View(self.constellation, wires, self.epochs.middle_s(epoch), absent)
 
     def _link_state_view(
         self, measured_s: float, planned_s: float, failed: frozenset[Link], added: frozenset[Wire]
@@ -114,11 +118,12 @@ class RouteCache:
         before = frozenset(link for link in known if members.issuperset(link)).difference(mended)
         return DomainFib(
             members,
-            self.routes(view, shared),
+            routes := self.routes(view, shared),
             self.routes(view, known),
             self._path_set(epoch, members, plan.algorithm, before, mended),
             self.labels.of_epoch(epoch),
             plan.in_use,
+            self._repairs(routes, plan.in_use),
         )
 
     def _new_path_set(
@@ -130,16 +135,18 @@ class RouteCache:
         mended: tuple[Link, ...],
     ) -> PathSet:
         if not mended:
-            graph = Routes(self.view(epoch), before).graph
-            return ALGORITHMS[algorithm].within(graph, members)
+            view = self.view(epoch)
+            return ALGORITHMS[algorithm].within(Routes(view, before).graph, members, view.penalties)
         path_set = self._path_set(epoch, members, algorithm, before, mended[:-1]).copy()
         path_set.fail(*mended[-1])
         return path_set
 
     def _epoch_forest(self, epoch: int) -> Forest:
-        wires = self.view(epoch).wires
-        in_space = wires[wires[:, 2] < self.constellation.stations.start].tolist()
-        return self._forest_of(frozenset(Wire(*row) for row in in_space))
+        view = self.view(epoch)
+        in_space = view.wires[view.wires[:, 2] < view.stations.start].tolist()
+        return self._forest_of(
+            frozenset(Wire(*w) for w in in_space if (w[0], w[2]) not in view.penalties)
+        )
 
     def _new_forest(self, wires: frozenset[Wire]) -> Forest:
         return Forest(self.constellation, wires)

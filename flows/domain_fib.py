@@ -11,15 +11,16 @@ that a switch meets, and a real switch about everything.
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 
 from flows.fib import Fib, Push, Transit
 from flows.in_use import StationsInUse
-from flows.labels import Labels, is_bypass, is_segment
+from flows.labels import Labels, is_bypass, is_repair, is_segment
 from flows.paths.path_set import PathSet
 from flows.paths.search import Path, bridges, links_of
+from flows.repair import RepairTable
 from flows.view import Routes
 from topologies.wiring import Link
 
@@ -36,44 +37,53 @@ class DomainFib:
         path_set: PathSet,
         labels: Labels,
         in_use: StationsInUse,
-        protect: bool = True,
+        repairs: RepairTable | None = None,
     ) -> None:
-        """`shared` avoids the faults that all domains have heard of, and `known` this one's too."""
-        self.members, self.path_set, self.in_use = members, path_set, in_use
-        self._shared, self._known, self._labels, self._protect = shared, known, labels, protect
-        self._ports = shared.view.ports
+        """`shared` avoids the faults that all domains have heard of, and `known` this one's too.
 
-    def fib(self, satellite: int, labels: Collection[int] | None = None) -> Fib:
+        Without `repairs` there are no backups of any kind.
+        """
+        self.members, self.path_set, self.in_use = members, path_set, in_use
+        self._shared, self._known, self._labels, self._repairs = shared, known, labels, repairs
+        self._ports, self._passing = shared.view.ports, shared.view.penalties
+
+    def fib(self, satellite: int, labels: Sequence[int] | None = None) -> Fib:
         """With `labels`, from the bottom up: only the entries that such a packet can meet."""
         if labels is None:
             return self.tables.get(satellite) or Fib()
-        fib, is_member = Fib(), satellite in self.members
-        own_segment: tuple[int, Transit] | None = None
-        for label in labels:
-            if is_bypass(label):
-                if hop := self._bypass_transits.get(satellite, {}).get(label):
-                    fib.bypasses[label] = hop
-            elif own_segment and label == own_segment[0]:
+        fib = Fib()
+        if is_bypass(labels[-1]) and (
+            hop := self._bypass_transits.get(satellite, {}).get(labels[-1])
+        ):
+            fib.bypasses[labels[-1]] = hop
+        if satellite not in self.members:
+            return fib
+        station, turn = self._labels.station_of(labels[0])
+        own_segment = None
+        if station in self.in_use.stations and not turn:
+            way_out = self._exit(satellite, station)
+            if way_out and self._add_station(fib, satellite, station, way_out):
+                own_segment = self._segment(satellite, way_out)
+            if any(map(is_repair, labels)):
+                self._add_repair_hops(fib, satellite, station)
+        for label in filter(is_segment, labels if satellite not in self._on_paths else ()):
+            if own_segment and label == own_segment[0]:
                 fib.segments[label] = own_segment[1]
-            elif is_member and is_segment(label) and label != self._labels.node(satellite):
-                if transit := self.tables[satellite].segments.get(label):
-                    fib.segments[label] = transit
-            elif is_member and (station := self._labels.station_of(label)) in self.in_use.stations:
-                way_out = self._exit(satellite, station)
-                if way_out and (route := self._route(satellite, way_out)):
-                    fib.stations[label] = route
-                    own_segment = self._segment(satellite, way_out)
-        used = {hop[0] for hops in (fib.stations, fib.segments) for hop in hops.values()}
+            elif label != self._labels.node(satellite) and (
+                transit := self.tables[satellite].segments.get(label)
+            ):
+                fib.segments[label] = transit
+        used = fib.ports_in_use()
         for peer, port in self._ports[satellite].items():
             if port in used and (backup := self._backup(satellite, peer)):
                 fib.backups[port] = self._bypass_entry(backup)
         return fib
 
     def uplinks(self, station: int, target: int) -> dict[int, float]:
-        """For each of the station's ports into this domain: the delay that way, in µs."""
+        """The cost by each of the station's satellites that is a member, and has a route."""
         view, cost = self._shared.view, self._shared.tree(target).cost
         return {
-            view.ports[station][member]: uplink + cost[member]
+            member: uplink + cost[member]
             for member, uplink in view.costs[station].items()
             if member in self.members
             and (way_out := self._exit(member, target))
@@ -97,11 +107,14 @@ class DomainFib:
         """Of the members, and of other satellites that a bypass crosses."""
         tables = defaultdict(Fib, {member: Fib() for member in self.members})
         for station in sorted(self.in_use.stations):
-            bottom = self._labels.station(station)
             for member, way_out in self._exits(station).items():
-                if route := self._route(member, way_out):
-                    tables[member].stations[bottom] = route
+                if self._add_station(tables[member], member, station, way_out):
                     self._add_segment(tables, member, way_out)
+        for member in self.members:
+            for station in self.in_use.repaired_peers:
+                self._add_repair_hops(tables[member], member, station)
+        for member in self._on_paths:
+            tables[member].segments = {}
         for path in self._backups:
             tables[path[0]].backups[self._ports[path[0]][path[-1]]] = self._bypass_entry(path)
         for node, transits in self._bypass_transits.items():
@@ -126,9 +139,10 @@ class DomainFib:
         found = set(self.stations)
         for source, target in self.in_use.directed_pairs():
             for before, node in pairwise(self._shared.tree(target).path(source) or ()):
-                if node in self.members and before not in self.members:
-                    way_out = self._exit(node, target)
-                    found.update((way_out and self.path_set.path(node, way_out[0])) or ())
+                if node in self.members:
+                    found.add(node)
+                    if not self._is_inner(node, before) and (way_out := self._exit(node, target)):
+                        found.update(self.path_set.path(node, way_out[0]) or ())
         return found
 
     def _offer(self, station: int) -> list[tuple[int, dict[int, float]]]:
@@ -139,7 +153,7 @@ class DomainFib:
         if self.in_use != old.in_use or self.path_set.history != old.path_set.history:
             return False
         changes = self._known.failed ^ old._known.failed
-        if any(not self.members.isdisjoint(link) for link in changes):
+        if any(map(self._touches, changes)):
             return False
         if changes - self._known.failed:  # a link that is back may shorten a bypass
             if self._outer_backups != old._outer_backups:
@@ -152,11 +166,15 @@ class DomainFib:
             hops, before = (fib._shared.tree(station).next_hop for fib in (self, old))
             if any(hops[member] != before[member] for member in self.members):
                 return False
-        return True
+        return self._repair_entries == old._repair_entries
+
+    def _is_inner(self, member: int, peer: int) -> bool:
+        """The path set has only lasting links, so a passing one ends a segment."""
+        return peer in self.members and (member, peer) not in self._passing
 
     def _exit(self, member: int, station: int) -> Exit | None:
         hops = self._shared.tree(station).next_hop
-        while (hop := hops[member]) in self.members:
+        while self._is_inner(member, hop := hops[member]):
             member = hop
         return (member, hop) if hop >= 0 else None
 
@@ -164,7 +182,8 @@ class DomainFib:
         tree, exits = self._shared.tree(station), dict[int, Exit]()
         for member in sorted(self.members, key=tree.cost.__getitem__):
             if tree.cost[member] < math.inf:
-                exits[member] = exits.get(hop := tree.next_hop[member]) or (member, hop)
+                hop = tree.next_hop[member]
+                exits[member] = exits[hop] if self._is_inner(member, hop) else (member, hop)
         return exits
 
     def _route(self, member: int, way_out: Exit) -> Push | None:
@@ -175,6 +194,57 @@ class DomainFib:
             return self._ports[last][beyond], None
         hop = self.path_set.toward(last).get(member)
         return None if hop is None else (self._ports[member][hop], self._label(way_out))
+
+    @cached_property
+    def _on_paths(self) -> dict[int, set[int]]:
+        """The members that have repairs, each with the stations ahead. They follow no segment, but
+        read the station's label under it, since the repair depends on that.
+
+        There are none while paths stray from the shared routes: a repair would then not be sure to
+        bring a packet nearer.
+        """
+        unshared = self._known.failed ^ self._shared.failed
+        if not self._repairs or self.path_set.history or any(map(self._touches, unshared)):
+            return {}
+        on_paths = self._repairs.on_paths
+        return {member: on_paths[member] for member in self.members & on_paths.keys()}
+
+    def _touches(self, link: Link) -> bool:
+        return not self.members.isdisjoint(link)
+
+    def _add_station(self, fib: Fib, member: int, station: int, way_out: Exit) -> bool:
+        """Gives whether the member has a route."""
+        if not (route := self._route(member, way_out)):
+            return False
+        ports, label = self._ports[member], self._labels.station(station)
+        if self._repairs and station in self._on_paths.get(member, ()):
+            # Of two equal paths, the one that the repairs were made for.
+            route = ports[self._shared.tree(station).next_hop[member]], route[1]
+            if path := self._repairs.path(member, station):
+                fib.repairs[label] = ports[path[1]], self._labels.repair(member)
+        fib.stations[label] = route
+        return True
+
+    def _add_repair_hops(self, fib: Fib, member: int, station: int) -> None:
+        for start, hop in self._repairs.crossing(member, station).items() if self._repairs else ():
+            labels = self._labels.repair(start), self._labels.station(station)
+            fib.repair_hops[labels] = self._ports[member][hop], hop == station
+
+    @cached_property
+    def _repair_entries(self) -> object:
+        """All that the members' repairs depend on, for comparison."""
+        if not (repairs := self._repairs):
+            return None
+        return [
+            (
+                [
+                    (station, repairs.path(member, station))
+                    for station in sorted(self._on_paths.get(member, ()))
+                ],
+                [repairs.crossing(member, station) for station in self.in_use.repaired_peers],
+            )
+            for member in sorted(self.members)
+        ]
 
     def _label(self, way_out: Exit) -> int:
         last, beyond = way_out
@@ -201,30 +271,32 @@ class DomainFib:
 
     def _backup(self, member: int, peer: int) -> Path | None:
         """Inside the domain if it can be, since only there does the relay hear of every fault."""
-        if not self._protect or peer not in self._known.neighbours(member):
+        if not self._repairs or peer not in self._known.neighbours(member):
             return None
-        inner = self.path_set.backup(member, peer) if peer in self.members else None
+        inner = self.path_set.backup(member, peer) if self._is_inner(member, peer) else None
         return inner or self._known.way_round(member, peer)
 
-    def _links(self, is_wanted: Callable[[int], bool]) -> Iterator[Link]:
+    def _links(self, inner: bool) -> Iterator[Link]:
         """From each member, less those to stations that are not in use."""
         first_station, in_use = self._shared.view.stations.start, self.in_use.stations
-        for member in sorted(self.members) if self._protect else ():
+        for member in sorted(self.members) if self._repairs else ():
             for peer in self._known.neighbours(member):
-                if is_wanted(peer) and (peer < first_station or peer in in_use):
+                if self._is_inner(member, peer) == inner and (
+                    peer < first_station or peer in in_use
+                ):
                     yield member, peer
 
     @cached_property
     def _outer_backups(self) -> list[Path]:
         """Those that the domain cannot give: of links that leave it, and of its bridges."""
-        links = list(self._links(lambda peer: peer not in self.members))
-        for a, b in bridges(self.path_set.graph) if self._protect else ():
+        links = list(self._links(inner=False))
+        for a, b in bridges(self.path_set.graph) if self._repairs else ():
             links += [(a, b), (b, a)]
         return [path for link in links if (path := self._known.way_round(*link))]
 
     @cached_property
     def _backups(self) -> list[Path]:
-        inner = (self.path_set.backup(*link) for link in self._links(self.members.__contains__))
+        inner = (self.path_set.backup(*link) for link in self._links(inner=True))
         return [*filter(None, inner), *self._outer_backups]
 
     def _bypass_entry(self, path: Path) -> tuple[int, int]:

@@ -1,8 +1,10 @@
 """Cuts time into epochs, each with links that last through it.
 
-Stations move to an epoch's labels when it starts. A link that ends is left out of the last epoch
-that packets could still be flying in, and a new one waits for the first epoch after it is up.
-Every controller derives the same epochs from the contact plan.
+Stations move to an epoch's labels when it starts. Routes leave a link in the last epoch that
+packets could still be flying in before it ends, and take a new one in the first epoch after it is
+up. Only where there is no other way do they use a *passing* link, one that is up for part of the
+epoch; the switches then treat its start or end as they would a failure. Every controller derives
+the same epochs from the contact plan.
 """
 
 import math
@@ -13,8 +15,8 @@ import numpy as np
 
 from topologies.contacts.contact import settle_s
 from topologies.contacts.plan import ContactPlan
-from topologies.orbits.earth import Ints
-from topologies.wiring import Wire
+from topologies.orbits.earth import Floats, Ints
+from topologies.wiring import Link, Wire
 
 #: Time for the packets of an epoch that is over to land.
 DRAIN_S = 0.5
@@ -34,7 +36,8 @@ class Epochs:
         """
         self._plan = plan
         self._settle_s = settle_s(plan.scenario)
-        scale, satellites = plan.scenario.time_scale, plan.constellation.satellites
+        self._satellites = satellites = plan.constellation.satellites
+        scale = plan.scenario.time_scale
         longest_s = max(refresh_s / scale, shortest_s) if scale else math.inf
         batch_s = max(longest_s * _BATCH_SHARE, shortest_s) if scale else shortest_s
         urgent, batched = [math.inf], [math.inf]
@@ -73,12 +76,22 @@ class Epochs:
         horizon_s = self._plan.horizon_s
         return (min(self.starts[epoch], horizon_s) + min(self.start_s(epoch + 1), horizon_s)) / 2
 
-    def wires(self, epoch: int) -> Ints:
-        plan, start_s, end_s = self._plan, self.starts[epoch], self.start_s(epoch + 1)
-        lasting = plan.wire_table_during(
-            start_s - self._settle_s + _SLACK_S, end_s + DRAIN_S - _SLACK_S
-        )
-        # A station with no link that lasts makes do with those of the epoch's middle.
-        unserved = np.setdiff1d(plan.constellation.stations, lasting[:, 2])
-        passing = plan.wire_table_at(self.middle_s(epoch))
-        return np.vstack((lasting, passing[np.isin(passing[:, 2], unserved)]))
+    def wires(self, epoch: int) -> tuple[Ints, Floats]:
+        """With the share of the epoch in which each cannot be counted on: 0 for most."""
+        from_s = self.starts[epoch] - self._settle_s + _SLACK_S
+        until_s = self.start_s(epoch + 1) + DRAIN_S - _SLACK_S
+        wires, starts, ends = self._plan.contacts_between(self.starts[epoch], until_s)
+        is_passing = (starts > from_s) | ((ends <= until_s) & (ends < math.inf))
+        until_s = min(until_s, self._plan.horizon_s + DRAIN_S)
+        up_s = np.minimum(ends, until_s) - np.maximum(starts, from_s)
+        absent = np.where(is_passing, np.clip(1 - up_s / (until_s - from_s), _SLACK_S, 1), 0)
+        # A rule names a port, so a satellite's port keeps only the peer that it has for longest.
+        keep, ports, links = ~is_passing, set[tuple[int, int]](), set[Link]()
+        for row in sorted(np.flatnonzero(is_passing).tolist(), key=absent.__getitem__):
+            wire = Wire(*wires[row].tolist())
+            own = [end for end in (wire[:2], wire[2:]) if end[0] in self._satellites]
+            if ports.isdisjoint(own) and wire.link not in links:
+                keep[row] = True
+                ports.update(own)
+                links.add(wire.link)
+        return wires[keep], absent[keep]

@@ -1,5 +1,6 @@
 """What a controller tells one switch to do. `flows.pipeline` turns it into OpenFlow rules."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -20,6 +21,9 @@ class Fork(NamedTuple):
     ports: tuple[int, ...]
     #: For each tree, the one that crosses the same link the other way, or the tree itself.
     opposite: tuple[int, ...]
+    #: At a root: the label for the station's next root, and the ports by which to set out for it.
+    next_label: int = 0
+    onward: tuple[int, ...] = ()
 
 
 @dataclass(slots=True)
@@ -34,10 +38,18 @@ class Fib:
     bypasses: dict[int, Transit] = field(default_factory=dict)
     #: For each port: where its packets go while it is down.
     backups: dict[int, Push] = field(default_factory=dict)
-    #: For the label of each station that has last-resort trees.
+    #: For a station's label: a better way than the port's backup, for that station alone.
+    repairs: dict[int, tuple[int, int]] = field(default_factory=dict)
+    #: For each repair label and station's label that pass through here: the next hop.
+    repair_hops: dict[tuple[int, int], Transit] = field(default_factory=dict)
+    #: For the labels of each station that has last-resort trees.
     forks: dict[int, Fork] = field(default_factory=dict)
     #: The ports by which a packet may set out for the trees.
     escapes: tuple[int, ...] = ()
+
+    def ports_in_use(self) -> set[int]:
+        tables = self.stations, self.segments, self.repair_hops
+        return {hop[0] for table in tables for hop in table.values()}
 
 
 class Departure(NamedTuple):
@@ -49,6 +61,7 @@ class Departure(NamedTuple):
     segment: int | None = None
 
 
-def best_first(costs: dict[int, float]) -> tuple[int, ...]:
-    """Ports in the order of the cost by each."""
-    return tuple(sorted(costs, key=lambda port: (costs[port], port)))
+def best_first(costs: Mapping[int, float], ports: Mapping[int, int]) -> tuple[int, ...]:
+    """The ports to these neighbours, in the order of the cost by each."""
+    ranked = sorted((cost, ports[neighbour]) for neighbour, cost in costs.items())
+    return tuple(dict.fromkeys(port for _, port in ranked))

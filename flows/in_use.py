@@ -10,6 +10,8 @@ from topologies.wiring import Link, link_between
 
 # A scenario without traffic is for trying things by hand, so its first stations are made ready.
 _READY_WITHOUT_TRAFFIC = 10
+# Among more, paths cross most satellites, and each would need a search for each station.
+_LARGEST_REPAIRED_MESH = 16
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,12 @@ class StationsInUse:
     def peers(self, station: int) -> frozenset[int]:
         own = self.mesh if station in self.mesh else frozenset()
         return own.union(*(pair for pair in self.pairs if station in pair)) - {station}
+
+    @cached_property
+    def repaired_peers(self) -> dict[int, frozenset[int]]:
+        """For each station, the peers whose paths to it get backups of their own."""
+        own = self if len(self.mesh) <= _LARGEST_REPAIRED_MESH else StationsInUse(pairs=self.pairs)
+        return {station: own.peers(station) for station in sorted(own.stations)}
 
     def directed_pairs(self) -> Iterator[tuple[int, int]]:
         yield from itertools.permutations(sorted(self.mesh), 2)

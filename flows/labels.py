@@ -4,10 +4,14 @@ from copy import copy
 
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError
+from topologies.scenario.model import MAX_STATIONS
 
 STATION_BASE = 1_000
 TREE_BASE = 10_000
+#: A station has a further label for each of its other roots on the last-resort trees.
+ROOT_BASE, ROOTS = 20_000, 4
 NODE_BASE = 100_000
+REPAIR_BASE = 150_000
 ADJACENCY_BASE = 200_000
 BYPASS_BASE = 350_000
 #: Consecutive epochs use different labels, so that a packet meets the routes of only one.
@@ -27,11 +31,15 @@ def tree_label(state: int, fresh: bool) -> int:
 
 
 def is_last_resort(label: int) -> bool:
-    return ESCAPE <= label < NODE_BASE
+    return ESCAPE <= label % VERSION_STEP < NODE_BASE
 
 
 def is_segment(label: int) -> bool:
-    return NODE_BASE <= label % VERSION_STEP < BYPASS_BASE
+    return NODE_BASE <= label % VERSION_STEP < BYPASS_BASE and not is_repair(label)
+
+
+def is_repair(label: int) -> bool:
+    return REPAIR_BASE <= label % VERSION_STEP < ADJACENCY_BASE
 
 
 def is_bypass(label: int) -> bool:
@@ -40,11 +48,11 @@ def is_bypass(label: int) -> bool:
 
 def is_detour(label: int) -> bool:
     """Whether a packet with this on top is on its way round a failure."""
-    return is_bypass(label) or is_last_resort(label) or label == RECORDED
+    return is_bypass(label) or is_repair(label) or is_last_resort(label) or label == RECORDED
 
 
 class Labels:
-    """A packet carries at most one label of each layer: bypass, segment, station."""
+    """A packet carries at most one label of each layer: bypass, segment or repair, station."""
 
     def __init__(self, plan: ContactPlan) -> None:
         constellation = plan.constellation
@@ -78,13 +86,21 @@ class Labels:
     def of_epoch(self, epoch: int) -> "Labels":
         return self._versions[epoch % len(VERSIONS)]
 
-    def station(self, station: int) -> int:
+    def station(self, station: int, turn: int = 0) -> int:
         """The adjacency down to a station, from whichever satellite serves it."""
-        return self.version * VERSION_STEP + STATION_BASE + station - self.first_station
+        base = ROOT_BASE + (turn - 1) * MAX_STATIONS if turn else STATION_BASE
+        return self.version * VERSION_STEP + base + station - self.first_station
 
-    def station_of(self, label: int) -> int:
-        """A number that is no station's, unless the label is a station's in this version."""
-        return label - self.version * VERSION_STEP - STATION_BASE + self.first_station
+    def station_of(self, label: int) -> tuple[int, int]:
+        """For a bottom label of either version: its station, and the turn."""
+        if (label := label % VERSION_STEP) < ROOT_BASE:
+            return label - STATION_BASE + self.first_station, 0
+        turn, index = divmod(label - ROOT_BASE, MAX_STATIONS)
+        return index + self.first_station, turn + 1
+
+    def repair(self, satellite: int) -> int:
+        """That satellite's way round its next hop, to the station of the bottom label."""
+        return self.version * VERSION_STEP + REPAIR_BASE + satellite
 
     def node(self, satellite: int) -> int:
         """The path to a satellite."""
@@ -104,10 +120,13 @@ class Labels:
             if label >= base:
                 satellite, port = self._terminals[label - base]
                 return f"{kind} {self._names[satellite]}:{port}"
+        if label >= REPAIR_BASE:
+            return f"bypass from {self._names[label - REPAIR_BASE]}"
         if label >= NODE_BASE:
             return f"node {self._names[label - NODE_BASE]}"
-        if label >= ESCAPE:
+        if ESCAPE <= label < ROOT_BASE:
             return "escape" if label == ESCAPE else f"tree {label % 10 + 1}"
         if label == RECORDED:
             return "node list"
-        return f"station {self._names[self.first_station + label - STATION_BASE]}"
+        station, turn = self.station_of(label)
+        return f"station {self._names[station]}" + (f", root {turn + 1}" if turn else "")

@@ -4,6 +4,7 @@ A link that a packet never meets cannot change its fate. So the search branches 
 that the packet is about to cross, which covers every set of failures in a few thousand walks.
 """
 
+import math
 import random
 from collections import Counter
 from collections.abc import Sequence
@@ -30,6 +31,7 @@ class Counterexample(NamedTuple):
     satellite: int | None
     fate: Fate
     last_node: int
+    t_s: float
 
     @property
     def size(self) -> tuple[int, bool]:
@@ -43,9 +45,13 @@ class Findings:
     violations: Counter[str] = field(default_factory=Counter)
     smallest: Counterexample | None = None
     #: The fewest failed links that stopped a packet, be it by a fault or by leaving it no way.
-    fewest_fatal: int | None = None
+    fewest_fatal: float = math.inf
+    #: The same where links to the ground fail too.
+    fewest_fatal_with_ground: float = math.inf
     #: Cases in which no path was left, and the packet was dropped as it should be.
     cut_off: int = 0
+    #: Such cases in which a link to the ground had failed.
+    cut_off_with_ground: int = 0
     worst_stretch: float = 1
     most_hops: int = 0
 
@@ -63,8 +69,11 @@ class _OutOfBudget(Exception):
 
 
 class Verifier:
-    def __init__(self, switches: Sequence[ModelSwitch], view: View) -> None:
-        self.findings = Findings()
+    def __init__(
+        self, switches: Sequence[ModelSwitch], view: View, t_s: float, findings: Findings
+    ) -> None:
+        """Adds to `findings`."""
+        self.findings, self._t_s = findings, t_s
         self._switches, self._view = switches, view
         self._peers: dict[int, dict[int, int]] = LazyDict(
             lambda node: {port: n for n, port in view.ports[node].items()}
@@ -85,7 +94,7 @@ class Verifier:
             self.findings.exhaustive = False
             path = self._sample(start, failures, budget, random.Random(seed))
         self._budget = self.findings.cases + len(path) * 2 + 1
-        own = {*self._view.ports[source], *self._view.ports[target]}
+        own = {source, target, *self._view.ports[source], *self._view.ports[target]}
         for satellite in sorted({node for link in path for node in link} - own) if failures else ():
             links = frozenset(link_between(satellite, peer) for peer in self._view.ports[satellite])
             self._explore(start, links, set(), 0, satellite)
@@ -110,7 +119,7 @@ class Verifier:
         more: int,
         satellite: int | None = None,
     ) -> list[Link]:
-        """Gives the links between satellites that the packet goes on to cross, if it arrives.
+        """Gives the links that the packet goes on to cross, if it arrives.
 
         `crossed` are known to work in this branch.
         """
@@ -133,7 +142,7 @@ class Verifier:
             if peer is None or (link := link_between(place.node, peer)) in failed:
                 fate = "lost on link"
                 break
-            if link not in crossed and link[1] not in self._view.stations:
+            if link not in crossed:
                 if more:
                     self._explore(place, failed | {link}, set(crossed), more - 1)
                 crossed.add(link)
@@ -152,16 +161,20 @@ class Verifier:
         if fate == "delivered":
             found.worst_stretch = max(found.worst_stretch, place.delay / self._least_delay)
         else:
-            if satellite is None and (
-                found.fewest_fatal is None or len(failed) < found.fewest_fatal
-            ):
-                found.fewest_fatal = len(failed)
+            with_ground = any(link[1] in self._view.stations for link in failed)
+            if satellite is None:
+                found.fewest_fatal_with_ground = min(found.fewest_fatal_with_ground, len(failed))
+                if not with_ground:
+                    found.fewest_fatal = min(found.fewest_fatal, len(failed))
             if fate not in _KINDS and not Routes(self._view, failed).tree(target).path(source):
-                found.cut_off += 1
+                found.cut_off += not with_ground
+                found.cut_off_with_ground += with_ground
             else:
                 found.violations[_KINDS.get(fate, "black_holes")] += 1
                 links = tuple(sorted(failed))
-                example = Counterexample(source, target, links, satellite, fate, place.node)
+                example = Counterexample(
+                    source, target, links, satellite, fate, place.node, self._t_s
+                )
                 if not found.smallest or example.size < found.smallest.size:
                     found.smallest = example
         if found.cases > self._budget:

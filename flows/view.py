@@ -12,20 +12,34 @@ from flows.paths.bulk import Network, Tree
 from flows.paths.search import Graph, Path, follow, settle, way_round
 from topologies.constellation import Constellation, link_array
 from topologies.health import is_among
-from topologies.orbits.earth import Ints
+from topologies.orbits.earth import Floats, Ints
+from topologies.pieces import piece_labels
 from topologies.wiring import Link, Wire, link_between
 
 # A search that has not ended after so many nodes is left to SciPy.
 _FEW_NODES = 40
+# In µs: more than any path of lasting links costs.
+_PENALTY = 20_000_000
 
 
 class View:
     """Links that cost their light time at one moment, in whole microseconds. It never changes."""
 
-    def __init__(self, constellation: Constellation, wires: Ints, t_s: float) -> None:
+    def __init__(
+        self, constellation: Constellation, wires: Ints, t_s: float, absent: Floats | None = None
+    ) -> None:
+        """`absent` is the share of the time in which each link is not up."""
         self.satellites, self.stations = constellation.satellites, constellation.stations
         self.wires, self.links = wires, wires[:, ::2]
         self.link_costs = np.maximum(np.rint(constellation.delays_s(self.links, t_s) * 1e6), 1)
+        #: What is added to the cost of each link that is not always up, under both its directions.
+        self.penalties: dict[tuple[int, int], int] = {}
+        absent = np.zeros(0) if absent is None else absent
+        for row in np.flatnonzero(absent).tolist():
+            a, b = self.links[row].tolist()
+            penalty = round(_PENALTY * (1 + absent[row]))
+            self.penalties[a, b] = self.penalties[b, a] = penalty
+            self.link_costs[row] += penalty
         order = np.argsort(self.links.ravel(), kind="stable")
         first = np.searchsorted(self.links.ravel()[order], np.arange(self.stations.stop + 1))
         self._first: list[int] = first.tolist()
@@ -70,6 +84,14 @@ class Routes:
         view = self.view
         working = ~is_among(view.links, link_array(self.failed))
         return Network(view.stations, view.links[working], view.link_costs[working])
+
+    @cached_property
+    def pieces(self) -> list[int]:
+        """For each satellite, a number that it shares with those that lasting links join it to."""
+        links = self.view.links[self.view.links[:, 1] < self.view.stations.start]
+        absent = link_array([*self.failed, *self.view.penalties])
+        labels = piece_labels(len(self.view.satellites), links[~is_among(links, absent)])
+        return list(labels.tolist())
 
     def tree(self, station: int) -> Tree:
         if station not in self._trees:

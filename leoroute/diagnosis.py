@@ -60,6 +60,22 @@ def element_warnings(constellation: Constellation) -> Iterator[str]:
         )
 
 
+def centre_out_of_reach(plan: ContactPlan, centre: int) -> Iterator[str]:
+    constellation = plan.constellation
+    network = Network.by_delay(constellation, plan.wire_table_at(0)[:, ::2], 0)
+    unreached = int(np.isinf(network.search([centre])[0][0, constellation.satellites]).sum())
+    if unreached:
+        whom = (
+            "every satellite"
+            if unreached == len(constellation.satellites)
+            else f"{unreached:,} satellites"
+        )
+        yield (
+            f"the ground centre, {constellation.names[centre]}, is out of reach of {whom} at time "
+            "0; the first rules were preloaded, and it can change none there until it has a path"
+        )
+
+
 def pieces_at(plan: ContactPlan, t_s: float) -> list[int]:
     return piece_sizes(len(plan.constellation.satellites), plan.space_links_at(t_s))
 

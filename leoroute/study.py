@@ -7,7 +7,8 @@ from typing import Any
 from controller.domains.forming import DomainFormer, Partition
 from controller.domains.settings import hardware_of
 from controller.pacing import Pacing
-from controller.schemes import checked_settings, scheme_settings
+from controller.schemes import checked_settings, ground_centre, scheme_settings
+from controller.schemes.central import CentralSettings
 from controller.schemes.sr import SrSettings, cache_for
 from controller.schemes.xy import XySettings, torus_of
 from leoroute import diagnosis
@@ -132,6 +133,11 @@ class Study:
     def warnings(self, formed: Domains | None = None) -> Iterator[str]:
         """`formed` are the domains that a run began with, which need not be worked out again."""
         yield from diagnosis.warnings(self.plan)
+        if (
+            isinstance(self._settings, SrSettings | CentralSettings)
+            and self.plan.constellation.stations
+        ):
+            yield from diagnosis.centre_out_of_reach(self.plan, ground_centre(self.plan))
         is_small = len(self.plan.constellation.satellites) <= _LARGEST_PARTITION_CHECKED
         if isinstance(self._settings, SrSettings) and (formed or is_small):
             yield from filter(None, [self.shortfall(formed or self.domains)])

@@ -77,11 +77,13 @@ class DomainFormer:
                 elected.append(Domain(number, *pair, election.capacity(*pair), frozenset(pair)))
         return self._assign(network, elected, ())
 
-    def reform(self, old: Partition, view: View, t_s: float, unfit: Collection[int]) -> Partition:
-        """For the time ahead: relays that near a polar cap hand over, and members follow."""
+    def reform(
+        self, old: Partition, view: View, t_s: float, unfit: Collection[int], kept: Collection[int]
+    ) -> Partition:
+        """For the time ahead: relays that near a polar cap hand over, unless they are `kept`."""
         election = Election(self._constellation, self._settings, self.hardware, t_s)
         leaving = np.flatnonzero(election.clear_s <= 1.5 * self._settings.reform_s).tolist()
-        elected = self._reelect(old, view, election, {*unfit, *leaving})
+        elected = self._reelect(old, view, election, {*unfit, *leaving}.difference(kept))
         return self._assign(Routes(view).network, elected, old.domains)
 
     def mend(self, old: Partition, view: View, t_s: float, unfit: Collection[int]) -> Partition:

@@ -13,7 +13,7 @@ from controller.journal import Entry, JournalWriter, PortSeen
 from controller.network import ControlNetwork
 from controller.openflow import emulator_link, frames
 from controller.openflow.runtime import handler, hub, ofp_event, parser
-from controller.openflow.session import Session
+from controller.openflow.session import Session, error_name
 from controller.pacing import Pacing
 from controller.plane import ControlPlane, Effect
 from controller.schemes import make_agents
@@ -31,6 +31,7 @@ _PATIENCE_S = 12.0
 # Ryu's threads are cooperative: its sockets are served only when this one yields.
 _SLICE_S = 0.002
 _COUNT_EVERY_S = 0.05
+_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.1, 2.0
 _ENCODED_PIECES = 1 << 14
 # Packets that the agents have no time for must not keep news of the ports waiting behind them.
 _LONGEST_PACKET_WAIT_S = 0.1
@@ -59,6 +60,7 @@ class Driver:
         self._plane = ControlPlane(make_agents(plan, pacing), self._network, self._now)
         self._encoded = memo(_ENCODED_PIECES)
         self._sessions: dict[int, Session] = {}
+        self._read_back_at: dict[Session, float] = {}
         self._desired: dict[int, RuleSet] = {}
         self._live_ports: dict[int, frozenset[int]] = {}
         self._start_by = math.inf
@@ -86,9 +88,12 @@ class Driver:
             if self._started
             else self._start_by - time.monotonic()
         )
-        return min(max(wait, 0), _COUNT_EVERY_S if self._plane.counters else 1)
+        return min(
+            max(wait, 0), _COUNT_EVERY_S if self._plane.counters or self._read_back_at else 1
+        )
 
     def _work(self) -> None:
+        self._read_back_what_is_due()
         if not self._started:
             if not self._is_network_whole() and time.monotonic() < self._start_by:
                 return
@@ -135,7 +140,7 @@ class Driver:
                 )
                 self._report(emulator_link.Noted(self._now(), effect))
 
-    def _record(self, node: int, what: PortSeen | Change) -> None:
+    def _record(self, node: int, what: PortSeen | Change | RuleSet) -> None:
         if self._journal:
             self._journal.write(Entry(max(self._now(), 0), node, what))
 
@@ -147,7 +152,11 @@ class Driver:
 
     def _is_settled(self) -> bool:
         is_idle = bool(self._desired) and self._plane.next_due > self._now()
-        return is_idle and not any(session.unconfirmed for session in self._sessions.values())
+        return (
+            is_idle
+            and not self._read_back_at
+            and not any(session.is_busy for session in self._sessions.values())
+        )
 
     def _announce_ready(self) -> None:
         self._ready = True
@@ -176,7 +185,7 @@ class Driver:
     def _take_connection(self, datapath: Any, connected: bool) -> None:
         if not connected:
             if (node := self._node_of(datapath)) is not None:
-                del self._sessions[node]
+                self._read_back_at.pop(self._sessions.pop(node), None)
                 if self._ready:  # in the rush of starting, a switch may time out and try again
                     self._warn(
                         f"{self._plan.constellation.names[node]} lost its OpenFlow connection"
@@ -189,24 +198,39 @@ class Driver:
     def _take_message(self, node: int, message: Any) -> None:
         session = self._sessions[node]
         if isinstance(message, parser.OFPErrorMsg):
-            name = self._plan.constellation.names[node]
-            self._warn(f"{name} refused a rule: OpenFlow error {message.type}/{message.code}")
+            self._take_error(node, message)
         elif isinstance(message, parser.OFPPacketIn):
             if self._plane.next_due < self._now() - _LONGEST_PACKET_WAIT_S:
                 self._plane.counters[emulator_link.AGENT_DROPS] += 1
             elif self._started:
                 self._plane.packet_in(node, message.match["in_port"], frames.decode(message.data))
             return
-        was_surveyed = session.surveyed
-        if change := session.take(message):
-            self._record(node, change)
-        if session.surveyed:
+        had_ports, knew_rules = session.has_ports, session.knows_rules
+        if confirmed := session.take(message):
+            self._record(node, confirmed)
+        if session.has_ports:
             self._follow_ports(node, frozenset(session.live_ports))
-            if not was_surveyed:
-                self._push(node)
-                # The emulator brings every switch, however long a large shell takes.
-                if self._alone or self._origin is not None:
-                    self._start_by = time.monotonic() + _PATIENCE_S
+        if session.knows_rules and not knew_rules:
+            self._push(node)
+        # The emulator brings every switch, however long a large shell takes.
+        if session.has_ports and not had_ports and (self._alone or self._origin is not None):
+            self._start_by = time.monotonic() + _PATIENCE_S
+
+    def _take_error(self, node: int, error: Any) -> None:
+        """The first retry is at once, and later ones wait longer and longer."""
+        session = self._sessions[node]
+        if session.knows_rules:
+            name = self._plan.constellation.names[node]
+            self._warn(f"{name} refused a change of its rules ({error_name(error)}); trying again")
+            wait_s = min(_FIRST_RETRY_S * (2 ** min(session.refusals, 10) - 1), _LONGEST_RETRY_S)
+            self._read_back_at[session] = time.monotonic() + wait_s
+            session.distrust()
+
+    def _read_back_what_is_due(self) -> None:
+        for session, at in list(self._read_back_at.items()):
+            if at <= time.monotonic():
+                del self._read_back_at[session]
+                session.read_back()
 
     def _follow_ports(self, node: int, live: frozenset[int]) -> None:
         """A switch may report one change several times; only differences go on."""
@@ -221,7 +245,7 @@ class Driver:
 
     def _push(self, node: int) -> None:
         session = self._sessions.get(node)
-        if session and session.surveyed and node in self._desired:
+        if session and session.knows_rules and node in self._desired:
             self._plane.counters["flow_mods"] += session.install(self._desired[node])
 
     def _warn(self, text: str) -> None:

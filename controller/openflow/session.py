@@ -9,27 +9,50 @@ from flows.memo import Memo
 from flows.switch.rules import TABLE, Change, Installed, RuleSet
 from topologies.addresses import HOST_PORT
 
+_READING = "reading"
+#: What a barrier's reply confirms: a change, all the rules, the end of a reading, or nothing.
+_Awaited = Change | RuleSet | str | None
+
 
 class Session:
     def __init__(self, datapath: Any, encoded: Memo) -> None:
         """Starts by asking what the switch holds: a new controller must not wipe working rules."""
         self.datapath, self._encoded = datapath, encoded
         self.live_ports: set[int] = set()
-        self.unconfirmed: deque[Change] = deque()
+        self.has_ports = False
+        #: How many bundles in a row the switch has refused.
+        self.refusals = 0
+        self._awaited: deque[_Awaited] = deque()
         self._cookies: set[int] = set()
         self._group_ids: set[int] = set()
         self._installed: Installed | None = None
+        self._is_first_since_reading = True
         datapath.send_msg(parser.OFPPortDescStatsRequest(datapath))
-        datapath.send_msg(parser.OFPFlowStatsRequest(datapath))
-        datapath.send_msg(parser.OFPGroupDescStatsRequest(datapath))
-        datapath.send_barrier()
+        self.read_back()
 
     @property
-    def surveyed(self) -> bool:
+    def knows_rules(self) -> bool:
         return self._installed is not None
 
-    def take(self, message: Any) -> Change | None:
-        """Takes a message from the switch; gives the change that it confirms, if any."""
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._awaited)
+
+    def read_back(self) -> None:
+        self._cookies, self._group_ids = set(), set()
+        self._awaited.append(_READING)
+        self.datapath.send_msg(parser.OFPFlowStatsRequest(self.datapath))
+        self.datapath.send_msg(parser.OFPGroupDescStatsRequest(self.datapath))
+        self.datapath.send_barrier()
+
+    def distrust(self) -> None:
+        """After an error. Open vSwitch may have dropped the bundle, or committed a part of it, and
+        the bundles behind it were differences from rules that it does not hold."""
+        self._installed, self.refusals = None, self.refusals + 1
+        self._awaited = deque(None for _ in self._awaited)
+
+    def take(self, message: Any) -> Change | RuleSet | None:
+        """Takes a message from the switch; gives the change or the rules that it confirms."""
         if isinstance(message, parser.OFPPortStatus):
             self._see_port(message.desc, gone=message.reason == ofproto.OFPPR_DELETE)
         elif isinstance(message, parser.OFPPortDescStatsReply):
@@ -40,16 +63,21 @@ class Session:
         elif isinstance(message, parser.OFPGroupDescStatsReply):
             self._group_ids.update(group.group_id for group in message.body)
         elif isinstance(message, parser.OFPBarrierReply):
-            if self.surveyed:
-                return self.unconfirmed.popleft()
-            self._installed = Installed(self._cookies, self._group_ids)
+            if isinstance(confirmed := self._awaited.popleft(), str):
+                self._installed = Installed(self._cookies, self._group_ids)
+                self.has_ports = self._is_first_since_reading = True
+            elif confirmed is not None:
+                self.refusals = 0
+                return confirmed
         return None
 
     def install(self, rules: RuleSet) -> int:
         """Sends the difference as one bundle; gives the number of modifications in it."""
         assert self._installed
         if change := self._installed.update(rules):
-            self.unconfirmed.append(change)
+            # What the switch held before is on no record, so the first change alone would mislead.
+            self._awaited.append(rules if self._is_first_since_reading else change)
+            self._is_first_since_reading = False
             self.datapath.send(bundle(self._encoded, change))
         return len(change)
 
@@ -68,3 +96,15 @@ class Session:
             self.live_ports.add(port.port_no)
         else:
             self.live_ports.discard(port.port_no)
+
+
+def error_name(error: Any) -> str:
+    """As the specification has it. Bundles are an extension, with errors of their own."""
+    if error.type != ofproto.OFPET_EXPERIMENTER:
+        return str(ofproto.ofp_error_code_to_str(error.type, error.code))
+    names = (
+        name
+        for name, value in vars(ofproto).items()
+        if name.startswith("ONFERR_ET_") and value == error.exp_type
+    )
+    return next(names, f"error {error.exp_type} of experimenter {error.experimenter:#x}")

@@ -126,11 +126,13 @@ class GroundController(ReliableAgent):
         )
         routes, members = Routes(view), frozenset(view.satellites)
         path_set = DijkstraPathSet.within(routes.graph, members)
-        domain = DomainFib(members, routes, routes, path_set, cache.labels, in_use, protect=False)
+        domain = DomainFib(members, routes, routes, path_set, cache.labels, in_use)
         updates: dict[int, Fib | Departures] = {
             station: Departures(
                 {
-                    peer: Departure(best_first(domain.uplinks(station, peer))[:1])
+                    peer: Departure(
+                        best_first(domain.uplinks(station, peer), view.ports[station])[:1]
+                    )
                     for peer in in_use.peers(station)
                 }
             )

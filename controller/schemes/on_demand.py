@@ -24,7 +24,7 @@ def destination(cache: RouteCache, packet: Packet) -> int | None:
     """The station that a packet is for, by its bottom label, or without one by its address."""
     stations = cache.constellation.stations
     if packet.labels:
-        station = cache.labels.station_of(packet.labels[0][0])
+        station = cache.labels.station_of(packet.labels[0][0])[0]
     else:
         station = stations.start + station_index(packet.ipv4_dst)
     return station if station in stations else None
@@ -91,6 +91,7 @@ class RequestingStation(ReliableAgent):
         self._node, self._cache, self._lead_s = node, cache, lead_s
         self._request = Advertisement(node, 0)
         self._peers = cache.in_use.peers(node)
+        self._routed = frozenset[int]()
         self._held: dict[int, deque[tuple[float, Packet]]] = {}
         self._release_s: dict[int, float] = {}
         self._routes: tuple[Labels, Lookup] = cache.labels, lambda station: Departure(())
@@ -109,6 +110,9 @@ class RequestingStation(ReliableAgent):
             self._release_s[station] = self.now + self._lead_s
             self.call_in(self._lead_s, self._release)
         self._peers |= peers - self._held.keys()
+        self._routed = peers
+        if not self._request.peers <= peers:  # a new relay may not have heard the request
+            self.call_in(RETRANSMIT_S, self._ask_until_answered)
         self._install()
 
     def on_packet(self, port: int, packet: Packet) -> None:
@@ -129,7 +133,8 @@ class RequestingStation(ReliableAgent):
         for station in self._held.keys() - self._release_s.keys():
             if self._held[station][0][0] < self.now - _LONGEST_HELD_S:
                 self.emit(Count("unrouted_drops", len(self._held.pop(station))))
-        if self._held.keys() - self._release_s.keys():
+                self._request = self._request._replace(peers=self._request.peers - {station})
+        if not self._request.peers <= self._routed:
             self.ask(self._request)
             self.call_in(RETRANSMIT_S, self._ask_until_answered)
 

@@ -1,17 +1,16 @@
 """Distributed survivable X-Y routing (Qi et al. 2020): an agent on each satellite."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Annotated
 
 from pydantic import Field
 
 from controller.agent import SWITCH, Address, Agent, Count, Install, PacketOut, Tell
 from controller.pacing import Pacing
-from controller.schemes.on_demand import LocalTable, destination
+from controller.schemes.on_demand import destination
 from controller.schemes.state_machine import StateMachine
+from controller.schemes.xy_station import XyStation
 from flows.cache import RouteCache
-from flows.fib import Departure, best_first
 from flows.labels import NODE_BASE, RECORDED
 from flows.switch.rules import Packet, RuleSet
 from flows.xy import rules
@@ -198,31 +197,3 @@ class XySatellite(StateMachine):
         if choice and (other := self._choose(target, choice.direction)) and not other.record:
             return self._cache.pieces(rules.primary_rule, label, other.direction, choice.direction)
         return RuleSet()
-
-
-class XyStation(StateMachine):
-    """Takes from the contact plan the two access satellites with the fewest hops between them."""
-
-    def __init__(self, node: int, cache: RouteCache, torus: Torus) -> None:
-        super().__init__()
-        self._node, self._cache, self._torus = node, cache, torus
-        self._table = LocalTable(node, cache)
-
-    def on_start(self) -> None:
-        self._enter_epoch()
-
-    def on_packet(self, port: int, packet: Packet) -> None:
-        self.emit(*self._table.take(packet))
-
-    def _enter_epoch(self) -> None:
-        epoch = self._cache.epochs.epoch_at(self.now)
-        self.emit(*self._table.set_routes(partial(self._departure, epoch)))
-        self.call_at(self._cache.epochs.start_s(epoch + 1), self._enter_epoch)
-
-    def _departure(self, epoch: int, target: int) -> Departure:
-        ports, hops = self._cache.view(epoch).ports, self._torus.hops
-        if not ((own := ports[self._node]) and ports[target]):
-            return Departure(())
-        last = min(sorted(ports[target]), key=lambda last: min(hops(s, last) for s in own))
-        uplinks = best_first({port: hops(first, last) for first, port in own.items()})
-        return Departure(uplinks, self._cache.labels.node(last))

@@ -74,7 +74,7 @@ class Forest:
                 tuple(ports.get(hop, 0) for hop in hops),
                 tuple(arriving.get(hop, n) if n < len(packed) else n for n, hop in enumerate(hops)),
             )
-            yield known.get(key) or known.setdefault(key, Fork(0, *key))
+            yield known.get(key) or known.setdefault(key, Fork(0, key[0], key[1]))
 
 
 def states(fork: Fork) -> Iterator[int]:

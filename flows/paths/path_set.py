@@ -1,7 +1,7 @@
 """The paths and backups of one domain, kept up as its links fail and recover."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Set
+from collections.abc import Container, Set
 from copy import copy
 from typing import Self
 
@@ -31,9 +31,18 @@ class PathSet(ABC):
         self.full_searches = 0
 
     @classmethod
-    def within(cls, graph: Graph, members: Set[int]) -> Self:
+    def within(
+        cls, graph: Graph, members: Set[int], without: Container[tuple[int, int]] = ()
+    ) -> Self:
         return cls(
-            {a: {b: cost for b, cost in graph[a].items() if b in members} for a in sorted(members)}
+            {
+                a: {
+                    b: cost
+                    for b, cost in graph[a].items()
+                    if b in members and (a, b) not in without
+                }
+                for a in sorted(members)
+            }
         )
 
     def copy(self) -> Self:

@@ -8,7 +8,7 @@ costs a lookup, never the packet.
 from collections.abc import Mapping
 
 from flows.fib import Fib, Push, Transit
-from flows.labels import ESCAPE, VERSIONS
+from flows.labels import ESCAPE, VERSION_STEP, VERSIONS
 from flows.memo import Memo
 from flows.pipeline.tables import EXACT, FALLBACK, INGRESS, STATION, TOP, UNWRAP
 from flows.pipeline.trees import tree_rules
@@ -38,6 +38,10 @@ _BASE = RuleSet.of(
 )
 _TO_AGENT = RuleSet.of(Flow(STATION, FALLBACK, matching(eth_type=MPLS), (output(CONTROLLER),)))
 _PRIMARY, _MID_BYPASS, _END_OF_BYPASS = _KINDS_OF_GROUP = range(3)
+# Above the groups of the ports, and below those of the trees.
+_FIRST_STATION_GROUP = 60_000
+# The metadata carries a repair label, above the byte in which the trees keep their state.
+_REPAIR_SHIFT, _REPAIR_BITS = 8, 0xFFFFF00
 
 
 def satellite_rules(
@@ -48,13 +52,19 @@ def satellite_rules(
     for version, fib in by_version.items():
         escapes = fib.escapes
         # The version of a port's group, or None where the port has nothing to fall back on.
-        ports = {hop[0] for hops in (fib.stations, fib.segments) for hop in hops.values()}
+        ports = fib.ports_in_use()
         grouped: dict[int, int | None] = dict.fromkeys(ports)
         for port in fib.backups.keys() | (ports if escapes else ()):
             pieces.append(piece(_primary_group, version, port, fib.backups.get(port), escapes))
             grouped[port] = version
-        pieces += [piece(_station, n, hop, grouped[hop[0]]) for n, hop in fib.stations.items()]
+        for label, hop in fib.stations.items():
+            if repair := fib.repairs.get(label):
+                backup = fib.backups.get(hop[0])
+                pieces.append(piece(_repaired_station, label, hop, repair, backup, escapes))
+            else:
+                pieces.append(piece(_station, label, hop, grouped[hop[0]]))
         pieces += [piece(_segment, n, hop, grouped[hop[0]]) for n, hop in fib.segments.items()]
+        pieces += [piece(_repair, *n, hop, grouped[hop[0]]) for n, hop in fib.repair_hops.items()]
         pieces += [piece(_bypass, n, hop, version, escapes) for n, hop in fib.bypasses.items()]
         if fib.forks:
             pieces += tree_rules(piece, fib.forks)
@@ -70,11 +80,38 @@ def _leave(port: int, version: int | None) -> Action:
 
 
 def _station(label: int, hop: Push, version: int | None) -> RuleSet:
+    return RuleSet.of(_station_flow(label, hop, _leave(hop[0], version)))
+
+
+def _station_flow(label: int, hop: Push, leave: Action) -> Flow:
     port, segment = hop
-    actions = (DEC_TTL,) if segment is None else (DEC_TTL, push(segment))
-    match = matching(eth_type=MPLS, mpls_label=label)
+    actions = (DEC_TTL, leave) if segment is None else (DEC_TTL, push(segment), leave)
+    return Flow(STATION, EXACT, matching(eth_type=MPLS, mpls_label=label), actions if port else ())
+
+
+def _repaired_station(
+    label: int, hop: Push, repair: tuple[int, int], backup: Push | None, escapes: tuple[int, ...]
+) -> RuleSet:
+    """The repair label takes the segment's place, which leaves room for a bypass on its way."""
+    port, onto = repair
+    mark = push(onto) if hop[1] is None else set_field("mpls_label", onto)
+    first, *others = _port_buckets(hop[0], backup, escapes)
+    others = [bucket for bucket in others if bucket.watch_port != port]
+    group = first, Bucket(port, (mark, output(port))), *others
+    version, bottom = divmod(label, VERSION_STEP)
+    number = _FIRST_STATION_GROUP + bottom * len(VERSIONS) + version
+    return RuleSet.of(_station_flow(label, hop, to_group(number)), groups={number: group})
+
+
+def _repair(label: int, station: int, hop: Transit, version: int | None) -> RuleSet:
+    """A repair path ends where its label is unknown, or is popped before the station."""
+    port, is_last = hop
+    actions = (DEC_TTL,) if is_last else (DEC_TTL, push(label))
+    by_station = matching(eth_type=MPLS, metadata=label << _REPAIR_SHIFT, mpls_label=station)
+    noted = label << _REPAIR_SHIFT, _REPAIR_BITS
     return RuleSet.of(
-        Flow(STATION, EXACT, match, (*actions, _leave(port, version)) if port else ())
+        Flow(TOP, EXACT, matching(eth_type=MPLS, mpls_label=label), (pop(),), UNWRAP, noted),
+        Flow(UNWRAP, EXACT, by_station, (*actions, _leave(port, version))),
     )
 
 
@@ -101,11 +138,15 @@ def _bypass(label: int, hop: Transit, version: int, escapes: tuple[int, ...]) ->
 def _primary_group(
     version: int, port: int, backup: Push | None, escapes: tuple[int, ...]
 ) -> RuleSet:
+    buckets = tuple(_port_buckets(port, backup, escapes))
+    return RuleSet.of(groups={_group_id(_PRIMARY, version, port): buckets})
+
+
+def _port_buckets(port: int, backup: Push | None, escapes: tuple[int, ...]) -> list[Bucket]:
     buckets = [Bucket(port, (output(port),))]
     if backup and backup[1]:
         buckets.append(Bucket(backup[0], (push(backup[1]), output(backup[0]))))
-    buckets += _escapes(push(ESCAPE), escapes, {bucket.watch_port for bucket in buckets})
-    return RuleSet.of(groups={_group_id(_PRIMARY, version, port): tuple(buckets)})
+    return buckets + _escapes(push(ESCAPE), escapes, {bucket.watch_port for bucket in buckets})
 
 
 def _escapes(mark: Action, ports: tuple[int, ...], tried: set[int]) -> list[Bucket]:

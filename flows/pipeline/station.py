@@ -7,7 +7,7 @@ the stations that it exchanges traffic with.
 from collections.abc import Mapping
 
 from flows.fib import Departure
-from flows.labels import VERSIONS, Labels
+from flows.labels import ROOTS, VERSIONS, Labels
 from flows.memo import Memo
 from flows.pipeline.tables import EXACT, FALLBACK
 from flows.switch.rules import (
@@ -36,7 +36,9 @@ _TO_AGENT = RuleSet.of(
 def station_rules(
     piece: Memo, station: int, departures: Mapping[int, Departure], labels: Labels
 ) -> RuleSet:
-    own = tuple(labels.of_epoch(version).station(station) for version in VERSIONS)
+    own = tuple(
+        labels.of_epoch(v).station(station, turn) for v in VERSIONS for turn in range(ROOTS)
+    )
     pieces = [_TO_AGENT, piece(_arrivals, station - labels.first_station, own)]
     for target, (ports, segment) in departures.items():
         stack = (labels.station(target), *([segment] if segment else ()))

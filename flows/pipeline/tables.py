@@ -4,7 +4,7 @@
 INGRESS = 0
 #: Follows a segment or a bypass, or pops a label that has ended.
 TOP = 1
-#: Pops the segment label under an unknown bypass.
+#: Follows a repair path by the bottom label, or pops the segment under an unknown bypass.
 UNWRAP = 2
 #: Chooses the next segment by the bottom label.
 STATION = 3

@@ -1,7 +1,7 @@
 """A satellite's rules for the last-resort trees.
 
 The top label holds only the packet's state, and the bottom one its station. At most satellites
-the trees of all stations fork alike, so they share rules: a station costs one flow.
+the trees of all stations fork alike, so they share rules: each root costs one flow.
 """
 
 from collections.abc import Mapping
@@ -22,6 +22,7 @@ from flows.switch.rules import (
     output,
     pop,
     push,
+    set_field,
     set_ttl,
     to_group,
 )
@@ -43,16 +44,23 @@ _ENTRY = RuleSet.of(
 
 def tree_rules(piece: Memo, forks: Mapping[int, Fork]) -> list[RuleSet]:
     pieces = [_ENTRY, *(piece(_station_flow, *entry) for entry in forks.items())]
-    return pieces + [piece(_fork_rules, fork) for fork in set(forks.values())]
+    return pieces + [piece(_fork_rules, fork) for fork in set(map(_branches, forks.values()))]
+
+
+def _branches(fork: Fork) -> Fork:
+    """Without what is one station's own, so that stations can share rules."""
+    return fork._replace(next_label=0) if fork.next_label else fork
 
 
 def _number(fork: Fork) -> int:
-    return digest(fork) & _FORK_BITS
+    return digest(_branches(fork)) & _FORK_BITS
 
 
 def _station_flow(label: int, fork: Fork) -> RuleSet:
     match = matching(eth_type=MPLS, mpls_label=label)
-    return RuleSet.of(Flow(FORK, EXACT, match, (DEC_TTL,), TREE, (_number(fork), _FORK_BITS)))
+    # The station takes any of its labels, so a root can change it before it tries the downlink.
+    actions = (DEC_TTL, set_field("mpls_label", fork.next_label)) if fork.next_label else (DEC_TTL,)
+    return RuleSet.of(Flow(FORK, EXACT, match, actions, TREE, (_number(fork), _FORK_BITS)))
 
 
 def _fork_rules(fork: Fork) -> RuleSet:
@@ -67,6 +75,8 @@ def _fork_rules(fork: Fork) -> RuleSet:
             Bucket(port, (push(tree_label(onward, onward != state)), output(port)))
             for port, onward in attempts(fork, state).items()
         ]
+        # With no label on top, the neighbour finds no route, and starts on the trees.
+        buckets += [Bucket(port, (output(port),)) for port in fork.onward]
         match = matching(eth_type=MPLS, metadata=_number(fork) | state)
         if len(buckets) > 1:
             groups[number := _FIRST_GROUP + digest(buckets) % _GROUP_NUMBERS] = tuple(buckets)

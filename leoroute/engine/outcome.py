@@ -9,9 +9,10 @@ from controller.schemes import scheme_of
 from leoroute.engine.repairs import time_repairs
 from leoroute.engine.runner import ScenarioRunner
 from leoroute.engine.timeline import Timeline
+from leoroute.results.black_holes import black_holes
 from leoroute.results.geometry import model_figures
 from leoroute.results.measure import traffic_result
-from leoroute.results.model import Domains, Event, LinkOutage, Result
+from leoroute.results.model import Domains, Event, LinkOutage, Result, TrafficResult
 from leoroute.results.packets import Measurement
 from leoroute.study import Study
 from topologies.health import Health
@@ -19,6 +20,8 @@ from topologies.wiring import Link
 
 _DOMAINS_FORMED = "domains_formed"
 _MOST_PROBLEMS = 6
+_LONG_BLACK_HOLE_S = 1.0
+BLACK_HOLE = "black hole"
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,9 @@ def assemble(
         outages=list(outages_of(timeline, plan.constellation.names)),
         domains=domains,
     )
+    for flow, measured, figures in zip(scenario.traffic, measurements, result.traffic, strict=True):
+        holes = black_holes(plan, timeline.faults, flow, measured)
+        result.warnings += _note_black_holes(figures, holes)
     named = [name for path in result.paths for name in path.path]
     for event in result.events:
         named += filter(None, (*(event.link or ()), event.satellite, getattr(event, "by", None)))
@@ -86,6 +92,22 @@ def assemble(
         result.catalogue_names = catalogue
     result.attach(scenario, measurements)
     return result
+
+
+def _note_black_holes(flow: TrafficResult, holes: list[tuple[float, float]] | None) -> list[str]:
+    """Writes them into the flow's figures, and gives a warning if one is long."""
+    if holes is None:
+        flow.black_hole_s = flow.longest_black_hole_s = None
+        return []
+    length_s, from_s = max(((until - since, since) for since, until in holes), default=(0, 0))
+    flow.black_hole_s = round(sum(until - since for since, until in holes), 4)
+    flow.longest_black_hole_s = round(length_s, 4)
+    if flow.longest_black_hole_s <= _LONG_BLACK_HOLE_S:
+        return []
+    return [
+        f"{BLACK_HOLE}: {flow.kind} from {flow.source} to {flow.target} was lost for "
+        f"{length_s:.1f} s from {from_s:.1f} s on, although a working path existed"
+    ]
 
 
 def events_of(timeline: Timeline, notes: Sequence[tuple[float, Note]]) -> list[Event]:

@@ -5,7 +5,7 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from flows.labels import Labels, is_detour
+from flows.labels import Labels, is_detour, is_repair
 from flows.switch.model import Crossing
 from leoroute.results.model import PathInUse
 from topologies.contacts.plan import ContactPlan
@@ -108,6 +108,7 @@ class PathLog:
 
 
 def _detours(crossings: list[Crossing]) -> list[int]:
-    """A detour's label comes off one hop before its end."""
-    marked = {n for n, hop in enumerate(crossings) if hop.labels and is_detour(hop.labels[0])}
-    return sorted(marked | {n + 1 for n in marked if n + 1 < len(crossings)})
+    """A detour's label comes off one hop before its end, but a repair's stays to the end."""
+    tops = {n: hop.labels[0] for n, hop in enumerate(crossings) if hop.labels}
+    marked = {n for n, top in tops.items() if is_detour(top)}
+    return sorted(marked | {n + 1 for n in marked if n + 1 in tops and not is_repair(tops[n])})

@@ -1,33 +1,41 @@
-"""Checks the rules that a scenario starts with."""
+"""Checks the rules that a scenario starts with, or all that it has until some time."""
 
 import json
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
-from controller.schemes import scheme_of
+from controller.schemes import scheme_of, scheme_settings
+from controller.schemes.sr import cache_for
 from flows.failover.forest import Forest
 from flows.in_use import StationsInUse
 from flows.switch.model import ModelSwitch
 from flows.switch.ovs_text import parse_rules
-from flows.verifier import Counterexample, Verifier
+from flows.verifier import Counterexample, Findings, Verifier
 from flows.view import Routes, View
 from leoroute.study import Study
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError
 from topologies.scenario.model import Scenario, Traffic
+from topologies.wiring import Wire
 
 MOST_CASES = 300_000
 
 
 def verify(
-    scenario: Scenario, failures: int, live: bool, say: Callable[[str], None]
+    scenario: Scenario, failures: int, live: bool, say: Callable[[str], None], until_s: float = 0
 ) -> dict[str, Any]:
+    if not 0 <= until_s < math.inf:
+        raise InputError(f"--until is {until_s:g} s; give 0 or more")
+    if live and until_s:
+        raise InputError("--live reads the rules of one moment; leave out --until or --live")
     if not scheme_of(scenario).is_static:
         raise InputError(
             f"{scenario.routing.scheme} does not route by static OpenFlow rules alone, so they "
             "cannot be verified; try its failures with `leoroute run`"
         )
-    study = Study(scenario := scenario.model_copy(update={"failures": []}))
+    update = {"failures": [], "duration_s": max(scenario.duration_s, until_s)}
+    study = Study(scenario := scenario.model_copy(update=update))
     study.require_links()
     if live:
         from leoroute.emulator.run import emulate
@@ -41,11 +49,27 @@ def verify(
         plan = ContactPlan(
             study.plan.constellation, horizon_s, (result.pacing or study.pacing).min_epoch_s
         )
-        return check_rules(plan, switches, failures) | {"live": True}
+        return check_rules(plan, [(0, switches)], failures) | {"live": True}
     from leoroute.simulator.network import SimulatedNetwork
 
-    switches = SimulatedNetwork(study.plan, study.pacing).data.switches
-    return check_rules(study.plan, switches, failures) | {"live": False}
+    net = SimulatedNetwork(study.plan, study.pacing)
+    net.runner.paths.pairs = []
+    net.runner.prepare([])
+    return check_rules(study.plan, _moments(net, until_s), failures) | {"live": False}
+
+
+def _moments(net: Any, until_s: float) -> Iterator[tuple[float, list[ModelSwitch]]]:
+    """Time 0, and the last moment of each stretch in which links and stations' rules stay the same.
+
+    So each set of rules that traffic follows is checked on each set of links that it meets.
+    """
+    yield 0, net.data.switches
+    plan = net.plan
+    epochs = cache_for(plan, net.pacing, scheme_settings(plan.scenario, "sr")).epochs
+    changes = {*epochs.starts, *(t_s for t_s, _, _ in plan.changes()), until_s}
+    for t_s in sorted(t_s for t_s in changes if 0 < t_s <= until_s):
+        net.run_until(math.nextafter(t_s, 0))
+        yield net.now, net.data.switches
 
 
 def _horizon_and_rules(net: Any) -> tuple[float, list[ModelSwitch]]:
@@ -61,39 +85,54 @@ def read_back(net: Any) -> list[ModelSwitch]:
 
 
 def check_rules(
-    plan: ContactPlan, switches: Sequence[ModelSwitch], failures: int, most_cases: int = MOST_CASES
+    plan: ContactPlan,
+    moments: Iterable[tuple[float, Sequence[ModelSwitch]]],
+    failures: int,
+    most_cases: int = MOST_CASES,
 ) -> dict[str, Any]:
-    constellation, wires = plan.constellation, plan.wires_at(0)
-    view = View.of_wires(constellation, wires, 0)
-    routes = Routes(view)
-    pairs = [
-        (s, t)
-        for s, t in StationsInUse.at_start(constellation).directed_pairs()
-        if routes.tree(t).path(s)
-    ]
-    if not pairs:
-        raise InputError(f"{constellation.scenario.origin}: no path joins the stations at time 0")
-    verifier = Verifier(switches, view)
-    for pair in pairs:
-        verifier.check(
-            *pair, failures, max(most_cases // len(pairs), failures), constellation.scenario.seed
-        )
-    found = verifier.findings
-    sizes = [len(switch.rules) for switch in switches]
-    guaranteed = failures if found.fewest_fatal is None else found.fewest_fatal - 1
-    in_space = frozenset(wire for wire in wires if wire.b in constellation.satellites)
+    """`moments` gives times, each with the switches as they then are. Each has `most_cases`."""
+    constellation, found = plan.constellation, Findings()
+    in_use = list(StationsInUse.at_start(constellation).directed_pairs())
+    checked, sizes, times = set[tuple[int, int]](), list[int](), list[float]()
+    connectivities: dict[frozenset[Wire], int] = {}
+    for t_s, switches in moments:
+        wires = plan.wires_at(t_s)
+        routes = Routes(View.of_wires(constellation, wires, t_s))
+        pairs = [(source, target) for source, target in in_use if routes.tree(target).path(source)]
+        verifier = Verifier(switches, routes.view, t_s, found)
+        for pair in pairs:
+            verifier.check(
+                *pair, failures, max(most_cases // len(pairs), failures), plan.scenario.seed
+            )
+        checked.update(pairs)
+        times.append(t_s)
+        sizes += [len(switch.rules) for switch in switches]
+        in_space = frozenset(wire for wire in wires if wire.b in constellation.satellites)
+        if in_space not in connectivities:
+            connectivities[in_space] = Forest(constellation, in_space).connectivity
+    if not checked:
+        when = f"until {times[-1]:g} s" if times[-1] else "at time 0"
+        raise InputError(f"{plan.scenario.origin}: no path joins the stations {when}")
+
+    def guarantee(fewest_fatal: float) -> int | None:
+        """A sample proves nothing, and neither do rules that fail with every link up."""
+        return int(min(failures, fewest_fatal - 1)) if found.exhaustive and fewest_fatal else None
+
     return {
         "scheme": constellation.scenario.routing.scheme,
         "failures": failures,
-        "pairs": len(pairs),
+        "pairs": len(checked),
         "exhaustive": found.exhaustive,
         "cases": found.cases,
         "violations": found.violations.total(),
         **{kind: found.violations[kind] for kind in ("loops", "black_holes", "label_overflows")},
         "cut_off": found.cut_off,
-        # A sample proves nothing, and neither do rules that fail with every link up.
-        "guaranteed": guaranteed if found.exhaustive and guaranteed >= 0 else None,
-        "connectivity": Forest(constellation, in_space).connectivity,
+        "cut_off_with_ground": found.cut_off_with_ground,
+        "guaranteed": guarantee(found.fewest_fatal),
+        "guaranteed_with_ground": guarantee(found.fewest_fatal_with_ground),
+        "until_s": round(times[-1], 6),
+        "moments": len(times),
+        "connectivity": min(connectivities.values()),
         "worst_stretch": round(found.worst_stretch, 2),
         "most_hops": found.most_hops,
         "rules_per_switch": {"mean": round(sum(sizes) / len(sizes), 1), "max": max(sizes)},
@@ -109,5 +148,7 @@ def _replay(example: Counterexample, names: Sequence[str]) -> Iterator[str]:
     causes = [f"link = {json.dumps([names[a], names[b]])}" for a, b in example.links]
     if example.satellite is not None:
         causes = [f'satellite = "{names[example.satellite]}"']
-    yield "[[failures]]\nat_s = 0.1\ncontroller = true"
-    yield from (f"\n[[failures]]\nat_s = 0.2\n{cause}" for cause in causes)
+    # A later moment is the last of its stretch, so the failures come a little before it.
+    at_s = max(round(example.t_s - 0.1, 3), 0) if example.t_s else 0.2
+    yield f"[[failures]]\nat_s = {max(round(at_s - 0.1, 3), 0)}\ncontroller = true"
+    yield from (f"\n[[failures]]\nat_s = {at_s}\n{cause}" for cause in causes)

@@ -27,6 +27,9 @@ class TrafficResult(_Record):
     received: int | None = None
     lost: int | None = None
     max_gap_ms: float | None = None
+    #: How long traffic was lost although a working path existed: in all, and at a stretch.
+    black_hole_s: float | None = None
+    longest_black_hole_s: float | None = None
     delay_ms: Delay | None = None
     model_delay_ms: float | None = None
     model_hops: float | None = None

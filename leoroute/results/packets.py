@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from topologies.orbits.earth import Floats
+from topologies.orbits.earth import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -14,6 +14,10 @@ class Packets:
     delays_s: Floats
     #: Where the tool knows the mean more exactly than it prints each delay.
     mean_delay_s: float | None = None
+    #: Where they differ from packet to packet: a row with its source and its target.
+    ends: Ints | None = None
+    #: Where the engine can tell: whether a full queue dropped each.
+    met_full_queue: Bools | None = None
 
     @classmethod
     def none(cls) -> "Packets":

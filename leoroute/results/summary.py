@@ -86,6 +86,7 @@ def sentence(event: Event, catalogue: Mapping[str, str]) -> str:
     for key in ("satellite", "by"):
         fields[key] = with_catalogue_name(fields.get(key) or "", catalogue)
     words = _SENTENCES.get(event.kind, event.kind).format(**fields)
+    words += ", without the centre" * bool(fields.get("acting"))
     return words + (" silently" if event.silent and event.kind.endswith("_down") else "")
 
 

@@ -40,7 +40,7 @@ END = np.dtype(
 FLIGHT = np.dtype([("due_s", "f8"), ("packet", "i8")], align=True)
 
 #: In place of a state's port.
-NONE, DELIVER, DROP, AGENT = -1, -2, -3, -4
+NONE, DELIVER, DROP, AGENT, QUEUE_FULL = -1, -2, -3, -4, -5
 #: The cells of `counts`.
 FLYING, SENT, SIGHTINGS, HOPS, QUEUE_DROPS, PLANNED = COUNTS = range(6)
 
@@ -138,6 +138,7 @@ def advance(
         if packet.bytes:
             if queues[state.end, end.slot] > now:
                 counts[QUEUE_DROPS] += 1
+                packet.end = QUEUE_FULL
                 remove_first(heap, counts)
                 continue
             leaves_s += (packet.bytes + state.more_bytes) * end.byte_s

@@ -7,8 +7,9 @@ import numpy as np
 
 from flows.labels import MAX_TTL
 from leoroute.results.packets import Measurement, Packets, Transfer
-from leoroute.simulator.kernel import NONE, PACKET
+from leoroute.simulator.kernel import NONE, PACKET, QUEUE_FULL
 from topologies.constellation import Constellation
+from topologies.orbits.earth import Ints
 from topologies.scenario.model import Traffic
 
 NO_TCP = "the simulator does not model TCP; use `leoroute run` for iperf"
@@ -20,6 +21,7 @@ class PlannedTraffic:
     def __init__(self, constellation: Constellation, entry: Callable[[int, int], int]) -> None:
         """`entry` gives the state in which a packet between two stations starts."""
         self._constellation, self._entry = constellation, entry
+        self._ends: dict[int, Ints] = {}
         parts = [
             self._packets(number, flow)
             for number, flow in enumerate(constellation.scenario.traffic)
@@ -30,16 +32,26 @@ class PlannedTraffic:
         self.packets = unsorted[self._order]
 
     def measurements(self, packets: Any) -> list[Measurement]:
-        sent_s, arrived_s = np.empty((2, len(self._order)))
-        sent_s[self._order] = packets["sent_s"][: len(self._order)]
-        arrived_s[self._order] = packets["arrived_s"][: len(self._order)]
+        sent_s, arrived_s = np.empty((2, count := len(self._order)))
+        sent_s[self._order] = packets["sent_s"][:count]
+        arrived_s[self._order] = packets["arrived_s"][:count]
+        is_full = np.empty(count, dtype=bool)
+        is_full[self._order] = packets["end"][:count] == QUEUE_FULL
         stops = np.cumsum(self._sizes).tolist()
         own = (slice(stop - size, stop) for stop, size in zip(stops, self._sizes, strict=True))
         return [
             Transfer(None, [], None, NO_TCP)
             if flow.kind == "iperf"
-            else Packets(sent_s[part], arrived_s[part] - sent_s[part])
-            for flow, part in zip(self._constellation.scenario.traffic, own, strict=True)
+            else Packets(
+                sent_s[part],
+                arrived_s[part] - sent_s[part],
+                None,
+                self._ends.get(number),
+                is_full[part],
+            )
+            for number, (flow, part) in enumerate(
+                zip(self._constellation.scenario.traffic, own, strict=True)
+            )
         ]
 
     def _packets(self, number: int, flow: Traffic) -> Any:
@@ -56,13 +68,10 @@ class PlannedTraffic:
             packets["sent_s"] = flow.start_s + np.sort(draws.uniform(0, span_s, len(packets)))
             pairs = draws.integers(0, stations * (stations - 1), len(packets))
             used, which = np.unique(pairs, return_inverse=True)
-            entries = [
-                self._entry(
-                    constellation.stations[source],
-                    constellation.stations[other + (other >= source)],
-                )
-                for source, other in (divmod(pair, stations - 1) for pair in used.tolist())
-            ]
+            first, other = np.divmod(used, stations - 1)
+            ends = np.column_stack((first, other + (other >= first))) + constellation.stations.start
+            entries = [self._entry(*pair) for pair in ends.tolist()]
+            self._ends[number] = ends[which]
             packets["state"] = np.array(entries, dtype=int)[which]
             packets["reply_state"] = NONE
         else:

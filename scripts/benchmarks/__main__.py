@@ -1,6 +1,6 @@
 import sys
 
-from benchmarks import emulator, fleets, planning, scale, schemes, shell
+from benchmarks import chaos, emulator, fleets, planning, repairs, scale, schemes, shell
 
 BENCHMARKS = {
     function.__name__: function
@@ -9,7 +9,15 @@ BENCHMARKS = {
         *(emulator.handovers, emulator.relays, emulator.agreement, emulator.soak),
         *(shell.starlink, shell.largest, fleets.fleets, fleets.oneweb),
         *(planning.backups, planning.reaction, planning.growth, planning.hypatia),
-        *(planning.simulator, scale.scale, scale.ns3, planning.failover, schemes.schemes),
+        *(
+            planning.simulator,
+            chaos.chaos,
+            repairs.repairs,
+            scale.scale,
+            scale.ns3,
+            planning.failover,
+            schemes.schemes,
+        ),
     )
 }
 

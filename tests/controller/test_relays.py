@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from flows.labels import ADJACENCY_BASE, BYPASS_BASE, NODE_BASE, VERSION_STEP
+from flows.labels import ADJACENCY_BASE, BYPASS_BASE, NODE_BASE, REPAIR_BASE, VERSION_STEP
 from leoroute.emulator.pacing import shared_processor_pacing
 from tests.support.model_network import ModelNetwork
 from tests.support.scenarios import flow, grid, simulated
@@ -26,7 +26,7 @@ def test_a_switch_holds_segments_of_its_own_domain_only_and_a_packet_gets_one_a_
     for node in net.constellation.satellites:
         for rule in net.data.switches[node].rules.flows.values():
             label = dict(rule.match).get("mpls_label", 0) % VERSION_STEP
-            if NODE_BASE <= label < ADJACENCY_BASE:
+            if NODE_BASE <= label < REPAIR_BASE:
                 assert domain[label - NODE_BASE] == domain[node]
             elif ADJACENCY_BASE <= label < BYPASS_BASE and label - ADJACENCY_BASE < 4 * 288:
                 assert domain[(label - ADJACENCY_BASE) // 4] == domain[node]

@@ -6,6 +6,7 @@ import tomllib
 
 import networkx as nx
 import pytest
+from benchmarks.repairs import stretches
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -56,7 +57,7 @@ def test_the_redundant_pair_shares_only_what_every_path_has_to(graph):
 
 
 def checked(net, failures, **more):
-    return check_rules(net.plan, net.data.switches, failures, **more)
+    return check_rules(net.plan, [(0, net.data.switches)], failures, **more)
 
 
 @pytest.mark.parametrize(
@@ -112,7 +113,9 @@ def test_the_first_failure_takes_the_backup_and_a_cut_off_packet_dies_soon():
     net = ModelNetwork(**grid(), ground=ONE_SATELLITE)
     paris, tokyo = net.constellation.node("Paris"), net.constellation.node("Tokyo")
     path = net.walk(paris, tokyo).links
-    assert len(net.walk(paris, tokyo, also_down=path[1:2]).links) == len(path) + 2
+    left = nx.restricted_view(net.graph(paris, tokyo), set(path[1]) - set(path[0]), [])
+    detour = net.walk(paris, tokyo, also_down=path[1:2]).crossings
+    assert [paris, *(hop.receiver for hop in detour)] == nx.dijkstra_path(left, paris, tokyo)
     around_last = [link for link in net.links_of(path[-1][0]) if link != path[-1]]
     journey = net.walk(paris, tokyo, also_down=around_last)
     assert journey.fate in ("no live port", "lost on link")
@@ -128,14 +131,14 @@ def test_a_removed_rule_is_found():
 
 
 @pytest.mark.parametrize(
-    ("scheme", "settings"), [("sr-central", {}), ("sr", {"last_resort": "none"})]
+    ("scheme", "settings", "links"), [("sr-central", {}, 1), ("sr", {"last_resort": "none"}, 2)]
 )
-def test_the_smallest_counterexample_replays_as_a_loss(scheme, settings):
+def test_the_smallest_counterexample_replays_as_a_loss(scheme, settings, links):
     keys = {**grid(), "ground": ONE_SATELLITE, "traffic": [flow("ping")], "time_scale": 0}
     found = checked(ModelNetwork(scheme=scheme, settings=settings, **keys), 3)
     failures = tomllib.loads(found["counterexample"])["failures"]
     assert found["violations"]
-    assert len(failures) == 2, "the controller, and one link or satellite"
+    assert len(failures) == 1 + links, "the controller, and the links"
     result = simulated(**keys, routing={"scheme": scheme, scheme: settings}, failures=failures)
     assert result.traffic[0].received <= 2
 
@@ -143,3 +146,13 @@ def test_the_smallest_counterexample_replays_as_a_loss(scheme, settings):
 def test_a_sample_says_so_and_guarantees_nothing():
     found = checked(ModelNetwork(**grid(), ground=ONE_SATELLITE), 3, most_cases=240)
     assert (found["exhaustive"], found["guaranteed"], found["violations"]) == (False, None, 0)
+
+
+def test_with_no_controller_the_way_round_a_link_or_a_satellite_is_short():
+    found = list(stretches("teledesic", 4))
+    for kind in ("link", "satellite"):
+        own = sorted(stretch for what, stretch in found if what == kind)
+        assert len(own) > 50
+        assert own[len(own) // 2] <= 1.1
+        assert own[len(own) * 95 // 100] <= 1.5
+    assert max(stretch for what, stretch in found if what == "satellite") < 1.001

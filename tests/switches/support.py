@@ -14,10 +14,13 @@ SMALL = {
 }
 
 
-def run(script=None, source="iridium", runtime=None, **keys):
+def run(script=None, source="iridium", runtime=None, warnings=(), **keys):
+    """`warnings` has a few words from each that is expected."""
     scenario = load_scenario(source, {"time_scale": 0, "traffic": [], **keys})
     result = emulate(scenario, script=script, runtime=runtime)
-    assert [text for text in result.warnings if not text.startswith(OVERLOADED)] == []
+    told = [text for text in result.warnings if not text.startswith(OVERLOADED)]
+    assert [text for text in told if not any(words in text for words in warnings)] == []
+    assert all(any(words in text for text in told) for words in warnings), told
     return result
 
 

@@ -102,6 +102,27 @@ def test_with_the_controller_stopped_twenty_sets_of_three_cuts_are_survived():
     run(script, **GRID)
 
 
+def test_with_the_controller_stopped_any_three_of_ground_and_satellite_links_may_be_cut():
+    def script(net):
+        net["c0"].stop()
+        whole, ground_cuts = route(net), set()
+        for seed in range(12):
+            draws, path, cuts = random.Random(seed), whole, []
+            for _ in range(3):
+                links = list(pairwise(path))
+                cuts.append(draws.choice([links[0], links[-1], links[-1], draws.choice(links)]))
+                net.fail(*cuts[-1])
+                net.wait_until(net.now() + 0.05)
+                path = eventually(lambda: route(net), patience_s=5)
+            ground_cuts.add(sum("Tokyo" in link for link in cuts))
+            for link in cuts:
+                net.restore(*link)
+            eventually(lambda: route(net) == whole)
+        assert ground_cuts >= {1, 2, 3}
+
+    run(script, **grid(), ground={"min_elevation_deg": 0})
+
+
 def test_the_switch_model_agrees_with_ofproto_trace():
     def traced(net, node, packet, in_port):
         """What Open vSwitch says it would do: the port and the labels, or None for a drop."""
@@ -134,7 +155,7 @@ def test_the_switch_model_agrees_with_ofproto_trace():
 
     def script(net):
         switches, draws, outcomes = read_back(net), random.Random(1), []
-        assert check_rules(net.plan, switches, 3)["violations"] == 0
+        assert check_rules(net.plan, [(0, switches)], 3)["violations"] == 0
         wires = [wire for wire in net.plan.wires_at(0) if wire.b < 48]
         failed = draws.sample(wires, len(wires) // 3)
         for wire in failed:
@@ -143,11 +164,15 @@ def test_the_switch_model_agrees_with_ofproto_trace():
         dead = {end for wire in failed for end in (wire[:2], wire[2:])}
         for node in draws.choices(range(48), k=300):
             known = [
-                dict(rule.match).get("mpls_label", 77) for rule in switches[node].flows.values()
+                dict(rule.match).get("mpls_label", 77)
+                for rule in switches[node].rules.flows.values()
             ]
-            stack = [draws.choice([1000, 1003, 1900]), *draws.choices(known, k=draws.randrange(3))]
+            stack = [
+                draws.choice([1000, 1003, 1900, 20_003]),
+                *draws.choices(known, k=draws.randrange(3)),
+            ]
             # Stacks that the network can make: a tree's label sits right on the station's.
-            if any(1000 <= n < 9000 for n in stack[1:]) or any(
+            if any(1000 <= n < 9000 or 20_000 <= n < 100_000 for n in stack[1:]) or any(
                 10_000 <= n < 20_000 for n in stack[1:] if stack[2:]
             ):
                 continue

@@ -48,9 +48,13 @@ def test_a_capture_shows_the_documented_labels_before_and_during_a_repair():
         net["c0"].stop()
         net.configLinkStatus(a, b, "down")
         detour = eventually(lambda: route(net))
-        port = net[a].ports[net[a].connectionsTo(net[b])[0][0]]
-        bypass = 350_000 + 4 * number(a) + port - 1
-        assert captured_stack(net, a, detour[2]) == [bypass, node_segment, tokyo]
+        repair = 150_000 + number(a)
+        assert captured_stack(net, a, c := detour[2]) == [repair, tokyo]
+        net.configLinkStatus(c, detour[3], "down")
+        second = eventually(lambda: route(net))
+        port = net[c].ports[net[c].connectionsTo(net[detour[3]])[0][0]]
+        bypass = 350_000 + 4 * number(c) + port - 1
+        assert captured_stack(net, c, second[3]) == [bypass, repair, tokyo]
 
     run(script, routing={"sr": {"relays": False}})
 
@@ -77,9 +81,8 @@ def test_with_the_controller_stopped_any_link_in_use_can_be_cut():
             eventually(lambda e=ends: route(net, *e), patience_s=3)
             net.configLinkStatus("Paris", satellite, "up")
             net.wait_until(net.now() + 0.2)
-        # ARP, too, is answered without a controller; and a full frame fits under three labels.
+        # A full frame fits under the labels.
         net.configLinkStatus(*route(net)[2:4], "down")
-        net["Paris"].cmd("ip neigh flush all")
         assert " 0% packet loss" in net["Paris"].cmd("ping -c1 -Mdo -s1472", net["Tokyo"].IP())
 
     assert run(script).control["packet_ins"] == 0
@@ -142,6 +145,7 @@ def test_the_baseline_waits_for_the_ground_and_is_lost_without_it():
 def test_real_iridium_carries_ping_through_a_failure():
     result = run(
         constellation={"elements": str(outside_data("iridium-next.tle"))},
+        warnings=["9 of the file's 75 satellites are left out"],
         time_scale=1,
         duration_s=4,
         traffic=[flow("ping", rate_pps=20)],
@@ -151,3 +155,26 @@ def test_real_iridium_carries_ping_through_a_failure():
     assert result.satellites == 66
     assert result.traffic[0].received > 65
     assert_losses_only_around(result, [cut.t_s], after_s=0.3)
+
+
+def test_a_refused_bundle_and_a_restarted_switch_both_end_with_the_right_rules():
+    def script(net):
+        fresh, (a, b) = rules_on(net), route(net)[1:3]
+        node = net.number_of(a)
+        vsctl = net.fabric.instance_of(node).vsctl
+        # With no room for a flow in the stations' table, the switch refuses the repair.
+        limit = "--", "--id=@t", "create", "Flow_Table", "flow_limit=1", "overflow_policy=refuse"
+        vsctl(*limit, "--", "set", "Bridge", a, "flow_tables:3=@t")
+        net[a].dpctl("del-flows", "table=3")
+        net.fail(a, b)
+        eventually(lambda: net.control.problems)
+        vsctl("clear", "Bridge", a, "flow_tables")
+        net.restore(a, b)
+        eventually(lambda: rules_on(net) == fresh)
+        net.fabric.restart(node)
+        eventually(lambda: "lost its OpenFlow connection" in net.control.log())
+        eventually(lambda: net[a].dpctl("dump-flows").count("cookie") > 10)
+        eventually(lambda: rules_on(net) == fresh, patience_s=30)
+        assert eventually(lambda: route(net))[1:3] == [a, b]
+
+    run(script, **SMALL, warnings=["OFPFMFC_TABLE_FULL", "lost its OpenFlow connection"])

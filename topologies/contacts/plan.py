@@ -15,7 +15,7 @@ from topologies.contacts.free import free_contacts
 from topologies.contacts.ground import Tracker
 from topologies.contacts.spare import spare_contacts
 from topologies.contacts.windows import Window, visibility_windows
-from topologies.orbits.earth import Ints
+from topologies.orbits.earth import Floats, Ints
 from topologies.wiring import EAST, Wire
 
 # In orbit time: how far past the horizon to look, to tell which contact lasts longest.
@@ -42,7 +42,7 @@ class ContactPlan:
             (
                 contact if contact.end_s <= horizon_s else contact._replace(end_s=math.inf)
                 for contact in found
-                if contact.start_s < horizon_s
+                if contact.start_s < horizon_s and contact.end_s > max(contact.start_s, 0)
             ),
             key=lambda contact: (contact.start_s, contact),
         )
@@ -87,6 +87,11 @@ class ContactPlan:
         lasting = (self._starts <= from_s) & ((self._ends > until_s) | np.isinf(self._ends))
         table: Ints = self._table.compress(lasting, axis=0)
         return table
+
+    def contacts_between(self, from_s: float, until_s: float) -> tuple[Ints, Floats, Floats]:
+        """The wires, starts and ends of those that hold at any time between."""
+        rows = np.flatnonzero((self._starts < until_s) & (self._ends > from_s))
+        return self._table[rows], self._starts[rows], self._ends[rows]
 
     def space_links_at(self, t_s: float) -> Ints:
         """The two ends of each link between satellites."""

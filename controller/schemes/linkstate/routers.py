@@ -142,11 +142,11 @@ class HelloRouter(StateMachine):
         if not self.is_station:
             return Departure((ports[hop],) if (hop := tree.next_hop[self.node]) >= 0 else ())
         costs = {
-            ports[first]: uplink + tree.cost[first]
+            first: uplink + tree.cost[first]
             for first, uplink in routes.view.costs[self.node].items()
             if ports[first] in self.neighbours and tree.cost[first] < math.inf
         }
-        return Departure(best_first(costs)[:1])
+        return Departure(best_first(costs, ports)[:1])
 
     def _measure(self) -> None:
         """A method has one timer, and `compute` needs its own for the SPF delay."""

@@ -13,7 +13,8 @@ from controller.schemes.sr.computing import ComputingRelay
 from controller.schemes.sr.forwarding import ForwardingRelay
 from controller.schemes.sr.messages import COMPUTING, FORWARDING
 from controller.schemes.sr.planning import Planner
-from controller.schemes.sr.switches import SatelliteSwitch, StationSwitch
+from controller.schemes.sr.satellite import SatelliteSwitch
+from controller.schemes.sr.station import StationSwitch
 from flows.cache import RouteCache
 from flows.in_use import StationsInUse
 from topologies.contacts.plan import ContactPlan
@@ -44,10 +45,14 @@ def sr_agents(
     }
     # Any satellite can be elected, and the ground runs the satellites that no relay does.
     for node in (*constellation.satellites, site):
-        agents[Address(COMPUTING, node)] = ComputingRelay(node, planner, pacing, centre)
+        agents[Address(COMPUTING, node)] = ComputingRelay(
+            node, planner, pacing, centre, settings.sync_s
+        )
         agents[Address(FORWARDING, node)] = ForwardingRelay(cache)
     for node in constellation.satellites:
-        agents[Address(SWITCH, node)] = SatelliteSwitch(node, cache, centre)
+        agents[Address(SWITCH, node)] = SatelliteSwitch(
+            node, cache, pacing, centre, settings.relays
+        )
     for node in constellation.stations:
         agents[Address(SWITCH, node)] = StationSwitch(node, cache, pacing.lead_s)
     return agents

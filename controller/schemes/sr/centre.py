@@ -3,23 +3,24 @@
 from collections import Counter
 from dataclasses import replace
 
-from controller.agent import Address, Note
+from controller.agent import SWITCH, Address, Note
 from controller.domains.forming import Domain, DomainFormer, Partition, isolated
 from controller.schemes.lsdb import Advertisement, LinkStateDatabase
 from controller.schemes.reliable import DISCOVERY_S, ReliableAgent
 from controller.schemes.sr.messages import (
     COMPUTING,
     FORWARDING,
+    GROUND_DOMAIN,
     DomainAssignment,
+    Keepalive,
     LinkStateUpdate,
     Sync,
 )
 from flows.cache import RouteCache
 
 # Counted in syncs and not in seconds, so that a busy controller does not take live relays for dead.
-_MISSED_WHEN_CUT_OFF, _MISSED_WHEN_DEAD = 2, 4
+_MISSED_WHEN_DEAD = 4
 _SYNCS_UNTIL_ELIGIBLE = 120
-_GROUND_DOMAIN = -1
 
 
 class GroundCentre(ReliableAgent):
@@ -39,6 +40,9 @@ class GroundCentre(ReliableAgent):
         self._missed: Counter[Address] = Counter()
         #: Relays that fell silent, and for how many more syncs they cannot be elected.
         self._silent: Counter[int] = Counter()
+        self._syncs = 0
+        #: The satellites of its own station, each with the sync at which it last answered.
+        self._access: dict[int, int] = {}
 
     def on_update(self, sender: Address, body: object) -> None:
         if isinstance(body, LinkStateUpdate):
@@ -52,6 +56,8 @@ class GroundCentre(ReliableAgent):
 
     def on_ack(self, sender: Address) -> None:
         self._missed.pop(sender, None)
+        if sender.role == SWITCH:
+            self._access[sender.node] = self._syncs
 
     def _sync(self) -> None:
         epoch = self._cache.epochs.epoch_at(self.now)
@@ -74,7 +80,35 @@ class GroundCentre(ReliableAgent):
         sync = Sync(self._assignment, self._database.advertisements, self._database.sequence)
         for relay in sorted(relays | before):
             self.send_reliably(relay, sync)
+        self._send_keepalives()
         self.call_in(self._sync_s, self._sync)
+
+    def _send_keepalives(self) -> None:
+        """Silence from the relays means little unless the centre itself is heard."""
+        self._syncs += 1
+        for satellite in self._access:
+            self.give_up(Address(SWITCH, satellite))
+        plan = self._cache.plan
+        wires = (plan.wire_at(self._site, port, self.now) for port in plan.ports[self._site])
+        self._access = {wire.a: self._access.get(wire.a, -2) for wire in wires if wire}
+        for satellite in self._access:
+            self.send_reliably(Address(SWITCH, satellite), Keepalive())
+
+    def _reachable(self, epoch: int) -> set[int]:
+        """The satellites that it should be able to reach, by the plan and the known faults."""
+        piece = self._cache.routes(self._cache.view(epoch), self._database.failed).pieces
+        heard = {piece[s] for s, sync in self._access.items() if sync == self._syncs}
+        return {satellite for satellite, own in enumerate(piece) if own in heard}
+
+    def _relays_away(self, reachable: set[int]) -> set[int]:
+        """Those that are out of reach with most of their domains. They are left to themselves."""
+        return {
+            relay
+            for domain in (*self._assignment.domains, *self._assignment.coming)
+            if 2 * len(domain.members & reachable) <= len(domain.members) - 2 or not reachable
+            for relay in (domain.computing, domain.forwarding)
+            if relay not in reachable
+        }
 
     def _unfit(self) -> set[int]:
         view = self._cache.view(self._cache.epochs.epoch_at(self.now))
@@ -84,15 +118,19 @@ class GroundCentre(ReliableAgent):
         assert self._current
         self._silent -= Counter(self._silent.keys())
         in_orbit = {r for r in _relays(self._assignment) if r.node != self._site}
-        if all(self._missed[relay] >= _MISSED_WHEN_CUT_OFF for relay in in_orbit):
-            # It is the centre that is cut off.
-            self._missed = Counter(dict.fromkeys(in_orbit, _MISSED_WHEN_CUT_OFF))
+        reachable = self._reachable(epoch)
+        away = self._relays_away(reachable)
         for relay in in_orbit:
-            if self._missed[relay] >= _MISSED_WHEN_DEAD:
+            if relay.node in away:
+                self._missed.pop(relay, None)
+            elif self._missed[relay] >= (_MISSED_WHEN_DEAD if relay.node in reachable else 1):
                 self._silent[relay.node] = _SYNCS_UNTIL_ELIGIBLE
-        unfit = self._unfit()
+        unfit = self._unfit() - away
         if unfit.isdisjoint(relay.node for relay in in_orbit):
             return
+        # A successor has to hear of its appointment.
+        relays = {relay.node for relay in in_orbit}
+        unfit |= set(self._cache.constellation.satellites) - reachable - relays
         situation = self._cache.view(epoch), self._cache.plan.orbit_clock(self.now), unfit
         old, self._current = self._current, self._former.mend(self._current, *situation)
         if self._coming:
@@ -115,7 +153,8 @@ class GroundCentre(ReliableAgent):
         if self._coming or start_s >= plan.horizon_s or age_s < self._reform_s:
             return
         self._formed_s = start_s
-        formed = self._former.reform(self._current, self._cache.view(epoch), start_s, self._unfit())
+        view, away = self._cache.view(epoch), self._relays_away(self._reachable(epoch - 2))
+        formed = self._former.reform(self._current, view, start_s, self._unfit(), away)
         if formed != self._current:
             self._coming, self._change_epoch = formed, epoch
             self._announce(formed, start_s, self._current)
@@ -127,7 +166,7 @@ class GroundCentre(ReliableAgent):
         def with_terms(partition: Partition | None) -> tuple[Domain, ...]:
             domains = list(partition.domains) if partition else []
             if partition and (rest := partition.unassigned):
-                domains.append(Domain(_GROUND_DOMAIN, self._site, self._site, len(rest), rest))
+                domains.append(Domain(GROUND_DOMAIN, self._site, self._site, len(rest), rest))
             return tuple(known.get(domain) or replace(domain, term=term) for domain in domains)
 
         new = with_terms(self._current), self._change_epoch, with_terms(self._coming)

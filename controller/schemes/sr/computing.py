@@ -1,21 +1,28 @@
 """A domain's computing relay. It joins the fault exchange, the scheduler and the planner."""
 
+import math
 from collections import defaultdict
 
-from controller.agent import Address, Count, Send
+from controller.agent import Address, Count, Note, Send
 from controller.domains.forming import Domain
 from controller.pacing import Pacing
 from controller.schemes.lsdb import Advertisement
-from controller.schemes.reliable import ReliableAgent
+from controller.schemes.reliable import Ack, Message, ReliableAgent
+from controller.schemes.sr.acting import ActingDomain
 from controller.schemes.sr.fault_exchange import FaultExchange
+from controller.schemes.sr.gossip import Gossiper
 from controller.schemes.sr.messages import (
     COMPUTING,
     FORWARDING,
     DomainAssignment,
     DomainUpdate,
     FibUpdate,
+    Gossip,
+    Join,
+    Leave,
     LinkStateUpdate,
     Sync,
+    TakeOver,
 )
 from controller.schemes.sr.planning import STORM_LINKS, Planner
 from controller.schemes.sr.scheduler import Scheduler
@@ -23,42 +30,101 @@ from flows.cache import DomainPlan
 
 
 class ComputingRelay(ReliableAgent):
-    def __init__(self, node: int, planner: Planner, pacing: Pacing, centre: Address) -> None:
+    def __init__(
+        self, node: int, planner: Planner, pacing: Pacing, centre: Address, sync_s: float
+    ) -> None:
         super().__init__()
         self._node, self._planner, self._cache, self._centre = node, planner, planner.cache, centre
         self._share_delay_s = pacing.hold_down_s / 3
-        self._assignment = DomainAssignment()
+        self._assignment, self._acting = DomainAssignment(), ActingDomain(node)
         self._faults = FaultExchange(self._cache)
+        self._gossiper = Gossiper(node, self._faults.shared, sync_s)
         self._scheduler = Scheduler(self._cache.epochs, pacing, node / len(self._cache.plan.ports))
         #: The last that was sent for the epoch in use, and for the next.
         self._sent: dict[int, DomainUpdate] = {}
+        #: The terms whose forwarding relay has not answered, so that this one delivers by itself.
+        self._without_forwarding: set[int] = set()
 
     def on_message(self, sender: Address, body: object) -> None:
-        """Peers send their news only once, since the centre's sync makes up for any loss. A station
-        repeats its request by itself."""
-        is_unacknowledged = isinstance(body, LinkStateUpdate | Advertisement)
-        (self.on_update if is_unacknowledged else super().on_message)(sender, body)
+        """What is not sent reliably is either repeated by its sender, or made up for by a sync."""
+        (super().on_message if isinstance(body, Message | Ack) else self.on_update)(sender, body)
 
     def on_update(self, sender: Address, body: object) -> None:
-        changes = self._faults.changes
-        if isinstance(body, Advertisement):
-            self._faults.from_switch(body)
-        elif isinstance(body, LinkStateUpdate):
-            self._faults.from_peer(body.advertisements)
-        elif isinstance(body, Sync):
-            if news := self._faults.from_centre(body):
-                self.send_reliably(self._centre, LinkStateUpdate(news))
-            if body.assignment.sequence > self._assignment.sequence:
-                self._assignment = body.assignment
-                self._scheduler.note_assignment(self.now)
+        changes, acting = self._faults.changes, self._acting.domain
+        match body:
+            case Advertisement():
+                self._faults.from_switch(body)
+            case LinkStateUpdate(advertisements):
+                self._faults.from_peer(advertisements)
+            case Sync():
+                self._take_sync(body)
+            case Gossip(_, advertisements):
+                self._faults.known.merge(advertisements)
+                self._share()
+                self.emit(*self._gossiper.hear(self.now, body))
+            case Join(advertisement):
+                self._faults.from_switch(advertisement)
+                self._acting.offer(self.now, sender.node)
+            case Leave():
+                self._acting.leave(sender.node)
+            case TakeOver(former):
+                self._take_over(former)
+        if self._acting.domain != acting:
+            self._scheduler.note_assignment(self.now)
         if self._faults.changes != changes:
             is_burst = self._scheduler.note_news(self.now)
             if is_burst and isinstance(body, Advertisement):
                 self.call_in(self._share_delay_s, self._share)
+        self.emit(*self._gossiper.news(self.now))
         self._set_timer()
 
+    def on_retransmit(self, to: Address) -> None:
+        if to.role == FORWARDING and to.node != self._node:
+            self.give_up(to)
+            domains = (update.domain for update in self._sent.values())
+            self._without_forwarding.update(d.term for d in domains if d.forwarding == to.node)
+            self._send_plans()
+
+    def _take_sync(self, sync: Sync) -> None:
+        self._gossiper.synced_s = self.now
+        if news := self._faults.from_centre(sync):
+            self.send_reliably(self._centre, LinkStateUpdate(news))
+        if sync.assignment.sequence > self._assignment.sequence:
+            self._assignment = sync.assignment
+            self._scheduler.note_assignment(self.now)
+            self.call_in(self._gossiper.interval_s, self._gossip)
+
+    def _take_over(self, former: Domain | None) -> None:
+        self._acting.begin(self.now)
+        self._gossiper.synced_s = -math.inf
+        self.call_in(0, self._gossip)
+        if former:
+            names = self._cache.constellation.names
+            details = {"satellite": names[former.computing], "by": names[self._node]}
+            self.emit(Note("relay_replaced", {"role": COMPUTING, **details, "acting": True}))
+
+    def _gossip(self) -> None:
+        if self._is_relay():
+            self.call_in(self._gossiper.interval_s, self._gossip)
+        epoch = self._cache.epochs.epoch_at(self.now)
+        if self._gossiper.is_alone(self.now) and (domain := self._domain(epoch)):
+            self._share_and_plan()
+            self.emit(*self._gossiper.to_border(self._cache.view(epoch), domain.members))
+
+    def _share_and_plan(self) -> None:
+        """As a sync would have it."""
+        changes = self._faults.changes
+        self._share()
+        if self._faults.changes != changes:
+            self._scheduler.note_news(self.now)
+            self._set_timer()
+
+    def _is_relay(self) -> bool:
+        is_appointed = any(domain.computing == self._node for domain in self._all_domains())
+        return is_appointed or self._acting.domain is not None
+
     def _set_timer(self) -> None:
-        if self._sent or any(domain.computing == self._node for domain in self._all_domains()):
+        if self._sent or self._is_relay():
             self.call_at(self._scheduler.wake_s(self.now), self._plan_what_is_due)
 
     def _plan_what_is_due(self) -> None:
@@ -93,7 +159,12 @@ class ComputingRelay(ReliableAgent):
             new, old = (self._cache.domain_fib(each).path_set for each in (plan, earlier))
             if searches := new.full_searches - old.full_searches:
                 self.emit(Count("full_searches", searches))
-        self._sent[epoch] = DomainUpdate(domain, plan, is_partial)
+        is_same = (
+            sent and sent[:3] == (domain, plan, is_partial) and sent.domain.term == domain.term
+        )
+        self._sent[epoch] = (
+            sent if sent and is_same else DomainUpdate(domain, plan, is_partial, self.now)
+        )
 
     def _next_plan(self, domain: Domain, epoch: int, earlier: DomainPlan | None) -> DomainPlan:
         shared, known = self._faults.shared, self._faults.known
@@ -104,7 +175,8 @@ class ComputingRelay(ReliableAgent):
         """A message replaces the one before, so it has all the plans that are still wanted."""
         by_relay = defaultdict(list)
         for _, update in sorted(self._sent.items()):
-            by_relay[update.domain.forwarding].append(update)
+            is_alone = update.domain.term in self._without_forwarding
+            by_relay[self._node if is_alone else update.domain.forwarding].append(update)
         for relay, updates in by_relay.items():
             self.send_reliably(Address(FORWARDING, relay), FibUpdate(tuple(updates)))
 
@@ -113,9 +185,11 @@ class ComputingRelay(ReliableAgent):
             self.emit(Count("shared_repairs"))
             for peer in sorted({domain.computing for domain in self._all_domains()} - {self._node}):
                 self.emit(Send(Address(COMPUTING, peer), LinkStateUpdate(news)))
+            self.emit(*self._gossiper.news(self.now))
 
     def _domain(self, epoch: int) -> Domain | None:
-        return next((d for d in self._assignment.at(epoch) if d.computing == self._node), None)
+        appointed = (d for d in self._assignment.at(epoch) if d.computing == self._node)
+        return next(appointed, self._acting.domain)
 
     def _all_domains(self) -> tuple[Domain, ...]:
         return *self._assignment.domains, *self._assignment.coming

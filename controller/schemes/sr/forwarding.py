@@ -43,9 +43,9 @@ class ForwardingRelay(ReliableAgent):
         delivery = self._deliveries.get(update.plan.epoch)
         if not delivery:
             delivery = self._deliveries[update.plan.epoch] = _Delivery(update)
-        elif delivery.newest == update or delivery.newest.domain.term > update.domain.term:
+        elif delivery.newest == update or delivery.newest.issued_s > update.issued_s:
             return set()
-        elif delivery.newest.domain != update.domain:
+        elif (old := delivery.newest.domain) != update.domain or old.term != update.domain.term:
             delivery.complete = None
         delivery.newest, fib = update, self._cache.domain_fib(update.plan)
         if update.is_partial:

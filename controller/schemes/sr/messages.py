@@ -7,6 +7,8 @@ from controller.schemes.lsdb import Advertisement
 from flows.cache import DomainPlan
 
 COMPUTING, FORWARDING = "computing", "forwarding"
+#: The number of the domain that the ground runs. Acting relays number theirs below it.
+GROUND_DOMAIN = -1
 
 
 class LinkStateUpdate(NamedTuple):
@@ -43,10 +45,57 @@ class DomainUpdate(NamedTuple):
     domain: Domain
     plan: DomainPlan
     #: After a storm of faults: for the switches on the paths in use, and not yet for the others.
-    is_partial: bool = False
+    is_partial: bool
+    issued_s: float
+
+    @property
+    def is_acting(self) -> bool:
+        """Whether it comes from a relay that the centre has not appointed."""
+        return self.domain.number < GROUND_DOMAIN
 
 
 class FibUpdate(NamedTuple):
     """From a computing relay to its forwarding relay, and from there to a switch."""
 
     updates: tuple[DomainUpdate, ...]
+
+
+class Keepalive(NamedTuple):
+    """From the centre to its own station's satellites. The ack shows that the centre is heard."""
+
+
+class Gossip(NamedTuple):
+    """Between relays that cannot count on the centre."""
+
+    relay: int
+    advertisements: tuple[Advertisement, ...]
+    wants_reply: bool
+
+
+class Poll(NamedTuple):
+    """From a satellite that doubts its relay, to its domain."""
+
+
+class Join(NamedTuple):
+    """The reply to a poll."""
+
+    advertisement: Advertisement
+
+
+class Leave(NamedTuple):
+    """From a satellite to its acting relay."""
+
+
+class TakeOver(NamedTuple):
+    """From a satellite whose poll has ended, to the computing relay that it then becomes."""
+
+    #: The one that it was a member of.
+    former: Domain | None
+
+
+def newer(update: DomainUpdate, held: DomainUpdate | None) -> DomainUpdate:
+    return held if held and _order(update) < _order(held) else update
+
+
+def _order(update: DomainUpdate) -> tuple[int, int, float]:
+    return update.plan.epoch, update.domain.term, update.issued_s

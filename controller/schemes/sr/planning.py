@@ -32,6 +32,8 @@ class Planner(NamedTuple):
             (a, b) for a, b in changed if earlier.members.issuperset((a, b)) and b in ports[a]
         )
         mended = (*earlier.faults.mended, *inner)
-        # Mended paths only ever grow, and any of them might gain by a link that is back.
-        is_afresh = not known.issuperset(inner) or max(len(changed), len(mended)) > STORM_LINKS
+        # Mended paths only ever grow, and any of them might gain by a link that is back. Once
+        # all domains route around the same faults, the shortest paths are known anyway.
+        is_afresh = known == shared or not known.issuperset(inner)
+        is_afresh |= max(len(changed), len(mended)) > STORM_LINKS
         return Faults(shared, known, () if is_afresh else mended)

@@ -45,6 +45,15 @@ class SwitchFabric(Fabric):
             with shard.namespace.entered():
                 instance.start_switching()
 
+    def restart(self, node: int) -> None:
+        """Restarts the process that holds this node's bridge."""
+        shard = self.shard_of(node)
+        with shard.namespace.entered():
+            self.instance_of(node).restart_switching()
+
+    def instance_of(self, node: int) -> OpenVswitch:
+        return self._instances[self.shards.index(self.shard_of(node))]
+
     def set_priority(self) -> None:
         for instance in self._instances:
             instance.set_priority((self.plan.scenario.links.bfd_interval_ms or 0) / 1e3)

@@ -43,6 +43,13 @@ class OpenVswitch:
         address = self.folder / "db.sock"
         self._spawn("ovs-vswitchd", f"unix:{address}", "--disable-system", "--disable-system-route")
 
+    def restart_switching(self) -> None:
+        """The new daemon has the same bridges, and no rules. Call it in the same namespace."""
+        daemon = self._daemons.pop()
+        daemon.kill()
+        daemon.wait()
+        self.start_switching()
+
     def set_priority(self, bfd_interval_s: float) -> None:
         """The main thread forwards, and the monitor sends BFD.
 

@@ -1,16 +1,26 @@
-"""The agent beside each switch: it reports faults, and installs what its relays send."""
+"""The agent beside a satellite's switch: it reports faults, and installs what its relays send."""
 
 import math
 from dataclasses import replace
 from functools import partial
 
 from controller.agent import Address, Install, Send, Tell
+from controller.pacing import Pacing
 from controller.schemes.lsdb import Advertisement
-from controller.schemes.on_demand import RequestingStation
 from controller.schemes.reliable import ReliableAgent
-from controller.schemes.sr.messages import COMPUTING, DomainUpdate, FibUpdate
+from controller.schemes.sr.messages import (
+    COMPUTING,
+    DomainUpdate,
+    FibUpdate,
+    Gossip,
+    Join,
+    Leave,
+    Poll,
+    newer,
+)
+from controller.schemes.sr.succession import RelayWatch
 from flows.cache import RouteCache
-from flows.fib import Departure, Transit, best_first
+from flows.fib import Transit
 from flows.labels import VERSION_STEP, VERSIONS, is_bypass
 from flows.pipeline.satellite import satellite_rules
 from flows.switch.rules import Packet, RuleSet
@@ -18,7 +28,9 @@ from topologies.contacts.contact import settle_s
 
 
 class SatelliteSwitch(ReliableAgent):
-    def __init__(self, node: int, cache: RouteCache, centre: Address) -> None:
+    def __init__(
+        self, node: int, cache: RouteCache, pacing: Pacing, centre: Address, may_be_relay: bool
+    ) -> None:
         super().__init__()
         self._node, self._cache, self._centre = node, cache, centre
         self._advertisement = Advertisement(node, 0)
@@ -27,33 +39,78 @@ class SatelliteSwitch(ReliableAgent):
         #: By version and domain: those of other domains, whose bypasses lead through here.
         self._foreign: dict[tuple[int, int], DomainUpdate] = {}
         self._informed: set[int] = set()
+        self._watch = RelayWatch(self, node, cache, pacing, self._probe) if may_be_relay else None
+        #: The acting relay that it follows, and the satellites whose polls it has answered since.
+        self._acting: int | None = None
+        self._polled_by: set[int] = set()
 
     def on_start(self) -> None:
         self._review_ports()
         self.send_reliably(self._centre, self._advertisement)
+        if self._watch:
+            self._watch.start()
 
     def on_port(self, port: int, live: bool) -> None:
         self.call_in(0, self._review_ports)
+        # A station that had no link has missed its updates, and would wait for their repeats.
+        wire = self._cache.plan.wire_at(self._node, port, self.now) if live else None
+        if wire and any(wire.b in update.plan.in_use.stations for update in self._own.values()):
+            self.emit(Tell(port, FibUpdate(tuple(self._own.values()))))
 
     def on_heard(self, port: int, body: object) -> None:
         """A station's request for routes."""
-        for relay in sorted({update.domain.computing for update in self._own.values()}):
-            self.emit(Send(Address(COMPUTING, relay), body))
+        self._pass_to_relays(body)
+
+    def on_message(self, sender: Address, body: object) -> None:
+        if isinstance(body, Gossip):
+            self._pass_to_relays(body)
+        elif isinstance(body, Poll) and self._watch:
+            self._polled_by.add(sender.node)
+            self.emit(Send(Address(COMPUTING, sender.node), Join(self._advertisement)))
+            if sender.node != self._node:
+                self._watch.note_poll(sender.node)
+        else:
+            super().on_message(sender, body)
 
     def on_update(self, sender: Address, body: object) -> None:
-        assert isinstance(body, FibUpdate)
+        if not isinstance(body, FibUpdate):
+            return
         for update in body.updates:
             version = update.plan.epoch % len(VERSIONS)
-            if self._node in update.domain.members:
-                self._own[version] = _newer(update, self._own.get(version))
-            else:
+            if self._node not in update.domain.members:
                 key = version, update.domain.number
-                self._foreign[key] = _newer(update, self._foreign.get(key))
+                self._foreign[key] = newer(update, self._foreign.get(key))
+            elif self._follows(update, self._own.get(version)):
+                self._own[version] = update
+                if self._watch:
+                    self._watch.note_plan(update.domain, update.plan.epoch)
         if self._own:
             held = tuple(self._own.values()), tuple(self._foreign.values())
             self.emit(Install(partial(_rules, self._cache, self._node, *held)))
         if self._advertisement.sequence:
             self._inform_relays()
+
+    def _follows(self, update: DomainUpdate, held: DomainUpdate | None) -> bool:
+        """Whether an update that counts this satellite as a member replaces the one that it has."""
+        if held and update.plan.epoch < held.plan.epoch:
+            return False
+        relay = update.domain.computing if update.is_acting else None
+        if relay is not None and relay != self._acting and relay not in self._polled_by:
+            self.send_reliably(Address(COMPUTING, relay), Leave())
+            return False
+        if relay != self._acting:
+            if update.plan.epoch < self._cache.epochs.epoch_at(self.now):
+                return False
+            if self._acting is not None:
+                self.send_reliably(Address(COMPUTING, self._acting), Leave())
+            self._acting = relay
+            self._polled_by.clear()
+        is_same_relay = held and (held.domain.computing if held.is_acting else None) == relay
+        return not is_same_relay or newer(update, held) == update
+
+    def on_ack(self, sender: Address) -> None:
+        if self._watch:
+            self._watch.note_ack(sender)
 
     def on_retransmit(self, to: Address) -> None:
         """The relay may be dead, and the centre would want to know why."""
@@ -61,6 +118,15 @@ class SatelliteSwitch(ReliableAgent):
             self.give_up(to)
         elif to.role == COMPUTING:
             self.send_reliably(self._centre, self._advertisement)
+            if self._watch:
+                self._watch.note_silence(to.node)
+
+    def _probe(self, relay: int) -> None:
+        self.send_reliably(Address(COMPUTING, relay), self._advertisement)
+
+    def _pass_to_relays(self, body: object) -> None:
+        for relay in sorted({update.domain.computing for update in self._own.values()}):
+            self.emit(Send(Address(COMPUTING, relay), body))
 
     def _review_ports(self) -> None:
         """A port that is down is a fault only while the plan has a link on it."""
@@ -102,63 +168,15 @@ def _rules(
 ) -> RuleSet:
     labels = [label for label, _ in packet.labels] if packet else None
     by_version = {}
-    for domain, plan, _ in own:
+    for domain, plan, *_ in own:
         version = plan.epoch % len(VERSIONS)
         if labels and labels[0] // VERSION_STEP != version:
             continue
         fib, bypasses = cache.member_fib(plan, node, labels), dict[int, Transit]()
-        for other in foreign if labels is None or any(map(is_bypass, labels)) else ():
+        # Where two relays have planned the same bypass, the later one knows more.
+        others = foreign if labels is None or is_bypass(labels[-1]) else ()
+        for other in sorted(others, key=lambda update: update.issued_s):
             if other.plan.epoch == plan.epoch and other.domain.number != domain.number:
                 bypasses |= cache.domain_fib(other.plan).fib(node, labels).bypasses
         by_version[version] = replace(fib, bypasses=bypasses | fib.bypasses) if bypasses else fib
     return satellite_rules(cache.pieces, by_version)
-
-
-class StationSwitch(RequestingStation):
-    """Moves to an epoch's labels and uplinks when it starts, if they have come."""
-
-    def __init__(self, node: int, cache: RouteCache, lead_s: float) -> None:
-        super().__init__(node, cache, lead_s)
-        #: By epoch and domain.
-        self._updates: dict[tuple[int, int], DomainUpdate] = {}
-
-    def ask(self, request: Advertisement) -> None:
-        for port in sorted(self.live_ports):
-            self.emit(Tell(port, request))
-
-    def on_update(self, sender: Address, body: object) -> None:
-        assert isinstance(body, FibUpdate)
-        for update in body.updates:
-            key = update.plan.epoch, update.domain.number
-            self._updates[key] = _newer(update, self._updates.get(key))
-        self.call_in(0, self._enter_epoch)
-
-    def _enter_epoch(self) -> None:
-        epochs = self._cache.epochs
-        current = epochs.epoch_at(self.now)
-        if begun := [epoch for epoch, _ in self._updates if epoch <= current]:
-            epoch = max(begun)
-            self._updates = {key: u for key, u in self._updates.items() if key[0] >= epoch}
-            in_force = [update for key, update in self._updates.items() if key[0] == epoch]
-            in_force.sort(key=lambda update: update.domain.term)
-            peers = frozenset[int]().union(*(u.plan.in_use.peers(self._node) for u in in_force))
-            lookup = partial(_departure, self._cache, self._node, in_force)
-            self.set_routes(self._cache.labels.of_epoch(epoch), peers, lookup)
-        if coming := [epoch for epoch, _ in self._updates if epoch > current]:
-            self.call_at(epochs.start_s(min(coming)), self._enter_epoch)
-
-
-def _departure(
-    cache: RouteCache, station: int, updates: list[DomainUpdate], target: int
-) -> Departure:
-    costs: dict[int, float] = {}
-    for update in updates:
-        if target in update.plan.in_use.stations:
-            costs |= cache.domain_fib(update.plan).uplinks(station, target)
-    return Departure(best_first(costs))
-
-
-def _newer(update: DomainUpdate, held: DomainUpdate | None) -> DomainUpdate:
-    if held and (update.plan.epoch, update.domain.term) < (held.plan.epoch, held.domain.term):
-        return held
-    return update

@@ -1,0 +1,53 @@
+"""Keeps relays' databases alike while the centre's syncs do not come.
+
+A relay that is on its own writes to the satellites just outside its domain, which pass that to
+their own relays, whoever those now are. Relays that have met so tell each other their news.
+"""
+
+from collections.abc import Iterable, Iterator
+
+from controller.agent import SWITCH, Address, Send
+from controller.schemes.lsdb import LinkStateDatabase
+from controller.schemes.sr.messages import COMPUTING, Gossip
+from flows.view import View
+
+# In sync intervals.
+_ALONE_AFTER, _FORGOTTEN_AFTER = 2.5, 6
+
+
+class Gossiper:
+    def __init__(self, node: int, shared: LinkStateDatabase, sync_s: float) -> None:
+        self._node, self._shared, self.interval_s = node, shared, sync_s
+        self.synced_s = 0.0
+        #: The relays that it has met, and when it last heard from each.
+        self._met: dict[int, float] = {}
+        self._told = 0
+
+    def is_alone(self, now: float) -> bool:
+        return now > self.synced_s + _ALONE_AFTER * self.interval_s
+
+    def to_border(self, view: View, members: frozenset[int]) -> Iterator[Send]:
+        outside = {n for member in members for n in view.ports[member] if n in view.satellites}
+        return self._send((Address(SWITCH, n) for n in outside - members), wants_reply=True)
+
+    def hear(self, now: float, gossip: Gossip) -> Iterator[Send]:
+        """Call it after merging what was heard."""
+        if gossip.relay == self._node:
+            return
+        # It comes by each satellite at the border, and one reply will do.
+        is_repeat = now < self._met.get(gossip.relay, -self.interval_s) + self.interval_s / 2
+        if not (is_repeat and gossip.wants_reply):
+            self._met[gossip.relay] = now
+        if gossip.wants_reply and (not is_repeat or self._shared.newer_than(gossip.advertisements)):
+            yield from self._send([Address(COMPUTING, gossip.relay)])
+
+    def news(self, now: float) -> Iterator[Send]:
+        oldest_s = now - _FORGOTTEN_AFTER * self.interval_s
+        self._met = {relay: at_s for relay, at_s in self._met.items() if at_s > oldest_s}
+        if self._told != self._shared.sequence:
+            self._told = self._shared.sequence
+            yield from self._send(Address(COMPUTING, relay) for relay in self._met)
+
+    def _send(self, receivers: Iterable[Address], wants_reply: bool = False) -> Iterator[Send]:
+        for receiver in sorted(receivers):
+            yield Send(receiver, Gossip(self._node, self._shared.advertisements, wants_reply))

@@ -1,0 +1,66 @@
+"""How far a packet goes round a failure that no controller has heard of."""
+
+from collections.abc import Iterator
+from itertools import permutations
+
+import networkx as nx
+import numpy as np
+
+from benchmarks import TEN_STATIONS, Rows
+from controller.pacing import Pacing
+from flows.switch.model import Walk, walk
+from flows.switch.rules import Packet
+from leoroute import load_scenario
+from leoroute.simulator.network import SimulatedNetwork
+from leoroute.study import Study
+from topologies.addresses import station_ip
+from topologies.wiring import Link, Wire, link_between
+
+
+def stretches(preset: str, stations: int) -> Iterator[tuple[str, float]]:
+    """For each link and satellite on each path: the way from the repairing switch, against the
+    shortest that is left by networkx. Infinite if the packet is lost."""
+    keys = {"time_scale": 0, "traffic": [], "ground": {"stations": TEN_STATIONS[:stations]}}
+    plan = Study(load_scenario(preset, keys)).plan
+    switches, all_stations = (
+        SimulatedNetwork(plan, Pacing()).data.switches,
+        plan.constellation.stations,
+    )
+    wires = plan.wires_at(0)
+    whole = nx.Graph()
+    for wire, delay_s in zip(wires, plan.constellation.wire_delays_s(wires, 0), strict=True):
+        whole.add_edge(*wire.link, weight=delay_s)
+
+    def journey(source: int, target: int, down: set[Link]) -> Walk:
+        def wire_at(node: int, port: int) -> Wire | None:
+            wire = plan.wire_at(node, port, 0)
+            return None if wire and wire.link in down else wire
+
+        packet = Packet(station_ip(all_stations.index(target)))
+        return walk(switches, wire_at, wire_at, source, packet)
+
+    for source, target in permutations(all_stations, 2):
+        graph = whole.subgraph(set(whole) - set(all_stations) | {source, target}).copy()
+        for hop, (start, ahead, _) in enumerate(journey(source, target, set()).crossings):
+            for kind, down in (("link", [(start, ahead)]), ("satellite", list(graph.edges(ahead)))):
+                if ahead == target and kind == "satellite":
+                    continue
+                left = nx.restricted_view(graph, [source] * bool(hop), down)
+                if nx.has_path(left, start, target):
+                    detour = journey(source, target, {link_between(*link) for link in down})
+                    taken_s = sum(whole.edges[link]["weight"] for link in detour.links[hop:])
+                    best_s = nx.bidirectional_dijkstra(left, start, target)[0]
+                    yield kind, taken_s / best_s if detour.fate == "delivered" else np.inf
+
+
+def repairs() -> Rows:
+    for preset, stations in (("teledesic", 10), ("starlink-550", 6)):
+        found = list(stretches(preset, stations))
+        for kind in ("link", "satellite"):
+            own = np.array([stretch for what, stretch in found if what == kind])
+            median, high = np.percentile(own, (50, 95), method="higher")
+            yield (
+                f"`{preset}`, one {kind}, {len(own)} cases: median; 95th percentile",
+                "1.1; 1.5",
+                f"{median:.2f}; {high:.2f}; at most {own.max():.2f}",
+            )
