@@ -32,7 +32,7 @@ class ControlNetwork:
         )
         # Each of these is derived from the links, and has the count of changes that it has seen.
         self._pieces: tuple[int, list[int]] = -1, []
-        self._ground_links: dict[int, tuple[int, list[Wire]]] = {}
+        self._ground_links: dict[int, tuple[object, list[tuple[int, float]]]] = {}
         self._network: tuple[int, Network] | None = None
         self._measured_s = 0.0
         self._delays_from: dict[int, Sequence[float]] = {}
@@ -116,9 +116,11 @@ class ControlNetwork:
         """The satellites by which a node's messages go, each with the delay to it."""
         if node < self._first_station:
             return [(node, 0)]
-        if self._ground_links.get(node, (-1,))[0] != self.health.changes:
-            self._ground_links[node] = self.health.changes, self._wires_of(now, node)
-        return [(wire.a, self.hop_s(now, wire)) for wire in self._ground_links[node][1]]
+        state = self.health.changes, now // self._fresh_s
+        if self._ground_links.get(node, (None,))[0] != state:
+            ways = [(wire.a, self.hop_s(now, wire)) for wire in self._wires_of(now, node)]
+            self._ground_links[node] = state, ways
+        return self._ground_links[node][1]
 
     def _wires_of(self, now: float, node: int) -> list[Wire]:
         wires = (self.health.usable_wire(now, node, port) for port in self.health.live_ports[node])

@@ -4,7 +4,7 @@ A run has one cache. Sharing it tells no agent anything: each answer is a pure f
 question and the plan, so an entry that has been evicted is simply worked out again.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import product
@@ -14,7 +14,7 @@ from flows.domain_fib import DomainFib
 from flows.epochs import Epochs
 from flows.failover.forest import Forest
 from flows.failover.roots import station_fork
-from flows.fib import Fib
+from flows.fib import Fib, Fork
 from flows.in_use import StationsInUse
 from flows.labels import ROOTS, Labels, is_last_resort
 from flows.memo import memo
@@ -74,6 +74,7 @@ class RouteCache:
         self.domain_fib = lru_cache(maxsize=plans)(self._domain_fib)
         self._path_set = lru_cache(maxsize=plans)(self._new_path_set)
         self._repairs = lru_cache(maxsize=8)(RepairTable)
+        self._all_forks = lru_cache(maxsize=3 * len(plan.ports))(self._forks)
         self._forest_of = lru_cache(maxsize=4)(self._new_forest)
         self.forest = lru_cache(maxsize=6)(self._epoch_forest)
 
@@ -82,24 +83,31 @@ class RouteCache:
         fib = self.domain_fib(plan).fib(satellite, labels)
         if not plan.has_trees:
             return fib
-        view, own = self.view(plan.epoch), self.labels.of_epoch(plan.epoch)
+        stations = plan.in_use.stations
         if labels is None:
-            wanted = list(product(plan.in_use.stations, range(ROOTS)))
+            forks = self._all_forks(plan.epoch, satellite, stations, range(ROOTS))
+        elif fib.stations and not any(map(is_last_resort, labels)):
+            forks = {}
         else:
-            is_needed = not fib.stations or any(map(is_last_resort, labels))
-            wanted = [own.station_of(labels[0])] if is_needed else []
-        forks = {
-            own.station(*root): fork
-            for root in wanted
-            if root[0] in plan.in_use.stations
-            and (fork := station_fork(view, self.forest(plan.epoch), own, satellite, *root))
-        }
+            station, turn = self.labels.station_of(labels[0])
+            forks = self._forks(plan.epoch, satellite, stations & {station}, [turn])
+        view = self.view(plan.epoch)
         escapes = sorted(
             port
             for peer, port in view.ports[satellite].items()
             if peer in view.satellites and (satellite, peer) not in view.penalties
         )
         return replace(fib, forks=forks, escapes=tuple(escapes))
+
+    def _forks(
+        self, epoch: int, satellite: int, stations: frozenset[int], turns: Iterable[int]
+    ) -> dict[int, Fork]:
+        view, labels = self.view(epoch), self.labels.of_epoch(epoch)
+        return {
+            labels.station(*root): fork
+            for root in product(stations, turns)
+            if (fork := station_fork(view, self.forest(epoch), labels, satellite, *root))
+        }
 
     def _view(self, epoch: int) -> View:
         wires, absent = self.epochs.wires(epoch)

@@ -106,8 +106,8 @@ class DomainFib:
     def tables(self) -> dict[int, Fib]:
         """Of the members, and of other satellites that a bypass crosses."""
         tables = defaultdict(Fib, {member: Fib() for member in self.members})
-        for station in sorted(self.in_use.stations):
-            for member, way_out in self._exits(station).items():
+        for station, exits in self._all_exits.items():
+            for member, way_out in exits.items():
                 if self._add_station(tables[member], member, station, way_out):
                     self._add_segment(tables, member, way_out)
         for member in self.members:
@@ -123,8 +123,12 @@ class DomainFib:
 
     def reaches_exits(self) -> bool:
         """Whether every member still gets to the exit that the shared routes give it."""
-        exits = (self._exits(station).items() for station in self.in_use.stations)
-        return all(self._route(*entry) for own in exits for entry in own)
+        used = {entry for exits in self._all_exits.values() for entry in exits.items()}
+        return all(
+            beyond in self._known.neighbours(last)
+            and (member == last or member in self.path_set.toward(last))
+            for member, (last, beyond) in used
+        )
 
     def changed_since(self, old: "DomainFib") -> set[int]:
         """The switches that hold something else than under an earlier plan for the same epoch."""
@@ -177,6 +181,10 @@ class DomainFib:
         while self._is_inner(member, hop := hops[member]):
             member = hop
         return (member, hop) if hop >= 0 else None
+
+    @cached_property
+    def _all_exits(self) -> dict[int, dict[int, Exit]]:
+        return {station: self._exits(station) for station in sorted(self.in_use.stations)}
 
     def _exits(self, station: int) -> dict[int, Exit]:
         tree, exits = self._shared.tree(station), dict[int, Exit]()

@@ -22,8 +22,8 @@ from topologies.wiring import Link, Wire
 DRAIN_S = 0.5
 _SLACK_S = 1e-6
 # Each epoch rewrites every switch. A station with so many other links loses little by leaving one
-# early or taking one late, so its handovers start an epoch only once in this share of `refresh_s`.
-_SPARE_LINKS, _BATCH_SHARE = 2, 0.5
+# early or taking one late, so its handovers wait for the epoch that refreshes the delays.
+_SPARE_LINKS = 2
 
 
 class Epochs:
@@ -39,17 +39,17 @@ class Epochs:
         self._satellites = satellites = plan.constellation.satellites
         scale = plan.scenario.time_scale
         longest_s = max(refresh_s / scale, shortest_s) if scale else math.inf
-        batch_s = max(longest_s * _BATCH_SHARE, shortest_s) if scale else shortest_s
-        urgent, batched = [math.inf], [math.inf]
-        for t_s, up, wire in plan.changes():
-            if wire.b in satellites or wire.b in stations:
-                can_wait = wire.b in stations and self._has_links_to_spare(wire, t_s)
-                (batched if can_wait else urgent).append(t_s + (self._settle_s if up else -DRAIN_S))
-        gaps = (sorted(urgent), shortest_s), (sorted(batched), batch_s)
+        marks = sorted(
+            t_s + (self._settle_s if up else -DRAIN_S)
+            for t_s, up, wire in plan.changes()
+            if wire.b in satellites
+            or (wire.b in stations and not (scale and self._has_links_to_spare(wire, t_s)))
+        )
+        marks.append(math.inf)
         self.starts = [0.0]
         while (last := self.starts[-1]) < plan.horizon_s:
-            due = (max(own[bisect_right(own, last + _SLACK_S)], last + gap) for own, gap in gaps)
-            if (start := min(*due, last + longest_s)) == math.inf:
+            mark = marks[bisect_right(marks, last + _SLACK_S)]
+            if (start := min(max(mark, last + shortest_s), last + longest_s)) == math.inf:
                 break
             self.starts.append(start)
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from flows.memo import LazyDict
 from flows.paths.bulk import Network, Tree
-from flows.paths.search import Graph, Path, follow, settle, way_round
+from flows.paths.search import Graph, Path, follow, guided_way_round, settle
 from topologies.constellation import Constellation, link_array
 from topologies.health import is_among
-from topologies.orbits.earth import Floats, Ints
+from topologies.orbits.earth import LIGHT_KM_S, Floats, Ints
 from topologies.pieces import piece_labels
 from topologies.wiring import Link, Wire, link_between
 
@@ -46,6 +46,8 @@ class View:
         self._peers: list[int] = self.links[:, ::-1].ravel()[order].tolist()
         ports: list[int] = wires[:, 1::2].ravel()[order].tolist()
         costs: list[int] = self.link_costs.astype(int).repeat(2)[order].tolist()
+        #: In light-microseconds, and a little less, since costs are rounded.
+        self.places = (constellation.positions(t_s) * (0.999e6 / LIGHT_KM_S)).tolist()
         #: node -> neighbour -> the node's port towards it
         self.ports = self._by_neighbour(ports)
         #: node -> neighbour -> the cost of their link
@@ -108,7 +110,7 @@ class Routes:
     def _way_round(self, link: Link) -> Path | None:
         satellite, other = link
         if other in self.view.satellites:
-            return way_round(self.graph, satellite, other)
+            return guided_way_round(self.graph, satellite, other, self.view.places)
         if not (downlinks := {n: c for n, c in self.neighbours(other).items() if n != satellite}):
             return None
         before, best = dict[int, int](), (math.inf, satellite)

@@ -1,8 +1,9 @@
 """Dijkstra's search on small graphs, where it can stop early and SciPy's set-up would dominate."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from heapq import heappop, heappush
 from itertools import pairwise
+from math import dist
 
 from topologies.wiring import Link, link_between
 
@@ -42,6 +43,23 @@ def way_round(graph: Mapping[int, Mapping[int, int]], a: int, b: int) -> Path | 
         before[node] = previous
         if node == b:
             return follow(before, b, a)[::-1]
+    return None
+
+
+def guided_way_round(
+    graph: Graph, a: int, b: int, places: Sequence[Sequence[float]]
+) -> Path | None:
+    """The same by A*, for `places` that are never farther apart than a path between them costs."""
+    goal, best, before = places[b], {a: 0}, {a: a}
+    frontier = [(0.0, 0, a)]
+    while frontier:
+        _, cost, node = heappop(frontier)
+        if node == b:
+            return follow(before, b, a)[::-1]
+        for other, step in graph[node].items() if cost == best[node] else ():
+            if (other not in best or cost + step < best[other]) and (node != a or other != b):
+                best[other], before[other] = cost + step, node
+                heappush(frontier, (cost + step + dist(places[other], goal), cost + step, other))
     return None
 
 

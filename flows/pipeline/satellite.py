@@ -67,7 +67,7 @@ def satellite_rules(
         pieces += [piece(_repair, *n, hop, grouped[hop[0]]) for n, hop in fib.repair_hops.items()]
         pieces += [piece(_bypass, n, hop, version, escapes) for n, hop in fib.bypasses.items()]
         if fib.forks:
-            pieces += tree_rules(piece, fib.forks)
+            pieces.append(piece(tree_rules, piece, tuple(fib.forks.items())))
     return RuleSet.union(pieces)
 
 

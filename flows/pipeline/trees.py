@@ -4,8 +4,6 @@ The top label holds only the packet's state, and the bottom one its station. At 
 the trees of all stations fork alike, so they share rules: each root costs one flow.
 """
 
-from collections.abc import Mapping
-
 from flows.failover.forest import attempts, states
 from flows.fib import Fork
 from flows.labels import ESCAPE, MAX_TTL, tree_label
@@ -42,9 +40,10 @@ _ENTRY = RuleSet.of(
 )
 
 
-def tree_rules(piece: Memo, forks: Mapping[int, Fork]) -> list[RuleSet]:
-    pieces = [_ENTRY, *(piece(_station_flow, *entry) for entry in forks.items())]
-    return pieces + [piece(_fork_rules, fork) for fork in set(map(_branches, forks.values()))]
+def tree_rules(piece: Memo, forks: tuple[tuple[int, Fork], ...]) -> RuleSet:
+    pieces = [_ENTRY, *(piece(_station_flow, *entry) for entry in forks)]
+    shared = {_branches(fork) for _, fork in forks}
+    return RuleSet.union(pieces + [piece(_fork_rules, fork) for fork in shared])
 
 
 def _branches(fork: Fork) -> Fork:

@@ -22,7 +22,7 @@ from topologies.wiring import Wire
 # States leave out the TTLs, or each packet would have states of its own. They all carry this
 # one, which no rule sets, and the kernel counts hops instead.
 _ANY_TTL = 1000
-_SPARE_PACKETS = 1024
+_SPARE_PACKETS = 16_384
 _MOST_QUEUE_SLOTS = 500_000_000
 
 

@@ -105,20 +105,18 @@ def test_with_the_controller_stopped_twenty_sets_of_three_cuts_are_survived():
 def test_with_the_controller_stopped_any_three_of_ground_and_satellite_links_may_be_cut():
     def script(net):
         net["c0"].stop()
-        whole, ground_cuts = route(net), set()
-        for seed in range(12):
+        whole = route(net)
+        for seed in range(8):
             draws, path, cuts = random.Random(seed), whole, []
-            for _ in range(3):
+            for is_downlink in draws.sample([n < seed % 4 for n in range(3)], 3):
                 links = list(pairwise(path))
-                cuts.append(draws.choice([links[0], links[-1], links[-1], draws.choice(links)]))
+                cuts.append(links[-1] if is_downlink else draws.choice(links[:-1]))
                 net.fail(*cuts[-1])
                 net.wait_until(net.now() + 0.05)
                 path = eventually(lambda: route(net), patience_s=5)
-            ground_cuts.add(sum("Tokyo" in link for link in cuts))
             for link in cuts:
                 net.restore(*link)
             eventually(lambda: route(net) == whole)
-        assert ground_cuts >= {1, 2, 3}
 
     run(script, **grid(), ground={"min_elevation_deg": 0})
 

@@ -49,14 +49,19 @@ def test_a_capture_shows_the_documented_labels_before_and_during_a_repair():
         net.configLinkStatus(a, b, "down")
         detour = eventually(lambda: route(net))
         repair = 150_000 + number(a)
-        assert captured_stack(net, a, c := detour[2]) == [repair, tokyo]
-        net.configLinkStatus(c, detour[3], "down")
-        second = eventually(lambda: route(net))
-        port = net[c].ports[net[c].connectionsTo(net[detour[3]])[0][0]]
+        assert captured_stack(net, a, detour[2]) == [repair, tokyo]
+        # A second failure, on the repair path, needs all three labels.
+        net.configLinkStatus(a, b, "up")
+        eventually(lambda: route(net) == path)
+        net.configLinkStatus(*path[3:5], "down")
+        c, d = eventually(lambda: route(net))[4:6]
+        net.configLinkStatus(c, d, "down")
+        port = net[c].ports[net[c].connectionsTo(net[d])[0][0]]
         bypass = 350_000 + 4 * number(c) + port - 1
-        assert captured_stack(net, c, second[3]) == [bypass, repair, tokyo]
+        stack = captured_stack(net, c, eventually(lambda: route(net))[5])
+        assert stack == [bypass, 150_000 + number(path[3]), tokyo]
 
-    run(script, routing={"sr": {"relays": False}})
+    run(script, routing={"sr": {"relays": False}}, links={"polar_cutoff_deg": 90})
 
 
 def test_with_the_controller_stopped_any_link_in_use_can_be_cut():
@@ -134,12 +139,13 @@ def test_the_baseline_waits_for_the_ground_and_is_lost_without_it():
     cut = {"on_path": ["Paris", "Tokyo"]}
     failures = [{"at_s": 1, **cut}, {"at_s": 3, "controller": True}, {"at_s": 4, **cut}]
     routing = {"scheme": "sr-central", "ground_centre": "Luanda"}
-    result = run(duration_s=5, traffic=[flow("udp")], failures=failures, routing=routing)
+    keys = {"traffic": [flow("udp")], "failures": failures, "routing": routing}
+    result = run(duration_s=5.5, warnings=["black hole"], **keys)
     assert [event.kind for event in result.events] == ["link_down", "controller_down", "link_down"]
     lost_s = lost_times(result)
     # Luanda is more than 30 ms of light from that path.
     assert 60 < (lost_s < 2.5).sum() < 1000
-    assert (lost_s > 4.2).sum() > 780
+    assert (lost_s > 4.2).sum() > 1280
 
 
 def test_real_iridium_carries_ping_through_a_failure():
