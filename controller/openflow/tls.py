@@ -22,7 +22,7 @@ def _server(address: Any, serve: Callable[[Any, Any], None], **tls: Any) -> Any:
         context.verify_mode = ssl.CERT_REQUIRED
         context.load_verify_locations(tls["ca_certs"])
 
-    def greet(plain: Any, peer: Any) -> None:
+    def handshake(plain: Any, peer: Any) -> None:
         try:
             secured = context.wrap_socket(plain, server_side=True)
         except OSError:
@@ -30,4 +30,4 @@ def _server(address: Any, serve: Callable[[Any, Any], None], **tls: Any) -> Any:
         else:
             serve(secured, peer)
 
-    return hub.StreamServer(address, greet)
+    return hub.StreamServer(address, handshake)

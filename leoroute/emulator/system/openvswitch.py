@@ -59,7 +59,7 @@ class OpenVswitch:
             name, number = (thread / "comm").read_text(), int(thread.name)
             if bfd_interval_s:
                 raise_priority(number)
-                if name.startswith("monitor"):  # so that it greets several neighbours at a waking
+                if name.startswith("monitor"):  # so that it sends several BFD packets a waking
                     let_wake_late(number, bfd_interval_s / 8)
             elif name.startswith("ovs-vswitchd"):
                 set_realtime_priority(number, rank=1)
