@@ -58,6 +58,8 @@ def traces(monkeypatch):
 def start(scenario, *options):
     command = [*LEOROUTE, "run", str(scenario), *options]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    # A shell starts its background jobs with SIGINT ignored, and these tests may be one.
+    command = ["env", "--default-signal=INT", *command]
     return subprocess.Popen(command, text=True, start_new_session=True, **pipes)
 
 

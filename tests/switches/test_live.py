@@ -65,7 +65,8 @@ def test_the_api_describes_the_network_and_changes_it(url):
     topology = ask(url, "/api/topology")[1]
     assert (len(topology["satellites"]), topology["stations"][0]["name"]) == (32, "Paris")
     assert sum(len(d["members"]) for d in ask(url, "/api/domains")[1]["domains"]) == 32
-    assert any("arp" in rule for rule in ask(url, "/api/switches/New%20York/rules")[1]["flows"])
+    assert any("push_mpls" in rule for rule in ask(url, "/api/switches/Paris/rules")[1]["groups"])
+    assert ask(url, "/api/switches/New%20York/rules")[1]["flows"]
     hops = ask(url, "/api/trace?from=Paris&to=Tokyo")[1]["hops"]
     assert hops[0]["segments"] == ["station Tokyo"]
 

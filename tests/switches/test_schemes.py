@@ -105,10 +105,10 @@ def test_the_example_scheme_installed_elsewhere_carries_ping(tmp_path):
 @pytest.mark.parametrize("scheme", ["sr", "ospf-sur"])
 def test_stations_without_traffic_get_their_rules_with_their_first_packet(scheme):
     def script(net):
-        before = len(net.fabric.rules(net.number_of("Luanda"))["flows"])
+        before = net.fabric.rules(net.number_of("Luanda"))["flows"]
         return before, net["Luanda"].cmd("ping -c1 -W5", net["New_York"].IP())
 
     result = run(script, **SMALL, routing={"scheme": scheme}, traffic=[flow("ping", for_s=0.1)])
     flows, output = result.script_value
-    assert flows == 3
+    assert [flow for flow in flows if "nw_dst" in flow] == []
     assert " 0% packet loss" in output
