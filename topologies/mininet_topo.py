@@ -15,6 +15,14 @@ from topologies import addresses
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 
+# Linux's defaults would cap a connection at 250 Mbit/s over 100 ms, and end it in a long outage.
+_TCP_SETTINGS = {
+    "tcp_rmem": "4096 131072 134217728",
+    "tcp_wmem": "4096 16384 134217728",
+    "tcp_retries2": "255",
+    "tcp_syn_retries": "127",
+}
+
 
 def switch_names(constellation: Constellation) -> list[str]:
     return constellation.names[: len(constellation.satellites)] + [
@@ -47,6 +55,8 @@ class StationHost(Host):  # type: ignore[misc]
         self.cmd("ethtool -K", self.defaultIntf(), "tx off")
         # Its switch needs no MAC address to route, and would need a rule for each to answer ARP.
         self.cmd("ip link set", self.defaultIntf(), "arp off")
+        for key, value in _TCP_SETTINGS.items():
+            self.cmd(f"echo '{value}' > /proc/sys/net/ipv4/{key}")
         return super().config(**params)
 
 

@@ -1,4 +1,4 @@
-"""Reads the rules that `ovs-ofctl -O OpenFlow13` prints back into plain values."""
+"""Rules as `ovs-ofctl -O OpenFlow13` prints them: read into plain values, and written."""
 
 import re
 from collections.abc import Iterable
@@ -10,11 +10,57 @@ from topologies.errors import LeorouteError
 _PROTOCOLS = {"ip": rules.IPV4, "mpls": rules.MPLS}
 _FIELDS = {"nw_dst": "ipv4_dst"}
 _PORTS = {"IN_PORT": rules.IN_PORT, "CONTROLLER": rules.CONTROLLER}
+_VERBS = {
+    "output": "output:{value}",
+    "group": "group:{value}",
+    "push": "push_mpls:0x8847,set_field:{value}->mpls_label",
+    "pop": "pop_mpls:{value:#06x}",
+    "set": "set_field:{value}->{field}",
+    "set_ttl": "set_mpls_ttl({value})",
+    "dec_ttl": "dec_mpls_ttl",
+}
 _DEFAULT_PRIORITY = 32_768
 
 
 def parse_rules(flows: Iterable[str], groups: Iterable[str]) -> RuleSet:
     return RuleSet.of(*map(_flow, flows), groups=dict(map(_group, groups)))
+
+
+def format_rules(held: RuleSet) -> dict[str, list[str]]:
+    groups = (
+        f"group_id={number},type=ff"
+        + "".join(f",bucket=watch_port:{port},actions={_words(does)}" for port, does in buckets)
+        for number, buckets in held.groups.items()
+    )
+    return {"flows": sorted(map(_flow_text, held.flows.values())), "groups": sorted(groups)}
+
+
+def _flow_text(flow: Flow) -> str:
+    protocols = {number: name for name, number in _PROTOCOLS.items()}
+    fields = {name: printed for printed, name in _FIELDS.items()}
+    match = "".join(
+        f",{protocols[int(value)]}" if name == "eth_type" else f",{fields.get(name, name)}={value}"
+        for name, value in flow.match
+    )
+    steps = [_words(flow.actions)] if flow.actions else []
+    if flow.metadata:
+        steps.append("write_metadata:{:#x}/{:#x}".format(*flow.metadata))
+    if flow.goto is not None:
+        steps.append(f"goto_table:{flow.goto}")
+    return (
+        f"table={flow.table}, priority={flow.priority}{match} actions={','.join(steps) or 'drop'}"
+    )
+
+
+def _words(actions: Iterable[Action]) -> str:
+    ports: dict[Value, str] = {number: name for name, number in _PORTS.items()}
+    words = (
+        ports[value]
+        if verb == "output" and value in ports
+        else _VERBS[verb].format(value=value, field=field)
+        for verb, value, field in actions
+    )
+    return ",".join(words) or "drop"
 
 
 def _flow(line: str) -> Flow:

@@ -13,8 +13,8 @@ from leoroute.cli.output import tell
 from topologies.errors import LeorouteError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command(cls=run.RunCommand)(run.run)
 for command in (
-    run.run,
     run.simulate,
     compare.compare,
     check.check,

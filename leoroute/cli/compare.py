@@ -13,6 +13,7 @@ from leoroute.cli.output import (
     JsonOption,
     OutOption,
     ScenarioArgument,
+    SwitchesOption,
     answer,
     columns,
     progress_bar,
@@ -28,6 +29,7 @@ def compare(
     scenario: ScenarioArgument,
     schemes: Annotated[str, typer.Option(metavar="A,B", help="The schemes to compare.")],
     engine: Annotated[Literal["simulator", "emulator"], typer.Option()] = "simulator",
+    switches: SwitchesOption = "ovs",
     seeds: Annotated[int, typer.Option(min=1, help="Runs of each, from the scenario's seed.")] = 3,
     vary: Annotated[
         list[str] | None, typer.Option(metavar="KEY=V1,V2", help="Sweep a key; can be repeated.")
@@ -39,7 +41,7 @@ def compare(
     """Sweep schemes, seeds and scenario keys. Repeat the command to resume it."""
     if not (names := list(dict.fromkeys(filter(None, map(str.strip, schemes.split(",")))))):
         raise InputError("--schemes: name at least one, like sr,ospf")
-    runs = sweep.plan_runs(scenario, names, engine, seeds, vary or ())
+    runs = sweep.plan_runs(scenario, names, engine, seeds, vary or (), switches)
     with _store(out, runs) as store, progress_bar(f"{len(runs)} runs") as progress:
         finished = sweep.carry_out(runs, store, scheduler, progress)
     results = [

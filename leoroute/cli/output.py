@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, TextIO
+from typing import Annotated, Literal, TextIO
 
 import typer
 from rich.console import Console
@@ -23,6 +23,12 @@ ScenarioArgument = Annotated[
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 SchemeOption = Annotated[
     str | None, typer.Option(help="Use this routing scheme instead: a name, or a Python file.")
+]
+SwitchesOption = Annotated[
+    Literal["ovs", "model"],
+    typer.Option(
+        help="Open vSwitch under Ryu, or model switches, which are faster and need no root."
+    ),
 ]
 OutOption = Annotated[Path | None, typer.Option(metavar="DIR", help="Save everything here.")]
 

@@ -3,9 +3,10 @@
 import json
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import leoroute
 from controller import launch
@@ -16,6 +17,7 @@ from leoroute.cli.output import (
     OutOption,
     ScenarioArgument,
     SchemeOption,
+    SwitchesOption,
     answer,
     progress_bar,
     scenario_with,
@@ -35,12 +37,37 @@ RuntimeOption = Annotated[
 Port = Annotated[int, typer.Option(min=0, max=65535, metavar="PORT", help="Listen on this port.")]
 
 
+class RunCommand(TyperCommand):
+    """Typer has no option that repeats and takes two values, so each value gets its own."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        words, rest = [], iter(args)
+        for word in rest:
+            if word.partition("=")[0] == "--exec":
+                station, command = word.partition("=")[2] or next(rest, ""), next(rest, "--")
+                if not command.strip() or command.startswith("--"):
+                    raise InputError(
+                        '--exec: give a station and a command, like Paris "ping Tokyo"'
+                    )
+                words += [f"--exec={station}", f"--exec={command}"]
+            else:
+                words.append(word)
+        return super().parse_args(ctx, words)
+
+
 def run(
     scenario: ScenarioArgument,
     scheme: SchemeOption = None,
     seed: SeedOption = None,
     duration: DurationOption = None,
     out: OutOption = None,
+    switches: SwitchesOption = "ovs",
+    commands: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--exec", metavar="STATION COMMAND", help="Run your program there; can be repeated."
+        ),
+    ] = None,
     cli: Annotated[bool, typer.Option("--cli", help="Open Mininet's prompt.")] = False,
     dashboard: Annotated[
         bool, typer.Option("--dashboard", help="Serve the live map and the HTTP API.")
@@ -52,14 +79,21 @@ def run(
     runtime: RuntimeOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Send real packets through the scenario. Needs root."""
+    """Send real packets through the scenario. Open vSwitch needs root."""
     loaded = scenario_with(scenario, scheme, seed=seed, duration_s=duration)
     if out:
         prepare_folder(out)
     pcaps = dict(_capture(link, out) for link in pcap or ())
     port = dashboard_port if dashboard else None
     result = leoroute.emulate(
-        loaded, cli=cli, runtime=runtime, dashboard_port=port, pcaps=pcaps, progress=tell
+        loaded,
+        switches=switches,
+        commands=zip(commands[::2], commands[1::2], strict=True) if commands else (),
+        cli=cli,
+        runtime=runtime,
+        dashboard_port=port,
+        pcaps=pcaps,
+        progress=tell,
     )
     _deliver(result, out, as_json)
     for file in pcaps.values():

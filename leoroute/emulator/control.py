@@ -6,7 +6,7 @@ import socket
 import subprocess
 import threading
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -16,6 +16,7 @@ from mininet.node import Controller
 
 from controller import launch
 from controller.agent import Note
+from controller.journal import Entry, read_journal
 from controller.openflow import emulator_link
 from controller.openflow.listening import DEFAULT_PORT, SCENARIO_VARIABLE, SCHEME_VARIABLE
 from controller.pacing import Pacing
@@ -36,7 +37,7 @@ class ControllerProcess:
         self.ready = threading.Event()
         self.counters: Counter[str] = Counter()
         self.notes: list[tuple[float, Note]] = []
-        self.most_rules = 0
+        self.most_rules: int | None = 0
         self.problems: list[str] = []
         #: Called again and again while a controller waits for its switches.
         self.call_switches: Callable[[], None] = lambda: None
@@ -101,6 +102,11 @@ class ControllerProcess:
     def log(self) -> str:
         return self._log.read_text(errors="replace")
 
+    def recorded(self) -> Iterator[Entry]:
+        """Ends the process, so that its journal is whole."""
+        self.kill()
+        return read_journal(self._log.parent)
+
     def tell(self, **conditions: Any) -> None:
         with self._sending, suppress(OSError):  # a process that has gone; the next will be told
             self._conditions = replace(self._conditions, **conditions)
@@ -121,7 +127,7 @@ class ControllerProcess:
                     case emulator_link.Ready():
                         self.ready.set()
                     case emulator_link.Counters(added, most_rules):
-                        self.most_rules = max(most_rules, self.most_rules)
+                        self.most_rules = max(most_rules, self.most_rules or 0)
                         self.counters.update(added)
                     case emulator_link.Problem(text):
                         self.problems.append(text)
@@ -130,17 +136,17 @@ class ControllerProcess:
 
 
 class ControllerNode(Controller):  # type: ignore[misc]
-    """`c0`. Its `stop` and `start` kill and restart the real process."""
+    """`c0`. Its `stop` and `start` kill and restart the control plane."""
 
-    def __init__(self, name: str, process: ControllerProcess, **params: Any) -> None:
-        self._process = process
+    def __init__(self, name: str, set_running: Callable[[bool], None], **params: Any) -> None:
+        self._set_running = set_running
         super().__init__(name, ip=CONTROLLER_IP, port=DEFAULT_PORT, **params)
 
     def checkListening(self) -> None:
         """The namespace is new, so the port is free."""
 
     def start(self) -> None:
-        self._process.start()
+        self._set_running(True)
 
     def stop(self, *_: object, **__: object) -> None:
-        self._process.kill()
+        self._set_running(False)

@@ -1,118 +1,108 @@
 """The running constellation, as a Mininet network."""
 
 import os
+import re
 import socket
 import time
-from collections.abc import Callable, Mapping
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from mininet.log import error
 from mininet.net import Mininet
 
-from controller.openflow.listening import DEFAULT_PORT
-from controller.pacing import Pacing
-from controller.schemes import FRROUTING
-from leoroute.emulator.control import ControllerNode, ControllerProcess
-from leoroute.emulator.fabric.frr import RouterFabric
-from leoroute.emulator.fabric.switches import SwitchFabric
-from leoroute.emulator.links.engine import LinkEngine
+from controller.agent import Note
+from controller.journal import Entry
+from leoroute.emulator.control import ControllerNode
+from leoroute.emulator.fabric.base import Fabric
+from leoroute.emulator.links.process import Totals
 from leoroute.emulator.nodes import OrbitLink, OrbitSwitch
 from leoroute.emulator.realtime import RealTimeRunner
-from leoroute.emulator.system.linux import NetworkNamespace, is_listening
-from leoroute.emulator.tracer import Tracer
+from leoroute.emulator.system.linux import NetworkNamespace, bind
 from leoroute.engine.outcome import domains_of
 from leoroute.engine.traces import Hop
 from leoroute.results.model import Domains
+from topologies.addresses import station_ip
 from topologies.contacts.plan import ContactPlan
-from topologies.errors import InputError, LeorouteError
+from topologies.errors import InputError
 from topologies.failures import check_linked
 from topologies.mininet_topo import ConstellationTopo, host_names
 from topologies.wiring import Link, Wire, link_between
 
-# Time for the last advertisements to cross the shell, and for the routes to follow.
-_FRR_SETTLING_S = 2
+
+class Engine(Protocol):
+    """What carries the frames."""
+
+    def totals(self, reset: bool = False) -> Totals: ...
+    def set_rate(self, link: Link, mbps: float) -> None: ...
 
 
-class ConstellationNet(Mininet):  # type: ignore[misc]
-    """Scripts may use Mininet's own API, and the methods that docs/python.md lists."""
+class ControlReports(Protocol):
+    counters: Counter[str]
+    notes: list[tuple[float, Note]]
+    most_rules: int | None
 
-    def __init__(
-        self,
-        plan: ContactPlan,
-        pacing: Pacing,
-        runtime: str,
-        folder: Path,
-        captures: Mapping[Link, int],
-    ) -> None:
-        """`captures` gives the descriptor to write each chosen link's frames to."""
+    @property
+    def problems(self) -> list[str]: ...
+    def log(self) -> str: ...
+    def recorded(self) -> Iterable[Entry]: ...
+
+
+class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
+    """Scripts may use Mininet's own API, and the methods that docs/python.md lists.
+
+    There is a subclass for each kind of switch, which provides these four parts.
+    """
+
+    fabric: Fabric
+    engine: Engine
+    control: ControlReports
+    runner: RealTimeRunner
+
+    def __init__(self, plan: ContactPlan) -> None:
         self.plan = plan
-        constellation = plan.constellation
-        with_frr = constellation.scenario.routing.scheme == FRROUTING
-        self.control = ControllerProcess(plan, pacing, None if with_frr else runtime, folder)
-        self.control.start()  # first, so that it loads while the switches are made
-        os.environ["OVS_RUNDIR"] = str(folder)
-        self.fabric = (RouterFabric if with_frr else SwitchFabric)(plan, folder)
-        self._tracer = Tracer(constellation.stations, self.udp_socket)
-        taps = self.fabric.make_taps()
-        self.engine = LinkEngine(taps, constellation.scenario.links, captures, self._tracer.see)
-        self.control.listen()
-        self._hosts = host_names(constellation)
+        self._hosts = host_names(plan.constellation)
         self._numbers = {name: node for node, name in enumerate(self.fabric.names)}
         self._numbers |= {name: node for node, name in self._hosts.items()}
         self._started = False
+        self._publish_names()
         Mininet.inited = True  # or it would change the whole machine's sysctls
         super().__init__(
             topo=ConstellationTopo(plan),
-            switch=self._make_switch,
+            switch=lambda name, **params: self.make_switch(self._numbers[name], **params),
             link=OrbitLink,
-            controller=lambda name, **params: ControllerNode(name, self.control, **params),
+            controller=lambda name, **params: ControllerNode(name, self.run_controller, **params),
         )
-        self.runner = RealTimeRunner(plan, self.engine, self.control, self._tracer.send)
-        self.runner.on_handover = self._hand_over
+
+    @abstractmethod
+    def start_nodes(self) -> None: ...
+
+    @abstractmethod
+    def run_controller(self, running: bool) -> None: ...
+
+    @abstractmethod
+    def check(self) -> None:
+        """Raises an error if a part has died."""
+
+    def make_switch(self, node: int, **params: Any) -> OrbitSwitch:
+        shard = self.fabric.shard_of(node)
+        return OrbitSwitch(self.fabric.names[node], shard, self.plan.ports[node], **params)
 
     def start(self) -> None:
         """Returns when every node has its rules."""
-        if self._started:
-            return
-        self._started = True
-        self.fabric.configure()
-        if isinstance(self.fabric, RouterFabric):
-            for host in self.hosts:  # a router, unlike a switch, looks at the MAC address
-                host.cmd("ip link set", host.defaultIntf(), "arp on")
-            self.fabric.start()
-            self._await(self.fabric.is_converged)
-            time.sleep(_FRR_SETTLING_S)
-            return
-        # A switch that is refused at its first try backs off for up to 8 s, whatever it is told.
-        self._await(lambda: is_listening(os.getpid(), DEFAULT_PORT))
-        self.fabric.start()
-        self.control.call_switches = self.fabric.wake
-        self._await(self.control.ready.is_set)
-        self.fabric.set_priority()
-        self.control.set_priority(with_bfd=bool(self.plan.scenario.links.bfd_interval_ms))
-
-    def _await(self, is_done: Callable[[], bool]) -> None:
-        deadline = time.monotonic() + 60 + len(self.switches) / 4
-        while not is_done():
-            time.sleep(0.05)
-            self.check()
-            if time.monotonic() > deadline:
-                raise LeorouteError(
-                    "the switches did not get their rules in time; the controller's log ends:\n"
-                    + self.control.log()[-600:]
-                )
+        if not self._started:
+            self._started = True
+            self.runner.on_handover = self._hand_over
+            self.start_nodes()
 
     def stop(self) -> None:
         """The network goes with its namespaces, when the run ends."""
 
-    def check(self) -> None:
-        self.control.check()
-        self.fabric.check()
-
     def now(self) -> float:
         """Scenario time, in seconds."""
-        return self.runner.now()
+        return self.runner.clock()
 
     def wait_until(self, t_s: float) -> None:
         while (left_s := t_s - self.now()) > 0:
@@ -125,7 +115,7 @@ class ConstellationNet(Mininet):  # type: ignore[misc]
         if ends[0] == ends[1]:
             raise InputError(f"trace: both ends are {source!r}; name two stations")
         with self.runner.paused():
-            trace = self._tracer.send(*ends)
+            trace = self.runner.send_tracer(*ends)
         return self.runner.paths.hops(trace) if trace.arrived.wait(timeout_s) else None
 
     def fail(self, name: str, peer: str | None = None) -> None:
@@ -182,9 +172,17 @@ class ConstellationNet(Mininet):  # type: ignore[misc]
         check_linked(self.plan, *(link := (self.number_of(name), self.number_of(peer))), "")
         return link_between(*link)
 
-    def _make_switch(self, name: str, **params: Any) -> OrbitSwitch:
-        node = self._numbers[name]
-        return OrbitSwitch(name, self.fabric.shard_of(node), self.plan.ports[node], **params)
+    def _publish_names(self) -> None:
+        """The hosts inherit the run's own mounts, which the machine does not see."""
+        lines = ["127.0.0.1 localhost"]
+        for index, (station, host) in enumerate(self._hosts.items()):
+            names = dict.fromkeys((host, self.plan.constellation.names[station]))
+            valid = (name for name in names if re.fullmatch(r"[A-Za-z][\w.-]*", name, re.ASCII))
+            lines.append(" ".join((station_ip(index), *valid)))
+        lines.append(f"127.0.1.1 {socket.gethostname()}\n")
+        (hosts := self.fabric.folder / "hosts").write_text("\n".join(lines))
+        if Path("/etc/hosts").exists():
+            bind(hosts, "/etc/hosts")
 
     def _hand_over(self, wire: Wire, up: bool) -> None:
         a, b = self[self.fabric.names[wire.a]], self[self.fabric.names[wire.b]]

@@ -10,13 +10,13 @@ from leoroute.engine.runner import Control, Links, ScenarioRunner
 from leoroute.engine.timeline import Timeline
 from leoroute.engine.traces import Trace
 from topologies.contacts.plan import ContactPlan
-from topologies.health import LinkHealth
 
 
 class RealTimeRunner(ScenarioRunner):
     def __init__(
         self,
         plan: ContactPlan,
+        timeline: Timeline,
         links: Links,
         control: Control,
         send_tracer: Callable[[int, int], Trace],
@@ -27,14 +27,11 @@ class RealTimeRunner(ScenarioRunner):
         self.max_lag_s = 0.0
         self._turn = threading.Condition()
         self._over = False
-        super().__init__(
-            plan,
-            Timeline(plan, LinkHealth(plan)),
-            links,
-            control,
-            send_tracer,
-            lambda: time.monotonic() - self.origin,
-        )
+        super().__init__(plan, timeline, links, control, send_tracer, self.clock)
+
+    def clock(self) -> float:
+        """Scenario time, by the real clock."""
+        return time.monotonic() - self.origin
 
     def start_clock(self, lead_s: float) -> None:
         self.origin = time.monotonic() + lead_s

@@ -3,29 +3,30 @@
 import math
 import os
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from mininet.log import setLogLevel
 
-from controller.journal import read_journal
 from controller.launch import choose_runtime
 from controller.openflow.emulator_link import AGENT_DROPS
 from controller.schemes import FRROUTING, ground_centre
+from leoroute.emulator.commands import Command
 from leoroute.emulator.live.backend import LiveNetwork
 from leoroute.emulator.live.prompt import open_prompt
 from leoroute.emulator.live.server import ApiServer
 from leoroute.emulator.network import ConstellationNet
+from leoroute.emulator.ovs_network import OvsNet
 from leoroute.emulator.pacing import shared_processor_pacing
 from leoroute.emulator.system import pcap
 from leoroute.emulator.system.budget import require_room
-from leoroute.emulator.system.requirements import require_emulator
+from leoroute.emulator.system.requirements import ONLY_FOR_OVS, require_emulator
 from leoroute.emulator.system.sandbox import SCRATCH, run_isolated
 from leoroute.emulator.traffic.base import Generator
 from leoroute.emulator.traffic.iperf import Iperf
@@ -52,7 +53,10 @@ OVERLOADED = "the machine was overloaded"
 
 @dataclass(frozen=True)
 class _Options:
+    switches: Literal["ovs", "model"]
+    #: What runs the control plane.
     runtime: str
+    commands: list[tuple[int, str]]
     script: Script | None
     cli: bool
     server: ApiServer | None
@@ -64,6 +68,8 @@ class _Options:
 def emulate(
     scenario: Scenario,
     *,
+    switches: Literal["ovs", "model"] = "ovs",
+    commands: Iterable[tuple[str, str]] = (),
     script: Script | None = None,
     cli: bool = False,
     runtime: str | None = None,
@@ -71,8 +77,9 @@ def emulate(
     pcaps: Mapping[tuple[str, str], str | PathLike[str]] | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Result:
-    """Runs the scenario on real switches. Needs root.
+    """Runs the scenario with real packets. Open vSwitch needs root, and model switches do not.
 
+    `commands` are pairs of a station and a shell command, which starts there at time 0.
     `script` is called with the Mininet network at time 0, in the emulator's own process; what it
     returns is the result's `script_value`. `cli` opens Mininet's prompt after that. With either,
     the run ends when they do. `pcaps` gives a capture file for each chosen link.
@@ -83,19 +90,20 @@ def emulate(
     study.require_links()
     study.require_sendable_traffic()
     ground_centre(study.plan)
-    runtime = choose_runtime(runtime)
-    kinds = {flow.kind for flow in scenario.traffic}
-    if "poisson" in kinds:
+    if any(flow.kind == "poisson" for flow in scenario.traffic):
         raise InputError(f"{scenario.origin}: traffic: only `leoroute simulate` sends poisson")
-    with_frr = scenario.routing.scheme == FRROUTING
-    require_emulator(unused=["iperf3"] * ("iperf" not in kinds) + ["ospfd"] * (not with_frr))
-    require_room(study.plan, with_frr)
+    constellation = study.plan.constellation
+    placed = [
+        (constellation.named(name, "--exec", constellation.stations), text)
+        for name, text in commands
+    ]
+    runtime = _require_machine(study, switches, runtime)
     with ExitStack() as stack:
         # Made out here, on the machine's own loopback; the run's namespaces have another.
         server = None if dashboard_port is None else stack.enter_context(ApiServer(dashboard_port))
         captures = {}
         for names, file in (pcaps or {}).items():
-            ends = [study.plan.constellation.named(name, "--pcap") for name in names]
+            ends = [constellation.named(name, "--pcap") for name in names]
             check_linked(study.plan, ends[0], ends[1], "--pcap")
             write_file(Path(file), pcap.HEADER)
             fd = captures[link_between(*ends)] = os.open(
@@ -103,18 +111,60 @@ def emulate(
             )
             stack.callback(os.close, fd)
         options = _Options(
-            runtime, script, cli, server, captures, progress or (lambda _: None), began
+            switches,
+            runtime,
+            placed,
+            script,
+            cli,
+            server,
+            captures,
+            progress or (lambda _: None),
+            began,
         )
         return run_isolated(partial(_run, study, options), interactive=cli)
 
 
-def _run(study: Study, options: _Options) -> Result:
-    plan, scenario = study.plan, study.plan.scenario
-    setLogLevel("output")
+def _require_machine(study: Study, switches: str, runtime: str | None) -> str:
+    """Gives the name of what will run the control plane."""
+    scenario = study.plan.scenario
     with_frr = scenario.routing.scheme == FRROUTING
-    nodes = "routers" if with_frr else f"switches and the controller ({options.runtime})"
-    options.say(f"Starting {len(plan.constellation.names)} {nodes}")
-    net = ConstellationNet(plan, study.pacing, options.runtime, SCRATCH, options.captures)
+    unused = ["iperf3"] * all(flow.kind != "iperf" for flow in scenario.traffic)
+    unused += ["ospfd"] * (not with_frr)
+    if switches == "model":
+        if with_frr or runtime:
+            what = FRROUTING if with_frr else "--runtime"
+            raise InputError(f"{what} does not work with model switches; leave out --switches")
+        require_emulator(unused + ONLY_FOR_OVS)
+        return "model"
+    if switches != "ovs":
+        raise InputError(f'switches: use "ovs" or "model", not {switches!r}')
+    runtime = choose_runtime(runtime)
+    require_emulator(unused)
+    require_room(study.plan, with_frr)
+    return "frr" if with_frr else runtime
+
+
+def _build(study: Study, options: _Options) -> ConstellationNet:
+    nodes = len(study.plan.constellation.names)
+    if options.switches == "model":
+        # Numba takes most of a second to import.
+        from leoroute.emulator.model.hosts import ModelNet
+
+        options.say(f"Starting {nodes} model switches")
+        return ModelNet(study.plan, study.pacing, SCRATCH, options.captures)
+    kind = (
+        "routers"
+        if options.runtime == "frr"
+        else f"switches and the controller ({options.runtime})"
+    )
+    options.say(f"Starting {nodes} {kind}")
+    return OvsNet(study.plan, study.pacing, options.runtime, SCRATCH, options.captures)
+
+
+def _run(study: Study, options: _Options) -> Result:
+    scenario = study.plan.scenario
+    setLogLevel("output")
+    net = _build(study, options)
     net.start()
     startup_s = time.monotonic() - options.began
     generators = [
@@ -124,6 +174,12 @@ def _run(study: Study, options: _Options) -> Result:
     for generator in generators:
         if generator.flow.start_s < generator.end_s:
             net.runner.at(generator.flow.start_s - generator.lead_s, generator.start)
+    commands = [
+        Command(net, station, text, SCRATCH / f"command{number}.out")
+        for number, (station, text) in enumerate(options.commands)
+    ]
+    for command in commands:
+        net.runner.at(0, command.start)
     net.runner.prepare(study.outages)
     net.engine.totals(reset=True)
     net.runner.start_clock(lead_s=max([0, *(generator.lead_s for generator in generators)]))
@@ -131,20 +187,24 @@ def _run(study: Study, options: _Options) -> Result:
         options.server.start(LiveNetwork(net))
         options.say(f"Live map: {options.server.url}")
     end_s, value = _play(net, options, startup_s)
-    counters = dict(net.control.counters)
+    with net.runner.paused():
+        net.engine.totals()  # brings the counters up to date
+        counters = dict(net.control.counters)
     net.wait_until(end_s + (_landing_s(study) if generators else 0))
     measurements = [generator.finish(end_s) for generator in generators]
     net.check()
-    emulation = _emulation(net, "frr" if with_frr else options.runtime)
+    emulation = _emulation(net, options)
+    outputs = [command.finish() for command in commands]
     counters = final_counters(counters, net.control.counters)
     problems = [
         *_overload(emulation, counters.get(AGENT_DROPS, 0), scenario),
         *net.control.problems,
     ]
-    net.control.kill()
-    control = ControlRecord(counters, net.control.notes, read_journal(SCRATCH), problems)
+    if scenario.links.detect_ms and options.switches == "ovs":
+        problems.append("links.detect_ms is for model switches; these took their own time")
+    control = ControlRecord(counters, net.control.notes, net.control.recorded(), problems)
     result = assemble("emulator", study, net.runner, control, measurements, startup_s, end_s)
-    result.emulation = emulation
+    result.emulation, result.commands = emulation, outputs
     result._log, result._script_value = net.control.log(), value
     return result
 
@@ -176,11 +236,12 @@ def _landing_s(study: Study) -> float:
     return 0.5 + 20 * (float(delays_s.max(initial=0)) + processing_s)
 
 
-def _emulation(net: ConstellationNet, runtime: str) -> Emulation:
+def _emulation(net: ConstellationNet, options: _Options) -> Emulation:
     with net.runner.paused():
         totals = net.engine.totals()
     return Emulation(
-        runtime=runtime,
+        switches=options.switches,
+        runtime=options.runtime,
         frames=totals.frames,
         queue_drops=totals.queue_drops,
         switch_drops=totals.switch_drops,
@@ -194,16 +255,18 @@ def _emulation(net: ConstellationNet, runtime: str) -> Emulation:
 
 
 def _overload(emulation: Emulation, agent_drops: int, scenario: Scenario) -> Iterator[str]:
+    has_faster_way = emulation.switches == "ovs" and emulation.runtime != "frr"
+    advice = "send less traffic" + ", or use --switches model" * has_faster_way
     if emulation.mean_late_ms > _MOST_MEAN_LATE_MS or emulation.p99_late_ms > _MOST_P99_LATE_MS:
         yield (
             f"{OVERLOADED}: links delivered {emulation.mean_late_ms:.1f} ms late on average, and "
             f"1 % of frames over {emulation.p99_late_ms:.0f} ms late, so delays are too high; "
-            "send less traffic, or use `leoroute simulate`"
+            + advice
         )
     if emulation.switch_drops:
         yield (
             f"{OVERLOADED}: switches had no time for {emulation.switch_drops:,} frames, so loss "
-            "and throughput are the machine's and not the network's; send less traffic"
+            "and throughput are the machine's and not the network's; {advice}"
         )
     if agent_drops:
         yield (

@@ -21,6 +21,7 @@ from topologies.wiring import Link
 _DOMAINS_FORMED = "domains_formed"
 _MOST_PROBLEMS = 6
 _LONG_BLACK_HOLE_S = 1.0
+_HELD_RATE = 0.9
 BLACK_HOLE = "black hole"
 
 
@@ -85,6 +86,16 @@ def assemble(
     for flow, measured, figures in zip(scenario.traffic, measurements, result.traffic, strict=True):
         holes = black_holes(plan, timeline.faults, flow, measured)
         result.warnings += _note_black_holes(figures, holes)
+        if figures.error:
+            result.warnings.append(
+                f"{flow.kind} from {flow.source} to {flow.target}: {figures.error}"
+            )
+        if figures.rate_pps and figures.rate_pps < _HELD_RATE * flow.packets_per_s:
+            result.warnings.append(
+                f"ping from {flow.source} to {flow.target} sent {figures.rate_pps:.0f} packets a "
+                f"second, and not {flow.packets_per_s:g}; figures use the rate that was sent, "
+                'and kind = "udp" holds any'
+            )
     named = [name for path in result.paths for name in path.path]
     for event in result.events:
         named += filter(None, (*(event.link or ()), event.satellite, getattr(event, "by", None)))

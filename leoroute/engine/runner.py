@@ -55,7 +55,7 @@ class ScenarioRunner:
         self.now = now
         self.on_handover: Callable[[Wire, bool], None] = lambda wire, up: None
         self._plan, self._links, self._control = plan, links, control
-        self._send_tracer = send_tracer
+        self.send_tracer = send_tracer
         self._processing_s = plan.scenario.links.processing_ms / 1e3
         self._agenda: list[tuple[float, int, Callable[[], None]]] = []
         self._order = itertools.count()
@@ -104,7 +104,7 @@ class ScenarioRunner:
 
     def _trace_paths(self) -> None:
         for pair in self.paths.pairs:
-            self.paths.add(self.now(), pair, self._send_tracer(*pair))
+            self.paths.add(self.now(), pair, self.send_tracer(*pair))
 
     def _trace_regularly(self) -> None:
         self._trace_paths()
@@ -164,7 +164,7 @@ class ScenarioRunner:
         elif now >= outage.start_s + _TRACE_PATIENCE_S:
             self._missed(outage, "did not get through")
         else:
-            traces.append(self._send_tracer(*outage.nodes))
+            traces.append(self.send_tracer(*outage.nodes))
             next_s = now + _TRACE_STEP_S
             next_s = min(next_s, outage.start_s) if now < outage.start_s else next_s
             self.at(next_s, partial(self._cut_on_path, outage, traces))

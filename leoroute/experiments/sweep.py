@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from controller.schemes import FRROUTING
 from leoroute.results.series import series_of
@@ -35,12 +35,14 @@ class Run:
     scenario: Scenario
     engine: str
     varied: Mapping[str, Any]
+    switches: Literal["ovs", "model"] = "ovs"
 
     @cached_property
     def key(self) -> str:
         """Changes with anything that could change the result."""
         table = as_table(self.scenario)
-        digest = hashlib.sha256(f"{version('leoroute')} {self.engine} {as_toml(table)}".encode())
+        about = f"{version('leoroute')} {self.engine} {self.switches} {as_toml(table)}"
+        digest = hashlib.sha256(about.encode())
         files = [file for _, _, file in named_files(table)]
         for file in filter(None, (*files, self.scenario.scheme_file)):
             digest.update(file.read_bytes())
@@ -48,7 +50,12 @@ class Run:
 
 
 def plan_runs(
-    source: str, schemes: Sequence[str], engine: str, seeds: int, vary: Sequence[str]
+    source: str,
+    schemes: Sequence[str],
+    engine: str,
+    seeds: int,
+    vary: Sequence[str],
+    switches: Literal["ovs", "model"] = "ovs",
 ) -> list[Run]:
     """Every variant is checked before any is run."""
     base = load_scenario(source)
@@ -57,6 +64,10 @@ def plan_runs(
         raise InputError("--vary: give each key once, and use --seeds and --schemes for those")
     if FRROUTING in schemes and engine != "emulator":
         raise InputError(f"{FRROUTING} runs only with real packets; add --engine emulator")
+    if switches == "model" and engine != "emulator":
+        raise InputError("--switches is for real packets; add --engine emulator")
+    if switches == "model" and FRROUTING in schemes:
+        raise InputError(f"{FRROUTING} does not work with model switches; leave out --switches")
     combinations = itertools.islice(itertools.product(*values.values()), MOST_RUNS + 1)
     variants = [dict(zip(values, chosen, strict=True)) for chosen in combinations]
     if len(variants) * len(schemes) * seeds > MOST_RUNS:
@@ -70,7 +81,7 @@ def plan_runs(
         (study := Study(scenario)).require_links()
         study.require_sendable_traffic()
         seeded = (scenario.model_copy(update={"seed": base.seed + n}) for n in range(seeds))
-        runs += [Run(each, engine, varied) for each in seeded]
+        runs += [Run(each, engine, varied, switches) for each in seeded]
     return runs
 
 
@@ -128,7 +139,7 @@ def _execute(job: tuple[int, Run]) -> tuple[int, Finished]:
     if run.engine == "emulator":
         from leoroute.emulator.run import emulate
 
-        result = emulate(run.scenario)
+        result = emulate(run.scenario, switches=run.switches)
     else:
         result = simulate(run.scenario)
     return number, {"result": result.as_json(), "series": series_of(result)}

@@ -14,14 +14,14 @@ from matplotlib.figure import Figure
 
 from leoroute.report import scene
 from leoroute.results.model import Result
-from leoroute.results.series import MEASURES
+from leoroute.results.series import MEASURES, times_of
 from leoroute.results.statistics import FIGURES, measured_figures
 from leoroute.results.writing import write_file
 from topologies.contacts.plan import ContactPlan
 
 # Okabe and Ito's colours, which people with colour blindness can tell apart.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#999999"]
-_FAILED = "#D7263D"
+_FAILED, _HANDOVER = "#D7263D", "#C3CCD5"
 _MOST_MARKS = 50
 _STYLE: Any = {
     "axes.prop_cycle": matplotlib.cycler(color=COLOURS),  # type: ignore[attr-defined]
@@ -49,20 +49,28 @@ def figure(stem: Path, width: float, height: float) -> Iterator[Figure]:
 
 def traffic_figure(folder: Path, result: Result, series: Sequence[Mapping[str, Any]]) -> None:
     failures = sorted({event.t_s for event in result.events if event.kind.endswith("_down")})
-    with figure(folder / "traffic", 7, 5) as drawn:
-        panels = drawn.subplots(len(MEASURES), sharex=True)
-        for panel, (measure, heading) in zip(panels, MEASURES.items(), strict=True):
-            for colour, one in zip(COLOURS, series, strict=False):
-                if measure in one:
-                    panel.plot(one["t"], one[measure], color=colour, lw=1, label=one["name"])
+    handovers = scene.path_changes(result.as_json()["paths"])
+    shown = [m for m in MEASURES if any(m in one for one in series)] or ["delay_ms"]
+    with figure(folder / "traffic", 7, 1 + 1.35 * len(shown)) as drawn:
+        panels = drawn.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
+        lines = {}
+        for panel, measure in zip(panels, shown, strict=True):
+            for t_s in handovers[:_MOST_MARKS]:
+                panel.axvline(t_s, color=_HANDOVER, lw=0.6)
             for t_s in failures[:_MOST_MARKS]:
                 panel.axvline(t_s, color=_FAILED, lw=0.6, ls="--")
-            panel.set(ylabel=heading, xlim=(0, result.duration_s))
+            for number, (colour, one) in enumerate(zip(COLOURS, series, strict=False)):
+                if measure in one:
+                    times = times_of(one, measure)
+                    (lines[number],) = panel.plot(
+                        times, one[measure], color=colour, lw=1, label=one["name"]
+                    )
+            panel.set(ylabel=MEASURES[measure], xlim=(0, result.duration_s))
             panel.set_ylim(bottom=0)
-        panels[-1].set_xlabel("Time (s); dashed lines are failures")
-        if series:
+        panels[-1].set_xlabel("Time (s); grey lines are changes of path, and dashed ones failures")
+        if lines:
             drawn.legend(
-                *panels[-1].get_legend_handles_labels(), loc="outside upper center", ncols=2
+                handles=[lines[n] for n in sorted(lines)], loc="outside upper center", ncols=2
             )
 
 

@@ -6,7 +6,7 @@ from importlib import resources
 from typing import Any
 
 from leoroute.report.scene import coastlines
-from leoroute.results.series import MEASURES
+from leoroute.results.series import MEASURES, TCP_MEASURES
 from topologies.constellation import Constellation
 
 _PAGE = resources.files(__package__) / "page"
@@ -29,7 +29,7 @@ def _page(main_script: str, data: Mapping[str, Any]) -> str:
     def text(name: str) -> str:
         return (_PAGE / name).read_text(encoding="utf-8")
 
-    everything = {**data, "land": coastlines(), "measures": MEASURES}
+    everything = {**data, "land": coastlines(), "measures": MEASURES, "tcpMeasures": TCP_MEASURES}
     # With no "<" in it, no name can end the element that holds the data.
     encoded = json.dumps(everything, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     script = "\n".join(map(text, ("elements.js", "map.js", "charts.js", main_script)))

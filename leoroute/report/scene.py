@@ -63,6 +63,17 @@ def told(events: Sequence[Mapping[str, Any]], constellation: Constellation) -> l
     ]
 
 
+def path_changes(paths: Sequence[Mapping[str, Any]]) -> list[float]:
+    """When traffic moved to another path, of which handovers are the usual cause."""
+    last: dict[tuple[str, str], list[str]] = {}
+    times = []
+    for path in (path for path in paths if path["delivered"]):
+        if last.setdefault(pair := (path["from"], path["to"]), path["path"]) != path["path"]:
+            last[pair] = path["path"]
+            times.append(path["t_s"])
+    return times
+
+
 def run_scene(
     plan: ContactPlan, result: Mapping[str, Any], series: object, label: str
 ) -> dict[str, Any]:
@@ -85,5 +96,6 @@ def run_scene(
         ],
         "result": {**result, "events": told(result["events"], constellation)},
         "handovers": [event["t_s"] for event in result["events"] if event["kind"] == "handover"],
+        "pathChanges": path_changes(result["paths"]),
         "series": series,
     }

@@ -17,7 +17,7 @@ def black_holes(
     """Each from the first packet that it took to the next one's turn; None if nothing was sent."""
     if isinstance(measured, Packets):
         sent_s, is_lost = measured.sent_s, np.isnan(measured.delays_s)
-        gap_s = 1 / flow.packets_per_s
+        gap_s = 1 / ((flow.kind == "ping" and measured.rate_pps) or flow.packets_per_s)
         flight_s = float(np.median(measured.delays_s[~is_lost])) if not is_lost.all() else 0.0
         ends, full = measured.ends, measured.met_full_queue
         is_lost = is_lost if full is None else is_lost & ~full

@@ -40,6 +40,7 @@ def save_data(result: Result, folder: Path) -> None:
     files |= {_SCENARIO: (_HEADER + as_toml(table)).encode()}
     files |= {_PACKETS: "".join(_packet_rows(result)).encode()}
     files |= {"controller.log": result._log.encode()} if result._log else {}
+    files |= {f"exec-{n}.log": c.output.encode() for n, c in enumerate(result.commands, start=1)}
     files |= {RESULT: (json.dumps(result.as_json(), indent=2) + "\n").encode()}
     for name, content in files.items():
         write_file(folder / name, content)

@@ -21,10 +21,15 @@ def traffic_result(
             "mbps": round(measured.mbps or 0, 2),
             "mbps_each_second": [round(mbps, 2) for mbps in measured.mbps_each_second],
             "retransmits": measured.retransmits,
+            "congestion": measured.congestion,
+            "connections": flow.connections or 1,
+            "tcp": measured.samples,
         }
         fields |= {"error": measured.error} if measured.error else {}
     else:
         fields |= packet_figures(measured) | dict(model)
+        if flow.kind == "ping" and measured.rate_pps:
+            fields["rate_pps"] = round(measured.rate_pps, 1)
         if flow.kind == "poisson":
             bits = 8 * flow.payload_bytes * np.isfinite(measured.delays_s).sum()
             mbps = round(float(bits) / max(end_s - flow.start_s, 1e-9) / 1e6, 3)

@@ -5,7 +5,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
 
 from controller.pacing import Pacing
-from leoroute.results.packets import Measurement, Packets
+from leoroute.results.packets import Measurement, Packets, TcpSamples
 from topologies.scenario.model import Scenario
 
 
@@ -38,6 +38,11 @@ class TrafficResult(_Record):
     mbps: float | None = None
     mbps_each_second: list[float] | None = None
     retransmits: int | None = None
+    congestion: str | None = None
+    connections: int | None = None
+    tcp: TcpSamples | None = None
+    #: For ping, which may send fewer than it is asked to.
+    rate_pps: float | None = None
     error: str | None = None
 
 
@@ -94,7 +99,18 @@ class Simulation(_Record):
     queue_drops: int
 
 
+class CommandResult(_Record):
+    station: str
+    command: str
+    #: Negative for the signal that ended it.
+    exit_status: int
+    #: Whether it was still running at the end.
+    interrupted: bool
+    output: str
+
+
 class Emulation(_Record):
+    switches: Literal["ovs", "model"] = "ovs"
     runtime: str
     frames: int
     queue_drops: int
@@ -104,7 +120,8 @@ class Emulation(_Record):
     p99_late_ms: float
     max_late_ms: float
     max_clock_lag_ms: float
-    most_rules: int
+    #: None for model switches, which build only the rules that frames meet.
+    most_rules: int | None
 
 
 class Result(_Record):
@@ -121,6 +138,7 @@ class Result(_Record):
     pacing: Pacing | None = None
     emulation: Emulation | None = None
     simulation: Simulation | None = None
+    commands: list[CommandResult] = []
     warnings: list[str]
     paths: list[PathInUse]
     outages: list[LinkOutage]

@@ -30,9 +30,26 @@ class Packets:
         return Packets(self.sent_s[in_time], self.delays_s[in_time])
 
     @property
+    def rate_pps(self) -> float | None:
+        """That was really sent; None for too few packets to tell."""
+        span_s = float(np.ptp(self.sent_s)) if len(self.sent_s) else 0
+        return (len(self.sent_s) - 1) / span_s if span_s else None
+
+    @property
     def lost_s(self) -> Floats:
         """When each lost packet was sent."""
         return self.sent_s[np.isnan(self.delays_s)]
+
+
+@dataclass(frozen=True)
+class TcpSamples:
+    """What the sender's kernel had at each time, over all connections."""
+
+    t_s: list[float]
+    window_kb: list[float]
+    rtt_ms: list[float]
+    #: Since the sample before.
+    retransmits: list[int]
 
 
 @dataclass(frozen=True)
@@ -41,6 +58,8 @@ class Transfer:
     mbps_each_second: list[float]
     retransmits: int | None
     error: str | None
+    congestion: str | None = None
+    samples: TcpSamples | None = None
 
 
 Measurement = Packets | Transfer

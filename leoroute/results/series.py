@@ -1,6 +1,8 @@
 """Delay, loss and throughput over time, in steps that a chart can show."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,15 @@ _MOST_SERIES, _MOST_STEPS = 8, 400
 _LEAST_PACKETS = 2
 
 #: Each measure, with its heading.
-MEASURES = {"delay_ms": "Delay (ms)", "loss_percent": "Loss (%)", "mbps": "Throughput (Mbit/s)"}
+MEASURES = {
+    "delay_ms": "Delay (ms)",
+    "loss_percent": "Loss (%)",
+    "mbps": "Throughput (Mbit/s)",
+    "window_kb": "TCP window (kB)",
+    "rtt_ms": "TCP round trip (ms)",
+    "retransmits": "Retransmissions",
+}
+TCP_MEASURES = ("window_kb", "rtt_ms", "retransmits")
 
 
 def series_of(result: Result) -> list[dict[str, Any]]:
@@ -24,14 +34,21 @@ def series_of(result: Result) -> list[dict[str, Any]]:
         name = f"{flow.kind}, {flow.source} to {flow.target}" + " and back" * (flow.kind == "ping")
         if seconds := flow.mbps_each_second:
             times = [given.start_s + second + 0.5 for second in range(len(seconds))]
+            name += f" ({flow.congestion})" * bool(flow.congestion)
             series.append({"name": name, "t": times, "mbps": seconds})
+            if flow.tcp:
+                # These have times of their own.
+                samples = asdict(flow.tcp)
+                series[-1] |= {"tcp_t": samples.pop("t_s"), **samples}
         elif len(packets.sent_s):
             # Whole numbers of packets, so that steady traffic gives a flat line.
             each = max(math.ceil(len(packets.sent_s) / _MOST_STEPS), _LEAST_PACKETS)
             step = np.arange(len(packets.sent_s)) // each
             sent, arrived = np.bincount(step), np.bincount(step, np.isfinite(packets.delays_s))
             senders = len(result.scenario.ground.stations) if flow.kind == "poisson" else 1
-            offered_mbps = senders * given.packets_per_s * given.payload_bytes * 8e-6
+            offered_mbps = (
+                senders * (flow.rate_pps or given.packets_per_s) * given.payload_bytes * 8e-6
+            )
             total_ms = np.bincount(step, np.nan_to_num(packets.delays_s)) * 1e3
             measures = {
                 "t": np.bincount(step, packets.sent_s) / sent,
@@ -41,6 +58,11 @@ def series_of(result: Result) -> list[dict[str, Any]]:
             }
             series.append({"name": name} | {key: _listed(v) for key, v in measures.items()})
     return series
+
+
+def times_of(one: Mapping[str, Any], measure: str) -> list[float]:
+    times: list[float] = one["tcp_t" if measure in TCP_MEASURES else "t"]
+    return times
 
 
 def _listed(values: Floats) -> list[float | None]:

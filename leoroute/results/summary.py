@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from leoroute.results.model import Domains, Event, Result, TrafficResult
 from topologies.scenario.model import MAX_GROUND_TERMINALS, Scenario
 
-_MOST_EVENTS = _MOST_MEMBERS = 12
+_MOST_EVENTS = _MOST_MEMBERS = _MOST_OUTPUT_LINES = 12
 # A failure is blamed for lost packets that were in flight, or were sent soon after it.
 _IN_FLIGHT_S, _AFTERMATH_S, _APART_S = 0.3, 5.0, 1.0
 # Terminals that add more than this share to the delay are worth a word.
@@ -51,8 +51,16 @@ def _lines(result: Result) -> Iterator[str]:
     for flow in result.traffic:
         yield f"  {flow.kind} from {flow.source} to {flow.target}"
         yield from (f"    {line}" for line in _traffic(flow, result.scenario))
+    for command in result.commands:
+        how = (
+            "was interrupted at the end"
+            if command.interrupted
+            else f"ended with status {command.exit_status}"
+        )
+        yield f"\n{command.station}: {command.command}\n  {how}"
+        yield from (f"  | {line}" for line in command.output.splitlines()[-_MOST_OUTPUT_LINES:])
     control = result.control
-    if result.engine == "simulator":
+    if not result.emulation or result.emulation.switches == "model":
         updates = control.get("fib_updates", 0)
         yield f"\nControl: {control['messages']:,} messages, {updates:,} table updates."
     elif control["flow_mods"]:
@@ -133,11 +141,13 @@ def _cost(result: Result, event: Event) -> str:
 def _traffic(flow: TrafficResult, scenario: Scenario) -> Iterator[str]:
     if flow.error:
         yield flow.error
-    elif flow.kind == "iperf":
-        yield f"TCP carried {flow.mbps:.1f} Mbit/s"
+    if flow.kind == "iperf" and (flow.mbps or not flow.error):
+        how = [flow.congestion, (flow.connections or 1) > 1 and f"{flow.connections} connections"]
+        about = ", ".join(str(word) for word in how if word)
+        yield f"TCP carried {flow.mbps:.1f} Mbit/s" + f" ({about})" * bool(about)
         if flow.mbps_each_second and len(flow.mbps_each_second) <= 30:
             yield "second by second: " + " ".join(f"{mbps:.0f}" for mbps in flow.mbps_each_second)
-    else:
+    elif not flow.error:
         yield (
             f"{flow.received:,} of {flow.sent:,} packets arrived; "
             f"the longest silence was {flow.max_gap_ms:.0f} ms"

@@ -34,6 +34,7 @@ END = np.dtype(
         ("last_due_s", "f8"),
         ("cuts", "i4"),
         ("slot", "i4"),
+        ("captured", "?"),  # whether all that arrives by it is reported, as a tracer is
     ],
     align=True,
 )
@@ -42,19 +43,19 @@ FLIGHT = np.dtype([("due_s", "f8"), ("packet", "i8")], align=True)
 #: In place of a state's port.
 NONE, DELIVER, DROP, AGENT, QUEUE_FULL = -1, -2, -3, -4, -5
 #: The cells of `counts`.
-FLYING, SENT, SIGHTINGS, HOPS, QUEUE_DROPS, PLANNED = COUNTS = range(6)
+FLYING, SENT, SIGHTINGS, HOPS, QUEUE_DROPS, PLANNED, FINISHED = COUNTS = range(7)
 
 
-def _compiled(function: Callable[..., T]) -> Callable[..., T]:
-    compiled: Callable[..., T]
+def compiled(function: Callable[..., T]) -> Callable[..., T]:
+    dispatcher: Callable[..., T]
     try:
-        compiled = njit(cache=True)(function)
+        dispatcher = njit(cache=True)(function)
     except RuntimeError:  # this user has no folder to keep it in
-        compiled = njit(function)
-    return compiled
+        dispatcher = njit(function)
+    return dispatcher
 
 
-@_compiled
+@compiled
 def launch(heap: Any, counts: Any, due_s: float, packet: int) -> None:
     place = counts[FLYING]
     counts[FLYING] += 1
@@ -64,7 +65,7 @@ def launch(heap: Any, counts: Any, due_s: float, packet: int) -> None:
     heap[place].due_s, heap[place].packet = due_s, packet
 
 
-@_compiled
+@compiled
 def _replace_first(heap: Any, size: int, due_s: float, packet: int) -> None:
     place = 0
     while 2 * place + 1 < size:
@@ -78,14 +79,22 @@ def _replace_first(heap: Any, size: int, due_s: float, packet: int) -> None:
     heap[place].due_s, heap[place].packet = due_s, packet
 
 
-@_compiled
+@compiled
 def remove_first(heap: Any, counts: Any) -> None:
     counts[FLYING] -= 1
     last = heap[counts[FLYING]]
     _replace_first(heap, counts[FLYING], last.due_s, last.packet)
 
 
-@_compiled
+@compiled
+def _finish_first(heap: Any, finished: Any, counts: Any) -> None:
+    if len(finished):
+        finished[counts[FINISHED]] = heap[0].packet
+        counts[FINISHED] += 1
+    remove_first(heap, counts)
+
+
+@compiled
 def advance(
     until_s: float,
     packets: Any,
@@ -94,11 +103,13 @@ def advance(
     queues: Any,
     heap: Any,
     sightings: Any,
+    finished: Any,
     counts: Any,
 ) -> bool:
     """Gives False once nothing more is due, and True if the heap's first packet needs Python.
 
     `queues` is a ring for each port, of the times at which its last packets leave.
+    `finished`, unless it is empty, gets the packets that have arrived or are lost.
     """
     while True:
         # Planned packets are in order of time, so they join the heap only when they are due.
@@ -112,13 +123,13 @@ def advance(
         now, number = heap[0].due_s, heap[0].packet
         packet = packets[number]
         if packet.end != NONE and ends[packet.end].cuts != packet.cuts:
-            remove_first(heap, counts)
+            _finish_first(heap, finished, counts)
             continue
-        if not packet.bytes and packet.end != NONE:
+        if packet.end != NONE and (not packet.bytes or ends[packet.end].captured):
             if counts[SIGHTINGS] == len(sightings):
                 return True
-            sightings[counts[SIGHTINGS], 0] = number
-            sightings[counts[SIGHTINGS], 1] = packet.state
+            row = sightings[counts[SIGHTINGS]]
+            row[0], row[1], row[2], row[3] = number, packet.state, now * 1e9, packet.end
             counts[SIGHTINGS] += 1
         packet.end = NONE
         state = states[packet.state]
@@ -131,7 +142,7 @@ def advance(
         if state.end < 0 or packet.hops_left <= 0:
             if state.end == DELIVER:
                 packet.arrived_s = now
-            remove_first(heap, counts)
+            _finish_first(heap, finished, counts)
             continue
         end = ends[state.end]
         leaves_s = max(now, end.free_s)
@@ -139,7 +150,7 @@ def advance(
             if queues[state.end, end.slot] > now:
                 counts[QUEUE_DROPS] += 1
                 packet.end = QUEUE_FULL
-                remove_first(heap, counts)
+                _finish_first(heap, finished, counts)
                 continue
             leaves_s += (packet.bytes + state.more_bytes) * end.byte_s
             queues[state.end, end.slot] = end.free_s = leaves_s

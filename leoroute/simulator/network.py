@@ -1,9 +1,10 @@
-"""A scheme's agents, model switches and the runner, on a virtual clock."""
+"""A scheme's agents, model switches and the runner, in order of time."""
 
 import heapq
 import math
 from collections import Counter
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
 
 from controller.agent import Install, Note, PacketOut
 from controller.journal import Entry, PortSeen
@@ -15,7 +16,9 @@ from flows.switch.rules import Packet, RuleSource
 from leoroute.engine.repairs import REPAIR_PATIENCE_S
 from leoroute.engine.runner import ScenarioRunner
 from leoroute.engine.timeline import Changes, Timeline
+from leoroute.engine.traces import Trace
 from leoroute.simulator.dataplane import DataPlane
+from leoroute.simulator.states import StateTable, ToAgent
 from topologies.contacts.plan import ContactPlan
 from topologies.health import Health, LinkHealth
 from topologies.orbits.earth import Floats, Ints
@@ -25,15 +28,22 @@ _BFD_INTERVALS_TO_FAIL = 2.5
 # A session that is down sends once a second.
 _BFD_RECOVERY_S = 1.0
 
+Data = TypeVar("Data", bound=StateTable)
 
-class SimulatedNetwork:
+
+class NetworkModel(Generic[Data]):
     """Made with its first rules in place, at time 0. It is the runner's links and controller."""
 
-    def __init__(self, plan: ContactPlan, pacing: Pacing) -> None:
+    def __init__(
+        self,
+        plan: ContactPlan,
+        pacing: Pacing,
+        make_data: Callable[[ContactPlan, LinkHealth, ToAgent], Data],
+    ) -> None:
         self.plan, self.pacing, self.now = plan, pacing, 0.0
         self.health = LinkHealth(plan)
         self.timeline = Timeline(plan, self.health)
-        self.data = DataPlane(plan, self.health, self._to_agent)
+        self.data = make_data(plan, self.health, self._to_agent)
         self.counters: Counter[str] = Counter()
         self.notes: list[tuple[float, Note]] = []
         # Only the rules around failures are looked at again, and the rest would fill the memory.
@@ -46,14 +56,7 @@ class SimulatedNetwork:
         #: What switches are about to notice: when, how many changes the port had had, and what.
         self._noticing: list[tuple[float, int, int, int, bool]] = []
         self._changes: Counter[tuple[int, int]] = Counter()
-        self.runner = ScenarioRunner(
-            plan,
-            self.timeline,
-            self,
-            self,
-            lambda *ends: self.data.send_tracer(self.now, *ends),
-            lambda: self.now,
-        )
+        self.runner = self.make_runner()
         self.run_until(0)
         self._bfd_s = (plan.scenario.links.bfd_interval_ms or 0) / 1e3
         self.start()
@@ -62,18 +65,23 @@ class SimulatedNetwork:
         self._network.instant = False
         self._recording_until_s = 0
 
+    def make_runner(self) -> ScenarioRunner:
+        return ScenarioRunner(
+            self.plan, self.timeline, self, self, self.send_tracer, lambda: self.now
+        )
+
     @property
     def journal(self) -> list[Entry]:
         return sorted(self._journal, key=lambda entry: entry.t_s)
 
-    def run_until(self, end_s: float, directed: bool = True) -> None:
+    def run_until(self, end_s: float, with_runner: bool = True) -> None:
         """Without the runner, links stay as they are: for the last packets to land."""
         while True:
             noticing_s = self._noticing[0][0] if self._noticing else math.inf
             control_s = self._plane.next_due if self._plane else math.inf
-            runner_s = self.runner.next_due if directed else math.inf
+            runner_s = self.runner.next_due if with_runner else math.inf
             due_s = min(noticing_s, control_s, runner_s)
-            if due_s > self.now and self.data.advance(min(due_s, end_s)):
+            if due_s > self.now and self.data.advance(self.now, min(due_s, end_s)):
                 continue
             if due_s > end_s:
                 self.now = max(self.now, end_s)
@@ -86,6 +94,16 @@ class SimulatedNetwork:
             else:
                 self._step_control()
 
+    def next_due(self, with_runner: bool) -> float:
+        return min(
+            self._noticing[0][0] if self._noticing else math.inf,
+            self._plane.next_due if self._plane else math.inf,
+            self.runner.next_due if with_runner else math.inf,
+        )
+
+    def send_tracer(self, source: int, target: int) -> Trace:
+        return self.data.send_tracer(self.now, source, target)
+
     def set_delays(self, wires: Ints, delays_s: Floats) -> None:
         self.data.set_delays(wires, delays_s)
 
@@ -94,6 +112,7 @@ class SimulatedNetwork:
             self._start_recording()
         self.data.reset_links([wire for wire, _ in changes])
         lag_s = {
+            Health.DOWN: self.plan.scenario.links.detect_ms / 1e3,
             Health.SILENT: _BFD_INTERVALS_TO_FAIL * self._bfd_s,
             Health.UP: _BFD_RECOVERY_S if self._bfd_s else 0,
         }
@@ -101,13 +120,15 @@ class SimulatedNetwork:
             live = health is Health.UP or (health is Health.SILENT and not self._bfd_s)
             for end in (wire[:2], wire[2:]):
                 self._changes[end] += 1
-                if health is Health.DOWN:
+                if health is Health.DOWN and not lag_s[health]:
                     self._notice(self._changes[end], *end, False)
                 else:
                     due_s = self.now + lag_s[health]
                     heapq.heappush(self._noticing, (due_s, self._changes[end], *end, live))
 
     def start(self) -> None:
+        if self._plane:
+            return
         self._plane = ControlPlane(
             make_agents(self.plan, self.pacing), self._network, lambda: self.now
         )
@@ -161,3 +182,10 @@ class SimulatedNetwork:
         self.now = now
         if self._plane:
             self._plane.packet_in(node, in_port, packet)
+
+
+class SimulatedNetwork(NetworkModel[DataPlane]):
+    """On a virtual clock."""
+
+    def __init__(self, plan: ContactPlan, pacing: Pacing) -> None:
+        super().__init__(plan, pacing, DataPlane)

@@ -40,10 +40,10 @@ def simulate(scenario: Scenario, *, progress: Callable[[float], None] | None = N
             progress(step / _PROGRESS_STEPS)
     counters = {
         **net.counters,
-        "flow_mods": sum(switch.rules_built for switch in net.data.switches),
+        "flow_mods": net.data.rules_built,
     }
     while net.data.counts[kernel.FLYING] and net.now < scenario.duration_s + _LONGEST_LANDING_S:
-        net.run_until(net.now + 0.05, directed=False)
+        net.run_until(net.now + 0.05, with_runner=False)
     control = ControlRecord(final_counters(counters, net.counters), net.notes, net.journal)
     measurements = planned.measurements(net.data.packets)
     result = assemble(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from leoroute import Result, emulate, load_scenario
+from leoroute.emulator.run import OVERLOADED
 
 #: What was measured, its target, and the figure.
 Rows = Iterator[tuple[str, str, str]]
@@ -62,9 +63,15 @@ def silence_ms(result: Result, t_s: float, after_s: float = 1.2) -> float:
     return float(np.diff(sent_s).max(initial=0)) * 1e3
 
 
-def spread(values: Iterable[float], unit: str = "") -> str:
+def spread(values: Iterable[float], unit: str = "", digits: int = 0) -> str:
     values = list(values)
-    return f"{median(values):.0f}{unit} (from {min(values):.0f} to {max(values):.0f})"
+    middle, least, most = (f"{of(values):.{digits}f}" for of in (median, min, max))
+    return f"{middle}{unit} (from {least} to {most})"
+
+
+def overload(result: Result) -> str:
+    """To follow a figure."""
+    return "".join(f"; {text}" for text in result.warnings if text.startswith(OVERLOADED))
 
 
 def memory_mb(pids: Iterable[int] | None = None) -> float:

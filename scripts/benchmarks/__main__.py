@@ -1,6 +1,6 @@
 import sys
 
-from benchmarks import chaos, emulator, fleets, planning, repairs, scale, schemes, shell
+from benchmarks import chaos, emulator, fleets, model, planning, repairs, scale, schemes, shell
 
 BENCHMARKS = {
     function.__name__: function
@@ -8,6 +8,7 @@ BENCHMARKS = {
         *(emulator.startup, emulator.delay, emulator.tcp, emulator.cut, emulator.silent),
         *(emulator.handovers, emulator.relays, emulator.agreement, emulator.soak),
         *(shell.starlink, shell.largest, fleets.fleets, fleets.oneweb),
+        *(model.throughput, model.round_trip, model.first_ping, model.alarms),
         *(planning.backups, planning.reaction, planning.growth, planning.hypatia),
         *(
             planning.simulator,

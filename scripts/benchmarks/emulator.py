@@ -18,6 +18,7 @@ from benchmarks import (
     link_failures,
     lost_around,
     memory_mb,
+    overload,
     silence_ms,
     spread,
 )
@@ -56,9 +57,12 @@ def tcp() -> Rows:
 
 
 def cut() -> Rows:
-    result = emulated(duration_s=32, traffic=[ROUTE], failures=cuts(10))
-    beyond = (lost_around(result, e.t_s) - e.link_delay_ms for e in link_failures(result))
-    yield "Packets lost at 1,000/s beyond those on the cut link (10 cuts)", "10", spread(beyond)
+    for scheme, target in (("sr", "4"), ("frrouting", "three times that")):
+        keys = {"traffic": [ROUTE], "failures": cuts(12), "routing": {"scheme": scheme}}
+        result = emulated(duration_s=38, **keys)
+        beyond = (lost_around(result, e.t_s) - e.link_delay_ms for e in link_failures(result))
+        what = f"`{scheme}`: packets lost at 1,000/s beyond those on the cut link (12 cuts)"
+        yield what, target, spread(beyond, digits=1) + overload(result)
 
 
 def silent() -> Rows:

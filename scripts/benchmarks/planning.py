@@ -78,7 +78,7 @@ def reaction() -> Rows:
             if any(change.changed_groups for node, change in changes if node in link) and sent:
                 sent_s = spent_s
         times_ms.append((sent_s or spent_s, spent_s))
-        net.run_until(net.now + 1, directed=False)
+        net.run_until(net.now + 1, with_runner=False)
     own, whole = (1e3 * median(column) for column in zip(*times_ms, strict=True))
     yield "Work for a port-down at 1,600 (median of 60)", "10 ms", f"{whole:.1f} ms"
     yield "The same, until the link's own ends have new groups", "", f"{own:.1f} ms"

@@ -14,10 +14,10 @@ SMALL = {
 }
 
 
-def run(script=None, source="iridium", runtime=None, warnings=(), **keys):
+def run(script=None, source="iridium", runtime=None, warnings=(), switches="ovs", **keys):
     """`warnings` has a few words from each that is expected."""
     scenario = load_scenario(source, {"time_scale": 0, "traffic": [], **keys})
-    result = emulate(scenario, script=script, runtime=runtime)
+    result = emulate(scenario, script=script, runtime=runtime, switches=switches)
     told = [text for text in result.warnings if not text.startswith(OVERLOADED)]
     assert [text for text in told if not any(words in text for words in warnings)] == []
     assert all(any(words in text for text in told) for words in warnings), told

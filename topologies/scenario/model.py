@@ -122,6 +122,7 @@ class Links(Table):
     rate_mbps: Annotated[float, Field(ge=0.001, le=1e6)] = 100
     queue_packets: Annotated[int, Field(ge=1, le=1_000_000)] = 100
     processing_ms: Annotated[float, Field(ge=0, le=10_000)] = 0
+    detect_ms: Annotated[float, Field(ge=0, le=60_000)] = 0
     bfd_interval_ms: Annotated[int, Field(ge=0, le=60_000)] | None = None
 
     @field_validator("terminals", mode="before")
@@ -197,6 +198,8 @@ class Traffic(Table):
     rate_pps: Annotated[float, Field(ge=0.01, le=10_000_000)] | None = None
     size_bytes: Annotated[int, Field(ge=16, le=1472)] | None = None
     rate_mbps: Annotated[float, Field(ge=0.001, le=1e6)] | None = None
+    congestion: Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,14}$")] | None = None
+    connections: Annotated[int, Field(ge=1, le=128)] | None = None
 
     @model_validator(mode="after")
     def _keys_suit_the_kind(self) -> Self:
@@ -209,6 +212,8 @@ class Traffic(Table):
             raise ValueError(f"rate_pps must be at most {MAX_PROBE_RATE_PPS:,}")
         elif self.source == self.target:
             raise ValueError(f"from and to are both {self.source!r}; name two stations")
+        if self.kind != "iperf" and (self.congestion or self.connections):
+            raise ValueError('congestion and connections are for kind = "iperf"')
         foreign = {"rate_pps", "size_bytes"} if self.kind == "iperf" else {"rate_mbps"}
         if misplaced := sorted(foreign & self.model_fields_set):
             rate = "rate_mbps" if self.kind == "iperf" else "rate_pps"

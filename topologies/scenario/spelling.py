@@ -18,6 +18,7 @@ _KEYWORDS = {
     "pattern",
     "shell",
     "policy",
+    "congestion",
     "scheme",
     "kind",
     "costs",

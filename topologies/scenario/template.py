@@ -40,6 +40,7 @@ _NOTES: dict[str, dict[str, tuple[str, str]]] = {
         "rate_mbps": ("", ""),
         "queue_packets": ("", ""),
         "processing_ms": ("", "added at every hop"),
+        "detect_ms": ("", "model switches: from a lost carrier to the backup"),
         "bfd_interval_ms": ("45", "finds silent failures; 0 turns it off"),
     },
     "ground": {
@@ -56,7 +57,8 @@ _NOTES: dict[str, dict[str, tuple[str, str]]] = {
 }
 _TRAFFIC = """
 # kind: "udp" (numbered probes), "ping", "iperf" (run only) or "poisson" (simulate only)
-# optional: start_s, for_s, rate_pps and size_bytes (udp, ping), rate_mbps (iperf)"""
+# optional: start_s, for_s, rate_pps and size_bytes (udp, ping), rate_mbps,
+#   congestion and connections (iperf)"""
 _FAILURES = """
 # A failure has at_s, optionally for_s and silent = true, and exactly one of:
 #   link = ["s0_0", "s0_1"]         satellite = "s0_0"

@@ -1,6 +1,7 @@
 """Nodes in network namespaces, with a tap device for each port."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -60,6 +61,9 @@ class Fabric(ABC):
         linux.call(
             ["tc", "-batch", "-"], "".join(f"qdisc add dev {n} root noqueue\n" for n in names)
         )
+
+    def after_carrier_loss(self, nodes: Collection[int]) -> None:  # noqa: B027
+        """Called in the link process, for the nodes whose traffic has just lost a link."""
 
     @abstractmethod
     def configure(self) -> None: ...

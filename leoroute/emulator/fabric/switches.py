@@ -4,7 +4,7 @@ A userspace ovs-vswitchd polls all its ports for every packet. So bridges are sp
 processes, each in a network namespace of its own, with a veth to the controller's namespace.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from ipaddress import IPv4Address
 from pathlib import Path
@@ -52,7 +52,11 @@ class SwitchFabric(Fabric):
             self.instance_of(node).restart_switching()
 
     def instance_of(self, node: int) -> OpenVswitch:
-        return self._instances[self.shards.index(self.shard_of(node))]
+        return self._instances[node // self._sharing]
+
+    def after_carrier_loss(self, nodes: Collection[int]) -> None:
+        for instance in dict.fromkeys(map(self.instance_of, nodes)):
+            instance.drop_cached_flows()
 
     def set_priority(self) -> None:
         for instance in self._instances:

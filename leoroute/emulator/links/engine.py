@@ -28,6 +28,7 @@ class LinkEngine:
         links: Links,
         captures: Mapping[Link, int],
         on_sighting: Callable[[Sighting], None],
+        after_carrier_loss: Callable[[list[int]], None],
     ) -> None:
         ports = np.array(list(taps), dtype=np.intp).reshape(-1, 2)
         self._index = np.zeros(ports.max(axis=0, initial=0) + 1, dtype=np.intp)
@@ -40,7 +41,8 @@ class LinkEngine:
             try:
                 os.setsid()
                 self._line.close()
-                LinkProcess(taps, links, captures, memoryview(shared).cast("d"), far_end).run()
+                delays_s = memoryview(shared).cast("d")
+                LinkProcess(taps, links, captures, delays_s, far_end, after_carrier_loss).run()
             finally:
                 os._exit(1)
         far_end.close()

@@ -8,7 +8,8 @@ import gc
 import os
 import select
 from collections import defaultdict, deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from heapq import heappop, heappush
 from math import inf
 from multiprocessing.connection import Connection
@@ -101,6 +102,7 @@ class LinkProcess:
         captures: Mapping[Link, int],
         delays_s: Any,
         line: Connection,
+        after_carrier_loss: Callable[[list[int]], None],
     ) -> None:
         self._ends = {port: _End(n, port[0], tap) for n, (port, tap) in enumerate(taps.items())}
         self._rates_mbps: dict[Link, float] = defaultdict(lambda: links.rate_mbps)
@@ -116,7 +118,8 @@ class LinkProcess:
         self._flying: list[_Flight] = []
         self._bfd_frames: list[_Flight] = []
         self._resume_at = 0.0
-        self._carriers: SimpleQueue[tuple[Tap, bool]] = SimpleQueue()
+        self._after_carrier_loss = after_carrier_loss
+        self._carriers: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._accepted = 0
         self._reset_counts()
 
@@ -160,8 +163,7 @@ class LinkProcess:
         """On a thread of its own: the kernel may make it wait, and frames should not."""
         linux.set_realtime_priority(0, rank=2)
         while True:
-            tap, on = self._carriers.get()
-            tap.set_carrier(on)
+            self._carriers.get()()
 
     def _accept(self, end: _End) -> None:
         departures = end.departures
@@ -255,9 +257,11 @@ class LinkProcess:
             self._set_health(order)
 
     def _set_health(self, changes: list[tuple[Wire, Health]]) -> None:
-        carriers = []
+        carriers, busy = [], list[int]()
         for wire, health in changes:
             a, b = self._ends[wire[:2]], self._ends[wire[2:]]
+            if health is Health.DOWN and max(a.last_due, b.last_due) > monotonic() - _IDLE_AFTER_S:
+                busy += wire.link
             for end, peer in ((a, b), (b, a)):
                 end.peer = peer if health is Health.UP else None
                 end.byte_s = 8e-6 / self._rates_mbps[wire.link]
@@ -270,7 +274,8 @@ class LinkProcess:
                     carriers.append(end)
         # Switch by switch, since each rereads all its ports whenever one changes.
         for end in sorted(carriers, key=lambda end: end.index):
-            self._carriers.put((end.tap, end.carrier))
+            self._carriers.put(partial(end.tap.set_carrier, end.carrier))
+        self._carriers.put(partial(self._after_carrier_loss, busy))
 
 
 def _land(end: _End, peer: _End, frame: bytes) -> bool:

@@ -111,4 +111,4 @@ class LiveNetwork:
         with self._runner.paused():
             timeline = self._runner.timeline
             links = dict.fromkeys(timeline.planned, Health.UP) | timeline.health.broken
-            return round(max(self._runner.now(), 0), 3), links
+            return round(max(self._runner.clock(), 0), 3), links

@@ -26,7 +26,7 @@ def require_room(plan: ContactPlan, with_frr: bool) -> None:
     shards = nodes if with_frr else math.ceil(nodes / bridges_per_process(plan))
     nodes_mb = nodes * _FRR_NODE_MB if with_frr else shards * _OVS_PROCESS_MB + nodes * _SWITCH_MB
     needed_mb, free_mb = _BASE_MB + nodes_mb + stations * _STATION_MB, _available_mb()
-    advice = "use a smaller shell, or `leoroute simulate`"
+    advice = "use a smaller shell" if with_frr else "use --switches model, or `leoroute simulate`"
     if needed_mb > free_mb:
         raise LeorouteError(
             f"{nodes:,} switches need about {needed_mb / 1e3:.1f} GB of memory, and "
@@ -36,7 +36,7 @@ def require_room(plan: ContactPlan, with_frr: bool) -> None:
     if needed > (limit := resource.getrlimit(resource.RLIMIT_NOFILE)[1]) >= 0:
         raise LeorouteError(
             f"{nodes:,} switches need {needed:,} file descriptors, and the limit is {limit:,}; "
-            f"raise `ulimit -Hn`, {advice}"
+            f"raise `ulimit -Hn`, or {advice}"
         )
 
 

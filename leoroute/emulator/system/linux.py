@@ -11,7 +11,8 @@ from pathlib import Path
 
 from topologies.errors import LeorouteError
 
-NEW_MOUNT, NEW_PID, NEW_NET = 0x20000, 0x20000000, 0x40000000
+NEW_MOUNT, NEW_USER, NEW_PID, NEW_NET = 0x20000, 0x10000000, 0x20000000, 0x40000000
+_BIND = 0x1000
 PR_SET_PDEATHSIG, PR_SET_TIMERSLACK = 1, 29
 
 _libc = ctypes.CDLL(None, use_errno=True)
@@ -33,6 +34,22 @@ def prctl(option: int, value: int) -> None:
 def mount(kind: str, target: str, flags: int = 0, options: str = "") -> None:
     arguments = kind.encode(), target.encode(), kind.encode(), ctypes.c_ulong(flags)
     _checked(_libc.mount(*arguments, options.encode()))
+
+
+def bind(file: Path, over: str) -> None:
+    _checked(_libc.mount(bytes(file), over.encode(), None, ctypes.c_ulong(_BIND), None))
+
+
+def become_root_of_new_namespaces() -> None:
+    """For a process without threads. Its next child is process 1; outside, it gains no rights."""
+    user, group = os.geteuid(), os.getegid()
+    unshare(NEW_USER | NEW_PID)
+    for name, text in (
+        ("setgroups", "deny"),
+        ("uid_map", f"0 {user} 1"),
+        ("gid_map", f"0 {group} 1"),
+    ):
+        Path("/proc/self", name).write_text(text)
 
 
 @contextmanager

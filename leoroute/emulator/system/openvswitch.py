@@ -1,9 +1,11 @@
 """A private Open vSwitch: its own database and daemon, and the userspace datapath."""
 
+import json
 import os
 import subprocess
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from socket import AF_UNIX, socket
 
@@ -15,6 +17,11 @@ from leoroute.emulator.system.linux import (
     set_realtime_priority,
 )
 
+_ONE_TURN = ["dpctl/del-flows", *["version"] * 9]
+_CACHE_DROPS = "".join(
+    json.dumps({"id": 0, "method": method, "params": []}) for method in _ONE_TURN * 5
+).encode()
+
 
 class OpenVswitch:
     def __init__(self, folder: Path, launcher: Sequence[str] = ()) -> None:
@@ -22,6 +29,7 @@ class OpenVswitch:
         self.folder = folder
         self.variables = {f"OVS_{kind}DIR": str(folder) for kind in ("RUN", "DB", "LOG", "SYSCONF")}
         self._launcher = launcher
+        self._caller: socket | None = None
         self._daemons: list[subprocess.Popen[bytes]] = []
 
     def start_database(self, configuration: Sequence[str] = ()) -> None:
@@ -70,6 +78,22 @@ class OpenVswitch:
         with socket(AF_UNIX) as caller:
             caller.setblocking(False)
             caller.connect_ex(str(control))
+
+    def drop_cached_flows(self) -> None:
+        """Call it just after a port has lost its carrier. It does not wait.
+
+        The daemon would go on using the dead port for cached flows until its second revalidation,
+        5 ms later. It needs a few turns of its main loop to learn of the port, and answers ten
+        requests a turn, so the cache is emptied in each of the next turns.
+        """
+        if self._caller:
+            self._caller.close()
+        self._caller = socket(AF_UNIX)  # kept open, or the daemon would stop at its first reply
+        self._caller.setblocking(False)
+        with suppress(OSError):  # it is being restarted, and then has no cache
+            pid = (self.folder / "ovs-vswitchd.pid").read_text().strip()
+            self._caller.connect(str(self.folder / f"ovs-vswitchd.{pid}.ctl"))
+            self._caller.send(_CACHE_DROPS)
 
     def vsctl(self, *arguments: str) -> str:
         return call(["ovs-vsctl", "--timeout=60", *arguments], env=os.environ | self.variables)

@@ -3,7 +3,7 @@
 import os
 import shutil
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -25,6 +25,8 @@ PROGRAMS = {
     "iperf3": "iperf3",
     "ospfd": "frr",
 }
+#: What model switches do without.
+ONLY_FOR_OVS = ["root", DEVICE, "tc", *(name for name in PROGRAMS if name.startswith("ovs"))]
 FRR_FOLDER = Path("/usr/lib/frr")
 
 
@@ -36,25 +38,32 @@ class Requirement:
     optional: bool = False
 
 
+def search_path() -> str:
+    """A user's, with the folders that root's has too."""
+    return os.environ.get("PATH", "") + ":/usr/sbin:/sbin"
+
+
 def requirements() -> Iterator[Requirement]:
     yield Requirement("Linux", sys.platform == "linux", "use a Linux machine or virtual machine")
     yield Requirement("root", os.geteuid() == 0, "run the command with sudo")
     yield Requirement(
         DEVICE, Path(DEVICE).exists(), f"run `modprobe tun`, or give the container {DEVICE}"
     )
-    # Root's path has the sbin folders; `doctor` should say the same to anyone.
-    path = os.environ.get("PATH", "") + ("" if os.geteuid() == 0 else ":/usr/sbin:/sbin")
+    path = os.environ.get("PATH", "") if os.geteuid() == 0 else search_path()
     for program, package in PROGRAMS.items():
         found = shutil.which(program, path=FRR_FOLDER if package == "frr" else path) is not None
         remedy = f"run `sudo apt-get install {package}`"
         yield Requirement(program, found, remedy, optional=package == "frr")
 
 
-def require_emulator(unused: Iterable[str] = ()) -> None:
+def require_emulator(unused: Collection[str] = ()) -> None:
     missing = [need for need in requirements() if not need.ok and need.name not in unused]
     programs = [need.name for need in missing if need.name in PROGRAMS]
     if missing and missing[0].name not in PROGRAMS:
-        raise LeorouteError(f"the emulator needs {missing[0].name}; {missing[0].remedy}")
+        other_way = ", or use --switches model" * (
+            missing[0].name in ONLY_FOR_OVS and "ospfd" in unused
+        )
+        raise LeorouteError(f"the emulator needs {missing[0].name}; {missing[0].remedy}{other_way}")
     if programs:
         packages = " ".join(dict.fromkeys(PROGRAMS[program] for program in programs))
         raise LeorouteError(

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import NoReturn, TypeVar
 
 from leoroute.emulator.system import linux
+from leoroute.emulator.system.requirements import search_path
 from topologies.errors import LeorouteError
 
 T = TypeVar("T")
@@ -31,16 +32,10 @@ def run_isolated(work: Callable[[], T], interactive: bool = False) -> T:
     sys.stderr.flush()
     reader, writer = os.pipe()
     try:
-        with linux.returning_to("pid_for_children"):
-            linux.unshare(linux.NEW_PID)
-            if not (child := os.fork()):
-                os.close(reader)
-                _serve(work, writer, interactive)
+        child = _fork(lambda: _serve(work, writer, interactive), reader, writer)
     except PermissionError:
         os.close(reader)
-        raise LeorouteError(
-            "this machine does not let root make namespaces; start a container with --privileged"
-        ) from None
+        raise _no_namespaces() from None
     finally:
         os.close(writer)
     on_interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN) if interactive else None
@@ -59,6 +54,44 @@ def run_isolated(work: Callable[[], T], interactive: bool = False) -> T:
     if error:
         raise error
     return value
+
+
+def _fork(serve: Callable[[], NoReturn], reader: int, writer: int) -> int:
+    if os.geteuid() == 0:
+        with linux.returning_to("pid_for_children"):
+            linux.unshare(linux.NEW_PID)
+            if not (child := os.fork()):
+                os.close(reader)
+                serve()
+    elif not (child := os.fork()):
+        os.close(reader)
+        _serve_without_root(serve, writer)
+    return child
+
+
+def _serve_without_root(serve: Callable[[], NoReturn], writer: int) -> NoReturn:
+    """A user namespace cannot be left again, so a process in between enters it."""
+    try:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        linux.become_root_of_new_namespaces()
+        linux.prctl(linux.PR_SET_PDEATHSIG, signal.SIGKILL)
+        os.environ["PATH"] = search_path()
+        if not (child := os.fork()):
+            serve()
+        os.close(writer)
+        os.waitpid(child, 0)
+    except OSError:
+        os.write(writer, pickle.dumps((None, _no_namespaces(as_root=False))))
+    finally:
+        os._exit(0)
+
+
+def _no_namespaces(as_root: bool = True) -> LeorouteError:
+    return LeorouteError(
+        "this machine does not let root make namespaces; start a container with --privileged"
+        if as_root
+        else "this machine does not let users make namespaces; run the command with sudo"
+    )
 
 
 def _serve(work: Callable[[], object], writer: int, interactive: bool) -> NoReturn:
@@ -84,9 +117,14 @@ def _serve(work: Callable[[], object], writer: int, interactive: bool) -> NoRetu
 
 
 def _isolate() -> None:
-    linux.unshare(linux.NEW_MOUNT | linux.NEW_NET)
-    linux.mount("none", "/", _RECURSIVE_SLAVE)
-    linux.mount("proc", "/proc")
+    try:
+        linux.unshare(linux.NEW_MOUNT | linux.NEW_NET)
+        linux.mount("none", "/", _RECURSIVE_SLAVE)
+        linux.mount("proc", "/proc")
+    except PermissionError:
+        raise _no_namespaces(
+            as_root=Path("/proc/self/uid_map").read_text().split()[1] == "0"
+        ) from None
     linux.mount("tmpfs", _MOUNT_POINT, options="mode=0755")  # FRRouting drops root
     SCRATCH.mkdir()
     linux.raise_descriptor_limit()

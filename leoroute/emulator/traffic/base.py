@@ -45,11 +45,17 @@ class Generator(ABC):
         return process
 
 
-def interrupt(process: "subprocess.Popen[bytes]", patience_s: float = 0) -> None:
-    """Lets the program end by itself for a while, then asks it to report, then kills it."""
+def interrupt(process: "subprocess.Popen[bytes]", patience_s: float = 0) -> bool:
+    """Lets the program end by itself for a while, then asks it to report, then kills it.
+
+    Gives whether it ended by itself.
+    """
+    has_ended = True
     for wait_s, then in ((patience_s, signal.SIGINT), (5, signal.SIGKILL)):
         try:
             process.wait(wait_s)
         except subprocess.TimeoutExpired:
             process.send_signal(then)
+            has_ended = False
     process.wait()
+    return has_ended

@@ -51,6 +51,8 @@ def read_ping(text: str, wall_origin: float, started_s: float, interval_s: float
     # ping does not say when it sent a lost packet; those are placed between their neighbours.
     known = {0: started_s} | {index: replies[index][0] for index in sorted(replies)}
     last = max(known)
+    if last:  # it may not have held the rate that it was asked for
+        interval_s = (known[last] - known[0]) / last
     known[count] = known[last] + (count - last) * interval_s
     sent_s = np.interp(np.arange(count), list(known), list(known.values()))
     delays_s = np.full(count, np.nan)

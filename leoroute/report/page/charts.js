@@ -13,7 +13,7 @@ const line = (x1, y1, x2, y2, stroke, more = {}) => svg("line", { x1, y1, x2, y2
 const label = (x, y, text, anchor = "start") => svg("text", { x, y, "text-anchor": anchor }, String(text));
 
 // Gives a function that moves the cursor to a time.
-function showCharts({ series, events, handovers = [], from = 0, until }, jumpTo) {
+function showCharts({ series, events, handovers = [], pathChanges = [], from = 0, until }, jumpTo) {
   const x = (t) => LEFT + (t - from) / (until - from || 1) * (WIDTH - LEFT - RIGHT);
   const cursors = [], top = 26, bottom = 126;
   const charts = Object.entries(DATA.measures).flatMap(([measure, heading]) => {
@@ -29,6 +29,9 @@ function showCharts({ series, events, handovers = [], from = 0, until }, jumpTo)
       chart.append(label(x(t), bottom + 18, `${t} s`, "middle"));
     }
     for (const t of handovers.slice(0, 500)) chart.append(line(x(t), bottom, x(t), bottom + 4, "#7b8a99"));
+    for (const t of DATA.tcpMeasures.includes(measure) ? pathChanges.slice(0, 200) : []) {
+      chart.append(line(x(t), top, x(t), bottom, "#c3ccd5"));
+    }
     for (const event of events.filter((event) => event.t_s >= from).slice(0, MOST_ROWS)) {
       const colour = event.kind.endsWith("_down") ? FAILED : "#7b8a99";
       const mark = line(x(event.t_s), top, x(event.t_s), bottom, colour, { "stroke-dasharray": "4 3" });
@@ -36,8 +39,9 @@ function showCharts({ series, events, handovers = [], from = 0, until }, jumpTo)
       chart.append(mark);
     }
     series.forEach((one, n) => {
+      const times = DATA.tcpMeasures.includes(measure) ? one.tcp_t : one.t;
       const d = (one[measure] ?? []).map((value, step, all) => value == null ? "" :
-        `${all[step - 1] == null ? "M" : "L"}${x(one.t[step]).toFixed(1)} ${y(value).toFixed(1)}`);
+        `${all[step - 1] == null ? "M" : "L"}${x(times[step]).toFixed(1)} ${y(value).toFixed(1)}`);
       chart.append(svg("path", { d: d.join(""), fill: "none", stroke: COLOURS[n], "stroke-width": 1.6 }));
     });
     cursors.push(chart.appendChild(line(0, top, 0, bottom, INK)));
@@ -46,7 +50,8 @@ function showCharts({ series, events, handovers = [], from = 0, until }, jumpTo)
     return [chart];
   });
   const key = series.map((one, n) => html("li", {}, html("i", { style: `color:${COLOURS[n]}` }), one.name));
-  key.push(html("li", { class: "quiet" }, "Dashed lines are events, red for failures; ticks are handovers"));
+  key.push(html("li", { class: "quiet" }, "Dashed lines are events, red for failures; ticks are handovers" +
+    (series.some((one) => one.tcp_t) ? ", and grey lines those that moved a path" : "")));
   byId("charts").replaceChildren(html("ul", { class: "key" }, ...key), ...charts);
   return (t) => cursors.forEach((cursor) => cursor.setAttribute("transform", `translate(${x(t)})`));
 }

@@ -1,0 +1,1 @@
+"""Real hosts on model switches: the simulator, in real time."""

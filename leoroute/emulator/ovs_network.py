@@ -1,0 +1,93 @@
+"""The constellation on Open vSwitch under Ryu, or on FRRouting."""
+
+import os
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+from controller.openflow.listening import DEFAULT_PORT
+from controller.pacing import Pacing
+from controller.schemes import FRROUTING
+from leoroute.emulator.control import ControllerProcess
+from leoroute.emulator.fabric.frr import RouterFabric
+from leoroute.emulator.fabric.switches import SwitchFabric
+from leoroute.emulator.links.engine import LinkEngine
+from leoroute.emulator.network import ConstellationNet
+from leoroute.emulator.realtime import RealTimeRunner
+from leoroute.emulator.system.linux import is_listening
+from leoroute.emulator.tracer import Tracer
+from leoroute.engine.timeline import Timeline
+from topologies.contacts.plan import ContactPlan
+from topologies.errors import LeorouteError
+from topologies.health import LinkHealth
+from topologies.wiring import Link
+
+# Time for the last advertisements to cross the shell, and for the routes to follow.
+_FRR_SETTLING_S = 2
+
+
+class OvsNet(ConstellationNet):
+    control: ControllerProcess
+    fabric: RouterFabric | SwitchFabric
+
+    def __init__(
+        self,
+        plan: ContactPlan,
+        pacing: Pacing,
+        runtime: str,
+        folder: Path,
+        captures: Mapping[Link, int],
+    ) -> None:
+        """`captures` gives the descriptor to write each chosen link's frames to."""
+        with_frr = plan.scenario.routing.scheme == FRROUTING
+        self.control = ControllerProcess(plan, pacing, None if with_frr else runtime, folder)
+        self.control.start()  # first, so that it loads while the switches are made
+        os.environ["OVS_RUNDIR"] = str(folder)
+        self.fabric = RouterFabric(plan, folder) if with_frr else SwitchFabric(plan, folder)
+        tracer = Tracer(plan.constellation.stations, self.udp_socket)
+        self.engine = LinkEngine(
+            self.fabric.make_taps(),
+            plan.scenario.links,
+            captures,
+            tracer.see,
+            self.fabric.after_carrier_loss,
+        )
+        self.control.listen()
+        super().__init__(plan)
+        timeline = Timeline(plan, LinkHealth(plan))
+        self.runner = RealTimeRunner(plan, timeline, self.engine, self.control, tracer.send)
+
+    def run_controller(self, running: bool) -> None:
+        (self.control.start if running else self.control.kill)()
+
+    def check(self) -> None:
+        self.control.check()
+        self.fabric.check()
+
+    def start_nodes(self) -> None:
+        self.fabric.configure()
+        if isinstance(self.fabric, RouterFabric):
+            for host in self.hosts:  # a router, unlike a switch, looks at the MAC address
+                host.cmd("ip link set", host.defaultIntf(), "arp on")
+            self.fabric.start()
+            self._await(self.fabric.is_converged)
+            time.sleep(_FRR_SETTLING_S)
+            return
+        # A switch that is refused at its first try backs off for up to 8 s, whatever it is told.
+        self._await(lambda: is_listening(os.getpid(), DEFAULT_PORT))
+        self.fabric.start()
+        self.control.call_switches = self.fabric.wake
+        self._await(self.control.ready.is_set)
+        self.fabric.set_priority()
+        self.control.set_priority(with_bfd=bool(self.plan.scenario.links.bfd_interval_ms))
+
+    def _await(self, is_done: Callable[[], bool]) -> None:
+        deadline = time.monotonic() + 60 + len(self.switches) / 4
+        while not is_done():
+            time.sleep(0.05)
+            self.check()
+            if time.monotonic() > deadline:
+                raise LeorouteError(
+                    "the switches did not get their rules in time; the controller's log ends:\n"
+                    + self.control.log()[-600:]
+                )

@@ -1,0 +1,143 @@
+"""Real hosts on model switches."""
+
+import json
+import os
+import signal
+import subprocess
+
+import numpy as np
+import pytest
+
+from flows.switch.ovs_text import parse_rules
+from leoroute import LeorouteError, simulate
+from tests.support.scenarios import LEOROUTE, flow, json_of, leoroute
+from tests.switches.support import SMALL, eventually, is_on_bypass, route, run
+from topologies.scenario.files import as_toml
+
+pytestmark = pytest.mark.switches
+CUT = {"at_s": 1, "on_path": ["Paris", "Tokyo"]}
+
+
+def written(folder, **keys):
+    (file := folder / "s.toml").write_text(
+        as_toml({"preset": "iridium", "time_scale": 0, "duration_s": 1, **SMALL, **keys})
+    )
+    return file
+
+
+def test_both_kinds_of_switch_give_the_same_rules_paths_and_labels_through_a_cut():
+    def script(net):
+        held = [parse_rules(**net.fabric.rules(node)) for node in range(len(net.switches))]
+        rules = [
+            ({f._replace(match=frozenset(f.match)) for f in each.flows.values()}, each.groups)
+            for each in held
+        ]
+        before = net.trace("Paris", "Tokyo")
+        net["c0"].stop()
+        net.fail(*before[2][:2])
+        during = eventually(lambda: net.trace("Paris", "Tokyo", timeout_s=0.5))
+        net["c0"].start()
+        eventually(lambda: (hops := net.trace("Paris", "Tokyo")) and not is_on_bypass(hops))
+        net.wait_until(net.now() + 3)
+        return before, during, net.trace("Paris", "Tokyo"), rules
+
+    real, model = (run(script, switches=kind, **SMALL) for kind in ("ovs", "model"))
+    assert model.script_value[:3] == real.script_value[:3]
+    assert model.script_value[3] == real.script_value[3]
+    assert model.script_value[0] != model.script_value[1]
+    assert (real.emulation.switches, model.emulation.switches) == ("ovs", "model")
+
+
+@pytest.mark.parametrize("scheme", ["sr", "sr-central", "xy", "ospf-sur"])
+def test_packets_take_the_simulators_paths_and_no_less_than_its_time(scheme):
+    shell = {"pattern": "delta", "planes": 6, "per_plane": 8, "phase": 1, "inclination_deg": 53}
+    result = run(
+        switches="model",
+        constellation={**shell, "altitude_km": 2000},
+        links={"polar_cutoff_deg": 90},
+        routing={"scheme": scheme},
+        duration_s=2,
+        traffic=[flow("udp", rate_pps=200)],
+        failures=[CUT],
+    )
+    exact = simulate(result.scenario)
+    assert [result.paths[n].path for n in (0, -1)] == [exact.paths[n].path for n in (0, -1)]
+    assert result.paths[0].path != result.paths[-1].path
+    real_s, exact_s = (one.packets(0).delays_s for one in (result, exact))
+    assert np.isfinite(real_s[:100]).all()
+    assert np.isfinite(real_s[-40:]).all()
+    assert real_s[:100].min() >= exact_s[0] - 1e-6
+    assert result.traffic[0].lost > 0
+
+
+def test_detect_ms_delays_the_backup():
+    keys = {"duration_s": 2, "traffic": [flow("udp", rate_pps=200)], "failures": [CUT], **SMALL}
+    result = run(switches="model", links={"detect_ms": 300}, **keys)
+    assert result.events[0].repair_ms == 300
+    assert result.traffic[0].lost > 0
+
+
+def test_a_busy_control_plane_stalls_no_frame():
+    def script(net):
+        with net.runner.paused():
+            return net["Paris"].cmd("ping -c3 -i0.2 Tokyo")
+
+    result = run(script, switches="model", traffic=[flow("ping", for_s=0.1)], **SMALL)
+    assert "3 received" in result.script_value
+
+
+def test_moving_orbits_lose_nothing():
+    keys = {"time_scale": 100, "duration_s": 6, "ground": {"min_elevation_deg": 0}}
+    result = run(switches="model", traffic=[flow("udp", rate_pps=200)], **keys)
+    assert len({tuple(path.path) for path in result.paths}) > 2
+    assert (result.traffic[0].sent, result.traffic[0].lost) == (1200, 0)
+
+
+def test_the_prompt_and_a_capture(tmp_path):
+    uplink = ",".join(run(route, switches="model", **SMALL).script_value[:2])
+    typed = ["pingall", "fail s1_1", "restore s1_1", 'trace Paris "New York"', "dpctl dump-flows"]
+    options = "--switches=model", "--cli", "--json", "--pcap", uplink, "--out", tmp_path / "out"
+    done = leoroute("run", written(tmp_path), *options, input="\n".join(typed))
+    assert [event["kind"] for event in json_of(done)["events"]] == [
+        "satellite_down",
+        "satellite_up",
+    ]
+    for words in ("0% dropped (12/12 received)", "1002 (station New York)", "push_mpls"):
+        assert words in done.stderr
+    (capture,) = (tmp_path / "out").glob("*.pcap")
+    decoded = subprocess.check_output(["tcpdump", "-nr", "-"], input=capture.read_bytes()).decode()
+    assert "MPLS (label 1003" in decoded
+    assert "10.0.0.1 > 10.0.0.4: ICMP echo request" in decoded
+
+
+def test_it_needs_no_root():
+    """Or it says that this machine allows users no namespaces."""
+    options = {"user": 65534, "group": 65534, "extra_groups": [], "cwd": "/", "text": True}
+    options |= {"capture_output": True, "env": os.environ | {"HOME": "/nonexistent"}}
+    command = [*LEOROUTE, "run", "iridium", "--duration=1", "--switches=model", "--json"]
+    done = subprocess.run(command, check=False, **options)
+    probe = ["unshare", "--map-root-user", "--net", "--pid", "--fork", "--mount-proc", "true"]
+    if subprocess.run(probe, check=False, **options).returncode:
+        assert "does not let users make namespaces" in done.stderr
+    else:
+        assert done.returncode == 0, done.stderr
+        (ping,) = json.loads(done.stdout)["traffic"]
+        assert ping["received"] == ping["sent"] > 0
+
+
+def test_a_dead_forwarding_process_is_an_error():
+    def script(net):
+        os.kill(net.control.data.forwarder.pid, signal.SIGKILL)
+        net.wait_until(30)
+
+    with pytest.raises(LeorouteError, match="forwards the frames has died"):
+        run(script, switches="model", **SMALL)
+
+
+def test_compare_runs_on_them(tmp_path):
+    file = written(tmp_path, traffic=[flow("udp", rate_pps=100)])
+    options = "--schemes=sr,ospf", "--seeds=1", "--engine=emulator", "--switches=model", "--json"
+    runs = json_of(leoroute("compare", file, *options, "--out", tmp_path / "out"))["runs"]
+    assert [(r["emulation"]["switches"], r["traffic"][0]["received"]) for r in runs] == [
+        ("model", 100)
+    ] * 2

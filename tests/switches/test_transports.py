@@ -1,0 +1,67 @@
+"""TCP's settings and measurements, ping's rate, and the user's own programs."""
+
+import signal
+
+import pytest
+
+from leoroute import load_result
+from tests.support.scenarios import flow, json_of, leoroute
+from tests.switches.support import SMALL, run
+from topologies.scenario.files import as_toml
+
+pytestmark = pytest.mark.switches
+either_kind = pytest.mark.parametrize("switches", ["ovs", "model"])
+
+
+@either_kind
+def test_iperf_uses_and_records_the_algorithm_and_the_connections(switches):
+    def script(net):
+        net.wait_until(1.8)
+        listing = net["Paris"].cmd("ss -Htin state established")
+        net.wait_until(3)
+        return listing, net["Paris"].cmd("cat /proc/sys/net/ipv4/tcp_congestion_control").strip()
+
+    traffic = [
+        flow("iperf", congestion="reno", connections=3, rate_mbps=3),
+        {"kind": "iperf", "from": "Tokyo", "to": "Luanda", "rate_mbps": 1},
+    ]
+    result = run(script, switches=switches, duration_s=3, traffic=traffic, **SMALL)
+    (listing, default), (chosen, unsaid) = result.script_value, result.traffic
+    assert listing.count("reno") == 3 + (default == "reno")
+    assert (chosen.congestion, chosen.connections, unsaid.congestion) == ("reno", 3, default)
+    assert min(chosen.tcp.window_kb) > 0
+    assert min(chosen.tcp.rtt_ms) > 2 * 9700 / 300  # the great circle, at the speed of light
+
+
+def test_an_unknown_algorithm_gives_iperfs_own_error():
+    traffic = [flow("iperf", congestion="nonesuch")]
+    result = run(switches="model", warnings=["iperf3: "], duration_s=1, traffic=traffic, **SMALL)
+    assert "TCP_CONGESTION" in result.traffic[0].error
+
+
+def test_ping_says_when_it_falls_short_and_gives_the_rate_that_it_sent():
+    traffic = [flow("ping", rate_pps=500)]
+    result = run(switches="model", warnings=["ping"], duration_s=2, traffic=traffic, **SMALL)
+    (ping,) = result.traffic
+    assert ping.sent < 900
+    assert ping.rate_pps == pytest.approx(ping.sent / 2, rel=0.1)
+    assert ping.lost == 0
+
+
+@either_kind
+def test_exec_runs_programs_on_stations_and_keeps_what_they_say(switches, tmp_path):
+    (file := tmp_path / "s.toml").write_text(as_toml({"preset": "iridium", **SMALL}))
+    commands = [
+        ("New York", "getent hosts Tokyo; hostname -I; exit 3"),
+        ("Paris", "ping -c1 Luanda"),
+        ("Tokyo", "echo '<b>up'; exec sleep 100"),
+    ]
+    options = [word for command in commands for word in ("--exec", *command)]
+    options += ["--switches", switches, "--duration=2", "--json", "--out", tmp_path / "out"]
+    named, pinged, waiting = json_of(leoroute("run", file, *options))["commands"]
+    assert named["output"].split() == ["10.0.0.4", "Tokyo", "10.0.0.3"]
+    assert (named["station"], named["exit_status"], named["interrupted"]) == ("New York", 3, False)
+    assert (pinged["exit_status"], "bytes from Luanda" in pinged["output"]) == (0, True)
+    assert (waiting["exit_status"], waiting["interrupted"]) == (-signal.SIGINT, True)
+    assert load_result(tmp_path / "out").commands[2].output == "<b>up\n"
+    assert "<b>up" not in (tmp_path / "out/report.html").read_text()
