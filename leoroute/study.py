@@ -28,12 +28,15 @@ class Study:
     def __init__(
         self,
         scenario: Scenario,
-        horizon_s: float | None = None,
+        horizon_s: float | Callable[[int], float] | None = None,
         pacing_for: Callable[[int], Pacing] = lambda satellites: Pacing(),
     ) -> None:
+        """The functions take the number of satellites."""
         self._settings = checked_settings(scenario)
         constellation = Constellation(scenario)
         self.pacing = pacing_for(len(constellation.satellites))
+        if callable(horizon_s):
+            horizon_s = horizon_s(len(constellation.satellites))
         horizon_s = scenario.duration_s if horizon_s is None else horizon_s
         self.plan = ContactPlan(constellation, horizon_s, self.pacing.min_epoch_s)
         self.outages = outages(self.plan)

@@ -45,7 +45,9 @@ Script = Callable[[Any], object]
 
 _GENERATORS: dict[str, type[Generator]] = {"udp": Probe, "ping": Ping, "iperf": Iperf}
 # A user may stay at the prompt past the scenario's end. The orbits go on for this much orbit time.
-_OPEN_ENDED_S = 3600
+# An hour's contact plan for the largest fleets would delay the start by over a minute.
+_OPEN_ENDED_S, _LARGE_OPEN_ENDED_S, _LARGE_FLEET = 3600, 600, 5000
+_STANDSTILL_S = 1
 # Past these, delays and failure times are off by more than what people compare schemes by.
 _MOST_MEAN_LATE_MS, _MOST_P99_LATE_MS, _MOST_LAG_MS = 0.5, 10, 200
 OVERLOADED = "the machine was overloaded"
@@ -85,8 +87,8 @@ def emulate(
     the run ends when they do. `pcaps` gives a capture file for each chosen link.
     """
     began = time.monotonic()
-    extra_s = _OPEN_ENDED_S / max(scenario.time_scale, 1) if script or cli else 0
-    study = Study(scenario, max(scenario.duration_s, extra_s), shared_processor_pacing)
+    horizon_s = partial(_open_horizon_s, scenario) if script or cli else None
+    study = Study(scenario, horizon_s, shared_processor_pacing)
     study.require_links()
     study.require_sendable_traffic()
     ground_centre(study.plan)
@@ -122,6 +124,11 @@ def emulate(
             began,
         )
         return run_isolated(partial(_run, study, options), interactive=cli)
+
+
+def _open_horizon_s(scenario: Scenario, satellites: int) -> float:
+    orbit_s = _LARGE_OPEN_ENDED_S if satellites > _LARGE_FLEET else _OPEN_ENDED_S
+    return max(scenario.duration_s, orbit_s / max(scenario.time_scale, 1))
 
 
 def _require_machine(study: Study, switches: str, runtime: str | None) -> str:
@@ -200,6 +207,10 @@ def _run(study: Study, options: _Options) -> Result:
         *_overload(emulation, counters.get(AGENT_DROPS, 0), scenario),
         *net.control.problems,
     ]
+    if scenario.time_scale and end_s > study.plan.horizon_s + _STANDSTILL_S:
+        problems.append(
+            f"the orbits stood still from {study.plan.horizon_s:g} s on; raise --duration"
+        )
     if scenario.links.detect_ms and options.switches == "ovs":
         problems.append("links.detect_ms is for model switches; these took their own time")
     control = ControlRecord(counters, net.control.notes, net.control.recorded(), problems)
@@ -266,7 +277,7 @@ def _overload(emulation: Emulation, agent_drops: int, scenario: Scenario) -> Ite
     if emulation.switch_drops:
         yield (
             f"{OVERLOADED}: switches had no time for {emulation.switch_drops:,} frames, so loss "
-            "and throughput are the machine's and not the network's; {advice}"
+            f"and throughput are the machine's and not the network's; {advice}"
         )
     if agent_drops:
         yield (

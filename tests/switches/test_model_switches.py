@@ -93,6 +93,20 @@ def test_moving_orbits_lose_nothing():
     assert (result.traffic[0].sent, result.traffic[0].lost) == (1200, 0)
 
 
+def test_no_frame_waits_for_python_when_the_rules_change_after_a_quiet_time():
+    def script(net):
+        forwarder, waited = net.control.data.forwarder, []
+        inject, first = forwarder.inject, net.trace("Paris", "Tokyo")
+        forwarder.inject = lambda *values: (waited.append(values[-1]), inject(*values))
+        eventually(lambda: net.trace("Paris", "Tokyo") != first, patience_s=30)
+        return net.now(), sum(map(bool, waited))
+
+    result = run(script, switches="model", time_scale=2, duration_s=30, traffic=[flow("udp")])
+    changed_s, frames = result.script_value
+    assert changed_s > 3
+    assert frames == 0
+
+
 def test_the_prompt_and_a_capture(tmp_path):
     uplink = ",".join(run(route, switches="model", **SMALL).script_value[:2])
     typed = ["pingall", "fail s1_1", "restore s1_1", 'trace Paris "New York"', "dpctl dump-flows"]

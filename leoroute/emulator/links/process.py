@@ -131,7 +131,7 @@ class LinkProcess:
     def run(self) -> None:
         gc.disable()
         linux.prctl(linux.PR_SET_TIMERSLACK, 1000)
-        linux.set_realtime_priority(0, rank=2)
+        linux.set_realtime_priority(0, rank=3)
         Thread(target=self._set_carriers, daemon=True).start()
         by_fd = {end.fd: end for end in self._ends.values()}
         # epoll rounds its timeout up to a millisecond, and select does not; so select waits on
@@ -161,7 +161,7 @@ class LinkProcess:
 
     def _set_carriers(self) -> None:
         """On a thread of its own: the kernel may make it wait, and frames should not."""
-        linux.set_realtime_priority(0, rank=2)
+        linux.set_realtime_priority(0, rank=3)
         while True:
             self._carriers.get()()
 

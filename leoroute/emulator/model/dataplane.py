@@ -98,6 +98,8 @@ class RealTimeDataPlane(StateTable):
         self._now = now
         if not (self.origin and (self._stale or self._commands)):
             return
+        if now > self._swept_s + _LINGER_S:  # first, while the entries still lead the old way
+            self._sweep(now)
         changes, waiting, self._stale = [], list(self._stale), set()
         answered = set(waiting)
         for state in waiting:
@@ -119,8 +121,6 @@ class RealTimeDataPlane(StateTable):
         if commands:
             self.forwarder.command(commands)
             self.max_lag_s = max(self.max_lag_s, time.monotonic() - self.origin - now)
-        if now > self._swept_s + _LINGER_S:
-            self._sweep(now)
 
     def send_tracer(self, now: float, source: int, target: int) -> Trace:
         tag, trace, state = next(self._tags), Trace(target), self._entry(source, target)
@@ -198,4 +198,5 @@ class RealTimeDataPlane(StateTable):
             del self._last_reached_s[state]
             self._answers.pop(state, None)
         unanswered: Any = kernel.NONE, kernel.NONE, 0, 0
+        self._stale.difference_update(old)
         self.forwarder.command([(loop.SET_STATE, state, *unanswered) for state in old])

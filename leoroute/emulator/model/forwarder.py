@@ -125,7 +125,7 @@ class Forwarder:
         totals = Totals(
             frames=int(self._counts[kernel.HOPS]),
             queue_drops=int(self._counts[kernel.QUEUE_DROPS]),
-            switch_drops=self._socket_drops,
+            switch_drops=self._socket_drops + int(tally[loop.UNWRITTEN]),
             false_alarms=0,  # BFD is modelled, and sends no packets that could be late
             mean_late_s=int(tally[loop.LATE_NS]) / 1e9 / max(int(delivered[-1]), 1),
             p99_late_s=int(np.searchsorted(delivered, 0.99 * delivered[-1])) / loop.STEPS_PER_S,

@@ -1,5 +1,6 @@
 """The constellation as a Mininet network whose hosts are real, and whose switches are models."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,23 @@ class ModelNet(ConstellationNet):
 
     def start_nodes(self) -> None:
         self.fabric.start()
+        self._share_out_cores()
+
+    def _share_out_cores(self) -> None:
+        """Linux would run a host's TCP inside the write that delivers its frame, and so make other
+        frames late. Receive packet steering moves that to the other cores, where it is allowed."""
+        *others, last = sorted(os.sched_getaffinity(0))
+        mask = sum(1 << core for core in others)
+        words = ",".join(
+            f"{mask >> bit & 0xFFFFFFFF:x}"
+            for bit in range(max(others, default=0) // 32 * 32, -1, -32)
+        )
+        refusals = [
+            host.cmd(f"echo {words} > /sys/class/net/{host.defaultIntf()}/queues/rx-0/rps_cpus")
+            for host in self.hosts
+        ]
+        if not any(refusals):
+            os.sched_setaffinity(self.control.data.forwarder.pid, {last})
 
     def run_controller(self, running: bool) -> None:
         with self.runner.paused():

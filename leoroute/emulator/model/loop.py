@@ -33,7 +33,7 @@ SET_STATE, RESET_END, SET_ENTRY, INJECT = range(4)
 #: (state, tag, due in ns, hops left); (source, target, due in ns); (state, tag, due in ns, end).
 STOPPED, NO_ENTRY, SEEN = range(3)
 #: The cells of `tally`; lateness in steps of 0.1 ms follows them.
-LATE_NS, MAX_LATE_NS, LOST_EVENTS, LOST_SIGHTINGS, LATENESS = range(5)
+LATE_NS, MAX_LATE_NS, LOST_EVENTS, LOST_SIGHTINGS, UNWRITTEN, LATENESS = range(6)
 STEPS_PER_S = 10_000
 FRAME_BYTES, MESSAGE_BYTES = 1536, 65_536
 
@@ -179,7 +179,8 @@ def _forwarder(kernel_source: str) -> Callable[..., None]:
                         frame[place] = stations[tags[slot], 1] >> (40 - 8 * place) & 0xFF
                     late_s = _clock_s(_MONOTONIC, timespec) - packet.arrived_s
                     address, size = np.intp(receiver.ctypes.data), np.intp(packet.bytes)
-                    _sendto(wire, np.intp(frame.ctypes.data), size, _DONT_WAIT, address, 20)
+                    sent = _sendto(wire, np.intp(frame.ctypes.data), size, _DONT_WAIT, address, 20)
+                    tally[UNWRITTEN] += sent < 0
                     tally[LATE_NS] += np.int64(late_s * 1e9)
                     tally[MAX_LATE_NS] = max(tally[MAX_LATE_NS], np.int64(late_s * 1e9))
                     tally[LATENESS + int(min(late_s, 1.0) * STEPS_PER_S)] += 1

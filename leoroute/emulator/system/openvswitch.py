@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from socket import AF_UNIX, socket
+from threading import Timer
 
 from leoroute.emulator.system.linux import (
     call,
@@ -21,6 +22,12 @@ _ONE_TURN = ["dpctl/del-flows", *["version"] * 9]
 _CACHE_DROPS = "".join(
     json.dumps({"id": 0, "method": method, "params": []}) for method in _ONE_TURN * 5
 ).encode()
+_FAILOVER_S = 0.02
+
+
+def _restore_priority(pid: int) -> None:
+    with suppress(ProcessLookupError):
+        set_realtime_priority(pid, rank=1)
 
 
 class OpenVswitch:
@@ -91,9 +98,13 @@ class OpenVswitch:
         self._caller = socket(AF_UNIX)  # kept open, or the daemon would stop at its first reply
         self._caller.setblocking(False)
         with suppress(OSError):  # it is being restarted, and then has no cache
-            pid = (self.folder / "ovs-vswitchd.pid").read_text().strip()
+            pid = int((self.folder / "ovs-vswitchd.pid").read_text() or 0)
             self._caller.connect(str(self.folder / f"ovs-vswitchd.{pid}.ctl"))
             self._caller.send(_CACHE_DROPS)
+            if os.sched_getparam(pid).sched_priority:
+                # Or the controller, on hearing of the port, would take its core in those turns.
+                set_realtime_priority(pid, rank=2)
+                Timer(_FAILOVER_S, _restore_priority, (pid,)).start()
 
     def vsctl(self, *arguments: str) -> str:
         return call(["ovs-vsctl", "--timeout=60", *arguments], env=os.environ | self.variables)
