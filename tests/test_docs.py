@@ -48,8 +48,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     for kind, text in examples(page):
         lines = [line.removeprefix("$ ").removeprefix("sudo ") for line in text.splitlines()]
         if kind == "toml":
-            named = re.match(r"# (\S+\.toml)", text)
-            Path(name := named[1] if named else "mine.toml").write_text(text)
+            Path(name := "mine.toml").write_text(text)
             run([".venv/bin/leoroute", "check", name])
         elif kind == "python":
             run([sys.executable, "-c", text])

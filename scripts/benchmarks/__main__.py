@@ -8,7 +8,7 @@ BENCHMARKS = {
         *(emulator.startup, emulator.delay, emulator.tcp, emulator.cut, emulator.silent),
         *(emulator.handovers, emulator.relays, emulator.agreement, emulator.soak),
         *(shell.starlink, shell.largest, fleets.fleets, fleets.oneweb),
-        *(model.throughput, model.round_trip, model.first_ping, model.alarms),
+        *(model.throughput, model.round_trip, model.first_ping, model.outage, model.alarms),
         *(planning.backups, planning.reaction, planning.growth, planning.hypatia),
         *(
             planning.simulator,

@@ -22,16 +22,16 @@ def _on_starlink(**keys: Any) -> Result:
 
 def throughput() -> Rows:
     """The queue holds about one round trip at 500 Mbit/s, as CUBIC needs."""
-    for rate_mbps, target in ((500, "400 Mbit/s"), (750, ""), (1000, ""), (10_000, "")):
+    for rate_mbps, target in ((500, "400 Mbit/s"), (800, ""), (10_000, "")):
         for congestion in ("bbr", "cubic"):
             result = _on_starlink(
-                duration_s=30,
+                duration_s=20,
                 links={"rate_mbps": rate_mbps, "queue_packets": 4000},
                 traffic=[{"kind": "iperf", "congestion": congestion, **ROUTE}],
             )
             hops = min(len(path.path) - 1 for path in result.paths if path.delivered)
             yield (
-                f"One {congestion} connection, {hops} hops or more of {rate_mbps:,} Mbit/s, 30 s",
+                f"One {congestion} connection, {hops} hops or more of {rate_mbps:,} Mbit/s, 20 s",
                 target,
                 f"{result.traffic[0].mbps:.0f} Mbit/s, "
                 f"{result.emulation.mean_late_ms:.2f} ms late" + overload(result),
@@ -77,6 +77,21 @@ def first_ping() -> Rows:
                     if "bytes from" in line or "overloaded" in line
                 ]
         yield f"{what}: from the command to the first ping", f"{target}, 4 GB", "; ".join(figures)
+
+
+def outage() -> Rows:
+    """Longer than the 120 s after which iperf3 would give up. TCP then waits for its own timer."""
+    keys = {
+        "duration_s": 170,
+        "time_scale": 0,
+        "ground": {"terminals": 1},
+        "traffic": [{"kind": "iperf", "rate_mbps": 5, **ROUTE}],
+    }
+    link = simulate(load_scenario("iridium", {**keys, "duration_s": 1})).paths[0].path[:2]
+    keys["failures"] = [{"at_s": 3, "for_s": 125, "link": link}]
+    (flow,) = emulate(load_scenario("iridium", keys), switches="model").traffic
+    again_s = next((t for t, mbps in enumerate(flow.mbps_each_second) if mbps and t > 9), None)
+    yield "TCP after an outage from 3 to 128 s", "resumes", flow.error or f"at {again_s} s"
 
 
 def alarms() -> Rows:

@@ -19,12 +19,13 @@ from topologies.scenario.files import as_toml
 pytestmark = pytest.mark.switches
 
 
-@pytest.fixture(scope="module")
-def url(tmp_path_factory):
+@pytest.fixture(scope="module", params=["ovs", "model"])
+def url(request, tmp_path_factory):
     file = tmp_path_factory.mktemp("live") / "s.toml"
     traffic = [{"kind": "ping", "from": "Paris", "to": "Tokyo"}]
     file.write_text(as_toml({"preset": "iridium", "time_scale": 0, "traffic": traffic, **SMALL}))
     command = [*LEOROUTE, "run", file, "--dashboard", "--dashboard-port=0", "--duration=200"]
+    command += ["--switches", request.param]
     with subprocess.Popen(command, text=True, stderr=subprocess.PIPE) as process:
         yield next(line.split()[-1] for line in process.stderr if line.startswith("Live map"))
         process.kill()
@@ -65,7 +66,7 @@ def test_the_api_describes_the_network_and_changes_it(url):
     topology = ask(url, "/api/topology")[1]
     assert (len(topology["satellites"]), topology["stations"][0]["name"]) == (32, "Paris")
     assert sum(len(d["members"]) for d in ask(url, "/api/domains")[1]["domains"]) == 32
-    assert any("push_mpls" in rule for rule in ask(url, "/api/switches/Paris/rules")[1]["groups"])
+    assert any("10.0.0.4" in rule for rule in ask(url, "/api/switches/Paris/rules")[1]["flows"])
     assert ask(url, "/api/switches/New%20York/rules")[1]["flows"]
     hops = ask(url, "/api/trace?from=Paris&to=Tokyo")[1]["hops"]
     assert hops[0]["segments"] == ["station Tokyo"]

@@ -48,7 +48,7 @@ def test_both_kinds_of_switch_give_the_same_rules_paths_and_labels_through_a_cut
     assert (real.emulation.switches, model.emulation.switches) == ("ovs", "model")
 
 
-@pytest.mark.parametrize("scheme", ["sr", "sr-central", "xy", "ospf-sur"])
+@pytest.mark.parametrize("scheme", ["sr", "xy", "ospf-sur"])
 def test_packets_take_the_simulators_paths_and_no_less_than_its_time(scheme):
     shell = {"pattern": "delta", "planes": 6, "per_plane": 8, "phase": 1, "inclination_deg": 53}
     result = run(

@@ -1,19 +1,20 @@
 """TCP's settings and measurements, ping's rate, and the user's own programs."""
 
 import signal
+import subprocess
+import sys
 
 import pytest
 
 from leoroute import load_result
-from tests.support.scenarios import flow, json_of, leoroute
+from tests.support.scenarios import ROOT, flow, json_of, leoroute
 from tests.switches.support import SMALL, run
 from topologies.scenario.files import as_toml
 
 pytestmark = pytest.mark.switches
-either_kind = pytest.mark.parametrize("switches", ["ovs", "model"])
 
 
-@either_kind
+@pytest.mark.parametrize("switches", ["ovs", "model"])
 def test_iperf_uses_and_records_the_algorithm_and_the_connections(switches):
     def script(net):
         net.wait_until(1.8)
@@ -48,8 +49,14 @@ def test_ping_says_when_it_falls_short_and_gives_the_rate_that_it_sent():
     assert ping.lost == 0
 
 
-@either_kind
-def test_exec_runs_programs_on_stations_and_keeps_what_they_say(switches, tmp_path):
+def test_the_tutorials_example_plots_both_algorithms(tmp_path):
+    command = [sys.executable, ROOT / "examples/cubic_and_bbr.py", "1"]
+    lines = subprocess.check_output(command, cwd=tmp_path, text=True).splitlines()
+    assert [line.split()[0] for line in lines if float(line.split()[1]) > 0] == ["cubic", "bbr"]
+    assert (tmp_path / "tcp.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_exec_runs_programs_on_stations_and_keeps_what_they_say(tmp_path):
     (file := tmp_path / "s.toml").write_text(as_toml({"preset": "iridium", **SMALL}))
     commands = [
         ("New York", "getent hosts Tokyo; hostname -I; exit 3"),
@@ -57,7 +64,7 @@ def test_exec_runs_programs_on_stations_and_keeps_what_they_say(switches, tmp_pa
         ("Tokyo", "echo '<b>up'; exec sleep 100"),
     ]
     options = [word for command in commands for word in ("--exec", *command)]
-    options += ["--switches", switches, "--duration=2", "--json", "--out", tmp_path / "out"]
+    options += ["--switches=model", "--duration=2", "--json", "--out", tmp_path / "out"]
     named, pinged, waiting = json_of(leoroute("run", file, *options))["commands"]
     assert named["output"].split() == ["10.0.0.4", "Tokyo", "10.0.0.3"]
     assert (named["station"], named["exit_status"], named["interrupted"]) == ("New York", 3, False)

@@ -5,8 +5,9 @@ import os
 import socket
 import struct
 import traceback
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from ipaddress import IPv4Address
 from typing import Any, NamedTuple
 
@@ -69,19 +70,13 @@ class Forwarder:
         far_end.close()
 
     def _serve(self, line: socket.socket, ends: Any, queue_slots: int) -> None:
-        arguments = (
-            *(self._wire.fileno(), line.fileno(), self._stations, int(IPv4Address(station_ip(0)))),
-            np.zeros(_MOST_FRAMES, kernel.PACKET),
-            np.full(MOST_STATES, kernel.NONE, kernel.STATE),
-            *(ends, np.zeros((len(ends), queue_slots)), self._counts, self._tally),
-        )
-        forward: Any = loop.forward
-        forward.compile(tuple(map(forward.typeof_pyval, arguments)))
+        shared = self._stations, ends, self._counts, self._tally
+        start = _compiled_loop(self._wire.fileno(), line.fileno(), queue_slots, *shared)
         line.recv(1)
         linux.prctl(linux.PR_SET_TIMERSLACK, 1000)
         linux.set_realtime_priority(0, rank=2)
         line.send(b"!")
-        forward(*arguments)
+        start()
 
     def start(self, interfaces: Sequence[int]) -> None:
         """Takes the index of each station's interface. Returns once frames are being forwarded."""
@@ -142,6 +137,26 @@ class Forwarder:
             self._line.send(message)
         except OSError:
             raise _died() from None
+
+
+def _compiled_loop(
+    wire: int, line: int, queue_slots: int, stations: Any, ends: Any, counts: Any, tally: Any
+) -> Callable[[], None]:
+    arguments = (
+        *(wire, line, stations, int(IPv4Address(station_ip(0)))),
+        np.zeros(_MOST_FRAMES, kernel.PACKET),
+        np.full(MOST_STATES, kernel.NONE, kernel.STATE),
+        *(ends, np.zeros((len(ends), queue_slots)), counts, tally),
+    )
+    forward: Any = loop.forward
+    forward.compile(tuple(map(forward.typeof_pyval, arguments)))
+    return partial(forward, *arguments)
+
+
+def compile_ahead() -> None:
+    """Fills Numba's cache, which saves the first run some ten seconds."""
+    numbers = np.zeros(2, np.int64)
+    _compiled_loop(0, 0, 1, numbers.reshape(-1, 2), np.zeros(1, kernel.END), numbers, numbers)
 
 
 def _died() -> LeorouteError:
