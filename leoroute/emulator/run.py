@@ -1,5 +1,6 @@
 """One run of a scenario with real packets, from the checks to the result."""
 
+import gc
 import math
 import os
 import time
@@ -188,6 +189,7 @@ def _run(study: Study, options: _Options) -> Result:
     for command in commands:
         net.runner.at(0, command.start)
     net.runner.prepare(study.outages)
+    gc.freeze()  # a full collection of all that the caller holds would make failures late
     net.engine.totals(reset=True)
     net.runner.start_clock(lead_s=max([0, *(generator.lead_s for generator in generators)]))
     if options.server:

@@ -16,6 +16,7 @@ from benchmarks import (
     link_failures,
     lost_around,
     memory_mb,
+    overload,
     spread,
 )
 from controller.journal import read_journal
@@ -46,7 +47,7 @@ def starlink() -> Rows:
         failures=[*({**cut, "at_s": cut["at_s"] + 13} for cut in cuts(5)), storm],
         **_SETTINGS,
     )
-    first_ping_s, pairs, recovered_s, own_mb, all_mb = result.script_value
+    first_ping_s, pairs, retried, recovered_s, own_mb, all_mb = result.script_value
     yield "`starlink-1600`, 10 stations: first ping", "120 s", f"{first_ping_s:.0f} s"
     yield (
         "Memory",
@@ -60,12 +61,16 @@ def starlink() -> Rows:
         yield f"Delay above the geometry at {rate}/s", "1 ms a hop", f"{excess_ms:.2f} ms a hop"
     beyond = (lost_around(result, e.t_s) - e.link_delay_ms for e in link_failures(result)[:5])
     yield "Packets lost at 1,000/s beyond those on the cut link (5 cuts)", "30", spread(beyond)
-    yield f"20 % of links fail: all {pairs} connected pairs deliver", "5 s", f"{recovered_s:.1f} s"
+    yield (
+        f"20 % of links fail: all {pairs} connected pairs deliver",
+        "5 s",
+        f"{recovered_s:.1f} s; {retried} tracers needed a second try" + overload(result),
+    )
     yield "Flows and groups on the fullest switch", "500", str(result.emulation.most_rules)
     yield "Disconnects", "0", str(result._log.count("lost its OpenFlow connection"))
 
 
-def _recovery(net: Any) -> tuple[int, float]:
+def _recovery(net: Any) -> tuple[int, int, float]:
     """Tracers for every pair would take both cores. So the journal of confirmed rules is replayed
     to find from when on all pairs deliver, and one round of tracers confirms that they do."""
     with net.runner.paused():
@@ -78,15 +83,16 @@ def _recovery(net: Any) -> tuple[int, float]:
         for pair in itertools.permutations(stations, 2)
         if nx.has_path(nx.restricted_view(working, set(stations) - set(pair), []), *pair)
     ]
-    if not all(net.trace(names[source], names[target]) for source, target in pairs):
-        return len(pairs), float("inf")
+    lost = [(a, b) for a, b in pairs if not net.trace(names[a], names[b])]
+    if not all(net.trace(names[a], names[b]) for a, b in lost):
+        return len(pairs), len(lost), float("inf")
     replay, look_s, good_s = Replay(net.plan, faults, read_journal(SCRATCH)), _STORM_S, _STORM_S
     for _ in replay.moments(before_s=_STORM_S + 24):
         if replay.now > look_s:
             look_s = replay.now + 0.1
             if any(replay.journey(*pair).fate != "delivered" for pair in pairs):
                 good_s = look_s
-    return len(pairs), good_s - _STORM_S
+    return len(pairs), len(lost), good_s - _STORM_S
 
 
 def largest() -> Rows:
