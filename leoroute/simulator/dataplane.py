@@ -8,14 +8,13 @@ from flows.labels import MAX_TTL
 from flows.switch.rules import Packet
 from leoroute.engine.traces import Trace
 from leoroute.simulator import kernel
-from leoroute.simulator.kernel import NONE
+from leoroute.simulator.kernel import NONE, NOT_REPORTED
 from leoroute.simulator.states import State, StateTable, ToAgent
 from topologies.contacts.plan import ContactPlan
 from topologies.health import LinkHealth
 from topologies.wiring import Wire
 
 _SPARE_PACKETS = 16_384
-_NOT_REPORTED = np.zeros(0, dtype=np.int64)
 
 
 class DataPlane(StateTable):
@@ -68,7 +67,7 @@ class DataPlane(StateTable):
     def advance(self, now: float, until_s: float) -> bool:
         while True:
             arrays = self.packets, self._table, self.ends, self._queues, self._heap
-            needs_us = kernel.advance(until_s, *arrays, self._sightings, _NOT_REPORTED, self.counts)
+            needs_us = kernel.advance(until_s, *arrays, self._sightings, NOT_REPORTED, self.counts)
             if seen := self.counts[kernel.SIGHTINGS]:
                 for number, state, _, end in self._sightings[:seen].tolist():
                     self.note_crossing(self._traces[number], self._ports[end][0], state)

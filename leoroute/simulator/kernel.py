@@ -44,6 +44,8 @@ FLIGHT = np.dtype([("due_s", "f8"), ("packet", "i8")], align=True)
 NONE, DELIVER, DROP, AGENT, QUEUE_FULL = -1, -2, -3, -4, -5
 #: The cells of `counts`.
 FLYING, SENT, SIGHTINGS, HOPS, QUEUE_DROPS, PLANNED, FINISHED = COUNTS = range(7)
+#: For `finished`, where nobody wants to know.
+NOT_REPORTED = np.zeros(0, dtype=np.int64)
 
 
 def compiled(function: Callable[..., T]) -> Callable[..., T]:

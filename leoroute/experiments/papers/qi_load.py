@@ -100,8 +100,9 @@ def _losses(scenario: int, name: str, rates: tuple[int, ...], span_s: float) -> 
             np.zeros(len(packets), kernel.FLIGHT),
         )
         counts[kernel.PLANNED] = len(packets)
-        queues, no_tracers = np.zeros((len(ends), _QUEUE_PACKETS + 1)), np.zeros((1, 2), np.int64)
-        kernel.advance(np.inf, packets, states, ports.copy(), queues, heap, no_tracers, counts)
+        queues, no_tracers = np.zeros((len(ends), _QUEUE_PACKETS + 1)), np.zeros((1, 4), np.int64)
+        arrays = packets, states, ports.copy(), queues, heap, no_tracers, kernel.NOT_REPORTED
+        kernel.advance(np.inf, *arrays, counts)
         counted = (packets["sent_s"] > _WARM_UP_S) & (packets["sent_s"] < end_s)
         losses.append(float(np.isnan(packets["arrived_s"][counted]).mean()))
     return losses
