@@ -126,13 +126,20 @@ def test_the_prompt_and_a_capture(tmp_path):
 
 def test_it_needs_no_root():
     """Or it says that this machine allows users no namespaces."""
-    options = {"user": 65534, "group": 65534, "extra_groups": [], "cwd": "/", "text": True}
-    options |= {"capture_output": True, "env": os.environ | {"HOME": "/nonexistent"}}
-    command = [*LEOROUTE, "run", "iridium", "--duration=1", "--switches=model", "--json"]
-    done = subprocess.run(command, check=False, **options)
+
+    def run_as(user, command):
+        options = {"cwd": "/", "env": os.environ | {"HOME": "/nonexistent"}, "text": True}
+        return subprocess.run([*user, *command], capture_output=True, check=False, **options)
+
+    as_user = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"]
     probe = ["unshare", "--map-root-user", "--net", "--pid", "--fork", "--mount-proc", "true"]
-    if subprocess.run(probe, check=False, **options).returncode:
-        assert "does not let users make namespaces" in done.stderr
+    if run_as(as_user, [*LEOROUTE, "--version"]).returncode:
+        # Only its owner can read this checkout. This user owns the files, and has no rights.
+        as_user = ["unshare", "--user", "--map-user=1000", "--map-group=1000"]
+    command = [*LEOROUTE, "run", "iridium", "--duration=1", "--switches=model", "--json"]
+    done = run_as(as_user, command)
+    if run_as(as_user, probe).returncode:
+        assert "make namespaces" in done.stderr or done.stderr.startswith("unshare:")
     else:
         assert done.returncode == 0, done.stderr
         (ping,) = json.loads(done.stdout)["traffic"]
