@@ -65,7 +65,8 @@ class Driver:
         self._live_ports: dict[int, frozenset[int]] = {}
         self._start_by = math.inf
         self._counted_at = 0.0
-        self._started = self._ready = False
+        self._lead_s = pacing.lead_s
+        self._started = self._ready = self._has_been_late = False
 
     @rare_collections()
     def run(self) -> None:
@@ -98,6 +99,7 @@ class Driver:
             if not self._is_network_whole() and time.monotonic() < self._start_by:
                 return
             self._start()
+        self._warn_if_late()
         pause_at = time.monotonic() + _SLICE_S
         while self._plane.next_due <= self._now():
             for node, effect in self._plane.step():
@@ -115,6 +117,17 @@ class Driver:
             self._journal.flush()
         if not self._ready and self._is_settled():
             self._announce_ready()
+
+    def _warn_if_late(self) -> None:
+        """Rules are sent only so far ahead of the packets that need them."""
+        late_s = self._now() - self._plane.next_due
+        if late_s > self._lead_s and self._ready and not self._has_been_late:
+            self._has_been_late = True
+            self._warn(
+                f"{emulator_link.OVERLOADED}: the controller fell {late_s:.1f} s behind at "
+                f"{self._now():.0f} s, so rules came late and may have cost packets; "
+                "use fewer satellites or failures, or --switches model"
+            )
 
     def _is_network_whole(self) -> bool:
         """A new emulation waits for every link. Later, links may be down for a reason."""

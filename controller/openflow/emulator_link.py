@@ -18,6 +18,8 @@ SOCKET_VARIABLE = "LEOROUTE_SOCKET"
 HORIZON_VARIABLE, PACING_VARIABLE = "LEOROUTE_HORIZON", "LEOROUTE_PACING"
 #: The counter of packets that came for an agent while the controller was behind.
 AGENT_DROPS = "agent_drops"
+#: How a warning starts whose cause is the machine, and not the network.
+OVERLOADED = "the machine was overloaded"
 
 
 @dataclass(frozen=True)

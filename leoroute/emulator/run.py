@@ -16,7 +16,7 @@ from typing import Any, Literal
 from mininet.log import setLogLevel
 
 from controller.launch import choose_runtime
-from controller.openflow.emulator_link import AGENT_DROPS
+from controller.openflow.emulator_link import AGENT_DROPS, OVERLOADED
 from controller.schemes import FRROUTING, ground_centre
 from leoroute.emulator.commands import Command
 from leoroute.emulator.live.backend import LiveNetwork
@@ -51,7 +51,6 @@ _OPEN_ENDED_S, _LARGE_OPEN_ENDED_S, _LARGE_FLEET = 3600, 600, 5000
 _STANDSTILL_S = 1
 # Past these, delays and failure times are off by more than what people compare schemes by.
 _MOST_MEAN_LATE_MS, _MOST_P99_LATE_MS, _MOST_LAG_MS = 0.5, 10, 200
-OVERLOADED = "the machine was overloaded"
 
 
 @dataclass(frozen=True)

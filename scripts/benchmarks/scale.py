@@ -71,7 +71,11 @@ def _command(table: dict[str, Any]) -> tuple[float, float, Any]:
 
 def ns3() -> Rows:
     """Needs g++ and Debian's libns3-dev. Ours includes starting and routing the whole shell."""
-    rate_pps, duration_s = 5000, 20
+    yield from _beside_ns3(rate_pps=5000, duration_s=20)
+    yield from _beside_ns3(rate_pps=20_000, duration_s=20)
+
+
+def _beside_ns3(rate_pps: int, duration_s: int) -> Rows:
     keys = {"duration_s": duration_s, "traffic": [{**ROUTE, "rate_pps": rate_pps}]}
     simulate(load_scenario("iridium", {"duration_s": 1}))
     scenario, began = load_scenario("teledesic", keys), time.process_time()
@@ -87,7 +91,7 @@ def ns3() -> Rows:
         received, seconds = subprocess.check_output([program, *arguments]).split()
     theirs = int(received) * len(delays_us) / float(seconds)
     yield (
-        f"Packet-hops a second beside ns-3, on the {len(delays_us)} hops from Paris to Tokyo",
+        f"Packet-hops a second beside ns-3: {rate_pps:,} packets/s over {len(delays_us)} hops",
         "30 times",
         f"{ours:,.0f} against {theirs:,.0f}: {ours / theirs:.0f} times",
     )
