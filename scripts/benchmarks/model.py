@@ -80,9 +80,9 @@ def first_ping() -> Rows:
 
 
 def outage() -> Rows:
-    """Longer than the 120 s after which iperf3 would give up. TCP then waits for its own timer."""
+    """Longer than the 120 s after which iperf3 would give up. TCP may then wait 120 s more."""
     keys = {
-        "duration_s": 170,
+        "duration_s": 252,
         "time_scale": 0,
         "ground": {"terminals": 1},
         "traffic": [{"kind": "iperf", "rate_mbps": 5, **ROUTE}],
