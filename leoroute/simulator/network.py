@@ -77,9 +77,7 @@ class NetworkModel(Generic[Data]):
     def run_until(self, end_s: float, with_runner: bool = True) -> None:
         """Without the runner, links stay as they are: for the last packets to land."""
         while True:
-            noticing_s = self._noticing[0][0] if self._noticing else math.inf
-            control_s = self._plane.next_due if self._plane else math.inf
-            runner_s = self.runner.next_due if with_runner else math.inf
+            noticing_s, control_s, runner_s = self._due_times(with_runner)
             due_s = min(noticing_s, control_s, runner_s)
             if due_s > self.now and self.data.advance(self.now, min(due_s, end_s)):
                 continue
@@ -95,7 +93,10 @@ class NetworkModel(Generic[Data]):
                 self._step_control()
 
     def next_due(self, with_runner: bool) -> float:
-        return min(
+        return min(self._due_times(with_runner))
+
+    def _due_times(self, with_runner: bool) -> tuple[float, float, float]:
+        return (
             self._noticing[0][0] if self._noticing else math.inf,
             self._plane.next_due if self._plane else math.inf,
             self.runner.next_due if with_runner else math.inf,

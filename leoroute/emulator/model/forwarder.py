@@ -84,7 +84,7 @@ class Forwarder:
         self._stations[:] = list(zip(interfaces, macs, strict=True))
         self._send(b"!")
         if not self._line.recv(1):
-            raise _died()
+            raise forwarder_died()
 
     def command(self, commands: Sequence[Sequence[int]]) -> None:
         """As many as fit a message take effect together."""
@@ -136,7 +136,7 @@ class Forwarder:
         try:
             self._line.send(message)
         except OSError:
-            raise _died() from None
+            raise forwarder_died() from None
 
 
 def _compiled_loop(
@@ -159,7 +159,7 @@ def compile_ahead() -> None:
     _compiled_loop(0, 0, 1, numbers.reshape(-1, 2), np.zeros(1, kernel.END), numbers, numbers)
 
 
-def _died() -> LeorouteError:
+def forwarder_died() -> LeorouteError:
     return LeorouteError("the process that forwards the frames has died")
 
 

@@ -20,11 +20,11 @@ from flows.switch.ovs_text import format_rules
 from leoroute.emulator.fabric.base import Fabric
 from leoroute.emulator.links.process import Totals
 from leoroute.emulator.model.dataplane import RealTimeDataPlane
+from leoroute.emulator.model.forwarder import forwarder_died
 from leoroute.emulator.realtime import RealTimeRunner
 from leoroute.simulator.network import NetworkModel
 from topologies.addresses import HOST_PORT
 from topologies.contacts.plan import ContactPlan
-from topologies.errors import LeorouteError
 from topologies.wiring import Link
 
 # The prompt and the API get their turn at least this often, in scenario time.
@@ -78,7 +78,7 @@ class RealTimeNetwork(NetworkModel[RealTimeDataPlane]):
 
     def check(self) -> None:
         if not self._listener.is_alive():
-            raise LeorouteError("the process that forwards the frames has died")
+            raise forwarder_died()
         if self.runner.error:
             raise self.runner.error
 
