@@ -18,6 +18,8 @@ class Address(NamedTuple):
 
 #: The role that hears of a node's ports.
 SWITCH = "switch"
+#: On a gateway or a point of presence, the role that labels the packets of the station's own host.
+HOST = "host"
 CENTRE = "centre"
 
 

@@ -3,13 +3,17 @@
 import math
 from collections.abc import Sequence
 
-from controller.agent import SWITCH, Address
+import numpy as np
+
+from controller.agent import HOST, SWITCH, Address
 from flows.paths.bulk import Network
+from topologies.constellation import link_array
 from topologies.contacts.plan import ContactPlan
-from topologies.health import LinkHealth
-from topologies.orbits.earth import LIGHT_KM_S
+from topologies.ground import FIBRE_KM_S
+from topologies.health import LinkHealth, is_among
+from topologies.orbits.earth import LIGHT_KM_S, Ints
 from topologies.pieces import piece_labels
-from topologies.wiring import Wire
+from topologies.wiring import Wire, link_between
 
 # In orbit time. No link's delay changes by more than 0.05 ms in it.
 _FRESH_S = 1.0
@@ -25,7 +29,7 @@ class ControlNetwork:
         #: Whether nothing reaches or leaves the controllers on the ground.
         self.ground_cut_off = False
         self._plan, self._constellation = plan, plan.constellation
-        self._first_station = plan.constellation.stations.start
+        self._first_terminal = plan.constellation.terminals.start
         self._processing_s = plan.scenario.links.processing_ms / 1e3
         self._fresh_s = (
             _FRESH_S / plan.scenario.time_scale if plan.scenario.time_scale else math.inf
@@ -38,19 +42,16 @@ class ControlNetwork:
         self._delays_from: dict[int, Sequence[float]] = {}
 
     def connects(self, now: float, sender: Address, receiver: Address) -> bool:
-        a, b, first_station = sender.node, receiver.node, self._first_station
-        if self.ground_cut_off and (
-            (a >= first_station and sender.role != SWITCH)
-            or (b >= first_station and receiver.role != SWITCH)
-        ):
+        a, b, first_terminal = sender.node, receiver.node, self._first_terminal
+        if self.ground_cut_off and (self._is_centre(sender) or self._is_centre(receiver)):
             return False
         if self.instant or a == b:
             return True
-        if self._pieces[0] != self.health.changes_in_space:
-            labels = piece_labels(first_station, self.health.usable_space_links(now))
-            self._pieces = self.health.changes_in_space, labels.tolist()
+        if self._pieces[0] != self.health.changes_in_core:
+            labels = piece_labels(first_terminal, self._core(now)[0])
+            self._pieces = self.health.changes_in_core, labels.tolist()
         piece = self._pieces[1]
-        if a < first_station and b < first_station:
+        if a < first_terminal and b < first_terminal:
             return piece[a] == piece[b]
         near, far = ({piece[s] for s, _ in self._ways_up(now, node)} for node in (a, b))
         return not near.isdisjoint(far)
@@ -62,15 +63,15 @@ class ControlNetwork:
         if self.instant or sender.node == receiver.node:
             return 0
         if not self._network or (
-            self._network[0] != self.health.changes_in_space
+            self._network[0] != self.health.changes_in_core
             or now - self._measured_s > self._fresh_s
         ):
             self._measure(now)
         # Delays are the same both ways, and many agents talk to few: search from one of the few.
         root, leaf = sender.node, receiver.node
-        if sender.role == SWITCH or (receiver.role != SWITCH and leaf >= self._first_station):
+        if sender.role == SWITCH or (receiver.role != SWITCH and leaf >= self._first_terminal):
             root, leaf = leaf, root
-        if max(root, leaf) < self._first_station:
+        if max(root, leaf) < self._first_terminal:
             return self._between(now, root, leaf)
         return min(
             up_s + self._between(now, first, last) + down_s
@@ -82,15 +83,42 @@ class ControlNetwork:
     def hop_s(self, now: float, wire: Wire) -> float:
         if self.instant:
             return 0
+        if wire.a in self._constellation.stations:
+            return self._constellation.link_delay_s(wire.link, now) + self._processing_s
         step_s = _FRESH_S / max(self._plan.scenario.time_scale, 1)
         at = self._constellation.positions(self._plan.orbit_clock(now // step_s * step_s))
         return math.dist(at[wire.a], at[wire.b]) / LIGHT_KM_S + self._processing_s
 
+    def _is_centre(self, address: Address) -> bool:
+        is_there = address.node == self._constellation.ground_centre
+        return is_there and address.role not in (SWITCH, HOST)
+
+    def _core(self, now: float) -> tuple[Ints, Ints]:
+        """The links between routers, and which of them lead across the Internet.
+
+        That joins the centre to each point of presence, and to each gateway that has any link.
+        """
+        links, ground = self.health.usable_core_links(now), self._constellation.ground
+        if not ground.routers:
+            return links, np.zeros(0, np.intp)
+        centre = self._constellation.ground_centre
+        hub = centre if centre is not None and centre in ground.routers else ground.routers[-1]
+        online = np.union1d(np.intersect1d(ground.gateways, links), ground.pops).astype(np.intp)
+        spokes = link_array(link_between(hub, node) for node in online.tolist() if node != hub)
+        spokes = spokes[~is_among(spokes, links)]
+        return np.vstack((links, spokes)), np.arange(len(spokes)) + len(links)
+
     def _measure(self, now: float) -> None:
-        links = self.health.usable_space_links(now)
-        delays_s = self._constellation.delays_s(links, self._plan.orbit_clock(now))
-        network = Network(self._constellation.stations, links, delays_s + self._processing_s)
-        self._network = self.health.changes_in_space, network
+        links, spokes = self._core(now)
+        constellation, own = self._constellation, links[: len(links) - len(spokes)]
+        delays_s = np.concatenate(
+            (
+                constellation.delays_s(own, self._plan.orbit_clock(now)),
+                constellation.ground.distances_km(*links[spokes].T) / FIBRE_KM_S,
+            )
+        )
+        network = Network(constellation.terminals, links, delays_s + self._processing_s)
+        self._network = self.health.changes_in_core, network
         self._measured_s, self._delays_from = now, {}
 
     def _between(self, now: float, root: int, leaf: int) -> float:
@@ -103,10 +131,11 @@ class ControlNetwork:
             return 0
         if root not in known:
             for wire in self._wires_of(now, root):
-                if wire.far_end(root)[0] == leaf:  # no way round is shorter than a straight line
+                # No way round is shorter than a straight line.
+                if wire.far_end(root)[0] == leaf:
                     return self.hop_s(now, wire)
         assert self._network
-        is_first_try = root not in known and self._first_station > _LARGE
+        is_first_try = root not in known and self._first_terminal > _LARGE
         known[root] = self._network[1].costs_from(root, _NEAR_S if is_first_try else math.inf)
         if is_first_try and known[root][leaf] == math.inf:
             known[root] = self._network[1].costs_from(root)
@@ -114,7 +143,7 @@ class ControlNetwork:
 
     def _ways_up(self, now: float, node: int) -> list[tuple[int, float]]:
         """The satellites by which a node's messages go, each with the delay to it."""
-        if node < self._first_station:
+        if node < self._first_terminal:
             return [(node, 0)]
         state = self.health.changes, now // self._fresh_s
         if self._ground_links.get(node, (None,))[0] != state:

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 
 from controller.agent import (
+    HOST,
     SWITCH,
     Address,
     Agent,
@@ -26,7 +27,7 @@ from controller.agent import (
     TimerFired,
 )
 from controller.network import ControlNetwork
-from flows.switch.rules import Packet
+from flows.switch.rules import Combined, Packet, RuleSource
 
 Effect = Install | Note | PacketOut
 
@@ -41,6 +42,9 @@ class ControlPlane:
         self.counters: Counter[str] = Counter()
         self._network = network
         self._clock = clock
+        self._shared_switches: dict[int, dict[str, RuleSource]] = {
+            node: {} for role, node in agents if role == HOST
+        }
         self._order = itertools.count()
         self._agenda: list[tuple[float, int, Address, Event]] = []
 
@@ -54,7 +58,8 @@ class ControlPlane:
 
     def packet_in(self, node: int, port: int, packet: Packet) -> None:
         self.counters["packet_ins"] += 1
-        self._schedule(self._clock(), Address(SWITCH, node), PacketIn(port, packet))
+        role = HOST if Address(HOST, node) in self.agents else SWITCH
+        self._schedule(self._clock(), Address(role, node), PacketIn(port, packet))
 
     @property
     def next_due(self) -> float:
@@ -84,7 +89,8 @@ class ControlPlane:
                     self._schedule(now + delay_s, output.to, Received(address, output.body))
             elif isinstance(output, Install):
                 self.counters["fib_updates"] += 1
-                effects.append((address.node, output))
+                if install := self._whole_table(address, output):
+                    effects.append((address.node, install))
             elif isinstance(output, Tell):
                 self._tell(now, address.node, output)
             elif isinstance(output, SetTimer):
@@ -94,6 +100,13 @@ class ControlPlane:
             else:
                 effects.append((address.node, output))
         return effects
+
+    def _whole_table(self, address: Address, install: Install) -> Install | None:
+        """A switch with two agents gets the rules of both, and nothing until both have some."""
+        if (parts := self._shared_switches.get(address.node)) is None:
+            return install
+        parts[address.role] = install.rules
+        return Install(Combined(parts[SWITCH], parts[HOST])) if len(parts) == 2 else None
 
     def _tell(self, now: float, node: int, tell: Tell) -> None:
         self.counters["messages"] += 1

@@ -14,6 +14,8 @@ Table = dict[str, tuple[float, tuple[str, ...]]]
 class PathVector(Router):
     """Every node tells its neighbours its best way to each station."""
 
+    supports_gateways = True
+
     def on_start(self) -> None:
         self.offers: dict[int, Table] = {}
         self.told: Table | None = None
@@ -27,7 +29,8 @@ class PathVector(Router):
 
     def on_heard(self, port: int, message: Table) -> None:
         self.offers[port] = message
-        self.call_in(0, self.choose)  # once, however many messages come together
+        # As BGP does, wait for more: or a station that has gone is sought along every path.
+        self.call_in(0.01 if self.now else 0, self.choose)
 
     def refresh(self) -> None:
         """Delays drift as the satellites move, and a message may have been lost."""
@@ -45,8 +48,8 @@ class PathVector(Router):
                 if self.name not in way and total_s < best.get(station, (math.inf,))[0]:
                     best[station], ports[station] = (total_s, (self.name, *way)), port
         self.set_routes(ports)
-        # A station relays nothing, so it offers only itself.
-        table = {self.name: (0.0, (self.name,))} if self.is_station else best
+        own: Table = {self.name: (0.0, (self.name,))} if self.is_station else {}
+        table = own if self.role == "terminal" else best | own  # a terminal relays nothing
         if table != self.told:
             self.told = table
             for port in self.live_ports:

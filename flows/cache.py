@@ -13,7 +13,7 @@ from typing import NamedTuple
 from flows.domain_fib import DomainFib
 from flows.epochs import Epochs
 from flows.failover.forest import Forest
-from flows.failover.roots import station_fork
+from flows.failover.roots import StationRoots
 from flows.fib import Fib, Fork
 from flows.in_use import StationsInUse
 from flows.labels import ROOTS, Labels, is_last_resort
@@ -75,6 +75,7 @@ class RouteCache:
         self._path_set = lru_cache(maxsize=plans)(self._new_path_set)
         self._repairs = lru_cache(maxsize=8)(RepairTable)
         self._all_forks = lru_cache(maxsize=3 * len(plan.ports))(self._forks)
+        self._roots = lru_cache(maxsize=3 * len(self.in_use.stations) + 30)(self._new_roots)
         self._forest_of = lru_cache(maxsize=4)(self._new_forest)
         self.forest = lru_cache(maxsize=6)(self._epoch_forest)
 
@@ -92,22 +93,29 @@ class RouteCache:
             station, turn = self.labels.station_of(labels[0])
             forks = self._forks(plan.epoch, satellite, stations & {station}, [turn])
         view = self.view(plan.epoch)
+        is_pop = satellite in self.constellation.ground.pops
+        towards_trees = self.constellation.ground.gateways if is_pop else view.satellites
         escapes = sorted(
             port
             for peer, port in view.ports[satellite].items()
-            if peer in view.satellites and (satellite, peer) not in view.penalties
+            if peer in towards_trees and (satellite, peer) not in view.penalties
         )
-        return replace(fib, forks=forks, escapes=tuple(escapes))
+        is_gateway = satellite in self.constellation.ground.gateways
+        return replace(fib, forks=forks, escapes=tuple(escapes), passes_escapes_up=is_gateway)
 
     def _forks(
         self, epoch: int, satellite: int, stations: frozenset[int], turns: Iterable[int]
     ) -> dict[int, Fork]:
-        view, labels = self.view(epoch), self.labels.of_epoch(epoch)
+        labels = self.labels.of_epoch(epoch)
         return {
-            labels.station(*root): fork
-            for root in product(stations, turns)
-            if (fork := station_fork(view, self.forest(epoch), labels, satellite, *root))
+            labels.station(station, turn): fork
+            for station, turn in product(stations, turns)
+            if (fork := self._roots(epoch, station).fork(satellite, turn))
         }
+
+    def _new_roots(self, epoch: int, station: int) -> StationRoots:
+        labels = self.labels.of_epoch(epoch)
+        return StationRoots(self.view(epoch), self.forest(epoch), labels, station)
 
     def _view(self, epoch: int) -> View:
         wires, absent = self.epochs.wires(epoch)

@@ -9,7 +9,6 @@ Nothing is worked out until it is asked for: the simulator asks only about the l
 that a switch meets, and a real switch about everything.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -92,9 +91,12 @@ class DomainFib:
 
     @cached_property
     def stations(self) -> list[int]:
-        """Those in use that have a link to a member."""
+        """Those in use that are members, and the terminals in use that have a link to one."""
+        terminals = self._shared.view.terminals
         return sorted(
-            s for s in self.in_use.stations if not self.members.isdisjoint(self._ports[s])
+            s
+            for s in self.in_use.stations
+            if not self.members.isdisjoint(self._ports[s] if s in terminals else [s])
         )
 
     @cached_property
@@ -178,7 +180,7 @@ class DomainFib:
 
     def _exit(self, member: int, station: int) -> Exit | None:
         hops = self._shared.tree(station).next_hop
-        while self._is_inner(member, hop := hops[member]):
+        while (hop := hops[member]) != station and self._is_inner(member, hop):
             member = hop
         return (member, hop) if hop >= 0 else None
 
@@ -189,9 +191,9 @@ class DomainFib:
     def _exits(self, station: int) -> dict[int, Exit]:
         tree, exits = self._shared.tree(station), dict[int, Exit]()
         for member in sorted(self.members, key=tree.cost.__getitem__):
-            if tree.cost[member] < math.inf:
-                hop = tree.next_hop[member]
-                exits[member] = exits[hop] if self._is_inner(member, hop) else (member, hop)
+            if (hop := tree.next_hop[member]) >= 0:
+                goes_on = hop != station and self._is_inner(member, hop)
+                exits[member] = exits[hop] if goes_on else (member, hop)
         return exits
 
     def _route(self, member: int, way_out: Exit) -> Push | None:
@@ -285,12 +287,12 @@ class DomainFib:
         return inner or self._known.way_round(member, peer)
 
     def _links(self, inner: bool) -> Iterator[Link]:
-        """From each member, less those to stations that are not in use."""
-        first_station, in_use = self._shared.view.stations.start, self.in_use.stations
+        """From each member, less those to terminals that are not in use."""
+        first_terminal, in_use = self._shared.view.terminals.start, self.in_use.stations
         for member in sorted(self.members) if self._repairs else ():
             for peer in self._known.neighbours(member):
                 if self._is_inner(member, peer) == inner and (
-                    peer < first_station or peer in in_use
+                    peer < first_terminal or peer in in_use
                 ):
                     yield member, peer
 

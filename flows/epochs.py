@@ -13,13 +13,11 @@ from collections.abc import Container
 
 import numpy as np
 
-from topologies.contacts.contact import settle_s
+from topologies.contacts.contact import DRAIN_S, settle_s
 from topologies.contacts.plan import ContactPlan
 from topologies.orbits.earth import Floats, Ints
 from topologies.wiring import Link, Wire
 
-#: Time for the packets of an epoch that is over to land.
-DRAIN_S = 0.5
 _SLACK_S = 1e-6
 # Each epoch rewrites every switch. A station with so many other links loses little by leaving one
 # early or taking one late, so its handovers wait for the epoch that refreshes the delays.
@@ -32,30 +30,45 @@ class Epochs:
     ) -> None:
         """`refresh_s` is in orbit time: delays drift even while no link changes.
 
-        Only the handovers of `stations` start epochs. Others would cost as much, for no traffic.
+        Only the handovers of gateways and `stations` start epochs. Others would cost as much,
+        for no traffic.
         """
         self._plan = plan
         self._settle_s = settle_s(plan.scenario)
-        self._satellites = satellites = plan.constellation.satellites
+        constellation = plan.constellation
+        self._routers, satellites = constellation.routers, constellation.satellites
         scale = plan.scenario.time_scale
         longest_s = max(refresh_s / scale, shortest_s) if scale else math.inf
         marks = sorted(
             t_s + (self._settle_s if up else -DRAIN_S)
             for t_s, up, wire in plan.changes()
             if wire.b in satellites
-            or (wire.b in stations and not (scale and self._has_links_to_spare(wire, t_s)))
+            or (
+                (wire.b in stations or wire.b in constellation.ground.gateways)
+                and not (scale and self._has_links_to_spare(wire, t_s))
+            )
         )
         marks.append(math.inf)
+        slot_s = plan.scenario.ground.reassign_s if scale else None
         self.starts = [0.0]
         while (last := self.starts[-1]) < plan.horizon_s:
             mark = marks[bisect_right(marks, last + _SLACK_S)]
             if (start := min(max(mark, last + shortest_s), last + longest_s)) == math.inf:
                 break
+            # A terminal's old and new links overlap only for a moment, at the start of a slot.
+            if (
+                slot_s
+                and start > (next_slot_s := ((last + _SLACK_S) // slot_s + 1) * slot_s) - shortest_s
+            ):
+                start = next_slot_s
             self.starts.append(start)
 
     def _has_links_to_spare(self, wire: Wire, t_s: float) -> bool:
-        ports = set(self._plan.ports[wire.b]) - {wire.b_port}
-        return sum(bool(self._plan.wire_at(wire.b, port, t_s)) for port in ports) >= _SPARE_LINKS
+        """Among bent pipes, one satellite cannot stand in for another."""
+        plan = self._plan
+        others = (plan.wire_at(wire.b, p, t_s) for p in plan.ports[wire.b] if p != wire.b_port)
+        count = sum(other.a in plan.constellation.satellites for other in others if other)
+        return plan.has_space_links and count >= _SPARE_LINKS
 
     @property
     def count(self) -> int:
@@ -89,7 +102,7 @@ class Epochs:
         keep, ports, links = ~is_passing, set[tuple[int, int]](), set[Link]()
         for row in sorted(np.flatnonzero(is_passing).tolist(), key=absent.__getitem__):
             wire = Wire(*wires[row].tolist())
-            own = [end for end in (wire[:2], wire[2:]) if end[0] in self._satellites]
+            own = [end for end in (wire[:2], wire[2:]) if end[0] in self._routers]
             if ports.isdisjoint(own) and wire.link not in links:
                 keep[row] = True
                 ports.update(own)

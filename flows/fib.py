@@ -46,6 +46,8 @@ class Fib:
     forks: dict[int, Fork] = field(default_factory=dict)
     #: The ports by which a packet may set out for the trees.
     escapes: tuple[int, ...] = ()
+    #: Set for a gateway: the trees are in orbit, so it passes on a packet that has escaped.
+    passes_escapes_up: bool = False
 
     def ports_in_use(self) -> set[int]:
         tables = self.stations, self.segments, self.repair_hops
@@ -55,7 +57,8 @@ class Fib:
 class Departure(NamedTuple):
     """How a station sends to another."""
 
-    #: The first of these that is live is used. With none, the packet is dropped.
+    #: The first of these that is live is used. With none, the packet is dropped. `TABLE` hands it
+    #: to the forwarding tables of a station that has them.
     ports: tuple[int, ...]
     #: A label to put above the station's.
     segment: int | None = None

@@ -24,13 +24,14 @@ class StationsInUse:
     @classmethod
     def at_start(cls, constellation: Constellation) -> "StationsInUse":
         """From the ends of the scenario's traffic. Others join when they send."""
-        traffic, stations = constellation.scenario.traffic, constellation.stations
-        if any(not flow.source for flow in traffic):
-            return cls(frozenset(stations))
+        traffic, terminals = constellation.scenario.traffic, constellation.terminals
         if not traffic:
-            return cls(frozenset(stations[:_READY_WITHOUT_TRAFFIC]))
-        ends = ((constellation.node(f.source), constellation.node(f.target)) for f in traffic)
-        return cls().with_pairs(ends)
+            ready = terminals[:_READY_WITHOUT_TRAFFIC]
+            pops = ((node, constellation.ground.pop_of(node)) for node in ready)
+            return cls(frozenset(ready)).with_pairs((a, b) for a, b in pops if b is not None)
+        mesh = frozenset(terminals if any(not flow.source for flow in traffic) else ())
+        ends = (constellation.ends(flow.source, flow.target) for flow in traffic if flow.source)
+        return cls(mesh).with_pairs(ends)
 
     @cached_property
     def stations(self) -> frozenset[int]:

@@ -4,7 +4,7 @@ from copy import copy
 
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError
-from topologies.scenario.model import MAX_STATIONS
+from topologies.scenario.ground import MAX_STATIONS
 
 STATION_BASE = 1_000
 TREE_BASE = 10_000
@@ -58,7 +58,7 @@ class Labels:
         constellation = plan.constellation
         self.version = 0
         self._names = constellation.names
-        self.first_station = constellation.stations.start
+        self.first_station, self.routers = constellation.stations.start, constellation.routers
         # Ports towards satellites come first, so that their labels do not depend on the stations.
         terminals = [
             (s, port + 1)
@@ -71,6 +71,7 @@ class Labels:
             for p in plan.ports[s]
             if p > constellation.space_ports
         ]
+        terminals += [(node, p) for node in constellation.ground.routers for p in plan.ports[node]]
         if len(terminals) > (most := BYPASS_BASE - ADJACENCY_BASE):
             raise InputError(
                 f"{plan.scenario.origin}: the satellites have {len(terminals):,} terminals, and "
@@ -79,7 +80,7 @@ class Labels:
         self._terminals = terminals
         self._terminal_number = {terminal: n for n, terminal in enumerate(terminals)}
         #: Room for any detour, yet a packet caught in a loop does not circle for long.
-        self.ttl = min(MAX_TTL, 2 * len(constellation.satellites) + 16)
+        self.ttl = min(MAX_TTL, 2 * len(constellation.routers) + 16)
         self._versions: list[Labels] = [self, copy(self)]
         self._versions[1]._versions, self._versions[1].version = self._versions, 1
 

@@ -6,6 +6,7 @@ with every repair, and cannot circle between two failures.
 """
 
 from collections import defaultdict
+from collections.abc import Container
 from functools import cached_property
 from heapq import heappop, heappush
 from itertools import pairwise
@@ -31,7 +32,8 @@ class RepairTable:
         found: dict[int, set[int]] = defaultdict(set)
         for target, sources in self._peers.items():
             hops = self._routes.tree(target).next_hop
-            for node in (first for source in sources for first in self._routes.neighbours(source)):
+            firsts = (first for source in sources for first in self._routes.neighbours(source))
+            for node in (*firsts, *(s for s in sources if s in self._routes.view.routers)):
                 while node != target and hops[node] >= 0 and target not in found[node]:
                     found[node].add(target)
                     node = hops[node]
@@ -56,9 +58,20 @@ def repair_path(routes: Routes, target: int, start: int) -> Path | None:
     """The start of the shortest path that is left without the next satellite, or at the last one
     without the downlink."""
     tree = routes.tree(target)
-    cost, shunned = tree.cost, tree.next_hop[start]
+    shunned = tree.next_hop[start]
     if routes.neighbours(target).keys() <= {start if shunned == target else shunned}:
         return None
+    satellites = routes.view.satellites
+    if start not in satellites and shunned in satellites:
+        # Rain takes all of a gateway's satellites at once, so its fibre comes first.
+        by_fibre = _search(routes, tree, start, avoided=satellites)
+        return by_fibre or _search(routes, tree, start, avoided=(shunned,))
+    return _search(routes, tree, start, avoided=(shunned,))
+
+
+def _search(routes: Routes, tree: Tree, start: int, avoided: Container[int]) -> Path | None:
+    """`avoided` are the first hops not to take."""
+    cost, shunned, target = tree.cost, tree.next_hop[start], tree.root
     # A*, with the costs before the failure: the search keeps close to the paths that they give.
     frontier, best, before = [(cost[start], cost[start], start)], {start: 0}, {start: start}
     while frontier:
@@ -68,9 +81,9 @@ def repair_path(routes: Routes, target: int, start: int) -> Path | None:
         if cost[node] < cost[start] and _is_clear(tree, node, shunned):
             return follow(before, node, start)[::-1]
         for other, step in routes.neighbours(node).items():
-            is_usable = node != start or other != shunned
+            is_usable = node != start or other not in avoided
             if other != target:
-                is_usable = other != shunned and other in routes.view.satellites
+                is_usable = is_usable and other != shunned and other in routes.view.routers
             if is_usable and (other not in best or best[node] + step < best[other]):
                 best[other], before[other] = best[node] + step, node
                 heappush(frontier, (best[other] + cost[other], cost[other], other))

@@ -27,7 +27,7 @@ class Counterexample(NamedTuple):
     source: int
     target: int
     links: tuple[Link, ...]
-    #: Set if the links are those of one failed satellite.
+    #: Set if the links are those of one failed satellite, gateway or pop.
     satellite: int | None
     fate: Fate
     last_node: int
@@ -94,7 +94,8 @@ class Verifier:
             self.findings.exhaustive = False
             path = self._sample(start, failures, budget, random.Random(seed))
         self._budget = self.findings.cases + len(path) * 2 + 1
-        own = {source, target, *self._view.ports[source], *self._view.ports[target]}
+        beside = (*self._view.ports[source], *self._view.ports[target])
+        own = {source, target, *(node for node in beside if node in self._view.satellites)}
         for satellite in sorted({node for link in path for node in link} - own) if failures else ():
             links = frozenset(link_between(satellite, peer) for peer in self._view.ports[satellite])
             self._explore(start, links, set(), 0, satellite)

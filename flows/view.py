@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Set
 from functools import cached_property, partial
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -30,6 +30,7 @@ class View:
     ) -> None:
         """`absent` is the share of the time in which each link is not up."""
         self.satellites, self.stations = constellation.satellites, constellation.stations
+        self.routers, self.terminals = constellation.routers, constellation.terminals
         self.wires, self.links = wires, wires[:, ::2]
         self.link_costs = np.maximum(np.rint(constellation.delays_s(self.links, t_s) * 1e6), 1)
         #: What is added to the cost of each link that is not always up, under both its directions.
@@ -76,8 +77,8 @@ class Routes:
         at_failures = {node for link in failed for node in link}
         #: For any node, the cost to each neighbour, stations included.
         self.neighbours = partial(_neighbours, view, failed, at_failures)
-        #: Has only the links between satellites, so no path in it leads through a station.
-        self.graph: Graph = LazyDict(partial(_satellites, self.neighbours, view.stations.start))
+        #: Has no links to terminals, so no path in it leads through one.
+        self.graph: Graph = LazyDict(partial(_routers, self.neighbours, view.terminals.start))
         self._trees: dict[int, Tree] = {}
         self._ways_round: dict[Link, Path | None] = {}
 
@@ -85,15 +86,19 @@ class Routes:
     def network(self) -> Network:
         view = self.view
         working = ~is_among(view.links, link_array(self.failed))
-        return Network(view.stations, view.links[working], view.link_costs[working])
+        return Network(view.terminals, view.links[working], view.link_costs[working])
 
     @cached_property
     def pieces(self) -> list[int]:
-        """For each satellite, a number that it shares with those that lasting links join it to."""
-        links = self.view.links[self.view.links[:, 1] < self.view.stations.start]
-        absent = link_array([*self.failed, *self.view.penalties])
-        labels = piece_labels(len(self.view.satellites), links[~is_among(links, absent)])
-        return list(labels.tolist())
+        """For each router, a number that it shares with those that lasting links join it to.
+
+        Gateways and points of presence are all on the Internet, and so in one piece.
+        """
+        view = self.view
+        links = view.links[view.links[:, 1] < view.terminals.start]
+        links = links[~is_among(links, link_array([*self.failed, *view.penalties]))]
+        terrestrial = link_array(pairwise(range(view.stations.start, view.terminals.start)))
+        return list(piece_labels(len(view.routers), np.vstack((links, terrestrial))).tolist())
 
     def tree(self, station: int) -> Tree:
         if station not in self._trees:
@@ -101,7 +106,7 @@ class Routes:
         return self._trees[station]
 
     def way_round(self, a: int, b: int) -> Path | None:
-        """The shortest path from a satellite to its neighbour, without their own link."""
+        """The shortest path from a router to its neighbour, without their own link."""
         if (link := link_between(a, b)) not in self._ways_round:
             self._ways_round[link] = self._way_round(link)
         path = self._ways_round[link]
@@ -109,7 +114,7 @@ class Routes:
 
     def _way_round(self, link: Link) -> Path | None:
         satellite, other = link
-        if other in self.view.satellites:
+        if other in self.view.routers:
             return guided_way_round(self.graph, satellite, other, self.view.places)
         if not (downlinks := {n: c for n, c in self.neighbours(other).items() if n != satellite}):
             return None
@@ -131,10 +136,10 @@ def _neighbours(view: View, failed: Set[Link], at_failures: Set[int], node: int)
     return {other: cost for other, cost in costs.items() if link_between(node, other) not in failed}
 
 
-def _satellites(
-    neighbours_of: Callable[[int], dict[int, int]], first_station: int, satellite: int
+def _routers(
+    neighbours_of: Callable[[int], dict[int, int]], first_terminal: int, router: int
 ) -> dict[int, int]:
-    neighbours = neighbours_of(satellite)
-    if max(neighbours, default=0) < first_station:
+    neighbours = neighbours_of(router)
+    if max(neighbours, default=0) < first_terminal:
         return neighbours
-    return {node: cost for node, cost in neighbours.items() if node < first_station}
+    return {node: cost for node, cost in neighbours.items() if node < first_terminal}

@@ -16,7 +16,7 @@ from topologies.pieces import piece_sizes
 
 # SGP4 drifts by a few km a day, and operators move their satellites.
 _STALE_DAYS = 14
-_PIECE_SAMPLES, _MOST_LISTED = 50, 5
+_PIECE_SAMPLES, _MOST_LISTED, _MOST_SLOTS = 50, 5, 1000
 
 
 def warnings(plan: ContactPlan) -> Iterator[str]:
@@ -25,6 +25,7 @@ def warnings(plan: ContactPlan) -> Iterator[str]:
     if cause := why_no_links(plan) or _several_pieces(plan):
         yield cause
     yield from _unreachable_stations(plan)
+    yield from _empty_slots(plan)
     scenario = plan.scenario
     starts = [("traffic", [flow.start_s for flow in scenario.traffic])]
     for key, times in [*starts, ("failures", [failure.at_s for failure in scenario.failures])]:
@@ -62,9 +63,13 @@ def element_warnings(constellation: Constellation) -> Iterator[str]:
 
 def centre_out_of_reach(plan: ContactPlan, centre: int) -> Iterator[str]:
     constellation = plan.constellation
+    if constellation.ground.routers and not plan.has_space_links:
+        return  # a bent pipe needs rules only while a gateway sees it
     network = Network.by_delay(constellation, plan.wire_table_at(0)[:, ::2], 0)
-    unreached = int(np.isinf(network.search([centre])[0][0, constellation.satellites]).sum())
-    if unreached:
+    # A centre that has fibre reaches every gateway across the Internet.
+    roots = constellation.ground.routers if centre in constellation.routers else [centre]
+    costs = network.search(roots)[0].min(axis=0)
+    if unreached := int(np.isinf(costs[constellation.satellites]).sum()):
         whom = (
             "every satellite"
             if unreached == len(constellation.satellites)
@@ -120,10 +125,12 @@ def _several_pieces(plan: ContactPlan) -> str | None:
     for t_s in [0, *ends[:: len(ends) // _PIECE_SAMPLES + 1]]:
         if len(sizes := pieces_at(plan, t_s)) > 1:
             listed = ", ".join(map(str, sizes[:_MOST_LISTED]))
+            by_ground = " except by a gateway" * bool(constellation.ground.gateways)
             listed += ", ..." * (len(sizes) > _MOST_LISTED)
             return (
                 f"at {t_s:g} s the links between satellites form {len(sizes)} pieces ({listed}), "
-                f"and no traffic passes from one to another; {_how_to_join(constellation)}"
+                f"and no traffic passes from one to another{by_ground}; "
+                f"{_how_to_join(constellation)}"
             )
     return None
 
@@ -151,14 +158,28 @@ def _how_to_join(constellation: Constellation) -> str:
 def _unreachable_stations(plan: ContactPlan) -> Iterator[str]:
     constellation = plan.constellation
     links = plan.wire_table_at(0)[:, ::2]
-    unserved = sorted(set(constellation.stations) - set(links[:, 1].tolist()))
+    unserved = sorted(set(constellation.terminals) - set(links[:, 1].tolist()))
     for station in unserved[:_MOST_LISTED]:
         yield f"{constellation.names[station]} has no satellite in view at time 0"
     if (more := len(unserved) - _MOST_LISTED) > 0:
         yield f"{more:,} more stations have no satellite in view at time 0"
     network = Network.by_delay(constellation, links, 0)
-    for source, target in dict.fromkeys(
-        (f.source, f.target) for f in constellation.scenario.traffic
-    ):
-        if source and not network.tree(constellation.node(target)).path(constellation.node(source)):
-            yield f"no path joins {source} to {target} at time 0"
+    traffic = constellation.scenario.traffic
+    for ends in dict.fromkeys(constellation.ends(f.source, f.target) for f in traffic if f.source):
+        if not network.tree(ends[1]).path(ends[0]):
+            yield "no path joins {} to {} at time 0".format(*(constellation.names[n] for n in ends))
+
+
+def _empty_slots(plan: ContactPlan) -> Iterator[str]:
+    if not (slot_s := plan.scenario.ground.reassign_s):
+        return
+    slots = np.arange(math.ceil(plan.scenario.duration_s / slot_s))[:_MOST_SLOTS]
+    unserved = dict[int, float]()
+    for t_s in (slots * slot_s).tolist():
+        served = plan.wire_table_during(t_s, t_s + slot_s / 2)[:, 2].tolist()
+        unserved = dict.fromkeys(set(plan.constellation.terminals) - set(served), t_s) | unserved
+    for station, t_s in sorted(unserved.items())[:_MOST_LISTED]:
+        yield (
+            f"no satellite stays in view of {plan.constellation.names[station]} for the whole slot "
+            f"from {t_s:g} s, so it has no link then; lower reassign_s or min_elevation_deg"
+        )

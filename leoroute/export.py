@@ -11,35 +11,41 @@ from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError
 from topologies.orbits.earth import geodetic
+from topologies.rates import LinkRates
 from topologies.scenario.model import Scenario
 
 
 def snapshot(scenario: Scenario, t_s: float = 0) -> Any:
     """The planned links at that time, as a `networkx.Graph`.
 
-    Nodes have `kind`, and `lat`, `lon` and `altitude_km` in WGS84; links have `delay_ms` and
-    `rate_mbps`.
+    Nodes have `kind`, and `lat`, `lon` and `altitude_km` in WGS84, and stations a `role`. Links
+    have `kind`, `delay_ms` and `rate_mbps`.
     """
     if not 0 <= t_s < math.inf:
         raise InputError(f"the time is {t_s:g} s; give 0 or more")
     constellation = Constellation(scenario)
-    wires = ContactPlan(constellation, max(scenario.duration_s, t_s)).wires_at(t_s)
+    plan = ContactPlan(constellation, max(scenario.duration_s, t_s))
+    wires, rates = plan.wires_at(t_s), LinkRates(plan, t_s)
     where = places(constellation, t_s, digits=5)
     heights_km = (
         geodetic(constellation.positions(t_s)[constellation.satellites])[2].round(3).tolist()
     )
-    heights_km += [station.elevation_m / 1000 for station in scenario.ground.stations]
+    heights_km += [station.elevation_m / 1000 for station in constellation.ground.sites]
     graph = nx.Graph(t_s=t_s, epoch=constellation.fleet.epoch.isoformat())
     for node, name in enumerate(constellation.names):
         kind = "station" if node in constellation.stations else "satellite"
         lat, lon = where[2 * node : 2 * node + 2]
         graph.add_node(name, kind=kind, lat=lat, lon=lon, altitude_km=heights_km[node])
+    for site in constellation.ground.sites:
+        graph.nodes[site.name]["role"] = site.role
     nx.set_node_attributes(
         graph, constellation.catalogue_names(constellation.names), "catalogue_name"
     )
     for wire, delay_s in zip(wires, constellation.wire_delays_s(wires, t_s).tolist(), strict=True):
         ends = (constellation.names[node] for node in wire.link)
-        graph.add_edge(*ends, delay_ms=round(delay_s * 1e3, 6), rate_mbps=scenario.links.rate_mbps)
+        kind = ("isl", "ground", "fibre")[sum(end in constellation.stations for end in wire.link)]
+        delay_ms, rate_mbps = round(delay_s * 1e3, 6), rates.of_link(wire.link)
+        graph.add_edge(*ends, kind=kind, delay_ms=delay_ms, rate_mbps=rate_mbps)
     return graph
 
 

@@ -20,14 +20,18 @@ MAX_SAMPLES = 1_000_000
 
 
 class GeometryPaths:
-    """Unless its policy has one satellite at a time, a station may use any that is in view."""
+    """A station may use any satellite in view, unless the scenario says more of the ground: one
+    satellite at a time, slots or gateways. Then only the planned links count."""
 
     def __init__(self, scenario: Scenario, source: str, target: str) -> None:
         checked_settings(scenario)
         self.constellation = constellation = Constellation(scenario)
-        self._ends = constellation.node(source), constellation.node(target)
+        self._ends = constellation.ends(source, target)
         links = scenario.links
-        self._any_in_view = scenario.ground.uses_every_terminal and not links.contact_plan
+        is_planned = (
+            links.contact_plan or scenario.ground.reassign_s or constellation.ground.routers
+        )
+        self._any_in_view = scenario.ground.uses_every_terminal and not is_planned
         chooses_peers = links.terminals == 3 or constellation.free_ports or links.acquisition_s
         needs_plan = chooses_peers or not self._any_in_view
         self._plan = ContactPlan(constellation, scenario.duration_s) if needs_plan else None

@@ -1,5 +1,6 @@
 """A scenario with everything in it checked and worked out. Every command starts from one."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
@@ -17,6 +18,7 @@ from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError
 from topologies.failures import outages
+from topologies.rates import LinkRates
 from topologies.scenario.model import Scenario
 
 MAX_PACKETS = 50_000_000
@@ -40,6 +42,8 @@ class Study:
         horizon_s = scenario.duration_s if horizon_s is None else horizon_s
         self.plan = ContactPlan(constellation, horizon_s, self.pacing.min_epoch_s)
         self.outages = outages(self.plan)
+        self.rates = LinkRates(self.plan)
+        _check_ground(constellation, self.pacing)
         if isinstance(self._settings, XySettings):
             torus_of(self.plan)
         self._sr = scheme_settings(scenario, "sr")
@@ -61,6 +65,8 @@ class Study:
         constellation = self.plan.constellation
         if not (partition.unassigned and self._sr.domain_count(len(constellation.satellites))):
             return None
+        if constellation.ground.routers and not self.plan.has_space_links:
+            return None  # bent pipes are meant to be run from the ground
         rest = f"so {len(partition.unassigned)} of them are run from the ground"
         if (room := sum(domain.capacity for domain in partition.domains)) >= len(
             constellation.satellites
@@ -92,7 +98,11 @@ class Study:
             "planes": len(fleet.plane_sizes),
             "stations": len(constellation.stations),
             "links": links,
-            "ground_links": len(self.plan.wires_at(0)) - links,
+            "ground_links": len(self.plan.wires_at(0)) - links - len(constellation.ground.fibres),
+            "terminals": len(constellation.terminals),
+            "gateways": len(constellation.ground.gateways),
+            "pops": len(constellation.ground.pops),
+            "fibres": len(constellation.ground.fibres),
             "pieces": diagnosis.pieces_at(self.plan, 0),
             "plane_sizes": fleet.plane_sizes,
             "pattern": patterns.pop() if len(patterns) == 1 else "mixed",
@@ -117,9 +127,8 @@ class Study:
 
     def require_links(self) -> None:
         constellation = self.plan.constellation
-        if max(constellation.fleet.plane_sizes) > 2 and (
-            cause := diagnosis.why_no_links(self.plan)
-        ):
+        needs_links = max(constellation.fleet.plane_sizes) > 2 and not constellation.ground.gateways
+        if needs_links and (cause := diagnosis.why_no_links(self.plan)):
             raise InputError(f"{constellation.scenario.origin}: constellation: {cause}")
 
     def require_sendable_traffic(self) -> None:
@@ -130,8 +139,12 @@ class Study:
                 f"{scenario.origin}: traffic: makes {total:,.0f} packets, and the limit is "
                 f"{MAX_PACKETS:,}; lower rate_pps or duration_s"
             )
-        if len(scenario.ground.stations) < 2 and scenario.traffic:
-            raise InputError(f"{scenario.origin}: traffic: needs two stations or more")
+        if len(self.plan.constellation.terminals) < 2 and any(
+            not f.source for f in scenario.traffic
+        ):
+            raise InputError(
+                f"{scenario.origin}: traffic: needs two stations or more that are terminals"
+            )
 
     def warnings(self, formed: Domains | None = None) -> Iterator[str]:
         """`formed` are the domains that a run began with, which need not be worked out again."""
@@ -144,3 +157,15 @@ class Study:
         is_small = len(self.plan.constellation.satellites) <= _LARGEST_PARTITION_CHECKED
         if isinstance(self._settings, SrSettings) and (formed or is_small):
             yield from filter(None, [self.shortfall(formed or self.domains)])
+
+
+def _check_ground(constellation: Constellation, pacing: Pacing) -> None:
+    scenario = constellation.scenario
+    for flow in scenario.traffic:
+        if flow.source:
+            constellation.ends(flow.source, flow.target)
+    if scenario.time_scale and (scenario.ground.reassign_s or math.inf) < pacing.min_epoch_s:
+        raise InputError(
+            f"{scenario.origin}: ground.reassign_s: this many switches get new routes at most "
+            f"every {pacing.min_epoch_s:g} s in real time; raise it, or use `leoroute simulate`"
+        )

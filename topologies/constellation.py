@@ -9,15 +9,16 @@ from itertools import compress
 import numpy as np
 
 from topologies.errors import InputError, suggest
+from topologies.ground import FIBRE_KM_S, GroundSegment
 from topologies.orbits import earth
 from topologies.orbits.earth import Bools, Floats, Ints
 from topologies.orbits.elements import ElementFleet
 from topologies.orbits.fleet import Fleet
 from topologies.orbits.walker import WalkerFleet
+from topologies.scenario.ground import INTERNET
 from topologies.scenario.model import Scenario
-from topologies.wiring import Link, Wire, free_ports, grid_wires, read_wires
+from topologies.wiring import Link, Wire, free_ports, grid_wires, link_between, read_wires
 
-DEFAULT_MIN_ELEVATION_DEG = 10
 DEFAULT_STAR_CUTOFF_DEG = 70
 _STATIONS_AT_ONCE = 128
 _ORBIT_SAMPLED_S = 3600
@@ -28,15 +29,18 @@ class Constellation:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        tables, links, stations = scenario.shell_tables, scenario.links, scenario.ground.stations
+        tables, links = scenario.shell_tables, scenario.links
         self.fleet: Fleet = (
             ElementFleet(tables[0], scenario.epoch, keep_all=bool(links.file))
             if tables[0].elements
             else WalkerFleet(tables, scenario.epoch)
         )
         self.satellites = range(self.fleet.size)
-        self.stations = range(len(self.satellites), len(self.satellites) + len(stations))
-        self.names = self.fleet.names() + [station.name for station in stations]
+        self.ground = ground = GroundSegment(scenario, self.fleet.size)
+        self.stations = range(self.fleet.size, ground.terminals.stop)
+        #: The nodes that forward packets, and the stations that do not.
+        self.routers, self.terminals = range(ground.terminals.start), ground.terminals
+        self.names = self.fleet.names() + [site.name for site in ground.sites]
         self._numbers = {name: node for node, name in enumerate(self.names)}
         for node in self.satellites:
             if self._numbers[self.names[node]] != node:
@@ -73,9 +77,8 @@ class Constellation:
         self.space_ports = max([4, *grid_ports, *map(max, self.free_ports)])
         #: From coming into view until a link works, in scenario time.
         self.acquisition_s = links.acquisition_s / (scenario.time_scale or np.inf)
-        lat, lon, metres = np.reshape([(s.lat, s.lon, s.elevation_m) for s in stations], (-1, 3)).T
-        self._zenith = earth.zenith(lat, lon)
-        self._ground = earth.surface_position(self._zenith, metres / 1000)
+        self._zenith, self._ground = ground.zenith, ground.positions
+        self._fibre_s = {link: f.length_km / FIBRE_KM_S for link, f in ground.fibres.items()}
         self.positions = lru_cache(maxsize=4)(self._positions)
 
     def node(self, name: str, among: range | None = None, place: str = "") -> int:
@@ -94,7 +97,10 @@ class Constellation:
                 raise InputError(": ".join(filter(None, (where, fault))))
             node = alike[0] if alike else node
         if node not in among:
-            kind = {self.stations: "station", self.satellites: "satellite"}.get(among, "name")
+            kinds = {self.ground.gateways: "gateway", self.terminals: "terminal"}
+            kinds |= {range(self.ground.gateways.stop): "satellite or gateway"}
+            kinds |= {self.stations: "station", self.satellites: "satellite"}
+            kind = kinds.get(among, "name")
             catalogued = self.fleet.catalogue_names if 0 in among else ()
             hint = suggest(name, [*(self.names[other] for other in among), *catalogued])
             fault = f"unknown {kind} {name!r}; {hint}"
@@ -103,6 +109,27 @@ class Constellation:
                     fault = f"{other} is left out of this constellation: it {reason}"
             raise InputError(": ".join(filter(None, (where, fault))))
         return node
+
+    def ends(self, source: str, target: str, among: range | None = None) -> tuple[int, int]:
+        """Of some traffic. "internet" at one end is the other end's point of presence."""
+        if INTERNET in self._numbers or INTERNET not in (source, target):
+            return self.node(source, among), self.node(target, among)
+        station = self.node(target if source == INTERNET else source, self.stations)
+        if (pop := self.ground.pop_of(station)) is None:
+            raise InputError(
+                f'{self.scenario.origin}: "internet" is reached at a point of presence, and none '
+                f'with fibre serves {self.names[station]}; add stations with role = "gateway" '
+                'and role = "pop"'
+            )
+        return (pop, station) if source == INTERNET else (station, pop)
+
+    @cached_property
+    def ground_centre(self) -> int | None:
+        """The station with the ground controller. By default one that has fibre, if any does."""
+        if name := self.scenario.routing.ground_centre:
+            return self.node(name)
+        pop = self.ground.pop_of(self.terminals[0]) if self.terminals else None
+        return next(iter(self.stations), None) if pop is None else pop
 
     def catalogue_names(self, names: Iterable[str]) -> dict[str, str]:
         """What the element file calls those of these that are satellites."""
@@ -130,16 +157,20 @@ class Constellation:
     def delays_s(self, links: Ints, t_s: float) -> Floats:
         """The light time of each row's link."""
         at = self.positions(t_s)
-        return (
-            earth.length(at.take(links[:, 0], axis=0) - at.take(links[:, 1], axis=0))
-            / earth.LIGHT_KM_S
-        )
+        apart = at.take(links[:, 0], axis=0) - at.take(links[:, 1], axis=0)
+        delays_s = earth.length(apart) / earth.LIGHT_KM_S
+        if self.ground.fibres:
+            rows = np.flatnonzero(np.minimum(*links.T) >= self.stations.start)
+            delays_s[rows] = [self._fibre_s[link_between(*ends)] for ends in links[rows].tolist()]
+        return delays_s
 
     def wire_delays_s(self, wires: Iterable[Wire], t_s: float) -> Floats:
         return self.delays_s(link_array(wire.link for wire in wires), t_s)
 
     def link_delay_s(self, link: Link, t_s: float) -> float:
         """For one link, without working out where all the other satellites are."""
+        if link in self._fibre_s:
+            return self._fibre_s[link]
         satellites = np.array([node for node in link if node < self.stations.start])
         at = self.fleet.positions_of(satellites, t_s * self.scenario.time_scale)
         far = at[1] if len(at) > 1 else self._ground[link[1] - self.stations.start]
@@ -158,6 +189,7 @@ class Constellation:
         wanted = (
             np.arange(len(self.stations)) if stations is None else stations - self.stations.start
         )
+        wanted = wanted[~np.isin(wanted + self.stations.start, self.ground.pops)]
         horizons = earth.dot(self._ground, self._zenith)
         found = [link_array(())]
         # A product of matrices finds the few satellites above each horizon, a block at a time.
@@ -209,9 +241,7 @@ class Constellation:
 
     def _in_view(self, rows: Ints, at: Floats) -> Bools:
         ground = self.scenario.ground
-        lowest = ground.min_elevation_deg
-        if lowest is None:
-            lowest = 0 if ground.max_range_km else DEFAULT_MIN_ELEVATION_DEG
+        lowest = self.ground.min_elevation_deg[rows]
         sight = at - self._ground[rows]
         distance = earth.length(sight)
         high_enough = earth.dot(sight, self._zenith[rows]) >= distance * np.sin(np.radians(lowest))
@@ -223,7 +253,9 @@ def _has_free_terminals(scenario: Scenario, shells: int) -> bool:
     links = scenario.links
     if links.free_terminals is not None or links.file or links.contact_plan:
         return bool(links.free_terminals)
-    return shells > 1 or scenario.shell_tables[0].shell == "all" or not links.terminals
+    if not links.terminals:  # with gateways, that asks for bent pipes
+        return not scenario.ground.with_role("gateway")
+    return shells > 1 or scenario.shell_tables[0].shell == "all"
 
 
 def link_array(links: Iterable[Link]) -> Ints:

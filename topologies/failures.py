@@ -10,22 +10,29 @@ from typing import Literal
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError
 from topologies.health import Health
+from topologies.scenario.ground import INTERNET
 from topologies.scenario.model import Failure
 from topologies.wiring import Link, link_between
 
 MAX_OUTAGES = 200_000
 
-Kind = Literal["link", "satellite", "on_path", "controller", "ground_centre"]
+Kind = Literal[
+    "link", "satellite", "gateway", "on_path", "gateway_of", "controller", "ground_centre"
+]
+#: What these fail depends on where traffic goes at the time.
+FOUND_BY_TRACING = ("on_path", "gateway_of")
 
 
 @dataclass(frozen=True)
 class Outage:
     kind: Kind
-    #: A link's ends, a satellite, or the two stations whose path is to be cut.
+    #: A link's ends, a satellite, a gateway, or the two stations whose path is to be cut.
     nodes: tuple[int, ...]
     start_s: float
     end_s: float = math.inf
     silent: bool = False
+    #: For a gateway: whether its fibre goes on working.
+    rain: bool = False
 
 
 def outages(plan: ContactPlan) -> list[Outage]:
@@ -51,7 +58,7 @@ def _expand(
     start_s, end_s = failure.at_s, failure.at_s + (failure.for_s or math.inf)
 
     def outage(kind: Kind, *nodes: int) -> Outage:
-        return Outage(kind, nodes, start_s, end_s, failure.silent)
+        return Outage(kind, nodes, start_s, end_s, failure.silent, failure.rain)
 
     if failure.link:
         a, b = (constellation.node(name, place=f"{place}.link") for name in failure.link)
@@ -63,7 +70,13 @@ def _expand(
             constellation.node(failure.satellite, constellation.satellites, f"{place}.satellite"),
         )
     elif failure.on_path:
-        yield outage("on_path", *(constellation.node(name) for name in failure.on_path))
+        yield outage("on_path", *constellation.ends(*failure.on_path))
+    elif failure.gateway:
+        gateways = constellation.ground.gateways
+        yield outage("gateway", constellation.node(failure.gateway, gateways, f"{place}.gateway"))
+    elif failure.gateway_of:
+        constellation.node(failure.gateway_of, constellation.terminals, f"{place}.gateway_of")
+        yield outage("gateway_of", *constellation.ends(failure.gateway_of, INTERNET))
     elif failure.fraction:
         links = sorted(w.link for w in plan.wires_at(start_s) if w.b in constellation.satellites)
         for link in sorted(draws.sample(links, round(failure.fraction * len(links)))):
@@ -93,16 +106,19 @@ def check_linked(plan: ContactPlan, a: int, b: int, where: str) -> None:
 
 
 class ActiveOutages:
-    """The outages of links and satellites that hold just now. They may overlap."""
+    """The outages of links, satellites and gateways that hold just now. They may overlap."""
 
-    def __init__(self) -> None:
-        self._holding: Counter[tuple[tuple[int, ...], bool]] = Counter()
+    def __init__(self, satellites: range) -> None:
+        self._satellites = satellites
+        self._holding: Counter[tuple[tuple[int, ...], bool, bool]] = Counter()
 
     def apply(self, outage: Outage, begins: bool) -> None:
-        self._holding[outage.nodes, outage.silent] += 1 if begins else -1
+        self._holding[outage.nodes, outage.rain, outage.silent] += 1 if begins else -1
 
     def effect_on(self, link: Link) -> Health:
-        causes = (link, link[:1], link[1:])
-        if any(self._holding[cause, False] for cause in causes):
-            return Health.DOWN
-        return Health.SILENT if any(self._holding[cause, True] for cause in causes) else Health.UP
+        causes = [(link, False), (link[:1], False), (link[1:], False)]
+        causes += [(link[1:], True)] if link[0] in self._satellites else []
+        for is_silent, health in ((False, Health.DOWN), (True, Health.SILENT)):
+            if any(self._holding[*cause, is_silent] for cause in causes):
+                return health
+        return Health.UP

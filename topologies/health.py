@@ -23,21 +23,22 @@ class LinkHealth:
 
     def __init__(self, plan: ContactPlan) -> None:
         self._plan = plan
-        self._first_station = plan.constellation.stations.start
+        self._first_terminal = plan.constellation.terminals.start
         #: The planned links that do not work.
         self.broken: dict[Link, Health] = {}
         #: What each switch believes, which lags behind a silent failure.
         self.live_ports: list[set[int]] = [set() for _ in plan.ports]
         self._live = np.zeros(len(plan.port_index), dtype=bool)
         #: Count the changes, so that what is derived from them can tell when it is stale.
-        self.changes = self.changes_in_space = 0
+        #: The core is the links between nodes that forward.
+        self.changes = self.changes_in_core = 0
 
     def set_link(self, link: Link, health: Health) -> None:
         if health is Health.UP:
             self.broken.pop(link, None)
         else:
             self.broken[link] = health
-        self._count(in_space=link[1] < self._first_station)
+        self._count(in_core=link[1] < self._first_terminal)
 
     def set_broken(self, broken: Mapping[Link, Health]) -> None:
         for link in self.broken.keys() ^ broken.keys():
@@ -47,7 +48,7 @@ class LinkHealth:
         (self.live_ports[node].add if live else self.live_ports[node].discard)(port)
         if contacts := self._plan.contacts_of(node, port):
             self._live[self._plan.port_index[node, port]] = live
-            self._count(in_space=any(c.wire.b < self._first_station for c in contacts))
+            self._count(in_core=any(c.wire.b < self._first_terminal for c in contacts))
 
     def working_wire(self, t_s: float, node: int, port: int) -> Wire | None:
         """What really carries packets, whatever the switches believe."""
@@ -66,18 +67,18 @@ class LinkHealth:
         working: Ints = links[self._is_whole(links)]
         return working
 
-    def usable_space_links(self, t_s: float) -> Ints:
+    def usable_core_links(self, t_s: float) -> Ints:
         wires = self._plan.wire_table_at(t_s)
         links, is_live = wires[:, ::2], self._live[self._plan.port_indexes(wires)].all(axis=0)
-        usable: Ints = links[is_live & (links[:, 1] < self._first_station) & self._is_whole(links)]
+        usable: Ints = links[is_live & (links[:, 1] < self._first_terminal) & self._is_whole(links)]
         return usable
 
     def _is_whole(self, links: Ints) -> Bools:
         return ~is_among(links, link_array(self.broken))
 
-    def _count(self, in_space: bool) -> None:
+    def _count(self, in_core: bool) -> None:
         self.changes += 1
-        self.changes_in_space += in_space
+        self.changes_in_core += in_core
 
 
 def is_among(links: Ints, others: Ints) -> Bools:

@@ -10,7 +10,7 @@ from controller.domains.assignment import METHODS
 from controller.domains.election import Election
 from controller.domains.settings import DomainSettings, hardware_of
 from flows.paths.bulk import Network
-from flows.view import Routes, View
+from flows.view import View
 from topologies.constellation import Constellation
 from topologies.orbits.earth import Floats, Ints
 from topologies.wiring import Link, link_between
@@ -64,7 +64,7 @@ class DomainFormer:
 
     def form(self, view: View, t_s: float, unfit: Collection[int] = ()) -> Partition:
         """Domains follow the planned links, so a failure moves no satellite."""
-        network = Routes(view).network
+        network = _in_orbit(view)
         regions = _regions(
             network, view, self._settings.domain_count(len(self._constellation.satellites))
         )
@@ -84,7 +84,7 @@ class DomainFormer:
         election = Election(self._constellation, self._settings, self.hardware, t_s)
         leaving = np.flatnonzero(election.clear_s <= 1.5 * self._settings.reform_s).tolist()
         elected = self._reelect(old, view, election, {*unfit, *leaving}.difference(kept))
-        return self._assign(Routes(view).network, elected, old.domains)
+        return self._assign(_in_orbit(view), elected, old.domains)
 
     def mend(self, old: Partition, view: View, t_s: float, unfit: Collection[int]) -> Partition:
         """Replaces relays that are unfit. Members move only if a new relay has no room for them."""
@@ -97,7 +97,7 @@ class DomainFormer:
         )
         if fit:
             return Partition(tuple(elected), old.unassigned)
-        return self._assign(Routes(view).network, elected, old.domains)
+        return self._assign(_in_orbit(view), elected, old.domains)
 
     def _reelect(
         self, old: Partition, view: View, election: Election, unfit: Collection[int]
@@ -142,6 +142,13 @@ class DomainFormer:
             for n, (domain, pair) in enumerate(zip(elected, relays, strict=True))
         )
         return Partition(tuple(domains), frozenset(others[owner < 0].tolist()))
+
+
+def _in_orbit(view: View) -> Network:
+    """Domains keep to the links between satellites, since those to gateways soon change."""
+    in_orbit = view.links[:, 1] < view.stations.start
+    kept = in_orbit | (view.links[:, 1] >= view.terminals.start)
+    return Network(view.terminals, view.links[kept], view.link_costs[kept])
 
 
 def isolated(view: View, failed: Collection[Link]) -> set[int]:

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from topologies.constellation import Constellation
 from topologies.orbits.earth import Floats, Ints
-from topologies.scenario.model import NonNegative, Positive, Table
+from topologies.scenario.table import NonNegative, Positive, Table
 
 #: Memory and CPU are counted in the satellites that they suffice to manage.
 Share = Annotated[int, Field(ge=0, le=1_000_000)]

@@ -15,7 +15,8 @@ from controller.schemes.sr import SrSettings, sr_agents
 from controller.schemes.xy import XySettings, xy_agents
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError, nearest, suggest
-from topologies.scenario.model import Routing, Scenario, Table
+from topologies.scenario.model import Routing, Scenario
+from topologies.scenario.table import Table
 from topologies.scenario.validation import validated
 
 FRROUTING = "frrouting"
@@ -36,12 +37,13 @@ class Scheme:
     agents: Callable[[ContactPlan, Pacing, int, Any], dict[Address, Agent]] | None
     #: Whether the switches' rules alone decide where every packet goes.
     is_static: bool = True
+    supports_gateways: bool = True
 
 
 SCHEMES = {
     "sr": Scheme(SrSettings, sr_agents),
     "sr-central": Scheme(CentralSettings, central_agents),
-    "xy": Scheme(XySettings, xy_agents, is_static=False),
+    "xy": Scheme(XySettings, xy_agents, is_static=False, supports_gateways=False),
     "ospf-sur": Scheme(linkstate.SurSettings, linkstate.ospf_sur_agents),
     "ospf-is": Scheme(linkstate.OspfSettings, linkstate.ospf_is_agents),
     "ospf": Scheme(linkstate.OspfSettings, linkstate.ospf_agents),
@@ -57,8 +59,16 @@ def scheme_of(scenario: Scenario) -> Scheme:
 
 def checked_settings(scenario: Scenario) -> Any:
     """Also runs a user's code, so that its errors come before anything is started."""
-    if scheme_of(scenario).agents is _users_agents:
-        _users_router(scenario)
+    scheme, cure = scheme_of(scenario), "choose sr, sr-central or an ospf scheme"
+    supports_gateways = scheme.supports_gateways
+    if scheme.agents is _users_agents:
+        supports_gateways = _users_router(scenario).supports_gateways
+        cure = "make them forward, and set supports_gateways = True in its class"
+    if not supports_gateways and any(s.role != "terminal" for s in scenario.ground.stations):
+        raise InputError(
+            f"{scenario.origin}: routing.scheme: {scenario.routing.scheme} cannot route through "
+            f"gateways and points of presence; {cure}"
+        )
     return scheme_settings(scenario)
 
 
@@ -96,14 +106,12 @@ def scheme_settings(scenario: Scenario, name: str | None = None) -> Any:
 
 def ground_centre(plan: ContactPlan) -> int:
     scenario = plan.scenario
-    if not plan.constellation.stations:
+    if (station := plan.constellation.ground_centre) is None:
         raise InputError(
             f"{scenario.origin}: ground: there are no stations, and the controller needs one; "
             'add stations = [{ name = "Paris", lat = 48.85, lon = 2.35 }]'
         )
-    return plan.constellation.node(
-        scenario.routing.ground_centre or scenario.ground.stations[0].name
-    )
+    return station
 
 
 def make_agents(plan: ContactPlan, pacing: Pacing) -> dict[Address, Agent]:

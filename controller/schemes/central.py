@@ -8,7 +8,7 @@ from pydantic import Field
 from controller.agent import CENTRE, SWITCH, Address, Agent, Install
 from controller.pacing import Pacing
 from controller.schemes.lsdb import Advertisement, LinkStateDatabase
-from controller.schemes.on_demand import RequestingStation
+from controller.schemes.on_demand import RequestingStation, by_own_tables, host_address
 from controller.schemes.reliable import DISCOVERY_S, ReliableAgent
 from flows.cache import RouteCache
 from flows.domain_fib import DomainFib
@@ -18,7 +18,7 @@ from flows.pipeline.satellite import satellite_rules
 from flows.switch.rules import Packet, RuleSet
 from flows.view import Routes, View
 from topologies.contacts.plan import ContactPlan
-from topologies.scenario.model import Table
+from topologies.scenario.table import Table
 
 
 class CentralSettings(Table):
@@ -36,10 +36,12 @@ def central_agents(
 ) -> dict[Address, Agent]:
     cache, centre = RouteCache(plan), Address(CENTRE, site)
     agents: dict[Address, Agent] = {centre: GroundController(cache, settings.refresh_s)}
-    for node in plan.constellation.satellites:
+    for node in plan.constellation.routers:
         agents[Address(SWITCH, node)] = ManagedSatellite(node, cache, centre)
     for node in plan.constellation.stations:
-        agents[Address(SWITCH, node)] = ManagedStation(node, cache, pacing.lead_s, centre)
+        agents[host_address(plan.constellation, node)] = ManagedStation(
+            node, cache, pacing.lead_s, centre
+        )
     return agents
 
 
@@ -88,11 +90,11 @@ class GroundController(ReliableAgent):
     def __init__(self, cache: RouteCache, refresh_s: float) -> None:
         super().__init__()
         self._cache, self._refresh_s = cache, refresh_s
-        self._database = LinkStateDatabase(cache.constellation.stations, cache.in_use)
-        self._unheard = set(cache.constellation.satellites)
+        self._database = LinkStateDatabase(cache.constellation.terminals, cache.in_use)
+        self._unheard = set(cache.constellation.routers)
         #: When the delays were last measured; None until the satellites have been heard from.
         self._measured_s: float | None = None
-        self._sent: dict[int, Fib | Departures] = {}
+        self._sent: dict[Address, Fib | Departures] = {}
 
     def on_update(self, sender: Address, body: object) -> None:
         assert isinstance(body, Advertisement)
@@ -124,23 +126,24 @@ class GroundController(ReliableAgent):
         view = View.of_wires(
             cache.constellation, sorted(self._database.added), self._measured_s or 0
         )
-        routes, members = Routes(view), frozenset(view.satellites)
+        routes, members = Routes(view), frozenset(view.routers)
         path_set = DijkstraPathSet.within(routes.graph, members)
         domain = DomainFib(members, routes, routes, path_set, cache.labels, in_use)
-        updates: dict[int, Fib | Departures] = {
-            station: Departures(
-                {
-                    peer: Departure(
-                        best_first(domain.uplinks(station, peer), view.ports[station])[:1]
-                    )
-                    for peer in in_use.peers(station)
-                }
+
+        def departure(station: int, peer: int) -> Departure:
+            if station in view.routers:
+                return by_own_tables(peer)
+            return Departure(best_first(domain.uplinks(station, peer), view.ports[station])[:1])
+
+        updates: dict[Address, Fib | Departures] = {
+            host_address(cache.constellation, station): Departures(
+                {peer: departure(station, peer) for peer in in_use.peers(station)}
             )
             for station in sorted(in_use.stations)
         }
         # A satellite that is cut off keeps its old rules: they serve when it comes back.
-        updates |= {node: domain.fib(node) for node in view.satellites if view.ports[node]}
-        for node, update in updates.items():
-            if update != self._sent.get(node):
-                self._sent[node] = update
-                self.send_reliably(Address(SWITCH, node), update)
+        updates |= {Address(SWITCH, n): domain.fib(n) for n in view.routers if view.ports[n]}
+        for address, update in updates.items():
+            if update != self._sent.get(address):
+                self._sent[address] = update
+                self.send_reliably(address, update)

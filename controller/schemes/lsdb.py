@@ -23,17 +23,22 @@ class Advertisement(NamedTuple):
     #: From a station: those that it has asked for routes to.
     peers: frozenset[int] = frozenset()
 
+    @property
+    def key(self) -> tuple[int, bool]:
+        """A gateway both reports links and asks for routes, and numbers the two apart."""
+        return self.origin, bool(self.peers)
+
 
 class LinkStateDatabase:
     """The newest advertisement from each origin."""
 
-    def __init__(self, stations: range, in_use: StationsInUse) -> None:
-        self._stations = stations
-        self.newest: dict[int, Advertisement] = {}
+    def __init__(self, terminals: range, in_use: StationsInUse) -> None:
+        self._terminals = terminals
+        self.newest: dict[tuple[int, bool], Advertisement] = {}
         self._mentions: Counter[Link | Wire] = Counter()
         #: A link has failed if either end says so.
         self.failed: frozenset[Link] = frozenset()
-        #: A link is added if each satellite at its ends says so. Stations do not report links.
+        #: A link is added if each router at its ends says so. Terminals do not report links.
         self.added: frozenset[Wire] = frozenset()
         self.in_use = in_use
         #: Rises with each advertisement that is news.
@@ -46,19 +51,17 @@ class LinkStateDatabase:
         return tuple(self.newest.values())
 
     def newer_than(self, others: Iterable[Advertisement]) -> tuple[Advertisement, ...]:
-        theirs = {other.origin: other.sequence for other in others}
-        return tuple(
-            own for own in self.newest.values() if own.sequence > theirs.get(own.origin, 0)
-        )
+        theirs = {other.key: other.sequence for other in others}
+        return tuple(own for own in self.newest.values() if own.sequence > theirs.get(own.key, 0))
 
     def merge(self, advertisements: Iterable[Advertisement]) -> bool:
         """Gives whether any of them was news."""
         before, mentions, in_use = self.sequence, self._mentions, self.in_use
         links, wires = set[Link](), set[Wire]()
         for new in advertisements:
-            old = self.newest.get(new.origin) or Advertisement(new.origin, 0)
+            old = self.newest.get(new.key) or Advertisement(new.origin, 0)
             if new.sequence > old.sequence:
-                self.newest[new.origin] = new
+                self.newest[new.key] = new
                 self.sequence += 1
                 mentions.update([*new.failed, *new.added])
                 mentions.subtract([*old.failed, *old.added])
@@ -74,4 +77,4 @@ class LinkStateDatabase:
         return self.sequence > before
 
     def _is_confirmed(self, wire: Wire) -> bool:
-        return self._mentions[wire] >= (1 if wire.b in self._stations else 2)
+        return self._mentions[wire] >= (1 if wire.b in self._terminals else 2)

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
-from controller.agent import Count, Install, Output, PacketOut
+from controller.agent import HOST, SWITCH, Address, Count, Install, Output, PacketOut
 from controller.schemes.lsdb import Advertisement
 from controller.schemes.reliable import RETRANSMIT_S, ReliableAgent
 from flows.cache import RouteCache
@@ -12,8 +12,9 @@ from flows.fib import UNREACHABLE, Departure, Fib
 from flows.labels import Labels
 from flows.pipeline.satellite import satellite_rules
 from flows.pipeline.station import station_rules
-from flows.switch.rules import TABLE, Packet, RuleSet
+from flows.switch.rules import TABLE, Combined, Packet, RuleSet
 from topologies.addresses import station_index
+from topologies.constellation import Constellation
 
 #: How a node sends to a station.
 Lookup = Callable[[int], Departure]
@@ -28,6 +29,16 @@ def destination(cache: RouteCache, packet: Packet) -> int | None:
     else:
         station = stations.start + station_index(packet.ipv4_dst)
     return station if station in stations else None
+
+
+def host_address(constellation: Constellation, station: int) -> Address:
+    """Of the agent that labels a station's own packets."""
+    return Address(SWITCH if station in constellation.terminals else HOST, station)
+
+
+def by_own_tables(target: int) -> Departure:
+    """The `Lookup` of a gateway or a point of presence."""
+    return Departure((TABLE,))
 
 
 def departure_rules(
@@ -49,8 +60,8 @@ class LocalTable:
 
     def __init__(self, node: int, cache: RouteCache) -> None:
         self._node, self._cache = node, cache
-        self._is_station = node in cache.constellation.stations
-        self._wanted = cache.in_use.peers(node) if self._is_station else cache.in_use.stations
+        in_use, is_terminal = cache.in_use, node in cache.constellation.terminals
+        self._wanted = in_use.peers(node) if is_terminal else in_use.stations - {node}
         self._lookup: Lookup = lambda station: Departure(())
         self._installed: Mapping[int, Departure] | None = None
 
@@ -68,11 +79,17 @@ class LocalTable:
             yield PacketOut(TABLE, packet)
 
     def _rules(self, routes: Mapping[int, Departure], packet: Packet | None) -> RuleSet:
-        cache, stations = self._cache, frozenset(routes)
-        if self._is_station:
-            lookup = routes.__getitem__
-            return departure_rules(cache, self._node, cache.labels, stations, lookup, packet)
-        fib = Fib()
+        cache, node = self._cache, self._node
+        forwarding = partial(self._forwarding_rules, routes)
+        if node in cache.constellation.satellites:
+            return forwarding(packet)
+        is_terminal = node in cache.constellation.terminals
+        lookup = routes.__getitem__ if is_terminal else by_own_tables
+        host = partial(departure_rules, cache, node, cache.labels, frozenset(routes), lookup)
+        return host(packet) if is_terminal else Combined(forwarding, host)(packet)
+
+    def _forwarding_rules(self, routes: Mapping[int, Departure], packet: Packet | None) -> RuleSet:
+        cache, stations, fib = self._cache, frozenset(routes), Fib()
         for station in stations & {destination(cache, packet)} if packet else sorted(stations):
             ports = routes[station].ports
             fib.stations[cache.labels.station(station)] = (ports[0], None) if ports else UNREACHABLE

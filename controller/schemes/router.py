@@ -18,6 +18,9 @@ class Router(StateMachine):
     """One of these runs on every satellite and station. Override `on_start`, `on_port` and
     `on_heard`, and keep your state on `self`."""
 
+    #: Set it if your gateways and points of presence forward. Otherwise those roles are refused.
+    supports_gateways = False
+
     def __init__(
         self, node: int, plan: ContactPlan, cache: RouteCache, settings: Mapping[str, Any]
     ) -> None:
@@ -25,6 +28,8 @@ class Router(StateMachine):
         self.__node, self.__plan, self.__table = node, plan, LocalTable(node, cache)
         self.name = plan.constellation.names[node]
         self.is_station = node in plan.constellation.stations
+        #: "satellite", "terminal", "gateway" or "pop".
+        self.role = plan.constellation.ground.site(node).role if self.is_station else "satellite"
         #: The names of all stations.
         self.stations = tuple(plan.constellation.names[plan.constellation.stations.start :])
         #: The scenario's `[routing.<scheme>]` table.

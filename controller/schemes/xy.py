@@ -18,7 +18,7 @@ from flows.xy.choice import Choice, Chooser
 from flows.xy.torus import DIRECTIONS, Torus
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError
-from topologies.scenario.model import Table
+from topologies.scenario.table import Table
 from topologies.wiring import Link, link_between
 
 # A longer node list would not fit a jumbo frame beside a full packet.

@@ -2,33 +2,70 @@
 
 Trees have one root, a satellite that serves the station. If a packet gets there and finds the
 downlink dead, it takes the station's next label, whose trees have the next such satellite as root.
+
+A station with fibre is served by the satellites of the gateways that its fibre leads to. A packet
+comes down to those under the next label already, so one that has to go up again cannot circle.
 """
+
+from itertools import zip_longest
 
 from flows.failover.forest import Forest
 from flows.fib import Fork
 from flows.labels import ROOTS, Labels
+from flows.memo import LazyDict
+from flows.paths.search import settle
 from flows.view import View
 
 
-def roots(view: View, forest: Forest, station: int) -> list[int]:
-    """Links that last through the epoch come first, and satellites that no tree reaches last."""
+class StationRoots:
+    def __init__(self, view: View, forest: Forest, labels: Labels, station: int) -> None:
+        self._view, self._forest, self._labels, self._station = view, forest, labels, station
+        self._has_fibre = station in view.routers
+        fibre = LazyDict[int, dict[int, int]](
+            lambda node: {n: cost for n, cost in view.costs[node].items() if n in view.stations}
+        )
+        #: The next hop by fibre alone, for the nearest stations first.
+        self._by_fibre = {node: hop for _, node, hop in settle(fibre, station)}
+        # Round the gateways in turn, since a gateway fails as a whole.
+        #: Each root, with the station below it.
+        self._below: dict[int, int] = {}
+        for row in zip_longest(*map(self._satellites_of, self._by_fibre)):
+            for satellite, gateway in zip(row, self._by_fibre, strict=True):
+                if satellite is not None:
+                    self._below.setdefault(satellite, gateway)
+        self._roots = list(self._below)[: ROOTS - self._has_fibre]
 
-    def order(satellite: int) -> tuple[bool, int, int]:
-        return not forest.ports[satellite], view.penalties.get((satellite, station), 0), satellite
+    def fork(self, node: int, turn: int) -> Fork | None:
+        """Where the trees to the station's root of that turn lead from a router."""
+        if node not in self._view.satellites:
+            return self._on_the_ground(node, turn)
+        if turn >= len(self._roots):
+            return None
+        root, ports = self._roots[turn], self._view.ports[node]
+        fork = self._forest.forks(root)[node]
+        if downlink := (node == root or not self._has_fibre) and ports.get(self._below[root]):
+            fork = fork._replace(downlink=downlink)
+        is_last = turn + 1 == len(self._roots)
+        if node == root and (self._has_fibre or not is_last):
+            onward = () if is_last else tuple(sorted(self._forest.ports[node].values()))
+            next_label = self._labels.station(self._station, turn + 1)
+            fork = fork._replace(next_label=next_label, onward=onward)
+        return fork
 
-    return sorted(view.ports[station], key=order)[:ROOTS]
+    def _on_the_ground(self, node: int, turn: int) -> Fork | None:
+        if not 0 < turn <= len(self._roots) or self._by_fibre.get(node, node) == node:
+            return None
+        ports = self._view.ports[node]
+        uplinks = self._satellites_of(node) if turn < len(self._roots) else []
+        onward = tuple(ports[satellite] for satellite in uplinks)
+        return Fork(ports[self._by_fibre[node]], (0,), (0,), onward=onward)
 
+    def _satellites_of(self, station: int) -> list[int]:
+        """Lasting links come first, and satellites that no tree reaches last."""
+        view, forest = self._view, self._forest
 
-def station_fork(
-    view: View, forest: Forest, labels: Labels, satellite: int, station: int, turn: int
-) -> Fork | None:
-    """Where the trees to the station's root of that turn lead from a satellite."""
-    if turn >= len(own := roots(view, forest, station)):
-        return None
-    fork = forest.forks(own[turn])[satellite]
-    if downlink := view.ports[satellite].get(station):
-        fork = fork._replace(downlink=downlink)
-    if satellite == own[turn] and turn + 1 < len(own):
-        onward = tuple(sorted(forest.ports[satellite].values()))
-        fork = fork._replace(next_label=labels.station(station, turn + 1), onward=onward)
-    return fork
+        def order(satellite: int) -> tuple[bool, int, int]:
+            penalty = view.penalties.get((satellite, station), 0)
+            return not forest.ports[satellite], penalty, satellite
+
+        return sorted((node for node in view.ports[station] if node in view.satellites), key=order)

@@ -1,4 +1,4 @@
-"""Shortest paths over a whole constellation, by SciPy. Stations relay nothing."""
+"""Shortest paths over a whole constellation, by SciPy. Terminals relay nothing."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -32,25 +32,25 @@ class Tree:
 
 
 class Network:
-    """Links (satellite first) with their costs, ready for searches."""
+    """Links (lower node first) with their costs, ready for searches."""
 
-    def __init__(self, stations: range, links: Ints, costs: Floats) -> None:
-        # Searches leave a station only from a copy of it that nothing leads into.
-        self._stations = stations
+    def __init__(self, terminals: range, links: Ints, costs: Floats) -> None:
+        # Searches leave a terminal only from a copy of it that nothing leads into.
+        self._terminals = terminals
         a, b = links.T
-        senders = np.concatenate((a, np.where(b >= stations.start, b + len(stations), b)))
-        size = stations.stop + len(stations)
+        senders = np.concatenate((a, np.where(b >= terminals.start, b + len(terminals), b)))
+        size = terminals.stop + len(terminals)
         ends = senders.astype(np.int32), np.concatenate((b, a)).astype(np.int32)
         self._matrix = csr_array((np.tile(costs, 2), ends), shape=(size, size))
 
     @classmethod
     def by_delay(cls, constellation: Constellation, links: Ints, t_s: float) -> "Network":
-        return cls(constellation.stations, links, constellation.delays_s(links, t_s))
+        return cls(constellation.terminals, links, constellation.delays_s(links, t_s))
 
     def search(self, roots: Sequence[int], within: float = np.inf) -> tuple[Floats, Ints]:
         """A row of costs and a row of next hops for each root."""
-        count, nodes = len(self._stations), self._stations.stop
-        starts = [root + count if root in self._stations else root for root in roots]
+        count, nodes = len(self._terminals), self._terminals.stop
+        starts = [root + count if root in self._terminals else root for root in roots]
         costs, before = dijkstra(
             self._matrix, indices=starts, return_predecessors=True, limit=within
         )

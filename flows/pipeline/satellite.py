@@ -1,4 +1,4 @@
-"""A satellite's rules for segments and backups.
+"""A satellite's rules for segments and backups. Gateways and points of presence have them too.
 
 A satellite pops any label that it does not know and goes by the station label underneath. That
 ends a node segment, and it is why rules can change while packets are in flight: a stale label
@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from flows.fib import Fib, Push, Transit
 from flows.labels import ESCAPE, VERSION_STEP, VERSIONS
 from flows.memo import Memo
-from flows.pipeline.tables import EXACT, FALLBACK, INGRESS, STATION, TOP, UNWRAP
+from flows.pipeline.tables import EXACT, FALLBACK, INGRESS, OVERRIDE, STATION, TOP, UNWRAP
 from flows.pipeline.trees import tree_rules
 from flows.switch.rules import (
     CONTROLLER,
@@ -66,6 +66,8 @@ def satellite_rules(
         pieces += [piece(_segment, n, hop, grouped[hop[0]]) for n, hop in fib.segments.items()]
         pieces += [piece(_repair, *n, hop, grouped[hop[0]]) for n, hop in fib.repair_hops.items()]
         pieces += [piece(_bypass, n, hop, version, escapes) for n, hop in fib.bypasses.items()]
+        if fib.passes_escapes_up and escapes:
+            pieces.append(piece(_escape_up, version, escapes))
         if fib.forks:
             pieces.append(piece(tree_rules, piece, tuple(fib.forks.items())))
     return RuleSet.union(pieces)
@@ -133,6 +135,14 @@ def _bypass(label: int, hop: Transit, version: int, escapes: tuple[int, ...]) ->
     actions = pop() if is_last else DEC_TTL, leave
     flow = Flow(TOP, EXACT, matching(eth_type=MPLS, mpls_label=label), actions)
     return RuleSet.of(flow, groups=groups)
+
+
+def _escape_up(version: int, uplinks: tuple[int, ...]) -> RuleSet:
+    """The escape label has no version, so each version has a rule, and the higher one counts."""
+    number, match = _group_id(_PRIMARY, version, 0), matching(eth_type=MPLS, mpls_label=ESCAPE)
+    buckets = tuple(Bucket(port, (output(port),)) for port in uplinks)
+    flow = Flow(TOP, OVERRIDE + version, match, (to_group(number),))
+    return RuleSet.of(flow, groups={number: buckets})
 
 
 def _primary_group(

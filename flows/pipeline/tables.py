@@ -15,4 +15,4 @@ FORK = 5
 #: Takes the first live branch of that fork that the packet's state allows.
 TREE = 6
 
-FALLBACK, EXACT = 1, 2
+FALLBACK, EXACT, OVERRIDE = 1, 2, 3

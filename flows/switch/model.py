@@ -76,6 +76,12 @@ class ModelSwitch:
         for group_id in change.stale_groups:
             del self._groups[group_id]
 
+    def _build_for(self, packet: Packet) -> None:
+        kind = tuple([label for label, _ in packet.labels]) or packet.ipv4_dst
+        if self._source is not None and kind not in self._asked:
+            self._asked.add(kind)
+            self._build(packet)
+
     def _build(self, packet: Packet | None) -> None:
         if self._source is None:
             return
@@ -97,19 +103,19 @@ class ModelSwitch:
         self, packet: Packet, in_port: int, is_live: Callable[[int], bool]
     ) -> tuple[int, Packet] | Fate:
         """The port that the packet leaves by and what it has become, or why it does not leave."""
-        kind = tuple([label for label, _ in packet.labels]) or packet.ipv4_dst
-        if self._source is not None and kind not in self._asked:
-            self._asked.add(kind)
-            self._build(packet)
+        self._build_for(packet)
         table: int | None = 0
         metadata = 0
         try:
             while table is not None and (flow := self._lookup(table, packet, in_port, metadata)):
                 if FORGET_IN_PORT in flow.actions:
                     in_port = 0
+                was_bare = not packet.labels
                 port, packet = self._execute(flow.actions, packet, in_port, is_live)
                 if port is not None:
                     return port, packet
+                if was_bare:  # and now goes on through the tables for labels
+                    self._build_for(packet)
                 table = flow.goto
                 if flow.metadata:
                     value, mask = flow.metadata

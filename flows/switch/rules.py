@@ -13,6 +13,10 @@ CONTROLLER = 0xFFFFFFFD
 #: For an agent's packet: through the switch's tables, from the first.
 TABLE = 0xFFFFFFF9
 
+#: A select group has this many buckets of equal weight. A change of shares then moves only the
+#: flows of the buckets that change.
+SELECT_BUCKETS = 32
+
 Value = int | str
 
 
@@ -121,6 +125,19 @@ class Packet(NamedTuple):
 #: Builds a switch's rules when they are wanted: for None all of them, and for a packet at least
 #: those that it can meet. It always gives the same. A `RuleSet` is one that is built already.
 RuleSource = Callable[[Packet | None], RuleSet]
+
+
+@dataclass(frozen=True)
+class Combined:
+    """The rules of a station that forwards: those for labels, and those for its own host."""
+
+    forwarding: RuleSource
+    host: RuleSource
+
+    def __call__(self, packet: Packet | None) -> RuleSet:
+        if packet and not packet.labels:
+            return self.host(packet)
+        return RuleSet.union((self.forwarding(packet), self.host(packet)))
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,9 @@ def _fact_lines(facts: dict[str, Any]) -> Iterator[str]:
         ).format(**shell)
     yield f"{facts['links']} links between satellites at time 0, which is {facts['epoch']}"
     yield f"{facts['stations']} stations, with {facts['ground_links']} links to satellites"
+    if facts["gateways"] or facts["pops"]:
+        kinds = "terminals", "gateways", "pops", "fibres"
+        yield "  " + ", ".join(f"{kind}: {facts[kind]}" for kind in kinds)
     yield f"{facts['handovers']} planned link changes"
     has_unused_shells = len(facts["shells"]) > len(facts["shells_in_use"])
     for number, shell in enumerate(facts["shells"], start=1) if has_unused_shells else ():

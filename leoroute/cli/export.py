@@ -24,9 +24,11 @@ def contacts(
 ) -> None:
     """Print the contact plan: which terminal has which peer, from when until when."""
     plan = Study(scenario_with(scenario)).plan
-    rows = contact_rows(plan.constellation, plan.contacts)
+    # Fibre is no contact: a scenario that reads this file back has it by its own keys.
+    listed = [c for c in plan.contacts if c.wire.a in plan.constellation.satellites]
+    rows = contact_rows(plan.constellation, listed)
     if form == "ion":
-        text = as_ion(plan.constellation, plan.contacts)
+        text = as_ion(plan.constellation, listed)
     else:
         text = as_csv(COLUMNS, (list(row.values()) for row in rows))
     _write(text, out, as_json, {"contacts": rows})

@@ -29,14 +29,15 @@ from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError
 from topologies.failures import check_linked
 from topologies.mininet_topo import ConstellationTopo, host_names
-from topologies.wiring import Link, Wire, link_between
+from topologies.scenario.ground import INTERNET
+from topologies.scenario.table import LEAST_RATE_MBPS, MOST_RATE_MBPS
+from topologies.wiring import Wire, link_between
 
 
 class Engine(Protocol):
     """What carries the frames."""
 
     def totals(self, reset: bool = False) -> Totals: ...
-    def set_rate(self, link: Link, mbps: float) -> None: ...
 
 
 class ControlReports(Protocol):
@@ -95,6 +96,7 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
         if not self._started:
             self._started = True
             self.runner.on_handover = self._hand_over
+            self._name_the_internet()
             self.start_nodes()
 
     def stop(self) -> None:
@@ -111,7 +113,14 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
 
     def trace(self, source: str, target: str, timeout_s: float = 2) -> list[Hop] | None:
         """The links that a real packet crosses between two stations; None if it is lost."""
-        ends = [self.number_of(name, self.plan.constellation.stations) for name in (source, target)]
+        constellation = self.plan.constellation
+        source, target = (
+            name
+            if name == INTERNET
+            else constellation.names[self.number_of(name, constellation.stations)]
+            for name in (source, target)
+        )
+        ends = constellation.ends(source, target)
         if ends[0] == ends[1]:
             raise InputError(f"trace: both ends are {source!r}; name two stations")
         with self.runner.paused():
@@ -119,7 +128,7 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
         return self.runner.paths.hops(trace) if trace.arrived.wait(timeout_s) else None
 
     def fail(self, name: str, peer: str | None = None) -> None:
-        """Fails a satellite, or the link between two nodes."""
+        """Fails a satellite, a gateway, or the link between two nodes."""
         with self.runner.paused():
             self.runner.set_by_hand(self._part(name, peer), up=False)
 
@@ -128,13 +137,11 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
             self.runner.set_by_hand(self._part(name, peer), up=True)
 
     def set_rate(self, name: str, peer: str, rate_mbps: float) -> None:
-        if not 0.001 <= rate_mbps <= 1e6:
+        if not LEAST_RATE_MBPS <= rate_mbps <= MOST_RATE_MBPS:
             raise InputError("rate_mbps must be from 0.001 to 1,000,000")
         link = link_between(*self._part(name, peer))
         with self.runner.paused():
-            self.engine.set_rate(link, rate_mbps)
-            names = [self.plan.constellation.names[node] for node in link]
-            self.runner.timeline.record(self.now(), "rate", link=names, rate_mbps=rate_mbps)
+            self.runner.set_rate(link, rate_mbps)
 
     def domains(self) -> Domains | None:
         """Those in force; None for a scheme that has none."""
@@ -168,7 +175,7 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
 
     def _part(self, name: str, peer: str | None) -> tuple[int, ...]:
         if peer is None:
-            return (self.number_of(name, self.plan.constellation.satellites),)
+            return (self.number_of(name, range(self.plan.constellation.ground.gateways.stop)),)
         check_linked(self.plan, *(link := (self.number_of(name), self.number_of(peer))), "")
         return link_between(*link)
 
@@ -183,6 +190,19 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
         (hosts := self.fabric.folder / "hosts").write_text("\n".join(lines))
         if Path("/etc/hosts").exists():
             bind(hosts, "/etc/hosts")
+
+    def _name_the_internet(self) -> None:
+        """On each terminal it is the own point of presence. A host has mounts of its own."""
+        constellation, folder = self.plan.constellation, self.fabric.folder
+        if INTERNET in constellation.names or not Path("/etc/hosts").exists():
+            return
+        for terminal in constellation.terminals:
+            if (pop := constellation.ground.pop_of(terminal)) is not None:
+                line = f"{station_ip(constellation.stations.index(pop))} {INTERNET}\n"
+                (hosts := folder / f"hosts{terminal}").write_text(
+                    (folder / "hosts").read_text() + line
+                )
+                self.host_of(terminal).cmd("mount --bind", hosts, "/etc/hosts")
 
     def _hand_over(self, wire: Wire, up: bool) -> None:
         a, b = self[self.fabric.names[wire.a]], self[self.fabric.names[wire.b]]

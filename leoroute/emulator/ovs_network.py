@@ -47,7 +47,7 @@ class OvsNet(ConstellationNet):
         tracer = Tracer(plan.constellation.stations, self.udp_socket)
         self.engine = LinkEngine(
             self.fabric.make_taps(),
-            plan.scenario.links,
+            plan,
             captures,
             tracer.see,
             self.fabric.after_carrier_loss,

@@ -35,6 +35,7 @@ class RealTimeRunner(ScenarioRunner):
 
     def start_clock(self, lead_s: float) -> None:
         self.origin = time.monotonic() + lead_s
+        self.ports.origin = self.origin
         self._control.tell(origin=self.origin)
 
     @contextmanager

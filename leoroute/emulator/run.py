@@ -198,6 +198,7 @@ def _run(study: Study, options: _Options) -> Result:
     with net.runner.paused():
         net.engine.totals()  # brings the counters up to date
         counters = dict(net.control.counters)
+        net.runner.load.end_run(end_s)
     net.wait_until(end_s + (_landing_s(study) if generators else 0))
     measurements = [generator.finish(end_s) for generator in generators]
     net.check()

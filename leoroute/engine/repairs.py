@@ -73,10 +73,11 @@ def time_repairs(plan: ContactPlan, timeline: Timeline, journal: Iterable[Entry]
 def _stopwatches(replay: Replay, t_s: float, event: Event, failed: list[Wire]) -> list[_Stopwatch]:
     """Call it while the replay has the wires still up."""
     constellation, links = replay.plan.constellation, {wire.link for wire in failed}
-    dead = {constellation.node(event.satellite)} if event.satellite else set()
+    is_whole_node = not getattr(event, "rain", False)
+    dead = {constellation.node(n) for n in (event.satellite, event.gateway) if n and is_whole_node}
     ends = {node for link in links for node in link} - dead
     traffic = replay.plan.scenario.traffic
-    used = [constellation.node(name) for f in traffic for name in (f.source, f.target) if name]
+    used = [end for f in traffic if f.source for end in constellation.ends(f.source, f.target)]
     targets = list(dict.fromkeys(used or sorted(replay.in_use.stations)))[:_MOST_STATIONS]
     users = [
         (end, target)
@@ -86,7 +87,7 @@ def _stopwatches(replay: Replay, t_s: float, event: Event, failed: list[Wire]) -
     ]
     view = View(constellation, replay.plan.wire_table_at(t_s), replay.plan.orbit_clock(t_s))
     left = Routes(view, frozenset(links.union(replay.health.broken)))
-    near = {n for end in ends if end in constellation.satellites for n in (end, *left.graph[end])}
+    near = {n for end in ends if end in constellation.routers for n in (end, *left.graph[end])}
     repaired: list[Check] = [
         partial(_delivers, replay, end, target)
         for end, target in users
@@ -96,7 +97,7 @@ def _stopwatches(replay: Replay, t_s: float, event: Event, failed: list[Wire]) -
         partial(_is_protected, replay, left, node, target)
         for node in sorted(near)
         for target in targets
-        if left.tree(target).path(node)
+        if node != target and left.tree(target).path(node)
     ]
     watches = [_Stopwatch(event, "protected_ms", t_s, repaired + protected)] if protected else []
     return watches + [_Stopwatch(event, "repair_ms", t_s, repaired)] * (bool(repaired) or not users)

@@ -69,7 +69,7 @@ class Replay:
             yield touched
 
     def journey(self, start: int, target: int, without: Link | None = None) -> Walk:
-        """From a station or a satellite. `without` is a link that has just lost its carrier."""
+        """From any node. `without` is a link that has just lost its carrier."""
 
         def wire_at(node: int, port: int) -> Wire | None:
             wire = self.health.working_wire(self.now, node, port)
@@ -81,11 +81,12 @@ class Replay:
 
         stations = self.plan.constellation.stations
         packet = Packet(station_ip(stations.index(target)))
-        if start in stations:
+        if start in self.plan.constellation.terminals:
             return walk(self._switches, is_live, wire_at, start, packet)
         # Labelled as a station would label it just now.
         for station in sorted(self.in_use.peers(target)):
             sent = self._switches[station].forward(packet, HOST_PORT, lambda _: True)
             if not isinstance(sent, str) and sent[0] != CONTROLLER:
-                return walk(self._switches, is_live, wire_at, start, sent[1], in_port=0)
+                labelled = packet._replace(labels=sent[1].labels[:1])
+                return walk(self._switches, is_live, wire_at, start, labelled, in_port=0)
         return Walk("no rule", start)

@@ -11,13 +11,17 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from leoroute.engine.load import LoadLog
+from leoroute.engine.ports import PortTable
 from leoroute.engine.timeline import Changes, Timeline
 from leoroute.engine.traces import PathLog, Trace
+from topologies.access import AccessSlots
 from topologies.contacts.plan import ContactPlan
-from topologies.failures import Outage
+from topologies.failures import FOUND_BY_TRACING, Kind, Outage
 from topologies.health import Health
-from topologies.orbits.earth import Floats, Ints
-from topologies.wiring import Wire
+from topologies.orbits.earth import Ints
+from topologies.rates import LinkRates
+from topologies.wiring import Link, Wire
 
 # In orbit time. No delay changes by more than 5 µs in it.
 _DELAY_STEP_S = 0.1
@@ -29,7 +33,8 @@ _CLOSELY_WATCHED, _CLOSE_LOOKS_S = 30, np.arange(-0.1, 0.3, 0.02).tolist()
 
 
 class Links(Protocol):
-    def set_delays(self, wires: Ints, delays_s: Floats) -> None: ...
+    ports: PortTable
+
     def set_health(self, changes: Changes) -> None: ...
 
 
@@ -56,11 +61,14 @@ class ScenarioRunner:
         self.on_handover: Callable[[Wire, bool], None] = lambda wire, up: None
         self._plan, self._links, self._control = plan, links, control
         self.send_tracer = send_tracer
-        self._processing_s = plan.scenario.links.processing_ms / 1e3
+        self.ports, self.rates = links.ports, LinkRates(plan)
+        self.load = LoadLog(plan, self.ports)
+        self._access_delays_s = np.zeros(len(plan.ports))
         self._agenda: list[tuple[float, int, Callable[[], None]]] = []
         self._order = itertools.count()
         self._failed_by_hand: set[tuple[int, ...]] = set()
         self._holding: Counter[str] = Counter()
+        self._connect(plan.wire_table_at(0), 0)
         self._set_delays(plan.wire_table_at(0), 0)
         links.set_health([(wire, Health.UP) for wire in plan.wires_at(0)])
 
@@ -79,24 +87,58 @@ class ScenarioRunner:
         for t_s, up, wire in self._plan.changes():
             self.at(t_s, partial(self._hand_over, wire, up))
         for outage in outages:
-            if outage.kind == "on_path":
+            if outage.kind in FOUND_BY_TRACING:
                 self.at(outage.start_s - _TRACE_LEAD_S, partial(self._cut_on_path, outage, []))
         for (start_s, end_s), group in itertools.groupby(outages, lambda o: (o.start_s, o.end_s)):
-            if together := [outage for outage in group if outage.kind != "on_path"]:
+            if together := [outage for outage in group if outage.kind not in FOUND_BY_TRACING]:
                 self.at(start_s, partial(self._apply, together, begins=True))
                 self.at(end_s, partial(self._apply, together, begins=False))
         for start_s in sorted({outage.start_s for outage in outages})[:_CLOSELY_WATCHED]:
             self._trace_closely(start_s)
+        for t_s, link, mbps in self.rates.later_changes:
+            self.at(t_s, partial(self.set_rate, link, mbps))
+        if access := self._plan.scenario.ground.access:
+            slots = AccessSlots(
+                self._plan.scenario, access, len(self._plan.constellation.terminals)
+            )
+            self._enter_slot(slots, 0)
+        self.at(self.load.step_s, partial(self._end_load_step, 1))
         self.at(0, self._trace_regularly)
         if self._plan.scenario.time_scale:
             self.at(0, self._move)
 
     def set_by_hand(self, nodes: tuple[int, ...], up: bool) -> None:
-        """Fails or restores a satellite, or a link given by its two ends."""
+        """Fails or restores a satellite, a gateway, or a link given by its two ends."""
         if up == (nodes in self._failed_by_hand):
             self._failed_by_hand ^= {nodes}
-            self._apply([Outage("link" if nodes[1:] else "satellite", nodes, self.now())], not up)
+            kind: Kind = (
+                "satellite" if nodes[0] in self._plan.constellation.satellites else "gateway"
+            )
+            self._apply([Outage("link" if nodes[1:] else kind, nodes, self.now())], not up)
             self._trace_closely(self.now() - _CLOSE_LOOKS_S[0])
+
+    def set_rate(self, link: Link, mbps: float) -> None:
+        self.rates.set(link, mbps)
+        if wire := self.timeline.planned.get(link):
+            self._connect(np.array([wire]), self.now())
+        names = [self._plan.constellation.names[node] for node in link]
+        self.timeline.record(self.now(), "rate", link=names, rate_mbps=mbps)
+
+    def _connect(self, wires: Ints, t_s: float) -> None:
+        self.load.connect(t_s, wires)
+        self.ports.connect(wires, self.rates.of_links(wires[:, ::2]))
+
+    def _end_load_step(self, count: int) -> None:
+        self.load.end_step(self.now())
+        self.at((count + 1) * self.load.step_s, partial(self._end_load_step, count + 1))
+
+    def _enter_slot(self, slots: AccessSlots, slot: int) -> None:
+        t_s = slot * slots.slot_s
+        self._access_delays_s[self._plan.constellation.terminals.start :] = slots.delays_s(slot)
+        self._set_delays(self._plan.wire_table_at(t_s), t_s)
+        if slot:
+            self.ports.pause_access_links(t_s + slots.pause_s)
+        self.at(t_s + slots.slot_s, partial(self._enter_slot, slots, slot + 1))
 
     def _trace_closely(self, t_s: float) -> None:
         for offset_s in _CLOSE_LOOKS_S:
@@ -120,14 +162,15 @@ class ScenarioRunner:
     def _set_delays(self, wires: Ints, t_s: float) -> None:
         constellation = self._plan.constellation
         light_s = constellation.delays_s(wires[:, ::2], self._plan.orbit_clock(t_s))
-        self._links.set_delays(wires, light_s + self._processing_s)
+        self.ports.set_delays(wires, light_s + self._access_delays_s[wires[:, 2]])
 
     def _hand_over(self, wire: Wire, up: bool) -> None:
         if up:
             delay_s = self._plan.constellation.link_delay_s(
                 wire.link, self._plan.orbit_clock(self.now())
             )
-            self._links.set_delays(np.array([wire]), np.array([delay_s + self._processing_s]))
+            self._connect(wires := np.array([wire]), self.now())
+            self.ports.set_delays(wires, delay_s + self._access_delays_s[wires[:, 2]])
         self._carry_out(partial(self.timeline.follow_plan, self.now(), wire, up))
         self.on_handover(wire, up)
 
@@ -151,16 +194,19 @@ class ScenarioRunner:
             self._control.tell(broken=dict(self.timeline.health.broken))
 
     def _cut_on_path(self, outage: Outage, traces: list[Trace]) -> None:
-        """Cuts the link that the latest tracer to arrive has crossed."""
+        """Fails the link or the gateway that the latest tracer to arrive has crossed."""
         now = self.now()
         arrived = next((trace for trace in reversed(traces) if trace.arrived.is_set()), None)
         if now >= outage.start_s and arrived:
-            if link := self.timeline.middle_link(arrived.crossings):
-                cut = [replace(outage, kind="link", nodes=link)]
+            is_link = outage.kind == "on_path"
+            find = self.timeline.middle_link if is_link else self.timeline.last_gateway
+            if nodes := find(arrived.crossings):
+                cut = [replace(outage, kind="link" if is_link else "gateway", nodes=nodes)]
                 self._apply(cut, begins=True)
                 self.at(outage.end_s + now - outage.start_s, partial(self._apply, cut, False))
             else:
-                self._missed(outage, "crossed no link between satellites")
+                lacking = "link between satellites" if is_link else "working gateway"
+                self._missed(outage, f"crossed no {lacking}")
         elif now >= outage.start_s + _TRACE_PATIENCE_S:
             self._missed(outage, "did not get through")
         else:

@@ -15,7 +15,7 @@ Changes = list[tuple[Wire, Health]]
 class Timeline:
     def __init__(self, plan: ContactPlan, health: LinkHealth) -> None:
         self._plan, self.health = plan, health
-        self._outages = ActiveOutages()
+        self._outages = ActiveOutages(plan.constellation.satellites)
         #: The links that the plan has just now.
         self.planned = {wire.link: wire for wire in plan.wires_at(0)}
         self.events: list[Event] = []
@@ -35,17 +35,18 @@ class Timeline:
         return [(wire, health if up else Health.DOWN)]
 
     def apply(self, t_s: float, outage: Outage, begins: bool) -> Changes:
-        """For an outage of a link or a satellite."""
+        """For an outage of a link, a satellite or a gateway."""
         self._outages.apply(outage, begins)
-        if outage.kind == "satellite":
+        if outage.kind != "link":
             links = [link for link in self.planned if outage.nodes[0] in link]
         else:
             links = list(self.planned.keys() & {link_between(*outage.nodes)})
         effects = ((link, self._outages.effect_on(link)) for link in links)
         changes = [(self.planned[link], new) for link, new in effects if self._set(t_s, link, new)]
         details: dict[str, object] = {"silent": True} if outage.silent else {}
-        if outage.kind == "satellite":
-            details["satellite"] = self._names(outage.nodes)[0]
+        if outage.kind != "link":
+            details[outage.kind] = self._names(outage.nodes)[0]
+            details |= {"rain": True} if outage.rain else {}
             details["links"] = [self._names(wire.link) for wire, _ in changes]
         elif changes:
             delay_s = self._plan.constellation.link_delay_s(links[0], self._plan.orbit_clock(t_s))
@@ -71,6 +72,10 @@ class Timeline:
             and link not in self.health.broken
         ]
         return links[len(links) // 2] if links else None
+
+    def last_gateway(self, path: Sequence[Crossing]) -> tuple[int] | None:
+        gateways = self._plan.constellation.ground.gateways
+        return next(((hop.sender,) for hop in reversed(path) if hop.sender in gateways), None)
 
     def _set(self, t_s: float, link: Link, health: Health) -> bool:
         """Gives whether that is a change."""

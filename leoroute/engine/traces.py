@@ -42,16 +42,11 @@ class PathLog:
     def __init__(self, plan: ContactPlan) -> None:
         constellation, scenario = plan.constellation, plan.scenario
         named = [(flow.source, flow.target) for flow in scenario.traffic if flow.source]
-        pairs = [
-            (constellation.node(source), constellation.node(target))
-            for source, target in dict.fromkeys(named)
-        ]
-        first_two = (
-            [(constellation.stations[0], constellation.stations[1])]
-            if len(constellation.stations) > 1
-            else []
-        )
-        self.pairs = pairs[:_MOST_PAIRS] or first_two
+        pairs = [constellation.ends(source, target) for source, target in dict.fromkeys(named)]
+        if not pairs and (terminals := constellation.terminals):
+            others = constellation.ground.pop_of(terminals[0]), *terminals[1:2]
+            pairs = [(terminals[0], other) for other in others if other is not None][:1]
+        self.pairs = list(dict.fromkeys(pairs))[:_MOST_PAIRS]
         self.period_s = max(_SHORTEST_PERIOD_S, scenario.duration_s / _MOST_SAMPLES)
         self._newest: dict[tuple[int, int], tuple[float, tuple[int, int], Trace]] = {}
         self._latest: dict[tuple[int, int], PathInUse] = {}

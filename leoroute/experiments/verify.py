@@ -14,9 +14,11 @@ from flows.switch.ovs_text import parse_rules
 from flows.verifier import Counterexample, Findings, Verifier
 from flows.view import Routes, View
 from leoroute.study import Study
+from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError
-from topologies.scenario.model import Scenario, Traffic
+from topologies.scenario.model import Scenario
+from topologies.scenario.traffic import Traffic
 from topologies.wiring import Wire
 
 MOST_CASES = 300_000
@@ -136,18 +138,20 @@ def check_rules(
         "worst_stretch": round(found.worst_stretch, 2),
         "most_hops": found.most_hops,
         "rules_per_switch": {"mean": round(sum(sizes) / len(sizes), 1), "max": max(sizes)},
-        "counterexample": "\n".join(_replay(found.smallest, constellation.names))
+        "counterexample": "\n".join(_replay(found.smallest, constellation))
         if found.smallest
         else None,
     }
 
 
-def _replay(example: Counterexample, names: Sequence[str]) -> Iterator[str]:
+def _replay(example: Counterexample, constellation: Constellation) -> Iterator[str]:
+    names = constellation.names
     source, target, last = (names[n] for n in (example.source, example.target, example.last_node))
     yield f"# From {source} to {target}, the packet ends at {last}: {example.fate}."
     causes = [f"link = {json.dumps([names[a], names[b]])}" for a, b in example.links]
-    if example.satellite is not None:
-        causes = [f'satellite = "{names[example.satellite]}"']
+    if example.satellite is not None and example.satellite not in constellation.ground.pops:
+        kind = "satellite" if example.satellite in constellation.satellites else "gateway"
+        causes = [f"{kind} = {json.dumps(names[example.satellite])}"]
     # A later moment is the last of its stretch, so the failures come a little before it.
     at_s = max(round(example.t_s - 0.1, 3), 0) if example.t_s else 0.2
     yield f"[[failures]]\nat_s = {max(round(at_s - 0.1, 3), 0)}\ncontroller = true"

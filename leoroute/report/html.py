@@ -21,6 +21,7 @@ def live_page(constellation: Constellation) -> str:
         "names": constellation.names,
         "catalogue": list(constellation.fleet.catalogue_names),
         "satellites": len(constellation.satellites),
+        "roles": [site.role for site in constellation.ground.sites],
     }
     return _page("live.js", {**about, "scheme": constellation.scenario.routing.scheme})
 

@@ -39,9 +39,7 @@ def coastlines() -> list[list[list[float]]]:
 def places(constellation: Constellation, t_s: float, digits: int = 2) -> list[float]:
     """WGS84 latitude and longitude of each node in turn."""
     degrees = np.column_stack(geodetic(constellation.positions(t_s)[constellation.satellites])[:2])
-    stations = [
-        (s.lat, s.lon - 360 * (s.lon > 180)) for s in constellation.scenario.ground.stations
-    ]
+    stations = [(s.lat, s.lon - 360 * (s.lon > 180)) for s in constellation.ground.sites]
     flat: list[float] = np.vstack((degrees, *stations)).round(digits).ravel().tolist()
     return flat
 
@@ -88,6 +86,7 @@ def run_scene(
         "names": constellation.names,
         "catalogue": list(constellation.fleet.catalogue_names),
         "satellites": len(constellation.satellites),
+        "roles": [site.role for site in constellation.ground.sites],
         "times": times.tolist(),
         "places": [places(constellation, t_s) for t_s in times.tolist()],
         "contacts": [

@@ -1,6 +1,9 @@
 """How long a flow's traffic was lost although a working path joined its ends."""
 
+import math
+
 import numpy as np
+from scipy.ndimage import binary_opening
 
 from leoroute.results.geometry import Faults
 from leoroute.results.packets import Measurement, Packets
@@ -8,7 +11,10 @@ from topologies.contacts.plan import ContactPlan
 from topologies.health import LinkHealth
 from topologies.orbits.earth import Bools, Floats, Ints
 from topologies.pieces import piece_labels
-from topologies.scenario.model import Traffic
+from topologies.scenario.traffic import Traffic
+
+# A ping between two terminals crosses four.
+_MOST_ACCESS_LINKS, _UNLIKELY = 4, 1e-6
 
 
 def black_holes(
@@ -19,8 +25,8 @@ def black_holes(
         sent_s, is_lost = measured.sent_s, np.isnan(measured.delays_s)
         gap_s = 1 / ((flow.kind == "ping" and measured.rate_pps) or flow.packets_per_s)
         flight_s = float(np.median(measured.delays_s[~is_lost])) if not is_lost.all() else 0.0
-        ends, full = measured.ends, measured.met_full_queue
-        is_lost = is_lost if full is None else is_lost & ~full
+        ends, by_link = measured.ends, measured.lost_by_link
+        is_lost = _not_by_chance(plan, is_lost) if by_link is None else is_lost & ~by_link
     elif measured.mbps is None:
         return None
     else:
@@ -34,10 +40,10 @@ def black_holes(
     if not len(lost := np.flatnonzero(is_lost)):
         return []
     if ends is None:
-        pair = [plan.constellation.node(name) for name in (flow.source, flow.target)]
+        pair = plan.constellation.ends(flow.source, flow.target)
         ends = np.broadcast_to(pair, (len(sent_s), 2))
     else:
-        gap_s /= len(plan.constellation.stations)
+        gap_s /= len(plan.constellation.terminals)
     # A path that ended while the packet flew could not have delivered it.
     times = np.concatenate((sent_s[lost], sent_s[lost] + flight_s))
     had_path = _are_joined(plan, faults, np.vstack((ends[lost], ends[lost])), times)
@@ -45,9 +51,19 @@ def black_holes(
     return _merged(_runs(sent_s, is_lost, ends), gap_s)
 
 
+def _not_by_chance(plan: ContactPlan, is_lost: Bools) -> Bools:
+    """Leaves out runs of losses that the access links alone could well have caused."""
+    if not ((access := plan.scenario.ground.access) and access.loss):
+        return is_lost
+    chance = 1 - (1 - access.loss) ** _MOST_ACCESS_LINKS
+    shortest = math.ceil(math.log(_UNLIKELY) / math.log(min(chance, 0.99)))
+    long_runs: Bools = binary_opening(is_lost, np.ones(shortest, dtype=bool))
+    return long_runs
+
+
 def _are_joined(plan: ContactPlan, faults: Faults, ends: Ints, times: Floats) -> Bools:
     """For each pair of stations, at a time of its own."""
-    satellites = len(plan.constellation.satellites)
+    routers = len(plan.constellation.routers)
     changes = np.unique([change[0] for change in (*plan.changes(), *faults)])
     stretches = np.searchsorted(changes, times, side="right")
     order = np.argsort(stretches, kind="stable")
@@ -58,10 +74,11 @@ def _are_joined(plan: ContactPlan, faults: Faults, ends: Ints, times: Floats) ->
         while pending and pending[-1][0] <= t_s:
             health.set_link(*pending.pop()[1:])
         links = health.working_links(t_s)
-        down = links[:, 1] >= satellites
-        piece = piece_labels(satellites, links[~down])
+        down = links[:, 1] >= routers
+        piece = piece_labels(routers, links[~down])
         reached = np.zeros((len(plan.ports), piece.max() + 1), dtype=bool)
         reached[links[down, 1], piece[links[down, 0]]] = True
+        reached[range(routers), piece] = True
         joined[rows] = (reached[ends[rows, 0]] & reached[ends[rows, 1]]).any(axis=1)
     return joined
 

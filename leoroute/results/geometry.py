@@ -26,8 +26,8 @@ def model_figures(
     pairs = {}
     flows_at: dict[float, list[int]] = defaultdict(list)
     for number, flow in enumerate(traffic):
-        named = [constellation.node(name) for name in (flow.source, flow.target) if name]
-        ends = np.array(named or constellation.stations)
+        named = flow.source and constellation.ends(flow.source, flow.target)
+        ends = np.array(named or constellation.terminals)
         pairs[number] = ends[np.array(np.triu_indices(len(ends), 1))]
         count = _MOST_WORK // (len(constellation.names) * len(ends))
         count = max(_LEAST_SAMPLES, min(_MOST_SAMPLES, count)) if flow.kind != "iperf" else 0

@@ -6,7 +6,7 @@ import numpy as np
 
 from leoroute.results.model import Delay, TrafficResult
 from leoroute.results.packets import Measurement, Packets, Transfer
-from topologies.scenario.model import Traffic
+from topologies.scenario.traffic import Traffic
 
 
 def traffic_result(

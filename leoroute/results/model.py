@@ -23,6 +23,8 @@ class TrafficResult(_Record):
     kind: str
     source: str = Field(alias="from")
     target: str = Field(alias="to")
+    #: What "internet" stood for.
+    pop: str | None = None
     sent: int | None = None
     received: int | None = None
     lost: int | None = None
@@ -36,6 +38,7 @@ class TrafficResult(_Record):
     #: The same, if the stations could use any satellite in view.
     any_satellite_delay_ms: float | None = None
     mbps: float | None = None
+    offered_mbps: float | None = None
     mbps_each_second: list[float] | None = None
     retransmits: int | None = None
     congestion: str | None = None
@@ -56,6 +59,7 @@ class Event(_Record):
     link: list[str] | None = None
     link_delay_ms: float | None = None
     satellite: str | None = None
+    gateway: str | None = None
     silent: bool = False
     #: For a failure: until the packets that it stopped get through again.
     repair_ms: float | None = None
@@ -79,6 +83,23 @@ class LinkOutage(_Record):
     link: list[str]
     from_s: float
     until_s: float | None
+
+
+class LinkLoad(_Record):
+    """One direction of a link. The lists have a value for each step."""
+
+    source: str = Field(validation_alias="from", serialization_alias="from")
+    target: str = Field(validation_alias="to", serialization_alias="to")
+    rate_mbps: float
+    packets: int
+    utilisation: list[float]
+    queue_ms: list[float]
+    drops: list[int]
+
+
+class Load(_Record):
+    step_s: float
+    links: list[LinkLoad]
 
 
 class Domain(_Record):
@@ -143,6 +164,9 @@ class Result(_Record):
     paths: list[PathInUse]
     outages: list[LinkOutage]
     domains: list[Domains]
+    load: Load | None = None
+    #: Packets that the access links lost at random.
+    access_drops: int | None = None
     #: What the element file calls the satellites that events and paths name.
     catalogue_names: dict[str, str] = {}
 

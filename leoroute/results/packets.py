@@ -16,8 +16,8 @@ class Packets:
     mean_delay_s: float | None = None
     #: Where they differ from packet to packet: a row with its source and its target.
     ends: Ints | None = None
-    #: Where the engine can tell: whether a full queue dropped each.
-    met_full_queue: Bools | None = None
+    #: Where the engine can tell: whether a full queue or an access link lost each.
+    lost_by_link: Bools | None = None
 
     @classmethod
     def none(cls) -> "Packets":

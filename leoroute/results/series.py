@@ -45,7 +45,9 @@ def series_of(result: Result) -> list[dict[str, Any]]:
             each = max(math.ceil(len(packets.sent_s) / _MOST_STEPS), _LEAST_PACKETS)
             step = np.arange(len(packets.sent_s)) // each
             sent, arrived = np.bincount(step), np.bincount(step, np.isfinite(packets.delays_s))
-            senders = len(result.scenario.ground.stations) if flow.kind == "poisson" else 1
+            senders = (
+                len(result.scenario.ground.with_role("terminal")) if flow.kind == "poisson" else 1
+            )
             offered_mbps = (
                 senders * (flow.rate_pps or given.packets_per_s) * given.payload_bytes * 8e-6
             )

@@ -1,9 +1,10 @@
 """Tells a result in a few lines, for someone who has never seen one."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
-from leoroute.results.model import Domains, Event, Result, TrafficResult
-from topologies.scenario.model import MAX_GROUND_TERMINALS, Scenario
+from leoroute.results.model import Domains, Event, LinkLoad, Result, TrafficResult
+from topologies.scenario.ground import MAX_GROUND_TERMINALS
+from topologies.scenario.model import Scenario
 
 _MOST_EVENTS = _MOST_MEMBERS = _MOST_OUTPUT_LINES = 12
 # A failure is blamed for lost packets that were in flight, or were sent soon after it.
@@ -11,11 +12,14 @@ _IN_FLIGHT_S, _AFTERMATH_S, _APART_S = 0.3, 5.0, 1.0
 # Terminals that add more than this share to the delay are worth a word.
 _COSTLY_TERMINALS = 0.2
 
+_FULL, _MOST_BOTTLENECKS = 0.9, 5
 _SENTENCES = {
     "link_down": "link {link} failed",
     "link_up": "link {link} came back",
     "satellite_down": "satellite {satellite} failed",
     "satellite_up": "satellite {satellite} came back",
+    "gateway_down": "gateway {gateway} failed",
+    "gateway_up": "gateway {gateway} came back",
     "controller_down": "the controller was stopped",
     "controller_up": "the controller was started again",
     "ground_centre_down": "the ground centre was cut off",
@@ -49,8 +53,13 @@ def _lines(result: Result) -> Iterator[str]:
     if result.traffic:
         yield "\nTraffic"
     for flow in result.traffic:
-        yield f"  {flow.kind} from {flow.source} to {flow.target}"
+        yield f"  {flow.kind} from {flow.source} to {flow.target}" + f" (by {flow.pop})" * bool(
+            flow.pop
+        )
         yield from (f"    {line}" for line in _traffic(flow, result.scenario))
+    if result.access_drops:
+        yield f"  The access links lost {result.access_drops:,} packets at random."
+    yield from _bottleneck_lines(result.load.links if result.load else [])
     for command in result.commands:
         how = (
             "was interrupted at the end"
@@ -66,6 +75,21 @@ def _lines(result: Result) -> Iterator[str]:
     elif control["flow_mods"]:
         yield f"\nControl: {control['messages']:,} messages, {control['flow_mods']:,} rule changes."
     yield from (f"Warning: {warning}" for warning in result.warnings)
+
+
+def _bottleneck_lines(links: Sequence[LinkLoad]) -> Iterator[str]:
+    full = [link for link in links if any(link.drops) or max(link.utilisation) >= _FULL]
+    full.sort(key=lambda link: (-sum(link.drops), -sum(link.utilisation)))
+    if full:
+        yield "\nBottlenecks"
+    for link in full[:_MOST_BOTTLENECKS]:
+        yield (
+            f"  {link.source} > {link.target}: up to {max(link.utilisation):.0%} of "
+            f"{link.rate_mbps:g} Mbit/s, {max(link.queue_ms):.1f} ms in the queue, "
+            f"{sum(link.drops):,} packets dropped"
+        )
+    if (more := len(full) - _MOST_BOTTLENECKS) > 0:
+        yield f"  and {more:,} more; --json or --out gives them all"
 
 
 def with_catalogue_name(name: str, catalogue: Mapping[str, str]) -> str:
@@ -94,6 +118,8 @@ def sentence(event: Event, catalogue: Mapping[str, str]) -> str:
     for key in ("satellite", "by"):
         fields[key] = with_catalogue_name(fields.get(key) or "", catalogue)
     words = _SENTENCES.get(event.kind, event.kind).format(**fields)
+    if fields.get("rain") and event.kind == "gateway_down":
+        words = f"gateway {event.gateway} was rained out"
     words += ", without the centre" * bool(fields.get("acting"))
     return words + (" silently" if event.silent and event.kind.endswith("_down") else "")
 

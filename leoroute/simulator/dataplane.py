@@ -19,8 +19,9 @@ _SPARE_PACKETS = 16_384
 
 class DataPlane(StateTable):
     def __init__(self, plan: ContactPlan, health: LinkHealth, to_agent: ToAgent) -> None:
-        super().__init__(plan, health, to_agent, np.zeros(len(plan.port_index), kernel.END))
+        super().__init__(plan, health, to_agent)
         self._table = np.full(1024, NONE, kernel.STATE)
+        self.carried = np.zeros(len(self._table), dtype=np.int64)
         self._sightings = np.zeros((4096, 4), dtype=np.int64)
         self._ports = list(plan.port_index)
         self._traces: dict[int, Trace] = {}
@@ -46,6 +47,7 @@ class DataPlane(StateTable):
     def number(self, state: State) -> int:
         if (number := super().number(state)) == len(self._table):
             self._table = np.concatenate((self._table, np.full(number, NONE, kernel.STATE)))
+            self.carried = np.concatenate((self.carried, np.zeros_like(self.carried)))
         return number
 
     def send_tracer(self, now: float, source: int, target: int) -> Trace:
@@ -54,7 +56,8 @@ class DataPlane(StateTable):
             self.packets = np.concatenate((self.packets, np.zeros(more, kernel.PACKET)))
             self._heap = np.concatenate((self._heap, np.zeros(more, kernel.FLIGHT)))
         number, self._used = self._used, self._used + 1
-        self.packets[number] = now, np.nan, self.entry(source, target), NONE, NONE, 0, 0, MAX_TTL
+        state = self.entry(source, target)
+        self.packets[number] = now, np.nan, state, NONE, NONE, 0, 0, MAX_TTL, 0
         self._traces[number] = Trace(target)
         kernel.launch(self._heap, self.counts, now, number)
         return self._traces[number]
@@ -66,8 +69,9 @@ class DataPlane(StateTable):
 
     def advance(self, now: float, until_s: float) -> bool:
         while True:
-            arrays = self.packets, self._table, self.ends, self._queues, self._heap
-            needs_us = kernel.advance(until_s, *arrays, self._sightings, NOT_REPORTED, self.counts)
+            arrays = self.packets, self._table, self.carried, self.ends, self._queues, self._heap
+            reports = self._sightings, NOT_REPORTED, self.counts
+            needs_us = kernel.advance(until_s, self.processing_s, *arrays, *reports)
             if seen := self.counts[kernel.SIGHTINGS]:
                 for number, state, _, end in self._sightings[:seen].tolist():
                     self.note_crossing(self._traces[number], self._ports[end][0], state)

@@ -22,26 +22,19 @@ PACKET = np.dtype(
         ("cuts", "i4"),  # that port's count of cuts at the time
         ("bytes", "i2"),  # 0 for a tracer, which waits in queues but takes no room
         ("hops_left", "i2"),
+        ("bucket", "u1"),  # the one that its flow's hash takes in a select group
     ],
     align=True,
 )
+#: A state whose `end` is SELECT leads to `next` for the buckets whose bits are set in `more_bytes`,
+#: and for the others to the state in `ttl`.
 STATE = np.dtype([("end", "i4"), ("next", "i4"), ("more_bytes", "i4"), ("ttl", "i4")], align=True)
-END = np.dtype(
-    [
-        ("delay_s", "f8"),
-        ("byte_s", "f8"),
-        ("free_s", "f8"),
-        ("last_due_s", "f8"),
-        ("cuts", "i4"),
-        ("slot", "i4"),
-        ("captured", "?"),  # whether all that arrives by it is reported, as a tracer is
-    ],
-    align=True,
-)
 FLIGHT = np.dtype([("due_s", "f8"), ("packet", "i8")], align=True)
 
 #: In place of a state's port.
-NONE, DELIVER, DROP, AGENT, QUEUE_FULL = -1, -2, -3, -4, -5
+NONE, DELIVER, DROP, AGENT, SELECT = -1, -2, -3, -4, -5
+#: In place of a packet's port, once a full queue or an access link has lost it.
+LOST_BY_LINK = -6
 #: The cells of `counts`.
 FLYING, SENT, SIGHTINGS, HOPS, QUEUE_DROPS, PLANNED, FINISHED = COUNTS = range(7)
 #: For `finished`, where nobody wants to know.
@@ -97,10 +90,19 @@ def _finish_first(heap: Any, finished: Any, counts: Any) -> None:
 
 
 @compiled
+def _uniform(end: Any) -> float:
+    """Knuth's generator, with a state for each port, so that no link's draws depend on another."""
+    end.random = end.random * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return float(end.random >> np.uint64(11)) / 2.0**53
+
+
+@compiled
 def advance(
     until_s: float,
+    processing_s: float,
     packets: Any,
     states: Any,
+    carried: Any,
     ends: Any,
     queues: Any,
     heap: Any,
@@ -110,6 +112,8 @@ def advance(
 ) -> bool:
     """Gives False once nothing more is due, and True if the heap's first packet needs Python.
 
+    `carried` counts the bytes of the states in which packets start.
+    `ends` are the rows of a `PortTable`.
     `queues` is a ring for each port, of the times at which its last packets leave.
     `finished`, unless it is empty, gets the packets that have arrived or are lost.
     """
@@ -133,10 +137,18 @@ def advance(
             row = sightings[counts[SIGHTINGS]]
             row[0], row[1], row[2], row[3] = number, packet.state, now * 1e9, packet.end
             counts[SIGHTINGS] += 1
-        packet.end = NONE
+        has_landed, packet.end = packet.end != NONE, NONE
+        if has_landed and processing_s:
+            _replace_first(heap, counts[FLYING], now + processing_s, number)
+            continue
         state = states[packet.state]
         if state.end == NONE or state.end == AGENT:
             return True
+        if state.ttl:
+            carried[packet.state] += packet.bytes
+        if state.end == SELECT:
+            packet.state = state.next if state.more_bytes >> packet.bucket & 1 else state.ttl
+            continue
         if state.end == DELIVER and packet.reply_state != NONE:
             packet.state, packet.reply_state = packet.reply_state, NONE
             continue
@@ -151,13 +163,28 @@ def advance(
         if packet.bytes:
             if queues[state.end, end.slot] > now:
                 counts[QUEUE_DROPS] += 1
-                packet.end = QUEUE_FULL
+                end.drops += 1
+                packet.end = LOST_BY_LINK
                 _finish_first(heap, finished, counts)
                 continue
-            leaves_s += (packet.bytes + state.more_bytes) * end.byte_s
+            sending_s = (packet.bytes + state.more_bytes) * end.byte_s
+            end.packets += 1
+            end.busy_s += sending_s
+            end.queued_s += leaves_s - now
+            leaves_s += sending_s
             queues[state.end, end.slot] = end.free_s = leaves_s
             end.slot = end.slot + 1 if end.slot + 1 < queues.shape[1] else 0
             counts[HOPS] += 1
+            if end.is_access:
+                if _uniform(end) < end.loss:
+                    end.access_drops += 1
+                    packet.end = LOST_BY_LINK
+                    _finish_first(heap, finished, counts)
+                    continue
+                if leaves_s > end.grant_s:
+                    end.grant_s = leaves_s - end.wait_s * np.log1p(-_uniform(end))
+                leaves_s = end.grant_s
+                end.last_due_s += sending_s  # those of one grant still go one by one
         # A shrinking delay must not let a packet overtake.
         end.last_due_s = max(leaves_s + end.delay_s, end.last_due_s)
         packet.state, packet.end, packet.cuts = state.next, state.end, end.cuts

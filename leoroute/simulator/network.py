@@ -21,7 +21,6 @@ from leoroute.simulator.dataplane import DataPlane
 from leoroute.simulator.states import StateTable, ToAgent
 from topologies.contacts.plan import ContactPlan
 from topologies.health import Health, LinkHealth
-from topologies.orbits.earth import Floats, Ints
 
 # BFD gives up three intervals after the last packet, which left half an interval ago on average.
 _BFD_INTERVALS_TO_FAIL = 2.5
@@ -44,6 +43,7 @@ class NetworkModel(Generic[Data]):
         self.health = LinkHealth(plan)
         self.timeline = Timeline(plan, self.health)
         self.data = make_data(plan, self.health, self._to_agent)
+        self.ports = self.data.ports
         self.counters: Counter[str] = Counter()
         self.notes: list[tuple[float, Note]] = []
         # Only the rules around failures are looked at again, and the rest would fill the memory.
@@ -104,9 +104,6 @@ class NetworkModel(Generic[Data]):
 
     def send_tracer(self, source: int, target: int) -> Trace:
         return self.data.send_tracer(self.now, source, target)
-
-    def set_delays(self, wires: Ints, delays_s: Floats) -> None:
-        self.data.set_delays(wires, delays_s)
 
     def set_health(self, changes: Changes) -> None:
         if len(self.timeline.failures) > self._failures:

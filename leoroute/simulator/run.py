@@ -38,6 +38,7 @@ def simulate(scenario: Scenario, *, progress: Callable[[float], None] | None = N
         net.run_until(min(scenario.duration_s * step / _PROGRESS_STEPS, last_s))
         if progress:
             progress(step / _PROGRESS_STEPS)
+    net.runner.load.end_run(scenario.duration_s)
     counters = {
         **net.counters,
         "flow_mods": net.data.rules_built,

@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 from flows.labels import MAX_TTL
 from flows.switch.model import Crossing, ModelSwitch
 from flows.switch.rules import CONTROLLER, TABLE, Packet, RuleSource
+from leoroute.engine.ports import PortTable
 from leoroute.engine.traces import Trace
 from leoroute.simulator.kernel import AGENT, DELIVER, DROP, NONE
 from topologies.addresses import HOST_PORT, station_ip
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError
 from topologies.health import LinkHealth
-from topologies.orbits.earth import Floats, Ints
 from topologies.wiring import Wire
 
 #: The fields of `kernel.STATE`.
@@ -40,15 +40,17 @@ class State(NamedTuple):
 
 
 class StateTable(ABC):
-    def __init__(self, plan: ContactPlan, health: LinkHealth, to_agent: ToAgent, ends: Any) -> None:
-        """`ends` has a `kernel.END` for each of the plan's ports."""
-        self.plan, self.to_agent, self.ends = plan, to_agent, ends
+    #: The kernel's count of bytes for each state.
+    carried: Any
+
+    def __init__(self, plan: ContactPlan, health: LinkHealth, to_agent: ToAgent) -> None:
+        self.plan, self.to_agent, self.ports = plan, to_agent, PortTable(plan)
+        self.ends, self.processing_s = self.ports.rows, plan.scenario.links.processing_ms / 1e3
         self.switches = [ModelSwitch() for _ in plan.ports]
         self.states: list[State] = []
         self._health = health
         self._numbers: dict[State, int] = {}
         self._answered: dict[int, set[int]] = defaultdict(set)
-        ends["byte_s"] = 8 / (plan.scenario.links.rate_mbps * 1e6)
 
     @abstractmethod
     def invalidate(self, states: list[int]) -> None:
@@ -77,9 +79,6 @@ class StateTable(ABC):
             origin = self.plan.scenario.origin
             raise InputError(f"{origin}: links.queue_packets: too large for this shell; lower it")
         return slots
-
-    def set_delays(self, wires: Ints, delays_s: Floats) -> None:
-        self.ends["delay_s"][self.plan.port_indexes(wires)] = delays_s
 
     def reset_links(self, wires: list[Wire]) -> None:
         """Loses the packets that are on them."""

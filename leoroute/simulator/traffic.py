@@ -7,10 +7,10 @@ import numpy as np
 
 from flows.labels import MAX_TTL
 from leoroute.results.packets import Measurement, Packets, Transfer
-from leoroute.simulator.kernel import NONE, PACKET, QUEUE_FULL
+from leoroute.simulator.kernel import LOST_BY_LINK, NONE, PACKET
 from topologies.constellation import Constellation
 from topologies.orbits.earth import Ints
-from topologies.scenario.model import Traffic
+from topologies.scenario.traffic import Traffic
 
 NO_TCP = "the simulator does not model TCP; use `leoroute run` for iperf"
 # Ethernet, IP, and UDP or ICMP.
@@ -36,7 +36,7 @@ class PlannedTraffic:
         sent_s[self._order] = packets["sent_s"][:count]
         arrived_s[self._order] = packets["arrived_s"][:count]
         is_full = np.empty(count, dtype=bool)
-        is_full[self._order] = packets["end"][:count] == QUEUE_FULL
+        is_full[self._order] = packets["end"][:count] == LOST_BY_LINK
         stops = np.cumsum(self._sizes).tolist()
         own = (slice(stop - size, stop) for stop, size in zip(stops, self._sizes, strict=True))
         return [
@@ -62,20 +62,22 @@ class PlannedTraffic:
         if flow.kind == "poisson":
             draws, stations = (
                 np.random.default_rng([constellation.scenario.seed, number]),
-                len(constellation.stations),
+                len(constellation.terminals),
             )
             packets = np.zeros(draws.poisson(constellation.scenario.expected_packets(flow)), PACKET)
             packets["sent_s"] = flow.start_s + np.sort(draws.uniform(0, span_s, len(packets)))
             pairs = draws.integers(0, stations * (stations - 1), len(packets))
             used, which = np.unique(pairs, return_inverse=True)
             first, other = np.divmod(used, stations - 1)
-            ends = np.column_stack((first, other + (other >= first))) + constellation.stations.start
+            ends = (
+                np.column_stack((first, other + (other >= first))) + constellation.terminals.start
+            )
             entries = [self._entry(*pair) for pair in ends.tolist()]
             self._ends[number] = ends[which]
             packets["state"] = np.array(entries, dtype=int)[which]
             packets["reply_state"] = NONE
         else:
-            source, target = constellation.node(flow.source), constellation.node(flow.target)
+            source, target = constellation.ends(flow.source, flow.target)
             packets = np.zeros(max(1, round(constellation.scenario.expected_packets(flow))), PACKET)
             packets["sent_s"] = flow.start_s + np.arange(len(packets)) / flow.packets_per_s
             packets["state"] = self._entry(source, target)

@@ -14,6 +14,9 @@ from leoroute.emulator.run import OVERLOADED
 #: What was measured, its target, and the figure.
 Rows = Iterator[tuple[str, str, str]]
 
+DATA = Path(os.environ.get("LEOROUTE_DATA") or Path(__file__).parents[3] / "shared/data")
+DOCS = Path(__file__).parents[2] / "docs"
+
 ROUTE = {"from": "Paris", "to": "Tokyo"}
 _CITIES = {
     "Paris": (48.85, 2.35),

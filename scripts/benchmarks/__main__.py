@@ -1,13 +1,24 @@
 import sys
 
-from benchmarks import chaos, emulator, fleets, model, planning, repairs, scale, schemes, shell
+from benchmarks import (
+    access,
+    chaos,
+    emulator,
+    fleets,
+    model,
+    planning,
+    repairs,
+    scale,
+    schemes,
+    shell,
+)
 
 BENCHMARKS = {
     function.__name__: function
     for function in (
         *(emulator.startup, emulator.delay, emulator.tcp, emulator.cut, emulator.silent),
         *(emulator.handovers, emulator.relays, emulator.agreement, emulator.soak),
-        *(shell.starlink, shell.largest, fleets.fleets, fleets.oneweb),
+        *(shell.starlink, shell.largest, fleets.fleets, fleets.oneweb, access.access),
         *(model.throughput, model.round_trip, model.first_ping, model.outage, model.alarms),
         *(planning.backups, planning.reaction, planning.growth, planning.hypatia),
         *(

@@ -1,21 +1,17 @@
 """Today's fleets, from CelesTrak's files. LEOROUTE_DATA names the folder that holds them."""
 
-import os
 import subprocess
 import sys
 import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
 
-from benchmarks import TEN_STATIONS, Rows, link_failures
+from benchmarks import DATA, TEN_STATIONS, Rows, link_failures
 from flows.paths.bulk import Network
 from leoroute import emulate, load_scenario
 from leoroute.study import Study
 from topologies.orbits.earth import LIGHT_KM_S, RADIUS_KM, zenith
-
-DATA = Path(os.environ.get("LEOROUTE_DATA") or Path(__file__).parents[3] / "shared/data")
 
 
 def fleets() -> Rows:

@@ -11,6 +11,8 @@ from topologies.wiring import Wire
 REPOINT_S = 0.1
 #: The least scenario time between two sets of planned routes, unless an engine needs more.
 MIN_EPOCH_S = 1.0
+#: Time for the packets on a route that is given up to land.
+DRAIN_S = 0.5
 
 
 class Contact(NamedTuple):

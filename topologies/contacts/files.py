@@ -103,6 +103,8 @@ def _check(half: Half, constellation: Constellation) -> None:
         raise InputError(f"{half.place}: links {constellation.names[half.node]} to itself")
     if half.node in constellation.stations and half.peer in constellation.stations:
         raise InputError(f"{half.place}: links two stations; one end must be a satellite")
+    for pop in (node for node in (half.node, half.peer) if node in constellation.ground.pops):
+        raise InputError(f"{half.place}: {constellation.names[pop]} is a pop, and has fibre only")
 
 
 def _check_apart(halves: list[Half], fault: str) -> None:

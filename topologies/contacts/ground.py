@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from topologies.constellation import Constellation
-from topologies.contacts.contact import REPOINT_S, settle_s
+from topologies.contacts.contact import DRAIN_S, REPOINT_S, PortBook, settle_s
 from topologies.contacts.windows import PRECISION_S, SAMPLE_S, Window
 
 # Time for the old link to drain, and some to spare.
@@ -39,21 +39,25 @@ class Tracker:
         self._station = passes[0].link[1]
         self._waiting = sorted(passes, key=lambda window: window.start_s)
         self._ground = constellation.scenario.ground
+        self._antennas = constellation.ground.antennas(self._station)
+        self._is_gateway = self._station in constellation.ground.gateways
 
     def tracks(self) -> Iterator[Track]:
-        several = self._ground.uses_every_terminal
+        if self._ground.reassign_s and not self._is_gateway:
+            return self._slot_by_slot(self._ground.reassign_s)
+        several = self._is_gateway or self._ground.uses_every_terminal
         return self._with_every_terminal() if several else self._one_at_a_time()
 
     def _with_every_terminal(self) -> Iterator[Track]:
         """An idle terminal takes the highest satellite that no other has, until that one sets."""
         waiting, held = self._waiting, list[Window]()
-        free = [(-math.inf, n + 1) for n in range(self._ground.terminals)]
+        free = [(-math.inf, n + 1) for n in range(self._antennas)]
         while waiting and free[0][0] < self._horizon_s:
             free_at, terminal = heapq.heappop(free)
             while waiting:
                 now = max(free_at, waiting[0].start_s)
                 choices = self._risen(now)
-                if self._ground.policy == "spread":
+                if self._ground.policy == "spread" and not self._is_gateway:
                     held = [window for window in held if window.end_s > now]
                     choices = self._least_like(held, choices, now)
                 waiting.remove(chosen := self._highest(choices, now))
@@ -88,12 +92,44 @@ class Tracker:
         least = min(likeness)
         return [window for window, own in zip(choices, likeness, strict=True) if own == least]
 
+    def _slot_by_slot(self, slot_s: float) -> Iterator[Track]:
+        """Each slot has satellites that stay in view throughout it.
+
+        A link is up from just before its first slot until the packets of its last have landed.
+        """
+        constellation, count = self._constellation, self._antennas
+        lead_s, tracks, held = settle_s(constellation.scenario), list[Track](), dict[Window, int]()
+        ports = PortBook()
+        for slot in range(max(math.ceil((self._horizon_s + lead_s) / slot_s), 1)):
+            from_s = round(slot * slot_s - lead_s, 3) if slot else -math.inf
+            until_s = round((slot + 1) * slot_s + DRAIN_S, 3)
+            self._waiting = [window for window in self._waiting if window.end_s >= until_s]
+            choices, chosen = self._risen(from_s - constellation.acquisition_s), list[Window]()
+            while choices and len(chosen) < (count if self._ground.uses_every_terminal else 1):
+                choices.remove(best := self._best(chosen, choices, (slot + 0.5) * slot_s))
+                chosen.append(best)
+            for window in chosen:
+                if window not in held:
+                    held[window] = len(tracks)
+                    tracks.append(Track(from_s, until_s, *window.link, 0))
+                tracks[held[window]] = tracks[held[window]]._replace(end_s=until_s)
+            held = {window: held[window] for window in chosen}
+        for track in tracks:
+            yield track._replace(terminal=ports.take_free(self._station, 1, *track[:2]))
+
+    def _best(self, chosen: list[Window], choices: list[Window], t_s: float) -> Window:
+        if self._ground.policy == "longest":
+            return max(choices, key=lambda window: window.end_s)
+        if self._ground.policy == "spread":
+            choices = self._least_like(chosen, choices, t_s)
+        return self._highest(choices, t_s)
+
     def _one_at_a_time(self) -> Iterator[Track]:
         """Two terminals take turns, so that the station makes before it breaks."""
         lead_s = self._constellation.acquisition_s
         usable = (w._replace(start_s=w.start_s + lead_s) for w in self._waiting)
         self._waiting = [window for window in usable if window.start_s < window.end_s]
-        turns = min(self._ground.terminals, 2)
+        turns = min(self._antennas, 2)
         overlap_s = self._min_epoch_s + _OVERLAP_MARGIN_S
         overlap_s = overlap_s + settle_s(self._constellation.scenario) if turns == 2 else -REPOINT_S
         now, count = -math.inf, 0

@@ -4,12 +4,13 @@ import math
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cached_property
 from operator import attrgetter
 
 import numpy as np
 
 from topologies.constellation import Constellation
-from topologies.contacts.contact import MIN_EPOCH_S, Contact, PortBook
+from topologies.contacts.contact import DRAIN_S, MIN_EPOCH_S, Contact, PortBook
 from topologies.contacts.files import read_contacts
 from topologies.contacts.free import free_contacts
 from topologies.contacts.ground import Tracker
@@ -33,11 +34,12 @@ class ContactPlan:
         self.constellation, self.scenario = constellation, constellation.scenario
         self.horizon_s = horizon_s
         file = constellation.scenario.links.contact_plan
-        found = (
+        found = list(
             read_contacts(file, constellation)
             if file
             else _from_orbits(constellation, horizon_s, min_epoch_s)
         )
+        found += _fibre_contacts(constellation, found)
         self.contacts = sorted(
             (
                 contact if contact.end_s <= horizon_s else contact._replace(end_s=math.inf)
@@ -64,6 +66,11 @@ class ContactPlan:
         nodes, ports = np.array(list(self.port_index), dtype=np.intp).reshape(-1, 2).T
         self._port_indexes = np.zeros(self._stretches[-1], dtype=np.intp)
         self._port_indexes[self._stretches[nodes] + ports] = range(len(nodes))
+
+    @cached_property
+    def has_space_links(self) -> bool:
+        """Without any, the satellites are bent pipes."""
+        return bool((self._table[:, 2] < self.constellation.stations.start).any())
 
     def port_indexes(self, wires: Ints) -> Ints:
         """For rows of wires, the `port_index` of their first and of their second ends."""
@@ -119,6 +126,19 @@ class ContactPlan:
         return sorted(ups + downs)
 
 
+def _fibre_contacts(constellation: Constellation, others: list[Contact]) -> list[Contact]:
+    """Their ports come after those that face satellites."""
+    ground, ports, always = constellation.ground, PortBook(), (-math.inf, math.inf)
+    highest = {node: ground.antennas(node) for node in ground.routers}
+    for _, _, node, port in (contact.wire for contact in others if contact.wire.b in highest):
+        highest[node] = max(highest[node], port)
+
+    def end(node: int) -> tuple[int, int]:
+        return node, ports.take_free(node, highest[node] + 1, *always)
+
+    return [Contact(Wire(*end(a), *end(b)), *always) for a, b in ground.fibres]
+
+
 def _from_orbits(
     constellation: Constellation, horizon_s: float, min_epoch_s: float
 ) -> Iterator[Contact]:
@@ -128,7 +148,10 @@ def _from_orbits(
     wires = {wire.link: wire for wire in constellation.wires}
     passes: dict[int, list[Window]] = defaultdict(list)
     contested = []
-    for window in visibility_windows(constellation, horizon_s, _FORESIGHT_S if looks_ahead else 0):
+    foresight_s = _FORESIGHT_S if looks_ahead else 0.0
+    if slot_s := scenario.ground.reassign_s:  # the last slot may end past the horizon
+        foresight_s = max(foresight_s, (2 * slot_s + DRAIN_S) * scenario.time_scale)
+    for window in visibility_windows(constellation, horizon_s, foresight_s):
         if window.link not in wires:
             passes[window.link[1]].append(window)
         elif has_spares and wires[window.link].a_port == EAST:

@@ -12,6 +12,7 @@ from typing import Any
 import tomli_w
 
 from topologies.errors import InputError, suggest
+from topologies.scenario.ground import INTERNET, Ground
 from topologies.scenario.model import WALKER_KEYS, Scenario
 from topologies.scenario.spelling import parse_toml
 from topologies.scenario.validation import validated
@@ -69,8 +70,7 @@ def load_scenario(
         top["routing"] = {**routing, "scheme": scheme_file.stem}
     table = _overlay(_with_preset(table, origin), _with_preset(top, origin))
     scenario, notes = _with_station_file(validated(Scenario, table, origin), origin)
-    if "traffic" not in table and len(stations := scenario.ground.stations) >= 2:
-        ping = {"kind": "ping", "from": stations[0].name, "to": stations[1].name}
+    if "traffic" not in table and (ping := _usual_ping(scenario.ground)):
         scenario = validated(Scenario, {**as_table(scenario), "traffic": [ping]}, origin)
     # BFD costs every switch time, so by default it runs only where it has something to find.
     if scenario.links.bfd_interval_ms is None and any(f.silent for f in scenario.failures):
@@ -156,6 +156,12 @@ def _with_station_file(scenario: Scenario, origin: str) -> tuple[Scenario, list[
     return validated(Scenario, table, origin), notes
 
 
+def _usual_ping(ground: Ground) -> dict[str, str] | None:
+    ends = [station.name for station in ground.with_role("terminal")[:2]]
+    ends[1:] = [INTERNET] if ends and ground.with_role("pop") else ends[1:]
+    return {"kind": "ping", "from": ends[0], "to": ends[1]} if ends[1:] else None
+
+
 def _check_station_names(scenario: Scenario) -> None:
     names = Counter(station.name for station in scenario.ground.stations)
     if repeated := [name for name, count in names.items() if count > 1]:
@@ -164,7 +170,7 @@ def _check_station_names(scenario: Scenario) -> None:
         )
     uses = [("routing.ground_centre", scenario.routing.ground_centre)]
     for number, flow in enumerate(scenario.traffic, start=1):
-        if flow.kind != "poisson":
+        if flow.source:
             uses += [
                 (f"traffic[{number}].from", flow.source),
                 (f"traffic[{number}].to", flow.target),
@@ -172,7 +178,8 @@ def _check_station_names(scenario: Scenario) -> None:
     for number, failure in enumerate(scenario.failures, start=1):
         uses += [(f"failures[{number}].on_path", name) for name in failure.on_path or ()]
     for place, name in uses:
-        if name is not None and name not in names:
+        is_internet = name == INTERNET and not place.startswith("routing")
+        if name is not None and name not in names and not is_internet:
             raise InputError(
                 f"{scenario.origin}: {place}: unknown station {name!r}; {suggest(name, names)}"
             )

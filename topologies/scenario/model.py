@@ -1,14 +1,12 @@
 """The keys of a scenario file, with their types, bounds and defaults."""
 
 import re
-import unicodedata
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     ConfigDict,
     Discriminator,
     Field,
@@ -18,26 +16,15 @@ from pydantic import (
     model_validator,
 )
 
+from topologies.scenario.ground import Fibre, Ground
+from topologies.scenario.table import FilePath, Latitude, NonNegative, Pair, Positive, Rate, Table
+from topologies.scenario.traffic import Traffic
+
 MAX_SATELLITES = 50_000
-MAX_STATIONS = 5_000
-MAX_PROBE_RATE_PPS = 20_000
-MAX_GROUND_TERMINALS = 32
 WALKER_KEYS = (
     *("pattern", "planes", "per_plane", "phase"),
     *("altitude_km", "inclination_deg", "raan_deg"),
 )
-
-Positive = Annotated[float, Field(gt=0)]
-NonNegative = Annotated[float, Field(ge=0)]
-Latitude = Annotated[float, Field(gt=0, le=90)]
-Pair = Annotated[tuple[str, str], Field(strict=False)]
-FilePath = Annotated[Path, Field(strict=False)]
-
-
-class Table(BaseModel):
-    """A TOML table: no unknown keys, no NaN, and no `true` or "5" where a number belongs."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
 class ShellTable(Table):
@@ -119,7 +106,7 @@ class Links(Table):
     max_range_km: Positive | None = None
     grazing_km: NonNegative = 0
     acquisition_s: NonNegative = 0
-    rate_mbps: Annotated[float, Field(ge=0.001, le=1e6)] = 100
+    rate_mbps: Rate = 100
     queue_packets: Annotated[int, Field(ge=1, le=1_000_000)] = 100
     processing_ms: Annotated[float, Field(ge=0, le=10_000)] = 0
     detect_ms: Annotated[float, Field(ge=0, le=60_000)] = 0
@@ -153,33 +140,6 @@ class Links(Table):
         return {str(key): name for key, name in nodes.items()}
 
 
-class Station(Table):
-    name: Annotated[str, Field(min_length=1, max_length=200)]
-    lat: Annotated[float, Field(ge=-90, le=90)]
-    lon: Annotated[float, Field(ge=-180, le=360)]
-    elevation_m: Annotated[float, Field(ge=-500, le=50_000)] = 0
-
-    @field_validator("name")
-    @classmethod
-    def _is_plain_text(cls, name: str) -> str:
-        if not name.strip() or any(ord(c) < 32 or 127 <= ord(c) < 160 for c in name):
-            raise ValueError(f"{name!r} is blank or has a control character")
-        return unicodedata.normalize("NFC", name)
-
-
-class Ground(Table):
-    file: FilePath | None = None
-    stations: Annotated[list[Station], Field(max_length=MAX_STATIONS)] = []
-    min_elevation_deg: Annotated[float, Field(ge=0, lt=90)] | None = None
-    max_range_km: Positive | None = None
-    terminals: Annotated[int, Field(ge=1, le=MAX_GROUND_TERMINALS)] = 4
-    policy: Literal["shortest_path", "spread", "highest", "longest"] = "shortest_path"
-
-    @property
-    def uses_every_terminal(self) -> bool:
-        return self.policy in ("shortest_path", "spread")
-
-
 class Routing(Table):
     # Each scheme checks its own [routing.<scheme>] table, so the tables pass through here.
     model_config = ConfigDict(extra="allow")
@@ -188,58 +148,15 @@ class Routing(Table):
     ground_centre: str | None = None
 
 
-class Traffic(Table):
-    kind: Literal["udp", "ping", "iperf", "poisson"] = "udp"
-    #: Empty for `poisson`, which runs from every station to every other.
-    source: str = Field("", alias="from")
-    target: str = Field("", alias="to")
-    start_s: NonNegative = 0
-    for_s: Positive | None = None
-    rate_pps: Annotated[float, Field(ge=0.01, le=10_000_000)] | None = None
-    size_bytes: Annotated[int, Field(ge=16, le=1472)] | None = None
-    rate_mbps: Annotated[float, Field(ge=0.001, le=1e6)] | None = None
-    congestion: Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,14}$")] | None = None
-    connections: Annotated[int, Field(ge=1, le=128)] | None = None
-
-    @model_validator(mode="after")
-    def _keys_suit_the_kind(self) -> Self:
-        if self.kind == "poisson":
-            if self.source or self.target:
-                raise ValueError("poisson runs from everyone to everyone; remove from and to")
-        elif not (self.source and self.target):
-            raise ValueError("add from and to, with the names of two stations")
-        elif self.packets_per_s > MAX_PROBE_RATE_PPS:
-            raise ValueError(f"rate_pps must be at most {MAX_PROBE_RATE_PPS:,}")
-        elif self.source == self.target:
-            raise ValueError(f"from and to are both {self.source!r}; name two stations")
-        if self.kind != "iperf" and (self.congestion or self.connections):
-            raise ValueError('congestion and connections are for kind = "iperf"')
-        foreign = {"rate_pps", "size_bytes"} if self.kind == "iperf" else {"rate_mbps"}
-        if misplaced := sorted(foreign & self.model_fields_set):
-            rate = "rate_mbps" if self.kind == "iperf" else "rate_pps"
-            raise ValueError(f"{self.kind} takes no {misplaced[0]}; its rate is {rate}")
-        if self.kind == "ping" and self.packets_per_s > 500:
-            raise ValueError('ping cannot hold a rate_pps above 500; use kind = "udp"')
-        return self
-
-    @property
-    def packets_per_s(self) -> float:
-        return self.rate_pps or (10 if self.kind == "ping" else 1000)
-
-    @property
-    def payload_bytes(self) -> int:
-        return self.size_bytes or {"ping": 56, "poisson": 1000}.get(self.kind, 64)
-
-    def end_s(self, duration_s: float) -> float:
-        return min(duration_s, self.start_s + (self.for_s or duration_s))
-
-
 class Failure(Table):
     at_s: NonNegative = 0
     for_s: Positive | None = None
     silent: bool = False
     link: Pair | None = None
     satellite: str | None = None
+    gateway: str | None = None
+    gateway_of: str | None = None
+    rain: bool = False
     fraction: Annotated[float, Field(gt=0, le=1)] | None = None
     on_path: Pair | None = None
     controller: bool = False
@@ -252,6 +169,8 @@ class Failure(Table):
         kinds = (
             "link",
             "satellite",
+            "gateway",
+            "gateway_of",
             "fraction",
             "on_path",
             "controller",
@@ -263,10 +182,18 @@ class Failure(Table):
         if (self.mtbf_s is None) != (self.mttr_s is None):
             raise ValueError("a random process needs both mtbf_s and mttr_s")
         if self.silent and (self.controller or self.ground_centre):
-            raise ValueError("only links and satellites fail silently; remove silent")
+            raise ValueError("only links, satellites and gateways fail silently; remove silent")
+        if self.rain and not (self.gateway or self.gateway_of):
+            raise ValueError("rain falls on a gateway; give gateway or gateway_of")
         if (ends := self.link or self.on_path) and ends[0] == ends[1]:
             raise ValueError(f"both ends are {ends[0]!r}; name two different ones")
         return self
+
+
+class LinkRate(Table):
+    link: Pair
+    rate_mbps: Rate
+    at_s: NonNegative = 0
 
 
 class Scenario(Table):
@@ -280,9 +207,11 @@ class Scenario(Table):
     constellation: Shells
     links: Links = Links()
     ground: Ground = Ground()
+    fibre: list[Fibre] | None = None
+    rates: list[LinkRate] | None = None
     routing: Routing = Routing()
-    traffic: list[Traffic] = []
-    failures: list[Failure] = []
+    traffic: list[Traffic] = Field(default_factory=list)
+    failures: list[Failure] = Field(default_factory=list)
 
     _origin: str = PrivateAttr("scenario")
     _scheme_file: Path | None = PrivateAttr(None)
@@ -309,7 +238,7 @@ class Scenario(Table):
 
     def expected_packets(self, flow: Traffic) -> float:
         """Those that are counted one by one, which iperf's are not."""
-        senders = {"poisson": len(self.ground.stations), "iperf": 0}.get(flow.kind, 1)
+        senders = {"poisson": len(self.ground.with_role("terminal")), "iperf": 0}.get(flow.kind, 1)
         return senders * flow.packets_per_s * max(flow.end_s(self.duration_s) - flow.start_s, 0)
 
     @field_validator("epoch", mode="before")

@@ -48,6 +48,9 @@ _NOTES: dict[str, dict[str, tuple[str, str]]] = {
         "min_elevation_deg": ("10", "or: max_range_km"),
         "terminals": ("", "satellites that a station can use at once"),
         "policy": ("", '"shortest_path", "spread"; one satellite at a time: "highest", "longest"'),
+        "rate_mbps": ("100", "of links to the ground; that of [links] if left out"),
+        "reassign_s": ("15", "terminals change satellite together, this often"),
+        "access": ('"starlink"', "the delay and loss of terminals' links"),
         "stations": ("", ""),
     },
     "routing": {
@@ -64,7 +67,8 @@ _FAILURES = """
 #   link = ["s0_0", "s0_1"]         satellite = "s0_0"
 #   on_path = ["Paris", "Luanda"]   fraction = 0.2
 #   mtbf_s = 600 with mttr_s = 5    controller = true
-#   ground_centre = true"""
+#   ground_centre = true            gateway = "Lekki"
+#   gateway_of = "Boat"             and with either of these two, rain = true"""
 _NO_FAILURE = '# [[failures]]\n# at_s = 5\n# on_path = ["Paris", "Luanda"]'
 
 
@@ -72,6 +76,9 @@ def commented_scenario(preset: str) -> str:
     about = preset_text(preset).split("\nformat")[0]
     scenario = load_scenario(None, {"preset": preset})
     table = as_table(scenario)
+    table["ground"]["stations"] = [
+        station.model_dump(exclude_defaults=True) for station in scenario.ground.stations
+    ]
     lines = [about]
     for section, notes in _NOTES.items():
         if isinstance(shells := table.get(section), list):

@@ -12,8 +12,9 @@ from topologies.files.archive import is_archive, unpacked
 from topologies.files.documents import parse_json, parse_xml
 from topologies.files.text import as_text, read_bytes
 from topologies.files.workbook import is_workbook, read_sheets
-from topologies.scenario.model import MAX_STATIONS, Station
+from topologies.scenario.ground import MAX_STATIONS, Station
 from topologies.scenario.validation import validated
+from topologies.stations import roles
 from topologies.stations.json_forms import json_listing
 from topologies.stations.kml import kml_listing
 from topologies.stations.listing import Listing
@@ -45,6 +46,8 @@ def read_stations(path: Path, taken: Collection[str] = ()) -> tuple[list[Station
         else:
             metres = re.sub(r"(?<=\d) ?m$", "", row.cells.get("elevation_m", ""))
             rows.append(replace(row, cells={**row.cells, "elevation_m": metres}))
+    with_roles = roles.has_roles(rows)
+    rows = roles.sites_in_service(listing, rows)
     notes = [
         f"{path}: skipped {_some([_within(path, place) for place in places])}: {reason}"
         for reason, places in listing.skipped.items()
@@ -53,7 +56,12 @@ def read_stations(path: Path, taken: Collection[str] = ()) -> tuple[list[Station
         raise InputError(f"{path}: has no stations; {notes[0].removeprefix(f'{path}: ')}")
     if not 1 <= len(rows) <= MAX_STATIONS:
         raise InputError(f"{path}: has {len(rows):,} stations; give from 1 to {MAX_STATIONS:,}")
-    stations = [_station(row) for row in without_separators(rows, ["elevation_m"], _HEMISPHERES)]
+    plain = without_separators(rows, ["elevation_m"], _HEMISPHERES)
+    stations = [_station(row, with_roles) for row in plain]
+    if with_roles and (odd := [_within(path, r.place) for r in rows if roles.has_unknown_role(r)]):
+        notes.append(
+            f"{path}: took {_some(odd)} for terminals; the other roles are gateway and pop"
+        )
     renamed = []
     for at, name in _new_names([station.name for station in stations], taken):
         stations[at] = stations[at].model_copy(update={"name": name})
@@ -103,10 +111,20 @@ def _is_total(row: sheet.Row) -> bool:
     return bool(_TOTAL_ALONE.fullmatch(label) or (not has_position and _TOTAL_FIRST.match(label)))
 
 
-def _station(row: sheet.Row) -> Station:
+def _station(row: sheet.Row, with_roles: bool) -> Station:
     table = {"name": row.text("name"), "elevation_m": row.number("elevation_m", 0)}
     table |= {key: _coordinate(row, key) for key in _HEMISPHERES}
-    return validated(Station, table, row.place)
+    table |= roles.role_keys(row) if with_roles else {}
+    return validated(Station, table | {"population": _population(row)}, row.place)
+
+
+def _population(row: sheet.Row) -> float | None:
+    """None if it is no count of people. Only the gravity model needs one, and then says so."""
+    cell = row.cells.get("population", "")
+    if grouped := re.fullmatch(r"([1-9]\d{0,2}(?:[.,'\u2019\s]\d{3})+)(?:[.,]\d\d?)?", cell):
+        cell = re.sub(r"\D", "", grouped[1])
+    count = sheet.as_number(cell)
+    return count if count is not None and count >= 0 else None
 
 
 def _new_names(names: Sequence[str], taken: Collection[str]) -> Iterator[tuple[int, str]]:

@@ -19,6 +19,11 @@ SPELLINGS = {
         for word in ("elevation", "elev", "altitude", "alt", "height")
         for unit in ("m", "metres", "meters", "")
     ],
+    "role": ["role", "type", "sitetype", "stationtype", "kind", "category"],
+    "status": ["status"],
+    "terminals": ["terminals", "antennas"],
+    "min_elevation_deg": ["minelevationdeg", "minelevation", "elevationmask"],
+    "population": ["population", "pop", "inhabitants"],
 }
 REQUIRED = ("name", "lat", "lon")
 

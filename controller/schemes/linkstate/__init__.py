@@ -14,7 +14,7 @@ from controller.schemes.linkstate.self_updating import SelfUpdatingRouter
 from flows.cache import RouteCache
 from topologies.contacts.contact import settle_s
 from topologies.contacts.plan import ContactPlan
-from topologies.scenario.model import NonNegative, Positive, Table
+from topologies.scenario.table import NonNegative, Positive, Table
 
 
 class OspfSettings(Table):

@@ -46,7 +46,7 @@ def upright(wire: Wire) -> Wire:
 
 
 class HelloRouter(StateMachine):
-    """`ospf`: learns of a change only from Hellos. Stations listen, and advertise nothing.
+    """`ospf`: learns of a change only from Hellos. Terminals listen, and advertise nothing.
 
     All routers start converged on the planned links, as in a network that has long been running.
     """
@@ -54,10 +54,10 @@ class HelloRouter(StateMachine):
     def __init__(self, node: int, cache: RouteCache, schedule: Schedule, timers: Timers) -> None:
         super().__init__()
         self.node, self.cache, self.schedule, self.timers = node, cache, schedule, timers
-        self.is_station = node in cache.constellation.stations
+        self.is_terminal = node in cache.constellation.terminals
         #: port -> the link behind it, and when its Hellos are overdue
         self.neighbours: dict[int, tuple[Wire, float]] = {}
-        self.database = LinkStateDatabase(cache.constellation.stations, cache.in_use)
+        self.database = LinkStateDatabase(cache.constellation.terminals, cache.in_use)
         self.own = Advertisement(node, 0)
         #: Advertisements list how the links differ from those that were planned at this time.
         self._baseline_s = 0.0
@@ -81,7 +81,7 @@ class HelloRouter(StateMachine):
                 self.neighbours_changed()
         elif isinstance(body, Update):
             news = [news for news in body.advertisements if self._take(news)]
-            if news and not self.is_station:
+            if news and not self.is_terminal:
                 self._flood(news, but=port)
 
     def say_hello(self, port: int) -> None:
@@ -100,7 +100,7 @@ class HelloRouter(StateMachine):
 
     def exchange(self, port: int) -> None:
         """A new neighbour may have missed floods."""
-        if not self.is_station and (known := self.database.advertisements):
+        if not self.is_terminal and (known := self.database.advertisements):
             self.emit(Tell(port, Update(known), "database_exchanges"))
 
     def on_packet(self, port: int, packet: Packet) -> None:
@@ -114,7 +114,7 @@ class HelloRouter(StateMachine):
         self.originate(frozenset(wire.link for wire in baseline - wires), wires - baseline)
 
     def originate(self, failed: frozenset[Link], added: frozenset[Wire] = frozenset()) -> None:
-        if not self.is_station and (failed, added) != (self.own.failed, self.own.added):
+        if not self.is_terminal and (failed, added) != (self.own.failed, self.own.added):
             self.own = Advertisement(self.node, self.own.sequence + 1, failed, added)
             self.emit(Count("floods"))
             self._take(self.own)
@@ -139,7 +139,7 @@ class HelloRouter(StateMachine):
 
     def _departure(self, routes: Routes, target: int) -> Departure:
         tree, ports = routes.tree(target), routes.view.ports[self.node]
-        if not self.is_station:
+        if not self.is_terminal:
             return Departure((ports[hop],) if (hop := tree.next_hop[self.node]) >= 0 else ())
         costs = {
             first: uplink + tree.cost[first]

@@ -22,7 +22,7 @@ class SelfUpdatingRouter(InterfaceRouter):
         super().on_port(port, live)
 
     def advertise(self) -> None:
-        if self.is_station:
+        if self.is_terminal:
             return
         plan, tolerance_s = self.cache.plan, self.timers.tolerance_s
         local_s = self.now + self.timers.clock_offset_s + 1e-9

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from controller.agent import CENTRE, SWITCH, Address, Agent
+from controller.agent import CENTRE, HOST, SWITCH, Address, Agent
 from controller.domains.forming import DomainFormer
 from controller.domains.settings import DomainSettings
 from controller.pacing import Pacing
@@ -14,11 +14,11 @@ from controller.schemes.sr.forwarding import ForwardingRelay
 from controller.schemes.sr.messages import COMPUTING, FORWARDING
 from controller.schemes.sr.planning import Planner
 from controller.schemes.sr.satellite import SatelliteSwitch
-from controller.schemes.sr.station import StationSwitch
+from controller.schemes.sr.station import RouterHost, StationSwitch
 from flows.cache import RouteCache
 from flows.in_use import StationsInUse
 from topologies.contacts.plan import ContactPlan
-from topologies.scenario.model import Positive
+from topologies.scenario.table import Positive
 
 
 class SrSettings(DomainSettings):
@@ -44,15 +44,18 @@ def sr_agents(
         centre: GroundCentre(site, cache, former, settings.sync_s, settings.reform_s)
     }
     # Any satellite can be elected, and the ground runs the satellites that no relay does.
-    for node in (*constellation.satellites, site):
+    for node in dict.fromkeys((*constellation.routers, site)):
         agents[Address(COMPUTING, node)] = ComputingRelay(
             node, planner, pacing, centre, settings.sync_s
         )
         agents[Address(FORWARDING, node)] = ForwardingRelay(cache)
-    for node in constellation.satellites:
-        agents[Address(SWITCH, node)] = SatelliteSwitch(
-            node, cache, pacing, centre, settings.relays
-        )
-    for node in constellation.stations:
+    # A bent pipe is in reach for minutes at a time, and can run no domain.
+    has_relays = settings.relays and (plan.has_space_links or not constellation.ground.routers)
+    for node in constellation.routers:
+        may_be_relay = has_relays and node != site
+        agents[Address(SWITCH, node)] = SatelliteSwitch(node, cache, pacing, centre, may_be_relay)
+    for node in constellation.terminals:
         agents[Address(SWITCH, node)] = StationSwitch(node, cache, pacing.lead_s)
+    for node in constellation.ground.routers:
+        agents[Address(HOST, node)] = RouterHost(node, cache, pacing.lead_s)
     return agents

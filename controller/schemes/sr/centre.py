@@ -30,8 +30,8 @@ class GroundCentre(ReliableAgent):
         super().__init__()
         self._site, self._cache, self._former = site, cache, former
         self._sync_s, self._reform_s = sync_s, reform_s
-        self._database = LinkStateDatabase(cache.constellation.stations, cache.in_use)
-        self._unheard = set(cache.constellation.satellites)
+        self._database = LinkStateDatabase(cache.constellation.terminals, cache.in_use)
+        self._unheard = set(cache.constellation.routers)
         self._current: Partition | None = None
         self._coming: Partition | None = None
         self._change_epoch = 0
@@ -41,7 +41,7 @@ class GroundCentre(ReliableAgent):
         #: Relays that fell silent, and for how many more syncs they cannot be elected.
         self._silent: Counter[int] = Counter()
         self._syncs = 0
-        #: The satellites of its own station, each with the sync at which it last answered.
+        #: The switches by which it reaches the network, each with the last sync that it answered.
         self._access: dict[int, int] = {}
 
     def on_update(self, sender: Address, body: object) -> None:
@@ -90,7 +90,9 @@ class GroundCentre(ReliableAgent):
             self.give_up(Address(SWITCH, satellite))
         plan = self._cache.plan
         wires = (plan.wire_at(self._site, port, self.now) for port in plan.ports[self._site])
-        self._access = {wire.a: self._access.get(wire.a, -2) for wire in wires if wire}
+        ways_in = [wire.a for wire in wires if wire]
+        ways_in = [self._site] if self._site in plan.constellation.routers else ways_in
+        self._access = {node: self._access.get(node, -2) for node in ways_in}
         for satellite in self._access:
             self.send_reliably(Address(SWITCH, satellite), Keepalive())
 
@@ -165,7 +167,8 @@ class GroundCentre(ReliableAgent):
 
         def with_terms(partition: Partition | None) -> tuple[Domain, ...]:
             domains = list(partition.domains) if partition else []
-            if partition and (rest := partition.unassigned):
+            on_the_ground = self._cache.constellation.ground.routers
+            if partition and (rest := partition.unassigned.union(on_the_ground)):
                 domains.append(Domain(GROUND_DOMAIN, self._site, self._site, len(rest), rest))
             return tuple(known.get(domain) or replace(domain, term=term) for domain in domains)
 

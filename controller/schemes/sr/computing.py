@@ -148,7 +148,7 @@ class ComputingRelay(ReliableAgent):
         if earlier and len(earlier.faults.known ^ self._faults.known.failed) > STORM_LINKS:
             self._scheduler.note_storm(self.now)
         is_partial = self._scheduler.is_in_storm(self.now)
-        if is_partial or self._faults.has_unshared_gains():
+        if is_partial or self._faults.has_news_for_all():
             self._share()
         plan = self._next_plan(domain, epoch, earlier)
         is_local = plan.faults.known != plan.faults.shared

@@ -16,9 +16,9 @@ class FaultExchange:
 
     def __init__(self, cache: RouteCache) -> None:
         self.known, self.shared = (
-            LinkStateDatabase(cache.constellation.stations, cache.in_use) for _ in range(2)
+            LinkStateDatabase(cache.constellation.terminals, cache.in_use) for _ in range(2)
         )
-        self._synced = 0
+        self._synced, self._ground_routers = 0, cache.constellation.ground.routers
 
     @property
     def changes(self) -> int:
@@ -38,10 +38,17 @@ class FaultExchange:
             self.from_peer(sync.advertisements)
         return self.known.newer_than(sync.advertisements)
 
-    def has_unshared_gains(self) -> bool:
-        """A link that is back, or a station that now sends, concerns every domain."""
+    def has_news_for_all(self) -> bool:
+        """A link that is back, or a station that now sends, concerns every domain.
+
+        So does a gateway's link. Its other links may be failing too, and a domain that mends by
+        itself goes without the repairs that lead to the next gateway.
+        """
+        known, shared = self.known, self.shared
         return (
-            self.known.in_use != self.shared.in_use or not self.shared.failed <= self.known.failed
+            known.in_use != shared.in_use
+            or not shared.failed <= known.failed
+            or any(end in self._ground_routers for _, end in known.failed - shared.failed)
         )
 
     def share(self) -> tuple[Advertisement, ...]:

@@ -27,7 +27,7 @@ class Gossiper:
         return now > self.synced_s + _ALONE_AFTER * self.interval_s
 
     def to_border(self, view: View, members: frozenset[int]) -> Iterator[Send]:
-        outside = {n for member in members for n in view.ports[member] if n in view.satellites}
+        outside = {n for member in members for n in view.ports[member] if n in view.routers}
         return self._send((Address(SWITCH, n) for n in outside - members), wants_reply=True)
 
     def hear(self, now: float, gossip: Gossip) -> Iterator[Send]:

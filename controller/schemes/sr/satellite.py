@@ -1,10 +1,10 @@
-"""The agent beside a satellite's switch: it reports faults, and installs what its relays send."""
+"""The agent beside a switch that forwards: it reports faults, and installs what its relays send."""
 
 import math
 from dataclasses import replace
 from functools import partial
 
-from controller.agent import Address, Install, Send, Tell
+from controller.agent import HOST, Address, Install, Send, Tell
 from controller.pacing import Pacing
 from controller.schemes.lsdb import Advertisement
 from controller.schemes.reliable import ReliableAgent
@@ -25,6 +25,7 @@ from flows.labels import VERSION_STEP, VERSIONS, is_bypass
 from flows.pipeline.satellite import satellite_rules
 from flows.switch.rules import Packet, RuleSet
 from topologies.contacts.contact import settle_s
+from topologies.wiring import Wire
 
 
 class SatelliteSwitch(ReliableAgent):
@@ -52,17 +53,26 @@ class SatelliteSwitch(ReliableAgent):
 
     def on_port(self, port: int, live: bool) -> None:
         self.call_in(0, self._review_ports)
-        # A station that had no link has missed its updates, and would wait for their repeats.
         wire = self._cache.plan.wire_at(self._node, port, self.now) if live else None
-        if wire and any(wire.b in update.plan.in_use.stations for update in self._own.values()):
+        if wire and any(self._may_have_missed(wire, update) for update in self._own.values()):
             self.emit(Tell(port, FibUpdate(tuple(self._own.values()))))
 
+    def _may_have_missed(self, wire: Wire, update: DomainUpdate) -> bool:
+        """A terminal or a bent pipe that had no link would wait for its updates' repeats."""
+        constellation = self._cache.constellation
+        if wire.b in constellation.terminals:
+            return wire.b in update.plan.in_use.stations
+        is_uplink = self._node in constellation.stations and wire.a in constellation.satellites
+        return is_uplink and wire.a in update.domain.members
+
     def on_heard(self, port: int, body: object) -> None:
-        """A station's request for routes."""
-        self._pass_to_relays(body)
+        if isinstance(body, FibUpdate):
+            self.on_update(self._centre, body)
+        else:  # a station's request for routes
+            self._pass_to_relays(body)
 
     def on_message(self, sender: Address, body: object) -> None:
-        if isinstance(body, Gossip):
+        if isinstance(body, Gossip | Advertisement):
             self._pass_to_relays(body)
         elif isinstance(body, Poll) and self._watch:
             self._polled_by.add(sender.node)
@@ -87,6 +97,8 @@ class SatelliteSwitch(ReliableAgent):
         if self._own:
             held = tuple(self._own.values()), tuple(self._foreign.values())
             self.emit(Install(partial(_rules, self._cache, self._node, *held)))
+            if self._node in self._cache.constellation.stations:
+                self.emit(Send(Address(HOST, self._node), FibUpdate(held[0])))
         if self._advertisement.sequence:
             self._inform_relays()
 

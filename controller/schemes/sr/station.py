@@ -2,9 +2,9 @@
 
 from functools import partial
 
-from controller.agent import Address, Tell
+from controller.agent import SWITCH, Address, Send, Tell
 from controller.schemes.lsdb import Advertisement
-from controller.schemes.on_demand import RequestingStation
+from controller.schemes.on_demand import Lookup, RequestingStation, by_own_tables
 from controller.schemes.sr.messages import DomainUpdate, FibUpdate, newer
 from flows.cache import RouteCache
 from flows.fib import Departure, best_first
@@ -32,6 +32,9 @@ class StationSwitch(RequestingStation):
     def on_update(self, sender: Address, body: object) -> None:
         self.on_heard(0, body)
 
+    def lookup(self, in_force: list[DomainUpdate]) -> Lookup:
+        return partial(_departure, self._cache, self._node, in_force)
+
     def _enter_epoch(self) -> None:
         epochs = self._cache.epochs
         current = epochs.epoch_at(self.now)
@@ -40,10 +43,25 @@ class StationSwitch(RequestingStation):
             self._updates = {key: u for key, u in self._updates.items() if key[0] >= epoch}
             in_force = [update for key, update in self._updates.items() if key[0] == epoch]
             peers = frozenset[int]().union(*(u.plan.in_use.peers(self._node) for u in in_force))
-            lookup = partial(_departure, self._cache, self._node, in_force)
-            self.set_routes(self._cache.labels.of_epoch(epoch), peers, lookup)
+            self.set_routes(self._cache.labels.of_epoch(epoch), peers, self.lookup(in_force))
         if coming := [epoch for epoch, _ in self._updates if epoch > current]:
             self.call_at(epochs.start_s(min(coming)), self._enter_epoch)
+
+
+class RouterHost(StationSwitch):
+    """On a gateway or a point of presence. It hears of plans from the switch's other agent."""
+
+    def ask(self, request: Advertisement) -> None:
+        self.emit(Send(Address(SWITCH, self._node), request))
+
+    def on_start(self) -> None:
+        """Its rules come with the switch's first plan."""
+
+    def on_message(self, sender: Address, body: object) -> None:
+        (self.on_update if isinstance(body, FibUpdate) else super().on_message)(sender, body)
+
+    def lookup(self, in_force: list[DomainUpdate]) -> Lookup:
+        return by_own_tables
 
 
 def _departure(

@@ -106,7 +106,7 @@ class RelayWatch:
     def _poll_in_turn(self) -> None:
         if min(self._poll_s, self._poll_ends_s) == math.inf and self._is_in_doubt():
             turns_s = _TURNS_S if self._domain else _TURNS_OF_ALL_S
-            wait_s = turns_s * self._node / len(self._cache.constellation.satellites)
+            wait_s = turns_s * self._node / len(self._cache.constellation.routers)
             self._poll_s = max(self._agent.now, self._quiet_until_s) + wait_s
             self._agent.call_at(self._poll_s, self._poll)
 
@@ -116,7 +116,7 @@ class RelayWatch:
             return
         self._poll_s = math.inf
         if self._is_in_doubt():
-            members = self._domain.members if self._domain else self._cache.constellation.satellites
+            members = self._domain.members if self._domain else self._cache.constellation.routers
             for member in sorted(members):
                 self._agent.emit(Send(Address(SWITCH, member), Poll()))
             self._poll_ends_s = self._agent.now + self._window_s()
@@ -136,7 +136,7 @@ class RelayWatch:
         """Time for a reply from across the domain."""
         cache = self._cache
         view = cache.view(cache.epochs.epoch_at(self._agent.now))
-        size = len(self._domain.members if self._domain else view.satellites)
+        size = len(self._domain.members if self._domain else view.routers)
         costs = (
             cost
             for n, cost in view.costs[self._node].items()

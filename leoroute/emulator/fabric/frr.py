@@ -19,8 +19,8 @@ from topologies.contacts.plan import ContactPlan
 _FIRST_ROUTER_ID = IPv4Address("10.128.0.1")
 # With one address everywhere the links need no ARP, which would cost a round trip after each cut.
 _LINK_MAC = "02:00:00:00:00:01"
-# A station's links cost more than any path, so nothing is routed through one.
-_STATION_COST, _MOST_COST, _COST_UNIT_S = 30_000, 65_535, 1e-5
+# A terminal's links cost more than any path, so nothing is routed through one.
+_TERMINAL_COST, _MOST_COST, _COST_UNIT_S = 30_000, 65_535, 1e-5
 _KERNEL_SETTINGS = {
     "ip_forward": 1,
     "conf/all/rp_filter": 0,
@@ -121,8 +121,8 @@ class RouterFabric(Fabric):
         for port in self.plan.ports[node]:
             wire, start_s, _ = self.plan.contacts_of(node, port)[0]
             cost = round(constellation.wire_delays_s([wire], max(start_s, 0))[0] / _COST_UNIT_S)
-            cost = (cost if self._by_delay else 1) + _STATION_COST * (
-                node in constellation.stations
+            cost = (cost if self._by_delay else 1) + _TERMINAL_COST * (
+                node in constellation.terminals
             )
             yield f"interface {self.interface(node, port)}"
             yield from (" ip ospf area 0", " ip ospf network point-to-point")

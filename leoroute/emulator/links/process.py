@@ -6,11 +6,13 @@ orbit, lets a port change its peer, and loses the frames that are on a link when
 
 import gc
 import os
+import random
 import select
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Callable, Mapping
+from copy import copy
 from functools import partial
-from heapq import heappop, heappush
+from heapq import heappop, heappush, heapreplace
 from math import inf
 from multiprocessing.connection import Connection
 from queue import SimpleQueue
@@ -23,9 +25,10 @@ import numpy as np
 from leoroute.emulator.links import bfd
 from leoroute.emulator.system import linux, pcap
 from leoroute.emulator.system.tap import Tap
+from leoroute.engine.ports import PORT, PortTable
+from topologies.contacts.plan import ContactPlan
 from topologies.health import Health
-from topologies.scenario.model import Links
-from topologies.wiring import Link, Wire, link_between
+from topologies.wiring import Link, Wire
 
 #: A frame that ends with this is reported at every link that it crosses.
 TRACER_MARK = b"\x8dleoroute:tracer"
@@ -37,10 +40,19 @@ _IDLE_AFTER_S = 1.0
 # A processor wakes late from a long sleep, and on time from a short one.
 _WAKE_EARLY_S = 0.0003
 _LARGEST_FRAME = 9216
+_IN_NODE = -1
 # Lateness is counted in steps of 0.1 ms, up to a second.
 _STEPS_PER_S = 10_000
 
 Port = tuple[int, int]
+# Where each field is among a port's floats. NumPy is too slow for one number at a time.
+_DELAY, _BYTE, _FREE, _PACKETS, _BUSY, _QUEUED, _DROPS, _GRANT, _ACCESS_DROPS = (
+    dict(PORT.fields or {})[name][1] // 8
+    for name in (
+        *("delay_s", "byte_s", "free_s", "packets", "busy_s", "queued_s", "drops"),
+        *("grant_s", "access_drops"),
+    )
+)
 
 
 class Sighting(NamedTuple):
@@ -61,11 +73,6 @@ class Totals(NamedTuple):
     max_late_s: float
 
 
-class Rate(NamedTuple):
-    link: Link
-    mbps: float
-
-
 class Count(NamedTuple):
     reset: bool
 
@@ -73,14 +80,17 @@ class Count(NamedTuple):
 class _End:
     """One port, and the direction of the link that leaves it."""
 
-    def __init__(self, index: int, node: int, tap: Tap) -> None:
+    def __init__(self, index: int, node: int, tap: Tap, row: Any) -> None:
         self.index, self.node, self.tap, self.fd = index, node, tap, tap.fd
+        #: Its row of the `PortTable`.
+        self.cells: Any = memoryview(row.view(np.float64))
+        self.is_access = False
         self.peer: _End | None = None
         self.carrier = False
         #: Frames remember this count, and are lost if it changes while they fly.
         self.cuts = 0
         self.departures: deque[float] = deque()
-        self.last_due = self.byte_s = 0.0
+        self.last_due = 0.0
         self.capture: int | None = None
         #: How many more frames the switch is known to have room for at this port.
         self.room = _KEEPING_UP
@@ -98,14 +108,22 @@ class LinkProcess:
     def __init__(
         self,
         taps: Mapping[Port, Tap],
-        links: Links,
+        plan: ContactPlan,
         captures: Mapping[Link, int],
-        delays_s: Any,
+        ports: PortTable,
         line: Connection,
         after_carrier_loss: Callable[[list[int]], None],
     ) -> None:
-        self._ends = {port: _End(n, port[0], tap) for n, (port, tap) in enumerate(taps.items())}
-        self._rates_mbps: dict[Link, float] = defaultdict(lambda: links.rate_mbps)
+        self._ends = {
+            port: _End(n, port[0], taps[port], ports.rows[n : n + 1])
+            for port, n in plan.port_index.items()
+        }
+        links, self._access = plan.scenario.links, plan.scenario.ground.access
+        self._terminals, self._draws = (
+            plan.constellation.terminals,
+            random.Random(plan.scenario.seed),
+        )
+        self._processing_s = links.processing_ms / 1e3
         self._captures = captures
         self._bfd_tick_s = (links.bfd_interval_ms or 0) / 2000
         namespaces = dict.fromkeys(tap.namespace for tap in taps.values())
@@ -113,7 +131,6 @@ class LinkProcess:
         for end in self._ends.values():
             end.bfd_turn = turns[end.tap.namespace]
         self._queue_packets = links.queue_packets
-        self._delays_s = delays_s
         self._line = line
         self._flying: list[_Flight] = []
         self._bfd_frames: list[_Flight] = []
@@ -166,7 +183,7 @@ class LinkProcess:
             self._carriers.get()()
 
     def _accept(self, end: _End) -> None:
-        departures = end.departures
+        departures, cells = end.departures, end.cells
         for _ in range(_BURST):
             try:
                 frame = os.read(end.fd, _LARGEST_FRAME)
@@ -183,19 +200,39 @@ class LinkProcess:
                 departures.popleft()
             # The first of these is on the wire, and takes no place in the queue.
             if len(departures) > self._queue_packets:
-                self._queue_drops += not frame.endswith(TRACER_MARK)
+                is_traffic = not frame.endswith(TRACER_MARK)
+                self._queue_drops += is_traffic
+                cells[_DROPS] += is_traffic
                 continue
-            departure = (departures[-1] if departures else now) + len(frame) * end.byte_s
+            start, sending_s = departures[-1] if departures else now, len(frame) * cells[_BYTE]
+            cells[_FREE] = departure = start + sending_s
             departures.append(departure)
+            cells[_PACKETS] += 1
+            cells[_BUSY] += sending_s
+            cells[_QUEUED] += start - now
+            if end.is_access and not frame.endswith(TRACER_MARK):
+                if (departure := self._grant(cells, departure)) == inf:
+                    continue
+                end.last_due += sending_s  # those of one grant still go one by one
             # A shrinking delay must not let a frame overtake.
-            end.last_due = due = max(departure + self._delays_s[end.index], end.last_due)
+            end.last_due = due = max(departure + cells[_DELAY], end.last_due)
             heappush(self._flying, (due, self._accepted, end, end.cuts, frame))
+
+    def _grant(self, cells: Any, ready: float) -> float:
+        """When an access link sends a frame; never, if it loses it."""
+        assert self._access
+        if self._draws.random() < self._access.loss:
+            cells[_ACCESS_DROPS] += 1
+            return inf
+        if ready > cells[_GRANT]:
+            cells[_GRANT] = ready + self._draws.expovariate(1) * self._access.wait_ms / 1e3
+        return float(cells[_GRANT])
 
     def _accept_bfd(self, end: _End, peer: _End, frame: bytes, now: float) -> None:
         """It passes the queue, as control traffic does."""
         was_up, end.is_bfd_up = end.is_bfd_up, bfd.says_up(frame)
         self._false_alarms += was_up and not end.is_bfd_up and bfd.says_timed_out(frame)
-        due = now + self._delays_s[end.index]
+        due = now + end.cells[_DELAY]
         # Waking a switch for each frame would take two cores for 66 satellites. So on idle links
         # they land together, twice in each interval, and each process has its own turn.
         if max(end.last_due, peer.last_due) < now - _IDLE_AFTER_S:
@@ -207,6 +244,14 @@ class LinkProcess:
         while flying and flying[0][0] <= now:
             due, _, end, cuts, frame = flying[0]
             peer, late_s = end.peer if cuts == end.cuts else None, now - due
+            if peer and self._processing_s and end.cuts != _IN_NODE:
+                # It is off the link, and no cut can reach it any more.
+                in_node = copy(end)
+                in_node.cuts = _IN_NODE
+                heapreplace(
+                    flying, (due + self._processing_s, flying[0][1], in_node, _IN_NODE, frame)
+                )
+                continue
             if peer and not peer.room and self._must_wait_for(peer, late_s):
                 self._resume_at = now + _PAUSE_S
                 return
@@ -239,7 +284,7 @@ class LinkProcess:
             if cuts == end.cuts and end.peer:
                 _land(end, end.peer, frame)
 
-    def _obey(self, order: Count | Rate | list[tuple[Wire, Health]]) -> None:
+    def _obey(self, order: Count | list[tuple[Wire, Health]]) -> None:
         if isinstance(order, Count):
             frames = np.cumsum(self._lateness)
             p99_s = int(np.searchsorted(frames, 0.99 * frames[-1])) / _STEPS_PER_S
@@ -248,11 +293,6 @@ class LinkProcess:
             self._line.send(Totals(int(frames[-1]), *counts, *late))
             if order.reset:
                 self._reset_counts()
-        elif isinstance(order, Rate):
-            self._rates_mbps[order.link] = order.mbps
-            for end in self._ends.values():
-                if end.peer and link_between(end.node, end.peer.node) == order.link:
-                    end.byte_s = 8e-6 / order.mbps
         else:
             self._set_health(order)
 
@@ -264,11 +304,11 @@ class LinkProcess:
                 busy += wire.link
             for end, peer in ((a, b), (b, a)):
                 end.peer = peer if health is Health.UP else None
-                end.byte_s = 8e-6 / self._rates_mbps[wire.link]
+                end.is_access = self._access is not None and wire.b in self._terminals
                 end.capture = self._captures.get(wire.link)
                 end.cuts += 1
                 end.departures.clear()
-                end.last_due, end.is_bfd_up = 0, False
+                end.last_due, end.cells[_FREE], end.is_bfd_up = 0, 0, False
                 if end.carrier != (health is not Health.DOWN):
                     end.carrier = not end.carrier
                     carriers.append(end)

@@ -50,6 +50,8 @@ class LiveNetwork:
         ]
         for node, name in zip(nodes, self._constellation.fleet.catalogue_names, strict=False):
             node["catalogue_name"] = name
+        for station in self._constellation.stations:
+            nodes[station]["role"] = self._constellation.ground.site(station).role
         return {
             "t_s": t_s,
             "satellites": nodes[: len(self._constellation.satellites)],

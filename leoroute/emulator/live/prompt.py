@@ -17,14 +17,14 @@ from topologies.errors import InputError
 
 class Prompt(CLI):  # type: ignore[misc]
     def do_fail(self, line: str) -> None:
-        """Fail a satellite or a link.
-        Usage: fail SATELLITE | fail A B"""
-        self._obey(self.mn.fail, line, (1, 2), "fail SATELLITE | fail A B")
+        """Fail a satellite, a gateway or a link.
+        Usage: fail NODE | fail A B"""
+        self._obey(self.mn.fail, line, (1, 2), "fail NODE | fail A B")
 
     def do_restore(self, line: str) -> None:
         """Undo `fail`.
-        Usage: restore SATELLITE | restore A B"""
-        self._obey(self.mn.restore, line, (1, 2), "restore SATELLITE | restore A B")
+        Usage: restore NODE | restore A B"""
+        self._obey(self.mn.restore, line, (1, 2), "restore NODE | restore A B")
 
     def do_domains(self, line: str) -> None:
         """Show the relays and their domains."""

@@ -3,14 +3,14 @@
 import json
 from collections.abc import Iterable, Mapping
 from http import HTTPStatus
-from typing import Annotated, Any, NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Metric, generate_latest
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from topologies.errors import InputError
-from topologies.scenario.model import Pair, Table
+from topologies.scenario.table import Pair, Rate, Table
 from topologies.scenario.validation import validated
 
 
@@ -43,17 +43,18 @@ class Reply(NamedTuple):
 class _Part(Table):
     link: Pair | None = None
     satellite: str | None = None
+    gateway: str | None = None
 
     @model_validator(mode="after")
     def _is_one(self) -> Self:
-        if (self.link is None) == (self.satellite is None):
-            raise ValueError("give exactly one of link and satellite")
+        if [self.link, self.satellite, self.gateway].count(None) != 2:
+            raise ValueError("give exactly one of link, satellite and gateway")
         return self
 
 
 class _Rate(Table):
     link: Pair
-    rate_mbps: Annotated[float, Field(ge=0.001, le=1e6)]
+    rate_mbps: Rate
 
 
 def as_reply(document: object, status: HTTPStatus = HTTPStatus.OK) -> Reply:
@@ -88,7 +89,9 @@ def answer(backend: Backend, method: str, target: str, body: object) -> Reply:
             return as_reply({"events": backend.events()})
         case "POST", ["api", "fail" | "restore" as change]:
             part = validated(_Part, body, "body")
-            backend.set_failed(part.link or (part.satellite or "",), change == "fail")
+            backend.set_failed(
+                part.link or (part.satellite or part.gateway or "",), change == "fail"
+            )
         case "POST", ["api", "rate"]:
             rate = validated(_Rate, body, "body")
             backend.set_rate(rate.link, rate.rate_mbps)

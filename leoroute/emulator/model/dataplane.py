@@ -18,7 +18,7 @@ from flows.in_use import StationsInUse
 from flows.labels import MAX_TTL
 from flows.switch.rules import MPLS, Packet
 from leoroute.emulator.model import loop
-from leoroute.emulator.model.forwarder import MOST_STATES, Forwarder, Message, shared_zeros
+from leoroute.emulator.model.forwarder import MOST_STATES, Forwarder, Message
 from leoroute.emulator.system import linux, pcap
 from leoroute.engine.traces import Trace
 from leoroute.simulator import kernel
@@ -43,12 +43,15 @@ class RealTimeDataPlane(StateTable):
         to_agent: ToAgent,
     ) -> None:
         """`captures` gives the descriptor to write each chosen link's frames to."""
-        super().__init__(plan, health, to_agent, shared_zeros(len(plan.port_index), kernel.END))
+        super().__init__(plan, health, to_agent)
         self._captures, self._ports = captures, list(plan.port_index)
         captured = [contact.wire for contact in plan.contacts if contact.wire.link in captures]
         self.ends["captured"][plan.port_indexes(np.array(captured, dtype=np.intp))] = True
         self._stations = plan.constellation.stations
-        self.forwarder = Forwarder(self.ends, self.queue_slots(), len(self._stations), namespace)
+        self.forwarder = Forwarder(
+            self.ends, self.queue_slots(), self.processing_s, len(self._stations), namespace
+        )
+        self.carried = self.forwarder.carried
         #: The monotonic clock at scenario time 0; None until the process runs.
         self.origin: float | None = None
         #: The most that a change of the table has come after its time.
@@ -61,7 +64,6 @@ class RealTimeDataPlane(StateTable):
         self._entries: dict[tuple[int, int], int] = {}
         self._last_reached_s: dict[int, float] = {}
         self._swept_s = self._now = 0.0
-        self._rates_mbps: dict[Link, float] = {}
         self._tags = itertools.count()
         self._traces: dict[int, tuple[Trace, float]] = {}
 
@@ -74,17 +76,10 @@ class RealTimeDataPlane(StateTable):
         self.publish(0)
 
     def reset_links(self, wires: list[Wire]) -> None:
-        usual_mbps = self.plan.scenario.links.rate_mbps
         for wire in wires if self.origin else ():
             for end in (self.plan.port_index[wire[:2]], self.plan.port_index[wire[2:]]):
                 self._commands.append((loop.RESET_END, end))
-                self.ends["byte_s"][end] = 8e-6 / self._rates_mbps.get(wire.link, usual_mbps)
         super().reset_links(wires)
-
-    def set_rate(self, link: Link, mbps: float) -> None:
-        self._rates_mbps[link] = mbps
-        for wire in (w for w in self.plan.wires_at(self._now) if w.link == link):
-            self.ends["byte_s"][self.plan.port_indexes(np.array([wire]))] = 8e-6 / mbps
 
     def invalidate(self, states: list[int]) -> None:
         self._stale.update(self._answers.keys() & states)
@@ -109,13 +104,10 @@ class RealTimeDataPlane(StateTable):
             if (answer := self.answer(now, state)) != self._answers.get(state):
                 self._answers[state] = answer
                 changes.append((loop.SET_STATE, state, *answer))
-            if (
-                (onward := answer[1]) >= 0
-                and onward not in self._answers
-                and onward not in answered
-            ):
-                answered.add(onward)
-                waiting.append(onward)
+            for onward in _successors(answer):
+                if onward not in self._answers and onward not in answered:
+                    answered.add(onward)
+                    waiting.append(onward)
         # The last found go first, in case there are too many for one message.
         commands, self._commands = [*reversed(changes), *self._commands], []
         if commands:
@@ -188,10 +180,11 @@ class RealTimeDataPlane(StateTable):
     def _sweep(self, now: float) -> None:
         """Gives up the states of earlier paths, or each change would answer them all again."""
         self._swept_s, reached = now, set[int]()
-        for state in self._entries.values():
-            while state >= 0 and state not in reached:
+        waiting = list(self._entries.values())
+        while waiting:
+            if (state := waiting.pop()) not in reached:
                 reached.add(state)
-                state = self._answers[state][1] if state in self._answers else -1
+                waiting += _successors(self._answers[state]) if state in self._answers else ()
         self._last_reached_s |= dict.fromkeys(reached, now)
         old = [state for state, t_s in self._last_reached_s.items() if t_s < now - 2 * _LINGER_S]
         for state in old:
@@ -200,3 +193,8 @@ class RealTimeDataPlane(StateTable):
         unanswered: Any = kernel.NONE, kernel.NONE, 0, 0
         self._stale.difference_update(old)
         self.forwarder.command([(loop.SET_STATE, state, *unanswered) for state in old])
+
+
+def _successors(answer: Answer) -> tuple[int, ...]:
+    end, onward, _, otherwise = answer
+    return (onward, otherwise) if end == kernel.SELECT else (onward,) if onward >= 0 else ()

@@ -1,6 +1,5 @@
 """Starts the forwarding process, and speaks to it."""
 
-import mmap
 import os
 import socket
 import struct
@@ -16,6 +15,7 @@ import numpy as np
 from leoroute.emulator.links.process import Totals
 from leoroute.emulator.model import loop
 from leoroute.emulator.system import linux
+from leoroute.engine.ports import PORT, shared_zeros
 from leoroute.simulator import kernel
 from topologies.addresses import station_ip, station_mac
 from topologies.errors import LeorouteError
@@ -35,21 +35,22 @@ class Message(NamedTuple):
     frame: bytes
 
 
-def shared_zeros(count: int, dtype: Any) -> Any:
-    """An array that a forked process shares."""
-    return np.frombuffer(mmap.mmap(-1, max(count, 1) * np.dtype(dtype).itemsize), dtype)[:count]
-
-
 class Forwarder:
     """Make it before any thread, because it forks. It compiles while the hosts are made."""
 
     def __init__(
-        self, ends: Any, queue_slots: int, stations: int, namespace: linux.NetworkNamespace
+        self,
+        ends: Any,
+        queue_slots: int,
+        processing_s: float,
+        stations: int,
+        namespace: linux.NetworkNamespace,
     ) -> None:
         """`ends` has to be shared, so that the links' delays and rates can be set in place."""
         self._counts = shared_zeros(len(kernel.COUNTS), np.int64)
         self._tally = shared_zeros(loop.LATENESS + loop.STEPS_PER_S + 1, np.int64)
         self._stations = shared_zeros(2 * stations, np.int64).reshape(-1, 2)
+        self.carried = shared_zeros(MOST_STATES, np.int64)
         self._socket_drops = 0
         with namespace.entered():
             self._wire = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_IPV4))
@@ -62,16 +63,18 @@ class Forwarder:
             try:
                 os.setsid()
                 self._line.close()
-                self._serve(far_end, ends, queue_slots)
+                self._serve(far_end, ends, queue_slots, processing_s)
             except Exception:
                 traceback.print_exc()
             finally:
                 os._exit(1)
         far_end.close()
 
-    def _serve(self, line: socket.socket, ends: Any, queue_slots: int) -> None:
-        shared = self._stations, ends, self._counts, self._tally
-        start = _compiled_loop(self._wire.fileno(), line.fileno(), queue_slots, *shared)
+    def _serve(self, line: socket.socket, ends: Any, queue_slots: int, processing_s: float) -> None:
+        shared = self._stations, self.carried, ends, self._counts, self._tally
+        start = _compiled_loop(
+            self._wire.fileno(), line.fileno(), queue_slots, processing_s, *shared
+        )
         line.recv(1)
         linux.prctl(linux.PR_SET_TIMERSLACK, 1000)
         linux.set_realtime_priority(0, rank=2)
@@ -140,13 +143,21 @@ class Forwarder:
 
 
 def _compiled_loop(
-    wire: int, line: int, queue_slots: int, stations: Any, ends: Any, counts: Any, tally: Any
+    wire: int,
+    line: int,
+    queue_slots: int,
+    processing_s: float,
+    stations: Any,
+    carried: Any,
+    ends: Any,
+    counts: Any,
+    tally: Any,
 ) -> Callable[[], None]:
     arguments = (
-        *(wire, line, stations, int(IPv4Address(station_ip(0)))),
+        *(wire, line, stations, int(IPv4Address(station_ip(0))), processing_s),
         np.zeros(_MOST_FRAMES, kernel.PACKET),
         np.full(MOST_STATES, kernel.NONE, kernel.STATE),
-        *(ends, np.zeros((len(ends), queue_slots)), counts, tally),
+        *(carried, ends, np.zeros((len(ends), queue_slots)), counts, tally),
     )
     forward: Any = loop.forward
     forward.compile(tuple(map(forward.typeof_pyval, arguments)))
@@ -156,7 +167,9 @@ def _compiled_loop(
 def compile_ahead() -> None:
     """Fills Numba's cache, which saves the first run some ten seconds."""
     numbers = np.zeros(2, np.int64)
-    _compiled_loop(0, 0, 1, numbers.reshape(-1, 2), np.zeros(1, kernel.END), numbers, numbers)
+    _compiled_loop(
+        0, 0, 1, 0.0, numbers.reshape(-1, 2), numbers, np.zeros(1, PORT), numbers, numbers
+    )
 
 
 def forwarder_died() -> LeorouteError:

@@ -13,6 +13,7 @@ import numpy as np
 from numba import types
 
 from flows.labels import MAX_TTL
+from flows.switch.rules import SELECT_BUCKETS
 from leoroute.simulator import kernel
 from leoroute.simulator.kernel import (
     FINISHED,
@@ -71,8 +72,21 @@ def _tell(line: int, message: Any, head: tuple[int, ...], frame: Any) -> bool:
 
 
 @compiled
-def _start(packet: Any, state: int, size: int, hops_left: int) -> None:
-    packet.state, packet.bytes, packet.hops_left = state, size, hops_left
+def _bucket(frame: Any) -> int:
+    """By FNV-1a of the addresses, and of the ports of TCP and UDP, unless they may be in another
+    fragment."""
+    is_whole = len(frame) >= 38 and not (frame[20] & 0x3F or frame[21])
+    stop = 38 if is_whole and (frame[23] == 6 or frame[23] == 17) else 34
+    mixed = np.int64(2166136261)
+    for byte in frame[26:stop]:
+        mixed = (mixed ^ np.int64(byte)) * 16777619 & 0xFFFFFFFF
+    return int((mixed ^ mixed >> 13 ^ mixed >> 24) % SELECT_BUCKETS)
+
+
+@compiled
+def _start(packet: Any, state: int, frame: Any, hops_left: int) -> None:
+    packet.state, packet.bytes, packet.hops_left = state, len(frame), hops_left
+    packet.bucket = _bucket(frame)
     packet.end, packet.reply_state, packet.arrived_s = NONE, NONE, np.nan
 
 
@@ -85,8 +99,10 @@ def _forwarder(kernel_source: str) -> Callable[..., None]:
         line: int,
         stations: Any,
         first_ip: int,
+        processing_s: float,
         packets: Any,
         states: Any,
+        carried: Any,
         ends: Any,
         queues: Any,
         counts: Any,
@@ -136,7 +152,7 @@ def _forwarder(kernel_source: str) -> Callable[..., None]:
                 # From when the host sent it, so that a wait in the socket counts as lateness.
                 sent_s = min(stamp[2] + stamp[3] * 1e-9 - wall_lead_s, now) if header[5] else now
                 if entries[source, target]:
-                    _start(packets[slot], entries[source, target] - 1, size, MAX_TTL)
+                    _start(packets[slot], entries[source, target] - 1, frame[:size], MAX_TTL)
                     tags[slot], spare = target, spare - 1
                     launch(heap, counts, sent_s, slot)
                 else:
@@ -145,7 +161,17 @@ def _forwarder(kernel_source: str) -> Callable[..., None]:
 
             while True:
                 needs_python = advance(
-                    now, packets, states, ends, queues, heap, sightings, finished, counts
+                    now,
+                    processing_s,
+                    packets,
+                    states,
+                    carried,
+                    ends,
+                    queues,
+                    heap,
+                    sightings,
+                    finished,
+                    counts,
                 )
                 is_full = counts[SIGHTINGS] == len(sightings)
                 for row in sightings[: counts[SIGHTINGS]]:
@@ -196,7 +222,7 @@ def _forwarder(kernel_source: str) -> Callable[..., None]:
                     spare -= 1
                     slot, command = free[spare], commands[0]
                     frames[slot, : size - _HEAD] = message[_HEAD:size]
-                    _start(packets[slot], command[1], size - _HEAD, command[4])
+                    _start(packets[slot], command[1], message[_HEAD:size], command[4])
                     tags[slot] = command[2]
                     launch(heap, counts, command[3] * 1e-9, slot)
                 continue

@@ -88,9 +88,6 @@ class RealTimeNetwork(NetworkModel[RealTimeDataPlane]):
         self.counters += type(self.counters)()  # drops the zeros
         return self.data.forwarder.totals(reset)
 
-    def set_rate(self, link: Link, mbps: float) -> None:
-        self.data.set_rate(link, mbps)
-
     @property
     def problems(self) -> list[str]:
         if not (lost := self.data.forwarder.lost_sightings):

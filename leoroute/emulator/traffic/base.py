@@ -9,7 +9,7 @@ from typing import Any
 
 from leoroute.emulator.network import ConstellationNet
 from leoroute.results.packets import Measurement
-from topologies.scenario.model import Traffic
+from topologies.scenario.traffic import Traffic
 
 
 class Generator(ABC):
@@ -21,7 +21,7 @@ class Generator(ABC):
     def __init__(self, net: ConstellationNet, flow: Traffic, number: int, folder: Path) -> None:
         constellation = net.plan.constellation
         self.net, self.flow, self.number = net, flow, number
-        self.source, self.target = constellation.node(flow.source), constellation.node(flow.target)
+        self.source, self.target = constellation.ends(flow.source, flow.target)
         self.end_s = flow.end_s(constellation.scenario.duration_s)
         self.output = folder / f"traffic{number}.out"
         self.process: subprocess.Popen[bytes] | None = None

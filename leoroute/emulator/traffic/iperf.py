@@ -11,7 +11,7 @@ from leoroute.emulator.network import ConstellationNet
 from leoroute.emulator.system.linux import call, is_listening
 from leoroute.emulator.traffic.base import Generator, interrupt
 from leoroute.results.packets import Measurement, TcpSamples, Transfer
-from topologies.scenario.model import Traffic
+from topologies.scenario.traffic import Traffic
 
 _FIRST_PORT, _HANDSHAKE_ROUND_TRIPS = 5301, 4
 _SHORTEST_SAMPLE_S, _MOST_SAMPLES = 0.1, 1000

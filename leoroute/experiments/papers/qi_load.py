@@ -11,6 +11,7 @@ from itertools import pairwise, permutations
 import numpy as np
 
 from flows.xy.choice import Chooser
+from leoroute.engine.ports import PORT
 from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, run_all
 from leoroute.experiments.papers.grid import DamagedGrid
 from leoroute.simulator import kernel
@@ -81,7 +82,7 @@ def _losses(scenario: int, name: str, rates: tuple[int, ...], span_s: float) -> 
         for link in pairwise((~source, *trip.path, ~target) if trip else ()):
             hops.append((ends.setdefault(link, len(ends)), len(hops) + 1, 0, 2))
         hops.append((kernel.DELIVER if trip else kernel.DROP, kernel.NONE, 0, 2))
-    states, ports = np.array(hops, kernel.STATE), np.zeros(len(ends), kernel.END)
+    states, ports = np.array(hops, kernel.STATE), np.zeros(len(ends), PORT)
     ports["byte_s"] = 8e-6 / _RATE_MBPS
     ports["delay_s"] = [grid.delay_s(a, b) if min(a, b) >= 0 else 0.004 for a, b in ends]
     losses = []
@@ -101,8 +102,8 @@ def _losses(scenario: int, name: str, rates: tuple[int, ...], span_s: float) -> 
         )
         counts[kernel.PLANNED] = len(packets)
         queues, no_tracers = np.zeros((len(ends), _QUEUE_PACKETS + 1)), np.zeros((1, 4), np.int64)
-        arrays = packets, states, ports.copy(), queues, heap, no_tracers, kernel.NOT_REPORTED
-        kernel.advance(np.inf, *arrays, counts)
+        arrays = packets, states, np.zeros(len(states), np.int64), ports.copy(), queues, heap
+        kernel.advance(np.inf, 0.0, *arrays, no_tracers, kernel.NOT_REPORTED, counts)
         counted = (packets["sent_s"] > _WARM_UP_S) & (packets["sent_s"] < end_s)
         losses.append(float(np.isnan(packets["arrived_s"][counted]).mean()))
     return losses

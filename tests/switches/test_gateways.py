@@ -1,0 +1,49 @@
+"""Gateways, fibre and the access link, with real packets."""
+
+import numpy as np
+import pytest
+
+from tests.support.ground import ground_keys
+from tests.support.scenarios import flow, walker
+from tests.switches.support import run
+
+pytestmark = pytest.mark.switches
+SHELL = walker(5, 6, 4000, phase=1)
+
+
+@pytest.mark.parametrize("switches", ["ovs", "model"])
+def test_ping_and_tcp_reach_the_internet_and_survive_their_gateway(switches):
+    def script(net):
+        before = net.trace("Boat", "internet")
+        net.wait_until(4)
+        return before, net.trace("Boat", "internet"), net["Home"].cmd("ping -c1 -W3 internet")
+
+    traffic = [
+        flow("udp", "Boat", "internet", rate_pps=100),
+        flow("iperf", "internet", "Boat", rate_mbps=2),
+    ]
+    keys = ground_keys(traffic=traffic, failures=[{"at_s": 2, "gateway_of": "Boat"}])
+    result = run(script, None, switches=switches, **keys | {"constellation": SHELL})
+    before, after, ping = result.script_value
+    failure = result.events[0]
+    assert failure.gateway == before[-1].sender != after[-1].sender
+    assert "64 bytes from Lagos" in ping
+    assert (abs(result.packets(0).lost_s - failure.t_s) < 0.3).all()
+    assert result.traffic[1].mbps_each_second[-1] > 0
+    assert result.traffic[1].error is None
+
+
+@pytest.mark.parametrize(("switches", "scheme"), [("ovs", "ospf-sur"), ("model", "sr-central")])
+def test_bent_pipes_behind_an_access_link(switches, scheme):
+    keys = ground_keys(
+        scheme=scheme,
+        ground={"access": {"delay_ms": 20, "wait_ms": 3, "loss": 0.2}},
+        links={"terminals": 0},
+        traffic=[flow("udp", "Home", "internet", rate_pps=200)],
+        duration_s=2,
+    )
+    result = run(None, None, switches=switches, **keys | {"constellation": SHELL})
+    probes = result.traffic[0]
+    assert [len(path.path) for path in result.paths] == [4]
+    assert result.access_drops == probes.lost == pytest.approx(80, abs=40)
+    assert np.nanmin(result.packets(0).delays_s) * 1e3 > probes.model_delay_ms + 20

@@ -1,0 +1,55 @@
+"""The keys of `[[traffic]]`."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from topologies.scenario.table import NonNegative, Positive, Rate, Table
+
+MAX_PROBE_RATE_PPS = 20_000
+
+
+class Traffic(Table):
+    kind: Literal["udp", "ping", "iperf", "poisson"] = "udp"
+    #: Empty for `poisson`, which runs from every station to every other.
+    source: str = Field("", alias="from")
+    target: str = Field("", alias="to")
+    start_s: NonNegative = 0
+    for_s: Positive | None = None
+    rate_pps: Annotated[float, Field(ge=0.01, le=10_000_000)] | None = None
+    size_bytes: Annotated[int, Field(ge=16, le=1472)] | None = None
+    rate_mbps: Rate | None = None
+    congestion: Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,14}$")] | None = None
+    connections: Annotated[int, Field(ge=1, le=128)] | None = None
+
+    @model_validator(mode="after")
+    def _keys_suit_the_kind(self) -> Self:
+        if self.kind == "poisson":
+            if self.source or self.target:
+                raise ValueError("poisson runs from everyone to everyone; remove from and to")
+        elif not (self.source and self.target):
+            raise ValueError("add from and to, with the names of two stations")
+        elif self.packets_per_s > MAX_PROBE_RATE_PPS:
+            raise ValueError(f"rate_pps must be at most {MAX_PROBE_RATE_PPS:,}")
+        elif self.source == self.target:
+            raise ValueError(f"from and to are both {self.source!r}; name two stations")
+        if self.kind != "iperf" and (self.congestion or self.connections):
+            raise ValueError('congestion and connections are for kind = "iperf"')
+        foreign = {"rate_pps", "size_bytes"} if self.kind == "iperf" else {"rate_mbps"}
+        if misplaced := sorted(foreign & self.model_fields_set):
+            rate = "rate_mbps" if self.kind == "iperf" else "rate_pps"
+            raise ValueError(f"{self.kind} takes no {misplaced[0]}; its rate is {rate}")
+        if self.kind == "ping" and self.packets_per_s > 500:
+            raise ValueError('ping cannot hold a rate_pps above 500; use kind = "udp"')
+        return self
+
+    @property
+    def packets_per_s(self) -> float:
+        return self.rate_pps or (10 if self.kind == "ping" else 1000)
+
+    @property
+    def payload_bytes(self) -> int:
+        return self.size_bytes or {"ping": 56, "poisson": 1000}.get(self.kind, 64)
+
+    def end_s(self, duration_s: float) -> float:
+        return min(duration_s, self.start_s + (self.for_s or duration_s))
