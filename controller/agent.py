@@ -51,7 +51,12 @@ class PacketIn(NamedTuple):
     packet: Packet
 
 
-Event = Started | PortChanged | TimerFired | Received | Heard | PacketIn
+class CountersRead(NamedTuple):
+    #: From the station's host, since its rule was made: for each IPv4 address.
+    sent_bytes: Mapping[str, int]
+
+
+Event = Started | PortChanged | TimerFired | Received | Heard | PacketIn | CountersRead
 
 
 class Send(NamedTuple):
@@ -88,6 +93,10 @@ class Install(NamedTuple):
     rules: RuleSource
 
 
+class ReadCounters(NamedTuple):
+    """Asks a station's own switch for a `CountersRead`."""
+
+
 class Note(NamedTuple):
     """An event for the result."""
 
@@ -102,7 +111,7 @@ class Count(NamedTuple):
     amount: int = 1
 
 
-Output = Send | Tell | PacketOut | SetTimer | Install | Note | Count
+Output = Send | Tell | PacketOut | SetTimer | Install | ReadCounters | Note | Count
 
 
 class Agent(Protocol):

@@ -12,6 +12,7 @@ from controller.agent import (
     Address,
     Agent,
     Count,
+    CountersRead,
     Event,
     Heard,
     Install,
@@ -19,6 +20,7 @@ from controller.agent import (
     PacketIn,
     PacketOut,
     PortChanged,
+    ReadCounters,
     Received,
     Send,
     SetTimer,
@@ -29,7 +31,7 @@ from controller.agent import (
 from controller.network import ControlNetwork
 from flows.switch.rules import Combined, Packet, RuleSource
 
-Effect = Install | Note | PacketOut
+Effect = Install | Note | PacketOut | ReadCounters
 
 
 class ControlPlane:
@@ -58,8 +60,13 @@ class ControlPlane:
 
     def packet_in(self, node: int, port: int, packet: Packet) -> None:
         self.counters["packet_ins"] += 1
-        role = HOST if Address(HOST, node) in self.agents else SWITCH
-        self._schedule(self._clock(), Address(role, node), PacketIn(port, packet))
+        self._schedule(self._clock(), self._host_agent(node), PacketIn(port, packet))
+
+    def counters_read(self, node: int, sent_bytes: Mapping[str, int]) -> None:
+        self._schedule(self._clock(), self._host_agent(node), CountersRead(sent_bytes))
+
+    def _host_agent(self, node: int) -> Address:
+        return Address(HOST if node in self._shared_switches else SWITCH, node)
 
     @property
     def next_due(self) -> float:

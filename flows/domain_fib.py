@@ -10,7 +10,8 @@ that a switch meets, and a real switch about everything.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -72,11 +73,22 @@ class DomainFib:
                 transit := self.tables[satellite].segments.get(label)
             ):
                 fib.segments[label] = transit
-        used = fib.ports_in_use()
-        for peer, port in self._ports[satellite].items():
-            if port in used and (backup := self._backup(satellite, peer)):
-                fib.backups[port] = self._bypass_entry(backup)
+        fib.backups = self._backups_of(satellite, fib.ports_in_use())
         return fib
+
+    def with_tunnels(self, fib: Fib, member: int, tunnels: Mapping[int, Transit]) -> Fib:
+        """Less those whose next link is known to be down. Their packets take the shortest path."""
+        working = {self._ports[member][peer] for peer in self._known.neighbours(member)}
+        kept = {label: hop for label, hop in tunnels.items() if hop[0] in working}
+        backups = self._backups_of(member, {port for port, _ in kept.values()} - fib.backups.keys())
+        return replace(fib, segments=fib.segments | kept, backups=fib.backups | backups)
+
+    def _backups_of(self, member: int, ports: Container[int]) -> dict[int, Push]:
+        return {
+            port: self._bypass_entry(backup)
+            for peer, port in self._ports[member].items()
+            if port in ports and (backup := self._backup(member, peer))
+        }
 
     def uplinks(self, station: int, target: int) -> dict[int, float]:
         """The cost by each of the station's satellites that is a member, and has a route."""

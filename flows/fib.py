@@ -62,6 +62,8 @@ class Departure(NamedTuple):
     ports: tuple[int, ...]
     #: A label to put above the station's.
     segment: int | None = None
+    #: For each bucket of a select group, the way into its tunnel; None to go as `ports` say.
+    split: tuple[Push | None, ...] = ()
 
 
 def best_first(costs: Mapping[int, float], ports: Mapping[int, int]) -> tuple[int, ...]:

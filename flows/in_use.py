@@ -5,7 +5,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from topologies.constellation import Constellation
+from topologies.demand import demand_of
 from topologies.wiring import Link, link_between
 
 # A scenario without traffic is for trying things by hand, so its first stations are made ready.
@@ -29,9 +32,15 @@ class StationsInUse:
             ready = terminals[:_READY_WITHOUT_TRAFFIC]
             pops = ((node, constellation.ground.pop_of(node)) for node in ready)
             return cls(frozenset(ready)).with_pairs((a, b) for a, b in pops if b is not None)
-        mesh = frozenset(terminals if any(not flow.source for flow in traffic) else ())
-        ends = (constellation.ends(flow.source, flow.target) for flow in traffic if flow.source)
-        return cls(mesh).with_pairs(ends)
+        mesh, pairs = set[int](), list[tuple[int, int]]()
+        for flow in traffic:
+            if flow.kind == "poisson":
+                mesh.update(terminals)
+            elif len(ends := demand_of(constellation, flow).pairs) > _LARGEST_REPAIRED_MESH**2:
+                mesh.update(np.unique(ends).tolist())
+            else:
+                pairs += map(tuple, ends.tolist())
+        return cls(frozenset(mesh)).with_pairs(pairs)
 
     @cached_property
     def stations(self) -> frozenset[int]:

@@ -10,6 +10,7 @@ STATION_BASE = 1_000
 TREE_BASE = 10_000
 #: A station has a further label for each of its other roots on the last-resort trees.
 ROOT_BASE, ROOTS = 20_000, 4
+TUNNEL_BASE, MOST_TUNNELS = 40_000, 60_000
 NODE_BASE = 100_000
 REPAIR_BASE = 150_000
 ADJACENCY_BASE = 200_000
@@ -31,7 +32,7 @@ def tree_label(state: int, fresh: bool) -> int:
 
 
 def is_last_resort(label: int) -> bool:
-    return ESCAPE <= label % VERSION_STEP < NODE_BASE
+    return ESCAPE <= label % VERSION_STEP < TUNNEL_BASE
 
 
 def is_segment(label: int) -> bool:
@@ -52,7 +53,7 @@ def is_detour(label: int) -> bool:
 
 
 class Labels:
-    """A packet carries at most one label of each layer: bypass, segment or repair, station."""
+    """A packet has at most one label of each layer: bypass; segment, tunnel or repair; station."""
 
     def __init__(self, plan: ContactPlan) -> None:
         constellation = plan.constellation
@@ -103,6 +104,10 @@ class Labels:
         """That satellite's way round its next hop, to the station of the bottom label."""
         return self.version * VERSION_STEP + REPAIR_BASE + satellite
 
+    def tunnel(self, number: int) -> int:
+        """A whole path between two stations, chosen for its load."""
+        return self.version * VERSION_STEP + TUNNEL_BASE + number
+
     def node(self, satellite: int) -> int:
         """The path to a satellite."""
         return self.version * VERSION_STEP + NODE_BASE + satellite
@@ -125,6 +130,8 @@ class Labels:
             return f"bypass from {self._names[label - REPAIR_BASE]}"
         if label >= NODE_BASE:
             return f"node {self._names[label - NODE_BASE]}"
+        if label >= TUNNEL_BASE:
+            return f"tunnel {label - TUNNEL_BASE}"
         if ESCAPE <= label < ROOT_BASE:
             return "escape" if label == ESCAPE else f"tree {label % 10 + 1}"
         if label == RECORDED:

@@ -54,6 +54,8 @@ class Findings:
     cut_off_with_ground: int = 0
     worst_stretch: float = 1
     most_hops: int = 0
+    #: Of one pair's select group.
+    most_branches: int = 1
 
 
 class _Place(NamedTuple):
@@ -84,10 +86,21 @@ class Verifier:
         self._budget = 0
 
     def check(self, source: int, target: int, failures: int, budget: int, seed: int) -> None:
-        """Tries every set of up to so many failures. Past `budget` cases, it samples as many."""
-        self._pair, self._budget = (source, target), self.findings.cases + budget
+        """Tries every set of up to so many failures, on each branch of a select group.
+
+        Past `budget` cases, it samples as many.
+        """
+        self._pair = source, target
         self._least_delay = Routes(self._view).tree(target).cost[source]
-        start = _Place(source, HOST_PORT, Packet(station_ip(self._view.stations.index(target))))
+        packet = Packet(station_ip(self._view.stations.index(target)))
+        branches = self._switches[source].branches(packet, HOST_PORT)
+        self.findings.most_branches = max(self.findings.most_branches, len(branches))
+        for bucket, *_ in branches:
+            start = _Place(source, HOST_PORT, packet._replace(bucket=bucket))
+            self._check_branch(start, failures, max(budget // len(branches), failures), seed)
+
+    def _check_branch(self, start: _Place, failures: int, budget: int, seed: int) -> None:
+        (source, target), self._budget = self._pair, self.findings.cases + budget
         try:
             path = self._explore(start, frozenset(), set(), failures)
         except _OutOfBudget:

@@ -13,6 +13,7 @@ avoid_name_clashes()
 from leoroute.exports import (  # noqa: E402
     InputError,
     LeorouteError,
+    Planner,
     Result,
     Router,
     Scenario,
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 __all__ = [
     "InputError",
     "LeorouteError",
+    "Planner",
     "Result",
     "Router",
     "Scenario",

@@ -11,6 +11,7 @@ import numpy as np
 from flows.paths.bulk import Network
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
+from topologies.demand import demand_of
 from topologies.orbits.earth import RADIUS_KM
 from topologies.pieces import piece_sizes
 
@@ -21,6 +22,8 @@ _PIECE_SAMPLES, _MOST_LISTED, _MOST_SLOTS = 50, 5, 1000
 
 def warnings(plan: ContactPlan) -> Iterator[str]:
     yield from plan.scenario.notes
+    for flow in (flow for flow in plan.scenario.traffic if flow.file):
+        yield from demand_of(plan.constellation, flow).notes
     yield from element_warnings(plan.constellation)
     if cause := why_no_links(plan) or _several_pieces(plan):
         yield cause

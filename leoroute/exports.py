@@ -2,6 +2,7 @@
 are imported after name clashes have been dealt with."""
 
 from controller.schemes.router import Router
+from controller.schemes.te.planner import Planner
 from leoroute.results.folder import load_result
 from leoroute.results.model import Result
 from leoroute.simulator.run import simulate
@@ -12,6 +13,7 @@ from topologies.scenario.model import Scenario
 __all__ = [
     "InputError",
     "LeorouteError",
+    "Planner",
     "Result",
     "Router",
     "Scenario",

@@ -8,7 +8,7 @@ from typing import Any
 from controller.domains.forming import DomainFormer, Partition
 from controller.domains.settings import hardware_of
 from controller.pacing import Pacing
-from controller.schemes import checked_settings, ground_centre, scheme_settings
+from controller.schemes import checked_settings, ground_centre, sr_settings
 from controller.schemes.central import CentralSettings
 from controller.schemes.sr import SrSettings, cache_for
 from controller.schemes.xy import XySettings, torus_of
@@ -16,6 +16,7 @@ from leoroute import diagnosis
 from leoroute.results.model import Domains
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
+from topologies.demand import demand_of, packets_per_s
 from topologies.errors import InputError
 from topologies.failures import outages
 from topologies.rates import LinkRates
@@ -46,7 +47,7 @@ class Study:
         _check_ground(constellation, self.pacing)
         if isinstance(self._settings, XySettings):
             torus_of(self.plan)
-        self._sr = scheme_settings(scenario, "sr")
+        self._sr = sr_settings(scenario)
         self._hardware = hardware_of(self.plan.constellation, self._sr)
 
     @cached_property
@@ -134,13 +135,20 @@ class Study:
     def require_sendable_traffic(self) -> None:
         """Every packet's fate is kept in memory."""
         scenario = self.plan.scenario
-        if (total := sum(map(scenario.expected_packets, scenario.traffic))) > MAX_PACKETS:
+        total = sum(
+            packets_per_s(self.plan.constellation, flow) * flow.span_s(scenario.duration_s)
+            for flow in scenario.traffic
+        )
+        if total > MAX_PACKETS:
+            cure = "lower rate_pps or duration_s"
+            if any(flow.kind == "matrix" for flow in scenario.traffic):
+                cure = "scale total_mbps and the links' rates down, or use `leoroute capacity`"
             raise InputError(
                 f"{scenario.origin}: traffic: makes {total:,.0f} packets, and the limit is "
-                f"{MAX_PACKETS:,}; lower rate_pps or duration_s"
+                f"{MAX_PACKETS:,}; {cure}"
             )
         if len(self.plan.constellation.terminals) < 2 and any(
-            not f.source for f in scenario.traffic
+            f.kind == "poisson" for f in scenario.traffic
         ):
             raise InputError(
                 f"{scenario.origin}: traffic: needs two stations or more that are terminals"
@@ -162,8 +170,8 @@ class Study:
 def _check_ground(constellation: Constellation, pacing: Pacing) -> None:
     scenario = constellation.scenario
     for flow in scenario.traffic:
-        if flow.source:
-            constellation.ends(flow.source, flow.target)
+        if flow.kind != "poisson":
+            demand_of(constellation, flow)
     if scenario.time_scale and (scenario.ground.reassign_s or math.inf) < pacing.min_epoch_s:
         raise InputError(
             f"{scenario.origin}: ground.reassign_s: this many switches get new routes at most "

@@ -12,7 +12,7 @@ import leoroute
 from controller.schemes import SCHEMES
 from leoroute.cli import app
 from tests.support.scenarios import ROOT
-from topologies.scenario import model
+from topologies.scenario import ground, model, traffic
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 MANUAL = "\n".join(page.read_text() for page in PAGES)
@@ -77,11 +77,11 @@ def test_every_key_command_and_export_is_in_the_manual():
         model.Scenario,
         model.ShellTable,
         model.Links,
-        model.Ground,
-        model.Station,
+        model.LinkRate,
+        *(ground.Ground, ground.Station, ground.Access, ground.Fibre),
         model.Routing,
     ]
-    tables += [model.Traffic, model.Failure, *(scheme.settings for scheme in SCHEMES.values())]
+    tables += [traffic.Traffic, model.Failure, *(scheme.settings for scheme in SCHEMES.values())]
     names = {field.alias or name for table in tables for name, field in table.model_fields.items()}
     names |= {command.callback.__name__ for command in app.registered_commands}
     names |= {*leoroute.__all__, *SCHEMES}

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from topologies.contacts.plan import ContactPlan
+from topologies.contacts.plan import ContactPlan, check_linked
 from topologies.errors import InputError
 from topologies.health import Health
 from topologies.scenario.ground import INTERNET
@@ -94,15 +94,6 @@ def _expand(
                 t_s = repaired_s
     else:
         yield outage("controller" if failure.controller else "ground_centre")
-
-
-def check_linked(plan: ContactPlan, a: int, b: int, where: str) -> None:
-    names = plan.constellation.names
-    contacts = (c for port in plan.ports[a] for c in plan.contacts_of(a, port))
-    if b not in (peers := {contact.wire.far_end(a)[0] for contact in contacts}):
-        others = ", ".join(names[peer] for peer in sorted(peers)[:12]) or "nothing"
-        fault = f"{names[a]} and {names[b]} are never linked in this scenario"
-        raise InputError(": ".join(filter(None, (where, f"{fault}; {names[a]} links to {others}"))))
 
 
 class ActiveOutages:

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from topologies.contacts.plan import ContactPlan
-from topologies.failures import check_linked
+from topologies.contacts.plan import ContactPlan, check_linked
 from topologies.orbits.earth import Floats, Ints
 from topologies.wiring import Link, link_between
 

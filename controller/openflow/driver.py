@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from controller.agent import Install, Note, PacketOut
+from controller.agent import Install, Note, PacketOut, ReadCounters
 from controller.collection import rare_collections
 from controller.journal import Entry, JournalWriter, PortSeen
 from controller.network import ControlNetwork
@@ -147,6 +147,8 @@ class Driver:
                 self._push(node)
             case PacketOut(port, packet) if node in self._sessions:
                 self._sessions[node].send_frame(port, frames.encode(packet))
+            case ReadCounters() if node in self._sessions:
+                self._sessions[node].ask_for_counters()
             case Note(kind, details):
                 LOG.info(
                     "%s: %s", kind, {k: v for k, v in details.items() if not isinstance(v, list)}
@@ -217,6 +219,10 @@ class Driver:
                 self._plane.counters[emulator_link.AGENT_DROPS] += 1
             elif self._started:
                 self._plane.packet_in(node, message.match["in_port"], frames.decode(message.data))
+            return
+        elif session.is_counters(message):
+            if (sent_bytes := session.take_counters(message)) is not None:
+                self._plane.counters_read(node, sent_bytes)
             return
         had_ports, knew_rules = session.has_ports, session.knows_rules
         if confirmed := session.take(message):

@@ -9,12 +9,12 @@ import struct
 from collections.abc import Iterable
 
 from flows.memo import Memo
-from flows.switch.rules import MPLS, Action, Change, Flow, Group, Value
+from flows.switch.rules import MPLS, Action, Change, Flow, Group, Select, Value
 
 _VERSION = 4
 _EXPERIMENTER, _FLOW_MOD, _GROUP_MOD, _BARRIER = 4, 14, 15, 20
 _ADD, _MODIFY_GROUP, _DELETE_GROUP, _DELETE_FLOW = 0, 1, 2, 3
-_FAST_FAILOVER = 3
+_SELECT, _FAST_FAILOVER = 1, 3
 _ANY, _ALL_TABLES, _ALL_BITS = 0xFFFFFFFF, 0xFF, 2**64 - 1
 # Bundles came with OpenFlow 1.4, and are an extension in 1.3.
 _ONF, _BUNDLE_CONTROL, _BUNDLE_ADD = 0x4F4E4600, 2300, 2301
@@ -91,10 +91,11 @@ def _instructions(
 
 
 def _group(command: int, group_id: int, group: Group) -> bytes:
-    body = struct.pack("!HBxI", command, _FAST_FAILOVER, group_id)
+    kind, weight = (_SELECT, 1) if isinstance(group, Select) else (_FAST_FAILOVER, 0)
+    body = struct.pack("!HBxI", command, kind, group_id)
     for watch_port, actions in group:
         encoded = _actions(actions)
-        body += struct.pack("!HHII4x", 16 + len(encoded), 0, watch_port, _ANY) + encoded
+        body += struct.pack("!HHII4x", 16 + len(encoded), weight, watch_port, _ANY) + encoded
     return _bundled(_GROUP_MOD, body)
 
 

@@ -25,6 +25,7 @@ class Session:
         self._awaited: deque[_Awaited] = deque()
         self._cookies: set[int] = set()
         self._group_ids: set[int] = set()
+        self._counting: dict[int, dict[str, int]] = {}
         self._installed: Installed | None = None
         self._is_first_since_reading = True
         datapath.send_msg(parser.OFPPortDescStatsRequest(datapath))
@@ -80,6 +81,21 @@ class Session:
             self._is_first_since_reading = False
             self.datapath.send(bundle(self._encoded, change))
         return len(change)
+
+    def ask_for_counters(self) -> None:
+        match = parser.OFPMatch(in_port=HOST_PORT)
+        request = parser.OFPFlowStatsRequest(self.datapath, table_id=0, match=match)
+        self._counting[self.datapath.set_xid(request)] = {}
+        self.datapath.send_msg(request)
+
+    def is_counters(self, message: Any) -> bool:
+        return isinstance(message, parser.OFPFlowStatsReply) and message.xid in self._counting
+
+    def take_counters(self, reply: Any) -> dict[str, int] | None:
+        """The bytes for each address, once the reply's last part has come."""
+        counted = (flow for flow in reply.body if "ipv4_dst" in flow.match)
+        self._counting[reply.xid] |= {flow.match["ipv4_dst"]: flow.byte_count for flow in counted}
+        return None if reply.flags & ofproto.OFPMPF_REPLY_MORE else self._counting.pop(reply.xid)
 
     def send_frame(self, port: int, frame: bytes) -> None:
         actions = [parser.OFPActionOutput(port)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 from pydantic import ConfigDict
@@ -10,8 +11,10 @@ from controller.agent import Address, Agent
 from controller.pacing import Pacing
 from controller.schemes import linkstate, plugins
 from controller.schemes.central import CentralSettings, central_agents
-from controller.schemes.router import Router, router_agents
+from controller.schemes.router import router_agents
 from controller.schemes.sr import SrSettings, sr_agents
+from controller.schemes.te import PlannerSettings, TeSettings, te_agents
+from controller.schemes.te.planner import Planner
 from controller.schemes.xy import XySettings, xy_agents
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError, nearest, suggest
@@ -38,10 +41,13 @@ class Scheme:
     #: Whether the switches' rules alone decide where every packet goes.
     is_static: bool = True
     supports_gateways: bool = True
+    #: Whether its rules depend on the traffic that switches have counted.
+    measures_load: bool = False
 
 
 SCHEMES = {
     "sr": Scheme(SrSettings, sr_agents),
+    "sr-te": Scheme(TeSettings, te_agents, measures_load=True),
     "sr-central": Scheme(CentralSettings, central_agents),
     "xy": Scheme(XySettings, xy_agents, is_static=False, supports_gateways=False),
     "ospf-sur": Scheme(linkstate.SurSettings, linkstate.ospf_sur_agents),
@@ -52,39 +58,45 @@ SCHEMES = {
 
 
 def scheme_of(scenario: Scenario) -> Scheme:
-    if not scenario.scheme_file and scenario.routing.scheme in SCHEMES:
-        return SCHEMES[scenario.routing.scheme]
-    return Scheme(_AnySettings, _users_agents)
-
-
-def checked_settings(scenario: Scenario) -> Any:
-    """Also runs a user's code, so that its errors come before anything is started."""
-    scheme, cure = scheme_of(scenario), "choose sr, sr-central or an ospf scheme"
-    supports_gateways = scheme.supports_gateways
-    if scheme.agents is _users_agents:
-        supports_gateways = _users_router(scenario).supports_gateways
-        cure = "make them forward, and set supports_gateways = True in its class"
-    if not supports_gateways and any(s.role != "terminal" for s in scenario.ground.stations):
-        raise InputError(
-            f"{scenario.origin}: routing.scheme: {scenario.routing.scheme} cannot route through "
-            f"gateways and points of presence; {cure}"
-        )
-    return scheme_settings(scenario)
-
-
-def _users_router(scenario: Scenario) -> type[Router]:
+    name = scenario.routing.scheme
     if scenario.scheme_file:
-        return plugins.router_in(scenario.scheme_file)
-    if (name := scenario.routing.scheme) in plugins.installed_names():
-        return plugins.installed_router(name)
+        return _users_scheme(plugins.class_in(scenario.scheme_file))
+    if name in SCHEMES:
+        return SCHEMES[name]
+    if name in plugins.installed_names():
+        return _users_scheme(plugins.installed_class(name))
     hint = suggest(name, [*SCHEMES, *plugins.installed_names()])
     raise InputError(f"{scenario.origin}: routing.scheme: unknown scheme {name!r}; {hint}")
 
 
-def _users_agents(
-    plan: ContactPlan, pacing: Pacing, site: int, settings: Table
-) -> dict[Address, Agent]:
-    return router_agents(_users_router(plan.scenario), plan, settings.model_dump())
+def _users_scheme(kind: plugins.UsersClass) -> Scheme:
+    if issubclass(kind, Planner):
+        return Scheme(PlannerSettings, partial(te_agents, planner=kind), measures_load=True)
+    return Scheme(
+        _AnySettings,
+        lambda plan, pacing, site, settings: router_agents(kind, plan, settings.model_dump()),
+        supports_gateways=kind.supports_gateways,
+    )
+
+
+def checked_settings(scenario: Scenario) -> Any:
+    """Also runs a user's code, so that its errors come before anything is started."""
+    has_routers = any(station.role != "terminal" for station in scenario.ground.stations)
+    if not (scheme := scheme_of(scenario)).supports_gateways and has_routers:
+        cure = "make them forward, and set supports_gateways = True in its class"
+        raise InputError(
+            f"{scenario.origin}: routing.scheme: {scenario.routing.scheme} cannot route through "
+            "gateways and points of presence; "
+            + ("choose an sr or an ospf scheme" if scheme in SCHEMES.values() else cure)
+        )
+    return scheme_settings(scenario)
+
+
+def sr_settings(scenario: Scenario) -> SrSettings:
+    """Of the chosen scheme if it builds on `sr`, and otherwise of `sr` itself."""
+    own = scheme_settings(scenario)
+    settings: SrSettings = own if isinstance(own, SrSettings) else scheme_settings(scenario, "sr")
+    return settings
 
 
 def scheme_settings(scenario: Scenario, name: str | None = None) -> Any:
@@ -101,7 +113,15 @@ def scheme_settings(scenario: Scenario, name: str | None = None) -> Any:
             if is_slip or not isinstance(table, dict):
                 raise InputError(f"{origin}: routing.{key}: unknown key; {suggest(key, keys)}")
         settings[key] = validated(models.get(key, _AnySettings), table, origin, f"routing.{key}")
-    return settings[name]
+    chosen = settings[name]
+    if (
+        isinstance(chosen, TeSettings) and "sr" in settings
+    ):  # it is `sr`, with keys of its own on top
+        tables = routing.model_extra or {}
+        return validated(
+            type(chosen), tables["sr"] | tables.get(name, {}), origin, f"routing.{name}"
+        )
+    return chosen
 
 
 def ground_centre(plan: ContactPlan) -> int:

@@ -1,11 +1,12 @@
 """A base for agents: one method for each kind of event, and timers that call methods."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from types import CellType, FunctionType
 
 from controller.agent import (
     Address,
+    CountersRead,
     Event,
     Heard,
     Output,
@@ -41,6 +42,9 @@ class StateMachine:
     def on_packet(self, port: int, packet: Packet) -> None:
         """The switch has handed over a packet that came in on a port."""
 
+    def on_counters(self, sent_bytes: Mapping[str, int]) -> None:
+        """The switch has answered a `ReadCounters`."""
+
     def handle(self, now: float, event: Event) -> list[Output]:
         self.now, self._outputs = now, []
         if isinstance(event, Received):  # by far the commonest, and `match` is slow
@@ -56,6 +60,8 @@ class StateMachine:
             case PortChanged(port, live):
                 (self.live_ports.add if live else self.live_ports.discard)(port)
                 self.on_port(port, live)
+            case CountersRead(sent_bytes):
+                self.on_counters(sent_bytes)
             case Started(live_ports):
                 self.live_ports = set(live_ports)
                 self.on_start()

@@ -6,11 +6,12 @@ the stations that it exchanges traffic with.
 
 from collections.abc import Mapping
 
-from flows.fib import Departure
+from flows.fib import Departure, Push
 from flows.labels import ROOTS, VERSIONS, Labels
 from flows.memo import Memo
 from flows.pipeline.tables import EXACT, FALLBACK, INGRESS, STATION
 from flows.switch.rules import (
+    ANY_PORT,
     CONTROLLER,
     IPV4,
     MPLS,
@@ -18,7 +19,11 @@ from flows.switch.rules import (
     Action,
     Bucket,
     Flow,
+    Group,
     RuleSet,
+    Select,
+    Value,
+    group_number,
     matching,
     output,
     pop,
@@ -42,9 +47,13 @@ def station_rules(
     )
     table = STATION if station in labels.routers else INGRESS
     pieces = [_TO_AGENT, piece(_arrivals, table, station - labels.first_station, own)]
-    for target, (ports, segment) in departures.items():
-        stack = (labels.station(target), *([segment] if segment else ()))
-        pieces.append(piece(_departure, target - labels.first_station, stack, labels.ttl, ports))
+    for target, (ports, segment, split) in departures.items():
+        index, label = target - labels.first_station, labels.station(target)
+        if split and ports:
+            pieces.append(piece(_split_departure, index, label, labels.ttl, ports, split))
+        else:
+            stack = (label, segment) if segment else (label,)
+            pieces.append(piece(_departure, index, stack, labels.ttl, ports))
     return RuleSet.union(pieces)
 
 
@@ -56,7 +65,7 @@ def _arrivals(table: int, index: int, labels: tuple[int, ...]) -> RuleSet:
 
 
 def _departure(index: int, stack: tuple[int, ...], ttl: int, ports: tuple[int, ...]) -> RuleSet:
-    match = matching(in_port=HOST_PORT, eth_type=IPV4, ipv4_dst=station_ip(index))
+    match = _from_host_to(index)
     if ports == (TABLE,):
         return RuleSet.of(Flow(INGRESS, EXACT, match, (push(stack[0]), set_ttl(ttl)), STATION))
     actions: tuple[Action, ...] = ()
@@ -68,3 +77,29 @@ def _departure(index: int, stack: tuple[int, ...], ttl: int, ports: tuple[int, .
             leave = to_group(index + 1)
         actions = push(stack[0]), set_ttl(ttl), *map(push, stack[1:]), leave
     return RuleSet.of(Flow(INGRESS, EXACT, match, actions), groups=groups)
+
+
+def _split_departure(
+    index: int, label: int, ttl: int, ports: tuple[int, ...], split: tuple[Push | None, ...]
+) -> RuleSet:
+    """The switch hashes a packet before it has labels, and a bucket can push only one. So a select
+    bucket pushes the station's label, and hands over to a fast-failover group for the tunnel's."""
+    groups: dict[int, Group] = {}
+    buckets = {}
+    for way in dict.fromkeys(split):
+        failover = [Bucket(port, (output(port),)) for port in ports if not way or port != way[0]]
+        if way:
+            failover.insert(
+                0, Bucket(way[0], (*([push(way[1])] if way[1] else []), output(way[0])))
+            )
+        groups[number := group_number(tuple(failover))] = tuple(failover)
+        buckets[way] = Bucket(ANY_PORT, (push(label), set_ttl(ttl), to_group(number)))
+    select = Select(buckets[way] for way in split)
+    groups[number := group_number(select)] = select
+    return RuleSet.of(
+        Flow(INGRESS, EXACT, _from_host_to(index), (to_group(number),)), groups=groups
+    )
+
+
+def _from_host_to(index: int) -> tuple[tuple[str, Value], ...]:
+    return matching(in_port=HOST_PORT, eth_type=IPV4, ipv4_dst=station_ip(index))

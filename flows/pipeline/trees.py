@@ -16,6 +16,7 @@ from flows.switch.rules import (
     Flow,
     RuleSet,
     digest,
+    group_number,
     matching,
     output,
     pop,
@@ -28,8 +29,6 @@ from flows.switch.rules import (
 # The metadata's low byte is the state, and the rest is the fork.
 _STATE_BITS = 0xFF
 _FORK_BITS = (2**64 - 1) ^ _STATE_BITS
-# Groups are numbered by their content, above those of the ports.
-_FIRST_GROUP, _GROUP_NUMBERS = 100_000, 4_000_000_000
 _RENEW = set_ttl(MAX_TTL)
 
 _ENTRY = RuleSet.of(
@@ -78,7 +77,7 @@ def _fork_rules(fork: Fork) -> RuleSet:
         buckets += [Bucket(port, (output(port),)) for port in fork.onward]
         match = matching(eth_type=MPLS, metadata=_number(fork) | state)
         if len(buckets) > 1:
-            groups[number := _FIRST_GROUP + digest(buckets) % _GROUP_NUMBERS] = tuple(buckets)
+            groups[number := group_number(tuple(buckets))] = tuple(buckets)
             flows.append(Flow(TREE, EXACT, match, (to_group(number),)))
         elif buckets:
             flows.append(Flow(TREE, EXACT, match, buckets[0].actions))

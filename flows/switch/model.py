@@ -13,12 +13,14 @@ from flows.switch.rules import (
     IPV4,
     MPLS,
     Action,
+    Bucket,
     Change,
     Flow,
     Group,
     Packet,
     RuleSet,
     RuleSource,
+    Select,
     Value,
 )
 from topologies.addresses import HOST_PORT
@@ -124,6 +126,20 @@ class ModelSwitch:
             return dropped.fate
         return "no rule"
 
+    def branches(self, packet: Packet, in_port: int) -> list[list[int]]:
+        """The buckets of the select group that a host's packet meets, by what they do."""
+        self._build_for(packet)
+        flow = self._lookup(0, packet, in_port, 0)
+        groups = (
+            self._groups.get(int(a.value))
+            for a in (flow.actions if flow else ())
+            if a.verb == "group"
+        )
+        alike: dict[Bucket, list[int]] = {}
+        for number, bucket in enumerate(next((g for g in groups if isinstance(g, Select)), ())):
+            alike.setdefault(bucket, []).append(number)
+        return list(alike.values()) or [[0]]
+
     def _slot(self, flow: Flow) -> dict[int, int]:
         names = tuple(name for name, _ in flow.match)
         return self._tables[flow.table][names].setdefault(tuple(v for _, v in flow.match), {})
@@ -150,8 +166,12 @@ class ModelSwitch:
                     return in_port if action.value == IN_PORT else int(action.value), packet
             elif action.verb == "group":
                 buckets = self._groups.get(int(action.value), ())
-                if not (bucket := next((b for b in buckets if live(b.watch_port)), None)):
+                if isinstance(buckets, Select):
+                    bucket: Bucket | None = buckets[packet.bucket % len(buckets)]
+                    packet = packet._replace(bucket=0)
+                elif not (bucket := next((b for b in buckets if live(b.watch_port)), None)):
                     raise _Dropped("no live port")
+                assert bucket
                 return self._execute(_action_set(bucket.actions), packet, in_port, live)
             else:
                 packet = packet._replace(labels=_relabelled(packet.labels, action))

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from flows.switch import rules
-from flows.switch.rules import Action, Bucket, Flow, Group, RuleSet, Value
+from flows.switch.rules import ANY_PORT, Action, Bucket, Flow, Group, RuleSet, Select, Value
 from topologies.errors import LeorouteError
 
 _PROTOCOLS = {"ip": rules.IPV4, "mpls": rules.MPLS}
@@ -28,8 +28,11 @@ def parse_rules(flows: Iterable[str], groups: Iterable[str]) -> RuleSet:
 
 def format_rules(held: RuleSet) -> dict[str, list[str]]:
     groups = (
-        f"group_id={number},type=ff"
-        + "".join(f",bucket=watch_port:{port},actions={_words(does)}" for port, does in buckets)
+        f"group_id={number},type={'select' if isinstance(buckets, Select) else 'ff'}"
+        + "".join(
+            f",bucket={f'watch_port:{port},' * (port != ANY_PORT)}actions={_words(does)}"
+            for port, does in buckets
+        )
         for number, buckets in held.groups.items()
     )
     return {"flows": sorted(map(_flow_text, held.flows.values())), "groups": sorted(groups)}
@@ -82,11 +85,12 @@ def _flow(line: str) -> Flow:
 
 def _group(line: str) -> tuple[int, Group]:
     head, *buckets = line.split(",bucket=")
-    number = re.fullmatch(r"group_id=(\d+),type=ff", head)
-    parts = [re.fullmatch(r"watch_port:(\d+),actions=(.*)", bucket) for bucket in buckets]
+    number = re.fullmatch(r"group_id=(\d+),type=(ff|select)", head)
+    parts = [re.fullmatch(r"(?:watch_port:(\d+),)?actions=(.*)", bucket) for bucket in buckets]
     if not number or None in parts:
         raise LeorouteError(f"the switch model does not know this kind of group: {line[:80]}")
-    return int(number[1]), tuple(Bucket(int(p[1]), _actions(p[2])) for p in parts if p)
+    group = tuple(Bucket(int(p[1] or ANY_PORT), _actions(p[2])) for p in parts if p)
+    return int(number[1]), Select(group) if number[2] == "select" else group
 
 
 def _actions(text: str) -> tuple[Action, ...]:

@@ -82,6 +82,17 @@ class Bucket(NamedTuple):
 
 #: A fast-failover group: the first bucket whose port is live takes the packet.
 Group = tuple[Bucket, ...]
+#: As a bucket's `watch_port`: it is always live.
+ANY_PORT = 0xFFFFFFFF
+
+
+class Select(Group):
+    """A select group: the hash of a packet's flow chooses the bucket."""
+
+
+def group_number(group: Group) -> int:
+    """By its content, and above those that go by a port or a station."""
+    return 100_000 + digest(list(group)) % 4_000_000_000
 
 
 @dataclass(frozen=True)
@@ -120,6 +131,8 @@ class Packet(NamedTuple):
     header: bytes = b""
     #: What the engine needs to send the packet on. An agent leaves it as it is.
     cargo: object = None
+    #: The one that its flow takes in a select group.
+    bucket: int = 0
 
 
 #: Builds a switch's rules when they are wanted: for None all of them, and for a packet at least

@@ -8,7 +8,18 @@ from typing import Annotated
 
 import typer
 
-from leoroute.cli import check, compare, doctor, export, paths, report, reproduce, run, verify
+from leoroute.cli import (
+    capacity,
+    check,
+    compare,
+    doctor,
+    export,
+    paths,
+    report,
+    reproduce,
+    run,
+    verify,
+)
 from leoroute.cli.output import tell
 from topologies.errors import LeorouteError
 
@@ -17,6 +28,7 @@ app.command(cls=run.RunCommand)(run.run)
 for command in (
     run.simulate,
     compare.compare,
+    capacity.capacity,
     check.check,
     paths.paths,
     export.contacts,

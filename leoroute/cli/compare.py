@@ -47,6 +47,9 @@ def compare(
     results = [
         {**done["result"], "vary": run.varied} for run, done in zip(runs, finished, strict=True)
     ]
+    with progress_bar("The optimum") as progress:
+        for result, mbps in zip(results, sweep.optima(runs, progress), strict=True):
+            result |= {} if mbps is None else {"optimal_mbps": mbps}
     document = {"format": 1, "runs": results, "summary": (rows := statistics.summarise(results))}
     warnings = dict.fromkeys(f"\nWarning: {text}" for one in results for text in one["warnings"])
     answer(as_json, document, lambda: columns(statistics.as_cells(rows)) + "".join(warnings))

@@ -47,6 +47,10 @@ def _verdict(found: dict[str, Any]) -> Iterator[str]:
             "Guaranteed for {pairs} pairs of stations: any {guaranteed} failures of links between "
             "satellites, and any {guaranteed_with_ground} if links to the ground fail too."
         ).format(**found)
+    if found["most_branches"] > 1:
+        yield "Every branch of each select group was followed: up to {most_branches}.".format(
+            **found
+        )
     yield "The links between satellites are {connectivity}-connected.".format(**found)
     yield "Worst stretch {worst_stretch:g}; the longest walk has {most_hops} hops.".format(**found)
     yield "Rules on a switch: {mean:g} on average, {max} at most.".format(

@@ -25,9 +25,8 @@ from leoroute.engine.outcome import domains_of
 from leoroute.engine.traces import Hop
 from leoroute.results.model import Domains
 from topologies.addresses import station_ip
-from topologies.contacts.plan import ContactPlan
+from topologies.contacts.plan import ContactPlan, check_linked
 from topologies.errors import InputError
-from topologies.failures import check_linked
 from topologies.mininet_topo import ConstellationTopo, host_names
 from topologies.scenario.ground import INTERNET
 from topologies.scenario.table import LEAST_RATE_MBPS, MOST_RATE_MBPS

@@ -37,14 +37,14 @@ from leoroute.engine.outcome import ControlRecord, assemble, final_counters
 from leoroute.results.model import Emulation, Result
 from leoroute.results.writing import write_file
 from leoroute.study import Study
+from topologies.contacts.plan import check_linked
 from topologies.errors import InputError
-from topologies.failures import check_linked
 from topologies.scenario.model import Scenario
 from topologies.wiring import Link, link_between
 
 Script = Callable[[Any], object]
 
-_GENERATORS: dict[str, type[Generator]] = {"udp": Probe, "ping": Ping, "iperf": Iperf}
+_GENERATORS: dict[str, type[Generator]] = {"ping": Ping, "iperf": Iperf}
 # A user may stay at the prompt past the scenario's end. The orbits go on for this much orbit time.
 # An hour's contact plan for the largest fleets would delay the start by over a minute.
 _OPEN_ENDED_S, _LARGE_OPEN_ENDED_S, _LARGE_FLEET = 3600, 600, 5000
@@ -92,8 +92,6 @@ def emulate(
     study.require_links()
     study.require_sendable_traffic()
     ground_centre(study.plan)
-    if any(flow.kind == "poisson" for flow in scenario.traffic):
-        raise InputError(f"{scenario.origin}: traffic: only `leoroute simulate` sends poisson")
     constellation = study.plan.constellation
     placed = [
         (constellation.named(name, "--exec", constellation.stations), text)
@@ -175,7 +173,7 @@ def _run(study: Study, options: _Options) -> Result:
     net.start()
     startup_s = time.monotonic() - options.began
     generators = [
-        _GENERATORS[flow.kind](net, flow, number, SCRATCH)
+        _GENERATORS.get(flow.kind, Probe)(net, flow, number, SCRATCH)
         for number, flow in enumerate(scenario.traffic)
     ]
     for generator in generators:
@@ -207,6 +205,7 @@ def _run(study: Study, options: _Options) -> Result:
     counters = final_counters(counters, net.control.counters)
     problems = [
         *_overload(emulation, counters.get(AGENT_DROPS, 0), scenario),
+        *(problem for generator in generators for problem in generator.problems),
         *net.control.problems,
     ]
     if scenario.time_scale and end_s > study.plan.horizon_s + _STANDSTILL_S:

@@ -82,15 +82,16 @@ def assemble(
         paths=runner.paths.finish(end_s),
         outages=list(outages_of(timeline, plan.constellation.names)),
         domains=domains,
-        load=runner.load.finish(runner.rates),
+        load=(load := runner.load.finish(runner.rates)),
     )
+    has_queue_drops = any(any(link.drops) for link in load.links)
     if scenario.ground.access:
         result.access_drops = runner.ports.access_drops
     for flow, measured, figures in zip(scenario.traffic, measurements, result.traffic, strict=True):
         ends = plan.constellation.ends(flow.source, flow.target) if flow.source else ()
         for name in {plan.constellation.names[end] for end in ends} - {flow.source, flow.target}:
             figures.pop = name
-        holes = black_holes(plan, timeline.faults, flow, measured)
+        holes = black_holes(plan, timeline.faults, flow, measured, has_queue_drops)
         result.warnings += _note_black_holes(figures, holes)
         if figures.error:
             result.warnings.append(

@@ -5,7 +5,6 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any, Protocol
 
@@ -198,14 +197,12 @@ class ScenarioRunner:
         now = self.now()
         arrived = next((trace for trace in reversed(traces) if trace.arrived.is_set()), None)
         if now >= outage.start_s and arrived:
-            is_link = outage.kind == "on_path"
-            find = self.timeline.middle_link if is_link else self.timeline.last_gateway
-            if nodes := find(arrived.crossings):
-                cut = [replace(outage, kind="link" if is_link else "gateway", nodes=nodes)]
+            if found := self.timeline.on_path(outage, arrived.crossings):
+                cut = [found]
                 self._apply(cut, begins=True)
                 self.at(outage.end_s + now - outage.start_s, partial(self._apply, cut, False))
             else:
-                lacking = "link between satellites" if is_link else "working gateway"
+                lacking = "link between satellites" if outage.kind == "on_path" else "gateway"
                 self._missed(outage, f"crossed no {lacking}")
         elif now >= outage.start_s + _TRACE_PATIENCE_S:
             self._missed(outage, "did not get through")

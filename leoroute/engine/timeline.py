@@ -1,6 +1,7 @@
 """What happens to the links, and the record of it. Engines supply the clock and the wires."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from flows.switch.model import Crossing
 from leoroute.results.model import Event
@@ -61,7 +62,17 @@ class Timeline:
     def record(self, t_s: float, kind: str, **details: object) -> None:
         self.events.append(Event.model_validate({"t_s": round(t_s, 4), "kind": kind, **details}))
 
-    def middle_link(self, path: Sequence[Crossing]) -> Link | None:
+    def on_path(self, outage: Outage, path: Sequence[Crossing]) -> Outage | None:
+        """What an `on_path` or `gateway_of` failure comes to, for traffic on that path."""
+        if outage.kind == "on_path":
+            link = self._middle_link(path)
+            return replace(outage, kind="link", nodes=link) if link else None
+        gateways = [
+            hop.sender for hop in path if hop.sender in self._plan.constellation.ground.gateways
+        ]
+        return replace(outage, kind="gateway", nodes=(gateways[-1],)) if gateways else None
+
+    def _middle_link(self, path: Sequence[Crossing]) -> Link | None:
         """The middle one of the path's working links between satellites."""
         crossed = dict.fromkeys(link_between(hop.sender, hop.receiver) for hop in path)
         links = [
@@ -72,10 +83,6 @@ class Timeline:
             and link not in self.health.broken
         ]
         return links[len(links) // 2] if links else None
-
-    def last_gateway(self, path: Sequence[Crossing]) -> tuple[int] | None:
-        gateways = self._plan.constellation.ground.gateways
-        return next(((hop.sender,) for hop in reversed(path) if hop.sender in gateways), None)
 
     def _set(self, t_s: float, link: Link, health: Health) -> bool:
         """Gives whether that is a change."""

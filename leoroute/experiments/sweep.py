@@ -14,9 +14,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
+from statistics import fmean
 from typing import Any, Literal
 
 from controller.schemes import FRROUTING
+from leoroute.experiments.capacity import capacity
 from leoroute.results.series import series_of
 from leoroute.results.writing import make_folder, write_file
 from leoroute.simulator.run import simulate
@@ -43,7 +45,7 @@ class Run:
         table = as_table(self.scenario)
         about = f"{version('leoroute')} {self.engine} {self.switches} {as_toml(table)}"
         digest = hashlib.sha256(about.encode())
-        files = [file for _, _, file in named_files(table)]
+        files = [Path(part[key]) for part, key, _ in named_files(table)]
         for file in filter(None, (*files, self.scenario.scheme_file)):
             digest.update(file.read_bytes())
         return digest.hexdigest()[:20]
@@ -103,6 +105,34 @@ def carry_out(
         finished[number] = done
         progress(len(finished) / len(runs))
     return [finished[number] for number in range(len(runs))]
+
+
+def optima(runs: Sequence[Run], progress: Callable[[float], None]) -> list[float | None]:
+    """For each run with only `matrix` and `poisson` traffic, the most that could get through."""
+
+    def case(scenario: Scenario) -> str:
+        """Without what cannot change the optimum."""
+        is_random = any(failure.fraction or failure.mtbf_s for failure in scenario.failures)
+        return scenario.model_dump_json(exclude={"routing"} if is_random else {"routing", "seed"})
+
+    loaded = (run.scenario for run in runs if run.scenario.traffic)
+    cases = {case(each): each for each in loaded if not any(f.source for f in each.traffic)}
+    found: dict[str, float | None] = {}
+    for key, mbps in in_parallel(_optimum, list(cases.items())) if cases else ():
+        found[key] = mbps
+        progress(len(found) / len(cases))
+    return [found.get(case(run.scenario)) for run in runs]
+
+
+def _optimum(job: tuple[str, Scenario]) -> tuple[str, float | None]:
+    """The mean of three moments; None unless all the traffic runs at the same time."""
+    key, scenario = job
+    spans = {(flow.start_s, flow.span_s(scenario.duration_s)) for flow in scenario.traffic}
+    start_s, span_s = spans.pop()
+    if spans or not span_s:
+        return key, None
+    moments = (start_s + span_s * share for share in (1 / 6, 1 / 2, 5 / 6))
+    return key, round(fmean(capacity(scenario, t_s)["optimal_mbps"] for t_s in moments), 3)
 
 
 def in_parallel(work: Callable[[Any], Any], jobs: Sequence[Any]) -> Iterator[Any]:

@@ -5,7 +5,9 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
-from controller.schemes import scheme_of, scheme_settings
+import numpy as np
+
+from controller.schemes import scheme_of, scheme_settings, sr_settings
 from controller.schemes.sr import cache_for
 from flows.failover.forest import Forest
 from flows.in_use import StationsInUse
@@ -18,7 +20,6 @@ from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError
 from topologies.scenario.model import Scenario
-from topologies.scenario.traffic import Traffic
 from topologies.wiring import Wire
 
 MOST_CASES = 300_000
@@ -42,10 +43,11 @@ def verify(
     if live:
         from leoroute.emulator.run import emulate
 
-        # Which stations have traffic decides which get trees. What kind it is does not matter.
-        ends = [{"kind": "ping", "from": f.source, "to": f.target} for f in scenario.traffic]
-        pings = [Traffic.model_validate(e) for e in ends] if all(e["to"] for e in ends) else []
-        quiet = scenario.model_copy(update={"traffic": pings})
+        # Which stations have traffic decides which get rules. None of it has to be sent.
+        unsent = [
+            flow.model_copy(update={"start_s": scenario.duration_s}) for flow in scenario.traffic
+        ]
+        quiet = scenario.model_copy(update={"traffic": unsent})
         result = emulate(quiet, script=_horizon_and_rules, progress=say)
         horizon_s, switches = result.script_value
         plan = ContactPlan(
@@ -53,9 +55,13 @@ def verify(
         )
         return check_rules(plan, [(0, switches)], failures) | {"live": True}
     from leoroute.simulator.network import SimulatedNetwork
+    from leoroute.simulator.traffic import PlannedTraffic
 
     net = SimulatedNetwork(study.plan, study.pacing)
     net.runner.paths.pairs = []
+    if until_s and scheme_of(scenario).measures_load:
+        study.require_sendable_traffic()
+        net.data.load(PlannedTraffic(study.plan.constellation, net.data.entry).packets)
     net.runner.prepare([])
     return check_rules(study.plan, _moments(net, until_s), failures) | {"live": False}
 
@@ -67,8 +73,10 @@ def _moments(net: Any, until_s: float) -> Iterator[tuple[float, list[ModelSwitch
     """
     yield 0, net.data.switches
     plan = net.plan
-    epochs = cache_for(plan, net.pacing, scheme_settings(plan.scenario, "sr")).epochs
+    epochs = cache_for(plan, net.pacing, sr_settings(plan.scenario)).epochs
     changes = {*epochs.starts, *(t_s for t_s, _, _ in plan.changes()), until_s}
+    if scheme_of(plan.scenario).measures_load:  # its rules change whenever it has measured
+        changes.update(np.arange(0, until_s, scheme_settings(plan.scenario).measure_s).tolist())
     for t_s in sorted(t_s for t_s in changes if 0 < t_s <= until_s):
         net.run_until(math.nextafter(t_s, 0))
         yield net.now, net.data.switches
@@ -137,6 +145,7 @@ def check_rules(
         "connectivity": min(connectivities.values()),
         "worst_stretch": round(found.worst_stretch, 2),
         "most_hops": found.most_hops,
+        "most_branches": found.most_branches,
         "rules_per_switch": {"mean": round(sum(sizes) / len(sizes), 1), "max": max(sizes)},
         "counterexample": "\n".join(_replay(found.smallest, constellation))
         if found.smallest

@@ -10,9 +10,11 @@ from typing import Any
 
 import matplotlib
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from leoroute.report import scene
+from leoroute.report.scene import LOAD_COLOURS
 from leoroute.results.model import Result
 from leoroute.results.series import MEASURES, times_of
 from leoroute.results.statistics import FIGURES, measured_figures
@@ -23,6 +25,7 @@ from topologies.contacts.plan import ContactPlan
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#999999"]
 _FAILED, _HANDOVER = "#D7263D", "#C3CCD5"
 _MOST_MARKS = 50
+_OF_THE_LOAD = "offered_mbps", "optimal_mbps"
 _STYLE: Any = {
     "axes.prop_cycle": matplotlib.cycler(color=COLOURS),  # type: ignore[attr-defined]
     "axes.spines.top": False,
@@ -75,16 +78,18 @@ def traffic_figure(folder: Path, result: Result, series: Sequence[Mapping[str, A
 
 
 def map_figure(folder: Path, plan: ContactPlan, result: Result) -> None:
-    """At the first detour, if there was one."""
+    """At the first detour, if there was one. A loaded network is shown near the run's end."""
     detour = next((path for path in result.paths if path.delivered and path.detours), None)
     t_s, constellation = detour.t_s if detour else 0, plan.constellation
+    if is_loaded := bool(result.load and result.load.is_heavy):
+        t_s = round(0.9 * result.duration_s, 1)
     flat = scene.places(constellation, t_s)
     at = dict(zip(constellation.names, zip(flat[1::2], flat[::2], strict=True), strict=True))
     in_use = {(p.source, p.target): p.path for p in result.paths if p.t_s <= t_s}
     # The marked packet met the failure a moment after it was sent.
     failed = [o.link for o in result.outages if o.from_s - 0.3 <= t_s < (o.until_s or t_s + 1)]
     planned = [[constellation.names[node] for node in wire.link] for wire in plan.wires_at(t_s)]
-    used = [link for path in in_use.values() for link in pairwise(path)]
+    used = [link for path in in_use.values() for link in pairwise(path) if not is_loaded]
     thin = 0.5 if len(constellation.names) < 400 else 0.2
     with figure(folder / "map", 7, 3.7) as drawn:
         axes = drawn.subplots()
@@ -93,6 +98,7 @@ def map_figure(folder: Path, plan: ContactPlan, result: Result) -> None:
         for links, colour, width in [*layers, (failed, _FAILED, 1.8)]:
             lines = [part for a, b in links for part in scene.split_at_antimeridian(at[a], at[b])]
             axes.add_collection(LineCollection(lines, color=colour, lw=width))
+        _draw_load(drawn, axes, result, at, t_s)
         count = 2 * len(constellation.satellites)
         axes.scatter(flat[1:count:2], flat[:count:2], s=10 * thin, color="#44566b", lw=0, zorder=3)
         for name in {name for pair in in_use for name in pair}:
@@ -102,8 +108,23 @@ def map_figure(folder: Path, plan: ContactPlan, result: Result) -> None:
         axes.set_axis_off()
 
 
+def _draw_load(drawn: Figure, axes: Any, result: Result, at: Mapping[str, Any], t_s: float) -> None:
+    """Each link in the colour of its fuller direction, unless the whole run was lightly loaded."""
+    if not result.load or not result.load.is_heavy:
+        return
+    step = min(int(t_s // result.load.step_s), len(result.load.links[0].utilisation) - 1)
+    lines, shares = [], []
+    for link in sorted(result.load.links, key=lambda link: link.utilisation[step]):
+        if link.utilisation[step]:
+            lines += (parts := scene.split_at_antimeridian(at[link.source], at[link.target]))
+            shares += [100 * link.utilisation[step]] * len(parts)
+    colours = LinearSegmentedColormap.from_list("load", LOAD_COLOURS)
+    loaded = LineCollection(lines, array=shares, cmap=colours, clim=(0, 100), lw=1.3)
+    drawn.colorbar(axes.add_collection(loaded), ax=axes, shrink=0.6, label="Utilisation (%)")
+
+
 def comparison_figure(folder: Path, summary: Sequence[Mapping[str, Any]]) -> None:
-    shown = measured_figures(summary)
+    shown = [name for name in measured_figures(summary) if name not in _OF_THE_LOAD]
     schemes = list(dict.fromkeys(row["scheme"] for row in summary))
     labels = [", ".join(map(str, row["vary"].values())) for row in summary]
     variants = list(dict.fromkeys(labels))
@@ -123,3 +144,31 @@ def comparison_figure(folder: Path, summary: Sequence[Mapping[str, Any]]) -> Non
         panels[-1].set_xticks(range(len(variants)), variants)
         panels[-1].set_xlabel(", ".join(summary[0]["vary"]))
         drawn.legend(*panels[-1].get_legend_handles_labels(), loc="outside upper center", ncols=6)
+
+
+def load_figure(folder: Path, summary: Sequence[Mapping[str, Any]]) -> None:
+    """Delivered against offered load, if the sweep has varied that."""
+    rows = [row for row in summary if row.get("optimal_mbps")]
+    keys = [key for key in summary[0]["vary"] if key.startswith("traffic")]
+    if len({str([row["vary"][key] for key in keys]) for row in rows}) < 2:
+        return
+    curves: dict[tuple[str, str], list[Mapping[str, Any]]] = {}
+    for row in sorted(rows, key=lambda row: row["offered_mbps"]["mean"]):
+        rest = "".join(
+            f", {key} = {value}" for key, value in row["vary"].items() if key not in keys
+        )
+        curves.setdefault((row["scheme"], rest), []).append(row)
+    with figure(folder / "load", 4.5, 3.2) as drawn:
+        axes = drawn.subplots()
+        for (scheme, rest), own in curves.items():
+            offered, optimal, delivered = (
+                [row[name]["mean"] for row in own] for name in (*_OF_THE_LOAD, "mbps")
+            )
+            if scheme == rows[0]["scheme"]:
+                axes.plot(offered, optimal, color="black", ls="--", lw=1, label=f"optimum{rest}")
+            spreads = [row["mbps"]["ci95"] or 0 for row in own]
+            axes.errorbar(
+                offered, delivered, spreads, marker="o", ms=3, capsize=2, label=scheme + rest
+            )
+        axes.set(xlabel=FIGURES["offered_mbps"], ylabel="Delivered (Mbit/s)", xlim=0, ylim=0)
+        axes.legend()

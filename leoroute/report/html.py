@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from importlib import resources
 from typing import Any
 
-from leoroute.report.scene import coastlines
+from leoroute.report.scene import LOAD_COLOURS, coastlines, nodes
 from leoroute.results.series import MEASURES, TCP_MEASURES
 from topologies.constellation import Constellation
 
@@ -17,13 +17,9 @@ def report_page(runs: Sequence[Mapping[str, Any]], table: Sequence[Sequence[str]
 
 
 def live_page(constellation: Constellation) -> str:
-    about = {
-        "names": constellation.names,
-        "catalogue": list(constellation.fleet.catalogue_names),
-        "satellites": len(constellation.satellites),
-        "roles": [site.role for site in constellation.ground.sites],
-    }
-    return _page("live.js", {**about, "scheme": constellation.scenario.routing.scheme})
+    return _page(
+        "live.js", {**nodes(constellation), "scheme": constellation.scenario.routing.scheme}
+    )
 
 
 def _page(main_script: str, data: Mapping[str, Any]) -> str:
@@ -31,8 +27,11 @@ def _page(main_script: str, data: Mapping[str, Any]) -> str:
         return (_PAGE / name).read_text(encoding="utf-8")
 
     everything = {**data, "land": coastlines(), "measures": MEASURES, "tcpMeasures": TCP_MEASURES}
+    everything |= {"loadColours": LOAD_COLOURS}
     # With no "<" in it, no name can end the element that holds the data.
     encoded = json.dumps(everything, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
-    script = "\n".join(map(text, ("elements.js", "map.js", "charts.js", main_script)))
+    script = "\n".join(
+        map(text, ("elements.js", "projections.js", "map.js", "charts.js", main_script))
+    )
     page = text("page.html").replace("/*STYLE*/", text("style.css")).replace("/*SCRIPT*/", script)
     return page.replace("/*DATA*/", encoded)

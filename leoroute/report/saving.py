@@ -51,3 +51,4 @@ def _write_report(result: Result, folder: Path) -> None:
 def write_comparison(summary: Any, scenes: Any, folder: Path) -> None:
     write_file(folder / PAGE, report_page(scenes, as_cells(summary)).encode())
     figures.comparison_figure(folder, summary)
+    figures.load_figure(folder, summary)

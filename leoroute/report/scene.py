@@ -9,16 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from leoroute.results.model import Event
+from leoroute.results.model import Event, Load
 from leoroute.results.summary import sentence
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
-from topologies.orbits.earth import geodetic
+from topologies.orbits.earth import RADIUS_KM, geodetic
 
 # In orbit time. The page moves satellites along straight lines between key frames.
 _KEY_FRAME_S = 60
 _MOST_KEY_PLACES = 300_000
 _SMALLEST_LAND_KM2 = 3000
+#: From an idle link to a full one.
+LOAD_COLOURS = ["#9fd0e8", "#5ab4ac", "#f2b701", "#e4572e", "#7a0425"]
 _LAND, _ANTARCTICA = "1", "5"
 
 
@@ -42,6 +44,18 @@ def places(constellation: Constellation, t_s: float, digits: int = 2) -> list[fl
     stations = [(s.lat, s.lon - 360 * (s.lon > 180)) for s in constellation.ground.sites]
     flat: list[float] = np.vstack((degrees, *stations)).round(digits).ravel().tolist()
     return flat
+
+
+def nodes(constellation: Constellation) -> dict[str, Any]:
+    """What never changes of them. Heights are those of time 0, in radii of the Earth."""
+    heights_km = geodetic(constellation.positions(0)[constellation.satellites])[2]
+    return {
+        "names": constellation.names,
+        "catalogue": list(constellation.fleet.catalogue_names),
+        "satellites": len(constellation.satellites),
+        "roles": [site.role for site in constellation.ground.sites],
+        "radii": (1 + heights_km / RADIUS_KM).round(3).tolist() + [1] * len(constellation.stations),
+    }
 
 
 def split_at_antimeridian(a: Sequence[float], b: Sequence[float]) -> list[list[list[float]]]:
@@ -83,10 +97,7 @@ def run_scene(
     )
     return {
         "label": label,
-        "names": constellation.names,
-        "catalogue": list(constellation.fleet.catalogue_names),
-        "satellites": len(constellation.satellites),
-        "roles": [site.role for site in constellation.ground.sites],
+        **nodes(constellation),
         "times": times.tolist(),
         "places": [places(constellation, t_s) for t_s in times.tolist()],
         "contacts": [
@@ -97,4 +108,5 @@ def run_scene(
         "handovers": [event["t_s"] for event in result["events"] if event["kind"] == "handover"],
         "pathChanges": path_changes(result["paths"]),
         "series": series,
+        "isLoaded": bool(result.get("load")) and Load.model_validate(result["load"]).is_heavy,
     }

@@ -8,6 +8,7 @@ from scipy.ndimage import binary_opening
 from leoroute.results.geometry import Faults
 from leoroute.results.packets import Measurement, Packets
 from topologies.contacts.plan import ContactPlan
+from topologies.demand import packets_per_s
 from topologies.health import LinkHealth
 from topologies.orbits.earth import Bools, Floats, Ints
 from topologies.pieces import piece_labels
@@ -18,14 +19,19 @@ _MOST_ACCESS_LINKS, _UNLIKELY = 4, 1e-6
 
 
 def black_holes(
-    plan: ContactPlan, faults: Faults, flow: Traffic, measured: Measurement
+    plan: ContactPlan, faults: Faults, flow: Traffic, measured: Measurement, has_queue_drops: bool
 ) -> list[tuple[float, float]] | None:
-    """Each from the first packet that it took to the next one's turn; None if nothing was sent."""
+    """Each from the first packet that it took to the next one's turn.
+
+    None if nothing was sent, or if the losses of a whole load cannot be told from queues' drops.
+    """
     if isinstance(measured, Packets):
         sent_s, is_lost = measured.sent_s, np.isnan(measured.delays_s)
         gap_s = 1 / ((flow.kind == "ping" and measured.rate_pps) or flow.packets_per_s)
         flight_s = float(np.median(measured.delays_s[~is_lost])) if not is_lost.all() else 0.0
         ends, by_link = measured.ends, measured.lost_by_link
+        if has_queue_drops and by_link is None and not flow.source:
+            return None
         is_lost = _not_by_chance(plan, is_lost) if by_link is None else is_lost & ~by_link
     elif measured.mbps is None:
         return None
@@ -43,7 +49,7 @@ def black_holes(
         pair = plan.constellation.ends(flow.source, flow.target)
         ends = np.broadcast_to(pair, (len(sent_s), 2))
     else:
-        gap_s /= len(plan.constellation.terminals)
+        gap_s = 1 / packets_per_s(plan.constellation, flow)
     # A path that ended while the packet flew could not have delivered it.
     times = np.concatenate((sent_s[lost], sent_s[lost] + flight_s))
     had_path = _are_joined(plan, faults, np.vstack((ends[lost], ends[lost])), times)

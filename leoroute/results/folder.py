@@ -34,8 +34,9 @@ def save_data(result: Result, folder: Path) -> None:
     prepare_folder(folder)
     table = as_table(result.scenario)
     files = {}
-    for section, key, source in named_files(table):
-        table[section][key] = name = f"scenario.{section}{source.suffix}"
+    for part, key, place in named_files(table):
+        source = Path(part[key])
+        part[key] = name = f"scenario.{place}{source.suffix}"
         files[name] = source.read_bytes()
     files |= {_SCENARIO: (_HEADER + as_toml(table)).encode()}
     files |= {_PACKETS: "".join(_packet_rows(result)).encode()}

@@ -7,6 +7,7 @@ import numpy as np
 
 from flows.paths.bulk import Network
 from topologies.contacts.plan import ContactPlan
+from topologies.demand import demand_of
 from topologies.health import Health, LinkHealth, is_among
 from topologies.orbits.earth import Floats, Ints
 from topologies.wiring import Link
@@ -23,15 +24,23 @@ def model_figures(
 ) -> list[dict[str, float | None]]:
     """For each flow, averaged over the times at which it had a path."""
     constellation, traffic = plan.constellation, plan.scenario.traffic
-    pairs = {}
+    pairs, weights = {}, {}
     flows_at: dict[float, list[int]] = defaultdict(list)
     for number, flow in enumerate(traffic):
         named = flow.source and constellation.ends(flow.source, flow.target)
         ends = np.array(named or constellation.terminals)
         pairs[number] = ends[np.array(np.triu_indices(len(ends), 1))]
+        weights[number] = np.ones(pairs[number].shape[1])
+        if flow.kind == "matrix":
+            demand = demand_of(constellation, flow)
+            ends, pairs[number], weights[number] = (
+                np.unique(demand.pairs),
+                demand.pairs.T,
+                demand.mbps,
+            )
         count = _MOST_WORK // (len(constellation.names) * len(ends))
         count = max(_LEAST_SAMPLES, min(_MOST_SAMPLES, count)) if flow.kind != "iperf" else 0
-        span_s = max(flow.end_s(last_s) - flow.start_s, 0)
+        span_s = flow.span_s(last_s)
         for t_s in (flow.start_s + (np.arange(count) + 0.5) / count * span_s).tolist():
             flows_at[t_s].append(number)
     health, pending = LinkHealth(plan), list(reversed(faults))
@@ -43,6 +52,7 @@ def model_figures(
         owners = np.repeat(numbers, [pairs[number].shape[1] for number in numbers])
         figures = _figures_at(plan, health.working_links(t_s), together, t_s)
         has_path = np.isfinite(figures[:, 1])
+        figures *= np.concatenate([weights[number] for number in numbers])[:, None]
         np.add.at(totals, owners[has_path], figures[has_path])
     return [
         _means(own, 2 if f.kind == "ping" else 1)

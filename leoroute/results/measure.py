@@ -30,11 +30,21 @@ def traffic_result(
         fields |= packet_figures(measured) | dict(model)
         if flow.kind == "ping" and measured.rate_pps:
             fields["rate_pps"] = round(measured.rate_pps, 1)
-        if flow.kind == "poisson":
-            bits = 8 * flow.payload_bytes * np.isfinite(measured.delays_s).sum()
-            mbps = round(float(bits) / max(end_s - flow.start_s, 1e-9) / 1e6, 3)
-            fields |= {"from": "all", "to": "all", "mbps": mbps}
+        if not flow.source:
+            fields |= {"from": "all", "to": "all"} | _rates(flow, measured, end_s)
     return TrafficResult.model_validate(fields)
+
+
+def _rates(flow: Traffic, packets: Packets, end_s: float) -> dict[str, object]:
+    """Of payload, by the time at which it was sent."""
+    megabits, span_s = 8e-6 * flow.payload_bytes, max(end_s - flow.start_s, 1e-9)
+    seconds = (packets.sent_s[np.isfinite(packets.delays_s)] - flow.start_s).astype(int)
+    each_second = np.bincount(seconds, minlength=int(span_s))[: int(span_s)] * megabits
+    return {
+        "offered_mbps": round(megabits * len(packets.sent_s) / span_s, 3),
+        "mbps": round(megabits * len(seconds) / span_s, 3),
+        "mbps_each_second": each_second.round(3).tolist(),
+    }
 
 
 def packet_figures(packets: Packets) -> dict[str, object]:

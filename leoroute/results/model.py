@@ -101,6 +101,11 @@ class Load(_Record):
     step_s: float
     links: list[LinkLoad]
 
+    @property
+    def is_heavy(self) -> bool:
+        """Whether a map should be coloured by it."""
+        return any(max(link.utilisation) >= 0.1 for link in self.links)
+
 
 class Domain(_Record):
     computing: str

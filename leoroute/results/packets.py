@@ -27,7 +27,8 @@ class Packets:
         """Later ones may still have been in flight when the counting stopped."""
         if (in_time := self.sent_s <= end_s + 0.05).all():
             return self
-        return Packets(self.sent_s[in_time], self.delays_s[in_time])
+        ends = None if self.ends is None else self.ends[in_time]
+        return Packets(self.sent_s[in_time], self.delays_s[in_time], ends=ends)
 
     @property
     def rate_pps(self) -> float | None:

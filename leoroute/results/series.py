@@ -32,7 +32,7 @@ def series_of(result: Result) -> list[dict[str, Any]]:
     for index, flow in enumerate(result.traffic[:_MOST_SERIES]):
         given, packets = result.scenario.traffic[index], result.packets(index)
         name = f"{flow.kind}, {flow.source} to {flow.target}" + " and back" * (flow.kind == "ping")
-        if seconds := flow.mbps_each_second:
+        if flow.kind == "iperf" and (seconds := flow.mbps_each_second):
             times = [given.start_s + second + 0.5 for second in range(len(seconds))]
             name += f" ({flow.congestion})" * bool(flow.congestion)
             series.append({"name": name, "t": times, "mbps": seconds})
@@ -48,7 +48,7 @@ def series_of(result: Result) -> list[dict[str, Any]]:
             senders = (
                 len(result.scenario.ground.with_role("terminal")) if flow.kind == "poisson" else 1
             )
-            offered_mbps = (
+            offered_mbps = flow.offered_mbps or (
                 senders * (flow.rate_pps or given.packets_per_s) * given.payload_bytes * 8e-6
             )
             total_ms = np.bincount(step, np.nan_to_num(packets.delays_s)) * 1e3

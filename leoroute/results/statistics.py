@@ -15,6 +15,8 @@ FIGURES = {
     "max_gap_ms": "Longest silence (ms)",
     "mbps": "Throughput (Mbit/s)",
     "messages": "Control messages",
+    "offered_mbps": "Offered (Mbit/s)",
+    "optimal_mbps": "Optimum (Mbit/s)",
 }
 
 
@@ -41,7 +43,7 @@ def summarise(results: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
 
 
 def measured_figures(summary: Sequence[Mapping[str, Any]]) -> list[str]:
-    return [name for name in FIGURES if any(row[name] for row in summary)]
+    return [name for name in FIGURES if any(row.get(name) for row in summary)]
 
 
 def as_cells(summary: Sequence[Mapping[str, Any]]) -> list[list[str]]:
@@ -76,4 +78,7 @@ def _figures(result: Mapping[str, Any]) -> dict[str, float]:
         figures["delay_ms"] = fmean(delays, [flow["received"] for flow in timed])
     if rates := [flow["mbps"] for flow in flows if flow.get("mbps") is not None]:
         figures["mbps"] = sum(rates)
+    if "optimal_mbps" in result:
+        figures["offered_mbps"] = sum(flow.get("offered_mbps") or 0 for flow in flows)
+        figures["optimal_mbps"] = result["optimal_mbps"]
     return figures

@@ -178,6 +178,8 @@ def _traffic(flow: TrafficResult, scenario: Scenario) -> Iterator[str]:
             f"{flow.received:,} of {flow.sent:,} packets arrived; "
             f"the longest silence was {flow.max_gap_ms:.0f} ms"
         )
+        if flow.offered_mbps:
+            yield f"{flow.mbps:,.1f} of the {flow.offered_mbps:,.1f} Mbit/s on offer got through"
         if flow.model_delay_ms is None:
             yield "no path joined the two stations"
         elif flow.delay_ms:

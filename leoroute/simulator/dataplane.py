@@ -84,7 +84,7 @@ class DataPlane(StateTable):
                     self._table[state] = answer
                     continue
                 kernel.remove_first(self._heap, self.counts)
-                node, in_port, packet = self.states[state]
+                node, in_port, packet, _ = self.states[state]
                 self.to_agent(due_s, node, in_port, packet._replace(cargo=number))
                 return True
             if not needs_us:

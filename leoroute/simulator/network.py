@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
-from controller.agent import Install, Note, PacketOut
+from controller.agent import Install, Note, PacketOut, ReadCounters
 from controller.journal import Entry, PortSeen
 from controller.network import ControlNetwork
 from controller.pacing import Pacing
@@ -158,6 +158,8 @@ class NetworkModel(Generic[Data]):
                 self._record(node, effect.rules)
             elif isinstance(effect, PacketOut):
                 self.data.send_on(self.now, node, *effect)
+            elif isinstance(effect, ReadCounters):
+                self._plane.counters_read(node, self.data.sent_bytes(node))
             else:
                 self.notes.append((self.now, effect))
 

@@ -4,6 +4,7 @@ A state is a switch, an ingress port and a label stack. Its answer is the port t
 leaves by, and the state that it is then in.
 """
 
+import ctypes
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable
@@ -14,7 +15,7 @@ from flows.switch.model import Crossing, ModelSwitch
 from flows.switch.rules import CONTROLLER, TABLE, Packet, RuleSource
 from leoroute.engine.ports import PortTable
 from leoroute.engine.traces import Trace
-from leoroute.simulator.kernel import AGENT, DELIVER, DROP, NONE
+from leoroute.simulator.kernel import AGENT, DELIVER, DROP, NONE, SELECT
 from topologies.addresses import HOST_PORT, station_ip
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError
@@ -37,6 +38,9 @@ class State(NamedTuple):
     #: Negative where an agent has chosen the way out: minus that port.
     in_port: int
     packet: Packet
+    #: In a select group: how many of its branches the packet is known not to take; -1 once its
+    #: bucket is in `packet`.
+    passed_over: int = 0
 
 
 class StateTable(ABC):
@@ -50,6 +54,7 @@ class StateTable(ABC):
         self.states: list[State] = []
         self._health = health
         self._numbers: dict[State, int] = {}
+        self._entries: dict[int, dict[str, int]] = defaultdict(dict)
         self._answered: dict[int, set[int]] = defaultdict(set)
 
     @abstractmethod
@@ -98,7 +103,14 @@ class StateTable(ABC):
     def entry(self, source: int, target: int) -> int:
         """The state of a packet that a station's host has just sent."""
         address = station_ip(self.plan.constellation.stations.index(target))
-        return self.number(State(source, HOST_PORT, Packet(address)))
+        number = self._entries[source][address] = self.number(
+            State(source, HOST_PORT, Packet(address))
+        )
+        return number
+
+    def sent_bytes(self, station: int) -> dict[str, int]:
+        """What its switch has counted from its host, for each address."""
+        return {address: int(self.carried[n]) for address, n in self._entries[station].items()}
 
     def from_agent(self, node: int, port: int, packet: Packet) -> int:
         in_port = HOST_PORT if port == TABLE else -port
@@ -111,8 +123,17 @@ class StateTable(ABC):
         return number
 
     def answer(self, now: float, number: int) -> Answer:
-        node, in_port, packet = self.states[number]
+        node, in_port, packet, passed_over = self.states[number]
         self._answered[node].add(number)
+        if in_port == HOST_PORT and passed_over >= 0 and not packet.labels:
+            branches = self.switches[node].branches(packet, in_port)
+            buckets = branches[min(passed_over, len(branches) - 1)]
+            chosen = State(node, in_port, packet._replace(bucket=buckets[0]), -1)
+            if passed_over + 1 < len(branches):
+                other = State(node, in_port, packet, passed_over + 1)
+                bits = ctypes.c_int32(sum(1 << bucket for bucket in buckets)).value
+                return SELECT, self.number(chosen), bits, self.number(other)
+            packet = chosen.packet
         is_live = self._health.live_ports[node].__contains__
         outcome = (
             (-in_port, packet)
@@ -132,7 +153,7 @@ class StateTable(ABC):
         )
 
     def note_crossing(self, trace: Trace, sender: int, state: int) -> None:
-        node, _, packet = self.states[state]
+        node, _, packet, _ = self.states[state]
         labels = tuple(label for label, _ in reversed(packet.labels))
         trace.crossings.append(Crossing(sender, node, labels))
         if node == trace.target:

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from flows.labels import MAX_TTL
+from flows.switch.rules import SELECT_BUCKETS
+from leoroute.engine.schedule import schedule_of
 from leoroute.results.packets import Measurement, Packets, Transfer
 from leoroute.simulator.kernel import LOST_BY_LINK, NONE, PACKET
 from topologies.constellation import Constellation
@@ -55,33 +57,15 @@ class PlannedTraffic:
         ]
 
     def _packets(self, number: int, flow: Traffic) -> Any:
-        constellation = self._constellation
-        span_s = flow.end_s(constellation.scenario.duration_s) - flow.start_s
-        if flow.kind == "iperf" or span_s <= 0:
+        if flow.kind == "iperf":
             return np.zeros(0, PACKET)
-        if flow.kind == "poisson":
-            draws, stations = (
-                np.random.default_rng([constellation.scenario.seed, number]),
-                len(constellation.terminals),
-            )
-            packets = np.zeros(draws.poisson(constellation.scenario.expected_packets(flow)), PACKET)
-            packets["sent_s"] = flow.start_s + np.sort(draws.uniform(0, span_s, len(packets)))
-            pairs = draws.integers(0, stations * (stations - 1), len(packets))
-            used, which = np.unique(pairs, return_inverse=True)
-            first, other = np.divmod(used, stations - 1)
-            ends = (
-                np.column_stack((first, other + (other >= first))) + constellation.terminals.start
-            )
-            entries = [self._entry(*pair) for pair in ends.tolist()]
-            self._ends[number] = ends[which]
-            packets["state"] = np.array(entries, dtype=int)[which]
-            packets["reply_state"] = NONE
-        else:
-            source, target = constellation.ends(flow.source, flow.target)
-            packets = np.zeros(max(1, round(constellation.scenario.expected_packets(flow))), PACKET)
-            packets["sent_s"] = flow.start_s + np.arange(len(packets)) / flow.packets_per_s
-            packets["state"] = self._entry(source, target)
-            packets["reply_state"] = self._entry(target, source) if flow.kind == "ping" else NONE
+        schedule = schedule_of(self._constellation, number)
+        packets, pairs = np.zeros(len(schedule.sent_s), PACKET), schedule.pairs.tolist()
+        packets["sent_s"], packets["bucket"] = schedule.sent_s, schedule.flows % SELECT_BUCKETS
+        packets["state"] = np.array([self._entry(*pair) for pair in pairs], int)[schedule.rows]
+        packets["reply_state"] = self._entry(*pairs[0][::-1]) if flow.kind == "ping" else NONE
+        if not flow.source:
+            self._ends[number] = schedule.ends
         packets["bytes"] = flow.payload_bytes + _HEADER_BYTES
         packets["arrived_s"], packets["end"], packets["hops_left"] = np.nan, NONE, MAX_TTL
         return packets

@@ -1,6 +1,7 @@
 """The simulator's network, with the means to fail links and to walk packets at any moment."""
 
 import itertools
+from pathlib import Path
 
 import networkx as nx
 
@@ -16,7 +17,7 @@ from topologies.addresses import station_ip
 
 class ModelNetwork(SimulatedNetwork):
     def __init__(self, source="iridium", scheme="sr", settings=None, pacing=None, **keys):
-        routing = {"scheme": scheme, scheme: settings or {}, **keys.pop("routing", {})}
+        routing = {"scheme": scheme, Path(scheme).stem: settings or {}, **keys.pop("routing", {})}
         self.after_install, self._installs = None, []
         #: The rules that each switch was last given.
         self.sources = {}

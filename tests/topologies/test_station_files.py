@@ -204,7 +204,7 @@ def test_a_saved_result_holds_the_stations_of_a_workbook(load, tmp_path):
         ("cities-1000.txt", 1000, ("Tokyo", 35.6895, 139.69171, 0)),
         ("load/cities-100.csv", 100, ("Tokyo", 35.6895, 139.69171, 0)),
         ("ground/ksat.geojson", 36, ("Prudhoe Bay", 70.2, -148.47, 0)),
-        ("ground/starlink-sites.json", 357, ("Accra, Ghana", 5.80399, -0.090984, 0)),
+        ("ground/starlink-sites.json", 249, ("Accra, Ghana", 5.80399, -0.090984, 0)),
     ],
 )
 def test_other_peoples_lists_load_unchanged(load, name, count, first):

@@ -16,6 +16,7 @@ from topologies.contacts.free import free_contacts
 from topologies.contacts.ground import Tracker
 from topologies.contacts.spare import spare_contacts
 from topologies.contacts.windows import Window, visibility_windows
+from topologies.errors import InputError
 from topologies.orbits.earth import Floats, Ints
 from topologies.wiring import EAST, Wire
 
@@ -124,6 +125,15 @@ class ContactPlan:
         ups = [(c.start_s, True, c.wire) for c in self.contacts if c.start_s > -math.inf]
         downs = [(c.end_s, False, c.wire) for c in self.contacts if c.end_s < math.inf]
         return sorted(ups + downs)
+
+
+def check_linked(plan: ContactPlan, a: int, b: int, where: str) -> None:
+    names = plan.constellation.names
+    contacts = (c for port in plan.ports[a] for c in plan.contacts_of(a, port))
+    if b not in (peers := {contact.wire.far_end(a)[0] for contact in contacts}):
+        others = ", ".join(names[peer] for peer in sorted(peers)[:12]) or "nothing"
+        fault = f"{names[a]} and {names[b]} are never linked in this scenario"
+        raise InputError(": ".join(filter(None, (where, f"{fault}; {names[a]} links to {others}"))))
 
 
 def _fibre_contacts(constellation: Constellation, others: list[Contact]) -> list[Contact]:

@@ -11,14 +11,17 @@ from topologies.errors import InputError
 _LINE = " line"  # No attribute in a file can have this name.
 
 
-def parse_json(path: Path, text: str, skipped: int = 0) -> Any:
-    """`skipped` counts the lines above `text`. Several documents in a row give a list."""
+def parse_json(path: Path, text: str, skipped: int = 0, unique_keys: bool = False) -> Any:
+    """`skipped` counts the lines above `text`. Several documents in a row give a list.
+
+    Without `unique_keys`, a key may repeat where it has plain values.
+    """
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         members = dict(pairs)
         for key, value in pairs:
             # JSON keeps a key's last value, so whole records would vanish.
-            if isinstance(value, dict | list) and value is not members[key]:
+            if (unique_keys or isinstance(value, dict | list)) and value is not members[key]:
                 raise InputError(f"{path}: an object has the key {key[:40]!r} twice; rename one")
         return members
 

@@ -4,6 +4,7 @@ import os
 import tomllib
 from collections import Counter
 from collections.abc import Mapping
+from copy import deepcopy
 from importlib import resources
 from os import PathLike
 from pathlib import Path
@@ -60,7 +61,7 @@ def load_scenario(
     else:
         hint = suggest(origin, preset_names())
         raise InputError(f"{origin}: no such file, and no such preset; {hint}")
-    top = _anchored(dict(overrides or {}), Path.cwd())
+    top = _anchored(deepcopy(dict(overrides or {})), Path.cwd())
     # Only the caller can name a Python file. A scenario file never makes us run code.
     scheme_file = None
     if isinstance(routing := top.get("routing"), dict) and str(routing.get("scheme")).endswith(
@@ -85,15 +86,19 @@ def load_scenario(
 def as_table(scenario: Scenario) -> dict[str, Any]:
     """Every key with its value, so that no preset or default has to stay as it is."""
     table = scenario.model_dump(by_alias=True, exclude_none=True)
-    for section, key, file in named_files(table):
-        table[section][key] = str(file)
+    for part, key, _ in named_files(table):
+        part[key] = str(part[key])
     return table
 
 
-def named_files(table: Mapping[str, Any]) -> list[tuple[str, str, Path]]:
-    """The files that a table from `as_table` names, each with its section and key."""
-    given = [(section, key) for section, key in _FILE_KEYS if key in table[section]]
-    return [(section, key, Path(table[section][key])) for section, key in given]
+def named_files(table: Mapping[str, Any]) -> list[tuple[dict[str, Any], str, str]]:
+    """For each file that a scenario names: the table and the key that hold it, and its place."""
+    found = [(table.get(section), key, section) for section, key in _FILE_KEYS]
+    if isinstance(traffic := table.get("traffic"), list):
+        found += [(flow, "file", f"traffic{n}") for n, flow in enumerate(traffic, start=1)]
+    return [
+        (part, key, place) for part, key, place in found if isinstance(part, dict) and key in part
+    ]
 
 
 def as_toml(table: Mapping[str, Any]) -> str:
@@ -112,9 +117,9 @@ def _anchored(table: dict[str, Any], folder: Path) -> dict[str, Any]:
     match table.get("constellation"):
         case [{"elements": _} as only]:
             table["constellation"] = only
-    for section, key in _FILE_KEYS:
-        if isinstance(part := table.get(section), dict) and isinstance(part.get(key), str):
-            table[section] = {**part, key: str(folder / part[key])}
+    for part, key, _ in named_files(table):
+        if isinstance(part[key], str):
+            part[key] = str(folder / part[key])
     return table
 
 

@@ -236,11 +236,6 @@ class Scenario(Table):
         """The file or preset that this came from, for messages."""
         return self._origin
 
-    def expected_packets(self, flow: Traffic) -> float:
-        """Those that are counted one by one, which iperf's are not."""
-        senders = {"poisson": len(self.ground.with_role("terminal")), "iperf": 0}.get(flow.kind, 1)
-        return senders * flow.packets_per_s * max(flow.end_s(self.duration_s) - flow.start_s, 0)
-
     @field_validator("epoch", mode="before")
     @classmethod
     def _in_utc(cls, value: Any) -> Any:

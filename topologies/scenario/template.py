@@ -54,14 +54,14 @@ _NOTES: dict[str, dict[str, tuple[str, str]]] = {
         "stations": ("", ""),
     },
     "routing": {
-        "scheme": ("", "or sr-central, xy, ospf-sur, ospf-is, ospf, frrouting"),
+        "scheme": ("", "or sr-te, sr-central, xy, ospf-sur, ospf-is, ospf, frrouting"),
         "ground_centre": ('"Paris"', "where the controller is; the first station if left out"),
     },
 }
 _TRAFFIC = """
-# kind: "udp" (numbered probes), "ping", "iperf" (run only) or "poisson" (simulate only)
+# kind: "udp" (numbered probes), "ping", "iperf" (run only), "poisson" or "matrix"
 # optional: start_s, for_s, rate_pps and size_bytes (udp, ping), rate_mbps,
-#   congestion and connections (iperf)"""
+#   congestion and connections (iperf), file or model = "gravity", and total_mbps (matrix)"""
 _FAILURES = """
 # A failure has at_s, optionally for_s and silent = true, and exactly one of:
 #   link = ["s0_0", "s0_1"]         satellite = "s0_0"

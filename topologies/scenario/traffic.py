@@ -4,14 +4,14 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from topologies.scenario.table import NonNegative, Positive, Rate, Table
+from topologies.scenario.table import FilePath, NonNegative, Positive, Rate, Table
 
 MAX_PROBE_RATE_PPS = 20_000
 
 
 class Traffic(Table):
-    kind: Literal["udp", "ping", "iperf", "poisson"] = "udp"
-    #: Empty for `poisson`, which runs from every station to every other.
+    kind: Literal["udp", "ping", "iperf", "poisson", "matrix"] = "udp"
+    #: Empty for `poisson` and `matrix`, which have many.
     source: str = Field("", alias="from")
     target: str = Field("", alias="to")
     start_s: NonNegative = 0
@@ -21,9 +21,16 @@ class Traffic(Table):
     rate_mbps: Rate | None = None
     congestion: Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,14}$")] | None = None
     connections: Annotated[int, Field(ge=1, le=128)] | None = None
+    file: FilePath | None = None
+    model: Literal["gravity"] | None = None
+    total_mbps: Annotated[float, Field(ge=0.001, le=1e12)] | None = None
 
     @model_validator(mode="after")
     def _keys_suit_the_kind(self) -> Self:
+        if self.kind == "matrix":
+            return self._is_one_matrix()
+        if self.file or self.model or self.total_mbps:
+            raise ValueError('file, model and total_mbps are for kind = "matrix"')
         if self.kind == "poisson":
             if self.source or self.target:
                 raise ValueError("poisson runs from everyone to everyone; remove from and to")
@@ -43,13 +50,28 @@ class Traffic(Table):
             raise ValueError('ping cannot hold a rate_pps above 500; use kind = "udp"')
         return self
 
+    def _is_one_matrix(self) -> Self:
+        if self.source or self.target:
+            raise ValueError("a matrix names its own stations; remove from and to")
+        for key in ("rate_pps", "rate_mbps", "congestion", "connections"):
+            if getattr(self, key):
+                raise ValueError(f"matrix takes no {key}; total_mbps scales its rates")
+        if bool(self.file) == bool(self.model):
+            raise ValueError('give either file, or model = "gravity"')
+        if self.model and not self.total_mbps:
+            raise ValueError("a gravity model gives only shares; add total_mbps")
+        return self
+
     @property
     def packets_per_s(self) -> float:
         return self.rate_pps or (10 if self.kind == "ping" else 1000)
 
     @property
     def payload_bytes(self) -> int:
-        return self.size_bytes or {"ping": 56, "poisson": 1000}.get(self.kind, 64)
+        return self.size_bytes or {"ping": 56, "poisson": 1000, "matrix": 1472}.get(self.kind, 64)
+
+    def span_s(self, duration_s: float) -> float:
+        return max(self.end_s(duration_s) - self.start_s, 0)
 
     def end_s(self, duration_s: float) -> float:
         return min(duration_s, self.start_s + (self.for_s or duration_s))

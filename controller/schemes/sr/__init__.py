@@ -12,9 +12,9 @@ from controller.schemes.sr.centre import GroundCentre
 from controller.schemes.sr.computing import ComputingRelay
 from controller.schemes.sr.forwarding import ForwardingRelay
 from controller.schemes.sr.messages import COMPUTING, FORWARDING
-from controller.schemes.sr.planning import Planner
+from controller.schemes.sr.planning import DomainPlanner
 from controller.schemes.sr.satellite import SatelliteSwitch
-from controller.schemes.sr.station import RouterHost, StationSwitch
+from controller.schemes.sr.station import Metering, RouterHost, StationSwitch
 from flows.cache import RouteCache
 from flows.in_use import StationsInUse
 from topologies.contacts.plan import ContactPlan
@@ -37,11 +37,19 @@ def cache_for(plan: ContactPlan, pacing: Pacing, settings: SrSettings) -> RouteC
 def sr_agents(
     plan: ContactPlan, pacing: Pacing, site: int, settings: SrSettings
 ) -> dict[Address, Agent]:
+    return agents_over(cache_for(plan, pacing, settings), pacing, site, settings, None)
+
+
+def agents_over(
+    cache: RouteCache, pacing: Pacing, site: int, settings: SrSettings, metering: Metering | None
+) -> dict[Address, Agent]:
+    """With `metering`, they keep a traffic engineer informed."""
+    plan, engineer = cache.plan, metering.engineer if metering else None
     constellation, centre = plan.constellation, Address(CENTRE, site)
-    cache, former = cache_for(plan, pacing, settings), DomainFormer(constellation, settings)
-    planner = Planner(cache, settings.backups, settings.last_resort != "none")
+    former = DomainFormer(constellation, settings)
+    planner = DomainPlanner(cache, settings.backups, settings.last_resort != "none")
     agents: dict[Address, Agent] = {
-        centre: GroundCentre(site, cache, former, settings.sync_s, settings.reform_s)
+        centre: GroundCentre(site, cache, former, settings.sync_s, settings.reform_s, engineer)
     }
     # Any satellite can be elected, and the ground runs the satellites that no relay does.
     for node in dict.fromkeys((*constellation.routers, site)):
@@ -55,7 +63,7 @@ def sr_agents(
         may_be_relay = has_relays and node != site
         agents[Address(SWITCH, node)] = SatelliteSwitch(node, cache, pacing, centre, may_be_relay)
     for node in constellation.terminals:
-        agents[Address(SWITCH, node)] = StationSwitch(node, cache, pacing.lead_s)
+        agents[Address(SWITCH, node)] = StationSwitch(node, cache, pacing.lead_s, metering)
     for node in constellation.ground.routers:
-        agents[Address(HOST, node)] = RouterHost(node, cache, pacing.lead_s)
+        agents[Address(HOST, node)] = RouterHost(node, cache, pacing.lead_s, metering)
     return agents

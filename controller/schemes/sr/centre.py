@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 
-from controller.agent import SWITCH, Address, Note
+from controller.agent import SWITCH, Address, Note, Send
 from controller.domains.forming import Domain, DomainFormer, Partition, isolated
 from controller.schemes.lsdb import Advertisement, LinkStateDatabase
 from controller.schemes.reliable import DISCOVERY_S, ReliableAgent
@@ -25,11 +25,17 @@ _SYNCS_UNTIL_ELIGIBLE = 120
 
 class GroundCentre(ReliableAgent):
     def __init__(
-        self, site: int, cache: RouteCache, former: DomainFormer, sync_s: float, reform_s: float
+        self,
+        site: int,
+        cache: RouteCache,
+        former: DomainFormer,
+        sync_s: float,
+        reform_s: float,
+        engineer: Address | None,
     ) -> None:
         super().__init__()
         self._site, self._cache, self._former = site, cache, former
-        self._sync_s, self._reform_s = sync_s, reform_s
+        self._sync_s, self._reform_s, self._engineer = sync_s, reform_s, engineer
         self._database = LinkStateDatabase(cache.constellation.terminals, cache.in_use)
         self._unheard = set(cache.constellation.routers)
         self._current: Partition | None = None
@@ -80,6 +86,8 @@ class GroundCentre(ReliableAgent):
         sync = Sync(self._assignment, self._database.advertisements, self._database.sequence)
         for relay in sorted(relays | before):
             self.send_reliably(relay, sync)
+        if self._engineer:
+            self.emit(Send(self._engineer, sync))
         self._send_keepalives()
         self.call_in(self._sync_s, self._sync)
 

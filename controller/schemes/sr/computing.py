@@ -24,14 +24,14 @@ from controller.schemes.sr.messages import (
     Sync,
     TakeOver,
 )
-from controller.schemes.sr.planning import STORM_LINKS, Planner
+from controller.schemes.sr.planning import STORM_LINKS, DomainPlanner
 from controller.schemes.sr.scheduler import Scheduler
 from flows.cache import DomainPlan
 
 
 class ComputingRelay(ReliableAgent):
     def __init__(
-        self, node: int, planner: Planner, pacing: Pacing, centre: Address, sync_s: float
+        self, node: int, planner: DomainPlanner, pacing: Pacing, centre: Address, sync_s: float
     ) -> None:
         super().__init__()
         self._node, self._planner, self._cache, self._centre = node, planner, planner.cache, centre

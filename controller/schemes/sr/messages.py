@@ -1,12 +1,14 @@
 """What the ground centre, the relays and the switches say to each other."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from controller.domains.forming import Domain
 from controller.schemes.lsdb import Advertisement
 from flows.cache import DomainPlan
+from flows.fib import Push, Transit
 
-COMPUTING, FORWARDING = "computing", "forwarding"
+COMPUTING, FORWARDING, ENGINEER = "computing", "forwarding", "engineer"
 #: The number of the domain that the ground runs. Acting relays number theirs below it.
 GROUND_DOMAIN = -1
 
@@ -58,6 +60,34 @@ class FibUpdate(NamedTuple):
     """From a computing relay to its forwarding relay, and from there to a switch."""
 
     updates: tuple[DomainUpdate, ...]
+
+
+class CounterReport(NamedTuple):
+    """From a station to the traffic engineer."""
+
+    read_s: float
+    #: For each target, since its rule was made.
+    sent_bytes: Mapping[int, int]
+
+
+class TunnelUpdate(NamedTuple):
+    """From the traffic engineer to a switch: by epoch and label, the tunnels that cross it."""
+
+    by_epoch: Mapping[int, Mapping[int, Transit]]
+
+
+class Split(NamedTuple):
+    """How a station shares its traffic among tunnels, from some time in an epoch on."""
+
+    epoch: int
+    from_s: float
+    by_target: Mapping[int, tuple[Push | None, ...]]
+
+
+class SplitUpdate(NamedTuple):
+    """From the traffic engineer to a station, the oldest first."""
+
+    splits: tuple[Split, ...]
 
 
 class Keepalive(NamedTuple):

@@ -11,7 +11,7 @@ from topologies.wiring import Link
 STORM_LINKS = 64
 
 
-class Planner(NamedTuple):
+class DomainPlanner(NamedTuple):
     cache: RouteCache
     algorithm: str
     has_trees: bool

@@ -1,6 +1,7 @@
 """The agent beside a switch that forwards: it reports faults, and installs what its relays send."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -16,6 +17,7 @@ from controller.schemes.sr.messages import (
     Join,
     Leave,
     Poll,
+    TunnelUpdate,
     newer,
 )
 from controller.schemes.sr.succession import RelayWatch
@@ -39,6 +41,7 @@ class SatelliteSwitch(ReliableAgent):
         self._own: dict[int, DomainUpdate] = {}
         #: By version and domain: those of other domains, whose bypasses lead through here.
         self._foreign: dict[tuple[int, int], DomainUpdate] = {}
+        self._tunnels: Mapping[int, Mapping[int, Transit]] = {}
         self._informed: set[int] = set()
         self._watch = RelayWatch(self, node, cache, pacing, self._probe) if may_be_relay else None
         #: The acting relay that it follows, and the satellites whose polls it has answered since.
@@ -83,6 +86,9 @@ class SatelliteSwitch(ReliableAgent):
             super().on_message(sender, body)
 
     def on_update(self, sender: Address, body: object) -> None:
+        if isinstance(body, TunnelUpdate):
+            self._tunnels = body.by_epoch
+            self._install()
         if not isinstance(body, FibUpdate):
             return
         for update in body.updates:
@@ -94,13 +100,16 @@ class SatelliteSwitch(ReliableAgent):
                 self._own[version] = update
                 if self._watch:
                     self._watch.note_plan(update.domain, update.plan.epoch)
-        if self._own:
-            held = tuple(self._own.values()), tuple(self._foreign.values())
-            self.emit(Install(partial(_rules, self._cache, self._node, *held)))
-            if self._node in self._cache.constellation.stations:
-                self.emit(Send(Address(HOST, self._node), FibUpdate(held[0])))
+        self._install()
+        if self._own and self._node in self._cache.constellation.stations:
+            self.emit(Send(Address(HOST, self._node), FibUpdate(tuple(self._own.values()))))
         if self._advertisement.sequence:
             self._inform_relays()
+
+    def _install(self) -> None:
+        if self._own:
+            held = tuple(self._own.values()), tuple(self._foreign.values()), self._tunnels
+            self.emit(Install(partial(_rules, self._cache, self._node, *held)))
 
     def _follows(self, update: DomainUpdate, held: DomainUpdate | None) -> bool:
         """Whether an update that counts this satellite as a member replaces the one that it has."""
@@ -176,6 +185,7 @@ def _rules(
     node: int,
     own: tuple[DomainUpdate, ...],
     foreign: tuple[DomainUpdate, ...],
+    tunnels: Mapping[int, Mapping[int, Transit]],
     packet: Packet | None,
 ) -> RuleSet:
     labels = [label for label, _ in packet.labels] if packet else None
@@ -185,6 +195,9 @@ def _rules(
         if labels and labels[0] // VERSION_STEP != version:
             continue
         fib, bypasses = cache.member_fib(plan, node, labels), dict[int, Transit]()
+        if crossing := tunnels.get(plan.epoch):
+            met = {n: crossing[n] for n in labels if n in crossing} if labels else crossing
+            fib = cache.domain_fib(plan).with_tunnels(fib, node, met) if met else fib
         # Where two relays have planned the same bypass, the later one knows more.
         others = foreign if labels is None or is_bypass(labels[-1]) else ()
         for other in sorted(others, key=lambda update: update.issued_s):

@@ -10,6 +10,7 @@ from ipaddress import IPv4Address
 from pathlib import Path
 
 from controller.openflow.listening import DEFAULT_PORT
+from controller.schemes import scheme_of
 from leoroute.emulator.fabric.base import Fabric
 from leoroute.emulator.system import linux
 from leoroute.emulator.system.budget import bridges_per_process
@@ -93,6 +94,12 @@ class SwitchFabric(Fabric):
             self.drop_queues(shard)
             linux.ip(commands)
         bridges = [word for node in shard.nodes for word in self._bridge(node)]
+        if (
+            scheme_of(self.plan.scenario).measures_load
+            and shard.nodes[-1] in self.plan.constellation.stations
+        ):
+            # A flow's counters are brought up to date only when the daemon revalidates.
+            bridges += ["--", "set", "Open_vSwitch", ".", "other_config:max-revalidator=100"]
         self._instances[number].start_database(bridges)
 
     def _bridge(self, node: int) -> Iterator[str]:

@@ -61,7 +61,7 @@ class RealTimeDataPlane(StateTable):
         self._answers: dict[int, Answer] = {}
         self._stale: set[int] = set()
         self._commands: list[tuple[int, ...]] = []
-        self._entries: dict[tuple[int, int], int] = {}
+        self._announced: dict[tuple[int, int], int] = {}
         self._last_reached_s: dict[int, float] = {}
         self._swept_s = self._now = 0.0
         self._tags = itertools.count()
@@ -136,7 +136,7 @@ class RealTimeDataPlane(StateTable):
                 state = self._entry(self._stations[a], self._stations[b])
                 self._resume(state, b, due_ns / 1e9, MAX_TTL, frame)
             elif self._answers.get(a, (kernel.NONE,))[0] == kernel.AGENT:
-                node, in_port, packet = self.states[a]
+                node, in_port, packet, _ = self.states[a]
                 self.to_agent(now, node, in_port, packet._replace(cargo=(b, frame)))
             else:
                 self._resume(a, b, due_ns / 1e9, hops_left, frame)
@@ -151,7 +151,7 @@ class RealTimeDataPlane(StateTable):
                 wake()
 
     def _see(self, state: int, tag: int, due_ns: int, end: int, *, frame: bytes) -> None:
-        sender, (node, _, packet) = self._ports[end][0], self.states[state]
+        sender, (node, _, packet, _) = self._ports[end][0], self.states[state]
         if not frame and tag in self._traces:
             trace, sent_at = self._traces[tag]
             trace.delay_s = due_ns / 1e9 - sent_at
@@ -163,12 +163,12 @@ class RealTimeDataPlane(StateTable):
             pcap.append(fd, labelled, ago_ns=time.monotonic_ns() - due_ns)
 
     def _entry(self, source: int, target: int) -> int:
-        if (source, target) not in self._entries:
-            state = self._entries[source, target] = self.entry(source, target)
+        if (source, target) not in self._announced:
+            state = self._announced[source, target] = self.entry(source, target)
             first = self._stations.start
             self._stale.add(state)
             self._commands.append((loop.SET_ENTRY, source - first, target - first, state))
-        return self._entries[source, target]
+        return self._announced[source, target]
 
     def _resume(self, state: int, tag: int, due: float, hops_left: int, frame: bytes) -> None:
         self._last_reached_s[state] = self._now
@@ -180,7 +180,7 @@ class RealTimeDataPlane(StateTable):
     def _sweep(self, now: float) -> None:
         """Gives up the states of earlier paths, or each change would answer them all again."""
         self._swept_s, reached = now, set[int]()
-        waiting = list(self._entries.values())
+        waiting = list(self._announced.values())
         while waiting:
             if (state := waiting.pop()) not in reached:
                 reached.add(state)

@@ -21,7 +21,10 @@ class Generator(ABC):
     def __init__(self, net: ConstellationNet, flow: Traffic, number: int, folder: Path) -> None:
         constellation = net.plan.constellation
         self.net, self.flow, self.number = net, flow, number
-        self.source, self.target = constellation.ends(flow.source, flow.target)
+        if flow.source:
+            self.source, self.target = constellation.ends(flow.source, flow.target)
+        #: Warnings for the result.
+        self.problems: list[str] = []
         self.end_s = flow.end_s(constellation.scenario.duration_s)
         self.output = folder / f"traffic{number}.out"
         self.process: subprocess.Popen[bytes] | None = None

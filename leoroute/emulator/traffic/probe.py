@@ -1,32 +1,51 @@
-"""Runs numbered, time-stamped UDP probes."""
+"""Runs numbered, time-stamped UDP probes: between two stations, or by a whole matrix."""
 
+import socket
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 
+from controller.openflow.emulator_link import OVERLOADED
+from leoroute.emulator.network import ConstellationNet
 from leoroute.emulator.traffic.base import Generator, interrupt
+from leoroute.engine.schedule import schedule_of
 from leoroute.results.packets import Measurement, Packets
 from topologies.errors import LeorouteError
+from topologies.scenario.traffic import Traffic
 
 _PROGRAM = Path(__file__).with_name("probe_program.py")
+# Past these, the load that was sent is not the load that was asked for.
+_LEAST_SENT, _MOST_LATE_S = 0.99, 0.1
 
 
 class Probe(Generator):
     lead_s = 0.2
 
+    def __init__(self, net: ConstellationNet, flow: Traffic, number: int, folder: Path) -> None:
+        super().__init__(net, flow, number, folder)
+        self._schedule = schedule = schedule_of(net.plan.constellation, number)
+        self._stations, places = np.unique(schedule.pairs, return_inverse=True)
+        senders, receivers = places.reshape(-1, 2)[schedule.rows].T
+        # Flow 0 stands for the host's own address.
+        columns = schedule.sent_s, senders, receivers, schedule.flows + (not flow.source)
+        np.column_stack(columns).tofile(self.output)
+        self._sockets = ExitStack()
+        self._fds = [self._bound(station).fileno() for station in self._stations.tolist()]
+
+    def _bound(self, station: int) -> socket.socket:
+        own = self._sockets.enter_context(self.net.udp_socket(station))
+        own.bind((self.net.host_of(station).IP(), 0))
+        return own
+
     def start(self) -> None:
-        net, flow = self.net, self.flow
-        with net.udp_socket(self.source) as sender, net.udp_socket(self.target) as receiver:
-            receiver.bind((net.host_of(self.target).IP(), 0))
-            sockets = sender.fileno(), receiver.fileno()
-            count = max(1, round((self.end_s - flow.start_s) * flow.packets_per_s))
-            timing = net.runner.origin, flow.start_s, flow.packets_per_s, count
-            arguments = *sockets, *timing, flow.payload_bytes, self.output
+        arguments = self.output, self.net.runner.origin, self.flow.payload_bytes, *self._fds
+        with self._sockets:
             self.process = subprocess.Popen(
                 [sys.executable, "-I", "-S", str(_PROGRAM), *map(str, arguments)],
-                pass_fds=sockets,
+                pass_fds=self._fds,
                 start_new_session=True,
             )
 
@@ -37,4 +56,18 @@ class Probe(Generator):
         if self.process.returncode:
             raise LeorouteError(f"the UDP probe ended with status {self.process.returncode}")
         sent_s, delays_s = np.fromfile(self.output).reshape(2, -1)
-        return Packets(sent_s, delays_s).until(end_s)
+        ends = None if self.flow.source else self._schedule.ends[: len(sent_s)]
+        packets = Packets(sent_s, delays_s, ends=ends).until(min(end_s, self.end_s))
+        self._check_pace(packets, end_s)
+        return packets
+
+    def _check_pace(self, packets: Packets, end_s: float) -> None:
+        due_s = self._schedule.sent_s[self._schedule.sent_s <= end_s]
+        count = min(len(due_s), len(packets.sent_s))
+        late_s = np.percentile(packets.sent_s[:count] - due_s[:count], 99) if count else 0
+        if count < _LEAST_SENT * len(due_s) or late_s > _MOST_LATE_S:
+            self.problems.append(
+                f"{OVERLOADED}: traffic[{self.number + 1}] sent {count:,} of its {len(due_s):,} "
+                f"packets, 1 % of them over {late_s * 1e3:.0f} ms late; figures count what was "
+                "sent, so lower its rate, or use `leoroute simulate`"
+            )

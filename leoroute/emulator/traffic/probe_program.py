@@ -1,10 +1,13 @@
-"""Sends UDP probes from one station's socket and takes them in at another's, until SIGINT.
+"""Sends UDP probes between stations' sockets by a schedule, and takes them in, until SIGINT.
 
 It runs as a script, with the standard library alone, so that it starts in milliseconds. Arrival
-times are the kernel's, so this process being late does not count as delay.
+times are the kernel's, so this process being late does not count as delay. It replaces the file of
+the schedule with each packet's time of sending, and then each packet's delay.
 """
 
 import math
+import mmap
+import select
 import signal
 import socket
 import struct
@@ -13,11 +16,17 @@ import time
 from array import array
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
-_SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 33, 35
+_SO_RCVBUFFORCE, _SO_TIMESTAMPNS, _IP_PKTINFO = 33, 35, 8
 _PAYLOAD = struct.Struct("!QQ")  # number, and nanoseconds on the wall clock
 _TIMESPEC = struct.Struct("@ll")
+#: When it is due, which sockets send and receive it, and its flow.
+_ROW = struct.Struct("4d")
 _LONGEST_SLEEP_S = 0.05
+# Open vSwitch hashes UDP by its addresses alone, so each flow has a source address of its own, from
+# a part of the stations' network that no host has.
+_FIRST_FLOW_ADDRESS = int.from_bytes(socket.inet_aton("10.0.128.0"))
 
 
 def _take_arrivals(receiver: socket.socket, delays_s: "array[float]") -> None:
@@ -30,32 +39,61 @@ def _take_arrivals(receiver: socket.socket, delays_s: "array[float]") -> None:
                 delays_s[number] = (seconds * 10**9 + nanoseconds - sent_ns) / 1e9
 
 
+def _prepared(fd: int) -> socket.socket:
+    own = socket.socket(fileno=fd)
+    own.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+    own.setsockopt(socket.SOL_IP, socket.IP_TRANSPARENT, 1)
+    own.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 24)
+    with suppress(PermissionError):
+        own.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 1 << 24)
+    own.setblocking(False)
+    return own
+
+
+def _from_flow(flow: int) -> list[tuple[int, int, bytes]]:
+    source = bytes(4) + (_FIRST_FLOW_ADDRESS + flow).to_bytes(4) + bytes(4)
+    return [(socket.SOL_IP, _IP_PKTINFO, source)] if flow else []
+
+
 def main(arguments: list[str]) -> None:
     interrupts: list[int] = []
     signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
-    sender, receiver = (socket.socket(fileno=int(fd)) for fd in arguments[:2])
-    origin, start_s, rate_pps, count, size = map(float, arguments[2:7])
-    receiver.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-    with suppress(PermissionError):
-        receiver.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 1 << 24)
-    sender.setblocking(False)
-    receiver.setblocking(False)
-    address, padding = receiver.getsockname(), bytes(int(size) - _PAYLOAD.size)
-    sent_s, delays_s = array("d"), array("d")
-    while not interrupts:
-        now = time.monotonic() - origin
-        due = start_s + len(sent_s) / rate_pps if len(sent_s) < count else math.inf
-        if now < due:
-            time.sleep(min(due - now, _LONGEST_SLEEP_S))
-            continue
+    file, origin, padding = (
+        Path(arguments[0]),
+        float(arguments[1]),
+        int(arguments[2]) - _PAYLOAD.size,
+    )
+    sockets = [_prepared(int(fd)) for fd in arguments[3:]]
+    addresses, by_fd = [own.getsockname() for own in sockets], {s.fileno(): s for s in sockets}
+    poller, sent_s, delays_s = select.epoll(), array("d"), array("d")
+    for fd in by_fd:
+        poller.register(fd, select.EPOLLIN)
+
+    def take_arrivals() -> None:
+        for fd, _ in poller.poll(0, len(by_fd) + 1):
+            _take_arrivals(by_fd[fd], delays_s)
+
+    with file.open("rb") as opened:
+        rows: Any = file.stat().st_size and mmap.mmap(opened.fileno(), 0, prot=mmap.PROT_READ)
+    for due_s, sender, receiver, flow in _ROW.iter_unpack(rows or b""):
+        while (now := time.monotonic() - origin) < due_s and not interrupts:
+            time.sleep(min(due_s - now, _LONGEST_SLEEP_S))
+        if interrupts:
+            break
+        payload = _PAYLOAD.pack(len(sent_s), time.time_ns()) + bytes(padding)
         with suppress(OSError):  # no route just now: the probe counts as lost
-            sender.sendto(_PAYLOAD.pack(len(sent_s), time.time_ns()) + padding, address)
+            sockets[int(sender)].sendmsg(
+                [payload], _from_flow(int(flow)), 0, addresses[int(receiver)]
+            )
         sent_s.append(now)
         delays_s.append(math.nan)
         if len(sent_s) % 16 == 0:
-            _take_arrivals(receiver, delays_s)
-    _take_arrivals(receiver, delays_s)
-    Path(arguments[7]).write_bytes((sent_s + delays_s).tobytes())
+            take_arrivals()
+    while not interrupts:
+        time.sleep(_LONGEST_SLEEP_S)
+        take_arrivals()
+    take_arrivals()
+    file.write_bytes((sent_s + delays_s).tobytes())
 
 
 if __name__ == "__main__":

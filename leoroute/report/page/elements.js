@@ -2,6 +2,7 @@
 const DATA = JSON.parse(document.getElementById("data").textContent);
 const COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000", "#999"];
 const PATH = "#0072B2", DETOUR = "#E69F00", FAILED = "#D7263D", INK = "#1c2733";
+const SEA = "#f8fafc", LAND = "#e4e2da";
 const MOST_ROWS = 200;
 const byId = (id) => document.getElementById(id);
 

@@ -24,7 +24,7 @@ function show(t) {
   const frame = frames.findLast((one) => one.t <= t) ?? frames[0];
   slider.value = frame.t;
   byId("clock").textContent = `${number(frame.t, 2)} s`;
-  world.show(frame);
+  world.show({ ...frame, radii: DATA.radii });
   showPaths(frame.paths);
   moveCursor(frame.t);
 }
@@ -69,10 +69,10 @@ async function poll() {
   setTimeout(poll, POLL_MS);
 }
 
-world.setNodes(DATA.names, DATA.satellites, DATA.catalogue);
+world.setNodes(DATA);
 document.title = byId("title").textContent =
   `leoroute: ${number(DATA.satellites)} satellites under ${DATA.scheme}, live`;
-byId("about").textContent = token ? "Click a link or a satellite to fail it, and again to restore it." :
+byId("about").textContent = token ? "Click a link, a satellite or a gateway to fail it, and again to restore it." :
   "To change anything, open the whole address that the run printed, with its token.";
 byId("failures").hidden = true;
 slider.oninput = () => frames.length && lookBack(+slider.value);

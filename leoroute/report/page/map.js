@@ -1,179 +1,213 @@
-// Draws one frame: { places: [lat, lon, ...], links: [[a, b, failed]], domains, paths }.
+// Draws one frame, flat or as a globe:
+// { places: [lat, lon, ...], radii, links: [[a, b, failed]], loads: [[a, b, share]], domains, paths }.
 const DOMAIN_COLOURS = ["#117733", "#AA4499", "#999933", "#332288", "#44AA99", "#CC6677", "#8C510A",
   "#6699CC", "#882255", "#555555", "#7FBC41", "#9970AB"];
-const RADIANS = Math.PI / 180;
+const LINK = "#a9b6c3", FIBRE = "#8a6d4b", SATELLITE = "#44566b", LOAD_STEPS = 20;
+// Corners and turn of each role's mark.
+const MARKS = { terminal: [3, -90], gateway: [3, 90], pop: [6, 0] };
 
-function toVector(lat, lon) {
-  const across = Math.cos(lat * RADIANS);
-  return [across * Math.cos(lon * RADIANS), across * Math.sin(lon * RADIANS), Math.sin(lat * RADIANS)];
-}
-
-// The [lat, lon] that lies a share of the way from one direction to another.
-function between(a, b, share) {
-  const [x, y, z] = a.map((value, n) => value + (b[n] - value) * share);
-  return [Math.atan2(z, Math.hypot(x, y)) / RADIANS, Math.atan2(y, x) / RADIANS];
+function loadColour(share) {
+  const place = share * (DATA.loadColours.length - 1), first = Math.min(Math.floor(place), DATA.loadColours.length - 2);
+  const channel = (colour, n) => parseInt(colour.slice(1 + 2 * n, 3 + 2 * n), 16);
+  const [low, high] = DATA.loadColours.slice(first);
+  return `rgb(${[0, 1, 2].map((n) => channel(low, n) + (channel(high, n) - channel(low, n)) * (place - first))})`;
 }
 
 class WorldMap {
   constructor(onPick) {
     this.canvas = byId("map");
     this.pen = this.canvas.getContext("2d");
-    this.zoom = 1;
-    this.left = this.top = 0;
-    this.land = new Path2D();
-    for (const outline of DATA.land) {
-      outline.forEach(([lon, lat], n) => this.land[n ? "lineTo" : "moveTo"](lon + 180, 90 - lat));
-    }
+    this.views = { flat: new FlatMap(), globe: new Globe() };
     new ResizeObserver(() => this.draw()).observe(this.canvas);
     this.listen(onPick);
+    for (const name of Object.keys(this.views)) byId(name).onclick = () => this.choose(name);
+    byId("turn").onchange = () => this.keepTurning();
+    this.choose(new URLSearchParams(location.hash.slice(1)).get("view") === "globe" ? "globe" : "flat");
   }
 
-  setNodes(names, satellites, catalogue = []) {
+  choose(name) {
+    this.view = this.views[name];
+    this.canvas.className = name;
+    for (const other of Object.keys(this.views)) byId(other).setAttribute("aria-pressed", other === name);
+    byId("turning").hidden = name !== "globe";
+    this.draw();
+    this.keepTurning();
+  }
+
+  keepTurning(last = performance.now()) {
+    cancelAnimationFrame(this.turning);
+    if (this.view !== this.views.globe || !byId("turn").checked) return;
+    this.turning = requestAnimationFrame((now) => {
+      this.view.lon -= Math.max(now - last, 0) / 250;
+      this.draw();
+      this.keepTurning(now);
+    });
+  }
+
+  setNodes({ names, satellites, catalogue = [], roles = [] }) {
     this.titles = names.map((name, n) => (catalogue[n] ? `${name} (${catalogue[n]})` : name));
-    Object.assign(this, { names, satellites, numbers: new Map(names.map((name, n) => [name, n])) });
+    Object.assign(this, { names, satellites, roles, numbers: new Map(names.map((name, n) => [name, n])) });
+    for (const role of ["gateway", "pop"]) byId(`key-${role}`).hidden = !roles.includes(role);
   }
 
   show(frame) {
+    const isFirst = !this.frame;
     this.frame = frame;
     this.vectors = this.names.map((_, n) => toVector(frame.places[2 * n], frame.places[2 * n + 1]));
+    const shown = frame.paths[0]?.path.map((name) => this.vectors[this.numbers.get(name)]);
+    if (isFirst && shown) this.views.globe.lookAt(shown.reduce((sum, one) => sum.map((v, n) => v + one[n])));
     this.draw();
   }
 
-  project(lat, lon) { return [(lon + 180) * this.scale - this.left, (90 - lat) * this.scale - this.top]; }
-  point(node) { return this.project(this.frame.places[2 * node], this.frame.places[2 * node + 1]); }
-  middle(a, b) { return this.project(...between(this.vectors[a], this.vectors[b], 0.5)); }
+  point(node) { return this.points[node]; }
 
-  // A link follows its great circle, and goes on at the other edge of the map.
-  pieces(a, b) {
-    const from = this.point(a), to = this.point(b), world = 360 * this.scale;
-    const steps = Math.min(16, Math.ceil(Math.hypot(from[0] - to[0], from[1] - to[1]) / 25)) || 1;
-    const pieces = [];
-    for (let step = 1, last = from; step <= steps; step++) {
-      const next = step === steps ? to :
-        this.project(...between(this.vectors[a], this.vectors[b], step / steps));
-      const wrap = Math.round((next[0] - last[0]) / world) * world;
-      pieces.push([...last, next[0] - wrap, next[1]]);
-      if (wrap) pieces.push([last[0] + wrap, last[1], ...next]);
-      last = next;
-    }
-    return pieces;
-  }
+  middle(a, b) { return this.view.middle(a, b); }
 
   stroke(links, colour, width) {
     const pen = Object.assign(this.pen, { strokeStyle: colour, lineWidth: width });
     pen.lineCap = width > 1 ? "round" : "butt";
     pen.beginPath();
     for (const [a, b] of links) {
-      for (const [x0, y0, x1, y1] of this.pieces(a, b)) { pen.moveTo(x0, y0); pen.lineTo(x1, y1); }
+      for (const [x0, y0, x1, y1] of this.view.pieces(a, b)) { pen.moveTo(x0, y0); pen.lineTo(x1, y1); }
     }
     pen.stroke();
   }
 
   draw() {
-    const { canvas, pen, frame } = this, ratio = devicePixelRatio;
+    const { canvas, pen, frame, view } = this, ratio = devicePixelRatio;
     if (!frame) return;
-    this.scale = canvas.clientWidth / 360 * this.zoom;
-    canvas.width = canvas.clientWidth * ratio;
-    canvas.height = canvas.clientHeight * ratio;
-    pen.fillStyle = "#f8fafc";
-    pen.fillRect(0, 0, canvas.width, canvas.height);
-    pen.setTransform(this.scale * ratio, 0, 0, this.scale * ratio, -this.left * ratio, -this.top * ratio);
-    pen.fillStyle = "#e4e2da";
-    pen.fill(this.land);
-    pen.setTransform(ratio, 0, 0, ratio, 0, 0);
-    const size = Math.max(1.5, Math.min(4, 48 * this.zoom / Math.sqrt(this.satellites)));
-    const failed = frame.links.filter((link) => link[2]);
-    this.stroke(frame.links.filter((link) => !link[2]), "#a9b6c3", Math.max(size / 4.5, 0.45));
-    this.stroke(failed, FAILED, failed.length > 30 ? size / 2 : 2.5);
-    for (const { path, detours } of frame.paths) {
+    const { clientWidth, clientHeight } = canvas;
+    Object.assign(canvas, { width: clientWidth * ratio, height: clientHeight * ratio });
+    pen.scale(ratio, ratio);
+    this.points = view.layOut(clientWidth, clientHeight, frame, this.vectors);
+    view.drawEarth(pen);
+
+    const size = Math.max(1, Math.min(4, 56 * view.zoom / Math.sqrt(this.satellites)));
+    const failed = frame.links.filter((link) => link[2]), working = frame.links.filter((link) => !link[2]);
+    const isFibre = ([a]) => a >= this.satellites;
+    pen.globalAlpha = Math.min(1, size / 2);  // or ten thousand links would hide the land
+    this.stroke(working.filter((link) => !isFibre(link)), LINK, Math.max(size / 4.5, 0.45));
+    pen.globalAlpha = 1;
+    this.stroke(working.filter(isFibre), FIBRE, 1);
+    if (frame.loads) this.drawLoads(Math.max(size / 1.4, 1.3));
+    this.drawSatellites(frame.loads ? size / 1.6 : size);
+    this.stroke(failed, frame.loads ? INK : FAILED, failed.length > 30 ? size / 2 : 2.5);
+    for (const { path, detours } of frame.loads ? [] : frame.paths) {
       const hops = path.slice(1).map((name, n) => [this.numbers.get(path[n]), this.numbers.get(name)]);
       this.stroke(hops, "#fff", 5.5);
       this.stroke(hops, PATH, 3);
       this.stroke(detours.map((n) => hops[n]), DETOUR, 3.5);
+      for (const [node] of hops.slice(1)) this.polygon(this.points[node], 12, Math.max(size, 2.2), 0, SATELLITE);
     }
-    this.drawSatellites(size);
-    if (failed.length <= 30) for (const [a, b] of failed) this.drawCross(...this.middle(a, b));
+    if (failed.length <= 30) for (const [a, b] of failed) this.drawCross(view.middle(a, b));
     this.drawStations();
   }
 
+  // Fuller links last, so that each shows the fuller of its two directions.
+  drawLoads(width) {
+    const steps = Array.from({ length: LOAD_STEPS + 1 }, () => []);
+    for (const link of this.frame.loads) steps[Math.round(link[2] * LOAD_STEPS)].push(link);
+    steps.forEach((links, n) => this.stroke(links, loadColour(n / LOAD_STEPS), width * (0.6 + n / LOAD_STEPS * 0.8)));
+  }
+
   drawSatellites(size) {
-    const pen = this.pen, domains = this.frame.domains?.domains ?? [], colours = new Map();
+    const pen = this.pen, domains = this.frame.loads ? [] : this.frame.domains?.domains ?? [];
     const colourOf = (n) => DOMAIN_COLOURS[n] ?? `hsl(${n * 137.5 % 360} 48% ${n % 2 ? 38 : 55}%)`;
-    domains.forEach((domain, n) => domain.members.forEach((name) => colours.set(name, colourOf(n))));
-    for (let node = 0; node < this.satellites; node++) {
-      pen.fillStyle = colours.get(this.names[node]) ?? "#44566b";
-      pen.beginPath();
-      pen.arc(...this.point(node), size, 0, 2 * Math.PI);
-      pen.fill();
+    if (this.coloured !== domains) {
+      this.coloured = domains;
+      this.colours = Array(this.satellites).fill(SATELLITE);
+      domains.forEach((domain, n) => domain.members.forEach((name) => { this.colours[this.numbers.get(name)] = colourOf(n); }));
     }
-    Object.assign(pen, { strokeStyle: INK, lineWidth: 1 });
+    let current;
+    this.colours.forEach((colour, node) => {
+      const point = this.points[node];
+      if (!point) return;
+      if (colour !== current) pen.fillStyle = current = colour;
+      if (size < 1.5) { pen.fillRect(point[0] - size, point[1] - size, 2 * size, 2 * size); return; }
+      pen.beginPath();
+      pen.arc(point[0], point[1], size, 0, 2 * Math.PI);
+      pen.fill();
+    });
+    Object.assign(pen, { strokeStyle: INK, lineWidth: size < 1.5 ? 0.5 : 1 });
     domains.forEach((domain, n) => {
       for (const [name, turn] of [[domain.computing, 45], [domain.forwarding, 0]]) {
-        this.polygon(this.point(this.numbers.get(name)), 4, size * 1.3 + 2.5, turn, colourOf(n));
+        this.polygon(this.points[this.numbers.get(name)], 4, size * 1.6 + 1.3, turn, colourOf(n));
       }
     });
   }
 
   drawStations() {
-    const pen = this.pen, ends = new Set(this.frame.paths.flatMap((path) => [path.from, path.to]));
+    const pen = this.pen, crossed = new Set(this.frame.paths.flatMap(({ from, to, path }) => [from, to, ...path]));
+    const labels = [];
     pen.font = "600 13px system-ui, sans-serif";
+    Object.assign(pen, { strokeStyle: "#fff", lineWidth: 1.5, lineJoin: "round", textAlign: "left" });
     for (let node = this.satellites; node < this.names.length; node++) {
-      const [x, y] = this.point(node), name = this.names[node];
-      const named = ends.has(name) || this.names.length - this.satellites <= 12 * this.zoom;
-      Object.assign(pen, { strokeStyle: "#fff", lineWidth: 1.5, lineJoin: "round" });
-      this.polygon([x, y], 3, named ? 8 : 5, -90, INK);
-      pen.lineWidth = 3.5;
-      pen.textAlign = x + pen.measureText(name).width + 14 > this.canvas.clientWidth ? "right" : "left";
-      const at = [name, x + (pen.textAlign === "left" ? 9 : -9), y + 16];
-      if (named) { pen.strokeText(...at); pen.fillText(...at); }
+      const name = this.names[node], [corners, turn] = MARKS[this.roles[node - this.satellites] ?? "terminal"];
+      const isNamed = crossed.has(name) || this.names.length - this.satellites <= 12 * this.view.zoom;
+      this.polygon(this.points[node], corners, (isNamed ? 8 : 5) * (corners > 3 ? 0.8 : 1), turn, INK);
+      if (isNamed && this.points[node]) labels[crossed.has(name) ? "unshift" : "push"]([name, ...this.points[node]]);
+    }
+    Object.assign(pen, { lineWidth: 3.5, fillStyle: INK });
+    const taken = [];
+    for (const [name, x, y] of labels) {
+      const width = pen.measureText(name).width;
+      const isFree = ([left, base]) => left > 0 && left + width < this.canvas.clientWidth &&
+        taken.every(([l, b, w]) => Math.abs(b - base) > 13 || l + w < left || left + width < l);
+      const place = [[x + 9, y + 16], [x - 9 - width, y + 16], [x + 9, y - 8], [x - 9 - width, y - 8]].find(isFree);
+      if (!place) continue;
+      taken.push([...place, width]);
+      pen.strokeText(name, ...place);
+      pen.fillText(name, ...place);
     }
   }
 
-  drawCross(x, y) {
-    for (const [strokeStyle, lineWidth] of [["#fff", 5.5], [FAILED, 2.5]]) {
+  drawCross(point) {
+    for (const [strokeStyle, lineWidth] of point ? [["#fff", 5.5], [this.frame.loads ? INK : FAILED, 2.5]] : []) {
       Object.assign(this.pen, { strokeStyle, lineWidth })
-        .stroke(new Path2D(`M${x - 5} ${y - 5}l10 10m0 -10l-10 10`));
+        .stroke(new Path2D(`M${point[0] - 5} ${point[1] - 5}l10 10m0 -10l-10 10`));
     }
   }
 
-  polygon([x, y], corners, radius, turn, colour) {
+  polygon(point, corners, radius, turn, colour) {
+    if (!point) return;
     const pen = Object.assign(this.pen, { fillStyle: colour });
     pen.beginPath();
     for (let n = 0; n < corners; n++) {
       const angle = (turn + n * 360 / corners) * RADIANS;
-      pen.lineTo(x + radius * Math.cos(angle), y + radius * Math.sin(angle));
+      pen.lineTo(point[0] + radius * Math.cos(angle), point[1] + radius * Math.sin(angle));
     }
     pen.closePath();
     pen.fill();
-    pen.stroke();
+    if (corners < 12) pen.stroke();
   }
 
-  // The satellite or link under the pointer, as its nodes. Failed links and those in use come first.
+  // The satellite, gateway or link under the pointer, as its nodes. Failed links and those in use come first.
   pick(x, y) {
     let best = { distance: 6 };
     const offer = (nodes, distance) => { if (distance < best.distance) best = { nodes, distance }; };
-    for (let node = 0; node < this.satellites; node++) {
-      const [px, py] = this.point(node);
-      offer([node], Math.hypot(px - x, py - y) * 1.5 - 4);
-    }
-    const used = new Set(this.frame.paths.flatMap(({ path }) =>
-      path.slice(1).flatMap((name, n) => [`${name}\n${path[n]}`, `${path[n]}\n${name}`])));
+    this.points.forEach((point, node) => {
+      const canFail = node < this.satellites || this.roles[node - this.satellites] === "gateway";
+      if (point && canFail) offer([node], Math.hypot(point[0] - x, point[1] - y) * 1.5 - 4);
+    });
+    const used = new Set(this.frame.paths.flatMap(({ path }) => {
+      const nodes = path.map((name) => this.numbers.get(name));
+      return nodes.slice(1).flatMap((node, n) => [`${node} ${nodes[n]}`, `${nodes[n]} ${node}`]);
+    }));
     for (const [a, b, failed] of this.frame.links) {
-      const preference = failed || used.has(`${this.names[a]}\n${this.names[b]}`) ? 2.5 : 0;
-      for (const [x0, y0, x1, y1] of this.pieces(a, b)) {
+      for (const [x0, y0, x1, y1] of this.view.pieces(a, b)) {
         const dx = x1 - x0, dy = y1 - y0;
         const along = Math.max(0, Math.min(1, ((x - x0) * dx + (y - y0) * dy) / (dx * dx + dy * dy || 1)));
-        offer([a, b], Math.hypot(x0 + along * dx - x, y0 + along * dy - y) - preference);
+        const distance = Math.hypot(x0 + along * dx - x, y0 + along * dy - y);
+        if (distance < 9) offer([a, b], distance - (failed || used.has(`${a} ${b}`) ? 2.5 : 0));
       }
     }
     return best.nodes;
   }
 
-  moveBy(dx, dy) {
-    const within = (value, size) => Math.max(0, Math.min(value, size * (this.zoom - 1)));
-    this.left = within(this.left + dx, this.canvas.clientWidth);
-    this.top = within(this.top + dy, this.canvas.clientHeight);
-    this.draw();
+  describe(nodes) {
+    const shares = (this.frame.loads ?? []).filter(([a, b]) => nodes.includes(a) && nodes.includes(b)).map((l) => l[2]);
+    return nodes.map((node) => this.titles[node]).join(" – ") +
+      (shares.length ? `: ${number(100 * Math.max(...shares))} % full` : "");
   }
 
   listen(onPick) {
@@ -182,12 +216,15 @@ class WorldMap {
     canvas.onpointerdown = () => { dragged = 0; };
     canvas.onpointerleave = () => { tip.hidden = true; };
     canvas.onpointermove = ({ buttons, movementX, movementY, offsetX, offsetY }) => {
-      if (buttons) dragged += Math.hypot(movementX, movementY);
-      if (buttons) this.moveBy(-movementX, -movementY);
+      if (buttons && this.frame) {
+        dragged += Math.hypot(movementX, movementY);
+        this.view.drag(movementX, movementY);
+        this.draw();
+      }
       const nodes = this.frame && !buttons && this.pick(offsetX, offsetY);
       tip.hidden = !nodes;
       canvas.style.cursor = nodes && onPick ? "pointer" : "";
-      if (nodes) tip.textContent = nodes.map((node) => this.titles[node]).join(" – ");
+      if (nodes) tip.textContent = this.describe(nodes);
       Object.assign(tip.style, { left: `${offsetX + 12}px`, top: `${offsetY + 12}px` });
     };
     canvas.onclick = ({ offsetX, offsetY }) => {
@@ -197,10 +234,9 @@ class WorldMap {
     canvas.onwheel = (event) => {
       if (!event.ctrlKey) return;
       event.preventDefault();
-      const before = this.zoom;
-      this.zoom = Math.max(1, Math.min(20, before * (event.deltaY < 0 ? 1.25 : 0.8)));
-      const growth = this.zoom / before - 1;
-      this.moveBy((this.left + event.offsetX) * growth, (this.top + event.offsetY) * growth);
+      const zoom = Math.max(1, Math.min(20, this.view.zoom * (event.deltaY < 0 ? 1.25 : 0.8)));
+      this.view.zoomAt(event.offsetX, event.offsetY, zoom);
+      this.draw();
     };
   }
 }

@@ -4,20 +4,54 @@ let run, moveCursor, playing = false;
 
 function frameAt(t) {
   const { times, result } = run, step = times[1] - times[0] || 1;
-  const key = Math.min(Math.floor(t / step), times.length - 2), [early, late] = run.places.slice(key);
-  const places = run.names.flatMap((_, n) => between(toVector(early[2 * n], early[2 * n + 1]),
-    toVector(late[2 * n], late[2 * n + 1]), (t - times[key]) / step));
+  const key = Math.min(Math.floor(t / step), times.length - 2), [early, late] = run.vectors.slice(key);
+  const places = [];
+  early.forEach((vector, n) => places.push(...between(vector, late[n], (t - times[key]) / step)));
   const failed = new Set(result.outages
     .filter((outage) => outage.from_s <= t && t < (outage.until_s ?? Infinity))
     .map((outage) => outage.link.map((name) => world.numbers.get(name)).join()));
   const links = run.contacts.filter(([, , start, end]) => start <= t && t < end)
-    .map(([a, b]) => [a, b, failed.has(`${a},${b}`)]);
+    .map(([a, b]) => [a, b, failed.size > 0 && failed.has(`${a},${b}`)]);
   const paths = new Map();
   for (const path of result.paths) {
     const pair = `${path.from}\n${path.to}`;
     if (path.t_s <= t || !paths.has(pair)) paths.set(pair, path);
   }
-  return { places, links, paths: [...paths.values()], domains: result.domains.findLast((d) => d.from_s <= t) };
+  const domains = result.domains.findLast((d) => d.from_s <= t);
+  // Older comparisons have no heights.
+  const radii = run.radii ?? run.names.map((_, n) => (n < run.satellites ? 1.1 : 1));
+  return { places, radii, links, loads: loadsAt(t), paths: [...paths.values()], domains };
+}
+
+function loadsAt(t) {
+  const isShown = byId("by-load").checked, { load } = run.result;
+  byId("key-load").hidden = !isShown;
+  for (const key of document.querySelectorAll(".of-paths")) key.hidden = isShown;
+  if (!isShown) return null;
+  const step = Math.min(Math.floor(t / load.step_s), load.links[0].utilisation.length - 1);
+  return load.links.filter((link) => link.utilisation[step] > 0)
+    .map((link) => [world.numbers.get(link.from), world.numbers.get(link.to), link.utilisation[step]]);
+}
+
+function showBottlenecks(load) {
+  const sum = (values) => values.reduce((a, b) => a + b, 0);
+  const links = (load?.links ?? []).filter((link) => sum(link.drops) || Math.max(...link.utilisation) >= 0.9)
+    .sort((a, b) => sum(b.drops) - sum(a.drops) || sum(b.utilisation) - sum(a.utilisation));
+  byId("load").hidden = !links.length;
+  byId("bottlenecks").replaceChildren(table([
+    ["From", "To", "Mbit/s", "Mean utilisation (%)", "Peak (%)", "Longest queueing (ms)", "Drops"],
+    ...links.slice(0, 10).map((link) => [link.from, link.to, link.rate_mbps,
+      number(100 * sum(link.utilisation) / link.utilisation.length), number(100 * Math.max(...link.utilisation)),
+      number(Math.max(...link.queue_ms), 1), number(sum(link.drops))]),
+  ]), links.length > 10 ? `and ${links.length - 10} more in result.json` : "");
+}
+
+// Just after the first failure, when a marked packet has gone round it; else where load has settled.
+function openingTime({ result, isLoaded }) {
+  const failure = result.events.find((event) => event.kind.endsWith("_down"));
+  if (!failure) return isLoaded ? 0.9 * result.duration_s : 0;
+  const detour = result.paths.find((path) => path.delivered && path.detours.length && Math.abs(path.t_s - failure.t_s) < 0.5);
+  return Math.max(failure.t_s, detour?.t_s ?? 0) + 0.001;
 }
 
 function jumpTo(t) {
@@ -46,7 +80,11 @@ function setPlaying(on) {
 
 function open(chosen) {
   const { result } = run = chosen;
-  world.setNodes(run.names, run.satellites, run.catalogue);
+  world.setNodes(run);
+  run.vectors = run.places.map((flat) => run.names.map((_, n) => toVector(flat[2 * n], flat[2 * n + 1])));
+  byId("by-load").checked = Boolean(run.isLoaded);
+  byId("colouring").hidden = !result.load?.links.length;
+  showBottlenecks(result.load);
   document.title = byId("title").textContent = DATA.table.length ? "leoroute: schemes compared" :
     `leoroute: ${number(result.satellites)} satellites under ${result.scheme}`;
   byId("about").textContent = `${result.engine === "emulator" ? "Real packets" : "Simulated"}, ` +
@@ -61,7 +99,7 @@ function open(chosen) {
   moveCursor = showCharts({ ...run, events: result.events, until: result.duration_s }, jumpTo);
   showRepairs(result.events, jumpTo);
   showEvents(result.events, jumpTo);
-  jumpTo(+slider.value);
+  jumpTo(+slider.value || openingTime(run));
 }
 
 if (DATA.table.length) {
@@ -70,7 +108,8 @@ if (DATA.table.length) {
   byId("run").append(...DATA.runs.map((one) => html("option", {}, one.label)));
   byId("run").onchange = ({ target }) => open(DATA.runs[target.selectedIndex]);
 }
-slider.oninput = () => jumpTo(+slider.value);
+byId("key-load").querySelector("i").style.background = `linear-gradient(90deg, ${DATA.loadColours})`;
+byId("by-load").onchange = slider.oninput = () => jumpTo(+slider.value);
 byId("play").onclick = () => setPlaying(!playing);
 setPlaying(false);
 open(DATA.runs[0]);

@@ -1,0 +1,38 @@
+"""`sr` with paths chosen on the ground for their load, by `sr-te` or by a user's planner."""
+
+from typing import Annotated
+
+from pydantic import ConfigDict, Field
+
+from controller.agent import Address, Agent
+from controller.pacing import Pacing
+from controller.schemes.sr import SrSettings, agents_over, cache_for
+from controller.schemes.sr.messages import ENGINEER
+from controller.schemes.sr.station import Metering
+from controller.schemes.te.engineer import TrafficEngineer
+from controller.schemes.te.planner import Planner, UsersAlgorithm
+from controller.schemes.te.routing import balanced
+from topologies.contacts.plan import ContactPlan
+
+
+class TeSettings(SrSettings):
+    measure_s: Annotated[float, Field(ge=0.1, le=3600)] = 0.5
+
+
+class PlannerSettings(TeSettings):
+    """The other keys are the planner's own."""
+
+    model_config = ConfigDict(extra="allow")
+
+
+def te_agents(
+    plan: ContactPlan,
+    pacing: Pacing,
+    site: int,
+    settings: TeSettings,
+    planner: type[Planner] | None = None,
+) -> dict[Address, Agent]:
+    cache, address = cache_for(plan, pacing, settings), Address(ENGINEER, site)
+    agents = agents_over(cache, pacing, site, settings, Metering(address, settings.measure_s))
+    algorithm = UsersAlgorithm(planner, plan, settings.model_extra or {}) if planner else balanced
+    return agents | {address: TrafficEngineer(cache, pacing, settings.measure_s, algorithm)}

@@ -1,0 +1,42 @@
+"""What a traffic engineer asks of an algorithm, and `sr-te`'s own answer."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from flows.te.allocation import Allocation, Pair, Shares
+from flows.te.arcs import Arcs
+from flows.te.balancer import balance
+from flows.view import Routes
+from topologies.constellation import link_array
+from topologies.health import is_among
+from topologies.rates import LinkRates
+
+
+class Situation(NamedTuple):
+    """For one epoch."""
+
+    routes: Routes
+    rates: LinkRates
+    #: In Mbit/s, for every pair in use.
+    demands: Mapping[Pair, float]
+    #: The shares that traffic has so far.
+    earlier: Mapping[Pair, Shares]
+
+
+#: Gives the shares of the pairs that leave their shortest path, and whether it would give the same
+#: if it were asked again.
+Algorithm = Callable[[Situation], tuple[dict[Pair, Shares], bool]]
+
+
+def balanced(situation: Situation) -> tuple[dict[Pair, Shares], bool]:
+    routes, rates, demands, earlier = situation
+    view, shortest = routes.view, {}
+    for source, target in (pair for pair, mbps in demands.items() if mbps > 0):
+        if path := routes.tree(target).path(source):
+            shortest[source, target] = tuple(path)
+    working = ~is_among(view.links, link_array(routes.failed))
+    links = view.links[working]
+    arcs = Arcs(view.terminals, links, view.link_costs[working] / 1e6, rates.of_links(links))
+    allocation = Allocation(arcs, {pair: demands[pair] for pair in shortest}, shortest, earlier)
+    is_done = balance(allocation)
+    return allocation.shares, is_done

@@ -1,0 +1,1 @@
+"""Traffic engineering: how much fits, and which paths make it fit."""

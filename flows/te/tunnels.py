@@ -1,0 +1,90 @@
+"""From paths to rules: a label for each path, and a select group for each pair that is split.
+
+A tunnel's label stands in the segment's place, so a bypass still fits above it. A switch that does
+not know the label pops it, and the packet goes on along the shortest path.
+"""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+
+from flows.fib import Push, Transit
+from flows.labels import MOST_TUNNELS, Labels
+from flows.paths.search import Path
+from flows.switch.rules import SELECT_BUCKETS
+from flows.te.allocation import Pair, Shares
+from flows.view import View
+from topologies.errors import InputError
+
+#: A path for each bucket; None for the shortest.
+Buckets = tuple[Path | None, ...]
+
+
+def shares_by_weight(weights: Mapping[Path | None, float]) -> Shares:
+    """By largest remainders. A path with a weight too small for one bucket gets none."""
+    exact = {path: SELECT_BUCKETS * w / sum(weights.values()) for path, w in weights.items()}
+    shares = {path: int(share) for path, share in exact.items()}
+    by_remainder = sorted(exact, key=lambda path: shares[path] - exact[path])
+    for path in by_remainder[: SELECT_BUCKETS - sum(shares.values())]:
+        shares[path] += 1
+    return {path: count for path, count in shares.items() if count}
+
+
+def assigned(shares: Shares, earlier: Buckets | None) -> Buckets:
+    """Changes as few buckets as it can, since each change reorders that bucket's flows."""
+    left, kept = Counter(shares), {}
+    for bucket, path in enumerate(earlier or (None,) * SELECT_BUCKETS):
+        if left[path]:
+            left[path] -= 1
+            kept[bucket] = path
+    others = left.elements()
+    return tuple(kept[n] if n in kept else next(others) for n in range(SELECT_BUCKETS))
+
+
+class TunnelNumbers:
+    """A path keeps its number while it is in use, and a number rests as long as it can."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[Path, int] = {}
+        self._next = 0
+
+    def keep_only(self, paths: Sequence[Path]) -> None:
+        self._numbers = {path: self._numbers[path] for path in paths if path in self._numbers}
+        taken = set(self._numbers.values())
+        for path in (path for path in paths if path not in self._numbers):
+            if len(taken) == MOST_TUNNELS:
+                raise InputError(
+                    f"the plan has more than {MOST_TUNNELS:,} paths, and so no label for each"
+                )
+            while self._next in taken:
+                self._next = (self._next + 1) % MOST_TUNNELS
+            taken.add(self._next)
+            self._numbers[path] = self._next
+
+    def transits(
+        self, view: View, labels: Labels, paths: Sequence[Path]
+    ) -> dict[int, dict[int, Transit]]:
+        """For each switch on the way: the next hop of each tunnel."""
+        tables: dict[int, dict[int, Transit]] = {}
+        for path in paths:
+            label = labels.tunnel(self._numbers[path])
+            for node, hop in pairwise(path[1:]):
+                tables.setdefault(node, {})[label] = view.ports[node][hop], hop == path[-1]
+        return tables
+
+    def entrances(
+        self, view: View, labels: Labels, buckets: Mapping[Pair, Buckets]
+    ) -> dict[int, dict[int, tuple[Push | None, ...]]]:
+        """For each source and target: each bucket's port and label."""
+        splits: dict[int, dict[int, tuple[Push | None, ...]]] = {}
+        for (source, target), paths in buckets.items():
+            ways: dict[Path | None, Push] = {
+                path: (
+                    view.ports[source][path[1]],
+                    labels.tunnel(self._numbers[path]) if path[2:] else None,
+                )
+                for path in set(paths)
+                if path
+            }
+            splits.setdefault(source, {})[target] = tuple(map(ways.get, paths))
+        return splits

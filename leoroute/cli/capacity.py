@@ -1,0 +1,41 @@
+"""`capacity`."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import typer
+
+from leoroute.cli.output import JsonOption, ScenarioArgument, answer, progress_bar, scenario_with
+from leoroute.experiments import capacity as experiment
+
+
+def capacity(
+    scenario: ScenarioArgument,
+    at: Annotated[float, typer.Option(metavar="S", help="The scenario time to look at.")] = 0,
+    gap: Annotated[
+        float, typer.Option(help="A large case may end this near to the optimum, as a share.")
+    ] = experiment.USUAL_GAP,
+    seed: Annotated[int | None, typer.Option(help="Use this seed instead.")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Say how much of the traffic fits on shortest paths, and at best."""
+    with progress_bar("Solving") as progress:
+        found = experiment.capacity(scenario_with(scenario, seed=seed), at, gap, progress)
+    answer(as_json, found, lambda: "\n".join(_lines(found)))
+
+
+def _lines(found: dict[str, Any]) -> Iterator[str]:
+    yield "At {at_s:g} s, with {demands:,} demands and {failed_links:,} failed links:".format(
+        **found
+    )
+    offered = found["offered_mbps"]
+    yield f"  offered            {offered:14,.1f} Mbit/s"
+    for words, key in (("on shortest paths", "shortest_path_mbps"), ("at best", "optimal_mbps")):
+        yield f"  {words:<18} {found[key]:14,.1f} Mbit/s ({found[key] / (offered or 1):.1%})"
+    if found["gap"]:
+        yield "No routing carries more than {bound_mbps:,.1f} Mbit/s; the gap is {gap:.2%}.".format(
+            **found
+        )
+    else:
+        yield "That is the optimum: no routing carries more."
+    yield from (f"Warning: {warning}" for warning in found["warnings"])

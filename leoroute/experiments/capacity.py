@@ -1,0 +1,110 @@
+"""How much of a scenario's demand fits at one moment. No packet is moved."""
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from flows.paths.bulk import Network
+from flows.switch.model import Crossing
+from flows.te.arcs import Arcs
+from flows.te.optimum import on_shortest_paths, optimum
+from leoroute import diagnosis
+from leoroute.engine.timeline import Timeline
+from leoroute.study import Study
+from topologies.contacts.plan import ContactPlan
+from topologies.demand import demand_of
+from topologies.errors import InputError
+from topologies.failures import FOUND_BY_TRACING, Outage
+from topologies.health import LinkHealth
+from topologies.orbits.earth import Floats, Ints
+from topologies.rates import LinkRates
+from topologies.scenario.model import Scenario
+
+USUAL_GAP = 0.02
+
+
+def capacity(
+    scenario: Scenario,
+    at_s: float = 0,
+    gap: float = USUAL_GAP,
+    progress: Callable[[float], None] = lambda share: None,
+) -> dict[str, Any]:
+    if not 0 <= at_s < math.inf:
+        raise InputError(f"--at is {at_s:g} s; give 0 or more")
+    if not 0 <= gap < 1:
+        raise InputError(f"--gap is {gap:g}; give a share from 0 to below 1, like 0.01")
+    study = Study(scenario, max(scenario.duration_s, at_s + 1))
+    plan, warnings = study.plan, list(diagnosis.warnings(study.plan))
+    health = _health_at(plan, study.outages, at_s, warnings)
+    links, constellation = health.working_links(at_s), plan.constellation
+    mbps = LinkRates(plan, at_s).of_links(links)
+    arcs = Arcs(constellation.terminals, links, constellation.delays_s(links, at_s), mbps)
+    pairs, demands_mbps = _demand_at(plan, arcs, at_s, warnings)
+    best = optimum(arcs, pairs, demands_mbps, gap, lambda now: progress(min(1 - now + gap, 1)))
+    if best.gap > max(gap, 1e-6):
+        warnings.append(f"the search ended {best.gap:.2%} from its bound, and not within {gap:.2%}")
+    return {
+        "at_s": at_s,
+        "demands": len(pairs),
+        "failed_links": len(health.broken),
+        "offered_mbps": round(float(demands_mbps.sum()), 6),
+        "shortest_path_mbps": round(on_shortest_paths(arcs, pairs, demands_mbps).mbps, 6),
+        "optimal_mbps": round(best.mbps, 6),
+        "bound_mbps": round(max(best.bound_mbps, best.mbps), 6),
+        "gap": round(best.gap, 6),
+        "warnings": warnings,
+    }
+
+
+def _demand_at(
+    plan: ContactPlan, arcs: Arcs, t_s: float, warnings: list[str]
+) -> tuple[Ints, Floats]:
+    """Of the traffic that is running, added up for each pair."""
+    running = [f for f in plan.scenario.traffic if f.start_s <= t_s < f.end_s(math.inf)]
+    demands = [demand_of(plan.constellation, flow) for flow in running]
+    if not any(len(demand.pairs) for demand in demands):
+        raise InputError(f"{plan.scenario.origin}: traffic: none is running at {t_s:g} s; see --at")
+    pairs, rows = np.unique(np.vstack([d.pairs for d in demands]), axis=0, return_inverse=True)
+    mbps = np.bincount(rows.ravel(), np.concatenate([demand.mbps for demand in demands]))
+    if np.isinf(mbps).any():
+        warnings.append("iperf without rate_mbps counts as all that its source's links can send")
+        most = np.bincount(arcs.tails, arcs.mbps, len(plan.ports))[pairs[:, 0]]
+        mbps = np.where(np.isinf(mbps), most, mbps)
+    return pairs, mbps.astype(float)
+
+
+def _health_at(
+    plan: ContactPlan, outages: list[Outage], t_s: float, warnings: list[str]
+) -> LinkHealth:
+    """A failure on a path takes the shortest one that works when it starts."""
+    timeline = Timeline(plan, LinkHealth(plan))
+    changes, begun = iter(plan.changes()), list[Outage]()
+    change = next(changes, None)
+
+    def move_to(now: float) -> None:
+        nonlocal change, begun
+        while change and change[0] <= now:
+            timeline.follow_plan(change[0], change[2], change[1])
+            change = next(changes, None)
+        for outage in (outage for outage in begun if outage.end_s <= now):
+            timeline.apply(now, outage, begins=False)
+        begun = [outage for outage in begun if outage.end_s > now]
+
+    for outage in (outage for outage in outages if outage.nodes and outage.start_s <= t_s):
+        if outage.kind in FOUND_BY_TRACING:
+            move_to(now := outage.start_s)
+            network = Network.by_delay(plan.constellation, timeline.health.working_links(now), now)
+            path = network.tree(outage.nodes[1]).path(outage.nodes[0]) or ()
+            if not (
+                found := timeline.on_path(outage, [Crossing(*hop, ()) for hop in pairwise(path)])
+            ):
+                warnings.append(f"nothing was cut at {now:g} s: the path had no such part")
+                continue
+            outage = found
+        timeline.apply(outage.start_s, outage, begins=True)
+        begun.append(outage)
+    move_to(t_s)
+    return timeline.health
