@@ -1,12 +1,19 @@
-"""What control messages travel through: the links that really work, at the speed of light."""
+"""What control messages travel through, at the speed of light.
+
+A message takes the shortest route over the links that their switches take to be live. It is lost on
+a link that has failed unnoticed, or that fails under it.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from controller.agent import HOST, SWITCH, Address
-from flows.paths.bulk import Network
+from flows.paths.bulk import Network, Tree
 from topologies.constellation import link_array
 from topologies.contacts.plan import ContactPlan
 from topologies.ground import FIBRE_KM_S
@@ -19,6 +26,16 @@ from topologies.wiring import Wire, link_between
 _FRESH_S = 1.0
 # Most messages stay near their sender, so among so many satellites a search first looks that far.
 _LARGE, _NEAR_S = 1000, 0.025
+_KEPT_TREES = 256
+
+
+class Route(NamedTuple):
+    sent_s: float
+    delay_s: float
+    #: The sender, the routers at which the message enters and leaves the core, and the receiver.
+    stops: tuple[int, ...] = ()
+    #: The core as it was when the message left.
+    tree: Callable[[int], Tree] | None = None
 
 
 class ControlNetwork:
@@ -38,6 +55,7 @@ class ControlNetwork:
         self._pieces: tuple[int, list[int]] = -1, []
         self._ground_links: dict[int, tuple[object, list[tuple[int, float]]]] = {}
         self._network: tuple[int, Network] | None = None
+        self._tree: Callable[[int], Tree] | None = None
         self._measured_s = 0.0
         self._delays_from: dict[int, Sequence[float]] = {}
 
@@ -56,12 +74,11 @@ class ControlNetwork:
         near, far = ({piece[s] for s, _ in self._ways_up(now, node)} for node in (a, b))
         return not near.isdisjoint(far)
 
-    def delay_s(self, now: float, sender: Address, receiver: Address) -> float:
-        """By the best route; infinite if there is none."""
+    def route(self, now: float, sender: Address, receiver: Address) -> Route | None:
         if not self.connects(now, sender, receiver):
-            return math.inf
+            return None
         if self.instant or sender.node == receiver.node:
-            return 0
+            return Route(now, 0)
         if not self._network or (
             self._network[0] != self.health.changes_in_core
             or now - self._measured_s > self._fresh_s
@@ -72,13 +89,36 @@ class ControlNetwork:
         if sender.role == SWITCH or (receiver.role != SWITCH and leaf >= self._first_terminal):
             root, leaf = leaf, root
         if max(root, leaf) < self._first_terminal:
-            return self._between(now, root, leaf)
-        return min(
-            up_s + self._between(now, first, last) + down_s
+            stops = sender.node, sender.node, receiver.node, receiver.node
+            return Route(now, self._between(now, root, leaf), stops, self._tree)
+        delay_s, *core = min(
+            (up_s + self._between(now, first, last) + down_s, first, last)
             for first, up_s in self._ways_up(now, root)
             for last, down_s in self._ways_up(now, leaf)
             if self._pieces[1][first] == self._pieces[1][last]
         )
+        entry, way_out = map(int, core if root == sender.node else reversed(core))
+        return Route(now, delay_s, (sender.node, entry, way_out, receiver.node), self._tree)
+
+    def has_survived(self, route: Route) -> bool:
+        """Ask when the message is due."""
+        if not route.tree or self.health.unnoticed_until_s < route.sent_s:
+            return True
+        sender, entry, way_out, receiver = route.stops
+        tree = route.tree(way_out)
+        core = tree.path(entry) or [entry]
+        # The two links to the ground share what the core leaves of the delay.
+        ground_s = (route.delay_s - tree.cost[entry]) / max(
+            (sender != entry) + (receiver != way_out), 1
+        )
+        start_s = route.sent_s + ground_s * (sender != entry) + tree.cost[entry]
+        times = {sender: route.sent_s, receiver: route.sent_s + route.delay_s}
+        times |= {node: start_s - tree.cost[node] for node in core}
+        for a, b in pairwise((sender, *core, receiver)):
+            from_s, until_s = self.health.unnoticed.get(link_between(a, b), (math.inf, math.inf))
+            if from_s <= times[b] and times[a] < until_s:
+                return False
+        return True
 
     def hop_s(self, now: float, wire: Wire) -> float:
         if self.instant:
@@ -98,7 +138,7 @@ class ControlNetwork:
 
         That joins the centre to each point of presence, and to each gateway that has any link.
         """
-        links, ground = self.health.usable_core_links(now), self._constellation.ground
+        links, ground = self.health.trusted_core_links(now), self._constellation.ground
         if not ground.routers:
             return links, np.zeros(0, np.intp)
         centre = self._constellation.ground_centre
@@ -120,6 +160,7 @@ class ControlNetwork:
         network = Network(constellation.terminals, links, delays_s + self._processing_s)
         self._network = self.health.changes_in_core, network
         self._measured_s, self._delays_from = now, {}
+        self._tree = lru_cache(maxsize=_KEPT_TREES)(network.tree)
 
     def _between(self, now: float, root: int, leaf: int) -> float:
         """For two satellites of one piece."""
@@ -152,5 +193,5 @@ class ControlNetwork:
         return self._ground_links[node][1]
 
     def _wires_of(self, now: float, node: int) -> list[Wire]:
-        wires = (self.health.usable_wire(now, node, port) for port in self.health.live_ports[node])
+        wires = (self.health.trusted_wire(now, node, port) for port in self.health.live_ports[node])
         return [wire for wire in wires if wire]

@@ -28,7 +28,7 @@ from controller.agent import (
     Tell,
     TimerFired,
 )
-from controller.network import ControlNetwork
+from controller.network import ControlNetwork, Route
 from flows.switch.rules import Combined, Packet, RuleSource
 
 Effect = Install | Note | PacketOut | ReadCounters
@@ -48,7 +48,7 @@ class ControlPlane:
             node: {} for role, node in agents if role == HOST
         }
         self._order = itertools.count()
-        self._agenda: list[tuple[float, int, Address, Event]] = []
+        self._agenda: list[tuple[float, int, Address, Event, Route | None]] = []
 
     def start(self) -> None:
         now, live_ports = self._clock(), self._network.health.live_ports
@@ -74,10 +74,11 @@ class ControlPlane:
 
     def step(self) -> list[tuple[int, Effect]]:
         """Delivers the next event, and gives what the engine has to do about it on which node."""
-        _, _, address, event = heapq.heappop(self._agenda)
+        _, _, address, event, route = heapq.heappop(self._agenda)
         now, network = self._clock(), self._network
         if isinstance(event, Received):
-            if not network.connects(now, event.sender, address):
+            assert route
+            if not (network.connects(now, event.sender, address) and network.has_survived(route)):
                 return []
         elif isinstance(event, Heard) and not network.health.usable_wire(
             now, address.node, event.port
@@ -92,8 +93,9 @@ class ControlPlane:
         for output in outputs:
             if isinstance(output, Send):
                 self.counters["messages"] += 1
-                if (delay_s := network.delay_s(now, address, output.to)) < math.inf:
-                    self._schedule(now + delay_s, output.to, Received(address, output.body))
+                if route := network.route(now, address, output.to):
+                    received = Received(address, output.body)
+                    self._schedule(now + route.delay_s, output.to, received, route)
             elif isinstance(output, Install):
                 self.counters["fib_updates"] += 1
                 if install := self._whole_table(address, output):
@@ -124,5 +126,7 @@ class ControlPlane:
             due_s = now + self._network.hop_s(now, wire)
             self._schedule(due_s, Address(SWITCH, peer), Heard(peer_port, tell.body))
 
-    def _schedule(self, at_s: float, address: Address, event: Event) -> None:
-        heapq.heappush(self._agenda, (at_s, next(self._order), address, event))
+    def _schedule(
+        self, at_s: float, address: Address, event: Event, route: Route | None = None
+    ) -> None:
+        heapq.heappush(self._agenda, (at_s, next(self._order), address, event, route))

@@ -50,6 +50,12 @@ class DomainPlan(NamedTuple):
     algorithm: str
     has_trees: bool
 
+    @property
+    def failed_before(self) -> frozenset[Link]:
+        """The links inside the domain that its paths began without."""
+        inside = frozenset(link for link in self.faults.known if self.members.issuperset(link))
+        return inside.difference(self.faults.mended)
+
 
 class RouteCache:
     def __init__(
@@ -130,8 +136,7 @@ class RouteCache:
 
     def _domain_fib(self, plan: DomainPlan) -> DomainFib:
         epoch, members, (shared, known, mended) = plan[:3]
-        view = self.view(epoch)
-        before = frozenset(link for link in known if members.issuperset(link)).difference(mended)
+        view, before = self.view(epoch), plan.failed_before
         return DomainFib(
             members,
             routes := self.routes(view, shared),
@@ -142,6 +147,13 @@ class RouteCache:
             self._repairs(routes, plan.in_use),
         )
 
+    def fresh_path_set(
+        self, epoch: int, members: frozenset[int], algorithm: str, failed: frozenset[Link]
+    ) -> PathSet:
+        """A new one each time, for which nothing has been worked out."""
+        view = self.view(epoch)
+        return ALGORITHMS[algorithm].within(Routes(view, failed).graph, members, view.penalties)
+
     def _new_path_set(
         self,
         epoch: int,
@@ -151,8 +163,7 @@ class RouteCache:
         mended: tuple[Link, ...],
     ) -> PathSet:
         if not mended:
-            view = self.view(epoch)
-            return ALGORITHMS[algorithm].within(Routes(view, before).graph, members, view.penalties)
+            return self.fresh_path_set(epoch, members, algorithm, before)
         path_set = self._path_set(epoch, members, algorithm, before, mended[:-1]).copy()
         path_set.fail(*mended[-1])
         return path_set

@@ -10,7 +10,7 @@ that a switch meets, and a real switch about everything.
 """
 
 from collections import defaultdict
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Container, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
@@ -22,7 +22,7 @@ from flows.paths.path_set import PathSet
 from flows.paths.search import Path, bridges, links_of
 from flows.repair import RepairTable
 from flows.view import Routes
-from topologies.wiring import Link
+from topologies.wiring import Link, link_between
 
 #: The last member on a route, and the node to which it leaves the domain.
 Exit = tuple[int, int]
@@ -134,6 +134,26 @@ class DomainFib:
         for node, transits in self._bypass_transits.items():
             tables[node].bypasses = transits
         return dict(tables)
+
+    @property
+    def segment_ends(self) -> set[int]:
+        """The targets of the trees that it needs of its path set."""
+        return {last for exits in self._all_exits.values() for last, _ in exits.values()}
+
+    def searches(self) -> dict[Hashable, int]:
+        """The steps of each search that it needs beyond its path set. A key names the answer."""
+        shared, known, repairs = self._shared, self._known, self._repairs
+        steps: dict[Hashable, int] = {
+            (shared.failed, station): shared.steps_a_tree for station in self.in_use.stations
+        }
+        for path in self._outer_backups:
+            steps[path] = known.steps_round[link_between(path[0], path[-1])]
+        for member, stations in self._on_paths.items():
+            for station in stations:
+                assert repairs
+                way = repairs.path(member, station)  # the search also records its steps
+                steps[station, member, way] = repairs.steps[member, station]
+        return steps
 
     def reaches_exits(self) -> bool:
         """Whether every member still gets to the exit that the shared routes give it."""

@@ -13,7 +13,7 @@ from itertools import pairwise
 
 from flows.in_use import StationsInUse
 from flows.paths.bulk import Tree
-from flows.paths.search import Path, follow
+from flows.paths.search import Path, Tally, follow
 from flows.view import Routes
 
 
@@ -25,6 +25,8 @@ class RepairTable:
         self._routes, self._peers = routes, in_use.repaired_peers
         self._crossing: dict[int, dict[int, dict[int, int]]] = {}
         self._paths: dict[tuple[int, int], Path | None] = {}
+        #: What each of those has taken.
+        self.steps: dict[tuple[int, int], int] = {}
 
     @cached_property
     def on_paths(self) -> dict[int, set[int]]:
@@ -41,7 +43,9 @@ class RepairTable:
 
     def path(self, satellite: int, target: int) -> Path | None:
         if (satellite, target) not in self._paths:
-            self._paths[satellite, target] = repair_path(self._routes, target, satellite)
+            tally = Tally()
+            self._paths[satellite, target] = repair_path(self._routes, target, satellite, tally)
+            self.steps[satellite, target] = tally.steps
         return self._paths[satellite, target]
 
     def crossing(self, satellite: int, target: int) -> dict[int, int]:
@@ -54,7 +58,7 @@ class RepairTable:
         return self._crossing[target].get(satellite, {})
 
 
-def repair_path(routes: Routes, target: int, start: int) -> Path | None:
+def repair_path(routes: Routes, target: int, start: int, tally: Tally) -> Path | None:
     """The start of the shortest path that is left without the next satellite, or at the last one
     without the downlink."""
     tree = routes.tree(target)
@@ -64,12 +68,14 @@ def repair_path(routes: Routes, target: int, start: int) -> Path | None:
     satellites = routes.view.satellites
     if start not in satellites and shunned in satellites:
         # Rain takes all of a gateway's satellites at once, so its fibre comes first.
-        by_fibre = _search(routes, tree, start, avoided=satellites)
-        return by_fibre or _search(routes, tree, start, avoided=(shunned,))
-    return _search(routes, tree, start, avoided=(shunned,))
+        by_fibre = _search(routes, tree, start, tally, avoided=satellites)
+        return by_fibre or _search(routes, tree, start, tally, avoided=(shunned,))
+    return _search(routes, tree, start, tally, avoided=(shunned,))
 
 
-def _search(routes: Routes, tree: Tree, start: int, avoided: Container[int]) -> Path | None:
+def _search(
+    routes: Routes, tree: Tree, start: int, tally: Tally, avoided: Container[int]
+) -> Path | None:
     """`avoided` are the first hops not to take."""
     cost, shunned, target = tree.cost, tree.next_hop[start], tree.root
     # A*, with the costs before the failure: the search keeps close to the paths that they give.
@@ -80,7 +86,8 @@ def _search(routes: Routes, tree: Tree, start: int, avoided: Container[int]) -> 
             continue
         if cost[node] < cost[start] and _is_clear(tree, node, shunned):
             return follow(before, node, start)[::-1]
-        for other, step in routes.neighbours(node).items():
+        tally.steps += len(neighbours := routes.neighbours(node))
+        for other, step in neighbours.items():
             is_usable = node != start or other not in avoided
             if other != target:
                 is_usable = is_usable and other != shunned and other in routes.view.routers

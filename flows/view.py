@@ -9,7 +9,7 @@ import numpy as np
 
 from flows.memo import LazyDict
 from flows.paths.bulk import Network, Tree
-from flows.paths.search import Graph, Path, follow, guided_way_round, settle
+from flows.paths.search import Graph, Path, Tally, follow, guided_way_round, settle
 from topologies.constellation import Constellation, link_array
 from topologies.health import is_among
 from topologies.orbits.earth import LIGHT_KM_S, Floats, Ints
@@ -81,6 +81,9 @@ class Routes:
         self.graph: Graph = LazyDict(partial(_routers, self.neighbours, view.terminals.start))
         self._trees: dict[int, Tree] = {}
         self._ways_round: dict[Link, Path | None] = {}
+        #: What each of those has taken, and what a search of the whole network takes.
+        self.steps_round: dict[Link, int] = {}
+        self.steps_a_tree = 2 * len(view.links)
 
     @cached_property
     def network(self) -> Network:
@@ -108,23 +111,25 @@ class Routes:
     def way_round(self, a: int, b: int) -> Path | None:
         """The shortest path from a router to its neighbour, without their own link."""
         if (link := link_between(a, b)) not in self._ways_round:
-            self._ways_round[link] = self._way_round(link)
+            self._ways_round[link] = self._way_round(link, tally := Tally())
+            self.steps_round[link] = tally.steps
         path = self._ways_round[link]
         return path if path is None or a < b else path[::-1]
 
-    def _way_round(self, link: Link) -> Path | None:
+    def _way_round(self, link: Link, tally: Tally) -> Path | None:
         satellite, other = link
         if other in self.view.routers:
-            return guided_way_round(self.graph, satellite, other, self.view.places)
+            return guided_way_round(self.graph, satellite, other, self.view.places, tally)
         if not (downlinks := {n: c for n, c in self.neighbours(other).items() if n != satellite}):
             return None
         before, best = dict[int, int](), (math.inf, satellite)
-        for cost, node, previous in islice(settle(self.graph, satellite), _FEW_NODES):
+        for cost, node, previous in islice(settle(self.graph, satellite, tally), _FEW_NODES):
             if cost >= best[0] - min(downlinks.values()):
                 return (*follow(before, best[1], satellite)[::-1], other)
             before[node] = previous
             best = min(best, (cost + downlinks.get(node, math.inf), node))
         tree = self.network.tree(satellite)
+        tally.steps += self.steps_a_tree
         path = tree.path(min(downlinks, key=lambda last: (tree.cost[last] + downlinks[last], last)))
         return (*reversed(path), other) if path else None
 

@@ -1,7 +1,8 @@
 """Which of the planned links work, and which ports their switches take to be live."""
 
 import enum
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -21,11 +22,16 @@ class Health(enum.Enum):
 class LinkHealth:
     """A run has one. It is the truth about the links, so no agent is given it."""
 
-    def __init__(self, plan: ContactPlan) -> None:
-        self._plan = plan
+    def __init__(self, plan: ContactPlan, clock: Callable[[], float] = lambda: 0) -> None:
+        self._plan, self._clock = plan, clock
+        #: For each link's last failure: from when, and until when, switches went on using it.
+        self.unnoticed: dict[Link, tuple[float, float]] = {}
+        #: The latest of those ends.
+        self.unnoticed_until_s = -math.inf
         self._first_terminal = plan.constellation.terminals.start
         #: The planned links that do not work.
         self.broken: dict[Link, Health] = {}
+        self._open: set[Link] = set()
         #: What each switch believes, which lags behind a silent failure.
         self.live_ports: list[set[int]] = [set() for _ in plan.ports]
         self._live = np.zeros(len(plan.port_index), dtype=bool)
@@ -36,7 +42,11 @@ class LinkHealth:
     def set_link(self, link: Link, health: Health) -> None:
         if health is Health.UP:
             self.broken.pop(link, None)
+            self._end_unnoticed(link)
         else:
+            if link not in self.broken:
+                self.unnoticed[link], self.unnoticed_until_s = (self._clock(), math.inf), math.inf
+                self._open.add(link)
             self.broken[link] = health
         self._count(in_core=link[1] < self._first_terminal)
 
@@ -46,6 +56,8 @@ class LinkHealth:
 
     def set_port(self, node: int, port: int, live: bool) -> None:
         (self.live_ports[node].add if live else self.live_ports[node].discard)(port)
+        if self._open and not live and (wire := self._plan.wire_at(node, port, self._clock())):
+            self._end_unnoticed(wire.link)
         if contacts := self._plan.contacts_of(node, port):
             self._live[self._plan.port_index[node, port]] = live
             self._count(in_core=any(c.wire.b < self._first_terminal for c in contacts))
@@ -57,7 +69,12 @@ class LinkHealth:
 
     def usable_wire(self, t_s: float, node: int, port: int) -> Wire | None:
         """A wire that works, and that the switches at both ends take to be live."""
-        wire, live = self.working_wire(t_s, node, port), self.live_ports
+        wire = self.trusted_wire(t_s, node, port)
+        return None if wire and self.broken and wire.link in self.broken else wire
+
+    def trusted_wire(self, t_s: float, node: int, port: int) -> Wire | None:
+        """One that the switches at both ends take to be live, rightly or not."""
+        wire, live = self._plan.wire_at(node, port, t_s), self.live_ports
         return (
             wire if wire and wire.a_port in live[wire.a] and wire.b_port in live[wire.b] else None
         )
@@ -67,11 +84,17 @@ class LinkHealth:
         working: Ints = links[self._is_whole(links)]
         return working
 
-    def usable_core_links(self, t_s: float) -> Ints:
+    def trusted_core_links(self, t_s: float) -> Ints:
         wires = self._plan.wire_table_at(t_s)
         links, is_live = wires[:, ::2], self._live[self._plan.port_indexes(wires)].all(axis=0)
-        usable: Ints = links[is_live & (links[:, 1] < self._first_terminal) & self._is_whole(links)]
-        return usable
+        trusted: Ints = links[is_live & (links[:, 1] < self._first_terminal)]
+        return trusted
+
+    def _end_unnoticed(self, link: Link) -> None:
+        if link in self._open:
+            self._open.remove(link)
+            self.unnoticed[link] = self.unnoticed[link][0], self._clock()
+            self.unnoticed_until_s = math.inf if self._open else self._clock()
 
     def _is_whole(self, links: Ints) -> Bools:
         return ~is_among(links, link_array(self.broken))

@@ -17,7 +17,12 @@ _MOST_OPTIMAL_CELLS = 40_000_000
 
 
 def dod(distance: Floats, capacity: Ints) -> Ints:
-    """Algorithm 1: domains claim their nearest nodes, and contested ones are settled last."""
+    """Algorithm 1, with our reading of its last line."""
+    return moved_nearer(distance, capacity, dod_unadjusted(distance, capacity))
+
+
+def dod_unadjusted(distance: Floats, capacity: Ints) -> Ints:
+    """Domains claim their nearest nodes, and contested ones are settled last."""
     owner = np.full(distance.shape[1], UNASSIGNED)
     room, total = capacity.copy(), np.zeros(len(capacity))
     #: Each node's tentative domains.
@@ -50,7 +55,6 @@ def dod(distance: Floats, capacity: Ints) -> Ints:
             confirm(node, open_domains[int(np.argmin(means))])
     for node in np.flatnonzero(owner == UNASSIGNED).tolist():
         _place_by_replacing(distance, room, owner, node)
-    _move_nearer(distance, room, owner)
     return owner
 
 
@@ -127,8 +131,9 @@ def _place_by_replacing(distance: Floats, room: Ints, owner: Ints, node: int) ->
             return
 
 
-def _move_nearer(distance: Floats, room: Ints, owner: Ints) -> None:
+def moved_nearer(distance: Floats, capacity: Ints, owner: Ints) -> Ints:
     """Line 14's adjustment: a node moves to a nearer domain that has room."""
+    owner, room = owner.copy(), capacity - np.bincount(owner[owner >= 0], minlength=len(capacity))
     moved = True
     while moved:
         moved = False
@@ -140,3 +145,4 @@ def _move_nearer(distance: Floats, room: Ints, owner: Ints) -> None:
                 room[owner[node]] += 1
                 room[domain] -= 1
                 owner[node], moved = domain, True
+    return owner

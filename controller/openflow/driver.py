@@ -55,7 +55,7 @@ class Driver:
         self._journal = journal
         self._most_rules = 0
         self._origin: float | None = None
-        self._network = ControlNetwork(plan, LinkHealth(plan))
+        self._network = ControlNetwork(plan, LinkHealth(plan, self._now))
         self._network.instant = True
         self._plane = ControlPlane(make_agents(plan, pacing), self._network, self._now)
         self._encoded = memo(_ENCODED_PIECES)

@@ -13,7 +13,7 @@ from flows.failover.forest import Forest
 from flows.fib import Fork
 from flows.labels import ROOTS, Labels
 from flows.memo import LazyDict
-from flows.paths.search import settle
+from flows.paths.search import Tally, settle
 from flows.view import View
 
 
@@ -25,7 +25,7 @@ class StationRoots:
             lambda node: {n: cost for n, cost in view.costs[node].items() if n in view.stations}
         )
         #: The next hop by fibre alone, for the nearest stations first.
-        self._by_fibre = {node: hop for _, node, hop in settle(fibre, station)}
+        self._by_fibre = {node: hop for _, node, hop in settle(fibre, station, Tally())}
         # Round the gateways in turn, since a gateway fails as a whole.
         #: Each root, with the station below it.
         self._below: dict[int, int] = {}

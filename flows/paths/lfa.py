@@ -13,8 +13,9 @@ class LfaPathSet(PathSet):
     """
 
     def fail(self, a: int, b: int) -> None:
-        self._complete_backups()
+        self.complete_backups()
         self._remove(a, b)
+        self.tally.steps += len(self._trees)
         self._trees = {
             target: hops
             for target, hops in self._trees.items()
@@ -27,11 +28,11 @@ class LfaPathSet(PathSet):
         hops = self.toward(target)
         neighbours = self.graph[start]
         for node in sorted(neighbours, key=neighbours.__getitem__):
-            if node != target and start not in (onward := follow(hops, node, target)):
+            if node != target and start not in (onward := self._walk(hops, node, target)):
                 return (start, *onward)
         before = {}
-        for _, node, previous in settle(self.graph, start, shunned=target):
+        for _, node, previous in settle(self.graph, start, self.tally, shunned=target):
             before[node] = previous
-            if start not in (onward := follow(hops, node, target)):
+            if start not in (onward := self._walk(hops, node, target)):
                 return without_loops(follow(before, node, start)[:0:-1] + onward)
         return None

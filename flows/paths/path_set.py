@@ -5,7 +5,7 @@ from collections.abc import Container, Set
 from copy import copy
 from typing import Self
 
-from flows.paths.search import Graph, Path, follow, links_of, next_hops, way_round
+from flows.paths.search import Graph, Path, Tally, follow, links_of, next_hops, way_round
 from topologies.wiring import Link, link_between
 
 
@@ -29,6 +29,7 @@ class PathSet(ABC):
         self._guarded_over: dict[Link, frozenset[Link]] = {}
         #: How often a local search found no backup, although there was one.
         self.full_searches = 0
+        self.tally = Tally()
 
     @classmethod
     def within(
@@ -49,7 +50,7 @@ class PathSet(ABC):
         twin = copy(self)
         twin.graph, twin._backups = dict(self.graph), dict(self._backups)
         twin._trees = {target: dict(hops) for target, hops in self._trees.items()}
-        twin._guarded_over = dict(self._guarded_over)
+        twin._guarded_over, twin.tally = dict(self._guarded_over), Tally()
         return twin
 
     def toward(self, target: int) -> dict[int, int]:
@@ -74,9 +75,9 @@ class PathSet(ABC):
         """Fills both sets for every pair and link, as the paper has them."""
         for target in self.graph.keys() - self._trees.keys():
             self.toward(target)
-        self._complete_backups()
+        self.complete_backups()
 
-    def _complete_backups(self) -> None:
+    def complete_backups(self) -> None:
         if 2 * len(self._backups) < sum(map(len, self.graph.values())):
             for link in [(a, b) for a in self.graph for b in self.graph[a] if a < b]:
                 if link not in self._backups:
@@ -91,11 +92,15 @@ class PathSet(ABC):
         self.graph[a], self.graph[b] = {**self.graph[a], b: cost}, {**self.graph[b], a: cost}
         self._forget()
 
+    def _walk(self, hops: dict[int, int], source: int, target: int) -> Path:
+        self.tally.steps += len(path := follow(hops, source, target))
+        return path
+
     def _new_tree(self, target: int) -> dict[int, int]:
-        return next_hops(self.graph, target)
+        return next_hops(self.graph, target, self.tally)
 
     def _find_backup(self, link: Link) -> Path | None:
-        return way_round(self.graph, *link)
+        return way_round(self.graph, *link, self.tally)
 
     def _keep_backup(self, link: Link, path: Path | None) -> None:
         self._backups[link] = path
@@ -107,6 +112,7 @@ class PathSet(ABC):
         failed = link_between(a, b)
         guarded = sorted(self._guarded_over.pop(failed, ()))
         broken = [link for link in guarded if failed in links_of(self._backups.get(link) or ())]
+        self.tally.steps += len(guarded)
         for link in broken:
             del self._backups[link]
         return broken

@@ -12,8 +12,15 @@ Graph = dict[int, dict[int, int]]
 Path = tuple[int, ...]
 
 
+class Tally:
+    """Counts steps: one for each link that a search looks at, and each hop that a walk takes."""
+
+    def __init__(self) -> None:
+        self.steps = 0
+
+
 def settle(
-    graph: Mapping[int, Mapping[int, int]], root: int, shunned: int | None = None
+    graph: Mapping[int, Mapping[int, int]], root: int, tally: Tally, shunned: int | None = None
 ) -> Iterator[tuple[int, int, int]]:
     """(cost, node, the node before it), nearest first, never using the link `root`-`shunned`."""
     frontier = [(0, root, root)]
@@ -23,7 +30,8 @@ def settle(
         if cost > best[node]:
             continue
         yield entry
-        for neighbour, step in graph[node].items():
+        tally.steps += len(neighbours := graph[node])
+        for neighbour, step in neighbours.items():
             if node == root and neighbour == shunned:
                 continue
             if neighbour not in best or cost + step < best[neighbour]:
@@ -31,15 +39,15 @@ def settle(
                 heappush(frontier, (cost + step, neighbour, node))
 
 
-def next_hops(graph: Graph, target: int) -> dict[int, int]:
+def next_hops(graph: Graph, target: int, tally: Tally) -> dict[int, int]:
     """Each node's next hop on its shortest path to the target."""
-    return {node: hop for _, node, hop in settle(graph, target) if node != target}
+    return {node: hop for _, node, hop in settle(graph, target, tally) if node != target}
 
 
-def way_round(graph: Mapping[int, Mapping[int, int]], a: int, b: int) -> Path | None:
+def way_round(graph: Mapping[int, Mapping[int, int]], a: int, b: int, tally: Tally) -> Path | None:
     """The shortest path from `a` to `b` without their own link."""
     before = {}
-    for _, node, previous in settle(graph, a, shunned=b):
+    for _, node, previous in settle(graph, a, tally, shunned=b):
         before[node] = previous
         if node == b:
             return follow(before, b, a)[::-1]
@@ -47,7 +55,7 @@ def way_round(graph: Mapping[int, Mapping[int, int]], a: int, b: int) -> Path | 
 
 
 def guided_way_round(
-    graph: Graph, a: int, b: int, places: Sequence[Sequence[float]]
+    graph: Graph, a: int, b: int, places: Sequence[Sequence[float]], tally: Tally
 ) -> Path | None:
     """The same by A*, for `places` that are never farther apart than a path between them costs."""
     goal, best, before = places[b], {a: 0}, {a: a}
@@ -56,7 +64,8 @@ def guided_way_round(
         _, cost, node = heappop(frontier)
         if node == b:
             return follow(before, b, a)[::-1]
-        for other, step in graph[node].items() if cost == best[node] else ():
+        tally.steps += len(neighbours := graph[node] if cost == best[node] else {})
+        for other, step in neighbours.items():
             if (other not in best or cost + step < best[other]) and (node != a or other != b):
                 best[other], before[other] = cost + step, node
                 heappush(frontier, (cost + step + dist(places[other], goal), cost + step, other))

@@ -31,7 +31,7 @@ def reproduce(
     for name in PAPERS if paper == "all" else [paper]:
         with progress_bar(name) as progress:
             findings += PAPERS[name](quick, progress)
-    document = {"quick": quick, "claims": [claim._asdict() for claim in findings.claims]}
+    document = {"quick": quick, "claims": [claim.as_json() for claim in findings.claims]}
     answer(as_json, document, lambda: "\n\n".join(map(str, findings.claims)))
     if out:
         findings.save(out)

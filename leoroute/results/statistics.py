@@ -20,10 +20,13 @@ FIGURES = {
 }
 
 
+def half_width(values: Sequence[float]) -> float:
+    """Of the mean's 95 % interval, by Student's t."""
+    return float(stdtrit(len(values) - 1, 0.975) * stdev(values) / len(values) ** 0.5)
+
+
 def interval(values: Sequence[float]) -> dict[str, float | None]:
-    """The mean, and half the width of its 95 % interval by Student's t."""
-    count = len(values)
-    half = float(stdtrit(count - 1, 0.975)) * stdev(values) / count**0.5 if count > 1 else None
+    half = half_width(values) if values[1:] else None
     return {"mean": round(fmean(values), 4), "ci95": half and round(half, 4)}
 
 

@@ -40,7 +40,7 @@ class NetworkModel(Generic[Data]):
         make_data: Callable[[ContactPlan, LinkHealth, ToAgent], Data],
     ) -> None:
         self.plan, self.pacing, self.now = plan, pacing, 0.0
-        self.health = LinkHealth(plan)
+        self.health = LinkHealth(plan, lambda: self.now)
         self.timeline = Timeline(plan, self.health)
         self.data = make_data(plan, self.health, self._to_agent)
         self.ports = self.data.ports

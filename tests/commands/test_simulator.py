@@ -116,3 +116,12 @@ def test_a_saved_result_loads_whole(tmp_path):
     (tmp_path / "packets.csv").write_text("traffic,seq,sent_s,delay_ms\n0,0,0,1\n")
     with pytest.raises(InputError, match="does not hold the packets"):
         load_result(tmp_path)
+
+
+def test_a_cut_spares_the_packets_that_a_node_is_processing():
+    keys = {"time_scale": 0, "duration_s": 4, "traffic": [flow("udp")]}
+    keys["failures"] = [{"at_s": 2, "on_path": ["Paris", "Tokyo"]}]
+    plain, slow = (simulated(**keys, links={"processing_ms": ms}) for ms in (0, 50))
+    assert slow.traffic[0].lost == pytest.approx(slow.events[0].link_delay_ms, abs=1)
+    hops = len(plain.paths[0].path) - 1
+    assert slow.packets(0).delays_s[0] - plain.packets(0).delays_s[0] == pytest.approx(0.05 * hops)

@@ -6,10 +6,15 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 from controller.domains import forming
-from controller.domains.assignment import METHODS, dod, optimal, sdf
+from controller.domains.assignment import METHODS, dod, dod_unadjusted, optimal, sdf
+from controller.domains.election import Election
+from controller.domains.settings import hardware_of
+from controller.schemes import sr_settings
 from flows.paths.bulk import Network
 from leoroute import load_scenario
 from leoroute.study import Study
+from tests.support.scenarios import walker
+from topologies.constellation import Constellation
 from topologies.orbits.earth import latitude_deg
 
 
@@ -110,3 +115,27 @@ def test_very_many_relays_look_nearby_first_and_still_place_everyone(monkeypatch
     nearby = total_distance()
     monkeypatch.setattr(forming, "_MOST_SEEING_ALL", 120)
     assert nearby == pytest.approx(total_distance(), rel=0.02)
+
+
+def test_a_contested_node_joins_the_domain_whose_mean_distance_stays_least():
+    # Both domains claim node 2. It is nearer to the first, whose other member is far away.
+    distance = np.array([[9.0, 50, 3], [50, 1, 4]])
+    assert dod_unadjusted(distance, np.array([2, 2])).tolist() == [0, 1, 1]
+    assert dod(distance, np.array([2, 2])).tolist() == [0, 1, 0]
+
+
+def test_equation_2_prefers_satellites_near_a_station():
+    def relays_from(lon):
+        weights = {"age_weight": 0, "memory_weight": 0, "cpu_weight": 0, "domains": 1}
+        ground = {"stations": [{"name": "Site", "lat": 0, "lon": lon}]}
+        keys = {"constellation": walker(1, 24, 3000, 0), "ground": ground}
+        scenario = load_scenario(None, keys | {"routing": {"sr": weights}})
+        constellation = Constellation(scenario)
+        settings = sr_settings(scenario)
+        election = Election(constellation, settings, hardware_of(constellation, settings), 0)
+        at = constellation.positions(0)
+        return election._score, np.linalg.norm(at[:24] - at[24], axis=1)
+
+    for lon in (0, 100):
+        scores, distances = relays_from(lon)
+        assert scores == pytest.approx((distances.max() - distances) / np.ptp(distances))

@@ -32,10 +32,10 @@ def stations(count):
 def test_nothing_changes_when_every_message_is_a_copy(name, monkeypatch):
     expected, schedule, copied = outcome(name), ControlPlane._schedule, []
 
-    def copying(plane, at_s, address, event):
+    def copying(plane, at_s, address, event, *route):
         if isinstance(event, Received | Heard):
             copied.append(event := pickle.loads(pickle.dumps(event)))
-        schedule(plane, at_s, address, event)
+        schedule(plane, at_s, address, event, *route)
 
     monkeypatch.setattr(ControlPlane, "_schedule", copying)
     assert outcome(name) == expected

@@ -90,3 +90,13 @@ def test_paths_do_not_depend_on_when_they_were_first_asked_for(name, graph, seed
 @given(weighted_graphs())
 def test_bridges_are_those_of_networkx(graph):
     assert sorted(bridges(as_dict(graph))) == sorted(tuple(sorted(b)) for b in nx.bridges(graph))
+
+
+@given(weighted_graphs(), st.integers(0, 1000))
+def test_incremental_trees_are_those_of_a_new_search_even_among_equal_paths(graph, seed):
+    kept, anew = (ALGORITHMS[name](as_dict(graph)) for name in ("incremental", "dijkstra"))
+    for link in random.Random(seed).sample(list(graph.edges), min(5, len(graph.edges))):
+        kept.complete()
+        kept.fail(*link)
+        anew.fail(*link)
+        assert [kept.toward(node) for node in graph] == [anew.toward(node) for node in graph]

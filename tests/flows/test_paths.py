@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from flows.paths.bulk import Network
-from flows.paths.search import way_round
+from flows.paths.search import Tally, way_round
 from tests.support.graphs import as_dict, weighted_graphs
 
 
@@ -31,7 +31,7 @@ def test_bulk_paths_are_shortest_and_cross_no_station(graph, count):
 def test_the_way_round_a_link_is_the_shortest_without_it(graph):
     for a, b in graph.edges:
         without = nx.restricted_view(graph, [], [(a, b)])
-        path = way_round(as_dict(graph), a, b)
+        path = way_round(as_dict(graph), a, b, Tally())
         if nx.has_path(without, a, b):
             assert (path[0], path[-1]) == (a, b)
             assert nx.path_weight(without, path, "weight") == nx.dijkstra_path_length(without, a, b)

@@ -31,6 +31,7 @@ class WalkerFleet(Fleet):
             plane, slot = np.divmod(np.arange(planes * per_plane), per_plane)
             node = plane * (np.pi if shell.has_seam else 2 * np.pi) / planes
             angle = 2 * np.pi * (slot + phase * plane / planes) / per_plane
+            angle += np.radians(table.anomaly_deg or 0)
             constants = RADIUS_KM + shell.altitude_km, np.radians(shell.inclination_deg)
             orbits.append(
                 np.broadcast_arrays(node + np.radians(table.raan_deg or 0), angle, *constants)

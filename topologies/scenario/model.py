@@ -23,7 +23,7 @@ from topologies.scenario.traffic import Traffic
 MAX_SATELLITES = 50_000
 WALKER_KEYS = (
     *("pattern", "planes", "per_plane", "phase"),
-    *("altitude_km", "inclination_deg", "raan_deg"),
+    *("altitude_km", "inclination_deg", "raan_deg", "anomaly_deg"),
 )
 
 
@@ -37,6 +37,7 @@ class ShellTable(Table):
     altitude_km: Annotated[float, Field(ge=100, le=50_000)] | None = None
     inclination_deg: Annotated[float, Field(ge=0, le=180)] | None = None
     raan_deg: Annotated[float, Field(ge=-360, le=360)] | None = None
+    anomaly_deg: Annotated[float, Field(ge=-360, le=360)] | None = None
     polar_cutoff_deg: Latitude | None = None
 
     @field_validator("shell", mode="before")

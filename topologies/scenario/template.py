@@ -26,6 +26,7 @@ _NOTES: dict[str, dict[str, tuple[str, str]]] = {
         "altitude_km": ("", ""),
         "inclination_deg": ("", ""),
         "raan_deg": ("0", "where the first plane crosses the equator"),
+        "anomaly_deg": ("0", "how far along their orbits all satellites start"),
     },
     "links": {
         "file": ('"isls.txt"', "pairs of satellites, in place of the grid"),

@@ -22,7 +22,10 @@ from topologies.scenario.table import Positive
 
 
 class SrSettings(DomainSettings):
-    backups: Literal["bkm", "lfa+", "dijkstra"] = "bkm"
+    backups: Literal["bkm", "lfa+", "incremental", "dijkstra"] = "bkm"
+    #: Computing takes no time where these are left out.
+    relay_steps_per_s: Positive | None = None
+    ground_steps_per_s: Positive | None = None
     last_resort: Literal["traffic", "all", "none"] = "traffic"
     sync_s: Annotated[float, Field(ge=0.1)] = 0.5
     refresh_s: Positive = 10
@@ -53,8 +56,10 @@ def agents_over(
     }
     # Any satellite can be elected, and the ground runs the satellites that no relay does.
     for node in dict.fromkeys((*constellation.routers, site)):
+        is_in_orbit = node in constellation.satellites
+        speed = settings.relay_steps_per_s if is_in_orbit else settings.ground_steps_per_s
         agents[Address(COMPUTING, node)] = ComputingRelay(
-            node, planner, pacing, centre, settings.sync_s
+            node, planner, pacing, centre, settings.sync_s, speed
         )
         agents[Address(FORWARDING, node)] = ForwardingRelay(cache)
     # A bent pipe is in reach for minutes at a time, and can run no domain.

@@ -25,13 +25,20 @@ from controller.schemes.sr.messages import (
     TakeOver,
 )
 from controller.schemes.sr.planning import STORM_LINKS, DomainPlanner
+from controller.schemes.sr.processor import Processor
 from controller.schemes.sr.scheduler import Scheduler
 from flows.cache import DomainPlan
 
 
 class ComputingRelay(ReliableAgent):
     def __init__(
-        self, node: int, planner: DomainPlanner, pacing: Pacing, centre: Address, sync_s: float
+        self,
+        node: int,
+        planner: DomainPlanner,
+        pacing: Pacing,
+        centre: Address,
+        sync_s: float,
+        steps_per_s: float | None,
     ) -> None:
         super().__init__()
         self._node, self._planner, self._cache, self._centre = node, planner, planner.cache, centre
@@ -40,6 +47,7 @@ class ComputingRelay(ReliableAgent):
         self._faults = FaultExchange(self._cache)
         self._gossiper = Gossiper(node, self._faults.shared, sync_s)
         self._scheduler = Scheduler(self._cache.epochs, pacing, node / len(self._cache.plan.ports))
+        self._processor = Processor(self._cache, steps_per_s)
         #: The last that was sent for the epoch in use, and for the next.
         self._sent: dict[int, DomainUpdate] = {}
         #: The terms whose forwarding relay has not answered, so that this one delivers by itself.
@@ -128,6 +136,9 @@ class ComputingRelay(ReliableAgent):
             self.call_at(self._scheduler.wake_s(self.now), self._plan_what_is_due)
 
     def _plan_what_is_due(self) -> None:
+        if self.now < self._processor.busy_until_s:
+            self.call_at(self._processor.busy_until_s, self._plan_what_is_due)
+            return
         epoch, scheduler = self._cache.epochs.epoch_at(self.now), self._scheduler
         self._sent = {n: update for n, update in self._sent.items() if n >= epoch}
         before, may_update = dict(self._sent), scheduler.take_turn(self.now)
@@ -162,6 +173,8 @@ class ComputingRelay(ReliableAgent):
         is_same = (
             sent and sent[:3] == (domain, plan, is_partial) and sent.domain.term == domain.term
         )
+        if plan != earlier and (steps := self._processor.work_out(self.now, plan)):
+            self.emit(Count("steps", steps))
         self._sent[epoch] = (
             sent if sent and is_same else DomainUpdate(domain, plan, is_partial, self.now)
         )
@@ -173,6 +186,9 @@ class ComputingRelay(ReliableAgent):
 
     def _send_plans(self) -> None:
         """A message replaces the one before, so it has all the plans that are still wanted."""
+        if self.now < self._processor.busy_until_s:
+            self.call_at(self._processor.busy_until_s, self._send_plans)
+            return
         by_relay = defaultdict(list)
         for _, update in sorted(self._sent.items()):
             is_alone = update.domain.term in self._without_forwarding

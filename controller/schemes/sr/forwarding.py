@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from controller.agent import SWITCH, Address
 from controller.schemes.reliable import ReliableAgent
-from controller.schemes.sr.messages import DomainUpdate, FibUpdate
+from controller.schemes.sr.messages import DomainUpdate, FibUpdate, newer
 from flows.cache import DomainPlan, RouteCache
 
 
@@ -43,7 +43,7 @@ class ForwardingRelay(ReliableAgent):
         delivery = self._deliveries.get(update.plan.epoch)
         if not delivery:
             delivery = self._deliveries[update.plan.epoch] = _Delivery(update)
-        elif delivery.newest == update or delivery.newest.issued_s > update.issued_s:
+        elif delivery.newest == update or newer(update, delivery.newest) is not update:
             return set()
         elif (old := delivery.newest.domain) != update.domain or old.term != update.domain.term:
             delivery.complete = None

@@ -3,7 +3,7 @@
 import gc
 import random
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from statistics import fmean
 from typing import NamedTuple
@@ -15,14 +15,17 @@ from flows.view import Routes, View
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 from topologies.scenario.files import load_scenario
+from topologies.wiring import Link
 
 _ORBIT_S = 6794
 _PAIRS = 2000
 
 
 class Upkeep(NamedTuple):
-    #: The mean time to bring all paths and backups up to date after one failure.
-    update_ms: float
+    #: The mean time for each failure: to bring the backups up to date, which is the paper's
+    #: measure, and to do that and keep the paths of all pairs too.
+    backups_ms: float
+    all_pairs_ms: float
     delay_ms: float
     #: Against the shortest paths.
     stretch: float
@@ -40,24 +43,38 @@ def upkeep(seed: int, percents: Sequence[int]) -> dict[tuple[str, int], Upkeep]:
     )
     pairs = [draws.sample(constellation.satellites, 2) for _ in range(_PAIRS)]
     counts = [0, *(round(len(wires) * percent / 100) for percent in percents)]
+    stages = dict(zip(percents, (doomed[a:b] for a, b in pairwise(counts)), strict=True))
     measured = {}
     for name, kind in ALGORITHMS.items():
-        path_set, spent_s = kind.within(graph, set(constellation.satellites)), 0.0
-        path_set.complete()
-        for percent, (first, last) in zip(percents, pairwise(counts), strict=True):
-            gc.collect()
-            began = time.process_time()
-            for link in doomed[first:last]:
-                path_set.fail(*link)
-                path_set.complete()
-            spent_s += time.process_time() - began
-            paths = (path_set.path(source, target) for source, target in pairs)
-            delay_ms = fmean(_delay_ms(path_set, path) for path in paths if path)
-            measured[name, percent] = 1e3 * spent_s / last, delay_ms
+        backups, whole = (kind.within(graph, set(constellation.satellites)) for _ in range(2))
+        times = (
+            _times(backups, backups.complete_backups, stages),
+            _times(whole, whole.complete, stages),
+        )
+        for percent, backups_ms, all_pairs_ms in zip(percents, *times, strict=True):
+            paths = (whole.path(source, target) for source, target in pairs)
+            delay_ms = fmean(_delay_ms(whole, path) for path in paths if path)
+            measured[name, percent] = backups_ms, all_pairs_ms, delay_ms
     return {
-        (name, percent): Upkeep(ms, delay_ms, delay_ms / measured["dijkstra", percent][1])
-        for (name, percent), (ms, delay_ms) in measured.items()
+        (name, percent): Upkeep(*own, own[2] / measured["dijkstra", percent][2])
+        for (name, percent), own in measured.items()
     }
+
+
+def _times(
+    path_set: PathSet, update: Callable[[], None], stages: Mapping[int, Sequence[Link]]
+) -> Iterator[float]:
+    """After each stage, the mean processor time for a failure so far, in ms."""
+    update()
+    spent_s, count = 0.0, 0
+    for links in stages.values():
+        gc.collect()
+        began = time.process_time()
+        for link in links:
+            path_set.fail(*link)
+            update()
+        spent_s, count = spent_s + time.process_time() - began, count + len(links)
+        yield 1e3 * spent_s / count
 
 
 def _delay_ms(path_set: PathSet, path: Path) -> float:

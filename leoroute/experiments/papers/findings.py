@@ -9,14 +9,14 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
+from leoroute.experiments.papers.verdicts import Verdict
 from leoroute.experiments.sweep import in_parallel
 from leoroute.report.figures import figure
+from leoroute.results.statistics import interval
 from leoroute.results.writing import write_file
 from topologies.files.sheet import as_csv
 
 Progress = Callable[[float], None]
-#: A published number holds if ours is within this share of it.
-TOLERANCE = 0.25
 
 
 class Claim(NamedTuple):
@@ -24,23 +24,20 @@ class Claim(NamedTuple):
     name: str
     published: str
     measured: str
-    holds: bool
+    verdict: Verdict
     #: The method where it is not the paper's, and the likely reason for a claim that fails.
     note: str = ""
 
     def __str__(self) -> str:
         lines = [f"published: {self.published}", f"measured:  {self.measured}"]
         lines += textwrap.wrap(self.note, 94)
-        verdict = "holds" if self.holds else "DOES NOT HOLD"
-        return "\n  ".join([f"{self.paper}: {self.name}: {verdict}", *lines])
+        return "\n  ".join([f"{self.paper}: {self.name}: {self.verdict}", *lines])
 
-
-def is_near(measured: float, published: float) -> bool:
-    return abs(measured - published) <= TOLERANCE * abs(published)
-
-
-def percent_less(value: float, baseline: float) -> float:
-    return 100 * (1 - value / baseline) if baseline else 0
+    def as_json(self) -> dict[str, Any]:
+        fields = self._asdict()
+        verdict = fields.pop("verdict")
+        note = fields.pop("note")
+        return {**fields, "holds": verdict == "holds", "note": note, "verdict": verdict}
 
 
 class Chart:
@@ -59,23 +56,28 @@ class Chart:
     def curve(self, curve: str) -> dict[float, float]:
         return {x: self.at(curve, x) for x in sorted(self._samples[curve])}
 
-    def mean(self, curve: str) -> float:
-        return fmean(self.curve(curve).values())
+    def samples(self, curve: str, x: float | None = None) -> list[float]:
+        """One for each seed: at that point, or else its mean over the whole curve."""
+        points = self._samples[curve]
+        return points[x] if x is not None else list(map(fmean, zip(*points.values(), strict=True)))
 
     def save(self, folder: Path) -> None:
         rows = [
-            (name, x, round(y, 6), len(self._samples[name][x]))
+            (name, x, round(y, 6), len(own := self._samples[name][x]), interval(own)["ci95"])
             for name in self._samples
             for x, y in self.curve(name).items()
         ]
-        text = as_csv(("curve", *self._labels, "samples"), rows)
+        text = as_csv(("curve", *self._labels, "samples", "ci95"), rows)
         write_file(folder / f"{self.name}.csv", text.encode())
         with figure(folder / self.name, 4.5, 3.2) as drawn:
             axes = drawn.subplots()
             for name, marker in zip(self._samples, "os^vDP<>", strict=False):
                 points = self.curve(name)
-                style: Any = {"marker": marker, "ms": 4} if len(points) < 20 else {}
-                axes.plot(list(points), list(points.values()), lw=1, label=name, **style)
+                spreads = [interval(self._samples[name][x])["ci95"] or 0 for x in points]
+                style: Any = (
+                    {"marker": marker, "ms": 4, "yerr": spreads} if len(points) < 20 else {}
+                )
+                axes.errorbar(list(points), list(points.values()), lw=1, label=name, **style)
             axes.set(xlabel=self._labels[0], ylabel=self._labels[1])
             axes.set_yscale("log" if self._log else "linear")
             axes.legend()
@@ -92,15 +94,19 @@ class Findings:
     def save(self, folder: Path) -> None:
         for chart in self.charts:
             chart.save(folder)
-        write_file(folder / "claims.csv", as_csv(Claim._fields, self.claims).encode())
-        document = {"format": 1, "claims": [claim._asdict() for claim in self.claims]}
+        claims = [claim.as_json() for claim in self.claims]
+        text = as_csv(list(claims[0]), (list(claim.values()) for claim in claims))
+        write_file(folder / "claims.csv", text.encode())
+        document = {"format": 1, "claims": claims}
         write_file(folder / "claims.json", json.dumps(document, indent=2).encode())
         write_file(folder / "claims.md", "".join(self._table()).encode())
 
     def _table(self) -> Iterable[str]:
-        yield "| Paper | Claim | Published | Measured | Holds | Note |\n|---|---|---|---|---|---|\n"
-        for paper, name, published, measured, holds, note in self.claims:
-            cells = paper.title(), name, published, measured, "yes" if holds else "**no**", note
+        yield "| Paper | Claim | Published | Measured | Verdict | Note |\n"
+        yield "|---|---|---|---|---|---|\n"
+        for paper, name, published, measured, verdict, note in self.claims:
+            marked = verdict if verdict == "holds" else f"**{verdict}**"
+            cells = paper.title(), name, published, measured, marked, note
             yield "| " + " | ".join(cells) + " |\n"
 
 

@@ -7,13 +7,15 @@ Each is then just a walk, made here by the same `Chooser` that the satellites' a
 import random
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
-from functools import cached_property, lru_cache
+from copy import copy
+from functools import lru_cache
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from controller.schemes.xy import LONGEST_RECORD, torus_of
+from flows.memo import LazyDict
 from flows.view import Routes, View
 from flows.xy.choice import Chooser
 from topologies.constellation import Constellation
@@ -33,11 +35,13 @@ class Trip(NamedTuple):
 
 
 class DamagedGrid:
-    def __init__(self, percent: float, draws: random.Random) -> None:
+    def __init__(self, percent: float, draws: random.Random, t_s: float | None = None) -> None:
+        """Without a time, at a random moment of the orbit."""
+        t_s = draws.uniform(0, 7200) if t_s is None else t_s
         constellation = Constellation(load_scenario("starlink-1600", {"ground": {"stations": []}}))
         plan = ContactPlan(constellation, 1)
         self.torus = torus_of(plan)
-        self._view = View(constellation, plan.wire_table_at(0), t_s := draws.uniform(0, 7200))
+        self._view = View(constellation, plan.wire_table_at(0), t_s)
         self.positions = constellation.positions(t_s)
         links = sorted(wire.link for wire in plan.wires_at(0))
         # As in the paper, only sets of failures that leave the shell connected.
@@ -47,18 +51,18 @@ class DamagedGrid:
             if np.isfinite(self._network.search([0])[0]).all():
                 break
         self._tree = lru_cache(maxsize=128)(self._network.tree)
+        #: satellite -> direction -> neighbour, over the links that work.
+        self.open_ways = LazyDict(self._open_ways)
 
-    @cached_property
-    def open_ways(self) -> list[dict[int, int]]:
-        """satellite -> direction -> neighbour, over the links that work."""
-        return [
-            {
-                way: peer
-                for way, peer in around.items()
-                if link_between(node, peer) not in self.failed
-            }
-            for node, around in enumerate(self.torus.neighbours)
-        ]
+    def with_failures(self, failed: frozenset[Link]) -> Self:
+        """The same moment with other failures, for `router` alone."""
+        other = copy(self)
+        other.failed, other.open_ways = failed, LazyDict(other._open_ways)
+        return other
+
+    def _open_ways(self, node: int) -> dict[int, int]:
+        around = self.torus.neighbours[node].items()
+        return {way: peer for way, peer in around if link_between(node, peer) not in self.failed}
 
     def flood(self, ttl: int) -> tuple[dict[int, set[Link]], int]:
         """What each satellite learns, and the link-state packets that it takes."""
@@ -74,7 +78,7 @@ class DamagedGrid:
 
     def full_flood_packets(self) -> int:
         """Every notice reaches every satellite, which passes it to all its neighbours."""
-        return 2 * len(self.failed) * sum(map(len, self.open_ways))
+        return 2 * len(self.failed) * sum(len(self.open_ways[n]) for n in range(self.torus.size))
 
     def delay_s(self, a: int, b: int) -> float:
         return self._view.costs[a][b] / 1e6

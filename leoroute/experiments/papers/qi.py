@@ -13,12 +13,21 @@ from leoroute.experiments.papers.findings import (
     Claim,
     Findings,
     Progress,
-    is_near,
     part_of,
-    percent_less,
     run_all,
 )
 from leoroute.experiments.papers.grid import DamagedGrid, Trip
+from leoroute.experiments.papers.verdicts import (
+    alike,
+    all_of,
+    difference,
+    estimate,
+    gains_as_much,
+    lower,
+    near,
+    percent_less,
+    ratio,
+)
 
 _PERCENTS = (0, 5, 10, 15, 20)
 _LINK_STATE, _NO_SECONDARY, _FULL_RECORD = (
@@ -56,7 +65,7 @@ def _sample(
 
 
 def _overall(quick: bool, progress: Progress) -> Findings:
-    seeds, pairs = (2, 400) if quick else (6, 2000)
+    seeds, pairs = (3, 200) if quick else (12, 800)
     chart = partial(Chart, x_label="Failed links (%)", y_label="Mean delay (ms)")
     delay, secondary, record = map(chart, ("qi-11-delay", "qi-14-secondary", "qi-15-record"))
     signalling = Chart("qi-12-signalling", "Failed links (%)", "Link-state packets", log=True)
@@ -91,36 +100,41 @@ def _overall(quick: bool, progress: Progress) -> Findings:
 
 
 def _delay_claims(delay: Chart, signalling: Chart, method: str) -> Iterator[Claim]:
-    saved = percent_less(delay.at("TTL 5", 20), delay.at("local", 20))
+    two, five, ten = (delay.samples(f"TTL {ttl}", 20) for ttl in (2, 5, 10))
+    saved = percent_less(five, delay.samples("local", 20))
     name = "Fig. 11: TTL 5 against local detours, at 20 % failures"
-    yield _claim(name, "15.5 % less delay", f"{saved:.1f} % less", is_near(saved, 15.5), method)
-    two, five, ten = (delay.at(f"TTL {ttl}", 20) for ttl in (2, 5, 10))
+    yield _claim(
+        name, "15.5 % less delay", f"{saved:.1f} % less", gains_as_much(saved, 15.5), method
+    )
     yield _claim(
         "Fig. 11: TTL 5 beats both 2 and 10",
         "slightly, and clearly",
-        f"{two:.1f}, {five:.1f} and {ten:.1f} ms at TTL 2, 5 and 10",
-        five < min(two, ten),
+        f"by {difference(two, five):.1f} and {difference(ten, five):.1f} ms",
+        all_of(lower(five, two), lower(five, ten)),
         "Failures further off block nearly every path, so knowing of them adds little.",
     )
-    best = delay.at(_LINK_STATE, 20)
-    yield _claim("Fig. 11: link state has the least delay", "least", f"{best:.1f} ms", best < five)
-    ratios = [signalling.at(_LINK_STATE, 20) / signalling.at(f"TTL {ttl}", 20) for ttl in (5, 10)]
+    best = delay.samples(_LINK_STATE, 20)
+    measured = f"{estimate(best):.1f} ms, against {estimate(five):.1f} ms at TTL 5"
+    yield _claim("Fig. 11: link state has the least delay", "least", measured, lower(best, five))
+    full = signalling.samples(_LINK_STATE, 20)
+    ratios = [ratio(full, signalling.samples(f"TTL {ttl}", 20)) for ttl in (5, 10)]
     yield _claim(
-        "Fig. 12: signalling against link state",
-        "1/50 at TTL 5, 1/10 at TTL 10",
-        "1/{:.0f} and 1/{:.0f}".format(*ratios),
-        all(map(is_near, ratios, (50, 10))),
+        "Fig. 12: link state's signalling against X-Y's",
+        "50 times at TTL 5, 10 times at TTL 10",
+        "{:.1f} and {:.1f} times".format(*ratios),
+        all_of(*map(near, ratios, (50, 10))),
     )
 
 
 def _variant_claims(secondary: Chart, record: Chart, header: Chart) -> Iterator[Claim]:
-    kept, dropped = secondary.at("TTL 5", 20), secondary.at(_NO_SECONDARY, 20)
-    measured = f"{kept:.1f} ms with, {dropped:.1f} ms without"
-    yield _claim("Fig. 14: secondary state lowers the delay", "lower", measured, kept < dropped)
-    partial_ms, full_ms = record.at("TTL 5", 20), record.at(_FULL_RECORD, 20)
-    measured = f"{partial_ms:.1f} ms and {full_ms:.1f} ms"
-    alike = abs(percent_less(partial_ms, full_ms)) < 5
-    yield _claim("Fig. 15: partial and full records give the same delay", "alike", measured, alike)
-    share = header.at("TTL 5", 20) / header.at(_FULL_RECORD, 20)
+    kept, dropped = secondary.samples("TTL 5", 20), secondary.samples(_NO_SECONDARY, 20)
+    measured = f"by {difference(dropped, kept):.1f} ms"
+    yield _claim(
+        "Fig. 14: secondary state lowers the delay", "lower", measured, lower(kept, dropped)
+    )
+    both = record.samples("TTL 5", 20), record.samples(_FULL_RECORD, 20)
+    name = "Fig. 15: partial and full records give the same delay"
+    yield _claim(name, "alike", f"a ratio of {ratio(*both):.3f}", alike(*both))
+    share = ratio(header.samples("TTL 5", 20), header.samples(_FULL_RECORD, 20))
     name = "Fig. 16: the partial record's size at 20 % failures"
-    yield _claim(name, "about half", f"{share:.2f} of the full one", is_near(share, 0.5))
+    yield _claim(name, "about half", f"{share:.2f} of the full one", near(share, 0.5))

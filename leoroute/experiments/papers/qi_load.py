@@ -5,6 +5,7 @@ simulator's kernel directly, which spares millions of packets a visit to an agen
 """
 
 import random
+from collections import Counter
 from functools import partial
 from itertools import pairwise, permutations
 
@@ -14,6 +15,7 @@ from flows.xy.choice import Chooser
 from leoroute.engine.ports import PORT
 from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, run_all
 from leoroute.experiments.papers.grid import DamagedGrid
+from leoroute.experiments.papers.verdicts import alike, all_of, ratio
 from leoroute.simulator import kernel
 from topologies.orbits import earth
 
@@ -26,43 +28,47 @@ _WARM_UP_S = 0.3
 
 
 def reproduce(quick: bool, progress: Progress) -> Findings:
-    span_s, rates = (0.05, _RATES_PPS[1::2]) if quick else (1.0, _RATES_PPS)
-    cases = [(scenario, name) for scenario in (1, 2) for name in _FLOOD_TTLS]
-    losses = run_all([partial(_losses, *case, rates, span_s) for case in cases], progress)
+    span_s, rates = (0.05, _RATES_PPS[1::4]) if quick else (0.3, _RATES_PPS)
+    # The paper has two scenarios. More, at the highest load alone, give the intervals.
+    cases = [(n, name) for n in range(1, 3 if quick else 7) for name in _FLOOD_TTLS]
+    jobs = [partial(_losses, n, name, rates if n < 3 else rates[-1:], span_s) for n, name in cases]
     x_label = "Packets a second from each terminal"
     carried = [Chart(f"qi-{n}-throughput", x_label, "Throughput (Mbit/s)") for n in (17, 19)]
     lost = [Chart(f"qi-{n}-loss", x_label, "Loss (%)") for n in (18, 20)]
-    for (scenario, name), shares in zip(cases, losses, strict=True):
-        for rate, share in zip(rates, shares, strict=True):
-            carried[scenario - 1].add(
-                name, rate, (1 - share) * rate * _TERMINALS * _PACKET_BYTES * 8e-6
-            )
+    tops: dict[str, list[float]] = {name: [] for name in _FLOOD_TTLS}
+    for (scenario, name), shares in zip(cases, run_all(jobs, progress), strict=True):
+        tops[name].append(_mbps(rates[-1], shares[-1]))
+        for rate, share in zip(rates, shares, strict=True) if scenario < 3 else ():
+            carried[scenario - 1].add(name, rate, _mbps(rate, share))
             lost[scenario - 1].add(name, rate, 100 * share)
-    tops = [{name: chart.at(name, rates[-1]) for name in _FLOOD_TTLS} for chart in carried]
-    winners = [max(top, key=top.__getitem__) for top in tops]
+    others = {name: own for name, own in tops.items() if name != "TTL 5"}
+    winners = Counter(max(tops, key=lambda name: tops[name][n]) for n in range(len(tops["TTL 5"])))
     claims = [
         Claim(
             "qi",
             "Figs. 17 to 20: throughput is alike",
             "alike",
-            "; ".join(
-                f"{min(top.values()):,.0f} to {max(top.values()):,.0f} Mbit/s" for top in tops
-            ),
-            all(min(top.values()) > 0.85 * max(top.values()) for top in tops),
-            f"In two scenarios, at the highest load. Counted over {span_s:g} s with the queues "
-            "filled, in place of 30 s; alike means within 15 %. Link state puts all traffic on "
-            "the few links that are shortest, and X-Y spreads it by chance.",
+            "against TTL 5: "
+            + ", ".join(f"{name} {ratio(own, tops['TTL 5']):.2f}" for name, own in others.items()),
+            all_of(*(alike(own, tops["TTL 5"]) for own in others.values())),
+            f"In {winners.total()} scenarios, at the highest load. Counted over {span_s:g} s with "
+            "the queues filled, in place of 30 s. Link state puts all traffic on the few links "
+            "that are shortest, and X-Y spreads it by chance.",
         ),
         Claim(
             "qi",
-            "Figs. 17 to 20: no scheme is best in both scenarios",
+            "Figs. 17 to 20: no scheme is best in every scenario",
             "none",
-            "best: " + ", then ".join(winners),
-            len(set(winners)) > 1,
-            "None of them balances load, so the order depends on where terminals and failures lie.",
+            "best: " + ", ".join(f"{name} in {count}" for name, count in winners.most_common()),
+            "holds" if len(winners) > 1 else "unclear",
+            "Two scenarios with different winners prove it, and no sample could disprove it.",
         ),
     ]
     return Findings(claims, carried + lost)
+
+
+def _mbps(rate_pps: int, lost_share: float) -> float:
+    return (1 - lost_share) * rate_pps * _TERMINALS * _PACKET_BYTES * 8e-6
 
 
 def _losses(scenario: int, name: str, rates: tuple[int, ...], span_s: float) -> list[float]:

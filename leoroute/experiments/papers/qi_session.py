@@ -2,13 +2,25 @@
 
 import random
 from collections.abc import Iterator
-from functools import partial
-from typing import Any
+from functools import cache, partial
+from statistics import fmean
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from controller.schemes.xy import torus_of
-from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, is_near, run_all
+from flows.xy.choice import Chooser
+from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, part_of, run_all
+from leoroute.experiments.papers.grid import DamagedGrid
+from leoroute.experiments.papers.verdicts import (
+    alike,
+    all_of,
+    difference,
+    estimate,
+    lower,
+    near,
+    ratio,
+)
 from leoroute.simulator.run import simulate
 from leoroute.study import Study
 from topologies.contacts.plan import ContactPlan
@@ -39,45 +51,100 @@ _SESSION = {
     "traffic": [{"from": "A", "to": "B", "rate_pps": 100, "size_bytes": 1000}],
 }
 _MEAN_INTERVAL_S = _MEAN_OUTAGE_S = 5
+_PAPERS_S, _INTENSITIES = 120, (1, 3, 10)
 _PUBLISHED_PACKETS = {"TTL 2": 4425, "TTL 5": 43_034, _LINK_STATE: 1_953_597}
 
 _claim = partial(Claim, "qi")
 
 
+class _Session(NamedTuple):
+    each_second_ms: list[float | None]
+    mean_ms: float
+    #: Link-state packets and failures, scaled to the paper's two minutes.
+    packets: float
+    failures: float
+
+
 def reproduce(quick: bool, progress: Progress) -> Findings:
-    duration_s = 20 if quick else 120
-    jobs = [partial(_session, name, duration_s) for name in _SCHEMES]
-    sessions = dict(zip(_SCHEMES, run_all(jobs, progress), strict=True))
+    seeds, duration_s = (2, 10) if quick else (4, 40)
+    cases = [(name, seed) for name in _SCHEMES for seed in range(seeds)]
+    jobs = [partial(_session, *case, duration_s) for case in cases]
+    sessions = dict(zip(cases, run_all(jobs, part_of(progress, 0, 0.8)), strict=True))
     chart = Chart("qi-13-session", "Time (s)", "Delay (ms)")
-    for name, (delays_ms, _) in sessions.items():
-        for second, delay_ms in enumerate(delays_ms):
+    for name in _SCHEMES:
+        for second, delay_ms in enumerate(sessions[name, 0].each_second_ms):
             if delay_ms is not None:
                 chart.add(name, second, delay_ms)
-    packets = {name: round(count * 120 / duration_s) for name, (_, count) in sessions.items()}
-    return Findings(list(_session_claims(chart, packets, duration_s)), [chart])
+    contrast = Chart("qi-13-contrast", "Failures, as a multiple of the paper's", "Mean delay (ms)")
+    walks = [(times, seed) for times in _INTENSITIES for seed in range(3 if quick else 20)]
+    means = run_all([partial(_walks, *case) for case in walks], part_of(progress, 0.8, 1))
+    for (times, _), of_walks in zip(walks, means, strict=True):
+        for name, delay_ms in of_walks.items():
+            contrast.add(name, times, delay_ms)
+    by_name = {name: [sessions[name, seed] for seed in range(seeds)] for name in _SCHEMES}
+    claims = [*_session_claims(by_name, duration_s), _contrast_claim(contrast)]
+    return Findings(claims, [chart, contrast])
 
 
-def _session(name: str, duration_s: float) -> tuple[list[float | None], int]:
-    """The mean delay in each second, and the link-state packets."""
-    keys = {**_SESSION, "duration_s": duration_s}
-    plan = Study(load_scenario("starlink-1600", keys)).plan
-    draws, links, failures = random.Random(1), _rectangle(plan), []
-    t_s = 0.0
-    while (t_s := t_s + draws.expovariate(1 / _MEAN_INTERVAL_S)) < duration_s:
-        link = [plan.constellation.names[node] for node in draws.choice(links)]
-        failures.append({"at_s": t_s, "for_s": draws.expovariate(1 / _MEAN_OUTAGE_S), "link": link})
-    keys |= {"failures": failures, "routing": _SCHEMES[name]}
+def _plan(duration_s: float) -> ContactPlan:
+    return Study(load_scenario("starlink-1600", {**_SESSION, "duration_s": duration_s})).plan
+
+
+def _outages(plan: ContactPlan, seed: int, intensity: float = 1) -> list[tuple[float, float, Link]]:
+    """Each with its start and its length."""
+    draws, links, t_s, outages = random.Random(seed), _rectangle(plan), 0.0, []
+    while (t_s := t_s + draws.expovariate(intensity / _MEAN_INTERVAL_S)) < plan.horizon_s:
+        outages.append((t_s, draws.expovariate(1 / _MEAN_OUTAGE_S), draws.choice(links)))
+    return outages
+
+
+def _session(name: str, seed: int, duration_s: float) -> _Session:
+    plan = _plan(duration_s)
+    failures = [
+        {"at_s": at_s, "for_s": for_s, "link": [plan.constellation.names[node] for node in link]}
+        for at_s, for_s, link in _outages(plan, seed)
+    ]
+    keys = {**_SESSION, "duration_s": duration_s, "failures": failures, "routing": _SCHEMES[name]}
     result = simulate(load_scenario("starlink-1600", keys))
-    seconds = (s[np.isfinite(s)] for s in result.packets(0).delays_s.reshape(-1, 100))
-    delays_ms = [float(s.mean()) * 1e3 if len(s) else None for s in seconds]
-    return delays_ms, result.control.get("link_state_packets", 0)
+    delays_ms = result.packets(0).delays_s * 1e3
+    seconds = (each[np.isfinite(each)] for each in delays_ms.reshape(-1, 100))
+    return _Session(
+        [float(each.mean()) if len(each) else None for each in seconds],
+        float(np.nanmean(delays_ms)),
+        result.control.get("link_state_packets", 0) * _PAPERS_S / duration_s,
+        len(failures) * _PAPERS_S / duration_s,
+    )
+
+
+@cache
+def _whole_session() -> tuple[ContactPlan, DamagedGrid]:
+    return _plan(_PAPERS_S), DamagedGrid(0, random.Random(0), t_s=0)
+
+
+def _walks(intensity: float, seed: int) -> dict[str, float]:
+    """The mean delay between the access satellites, by one packet a second in an idle network."""
+    plan, grid = _whole_session()
+    outages, ends = _outages(plan, seed, intensity), _access_satellites(plan)
+    choosers = {"local": Chooser(grid.torus, 0), "TTL 5": Chooser(grid.torus, 5)}
+    delays_ms: dict[str, list[float]] = {name: [] for name in choosers}
+    for t_s in range(_PAPERS_S):
+        now = grid.with_failures(frozenset(o[2] for o in outages if o[0] <= t_s < o[0] + o[1]))
+        for name, chooser in choosers.items():
+            if trip := now.router(chooser)(*ends):
+                delays_ms[name].append(trip.delay_ms)
+    return {name: fmean(own) for name, own in delays_ms.items()}
+
+
+def _access_satellites(plan: ContactPlan) -> tuple[int, int]:
+    serving = {wire.b: wire.a for wire in plan.wires_at(0)}
+    first, last = (serving[station] for station in plan.constellation.stations)
+    return first, last
 
 
 def _rectangle(plan: ContactPlan) -> list[Link]:
     """The links between the two access satellites."""
     torus = torus_of(plan)
-    serving = {wire.b: wire.a for wire in plan.wires_at(0)}
-    first, last = (serving[station] for station in plan.constellation.stations)
+    first, last = _access_satellites(plan)
     east, ahead = torus.offset(first, last)
     rows = [[first]]
     for _ in range(abs(east)):
@@ -90,24 +157,45 @@ def _rectangle(plan: ContactPlan) -> list[Link]:
     )
 
 
-def _session_claims(chart: Chart, packets: dict[str, int], duration_s: float) -> Iterator[Claim]:
-    ours, theirs = chart.mean("TTL 5"), chart.mean(_LINK_STATE)
+def _session_claims(sessions: dict[str, list[_Session]], duration_s: float) -> Iterator[Claim]:
+    ours, theirs = ([each.mean_ms for each in sessions[name]] for name in ("TTL 5", _LINK_STATE))
     yield _claim(
         "Fig. 13: a session's delay is close to link state's",
         "alike most of the time",
-        f"{ours:.1f} ms at TTL 5, {chart.mean('local'):.1f} ms local, {theirs:.1f} ms link state",
-        ours < 1.1 * theirs,
-        "X-Y counts hops, and link state counts light time.",
+        f"{estimate(ours):.1f} ms at TTL 5, and {estimate(theirs):.1f} ms under link state",
+        alike(ours, theirs),
+        f"X-Y counts hops, and link state counts light time. From {len(ours)} sessions of "
+        f"{duration_s:g} s.",
     )
-    ratios = [
-        [of[_LINK_STATE] / of[f"TTL {n}"] for n in (2, 5)] for of in (packets, _PUBLISHED_PACKETS)
-    ]
+    counts = {name: [each.packets for each in sessions[name]] for name in _PUBLISHED_PACKETS}
+    ratios = {name: ratio(counts[_LINK_STATE], counts[name]) for name in ("TTL 2", "TTL 5")}
+    published = {
+        name: _PUBLISHED_PACKETS[_LINK_STATE] / _PUBLISHED_PACKETS[name] for name in ratios
+    }
+    failures = fmean(each.failures for each in sessions["TTL 5"])
+    needed = failures * _PUBLISHED_PACKETS["TTL 5"] / (fmean(counts["TTL 5"]) or 1)
     yield _claim(
-        "Table 2: link-state packets at TTL 2, TTL 5 and under link state",
-        ", ".join(f"{count:,}" for count in _PUBLISHED_PACKETS.values()),
-        ", ".join(f"{packets[name]:,}" for name in _PUBLISHED_PACKETS),
-        all(map(is_near, *ratios)),
-        "Judged by the ratios. Our link state does not flood back on the arrival link, which "
-        "saves a quarter. The paper's counts also need about three times the 24 failures that "
-        "one every 5 s gives." + (f" Scaled up from {duration_s:g} s." if duration_s < 120 else ""),
+        "Table 2: link state's packets against those at TTL 2 and TTL 5",
+        "{:.0f} and {:.0f} times".format(*published.values()),
+        "{:.0f} and {:.0f} times".format(*ratios.values()),
+        all_of(*map(near, ratios.values(), published.values())),
+        "Our link state does not flood back on the link that a packet came by. The paper's count "
+        f"at TTL 5 would take {needed:.0f} failures, and its stated rate gives "
+        f"{_PAPERS_S / _MEAN_INTERVAL_S:.0f}.",
+    )
+
+
+def _contrast_claim(contrast: Chart) -> Claim:
+    local, flooded = (
+        {n: contrast.samples(name, n) for n in _INTENSITIES} for name in ("local", "TTL 5")
+    )
+    gaps = [f"{difference(local[n], flooded[n]):.2f} ms at {n} times" for n in _INTENSITIES[1:]]
+    return _claim(
+        "Fig. 13: local detours give a session more delay than TTL 5",
+        "more, at the start of its one run",
+        f"{difference(local[1], flooded[1]):.2f} ms more, over {len(local[1])} sets of failures",
+        lower(flooded[1], local[1]),
+        "The paper's rate leaves one link down on average, among "
+        f"{len(_rectangle(_whole_session()[0]))}, and most single failures have a way round of the "
+        f"same length. With more failures the gap is {', and '.join(gaps)} that rate.",
     )

@@ -1,42 +1,46 @@
 """Yang et al. (2022): figures 9 and 10, in the simulator."""
 
 import math
+import random
 import tempfile
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from leoroute.experiments.papers.findings import (
-    Chart,
-    Claim,
-    Findings,
-    Progress,
-    is_near,
+from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, run_all
+from leoroute.experiments.papers.verdicts import (
+    Estimate,
+    alike,
+    all_of,
+    estimate,
+    gains_as_much,
+    lower,
     percent_less,
-    run_all,
 )
 from leoroute.simulator.run import simulate
 from leoroute.study import Study
+from topologies.constellation import Constellation
 from topologies.contacts.contact import Contact
 from topologies.contacts.files import COLUMNS, contact_rows
+from topologies.contacts.plan import ContactPlan
 from topologies.files.sheet import as_csv
+from topologies.orbits.earth import geodetic
 from topologies.scenario.files import load_scenario
-from topologies.wiring import EAST, Wire
+from topologies.wiring import Wire
 
 _SCHEMES = ("ospf", "ospf-is", "ospf-sur")
-_DURATION_S, _FIRST_HANDOVER_S, _HANDOVER_GAP_S = 100, 10, 15
-_HELLO_S, _HELLOS_S = 1, (0.5, 1, 2, 5, 10)
-_INTERVALS_S = (0.02, 0.05, 0.1, 0.2)
-_HANDOVERS = range(1, 6)
+_ORBIT_S, _FIRST_HANDOVER_S = 5677, 10
+# Long enough for the new link of one handover, and for the ends of five.
+_ONE_S, _FIVE_S = 80, 150
+_HELLO_S, _HELLOS_S = 1, (0.5, 1, 5)
+_INTERVALS_S, _HANDOVERS = (0.05, 0.1, 0.2), (1, 3, 5)
 #: A lost packet is sent again after this long, which is about the longest round trip.
 _RETRANSMIT_S = 4
-_LINKS_A_HANDOVER = 3
-# A terminal under each of these satellites stands for the traffic between them.
-_TERMINALS = [f"s{plane}_{slot}" for plane in range(5) for slot in (0, 7, 14)]
-
+# A terminal that stays linked to every so many satellites stands for the traffic between those.
+_TERMINAL_EVERY = 5
 _claim = partial(Claim, "yang")
 
 
@@ -46,6 +50,7 @@ class _Case(NamedTuple):
     handovers: int = 1
     interval_s: float = 0.05
     hello_s: float = _HELLO_S
+    duration_s: float = _ONE_S
 
 
 class _Outcome(NamedTuple):
@@ -62,18 +67,15 @@ def reproduce(quick: bool, progress: Progress) -> Findings:
     losses = Chart("yang-10a-loss", "Handovers", "Loss (%)")
     delays = Chart("yang-10b-delay", "Handovers", "Mean delay (ms)")
     hello = Chart("yang-hello", "Hello interval (s)", "Loss (%)")
-    bases = [_Case(scheme, seed) for scheme in _SCHEMES for seed in range(1 if quick else 6)]
-    sweeps = [
-        ("interval_s", _INTERVALS_S, loss, delay),
-        ("handovers", _HANDOVERS, losses, delays),
-        ("hello_s", _HELLOS_S, hello, None),
-    ]
-    points: list[tuple[_Case, float, Chart, Chart | None]] = [
-        (base._replace(**change), value, of_loss, of_delay)
-        for key, values, of_loss, of_delay in sweeps
-        for value, change in ((v, dict[str, Any]({key: v})) for v in values)
-        for base in bases
-    ]
+    bases = [_Case(scheme, seed) for scheme in _SCHEMES for seed in range(2 if quick else 8)]
+    points: list[tuple[_Case, float, Chart, Chart | None]] = []
+    for base in bases:
+        points += [(base._replace(interval_s=s), s, loss, delay) for s in _INTERVALS_S]
+        points += [
+            (base._replace(handovers=n, duration_s=_FIVE_S), n, losses, delays) for n in _HANDOVERS
+        ]
+        if base.scheme != "ospf-is":
+            points += [(base._replace(hello_s=s), s, hello, None) for s in _HELLOS_S]
     cases = list(dict.fromkeys(point[0] for point in points))
     outcomes = dict(zip(cases, run_all([partial(_run, c) for c in cases], progress), strict=True))
     for case, x, of_loss, of_delay in points:
@@ -83,28 +85,38 @@ def reproduce(quick: bool, progress: Progress) -> Findings:
     for base in bases:
         for second, count in enumerate(outcomes[base].received_each_second[5:25], start=5):
             received.add(base.scheme, second, count)
-    claims = list(_claims(loss, delay, losses, hello))
+    claims = [*_one_handover(loss, delay, hello), *_more_handovers(losses)]
     return Findings(claims, [loss, received, delay, losses, delays, hello])
 
 
+@cache
+def _two_orbits() -> ContactPlan:
+    keys = {"duration_s": 2 * _ORBIT_S, "ground": {"stations": []}}
+    return Study(load_scenario("walker-105", keys)).plan
+
+
 def _run(case: _Case) -> _Outcome:
-    """The orbits are frozen, and the contact plan has just so many handovers."""
-    stations = [{"name": f"t{n}", "lat": 0, "lon": 0} for n in range(len(_TERMINALS))]
-    keys: dict[str, Any] = {"duration_s": _DURATION_S, "time_scale": 0, "seed": case.seed}
-    constellation = Study(load_scenario("walker-105", keys)).plan.constellation
-    for station, name in zip(stations, _TERMINALS, strict=True):
-        x, y, z = constellation.positions(0)[constellation.node(name)]
-        station |= {
-            "lat": math.degrees(math.atan2(z, math.hypot(x, y))),
-            "lon": math.degrees(math.atan2(y, x)),
-        }
-    keys |= {"ground": {"stations": stations, "terminals": 1}}
-    plan = Study(load_scenario("walker-105", keys)).plan
+    """A stretch of the shell's own second orbit, from just before one of its handovers."""
+    plan, draws = _two_orbits(), random.Random(case.seed)
+    ends_s = [t_s for t_s, up, _ in plan.changes() if not up and _ORBIT_S < t_s < 1.9 * _ORBIT_S]
+    start_s = draws.choice(ends_s) - _FIRST_HANDOVER_S
+    keys: dict[str, Any] = {
+        "duration_s": case.duration_s,
+        "seed": case.seed,
+        "constellation": {"anomaly_deg": 360 * (start_s / _ORBIT_S % 1)},
+    }
+    moved = Constellation(load_scenario("walker-105", keys))
+    served = list(moved.satellites[draws.randrange(_TERMINAL_EVERY) :: _TERMINAL_EVERY])
+    lat, lon, _ = geodetic(moved.positions(case.duration_s / 2)[served])
+    stations = [{"name": f"t{n}", "lat": lat[n], "lon": lon[n]} for n in range(len(served))]
+    keys["ground"] = {"stations": stations}
+    constellation = Constellation(load_scenario("walker-105", keys))
+    contacts = list(_contacts_from(plan, start_s, case))
+    for satellite, terminal in zip(served, constellation.stations, strict=True):
+        contacts.append(Contact(Wire(satellite, 5, terminal, 1), -math.inf, math.inf))
     with tempfile.TemporaryDirectory() as folder:
-        rows = contact_rows(plan.constellation, _with_handovers(plan.contacts, case))
-        (file := Path(folder, "plan.csv")).write_text(
-            as_csv(COLUMNS, (list(r.values()) for r in rows))
-        )
+        rows = (list(row.values()) for row in contact_rows(constellation, contacts))
+        (file := Path(folder, "plan.csv")).write_text(as_csv(COLUMNS, rows), encoding="utf-8")
         keys |= {
             "links": {"contact_plan": str(file), "processing_ms": 100},
             "routing": {"scheme": case.scheme, case.scheme: {"hello_s": case.hello_s}},
@@ -118,65 +130,71 @@ def _run(case: _Case) -> _Outcome:
     return _Outcome(100 * share, 1e3 * delay_s, seconds.tolist())
 
 
-def _with_handovers(contacts: list[Contact], case: _Case) -> Iterator[Contact]:
-    """At each one, some links between planes end, and are acquired again 60 s later."""
-    spare = [
-        n for n, (wire, _, _) in enumerate(contacts) if wire == Wire(wire.a, EAST, wire.b, EAST)
-    ]
-    chosen = np.random.default_rng(case.seed).permutation(spare)[
-        : case.handovers * _LINKS_A_HANDOVER
-    ]
-    turns = {int(number): place // _LINKS_A_HANDOVER for place, number in enumerate(chosen)}
-    for number, contact in enumerate(contacts):
-        end_s = _FIRST_HANDOVER_S + _HANDOVER_GAP_S * turns.get(number, math.inf)
-        yield contact._replace(end_s=end_s)
-        if end_s + 60 < _DURATION_S:
-            yield contact._replace(start_s=end_s + 60)
+def _contacts_from(plan: ContactPlan, start_s: float, case: _Case) -> Iterator[Contact]:
+    """The paper limits the number of handovers, so the other links keep their peers."""
+    ends_s = sorted(c.end_s for c in plan.contacts if c.end_s >= start_s + _FIRST_HANDOVER_S - 1e-6)
+    allowed_s, held = ends_s[: case.handovers], set[tuple[int, int]]()
+    for wire, from_s, until_s in plan.contacts:
+        is_in_run = until_s > start_s and from_s < start_s + case.duration_s
+        if is_in_run and held.isdisjoint((wire[:2], wire[2:])):
+            if until_s not in allowed_s:
+                held.update((wire[:2], wire[2:]))
+            yield Contact(
+                wire, from_s - start_s, until_s - start_s if until_s in allowed_s else math.inf
+            )
 
 
-def _claims(loss: Chart, delay: Chart, losses: Chart, hello: Chart) -> Iterator[Claim]:
-    def savings(chart: Chart) -> list[float]:
-        return [percent_less(chart.mean("ospf-sur"), chart.mean(name)) for name in _SCHEMES[:2]]
+def _savings(chart: Chart) -> list[Estimate]:
+    return [percent_less(chart.samples("ospf-sur"), chart.samples(name)) for name in _SCHEMES[:2]]
 
-    listed = ", ".join(f"{name} {loss.mean(name):.3f} %" for name in _SCHEMES)
-    ordered = loss.mean("ospf") > loss.mean("ospf-is") > loss.mean("ospf-sur") > 0
+
+def _one_handover(loss: Chart, delay: Chart, hello: Chart) -> Iterator[Claim]:
+    plain, by_state, by_plan = map(loss.samples, _SCHEMES)
     yield _claim(
         "Fig. 9: OSPF loses most, and OSPF-SUR least",
         "in that order",
-        listed,
-        ordered,
-        "OSPF-IS and OSPF-SUR both lose only what is on the link; see the next claim.",
+        ", ".join(f"{name} {estimate(loss.samples(name)):.4f} %" for name in _SCHEMES),
+        all_of(lower(by_state, plain), lower(by_plan, by_state)),
+        "Our OSPF-IS reroutes beside the link at once. Packets that then circle while its flood "
+        "spreads are late, and not lost.",
     )
-    by_hello = [percent_less(hello.at("ospf-sur", s), hello.at("ospf", s)) for s in (0.5, 10)]
-    yield _claim(
-        "Fig. 9: OSPF-SUR's loss against OSPF's and OSPF-IS's",
-        "90.5 % and 61.3 % less",
-        "{:.1f} % and {:.1f} % less".format(*savings(loss)),
-        all(map(is_near, savings(loss), (90.5, 61.3))),
-        "With Hellos every second; the first figure is {:.0f} % at 0.5 s and {:.0f} % at 10 s. Our "
-        "OSPF-IS reroutes beside the link at once, so it loses little more than what is on the "
-        "link.".format(*by_hello),
+    by_hello = (
+        f"{percent_less(hello.samples('ospf-sur', s), hello.samples('ospf', s)):.1f} % at {s:g} s"
+        for s in (_HELLOS_S[0], _HELLOS_S[-1])
     )
-    yield _claim(
-        "Fig. 9: OSPF-SUR's delay against OSPF's and OSPF-IS's",
-        "47.6 % and 9.6 % less",
-        "{:.1f} % and {:.1f} % less".format(*savings(delay)),
-        all(map(is_near, savings(delay), (47.6, 9.6))),
+    notes = (
+        f"With Hellos every {_HELLO_S} s. Against OSPF it is {' and '.join(by_hello)}.",
         f"A loss costs {_RETRANSMIT_S} s here. So few are lost that the published gain needs a "
         "much longer timeout, or only the affected packets; the paper gives neither.",
     )
-    first, last = (losses.at("ospf-sur", count) for count in (_HANDOVERS[0], _HANDOVERS[-1]))
+    for what, chart, published, note in zip(
+        ("loss", "delay"), (loss, delay), ((90.5, 61.3), (47.6, 9.6)), notes, strict=True
+    ):
+        for name, saved, figure in zip(
+            ("OSPF", "OSPF-IS"), _savings(chart), published, strict=True
+        ):
+            title, verdict = (
+                f"Fig. 9: OSPF-SUR's {what} against {name}'s",
+                gains_as_much(saved, figure),
+            )
+            own = note if name == "OSPF" else "As above."
+            yield _claim(title, f"{figure} % less", f"{saved:.1f} % less", verdict, own)
+
+
+def _more_handovers(losses: Chart) -> Iterator[Claim]:
+    few, many = ({n: losses.samples(n, count) for n in _SCHEMES} for count in _HANDOVERS[::2])
     yield _claim(
         "Fig. 10: OSPF-SUR's loss does not grow with the handovers",
         "nearly constant",
-        f"{first:.3f} % with {_HANDOVERS[0]}, {last:.3f} % with {_HANDOVERS[-1]}",
-        is_near(last, first),
-        "Each handover loses the packets on its links. It looks flat only on OSPF's scale.",
+        f"{estimate(few['ospf-sur']):.4f} % with {_HANDOVERS[0]}, "
+        f"{estimate(many['ospf-sur']):.4f} % with {_HANDOVERS[-1]}",
+        alike(few["ospf-sur"], many["ospf-sur"]),
+        "Each handover loses the packets on its link. That looks flat only on OSPF's scale.",
     )
-    growth = [[losses.at(name, count) for count in (1, 5)] for name in _SCHEMES[:2]]
+    plain, by_state = (np.subtract(many[name], few[name]).tolist() for name in _SCHEMES[:2])
     yield _claim(
         "Fig. 10: OSPF's loss grows faster than OSPF-IS's",
         "much faster",
-        "from {:.3f} to {:.3f} %, and from {:.3f} to {:.3f} %".format(*growth[0], *growth[1]),
-        growth[0][1] - growth[0][0] > growth[1][1] - growth[1][0] > 0,
+        f"by {estimate(plain):.3f} and {estimate(by_state):.3f} percentage points",
+        lower(by_state, plain),
     )
