@@ -1,6 +1,6 @@
 """A central algorithm of your own: two disjoint paths, weighted by their speed.
 
-leoroute simulate demo --scheme examples/two_paths.py
+leoroute simulate examples/algorithm.toml --scheme examples/two_paths.py
 """
 
 import networkx as nx

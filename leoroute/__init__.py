@@ -10,6 +10,7 @@ from leoroute.name_clashes import avoid_name_clashes
 
 avoid_name_clashes()
 
+from leoroute import platforms  # noqa: E402
 from leoroute.exports import (  # noqa: E402
     InputError,
     LeorouteError,
@@ -49,4 +50,7 @@ _HOMES = {"emulate": "emulator.run", "snapshot": "export", "save_result": "repor
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'leoroute' has no attribute {name!r}")
+    if name == "emulate" and not platforms.IS_LINUX:
+        # Refuses when it is called, so that `from leoroute import *` works everywhere.
+        return lambda *_, **__: platforms.require_linux()
     return getattr(import_module(f"leoroute.{_HOMES[name]}"), name)

@@ -16,10 +16,18 @@ from topologies.scenario.model import Scenario
 
 
 def snapshot(scenario: Scenario, t_s: float = 0) -> Any:
-    """The planned links at that time, as a `networkx.Graph`.
+    """The planned network at one moment, without the scenario's failures.
 
-    Nodes have `kind`, and `lat`, `lon` and `altitude_km` in WGS84, and stations a `role`. Links
-    have `kind`, `delay_ms` and `rate_mbps`.
+    Args:
+        scenario: From `load_scenario`.
+        t_s: Scenario time.
+
+    Returns:
+        A `networkx.Graph`. Nodes have `kind`, and WGS84 `lat`, `lon` and `altitude_km`; stations
+        also have `role`. Links have `kind`, `delay_ms` and `rate_mbps`.
+
+    Raises:
+        InputError: The time is negative, or a file that the scenario names is wrong.
     """
     if not 0 <= t_s < math.inf:
         raise InputError(f"the time is {t_s:g} s; give 0 or more")

@@ -5,16 +5,17 @@ import shlex
 import subprocess
 import sys
 from pathlib import Path
+from shutil import copytree, ignore_patterns
 
 import pytest
 
 import leoroute
 from controller.schemes import SCHEMES
 from leoroute.cli import app
-from tests.support.scenarios import ROOT
+from tests.support.scenarios import ROOT, outside_data
 from topologies.scenario import ground, model, traffic
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MANUAL = "\n".join(page.read_text() for page in PAGES)
 
 
@@ -36,17 +37,21 @@ def as_case(page):
 @pytest.mark.parametrize("page", [as_case(page) for page in PAGES if examples(page)])
 def test_the_examples_run(page, tmp_path, monkeypatch):
     (tmp_path / ".venv").symlink_to(Path(sys.executable).parents[1])
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    copytree(ROOT / "examples", tmp_path / "examples", ignore=ignore_patterns("*.tle"))
+    if "starlink.toml" in page.read_text():  # the page has its reader download this
+        (tmp_path / "examples/starlink.tle").symlink_to(outside_data("2026/starlink.tle"))
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
 
     def run(command, typed=""):
         done = subprocess.run(command, input=typed, capture_output=True, text=True, check=False)
         assert done.returncode == 0, done.stderr
+        assert not re.search(r"ended with status [^0]", done.stdout), done.stdout
         assert not re.search("unknown|usage:|never linked|Traceback", done.stderr, re.I)
 
     for kind, text in examples(page):
-        lines = [line.removeprefix("$ ").removeprefix("sudo ") for line in text.splitlines()]
+        lines = text.replace("\\\n", "").splitlines()
+        lines = [line.removeprefix("$ ").removeprefix("sudo ") for line in lines]
         if kind == "toml":
             Path(name := "mine.toml").write_text(text)
             run([".venv/bin/leoroute", "check", name])
@@ -70,6 +75,10 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", file.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_every_example_is_used_by_a_page():
+    assert [f.name for f in (ROOT / "examples").glob("*.toml") if f.name not in MANUAL] == []
 
 
 def test_every_key_command_and_export_is_in_the_manual():

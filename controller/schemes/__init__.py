@@ -23,6 +23,7 @@ from topologies.scenario.table import Table
 from topologies.scenario.validation import validated
 
 FRROUTING = "frrouting"
+_LEAST_FRR_BFD_MS = 10
 
 
 class FrrSettings(Table):
@@ -88,6 +89,12 @@ def checked_settings(scenario: Scenario) -> Any:
             f"{scenario.origin}: routing.scheme: {scenario.routing.scheme} cannot route through "
             "gateways and points of presence; "
             + ("choose an sr or an ospf scheme" if scheme in SCHEMES.values() else cure)
+        )
+    bfd_ms = scenario.links.bfd_interval_ms
+    if scenario.routing.scheme == FRROUTING and bfd_ms and bfd_ms < _LEAST_FRR_BFD_MS:
+        raise InputError(
+            f"{scenario.origin}: links.bfd_interval_ms: is {bfd_ms}, and FRRouting's least is "
+            f"{_LEAST_FRR_BFD_MS}"
         )
     return scheme_settings(scenario)
 

@@ -59,7 +59,14 @@ class Router(StateMachine):
         self.emit(Count(name, amount))
 
     def set_routes(self, ports: Mapping[str, int]) -> None:
-        """Replaces this node's routes: for each station's name, the port to send by."""
+        """Replaces this node's routes.
+
+        Args:
+            ports: For each station's name, the port to send its packets by.
+
+        Raises:
+            LeorouteError: A name is no station's, or this node has no such port.
+        """
         constellation = self.__plan.constellation
         if strange := set(ports.values()).difference(self.__plan.ports[self.__node]):
             raise LeorouteError(f"set_routes: {self.name} has no port {strange.pop()!r}")

@@ -43,7 +43,7 @@ def compare(
         raise InputError("--schemes: name at least one, like sr,ospf")
     runs = sweep.plan_runs(scenario, names, engine, seeds, vary or (), switches)
     with _store(out, runs) as store, progress_bar(f"{len(runs)} runs") as progress:
-        finished = sweep.carry_out(runs, store, scheduler, progress)
+        finished = sweep.carry_out(runs, store, scheduler, progress, tell)
     results = [
         {**done["result"], "vary": run.varied} for run, done in zip(runs, finished, strict=True)
     ]

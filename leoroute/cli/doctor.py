@@ -1,24 +1,18 @@
 """`doctor` and `clean`: the commands about the machine."""
 
 from dataclasses import asdict
-from importlib.util import find_spec
 
 import typer
 
 from leoroute.cli.output import JsonOption, answer
-from leoroute.emulator.system import leftovers
-from leoroute.emulator.system.requirements import Requirement, requirements
-from leoroute.emulator.system.sandbox import run_isolated
-from topologies.errors import LeorouteError
 
 
 def doctor(as_json: JsonOption = False) -> None:
     """Say what the emulator lacks on this machine, and how to get it."""
-    checks = list(requirements())
-    if all(check.ok or check.optional for check in checks):
-        checks.append(_namespaces())
-    remedy = "scripts/setup builds it; without it, os-ken runs the controller"
-    checks.append(Requirement("Ryu", find_spec("ryu") is not None, remedy, optional=True))
+    from leoroute.emulator.system.checkup import checkup
+    from leoroute.emulator.system.requirements import Requirement
+
+    checks = list(checkup())
     ok = all(check.ok or check.optional for check in checks)
 
     def line(check: Requirement) -> str:
@@ -31,16 +25,10 @@ def doctor(as_json: JsonOption = False) -> None:
     raise typer.Exit(0 if ok else 1)
 
 
-def _namespaces() -> Requirement:
-    remedy = "start a container with --privileged"
-    try:
-        return Requirement("namespaces", run_isolated(lambda: True), remedy)
-    except (LeorouteError, OSError):
-        return Requirement("namespaces", False, remedy)
-
-
 def clean(as_json: JsonOption = False) -> None:
     """Remove what a killed `mn` left of a leoroute network. Nothing else is touched."""
+    from leoroute.emulator.system import leftovers
+
     removed = leftovers.remove_abandoned()
     text = f"Removed {len(removed)} leftovers." if removed else "There is nothing to remove."
     answer(as_json, {"removed": removed}, lambda: text)

@@ -23,6 +23,7 @@ from leoroute.cli.output import (
     scenario_with,
     tell,
 )
+from leoroute.platforms import require_linux
 from leoroute.results.folder import prepare_folder
 from leoroute.results.model import Result
 from leoroute.results.summary import summary
@@ -80,6 +81,7 @@ def run(
     as_json: JsonOption = False,
 ) -> None:
     """Send real packets through the scenario. Open vSwitch needs root."""
+    require_linux()
     loaded = scenario_with(scenario, scheme, seed=seed, duration_s=duration)
     if out:
         prepare_folder(out)
@@ -108,7 +110,7 @@ def simulate(
     out: OutOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Run the scenario on model switches, without root."""
+    """Run the scenario on a virtual clock, without root."""
     loaded = scenario_with(scenario, scheme, seed=seed, duration_s=duration)
     if out:
         prepare_folder(out)
@@ -129,6 +131,7 @@ def controller(
     as_json: JsonOption = False,
 ) -> None:
     """Run the controller alone, for a network that `mn` builds."""
+    require_linux()
     loaded = scenario_with(scenario, scheme, time_scale=0)
     make_agents((study := Study(loaded, 0)).plan, study.pacing)
     runtime = launch.choose_runtime(runtime)

@@ -79,12 +79,26 @@ def emulate(
     pcaps: Mapping[tuple[str, str], str | PathLike[str]] | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Result:
-    """Runs the scenario with real packets. Open vSwitch needs root, and model switches do not.
+    """Runs a scenario in real time, with Linux hosts and real packets.
 
-    `commands` are pairs of a station and a shell command, which starts there at time 0.
-    `script` is called with the Mininet network at time 0, in the emulator's own process; what it
-    returns is the result's `script_value`. `cli` opens Mininet's prompt after that. With either,
-    the run ends when they do. `pcaps` gives a capture file for each chosen link.
+    Args:
+        scenario: From `load_scenario`.
+        switches: "ovs" for Open vSwitch, which needs root, or "model".
+        commands: Pairs of a station and a shell command, which starts there at time 0.
+        script: Called with the Mininet network at time 0, in the emulator's own process. The run
+            ends when it returns. Its value must survive pickling, and becomes `script_value`.
+        cli: Opens Mininet's prompt, after any script. The run ends when the prompt does.
+        runtime: "ryu" or "os-ken". By default, Ryu where it is installed.
+        dashboard_port: Serves the live map and the HTTP API on this port of 127.0.0.1.
+        pcaps: A capture file for each link, which is given as a pair of names.
+        progress: Called with lines of text.
+
+    Returns:
+        The result. Its `warnings` say if the machine could not keep up.
+
+    Raises:
+        InputError: The scenario or an argument is wrong.
+        LeorouteError: The machine lacks something, or a switch or the controller died.
     """
     began = time.monotonic()
     horizon_s = partial(_open_horizon_s, scenario) if script or cli else None

@@ -4,7 +4,6 @@ import hashlib
 import itertools
 import json
 import multiprocessing
-import os
 import re
 import signal
 import tomllib
@@ -19,12 +18,15 @@ from typing import Any, Literal
 
 from controller.schemes import FRROUTING
 from leoroute.experiments.capacity import capacity
+from leoroute.experiments.cluster import on_cluster
+from leoroute.platforms import usable_cores
+from leoroute.results.model import Result
 from leoroute.results.series import series_of
 from leoroute.results.writing import make_folder, write_file
 from leoroute.simulator.run import simulate
 from leoroute.study import Study
-from topologies.errors import InputError, LeorouteError
-from topologies.scenario.files import as_table, as_toml, load_scenario, named_files
+from topologies.errors import InputError
+from topologies.scenario.files import as_table, as_toml, files_of, load_scenario
 from topologies.scenario.model import Scenario
 
 MOST_RUNS = 100_000
@@ -42,11 +44,10 @@ class Run:
     @cached_property
     def key(self) -> str:
         """Changes with anything that could change the result."""
-        table = as_table(self.scenario)
-        about = f"{version('leoroute')} {self.engine} {self.switches} {as_toml(table)}"
+        text = as_toml(as_table(self.scenario))
+        about = f"{version('leoroute')} {self.engine} {self.switches} {text}"
         digest = hashlib.sha256(about.encode())
-        files = [Path(part[key]) for part, key, _ in named_files(table)]
-        for file in filter(None, (*files, self.scenario.scheme_file)):
+        for file in files_of(self.scenario):
             digest.update(file.read_bytes())
         return digest.hexdigest()[:20]
 
@@ -88,7 +89,11 @@ def plan_runs(
 
 
 def carry_out(
-    runs: Sequence[Run], store: Path, scheduler: str | None, progress: Callable[[float], None]
+    runs: Sequence[Run],
+    store: Path,
+    scheduler: str | None,
+    progress: Callable[[float], None],
+    say: Callable[[str], None],
 ) -> list[Finished]:
     """Each run is saved in `store` as it ends, and those found there are not run again."""
     make_folder(store)
@@ -100,7 +105,7 @@ def carry_out(
             finished[number] = {"result": saved["result"], "series": saved["series"]}
     progress(len(finished) / len(runs))
     waiting = [(number, run) for number, run in enumerate(runs) if number not in finished]
-    for number, done in _outcomes(waiting, scheduler) if waiting else ():
+    for number, done in _outcomes(waiting, scheduler, say) if waiting else ():
         write_file(files[number], json.dumps(done).encode())
         finished[number] = done
         progress(len(finished) / len(runs))
@@ -137,42 +142,39 @@ def _optimum(job: tuple[str, Scenario]) -> tuple[str, float | None]:
 
 def in_parallel(work: Callable[[Any], Any], jobs: Sequence[Any]) -> Iterator[Any]:
     """On this machine's cores, in the order in which the jobs end."""
-    workers = min(len(os.sched_getaffinity(0)), len(jobs))
+    workers = min(usable_cores(), len(jobs))
     with multiprocessing.Pool(workers, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
         yield from pool.imap_unordered(work, jobs)
 
 
-def _outcomes(jobs: list[tuple[int, Run]], scheduler: str | None) -> Iterator[tuple[int, Finished]]:
+def _outcomes(
+    jobs: list[tuple[int, Run]], scheduler: str | None, say: Callable[[str], None]
+) -> Iterator[tuple[int, Finished]]:
     if jobs[0][1].engine == "emulator":
         if scheduler:
             raise InputError("--scheduler spreads simulations; emulations run here, one at a time")
         return map(_execute, jobs)
-    return _on_cluster(jobs, scheduler) if scheduler else in_parallel(_execute, jobs)
-
-
-def _on_cluster(jobs: list[tuple[int, Run]], scheduler: str) -> Iterator[tuple[int, Finished]]:
-    try:
-        from distributed import Client, as_completed
-    except ImportError:
-        raise LeorouteError("--scheduler needs Dask; run `pip install 'leoroute[dask]'`") from None
-    try:
-        client = Client(scheduler, timeout=10)
-    except (OSError, ValueError) as error:
-        raise LeorouteError(f"cannot reach the Dask scheduler at {scheduler}: {error}") from None
-    with client:
-        for future in as_completed([client.submit(_execute, job, pure=False) for job in jobs]):
-            yield future.result()
+    if not scheduler:
+        return in_parallel(_execute, jobs)
+    answers = on_cluster(scheduler, _simulated, [run.scenario for _, run in jobs], say)
+    return ((jobs[place][0], finished) for place, finished in answers)
 
 
 def _execute(job: tuple[int, Run]) -> tuple[int, Finished]:
     number, run = job
-    if run.engine == "emulator":
-        from leoroute.emulator.run import emulate
+    if run.engine == "simulator":
+        return number, _simulated(run.scenario)
+    from leoroute.emulator.run import emulate
 
-        result = emulate(run.scenario, switches=run.switches)
-    else:
-        result = simulate(run.scenario)
-    return number, {"result": result.as_json(), "series": series_of(result)}
+    return number, _finished(emulate(run.scenario, switches=run.switches))
+
+
+def _simulated(scenario: Scenario) -> Finished:
+    return _finished(simulate(scenario))
+
+
+def _finished(result: Result) -> Finished:
+    return {"result": result.as_json(), "series": series_of(result)}
 
 
 def _parse_variation(text: str) -> tuple[str, list[Any]]:

@@ -21,7 +21,15 @@ PAGE, COMPARISON, SCENES = "report.html", "comparison.json", "scenes.json"
 
 
 def save_result(result: Result, folder: str | PathLike[str]) -> None:
-    """Writes what `--out` writes, in place of an earlier result in the same folder."""
+    """Writes what `--out` writes: the data, the report and the figures.
+
+    Args:
+        result: From `simulate`, `emulate` or `load_result`.
+        folder: Made if it is missing. An earlier result in it is replaced.
+
+    Raises:
+        InputError: The folder cannot be written, or has a `scenario.toml` that is not from a run.
+    """
     save_data(result, Path(folder))
     _write_report(result, Path(folder))
 

@@ -48,7 +48,14 @@ def save_data(result: Result, folder: Path) -> None:
 
 
 def load_result(folder: str | PathLike[str]) -> Result:
-    """The result that `--out` or `save_result` put in a folder."""
+    """Reads a saved result, with its scenario and its packets.
+
+    Args:
+        folder: One that `--out` or `save_result` filled.
+
+    Raises:
+        InputError: A file is missing or damaged, or is from a newer leoroute.
+    """
     folder = Path(folder)
     result = validated(Result, read_document(folder / RESULT), str(folder / RESULT))
     scenario = load_scenario(folder / _SCENARIO)

@@ -151,6 +151,8 @@ class Emulation(_Record):
 
 
 class Result(_Record):
+    """What a run measured. Its attributes are the fields of `result.json`."""
+
     format: Literal[1] = 1
     engine: str
     scheme: str
@@ -190,7 +192,14 @@ class Result(_Record):
         return self._scenario
 
     def packets(self, index: int) -> Packets:
-        """Every packet of `traffic[index]`. There are none for iperf."""
+        """Every packet of one flow, as the arrays `sent_s`, `delays_s` (NaN if lost) and `lost_s`.
+
+        Args:
+            index: The flow's place in `traffic`, from 0. For iperf the arrays are empty.
+
+        Raises:
+            IndexError: There is no such flow.
+        """
         measured = self._measurements[index]
         return measured if isinstance(measured, Packets) else Packets.none()
 

@@ -52,11 +52,11 @@ def _lines(result: Result) -> Iterator[str]:
         yield f"  Links opened or closed {handovers} times as the satellites moved."
     if result.traffic:
         yield "\nTraffic"
-    for flow in result.traffic:
+    for flow, asked in zip(result.traffic, result.scenario.traffic, strict=True):
         yield f"  {flow.kind} from {flow.source} to {flow.target}" + f" (by {flow.pop})" * bool(
             flow.pop
         )
-        yield from (f"    {line}" for line in _traffic(flow, result.scenario))
+        yield from (f"    {line}" for line in _traffic(flow, asked.rate_mbps, result.scenario))
     if result.access_drops:
         yield f"  The access links lost {result.access_drops:,} packets at random."
     yield from _bottleneck_lines(result.load.links if result.load else [])
@@ -164,11 +164,12 @@ def _cost(result: Result, event: Event) -> str:
     return f" ({', '.join(costs)})" if 0 < len(costs) <= 4 else ""
 
 
-def _traffic(flow: TrafficResult, scenario: Scenario) -> Iterator[str]:
+def _traffic(flow: TrafficResult, cap_mbps: float | None, scenario: Scenario) -> Iterator[str]:
     if flow.error:
         yield flow.error
     if flow.kind == "iperf" and (flow.mbps or not flow.error):
         how = [flow.congestion, (flow.connections or 1) > 1 and f"{flow.connections} connections"]
+        how.append(cap_mbps is not None and f"the scenario caps it at {cap_mbps:g} Mbit/s")
         about = ", ".join(str(word) for word in how if word)
         yield f"TCP carried {flow.mbps:.1f} Mbit/s" + f" ({about})" * bool(about)
         if flow.mbps_each_second and len(flow.mbps_each_second) <= 30:

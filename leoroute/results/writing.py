@@ -2,6 +2,7 @@
 
 import os
 import stat
+import sys
 import tempfile
 from pathlib import Path
 
@@ -31,7 +32,8 @@ def write_file(path: Path, content: bytes) -> None:
     try:
         with tempfile.NamedTemporaryFile(dir=path.parent, prefix=".", delete=False) as file:
             file.write(content)
-            os.fchmod(file.fileno(), 0o644)
+            if sys.platform != "win32":
+                os.fchmod(file.fileno(), 0o644)
         _give_to_user(Path(file.name))
         Path(file.name).replace(path)
     except OSError as error:
@@ -41,7 +43,7 @@ def write_file(path: Path, content: bytes) -> None:
 def _give_to_user(path: Path) -> None:
     """Under sudo, files belong to whoever typed the command, in folders open to them."""
     user, group = os.environ.get("SUDO_UID", ""), os.environ.get("SUDO_GID", "")
-    if os.geteuid() == 0 and user.isdigit() and group.isdigit():
+    if sys.platform != "win32" and user.isdigit() and group.isdigit() and os.geteuid() == 0:
         folder = path.parent.stat()
         if folder.st_uid == int(user) or folder.st_mode & stat.S_IWOTH:
             os.chown(path, int(user), int(group), follow_symlinks=False)

@@ -16,9 +16,17 @@ _LONGEST_LANDING_S = 60
 
 @rare_collections()
 def simulate(scenario: Scenario, *, progress: Callable[[float], None] | None = None) -> Result:
-    """Runs the scenario on model switches. The same scenario always gives the same figures.
+    """Runs a scenario on a virtual clock. The same scenario always gives the same figures.
 
-    `progress` is called with the share that is done.
+    Args:
+        scenario: From `load_scenario`.
+        progress: Called with the share that is done, from 0 to 1.
+
+    Returns:
+        The result. Read its `warnings` before you use a figure.
+
+    Raises:
+        InputError: The scenario cannot be run, or not by the simulator, which has no FRRouting.
     """
     # Numba takes most of a second to import, which no other command should pay for.
     from leoroute.simulator import kernel, traffic

@@ -11,8 +11,8 @@ import numpy as np
 from leoroute import Result, emulate, load_scenario
 from leoroute.emulator.run import OVERLOADED
 
-#: What was measured, its target, and the figure.
-Rows = Iterator[tuple[str, str, str]]
+#: As a rule: what was measured, its target, and the figure.
+Rows = Iterator[tuple[str, ...]]
 
 DATA = Path(os.environ.get("LEOROUTE_DATA") or Path(__file__).parents[3] / "shared/data")
 DOCS = Path(__file__).parents[2] / "docs"
@@ -31,6 +31,20 @@ _CITIES = {
     "Singapore": (1.35, 103.82),
 }
 TEN_STATIONS = [{"name": name, "lat": lat, "lon": lon} for name, (lat, lon) in _CITIES.items()]
+
+
+class MissingData(Exception):
+    """The benchmark's earlier figures then stay in the manual."""
+
+
+def data_file(name: str) -> str:
+    if not (DATA / name).is_file():
+        raise MissingData(f"needs {name} in the folder that LEOROUTE_DATA names")
+    return str(DATA / name)
+
+
+def judged(figure: str, meets_target: bool) -> str:
+    return figure if meets_target else f"**{figure}**"
 
 
 def scattered_stations(count: int) -> list[dict[str, Any]]:
@@ -74,7 +88,7 @@ def spread(values: Iterable[float], unit: str = "", digits: int = 0) -> str:
 
 def overload(result: Result) -> str:
     """To follow a figure."""
-    return "".join(f"; {text}" for text in result.warnings if text.startswith(OVERLOADED))
+    return "; the run warned of overload" * any(t.startswith(OVERLOADED) for t in result.warnings)
 
 
 def memory_mb(pids: Iterable[int] | None = None) -> float:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from scipy.optimize import least_squares
 from scipy.special import ndtr, ndtri
 
-from benchmarks import DATA, DOCS, Rows
+from benchmarks import DOCS, Rows, data_file, judged
 from leoroute import load_scenario, simulate
 from leoroute.geometry_paths import GeometryPaths
 from leoroute.report.figures import COLOURS
@@ -37,7 +37,7 @@ class Pings(NamedTuple):
 
 def measured() -> tuple[Pings, Pings]:
     """The odd minutes, and the even ones."""
-    stamps_s, _, rtt_ms = np.loadtxt(DATA / "ground/ping-seattle.txt").T
+    stamps_s, _, rtt_ms = np.loadtxt(data_file("ground/ping-seattle.txt")).T
     pings = Pings(stamps_s - rtt_ms / 1e3 - _FIRST_SECOND, np.where(rtt_ms > 0, rtt_ms, np.nan))
     is_odd = stamps_s // 60 % 2 == 1
     return pings.where(is_odd), pings.where(~is_odd)
@@ -101,20 +101,18 @@ def light_ms() -> float:
 
 
 def access() -> Rows:
-    if not DATA.is_dir():
-        yield "Starlink's pings", "", "skipped: LEOROUTE_DATA names no folder"
-        return
     odd, even = measured()
     fitted = fit(odd, route_ms := light_ms())
-    words = ", ".join(f"{key} = {value:g}" for key, value in fitted)
+    words = ", ".join(f"`{key}` {value:g}" for key, value in fitted)
     same = "the preset's" if fitted == STARLINK_ACCESS else "**not the preset's**"
     yield "Fitted on the odd minutes", "", f"{words}: {same}"
     yield "Light and fibre, which are predicted", "", f"{route_ms:.1f} ms"
     ours = simulated(fitted)
     for percent in _JUDGED:
         real_ms, own_ms = (np.nanpercentile(each.rtt_ms, percent) for each in (even, ours))
+        off = 100 * (own_ms / real_ms - 1)
         measure = f"Round trip, percentile {percent}; the even minutes have {real_ms:.1f} ms"
-        yield measure, "within 10 %", f"{own_ms:.1f} ms: {100 * (own_ms / real_ms - 1):+.1f} %"
+        yield measure, "within 10 %", judged(f"{own_ms:.1f} ms: {off:+.1f} %", abs(off) <= 10)
     real, own = (100 * np.isnan(each.rtt_ms).mean() for each in (even, ours))
     yield f"Pings lost; the even minutes have {real:.1f} %", "", f"{own:.1f} %"
     _draw(even, ours)

@@ -10,13 +10,19 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from benchmarks import Rows
+from benchmarks import Rows, judged
 from leoroute import Result, load_scenario, simulate
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 
 #: The longest black hole under `sr`, by the worst that happens; docs/schemes.md explains each.
 BOUNDS_S = {"planned": 1.5, "failure": 2.0, "silent": 4.0, "controller": 5.0}
+_WORDS = {
+    "planned": "Planned changes only",
+    "failure": "Links, satellites, relays or the centre fail",
+    "silent": "Failures are silent",
+    "controller": "The controller stops",
+}
 _RATE_PPS, _DURATION_S = 25, 10
 
 
@@ -148,4 +154,4 @@ def chaos(count: int = 1000) -> Rows:
         over = sum(length_s > bound_s for length_s, _ in lengths)
         length_s, seed = max(lengths, default=(0, None))
         figure = f"{length_s:.2f} s (seed {seed}); {over} of {count:,} scenarios over"
-        yield f"The longest black hole: {kind}", f"{bound_s:g} s", figure
+        yield _WORDS[kind], f"{bound_s:g} s", judged(figure, not over)

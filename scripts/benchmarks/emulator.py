@@ -1,6 +1,5 @@
 """How faithful and how quick the emulator is, on `iridium`."""
 
-import random
 import subprocess
 import sys
 import time
@@ -15,6 +14,7 @@ from benchmarks import (
     Rows,
     cuts,
     emulated,
+    judged,
     link_failures,
     lost_around,
     memory_mb,
@@ -23,8 +23,6 @@ from benchmarks import (
     spread,
 )
 from leoroute import Result, emulate, load_scenario, simulate
-from leoroute.study import Study
-from topologies.wiring import link_between
 
 
 def startup() -> Rows:
@@ -37,43 +35,52 @@ def startup() -> Rows:
             run.stdin.write("Paris ping -c1 Tokyo\n")
             run.stdin.close()
             times += [time.monotonic() - began for line in run.stdout if "bytes from" in line]
-    yield "Command to first ping reply (median of 3)", "15 s", f"{median(times):.1f} s"
+    figure = judged(f"{median(times):.1f} s", median(times) <= 15)
+    yield "From the command, with `--cli`, to the first ping reply; median of 3", "15 s", figure
 
 
 def delay() -> Rows:
     for kind, rate in (("udp", 1000), ("ping", 10)):
-        (flow,) = emulated(traffic=[{"kind": kind, "rate_pps": rate, **ROUTE}]).traffic
+        result = emulated(traffic=[{"kind": kind, "rate_pps": rate, **ROUTE}])
+        (flow,) = result.traffic
         excess_ms = (flow.delay_ms.mean - flow.model_delay_ms) / flow.model_hops
         yield (
-            f"Mean delay above the geometry, {kind} at {rate}/s",
+            f"Mean delay above light time, {kind} at {rate:,}/s",
             "0.5 ms a hop",
-            f"{excess_ms:.2f} ms a hop",
+            judged(f"{excess_ms:.2f} ms", excess_ms <= 0.5) + overload(result),
         )
 
 
 def tcp() -> Rows:
-    (flow,) = emulated(traffic=[{"kind": "iperf", **ROUTE}]).traffic
-    yield "One TCP connection, 20 s", "25 Mbit/s", f"{flow.mbps:.0f} Mbit/s"
+    mbps = (result := emulated(traffic=[{"kind": "iperf", **ROUTE}])).traffic[0].mbps
+    figure = judged(f"{mbps:.0f} Mbit/s", mbps >= 25) + overload(result)
+    yield "One unlimited TCP connection, for 20 s", "25 Mbit/s", figure
 
 
 def cut() -> Rows:
-    for scheme, target in (("sr", "4"), ("frrouting", "three times that")):
+    def lost_beyond_the_link(scheme: str) -> tuple[list[float], Result]:
         keys = {"traffic": [ROUTE], "failures": cuts(12), "routing": {"scheme": scheme}}
         result = emulated(duration_s=38, **keys)
-        beyond = (lost_around(result, e.t_s) - e.link_delay_ms for e in link_failures(result))
-        what = f"`{scheme}`: packets lost at 1,000/s beyond those on the cut link (12 cuts)"
-        yield what, target, spread(beyond, digits=1) + overload(result)
+        return [lost_around(result, e.t_s) - e.link_delay_ms for e in link_failures(result)], result
+
+    (ours, our_run), (theirs, their_run) = map(lost_beyond_the_link, ("sr", "frrouting"))
+    figure = judged(spread(ours, digits=1), median(ours) <= 4) + overload(our_run)
+    yield "Packets lost at 1,000/s beyond those on the link, 12 cuts under `sr`", "4", figure
+    figure = judged(spread(theirs, digits=1), median(theirs) >= 3 * median(ours))
+    yield "The same under `frrouting`", "three times that or more", figure + overload(their_run)
 
 
 def silent() -> Rows:
     failures = cuts(8, every_s=5, for_s=1.5, silent=True)
     result = emulated(duration_s=42, traffic=[{**ROUTE, "rate_pps": 250}], failures=failures)
-    gaps = (silence_ms(result, event.t_s) for event in link_failures(result))
-    yield "Silent failure: outage beyond the change in delay (8)", "150 ms", spread(gaps, " ms")
+    gaps = [silence_ms(result, event.t_s) for event in link_failures(result)]
+    figure = judged(spread(gaps, " ms"), max(gaps) <= 150) + overload(result)
+    yield "Outage beyond the change in delay, 8 silent failures", "150 ms each", figure
     links = {"bfd_interval_ms": result.scenario.links.bfd_interval_ms}
     result = emulated(duration_s=300, links=links, traffic=[{"kind": "iperf", **ROUTE}])
-    alarms = f"{result.emulation.false_alarms}, at {result.traffic[0].mbps:.0f} Mbit/s"
-    yield "False BFD alarms in 5 minutes of unlimited iperf", "0", alarms
+    alarms = result.emulation.false_alarms
+    figure = f"{judged(str(alarms), not alarms)}, at {result.traffic[0].mbps:.0f} Mbit/s"
+    yield "False BFD alarms in 5 minutes of unlimited iperf", "0", figure
 
 
 def handovers() -> Rows:
@@ -84,7 +91,11 @@ def handovers() -> Rows:
     on_path = changes_on_path(result)
     polar = sum(all(name.startswith("s") for name in link) for link in on_path)
     what = f"Lost of {flow.sent:,} while {len(on_path)} links in use ended ({polar} polar)"
-    yield what, "0", str(flow.lost)
+    yield (
+        what + ", at `time_scale = 100`",
+        "0",
+        judged(str(flow.lost), not flow.lost) + overload(result),
+    )
 
 
 def changes_on_path(result: Result) -> list[list[str]]:
@@ -106,29 +117,6 @@ def changes_on_path(result: Result) -> list[list[str]]:
     ]
 
 
-def relays() -> Rows:
-    """In the emulator all relays share one processor. In the simulator only light takes time."""
-    plan = Study(load_scenario("teledesic")).plan
-    lasting = [
-        link_between(a, b)
-        for a, b in plan.wire_table_during(0, 20)[:, ::2].tolist()
-        if b in plan.constellation.satellites
-    ]
-    failures = [
-        {"at_s": 1 + 1.5 * n, "link": [plan.constellation.names[node] for node in link]}
-        for n, link in enumerate(random.Random(1).sample(lasting, 12))
-    ]
-    for has_relays, who in ((True, "relays"), (False, "a ground controller in Paris")):
-        keys = {"routing": {"sr": {"relays": has_relays}}, "traffic": [], "failures": failures}
-        scenario = load_scenario("teledesic", keys)
-        real, model = (
-            spread((event.protected_ms for event in link_failures(engine(scenario))), " ms")
-            for engine in (emulate, simulate)
-        )
-        what = f"`teledesic`: protected again, under {who} (12 random cuts)"
-        yield what, "", f"{real}; simulated, {model}"
-
-
 def agreement() -> Rows:
     shell = {
         "pattern": "delta",
@@ -146,12 +134,13 @@ def agreement() -> Rows:
         before = [np.mean(one.packets(0).delays_s[:900]) * 1e3 for one in (real, model)]
         excess_ms = (before[0] - before[1]) / (len(real.paths[0].path) - 1)
         more_ms = 2 * (real.traffic[0].lost - model.traffic[0].lost)
-        seen_ms = link_failures(real)[0].repair_ms
+        is_near = same and excess_ms <= 0.5
         yield (
-            f"`{scheme}`: emulator less simulator",
+            f"One cut under `{scheme}`: Open vSwitch against the simulator",
             "0.5 ms a hop",
-            f"{'same' if same else 'other'} paths; {excess_ms:.2f} ms a hop; {more_ms} ms of loss"
-            + (f" (repaired in {seen_ms:.0f} ms)" if seen_ms else ""),
+            judged(f"{'same' if same else 'other'} paths, {excess_ms:+.2f} ms a hop", is_near)
+            + f", {more_ms:+} ms of loss"
+            + overload(real),
         )
 
 
@@ -166,11 +155,14 @@ def soak() -> Rows:
 
     keys = {"traffic": [{"kind": "ping", **ROUTE}], "failures": [{"mtbf_s": 200, "mttr_s": 5}]}
     result = emulated(script=watch, duration_s=1200, **keys)
-    what = f"20 minutes, {len(link_failures(result))} failures"
+    yield "Link failures in 20 minutes", "", str(len(link_failures(result)))
     for name, values in zip(
-        ("controller's MB", "all MB", "rules"), zip(*result.script_value, strict=True), strict=True
+        ("The controller's MB", "All processes' MB", "Rules"),
+        zip(*result.script_value, strict=True),
+        strict=True,
     ):
-        yield f"{what}: {name} every 5 minutes", "level", ", ".join(f"{v:,.0f}" for v in values)
+        yield f"{name}, every 5 minutes", "level", ", ".join(f"{v:,.0f}" for v in values)
     dropped = result._log.count("lost its OpenFlow connection")
     (ping,) = result.traffic
-    yield f"{what}: disconnects", "0", f"{dropped}; {ping.lost} of {ping.sent:,} pings lost"
+    figure = f"{judged(str(dropped), not dropped)}; {ping.lost} of {ping.sent:,} pings lost"
+    yield "OpenFlow connections lost", "0", figure + overload(result)

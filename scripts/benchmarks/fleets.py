@@ -7,32 +7,32 @@ import time
 
 import numpy as np
 
-from benchmarks import DATA, TEN_STATIONS, Rows, link_failures
+from benchmarks import TEN_STATIONS, Rows, data_file, judged, link_failures, overload
 from flows.paths.bulk import Network
 from leoroute import emulate, load_scenario
 from leoroute.study import Study
 from topologies.orbits.earth import LIGHT_KM_S, RADIUS_KM, zenith
+from topologies.scenario.files import as_toml
 
 
 def fleets() -> Rows:
-    if not DATA.is_dir():
-        yield "Real fleets", "", "skipped: LEOROUTE_DATA names no folder"
-        return
     with tempfile.NamedTemporaryFile("w", suffix=".toml") as file:
-        file.write(f'[constellation]\nelements = "{DATA}/2026/starlink.tle"\nshell = "all"\n')
-        file.write(f'[ground]\nfile = "{DATA}/cities-100.txt"\n')
+        shells = {"elements": data_file("2026/starlink.tle"), "shell": "all"}
+        file.write(
+            as_toml({"constellation": shells, "ground": {"file": data_file("cities-100.txt")}})
+        )
         file.flush()
         began = time.monotonic()
         command = [sys.executable, "-m", "leoroute", "check", file.name]
         subprocess.run(command, check=True, capture_output=True)
-        yield (
-            "Starlink, all shells, 100 cities: `check`",
-            "30 s",
-            f"{time.monotonic() - began:.0f} s",
-        )
+        seconds = time.monotonic() - began
+        figure = judged(f"{seconds:.0f} s", seconds <= 30)
+        yield '`check` on Starlink with `shell = "all"`, and 100 cities', "30 s", figure
         study = Study(load_scenario(file.name))
     pieces, plan, constellation = study.facts()["pieces"], study.plan, study.plan.constellation
-    yield "Satellites kept, and in one piece", "9,000; 99 %", f"{sum(pieces):,}; {pieces[0]:,}"
+    kept, listed = sum(pieces), sum(pieces) + len(constellation.fleet.left_out)
+    yield f"Satellites kept, of {listed:,}", "9,000", judged(f"{kept:,}", kept >= 9000)
+    yield "Of those, in one piece", "99 %", judged(f"{pieces[0]:,}", pieces[0] >= 0.99 * kept)
     links = np.vstack((plan.space_links_at(0), constellation.ground_links(0)))
     path_km = (
         Network.by_delay(constellation, links, 0).search(constellation.stations)[0][
@@ -43,16 +43,14 @@ def fleets() -> Rows:
     up = zenith(*np.array([(s.lat, s.lon) for s in constellation.scenario.ground.stations]).T)
     surface_km = RADIUS_KM * np.arccos(np.clip(up @ up.T, -1, 1))
     stretch = np.median(path_km[surface_km > 3000] / surface_km[surface_km > 3000])
-    yield "`paths` against the great circle, over 3,000 km: median", "1.6", f"{stretch:.2f}"
+    what = "Path length against the great circle, for cities over 3,000 km apart; median"
+    yield what, "1.6", judged(f"{stretch:.2f}", stretch <= 1.6)
 
 
 def oneweb() -> Rows:
-    if not DATA.is_dir():
-        yield "Real OneWeb", "", "skipped: LEOROUTE_DATA names no folder"
-        return
     route = {"from": "Sydney", "to": "Tokyo"}
     keys = {
-        "constellation": {"elements": f"{DATA}/2026/oneweb.tle"},
+        "constellation": {"elements": data_file("2026/oneweb.tle")},
         "ground": {"stations": [s for s in TEN_STATIONS if s["name"] in route.values()]},
         "duration_s": 10,
         "traffic": [{"kind": "ping", **route}, {"kind": "iperf", "rate_mbps": 10, **route}],
@@ -61,8 +59,8 @@ def oneweb() -> Rows:
     result = emulate(load_scenario(None, keys))
     ping, tcp = result.traffic
     yield (
-        f"OneWeb, {result.satellites} real switches: Sydney to Tokyo through "
+        f"OneWeb, {result.satellites} Open vSwitch bridges: Sydney to Tokyo through "
         f"{len(link_failures(result))} cut",
         "",
-        f"{ping.received} of {ping.sent} pings; TCP {tcp.mbps:.1f} of 10 Mbit/s",
+        f"{ping.received} of {ping.sent} pings; TCP {tcp.mbps:.1f} of 10 Mbit/s" + overload(result),
     )

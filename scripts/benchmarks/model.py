@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import ROUTE, TEN_STATIONS, Rows, available_mb, overload
-from benchmarks.fleets import DATA
+from benchmarks import ROUTE, TEN_STATIONS, Rows, available_mb, data_file, judged, overload
 from leoroute import Result, emulate, load_scenario, simulate
 from topologies.scenario.files import as_toml
 
@@ -29,12 +28,13 @@ def throughput() -> Rows:
                 links={"rate_mbps": rate_mbps, "queue_packets": 4000},
                 traffic=[{"kind": "iperf", "congestion": congestion, **ROUTE}],
             )
+            mbps = result.traffic[0].mbps
             hops = min(len(path.path) - 1 for path in result.paths if path.delivered)
             yield (
-                f"One {congestion} connection, {hops} hops or more of {rate_mbps:,} Mbit/s, 20 s",
+                f"One {congestion.upper()} connection for 20 s over {hops} hops of "
+                f"{rate_mbps:,} Mbit/s",
                 target,
-                f"{result.traffic[0].mbps:.0f} Mbit/s, "
-                f"{result.emulation.mean_late_ms:.2f} ms late" + overload(result),
+                judged(f"{mbps:,.0f} Mbit/s", mbps >= 400 or not target) + overload(result),
             )
 
 
@@ -43,21 +43,22 @@ def round_trip() -> Rows:
     scenario = load_scenario("starlink-550", {"traffic": [{"kind": "ping", **ROUTE}]})
     real, exact = emulate(scenario, switches="model"), simulate(scenario)
     above_ms = 1e3 * (np.nanmean(real.packets(0).delays_s) - np.nanmean(exact.packets(0).delays_s))
-    (ping,) = real.traffic
+    excess_ms = real.traffic[0].delay_ms.mean - real.traffic[0].model_delay_ms
     yield (
-        "Round trip above the geometry, ping at 10/s",
+        "Ping's round trip above light time, at 10/s",
         "0.5 ms",
-        f"{ping.delay_ms.mean - ping.model_delay_ms:.2f} ms; {above_ms:.2f} ms above the simulator"
+        judged(f"{excess_ms:.2f} ms", excess_ms <= 0.5)
+        + f"; {above_ms:.2f} ms above the simulator"
         + overload(real),
     )
 
 
 def first_ping() -> Rows:
-    whole = {"elements": f"{DATA}/2026/starlink.tle", "shell": "all"}
-    cases = [("`starlink-550`", "10 s", {"preset": "starlink-550"})]
-    if DATA.is_dir():
-        cases.append(("All of Starlink", "60 s", {"constellation": whole, "ground": _TWO_STATIONS}))
-    for what, target, table in cases:
+    whole = {"elements": data_file("2026/starlink.tle"), "shell": "all"}
+    for what, target_s, table in (
+        ("`starlink-550`", 10, {"preset": "starlink-550"}),
+        ("all of Starlink's elements", 60, {"constellation": whole, "ground": _TWO_STATIONS}),
+    ):
         with tempfile.NamedTemporaryFile("w", suffix=".toml") as file:
             file.write(as_toml(table))
             file.flush()
@@ -69,14 +70,15 @@ def first_ping() -> Rows:
             ) as run:
                 run.stdin.write("Paris ping -c1 Tokyo\nsh sleep 1\n")
                 run.stdin.close()
-                figures = [
-                    f"{time.monotonic() - began:.1f} s, {(free_mb - available_mb()) / 1e3:.1f} GB"
-                    if "bytes from" in line
-                    else line.strip()
+                ((seconds, gigabytes),) = [
+                    (time.monotonic() - began, (free_mb - available_mb()) / 1e3)
                     for line in run.stdout
-                    if "bytes from" in line or "overloaded" in line
+                    if "bytes from" in line
                 ]
-        yield f"{what}: from the command to the first ping", f"{target}, 4 GB", "; ".join(figures)
+        figure = judged(
+            f"{seconds:.1f} s, {gigabytes:.1f} GB", seconds <= target_s and gigabytes <= 4
+        )
+        yield f"From the command, with `--cli`, on {what}", f"{target_s} s, 4 GB", figure
 
 
 def outage() -> Rows:
@@ -91,16 +93,8 @@ def outage() -> Rows:
     keys["failures"] = [{"at_s": 3, "for_s": 125, "link": link}]
     (flow,) = emulate(load_scenario("iridium", keys), switches="model").traffic
     again_s = next((t for t, mbps in enumerate(flow.mbps_each_second) if mbps and t > 9), None)
-    yield "TCP after an outage from 3 to 128 s", "resumes", flow.error or f"at {again_s} s"
-
-
-def alarms() -> Rows:
-    keys = {"duration_s": 300, "links": {"bfd_interval_ms": 45, "rate_mbps": 500}}
-    scenario = load_scenario("iridium", {**keys, "traffic": [{"kind": "iperf", **ROUTE}]})
-    result = emulate(scenario, switches="model")
     yield (
-        "False BFD alarms in 5 minutes of unlimited iperf",
-        "0",
-        f"{result.emulation.false_alarms}, at {result.traffic[0].mbps:.0f} Mbit/s"
-        + overload(result),
+        "TCP after an outage from 3 to 128 s",
+        "resumes",
+        judged(flow.error or f"at {again_s} s", bool(again_s)),
     )

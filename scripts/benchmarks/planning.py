@@ -8,12 +8,12 @@ import tempfile
 import time
 import tracemalloc
 from pathlib import Path
-from statistics import mean, median
+from statistics import median
 from typing import Any
 
 import numpy as np
 
-from benchmarks import ROUTE, TEN_STATIONS, Rows, scattered_stations
+from benchmarks import ROUTE, TEN_STATIONS, Rows, judged, scattered_stations
 from controller.agent import Install
 from controller.domains.forming import DomainFormer
 from controller.openflow.encoding import bundle
@@ -25,7 +25,6 @@ from flows.paths.bulk import Network
 from flows.switch.rules import Installed
 from leoroute import load_scenario, simulate
 from leoroute.emulator.pacing import shared_processor_pacing
-from leoroute.experiments.papers.backups import upkeep
 from leoroute.experiments.verify import verify
 from leoroute.simulator.network import SimulatedNetwork
 from leoroute.study import Study
@@ -34,17 +33,6 @@ from topologies.contacts.plan import ContactPlan
 
 _PEER = "satgenpy==0.4.0"
 _GROUND = {"stations": TEN_STATIONS}
-
-
-def backups() -> Rows:
-    runs = [upkeep(seed, [10]) for seed in range(3)]
-    times = {name: mean(run[name, 10].update_ms for run in runs) for name, _ in runs[0]}
-    for name, ms in times.items():
-        stretch = mean(run[name, 10].stretch for run in runs)
-        saved = "" if name == "bkm" else f"; BKM takes {100 - 100 * times['bkm'] / ms:.1f} % less"
-        claimed = {"dijkstra": "74.3 % less", "lfa+": "60.0 % less"}.get(name, "")
-        what = f"`teledesic`, up to 10 % of links failed: `{name}`"
-        yield what, claimed, f"{ms:.2f} ms a failure; stretch {stretch:.3f}{saved}"
 
 
 def reaction() -> Rows:
@@ -79,8 +67,9 @@ def reaction() -> Rows:
                 sent_s = spent_s
         times_ms.append((sent_s or spent_s, spent_s))
         net.run_until(net.now + 1, with_runner=False)
+    what = "The controller's work for a port-down at 1,600 satellites; median of 60"
     own, whole = (1e3 * median(column) for column in zip(*times_ms, strict=True))
-    yield "Work for a port-down at 1,600 (median of 60)", "10 ms", f"{whole:.1f} ms"
+    yield what, "10 ms", judged(f"{whole:.1f} ms", whole <= 10)
     yield "The same, until the link's own ends have new groups", "", f"{own:.1f} ms"
 
 
@@ -105,14 +94,17 @@ def growth() -> Rows:
         return seconds, peak / 1e6
 
     (small_s, small_mb), (large_s, large_mb) = cost(32, 50), cost(100, 160)
-    what = "Planning at 1,600 and 16,000 satellites"
+    what = "Contacts, DOD, paths, backups and trees, at 1,600 and 16,000 satellites"
     yield (
         f"{what}: time",
         "15-fold",
-        f"{small_s:.2f} s and {large_s:.1f} s: {large_s / small_s:.1f}-fold",
+        judged(
+            f"{small_s:.2f} s and {large_s:.1f} s: {large_s / small_s:.1f}-fold",
+            large_s <= 15 * small_s,
+        ),
     )
     sizes = f"{small_mb:.0f} MB and {large_mb:.0f} MB: {large_mb / small_mb:.1f}-fold"
-    yield f"{what}: memory", "15-fold", sizes
+    yield "The same: memory", "15-fold", judged(sizes, large_mb <= 15 * small_mb)
 
 
 def hypatia() -> Rows:
@@ -143,14 +135,14 @@ def hypatia() -> Rows:
 
     ours_s = median(_timed(step, t_s) for t_s in range(1, 22))
     ours_km = step(0)[0][:, constellation.stations] * 299_792.458
-    apart = abs(ours_km - theirs_km)[np.isfinite(theirs_km)]
+    times, apart = theirs_s / ours_s, abs(ours_km - theirs_km)[np.isfinite(theirs_km)]
     yield (
-        "Kuiper 34 × 34, 100 stations, one step, against satgenpy",
+        f"Positions, links and next hops for Kuiper 34 × 34 and 100 stations, against {_PEER}",
         "200 times",
-        f"{ours_s * 1e3:.0f} ms against {theirs_s:.1f} s: {theirs_s / ours_s:.0f} times; "
-        f"distances differ by {np.median(apart) * 1e3:.0f} m in the median, "
-        f"and by {apart.max() * 1e3:.0f} m at most",
+        judged(f"{ours_s * 1e3:.0f} ms against {theirs_s:.1f} s: {times:.0f} times", times >= 200),
     )
+    figure = f"{np.median(apart) * 1e3:.0f} m in the median, {apart.max() * 1e3:.0f} m at most"
+    yield "How far its path lengths are from ours", "", figure
 
 
 def simulator() -> Rows:
@@ -159,11 +151,11 @@ def simulator() -> Rows:
     scenario = load_scenario("starlink-1600", {"ground": _GROUND, "traffic": traffic})
     began = time.process_time()
     counts = simulate(scenario).simulation
-    seconds = time.process_time() - began
+    millions = counts.packet_hops / (time.process_time() - began) / 1e6
     yield (
-        "Simulating `starlink-1600` under `sr` for 20 s, start and control included",
+        "`starlink-1600` under `sr`, 2 million packets, start and control included",
         "1 million hops/s",
-        f"{counts.packet_hops / seconds / 1e6:.1f} million hops/s",
+        judged(f"{millions:.1f} million", millions >= 1),
     )
 
 
@@ -175,10 +167,12 @@ def failover() -> Rows:
         keys["ground"] = {"min_elevation_deg": 25, "policy": "highest"}
         found = verify(load_scenario("starlink-1600", keys), 3, False, print)
         yield (
-            f"Any three failures on {planes} × {per_plane}",
-            "no violation",
-            "{violations} in {cases:,} cases; worst stretch {worst_stretch}; "
-            "longest walk {most_hops} hops; at most {rules_per_switch[max]} rules".format(**found),
+            f"{planes} × {per_plane}, F = {phase}",
+            f"{found['cases']:,}" + " (a sample)" * (not found["exhaustive"]),
+            judged(str(found["violations"]), not found["violations"]),
+            f"{found['worst_stretch']:.1f}",
+            f"{found['most_hops']} hops",
+            str(found["rules_per_switch"]["max"]),
         )
 
 

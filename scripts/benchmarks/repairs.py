@@ -6,7 +6,7 @@ from itertools import permutations
 import networkx as nx
 import numpy as np
 
-from benchmarks import TEN_STATIONS, Rows
+from benchmarks import TEN_STATIONS, Rows, judged
 from controller.pacing import Pacing
 from flows.switch.model import Walk, walk
 from flows.switch.rules import Packet
@@ -59,8 +59,5 @@ def repairs() -> Rows:
         for kind in ("link", "satellite"):
             own = np.array([stretch for what, stretch in found if what == kind])
             median, high = np.percentile(own, (50, 95), method="higher")
-            yield (
-                f"`{preset}`, one {kind}, {len(own)} cases: median; 95th percentile",
-                "1.1; 1.5",
-                f"{median:.2f}; {high:.2f}; at most {own.max():.2f}",
-            )
+            figures = judged(f"{median:.2f}", median <= 1.1), judged(f"{high:.2f}", high <= 1.5)
+            yield f"`{preset}`, a {kind}", str(len(own)), *figures, f"{own.max():.2f}"

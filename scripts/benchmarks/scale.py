@@ -10,7 +10,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from benchmarks import ROUTE, Rows, scattered_stations
+from benchmarks import ROUTE, Rows, judged, scattered_stations
 from leoroute import load_scenario, simulate, snapshot
 from topologies.scenario.files import as_toml
 
@@ -34,27 +34,23 @@ def scale() -> Rows:
     simulate(load_scenario("iridium", {"duration_s": 1}))  # compiles the kernel
     cut = {"at_s": 60, "on_path": list(ROUTE.values())}
     orbit = {"preset": "iridium", "duration_s": 121, "time_scale": 50}
-    for what, target, table in (
-        ("`starlink-550`, 100 stations, 10 flows, 200 s", "20 s", loaded(100, 200)),
-        (
-            "10,000 satellites, 250 stations, 10 flows, 60 s",
-            "60 s, 3 GB",
-            loaded(250, 60, constellation=_TEN_THOUSAND),
-        ),
-        (
-            "The same with 1,000 stations",
-            "twice that",
-            loaded(1000, 60, constellation=_TEN_THOUSAND),
-        ),
-        (
-            "A whole orbit of `iridium` at `time_scale = 50`",
-            "10 s",
-            orbit | {"traffic": [ROUTE], "failures": [cut]},
-        ),
-    ):
-        seconds, gigabytes, result = _command(table)
-        lost, sent = (sum(flow[key] for flow in result["traffic"]) for key in ("lost", "sent"))
-        yield what, target, f"{seconds:.1f} s, {gigabytes:.1f} GB; {lost:,} of {sent:,} lost"
+    yield _row(
+        "`simulate` with a cut: `starlink-550`, 100 stations, 10 flows, 200 s", 20, loaded(100, 200)
+    )[1]
+    what = "10,000 satellites, 250 stations, 10 flows, 60 s"
+    seconds, row = _row(what, 60, loaded(250, 60, constellation=_TEN_THOUSAND))
+    yield row
+    what = "The same with 1,000 stations, in at most twice the time"
+    yield _row(what, 2 * seconds, loaded(1000, 60, constellation=_TEN_THOUSAND))[1]
+    what = "A whole orbit of `iridium` at `time_scale = 50`"
+    yield _row(what, 10, orbit | {"traffic": [ROUTE], "failures": [cut]})[1]
+
+
+def _row(what: str, target_s: float, table: dict[str, Any]) -> tuple[float, tuple[str, ...]]:
+    seconds, gigabytes, result = _command(table)
+    lost, sent = (sum(flow[key] for flow in result["traffic"]) for key in ("lost", "sent"))
+    figure = judged(f"{seconds:.1f} s, {gigabytes:.1f} GB", seconds <= target_s and gigabytes <= 3)
+    return seconds, (what, f"{target_s:.0f} s, 3 GB", f"{figure}; {lost:,} of {sent:,} lost")
 
 
 def _command(table: dict[str, Any]) -> tuple[float, float, Any]:
@@ -93,5 +89,8 @@ def _beside_ns3(rate_pps: int, duration_s: int) -> Rows:
     yield (
         f"Packet-hops a second beside ns-3: {rate_pps:,} packets/s over {len(delays_us)} hops",
         "30 times",
-        f"{ours:,.0f} against {theirs:,.0f}: {ours / theirs:.0f} times",
+        judged(
+            f"{ours / 1e6:.1f} million against {theirs:,.0f}: {ours / theirs:.0f} times",
+            ours >= 30 * theirs,
+        ),
     )

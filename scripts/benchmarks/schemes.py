@@ -7,7 +7,7 @@ from itertools import pairwise
 from statistics import median
 from typing import Any
 
-from benchmarks import ROUTE, cuts, emulated, link_failures, lost_around, silence_ms
+from benchmarks import ROUTE, cuts, emulated, link_failures, lost_around, overload, silence_ms
 from controller.openflow.emulator_link import AGENT_DROPS
 from leoroute import Result, load_scenario, simulate
 from leoroute.study import Study
@@ -31,9 +31,6 @@ _VARIANTS = {
 
 def schemes() -> Iterator[tuple[str, ...]]:
     """Each cell is packets lost at 1,000/s, and the outage; medians where there are several."""
-    yield ()
-    yield "Scheme", "Planned handover", "Cut", "Cut, beyond the link", "Silent failure"
-    yield ("---",) * 5
     for name, routing in _VARIANTS.items():
         keys = {**_BASE, "routing": routing}
         # Hello timers need seconds to notice a failure, and to notice its end.
@@ -77,7 +74,7 @@ def _cell(result: Result, for_s: float, times_s: list[float] | None = None) -> s
     times_s = times_s or [event.t_s for event in link_failures(result)]
     lost = median(lost_around(result, t_s, for_s) for t_s in times_s)
     outage_ms = median(silence_ms(result, t_s, for_s) for t_s in times_s) if lost else 0
-    return f"{lost:,.0f} / {outage_ms:,.0f} ms"
+    return f"{lost:,.0f} / {outage_ms:,.0f} ms" + " †" * bool(overload(result))
 
 
 def _handover(keys: dict[str, Any]) -> str:

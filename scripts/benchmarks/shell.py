@@ -2,6 +2,7 @@
 
 import itertools
 import time
+from statistics import median
 from typing import Any
 
 import networkx as nx
@@ -13,6 +14,7 @@ from benchmarks import (
     available_mb,
     cuts,
     emulated,
+    judged,
     link_failures,
     lost_around,
     memory_mb,
@@ -48,26 +50,32 @@ def starlink() -> Rows:
         **_SETTINGS,
     )
     first_ping_s, pairs, retried, recovered_s, own_mb, all_mb = result.script_value
-    yield "`starlink-1600`, 10 stations: first ping", "120 s", f"{first_ping_s:.0f} s"
+    yield "First ping", "120 s", judged(f"{first_ping_s:.0f} s", first_ping_s <= 120)
     yield (
-        "Memory",
+        "Memory, the kernel's included",
         "10 GB",
-        f"{own_mb / 1e3:.1f} GB in processes; {all_mb / 1e3:.1f} GB with the kernel's",
+        judged(f"{all_mb / 1e3:.1f} GB", all_mb <= 1e4) + f"; {own_mb / 1e3:.1f} GB in processes",
     )
     for index, rate in ((1, "20"), (0, "1,000")):
         flow, packets = result.traffic[index], result.packets(index)
         delay_ms = 1e3 * packets.delays_s[(packets.sent_s < 14) & (packets.delays_s > 0)].mean()
         excess_ms = (delay_ms - flow.model_delay_ms) / flow.model_hops
-        yield f"Delay above the geometry at {rate}/s", "1 ms a hop", f"{excess_ms:.2f} ms a hop"
-    beyond = (lost_around(result, e.t_s) - e.link_delay_ms for e in link_failures(result)[:5])
-    yield "Packets lost at 1,000/s beyond those on the cut link (5 cuts)", "30", spread(beyond)
+        figure = judged(f"{excess_ms:.2f} ms", excess_ms <= 1)
+        yield f"Delay above light time at {rate}/s", "1 ms a hop", figure
+    beyond = [lost_around(result, e.t_s) - e.link_delay_ms for e in link_failures(result)[:5]]
+    figure = judged(spread(beyond), median(beyond) <= 30)
+    yield "Packets lost at 1,000/s beyond those on the link, 5 cuts", "30", figure
+    recovery = f"{recovered_s:.1f} s" if recovered_s < float("inf") else "not confirmed"
     yield (
         f"20 % of links fail: all {pairs} connected pairs deliver",
         "5 s",
-        f"{recovered_s:.1f} s; {retried} tracers needed a second try" + overload(result),
+        judged(recovery, recovered_s <= 5)
+        + f"; {retried} probes were sent twice"
+        + overload(result),
     )
-    yield "Flows and groups on the fullest switch", "500", str(result.emulation.most_rules)
-    yield "Disconnects", "0", str(result._log.count("lost its OpenFlow connection"))
+    rules = result.emulation.most_rules
+    yield "Flows and groups on the fullest switch", "500", judged(str(rules), rules <= 500)
+    yield "OpenFlow connections lost", "", str(result._log.count("lost its OpenFlow connection"))
 
 
 def _recovery(net: Any) -> tuple[int, int, float]:
@@ -111,5 +119,5 @@ def largest() -> Rows:
         f"{result.satellites:,} satellites",
         "",
         f"up in {result.startup_s:.0f} s; {result.script_value / 1e3:.1f} GB; "
-        f"{ping.received} of {ping.sent} pings",
+        f"{ping.received} of {ping.sent} pings" + overload(result),
     )

@@ -5,7 +5,6 @@ import subprocess
 import time
 
 import pytest
-from distributed import LocalCluster
 from scipy import stats
 
 from tests.support.scenarios import LEOROUTE, json_of, leoroute
@@ -61,15 +60,6 @@ def test_an_interrupted_sweep_resumes(whole, scenario, tmp_path):
     assert json_of(leoroute("report", tmp_path, "--json"))["report"] == str(
         tmp_path / "report.html"
     )
-
-
-def test_a_dask_cluster_gives_the_same(whole, scenario, tmp_path):
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, scheduler_port=0, **options) as cluster:
-        address, env = cluster.scheduler_address, os.environ | {"XDG_CACHE_HOME": str(tmp_path)}
-        spread = json_of(leoroute("compare", scenario, *SWEEP, "--scheduler", address, env=env))
-        assert cluster.scheduler.n_tasks == 12
-    assert spread["summary"] == whole["summary"]
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,15 @@
+import http.client
+import signal
+import subprocess
+from urllib.parse import urlsplit
 from xml.etree import ElementTree
 
 from selenium.webdriver.support.select import Select
+from selenium.webdriver.support.wait import WebDriverWait
 
 from leoroute import save_result
-from tests.support.browser import page_at, slide_to, text_of
-from tests.support.scenarios import flow, leoroute, simulated
+from tests.support.browser import report_in, slide_to, text_of
+from tests.support.scenarios import LEOROUTE, flow, leoroute, simulated
 
 NASTY = '$(touch x); </script><b>"Zoë"</b> $a^$'
 
@@ -21,7 +26,7 @@ def test_the_slider_shows_the_path_before_during_and_after_a_cut_and_names_stay_
         failures=[{"at_s": 2, "on_path": [NASTY, "=1+1"]}],
     )
     save_result(result, tmp_path)
-    with page_at((tmp_path / "report.html").as_uri()) as page:
+    with report_in(tmp_path) as page:
         pictures = set()
         for path in result.paths:
             slide_to(page, path.t_s + 0.001)
@@ -41,8 +46,41 @@ def test_the_slider_shows_the_path_before_during_and_after_a_cut_and_names_stay_
 def test_a_comparison_has_its_table_and_a_map_for_each_scheme(tmp_path):
     done = leoroute("compare", "iridium", "--schemes=sr,ospf", "--seeds=2", "--out", tmp_path)
     assert done.returncode == 0, done.stderr
-    with page_at((tmp_path / "report.html").as_uri()) as page:
+    with report_in(tmp_path) as page:
         assert "±" in text_of(page, "summary")
         assert page.execute_script("return world.frame.domains.domains.length") == 6
         Select(page.find_element("id", "run")).select_by_visible_text("ospf")
         assert page.execute_script("return world.frame.domains") is None
+
+
+def test_it_opens_at_the_first_failure_and_the_globe_turns(tmp_path):
+    save_result(simulated("demo", duration_s=5), tmp_path)
+    picture = "return world.canvas.toDataURL()"
+    with report_in(tmp_path) as page:
+        assert text_of(page, "clock").startswith("4.0")
+        flat = page.execute_script(picture)
+        page.find_element("id", "globe").click()
+        first = page.execute_script(picture)
+        assert first != flat
+        WebDriverWait(page, 60).until(lambda _: page.execute_script(picture) != first)
+
+
+def test_report_serves_its_page_and_nothing_else(tmp_path):
+    def ask(route, **headers):
+        connection = http.client.HTTPConnection(address)
+        connection.request("GET", route, headers=headers)
+        reply = connection.getresponse()
+        return reply.status, reply.read()
+
+    save_result(simulated(duration_s=1), tmp_path)
+    command = ["env", "--default-signal=INT", *LEOROUTE, "report", tmp_path, "--serve"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            address = urlsplit(server.stdout.readline().split()[1]).netloc
+            assert address.startswith("127.0.0.1:")
+            assert ask("/") == (200, (tmp_path / "report.html").read_bytes())
+            assert ask("/result.json")[0] == 404
+            assert ask("/", Host="elsewhere.example")[0] == 403
+        finally:
+            server.send_signal(signal.SIGINT)
+    assert server.returncode == 0

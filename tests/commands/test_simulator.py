@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from leoroute import InputError, load_result, save_result
-from tests.support.scenarios import flow, ring_keys, simulated
+from tests.support.scenarios import constellation_of, flow, ring_keys, simulated
 
 CUT = {"on_path": ["Paris", "Tokyo"]}
 
@@ -125,3 +125,23 @@ def test_a_cut_spares_the_packets_that_a_node_is_processing():
     assert slow.traffic[0].lost == pytest.approx(slow.events[0].link_delay_ms, abs=1)
     hops = len(plain.paths[0].path) - 1
     assert slow.packets(0).delays_s[0] - plain.packets(0).delays_s[0] == pytest.approx(0.05 * hops)
+
+
+def test_every_packets_delay_is_the_light_time_of_its_path_as_orbits_move():
+    traffic = [flow("udp", rate_pps=20)]
+    result = simulated(time_scale=10, duration_s=20, traffic=traffic, links={"rate_mbps": 1e6})
+    constellation, packets = constellation_of("iridium", time_scale=10), result.packets(0)
+    checked = []
+    for path, until_s in zip(result.paths, [*(p.t_s for p in result.paths[1:]), 20], strict=True):
+        nodes = list(map(constellation.node, path.path))
+        for sent_s, delay_s in zip(packets.sent_s, packets.delays_s, strict=True):
+            if path.t_s <= sent_s < until_s - 0.25:  # paths are sampled four times a second
+                legs_km = np.linalg.norm(
+                    np.diff(constellation.positions(sent_s)[nodes], axis=0), axis=1
+                )
+                checked.append((delay_s, legs_km.sum() / 299_792.458))
+    delays_s, light_s = np.array(checked).T
+    assert len(checked) > 350
+    assert np.ptp(light_s) > 0.001
+    # The satellites move on by up to a second of orbit while a packet flies.
+    np.testing.assert_allclose(delays_s, light_s, atol=3e-5)

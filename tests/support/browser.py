@@ -2,11 +2,15 @@
 
 import os
 import shutil
+import subprocess
+import threading
 from contextlib import contextmanager
 
 import pytest
 from selenium import webdriver
 from selenium.webdriver import ActionChains
+
+from leoroute.report.serving import PageServer
 
 _OPTIONS = [
     "--headless=new",
@@ -23,8 +27,10 @@ _OPTIONS = [
 @contextmanager
 def page_at(url):
     """The page must end with nothing in its console."""
-    if not (program := shutil.which("chromedriver")):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("scripts/test installs Chromium")
+    program = shutil.which("chromedriver")
+    if not program or subprocess.run([program, "--version"], capture_output=True).returncode:
+        reason = "no working Chromium; Ubuntu's is a snap, and only a stub in a container"
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
     options = webdriver.ChromeOptions()
     # Chromium's sandbox refuses to run as root.
     for option in _OPTIONS + ["--no-sandbox"] * (os.geteuid() == 0):
@@ -34,6 +40,18 @@ def page_at(url):
         page.get(url)
         yield page
         assert page.get_log("browser") == []
+
+
+@contextmanager
+def report_in(folder):
+    """Served on loopback, since a snap's browser cannot read /tmp."""
+    with PageServer(folder / "report.html") as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            with page_at(server.url) as page:
+                yield page
+        finally:
+            server.shutdown()
 
 
 def text_of(page, element):

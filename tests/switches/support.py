@@ -1,11 +1,13 @@
 """Helpers for scripts that run inside an emulation."""
 
 import time
+from itertools import pairwise
 
 import numpy as np
 
 from leoroute import emulate, load_scenario
 from leoroute.emulator.run import OVERLOADED
+from topologies.wiring import link_between
 
 # Half of Iridium starts in half the time, and still gives paths of several hops.
 SMALL = {
@@ -19,7 +21,8 @@ def run(script=None, source="iridium", runtime=None, warnings=(), switches="ovs"
     scenario = load_scenario(source, {"time_scale": 0, "traffic": [], **keys})
     result = emulate(scenario, script=script, runtime=runtime, switches=switches)
     told = [text for text in result.warnings if not text.startswith(OVERLOADED)]
-    assert [text for text in told if not any(words in text for words in warnings)] == []
+    unexpected = [text for text in told if not any(words in text for words in warnings)]
+    assert not unexpected, unexpected
     assert all(any(words in text for text in told) for words in warnings), told
     return result
 
@@ -45,6 +48,13 @@ def is_on_bypass(hops):
 def rules_on(net):
     """Every flow and group, as Open vSwitch itself prints them."""
     return [net.fabric.rules(node) for node in range(len(net.switches))]
+
+
+def held_delays_s(net, path):
+    """What the links of a path have been set to just now."""
+    nodes = list(map(net.number_of, path))
+    wires = np.array([net.runner.timeline.planned[link_between(*hop)] for hop in pairwise(nodes)])
+    return net.engine.ports.rows["delay_s"][net.plan.port_indexes(wires)[0]]
 
 
 def lost_times(result, index=0):

@@ -65,7 +65,7 @@ def start(scenario, *options):
 
 def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     source = copytree(
-        ROOT, tmp_path / "source", ignore=ignore_patterns(".*", "build", "*.egg-info")
+        ROOT, tmp_path / "source", ignore=ignore_patterns(".*", "out", "build", "*.egg-info")
     )
     build = ["wheel", "--quiet", "--no-deps", "--no-build-isolation", "-w", tmp_path, source]
     subprocess.run([sys.executable, "-m", "pip", *build], check=True)
@@ -77,6 +77,8 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     done = leoroute("run", "demo", "--out", "out", **options)
     assert done.returncode == 0, done.stderr
     assert "satellite s4_10 failed" in done.stdout
+    assert "the scenario caps it at 5 Mbit/s" in done.stdout
+    assert done.stderr.endswith("open out/report.html\n")
     result = json.loads((tmp_path / "out/result.json").read_text())
     kinds = [event["kind"] for event in result["events"] if event["kind"] != "handover"]
     assert kinds[:3] == ["link_down", "link_up", "satellite_down"]

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import threading
 
 import numpy as np
 import pytest
@@ -11,11 +12,32 @@ from tests.support.scenarios import flow, plan_of
 from tests.switches.support import SMALL, assert_losses_only_around, lost_times, route, run
 
 pytestmark = pytest.mark.switches
+C = 299_792.458
 
 
 def test_delay_follows_the_orbit_through_handovers():
+    def script(net):
+        """Each second, the links' delays, beside the distances at the time that they were set."""
+        samples, plan = [], net.plan
+        for second in range(1, 11):
+            net.wait_until(second - 0.5)
+            with net.runner.paused():
+                # Delays are set every 20 ms, and so before this, however late the machine is.
+                began_s, moved = net.now(), threading.Event()
+                net.runner.at(began_s + 0.021, moved.set)
+            moved.wait()
+            with net.runner.paused():
+                wires = plan.wire_table_during(began_s - 0.1, net.now() + 0.1)
+                held_s = net.engine.ports.rows["delay_s"][plan.port_indexes(wires)[0]]
+                times_s = np.linspace(began_s, net.now(), 50)
+            places = np.array([plan.constellation.positions(t_s) for t_s in times_s])
+            light_s = np.linalg.norm(places[:, wires[:, 0]] - places[:, wires[:, 2]], axis=2) / C
+            samples.append((light_s.min(axis=0), held_s, light_s.max(axis=0)))
+        net.wait_until(10)
+        return np.hstack(samples)
+
     keys = {**SMALL, "time_scale": 100, "duration_s": 10, "routing": {"scheme": "ospf-sur"}}
-    result = run(traffic=[flow("udp", rate_pps=200)], **keys)
+    result = run(script, traffic=[flow("udp", rate_pps=200)], **keys)
     constellation, packets = plan_of("iridium", **keys).constellation, result.packets(0)
     handovers = [event for event in result.events if event.kind == "handover"]
     assert any("Paris" in event.link or "Tokyo" in event.link for event in handovers)
@@ -33,9 +55,9 @@ def test_delay_follows_the_orbit_through_handovers():
     assert np.ptp(light_s) > 0.01
     excess_s = packets.delays_s - light_s
     assert np.nanpercentile(excess_s, 2) > -0.0005
-    # Each second's quickest packet shows the link and not the load on this machine.
-    quickest_s = [np.nanmin(second) for second in np.array_split(excess_s, 10)]
-    assert np.median(quickest_s) < np.ptp(light_s) / 2
+    least_s, held_s, most_s = result.script_value
+    assert len(held_s) > 300
+    assert ((least_s - 1e-7 <= held_s) & (held_s <= most_s + 1e-7)).all()
 
 
 def test_rate_and_queue_limit_a_flood():

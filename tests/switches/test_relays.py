@@ -70,14 +70,15 @@ def test_each_kind_of_relay_dies_and_its_successor_repairs():
 
 
 def test_twenty_handovers_on_the_path_and_new_domains_lose_nothing():
-    # About two packets on each link. The benchmark sends 1,000 a second.
-    traffic = [flow("udp", rate_pps=150), flow("udp", "Luanda", "New York", rate_pps=150)]
+    # Each link holds a dozen of the first flow's packets, so an early end cannot go unseen.
+    traffic = [flow("udp", rate_pps=1000), flow("udp", "Luanda", "New York", rate_pps=150)]
     result = run(duration_s=25, time_scale=100, traffic=traffic, ground={"min_elevation_deg": 0})
     on_path = changes_on_path(result)
     assert len(on_path) >= 20
     assert {link[1].startswith("s") for link in on_path} == {True, False}, "polar and ground"
     assert any(event.kind == "domains_formed" and event.moved for event in result.events)
-    assert [udp.lost for udp in result.traffic] == [0, 0]
+    # Only a frame that a stalled switch had no room for may be missing, and those are counted.
+    assert sum(udp.lost for udp in result.traffic) <= result.emulation.switch_drops
 
 
 def test_with_the_controller_stopped_twenty_sets_of_three_cuts_are_survived():

@@ -6,12 +6,19 @@ import sys
 from itertools import pairwise
 from shutil import copytree
 
-import numpy as np
 import pytest
 
 from flows.xy.torus import Torus
+from leoroute import snapshot
 from tests.support.scenarios import ROOT, flow, grid, json_of, leoroute, ring_keys, simulated
-from tests.switches.support import SMALL, assert_losses_only_around, eventually, route, run
+from tests.switches.support import (
+    SMALL,
+    assert_losses_only_around,
+    eventually,
+    held_delays_s,
+    route,
+    run,
+)
 from topologies.scenario.files import as_toml
 
 pytestmark = pytest.mark.switches
@@ -25,14 +32,23 @@ def test_the_simulator_agrees_with_real_switches(scheme):
     routing = {"scheme": scheme, "ospf": {"hello_s": 0.25}}
     keys = {**GRID, "time_scale": 0, "duration_s": 3.5, "routing": routing, "failures": [CUT]}
     keys["traffic"] = [flow("udp", rate_pps=100)]
-    real, model = run(**keys), simulated(**keys)
+    model = simulated(**keys)
+
+    def script(net):
+        held_s = held_delays_s(net, model.paths[0].path)
+        net.wait_until(3.5)
+        return held_s
+
+    real = run(script, **keys)
     assert real.events[0].link == model.events[0].link
     for place in (0, -1):
         assert real.paths[place].path == model.paths[place].path
     assert real.paths[0].path != real.paths[-1].path
-    # Less apart than one of these links is long. How much less is for the benchmark to say.
-    quickest_ms = [1e3 * np.min(result.packets(0).delays_s[:70]) for result in (real, model)]
-    assert 0 < quickest_ms[0] - quickest_ms[1] < quickest_ms[1] / len(real.paths[0].path)
+    # A busy machine only adds delay, so the links' setting is exact, and every packet is bounded.
+    links = snapshot(model.scenario).edges
+    light_ms = [links[hop]["delay_ms"] for hop in pairwise(model.paths[0].path)]
+    assert 1e3 * real.script_value == pytest.approx(light_ms, abs=1e-6)
+    assert (real.packets(0).delays_s[:70] > model.packets(0).delays_s[:70]).all()
     assert_losses_only_around(real, [real.events[0].t_s])
     assert real.traffic[0].lost == pytest.approx(model.traffic[0].lost, abs=12)
 

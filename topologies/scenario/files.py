@@ -49,7 +49,16 @@ def preset_text(name: object, origin: str = "") -> str:
 def load_scenario(
     source: str | PathLike[str] | None, overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """The scenario in a file or a preset, if any, under `overrides`: keys as a file has them."""
+    """Reads and checks a scenario.
+
+    Args:
+        source: A TOML file, a preset's name, or None to start from nothing.
+        overrides: Keys laid over the source, nested as in the file: `{"links": {"rate_mbps": 10}}`.
+            Tables are merged, and lists replaced. `routing.scheme` may be a Python file here.
+
+    Raises:
+        InputError: A file cannot be read, or a key is unknown or has a wrong value.
+    """
     origin = "scenario" if source is None else str(source)
     table: dict[str, Any]
     if source is None:
@@ -99,6 +108,22 @@ def named_files(table: Mapping[str, Any]) -> list[tuple[dict[str, Any], str, str
     return [
         (part, key, place) for part, key, place in found if isinstance(part, dict) and key in part
     ]
+
+
+def files_of(scenario: Scenario) -> list[Path]:
+    """All that a run of it reads, each once."""
+    named = (Path(part[key]) for part, key, _ in named_files(as_table(scenario)))
+    return list(dict.fromkeys(filter(None, (*named, scenario.scheme_file))))
+
+
+def with_files_at(scenario: Scenario, copies: Mapping[Path, Path]) -> Scenario:
+    table = as_table(scenario)
+    for part, key, _ in named_files(table):
+        part[key] = str(copies[Path(part[key])])
+    moved = validated(Scenario, table, scenario.origin)
+    moved._origin, moved._notes = scenario.origin, scenario.notes
+    moved._scheme_file = copies[scenario.scheme_file] if scenario.scheme_file else None
+    return moved
 
 
 def as_toml(table: Mapping[str, Any]) -> str:

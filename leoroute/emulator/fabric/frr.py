@@ -6,6 +6,7 @@ import socket
 import subprocess
 import time
 from collections.abc import Iterator
+from functools import cache
 from ipaddress import IPv4Address
 from pathlib import Path
 
@@ -40,6 +41,18 @@ _PRIVATE_FOLDERS = (
     '&& exec "$@"',
     "sh",
 )
+
+
+def bfdd_options(program: Path, folder: Path) -> list[str]:
+    """Until FRRouting 10.1, each bfdd needs a control socket of its own. Later ones have none."""
+    control = [f"--bfdctl={folder}/bfd"] if "--bfdctl" in _usage(program) else []
+    return [f"--config_file={folder}/bfdd.conf", *control]
+
+
+@cache
+def _usage(program: Path) -> str:
+    done = subprocess.run([program, "--help"], capture_output=True, text=True, check=False)
+    return done.stdout + done.stderr
 
 
 class RouterFabric(Fabric):
@@ -91,8 +104,7 @@ class RouterFabric(Fabric):
                 profile = ["bfd", " profile link", "  detect-multiplier 3"]
                 profile += [f"  {way}-interval {self._bfd_ms}" for way in ("receive", "transmit")]
                 (shard.folder / "bfdd.conf").write_text("\n".join(profile) + "\n")
-                options = f"--config_file={shard.folder}/bfdd.conf", f"--bfdctl={shard.folder}/bfd"
-                self._spawn("bfdd", node, *options)
+                self._spawn("bfdd", node, *bfdd_options(FRR_FOLDER / "bfdd", shard.folder))
             self._spawn("ospfd", node, f"--config_file={shard.folder}/ospfd.conf")
 
     def is_converged(self) -> bool:

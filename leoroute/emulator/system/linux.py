@@ -88,7 +88,11 @@ class NetworkNamespace:
 
     def unread_bytes(self, interface: int) -> int:
         """In the packet sockets of the interface with this index."""
-        rows = map(bytes.split, os.pread(self._packet_sockets, 4096, 0).splitlines()[1:])
+        table = b""
+        # The kernel gives this file a page at a time, however much is asked for.
+        while page := os.pread(self._packet_sockets, 1 << 16, len(table)):
+            table += page
+        rows = map(bytes.split, table.splitlines()[1:])
         return max((int(row[6]) for row in rows if row[4] == b"%d" % interface), default=0)
 
     @cached_property

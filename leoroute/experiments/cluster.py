@@ -1,0 +1,104 @@
+"""Runs simulations on a Dask cluster. Only the workers need leoroute, and none needs our files."""
+
+import pickle
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from topologies.errors import LeorouteError
+from topologies.scenario.files import files_of, with_files_at
+from topologies.scenario.model import Scenario
+
+#: A cluster that starts its workers on demand gets this long for the first.
+PATIENCE_S = 60
+
+Work = Callable[[Scenario], Any]
+
+
+def on_cluster(
+    scheduler: str, work: Work, scenarios: Sequence[Scenario], say: Callable[[str], None]
+) -> Iterator[tuple[int, Any]]:
+    """Each answer with its scenario's place, in the order in which they end."""
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise LeorouteError("--scheduler needs Dask; run `pip install 'leoroute[dask]'`") from None
+    try:
+        client = Client(scheduler, timeout=10)
+    except (OSError, ValueError) as error:
+        raise LeorouteError(f"cannot reach the Dask scheduler at {scheduler}: {error}") from None
+    with client:
+        # Each file travels once, as a task's result, however many runs name it.
+        named = {file for scenario in scenarios for file in files_of(scenario)}
+        contents = {file: client.submit(bytes, file.read_bytes()) for file in named}
+        task, places = _task(version("leoroute")), {}
+        for place, scenario in enumerate(scenarios):
+            job = pickle.dumps((_with_sent_files, work, scenario))
+            own = [contents[file] for file in files_of(scenario)]
+            places[client.submit(task, job, *own, pure=False)] = place
+        for future in _as_completed(client, set(places), scheduler, say):
+            try:
+                answer = pickle.loads(future.result())
+            except (ImportError, KilledWorker) as error:
+                raise LeorouteError(f"a Dask worker failed: {error}") from None
+            if isinstance(answer, LeorouteError):
+                raise answer
+            yield places[future], answer
+
+
+def _task(wanted: str) -> Callable[..., bytes]:
+    """The scheduler unpickles every task. A nested function travels by value, and our own objects
+    as bytes, so it has nothing to import."""
+
+    def simulate(job: bytes, *contents: bytes) -> bytes:
+        import importlib.metadata
+        import pickle
+
+        try:
+            found = importlib.metadata.version("leoroute")
+        except ImportError:
+            found = "none"
+        if found != wanted:
+            raise ImportError(f"it needs leoroute {wanted}, and has {found}; install it there")
+        run, work, scenario = pickle.loads(job)
+        return pickle.dumps(run(work, scenario, contents))
+
+    return simulate
+
+
+def _with_sent_files(work: Work, scenario: Scenario, contents: Sequence[bytes]) -> Any:
+    with tempfile.TemporaryDirectory() as scratch:
+        copies: Mapping[Path, Path] = {
+            file: Path(scratch, str(n), file.name) for n, file in enumerate(files_of(scenario))
+        }
+        for copy, content in zip(copies.values(), contents, strict=True):
+            copy.parent.mkdir()
+            copy.write_bytes(content)
+        try:
+            return work(with_files_at(scenario, copies))
+        except LeorouteError as error:
+            return error
+
+
+def _as_completed(
+    client: Any, pending: set[Any], scheduler: str, say: Callable[[str], None]
+) -> Iterator[Any]:
+    lacking_since = None
+    while pending:
+        done = [future for future in pending if future.done()]
+        pending.difference_update(done)
+        yield from done
+        if done or client.nthreads():
+            lacking_since = None
+        elif lacking_since is None:
+            lacking_since = time.monotonic()
+            say(f"{scheduler} has no workers; waiting {PATIENCE_S} s for one")
+        elif time.monotonic() > lacking_since + PATIENCE_S:
+            raise LeorouteError(
+                f"{scheduler} has no workers; start one with `dask worker {scheduler}`, and repeat "
+                "this command to resume"
+            )
+        time.sleep(0 if done else 0.2)

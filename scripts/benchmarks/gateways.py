@@ -1,0 +1,55 @@
+"""Real packets from a terminal to the Internet, with Starlink's published ground sites."""
+
+import numpy as np
+
+from benchmarks import Rows, data_file, judged, overload
+from leoroute import Result, emulate, load_scenario
+
+_TERMINALS = [
+    {"name": "Boat", "lat": 30, "lon": -40},
+    {"name": "Victoria", "lat": 48.43, "lon": -123.37},
+]
+_RATE_PPS, _FAILURE_S = 500, 10
+
+
+def gateways() -> Rows:
+    keys = {
+        "duration_s": 16,
+        "ground": {"file": data_file("ground/starlink-sites.json"), "stations": _TERMINALS},
+        "traffic": [
+            {"kind": "ping", "from": "Boat", "to": "internet"},
+            {"kind": "udp", "from": "Victoria", "to": "internet", "rate_pps": _RATE_PPS},
+            {"kind": "iperf", "from": "internet", "to": "Victoria", "rate_mbps": 2},
+        ],
+        "failures": [{"at_s": _FAILURE_S, "gateway_of": "Victoria"}],
+    }
+    for switches, kind in (("model", "Model switches"), ("ovs", "Open vSwitch")):
+        result = emulate(load_scenario("starlink-550", keys), switches=switches)
+        ping, udp, tcp = result.traffic
+        at_sea, ashore = (_satellites(result, terminal["name"]) for terminal in _TERMINALS)
+        yield (
+            f"{kind}: satellites on the path from mid-Atlantic, and from Victoria",
+            "several, and 1",
+            judged(f"{at_sea} and {ashore}", at_sea > ashore == 1)
+            + f"; {ping.received} of {ping.sent} pings from the sea"
+            + overload(result),
+        )
+        before = result.packets(1).sent_s < _FAILURE_S - 1
+        in_flight = int(np.ceil(_RATE_PPS * np.nanmean(result.packets(1).delays_s[before])))
+        yield (
+            f"Lost at {_RATE_PPS}/s when Victoria's gateway fails",
+            f"the {in_flight} in flight",
+            judged(str(udp.lost), udp.lost <= in_flight),
+        )
+        after = np.mean(tcp.mbps_each_second[_FAILURE_S + 1 :])
+        yield (
+            "TCP afterwards, capped at 2 Mbit/s",
+            "goes on",
+            judged(f"{after:.1f} Mbit/s", after > 0),
+        )
+
+
+def _satellites(result: Result, source: str) -> int:
+    stations = {station.name for station in result.scenario.ground.stations}
+    path = next(path for path in result.paths if path.source == source and path.delivered)
+    return len(set(path.path) - stations)

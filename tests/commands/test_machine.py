@@ -1,0 +1,80 @@
+"""Set-up, `doctor`, and programs in other versions than this machine's."""
+
+import os
+import socket
+import subprocess
+
+import pytest
+
+from leoroute import InputError, load_scenario
+from leoroute.emulator.fabric.frr import bfdd_options
+from leoroute.emulator.system import linux
+from leoroute.emulator.system.sandbox import run_isolated
+from leoroute.study import Study
+from tests.support.scenarios import ROOT, leoroute
+
+
+def program(folder, name, text):
+    (file := folder / name).write_text(f"#!/bin/sh\n{text}\n")
+    file.chmod(0o755)
+    return file
+
+
+def test_only_the_services_that_set_up_brings_are_turned_off(tmp_path):
+    (tmp_path / "state").write_text("installed frr\nconfig-files switch\n")
+    program(tmp_path, "id", "echo 0")
+    program(tmp_path, "apt-get", 'echo "installed switch\ninstalled needed" >>state')
+    listing = 'shift; for p; do echo "/lib/systemd/system/$p.service\n/etc/init.d/$p"; done'
+    program(tmp_path, "dpkg-query", f'if [ "$1" = -W ]; then cat state; else {listing}; fi')
+    for name in ("systemctl", "service"):
+        program(tmp_path, name, f'echo {name} "$@" >>calls')
+    options = {"cwd": tmp_path, "env": {"PATH": f"{tmp_path}:/usr/bin:/bin"}, "text": True}
+    command = [ROOT / "scripts/install-packages", "frr", "switch"]
+    first, again = (subprocess.run(command, capture_output=True, **options) for _ in range(2))
+    assert (first.returncode, again.returncode, again.stderr) == (0, 0, "")
+    assert "installed the system packages needed switch" in first.stderr
+    assert (tmp_path / "calls").read_text().splitlines() == [
+        "systemctl --quiet disable needed",
+        "service needed stop",
+        "systemctl --quiet disable switch",
+        "service switch stop",
+    ]
+
+
+def test_doctor_finds_a_controller_that_is_installed_and_cannot_start(tmp_path):
+    (tmp_path / "eventlet.py").write_text("import cgi_or_the_like")
+    done = leoroute("doctor", env=os.environ | {"PYTHONPATH": str(tmp_path)})
+    assert done.returncode == 1
+    assert "does not start (ModuleNotFoundError: No module named 'cgi_or_the_like')" in done.stdout
+
+
+@pytest.mark.parametrize(("usage", "count"), [("--bfdctl  --dplaneaddr", 2), ("--dplaneaddr", 1)])
+def test_bfdd_gets_a_control_socket_only_if_it_knows_the_option(tmp_path, usage, count):
+    options = bfdd_options(program(tmp_path, "bfdd", f"echo ' {usage}'"), tmp_path)
+    assert options == [f"--config_file={tmp_path}/bfdd.conf", f"--bfdctl={tmp_path}/bfd"][:count]
+
+
+def test_a_bfd_interval_that_frrouting_cannot_keep_is_refused():
+    keys = {"routing": {"scheme": "frrouting"}}
+    Study(load_scenario("iridium", keys | {"links": {"bfd_interval_ms": 10}}))
+    with pytest.raises(InputError, match="is 9, and FRRouting's least is 10"):
+        Study(load_scenario("iridium", keys | {"links": {"bfd_interval_ms": 9}}))
+
+
+@pytest.mark.switches
+def test_unread_frames_are_found_behind_any_number_of_ports():
+    def unread():
+        namespace, others = linux.NetworkNamespace(), []
+        with namespace.entered():
+            linux.ip(["link set lo up"])
+            for _ in range(201):
+                others.append(socket.socket(socket.AF_PACKET, socket.SOCK_RAW))
+            others[-1].bind(("lo", 0x88B5))
+            before = namespace.unread_bytes(1)
+            others[-1].send(bytes(12) + b"\x88\xb5" + bytes(1000))
+            others[-1].recv(1, socket.MSG_PEEK)
+            return before, namespace.unread_bytes(1)
+
+    before, after = run_isolated(unread)
+    assert before == 0
+    assert after > 1000
