@@ -58,7 +58,7 @@ def _lines(result: Result) -> Iterator[str]:
         )
         yield from (f"    {line}" for line in _traffic(flow, asked.rate_mbps, result.scenario))
     if result.access_drops:
-        yield f"  The access links lost {result.access_drops:,} packets at random."
+        yield f"  The access links lost packets at random: {result.access_drops:,}."
     yield from _bottleneck_lines(result.load.links if result.load else [])
     for command in result.commands:
         how = (
@@ -148,7 +148,10 @@ def _repair_times(event: Event) -> str:
 
 
 def _cost(result: Result, event: Event) -> str:
-    """Left out where failures come too close together to tell whose losses are whose."""
+    """Left out where losses have other causes too: a near failure, a queue or an access link."""
+    engine = result.simulation or result.emulation
+    if result.access_drops or (engine and engine.queue_drops):
+        return ""
     failures = [other for other in result.events if other.kind.endswith("_down")]
     near = [other for other in failures if abs(other.t_s - event.t_s) < _IN_FLIGHT_S + _APART_S]
     if near != [event]:

@@ -62,6 +62,4 @@ def simulate(scenario: Scenario, *, progress: Callable[[float], None] | None = N
         packet_hops=int(net.data.counts[kernel.HOPS]),
         queue_drops=int(net.data.counts[kernel.QUEUE_DROPS]),
     )
-    if any(flow.kind == "iperf" for flow in scenario.traffic):
-        result.warnings.append(traffic.NO_TCP)
     return result

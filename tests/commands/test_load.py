@@ -71,3 +71,12 @@ def test_compare_draws_delivered_against_offered_with_the_optimum(tmp_path):
     done = leoroute("compare", ROOT / "examples/load.toml", *options, "--out", tmp_path, "--json")
     assert [row["optimal_mbps"]["mean"] for row in json_of(done)["summary"]] == [10, 30]
     assert "optimum" in (tmp_path / "load.svg").read_text()
+
+
+def test_the_summary_does_not_blame_a_cut_for_what_queues_dropped():
+    def told(rate_mbps):
+        keys = {"traffic": [flow("udp")], "failures": [{"at_s": 1, "on_path": ["Paris", "Tokyo"]}]}
+        return summary(simulated(duration_s=2, links={"rate_mbps": rate_mbps}, **keys))
+
+    assert "failed (udp lost 1" in told(100)
+    assert "udp lost" not in told(0.5)

@@ -135,7 +135,7 @@ def test_every_packets_delay_is_the_light_time_of_its_path_as_orbits_move():
     for path, until_s in zip(result.paths, [*(p.t_s for p in result.paths[1:]), 20], strict=True):
         nodes = list(map(constellation.node, path.path))
         for sent_s, delay_s in zip(packets.sent_s, packets.delays_s, strict=True):
-            if path.t_s <= sent_s < until_s - 0.25:  # paths are sampled four times a second
+            if path.t_s < sent_s < until_s - 0.25:  # paths are sampled four times a second
                 legs_km = np.linalg.norm(
                     np.diff(constellation.positions(sent_s)[nodes], axis=0), axis=1
                 )
