@@ -6,10 +6,11 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 from controller.domains import forming
-from controller.domains.assignment import METHODS, dod, dod_unadjusted, optimal, sdf
+from controller.domains.assignment import METHODS, dod, dod_unadjusted, moved_nearer, optimal, sdf
 from controller.domains.election import Election
 from controller.domains.settings import hardware_of
 from controller.schemes import sr_settings
+from controller.schemes.sr import cache_for
 from flows.paths.bulk import Network
 from leoroute import load_scenario
 from leoroute.study import Study
@@ -139,3 +140,37 @@ def test_equation_2_prefers_satellites_near_a_station():
     for lon in (0, 100):
         scores, distances = relays_from(lon)
         assert scores == pytest.approx((distances.max() - distances) / np.ptp(distances))
+
+
+@given(problems())
+def test_the_last_pass_moves_nodes_only_nearer_and_places_none(problem):
+    distance, capacity = problem
+    owner = sdf(distance, capacity // 2)
+    moved, placed = moved_nearer(distance, capacity, owner), np.flatnonzero(owner >= 0)
+    assert ((moved >= 0) == (owner >= 0)).all()
+    assert (distance[moved[placed], placed] <= distance[owner[placed], placed]).all()
+
+
+def test_the_optimum_places_a_node_more_whatever_that_costs():
+    distance = np.array([[1, 100], [100, np.inf]])
+    assert optimal(distance, np.array([1, 1])).tolist() == [1, 0]
+
+
+@pytest.mark.parametrize(("cpu", "domains"), [(0, 0), (1, 0), (2, 12)])
+def test_relays_need_room_for_themselves(cpu, domains):
+    assert len(study(cpu=cpu).partition.domains) == domains
+
+
+@pytest.mark.parametrize("spare", [True, False])
+def test_a_new_relay_keeps_its_domains_members_if_it_has_room(spare):
+    first = study(cpu=40, memory=40)
+    domain = max(first.partition.domains, key=lambda domain: len(domain.members))
+    names, room = first.plan.constellation.names, 40 if spare else 10
+    own = {names[n]: {"cpu": room} for n in domain.members - {domain.computing}}
+    scenario = study(cpu=40, memory=40, satellites=own).plan.scenario
+    former = forming.DomainFormer(first.plan.constellation, settings := sr_settings(scenario))
+    view = cache_for(first.plan, first.pacing, settings).view(0)
+    mended = former.mend(first.partition, view, 0, {domain.computing})
+    assert domain.computing not in {each.computing for each in mended.domains}
+    assert all(len(each.members) <= each.capacity for each in mended.domains)
+    assert (mended.moved_since(first.partition) == 0) == spare

@@ -1,6 +1,7 @@
 import pytest
 
-from tests.support.scenarios import flow, ring_keys, simulated
+from controller.schemes.linkstate.schedule import Schedule
+from tests.support.scenarios import flow, plan_of, ring_keys, simulated
 
 CUT = {"on_path": ["Paris", "Tokyo"]}
 
@@ -64,3 +65,8 @@ def test_a_planned_link_that_does_not_come_up_is_a_failure():
         e for e in sur_with([]).events if e.kind == "handover" and e.up and e.link[1][0] == "s"
     )
     assert sur_with([{"at_s": 0, "link": coming.link}]).control["floods"] == 2
+
+
+def test_costs_are_measured_at_each_multiple_of_the_refresh_time():
+    schedule = Schedule(plan_of("iridium", duration_s=20, time_scale=2), refresh_s=10)
+    assert [schedule.measurements(t_s) for t_s in (0, 7, 10)] == [(0, 5), (5, 10), (10, 15)]

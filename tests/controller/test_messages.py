@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 import networkx as nx
+import numpy as np
 import pytest
 
 from controller.agent import Address, Heard, Received, Send, Tell, TimerFired
@@ -133,3 +134,29 @@ def test_the_centre_reaches_a_gateway_without_fibre_across_the_internet():
     lagos, kano = map(net.constellation.node, ("Lagos", "Kano"))
     net.message(lagos, kano)
     assert net.arrivals(kano) == [pytest.approx(828 / 204_218, rel=0.01)]
+
+
+@pytest.mark.parametrize("ends", [(0, 27), (48, 13)])
+def test_delays_follow_the_orbits_to_within_a_second_of_them(ends):
+    net = Probed(**grid(), time_scale=50, ground={"terminals": 1, "policy": "longest"})
+    expected_s = []
+    for _ in range(3):
+        net.message(*ends)
+        expected_s.append(net.way(*ends)[1][-1])
+        net.run(0.2)
+    assert net.arrivals(ends[1]) == pytest.approx(expected_s, abs=5e-6)
+
+
+def test_a_centre_at_a_terminal_does_not_join_the_gateways_by_land():
+    net = Probed(None, **ground_keys(routing={"ground_centre": "Boat"}))
+    boat, lagos = map(net.constellation.node, ("Boat", "Lagos"))
+    net.fail(*net.links_of(boat))
+    net.run(0.1)
+    net.message(boat, lagos)
+    lekki, kano = map(net.constellation.node, ("Lekki", "Kano"))
+    net.message(lekki, kano)
+    by_lagos_s = (
+        net.constellation.ground.distances_km(lagos, np.array([lekki, kano])).sum() / 204_218
+    )
+    assert net.arrivals(kano) == [pytest.approx(0.1 + by_lagos_s, rel=1e-3)]
+    assert net.arrivals(lagos) == []

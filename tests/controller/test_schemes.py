@@ -5,8 +5,9 @@ import random
 import networkx as nx
 import pytest
 
+from controller.schemes.xy import torus_of
 from tests.support.model_network import ModelNetwork
-from tests.support.scenarios import ROOT, flow, simulated
+from tests.support.scenarios import ROOT, flow, grid, plan_of, simulated
 
 SCHEMES = ["sr", "sr-central", "ospf-sur", "ospf-is", "ospf"]
 SETTLED_S = 6
@@ -94,3 +95,12 @@ def test_the_example_scheme_finds_the_shortest_path_and_reroutes():
     assert result.scheme == "path_vector"
     assert 0 < udp.lost < 20
     assert udp.delay_ms.mean == pytest.approx(udp.model_delay_ms, abs=1)
+
+
+@pytest.mark.parametrize("phase", [0, 1, 3])
+def test_xys_torus_has_the_shells_own_links(phase):
+    plan = plan_of("iridium", **grid(phase=phase))
+    neighbours = torus_of(plan).neighbours
+    assert {(a, b) for a, around in enumerate(neighbours) for b in around.values() if a < b} == {
+        wire.link for wire in plan.wires_at(0) if wire.b < 48
+    }

@@ -174,3 +174,12 @@ def test_the_meter_ignores_noise_follows_a_step_and_survives_a_new_rule():
     assert len(set(seen[1:40])) <= 3
     assert seen[39] == pytest.approx(12, rel=0.06)
     assert seen[40:] == pytest.approx([24] * 5, rel=0.08)
+
+
+def test_the_meter_ignores_a_report_that_was_overtaken():
+    meter = DemandMeter()
+    for t_s in (0, 1, 3, 2):
+        meter.take(0, CounterReport(read_s=t_s, sent_bytes={1: t_s * 10**6}))
+        assert meter.demands.get((0, 1), 8) == 8
+    meter.take(0, CounterReport(read_s=4, sent_bytes={1: 5 * 10**6}))
+    assert meter.demands == {(0, 1): 16}

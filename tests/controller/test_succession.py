@@ -1,0 +1,54 @@
+"""When a satellite doubts its relay, and when it does not."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from controller.domains.forming import Domain
+from controller.pacing import Pacing
+from controller.schemes.reliable import DISCOVERY_S
+from controller.schemes.sr import SrSettings, cache_for
+from controller.schemes.sr.succession import RelayWatch
+from tests.support.model_network import ModelNetwork
+from tests.support.scenarios import grid, plan_of
+
+LEAD_S = Pacing().lead_s
+
+
+def domain_of(relay):
+    return Domain(0, relay, 9, 10, frozenset(range(10)))
+
+
+@pytest.fixture
+def watched():
+    """A watch, and the stand-in for its agent, which notes timers and probes."""
+    agent = SimpleNamespace(now=0, timers=[], probed=[], live_ports={1})
+    agent.call_at = lambda at_s, method: agent.timers.append((at_s, method))
+    agent.cache = cache_for(plan_of("iridium", **grid(), duration_s=60), Pacing(), SrSettings())
+    return RelayWatch(agent, 0, agent.cache, Pacing(), agent.probed.append), agent
+
+
+def test_after_a_start_the_centre_gets_time_for_two_rounds_and_a_plan(watched):
+    watch, agent = watched
+    watch.start()
+    assert [at_s for at_s, _ in agent.timers] == [2 * DISCOVERY_S + LEAD_S]
+
+
+def test_the_newest_relay_is_probed_when_the_next_plan_is_half_its_lead_overdue(watched):
+    watch, agent = watched
+    for relay, epoch in ((1, 1), (2, 1), (3, 0)):
+        watch.note_plan(domain_of(relay), epoch)
+    agent.now, check = agent.timers[-1]
+    assert agent.now == agent.cache.epochs.start_s(2) - LEAD_S / 2
+    check()
+    assert agent.probed == [2]
+
+
+@pytest.mark.parametrize("relays", [True, False])
+def test_satellites_take_over_from_a_lost_centre_only_where_there_are_relays(relays):
+    net = ModelNetwork(settings={"relays": relays}, **grid(4, 4, 8000))
+    net.kill()
+    net.tell(ground_cut_off=True)
+    net.start()
+    net.run(6)
+    assert any(net.agent("switch", node)._acting is not None for node in range(16)) == relays
