@@ -24,6 +24,7 @@ from topologies.contacts.plan import ContactPlan
 # Okabe and Ito's colours, which people with colour blindness can tell apart.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#999999"]
 _FAILED, _HANDOVER = "#D7263D", "#C3CCD5"
+_MOST_NAMED = 12
 _MOST_MARKS = 50
 _OF_THE_LOAD = "offered_mbps", "optimal_mbps"
 _STYLE: Any = {
@@ -90,18 +91,24 @@ def map_figure(folder: Path, plan: ContactPlan, result: Result) -> None:
     failed = [o.link for o in result.outages if o.from_s - 0.3 <= t_s < (o.until_s or t_s + 1)]
     planned = [[constellation.names[node] for node in wire.link] for wire in plan.wires_at(t_s)]
     used = [link for path in in_use.values() for link in pairwise(path) if not is_loaded]
+    failed_colour = "black" if is_loaded else _FAILED  # red would read as a full link
+    named = {name for pair in in_use for name in pair}
+    if is_loaded and len(constellation.stations) <= _MOST_NAMED:
+        named = {site.name for site in constellation.ground.sites}
     thin = 0.5 if len(constellation.names) < 400 else 0.2
     with figure(folder / "map", 7, 3.7) as drawn:
         axes = drawn.subplots()
         axes.add_collection(PolyCollection(scene.coastlines(), color="#e4e2da", lw=0))
-        layers: list[tuple[Any, str, float]] = [(planned, "#a9b6c3", thin), (used, COLOURS[0], 1.8)]
-        for links, colour, width in [*layers, (failed, _FAILED, 1.8)]:
-            lines = [part for a, b in links for part in scene.split_at_antimeridian(at[a], at[b])]
-            axes.add_collection(LineCollection(lines, color=colour, lw=width))
         _draw_load(drawn, axes, result, at, t_s)
+        layers: list[tuple[Any, str, float]] = [(planned, "#a9b6c3", thin), (used, COLOURS[0], 1.8)]
+        for links, colour, width in [*layers, (failed, failed_colour, 1.8)]:
+            lines = [part for a, b in links for part in scene.split_at_antimeridian(at[a], at[b])]
+            axes.add_collection(
+                LineCollection(lines, color=colour, lw=width, zorder=2 + width / 10)
+            )
         count = 2 * len(constellation.satellites)
         axes.scatter(flat[1:count:2], flat[:count:2], s=10 * thin, color="#44566b", lw=0, zorder=3)
-        for name in {name for pair in in_use for name in pair}:
+        for name in sorted(named):
             axes.plot(*at[name], "k^", ms=5)
             axes.annotate(name, at[name], xytext=(4, 4), textcoords="offset points")
         axes.set(xlim=(-180, 180), ylim=(-90, 90), aspect=1, title=f"{result.scheme} at {t_s:g} s")
@@ -119,7 +126,7 @@ def _draw_load(drawn: Figure, axes: Any, result: Result, at: Mapping[str, Any], 
             lines += (parts := scene.split_at_antimeridian(at[link.source], at[link.target]))
             shares += [100 * link.utilisation[step]] * len(parts)
     colours = LinearSegmentedColormap.from_list("load", LOAD_COLOURS)
-    loaded = LineCollection(lines, array=shares, cmap=colours, clim=(0, 100), lw=1.3)
+    loaded = LineCollection(lines, array=shares, cmap=colours, clim=(0, 100), lw=1.3, zorder=2.1)
     drawn.colorbar(axes.add_collection(loaded), ax=axes, shrink=0.6, label="Utilisation (%)")
 
 

@@ -8,6 +8,8 @@ from typing import Any
 
 from scipy.special import stdtrit
 
+from controller.schemes import FRROUTING
+
 #: Each figure of a run, with its heading.
 FIGURES = {
     "loss_percent": "Loss (%)",
@@ -71,7 +73,8 @@ def _figures(result: Mapping[str, Any]) -> dict[str, float]:
     """Over all of a run's traffic. Delay is one way, so a ping counts half."""
     flows = result["traffic"]
     counted = [flow for flow in flows if flow.get("sent")]
-    figures = {"messages": result["control"]["messages"]}
+    # FRRouting's daemons send messages too, but nothing counts them.
+    figures = {} if result["scheme"] == FRROUTING else {"messages": result["control"]["messages"]}
     if counted:
         sent, lost = (sum(flow[key] for flow in counted) for key in ("sent", "lost"))
         figures |= {"loss_percent": 100 * lost / sent}

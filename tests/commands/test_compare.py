@@ -7,6 +7,7 @@ import time
 import pytest
 from scipy import stats
 
+from leoroute.results import statistics
 from tests.support.scenarios import LEOROUTE, json_of, leoroute
 
 SCENARIO = """
@@ -75,3 +76,9 @@ def test_a_bad_sweep_is_refused_before_any_run(scenario, options, words):
     done = leoroute("compare", scenario, *options)
     assert done.returncode == 2
     assert words in done.stderr
+
+
+def test_messages_that_nobody_counted_are_no_zero_in_the_table(whole):
+    run = whole["runs"][0]
+    rows = statistics.summarise([run, run | {"scheme": "frrouting"}])
+    assert [row[-1] for row in statistics.as_cells(rows)][2] == "-"
