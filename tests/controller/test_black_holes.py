@@ -22,7 +22,7 @@ def first_domain(**keys):
     return simulated(**{**keys, "duration_s": 0.1}).domains[0].domains
 
 
-@pytest.mark.parametrize("seed", [*range(16), 98])
+@pytest.mark.parametrize("seed", [*range(16), 98, 985])
 def test_no_black_hole_outlasts_its_bound_whatever_fails(seed):
     worst = chaos.worst_by_kind(seed)
     assert {kind: hole for kind, hole in worst.items() if hole[0] > chaos.BOUNDS_S[kind]} == {}

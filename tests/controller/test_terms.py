@@ -6,6 +6,7 @@ import pytest
 
 from controller.agent import Address, Install, Received, Send
 from controller.schemes.reliable import Message
+from controller.schemes.sr.acting import ActingDomain
 from controller.schemes.sr.forwarding import ForwardingRelay
 from controller.schemes.sr.messages import FibUpdate
 from tests.support.model_network import ModelNetwork
@@ -72,3 +73,14 @@ def test_a_forwarding_relay_keeps_to_the_later_term(net):
     assert (
         written_to(deliver(relay, Address("computing", 1), first._replace(issued_s=2.0))) == set()
     )
+
+
+def test_a_forwarding_relay_that_becomes_the_acting_relay_delivers_its_own_plans(net):
+    first = held_by(net, 5)
+    node = first.domain.forwarding
+    (acting := ActingDomain(node)).offer(0, 5)
+    acting.begin(0)
+    plan = first.plan._replace(members=acting.domain.members)
+    update = first._replace(domain=acting.domain, plan=plan, issued_s=1.0)
+    outputs = deliver(net.agent("forwarding", node), Address("computing", node), update)
+    assert written_to(outputs) >= {node, 5}

@@ -43,7 +43,7 @@ class ForwardingRelay(ReliableAgent):
         delivery = self._deliveries.get(update.plan.epoch)
         if not delivery:
             delivery = self._deliveries[update.plan.epoch] = _Delivery(update)
-        elif delivery.newest == update or newer(update, delivery.newest) is not update:
+        elif not _replaces(update, delivery.newest):
             return set()
         elif (old := delivery.newest.domain) != update.domain or old.term != update.domain.term:
             delivery.complete = None
@@ -58,3 +58,8 @@ class ForwardingRelay(ReliableAgent):
             delivery.complete, delivery.ahead = update.plan, set()
         delivery.served |= changed
         return changed
+
+
+def _replaces(update: DomainUpdate, held: DomainUpdate) -> bool:
+    """Terms order the appointed relays. An acting one has none, and the switches judge it."""
+    return update != held and (update.is_acting != held.is_acting or newer(update, held) is update)
