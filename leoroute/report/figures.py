@@ -12,7 +12,6 @@ import matplotlib
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 
 from leoroute.report import scene
 from leoroute.report.scene import LOAD_COLOURS
@@ -109,7 +108,7 @@ def map_figure(folder: Path, plan: ContactPlan, result: Result) -> None:
             )
         count = 2 * len(constellation.satellites)
         axes.scatter(flat[1:count:2], flat[:count:2], s=10 * thin, color="#44566b", lw=0, zorder=3)
-        halo = [withStroke(linewidth=2, foreground="white")]
+        backing = {"facecolor": "white", "alpha": 0.7, "lw": 0, "pad": 0.5}
         for name in sorted(named):
             axes.plot(*at[name], "k^", ms=5, zorder=4)
             axes.annotate(
@@ -118,7 +117,7 @@ def map_figure(folder: Path, plan: ContactPlan, result: Result) -> None:
                 xytext=(3, -9),
                 textcoords="offset points",
                 size=7,
-                path_effects=halo,
+                bbox=backing,
                 zorder=4,
             )
         axes.set(xlim=(-180, 180), ylim=(-90, 90), aspect=1, title=f"{result.scheme} at {t_s:g} s")
