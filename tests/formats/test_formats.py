@@ -10,7 +10,7 @@ import pytest
 
 from leoroute import InputError, load_result, simulate
 from leoroute.report.saving import rewrite_report
-from topologies.scenario.files import as_table
+from topologies.scenario.files import as_table, named_files
 
 
 def holds(new, old):
@@ -27,7 +27,10 @@ def holds(new, old):
 def test_a_saved_run_opens_whole_and_runs_again(folder, tmp_path):
     result = load_result(folder)
     assert holds(result.as_json(), json.loads((folder / "result.json").read_text()))
-    assert holds(as_table(result.scenario), tomllib.loads((folder / "scenario.toml").read_text()))
+    saved = tomllib.loads((folder / "scenario.toml").read_text())
+    for part, key, _ in named_files(saved):
+        part[key] = str(folder / part[key])
+    assert holds(as_table(result.scenario), saved)
     assert simulate(result.scenario).traffic[0].sent == len(result.packets(0).sent_s)
     assert rewrite_report(copytree(folder, tmp_path / "copy")).exists()
 
