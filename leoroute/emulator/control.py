@@ -49,6 +49,8 @@ class ControllerProcess:
         self._process: subprocess.Popen[bytes] | None = None
         self._line: socket.socket | None = None
         self._sending = threading.Lock()
+        #: Takes in what the process reports. Start it once nothing more will fork.
+        self.listener = threading.Thread(target=self._serve, daemon=True)
         scenario, line = folder / "scenario.toml", folder / "controller.sock"
         table: dict[str, Any] = as_table(plan.scenario) | {"failures": []}
         scenario.write_text(as_toml(table), encoding="utf-8")
@@ -60,9 +62,6 @@ class ControllerProcess:
             emulator_link.SOCKET_VARIABLE: str(line),
         }
         self._listener = socket.create_server(str(line), family=socket.AF_UNIX)
-
-    def listen(self) -> None:
-        threading.Thread(target=self._serve, daemon=True).start()
 
     def start(self) -> None:
         if self._process or not self._runtime:

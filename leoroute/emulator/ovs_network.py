@@ -1,6 +1,8 @@
 """The constellation on Open vSwitch under Ryu, or on FRRouting."""
 
+import math
 import os
+import threading
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -14,7 +16,7 @@ from leoroute.emulator.fabric.switches import SwitchFabric
 from leoroute.emulator.links.engine import LinkEngine
 from leoroute.emulator.network import ConstellationNet
 from leoroute.emulator.realtime import RealTimeRunner
-from leoroute.emulator.system.linux import is_listening
+from leoroute.emulator.system.linux import is_listening, set_realtime_priority
 from leoroute.emulator.tracer import Tracer
 from leoroute.engine.timeline import Timeline
 from topologies.contacts.plan import ContactPlan
@@ -28,6 +30,7 @@ _FRR_SETTLING_S = 2
 
 class OvsNet(ConstellationNet):
     control: ControllerProcess
+    engine: LinkEngine
     fabric: RouterFabric | SwitchFabric
 
     def __init__(
@@ -52,7 +55,7 @@ class OvsNet(ConstellationNet):
             tracer.see,
             self.fabric.after_carrier_loss,
         )
-        self.control.listen()
+        self.control.listener.start()
         super().__init__(plan)
         timeline = Timeline(plan, LinkHealth(plan))
         self.runner = RealTimeRunner(plan, timeline, self.engine, self.control, tracer.send)
@@ -79,7 +82,18 @@ class OvsNet(ConstellationNet):
         self.control.call_switches = self.fabric.wake
         self._await(self.control.ready.is_set)
         self.fabric.set_priority()
-        self.control.set_priority(with_bfd=bool(self.plan.scenario.links.bfd_interval_ms))
+        with_bfd = bool(self.plan.scenario.links.bfd_interval_ms)
+        self.control.set_priority(with_bfd)
+        if not with_bfd:
+            self.runner.at(-math.inf, self._keep_time_before_the_switches)
+
+    def _keep_time_before_the_switches(self) -> None:
+        """For the runner's thread, or links would change late while new rules fill the cores.
+
+        The listeners need the same priority, since it waits for them to free the interpreter.
+        """
+        for thread in (threading.current_thread(), self.engine.listener, self.control.listener):
+            set_realtime_priority(thread.native_id or 0, rank=2)
 
     def _await(self, is_done: Callable[[], bool]) -> None:
         deadline = time.monotonic() + 60 + len(self.switches) / 4

@@ -270,7 +270,7 @@ def _emulation(net: ConstellationNet, options: _Options) -> Emulation:
         runtime=options.runtime,
         frames=totals.frames,
         queue_drops=totals.queue_drops,
-        switch_drops=totals.switch_drops,
+        switch_drops=totals.switch_drops + net.fabric.host_drops(),
         false_alarms=totals.false_alarms,
         mean_late_ms=round(totals.mean_late_s * 1e3, 3),
         p99_late_ms=round(totals.p99_late_s * 1e3, 3),

@@ -112,3 +112,17 @@ def test_a_stalled_switch_is_reported_with_the_frames_and_alarms_that_it_cost():
     assert result.emulation.false_alarms >= 4
     assert any("had no time for" in text for text in result.warnings)
     assert any("on links that worked" in text for text in result.warnings)
+
+
+def test_what_a_stations_switch_misses_from_its_host_is_counted():
+    def script(net):
+        shard = net.fabric.shard_of(net.number_of("Paris"))
+        daemon = int((shard.folder / "ovs-vswitchd.pid").read_text())
+        os.kill(daemon, signal.SIGSTOP)
+        net.wait_until(1.2)
+        os.kill(daemon, signal.SIGCONT)
+
+    traffic = [flow("udp", size_bytes=1200, rate_pps=400, start_s=0.2, for_s=0.8)]
+    result = run(script, traffic=traffic, **SMALL)
+    assert 200 < result.traffic[0].lost <= result.emulation.switch_drops
+    assert any("had no time for" in text for text in result.warnings)

@@ -65,6 +65,10 @@ class Fabric(ABC):
     def after_carrier_loss(self, nodes: Collection[int]) -> None:  # noqa: B027
         """Called in the link process, for the nodes whose traffic has just lost a link."""
 
+    def host_drops(self) -> int:
+        """Frames from the hosts that their stations' switches did not read in time."""
+        return 0
+
     @abstractmethod
     def configure(self) -> None: ...
 

@@ -59,6 +59,12 @@ class SwitchFabric(Fabric):
         for instance in dict.fromkeys(map(self.instance_of, nodes)):
             instance.drop_cached_flows()
 
+    def host_drops(self) -> int:
+        stations, drops = self.plan.constellation.stations, dict[str, int]()
+        for shard in dict.fromkeys(map(self.shard_of, stations)):
+            drops |= shard.namespace.packet_drops()
+        return sum(drops.get(self.interface(node, HOST_PORT), 0) for node in stations)
+
     def set_priority(self) -> None:
         for instance in self._instances:
             instance.set_priority((self.plan.scenario.links.bfd_interval_ms or 0) / 1e3)

@@ -40,7 +40,8 @@ class LinkEngine:
         for tap in taps.values():
             os.close(tap.fd)
         self._totals: SimpleQueue[Totals | None] = SimpleQueue()
-        Thread(target=self._listen, args=(on_sighting,), daemon=True).start()
+        self.listener = Thread(target=self._listen, args=(on_sighting,), daemon=True)
+        self.listener.start()
 
     def set_health(self, changes: Sequence[tuple[Wire, Health]]) -> None:
         self._line.send(list(changes))

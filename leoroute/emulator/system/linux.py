@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import re
 import resource
 import subprocess
 from collections.abc import Iterator, Mapping, Sequence
@@ -94,6 +95,13 @@ class NetworkNamespace:
             table += page
         rows = map(bytes.split, table.splitlines()[1:])
         return max((int(row[6]) for row in rows if row[4] == b"%d" % interface), default=0)
+
+    def packet_drops(self) -> dict[str, int]:
+        """By interface, the frames that its packet socket had no room for."""
+        with self.entered():
+            listing = call(["ss", "--packet", "--all", "--memory", "--numeric"])
+        found = re.findall(r":(\S+)\s+\*\s+skmem:\(\S*,d(\d+)\)", listing)
+        return {interface: int(drops) for interface, drops in found}
 
     @cached_property
     def _packet_sockets(self) -> int:

@@ -20,13 +20,14 @@ PROGRAMS = {
     "ifconfig": "net-tools",
     "ip": "iproute2",
     "tc": "iproute2",
+    "ss": "iproute2",
     "ethtool": "ethtool",
     "ping": "iputils-ping",
     "iperf3": "iperf3",
     "ospfd": "frr",
 }
 #: What model switches do without.
-ONLY_FOR_OVS = ["root", DEVICE, "tc", *(name for name in PROGRAMS if name.startswith("ovs"))]
+ONLY_FOR_OVS = ["root", DEVICE, "tc", "ss", *(name for name in PROGRAMS if name.startswith("ovs"))]
 FRR_FOLDER = Path("/usr/lib/frr")
 
 

@@ -4,21 +4,26 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from controller.openflow.emulator_link import OVERLOADED
 from leoroute.emulator.network import ConstellationNet
+from leoroute.emulator.system.linux import set_realtime_priority
 from leoroute.emulator.traffic.base import Generator, interrupt
 from leoroute.engine.schedule import schedule_of
 from leoroute.results.packets import Measurement, Packets
+from topologies.demand import packets_per_s
 from topologies.errors import LeorouteError
 from topologies.scenario.traffic import Traffic
 
 _PROGRAM = Path(__file__).with_name("probe_program.py")
 # Past these, the load that was sent is not the load that was asked for.
 _LEAST_SENT, _MOST_LATE_S = 0.99, 0.1
+# Up to this rate in all, the senders take a small part of one core, and so may come first.
+_MOST_PRIORITY_PPS = 5000
 
 
 class Probe(Generator):
@@ -47,6 +52,13 @@ class Probe(Generator):
                 [sys.executable, "-I", "-S", str(_PROGRAM), *map(str, arguments)],
                 pass_fds=self._fds,
                 start_new_session=True,
+            )
+        constellation = self.net.plan.constellation
+        rates = (packets_per_s(constellation, flow) for flow in constellation.scenario.traffic)
+        if sum(rates) <= _MOST_PRIORITY_PPS:
+            # Or it would send nothing while new rules keep every core busy, and then a burst.
+            self.net.runner.at(
+                self.flow.start_s, partial(set_realtime_priority, self.process.pid, rank=2)
             )
 
     def finish(self, end_s: float) -> Measurement:
