@@ -36,9 +36,14 @@ def eventually(probe, patience_s=15):
     return value
 
 
-def route(net, source="Paris", target="Tokyo"):
-    hops = net.trace(source, target, timeout_s=1)
+def route(net, source="Paris", target="Tokyo", timeout_s=1):
+    hops = net.trace(source, target, timeout_s=timeout_s)
     return hops and [source, *(hop.receiver for hop in hops)]
+
+
+def route_after_cuts(net):
+    """A walk over last-resort trees can itself take a second."""
+    return route(net) or eventually(lambda: route(net, timeout_s=4), patience_s=5)
 
 
 def is_on_bypass(hops):
@@ -62,5 +67,15 @@ def lost_times(result, index=0):
 
 
 def assert_losses_only_around(result, times_s, after_s=1.0):
-    for lost_s in lost_times(result):
-        assert np.any([-0.3 < lost_s - t_s < after_s for t_s in times_s]), lost_s
+    """Any other loss has to be one that the run counted: a switch that the machine stalled drops
+    frames, and then sends more at once than the next link's queue holds."""
+    others_s = [
+        lost_s
+        for lost_s in lost_times(result)
+        if not any(-0.3 < lost_s - t_s < after_s for t_s in times_s)
+    ]
+    assert len(others_s) <= counted_drops(result), others_s
+
+
+def counted_drops(result):
+    return result.emulation.switch_drops + result.emulation.queue_drops

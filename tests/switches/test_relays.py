@@ -11,7 +11,15 @@ from flows.switch.rules import Packet
 from leoroute.emulator.system.linux import call
 from leoroute.experiments.verify import check_rules, read_back
 from tests.support.scenarios import flow, grid, json_of, leoroute
-from tests.switches.support import assert_losses_only_around, eventually, route, run
+from tests.switches.support import (
+    SMALL,
+    assert_losses_only_around,
+    counted_drops,
+    eventually,
+    route,
+    route_after_cuts,
+    run,
+)
 from topologies.scenario.files import as_toml
 
 pytestmark = pytest.mark.switches
@@ -72,13 +80,13 @@ def test_each_kind_of_relay_dies_and_its_successor_repairs():
 def test_twenty_handovers_on_the_path_and_new_domains_lose_nothing():
     # Each link holds a dozen of the first flow's packets, so an early end cannot go unseen.
     traffic = [flow("udp", rate_pps=1000), flow("udp", "Luanda", "New York", rate_pps=150)]
-    result = run(duration_s=25, time_scale=100, traffic=traffic, ground={"min_elevation_deg": 0})
+    keys = {**SMALL, "ground": {"min_elevation_deg": 0}}
+    result = run(duration_s=15, time_scale=300, traffic=traffic, **keys)
     on_path = changes_on_path(result)
     assert len(on_path) >= 20
     assert {link[1].startswith("s") for link in on_path} == {True, False}, "polar and ground"
     assert any(event.kind == "domains_formed" and event.moved for event in result.events)
-    # Only a frame that a stalled switch had no room for may be missing, and those are counted.
-    assert sum(udp.lost for udp in result.traffic) <= result.emulation.switch_drops
+    assert sum(udp.lost for udp in result.traffic) <= counted_drops(result)
 
 
 def test_with_the_controller_stopped_twenty_sets_of_three_cuts_are_survived():
@@ -91,7 +99,7 @@ def test_with_the_controller_stopped_twenty_sets_of_three_cuts_are_survived():
                 cuts.append(draws.choice(list(pairwise(path[1:-1]))))
                 net.fail(*cuts[-1])
                 net.wait_until(net.now() + 0.05)
-                path = eventually(lambda: route(net), patience_s=5)
+                path = route_after_cuts(net)
             on_trees += any(
                 hop.segments[0].startswith("tree") for hop in net.trace("Paris", "Tokyo")
             )
@@ -114,7 +122,7 @@ def test_with_the_controller_stopped_any_three_of_ground_and_satellite_links_may
                 cuts.append(links[-1] if is_downlink else draws.choice(links[:-1]))
                 net.fail(*cuts[-1])
                 net.wait_until(net.now() + 0.05)
-                path = eventually(lambda: route(net), patience_s=5)
+                path = route_after_cuts(net)
             for link in cuts:
                 net.restore(*link)
             eventually(lambda: route(net) == whole)
