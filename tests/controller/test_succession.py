@@ -1,4 +1,4 @@
-"""When a satellite doubts its relay, and when it does not."""
+"""When a satellite doubts its relay, or a relay the centre, and when they do not."""
 
 from types import SimpleNamespace
 
@@ -8,6 +8,7 @@ from controller.domains.forming import Domain
 from controller.pacing import Pacing
 from controller.schemes.reliable import DISCOVERY_S
 from controller.schemes.sr import SrSettings, cache_for
+from controller.schemes.sr.gossip import Gossiper
 from controller.schemes.sr.succession import RelayWatch
 from tests.support.model_network import ModelNetwork
 from tests.support.scenarios import grid, plan_of
@@ -52,3 +53,15 @@ def test_satellites_take_over_from_a_lost_centre_only_where_there_are_relays(rel
     net.start()
     net.run(6)
     assert any(net.agent("switch", node)._acting is not None for node in range(16)) == relays
+
+
+def test_a_relay_is_alone_after_three_missed_syncs_and_not_because_its_clock_has_jumped():
+    gossiper = Gossiper(0, None, sync_s=1)
+    for synced_s in (0, 10, 20):
+        gossiper.note_sync(synced_s)
+        assert not gossiper.take_turn(synced_s + 9)
+    gossiper.note_sync(30)
+    assert [gossiper.take_turn(t_s) for t_s in (31, 32, 33)] == [False, False, True]
+    gossiper.note_sync(34)
+    gossiper.give_up_on_centre()
+    assert gossiper.take_turn(34)

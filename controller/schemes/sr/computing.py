@@ -1,6 +1,5 @@
 """A domain's computing relay. It joins the fault exchange, the scheduler and the planner."""
 
-import math
 from collections import defaultdict
 
 from controller.agent import Address, Count, Note, Send
@@ -94,7 +93,7 @@ class ComputingRelay(ReliableAgent):
             self._send_plans()
 
     def _take_sync(self, sync: Sync) -> None:
-        self._gossiper.synced_s = self.now
+        self._gossiper.note_sync(self.now)
         if news := self._faults.from_centre(sync):
             self.send_reliably(self._centre, LinkStateUpdate(news))
         if sync.assignment.sequence > self._assignment.sequence:
@@ -104,7 +103,7 @@ class ComputingRelay(ReliableAgent):
 
     def _take_over(self, former: Domain | None) -> None:
         self._acting.begin(self.now)
-        self._gossiper.synced_s = -math.inf
+        self._gossiper.give_up_on_centre()
         self.call_in(0, self._gossip)
         if former:
             names = self._cache.constellation.names
@@ -115,7 +114,7 @@ class ComputingRelay(ReliableAgent):
         if self._is_relay():
             self.call_in(self._gossiper.interval_s, self._gossip)
         epoch = self._cache.epochs.epoch_at(self.now)
-        if self._gossiper.is_alone(self.now) and (domain := self._domain(epoch)):
+        if self._gossiper.take_turn(self.now) and (domain := self._domain(epoch)):
             self._share_and_plan()
             self.emit(*self._gossiper.to_border(self._cache.view(epoch), domain.members))
 

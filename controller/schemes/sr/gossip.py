@@ -4,6 +4,7 @@ A relay that is on its own writes to the satellites just outside its domain, whi
 their own relays, whoever those now are. Relays that have met so tell each other their news.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 
 from controller.agent import SWITCH, Address, Send
@@ -18,13 +19,26 @@ _ALONE_AFTER, _FORGOTTEN_AFTER = 2.5, 6
 class Gossiper:
     def __init__(self, node: int, shared: LinkStateDatabase, sync_s: float) -> None:
         self._node, self._shared, self.interval_s = node, shared, sync_s
-        self.synced_s = 0.0
+        self._synced_s = self._turns_unsynced = 0.0
         #: The relays that it has met, and when it last heard from each.
         self._met: dict[int, float] = {}
         self._told = 0
 
-    def is_alone(self, now: float) -> bool:
-        return now > self.synced_s + _ALONE_AFTER * self.interval_s
+    def note_sync(self, now: float) -> None:
+        self._synced_s, self._turns_unsynced = now, 0
+
+    def give_up_on_centre(self) -> None:
+        self._synced_s, self._turns_unsynced = -math.inf, math.inf
+
+    def take_turn(self, now: float) -> bool:
+        """Call it once an interval. Gives whether the relay is on its own.
+
+        A busy controller delays the syncs and these turns alike. By the clock alone, every relay
+        would then begin to gossip, and make the controller busier still.
+        """
+        self._turns_unsynced += 1
+        is_overdue = now > self._synced_s + _ALONE_AFTER * self.interval_s
+        return is_overdue and self._turns_unsynced > _ALONE_AFTER
 
     def to_border(self, view: View, members: frozenset[int]) -> Iterator[Send]:
         outside = {n for member in members for n in view.ports[member] if n in view.routers}
