@@ -6,6 +6,7 @@ plan, the links that it had at the start, or no links at all.
 
 from collections import Counter
 from collections.abc import Iterable
+from itertools import filterfalse
 from typing import NamedTuple
 
 from flows.in_use import StationsInUse
@@ -35,6 +36,7 @@ class LinkStateDatabase:
     def __init__(self, terminals: range, in_use: StationsInUse) -> None:
         self._terminals = terminals
         self.newest: dict[tuple[int, bool], Advertisement] = {}
+        self._held: set[Advertisement] = set()
         self._mentions: Counter[Link | Wire] = Counter()
         #: A link has failed if either end says so.
         self.failed: frozenset[Link] = frozenset()
@@ -58,10 +60,13 @@ class LinkStateDatabase:
         """Gives whether any of them was news."""
         before, mentions, in_use = self.sequence, self._mentions, self.in_use
         links, wires = set[Link](), set[Wire]()
-        for new in advertisements:
+        # Gossip and syncs bring whole databases, of which next to nothing is news.
+        for new in filterfalse(self._held.__contains__, advertisements):
             old = self.newest.get(new.key) or Advertisement(new.origin, 0)
             if new.sequence > old.sequence:
                 self.newest[new.key] = new
+                self._held.discard(old)
+                self._held.add(new)
                 self.sequence += 1
                 mentions.update([*new.failed, *new.added])
                 mentions.subtract([*old.failed, *old.added])

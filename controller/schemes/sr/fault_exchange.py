@@ -18,6 +18,7 @@ class FaultExchange:
         self.known, self.shared = (
             LinkStateDatabase(cache.constellation.terminals, cache.in_use) for _ in range(2)
         )
+        self._shared_up_to = 0
         self._synced, self._ground_routers = 0, cache.constellation.ground.routers
 
     @property
@@ -53,5 +54,8 @@ class FaultExchange:
 
     def share(self) -> tuple[Advertisement, ...]:
         """Gives what the peers have to be told."""
+        if self._shared_up_to == self.known.sequence:
+            return ()
+        self._shared_up_to = self.known.sequence
         self.shared.merge(news := self.known.newer_than(self.shared.advertisements))
         return news
