@@ -67,15 +67,5 @@ def lost_times(result, index=0):
 
 
 def assert_losses_only_around(result, times_s, after_s=1.0):
-    """Any other loss has to be one that the run counted: a switch that the machine stalled drops
-    frames, and then sends more at once than the next link's queue holds."""
-    others_s = [
-        lost_s
-        for lost_s in lost_times(result)
-        if not any(-0.3 < lost_s - t_s < after_s for t_s in times_s)
-    ]
-    assert len(others_s) <= counted_drops(result), others_s
-
-
-def counted_drops(result):
-    return result.emulation.switch_drops + result.emulation.queue_drops
+    for lost_s in lost_times(result):
+        assert np.any([-0.3 < lost_s - t_s < after_s for t_s in times_s]), lost_s

@@ -14,7 +14,6 @@ from tests.support.scenarios import flow, grid, json_of, leoroute
 from tests.switches.support import (
     SMALL,
     assert_losses_only_around,
-    counted_drops,
     eventually,
     route,
     route_after_cuts,
@@ -86,7 +85,10 @@ def test_twenty_handovers_on_the_path_and_new_domains_lose_nothing():
     assert len(on_path) >= 20
     assert {link[1].startswith("s") for link in on_path} == {True, False}, "polar and ground"
     assert any(event.kind == "domains_formed" and event.moved for event in result.events)
-    assert sum(udp.lost for udp in result.traffic) <= counted_drops(result)
+    # Only counted frames may be missing: those that a stalled switch had no room for, and those
+    # of its burst afterwards that the next link's queue had none for.
+    counted = result.emulation.switch_drops + result.emulation.queue_drops
+    assert sum(udp.lost for udp in result.traffic) <= counted
 
 
 def test_with_the_controller_stopped_twenty_sets_of_three_cuts_are_survived():

@@ -132,7 +132,7 @@ def test_a_restarted_controller_loses_nothing_and_ends_as_a_fresh_one(runtime):
     assert result.script_value.count(f"loading app {runtime.replace('-', '_')}.controller") == 2
     assert "have not come" not in result.script_value
     assert result.traffic[0].sent > 500
-    assert_losses_only_around(result, [])
+    assert result.traffic[0].lost == 0
 
 
 def test_the_baseline_waits_for_the_ground_and_is_lost_without_it():
