@@ -61,7 +61,7 @@ class ControllerProcess:
             emulator_link.PACING_VARIABLE: json.dumps(asdict(pacing)),
             emulator_link.SOCKET_VARIABLE: str(line),
         }
-        self._listener = socket.create_server(str(line), family=socket.AF_UNIX)
+        self._server = socket.create_server(str(line), family=socket.AF_UNIX)
 
     def start(self) -> None:
         if self._process or not self._runtime:
@@ -118,7 +118,7 @@ class ControllerProcess:
 
     def _serve(self) -> None:
         while True:
-            self._line, _ = self._listener.accept()
+            self._line, _ = self._server.accept()
             self.tell()
             threading.Thread(target=self._gather, args=(self._process,), daemon=True).start()
             for message in emulator_link.receive(self._line):

@@ -37,6 +37,8 @@ class Probe(Generator):
         # Flow 0 stands for the host's own address.
         columns = schedule.sent_s, senders, receivers, schedule.flows + (not flow.source)
         np.column_stack(columns).tofile(self.output)
+        rates = (packets_per_s(net.plan.constellation, each) for each in net.plan.scenario.traffic)
+        self._has_priority = sum(rates) <= _MOST_PRIORITY_PPS
         self._sockets = ExitStack()
         self._fds = [self._bound(station).fileno() for station in self._stations.tolist()]
 
@@ -53,9 +55,7 @@ class Probe(Generator):
                 pass_fds=self._fds,
                 start_new_session=True,
             )
-        constellation = self.net.plan.constellation
-        rates = (packets_per_s(constellation, flow) for flow in constellation.scenario.traffic)
-        if sum(rates) <= _MOST_PRIORITY_PPS:
+        if self._has_priority:
             # Or it would send nothing while new rules keep every core busy, and then a burst.
             self.net.runner.at(
                 self.flow.start_s, partial(set_realtime_priority, self.process.pid, rank=2)
