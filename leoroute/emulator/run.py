@@ -206,7 +206,7 @@ def _run(study: Study, options: _Options) -> Result:
     if options.server:
         options.server.start(LiveNetwork(net))
         options.say(f"Live map: {options.server.url}")
-    end_s, value = _play(net, options, startup_s)
+    end_s, value = _play(net, options, generators, startup_s)
     with net.runner.paused():
         net.engine.totals()  # brings the counters up to date
         counters = dict(net.control.counters)
@@ -235,7 +235,9 @@ def _run(study: Study, options: _Options) -> Result:
     return result
 
 
-def _play(net: ConstellationNet, options: _Options, startup_s: float) -> tuple[float, object]:
+def _play(
+    net: ConstellationNet, options: _Options, generators: list[Generator], startup_s: float
+) -> tuple[float, object]:
     """Gives the time at which the run ended, and the script's value."""
     duration_s = net.plan.scenario.duration_s
     is_open_ended = options.script or options.cli
@@ -248,6 +250,10 @@ def _play(net: ConstellationNet, options: _Options, startup_s: float) -> tuple[f
             value = options.script(net) if options.script else None
             if options.cli:
                 open_prompt(net, options.say)
+            if is_open_ended:
+                # Or drops would be counted of packets that the result does not count as sent.
+                for generator in generators:
+                    generator.stop_sending()
             end_s = net.now() if is_open_ended else duration_s
         finally:
             net.runner.stop()

@@ -3,6 +3,7 @@
 import os
 import signal
 import threading
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -13,6 +14,16 @@ from tests.switches.support import SMALL, assert_losses_only_around, lost_times,
 
 pytestmark = pytest.mark.switches
 C = 299_792.458
+
+
+@contextmanager
+def stalled(net, name):
+    """Stops the process that holds this node's switch, among others."""
+    shard = net.fabric.shard_of(net.number_of(name))
+    daemon = int((shard.folder / "ovs-vswitchd.pid").read_text())
+    os.kill(daemon, signal.SIGSTOP)
+    yield
+    os.kill(daemon, signal.SIGCONT)
 
 
 def test_delay_follows_the_orbit_through_handovers():
@@ -73,6 +84,18 @@ def test_rate_and_queue_limit_a_flood():
     assert traffic.delay_ms.p50 > traffic.model_delay_ms + 20 * frame_ms
 
 
+@pytest.mark.parametrize("switches", ["ovs", "model"])
+def test_a_run_that_a_script_ends_counts_the_drops_of_its_own_packets_only(switches):
+    links = {"rate_mbps": 0.5, "queue_packets": 3}
+    traffic = [flow("udp", size_bytes=1200, rate_pps=100)]
+    result = run(
+        lambda net: net.wait_until(1.005), switches=switches, links=links, traffic=traffic, **SMALL
+    )
+    assert result.emulation.queue_drops == result.traffic[0].lost > 0
+    (uplink,) = (link for link in result.load.links if link.source == "Paris")
+    assert uplink.packets + sum(uplink.drops) <= result.traffic[0].sent
+
+
 def test_a_cut_loses_what_is_on_the_link_and_a_silent_one_shows_no_carrier_loss():
     cut = {"on_path": ["Paris", "Tokyo"], "for_s": 0.7}
     failures = [{"at_s": 1, **cut}, {"at_s": 3, "silent": True, **cut}]
@@ -99,11 +122,8 @@ def test_bfd_finds_a_silent_failure_on_the_switch_with_no_controller():
 
 def test_a_stalled_switch_is_reported_with_the_frames_and_alarms_that_it_cost():
     def script(net):
-        shard = net.fabric.shard_of(net.number_of(route(net)[3]))
-        daemon = int((shard.folder / "ovs-vswitchd.pid").read_text())
-        os.kill(daemon, signal.SIGSTOP)
-        net.wait_until(net.now() + 1.5)
-        os.kill(daemon, signal.SIGCONT)
+        with stalled(net, route(net)[3]):
+            net.wait_until(net.now() + 1.5)
 
     # In the time that BFD takes, more frames come than a switch has room for.
     keys = {"links": {"bfd_interval_ms": 300}, **SMALL}
@@ -114,13 +134,24 @@ def test_a_stalled_switch_is_reported_with_the_frames_and_alarms_that_it_cost():
     assert any("on links that worked" in text for text in result.warnings)
 
 
+def test_tracers_count_neither_as_load_nor_as_drops():
+    def script(net):
+        with stalled(net, route(net)[3]):
+            net.wait_until(net.now() + 1)
+        net.wait_until(net.now() + 0.5)
+
+    traffic = [flow("udp", size_bytes=1200, rate_pps=200, start_s=0.2, for_s=0.8)]
+    result = run(script, traffic=traffic, **SMALL)
+    (udp,) = result.traffic
+    assert not all(path.delivered for path in result.paths), "tracers should be lost too"
+    assert result.emulation.switch_drops == udp.lost > 0
+    assert max(link.packets for link in result.load.links) == udp.sent
+
+
 def test_what_a_stations_switch_misses_from_its_host_is_counted():
     def script(net):
-        shard = net.fabric.shard_of(net.number_of("Paris"))
-        daemon = int((shard.folder / "ovs-vswitchd.pid").read_text())
-        os.kill(daemon, signal.SIGSTOP)
-        net.wait_until(1.2)
-        os.kill(daemon, signal.SIGCONT)
+        with stalled(net, "Paris"):
+            net.wait_until(1.2)
 
     traffic = [flow("udp", size_bytes=1200, rate_pps=400, start_s=0.2, for_s=0.8)]
     result = run(script, traffic=traffic, **SMALL)

@@ -198,22 +198,24 @@ class LinkProcess:
                 continue
             while departures and departures[0] <= now:
                 departures.popleft()
-            # The first of these is on the wire, and takes no place in the queue.
-            if len(departures) > self._queue_packets:
-                is_traffic = not frame.endswith(TRACER_MARK)
-                self._queue_drops += is_traffic
-                cells[_DROPS] += is_traffic
-                continue
-            start, sending_s = departures[-1] if departures else now, len(frame) * cells[_BYTE]
-            cells[_FREE] = departure = start + sending_s
-            departures.append(departure)
-            cells[_PACKETS] += 1
-            cells[_BUSY] += sending_s
-            cells[_QUEUED] += start - now
-            if end.is_access and not frame.endswith(TRACER_MARK):
-                if (departure := self._grant(cells, departure)) == inf:
+            departure = start = departures[-1] if departures else now
+            # A tracer waits in the queue, but takes no room, so that it changes no figure.
+            if not frame.endswith(TRACER_MARK):
+                # The first of these is on the wire, and takes no place in the queue.
+                if len(departures) > self._queue_packets:
+                    self._queue_drops += 1
+                    cells[_DROPS] += 1
                     continue
-                end.last_due += sending_s  # those of one grant still go one by one
+                sending_s = len(frame) * cells[_BYTE]
+                cells[_FREE] = departure = start + sending_s
+                departures.append(departure)
+                cells[_PACKETS] += 1
+                cells[_BUSY] += sending_s
+                cells[_QUEUED] += start - now
+                if end.is_access:
+                    if (departure := self._grant(cells, departure)) == inf:
+                        continue
+                    end.last_due += sending_s  # those of one grant still go one by one
             # A shrinking delay must not let a frame overtake.
             end.last_due = due = max(departure + cells[_DELAY], end.last_due)
             heappush(self._flying, (due, self._accepted, end, end.cuts, frame))
@@ -257,7 +259,7 @@ class LinkProcess:
                 return
             heappop(flying)
             if peer and not peer.room:
-                self._switch_drops += 1
+                self._switch_drops += not frame.endswith(TRACER_MARK)
             elif peer and _land(end, peer, frame):
                 peer.room -= 1
                 self._late_s += late_s

@@ -32,6 +32,9 @@ class Generator(ABC):
     @abstractmethod
     def start(self) -> None: ...
 
+    def stop_sending(self) -> None:  # noqa: B027
+        """For a run that ends early. Ping and iperf3 cannot stop sending and still listen."""
+
     @abstractmethod
     def finish(self, end_s: float) -> Measurement:
         """What was sent up to `end_s`. Called once those packets have had time to land."""

@@ -1,5 +1,6 @@
 """Runs numbered, time-stamped UDP probes: between two stations, or by a whole matrix."""
 
+import signal
 import socket
 import subprocess
 import sys
@@ -60,6 +61,10 @@ class Probe(Generator):
             self.net.runner.at(
                 self.flow.start_s, partial(set_realtime_priority, self.process.pid, rank=2)
             )
+
+    def stop_sending(self) -> None:
+        if self.process:
+            self.process.send_signal(signal.SIGURG)
 
     def finish(self, end_s: float) -> Measurement:
         if not self.process:

@@ -1,5 +1,7 @@
 """Sends UDP probes between stations' sockets by a schedule, and takes them in, until SIGINT.
 
+SIGURG ends the sending alone. Unlike SIGUSR1, it is harmless before there is a handler for it.
+
 It runs as a script, with the standard library alone, so that it starts in milliseconds. Arrival
 times are the kernel's, so this process being late does not count as delay. It replaces the file of
 the schedule with each packet's time of sending, and then each packet's delay.
@@ -56,8 +58,9 @@ def _from_flow(flow: int) -> list[tuple[int, int, bytes]]:
 
 
 def main(arguments: list[str]) -> None:
-    interrupts: list[int] = []
-    signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
+    signals: list[int] = []
+    for kind in (signal.SIGINT, signal.SIGURG):
+        signal.signal(kind, lambda number, _: signals.append(number))
     file, origin, padding = (
         Path(arguments[0]),
         float(arguments[1]),
@@ -76,9 +79,9 @@ def main(arguments: list[str]) -> None:
     with file.open("rb") as opened:
         rows: Any = file.stat().st_size and mmap.mmap(opened.fileno(), 0, prot=mmap.PROT_READ)
     for due_s, sender, receiver, flow in _ROW.iter_unpack(rows or b""):
-        while (now := time.monotonic() - origin) < due_s and not interrupts:
+        while (now := time.monotonic() - origin) < due_s and not signals:
             time.sleep(min(due_s - now, _LONGEST_SLEEP_S))
-        if interrupts:
+        if signals:
             break
         payload = _PAYLOAD.pack(len(sent_s), time.time_ns()) + bytes(padding)
         with suppress(OSError):  # no route just now: the probe counts as lost
@@ -89,7 +92,7 @@ def main(arguments: list[str]) -> None:
         delays_s.append(math.nan)
         if len(sent_s) % 16 == 0:
             take_arrivals()
-    while not interrupts:
+    while signal.SIGINT not in signals:
         time.sleep(_LONGEST_SLEEP_S)
         take_arrivals()
     take_arrivals()
