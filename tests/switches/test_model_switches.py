@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import subprocess
+import time
 
 import numpy as np
 import pytest
@@ -68,6 +69,19 @@ def test_packets_take_the_simulators_paths_and_no_less_than_its_time(scheme):
     assert np.isfinite(real_s[-40:]).all()
     assert real_s[:100].min() >= exact_s[0] - 1e-6
     assert result.traffic[0].lost > 0
+
+
+def test_no_packet_arrives_early_however_often_the_forwarder_is_paused():
+    def script(net):
+        while net.now() < 3:
+            for order in (signal.SIGSTOP, signal.SIGCONT):
+                os.kill(net.control.data.forwarder.pid, order)
+                time.sleep(0.00005)
+
+    traffic = [flow("udp", rate_pps=20_000)]
+    result = run(script, switches="model", duration_s=3, traffic=traffic, **SMALL)
+    exact_s = simulate(result.scenario).packets(0).delays_s[0]
+    assert np.nanmin(result.packets(0).delays_s) >= exact_s - 1e-6
 
 
 def test_detect_ms_delays_the_backup():

@@ -45,6 +45,8 @@ _BURST = 256
 _LEAST_SLEEP_S = 60e-6
 # A processor wakes late from a long sleep, and on time from a short one.
 _WAKE_EARLY_S = 0.0003
+# If reading the clocks takes longer, the process was paused between them.
+_LONGEST_READING_S = 20e-6
 
 
 def _libc(name: str, arguments: int) -> Any:
@@ -59,6 +61,15 @@ _ppoll, _clock_gettime = _libc("ppoll", 4), _libc("clock_gettime", 2)
 def _clock_s(clock: int, timespec: Any) -> float:
     _clock_gettime(clock, np.intp(timespec.ctypes.data))
     return float(timespec[0] + timespec[1] * 1e-9)
+
+
+@compiled
+def _wall_lead_s(known_s: float, timespec: Any) -> float:
+    """How far the wall clock, which stamps frames, is ahead of the monotonic one. Never too much,
+    which would make frames early."""
+    before_s, wall_s = _clock_s(_MONOTONIC, timespec), _clock_s(_WALL, timespec)
+    after_s = _clock_s(_MONOTONIC, timespec)
+    return float(wall_s - after_s) if after_s - before_s < _LONGEST_READING_S else known_s
 
 
 @compiled
@@ -132,9 +143,9 @@ def _forwarder(kernel_source: str) -> Callable[..., None]:
         piece, stamp, header = np.zeros(2, np.int64), np.zeros(4, np.int64), np.zeros(7, np.int64)
         header[0], header[2], header[3] = sender.ctypes.data, piece.ctypes.data, 1
         header[4], piece[1], receiver[0] = stamp.ctypes.data, FRAME_BYTES, 17  # AF_PACKET
+        wall_lead_s = _clock_s(_WALL, timespec) - _clock_s(_MONOTONIC, timespec)
         while True:
-            now = _clock_s(_MONOTONIC, timespec)
-            wall_lead_s, taken = _clock_s(_WALL, timespec) - now, 0
+            wall_lead_s, taken = _wall_lead_s(wall_lead_s, timespec), 0
             while spare and taken < _BURST:
                 slot = free[spare - 1]
                 frame = frames[slot]
@@ -150,7 +161,9 @@ def _forwarder(kernel_source: str) -> Callable[..., None]:
                 if source < 0 or size < 34 or not 0 <= target < len(stations):
                     continue
                 # From when the host sent it, so that a wait in the socket counts as lateness.
-                sent_s = min(stamp[2] + stamp[3] * 1e-9 - wall_lead_s, now) if header[5] else now
+                sent_s = _clock_s(_MONOTONIC, timespec)
+                if header[5]:
+                    sent_s = min(stamp[2] + stamp[3] * 1e-9 - wall_lead_s, sent_s)
                 if entries[source, target]:
                     _start(packets[slot], entries[source, target] - 1, frame[:size], MAX_TTL)
                     tags[slot], spare = target, spare - 1
@@ -159,6 +172,7 @@ def _forwarder(kernel_source: str) -> Callable[..., None]:
                     head = NO_ENTRY, source, target, np.int64(sent_s * 1e9), 0
                     tally[LOST_EVENTS] += not _tell(line, outgoing, head, frame[:size])
 
+            now = _clock_s(_MONOTONIC, timespec)
             while True:
                 needs_python = advance(
                     now,
