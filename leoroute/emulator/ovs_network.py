@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
+from controller.openflow.emulator_link import OVERLOADED
 from controller.openflow.listening import DEFAULT_PORT
 from controller.pacing import Pacing
 from controller.schemes import FRROUTING
@@ -26,6 +27,8 @@ from topologies.wiring import Link
 
 # Time for the last advertisements to cross the shell, and for the routes to follow.
 _FRR_SETTLING_S = 2
+# It takes a second, unless sessions keep falling for want of CPU time.
+_BFD_SETTLING_S = 5
 
 
 class OvsNet(ConstellationNet):
@@ -84,8 +87,22 @@ class OvsNet(ConstellationNet):
         self.fabric.set_priority()
         with_bfd = bool(self.plan.scenario.links.bfd_interval_ms)
         self.control.set_priority(with_bfd)
-        if not with_bfd:
+        if with_bfd:
+            self._await_bfd(self.fabric)
+        else:
             self.runner.at(-math.inf, self._keep_time_before_the_switches)
+
+    def _await_bfd(self, fabric: SwitchFabric) -> None:
+        """A session comes up with an interval of a second, and shortens it only a packet later."""
+        deadline = time.monotonic() + _BFD_SETTLING_S
+        while not fabric.is_bfd_settled():
+            if time.monotonic() > deadline:
+                self.control.problems.append(
+                    f"{OVERLOADED}: BFD had not reached its interval on every link at the start, "
+                    "so a silent failure may take 3 s to find; raise bfd_interval_ms"
+                )
+                return
+            time.sleep(0.1)
 
     def _keep_time_before_the_switches(self) -> None:
         """For the runner's thread, or links would change late while new rules fill the cores.

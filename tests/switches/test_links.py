@@ -109,6 +109,8 @@ def test_a_cut_loses_what_is_on_the_link_and_a_silent_one_shows_no_carrier_loss(
 
 def test_bfd_finds_a_silent_failure_on_the_switch_with_no_controller():
     def script(net):
+        intervals_ms = [one.bfd_intervals_ms() for one in {*map(net.fabric.instance_of, range(32))}]
+        assert set().union(*intervals_ms) == {100}, "from the start, on every link"
         net["c0"].stop()
         net.wait_until(4)
 

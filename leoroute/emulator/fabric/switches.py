@@ -69,6 +69,10 @@ class SwitchFabric(Fabric):
         for instance in self._instances:
             instance.set_priority((self.plan.scenario.links.bfd_interval_ms or 0) / 1e3)
 
+    def is_bfd_settled(self) -> bool:
+        wanted = {self.plan.scenario.links.bfd_interval_ms}
+        return all(instance.bfd_intervals_ms() <= wanted for instance in self._instances)
+
     def wake(self) -> None:
         for instance in self._instances:
             instance.wake()

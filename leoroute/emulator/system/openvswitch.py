@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import time
 from collections.abc import Sequence
@@ -78,6 +79,13 @@ class OpenVswitch:
                     let_wake_late(number, bfd_interval_s / 8)
             elif name.startswith("ovs-vswitchd"):
                 set_realtime_priority(number, rank=1)
+
+    def bfd_intervals_ms(self) -> set[int]:
+        """What the sessions that are up expect of their peers."""
+        control = self.folder / f"ovs-vswitchd.{self._daemons[-1].pid}.ctl"
+        listing = call(["ovs-appctl", "--timeout=60", "-t", str(control), "bfd/show"])
+        pattern = r"Local Session State: up.*?Remote Minimum TX Interval: (\d+)ms"
+        return set(map(int, re.findall(pattern, listing, re.S)))
 
     def wake(self) -> None:
         """The daemon sets no timer for its next try at a controller, and idles for 5 s a time."""
