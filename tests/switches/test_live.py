@@ -74,6 +74,7 @@ def test_the_api_describes_the_network_and_changes_it(url):
     def delay_ms():
         return ask(url, "/frame")[1]["delays"][0] or 0
 
+    eventually(lambda: path_of(url))  # a frame has no delays until the first tracer has landed
     quick_ms, link = eventually(delay_ms), [hops[0]["sender"], hops[0]["receiver"]]
     assert ask(url, "/api/rate", {"link": link, "rate_mbps": 0.005})[0] == 200
     eventually(lambda: delay_ms() > quick_ms + 100)
