@@ -1,6 +1,7 @@
 """Starts the app under Ryu or os-ken, in a process of its own."""
 
 import logging
+import os
 import signal
 import sys
 import warnings
@@ -45,6 +46,7 @@ def command(runtime: str, host: str, port: int, tls: TlsFiles | None = None) -> 
 
 def _run_ryu_manager(options: list[str]) -> None:
     warnings.filterwarnings("ignore", message=r"\s*Eventlet is deprecated")
+    os.environ["EVENTLET_NO_GREENDNS"] = "yes"  # it loads slowly, and no name is looked up
     # ryu-manager imports a name that eventlet has dropped, for a feature that is not used here.
     vars(import_module("eventlet.wsgi")).setdefault("ALREADY_HANDLED", object())
     import_module("ryu.cmd.manager").main([*options, _APP], prog="ryu-manager")

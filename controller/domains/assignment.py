@@ -7,7 +7,7 @@ the room left in each domain. It gives each node's domain. No node joins one tha
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy  # loads its slow subpackages on first use, and many runs need none
 
 from topologies.errors import InputError
 from topologies.orbits.earth import Floats, Ints
@@ -89,7 +89,8 @@ def optimal(distance: Floats, capacity: Ints) -> Ints:
         )
     reachable = np.isfinite(distance)
     beyond_any_sum = (distance[reachable].max(initial=0) + 1) * (len(owner) + 1)
-    taken, nodes = linear_sum_assignment(np.where(reachable, distance, beyond_any_sum)[seats])
+    costs = np.where(reachable, distance, beyond_any_sum)[seats]
+    taken, nodes = scipy.optimize.linear_sum_assignment(costs)
     fits = reachable[seats[taken], nodes]
     owner[nodes[fits]] = seats[taken][fits]
     return owner

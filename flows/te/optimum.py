@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import linprog
+import scipy  # loads its slow subpackages on first use, and many runs need none
 from scipy.sparse import csr_array, hstack, vstack
 
 from flows.te.arcs import Arcs
@@ -112,7 +112,9 @@ def _solve(arcs: Arcs, paths: _Paths, demands_mbps: Floats) -> tuple[Floats, Flo
     matrix: Any = hstack((paths.arcs, serving)).T
     limits = np.concatenate((arcs.mbps, demands_mbps))
     method: Any = "highs-ds" if paths.arcs.nnz < _SMALL_ENTRIES else "highs-ipm"
-    solved: Any = linprog(-np.ones(count), A_ub=matrix, b_ub=limits / unit, method=method)
+    solved: Any = scipy.optimize.linprog(
+        -np.ones(count), A_ub=matrix, b_ub=limits / unit, method=method
+    )
     if not solved.success:
         raise LeorouteError(f"HiGHS could not solve the flow: {solved.message}")
     duals = np.maximum(-solved.ineqlin.marginals, 0)

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.ndimage import binary_opening
+import scipy  # loads its slow subpackages on first use, and many runs need none
 
 from leoroute.results.geometry import Faults
 from leoroute.results.packets import Measurement, Packets
@@ -63,7 +63,7 @@ def _not_by_chance(plan: ContactPlan, is_lost: Bools) -> Bools:
         return is_lost
     chance = 1 - (1 - access.loss) ** _MOST_ACCESS_LINKS
     shortest = math.ceil(math.log(_UNLIKELY) / math.log(min(chance, 0.99)))
-    long_runs: Bools = binary_opening(is_lost, np.ones(shortest, dtype=bool))
+    long_runs: Bools = scipy.ndimage.binary_opening(is_lost, np.ones(shortest, dtype=bool))
     return long_runs
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy  # loads its slow subpackages on first use, and many runs need none
 
 from topologies.orbits.earth import Floats, Ints
 
@@ -127,7 +127,7 @@ def pair_across(west: Floats, east: Floats, shift: int) -> list[tuple[int, int]]
     spacing = 360 / max(len(west), len(east))
     # The small lead settles the tie where planes are staggered by half a slot, as most are.
     apart = turn(east[None, :] - west[:, None] - (shift + 0.1) * spacing)
-    rows, columns = linear_sum_assignment(np.minimum(abs(apart), 2 * spacing) ** 2)
+    rows, columns = scipy.optimize.linear_sum_assignment(np.minimum(abs(apart), 2 * spacing) ** 2)
     pairs = zip(rows.tolist(), columns.tolist(), strict=True)
     return [pair for pair in pairs if abs(apart[pair]) <= 1.5 * spacing]
 
