@@ -1,8 +1,11 @@
+import gc
 import os
+from contextlib import nullcontext
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from controller.collection import rare_collections
 from leoroute.emulator.system.requirements import requirements
 
 settings.register_profile(
@@ -13,6 +16,17 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection walks every library that any test imports
+
+
+@pytest.fixture(autouse=True)
+def _less_time_in_the_collector(request):
+    """An emulation inherits the collector's settings, so it keeps those that a user has."""
+    with nullcontext() if request.node.get_closest_marker("switches") else rare_collections():
+        yield
 
 
 def pytest_runtest_setup(item):

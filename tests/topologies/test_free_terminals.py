@@ -20,7 +20,7 @@ STATIONS = [{"name": "A", "lat": 80, "lon": 10}, {"name": "B", "lat": 5, "lon": 
 
 
 def clear_of_the_earth(a, b):
-    lowest = min(np.linalg.norm(a + (b - a) * share) for share in np.linspace(0, 1, 201))
+    lowest = np.linalg.norm(np.linspace(a, b, 201), axis=1).min()
     return lowest > 6378.135
 
 
