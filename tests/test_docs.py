@@ -29,13 +29,22 @@ def examples(page):
     ]
 
 
-def as_case(page):
-    needs_root = re.search(r"sudo |emulate\(", str(examples(page)))
-    return pytest.param(page, id=page.name, marks=[pytest.mark.switches] * bool(needs_root))
+def emulates(text):
+    return bool(re.search(r"sudo |emulate\(", text))
 
 
-@pytest.mark.parametrize("page", [as_case(page) for page in PAGES if examples(page)])
-def test_the_examples_run(page, tmp_path, monkeypatch):
+def cases(page):
+    """Emulations go apart from the rest, which need not wait for them. Both get the scenarios."""
+    blocks = examples(page)
+    if others := [(kind, text) for kind, text in blocks if not emulates(text)]:
+        yield pytest.param(page, others, id=page.name)
+    if any(emulates(text) for _, text in blocks):
+        own = [(kind, text) for kind, text in blocks if kind == "toml" or emulates(text)]
+        yield pytest.param(page, own, id=f"{page.name}, emulations", marks=pytest.mark.switches)
+
+
+@pytest.mark.parametrize(("page", "blocks"), [case for page in PAGES for case in cases(page)])
+def test_the_examples_run(page, blocks, tmp_path, monkeypatch):
     (tmp_path / ".venv").symlink_to(Path(sys.executable).parents[1])
     copytree(ROOT / "examples", tmp_path / "examples", ignore=ignore_patterns("*.tle"))
     if "starlink.toml" in page.read_text():  # the page has its reader download this
@@ -49,7 +58,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         assert not re.search(r"ended with status [^0]", done.stdout), done.stdout
         assert not re.search("unknown|usage:|never linked|Traceback", done.stderr, re.I)
 
-    for kind, text in examples(page):
+    for kind, text in blocks:
         lines = text.replace("\\\n", "").splitlines()
         lines = [line.removeprefix("$ ").removeprefix("sudo ") for line in lines]
         if kind == "toml":

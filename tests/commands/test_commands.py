@@ -81,6 +81,7 @@ def test_without_root_the_message_says_sudo(monkeypatch):
 
 
 @pytest.mark.switches
+@pytest.mark.no_emulation
 def test_a_missing_program_is_named_with_its_package(tmp_path):
     for program in set(requirements.PROGRAMS) - {"ovs-vswitchd", "ospfd"}:
         (tmp_path / program).symlink_to(shutil.which(program))

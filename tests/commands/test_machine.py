@@ -1,15 +1,18 @@
 """Set-up, `doctor`, and programs in other versions than this machine's."""
 
 import os
+import runpy
 import socket
 import subprocess
 
+import numba
 import pytest
 
 from leoroute import InputError, load_scenario
 from leoroute.emulator.fabric.frr import bfdd_options
 from leoroute.emulator.system import linux
 from leoroute.emulator.system.sandbox import run_isolated
+from leoroute.simulator.kernel import compiled
 from leoroute.study import Study
 from tests.support.scenarios import ROOT, leoroute
 
@@ -61,7 +64,19 @@ def test_a_bfd_interval_that_frrouting_cannot_keep_is_refused():
         Study(load_scenario("iridium", keys | {"links": {"bfd_interval_ms": 9}}))
 
 
+def test_code_is_compiled_although_no_folder_can_keep_it(tmp_path, monkeypatch):
+    (tmp_path / "mine.py").write_text("def twice(n):\n    return 2 * n\n")
+    (blocked := tmp_path / "__pycache__").touch()  # a file stops even root from making the folder
+    monkeypatch.setenv("HOME", str(blocked))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(blocked))
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    twice = compiled(runpy.run_path(str(tmp_path / "mine.py"))["twice"])
+    assert twice(21) == 42
+    assert (len(twice.signatures), twice.stats.cache_path) == (1, None)
+
+
 @pytest.mark.switches
+@pytest.mark.no_emulation
 def test_unread_frames_are_found_behind_any_number_of_ports():
     def unread():
         namespace, others = linux.NetworkNamespace(), []

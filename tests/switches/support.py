@@ -1,6 +1,7 @@
 """Helpers for scripts that run inside an emulation."""
 
 import time
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -36,14 +37,15 @@ def eventually(probe, patience_s=15):
     return value
 
 
-def route(net, source="Paris", target="Tokyo", timeout_s=1):
-    hops = net.trace(source, target, timeout_s=timeout_s)
+def route(net, source="Paris", target="Tokyo"):
+    hops = net.trace(source, target, timeout_s=1)
     return hops and [source, *(hop.receiver for hop in hops)]
 
 
-def route_after_cuts(net):
+def trace_after_cuts(net):
     """A walk over last-resort trees can itself take a second."""
-    return route(net) or eventually(lambda: route(net, timeout_s=4), patience_s=5)
+    trace = partial(net.trace, "Paris", "Tokyo")
+    return trace(timeout_s=1) or eventually(lambda: trace(timeout_s=4), patience_s=5)
 
 
 def is_on_bypass(hops):

@@ -4,15 +4,21 @@ import json
 import os
 import signal
 import subprocess
+import tempfile
 import time
+from pathlib import Path
+from shutil import copytree
 
 import numpy as np
 import pytest
+from numba.core.caching import UserProvidedCacheLocator
 
 from flows.switch.ovs_text import parse_rules
-from leoroute import LeorouteError, simulate
+from leoroute import LeorouteError, load_scenario, simulate
+from leoroute.emulator.model import loop
+from leoroute.simulator import kernel
 from tests.support.scenarios import LEOROUTE, flow, json_of, leoroute
-from tests.switches.support import SMALL, eventually, is_on_bypass, route, run
+from tests.switches.support import SMALL, eventually, is_on_bypass, run
 from topologies.scenario.files import as_toml
 
 pytestmark = pytest.mark.switches
@@ -122,10 +128,12 @@ def test_no_frame_waits_for_python_when_the_rules_change_after_a_quiet_time():
 
 
 def test_the_prompt_and_a_capture(tmp_path):
-    uplink = ",".join(run(route, switches="model", **SMALL).script_value[:2])
+    scenario = written(tmp_path)
+    model = simulate(load_scenario(scenario, {"traffic": [flow("ping")]}))
+    uplink = ",".join(model.paths[0].path[:2])
     typed = ["pingall", "fail s1_1", "restore s1_1", 'trace Paris "New York"', "dpctl dump-flows"]
     options = "--switches=model", "--cli", "--json", "--pcap", uplink, "--out", tmp_path / "out"
-    done = leoroute("run", written(tmp_path), *options, input="\n".join(typed))
+    done = leoroute("run", scenario, *options, input="\n".join(typed))
     assert [event["kind"] for event in json_of(done)["events"]] == [
         "satellite_down",
         "satellite_up",
@@ -138,11 +146,23 @@ def test_the_prompt_and_a_capture(tmp_path):
     assert "10.0.0.1 > 10.0.0.4: ICMP echo request" in decoded
 
 
-def test_it_needs_no_root():
+@pytest.fixture
+def compiled_code():
+    """A copy of what set-up compiled, since Numba reads only a cache that it may also write."""
+    with tempfile.TemporaryDirectory() as folder:
+        for module in (kernel, loop):
+            name = UserProvidedCacheLocator.get_suitable_cache_subpath(module.__file__)
+            copytree(Path(module.__cached__).parent, Path(folder, name))
+        subprocess.run(["chown", "-R", "65534:65534", folder], check=True)
+        yield folder
+
+
+def test_it_needs_no_root(compiled_code):
     """Or it says that this machine allows users no namespaces."""
+    env = os.environ | {"HOME": "/nonexistent", "NUMBA_CACHE_DIR": compiled_code}
 
     def run_as(user, command):
-        options = {"cwd": "/", "env": os.environ | {"HOME": "/nonexistent"}, "text": True}
+        options = {"cwd": "/", "env": env, "text": True}
         return subprocess.run([*user, *command], capture_output=True, check=False, **options)
 
     as_user = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"]

@@ -2,6 +2,7 @@
 
 import random
 import re
+from functools import cache
 from itertools import pairwise
 
 import pytest
@@ -16,8 +17,8 @@ from tests.switches.support import (
     assert_losses_only_around,
     eventually,
     route,
-    route_after_cuts,
     run,
+    trace_after_cuts,
 )
 from topologies.scenario.files import as_toml
 
@@ -101,10 +102,9 @@ def test_with_the_controller_stopped_twenty_sets_of_three_cuts_are_survived():
                 cuts.append(draws.choice(list(pairwise(path[1:-1]))))
                 net.fail(*cuts[-1])
                 net.wait_until(net.now() + 0.05)
-                path = route_after_cuts(net)
-            on_trees += any(
-                hop.segments[0].startswith("tree") for hop in net.trace("Paris", "Tokyo")
-            )
+                hops = trace_after_cuts(net)
+                path = ["Paris", *(hop.receiver for hop in hops)]
+            on_trees += any(hop.segments[0].startswith("tree") for hop in hops)
             for link in cuts:
                 net.restore(*link)
             eventually(lambda: route(net) == whole)
@@ -124,7 +124,7 @@ def test_with_the_controller_stopped_any_three_of_ground_and_satellite_links_may
                 cuts.append(links[-1] if is_downlink else draws.choice(links[:-1]))
                 net.fail(*cuts[-1])
                 net.wait_until(net.now() + 0.05)
-                path = route_after_cuts(net)
+                path = ["Paris", *(hop.receiver for hop in trace_after_cuts(net))]
             for link in cuts:
                 net.restore(*link)
             eventually(lambda: route(net) == whole)
@@ -133,6 +133,10 @@ def test_with_the_controller_stopped_any_three_of_ground_and_satellite_links_may
 
 
 def test_the_switch_model_agrees_with_ofproto_trace():
+    @cache
+    def ports_of(*command):
+        return call([*command, "dpif/show"])
+
     def traced(net, node, packet, in_port):
         """What Open vSwitch says it would do: the port and the labels, or None for a drop."""
         entries = [
@@ -159,7 +163,7 @@ def test_the_switch_model_agrees_with_ofproto_trace():
                 labels.append(
                     tuple(int(re.search(rf"{k}=(\d+)", fields)[1]) for k in ("label", "ttl"))
                 )
-        port = re.search(rf"{name}-eth\d+ (\d+)/{out[1]}:", call([*command, "dpif/show"]))[1]
+        port = re.search(rf"{name}-eth\d+ (\d+)/{out[1]}:", ports_of(*command))[1]
         return int(port), tuple(labels)
 
     def script(net):
