@@ -47,7 +47,7 @@ def test_every_combination_is_run_and_intervals_are_students(whole, scenario):
 
 def test_an_interrupted_sweep_resumes(whole, scenario, tmp_path):
     command = [*LEOROUTE, "compare", scenario, *SWEEP, "--out", tmp_path]
-    with subprocess.Popen(command, start_new_session=True, stderr=subprocess.PIPE) as sweep:
+    with subprocess.Popen(command, process_group=0, stderr=subprocess.PIPE) as sweep:
         while len(list(tmp_path.glob("runs/*.json"))) < 2 and sweep.poll() is None:
             time.sleep(0.01)
         os.killpg(sweep.pid, signal.SIGINT)
