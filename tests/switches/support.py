@@ -1,7 +1,6 @@
 """Helpers for scripts that run inside an emulation."""
 
 import time
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -37,15 +36,14 @@ def eventually(probe, patience_s=15):
     return value
 
 
-def route(net, source="Paris", target="Tokyo"):
-    hops = net.trace(source, target, timeout_s=1)
+def route(net, source="Paris", target="Tokyo", timeout_s=1):
+    hops = net.trace(source, target, timeout_s=timeout_s)
     return hops and [source, *(hop.receiver for hop in hops)]
 
 
-def trace_after_cuts(net):
+def route_after_cuts(net):
     """A walk over last-resort trees can itself take a second."""
-    trace = partial(net.trace, "Paris", "Tokyo")
-    return trace(timeout_s=1) or eventually(lambda: trace(timeout_s=4), patience_s=5)
+    return route(net) or eventually(lambda: route(net, timeout_s=4), patience_s=5)
 
 
 def is_on_bypass(hops):

@@ -1,7 +1,9 @@
-"""The live map and the HTTP API of one run."""
+"""The live map and the HTTP API of one run, and OpenFlow over TLS."""
 
 import http.client
 import json
+import socket
+import ssl
 import subprocess
 from itertools import pairwise
 from urllib.parse import urlsplit
@@ -99,3 +101,31 @@ def test_the_api_describes_the_network_and_changes_it(url):
 def test_a_stranger_or_a_bad_request_is_refused_and_changes_nothing(url, body, headers, status):
     assert ask(url, "/api/fail" if body else "/api/topology", body, **headers)[0] == status
     assert {link["state"] for link in ask(url, "/api/topology")[1]["links"]} == {"up"}
+
+
+@pytest.mark.parametrize("runtime", ["ryu", "os-ken"])
+def test_with_tls_only_a_signed_switch_is_greeted(tmp_path, runtime):
+    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
+    request = ["req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=leoroute"]
+    subprocess.run(["openssl", *request, "-keyout", key, "-out", certificate], check=True)
+    tls = [f"--tls-key={key}", f"--tls-cert={certificate}", f"--tls-ca={certificate}"]
+    command = [*LEOROUTE, "controller", "iridium", "--port=0", "--json", "--runtime", runtime, *tls]
+
+    def greeting(signed):
+        context = ssl.create_default_context(cafile=certificate)
+        if signed:
+            context.load_cert_chain(certificate, key)
+        try:
+            with socket.create_connection(("127.0.0.1", port), 5) as plain:
+                return context.wrap_socket(plain, server_hostname="leoroute").recv(2)
+        except OSError:
+            return b""
+
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        try:
+            port = json.loads(process.stdout.readline())["port"]
+            assert eventually(lambda: greeting(signed=True)) == b"\x04\x00"
+            assert not greeting(signed=False)
+            assert greeting(signed=True)
+        finally:
+            process.kill()

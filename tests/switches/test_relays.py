@@ -17,8 +17,8 @@ from tests.switches.support import (
     assert_losses_only_around,
     eventually,
     route,
+    route_after_cuts,
     run,
-    trace_after_cuts,
 )
 from topologies.scenario.files import as_toml
 
@@ -102,9 +102,10 @@ def test_with_the_controller_stopped_twenty_sets_of_three_cuts_are_survived():
                 cuts.append(draws.choice(list(pairwise(path[1:-1]))))
                 net.fail(*cuts[-1])
                 net.wait_until(net.now() + 0.05)
-                hops = trace_after_cuts(net)
-                path = ["Paris", *(hop.receiver for hop in hops)]
-            on_trees += any(hop.segments[0].startswith("tree") for hop in hops)
+                path = route_after_cuts(net)
+            on_trees += any(
+                hop.segments[0].startswith("tree") for hop in net.trace("Paris", "Tokyo")
+            )
             for link in cuts:
                 net.restore(*link)
             eventually(lambda: route(net) == whole)
@@ -124,7 +125,7 @@ def test_with_the_controller_stopped_any_three_of_ground_and_satellite_links_may
                 cuts.append(links[-1] if is_downlink else draws.choice(links[:-1]))
                 net.fail(*cuts[-1])
                 net.wait_until(net.now() + 0.05)
-                path = ["Paris", *(hop.receiver for hop in trace_after_cuts(net))]
+                path = route_after_cuts(net)
             for link in cuts:
                 net.restore(*link)
             eventually(lambda: route(net) == whole)
