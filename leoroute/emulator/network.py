@@ -15,10 +15,9 @@ from mininet.net import Mininet
 
 from controller.agent import Note
 from controller.journal import Entry
-from leoroute.emulator.control import ControllerNode
 from leoroute.emulator.fabric.base import Fabric
 from leoroute.emulator.links.process import Totals
-from leoroute.emulator.nodes import OrbitLink, OrbitSwitch
+from leoroute.emulator.nodes import ControllerNode, OrbitLink, OrbitSwitch
 from leoroute.emulator.realtime import RealTimeRunner
 from leoroute.emulator.system.linux import NetworkNamespace, bind
 from leoroute.engine.outcome import domains_of

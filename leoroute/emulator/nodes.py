@@ -1,12 +1,15 @@
 """Mininet's nouns, as this emulator has them."""
 
 import os
+from collections.abc import Callable
 from typing import Any
 
 from mininet.link import Intf, Link
-from mininet.node import OVSSwitch
+from mininet.node import Controller, OVSSwitch
 
+from controller.openflow.listening import DEFAULT_PORT
 from leoroute.emulator.fabric.base import Shard
+from leoroute.emulator.fabric.switches import CONTROLLER_IP
 from leoroute.emulator.system import linux
 from leoroute.emulator.system.openvswitch import OpenVswitch
 from topologies.addresses import HOST_PORT
@@ -95,3 +98,20 @@ class OrbitLink(Link):  # type: ignore[misc]
     def delete(self) -> None:
         """The terminals stay, for their next peers."""
         self.intf1.link = self.intf2.link = None
+
+
+class ControllerNode(Controller):  # type: ignore[misc]
+    """`c0`. Its `stop` and `start` kill and restart the control plane."""
+
+    def __init__(self, name: str, set_running: Callable[[bool], None], **params: Any) -> None:
+        self._set_running = set_running
+        super().__init__(name, ip=CONTROLLER_IP, port=DEFAULT_PORT, **params)
+
+    def checkListening(self) -> None:
+        """The namespace is new, so the port is free."""
+
+    def start(self) -> None:
+        self._set_running(True)
+
+    def stop(self, *_: object, **__: object) -> None:
+        self._set_running(False)

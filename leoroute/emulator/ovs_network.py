@@ -47,7 +47,7 @@ class OvsNet(ConstellationNet):
         """`captures` gives the descriptor to write each chosen link's frames to."""
         with_frr = plan.scenario.routing.scheme == FRROUTING
         self.control = ControllerProcess(plan, pacing, None if with_frr else runtime, folder)
-        self.control.start()  # first, so that it loads while the switches are made
+        self.control.launch()  # first, so that it loads while the switches are made
         os.environ["OVS_RUNDIR"] = str(folder)
         self.fabric = RouterFabric(plan, folder) if with_frr else SwitchFabric(plan, folder)
         tracer = Tracer(plan.constellation.stations, self.udp_socket)
@@ -58,13 +58,14 @@ class OvsNet(ConstellationNet):
             tracer.see,
             self.fabric.after_carrier_loss,
         )
-        self.control.listener.start()
+        self._helpers = [self.engine.listener, *self.control.start_threads()]
         super().__init__(plan)
         timeline = Timeline(plan, LinkHealth(plan))
         self.runner = RealTimeRunner(plan, timeline, self.engine, self.control, tracer.send)
 
     def run_controller(self, running: bool) -> None:
         (self.control.start if running else self.control.kill)()
+        self.control.wait()
 
     def check(self) -> None:
         self.control.check()
@@ -85,9 +86,8 @@ class OvsNet(ConstellationNet):
         self.control.call_switches = self.fabric.wake
         self._await(self.control.ready.is_set)
         self.fabric.set_priority()
-        with_bfd = bool(self.plan.scenario.links.bfd_interval_ms)
-        self.control.set_priority(with_bfd)
-        if with_bfd:
+        self.control.set_priority()
+        if self.plan.scenario.links.bfd_interval_ms:
             self._await_bfd(self.fabric)
         else:
             self.runner.at(-math.inf, self._keep_time_before_the_switches)
@@ -107,9 +107,9 @@ class OvsNet(ConstellationNet):
     def _keep_time_before_the_switches(self) -> None:
         """For the runner's thread, or links would change late while new rules fill the cores.
 
-        The listeners need the same priority, since it waits for them to free the interpreter.
+        The helper threads need the same priority, since it waits for them to free the interpreter.
         """
-        for thread in (threading.current_thread(), self.engine.listener, self.control.listener):
+        for thread in (threading.current_thread(), *self._helpers):
             set_realtime_priority(thread.native_id or 0, rank=2)
 
     def _await(self, is_done: Callable[[], bool]) -> None:

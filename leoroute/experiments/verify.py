@@ -87,7 +87,7 @@ def _horizon_and_rules(net: Any) -> tuple[float, list[ModelSwitch]]:
 
 
 def read_back(net: Any) -> list[ModelSwitch]:
-    net.control.kill()  # so that all the rules are those of one moment
+    net.run_controller(False)  # so that all the rules are those of one moment
     switches = [ModelSwitch() for _ in net.plan.constellation.names]
     for node, switch in enumerate(switches):
         switch.load(parse_rules(**net.fabric.rules(node)))

@@ -1,5 +1,6 @@
 """Real packets through failures."""
 
+import os
 import re
 import subprocess
 from itertools import pairwise
@@ -113,16 +114,22 @@ def test_the_controller_reroutes_protects_again_and_returns_to_the_first_rules()
     run(script)
 
 
+def controller_priority(net):
+    pid = net.control._process.pid
+    return os.sched_getscheduler(pid), os.getpriority(os.PRIO_PROCESS, pid)
+
+
 @pytest.mark.parametrize("runtime", ["ryu", "os-ken"])
 def test_a_restarted_controller_loses_nothing_and_ends_as_a_fresh_one(runtime):
     def script(net):
-        fresh = rules_on(net)
+        fresh, first_priority = rules_on(net), controller_priority(net)
         net["c0"].stop()
         # Something to mend: a rule that is none of ours, and one of ours gone.
         net["s0_0"].dpctl("add-flow", "table=6,metadata=77,actions=drop")
         net["s0_0"].dpctl("del-flows", "table=2")
         net["c0"].start()
         eventually(net.control.ready.is_set, patience_s=30)
+        assert controller_priority(net) == first_priority
         eventually(lambda: rules_on(net) == fresh)
         return net.control.log()
 
