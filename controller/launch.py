@@ -9,6 +9,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
+from controller.collection import rare_collections
 from controller.openflow.listening import TlsFiles
 from topologies.errors import InputError, LeorouteError
 
@@ -60,6 +61,7 @@ def _run_os_ken(options: list[str]) -> None:
     manager.AppManager.run_apps([_APP])
 
 
+@rare_collections()
 def main() -> None:
     # Nothing needs saving, and os-ken cannot stop its own threads.
     signal.signal(signal.SIGINT, signal.SIG_DFL)

@@ -1,14 +1,17 @@
 """The public names that are quick to import. They are here, and not in `__init__`, so that they
 are imported after name clashes have been dealt with."""
 
-from controller.schemes.router import Router
-from controller.schemes.te.planner import Planner
-from leoroute.results.folder import load_result
-from leoroute.results.model import Result
-from leoroute.simulator.run import simulate
-from topologies.errors import InputError, LeorouteError
-from topologies.scenario.files import load_scenario
-from topologies.scenario.model import Scenario
+from controller.collection import rare_collections
+
+with rare_collections():
+    from controller.schemes.router import Router
+    from controller.schemes.te.planner import Planner
+    from leoroute.results.folder import load_result
+    from leoroute.results.model import Result
+    from leoroute.simulator.run import simulate
+    from topologies.errors import InputError, LeorouteError
+    from topologies.scenario.files import load_scenario
+    from topologies.scenario.model import Scenario
 
 __all__ = [
     "InputError",

@@ -1,5 +1,6 @@
 """The `leoroute` command."""
 
+import gc
 import io
 import os
 import sys
@@ -61,6 +62,7 @@ def _options(
 
 
 def main() -> None:
+    gc.freeze()  # or each full collection, and the exit, would walk all that was imported
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for terminals that are not UTF-8
     try:

@@ -14,7 +14,7 @@ from controller.schemes import scheme_of
 from leoroute.emulator.fabric.base import Fabric
 from leoroute.emulator.system import linux
 from leoroute.emulator.system.budget import bridges_per_process
-from leoroute.emulator.system.openvswitch import OpenVswitch
+from leoroute.emulator.system.openvswitch import OpenVswitch, create_database
 from topologies.addresses import HOST_PORT, datapath_id
 from topologies.contacts.plan import ContactPlan
 
@@ -28,6 +28,7 @@ class SwitchFabric(Fabric):
     def __init__(self, plan: ContactPlan, folder: Path) -> None:
         super().__init__(plan, folder, bridges_per_process(plan))
         self._instances = [OpenVswitch(shard.folder) for shard in self.shards]
+        self._empty_database = folder / "empty.db"
 
     def configure(self) -> None:
         commands = []
@@ -38,6 +39,7 @@ class SwitchFabric(Fabric):
                 f"address add {CONTROLLER_IP} peer {_shard_ip(number)} dev ctl{number}",
             ]
         linux.ip(commands)
+        create_database(self._empty_database)
         with ThreadPoolExecutor(4) as pool:
             list(pool.map(self._configure_shard, range(len(self.shards))))
 
@@ -110,7 +112,7 @@ class SwitchFabric(Fabric):
         ):
             # A flow's counters are brought up to date only when the daemon revalidates.
             bridges += ["--", "set", "Open_vSwitch", ".", "other_config:max-revalidator=100"]
-        self._instances[number].start_database(bridges)
+        self._instances[number].start_database(bridges, self._empty_database)
 
     def _bridge(self, node: int) -> Iterator[str]:
         name = self.names[node]

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import time
 from collections.abc import Sequence
@@ -31,6 +32,10 @@ def _restore_priority(pid: int) -> None:
         set_realtime_priority(pid, rank=1)
 
 
+def create_database(path: Path) -> None:
+    call(["ovsdb-tool", "create", str(path)])
+
+
 class OpenVswitch:
     def __init__(self, folder: Path, launcher: Sequence[str] = ()) -> None:
         """`launcher` goes before each daemon's command."""
@@ -40,11 +45,14 @@ class OpenVswitch:
         self._caller: socket | None = None
         self._daemons: list[subprocess.Popen[bytes]] = []
 
-    def start_database(self, configuration: Sequence[str] = ()) -> None:
-        """`configuration` is for ovs-vsctl."""
+    def start_database(self, configuration: Sequence[str] = (), empty: Path | None = None) -> None:
+        """`configuration` is for ovs-vsctl. To copy an `empty` database saves a process."""
         self.folder.mkdir(exist_ok=True)
         database, address = self.folder / "conf.db", self.folder / "db.sock"
-        call(["ovsdb-tool", "create", str(database)])
+        if empty:
+            shutil.copy(empty, database)
+        else:
+            create_database(database)
         self._spawn("ovsdb-server", str(database), f"--remote=punix:{address}")
         self._await(address)
         # The userspace datapath forwards on the main thread; more threads would only use memory.
