@@ -1,6 +1,7 @@
 """Helpers for scripts that run inside an emulation."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
 import numpy as np
@@ -52,7 +53,8 @@ def is_on_bypass(hops):
 
 def rules_on(net):
     """Every flow and group, as Open vSwitch itself prints them."""
-    return [net.fabric.rules(node) for node in range(len(net.switches))]
+    with ThreadPoolExecutor(4) as pool:
+        return list(pool.map(net.fabric.rules, range(len(net.switches))))
 
 
 def held_delays_s(net, path):
