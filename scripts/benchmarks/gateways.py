@@ -41,11 +41,13 @@ def gateways() -> Rows:
             f"the {in_flight} in flight",
             judged(str(udp.lost), udp.lost <= in_flight),
         )
-        after = np.mean(tcp.mbps_each_second[_FAILURE_S + 1 :])
+        after = tcp.mbps_each_second[_FAILURE_S + 1 :]
         yield (
             "TCP afterwards, capped at 2 Mbit/s",
             "goes on",
-            judged(f"{after:.1f} Mbit/s", after > 0),
+            judged(
+                f"{np.mean(after):.1f} Mbit/s" if after else "iperf3 gave no report", any(after)
+            ),
         )
 
 
