@@ -46,6 +46,9 @@ class Leoroute(App):  # type: ignore[misc]
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        # The runtimes queue 128 events, and make further senders wait. With thousands waiting,
+        # eventlet is so slow that switches give up on their handshake, call again, and add more.
+        self.events, self._events_sem = hub.Queue(), hub.Semaphore(sys.maxsize)
         self._line: socket.socket | None = None
         if path := os.environ.get(emulator_link.SOCKET_VARIABLE):
             self._line = socket.socket(socket.AF_UNIX)

@@ -185,7 +185,7 @@ class ControllerProcess:
             for message in emulator_link.receive(self._line):
                 match message:
                     case emulator_link.Ready():
-                        if self._killed:  # the first process gets it along with the switches
+                        if self._killed:  # the first process has it before the switches start
                             self.set_priority()
                         self._end_restart()
                         self.ready.set()

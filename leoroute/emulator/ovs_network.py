@@ -77,16 +77,17 @@ class OvsNet(ConstellationNet):
             for host in self.hosts:  # a router, unlike a switch, looks at the MAC address
                 host.cmd("ip link set", host.defaultIntf(), "arp on")
             self.fabric.start()
-            self._await(self.fabric.is_converged)
+            self._await(self.fabric.is_converged, self.fabric.why_unconverged)
             time.sleep(_FRR_SETTLING_S)
             return
         # A switch that is refused at its first try backs off for up to 8 s, whatever it is told.
-        self._await(lambda: is_listening(os.getpid(), DEFAULT_PORT))
+        self._await(lambda: is_listening(os.getpid(), DEFAULT_PORT), self._why_no_rules)
+        # A switch calls again if it has no answer in a second, and thousands start at once.
+        self.control.set_priority()
         self.fabric.start()
         self.control.call_switches = self.fabric.wake
-        self._await(self.control.ready.is_set)
+        self._await(self.control.ready.is_set, self._why_no_rules)
         self.fabric.set_priority()
-        self.control.set_priority()
         if self.plan.scenario.links.bfd_interval_ms:
             self._await_bfd(self.fabric)
         else:
@@ -112,13 +113,14 @@ class OvsNet(ConstellationNet):
         for thread in (threading.current_thread(), *self._helpers):
             set_realtime_priority(thread.native_id or 0, rank=2)
 
-    def _await(self, is_done: Callable[[], bool]) -> None:
+    def _why_no_rules(self) -> str:
+        log = self.control.log()[-600:]
+        return f"the switches did not get their rules in time; the controller's log ends:\n{log}"
+
+    def _await(self, is_done: Callable[[], bool], why_not: Callable[[], str]) -> None:
         deadline = time.monotonic() + 60 + len(self.switches) / 4
         while not is_done():
             time.sleep(0.05)
             self.check()
             if time.monotonic() > deadline:
-                raise LeorouteError(
-                    "the switches did not get their rules in time; the controller's log ends:\n"
-                    + self.control.log()[-600:]
-                )
+                raise LeorouteError(why_not())

@@ -9,12 +9,12 @@ import numba
 import pytest
 
 from leoroute import InputError, load_scenario
-from leoroute.emulator.fabric.frr import bfdd_options
+from leoroute.emulator.fabric.frr import RouterFabric, bfdd_options
 from leoroute.emulator.system import linux
 from leoroute.emulator.system.sandbox import run_isolated
 from leoroute.simulator.kernel import compiled
 from leoroute.study import Study
-from tests.support.scenarios import ROOT, leoroute
+from tests.support.scenarios import ROOT, grid, leoroute, plan_of
 
 
 def program(folder, name, text):
@@ -62,6 +62,15 @@ def test_a_bfd_interval_that_frrouting_cannot_keep_is_refused():
     Study(load_scenario("iridium", keys | {"links": {"bfd_interval_ms": 10}}))
     with pytest.raises(InputError, match="is 9, and FRRouting's least is 10"):
         Study(load_scenario("iridium", keys | {"links": {"bfd_interval_ms": 9}}))
+
+
+@pytest.mark.switches
+@pytest.mark.no_emulation
+def test_a_router_that_finds_no_neighbour_is_named(tmp_path):
+    plan = plan_of("iridium", **grid(), routing={"scheme": "frrouting"})
+    routers = RouterFabric(plan, tmp_path)  # whose daemons are never started
+    assert not routers.is_converged()
+    assert f"did not converge in time: {routers.names[-1]} still" in routers.why_unconverged()
 
 
 def test_code_is_compiled_although_no_folder_can_keep_it(tmp_path, monkeypatch):

@@ -120,6 +120,12 @@ class RouterFabric(Fabric):
             self._unconverged.pop()
         return True
 
+    def why_unconverged(self) -> str:
+        return (
+            f"FRRouting did not converge in time: {self.names[self._unconverged[-1]]} still lacks "
+            "a neighbour; use fewer satellites, or a less busy machine"
+        )
+
     def check(self) -> None:
         linux.require_running("FRRouting", self._daemons, self.folder / "frr.log")
 
