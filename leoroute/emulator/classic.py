@@ -12,7 +12,7 @@ from mininet.log import info, warn
 from mininet.node import OVSSwitch
 
 from leoroute.emulator.system import leftovers
-from leoroute.emulator.system.openvswitch import OpenVswitch
+from leoroute.emulator.system.openvswitch import OpenVswitch, create_database
 from leoroute.emulator.system.requirements import require_emulator
 from leoroute.study import Study
 from topologies.addresses import LINK_MTU
@@ -55,7 +55,8 @@ def _provide_switching(topo: ConstellationTopo) -> None:
     atexit.register(claim.release)
     private = OpenVswitch(claim.folder, launcher=["setpriv", "--pdeathsig", "KILL"])
     atexit.register(private.stop)
-    private.start_database()
+    create_database(empty := claim.folder / "empty.db")
+    private.start_database(empty)
     private.start_switching()
     os.environ.update(private.variables)
 

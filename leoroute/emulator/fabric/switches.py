@@ -112,7 +112,7 @@ class SwitchFabric(Fabric):
         ):
             # A flow's counters are brought up to date only when the daemon revalidates.
             bridges += ["--", "set", "Open_vSwitch", ".", "other_config:max-revalidator=100"]
-        self._instances[number].start_database(bridges, self._empty_database)
+        self._instances[number].start_database(self._empty_database, bridges)
 
     def _bridge(self, node: int) -> Iterator[str]:
         name = self.names[node]

@@ -45,14 +45,11 @@ class OpenVswitch:
         self._caller: socket | None = None
         self._daemons: list[subprocess.Popen[bytes]] = []
 
-    def start_database(self, configuration: Sequence[str] = (), empty: Path | None = None) -> None:
-        """`configuration` is for ovs-vsctl. To copy an `empty` database saves a process."""
+    def start_database(self, empty: Path, configuration: Sequence[str] = ()) -> None:
+        """Copies the `empty` database, which saves a process. `configuration` is for ovs-vsctl."""
         self.folder.mkdir(exist_ok=True)
         database, address = self.folder / "conf.db", self.folder / "db.sock"
-        if empty:
-            shutil.copy(empty, database)
-        else:
-            create_database(database)
+        shutil.copy(empty, database)
         self._spawn("ovsdb-server", str(database), f"--remote=punix:{address}")
         self._await(address)
         # The userspace datapath forwards on the main thread; more threads would only use memory.
