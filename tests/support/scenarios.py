@@ -1,6 +1,7 @@
 """Scenarios and files that many tests start from."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -43,6 +44,11 @@ def plan_of(source=None, **keys):
 
 def flow(kind, source="Paris", target="Tokyo", **more):
     return {"kind": kind, "from": source, "to": target, **more}
+
+
+def users_environment(**variables):
+    """With the threads that `scripts/test` turns off, which matter to forks and namespaces."""
+    return {k: v for k, v in os.environ.items() if k != "OPENBLAS_NUM_THREADS"} | variables
 
 
 def leoroute(*arguments, **options):

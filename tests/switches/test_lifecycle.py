@@ -15,7 +15,7 @@ from shutil import copytree, ignore_patterns
 import pytest
 
 from leoroute import LeorouteError, load_scenario, simulate
-from tests.support.scenarios import LEOROUTE, ROOT, json_of, leoroute
+from tests.support.scenarios import LEOROUTE, ROOT, json_of, leoroute, users_environment
 from tests.switches.support import SMALL, eventually, run
 from topologies.scenario.files import as_table, as_toml
 
@@ -70,7 +70,7 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     build = ["wheel", "--quiet", "--no-deps", "--no-build-isolation", "-w", tmp_path, source]
     subprocess.run([sys.executable, "-m", "pip", *build], check=True)
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site := tmp_path / "site")
-    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
+    options = {"cwd": tmp_path, "env": users_environment(PYTHONPATH=str(site))}
     where = [sys.executable, "-c", "import topologies; print(topologies.__file__)"]
     assert subprocess.check_output(where, text=True, **options).startswith(str(site))
 

@@ -17,7 +17,7 @@ from flows.switch.ovs_text import parse_rules
 from leoroute import LeorouteError, load_scenario, simulate
 from leoroute.emulator.model import loop
 from leoroute.simulator import kernel
-from tests.support.scenarios import LEOROUTE, flow, json_of, leoroute
+from tests.support.scenarios import LEOROUTE, flow, json_of, leoroute, users_environment
 from tests.switches.support import SMALL, eventually, is_on_bypass, run
 from topologies.scenario.files import as_toml
 
@@ -159,7 +159,7 @@ def compiled_code():
 
 def test_it_needs_no_root(compiled_code):
     """Or it says that this machine allows users no namespaces."""
-    env = os.environ | {"HOME": "/nonexistent", "NUMBA_CACHE_DIR": compiled_code}
+    env = users_environment(HOME="/nonexistent", NUMBA_CACHE_DIR=compiled_code)
 
     def run_as(user, command):
         options = {"cwd": "/", "env": env, "text": True}
