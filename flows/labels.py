@@ -59,27 +59,27 @@ class Labels:
         constellation = plan.constellation
         self.version = 0
         self._names = constellation.names
-        self.first_station, self.routers = constellation.stations.start, constellation.routers
+        self._first_station, self.routers = constellation.stations.start, constellation.routers
         # Ports towards satellites come first, so that their labels do not depend on the stations.
-        terminals = [
+        ports = [
             (s, port + 1)
             for s in constellation.satellites
             for port in range(constellation.space_ports)
         ]
-        terminals += [
+        ports += [
             (s, p)
             for s in constellation.satellites
             for p in plan.ports[s]
             if p > constellation.space_ports
         ]
-        terminals += [(node, p) for node in constellation.ground.routers for p in plan.ports[node]]
-        if len(terminals) > (most := BYPASS_BASE - ADJACENCY_BASE):
+        ports += [(node, p) for node in constellation.ground.routers for p in plan.ports[node]]
+        if len(ports) > (most := BYPASS_BASE - ADJACENCY_BASE):
             raise InputError(
-                f"{plan.scenario.origin}: the satellites have {len(terminals):,} terminals, and "
+                f"{plan.scenario.origin}: the satellites have {len(ports):,} terminals, and "
                 f"there are labels for {most:,}; use a smaller shell"
             )
-        self._terminals = terminals
-        self._terminal_number = {terminal: n for n, terminal in enumerate(terminals)}
+        self._ports = ports
+        self._port_number = {end: n for n, end in enumerate(ports)}
         #: Room for any detour, yet a packet caught in a loop does not circle for long.
         self.ttl = min(MAX_TTL, 2 * len(constellation.routers) + 16)
         self._versions: list[Labels] = [self, copy(self)]
@@ -91,14 +91,14 @@ class Labels:
     def station(self, station: int, turn: int = 0) -> int:
         """The adjacency down to a station, from whichever satellite serves it."""
         base = ROOT_BASE + (turn - 1) * MAX_STATIONS if turn else STATION_BASE
-        return self.version * VERSION_STEP + base + station - self.first_station
+        return self.version * VERSION_STEP + base + station - self._first_station
 
     def station_of(self, label: int) -> tuple[int, int]:
         """For a bottom label of either version: its station, and the turn."""
         if (label := label % VERSION_STEP) < ROOT_BASE:
-            return label - STATION_BASE + self.first_station, 0
+            return label - STATION_BASE + self._first_station, 0
         turn, index = divmod(label - ROOT_BASE, MAX_STATIONS)
-        return index + self.first_station, turn + 1
+        return index + self._first_station, turn + 1
 
     def repair(self, satellite: int) -> int:
         """That satellite's way round its next hop, to the station of the bottom label."""
@@ -114,17 +114,17 @@ class Labels:
 
     def adjacency(self, satellite: int, port: int) -> int:
         """The path to a satellite, and out over one of its links."""
-        return self.version * VERSION_STEP + ADJACENCY_BASE + self._terminal_number[satellite, port]
+        return self.version * VERSION_STEP + ADJACENCY_BASE + self._port_number[satellite, port]
 
     def bypass(self, satellite: int, port: int) -> int:
         """The backup path that stands in for one of a satellite's links."""
-        return self.version * VERSION_STEP + BYPASS_BASE + self._terminal_number[satellite, port]
+        return self.version * VERSION_STEP + BYPASS_BASE + self._port_number[satellite, port]
 
     def describe(self, label: int) -> str:
         label %= VERSION_STEP
         for kind, base in (("bypass", BYPASS_BASE), ("adjacency", ADJACENCY_BASE)):
             if label >= base:
-                satellite, port = self._terminals[label - base]
+                satellite, port = self._ports[label - base]
                 return f"{kind} {self._names[satellite]}:{port}"
         if label >= REPAIR_BASE:
             return f"bypass from {self._names[label - REPAIR_BASE]}"

@@ -14,13 +14,13 @@ from typing import NamedTuple
 
 from flows.memo import LazyDict
 from flows.switch.model import Fate, ModelSwitch
-from flows.switch.rules import Packet
+from flows.switch.walk import Arrival, leave
 from flows.view import Routes, View
-from topologies.addresses import HOST_PORT, station_ip
-from topologies.wiring import Link, link_between
+from topologies.hosts import Hosts
+from topologies.wiring import Link, Wire, link_between
 
 _MOST_HOPS = 5000
-_KINDS = {"loop": "loops", "label overflow": "label_overflows"}
+_KINDS = {"loop": "loops", "label overflow": "label_overflows", "misdelivered": "black_holes"}
 
 
 class Counterexample(NamedTuple):
@@ -59,9 +59,7 @@ class Findings:
 
 
 class _Place(NamedTuple):
-    node: int
-    in_port: int
-    packet: Packet
+    arrival: Arrival
     hops: int = 0
     delay: int = 0
 
@@ -72,15 +70,20 @@ class _OutOfBudget(Exception):
 
 class Verifier:
     def __init__(
-        self, switches: Sequence[ModelSwitch], view: View, t_s: float, findings: Findings
+        self,
+        switches: Sequence[ModelSwitch],
+        hosts: Hosts,
+        view: View,
+        t_s: float,
+        findings: Findings,
     ) -> None:
         """Adds to `findings`."""
         self.findings, self._t_s = findings, t_s
-        self._switches, self._view = switches, view
+        self._switches, self._hosts, self._view = switches, hosts, view
         self._peers: dict[int, dict[int, int]] = LazyDict(
             lambda node: {port: n for n, port in view.ports[node].items()}
         )
-        self._forward = lru_cache(maxsize=1 << 18)(self._forward_uncached)
+        self._step = lru_cache(maxsize=1 << 18)(self._step_uncached)
         self._pair = 0, 0
         self._least_delay = 0.0
         self._budget = 0
@@ -92,11 +95,11 @@ class Verifier:
         """
         self._pair = source, target
         self._least_delay = Routes(self._view).tree(target).cost[source]
-        packet = Packet(station_ip(self._view.stations.index(target)))
-        branches = self._switches[source].branches(packet, HOST_PORT)
+        _, port, packet = Arrival.from_host(self._hosts, source, target)
+        branches = self._switches[source].branches(packet, port)
         self.findings.most_branches = max(self.findings.most_branches, len(branches))
         for bucket, *_ in branches:
-            start = _Place(source, HOST_PORT, packet._replace(bucket=bucket))
+            start = _Place(Arrival(source, port, packet._replace(bucket=bucket)))
             self._check_branch(start, failures, max(budget // len(branches), failures), seed)
 
     def _check_branch(self, start: _Place, failures: int, budget: int, seed: int) -> None:
@@ -144,25 +147,18 @@ class Verifier:
         path: list[Link] = []
         fate: Fate = "loop"
         while place.hops < _MOST_HOPS:
-            outcome = self._forward(*place[:3], dead.get(place.node, ()))
-            if isinstance(outcome, str):
-                fate = outcome
+            node = place.arrival.node
+            if isinstance(onward := self._step(place.arrival, dead.get(node, ())), str):
+                fate = onward
                 break
-            port, packet = outcome
-            if port == HOST_PORT and not packet.labels and place.node == self._pair[1]:
-                fate = "delivered"
-                break
-            peer = self._peers[place.node].get(port)
-            if peer is None or (link := link_between(place.node, peer)) in failed:
-                fate = "lost on link"
-                break
+            link = link_between(node, onward.node)
             if link not in crossed:
                 if more:
                     self._explore(place, failed | {link}, set(crossed), more - 1)
                 crossed.add(link)
                 path.append(link)
             delay = place.delay + self._view.costs[link[0]][link[1]]
-            place = _Place(peer, self._view.ports[peer][place.node], packet, place.hops + 1, delay)
+            place = _Place(onward, place.hops + 1, delay)
         self._judge(place, fate, failed, satellite)
         return path if fate == "delivered" else []
 
@@ -187,15 +183,20 @@ class Verifier:
                 found.violations[_KINDS.get(fate, "black_holes")] += 1
                 links = tuple(sorted(failed))
                 example = Counterexample(
-                    source, target, links, satellite, fate, place.node, self._t_s
+                    source, target, links, satellite, fate, place.arrival.node, self._t_s
                 )
                 if not found.smallest or example.size < found.smallest.size:
                     found.smallest = example
         if found.cases > self._budget:
             raise _OutOfBudget
 
-    def _forward_uncached(
-        self, node: int, in_port: int, packet: Packet, dead: tuple[int, ...]
-    ) -> tuple[int, Packet] | Fate:
-        peers = self._peers[node]
-        return self._switches[node].forward(packet, in_port, lambda p: p in peers and p not in dead)
+    def _step_uncached(self, arrival: Arrival, dead: tuple[int, ...]) -> Arrival | Fate:
+        node, in_port, packet = arrival
+        peers = {port: peer for port, peer in self._peers[node].items() if port not in dead}
+
+        def working_wire(node: int, port: int) -> Wire | None:
+            peer = peers.get(port)
+            return None if peer is None else Wire(node, port, peer, self._view.ports[peer][node])
+
+        output = self._switches[node].forward(packet, in_port, peers.__contains__)
+        return leave(self._hosts, working_wire, node, output)

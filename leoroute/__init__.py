@@ -24,7 +24,7 @@ from leoroute.exports import (  # noqa: E402
 )
 
 if TYPE_CHECKING:
-    from leoroute.emulator.run import emulate
+    from leoroute.engines.real.run import emulate
     from leoroute.export import snapshot
     from leoroute.report.saving import save_result
 
@@ -44,7 +44,7 @@ __all__ = [
 ]
 
 # These bring in Mininet, networkx and Matplotlib, so they are loaded when first asked for.
-_HOMES = {"emulate": "emulator.run", "snapshot": "export", "save_result": "report.saving"}
+_HOMES = {"emulate": "engines.real.run", "snapshot": "export", "save_result": "report.saving"}
 
 
 def __getattr__(name: str) -> Any:

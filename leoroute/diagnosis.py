@@ -60,7 +60,7 @@ def element_warnings(constellation: Constellation) -> Iterator[str]:
             cure += ", or remove epoch"
         yield (
             f"the elements of {len(stale):,} satellites are up to {age} from the epoch, "
-            f"{fleet.epoch:%Y-%m-%d}, and too old to give their real positions; {cure}"
+            f"{fleet.start_utc:%Y-%m-%d}, and too old to give their real positions; {cure}"
         )
 
 
@@ -91,10 +91,10 @@ def pieces_at(plan: ContactPlan, t_s: float) -> list[int]:
 def why_no_links(plan: ContactPlan) -> str | None:
     """None if some two satellites are linked, or none were meant to be."""
     constellation, links = plan.constellation, plan.scenario.links
-    has_terminals = constellation.wires or constellation.free_ports
+    has_lasers = constellation.wires or constellation.free_ports
     if (
         len(constellation.satellites) < 2
-        or not has_terminals
+        or not has_lasers
         or any(contact.wire.b in constellation.satellites for contact in plan.contacts)
     ):
         return None

@@ -12,7 +12,7 @@ from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError
 from topologies.orbits.earth import geodetic
 from topologies.rates import LinkRates
-from topologies.scenario.model import Scenario
+from topologies.scenario.schema import Scenario
 
 
 def snapshot(scenario: Scenario, t_s: float = 0) -> Any:
@@ -39,7 +39,7 @@ def snapshot(scenario: Scenario, t_s: float = 0) -> Any:
         geodetic(constellation.positions(t_s)[constellation.satellites])[2].round(3).tolist()
     )
     heights_km += [station.elevation_m / 1000 for station in constellation.ground.sites]
-    graph = nx.Graph(t_s=t_s, epoch=constellation.fleet.epoch.isoformat())
+    graph = nx.Graph(t_s=t_s, epoch=constellation.fleet.start_utc.isoformat())
     for node, name in enumerate(constellation.names):
         kind = "station" if node in constellation.stations else "satellite"
         lat, lon = where[2 * node : 2 * node + 2]

@@ -6,12 +6,12 @@ from controller.collection import rare_collections
 with rare_collections():
     from controller.schemes.router import Router
     from controller.schemes.te.planner import Planner
+    from leoroute.engines.simulated.run import simulate
     from leoroute.results.folder import load_result
-    from leoroute.results.model import Result
-    from leoroute.simulator.run import simulate
+    from leoroute.results.schema import Result
     from topologies.errors import InputError, LeorouteError
     from topologies.scenario.files import load_scenario
-    from topologies.scenario.model import Scenario
+    from topologies.scenario.schema import Scenario
 
 __all__ = [
     "InputError",

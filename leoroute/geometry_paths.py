@@ -9,12 +9,12 @@ import numpy as np
 from controller.schemes import checked_settings
 from flows.paths.bulk import Network
 from leoroute.diagnosis import element_warnings
-from leoroute.results.summary import terminal_cost
+from leoroute.results.summary import antenna_cost
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError
 from topologies.orbits.earth import Ints
-from topologies.scenario.model import Scenario
+from topologies.scenario.schema import Scenario
 
 MAX_SAMPLES = 1_000_000
 
@@ -31,7 +31,7 @@ class GeometryPaths:
         is_planned = (
             links.contact_plan or scenario.ground.reassign_s or constellation.ground.routers
         )
-        self._any_in_view = scenario.ground.uses_every_terminal and not is_planned
+        self._any_in_view = scenario.ground.uses_every_antenna and not is_planned
         chooses_peers = links.terminals == 3 or constellation.free_ports or links.acquisition_s
         needs_plan = chooses_peers or not self._any_in_view
         self._plan = ContactPlan(constellation, scenario.duration_s) if needs_plan else None
@@ -49,7 +49,7 @@ class GeometryPaths:
         if self._any_in_view:
             followed = (self._plan or ContactPlan(self.constellation, 0)).wire_table_at(0)[:, ::2]
             own, best = (self._sample(links, 0)["rtt_ms"] for links in (followed, self._usable(0)))
-            if cost := terminal_cost(self.constellation.scenario, own, best):
+            if cost := antenna_cost(self.constellation.scenario, own, best):
                 yield f"at time 0, for the round trip, {cost}"
 
     def _usable(self, t_s: float) -> Ints:

@@ -13,14 +13,14 @@ from controller.schemes.central import CentralSettings
 from controller.schemes.sr import SrSettings, cache_for
 from controller.schemes.xy import XySettings, torus_of
 from leoroute import diagnosis
-from leoroute.results.model import Domains
+from leoroute.results.schema import Domains
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 from topologies.demand import demand_of, packets_per_s
 from topologies.errors import InputError
 from topologies.failures import outages
 from topologies.rates import LinkRates
-from topologies.scenario.model import Scenario
+from topologies.scenario.schema import Scenario
 
 MAX_PACKETS = 50_000_000
 # Forming domains takes seconds beyond this. `leoroute domains` still does it.
@@ -107,7 +107,7 @@ class Study:
             "pieces": diagnosis.pieces_at(self.plan, 0),
             "plane_sizes": fleet.plane_sizes,
             "pattern": patterns.pop() if len(patterns) == 1 else "mixed",
-            "epoch": fleet.epoch.isoformat(),
+            "epoch": fleet.start_utc.isoformat(),
             "handovers": len(self.plan.changes()),
             "shells_in_use": [
                 {

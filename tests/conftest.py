@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from controller.collection import rare_collections
-from leoroute.emulator.system.requirements import requirements
+from leoroute.engines.real.system.requirements import requirements
 
 settings.register_profile(
     "seeded",

@@ -13,7 +13,7 @@ import leoroute
 from controller.schemes import SCHEMES
 from leoroute.cli import app
 from tests.support.scenarios import ROOT, outside_data
-from topologies.scenario import ground, model, traffic
+from topologies.scenario import ground, schema, traffic
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MANUAL = "\n".join(page.read_text() for page in PAGES)
@@ -92,14 +92,14 @@ def test_every_example_is_used_by_a_page():
 
 def test_every_key_command_and_export_is_in_the_manual():
     tables = [
-        model.Scenario,
-        model.ShellTable,
-        model.Links,
-        model.LinkRate,
+        schema.Scenario,
+        schema.ShellTable,
+        schema.Links,
+        schema.LinkRate,
         *(ground.Ground, ground.Station, ground.Access, ground.Fibre),
-        model.Routing,
+        schema.Routing,
     ]
-    tables += [traffic.Traffic, model.Failure, *(scheme.settings for scheme in SCHEMES.values())]
+    tables += [traffic.Traffic, schema.Failure, *(scheme.settings for scheme in SCHEMES.values())]
     names = {field.alias or name for table in tables for name, field in table.model_fields.items()}
     names |= {command.callback.__name__ for command in app.registered_commands}
     names |= {*leoroute.__all__, *SCHEMES}

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from topologies.orbits.earth import Floats
 from topologies.scenario.ground import Access
-from topologies.scenario.model import Scenario
+from topologies.scenario.schema import Scenario
 
 _USUAL_SLOT_S = 15
 # So many slots in a row take one value from each equal part of the distribution, so that a run of

@@ -1,7 +1,5 @@
 """How nodes are known on the wire. The controller and Mininet both derive it from here."""
 
-from ipaddress import IPv4Address
-
 #: The port of a station's switch that faces the station's host. No link is given this number.
 HOST_PORT = 99
 #: With a longer number, the name of an interface could pass 15 characters.
@@ -9,7 +7,6 @@ MAX_PORT = 9999
 PREFIX_LENGTH = 16
 #: A full Ethernet payload under three labels, and to spare.
 LINK_MTU = 1600
-_FIRST_STATION = IPv4Address("10.0.0.1")
 
 
 def datapath_id(node: int) -> int:
@@ -18,15 +15,3 @@ def datapath_id(node: int) -> int:
 
 def node_of_datapath(datapath: int) -> int:
     return datapath - 1
-
-
-def station_ip(index: int) -> str:
-    return str(_FIRST_STATION + index)
-
-
-def station_index(ip: str) -> int:
-    return int(IPv4Address(ip)) - int(_FIRST_STATION)
-
-
-def station_mac(index: int) -> str:
-    return (b"\x02\x00" + IPv4Address(station_ip(index)).packed).hex(":")

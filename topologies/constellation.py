@@ -10,13 +10,14 @@ import numpy as np
 
 from topologies.errors import InputError, suggest
 from topologies.ground import FIBRE_KM_S, GroundSegment
+from topologies.hosts import Hosts
 from topologies.orbits import earth
 from topologies.orbits.earth import Bools, Floats, Ints
 from topologies.orbits.elements import ElementFleet
 from topologies.orbits.fleet import Fleet
 from topologies.orbits.walker import WalkerFleet
 from topologies.scenario.ground import INTERNET
-from topologies.scenario.model import Scenario
+from topologies.scenario.schema import Scenario
 from topologies.wiring import Link, Wire, free_ports, grid_wires, link_between, read_wires
 
 DEFAULT_STAR_CUTOFF_DEG = 70
@@ -60,15 +61,15 @@ class Constellation:
         ]
         # A star's own rule is about its crossing planes, and leaves links to other shells alone.
         self._cutoff_between_shells_deg = np.array([g or 90 for g in given])[self.shell_of]
-        #: The links that have terminals of their own. Geometry decides when each is up.
+        #: The links that have lasers of their own. Geometry decides when each is up.
         self.wires = (
             read_wires(links.file, self.fleet)
             if links.file
             else grid_wires(self.fleet, links.terminals, links.shift)
         )
-        #: For each satellite, the ports of the terminals that choose their peer by geometry.
+        #: For each satellite, the ports of the lasers that choose their peer by geometry.
         self.free_ports: list[list[int]] = []
-        if _has_free_terminals(scenario, len(shells)):
+        if _has_free_lasers(scenario, len(shells)):
             self.wires = self._ever_usable(self.wires)
             self.free_ports = free_ports(self.wires, self.fleet.size, links.free_terminals)
         self.wire_ends = link_array(wire.link for wire in self.wires)
@@ -124,6 +125,15 @@ class Constellation:
         return (pop, station) if source == INTERNET else (station, pop)
 
     @cached_property
+    def switch_names(self) -> list[str]:
+        """In Mininet, for each node. A station's own name goes to its host."""
+        return self.names[: len(self.satellites)] + [f"gs{n}" for n in range(len(self.stations))]
+
+    @cached_property
+    def hosts(self) -> Hosts:
+        return Hosts({node: self.names[node] for node in self.stations}, [*self.switch_names, "c0"])
+
+    @cached_property
     def ground_centre(self) -> int | None:
         """The station with the ground controller. By default one that has fibre, if any does."""
         if name := self.scenario.routing.ground_centre:
@@ -145,7 +155,7 @@ class Constellation:
         return self.fleet.by_catalogue_name() | nodes
 
     def _ever_usable(self, wires: list[Wire]) -> list[Wire]:
-        """A terminal whose grid partner stays out of sight is of more use as a free one."""
+        """A laser whose grid partner stays out of sight is of more use as a free one."""
         a, b = link_array(wire.link for wire in wires).T
         samples = map(self.fleet.positions, np.linspace(0, _ORBIT_SAMPLED_S, 13).tolist())
         usable = np.any([self.in_sight(a, b, at[a], at[b]) for at in samples], axis=0)
@@ -177,7 +187,7 @@ class Constellation:
         return math.dist(at[0], far) / earth.LIGHT_KM_S
 
     def visible_links(self, t_s: float) -> Ints:
-        """Every link that geometry allows, whether or not a station has a terminal to spare."""
+        """Every link that geometry allows, whether or not a station has an antenna to spare."""
         at = self.positions(t_s)
         a, b = self.wire_ends.T
         in_space = self.wire_ends[self.in_sight(a, b, at[a], at[b])]
@@ -249,7 +259,7 @@ class Constellation:
         return in_view
 
 
-def _has_free_terminals(scenario: Scenario, shells: int) -> bool:
+def _has_free_lasers(scenario: Scenario, shells: int) -> bool:
     links = scenario.links
     if links.free_terminals is not None or links.file or links.contact_plan:
         return bool(links.free_terminals)

@@ -11,7 +11,7 @@ from topologies.contacts.plan import ContactPlan, check_linked
 from topologies.errors import InputError
 from topologies.health import Health
 from topologies.scenario.ground import INTERNET
-from topologies.scenario.model import Failure
+from topologies.scenario.schema import Failure
 from topologies.wiring import Link, link_between
 
 MAX_OUTAGES = 200_000

@@ -8,7 +8,7 @@ from topologies.errors import InputError, suggest
 from topologies.orbits import earth
 from topologies.orbits.earth import Floats, Ints
 from topologies.scenario.ground import Station
-from topologies.scenario.model import Scenario
+from topologies.scenario.schema import Scenario
 from topologies.wiring import Link, link_between
 
 #: In silica, whose group index is 1.468.

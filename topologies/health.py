@@ -2,7 +2,7 @@
 
 import enum
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -17,6 +17,10 @@ class Health(enum.Enum):
     #: The carrier is up, but nothing arrives.
     SILENT = enum.auto()
     DOWN = enum.auto()
+
+
+#: Each change of a planned link's health, in order of time.
+Faults = Sequence[tuple[float, Link, Health]]
 
 
 class LinkHealth:
@@ -102,6 +106,19 @@ class LinkHealth:
     def _count(self, in_core: bool) -> None:
         self.changes += 1
         self.changes_in_core += in_core
+
+
+class PastHealth(LinkHealth):
+    """The links of a finished run, at times that only go forward."""
+
+    def __init__(self, plan: ContactPlan, faults: Faults) -> None:
+        super().__init__(plan)
+        self._pending = list(reversed(faults))
+
+    def move_to(self, t_s: float) -> "PastHealth":
+        while self._pending and self._pending[-1][0] <= t_s:
+            self.set_link(*self._pending.pop()[1:])
+        return self
 
 
 def is_among(links: Ints, others: Ints) -> Bools:

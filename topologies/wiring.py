@@ -1,4 +1,4 @@
-"""Which terminal of which satellite points at which: the +Grid, or the pairs in a file."""
+"""Which laser of which satellite points at which: the +Grid, or the pairs in a file."""
 
 import itertools
 import re
@@ -43,15 +43,15 @@ class Wire(NamedTuple):
         return (self.b, self.b_port) if node == self.a else (self.a, self.a_port)
 
 
-def grid_wires(fleet: Fleet, terminals: int, shift: int) -> list[Wire]:
-    shells = fleet.shells if terminals else []
-    return [wire for shell in shells for wire in _shell_wires(fleet, shell, terminals, shift)]
+def grid_wires(fleet: Fleet, lasers: int, shift: int) -> list[Wire]:
+    shells = fleet.shells if lasers else []
+    return [wire for shell in shells for wire in _shell_wires(fleet, shell, lasers, shift)]
 
 
-def _shell_wires(fleet: Fleet, shell: Shell, terminals: int, shift: int) -> list[Wire]:
+def _shell_wires(fleet: Fleet, shell: Shell, lasers: int, shift: int) -> list[Wire]:
     """A ring in each plane, and links between planes. Tiny shells get each pair only once.
 
-    With three terminals the links between planes are candidates, the preferred ones first.
+    With three lasers the links between planes are candidates, the preferred ones first.
     """
     wires: dict[Link, Wire] = {}
 
@@ -63,11 +63,11 @@ def _shell_wires(fleet: Fleet, shell: Shell, terminals: int, shift: int) -> list
         for slot, satellite in enumerate(plane):
             add(Wire(satellite, FORE, plane[(slot + 1) % len(plane)], AFT))
     across = fleet.eastern_neighbours(shell, shift)
-    if terminals == 4:
+    if lasers == 4:
         for west, east in across:
             add(Wire(west, EAST, east, WEST))
-    elif terminals == 3:
-        # One terminal serves both sides. Alternating slots keep every plane joined to the next.
+    elif lasers == 3:
+        # One laser serves both sides. Alternating slots keep every plane joined to the next.
         even = {s for n, plane in enumerate(shell.planes) for s in plane[n % 2 :: 2]}
         busy: set[int] = set()
         for west, east in sorted(across, key=lambda pair: pair[0] not in even):
@@ -91,7 +91,7 @@ def _nearby_pairs(fleet: Fleet, shell: Shell) -> Iterator[tuple[int, int]]:
 def free_ports(wires: list[Wire], satellites: int, count: int | None) -> list[list[int]]:
     """For each satellite, the lowest ports that its wires leave over.
 
-    Without a count it gets one, or as many as bring its terminals up to four.
+    Without a count it gets one, or as many as bring its lasers up to four.
     """
     taken: list[set[int]] = [set() for _ in range(satellites)]
     for wire in wires:

@@ -18,7 +18,7 @@ from controller.schemes.te.planner import Planner
 from controller.schemes.xy import XySettings, xy_agents
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError, nearest, suggest
-from topologies.scenario.model import Routing, Scenario
+from topologies.scenario.schema import Routing, Scenario
 from topologies.scenario.table import Table
 from topologies.scenario.validation import validated
 

@@ -13,7 +13,6 @@ from flows.labels import Labels
 from flows.pipeline.satellite import satellite_rules
 from flows.pipeline.station import station_rules
 from flows.switch.rules import TABLE, Combined, Packet, RuleSet
-from topologies.addresses import station_index
 from topologies.constellation import Constellation
 
 #: How a node sends to a station.
@@ -23,12 +22,12 @@ _MOST_HELD, _LONGEST_HELD_S = 256, 30
 
 def destination(cache: RouteCache, packet: Packet) -> int | None:
     """The station that a packet is for, by its bottom label, or without one by its address."""
-    stations = cache.constellation.stations
+    hosts = cache.constellation.hosts
     if packet.labels:
-        station = cache.labels.station_of(packet.labels[0][0])[0]
+        host = hosts.get(cache.labels.station_of(packet.labels[0][0])[0])
     else:
-        station = stations.start + station_index(packet.ipv4_dst)
-    return station if station in stations else None
+        host = hosts.by_address.get(packet.ipv4_dst)
+    return host.node if host else None
 
 
 def host_address(constellation: Constellation, station: int) -> Address:
@@ -52,7 +51,8 @@ def departure_rules(
     """With all but the packet given, this is a station's `RuleSource`."""
     if packet:
         peers &= frozenset() if packet.labels else {destination(cache, packet)}
-    return station_rules(cache.pieces, station, {n: lookup(n) for n in sorted(peers)}, labels)
+    departures = {peer: lookup(peer) for peer in sorted(peers)}
+    return station_rules(cache.pieces, cache.constellation.hosts, station, departures, labels)
 
 
 class LocalTable:

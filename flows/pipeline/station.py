@@ -32,7 +32,8 @@ from flows.switch.rules import (
     set_ttl,
     to_group,
 )
-from topologies.addresses import HOST_PORT, station_ip, station_mac
+from topologies.addresses import HOST_PORT
+from topologies.hosts import Host, Hosts
 
 _TO_AGENT = RuleSet.of(
     Flow(INGRESS, FALLBACK, matching(in_port=HOST_PORT, eth_type=IPV4), (output(CONTROLLER),))
@@ -40,32 +41,32 @@ _TO_AGENT = RuleSet.of(
 
 
 def station_rules(
-    piece: Memo, station: int, departures: Mapping[int, Departure], labels: Labels
+    piece: Memo, hosts: Hosts, station: int, departures: Mapping[int, Departure], labels: Labels
 ) -> RuleSet:
     own = tuple(
         labels.of_epoch(v).station(station, turn) for v in VERSIONS for turn in range(ROOTS)
     )
     table = STATION if station in labels.routers else INGRESS
-    pieces = [_TO_AGENT, piece(_arrivals, table, station - labels.first_station, own)]
+    pieces = [_TO_AGENT, piece(_arrivals, table, hosts[station], own)]
     for target, (ports, segment, split) in departures.items():
-        index, label = target - labels.first_station, labels.station(target)
+        peer, label = hosts[target], labels.station(target)
         if split and ports:
-            pieces.append(piece(_split_departure, index, label, labels.ttl, ports, split))
+            pieces.append(piece(_split_departure, peer, label, labels.ttl, ports, split))
         else:
             stack = (label, segment) if segment else (label,)
-            pieces.append(piece(_departure, index, stack, labels.ttl, ports))
+            pieces.append(piece(_departure, peer, stack, labels.ttl, ports))
     return RuleSet.union(pieces)
 
 
-def _arrivals(table: int, index: int, labels: tuple[int, ...]) -> RuleSet:
+def _arrivals(table: int, host: Host, labels: tuple[int, ...]) -> RuleSet:
     """Hosts use no ARP, so it is this switch that addresses the frame to its host."""
-    actions = set_field("eth_dst", station_mac(index)), pop(IPV4), output(HOST_PORT)
+    actions = set_field("eth_dst", host.mac), pop(IPV4), output(host.port)
     matches = (matching(eth_type=MPLS, mpls_label=label, mpls_bos=1) for label in labels)
     return RuleSet.of(*(Flow(table, EXACT, match, actions) for match in matches))
 
 
-def _departure(index: int, stack: tuple[int, ...], ttl: int, ports: tuple[int, ...]) -> RuleSet:
-    match = _from_host_to(index)
+def _departure(peer: Host, stack: tuple[int, ...], ttl: int, ports: tuple[int, ...]) -> RuleSet:
+    match = _from_host_to(peer)
     if ports == (TABLE,):
         return RuleSet.of(Flow(INGRESS, EXACT, match, (push(stack[0]), set_ttl(ttl)), STATION))
     actions: tuple[Action, ...] = ()
@@ -73,14 +74,14 @@ def _departure(index: int, stack: tuple[int, ...], ttl: int, ports: tuple[int, .
     if ports:
         leave = output(ports[0])
         if len(ports) > 1:
-            groups[index + 1] = tuple(Bucket(port, (output(port),)) for port in ports)
-            leave = to_group(index + 1)
+            groups[peer.number + 1] = tuple(Bucket(port, (output(port),)) for port in ports)
+            leave = to_group(peer.number + 1)
         actions = push(stack[0]), set_ttl(ttl), *map(push, stack[1:]), leave
     return RuleSet.of(Flow(INGRESS, EXACT, match, actions), groups=groups)
 
 
 def _split_departure(
-    index: int, label: int, ttl: int, ports: tuple[int, ...], split: tuple[Push | None, ...]
+    peer: Host, label: int, ttl: int, ports: tuple[int, ...], split: tuple[Push | None, ...]
 ) -> RuleSet:
     """The switch hashes a packet before it has labels, and a bucket can push only one. So a select
     bucket pushes the station's label, and hands over to a fast-failover group for the tunnel's."""
@@ -96,10 +97,8 @@ def _split_departure(
         buckets[way] = Bucket(ANY_PORT, (push(label), set_ttl(ttl), to_group(number)))
     select = Select(buckets[way] for way in split)
     groups[number := group_number(select)] = select
-    return RuleSet.of(
-        Flow(INGRESS, EXACT, _from_host_to(index), (to_group(number),)), groups=groups
-    )
+    return RuleSet.of(Flow(INGRESS, EXACT, _from_host_to(peer), (to_group(number),)), groups=groups)
 
 
-def _from_host_to(index: int) -> tuple[tuple[str, Value], ...]:
-    return matching(in_port=HOST_PORT, eth_type=IPV4, ipv4_dst=station_ip(index))
+def _from_host_to(peer: Host) -> tuple[tuple[str, Value], ...]:
+    return matching(in_port=HOST_PORT, eth_type=IPV4, ipv4_dst=peer.address)

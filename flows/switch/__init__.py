@@ -1,1 +1,1 @@
-"""Rules as plain values, and a model of the switch that obeys them."""
+"""Rules as plain values, the model switch that obeys them, and a packet's walk through many."""

@@ -1,13 +1,11 @@
-"""A switch in software, with the limits of Open vSwitch, and a packet's walk through many."""
+"""A switch in software, with the limits of Open vSwitch."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from flows.switch.rules import (
-    CONTROLLER,
     FORGET_IN_PORT,
     IN_PORT,
     IPV4,
@@ -23,14 +21,19 @@ from flows.switch.rules import (
     Select,
     Value,
 )
-from topologies.addresses import HOST_PORT
-from topologies.wiring import Link, Wire, link_between
 
 MAX_LABELS = 3
 _FIRST_TTL = 64
 
 Fate = Literal[
-    "delivered", "no rule", "no live port", "lost on link", "label overflow", "loop", "to agent"
+    "delivered",
+    "misdelivered",  # to a host that it was not addressed to
+    "no rule",
+    "no live port",
+    "lost on link",
+    "label overflow",
+    "loop",
+    "to agent",
 ]
 
 
@@ -203,55 +206,3 @@ def _relabelled(labels: tuple[tuple[int, int], ...], action: Action) -> tuple[tu
                 raise _Dropped("loop")
             return (*labels[:-1], (label, ttl - 1))
     return labels
-
-
-class Crossing(NamedTuple):
-    """A packet on one link, with its labels from the top down."""
-
-    sender: int
-    receiver: int
-    labels: tuple[int, ...]
-
-
-@dataclass
-class Walk:
-    fate: Fate
-    last_node: int
-    crossings: list[Crossing] = field(default_factory=list)
-
-    @property
-    def links(self) -> list[Link]:
-        return [link_between(sender, receiver) for sender, receiver, _ in self.crossings]
-
-
-def walk(
-    switches: Mapping[int, ModelSwitch] | Sequence[ModelSwitch],
-    is_live: Callable[[int, int], bool],
-    working_wire: Callable[[int, int], Wire | None],
-    source: int,
-    packet: Packet,
-    in_port: int = HOST_PORT,
-) -> Walk:
-    """Follows a packet from a switch; by default, one that a station's host has sent.
-
-    `is_live(node, port)` is what the switch believes, and `working_wire(node, port)` is what
-    really carries packets. They differ while a failure has not been noticed.
-    """
-    node = source
-    crossings: list[Crossing] = []
-    seen = set()
-    while (state := (node, in_port, tuple(label for label, _ in packet.labels))) not in seen:
-        seen.add(state)
-        outcome = switches[node].forward(packet, in_port, partial(is_live, node))
-        if isinstance(outcome, str):
-            return Walk(outcome, node, crossings)
-        port, packet = outcome
-        if port == HOST_PORT and not packet.labels:
-            return Walk("delivered", node, crossings)
-        if port == CONTROLLER:
-            return Walk("to agent", node, crossings)
-        if not (wire := working_wire(node, port)):
-            return Walk("lost on link", node, crossings)
-        sender, (node, in_port) = node, wire.far_end(node)
-        crossings.append(Crossing(sender, node, tuple(n for n, _ in reversed(packet.labels))))
-    return Walk("loop", node, crossings)

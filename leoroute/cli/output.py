@@ -15,7 +15,7 @@ from rich.progress import Progress
 
 from leoroute.results.summary import printable
 from topologies.scenario.files import load_scenario
-from topologies.scenario.model import Scenario
+from topologies.scenario.schema import Scenario
 
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a preset's name.")
@@ -32,7 +32,7 @@ SwitchesOption = Annotated[
 ]
 OutOption = Annotated[Path | None, typer.Option(metavar="DIR", help="Save everything here.")]
 
-# Without a terminal, progress is a line now and then.
+# Without a console, progress is a line now and then.
 _QUIET_S = 5
 
 

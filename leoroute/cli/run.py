@@ -25,7 +25,7 @@ from leoroute.cli.output import (
 )
 from leoroute.platforms import require_linux
 from leoroute.results.folder import prepare_folder
-from leoroute.results.model import Result
+from leoroute.results.schema import Result
 from leoroute.results.summary import summary
 from leoroute.study import Study
 from topologies.errors import InputError

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from flows.paths.bulk import Network
-from flows.switch.model import Crossing
+from flows.switch.walk import Crossing
 from flows.te.arcs import Arcs
 from flows.te.optimum import on_shortest_paths, optimum
 from leoroute import diagnosis
-from leoroute.engine.timeline import Timeline
+from leoroute.playback.timeline import Timeline
 from leoroute.study import Study
 from topologies.contacts.plan import ContactPlan
 from topologies.demand import demand_of
@@ -21,7 +21,7 @@ from topologies.failures import FOUND_BY_TRACING, Outage
 from topologies.health import LinkHealth
 from topologies.orbits.earth import Floats, Ints
 from topologies.rates import LinkRates
-from topologies.scenario.model import Scenario
+from topologies.scenario.schema import Scenario
 
 USUAL_GAP = 0.02
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from topologies.errors import LeorouteError
 from topologies.scenario.files import files_of, with_files_at
-from topologies.scenario.model import Scenario
+from topologies.scenario.schema import Scenario
 
 #: A cluster that starts its workers on demand gets this long for the first.
 PATIENCE_S = 60

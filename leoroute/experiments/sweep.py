@@ -17,17 +17,17 @@ from statistics import fmean
 from typing import Any, Literal
 
 from controller.schemes import FRROUTING
+from leoroute.engines.simulated.run import simulate
 from leoroute.experiments.capacity import capacity
 from leoroute.experiments.cluster import on_cluster
 from leoroute.platforms import usable_cores
-from leoroute.results.model import Result
+from leoroute.results.schema import Result
 from leoroute.results.series import series_of
 from leoroute.results.writing import make_folder, write_file
-from leoroute.simulator.run import simulate
 from leoroute.study import Study
 from topologies.errors import InputError
 from topologies.scenario.files import as_table, as_toml, files_of, load_scenario
-from topologies.scenario.model import Scenario
+from topologies.scenario.schema import Scenario
 
 MOST_RUNS = 100_000
 #: A finished run: its "result" document, and the "series" that its charts need.
@@ -164,7 +164,7 @@ def _execute(job: tuple[int, Run]) -> tuple[int, Finished]:
     number, run = job
     if run.engine == "simulator":
         return number, _simulated(run.scenario)
-    from leoroute.emulator.run import emulate
+    from leoroute.engines.real.run import emulate
 
     return number, _finished(emulate(run.scenario, switches=run.switches))
 

@@ -15,11 +15,12 @@ from flows.switch.model import ModelSwitch
 from flows.switch.ovs_text import parse_rules
 from flows.verifier import Counterexample, Findings, Verifier
 from flows.view import Routes, View
+from leoroute.engines.simulated.network import SimulatedNetwork
 from leoroute.study import Study
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError
-from topologies.scenario.model import Scenario
+from topologies.scenario.schema import Scenario
 from topologies.wiring import Wire
 
 MOST_CASES = 300_000
@@ -41,7 +42,7 @@ def verify(
     study = Study(scenario := scenario.model_copy(update=update))
     study.require_links()
     if live:
-        from leoroute.emulator.run import emulate
+        from leoroute.engines.real.run import emulate
 
         # Which stations have traffic decides which get rules. None of it has to be sent.
         unsent = [
@@ -54,14 +55,11 @@ def verify(
             study.plan.constellation, horizon_s, (result.pacing or study.pacing).min_epoch_s
         )
         return check_rules(plan, [(0, switches)], failures) | {"live": True}
-    from leoroute.simulator.network import SimulatedNetwork
-    from leoroute.simulator.traffic import PlannedTraffic
-
     net = SimulatedNetwork(study.plan, study.pacing)
     net.runner.paths.pairs = []
     if until_s and scheme_of(scenario).measures_load:
         study.require_sendable_traffic()
-        net.data.load(PlannedTraffic(study.plan.constellation, net.data.entry).packets)
+        net.data.start_traffic()
     net.runner.prepare([])
     return check_rules(study.plan, _moments(net, until_s), failures) | {"live": False}
 
@@ -109,7 +107,7 @@ def check_rules(
         wires = plan.wires_at(t_s)
         routes = Routes(View.of_wires(constellation, wires, t_s))
         pairs = [(source, target) for source, target in in_use if routes.tree(target).path(source)]
-        verifier = Verifier(switches, routes.view, t_s, found)
+        verifier = Verifier(switches, constellation.hosts, routes.view, t_s, found)
         for pair in pairs:
             verifier.check(
                 *pair, failures, max(most_cases // len(pairs), failures), plan.scenario.seed

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from leoroute.report import scene
 from leoroute.report.scene import LOAD_COLOURS
-from leoroute.results.model import Result
+from leoroute.results.schema import Result
 from leoroute.results.series import MEASURES, times_of
 from leoroute.results.statistics import FIGURES, measured_figures
 from leoroute.results.writing import write_file

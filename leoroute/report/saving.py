@@ -9,7 +9,7 @@ from leoroute.report import figures
 from leoroute.report.html import report_page
 from leoroute.report.scene import run_scene
 from leoroute.results.folder import load_result, read_document, save_data
-from leoroute.results.model import Result
+from leoroute.results.schema import Result
 from leoroute.results.series import series_of
 from leoroute.results.statistics import as_cells
 from leoroute.results.writing import write_file

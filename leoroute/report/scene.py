@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from leoroute.results.model import Event, Load
+from leoroute.results.schema import Event, Load
 from leoroute.results.summary import sentence
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from leoroute.results.model import Result
 from leoroute.results.packets import Measurement, Packets
+from leoroute.results.schema import Result
 from leoroute.results.writing import make_folder, write_file
 from topologies.errors import InputError
 from topologies.scenario.files import as_table, as_toml, load_scenario, named_files

@@ -16,8 +16,8 @@ class Packets:
     mean_delay_s: float | None = None
     #: Where they differ from packet to packet: a row with its source and its target.
     ends: Ints | None = None
-    #: Where the engine can tell: whether a full queue or an access link lost each.
-    lost_by_link: Bools | None = None
+    #: Whether a full queue or random loss took each. Saved results do not keep it.
+    lost_by_link: Bools | bool = False
 
     @classmethod
     def none(cls) -> "Packets":

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from leoroute.results.model import Result
+from leoroute.results.schema import Result
 from topologies.orbits.earth import Floats
 
 _MOST_SERIES, _MOST_STEPS = 8, 400

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from leoroute.results.model import Domains, Event, LinkLoad, Result, TrafficResult
-from topologies.scenario.ground import MAX_GROUND_TERMINALS
-from topologies.scenario.model import Scenario
+from leoroute.results.schema import Domains, Event, LinkLoad, Result, TrafficResult
+from topologies.scenario.ground import MAX_ANTENNAS
+from topologies.scenario.schema import Scenario
 
 _MOST_EVENTS = _MOST_MEMBERS = _MOST_OUTPUT_LINES = 12
 # A failure is blamed for lost packets that were in flight, or were sent soon after it.
 _IN_FLIGHT_S, _AFTERMATH_S, _APART_S = 0.3, 5.0, 1.0
-# Terminals that add more than this share to the delay are worth a word.
-_COSTLY_TERMINALS = 0.2
+# Antennas that add more than this share to the delay are worth a word.
+_COSTLY_ANTENNAS = 0.2
 
 _FULL, _MOST_BOTTLENECKS = 0.9, 5
 _SENTENCES = {
@@ -96,15 +96,15 @@ def with_catalogue_name(name: str, catalogue: Mapping[str, str]) -> str:
     return f"{name} ({catalogue[name]})" if name in catalogue else name
 
 
-def terminal_cost(scenario: Scenario, own_ms: float | None, best_ms: float | None) -> str | None:
+def antenna_cost(scenario: Scenario, own_ms: float | None, best_ms: float | None) -> str | None:
     """Explains a delay that the stations' choice of satellites has made much longer."""
-    if not (own_ms and best_ms) or own_ms <= (1 + _COSTLY_TERMINALS) * best_ms:
+    if not (own_ms and best_ms) or own_ms <= (1 + _COSTLY_ANTENNAS) * best_ms:
         return None
     ground = scenario.ground
     cures = ['set policy = "spread"'] * (ground.policy != "spread")
-    if ground.terminals < (MAX_GROUND_TERMINALS if ground.uses_every_terminal else 3):
+    if ground.terminals < (MAX_ANTENNAS if ground.uses_every_antenna else 3):
         cures.append(f"raise terminals from {ground.terminals}")
-    joined = (", or " if ground.uses_every_terminal else " and ").join(cures)
+    joined = (", or " if ground.uses_every_antenna else " and ").join(cures)
     figures = (
         f"light needs {own_ms:.1f} ms by the satellites that the stations' terminals follow, and "
         f"{best_ms:.1f} ms by the best in view"
@@ -137,7 +137,7 @@ def domain_lines(formed: Domains) -> Iterator[str]:
 
 
 def printable(text: str) -> str:
-    """Names come from users' files, and must not steer the terminal."""
+    """Names come from users' files, and must not steer the console."""
     return "".join(c if c.isprintable() or c in "\n\t" else ascii(c)[1:-1] for c in text)
 
 
@@ -149,8 +149,8 @@ def _repair_times(event: Event) -> str:
 
 def _cost(result: Result, event: Event) -> str:
     """Left out where losses have other causes too: a near failure, a queue or an access link."""
-    engine = result.simulation or result.emulation
-    if result.access_drops or (engine and engine.queue_drops):
+    counts = result.simulation or result.emulation
+    if result.access_drops or (counts and counts.queue_drops):
         return ""
     failures = [other for other in result.events if other.kind.endswith("_down")]
     near = [other for other in failures if abs(other.t_s - event.t_s) < _IN_FLIGHT_S + _APART_S]
@@ -189,7 +189,7 @@ def _traffic(flow: TrafficResult, cap_mbps: float | None, scenario: Scenario) ->
         elif flow.delay_ms:
             way = "round trip" if flow.kind == "ping" else "one way"
             mean = f"{way} {flow.delay_ms.mean:.1f} ms on average"
-            if cost := terminal_cost(scenario, flow.model_delay_ms, flow.any_satellite_delay_ms):
+            if cost := antenna_cost(scenario, flow.model_delay_ms, flow.any_satellite_delay_ms):
                 yield from (mean, cost)
             else:
                 yield f"{mean}; light alone needs {flow.model_delay_ms:.1f} ms"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from leoroute import Result, emulate, load_scenario
-from leoroute.emulator.run import OVERLOADED
+from leoroute.engines.real.run import OVERLOADED
 
 #: As a rule: what was measured, its target, and the figure.
 Rows = Iterator[tuple[str, ...]]

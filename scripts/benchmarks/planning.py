@@ -24,9 +24,9 @@ from flows.memo import memo
 from flows.paths.bulk import Network
 from flows.switch.rules import Installed
 from leoroute import load_scenario, simulate
-from leoroute.emulator.pacing import shared_processor_pacing
+from leoroute.engines.real.pacing import shared_processor_pacing
+from leoroute.engines.simulated.network import SimulatedNetwork
 from leoroute.experiments.verify import verify
-from leoroute.simulator.network import SimulatedNetwork
 from leoroute.study import Study
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan

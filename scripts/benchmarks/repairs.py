@@ -8,12 +8,10 @@ import numpy as np
 
 from benchmarks import TEN_STATIONS, Rows, judged
 from controller.pacing import Pacing
-from flows.switch.model import Walk, walk
-from flows.switch.rules import Packet
+from flows.switch.walk import Arrival, Walk, walk
 from leoroute import load_scenario
-from leoroute.simulator.network import SimulatedNetwork
+from leoroute.engines.simulated.network import SimulatedNetwork
 from leoroute.study import Study
-from topologies.addresses import station_ip
 from topologies.wiring import Link, Wire, link_between
 
 
@@ -36,8 +34,8 @@ def stretches(preset: str, stations: int) -> Iterator[tuple[str, float]]:
             wire = plan.wire_at(node, port, 0)
             return None if wire and wire.link in down else wire
 
-        packet = Packet(station_ip(all_stations.index(target)))
-        return walk(switches, wire_at, wire_at, source, packet)
+        start = Arrival.from_host(hosts := plan.constellation.hosts, source, target)
+        return walk(switches, hosts, wire_at, wire_at, start)
 
     for source, target in permutations(all_stations, 2):
         graph = whole.subgraph(set(whole) - set(all_stations) | {source, target}).copy()

@@ -22,8 +22,8 @@ from benchmarks import (
     spread,
 )
 from controller.journal import read_journal
-from leoroute.emulator.system.sandbox import SCRATCH
-from leoroute.engine.replay import Replay
+from leoroute.engines.real.system.sandbox import SCRATCH
+from leoroute.measure.replay import Replay
 
 _STORM_S = 34
 _SETTINGS = {"ground": {"stations": TEN_STATIONS}, "routing": {"sr": {"last_resort": "all"}}}

@@ -8,10 +8,10 @@ import networkx as nx
 import pytest
 
 from leoroute import load_scenario, snapshot
-from leoroute.emulator.system import budget, requirements
+from leoroute.engines.real.ovs import budget
+from leoroute.engines.real.system import requirements
 from tests.support.scenarios import LEOROUTE, json_of, leoroute, plan_of
 from topologies.errors import LeorouteError
-from topologies.mininet_topo import host_names
 
 
 def assert_one_message(done, status, *words):
@@ -97,8 +97,17 @@ def test_a_missing_program_is_named_with_its_package(tmp_path):
 def test_station_names_reach_mininet_as_plain_distinct_words():
     names = ["São Paulo", "Sao-Paulo", "$(touch x); y", "東京", "gs0", "-rf", "9"]
     stations = [{"name": name, "lat": 0, "lon": 0} for name in names]
-    hosts = host_names(plan_of("iridium", ground={"stations": stations}).constellation)
-    assert [*hosts.values()] == ["Sao_Paulo", "Sao_Paulo_", "touch_x_y", "h3", "gs0_", "rf", "h6"]
+    hosts = plan_of("iridium", ground={"stations": stations}).constellation.hosts
+    names = [host.name for host in hosts.values()]
+    assert names == [
+        "Sao_Paulo",
+        "Sao_Paulo_",
+        "touch_x_y",
+        "h3",
+        "gs0_",
+        "rf",
+        "h6",
+    ]
 
 
 def test_contacts_domains_and_verify_answer_as_documented():

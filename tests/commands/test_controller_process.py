@@ -11,7 +11,7 @@ import pytest
 
 from controller import launch
 from leoroute import load_scenario
-from leoroute.emulator.control import ControllerProcess
+from leoroute.engines.real.ovs.controller import ControllerProcess
 from leoroute.study import Study
 
 
@@ -79,7 +79,7 @@ def test_a_restart_that_fails_is_an_error(slow, monkeypatch):
 @pytest.mark.parametrize(("taken_s", "warnings"), [(4.9, 0), (5.1, 1)])
 def test_a_slow_restart_is_reported_once(slow, monkeypatch, then, taken_s, warnings):
     clock = SimpleNamespace(monotonic=lambda: 100)
-    monkeypatch.setattr("leoroute.emulator.control.time", clock)
+    monkeypatch.setattr("leoroute.engines.real.ovs.controller.time", clock)
     slow.may_go.set()
     slow.control.kill()
     slow.control.start()

@@ -9,10 +9,10 @@ import numba
 import pytest
 
 from leoroute import InputError, load_scenario
-from leoroute.emulator.fabric.frr import RouterFabric, bfdd_options
-from leoroute.emulator.system import linux
-from leoroute.emulator.system.sandbox import run_isolated
-from leoroute.simulator.kernel import compiled
+from leoroute.dataplane.tables import compiled
+from leoroute.engines.real.ovs.frr import RouterFabric, bfdd_options
+from leoroute.engines.real.system import linux
+from leoroute.engines.real.system.sandbox import run_isolated
 from leoroute.study import Study
 from tests.support.scenarios import ROOT, grid, leoroute, plan_of
 

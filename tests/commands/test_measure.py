@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from leoroute.emulator.traffic.ping import read_ping
-from leoroute.results.measure import packet_figures
+from leoroute.engines.real.traffic.ping import read_ping
+from leoroute.measure.traffic import packet_figures
 from leoroute.results.packets import Packets
 
 

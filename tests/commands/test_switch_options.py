@@ -4,7 +4,7 @@ import pytest
 
 from flows.switch.ovs_text import format_rules, parse_rules
 from leoroute import InputError, load_scenario
-from leoroute.simulator.network import SimulatedNetwork
+from leoroute.engines.simulated.network import SimulatedNetwork
 from leoroute.study import Study
 from tests.support.scenarios import flow, leoroute, simulated
 

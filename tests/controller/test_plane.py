@@ -9,15 +9,14 @@ from controller.agent import Heard, Received, SetTimer, Started, TimerFired
 from controller.plane import ControlPlane
 from controller.schemes.state_machine import StateMachine
 from flows import cache as cache_module
-from flows.switch.model import ModelSwitch, walk
-from flows.switch.rules import Packet
+from flows.switch.model import ModelSwitch
+from flows.switch.walk import Arrival, walk
 from leoroute import load_scenario, simulate
-from leoroute.emulator.pacing import shared_processor_pacing
+from leoroute.engines.real.pacing import shared_processor_pacing
 from leoroute.study import Study
 from tests.recorded.test_recorded import RUNS, outcome
 from tests.support.model_network import ModelNetwork
 from tests.support.scenarios import ROOT, flow, grid, simulated, walker
-from topologies.addresses import station_ip
 
 SCHEMES = ["sr", "sr-central", "xy", "ospf-sur", "ospf", str(ROOT / "examples/path_vector.py")]
 
@@ -68,8 +67,8 @@ def test_rules_built_for_a_packet_do_what_the_whole_table_does(seed):
                 wire = net.plan.wire_at(node, port, net.now)
                 return wire if wire and wire.link not in down else None
 
-            packet = Packet(station_ip(net.constellation.stations.index(target)))
-            one, other = (walk(own, wire_at, wire_at, source, packet) for own in (lazy, whole))
+            start = Arrival.from_host(hosts := net.constellation.hosts, source, target)
+            one, other = (walk(own, hosts, wire_at, wire_at, start) for own in (lazy, whole))
             assert one == other
             fates |= {len(crossing.labels) for crossing in one.crossings}
     assert fates == {1, 2, 3}

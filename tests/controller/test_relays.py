@@ -5,7 +5,7 @@ import random
 import pytest
 
 from flows.labels import ADJACENCY_BASE, BYPASS_BASE, NODE_BASE, REPAIR_BASE, VERSION_STEP
-from leoroute.emulator.pacing import shared_processor_pacing
+from leoroute.engines.real.pacing import shared_processor_pacing
 from tests.support.model_network import ModelNetwork
 from tests.support.scenarios import flow, grid, simulated
 

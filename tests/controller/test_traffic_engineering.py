@@ -12,7 +12,6 @@ from flows.te.tunnels import assigned, shares_by_weight
 from leoroute import InputError, load_scenario
 from leoroute.experiments.capacity import capacity
 from leoroute.experiments.verify import verify
-from leoroute.simulator.traffic import PlannedTraffic
 from tests.support.ground import ground_keys
 from tests.support.load import load_keys
 from tests.support.model_network import ModelNetwork
@@ -24,7 +23,7 @@ CUT = [{"at_s": 4, "on_path": ["Paris", "Tokyo"]}]
 
 def loaded(keys):
     net = ModelNetwork(None, keys["routing"]["scheme"], **{"time_scale": 0, **keys})
-    net.data.load(PlannedTraffic(net.constellation, net.data.entry).packets)
+    net.data.start_traffic()
     return net
 
 

@@ -8,11 +8,9 @@ import networkx as nx
 from controller.agent import Address
 from controller.journal import PortSeen
 from controller.pacing import Pacing
-from flows.switch.model import walk
-from flows.switch.rules import Packet
-from leoroute.simulator.network import SimulatedNetwork
+from flows.switch.walk import Arrival, walk
+from leoroute.engines.simulated.network import SimulatedNetwork
 from tests.support.scenarios import plan_of
-from topologies.addresses import station_ip
 
 
 class ModelNetwork(SimulatedNetwork):
@@ -83,8 +81,8 @@ class ModelNetwork(SimulatedNetwork):
             wire = self.health.working_wire(self.now, node, port)
             return wire if wire and wire.link not in also_down else None
 
-        packet = Packet(station_ip(self.constellation.stations.index(target)))
-        return walk(self.data.switches, lambda *port: bool(wire_at(*port)), wire_at, source, packet)
+        start = Arrival.from_host(hosts := self.constellation.hosts, source, target)
+        return walk(self.data.switches, hosts, lambda *port: bool(wire_at(*port)), wire_at, start)
 
     def graph(self, *stations):
         """The working links with their delays; other stations relay nothing and are left out."""

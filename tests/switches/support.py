@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from leoroute import emulate, load_scenario
-from leoroute.emulator.run import OVERLOADED
+from leoroute.engines.real.run import OVERLOADED
 from topologies.wiring import link_between
 
 # Half of Iridium starts in half the time, and still gives paths of several hops.
@@ -61,7 +61,7 @@ def held_delays_s(net, path):
     """What the links of a path have been set to just now."""
     nodes = list(map(net.number_of, path))
     wires = np.array([net.runner.timeline.planned[link_between(*hop)] for hop in pairwise(nodes)])
-    return net.engine.ports.rows["delay_s"][net.plan.port_indexes(wires)[0]]
+    return net.runner.ports.settings["delay_s"][net.plan.port_indexes(wires)[0]]
 
 
 def lost_times(result, index=0):

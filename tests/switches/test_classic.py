@@ -12,8 +12,8 @@ from pathlib import Path
 
 import pytest
 
-from leoroute.emulator.system import linux
-from leoroute.emulator.system.sandbox import run_isolated
+from leoroute.engines.real.system import linux
+from leoroute.engines.real.system.sandbox import run_isolated
 from tests.support.scenarios import LEOROUTE, ROOT, plan_of
 from tests.switches.support import SMALL, eventually
 from topologies.scenario.files import as_toml

@@ -39,11 +39,19 @@ def test_bent_pipes_behind_an_access_link(switches, scheme):
         scheme=scheme,
         ground={"access": {"delay_ms": 20, "wait_ms": 3, "loss": 0.2}},
         links={"terminals": 0},
-        traffic=[flow("udp", "Home", "internet", rate_pps=200)],
-        duration_s=2,
+        traffic=[
+            flow("udp", "Home", "internet", rate_pps=200, for_s=2),
+            flow("ping", "Home", "internet", rate_pps=50, for_s=1),
+        ],
+        duration_s=2.5,
     )
     result = run(None, None, switches=switches, **keys | {"constellation": SHELL})
-    probes = result.traffic[0]
+    probes, pings = result.traffic
     assert [len(path.path) for path in result.paths] == [4]
-    assert result.access_drops == probes.lost == pytest.approx(80, abs=40)
+    assert probes.lost == pytest.approx(80, abs=40)
+    assert result.access_drops == probes.lost + pings.lost
+    assert pings.lost > 0
+    for number in (0, 1):
+        packets = result.packets(number)
+        assert (packets.lost_by_link == np.isnan(packets.delays_s)).all()
     assert np.nanmin(result.packets(0).delays_s) * 1e3 > probes.model_delay_ms + 20

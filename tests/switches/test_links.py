@@ -11,6 +11,7 @@ import pytest
 from flows.paths.bulk import Network
 from tests.support.scenarios import flow, plan_of
 from tests.switches.support import SMALL, assert_losses_only_around, lost_times, route, run
+from topologies.wiring import link_between
 
 pytestmark = pytest.mark.switches
 C = 299_792.458
@@ -39,7 +40,7 @@ def test_delay_follows_the_orbit_through_handovers():
             moved.wait()
             with net.runner.paused():
                 wires = plan.wire_table_during(began_s - 0.1, net.now() + 0.1)
-                held_s = net.engine.ports.rows["delay_s"][plan.port_indexes(wires)[0]]
+                held_s = net.runner.ports.settings["delay_s"][plan.port_indexes(wires)[0]]
                 times_s = np.linspace(began_s, net.now(), 50)
             places = np.array([plan.constellation.positions(t_s) for t_s in times_s])
             light_s = np.linalg.norm(places[:, wires[:, 0]] - places[:, wires[:, 2]], axis=2) / C
@@ -92,8 +93,37 @@ def test_a_run_that_a_script_ends_counts_the_drops_of_its_own_packets_only(switc
         lambda net: net.wait_until(1.005), switches=switches, links=links, traffic=traffic, **SMALL
     )
     assert result.emulation.queue_drops == result.traffic[0].lost > 0
+    assert result.traffic[0].black_hole_s == 0, "a full queue is no black hole"
     (uplink,) = (link for link in result.load.links if link.source == "Paris")
     assert uplink.packets + sum(uplink.drops) <= result.traffic[0].sent
+
+
+@pytest.mark.parametrize("switches", ["ovs", "model"])
+def test_a_new_rate_empties_a_full_queue_and_a_shorter_delay_reorders_nothing(switches):
+    def script(net):
+        net.set_rate(*(uplink := route(net)[:2]), 0.001)
+        net.wait_until(1.3)
+        net.set_rate(*uplink, 100)
+        paris, tokyo = (net.udp_socket(net.number_of(name)) for name in ("Paris", "Tokyo"))
+        tokyo.bind(("", 7000))
+        tokyo.settimeout(10)
+        wire = net.runner.timeline.planned[link_between(*map(net.number_of, uplink))]
+        for delay_s, numbers in ((0.3, range(5)), (0.001, range(5, 20))):
+            with net.runner.paused():
+                net.runner.ports.set_delays(np.array([wire]), delay_s)
+            net.set_rate(*uplink, 100)  # which has the links apply their settings
+            for number in numbers:
+                paris.sendto(bytes([number]), (net["Tokyo"].IP(), 7000))
+            net.wait_until(net.now() + 0.05)
+        return [tokyo.recv(1)[0] for _ in range(20)]
+
+    traffic = [flow("udp", size_bytes=1200, rate_pps=100, start_s=0.8, for_s=0.3)]
+    result = run(script, switches=switches, traffic=traffic, **SMALL)
+    assert result.script_value == list(range(20))
+    packets = result.packets(0)
+    # At the old rate the first would take 10 s.
+    assert len(packets.sent_s) == 30
+    assert (packets.sent_s + packets.delays_s > 1.3).all()
 
 
 def test_a_cut_loses_what_is_on_the_link_and_a_silent_one_shows_no_carrier_loss():

@@ -15,8 +15,7 @@ from numba.core.caching import UserProvidedCacheLocator
 
 from flows.switch.ovs_text import parse_rules
 from leoroute import LeorouteError, load_scenario, simulate
-from leoroute.emulator.model import loop
-from leoroute.simulator import kernel
+from leoroute.dataplane import tables
 from tests.support.scenarios import LEOROUTE, flow, json_of, leoroute, users_environment
 from tests.switches.support import SMALL, eventually, is_on_bypass, run
 from topologies.scenario.files import as_toml
@@ -150,9 +149,8 @@ def test_the_prompt_and_a_capture(tmp_path):
 def compiled_code():
     """A copy of what set-up compiled, since Numba reads only a cache that it may also write."""
     with tempfile.TemporaryDirectory() as folder:
-        for module in (kernel, loop):
-            name = UserProvidedCacheLocator.get_suitable_cache_subpath(module.__file__)
-            copytree(Path(module.__cached__).parent, Path(folder, name))
+        name = UserProvidedCacheLocator.get_suitable_cache_subpath(tables.__file__)
+        copytree(Path(tables.__cached__).parent, Path(folder, name))
         subprocess.run(["chown", "-R", "65534:65534", folder], check=True)
         yield folder
 

@@ -9,7 +9,7 @@ import pytest
 from benchmarks.emulator import changes_on_path
 
 from flows.switch.rules import Packet
-from leoroute.emulator.system.linux import call
+from leoroute.engines.real.system.linux import call
 from leoroute.experiments.verify import check_rules, read_back
 from tests.support.scenarios import flow, grid, json_of, leoroute
 from tests.switches.support import (

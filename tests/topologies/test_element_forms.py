@@ -75,7 +75,7 @@ def test_brackets_in_a_name_are_no_unit(file):
 def test_an_epoch_may_give_the_day_of_the_year(file, form, epoch, expected):
     file.write_text(WRITERS[form]([{**RECORDS[0], "EPOCH": epoch}]))
     constellation = constellation_of(constellation={"elements": str(file)})
-    assert constellation.fleet.epoch == datetime(*expected, tzinfo=UTC)
+    assert constellation.fleet.start_utc == datetime(*expected, tzinfo=UTC)
 
 
 @pytest.mark.parametrize("form", WRITERS)

@@ -1,6 +1,6 @@
 import pytest
 
-from leoroute.engine.timeline import Timeline
+from leoroute.playback.timeline import Timeline
 from tests.support.scenarios import plan_of
 from topologies.failures import Outage, outages
 from topologies.health import Health, LinkHealth

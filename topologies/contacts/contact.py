@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from topologies.addresses import HOST_PORT
-from topologies.scenario.model import Scenario
+from topologies.scenario.schema import Scenario
 from topologies.wiring import Wire
 
 #: A port stays dark this long between two peers, in scenario time, so that its switch notices.

@@ -1,8 +1,8 @@
-"""Pairs free terminals with satellites of any plane or shell, as geometry allows.
+"""Pairs free lasers with satellites of any plane or shell, as geometry allows.
 
-Every few seconds of orbit time the idle terminals are paired: first so as to join what would
+Every few seconds of orbit time the idle lasers are paired: first so as to join what would
 otherwise be separate pieces, then for the longest contacts. A pair is kept until it loses sight,
-unless one of its terminals is the only means of joining two pieces.
+unless one of its lasers is the only means of joining two pieces.
 
 Times are orbit seconds. No choice depends on the horizon, so a longer plan starts as a shorter one.
 """
@@ -77,7 +77,7 @@ class _Pairing:
             self._peers[a].add(b)
             self._peers[b].add(a)
         links, scale = constellation.scenario.links, constellation.scenario.time_scale or 1
-        # A third terminal changes peer by a rule of its own, so its links cannot be counted on.
+        # A third laser changes peer by a rule of its own, so its links cannot be counted on.
         is_shared = links.terminals == 3 and not links.file
         self._grid = link_array(
             w.link for w in constellation.wires if not (is_shared and w.a_port == EAST)
@@ -89,9 +89,9 @@ class _Pairing:
         self._at = lru_cache(maxsize=96)(constellation.fleet.positions)
         self._now = 0.0
         self._between_shells: Counter[tuple[int, int]] = Counter()
-        # Contacts between like shells never end, and would in time take every terminal.
-        terminals = np.bincount(constellation.shell_of, self._idle)
-        self._share = terminals / 2 if len(terminals) > 2 and constellation.wires else terminals
+        # Contacts between like shells never end, and would in time take every laser.
+        lasers = np.bincount(constellation.shell_of, self._idle)
+        self._share = lasers / 2 if len(lasers) > 2 and constellation.wires else lasers
 
     def advance(self, now: float) -> None:
         self._now = now
@@ -132,7 +132,7 @@ class _Pairing:
         return False
 
     def _join_pieces(self, ahead_s: float) -> None:
-        """Joins the pieces that there will be by then, with busy terminals if need be."""
+        """Joins the pieces that there will be by then, with busy lasers if need be."""
         labels = piece_labels(self._size, self._lasting(ahead_s))
         if not len(apart := np.flatnonzero(labels != np.bincount(labels).argmax())):
             return
@@ -151,7 +151,7 @@ class _Pairing:
                     self._pair(a, b)
 
     def _make_idle(self, satellite: int, ahead_s: float) -> bool:
-        """Gives whether it has an idle terminal, after parting a pair that can be spared."""
+        """Gives whether it has an idle laser, after parting a pair that can be spared."""
         if self._idle_ports[satellite]:
             return True
         own = [link for link in self.held if satellite in link]

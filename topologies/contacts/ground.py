@@ -1,4 +1,4 @@
-"""Which of the satellites in view a station's terminals follow."""
+"""Which of the satellites in view a station's antennas follow."""
 
 import heapq
 import math
@@ -21,7 +21,7 @@ class Track(NamedTuple):
     end_s: float
     satellite: int
     station: int
-    terminal: int
+    antenna: int
 
 
 class Tracker:
@@ -45,15 +45,15 @@ class Tracker:
     def tracks(self) -> Iterator[Track]:
         if self._ground.reassign_s and not self._is_gateway:
             return self._slot_by_slot(self._ground.reassign_s)
-        several = self._is_gateway or self._ground.uses_every_terminal
-        return self._with_every_terminal() if several else self._one_at_a_time()
+        several = self._is_gateway or self._ground.uses_every_antenna
+        return self._with_every_antenna() if several else self._one_at_a_time()
 
-    def _with_every_terminal(self) -> Iterator[Track]:
-        """An idle terminal takes the highest satellite that no other has, until that one sets."""
+    def _with_every_antenna(self) -> Iterator[Track]:
+        """An idle antenna takes the highest satellite that no other has, until that one sets."""
         waiting, held = self._waiting, list[Window]()
         free = [(-math.inf, n + 1) for n in range(self._antennas)]
         while waiting and free[0][0] < self._horizon_s:
-            free_at, terminal = heapq.heappop(free)
+            free_at, antenna = heapq.heappop(free)
             while waiting:
                 now = max(free_at, waiting[0].start_s)
                 choices = self._risen(now)
@@ -64,8 +64,8 @@ class Tracker:
                 if (start_s := now + self._constellation.acquisition_s) < min(
                     chosen.end_s, self._horizon_s
                 ):
-                    yield Track(start_s, chosen.end_s, chosen.link[0], self._station, terminal)
-                    heapq.heappush(free, (chosen.end_s + REPOINT_S, terminal))
+                    yield Track(start_s, chosen.end_s, chosen.link[0], self._station, antenna)
+                    heapq.heappush(free, (chosen.end_s + REPOINT_S, antenna))
                     held.append(chosen)
                     break
 
@@ -105,7 +105,7 @@ class Tracker:
             until_s = round((slot + 1) * slot_s + DRAIN_S, 3)
             self._waiting = [window for window in self._waiting if window.end_s >= until_s]
             choices, chosen = self._risen(from_s - constellation.acquisition_s), list[Window]()
-            while choices and len(chosen) < (count if self._ground.uses_every_terminal else 1):
+            while choices and len(chosen) < (count if self._ground.uses_every_antenna else 1):
                 choices.remove(best := self._best(chosen, choices, (slot + 0.5) * slot_s))
                 chosen.append(best)
             for window in chosen:
@@ -115,7 +115,7 @@ class Tracker:
                 tracks[held[window]] = tracks[held[window]]._replace(end_s=until_s)
             held = {window: held[window] for window in chosen}
         for track in tracks:
-            yield track._replace(terminal=ports.take_free(self._station, 1, *track[:2]))
+            yield track._replace(antenna=ports.take_free(self._station, 1, *track[:2]))
 
     def _best(self, chosen: list[Window], choices: list[Window], t_s: float) -> Window:
         if self._ground.policy == "longest":
@@ -125,7 +125,7 @@ class Tracker:
         return self._highest(choices, t_s)
 
     def _one_at_a_time(self) -> Iterator[Track]:
-        """Two terminals take turns, so that the station makes before it breaks."""
+        """Two antennas take turns, so that the station makes before it breaks."""
         lead_s = self._constellation.acquisition_s
         usable = (w._replace(start_s=w.start_s + lead_s) for w in self._waiting)
         self._waiting = [window for window in usable if window.start_s < window.end_s]

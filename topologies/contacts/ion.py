@@ -46,7 +46,7 @@ def as_ion(constellation: Constellation, contacts: Iterable[Contact]) -> str:
 def ion_halves(path: Path, text: str, constellation: Constellation) -> Iterator[Half]:
     """Ranges and rates are passed over: delay comes from the orbits, and rate from the scenario."""
     nodes = _nodes_by_number(constellation)
-    schedule = _schedule(path, text, constellation.fleet.epoch)
+    schedule = _schedule(path, text, constellation.fleet.start_utc)
     if not any(schedule.values()):
         raise InputError(f"{path}: leaves no scheduled contact between two nodes")
     for pair, spans in schedule.items():
@@ -91,7 +91,7 @@ def _commands(path: Path, text: str) -> Iterator[tuple[str, list[str]]]:
             yield f"{path}, line {number}", words
 
 
-def _schedule(path: Path, text: str, epoch: datetime) -> _Schedule:
+def _schedule(path: Path, text: str, start_utc: datetime) -> _Schedule:
     schedule: _Schedule = defaultdict(list)
     reference_s = 0.0
     for place, words in _commands(path, text):
@@ -99,7 +99,7 @@ def _schedule(path: Path, text: str, epoch: datetime) -> _Schedule:
             case ["@", "0"]:
                 reference_s = 0.0
             case ["@", time]:
-                reference_s = _seconds(time, reference_s, epoch, place)
+                reference_s = _seconds(time, reference_s, start_utc, place)
             case [first, *_] if re.match(r"@($|[+\d])", first):
                 raise InputError(f"{place}: expected `@ TIME`, like @ +60")
             case ["a", "contact", start, end, sender, receiver, rate, *rest] if _is_confidence(
@@ -112,14 +112,16 @@ def _schedule(path: Path, text: str, epoch: datetime) -> _Schedule:
                 )
                 # Every ION node has a contact with itself.
                 if not (start == _REGISTRATION or is_hypothetical or pair[0] == pair[1]):
-                    start_s, end_s = (_seconds(t, reference_s, epoch, place) for t in (start, end))
+                    start_s, end_s = (
+                        _seconds(t, reference_s, start_utc, place) for t in (start, end)
+                    )
                     schedule[pair].append((start_s, end_s, place))
             case ["d", "contact", "*", sender, receiver]:
                 schedule[_pair(sender, receiver, place)].clear()
             case ["d", "contact", start, sender, receiver]:
                 spans = schedule[_pair(sender, receiver, place)]
                 if start not in (_REGISTRATION, _HYPOTHETICAL):
-                    start_s = _seconds(start, reference_s, epoch, place)
+                    start_s = _seconds(start, reference_s, start_utc, place)
                     spans[:] = [span for span in spans if abs(span[0] - start_s) > 1e-6]
             case ["a", "contact", *_]:
                 raise InputError(
@@ -146,7 +148,7 @@ def _pair(sender: str, receiver: str, place: str) -> tuple[int, int]:
     return int(sender), int(receiver)
 
 
-def _seconds(word: str, reference_s: float, epoch: datetime, place: str) -> float:
+def _seconds(word: str, reference_s: float, start_utc: datetime, place: str) -> float:
     if "," in word and sheet.TWO_READINGS.fullmatch(word):
         raise InputError(
             f"{place}: {word} can be read in two ways; write {word.replace(',', '')}, "
@@ -160,4 +162,4 @@ def _seconds(word: str, reference_s: float, epoch: datetime, place: str) -> floa
         raise InputError(
             f"{place}: {word[:30]!r} is no time; write +60 or 2022/08/15-12:00:00"
         ) from None
-    return (moment - epoch).total_seconds()
+    return (moment - start_utc).total_seconds()

@@ -177,6 +177,6 @@ def _from_orbits(
     )
     # Not by their ends, so that a longer plan gives the same ports.
     in_order = sorted((track for own in tracks for track in own), key=lambda t: (t.start_s, t[2:]))
-    for start_s, end_s, satellite, station, terminal in in_order:
+    for start_s, end_s, satellite, station, antenna in in_order:
         port = beams.take_free(satellite, constellation.space_ports + 1, start_s, end_s)
-        yield Contact(Wire(satellite, port, station, terminal), start_s, end_s)
+        yield Contact(Wire(satellite, port, station, antenna), start_s, end_s)

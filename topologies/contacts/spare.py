@@ -1,4 +1,4 @@
-"""Pairs up the spare terminals of three-terminal satellites, as peers come and go."""
+"""Pairs up the spare lasers of three-laser satellites, as peers come and go."""
 
 import heapq
 import math
@@ -13,7 +13,7 @@ from topologies.contacts.windows import Window
 def spare_contacts(constellation: Constellation, windows: list[Window]) -> Iterator[Contact]:
     """Idle ones take the contact that will last longest, and keep it to its end.
 
-    Half of a plane's terminals at most face one way, so that no plane is left out.
+    Half of a plane's lasers at most face one way, so that no plane is left out.
     """
     rank = {wire.link: n for n, wire in enumerate(constellation.wires)}
     shares = [

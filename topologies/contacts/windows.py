@@ -10,7 +10,7 @@ from topologies.errors import InputError
 from topologies.orbits.earth import Floats, Ints
 from topologies.wiring import Link
 
-# In orbit time. A pass shorter than this can go unseen; it would be of no use to a terminal.
+# In orbit time. A pass shorter than this can go unseen; it would be of no use to a link.
 SAMPLE_S = 5.0
 MAX_ORBIT_TIME_S = 7 * 86_400
 PRECISION_S = 1e-4

@@ -26,9 +26,9 @@ def julian_date(moment: datetime) -> tuple[float, float]:
     return J2000_DAY + since.days, (since.seconds + since.microseconds / 1e6) / 86_400
 
 
-def earth_fixed(inertial: Floats, epoch: datetime, seconds: Floats | float) -> Floats:
-    """Inertial positions at `seconds` after `epoch`, in the frame that turns with the Earth."""
-    angle = gstime(sum(julian_date(epoch))) + _TURN_RAD_S * seconds
+def earth_fixed(inertial: Floats, start_utc: datetime, seconds: Floats | float) -> Floats:
+    """Inertial positions at `seconds` after `start_utc`, in the frame that turns with the Earth."""
+    angle = gstime(sum(julian_date(start_utc))) + _TURN_RAD_S * seconds
     cos, sin = np.cos(angle), np.sin(angle)
     x, y, z = inertial.T
     return np.column_stack((cos * x + sin * y, cos * y - sin * x, z))

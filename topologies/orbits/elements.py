@@ -22,7 +22,7 @@ from topologies.orbits.fleet import Fleet, Shell, numbered_planes
 from topologies.orbits.omm import read_omm
 from topologies.orbits.shells import describe_shell, find_shells, outside
 from topologies.orbits.tle import ElementFile, Elements, read_tle
-from topologies.scenario.model import MAX_SATELLITES, ShellTable
+from topologies.scenario.schema import MAX_SATELLITES, ShellTable
 
 _DECAYED = 6  # SGP4's code
 _LOWEST_ORBIT = 1 + 120 / RADIUS_KM
@@ -30,21 +30,21 @@ _EQUATORIAL_DEG = 2
 
 
 class ElementFleet(Fleet):
-    def __init__(self, table: ShellTable, epoch: datetime | None, keep_all: bool) -> None:
+    def __init__(self, table: ShellTable, start_utc: datetime | None, keep_all: bool) -> None:
         """With `keep_all` no satellite is left out, because a link file counts on each."""
         assert table.elements
         self._path = path = table.elements
         file = _read_elements(path)
         listed = file.satellites
-        self.epoch = epoch or max(_epoch_of(entry) for entry in listed)
-        self._day, self._fraction = julian_date(self.epoch)
+        self.start_utc = start_utc or max(_date_of(entry) for entry in listed)
+        self._day, self._fraction = julian_date(self.start_utc)
         mean, reasons = self._mean_elements(listed)
         if not (keep_all or file.grid):
             reasons |= _duplicates(listed)
         usable = np.setdiff1d(np.arange(len(listed)), list(reasons)).astype(np.intp)
         if reasons and (keep_all or file.grid or not len(usable)):
             index, reason = next(iter(reasons.items()))
-            cure = "remove the scenario's epoch" if epoch else "replace its element set"
+            cure = "remove the scenario's epoch" if start_utc else "replace its element set"
             raise InputError(f"{path}: {listed[index].name} {reason}; {cure}")
         if file.grid:
             layouts = [np.split(usable, file.grid[0])]
@@ -73,7 +73,7 @@ class ElementFleet(Fleet):
         self._satellites = [listed[index] for index in self._listed_at]
         self.catalogue_names = [entry.name for entry in self._satellites]
         self.element_ages_days = [
-            abs(self.epoch - _epoch_of(entry)) / timedelta(days=1) for entry in self._satellites
+            abs(self.start_utc - _date_of(entry)) / timedelta(days=1) for entry in self._satellites
         ]
         self._angle = mean.angle[self._listed_at]
         self._array = SatrecArray([entry.record for entry in self._satellites])
@@ -83,7 +83,7 @@ class ElementFleet(Fleet):
         errors, inertial, _ = self._array.sgp4(np.array([self._day]), np.array([fraction]))
         if errors.any():
             return super().positions(seconds)  # which names the satellite
-        return earth_fixed(inertial[:, 0], self.epoch, seconds)
+        return earth_fixed(inertial[:, 0], self.start_utc, seconds)
 
     def positions_of(self, satellites: Ints, seconds: Floats | float) -> Floats:
         inertial = np.empty((len(satellites), 3))
@@ -95,7 +95,7 @@ class ElementFleet(Fleet):
                     f"{self._path}: {entry.name} cannot be followed to {at:.0f} s after the "
                     f"epoch ({SGP4_ERRORS[error]}); shorten the scenario or remove the satellite"
                 )
-        return earth_fixed(inertial, self.epoch, seconds)
+        return earth_fixed(inertial, self.start_utc, seconds)
 
     def eastern_neighbours(self, shell: Shell, shift: int) -> list[tuple[int, int]]:
         return [
@@ -137,7 +137,7 @@ def _read_elements(path: Path) -> ElementFile:
     return file
 
 
-def _epoch_of(entry: Elements) -> datetime:
+def _date_of(entry: Elements) -> datetime:
     """To the millisecond, which is as exact as a TLE, so that every form of a file agrees."""
     days = entry.record.jdsatepoch - J2000_DAY + entry.record.jdsatepochF
     return J2000 + timedelta(milliseconds=round(days * 86_400_000))
@@ -145,7 +145,7 @@ def _epoch_of(entry: Elements) -> datetime:
 
 def _duplicates(listed: list[Elements]) -> dict[int, str]:
     newest: dict[str, int] = {}
-    for index in sorted(range(len(listed)), key=lambda index: _epoch_of(listed[index])):
+    for index in sorted(range(len(listed)), key=lambda index: _date_of(listed[index])):
         newest[listed[index].number] = index
     return {
         index: "is a duplicate; the newest element set with its number is used"

@@ -35,7 +35,8 @@ class Shell:
 class Fleet(ABC):
     """Satellites are numbered shell by shell, plane by plane, and in the direction of flight."""
 
-    epoch: datetime
+    #: The date at time 0: the scenario's key `epoch`.
+    start_utc: datetime
     shells: list[Shell]
     #: Objects in the input that are in none of these shells, each with the reason.
     left_out: Sequence[tuple[str, str]] = ()
@@ -43,12 +44,12 @@ class Fleet(ABC):
     shells_in_file: Sequence[dict[str, float]] = ()
     #: What an element file calls each satellite.
     catalogue_names: Sequence[str] = ()
-    #: For each satellite, the days between its element set and the epoch.
+    #: For each satellite, the days between its element set and time 0.
     element_ages_days: Sequence[float] = ()
 
     @abstractmethod
     def positions_of(self, satellites: Ints, seconds: Floats | float) -> Floats:
-        """Earth-fixed positions in km, at one time after the epoch or at a time each."""
+        """Earth-fixed positions in km, at one time after time 0 or at a time each."""
 
     @abstractmethod
     def eastern_neighbours(self, shell: Shell, shift: int) -> list[tuple[int, int]]:

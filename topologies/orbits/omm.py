@@ -98,7 +98,7 @@ def _without_units(row: sheet.Row) -> sheet.Row:
     return sheet.Row(row.place, cells)
 
 
-def _epoch(row: sheet.Row) -> datetime:
+def _date(row: sheet.Row) -> datetime:
     text = row.text("EPOCH").strip().upper().replace("/", "-")
     try:
         if ordinal := re.match(r"(\d{4})-(\d{3})(?=[T ]|$)", text):
@@ -106,15 +106,15 @@ def _epoch(row: sheet.Row) -> datetime:
             if day.year != int(ordinal[1]):
                 raise InputError(f"{row.place}: EPOCH: {ordinal[1]} has no day {ordinal[2]}")
             text = day.isoformat() + text[ordinal.end() :]
-        epoch = datetime.fromisoformat(text)
-        if not 1957 <= epoch.year <= 2056:
+        moment = datetime.fromisoformat(text)
+        if not 1957 <= moment.year <= 2056:
             raise ValueError
     except (ValueError, OverflowError):
         raise InputError(
             f"{row.place}: EPOCH is {row.text('EPOCH')[:40]!r}; write it like 2022-08-15T12:00:00 "
             "or 2022-227T12:00:00, with a year from 1957 to 2056"
         ) from None
-    return epoch if epoch.tzinfo else epoch.replace(tzinfo=UTC)
+    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
 
 
 def _elements(row: sheet.Row) -> Elements:
@@ -126,7 +126,7 @@ def _elements(row: sheet.Row) -> Elements:
             raise InputError(f"{row.place}: {field} is {values[field]:g}; it runs {low} to {high}")
     turns_a_day, eccentricity, *angles = values.values()
     inclination, node, perigee, anomaly = map(math.radians, angles)
-    days = (_epoch(row) - _SGP4_DAY_ZERO).total_seconds() / 86_400
+    days = (_date(row) - _SGP4_DAY_ZERO).total_seconds() / 86_400
     orbit = eccentricity, perigee, inclination, anomaly, turns_a_day * math.tau / 1440, node
     record = Satrec()
     # SGP4 uses neither the catalogue number nor the derivatives of the mean motion.

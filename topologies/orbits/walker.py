@@ -7,14 +7,14 @@ import numpy as np
 
 from topologies.orbits.earth import GM_KM3_S2, RADIUS_KM, Floats, Ints, earth_fixed
 from topologies.orbits.fleet import Fleet, Shell, numbered_planes
-from topologies.scenario.model import ShellTable
+from topologies.scenario.schema import ShellTable
 
-DEFAULT_EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
+DEFAULT_START_UTC = datetime(2000, 1, 1, tzinfo=UTC)
 
 
 class WalkerFleet(Fleet):
-    def __init__(self, tables: Sequence[ShellTable], epoch: datetime | None) -> None:
-        self.epoch = epoch or DEFAULT_EPOCH
+    def __init__(self, tables: Sequence[ShellTable], start_utc: datetime | None) -> None:
+        self.start_utc = start_utc or DEFAULT_START_UTC
         self.shells = []
         self._phases = [table.phase or 0 for table in tables]
         orbits = []
@@ -52,7 +52,7 @@ class WalkerFleet(Fleet):
                 aside * self._sin_inclination[satellites],
             )
         )
-        return earth_fixed(self._radius_km[satellites, None] * direction, self.epoch, seconds)
+        return earth_fixed(self._radius_km[satellites, None] * direction, self.start_utc, seconds)
 
     def eastern_neighbours(self, shell: Shell, shift: int) -> list[tuple[int, int]]:
         phase = self._phases[self.shells.index(shell)]

@@ -1,1 +1,1 @@
-"""Scenario files: their model, their presets and the files they refer to."""
+"""Scenario files: their schema, their presets and the files they refer to."""

@@ -14,7 +14,7 @@ import tomli_w
 
 from topologies.errors import InputError, suggest
 from topologies.scenario.ground import INTERNET, Ground
-from topologies.scenario.model import WALKER_KEYS, Scenario
+from topologies.scenario.schema import WALKER_KEYS, Scenario
 from topologies.scenario.spelling import parse_toml
 from topologies.scenario.validation import validated
 from topologies.stations.files import read_stations

@@ -8,12 +8,12 @@ from pydantic import Field, field_validator, model_validator
 from topologies.scenario.table import FilePath, NonNegative, Pair, Rate, Table
 
 MAX_STATIONS = 5_000
-MAX_GROUND_TERMINALS = 32
+MAX_ANTENNAS = 32
 #: As one end of some traffic, it stands for the other end's point of presence.
 INTERNET = "internet"
 
 Role = Literal["terminal", "gateway", "pop"]
-Antennas = Annotated[int, Field(ge=1, le=MAX_GROUND_TERMINALS)]
+Antennas = Annotated[int, Field(ge=1, le=MAX_ANTENNAS)]
 Elevation = Annotated[float, Field(ge=0, lt=90)]
 Milliseconds = Annotated[float, Field(ge=0, le=10_000)]
 
@@ -95,7 +95,7 @@ class Ground(Table):
         return STARLINK_ACCESS if value == "starlink" else value
 
     @property
-    def uses_every_terminal(self) -> bool:
+    def uses_every_antenna(self) -> bool:
         return self.policy in ("shortest_path", "spread")
 
     def with_role(self, role: Role) -> list[Station]:

@@ -10,7 +10,7 @@ from topologies.errors import InputError
 from topologies.files.amounts import both_readings
 from topologies.files.sheet import TWO_READINGS
 from topologies.files.text import read_text
-from topologies.scenario.model import Scenario
+from topologies.scenario.schema import Scenario
 
 #: Keys whose values are our words, and not the user's names.
 _KEYWORDS = {

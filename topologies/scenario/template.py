@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from topologies.scenario.files import as_table, load_scenario, preset_text
-from topologies.scenario.model import WALKER_KEYS
+from topologies.scenario.schema import WALKER_KEYS
 
 # For each key: an example for when it is not set, and its comment.
 _NOTES: dict[str, dict[str, tuple[str, str]]] = {

@@ -1,4 +1,4 @@
-"""Checks a table against its model, and words the first fault for a user."""
+"""Checks a table against its schema, and words the first fault for a user."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeVar, get_args
@@ -6,29 +6,29 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from topologies.errors import InputError, suggest
-from topologies.scenario.model import UNION_TAGS
+from topologies.scenario.schema import UNION_TAGS
 
-Model = TypeVar("Model", bound=BaseModel)
+Schema = TypeVar("Schema", bound=BaseModel)
 
 
-def validated(model: type[Model], table: Any, origin: str, prefix: str = "") -> Model:
-    """`table` as a `model`; `prefix` is the table's own place in the file."""
+def validated(schema: type[Schema], table: Any, origin: str, prefix: str = "") -> Schema:
+    """`table` as a `schema`; `prefix` is the table's own place in the file."""
     try:
-        return model.model_validate(table)
+        return schema.model_validate(table)
     except ValidationError as error:
         # A misspelt key also shows as a missing one; the misspelling is the cause.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
         fault["loc"] = tuple(step for step in fault["loc"] if step not in UNION_TAGS)
         steps = (f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in fault["loc"])
         place = (prefix + "".join(steps)).lstrip(".")
-        raise InputError(": ".join(filter(None, (origin, place, _cause(model, fault))))) from None
+        raise InputError(": ".join(filter(None, (origin, place, _cause(schema, fault))))) from None
 
 
-def _cause(model: type[BaseModel], fault: Mapping[str, Any]) -> str:
+def _cause(schema: type[BaseModel], fault: Mapping[str, Any]) -> str:
     match fault["type"]:
         case "extra_forbidden":
             *parents, key = fault["loc"]
-            return f"unknown key; {suggest(str(key), _keys_at(model, parents), most=20)}"
+            return f"unknown key; {suggest(str(key), _keys_at(schema, parents), most=20)}"
         case "missing":
             return "missing; add it"
         case "value_error":
@@ -38,16 +38,16 @@ def _cause(model: type[BaseModel], fault: Mapping[str, Any]) -> str:
     return f"{fault['msg'].removeprefix('Input ')}, not {repr(fault['input'])[:60]}"
 
 
-def _keys_at(model: type[BaseModel], parents: Sequence[str | int]) -> list[str]:
+def _keys_at(schema: type[BaseModel], parents: Sequence[str | int]) -> list[str]:
     for step in parents:
         if isinstance(step, str):
-            model = next(_models_in(model.model_fields[step].annotation))
-    return [field.alias or name for name, field in model.model_fields.items()]
+            schema = next(_schemas_in(schema.model_fields[step].annotation))
+    return [field.alias or name for name, field in schema.model_fields.items()]
 
 
-def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+def _schemas_in(annotation: Any) -> Iterator[type[BaseModel]]:
     if arguments := get_args(annotation):
         for argument in arguments:
-            yield from _models_in(argument)
+            yield from _schemas_in(argument)
     elif isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation

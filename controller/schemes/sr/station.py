@@ -18,7 +18,6 @@ from controller.schemes.sr.messages import (
 )
 from flows.cache import RouteCache
 from flows.fib import Departure, Push, best_first
-from topologies.addresses import station_index
 
 
 class Metering(NamedTuple):
@@ -62,8 +61,8 @@ class StationSwitch(RequestingStation):
 
     def on_counters(self, sent_bytes: Mapping[str, int]) -> None:
         assert self._metering
-        first = self._cache.constellation.stations.start
-        by_target = {first + station_index(address): n for address, n in sent_bytes.items()}
+        hosts = self._cache.constellation.hosts.by_address
+        by_target = {hosts[address].node: n for address, n in sent_bytes.items()}
         self.emit(Send(self._metering.engineer, CounterReport(self.now, by_target)))
 
     def departure(self, in_force: list[DomainUpdate], is_split: bool, target: int) -> Departure:

@@ -1,26 +1,25 @@
 """Qi's figures 17 to 20: a hundred terminals under rising load, through finite queues.
 
-The failures come first and stay, so each pair of terminals has one path. Those paths go into the
-simulator's kernel directly, which spares millions of packets a visit to an agent.
+The failures come first and stay, so each pair of terminals has one path. The simulator is given
+those paths, which spares millions of packets a visit to an agent.
 """
 
 import random
 from collections import Counter
 from functools import partial
-from itertools import pairwise, permutations
+from itertools import permutations
 
 import numpy as np
 
 from flows.xy.choice import Chooser
-from leoroute.engine.ports import PORT
+from leoroute.engines.simulated.fixed_paths import FixedPaths
 from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, run_all
 from leoroute.experiments.papers.grid import DamagedGrid
 from leoroute.experiments.papers.verdicts import alike, all_of, ratio
-from leoroute.simulator import kernel
 from topologies.orbits import earth
 
 _TERMINALS, _FAILED_PERCENT = 100, 10
-_PACKET_BYTES, _RATE_MBPS, _QUEUE_PACKETS = 1000, 100, 100
+_PACKET_BYTES, _RATE_MBPS, _QUEUE_PACKETS, _ACCESS_DELAY_S = 1000, 100, 100, 0.004
 _RATES_PPS = (1000, 2000, 4000, 6000, 8000, 10_000)
 _FLOOD_TTLS = {"local": 0, "TTL 2": 2, "TTL 5": 5, "link state": None}
 # Packets are counted once the queues have filled.
@@ -78,38 +77,20 @@ def _losses(scenario: int, name: str, rates: tuple[int, ...], span_s: float) -> 
     access = np.argmax(earth.zenith(*np.array(places).T) @ grid.positions.T, axis=1).tolist()
     ttl = _FLOOD_TTLS[name]
     route = grid.shortest if ttl is None else grid.router(Chooser(grid.torus, ttl))
-    ends: dict[tuple[int, int], int] = {}
-    hops: list[tuple[int, int, int, int]] = []
-    entries = []
-    # Terminals are negative numbers. A state for each hop of each path leads to the next.
-    for source, target in permutations(range(_TERMINALS), 2):
-        trip = route(access[source], access[target])
-        entries.append(len(hops))
-        for link in pairwise((~source, *trip.path, ~target) if trip else ()):
-            hops.append((ends.setdefault(link, len(ends)), len(hops) + 1, 0, 2))
-        hops.append((kernel.DELIVER if trip else kernel.DROP, kernel.NONE, 0, 2))
-    states, ports = np.array(hops, kernel.STATE), np.zeros(len(ends), PORT)
-    ports["byte_s"] = 8e-6 / _RATE_MBPS
-    ports["delay_s"] = [grid.delay_s(a, b) if min(a, b) >= 0 else 0.004 for a, b in ends]
-    losses = []
+    pairs = list(permutations(range(_TERMINALS), 2))
+    trips = (route(access[source], access[target]) for source, target in pairs)
+    # Terminals are negative numbers.
+    network = FixedPaths(
+        ((~a, *trip.path, ~b) if trip else () for (a, b), trip in zip(pairs, trips, strict=True)),
+        lambda a, b: grid.delay_s(a, b) if min(a, b) >= 0 else _ACCESS_DELAY_S,
+        _RATE_MBPS,
+        _QUEUE_PACKETS,
+    )
+    losses, end_s = [], _WARM_UP_S + span_s
     for rate in rates:
-        chance, end_s = np.random.default_rng([scenario, rate]), _WARM_UP_S + span_s
-        packets = np.zeros(round(_TERMINALS * rate * (end_s + _WARM_UP_S / 2)), kernel.PACKET)
-        packets["sent_s"] = np.sort(chance.uniform(0, end_s + _WARM_UP_S / 2, len(packets)))
-        packets["state"], packets["bytes"] = chance.choice(entries, len(packets)), _PACKET_BYTES
-        packets["arrived_s"], packets["end"], packets["reply_state"] = (
-            np.nan,
-            kernel.NONE,
-            kernel.NONE,
-        )
-        counts, heap = (
-            np.zeros(len(kernel.COUNTS), dtype=np.int64),
-            np.zeros(len(packets), kernel.FLIGHT),
-        )
-        counts[kernel.PLANNED] = len(packets)
-        queues, no_tracers = np.zeros((len(ends), _QUEUE_PACKETS + 1)), np.zeros((1, 4), np.int64)
-        arrays = packets, states, np.zeros(len(states), np.int64), ports.copy(), queues, heap
-        kernel.advance(np.inf, 0.0, *arrays, no_tracers, kernel.NOT_REPORTED, counts)
-        counted = (packets["sent_s"] > _WARM_UP_S) & (packets["sent_s"] < end_s)
-        losses.append(float(np.isnan(packets["arrived_s"][counted]).mean()))
+        chance, last_s = np.random.default_rng([scenario, rate]), end_s + _WARM_UP_S / 2
+        sent_s = np.sort(chance.uniform(0, last_s, round(_TERMINALS * rate * last_s)))
+        packets = network.send(sent_s, chance.choice(len(pairs), len(sent_s)), _PACKET_BYTES)
+        counted = (sent_s > _WARM_UP_S) & (sent_s < end_s)
+        losses.append(float(np.isnan(packets.delays_s[counted]).mean()))
     return losses

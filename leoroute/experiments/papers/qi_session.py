@@ -10,6 +10,7 @@ import numpy as np
 
 from controller.schemes.xy import torus_of
 from flows.xy.choice import Chooser
+from leoroute.engines.simulated.run import simulate
 from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, part_of, run_all
 from leoroute.experiments.papers.grid import DamagedGrid
 from leoroute.experiments.papers.verdicts import (
@@ -21,7 +22,6 @@ from leoroute.experiments.papers.verdicts import (
     near,
     ratio,
 )
-from leoroute.simulator.run import simulate
 from leoroute.study import Study
 from topologies.contacts.plan import ContactPlan
 from topologies.scenario.files import load_scenario

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from leoroute.engines.simulated.run import simulate
 from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, run_all
 from leoroute.experiments.papers.verdicts import (
     Estimate,
@@ -20,7 +21,6 @@ from leoroute.experiments.papers.verdicts import (
     lower,
     percent_less,
 )
-from leoroute.simulator.run import simulate
 from leoroute.study import Study
 from topologies.constellation import Constellation
 from topologies.contacts.contact import Contact

@@ -1,0 +1,85 @@
+"""A packet's way from switch to switch, to its host or to where it is lost."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+from flows.switch.model import Fate, ModelSwitch
+from flows.switch.rules import CONTROLLER, Packet
+from topologies.hosts import Hosts
+from topologies.wiring import Link, Wire, link_between
+
+#: Takes a node and a port, and gives the link there if it really carries packets.
+WorkingWire = Callable[[int, int], Wire | None]
+
+
+class Arrival(NamedTuple):
+    """A packet as it comes into a switch."""
+
+    node: int
+    in_port: int
+    packet: Packet
+
+    @classmethod
+    def from_host(cls, hosts: Hosts, source: int, target: int) -> "Arrival":
+        return cls(source, hosts[source].port, Packet(hosts[target].address))
+
+
+class Crossing(NamedTuple):
+    """A packet on one link, with its labels from the top down."""
+
+    sender: int
+    receiver: int
+    labels: tuple[int, ...]
+
+    @classmethod
+    def of(cls, sender: int, receiver: int, packet: Packet) -> "Crossing":
+        return cls(sender, receiver, tuple([label for label, _ in reversed(packet.labels)]))
+
+
+@dataclass
+class Walk:
+    fate: Fate
+    last_node: int
+    crossings: list[Crossing] = field(default_factory=list)
+
+    @property
+    def links(self) -> list[Link]:
+        return [link_between(sender, receiver) for sender, receiver, _ in self.crossings]
+
+
+def leave(
+    hosts: Hosts, working_wire: WorkingWire, node: int, output: tuple[int, Packet] | Fate
+) -> Arrival | Fate:
+    """Where a switch's output leads: to the next switch, or to the packet's end."""
+    if isinstance(output, str):
+        return output
+    port, packet = output
+    if wire := working_wire(node, port):
+        return Arrival(*wire.far_end(node), packet)
+    if (host := hosts.get(node)) and port == host.port and not packet.labels:
+        return "delivered" if packet.ipv4_dst == host.address else "misdelivered"
+    return "to agent" if port == CONTROLLER else "lost on link"
+
+
+def walk(
+    switches: Mapping[int, ModelSwitch] | Sequence[ModelSwitch],
+    hosts: Hosts,
+    is_live: Callable[[int, int], bool],
+    working_wire: WorkingWire,
+    start: Arrival,
+) -> Walk:
+    """`is_live(node, port)` is what the switch believes. It differs from `working_wire` while a
+    failure has not been noticed."""
+    node, in_port, packet = start
+    crossings: list[Crossing] = []
+    seen = set()
+    while (state := (node, in_port, tuple(label for label, _ in packet.labels))) not in seen:
+        seen.add(state)
+        output = switches[node].forward(packet, in_port, partial(is_live, node))
+        if isinstance(onward := leave(hosts, working_wire, node, output), str):
+            return Walk(onward, node, crossings)
+        crossings.append(Crossing.of(node, onward.node, onward.packet))
+        node, in_port, packet = onward
+    return Walk("loop", node, crossings)

@@ -1,0 +1,205 @@
+"""One direction of a link: a queue, a transmitter, and a wire. Every engine uses this code.
+
+A port keeps its packets in one list, in the order in which they came, so none can overtake. Those
+before `sending` are on the wire, and those after it wait. Sending is worked out only when someone
+asks, so a hop costs one event. Times never go back, and are on whatever clock the caller has.
+"""
+
+import math
+from dataclasses import dataclass
+
+from leoroute.dataplane.tables import Int8, Int64, Table
+
+#: In place of a packet's slot in its table, whose first row stays empty.
+NO_PACKET = 0
+#: A packet's fate. The first three ways to be lost are a link's, and the others a switch's.
+IN_FLIGHT, DELIVERED, QUEUE_FULL, RANDOM_LOSS, CUT, DROPPED, MISDELIVERED = range(7)
+
+
+@dataclass(slots=True)
+class Packet:
+    #: While it waits, when it joined the queue. On the wire, when it arrives.
+    at_s: float = 0
+    #: With its labels. 0 for a tracer, which waits its turn, but takes no room and no time.
+    wire_bytes: int = 0
+    next: int = NO_PACKET
+    fate: Int8 = IN_FLIGHT
+    # The link uses none of the rest.
+    #: The one that its flow's hash takes in a select group.
+    bucket: Int8 = 0
+    state: int = 0
+    size_bytes: int = 0
+    hops_left: int = 0
+    #: Who is handed it at its end, and what they know it by.
+    endpoint: int = 0
+    tag: int = 0
+
+
+class Settings:
+    """Anyone may write these, and then has `apply_settings` called for the ports with packets."""
+
+    #: The time to send one byte. Infinite for a rate of 0, which holds the packets.
+    byte_s: float
+    delay_s: float
+    loss: float
+    #: An access link sends only at grants, which come this far apart on average, and may pause.
+    grant_interval_s: float
+    paused_until_s: float
+    has_grants: bool
+    #: Whether the engine reports every packet that arrives, as it does a tracer.
+    is_captured: bool
+    #: The packet that is being sent takes no place. A shorter queue drops none that it holds.
+    queue_packets: int
+
+
+class Port:
+    first: int
+    sending: int
+    last: int
+    #: The packets from `sending` on, without tracers.
+    queued: int
+    #: Of those after `sending`.
+    waiting_bytes: Int64
+    #: What was left of `sending` at that time. On an idle port, when it became idle.
+    unsent_bytes: float
+    since_s: float
+    last_arrival_s: float
+    grant_s: float
+    #: The state of its own random numbers, so that no link's draws depend on another's traffic.
+    random: Int64
+    # The settings that have been in force since the port last looked.
+    byte_s: float
+    delay_s: float
+    loss: float
+    grant_interval_s: float
+    has_grants: bool
+    # Totals so far. A packet and its wait count when the port begins to send it.
+    packets: Int64
+    waited_s: float
+    busy_s: float
+    queue_drops: Int64
+    random_drops: Int64
+    cut_drops: Int64
+
+
+def enqueue(port: Port, settings: Settings, packets: Table[Packet], slot: int, now: float) -> bool:
+    """Gives False if the queue is full."""
+    _transmit(port, packets, now)
+    packet = packets[slot]
+    if packet.wire_bytes:
+        if port.queued > settings.queue_packets:
+            port.queue_drops += 1
+            packet.fate = QUEUE_FULL
+            return False
+        port.queued += 1
+        port.waiting_bytes += packet.wire_bytes
+    packet.next, packet.at_s = NO_PACKET, now
+    if port.first:
+        packets[port.last].next = slot
+    else:
+        port.first = slot
+    port.last = slot
+    if not port.sending:
+        _adopt(port, settings)
+        port.sending, port.since_s = slot, max(now, port.since_s)
+        _begin_sending(port, packet)
+    return True
+
+
+def next_arrival_s(port: Port, packets: Table[Packet]) -> float:
+    """For a port with packets. Its first arrives no sooner, unless the settings change."""
+    if port.first == port.sending:
+        return _sent_s(port) + port.delay_s
+    return packets[port.first].at_s
+
+
+def take_arrival(port: Port, packets: Table[Packet], now: float) -> int:
+    """The first packet, if it has arrived by now. Its fate says if it was lost on the way."""
+    _transmit(port, packets, now)
+    slot = port.first
+    if slot == port.sending or packets[slot].at_s > now:
+        return NO_PACKET
+    port.first = packets[slot].next
+    return slot
+
+
+def apply_settings(port: Port, settings: Settings, packets: Table[Packet], now: float) -> None:
+    """They hold for all that has not been sent yet, down to the rest of a half-sent packet."""
+    _transmit(port, packets, now)
+    if port.sending and settings.byte_s != port.byte_s and now > port.since_s:
+        if port.byte_s < math.inf:
+            port.unsent_bytes = max(port.unsent_bytes - (now - port.since_s) / port.byte_s, 0.0)
+            port.busy_s += now - port.since_s
+        port.since_s = now
+    _adopt(port, settings)
+
+
+def cut(port: Port, packets: Table[Packet], now: float) -> None:
+    """Loses the queue and what is on the wire. `take_arrival` then gives them all at once."""
+    _transmit(port, packets, now)
+    if port.sending and port.byte_s < math.inf:
+        port.busy_s += max(now - port.since_s, 0.0)
+    slot = port.first
+    while slot:
+        packet = packets[slot]
+        if packet.fate == IN_FLIGHT:
+            packet.fate = CUT
+            port.cut_drops += packet.wire_bytes > 0
+        packet.at_s, slot = now, packet.next
+    port.sending, port.queued, port.waiting_bytes = NO_PACKET, 0, 0
+    port.since_s, port.last_arrival_s = now, 0.0
+
+
+def _adopt(port: Port, settings: Settings) -> None:
+    port.byte_s, port.delay_s, port.loss = settings.byte_s, settings.delay_s, settings.loss
+    port.has_grants = settings.has_grants
+    if port.has_grants:
+        port.grant_interval_s = settings.grant_interval_s
+        port.grant_s = max(port.grant_s, settings.paused_until_s)
+
+
+def _sent_s(port: Port) -> float:
+    return port.since_s + port.unsent_bytes * port.byte_s if port.byte_s < math.inf else math.inf
+
+
+def _begin_sending(port: Port, packet: Packet) -> None:
+    port.unsent_bytes = packet.wire_bytes
+    if packet.wire_bytes:
+        port.waiting_bytes -= packet.wire_bytes
+        port.packets += 1
+        port.waited_s += port.since_s - packet.at_s
+
+
+def _transmit(port: Port, packets: Table[Packet], now: float) -> None:
+    """Puts on the wire all that has been sent by now."""
+    while port.sending:
+        sent_s = _sent_s(port)
+        if sent_s > now:
+            return
+        packet = packets[port.sending]
+        port.busy_s += sent_s - port.since_s
+        port.queued -= packet.wire_bytes > 0
+        _propagate(port, packet, sent_s)
+        port.sending, port.since_s = packet.next, sent_s
+        if port.sending:
+            _begin_sending(port, packets[port.sending])
+
+
+def _propagate(port: Port, packet: Packet, sent_s: float) -> None:
+    if port.loss and packet.wire_bytes and _uniform(port) < port.loss:
+        packet.fate = RANDOM_LOSS
+        port.random_drops += 1
+    elif port.has_grants and packet.wire_bytes:
+        if sent_s > port.grant_s:
+            port.grant_s = sent_s - port.grant_interval_s * math.log1p(-_uniform(port))
+        sent_s = port.grant_s
+        port.last_arrival_s += packet.wire_bytes * port.byte_s  # one grant's still go one by one
+    # When the delay shrinks, a packet arrives together with the one before it, and not sooner.
+    packet.at_s = port.last_arrival_s = max(sent_s + port.delay_s, port.last_arrival_s)
+
+
+def _uniform(port: Port) -> float:
+    """Knuth's linear congruential generator. Storing each step keeps its low 64 bits."""
+    port.random *= 6364136223846793005
+    port.random += 1442695040888963407
+    return (port.random >> 11 & (1 << 53) - 1) / 2.0**53

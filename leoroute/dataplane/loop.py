@@ -1,0 +1,197 @@
+"""Moves packets from link to link, in order of time.
+
+It knows nothing of rules. A packet is in a *state* (a switch, a port and a label stack), and a
+table of answers says where each state leads. `advance` runs until something needs its caller.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flows.labels import MAX_TTL
+from leoroute.dataplane import agenda, link
+from leoroute.dataplane.agenda import Agenda, Event
+from leoroute.dataplane.link import DROPPED, IN_FLIGHT, MISDELIVERED, Packet, Port, Settings
+from leoroute.dataplane.tables import Int64, Table, shared_zeros, table_of
+
+#: An answer's action.
+UNKNOWN, FORWARD, SELECT, END, PUNT = range(5)
+#: Why `advance` has returned. All but IDLE are about the packet in `status.slot`:
+#: - TIMER: it is an endpoint's timer, and ENDED: it has its fate. The caller then calls `release`.
+#: - SEEN: it has crossed the link from `status.port`, and goes on at the next call.
+#: - UNANSWERED: its state has no answer. The caller gives one, or calls `release`.
+#: - PUNTED: it is for the switch's agent. The caller takes a copy, and calls `release`.
+_MOVING, IDLE, TIMER, ENDED, SEEN, UNANSWERED, PUNTED = range(7)
+_TIMER_STATE = -1
+
+
+class Answer(NamedTuple):
+    action: int = UNKNOWN
+    #: For FORWARD and SELECT: the state that the packet is in afterwards.
+    next: int = 0
+    #: For FORWARD: the port, the bytes that labels add, and the TTL if the switch sets one.
+    port: int = 0
+    more_bytes: int = 0
+    ttl: int = 0
+    #: For SELECT: a bit for each bucket that leads to `next`, and the state for the others.
+    buckets: Int64 = 0
+    otherwise: int = 0
+    #: For END.
+    fate: int = IN_FLIGHT
+
+
+class Status:
+    #: The time, the packet and the port of the latest event.
+    now_s: float
+    slot: int
+    port: int
+    #: Whether that packet is in a switch, and has yet to be forwarded.
+    is_switching: bool
+    #: What each switch adds to a packet that comes from a link. No cut can reach it meanwhile.
+    processing_s: float
+    agenda: Agenda
+    #: Of the packets' slots: how many are in use, and the first in the list of released ones.
+    slots_used: int
+    released: int
+    misdelivered: Int64
+
+
+class DataPlane(NamedTuple):
+    status: Table[Status]
+    settings: Table[Settings]
+    ports: Table[Port]
+    answers: Table[Answer]
+    #: For each state in which hosts' packets start, the bytes that have been in it.
+    carried: Any
+    packets: Table[Packet]
+    #: With room for one for each packet.
+    events: Table[Event]
+
+
+def data_plane(
+    settings: Table[Settings], ports: Table[Port], processing_s: float, states: int, slots: int
+) -> DataPlane:
+    """A process that is forked from this one shares the status and the counts."""
+    status = table_of(Status, 1, shared=True)
+    status["processing_s"][0] = processing_s
+    answers, carried = table_of(Answer, states), shared_zeros(states, np.int64)
+    packets, events = table_of(Packet, slots), table_of(Event, slots)
+    return DataPlane(status, settings, ports, answers, carried, packets, events)
+
+
+def free_slots(plane: DataPlane) -> int:
+    return len(plane.packets) - 1 - plane.status[0].slots_used
+
+
+def send(
+    plane: DataPlane, at_s: float, state: int, size_bytes: int, bucket: int, endpoint: int, tag: int
+) -> int:
+    """Puts a new packet into a switch at that time, and gives its slot. One has to be free."""
+    status = plane.status[0]
+    status.slots_used += 1
+    # The slot that was released last is still in the processor's cache.
+    slot = status.released or status.slots_used
+    packet = plane.packets[slot]
+    status.released = packet.next if status.released else link.NO_PACKET
+    packet.state, packet.size_bytes, packet.bucket = state, size_bytes, bucket
+    packet.endpoint, packet.tag, packet.hops_left, packet.fate = endpoint, tag, MAX_TTL, IN_FLIGHT
+    agenda.add(status.agenda, plane.events, at_s, slot)
+    return slot
+
+
+def set_timer(plane: DataPlane, at_s: float, endpoint: int, tag: int) -> None:
+    """It takes a slot, as a packet does."""
+    send(plane, at_s, _TIMER_STATE, 0, 0, endpoint, tag)
+
+
+def release(plane: DataPlane) -> None:
+    status = plane.status[0]
+    plane.packets[status.slot].next, status.released = status.released, status.slot
+    status.slots_used -= 1
+    status.is_switching = False
+
+
+def cut(plane: DataPlane, port: int, now: float) -> None:
+    """Call `apply_settings` before the next `advance`."""
+    link.cut(plane.ports[port], plane.packets, now)
+
+
+def apply_settings(plane: DataPlane, now: float) -> None:
+    own = plane.status[0].agenda
+    for place in range(own.size):
+        event = plane.events[place]
+        if event.subject < 0:
+            port = plane.ports[~event.subject]
+            link.apply_settings(port, plane.settings[~event.subject], plane.packets, now)
+            event.due_s = link.next_arrival_s(port, plane.packets)
+    agenda.reorder(own, plane.events)
+
+
+def advance(plane: DataPlane, until_s: float) -> int:
+    status, reason = plane.status[0], _MOVING
+    while reason == _MOVING:
+        if status.is_switching:
+            reason = _switch(plane, status)
+        elif not status.agenda.size or plane.events[0].due_s > until_s:
+            reason = IDLE
+        elif plane.events[0].subject < 0:
+            reason = _take_from_link(plane, status)
+        else:
+            status.now_s, status.slot = plane.events[0].due_s, plane.events[0].subject
+            agenda.remove_first(status.agenda, plane.events)
+            status.is_switching = plane.packets[status.slot].state != _TIMER_STATE
+            reason = _MOVING if status.is_switching else TIMER
+    return reason
+
+
+def _take_from_link(plane: DataPlane, status: Status) -> int:
+    status.now_s, status.port = plane.events[0].due_s, ~plane.events[0].subject
+    port = plane.ports[status.port]
+    status.slot = link.take_arrival(port, plane.packets, status.now_s)
+    if port.first:
+        agenda.postpone_first(status.agenda, plane.events, link.next_arrival_s(port, plane.packets))
+    else:
+        agenda.remove_first(status.agenda, plane.events)
+    if not status.slot:  # it has had to wait for a grant
+        return _MOVING
+    packet = plane.packets[status.slot]
+    if packet.fate != IN_FLIGHT:
+        return ENDED
+    if status.processing_s:
+        agenda.add(status.agenda, plane.events, status.now_s + status.processing_s, status.slot)
+    else:
+        status.is_switching = True
+    return SEEN if not packet.size_bytes or plane.settings[status.port].is_captured else _MOVING
+
+
+def _switch(plane: DataPlane, status: Status) -> int:
+    packet = plane.packets[status.slot]
+    answer = plane.answers[packet.state]
+    if answer.action == SELECT or (answer.action == FORWARD and answer.ttl):
+        plane.carried[packet.state] += packet.size_bytes
+    if answer.action == FORWARD:
+        return _forward(plane, status, packet, answer)
+    if answer.action == SELECT:
+        packet.state = answer.next if answer.buckets >> packet.bucket & 1 else answer.otherwise
+        return _MOVING
+    if answer.action == END:
+        packet.fate = answer.fate
+        status.misdelivered += answer.fate == MISDELIVERED and packet.size_bytes > 0
+        return ENDED
+    return PUNTED if answer.action == PUNT else UNANSWERED
+
+
+def _forward(plane: DataPlane, status: Status, packet: Packet, answer: Answer) -> int:
+    packet.hops_left = answer.ttl or packet.hops_left - 1
+    if packet.hops_left <= 0:
+        packet.fate = DROPPED
+        return ENDED
+    port, settings = plane.ports[answer.port], plane.settings[answer.port]
+    packet.wire_bytes = packet.size_bytes + answer.more_bytes if packet.size_bytes else 0
+    if not link.enqueue(port, settings, plane.packets, status.slot, status.now_s):
+        return ENDED
+    packet.state, status.is_switching = answer.next, False
+    if port.first == status.slot:  # a port is on the agenda while it has packets
+        due_s = link.next_arrival_s(port, plane.packets)
+        agenda.add(status.agenda, plane.events, due_s, ~answer.port)
+    return _MOVING

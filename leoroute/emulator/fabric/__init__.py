@@ -1,1 +1,0 @@
-"""What stands behind the Mininet nodes: Open vSwitch, or FRRouting."""

@@ -1,1 +1,0 @@
-"""The links: one process carries every frame between the switches."""

@@ -1,1 +1,0 @@
-"""Real hosts on model switches: the simulator, in real time."""

@@ -1,1 +1,0 @@
-"""What both engines share: playing a scenario, following packets, and the outcome."""

@@ -1,0 +1,50 @@
+"""What stands behind the Mininet switches, in network namespaces."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from pathlib import Path
+
+from leoroute.engines.real.link_losses import LinkLosses
+from leoroute.engines.real.system import linux
+from topologies.contacts.plan import ContactPlan
+
+
+@dataclass(frozen=True)
+class Shard:
+    nodes: range
+    namespace: linux.NetworkNamespace
+    folder: Path
+
+
+class Fabric(ABC):
+    def __init__(self, plan: ContactPlan, folder: Path, sharing: int) -> None:
+        """`sharing` nodes have a namespace between them."""
+        self.plan, self.folder, self._sharing = plan, folder, sharing
+        self.names = plan.constellation.switch_names
+        nodes = range(len(self.names))
+        self.shards = [
+            Shard(nodes[n : n + sharing], linux.NetworkNamespace(), folder / f"shard{n}")
+            for n in nodes[::sharing]
+        ]
+        self.link_losses = LinkLosses(folder)
+
+    def shard_of(self, node: int) -> Shard:
+        return self.shards[node // self._sharing]
+
+    def interface(self, node: int, port: int) -> str:
+        return f"{self.names[node]}-eth{port}"
+
+    @abstractmethod
+    def host_drops(self) -> int:
+        """Frames from the hosts that their switches did not read in time."""
+
+    @abstractmethod
+    def start(self) -> None: ...
+
+    @abstractmethod
+    def check(self) -> None:
+        """Raises an error if a daemon has died."""
+
+    @abstractmethod
+    def rules(self, node: int) -> dict[str, list[str]]:
+        """What the node holds, as its own tools print it."""

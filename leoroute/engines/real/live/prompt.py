@@ -1,0 +1,81 @@
+"""Mininet's prompt, with commands for a constellation."""
+
+import os
+import shlex
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from mininet.cli import CLI
+from mininet.log import error, output
+
+from leoroute.engines.real.network import ConstellationNet
+from leoroute.engines.real.system.sandbox import SCRATCH
+from leoroute.results.summary import domain_lines, printable
+from topologies.errors import InputError
+
+
+class Prompt(CLI):  # type: ignore[misc]
+    def do_fail(self, line: str) -> None:
+        """Fail a satellite, a gateway or a link.
+        Usage: fail NODE | fail A B"""
+        self._obey(self.mn.fail, line, (1, 2), "fail NODE | fail A B")
+
+    def do_restore(self, line: str) -> None:
+        """Undo `fail`.
+        Usage: restore NODE | restore A B"""
+        self._obey(self.mn.restore, line, (1, 2), "restore NODE | restore A B")
+
+    def do_domains(self, line: str) -> None:
+        """Show the relays and their domains."""
+        domains = self.mn.domains()
+        lines = domain_lines(domains) if domains else ["This scheme has no domains."]
+        output(printable("\n".join(lines)) + "\n")
+
+    def do_trace(self, line: str) -> None:
+        """Send a packet between two stations, and show each hop with its labels.
+        Usage: trace FROM TO"""
+        self._obey(self._trace, line, (2,), "trace FROM TO")
+
+    def _trace(self, source: str, target: str) -> None:
+        rows = [
+            f"{hop.sender:>12} > {hop.receiver:<12} "
+            + ", ".join(f"{n} ({words})" for n, words in zip(hop.labels, hop.segments, strict=True))
+            for hop in self.mn.trace(source, target) or ()
+        ]
+        output(printable("\n".join(rows) or "The packet was lost.") + "\n")
+
+    def _obey(
+        self, action: Callable[..., Any], line: str, counts: tuple[int, ...], use: str
+    ) -> None:
+        try:
+            if len(names := shlex.split(line)) not in counts:
+                raise ValueError
+            action(*names)
+        except ValueError:
+            error(f"usage: {use}\n")
+        except InputError as fault:
+            error(printable(str(fault)) + "\n")
+
+
+def open_prompt(net: ConstellationNet, say: Callable[[str], None]) -> None:
+    hosts = " ".join(host.name for host in net.hosts[:12])
+    say(f"Stations: {hosts}. Try `pingall`, `trace A B`, `fail`, `help`; `exit` ends the run.")
+    # Standard output is the result's.
+    sys.stdout.flush()
+    if not os.isatty(1):
+        os.dup2(2, 1)
+    if sys.stdin.isatty():
+        Prompt(net, stdin=sys.stdin)
+        return
+    # Mininet would feed the rest of a piped script to the first program that a line starts.
+    commands = SCRATCH / "commands"
+    commands.write_text("\n".join(_until_exit(sys.stdin.read().splitlines())))
+    silence, _ = os.pipe()
+    with os.fdopen(silence) as no_keys:
+        Prompt(net, stdin=no_keys, script=str(commands))
+
+
+def _until_exit(lines: list[str]) -> list[str]:
+    ends = (n for n, line in enumerate(lines) if line.strip() in ("exit", "quit"))
+    return lines[: next(ends, len(lines))]

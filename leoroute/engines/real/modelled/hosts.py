@@ -1,0 +1,73 @@
+"""The constellation as a Mininet network whose hosts are real, and whose switches are models."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from controller.pacing import Pacing
+from leoroute.engines.real.modelled.network import ModelFabric, RealTimeNetwork
+from leoroute.engines.real.network import ConstellationNet
+from leoroute.engines.real.nodes import OrbitSwitch
+from topologies.contacts.plan import ContactPlan
+from topologies.wiring import Link
+
+
+class ModelNet(ConstellationNet):
+    fabric: ModelFabric
+    control: RealTimeNetwork
+
+    def __init__(
+        self, plan: ContactPlan, pacing: Pacing, folder: Path, captures: Mapping[Link, int]
+    ) -> None:
+        self.fabric = ModelFabric(plan, pacing, folder, captures)
+        self.control = self.fabric.network
+        self.runner, self.counts = self.control.runner, self.control.data.forwarder.counts
+        super().__init__(plan)
+
+    def make_switch(self, node: int, **params: Any) -> OrbitSwitch:
+        return _ModelSwitchNode(self.fabric, node, **params)
+
+    def start_nodes(self) -> None:
+        self.fabric.start()
+        self._share_out_cores()
+
+    def _share_out_cores(self) -> None:
+        """Linux would run a host's TCP inside the write that delivers its frame, and so make other
+        frames late. Receive packet steering moves that to the other cores, where it is allowed."""
+        *others, last = sorted(os.sched_getaffinity(0))
+        mask = sum(1 << core for core in others)
+        words = ",".join(
+            f"{mask >> bit & 0xFFFFFFFF:x}"
+            for bit in range(max(others, default=0) // 32 * 32, -1, -32)
+        )
+        refusals = [
+            host.cmd(f"echo {words} > /sys/class/net/{host.defaultIntf()}/queues/rx-0/rps_cpus")
+            for host in self.hosts
+        ]
+        if not any(refusals):
+            os.sched_setaffinity(self.control.data.forwarder.pid, {last})
+
+    def run_controller(self, running: bool) -> None:
+        with self.runner.paused():
+            (self.control.start if running else self.control.kill)()
+
+    def check(self) -> None:
+        self.fabric.check()
+
+    def misdelivered(self) -> int:
+        return int(self.control.data.forwarder.plane.status["misdelivered"][0])
+
+
+class _ModelSwitchNode(OrbitSwitch):
+    def __init__(self, fabric: ModelFabric, node: int, **params: Any) -> None:
+        self._fabric, self._node = fabric, node
+        super().__init__(
+            fabric.names[node], fabric.shard_of(node), fabric.plan.ports[node], **params
+        )
+
+    def dpctl(self, *args: str) -> str:
+        if args not in (("dump-flows",), ("dump-groups",)):
+            return "a model switch answers only dump-flows and dump-groups\n"
+        lines = self._fabric.rules(self._node)[args[0].removeprefix("dump-")]
+        return "".join(f" {line}\n" for line in lines)

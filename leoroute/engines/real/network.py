@@ -1,0 +1,205 @@
+"""The running constellation, as a Mininet network."""
+
+import os
+import re
+import socket
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, Protocol
+
+from mininet.log import error
+from mininet.net import Mininet
+
+from controller.agent import Note
+from controller.journal import Entry
+from leoroute.engines.real.counts import FrameCounts
+from leoroute.engines.real.fabric import Fabric
+from leoroute.engines.real.nodes import ControllerNode, OrbitLink, OrbitSwitch
+from leoroute.engines.real.runner import RealTimeRunner
+from leoroute.engines.real.system.linux import NetworkNamespace, bind
+from leoroute.playback.outcome import domains_of
+from leoroute.playback.traces import Hop
+from leoroute.results.schema import Domains
+from topologies.contacts.plan import ContactPlan, check_linked
+from topologies.errors import InputError
+from topologies.mininet_topo import ConstellationTopo
+from topologies.scenario.ground import INTERNET
+from topologies.scenario.table import LEAST_RATE_MBPS, MOST_RATE_MBPS
+from topologies.wiring import Wire, link_between
+
+
+class ControlReports(Protocol):
+    notes: list[tuple[float, Note]]
+    most_rules: int | None
+
+    def counted(self) -> dict[str, int]: ...
+    @property
+    def problems(self) -> list[str]: ...
+    def log(self) -> str: ...
+    def recorded(self) -> Iterable[Entry]: ...
+
+
+class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
+    """Scripts may use Mininet's own API, and the methods that docs/python.md lists.
+
+    There is a subclass for each kind of switch, which provides these four parts.
+    """
+
+    fabric: Fabric
+    counts: FrameCounts
+    control: ControlReports
+    runner: RealTimeRunner
+
+    def __init__(self, plan: ContactPlan) -> None:
+        self.plan = plan
+        self._hosts = plan.constellation.hosts
+        self._numbers = {name: node for node, name in enumerate(self.fabric.names)}
+        self._numbers |= {host.name: host.node for host in self._hosts.values()}
+        self._started = False
+        self._publish_names()
+        Mininet.inited = True  # or it would change the whole machine's sysctls
+        super().__init__(
+            topo=ConstellationTopo(plan),
+            switch=lambda name, **params: self.make_switch(self._numbers[name], **params),
+            link=OrbitLink,
+            controller=lambda name, **params: ControllerNode(name, self.run_controller, **params),
+        )
+
+    @abstractmethod
+    def start_nodes(self) -> None: ...
+
+    @abstractmethod
+    def run_controller(self, running: bool) -> None: ...
+
+    @abstractmethod
+    def check(self) -> None:
+        """Raises an error if a part has died."""
+
+    @abstractmethod
+    def misdelivered(self) -> int: ...
+
+    def make_switch(self, node: int, **params: Any) -> OrbitSwitch:
+        shard = self.fabric.shard_of(node)
+        return OrbitSwitch(self.fabric.names[node], shard, self.plan.ports[node], **params)
+
+    def start(self) -> None:
+        """Returns when every node has its rules."""
+        if not self._started:
+            self._started = True
+            self.runner.on_handover = self._hand_over
+            self._name_the_internet()
+            self.start_nodes()
+
+    def stop(self) -> None:
+        """The network goes with its namespaces, when the run ends."""
+
+    def now(self) -> float:
+        """Scenario time, in seconds."""
+        return self.runner.clock()
+
+    def wait_until(self, t_s: float) -> None:
+        while (left_s := t_s - self.now()) > 0:
+            self.check()
+            time.sleep(min(left_s, 0.5))
+
+    def trace(self, source: str, target: str, timeout_s: float = 2) -> list[Hop] | None:
+        """The links that a real packet crosses between two stations; None if it is lost."""
+        constellation = self.plan.constellation
+        source, target = (
+            name
+            if name == INTERNET
+            else constellation.names[self.number_of(name, constellation.stations)]
+            for name in (source, target)
+        )
+        ends = constellation.ends(source, target)
+        if ends[0] == ends[1]:
+            raise InputError(f"trace: both ends are {source!r}; name two stations")
+        with self.runner.paused():
+            trace = self.runner.send_tracer(*ends)
+        return self.runner.paths.hops(trace) if trace.arrived.wait(timeout_s) else None
+
+    def fail(self, name: str, peer: str | None = None) -> None:
+        """Fails a satellite, a gateway, or the link between two nodes."""
+        with self.runner.paused():
+            self.runner.set_by_hand(self._part(name, peer), up=False)
+
+    def restore(self, name: str, peer: str | None = None) -> None:
+        with self.runner.paused():
+            self.runner.set_by_hand(self._part(name, peer), up=True)
+
+    def set_rate(self, name: str, peer: str, rate_mbps: float) -> None:
+        if not LEAST_RATE_MBPS <= rate_mbps <= MOST_RATE_MBPS:
+            raise InputError("rate_mbps must be from 0.001 to 1,000,000")
+        link = link_between(*self._part(name, peer))
+        with self.runner.paused():
+            self.runner.set_rate(link, rate_mbps)
+
+    def domains(self) -> Domains | None:
+        """Those in force; None for a scheme that has none."""
+        formed = [d for d in domains_of(self.control.notes) if d.from_s <= max(self.now(), 0)]
+        return formed[-1] if formed else None
+
+    def configLinkStatus(self, src: str, dst: str, status: str) -> None:
+        try:
+            if self.number_of(src) == self.number_of(dst):
+                super().configLinkStatus(src, dst, status)
+            else:
+                (self.restore if status == "up" else self.fail)(src, dst)
+        except InputError as fault:
+            error(f"{fault}\n")
+
+    def number_of(self, name: str, among: range | None = None) -> int:
+        """A station goes by its own name, its host's or its switch's."""
+        node = self._numbers.get(name)
+        return self.plan.constellation.named(
+            name if node is None else self.plan.constellation.names[node], "", among
+        )
+
+    def host_of(self, station: int) -> Any:
+        return self[self._hosts[station].name]
+
+    def udp_socket(self, station: int) -> socket.socket:
+        namespace = NetworkNamespace(f"/proc/{self.host_of(station).pid}/ns/net")
+        with namespace.entered():
+            os.close(namespace.fd)
+            return socket.socket(type=socket.SOCK_DGRAM)
+
+    def _part(self, name: str, peer: str | None) -> tuple[int, ...]:
+        if peer is None:
+            return (self.number_of(name, range(self.plan.constellation.ground.gateways.stop)),)
+        check_linked(self.plan, *(link := (self.number_of(name), self.number_of(peer))), "")
+        return link_between(*link)
+
+    def _publish_names(self) -> None:
+        """The hosts inherit the run's own mounts, which the machine does not see."""
+        lines = ["127.0.0.1 localhost"]
+        for host in self._hosts.values():
+            names = dict.fromkeys((host.name, self.plan.constellation.names[host.node]))
+            valid = (name for name in names if re.fullmatch(r"[A-Za-z][\w.-]*", name, re.ASCII))
+            lines.append(" ".join((host.address, *valid)))
+        lines.append(f"127.0.1.1 {socket.gethostname()}\n")
+        (hosts := self.fabric.folder / "hosts").write_text("\n".join(lines))
+        if Path("/etc/hosts").exists():
+            bind(hosts, "/etc/hosts")
+
+    def _name_the_internet(self) -> None:
+        """On each terminal it is the own point of presence. A host has mounts of its own."""
+        constellation, folder = self.plan.constellation, self.fabric.folder
+        if INTERNET in constellation.names or not Path("/etc/hosts").exists():
+            return
+        for terminal in constellation.terminals:
+            if (pop := constellation.ground.pop_of(terminal)) is not None:
+                line = f"{self._hosts[pop].address} {INTERNET}\n"
+                (hosts := folder / f"hosts{terminal}").write_text(
+                    (folder / "hosts").read_text() + line
+                )
+                self.host_of(terminal).cmd("mount --bind", hosts, "/etc/hosts")
+
+    def _hand_over(self, wire: Wire, up: bool) -> None:
+        a, b = self[self.fabric.names[wire.a]], self[self.fabric.names[wire.b]]
+        if up:
+            self.addLink(a, b, wire.a_port, wire.b_port)
+        else:
+            self.delLink(a.intfs[wire.a_port].link)

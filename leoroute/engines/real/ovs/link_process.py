@@ -1,0 +1,279 @@
+"""Carries frames between the switches' tap devices, over the data plane's links.
+
+One process holds every tap. Unlike netem, that needs no kernel module, lets a delay follow the
+orbit, lets a port change its peer, and loses the frames that are on a link when it is cut.
+"""
+
+import gc
+import itertools
+import os
+import select
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from heapq import heapify, heappop, heappush, heapreplace
+from math import inf
+from multiprocessing.connection import Connection
+from queue import SimpleQueue
+from threading import Thread
+from time import monotonic
+from typing import Any, NamedTuple
+
+from controller.openflow import frames
+from leoroute.dataplane import link
+from leoroute.dataplane.link import IN_FLIGHT, Packet, Port, Settings
+from leoroute.dataplane.ports import PortTable
+from leoroute.dataplane.tables import view_of
+from leoroute.engines.real import link_losses
+from leoroute.engines.real.counts import FrameCounts, Tally, note_lateness
+from leoroute.engines.real.ovs import bfd
+from leoroute.engines.real.ovs.taps import Tap, TapFabric
+from leoroute.engines.real.system import linux, pcap
+from leoroute.playback.timeline import Changes
+from topologies.health import Health
+from topologies.wiring import Link
+
+#: A frame that ends with this is reported at every link that it crosses.
+TRACER_MARK = b"\x8dleoroute:tracer"
+_BURST = 32
+# Full frames that a switch has yet to read at one port. Its socket holds 92 by default.
+_KEEPING_UP, _FULL = 22, 82
+_PAUSE_S, _LONGEST_PAUSE_S = 0.0008, 0.25
+_IDLE_AFTER_S = 1.0
+_LARGEST_FRAME = 9216
+
+
+class Sighting(NamedTuple):
+    sender: int
+    receiver: int
+    frame: bytes
+    #: On the monotonic clock.
+    at: float
+
+
+@dataclass(slots=True)
+class _Frame(Packet):
+    content: bytes = b""
+
+
+@dataclass(slots=True, eq=False)
+class _End:
+    """One tap, and the direction of the link that leaves it."""
+
+    index: int
+    node: int
+    tap: Tap
+    port: Port
+    settings: Settings
+    #: When in each tick BFD frames land here, from 0 to 1.
+    bfd_turn: float
+    peer: "_End | None" = None
+    carrier: bool = False
+    capture: int | None = None
+    #: How many more frames the switch is known to have room for at this port.
+    room: int = _KEEPING_UP
+    #: BFD frames remember this count, and are lost if it changes while they fly.
+    cuts: int = 0
+    #: What this port last said, since the link last changed.
+    is_bfd_up: bool = False
+
+
+class LinkProcess:
+    def __init__(
+        self,
+        fabric: TapFabric,
+        taps: Sequence[Tap],
+        captures: Mapping[Link, int],
+        ports: PortTable,
+        counts: FrameCounts,
+        line: Connection,
+    ) -> None:
+        """`taps` are in the order of the ports."""
+        self._fabric, self._captures, self._line = fabric, captures, line
+        rows, settings = view_of(Port, ports.rows), view_of(Settings, ports.settings)
+        turns = {shard.namespace: n / len(fabric.shards) for n, shard in enumerate(fabric.shards)}
+        self._ends = [
+            _End(n, node, taps[n], rows[n], settings[n], turns[taps[n].namespace])
+            for (node, _), n in fabric.plan.port_index.items()
+        ]
+        self._processing_s = fabric.plan.scenario.links.processing_ms / 1e3
+        self._bfd_tick_s = (fabric.plan.scenario.links.bfd_interval_ms or 0) / 2000
+        self._tally, self._lateness = view_of(Tally, counts.tally)[0], memoryview(counts.histogram)
+        #: The frames on the links, by slot.
+        self._frames: Any = {}
+        self._numbers = itertools.count()
+        #: A heap with the next arrival, and the index, of each port that has frames.
+        self._arrivals: list[tuple[float, int]] = []
+        #: Off their links, where no cut can reach them: when each is due, and from where to where.
+        self._arrived: deque[tuple[float, _End, _End, bytes]] = deque()
+        #: A heap of when each is due, its number, where it left, and that end's count of cuts.
+        self._bfd_frames: list[tuple[float, int, _End, int, bytes]] = []
+        self._resume_at = 0.0
+        self._carriers: SimpleQueue[Callable[[], None]] = SimpleQueue()
+
+    def run(self) -> None:
+        gc.disable()
+        linux.prctl(linux.PR_SET_TIMERSLACK, 1000)
+        linux.set_realtime_priority(0, rank=3)
+        Thread(target=self._set_carriers, daemon=True).start()
+        by_fd = {end.tap.fd: end for end in self._ends}
+        # epoll rounds its timeout up to a millisecond, and select does not; so select waits on
+        # the epoll descriptor, which has to be a low one. Standard input's is free here.
+        poller = select.epoll()
+        waited = [os.dup2(poller.fileno(), 0)]
+        for fd in (*by_fd, self._line.fileno()):
+            poller.register(fd, select.EPOLLIN)
+        arrivals, arrived, bfd_frames = self._arrivals, self._arrived, self._bfd_frames
+        while True:
+            if not (ready := poller.poll(0, 256)):
+                due = min(
+                    arrivals[0][0] if arrivals else inf,
+                    max(arrived[0][0], self._resume_at) if arrived else inf,
+                    bfd_frames[0][0] if bfd_frames else inf,
+                )
+                select.select(waited, (), (), linux.sleep_s(due - monotonic()))
+            for fd, _ in ready:
+                if end := by_fd.get(fd):
+                    self._accept(end)
+                else:
+                    self._obey(self._line.recv())
+            now = monotonic()
+            if bfd_frames:
+                self._deliver_bfd(now)
+            self._take_arrivals(now)
+            if arrived and now >= self._resume_at:
+                self._deliver(now)
+
+    def _set_carriers(self) -> None:
+        """On a thread of its own: the kernel may make it wait, and frames should not."""
+        linux.set_realtime_priority(0, rank=3)
+        while True:
+            self._carriers.get()()
+
+    def _accept(self, end: _End) -> None:
+        for _ in range(_BURST):
+            try:
+                content = os.read(end.tap.fd, _LARGEST_FRAME)
+            except BlockingIOError:
+                return
+            if end.peer is None:
+                continue
+            if self._bfd_tick_s and content.startswith(bfd.DESTINATION):
+                self._accept_bfd(end, end.peer, content, monotonic())
+                continue
+            size = 0 if content.endswith(TRACER_MARK) else len(content)
+            slot = next(self._numbers) % 2**30 + 1
+            self._frames[slot] = _Frame(wire_bytes=size, content=content)
+            if not link.enqueue(end.port, end.settings, self._frames, slot, monotonic()):
+                self._note_loss(self._frames.pop(slot))
+            elif end.port.first == slot:
+                heappush(self._arrivals, (link.next_arrival_s(end.port, self._frames), end.index))
+
+    def _take_arrivals(self, now: float) -> None:
+        arrivals, on_links = self._arrivals, self._frames
+        while arrivals and arrivals[0][0] <= now:
+            due, index = arrivals[0]
+            end = self._ends[index]
+            slot = link.take_arrival(end.port, on_links, due)
+            if end.port.first:
+                heapreplace(arrivals, (link.next_arrival_s(end.port, on_links), index))
+            else:
+                heappop(arrivals)
+            if slot and (frame := on_links.pop(slot)).fate != IN_FLIGHT:
+                self._note_loss(frame)
+            elif slot and end.peer:
+                self._arrived.append((due + self._processing_s, end, end.peer, frame.content))
+
+    def _note_loss(self, frame: _Frame) -> None:
+        cargo: Any = frames.decode(frame.content).cargo
+        if link_losses.is_to_be_noted(frame.fate, ip_packet := cargo[1]):
+            os.write(self._fabric.link_losses.fd, ip_packet[: link_losses.HEAD_BYTES])
+
+    def _deliver(self, now: float) -> None:
+        arrived = self._arrived
+        while arrived and arrived[0][0] <= now:
+            due, end, peer, frame = arrived[0]
+            if not peer.room and self._must_wait_for(peer, now - due):
+                self._resume_at = now + _PAUSE_S
+                return
+            arrived.popleft()
+            if not peer.room:
+                self._tally.switch_drops += not frame.endswith(TRACER_MARK)
+            elif _land(end, peer, frame):
+                peer.room -= 1
+                note_lateness(self._tally, self._lateness, now - due)
+                if frame.endswith(TRACER_MARK):
+                    self._line.send(Sighting(end.node, peer.node, frame, now))
+
+    def _must_wait_for(self, end: _End, late_s: float) -> bool:
+        """Finds the port's room. Past that, a switch would lose frames uncounted, and BFD's too.
+
+        Under BFD all data waits for a switch that falls behind. Otherwise TCP keeps the other
+        switches so busy that this one gets no turn for longer than BFD allows.
+        """
+        is_patient = bool(self._bfd_tick_s) and late_s < _LONGEST_PAUSE_S
+        end.room = max((_KEEPING_UP if is_patient else _FULL) - end.tap.unread_frames(), 0)
+        return is_patient and not end.room
+
+    def _accept_bfd(self, end: _End, peer: _End, frame: bytes, now: float) -> None:
+        """It passes the queue, as control traffic does."""
+        was_up, end.is_bfd_up = end.is_bfd_up, bfd.says_up(frame)
+        if was_up and not end.is_bfd_up and bfd.says_timed_out(frame):
+            self._tally.false_alarms += 1
+        due = now + end.settings.delay_s
+        # Waking a switch for each frame would take two cores for 66 satellites. So on idle links
+        # they land together, twice in each interval, and each process has its own turn.
+        if _is_idle(end, peer, now):
+            due += (peer.bfd_turn * self._bfd_tick_s - due) % self._bfd_tick_s
+        heappush(self._bfd_frames, (due, next(self._numbers), end, end.cuts, frame))
+
+    def _deliver_bfd(self, now: float) -> None:
+        while self._bfd_frames and self._bfd_frames[0][0] <= now:
+            _, _, end, cuts, frame = heappop(self._bfd_frames)
+            if cuts == end.cuts and end.peer:
+                _land(end, end.peer, frame)
+
+    def _obey(self, changes: Changes) -> None:
+        self._take_arrivals(now := monotonic())
+        if changes:
+            self._set_health(changes, now)
+        for place, (_, index) in enumerate(self._arrivals):
+            end = self._ends[index]
+            link.apply_settings(end.port, end.settings, self._frames, now)
+            self._arrivals[place] = link.next_arrival_s(end.port, self._frames), index
+        heapify(self._arrivals)
+
+    def _set_health(self, changes: Changes, now: float) -> None:
+        carriers, busy, index = [], list[int](), self._fabric.plan.port_index
+        for wire, health in changes:
+            a, b = self._ends[index[wire[:2]]], self._ends[index[wire[2:]]]
+            if health is Health.DOWN and not _is_idle(a, b, now):
+                busy += wire.link
+            for end, peer in ((a, b), (b, a)):
+                link.cut(end.port, self._frames, now)
+                end.peer = peer if health is Health.UP else None
+                end.capture = self._captures.get(wire.link)
+                end.cuts, end.is_bfd_up = end.cuts + 1, False
+                if end.carrier != (health is not Health.DOWN):
+                    end.carrier = not end.carrier
+                    carriers.append(end)
+        # Switch by switch, since each rereads all its ports whenever one changes.
+        for end in sorted(carriers, key=lambda end: end.index):
+            self._carriers.put(partial(end.tap.set_carrier, end.carrier))
+        self._carriers.put(partial(self._fabric.after_carrier_loss, busy))
+
+
+def _is_idle(a: _End, b: _End, now: float) -> bool:
+    last = max(a.port.last_arrival_s, b.port.last_arrival_s)
+    return last < now - _IDLE_AFTER_S and not (a.port.first or b.port.first)
+
+
+def _land(end: _End, peer: _End, frame: bytes) -> bool:
+    try:
+        os.write(peer.tap.fd, frame)
+    except OSError:  # someone has set the interface down
+        return False
+    if end.capture:
+        pcap.append(end.capture, frame)
+    return True

@@ -1,0 +1,57 @@
+"""Starts the process that carries the links, and gives it orders."""
+
+import os
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from multiprocessing import Pipe
+from threading import Thread
+
+from leoroute.dataplane.ports import PortTable
+from leoroute.engines.real.counts import FrameCounts
+from leoroute.engines.real.ovs.link_process import LinkProcess, Sighting
+from leoroute.engines.real.ovs.taps import TapFabric
+from leoroute.playback.timeline import Changes
+from topologies.errors import LeorouteError
+from topologies.wiring import Link
+
+
+class TapLinks:
+    """The handle on the process. Make it before any thread, because it forks."""
+
+    def __init__(
+        self,
+        fabric: TapFabric,
+        captures: Mapping[Link, int],
+        on_sighting: Callable[[Sighting], None],
+    ) -> None:
+        self.ports, taps = PortTable(fabric.plan), fabric.make_taps()
+        self.counts = FrameCounts(self.ports.rows)
+        self._line, far_end = Pipe()
+        if not os.fork():
+            try:
+                os.setsid()
+                self._line.close()
+                LinkProcess(fabric, taps, captures, self.ports, self.counts, far_end).run()
+            finally:
+                os._exit(1)
+        far_end.close()
+        for tap in taps:
+            os.close(tap.fd)
+        self.listener = Thread(target=self._listen, args=(on_sighting,), daemon=True)
+        self.listener.start()
+
+    def set_health(self, changes: Changes) -> None:
+        with suppress(OSError):  # `check` tells
+            self._line.send(changes)
+
+    def apply_settings(self) -> None:
+        self.set_health([])  # the process applies them after every order
+
+    def check(self) -> None:
+        if not self.listener.is_alive():
+            raise LeorouteError("the process that carries the links has died")
+
+    def _listen(self, on_sighting: Callable[[Sighting], None]) -> None:
+        with suppress(EOFError, OSError):
+            while True:
+                on_sighting(self._line.recv())

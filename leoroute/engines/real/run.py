@@ -1,0 +1,313 @@
+"""One run of a scenario with real packets, from the checks to the result."""
+
+import gc
+import math
+import os
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+from mininet.log import setLogLevel
+
+from controller.launch import choose_runtime
+from controller.openflow.emulator_link import AGENT_DROPS, OVERLOADED
+from controller.schemes import FRROUTING, ground_centre
+from leoroute.engines.real.commands import Command
+from leoroute.engines.real.live.backend import LiveNetwork
+from leoroute.engines.real.live.prompt import open_prompt
+from leoroute.engines.real.live.server import ApiServer
+from leoroute.engines.real.network import ConstellationNet
+from leoroute.engines.real.ovs.budget import require_room
+from leoroute.engines.real.ovs.network import OvsNet
+from leoroute.engines.real.pacing import shared_processor_pacing
+from leoroute.engines.real.system import pcap
+from leoroute.engines.real.system.requirements import ONLY_FOR_OVS, require_emulator
+from leoroute.engines.real.system.sandbox import SCRATCH, run_isolated
+from leoroute.engines.real.traffic.base import Generator
+from leoroute.engines.real.traffic.iperf import Iperf
+from leoroute.engines.real.traffic.ping import Ping
+from leoroute.engines.real.traffic.probe import Probe
+from leoroute.playback.outcome import ControlRecord, assemble, final_counters
+from leoroute.results.schema import Emulation, Result
+from leoroute.results.writing import write_file
+from leoroute.study import Study
+from topologies.contacts.plan import check_linked
+from topologies.errors import InputError
+from topologies.scenario.schema import Scenario
+from topologies.wiring import Link, link_between
+
+Script = Callable[[Any], object]
+
+_GENERATORS: dict[str, type[Generator]] = {"ping": Ping, "iperf": Iperf}
+# A user may stay at the prompt past the scenario's end. The orbits go on for this much orbit time.
+# An hour's contact plan for the largest fleets would delay the start by over a minute.
+_OPEN_ENDED_S, _LARGE_OPEN_ENDED_S, _LARGE_FLEET = 3600, 600, 5000
+_STANDSTILL_S = 1
+# Past these, delays and failure times are off by more than what people compare schemes by.
+_MOST_MEAN_LATE_MS, _MOST_P99_LATE_MS, _MOST_LAG_MS = 0.5, 10, 200
+
+
+@dataclass(frozen=True)
+class _Options:
+    switches: Literal["ovs", "model"]
+    #: What runs the control plane.
+    runtime: str
+    commands: list[tuple[int, str]]
+    script: Script | None
+    cli: bool
+    server: ApiServer | None
+    captures: Mapping[Link, int]
+    say: Callable[[str], None]
+    began: float
+
+
+def emulate(
+    scenario: Scenario,
+    *,
+    switches: Literal["ovs", "model"] = "ovs",
+    commands: Iterable[tuple[str, str]] = (),
+    script: Script | None = None,
+    cli: bool = False,
+    runtime: str | None = None,
+    dashboard_port: int | None = None,
+    pcaps: Mapping[tuple[str, str], str | PathLike[str]] | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Result:
+    """Runs a scenario in real time, with Linux hosts and real packets.
+
+    Args:
+        scenario: From `load_scenario`.
+        switches: "ovs" for Open vSwitch, which needs root, or "model".
+        commands: Pairs of a station and a shell command, which starts there at time 0.
+        script: Called with the Mininet network at time 0, in the emulator's own process. The run
+            ends when it returns. Its value must survive pickling, and becomes `script_value`.
+        cli: Opens Mininet's prompt, after any script. The run ends when the prompt does.
+        runtime: "ryu" or "os-ken". By default, Ryu where it is installed.
+        dashboard_port: Serves the live map and the HTTP API on this port of 127.0.0.1.
+        pcaps: A capture file for each link, which is given as a pair of names.
+        progress: Called with lines of text.
+
+    Returns:
+        The result. Its `warnings` say if the machine could not keep up.
+
+    Raises:
+        InputError: The scenario or an argument is wrong.
+        LeorouteError: The machine lacks something, or a switch or the controller died.
+    """
+    began = time.monotonic()
+    horizon_s = partial(_open_horizon_s, scenario) if script or cli else None
+    study = Study(scenario, horizon_s, shared_processor_pacing)
+    study.require_links()
+    study.require_sendable_traffic()
+    ground_centre(study.plan)
+    constellation = study.plan.constellation
+    placed = [
+        (constellation.named(name, "--exec", constellation.stations), text)
+        for name, text in commands
+    ]
+    runtime = _require_machine(study, switches, runtime)
+    with ExitStack() as stack:
+        # Made out here, on the machine's own loopback; the run's namespaces have another.
+        server = None if dashboard_port is None else stack.enter_context(ApiServer(dashboard_port))
+        captures = {}
+        for names, file in (pcaps or {}).items():
+            ends = [constellation.named(name, "--pcap") for name in names]
+            check_linked(study.plan, ends[0], ends[1], "--pcap")
+            write_file(Path(file), pcap.HEADER)
+            fd = captures[link_between(*ends)] = os.open(
+                file, os.O_WRONLY | os.O_APPEND | os.O_NOFOLLOW
+            )
+            stack.callback(os.close, fd)
+        options = _Options(
+            switches,
+            runtime,
+            placed,
+            script,
+            cli,
+            server,
+            captures,
+            progress or (lambda _: None),
+            began,
+        )
+        return run_isolated(partial(_run, study, options), interactive=cli)
+
+
+def _open_horizon_s(scenario: Scenario, satellites: int) -> float:
+    orbit_s = _LARGE_OPEN_ENDED_S if satellites > _LARGE_FLEET else _OPEN_ENDED_S
+    return max(scenario.duration_s, orbit_s / max(scenario.time_scale, 1))
+
+
+def _require_machine(study: Study, switches: str, runtime: str | None) -> str:
+    """Gives the name of what will run the control plane."""
+    scenario = study.plan.scenario
+    with_frr = scenario.routing.scheme == FRROUTING
+    unused = ["iperf3"] * all(flow.kind != "iperf" for flow in scenario.traffic)
+    unused += ["ospfd"] * (not with_frr)
+    if switches == "model":
+        if with_frr or runtime:
+            what = FRROUTING if with_frr else "--runtime"
+            raise InputError(f"{what} does not work with model switches; leave out --switches")
+        require_emulator(unused + ONLY_FOR_OVS)
+        return "model"
+    if switches != "ovs":
+        raise InputError(f'switches: use "ovs" or "model", not {switches!r}')
+    runtime = choose_runtime(runtime)
+    require_emulator(unused)
+    require_room(study.plan, with_frr)
+    return "frr" if with_frr else runtime
+
+
+def _build(study: Study, options: _Options) -> ConstellationNet:
+    nodes = len(study.plan.constellation.names)
+    if options.switches == "model":
+        # Numba takes most of a second to import.
+        from leoroute.engines.real.modelled.hosts import ModelNet
+
+        options.say(f"Starting {nodes} model switches")
+        return ModelNet(study.plan, study.pacing, SCRATCH, options.captures)
+    kind = (
+        "routers"
+        if options.runtime == "frr"
+        else f"switches and the controller ({options.runtime})"
+    )
+    options.say(f"Starting {nodes} {kind}")
+    return OvsNet(study.plan, study.pacing, options.runtime, SCRATCH, options.captures)
+
+
+def _run(study: Study, options: _Options) -> Result:
+    scenario = study.plan.scenario
+    setLogLevel("output")
+    net = _build(study, options)
+    net.start()
+    startup_s = time.monotonic() - options.began
+    generators = [
+        _GENERATORS.get(flow.kind, Probe)(net, flow, number, SCRATCH)
+        for number, flow in enumerate(scenario.traffic)
+    ]
+    for generator in generators:
+        if generator.flow.start_s < generator.end_s:
+            net.runner.at(generator.flow.start_s - generator.lead_s, generator.start)
+    commands = [
+        Command(net, station, text, SCRATCH / f"command{number}.out")
+        for number, (station, text) in enumerate(options.commands)
+    ]
+    for command in commands:
+        net.runner.at(0, command.start)
+    net.runner.prepare(study.outages)
+    gc.freeze()  # a full collection of all that the caller holds would make failures late
+    net.counts.reset()
+    net.runner.start_clock(lead_s=max([0, *(generator.lead_s for generator in generators)]))
+    if options.server:
+        options.server.start(LiveNetwork(net))
+        options.say(f"Live map: {options.server.url}")
+    end_s, value = _play(net, options, generators, startup_s)
+    with net.runner.paused():
+        counters = net.control.counted()
+        net.runner.load.end_run(end_s)
+    net.wait_until(end_s + (_landing_s(study) if generators else 0))
+    measurements = [generator.finish(end_s) for generator in generators]
+    net.check()
+    emulation = _emulation(net, options)
+    outputs = [command.finish() for command in commands]
+    with net.runner.paused():
+        counters = final_counters(counters, net.control.counted())
+    problems = [
+        *_overload(emulation, counters.get(AGENT_DROPS, 0), scenario),
+        *(problem for generator in generators for problem in generator.problems),
+        *net.control.problems,
+    ]
+    if scenario.time_scale and end_s > study.plan.horizon_s + _STANDSTILL_S:
+        problems.append(
+            f"the orbits stood still from {study.plan.horizon_s:g} s on; raise --duration"
+        )
+    if scenario.links.detect_ms and options.switches == "ovs":
+        problems.append("links.detect_ms is for model switches; these took their own time")
+    control = ControlRecord(counters, net.control.notes, net.control.recorded(), problems)
+    outcome = measurements, startup_s, end_s, net.misdelivered()
+    result = assemble("emulator", study, net.runner, control, *outcome)
+    result.emulation, result.commands = emulation, outputs
+    result._log, result._script_value = net.control.log(), value
+    return result
+
+
+def _play(
+    net: ConstellationNet, options: _Options, generators: list[Generator], startup_s: float
+) -> tuple[float, object]:
+    """Gives the time at which the run ended, and the script's value."""
+    duration_s = net.plan.scenario.duration_s
+    is_open_ended = options.script or options.cli
+    with ThreadPoolExecutor(1) as thread:
+        playing = thread.submit(net.runner.play, math.inf if is_open_ended else duration_s)
+        try:
+            if not is_open_ended:
+                options.say(f"Up after {startup_s:.1f} s; running for {duration_s:g} s")
+            net.wait_until(0 if is_open_ended else duration_s)
+            value = options.script(net) if options.script else None
+            if options.cli:
+                open_prompt(net, options.say)
+            if is_open_ended:
+                # Or drops would be counted of packets that the result does not count as sent.
+                for generator in generators:
+                    generator.stop_sending()
+            end_s = net.now() if is_open_ended else duration_s
+        finally:
+            net.runner.stop()
+        playing.result()
+    return end_s, value
+
+
+def _landing_s(study: Study) -> float:
+    """Time for the last packet to cross twenty of the longest links."""
+    delays_s = study.plan.constellation.wire_delays_s(study.plan.wires_at(0), 0)
+    processing_s = study.plan.scenario.links.processing_ms / 1e3
+    return 0.5 + 20 * (float(delays_s.max(initial=0)) + processing_s)
+
+
+def _emulation(net: ConstellationNet, options: _Options) -> Emulation:
+    figures = net.counts.figures()
+    figures["switch_drops"] += net.fabric.host_drops()
+    return Emulation(
+        switches=options.switches,
+        runtime=options.runtime,
+        **figures,
+        max_clock_lag_ms=round(net.runner.max_lag_s * 1e3, 3),
+        most_rules=net.control.most_rules,
+    )
+
+
+def _overload(emulation: Emulation, agent_drops: int, scenario: Scenario) -> Iterator[str]:
+    has_faster_way = emulation.switches == "ovs" and emulation.runtime != "frr"
+    advice = "send less traffic" + ", or use --switches model" * has_faster_way
+    if emulation.mean_late_ms > _MOST_MEAN_LATE_MS or emulation.p99_late_ms > _MOST_P99_LATE_MS:
+        yield (
+            f"{OVERLOADED}: links delivered {emulation.mean_late_ms:.1f} ms late on average, and "
+            f"1 % of frames over {emulation.p99_late_ms:.0f} ms late, so delays are too high; "
+            + advice
+        )
+    if emulation.switch_drops:
+        yield (
+            f"{OVERLOADED}: switches had no time for {emulation.switch_drops:,} frames, so loss "
+            f"and throughput are the machine's and not the network's; {advice}"
+        )
+    if agent_drops:
+        yield (
+            f"{OVERLOADED}: the controller had no time for {agent_drops:,} packets that switches "
+            "gave to their agents; send fewer packets, or use `leoroute simulate`"
+        )
+    if emulation.false_alarms:
+        yield (
+            f"{OVERLOADED}: BFD timed out {emulation.false_alarms:,} times on links that worked; "
+            "send less traffic, or raise bfd_interval_ms"
+        )
+    if emulation.max_clock_lag_ms > _MOST_LAG_MS:
+        yield (
+            f"{OVERLOADED}: orbits and failures ran up to {emulation.max_clock_lag_ms:.0f} ms "
+            f"behind the clock; {'lower time_scale, or ' * (scenario.time_scale > 1)}use fewer "
+            "satellites"
+        )

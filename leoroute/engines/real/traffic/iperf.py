@@ -1,0 +1,105 @@
+"""Runs TCP connections with iperf3, and reads what its receiver and its sender counted."""
+
+import json
+import math
+import time
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from leoroute.engines.real.network import ConstellationNet
+from leoroute.engines.real.system.linux import call, is_listening
+from leoroute.engines.real.traffic.base import Generator, interrupt
+from leoroute.results.packets import Measurement, TcpSamples, Transfer
+from topologies.scenario.traffic import Traffic
+
+_FIRST_PORT, _HANDSHAKE_ROUND_TRIPS = 5301, 4
+_SHORTEST_SAMPLE_S, _MOST_SAMPLES = 0.1, 1000
+# From version 3.10 the receiver gives up after 120 s of silence. This is the most that it allows.
+_SILENCE_OPTION, _DAY_MS = "--rcv-timeout", 86_400_000
+
+
+class Iperf(Generator):
+    def __init__(self, net: ConstellationNet, flow: Traffic, number: int, folder: Path) -> None:
+        super().__init__(net, flow, number, folder)
+        self._port, self._started_s = _FIRST_PORT + number, flow.start_s
+        self._server_output = self.output.with_suffix(".server")
+        host = net.host_of(self.target)
+        command = ["iperf3", "--server", "--one-off", "--json", f"--port={self._port}", "-4"]
+        command += [f"{_SILENCE_OPTION}={_DAY_MS}"] * (
+            _SILENCE_OPTION in call(["iperf3", "--help"])
+        )
+        self._server = self.launch(host, command, self._server_output)
+        while not is_listening(host.pid, self._port) and self._server.poll() is None:
+            time.sleep(0.005)
+
+    def start(self) -> None:
+        flow, seconds = self.flow, math.ceil(self.end_s - self.flow.start_s)
+        connections = flow.connections or 1
+        sample_s = min(max(_SHORTEST_SAMPLE_S, seconds / _MOST_SAMPLES), 60)
+        command = ["iperf3", "--json", f"--port={self._port}", f"--time={seconds}"]
+        command += [f"--client={self.hosts[self.target].address}", f"--parallel={connections}"]
+        command += [
+            f"--interval={sample_s:.1f}",
+            *[f"--congestion={flow.congestion}"] * bool(flow.congestion),
+        ]
+        if flow.rate_mbps:
+            # Small writes, or each second's share would leave as a few bursts that fill the queue.
+            command += [f"--bitrate={round(flow.rate_mbps * 1e6 / connections)}", "--length=8K"]
+        self._started_s = self.net.now()
+        self.process = self.launch(self.net.host_of(self.source), command, self.output)
+
+    def finish(self, end_s: float) -> Measurement:
+        has_ended = False
+        if self.process:
+            # It starts a few round trips late, and needs a few more to exchange its counts.
+            has_ended = interrupt(self.process, patience_s=5 if end_s >= self.end_s else 0)
+        interrupt(self._server, patience_s=0.5)
+        client, server = _report(self.output), _report(self._server_output)
+        intervals = [interval["sum"] for interval in server.get("intervals", [])]
+        seconds = sum(interval["seconds"] for interval in intervals)
+        # One that we have interrupted calls that an error too.
+        error = f"iperf3: {client['error']}" if has_ended and "error" in client else None
+        if not seconds:
+            return Transfer(0, [], None, error or "iperf3 made no connection")
+        ending = client.get("end", {})
+        return Transfer(
+            mbps=8e-6 * sum(interval["bytes"] for interval in intervals) / seconds,
+            mbps_each_second=[i["bits_per_second"] / 1e6 for i in intervals if i["seconds"] > 0.9],
+            retransmits=ending.get("sum_sent", {}).get("retransmits"),
+            error=error,
+            congestion=ending.get("sender_tcp_congestion") or self._asked_or_default(),
+            samples=self._samples(client.get("intervals", [])),
+        )
+
+    def _asked_or_default(self) -> str:
+        """For a transfer that ended before iperf3 could say."""
+        setting = "/proc/sys/net/ipv4/tcp_congestion_control"
+        return (
+            self.flow.congestion
+            or str(self.net.host_of(self.source).pexec(["cat", setting])[0]).strip()
+        )
+
+    def _samples(self, intervals: list[Any]) -> TcpSamples:
+        """iperf3 counts from the end of its own handshake: a few round trips, and one for each
+        connection. So the times are right to about one round trip."""
+        streams = [interval["streams"] for interval in intervals if interval["streams"]]
+        rtt_ms = [round(fmean(s.get("rtt", 0) for s in each) / 1e3, 2) for each in streams]
+        round_trips = _HANDSHAKE_ROUND_TRIPS + (self.flow.connections or 1)
+        from_s = self._started_s + round_trips * min(rtt_ms[:3], default=0) / 1e3
+        return TcpSamples(
+            t_s=[round(from_s + each[0]["end"], 2) for each in streams],
+            window_kb=[round(sum(s.get("snd_cwnd", 0) for s in each) / 1e3, 1) for each in streams],
+            rtt_ms=rtt_ms,
+            retransmits=[sum(s.get("retransmits", 0) for s in each) for each in streams],
+        )
+
+
+def _report(path: Path) -> dict[str, Any]:
+    """iperf3 may put a warning before its JSON, and an error after it."""
+    text = path.read_text(errors="replace") if path.exists() else ""
+    try:
+        report: dict[str, Any] = json.JSONDecoder().raw_decode(text, text.index("{"))[0]
+    except ValueError:
+        return {"error": text.strip()[:200]} if text.strip() else {}
+    return report

@@ -1,0 +1,66 @@
+"""Runs the system's ping, and reads its output."""
+
+import re
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from leoroute.engines.real.traffic.base import Generator, interrupt
+from leoroute.results.packets import Measurement, Packets
+
+_REPLY = re.compile(r"^\[([\d.]+)\] \d+ bytes from .*icmp_seq=(\d+) .*time=([\d.]+) ms$", re.M)
+_SENT = re.compile(r"^(\d+) packets transmitted", re.M)
+_MEAN = re.compile(r"^rtt min/avg/max/mdev = [\d.]+/([\d.]+)/", re.M)
+
+
+class Ping(Generator):
+    def start(self) -> None:
+        rate = self.flow.packets_per_s
+        self._started_s = self.net.now()
+        self._wall_origin = time.time() - self._started_s
+        count = max(1, round((self.end_s - self.flow.start_s) * rate))
+        command = [
+            "ping",
+            "-n",
+            "-D",
+            f"-i{1 / rate:.3f}",
+            f"-c{count}",
+            f"-s{self.flow.payload_bytes}",
+        ]
+        command.append(self.hosts[self.target].address)
+        self.process = self.launch(self.net.host_of(self.source), command, self.output)
+
+    def finish(self, end_s: float) -> Measurement:
+        if not self.process:
+            return Packets.none()
+        interrupt(self.process)
+        interval_s = 1 / self.flow.packets_per_s
+        packets = read_ping(self.output.read_text(), self._wall_origin, self._started_s, interval_s)
+        packets, losses = packets.until(end_s), self.net.fabric.link_losses
+        ends = self.hosts[self.source].address, self.hosts[self.target].address
+        by_link = losses.among_pings(*ends, self._wall_origin + packets.sent_s)
+        return replace(packets, lost_by_link=by_link)
+
+
+def read_ping(text: str, wall_origin: float, started_s: float, interval_s: float) -> Packets:
+    replies: dict[int, tuple[float, float]] = {}
+    index = 0
+    for stamp, sequence, round_trip_ms in _REPLY.findall(text):
+        # Sequence numbers start at 1 and have 16 bits: take the nearest index that fits.
+        index += (int(sequence) - 1 - index + 2**14) % 2**16 - 2**14
+        delay_s = float(round_trip_ms) / 1e3
+        replies.setdefault(index, (float(stamp) - wall_origin - delay_s, delay_s))
+    count = max(int(sent[1]) if (sent := _SENT.search(text)) else 0, max(replies, default=-1) + 1)
+    # ping does not say when it sent a lost packet; those are placed between their neighbours.
+    known = {0: started_s} | {index: replies[index][0] for index in sorted(replies)}
+    last = max(known)
+    if last:  # it may not have held the rate that it was asked for
+        interval_s = (known[last] - known[0]) / last
+    known[count] = known[last] + (count - last) * interval_s
+    sent_s = np.interp(np.arange(count), list(known), list(known.values()))
+    delays_s = np.full(count, np.nan)
+    delays_s[list(replies)] = [delay_s for _, delay_s in replies.values()]
+    # Each reply is printed with three digits, and the mean with all of them.
+    mean = _MEAN.search(text)
+    return Packets(sent_s, delays_s, float(mean[1]) / 1e3 if mean else None)

@@ -1,0 +1,100 @@
+"""Sends UDP probes between stations' sockets by a schedule, and takes them in, until SIGINT.
+
+SIGURG ends the sending alone. Unlike SIGUSR1, it is harmless before there is a handler for it.
+
+It runs as a script, with the standard library alone, so that it starts in milliseconds. Arrival
+times are the kernel's, so this process being late does not count as delay. It replaces the file of
+the schedule with each packet's time of sending, and then each packet's delay.
+"""
+
+import math
+import mmap
+import select
+import signal
+import socket
+import struct
+import sys
+import time
+from array import array
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+_SO_RCVBUFFORCE, _SO_TIMESTAMPNS, _IP_PKTINFO = 33, 35, 8
+_PAYLOAD = struct.Struct("!IIQ")  # its traffic's mark, its number, and the wall clock in ns
+_TIMESPEC = struct.Struct("@ll")
+#: When it is due, which sockets send and receive it, and its flow.
+_ROW = struct.Struct("4d")
+_LONGEST_SLEEP_S = 0.05
+# Open vSwitch hashes UDP by its addresses alone, so each flow has a source address of its own, from
+# a part of the stations' network that no host has.
+_FIRST_FLOW_ADDRESS = int.from_bytes(socket.inet_aton("10.0.128.0"))
+
+
+def _take_arrivals(receiver: socket.socket, delays_s: "array[float]") -> None:
+    with suppress(BlockingIOError):
+        while True:
+            payload, ancillary, _, _ = receiver.recvmsg(_PAYLOAD.size, 64)
+            _, number, sent_ns = _PAYLOAD.unpack(payload.ljust(_PAYLOAD.size, b"\xff"))
+            if number < len(delays_s) and math.isnan(delays_s[number]):
+                seconds, nanoseconds = _TIMESPEC.unpack(ancillary[0][2])
+                delays_s[number] = (seconds * 10**9 + nanoseconds - sent_ns) / 1e9
+
+
+def _prepared(fd: int) -> socket.socket:
+    own = socket.socket(fileno=fd)
+    own.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+    own.setsockopt(socket.SOL_IP, socket.IP_TRANSPARENT, 1)
+    own.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 24)
+    with suppress(PermissionError):
+        own.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 1 << 24)
+    own.setblocking(False)
+    return own
+
+
+def _from_flow(flow: int) -> list[tuple[int, int, bytes]]:
+    source = bytes(4) + (_FIRST_FLOW_ADDRESS + flow).to_bytes(4) + bytes(4)
+    return [(socket.SOL_IP, _IP_PKTINFO, source)] if flow else []
+
+
+def main(arguments: list[str]) -> None:
+    signals: list[int] = []
+    for kind in (signal.SIGINT, signal.SIGURG):
+        signal.signal(kind, lambda number, _: signals.append(number))
+    file, origin = Path(arguments[0]), float(arguments[1])
+    mark, size, *fds = map(int, arguments[2:])
+    sockets = list(map(_prepared, fds))
+    addresses, by_fd = [own.getsockname() for own in sockets], {s.fileno(): s for s in sockets}
+    poller, sent_s, delays_s = select.epoll(), array("d"), array("d")
+    for fd in by_fd:
+        poller.register(fd, select.EPOLLIN)
+
+    def take_arrivals() -> None:
+        for fd, _ in poller.poll(0, len(by_fd) + 1):
+            _take_arrivals(by_fd[fd], delays_s)
+
+    with file.open("rb") as opened:
+        rows: Any = file.stat().st_size and mmap.mmap(opened.fileno(), 0, prot=mmap.PROT_READ)
+    for due_s, sender, receiver, flow in _ROW.iter_unpack(rows or b""):
+        while (now := time.monotonic() - origin) < due_s and not signals:
+            time.sleep(min(due_s - now, _LONGEST_SLEEP_S))
+        if signals:
+            break
+        payload = _PAYLOAD.pack(mark, len(sent_s), time.time_ns()).ljust(size, b"\0")
+        with suppress(OSError):  # no route just now: the probe counts as lost
+            sockets[int(sender)].sendmsg(
+                [payload], _from_flow(int(flow)), 0, addresses[int(receiver)]
+            )
+        sent_s.append(now)
+        delays_s.append(math.nan)
+        if len(sent_s) % 16 == 0:
+            take_arrivals()
+    while signal.SIGINT not in signals:
+        time.sleep(_LONGEST_SLEEP_S)
+        take_arrivals()
+    take_arrivals()
+    file.write_bytes((sent_s + delays_s).tobytes())
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,1 @@
+"""The simulator: model switches and endpoints on a virtual clock, without root."""

@@ -1,0 +1,105 @@
+"""Model switches on the virtual clock. A state is answered when a packet first needs it."""
+
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from controller.pacing import Pacing
+from flows.switch import rules
+from flows.switch.rules import SELECT_BUCKETS
+from leoroute.dataplane import loop
+from leoroute.dataplane.link import Packet
+from leoroute.dataplane.loop import IDLE, SEEN, UNANSWERED, UNKNOWN
+from leoroute.dataplane.tables import compiled
+from leoroute.engines.simulated.simulator import Probes, Simulator
+from leoroute.model_switches.network import ModelSwitchNetwork
+from leoroute.model_switches.states import State, StateTable, ToAgent
+from leoroute.playback.traces import Trace
+from leoroute.results.packets import Measurement, Transfer
+from leoroute.transport.schedule import schedule_of
+from topologies.contacts.plan import ContactPlan
+from topologies.health import LinkHealth
+from topologies.orbits.earth import Ints
+
+NO_TCP = "the simulator does not model TCP; use `leoroute run` for iperf"
+# Ethernet, IP, and UDP or ICMP.
+_HEADER_BYTES = 42
+
+
+class SimulatedTable(StateTable):
+    def __init__(self, plan: ContactPlan, health: LinkHealth, to_agent: ToAgent) -> None:
+        super().__init__(plan, health, to_agent)
+        self.simulator = Simulator(self.ports.settings, self.ports.rows, self.processing_s)
+        self._ends: dict[int, Ints] = {}
+
+    def start_traffic(self) -> None:
+        self.simulator.load(list(map(self._probes, range(len(self.plan.scenario.traffic)))))
+
+    def measurements(self) -> list[Measurement]:
+        return [
+            Transfer(None, [], None, NO_TCP)
+            if flow.kind == "iperf"
+            else replace(self.simulator.record_of(number), ends=self._ends.get(number))
+            for number, flow in enumerate(self.plan.scenario.traffic)
+        ]
+
+    def carried_bytes(self, state: int) -> int:
+        return int(self.simulator.plane.carried[state])
+
+    def cut(self, now: float, ports: Ints) -> None:
+        for port in ports[self.ports.rows["first"][ports] != 0].tolist():
+            compiled(loop.cut)(self.simulator.plane, port, float(now))
+
+    def invalidate(self, states: list[int]) -> None:
+        self.simulator.plane.answers["action"][states] = UNKNOWN
+
+    def number(self, state: State) -> int:
+        self.simulator.make_room_for(number := super().number(state))
+        return number
+
+    def send_tracer(self, now: float, source: int, target: int) -> Trace:
+        trace = self.tracers.begin(target, now)
+        self.simulator.send(now, self.entry(source, target), Packet(tag=trace.tag))
+        return trace
+
+    def send_on(self, now: float, node: int, port: int, packet: rules.Packet) -> None:
+        self.simulator.send(now, self.from_agent(node, port, packet), cast(Packet, packet.cargo))
+
+    def advance(self, now: float, until_s: float) -> bool:
+        simulator, status = self.simulator, self.simulator.status
+        if self.has_new_settings:
+            self.has_new_settings = False
+            compiled(loop.apply_settings)(simulator.plane, float(now))
+        while (reason := simulator.run(until_s)) != IDLE:
+            packet = simulator.packet
+            if reason == SEEN:
+                self.see_tracer(packet.tag, status.port, packet.state, status.now_s)
+            elif reason == UNANSWERED:
+                answer = self.answer(status.now_s, packet.state)  # which may replace the table
+                simulator.plane.answers[packet.state] = answer
+            else:
+                self.punt(status.now_s, packet.state, simulator.take_packet())
+                return True
+        return False
+
+    def _probes(self, number: int) -> Probes:
+        flow = self.plan.scenario.traffic[number]
+        if flow.kind == "iperf":
+            return Probes(np.zeros(0), np.zeros(0, np.intp), 0)
+        schedule = schedule_of(self.plan.constellation, number)
+        pairs = schedule.pairs.tolist()
+        if not flow.source:
+            self._ends[number] = schedule.ends
+        return Probes(
+            schedule.sent_s,
+            np.array([self.entry(*pair) for pair in pairs], np.intp)[schedule.rows],
+            flow.payload_bytes + _HEADER_BYTES,
+            (schedule.flows % SELECT_BUCKETS).astype(np.int8),
+            self.entry(*pairs[0][::-1]) if flow.kind == "ping" else None,
+        )
+
+
+class SimulatedNetwork(ModelSwitchNetwork[SimulatedTable]):
+    def __init__(self, plan: ContactPlan, pacing: Pacing) -> None:
+        super().__init__(plan, pacing, SimulatedTable)

@@ -1,0 +1,60 @@
+"""One simulation of a scenario, from the checks to the result."""
+
+import math
+import time
+from collections.abc import Callable
+
+from controller.collection import rare_collections
+from leoroute.engines.simulated.network import SimulatedNetwork
+from leoroute.playback.outcome import ControlRecord, assemble, final_counters
+from leoroute.results.schema import Result, Simulation
+from leoroute.study import Study
+from topologies.scenario.schema import Scenario
+
+_PROGRESS_STEPS = 100
+_LONGEST_LANDING_S = 60
+
+
+@rare_collections()
+def simulate(scenario: Scenario, *, progress: Callable[[float], None] | None = None) -> Result:
+    """Runs a scenario on a virtual clock. The same scenario always gives the same figures.
+
+    Args:
+        scenario: From `load_scenario`.
+        progress: Called with the share that is done, from 0 to 1.
+
+    Returns:
+        The result. Read its `warnings` before you use a figure.
+
+    Raises:
+        InputError: The scenario cannot be run, or not by the simulator, which has no FRRouting.
+    """
+    began = time.monotonic()
+    study = Study(scenario)
+    study.require_links()
+    study.require_sendable_traffic()
+    net = SimulatedNetwork(study.plan, study.pacing)
+    startup_s = time.monotonic() - began
+    net.data.start_traffic()
+    net.runner.prepare(study.outages)
+    last_s = math.nextafter(scenario.duration_s, 0)
+    for step in range(1, _PROGRESS_STEPS + 1):
+        net.run_until(min(scenario.duration_s * step / _PROGRESS_STEPS, last_s))
+        if progress:
+            progress(step / _PROGRESS_STEPS)
+    net.runner.load.end_run(scenario.duration_s)
+    counters, status = net.counted(), net.data.simulator.status
+    while status.slots_used and net.now < scenario.duration_s + _LONGEST_LANDING_S:
+        net.run_until(net.now + 0.05, with_runner=False)
+    if queued := net.ports.total("queued"):
+        net.runner.warnings.append(
+            f"{queued:,} packets were still in queues {_LONGEST_LANDING_S} s after the end, and "
+            "count as lost; raise the links' rates, or lower queue_packets"
+        )
+    control = ControlRecord(final_counters(counters, net.counters), net.notes, net.journal)
+    outcome = net.data.measurements(), startup_s, scenario.duration_s, status.misdelivered
+    result = assemble("simulator", study, net.runner, control, *outcome)
+    result.simulation = Simulation(
+        packet_hops=net.ports.total("packets"), queue_drops=net.ports.total("queue_drops")
+    )
+    return result

@@ -1,0 +1,1 @@
+"""From what happened to figures: traffic, load, repairs and black holes."""

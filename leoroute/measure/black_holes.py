@@ -1,0 +1,85 @@
+"""How long a flow's traffic was lost although a working path joined its ends."""
+
+import numpy as np
+
+from leoroute.results.packets import Measurement, Packets
+from topologies.contacts.plan import ContactPlan
+from topologies.demand import packets_per_s
+from topologies.health import Faults, PastHealth
+from topologies.orbits.earth import Bools, Floats, Ints
+from topologies.pieces import piece_labels
+from topologies.scenario.traffic import Traffic
+
+
+def black_holes(
+    plan: ContactPlan, faults: Faults, flow: Traffic, measured: Measurement
+) -> list[tuple[float, float]] | None:
+    """Each from the first packet that it took to the next one's turn.
+
+    What a full queue or random loss took does not count. None if the engine measured nothing.
+    """
+    if isinstance(measured, Packets):
+        sent_s, is_lost = measured.sent_s, np.isnan(measured.delays_s)
+        gap_s = 1 / ((flow.kind == "ping" and measured.rate_pps) or flow.packets_per_s)
+        flight_s = float(np.median(measured.delays_s[~is_lost])) if not is_lost.all() else 0.0
+        ends, is_lost = measured.ends, is_lost & ~np.asarray(measured.lost_by_link)
+    elif measured.mbps is None:
+        return None
+    else:
+        is_lost = np.array(measured.mbps_each_second) == 0
+        sent_s, gap_s, flight_s, ends = (
+            np.arange(len(is_lost), dtype=float) + flow.start_s,
+            1,
+            1,
+            None,
+        )
+    if not len(lost := np.flatnonzero(is_lost)):
+        return []
+    if ends is None:
+        pair = plan.constellation.ends(flow.source, flow.target)
+        ends = np.broadcast_to(pair, (len(sent_s), 2))
+    else:
+        gap_s = 1 / packets_per_s(plan.constellation, flow)
+    # A path that ended while the packet flew could not have delivered it.
+    times = np.concatenate((sent_s[lost], sent_s[lost] + flight_s))
+    had_path = _are_joined(plan, faults, np.vstack((ends[lost], ends[lost])), times)
+    is_lost[lost] = had_path.reshape(2, -1).all(axis=0)
+    return _merged(_runs(sent_s, is_lost, ends), gap_s)
+
+
+def _are_joined(plan: ContactPlan, faults: Faults, ends: Ints, times: Floats) -> Bools:
+    """For each pair of stations, at a time of its own."""
+    routers = len(plan.constellation.routers)
+    changes = np.unique([change[0] for change in (*plan.changes(), *faults)])
+    stretches = np.searchsorted(changes, times, side="right")
+    order = np.argsort(stretches, kind="stable")
+    health, joined = PastHealth(plan, faults), np.zeros(len(times), dtype=bool)
+    for rows in np.split(order, np.flatnonzero(np.diff(stretches[order])) + 1):
+        t_s = float(times[rows[0]])
+        links = health.move_to(t_s).working_links(t_s)
+        down = links[:, 1] >= routers
+        piece = piece_labels(routers, links[~down])
+        reached = np.zeros((len(plan.ports), piece.max() + 1), dtype=bool)
+        reached[links[down, 1], piece[links[down, 0]]] = True
+        reached[range(routers), piece] = True
+        joined[rows] = (reached[ends[rows, 0]] & reached[ends[rows, 1]]).any(axis=1)
+    return joined
+
+
+def _runs(sent_s: Floats, is_lost: Bools, ends: Ints) -> list[tuple[float, float]]:
+    """The first and last of each run of losses between one pair."""
+    order = np.lexsort((sent_s, *ends.T))
+    lost, same_pair = is_lost[order], (np.diff(ends[order], axis=0) == 0).all(axis=1)
+    goes_on = lost[1:] & lost[:-1] & same_pair
+    firsts, lasts = lost & ~np.append(False, goes_on), lost & ~np.append(goes_on, False)
+    return sorted(zip(sent_s[order][firsts].tolist(), sent_s[order][lasts].tolist(), strict=True))
+
+
+def _merged(runs: list[tuple[float, float]], gap_s: float) -> list[tuple[float, float]]:
+    holes: list[tuple[float, float]] = []
+    for first_s, last_s in runs:
+        if holes and first_s < holes[-1][1]:
+            holes[-1] = holes[-1][0], max(holes[-1][1], last_s + gap_s)
+        else:
+            holes.append((first_s, last_s + gap_s))
+    return holes

@@ -1,0 +1,83 @@
+"""The delay that light alone would give each flow, over the links that worked."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from flows.paths.bulk import Network
+from topologies.contacts.plan import ContactPlan
+from topologies.demand import demand_of
+from topologies.health import Faults, PastHealth, is_among
+from topologies.orbits.earth import Floats, Ints
+
+_MOST_SAMPLES, _LEAST_SAMPLES = 200, 5
+# Samples × nodes × ends of a flow.
+_MOST_WORK = 200_000
+
+
+def light_time_figures(
+    plan: ContactPlan, faults: Faults, last_s: float
+) -> list[dict[str, float | None]]:
+    """For each flow, averaged over the times at which it had a path."""
+    constellation, traffic = plan.constellation, plan.scenario.traffic
+    pairs, weights = {}, {}
+    flows_at: dict[float, list[int]] = defaultdict(list)
+    for number, flow in enumerate(traffic):
+        named = flow.source and constellation.ends(flow.source, flow.target)
+        ends = np.array(named or constellation.terminals)
+        pairs[number] = ends[np.array(np.triu_indices(len(ends), 1))]
+        weights[number] = np.ones(pairs[number].shape[1])
+        if flow.kind == "matrix":
+            demand = demand_of(constellation, flow)
+            ends, pairs[number], weights[number] = (
+                np.unique(demand.pairs),
+                demand.pairs.T,
+                demand.mbps,
+            )
+        count = _MOST_WORK // (len(constellation.names) * len(ends))
+        count = max(_LEAST_SAMPLES, min(_MOST_SAMPLES, count)) if flow.kind != "iperf" else 0
+        span_s = flow.span_s(last_s)
+        for t_s in (flow.start_s + (np.arange(count) + 0.5) / count * span_s).tolist():
+            flows_at[t_s].append(number)
+    health, totals = PastHealth(plan, faults), np.zeros((len(traffic), 4))
+    for t_s, numbers in sorted(flows_at.items()):
+        together = np.hstack([pairs[number] for number in numbers])
+        owners = np.repeat(numbers, [pairs[number].shape[1] for number in numbers])
+        figures = _figures_at(plan, health.move_to(t_s).working_links(t_s), together, t_s)
+        has_path = np.isfinite(figures[:, 1])
+        figures *= np.concatenate([weights[number] for number in numbers])[:, None]
+        np.add.at(totals, owners[has_path], figures[has_path])
+    return [
+        _means(own, 2 if f.kind == "ping" else 1)
+        for own, f in zip(totals.tolist(), traffic, strict=True)
+    ]
+
+
+def _means(totals: list[float], ways: int) -> dict[str, float | None]:
+    count, delay_s, hops, best_s = totals
+    if not count:
+        return {"model_delay_ms": None, "model_hops": None}
+    return {
+        "model_delay_ms": round(ways * delay_s / count * 1e3, 3),
+        "model_hops": round(ways * hops / count, 2),
+        "any_satellite_delay_ms": round(ways * best_s / count * 1e3, 3),
+    }
+
+
+def _figures_at(plan: ContactPlan, working: Ints, pairs: Ints, t_s: float) -> Floats:
+    """A row for each pair: 1, the delay, the hops, and the delay by any satellite in view."""
+    constellation, clock_s = plan.constellation, plan.orbit_clock(t_s)
+    sources, (roots, row) = pairs[0], np.unique(pairs[1], return_inverse=True)
+    costs, next_hop = Network.by_delay(constellation, working, clock_s).search(roots.tolist())
+    delays_s = best_s = costs[row, sources]
+    hops, at = np.zeros(len(sources)), sources
+    while (moving := next_hop[row, at] >= 0).any():
+        hops, at = hops + moving, np.where(moving, next_hop[row, at], at)
+    if not plan.scenario.links.contact_plan:
+        in_view = constellation.ground_links(clock_s, np.unique(pairs))
+        # A planned link that does not work has failed, and so has a satellite with no working link.
+        is_new = ~is_among(in_view, plan.wire_table_at(t_s)[:, ::2])
+        links = np.vstack((working, in_view[is_new & np.isin(in_view[:, 0], working)]))
+        network = Network.by_delay(constellation, links, clock_s)
+        best_s = network.search(roots.tolist())[0][row, sources]
+    return np.column_stack((np.ones(len(hops)), delays_s, hops, best_s))

@@ -1,0 +1,93 @@
+"""Each link's utilisation, queueing delay and drops, step by step."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from leoroute.dataplane.ports import PortTable
+from leoroute.results.schema import LinkLoad, Load
+from topologies.contacts.plan import ContactPlan
+from topologies.orbits.earth import Floats, Ints
+from topologies.rates import LinkRates
+
+_MOST_STEPS = 100
+# Links × steps in a result. Past that, neighbouring steps are merged.
+_MOST_CELLS = 100_000
+_PACKETS, _BUSY, _QUEUED, _DROPS = _COLUMNS = range(4)
+
+
+class LoadLog:
+    def __init__(self, plan: ContactPlan, ports: PortTable) -> None:
+        self._plan, self._ports = plan, ports
+        self.step_s = math.ceil(plan.scenario.duration_s / _MOST_STEPS)
+        self._step, self._end_s = 0, math.inf
+        self._all = np.arange(len(plan.port_index))
+        #: For each port, the direction of a link that it sends on, as one number.
+        self._direction = np.zeros(len(self._all), dtype=np.intp)
+        self._counted = np.zeros((len(self._all), len(_COLUMNS)))
+        self._records: list[tuple[int, Ints, Floats]] = []
+
+    def connect(self, now: float, wires: Ints) -> None:
+        """What the ports have carried so far belongs to their earlier links."""
+        ends, size = self._plan.port_indexes(wires), len(self._plan.ports)
+        self._read(now, ends.ravel())
+        a, b = wires[:, 0], wires[:, 2]
+        self._direction[ends] = a * size + b, b * size + a
+
+    def end_step(self, now: float) -> None:
+        self._read(now, self._all)
+        self._step += 1
+
+    def end_run(self, end_s: float) -> None:
+        self._read(end_s, self._all)
+        self._end_s = end_s
+
+    def finish(self, rates: LinkRates) -> Load:
+        """Packets that flew past the run's end count in its last step, but take up no time."""
+        self._read(math.inf, self._all)
+        self._records[-1][2][:, _BUSY] = 0
+        steps = np.concatenate([np.full(len(keys), step) for step, keys, _ in self._records])
+        keys = np.concatenate([keys for _, keys, _ in self._records])
+        directions, rows = np.unique(keys, return_inverse=True)
+        count = max(math.ceil(round(self._end_s / self.step_s, 2)), 1)
+        merged = math.ceil(count / max(min(_MOST_CELLS // max(len(directions), 1), _MOST_STEPS), 1))
+        starts_s = np.arange(0, count, merged) * self.step_s
+        totals = np.zeros((len(directions), len(starts_s), len(_COLUMNS)))
+        places = rows, np.minimum(steps, count - 1) // merged
+        np.add.at(totals, places, np.vstack([values for _, _, values in self._records]))
+
+        lengths_s = np.maximum(np.diff(starts_s, append=self._end_s), 1e-9)
+        utilisation = np.clip(totals[..., _BUSY] / lengths_s, 0, 1).round(4)
+        queue_ms = (1e3 * totals[..., _QUEUED] / np.maximum(totals[..., _PACKETS], 1)).round(3)
+        links = np.column_stack(np.divmod(directions, len(self._plan.ports)))
+        names, mbps = self._plan.constellation.names, rates.of_links(links).tolist()
+        return Load(
+            step_s=merged * self.step_s,
+            links=[
+                LinkLoad(
+                    source=names[a],
+                    target=names[b],
+                    rate_mbps=mbps[row],
+                    packets=int(totals[row, :, _PACKETS].sum()),
+                    utilisation=utilisation[row].tolist(),
+                    queue_ms=queue_ms[row].tolist(),
+                    drops=totals[row, :, _DROPS].astype(int).tolist(),
+                )
+                for row, (a, b) in enumerate(links.tolist())
+            ],
+        )
+
+    def _read(self, now: float, ports: Ints) -> None:
+        rows: Any = np.asarray(self._ports.rows)[ports]
+        # A port books its busy time only when it next looks at its packets.
+        is_sending = (rows["sending"] != 0) & np.isfinite(rows["byte_s"])
+        left_s = (rows["unsent_bytes"] + rows["waiting_bytes"]) * np.where(
+            is_sending, rows["byte_s"], 0
+        )
+        busy_s = rows["busy_s"] + np.clip(self._ports.origin + now - rows["since_s"], 0, left_s)
+        totals = np.column_stack((rows["packets"], busy_s, rows["waited_s"], rows["queue_drops"]))
+        added, self._counted[ports] = totals - self._counted[ports], totals
+        used = added.any(axis=1)
+        if used.any() or ports is self._all:
+            self._records.append((self._step, self._direction[ports[used]], added[used]))

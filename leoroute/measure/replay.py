@@ -1,0 +1,91 @@
+"""A finished run played again on model switches, from the record of its ports, rules and faults."""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from functools import partial
+
+from controller.journal import Entry, PortSeen
+from flows.in_use import StationsInUse
+from flows.switch.model import ModelSwitch
+from flows.switch.rules import CONTROLLER, Change, RuleSource
+from flows.switch.walk import Arrival, Walk, walk
+from topologies.contacts.plan import ContactPlan
+from topologies.health import Faults, PastHealth
+from topologies.wiring import Link, Wire
+
+
+class _Switches(dict[int, ModelSwitch]):
+    """Applies a switch's changes only when a packet comes to it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._pending: dict[int, list[Change | RuleSource]] = defaultdict(list)
+
+    def take(self, node: int, what: Change | RuleSource) -> None:
+        if not isinstance(what, Change):  # it replaces all that came before
+            self._pending.pop(node, None)
+        self._pending[node].append(what)
+
+    def __getitem__(self, node: int) -> ModelSwitch:
+        switch = self.get(node) or self.setdefault(node, ModelSwitch())
+        for what in self._pending.pop(node, ()):
+            if isinstance(what, Change):
+                switch.apply(what)
+            else:
+                switch.load(what)
+        return switch
+
+
+class Replay:
+    def __init__(self, plan: ContactPlan, faults: Faults, journal: Iterable[Entry]) -> None:
+        self.plan, self.health, self.now = plan, PastHealth(plan, faults), 0.0
+        self.in_use = StationsInUse.at_start(plan.constellation)
+        self._switches = _Switches()
+        self._steps = heapq.merge(
+            ((t_s, wire.link, None) for t_s, _, wire in plan.changes()),
+            ((t_s, link, None) for t_s, link, _ in faults),
+            # What the network started with comes before anything that happens at time 0.
+            ((entry.t_s or -1.0, (entry.node,), entry.what) for entry in journal),
+            key=lambda step: step[0],
+        )
+        self._next = next(self._steps, None)
+
+    def moments(self, before_s: float) -> Iterator[set[int]]:
+        """Moves on until just before that time. Gives the nodes that each moment has touched."""
+        while self._next and (t_s := self._next[0]) < before_s:
+            touched = set[int]()
+            self.health.move_to(t_s)
+            while self._next and self._next[0] == t_s:
+                _, nodes, what = self._next
+                touched.update(nodes)
+                if isinstance(what, PortSeen):
+                    self.health.set_port(nodes[0], *what)
+                elif what is not None:
+                    self._switches.take(nodes[0], what)
+                self._next = next(self._steps, None)
+            self.now = max(t_s, 0)
+            yield touched
+
+    def journey(self, start: int, target: int, without: Link | None = None) -> Walk:
+        """From any node. `without` is a link that has just lost its carrier."""
+
+        def wire_at(node: int, port: int) -> Wire | None:
+            wire = self.health.working_wire(self.now, node, port)
+            return None if without and wire and wire.link == without else wire
+
+        def is_live(node: int, port: int) -> bool:
+            wire = self.plan.wire_at(node, port, self.now) if without else None
+            return port in self.health.live_ports[node] and not (wire and wire.link == without)
+
+        hosts = self.plan.constellation.hosts
+        follow = partial(walk, self._switches, hosts, is_live, wire_at)
+        if start in self.plan.constellation.terminals:
+            return follow(Arrival.from_host(hosts, start, target))
+        # Labelled as a station would label it just now.
+        for station in sorted(self.in_use.peers(target)):
+            _, port, packet = Arrival.from_host(hosts, station, target)
+            sent = self._switches[station].forward(packet, port, lambda _: True)
+            if not isinstance(sent, str) and sent[0] != CONTROLLER:
+                return follow(Arrival(start, 0, packet._replace(labels=sent[1].labels[:1])))
+        return Walk("no rule", start)

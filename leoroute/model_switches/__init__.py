@@ -1,0 +1,1 @@
+"""Model switches and their agents, for the two engines that have no Open vSwitch."""

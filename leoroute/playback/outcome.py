@@ -1,0 +1,167 @@
+"""Puts together the result of a run in any engine."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from controller.agent import Note
+from controller.journal import Entry
+from controller.schemes import scheme_of
+from leoroute.measure.black_holes import black_holes
+from leoroute.measure.light_time import light_time_figures
+from leoroute.measure.repairs import time_repairs
+from leoroute.measure.traffic import traffic_result
+from leoroute.playback.runner import ScenarioRunner
+from leoroute.playback.timeline import Timeline
+from leoroute.results.packets import Measurement
+from leoroute.results.schema import Domains, Event, LinkOutage, Result, TrafficResult
+from leoroute.study import Study
+from topologies.health import Health
+from topologies.wiring import Link
+
+_DOMAINS_FORMED = "domains_formed"
+_MOST_PROBLEMS = 6
+_LONG_BLACK_HOLE_S = 1.0
+_HELD_RATE = 0.9
+BLACK_HOLE = "black hole"
+
+
+@dataclass(frozen=True)
+class ControlRecord:
+    counters: Mapping[str, int]
+    notes: Sequence[tuple[float, Note]]
+    journal: Iterable[Entry]
+    problems: Sequence[str] = ()
+
+
+def final_counters(at_end: Mapping[str, int], after_landing: Mapping[str, int]) -> dict[str, int]:
+    """Control traffic counts until the run's end, and drops until its last packet has landed."""
+    return {**at_end, **{name: n for name, n in after_landing.items() if name.endswith("_drops")}}
+
+
+def assemble(
+    engine: str,
+    study: Study,
+    runner: ScenarioRunner,
+    control: ControlRecord,
+    measurements: list[Measurement],
+    startup_s: float,
+    end_s: float,
+    misdelivered: int,
+) -> Result:
+    plan, timeline = study.plan, runner.timeline
+    scenario = plan.scenario
+    if scheme_of(scenario).is_static:
+        time_repairs(plan, timeline.faults, timeline.failures, control.journal)
+    last_s = min(end_s, scenario.duration_s)
+    notes = [(t_s, note) for t_s, note in control.notes if t_s <= end_s]
+    problems = list(dict.fromkeys(control.problems))
+    if (more := len(problems) - _MOST_PROBLEMS) > 0:
+        problems[_MOST_PROBLEMS:] = [f"and {more} more, in the controller's log"]
+    domains = domains_of(notes)
+    light_times = light_time_figures(plan, timeline.faults, last_s)
+    result = Result(
+        engine=engine,
+        scheme=scenario.routing.scheme,
+        seed=scenario.seed,
+        satellites=len(plan.constellation.satellites),
+        startup_s=round(startup_s, 2),
+        duration_s=round(end_s, 3),
+        traffic=[
+            traffic_result(flow, measured, light, flow.end_s(last_s))
+            for flow, measured, light in zip(
+                scenario.traffic, measurements, light_times, strict=True
+            )
+        ],
+        events=events_of(timeline, notes),
+        control={
+            "messages": 0,
+            "flow_mods": 0,
+            "fib_updates": 0,
+            "packet_ins": 0,
+            **control.counters,
+        },
+        pacing=study.pacing,
+        warnings=[*study.warnings(domains[0] if domains else None), *runner.warnings, *problems],
+        paths=runner.paths.finish(end_s),
+        outages=list(outages_of(timeline, plan.constellation.names)),
+        domains=domains,
+        misdelivered=misdelivered,
+        load=runner.load.finish(runner.rates),
+    )
+    if scenario.ground.access:
+        result.access_drops = runner.ports.total("random_drops")
+    if misdelivered:
+        result.warnings.append(
+            f"{misdelivered:,} packets left the network at a station that they were not addressed "
+            "to, and count as lost; the rules are wrong, and `leoroute verify` may show where"
+        )
+    for flow, measured, figures in zip(scenario.traffic, measurements, result.traffic, strict=True):
+        ends = plan.constellation.ends(flow.source, flow.target) if flow.source else ()
+        for name in {plan.constellation.names[end] for end in ends} - {flow.source, flow.target}:
+            figures.pop = name
+        holes = black_holes(plan, timeline.faults, flow, measured)
+        result.warnings += _note_black_holes(figures, holes)
+        if figures.error:
+            result.warnings.append(
+                f"{flow.kind} from {flow.source} to {flow.target}: {figures.error}"
+            )
+        if figures.rate_pps and figures.rate_pps < _HELD_RATE * flow.packets_per_s:
+            result.warnings.append(
+                f"ping from {flow.source} to {flow.target} sent {figures.rate_pps:.0f} packets a "
+                f"second, and not {flow.packets_per_s:g}; figures use the rate that was sent, "
+                'and kind = "udp" holds any'
+            )
+    named = [name for path in result.paths for name in path.path]
+    for event in result.events:
+        named += filter(None, (*(event.link or ()), event.satellite, getattr(event, "by", None)))
+    if catalogue := plan.constellation.catalogue_names(named):
+        result.catalogue_names = catalogue
+    result.attach(scenario, measurements)
+    return result
+
+
+def _note_black_holes(flow: TrafficResult, holes: list[tuple[float, float]] | None) -> list[str]:
+    """Writes them into the flow's figures, and gives a warning if one is long."""
+    if holes is None:
+        flow.black_hole_s = flow.longest_black_hole_s = None
+        return []
+    length_s, from_s = max(((until - since, since) for since, until in holes), default=(0, 0))
+    flow.black_hole_s = round(sum(until - since for since, until in holes), 4)
+    flow.longest_black_hole_s = round(length_s, 4)
+    if flow.longest_black_hole_s <= _LONG_BLACK_HOLE_S:
+        return []
+    return [
+        f"{BLACK_HOLE}: {flow.kind} from {flow.source} to {flow.target} was lost for "
+        f"{length_s:.1f} s from {from_s:.1f} s on, although a working path existed"
+    ]
+
+
+def events_of(timeline: Timeline, notes: Sequence[tuple[float, Note]]) -> list[Event]:
+    events = list(timeline.events)
+    for t_s, note in notes:
+        if note.kind != _DOMAINS_FORMED or t_s > 0:
+            details = {k: v for k, v in note.details.items() if k not in ("domains", "unassigned")}
+            events.append(
+                Event.model_validate({"t_s": round(t_s, 4), "kind": note.kind, **details})
+            )
+    return sorted(events, key=lambda event: event.t_s)
+
+
+def domains_of(notes: Sequence[tuple[float, Note]]) -> list[Domains]:
+    formed = (Domains.model_validate(n.details) for _, n in notes if n.kind == _DOMAINS_FORMED)
+    return sorted(formed, key=lambda domains: domains.from_s)
+
+
+def outages_of(timeline: Timeline, names: Sequence[str]) -> Iterator[LinkOutage]:
+    since: dict[Link, float] = {}
+
+    def outage(link: Link, until_s: float | None) -> LinkOutage:
+        ends = [names[node] for node in link]
+        return LinkOutage(link=ends, from_s=round(since.pop(link), 4), until_s=until_s)
+
+    for t_s, link, health in timeline.faults:
+        if health is not Health.UP:
+            since.setdefault(link, t_s)
+        elif link in since:
+            yield outage(link, round(t_s, 4))
+    yield from [outage(link, None) for link in list(since)]

@@ -1,0 +1,223 @@
+"""Plays a scenario: moves the links, and makes the failures happen. The engine has the clock."""
+
+import heapq
+import itertools
+import math
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+
+from leoroute.dataplane.ports import PortTable
+from leoroute.measure.load import LoadLog
+from leoroute.playback.timeline import Changes, Timeline
+from leoroute.playback.traces import PathLog, Trace
+from topologies.access import AccessSlots
+from topologies.contacts.plan import ContactPlan
+from topologies.failures import FOUND_BY_TRACING, Kind, Outage
+from topologies.health import Health
+from topologies.orbits.earth import Ints
+from topologies.rates import LinkRates
+from topologies.wiring import Link, Wire
+
+# In orbit time. No delay changes by more than 5 µs in it.
+_DELAY_STEP_S = 0.1
+_SHORTEST_STEP_S = 0.02
+# Tracers go out this long before a cut on the path, so that one has arrived when it is due.
+_TRACE_LEAD_S, _TRACE_STEP_S, _TRACE_PATIENCE_S = 0.6, 0.04, 3.0
+# A repair is over in moments, so around the first failures the path is sampled closely.
+_CLOSELY_WATCHED, _CLOSE_LOOKS_S = 30, np.arange(-0.1, 0.3, 0.02).tolist()
+
+
+class Links(Protocol):
+    ports: PortTable
+
+    def set_health(self, changes: Changes) -> None: ...
+    def apply_settings(self) -> None:
+        """Makes what has been written to `ports` hold for the packets that wait, too."""
+
+
+class Control(Protocol):
+    def start(self) -> None: ...
+    def kill(self) -> None: ...
+    def tell(self, **conditions: Any) -> None: ...
+
+
+class ScenarioRunner:
+    def __init__(
+        self,
+        plan: ContactPlan,
+        timeline: Timeline,
+        links: Links,
+        control: Control,
+        send_tracer: Callable[[int, int], Trace],
+        now: Callable[[], float],
+    ) -> None:
+        self.timeline = timeline
+        self.paths = PathLog(plan)
+        self.warnings: list[str] = []
+        self.now = now
+        self.on_handover: Callable[[Wire, bool], None] = lambda wire, up: None
+        self._plan, self._links, self._control = plan, links, control
+        self.send_tracer = send_tracer
+        self.ports, self.rates = links.ports, LinkRates(plan)
+        self.load = LoadLog(plan, self.ports)
+        self._access_delays_s = np.zeros(len(plan.ports))
+        self._agenda: list[tuple[float, int, Callable[[], None]]] = []
+        self._order = itertools.count()
+        self._failed_by_hand: set[tuple[int, ...]] = set()
+        self._holding: Counter[str] = Counter()
+        self._connect(plan.wire_table_at(0), 0)
+        self._set_delays(plan.wire_table_at(0), 0)
+        links.set_health([(wire, Health.UP) for wire in plan.wires_at(0)])
+
+    def at(self, t_s: float, action: Callable[[], None]) -> None:
+        if t_s < math.inf:
+            heapq.heappush(self._agenda, (t_s, next(self._order), action))
+
+    @property
+    def next_due(self) -> float:
+        return self._agenda[0][0] if self._agenda else math.inf
+
+    def step(self) -> None:
+        heapq.heappop(self._agenda)[2]()
+
+    def prepare(self, outages: list[Outage]) -> None:
+        for t_s, up, wire in self._plan.changes():
+            self.at(t_s, partial(self._hand_over, wire, up))
+        for outage in outages:
+            if outage.kind in FOUND_BY_TRACING:
+                self.at(outage.start_s - _TRACE_LEAD_S, partial(self._cut_on_path, outage, []))
+        for (start_s, end_s), group in itertools.groupby(outages, lambda o: (o.start_s, o.end_s)):
+            if together := [outage for outage in group if outage.kind not in FOUND_BY_TRACING]:
+                self.at(start_s, partial(self._apply, together, begins=True))
+                self.at(end_s, partial(self._apply, together, begins=False))
+        for start_s in sorted({outage.start_s for outage in outages})[:_CLOSELY_WATCHED]:
+            self._trace_closely(start_s)
+        for t_s, link, mbps in self.rates.later_changes:
+            self.at(t_s, partial(self.set_rate, link, mbps))
+        if access := self._plan.scenario.ground.access:
+            slots = AccessSlots(
+                self._plan.scenario, access, len(self._plan.constellation.terminals)
+            )
+            self._enter_slot(slots, 0)
+        self.at(self.load.step_s, partial(self._end_load_step, 1))
+        self.at(0, self._trace_regularly)
+        if self._plan.scenario.time_scale:
+            self.at(0, self._move)
+
+    def set_by_hand(self, nodes: tuple[int, ...], up: bool) -> None:
+        """Fails or restores a satellite, a gateway, or a link given by its two ends."""
+        if up == (nodes in self._failed_by_hand):
+            self._failed_by_hand ^= {nodes}
+            kind: Kind = (
+                "satellite" if nodes[0] in self._plan.constellation.satellites else "gateway"
+            )
+            self._apply([Outage("link" if nodes[1:] else kind, nodes, self.now())], not up)
+            self._trace_closely(self.now() - _CLOSE_LOOKS_S[0])
+
+    def set_rate(self, link: Link, mbps: float) -> None:
+        self.rates.set(link, mbps)
+        if wire := self.timeline.planned.get(link):
+            self._connect(np.array([wire]), self.now())
+            self._links.apply_settings()
+        names = [self._plan.constellation.names[node] for node in link]
+        self.timeline.record(self.now(), "rate", link=names, rate_mbps=mbps)
+
+    def _connect(self, wires: Ints, t_s: float) -> None:
+        self.load.connect(t_s, wires)
+        self.ports.connect(wires, self.rates.of_links(wires[:, ::2]))
+
+    def _end_load_step(self, count: int) -> None:
+        self.load.end_step(self.now())
+        self.at((count + 1) * self.load.step_s, partial(self._end_load_step, count + 1))
+
+    def _enter_slot(self, slots: AccessSlots, slot: int) -> None:
+        t_s = slot * slots.slot_s
+        self._access_delays_s[self._plan.constellation.terminals.start :] = slots.delays_s(slot)
+        if slot:
+            self.ports.pause_access_links(t_s + slots.pause_s)
+        self._set_delays(self._plan.wire_table_at(t_s), t_s)
+        self.at(t_s + slots.slot_s, partial(self._enter_slot, slots, slot + 1))
+
+    def _trace_closely(self, t_s: float) -> None:
+        for offset_s in _CLOSE_LOOKS_S:
+            self.at(max(t_s + offset_s, 0), self._trace_paths)
+
+    def _trace_paths(self) -> None:
+        for pair in self.paths.pairs:
+            self.paths.add(self.now(), pair, self.send_tracer(*pair))
+
+    def _trace_regularly(self) -> None:
+        self._trace_paths()
+        self.at(self.now() + self.paths.period_s, self._trace_regularly)
+
+    def _move(self) -> None:
+        t_s = self._plan.orbit_clock(self.now())
+        self._set_delays(self._plan.wire_table_at(t_s), t_s)
+        step_s = max(_DELAY_STEP_S / max(self._plan.scenario.time_scale, 1), _SHORTEST_STEP_S)
+        if t_s < self._plan.horizon_s:
+            self.at(self.now() + step_s, self._move)
+
+    def _set_delays(self, wires: Ints, t_s: float) -> None:
+        constellation = self._plan.constellation
+        light_s = constellation.delays_s(wires[:, ::2], self._plan.orbit_clock(t_s))
+        self.ports.set_delays(wires, light_s + self._access_delays_s[wires[:, 2]])
+        self._links.apply_settings()
+
+    def _hand_over(self, wire: Wire, up: bool) -> None:
+        if up:
+            delay_s = self._plan.constellation.link_delay_s(
+                wire.link, self._plan.orbit_clock(self.now())
+            )
+            self._connect(wires := np.array([wire]), self.now())
+            self.ports.set_delays(wires, delay_s + self._access_delays_s[wires[:, 2]])
+        self._carry_out(partial(self.timeline.follow_plan, self.now(), wire, up))
+        self.on_handover(wire, up)
+
+    def _apply(self, outages: list[Outage], begins: bool) -> None:
+        now = self.now()
+        physical = [outage for outage in outages if outage.nodes]
+        self._carry_out(lambda: [c for o in physical for c in self.timeline.apply(now, o, begins)])
+        for kind in (outage.kind for outage in outages if not outage.nodes):
+            self._holding[kind] += 1 if begins else -1
+            if self._holding[kind] == begins:
+                self.timeline.record(now, f"{kind}_{'down' if begins else 'up'}")
+                if kind == "ground_centre":
+                    self._control.tell(ground_cut_off=begins)
+                else:
+                    (self._control.kill if begins else self._control.start)()
+
+    def _carry_out(self, change: Callable[[], Changes]) -> None:
+        faults = len(self.timeline.faults)
+        self._links.set_health(change())
+        if len(self.timeline.faults) > faults:
+            self._control.tell(broken=dict(self.timeline.health.broken))
+
+    def _cut_on_path(self, outage: Outage, traces: list[Trace]) -> None:
+        """Fails the link or the gateway that the latest tracer to arrive has crossed."""
+        now = self.now()
+        arrived = next((trace for trace in reversed(traces) if trace.arrived.is_set()), None)
+        if now >= outage.start_s and arrived:
+            if found := self.timeline.on_path(outage, arrived.crossings):
+                cut = [found]
+                self._apply(cut, begins=True)
+                self.at(outage.end_s + now - outage.start_s, partial(self._apply, cut, False))
+            else:
+                lacking = "link between satellites" if outage.kind == "on_path" else "gateway"
+                self._missed(outage, f"crossed no {lacking}")
+        elif now >= outage.start_s + _TRACE_PATIENCE_S:
+            self._missed(outage, "did not get through")
+        else:
+            traces.append(self.send_tracer(*outage.nodes))
+            next_s = now + _TRACE_STEP_S
+            next_s = min(next_s, outage.start_s) if now < outage.start_s else next_s
+            self.at(next_s, partial(self._cut_on_path, outage, traces))
+
+    def _missed(self, outage: Outage, reason: str) -> None:
+        source, target = (self._plan.constellation.names[node] for node in outage.nodes)
+        self.warnings.append(
+            f"nothing was cut at {outage.start_s:g} s: traffic from {source} to {target} {reason}"
+        )

@@ -1,0 +1,95 @@
+"""What happens to the links, and the record of it. Engines supply the clock and the wires."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from flows.switch.walk import Crossing
+from leoroute.measure.repairs import Failure
+from leoroute.results.schema import Event
+from topologies.contacts.plan import ContactPlan
+from topologies.failures import ActiveOutages, Outage
+from topologies.health import Health, LinkHealth
+from topologies.wiring import Link, Wire, link_between
+
+Changes = list[tuple[Wire, Health]]
+
+
+class Timeline:
+    def __init__(self, plan: ContactPlan, health: LinkHealth) -> None:
+        self._plan, self.health = plan, health
+        self._outages = ActiveOutages(plan.constellation.satellites)
+        #: The links that the plan has just now.
+        self.planned = {wire.link: wire for wire in plan.wires_at(0)}
+        self.events: list[Event] = []
+        #: Every change of a planned link's health, in order. A link that ends counts as mended.
+        self.faults: list[tuple[float, Link, Health]] = []
+        self.failures: list[Failure] = []
+
+    def follow_plan(self, t_s: float, wire: Wire, up: bool) -> Changes:
+        self.record(t_s, "handover", link=self._names(wire.link), up=up)
+        if up:
+            self.planned[wire.link] = wire
+        else:
+            del self.planned[wire.link]
+        health = self._outages.effect_on(wire.link) if up else Health.UP
+        self._set(t_s, wire.link, health)
+        return [(wire, health if up else Health.DOWN)]
+
+    def apply(self, t_s: float, outage: Outage, begins: bool) -> Changes:
+        """For an outage of a link, a satellite or a gateway."""
+        self._outages.apply(outage, begins)
+        if outage.kind != "link":
+            links = [link for link in self.planned if outage.nodes[0] in link]
+        else:
+            links = list(self.planned.keys() & {link_between(*outage.nodes)})
+        effects = ((link, self._outages.effect_on(link)) for link in links)
+        changes = [(self.planned[link], new) for link, new in effects if self._set(t_s, link, new)]
+        details: dict[str, object] = {"silent": True} if outage.silent else {}
+        if outage.kind != "link":
+            details[outage.kind] = self._names(outage.nodes)[0]
+            details |= {"rain": True} if outage.rain else {}
+            details["links"] = [self._names(wire.link) for wire, _ in changes]
+        elif changes:
+            delay_s = self._plan.constellation.link_delay_s(links[0], self._plan.orbit_clock(t_s))
+            details |= {"link": self._names(outage.nodes), "link_delay_ms": round(delay_s * 1e3, 3)}
+        else:
+            return changes  # the link was down already, or is not planned just now
+        self.record(t_s, f"{outage.kind}_{'down' if begins else 'up'}", **details)
+        if begins and changes:
+            self.failures.append((t_s, self.events[-1], [wire for wire, _ in changes]))
+        return changes
+
+    def record(self, t_s: float, kind: str, **details: object) -> None:
+        self.events.append(Event.model_validate({"t_s": round(t_s, 4), "kind": kind, **details}))
+
+    def on_path(self, outage: Outage, path: Sequence[Crossing]) -> Outage | None:
+        """What an `on_path` or `gateway_of` failure comes to, for traffic on that path."""
+        if outage.kind == "on_path":
+            link = self._middle_link(path)
+            return replace(outage, kind="link", nodes=link) if link else None
+        gateways = [
+            hop.sender for hop in path if hop.sender in self._plan.constellation.ground.gateways
+        ]
+        return replace(outage, kind="gateway", nodes=(gateways[-1],)) if gateways else None
+
+    def _middle_link(self, path: Sequence[Crossing]) -> Link | None:
+        """The middle one of the path's working links between satellites."""
+        crossed = dict.fromkeys(link_between(hop.sender, hop.receiver) for hop in path)
+        links = [
+            link
+            for link in crossed
+            if link[1] in self._plan.constellation.satellites
+            and link in self.planned
+            and link not in self.health.broken
+        ]
+        return links[len(links) // 2] if links else None
+
+    def _set(self, t_s: float, link: Link, health: Health) -> bool:
+        """Gives whether that is a change."""
+        if is_change := health is not self.health.broken.get(link, Health.UP):
+            self.health.set_link(link, health)
+            self.faults.append((t_s, link, health))
+        return is_change
+
+    def _names(self, nodes: Sequence[int]) -> list[str]:
+        return [self._plan.constellation.names[node] for node in nodes]

@@ -1,0 +1,133 @@
+"""The paths that traffic takes, as marked packets find them. That works for any scheme."""
+
+import itertools
+import threading
+from collections import deque
+from dataclasses import dataclass, field
+from typing import NamedTuple
+from weakref import WeakValueDictionary
+
+from flows.labels import Labels, is_detour, is_repair
+from flows.switch.walk import Crossing
+from leoroute.results.schema import PathInUse
+from topologies.contacts.plan import ContactPlan
+
+_MOST_PAIRS, _MOST_PATHS, _MOST_SAMPLES = 4, 20_000, 4000
+_SHORTEST_PERIOD_S = 0.25
+#: A tracer that has not arrived after this long is lost.
+_PATIENCE_S, _LIVE_PATIENCE_S = 5.0, 1.0
+
+
+@dataclass
+class Trace:
+    """Fills up as the packet travels."""
+
+    #: What the packet carries, so that it is known wherever it is seen.
+    tag: int
+    target: int
+    sent_s: float
+    crossings: list[Crossing] = field(default_factory=list)
+    arrived: threading.Event = field(default_factory=threading.Event)
+    delay_s: float = 0
+
+
+class Tracers:
+    """The traces that somebody still waits for. Engines send the packets, and say where they go."""
+
+    def __init__(self) -> None:
+        self._tags = itertools.count()
+        self._traces: WeakValueDictionary[int, Trace] = WeakValueDictionary()
+
+    def begin(self, target: int, at_s: float) -> Trace:
+        trace = Trace(next(self._tags), target, at_s)
+        self._traces[trace.tag] = trace
+        return trace
+
+    def see(self, tag: int, crossing: Crossing, at_s: float) -> None:
+        if trace := self._traces.get(tag):
+            trace.crossings.append(crossing)
+            if crossing.receiver == trace.target:
+                trace.delay_s = at_s - trace.sent_s
+                trace.arrived.set()
+
+
+class Hop(NamedTuple):
+    """A packet on one link, with its labels from the top down, as numbers and in words."""
+
+    sender: str
+    receiver: str
+    labels: tuple[int, ...]
+    segments: tuple[str, ...]
+
+
+class PathLog:
+    """Keeps each change in the paths of the first few pairs of stations that have traffic."""
+
+    def __init__(self, plan: ContactPlan) -> None:
+        constellation, scenario = plan.constellation, plan.scenario
+        named = [(flow.source, flow.target) for flow in scenario.traffic if flow.source]
+        pairs = [constellation.ends(source, target) for source, target in dict.fromkeys(named)]
+        if not pairs and (terminals := constellation.terminals):
+            others = constellation.ground.pop_of(terminals[0]), *terminals[1:2]
+            pairs = [(terminals[0], other) for other in others if other is not None][:1]
+        self.pairs = list(dict.fromkeys(pairs))[:_MOST_PAIRS]
+        self.period_s = max(_SHORTEST_PERIOD_S, scenario.duration_s / _MOST_SAMPLES)
+        self._newest: dict[tuple[int, int], tuple[float, tuple[int, int], Trace]] = {}
+        self._latest: dict[tuple[int, int], PathInUse] = {}
+        self._names, self._labels = constellation.names, Labels(plan)
+        self._flying: deque[tuple[float, tuple[int, int], Trace]] = deque()
+        self._changes: deque[PathInUse] = deque(maxlen=_MOST_PATHS)
+
+    def add(self, t_s: float, pair: tuple[int, int], trace: Trace) -> None:
+        for entry in self._flying:
+            if entry[2].arrived.is_set() or entry[0] < t_s - _LIVE_PATIENCE_S:
+                self._newest[entry[1]] = entry
+        self._settle(t_s - _PATIENCE_S)
+        self._flying.append((t_s, pair, trace))
+
+    def finish(self, end_s: float) -> list[PathInUse]:
+        """Once the packets sent until `end_s` have had time to land."""
+        self._settle(end_s)
+        return list(self._changes)
+
+    def newest(self) -> list[PathInUse]:
+        """For a live view, which cannot wait long to see whether a tracer is lost."""
+        return [self._path(*self._newest[pair]) for pair in self.pairs if pair in self._newest]
+
+    def newest_delays_ms(self) -> list[float | None]:
+        traces = (self._newest[pair][2] for pair in self.pairs if pair in self._newest)
+        return [round(t.delay_s * 1e3, 2) if t.arrived.is_set() else None for t in traces]
+
+    def hops(self, trace: Trace) -> list[Hop]:
+        names, describe = self._names, self._labels.describe
+        return [
+            Hop(names[sender], names[receiver], labels, tuple(map(describe, labels)))
+            for sender, receiver, labels in trace.crossings
+        ]
+
+    def _settle(self, lost_before_s: float) -> None:
+        flying = self._flying
+        while flying and (flying[0][2].arrived.is_set() or flying[0][0] <= lost_before_s):
+            pair = flying[0][1]
+            path, last = self._path(*flying.popleft()), self._latest.get(pair)
+            if not last or (path.path, path.detours) != (last.path, last.detours):
+                self._latest[pair] = path
+                self._changes.append(path)
+
+    def _path(self, t_s: float, pair: tuple[int, int], trace: Trace) -> PathInUse:
+        crossings = list(trace.crossings)
+        return PathInUse(
+            t_s=round(t_s, 3),
+            source=self._names[pair[0]],
+            target=self._names[pair[1]],
+            delivered=trace.arrived.is_set(),
+            path=[self._names[node] for node in (pair[0], *(c.receiver for c in crossings))],
+            detours=_detours(crossings),
+        )
+
+
+def _detours(crossings: list[Crossing]) -> list[int]:
+    """A detour's label comes off one hop before its end, but a repair's stays to the end."""
+    tops = {n: hop.labels[0] for n, hop in enumerate(crossings) if hop.labels}
+    marked = {n for n, top in tops.items() if is_detour(top)}
+    return sorted(marked | {n + 1 for n in marked if n + 1 in tops and not is_repair(tops[n])})

@@ -1,0 +1,215 @@
+"""The result of a run, as `result.json` has it."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
+
+from controller.pacing import Pacing
+from leoroute.results.packets import Measurement, Packets, TcpSamples
+from topologies.scenario.schema import Scenario
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False, populate_by_name=True)
+
+
+class Delay(_Record):
+    mean: float
+    p50: float
+    p99: float
+
+
+class TrafficResult(_Record):
+    kind: str
+    source: str = Field(alias="from")
+    target: str = Field(alias="to")
+    #: What "internet" stood for.
+    pop: str | None = None
+    sent: int | None = None
+    received: int | None = None
+    lost: int | None = None
+    max_gap_ms: float | None = None
+    #: How long traffic was lost although a working path existed: in all, and at a stretch.
+    black_hole_s: float | None = None
+    longest_black_hole_s: float | None = None
+    delay_ms: Delay | None = None
+    model_delay_ms: float | None = None
+    model_hops: float | None = None
+    #: The same, if the stations could use any satellite in view.
+    any_satellite_delay_ms: float | None = None
+    mbps: float | None = None
+    offered_mbps: float | None = None
+    mbps_each_second: list[float] | None = None
+    retransmits: int | None = None
+    congestion: str | None = None
+    connections: int | None = None
+    tcp: TcpSamples | None = None
+    #: For ping, which may send fewer than it is asked to.
+    rate_pps: float | None = None
+    error: str | None = None
+
+
+class Event(_Record):
+    """Which other fields an event has depends on its kind."""
+
+    model_config = ConfigDict(extra="allow")
+
+    t_s: float
+    kind: str
+    link: list[str] | None = None
+    link_delay_ms: float | None = None
+    satellite: str | None = None
+    gateway: str | None = None
+    silent: bool = False
+    #: For a failure: until the packets that it stopped get through again.
+    repair_ms: float | None = None
+    #: For a failure: until the paths beside it are mended, and have backups again.
+    protected_ms: float | None = None
+
+
+class PathInUse(_Record):
+    """The way that a marked packet went, where it differs from the one before."""
+
+    t_s: float
+    source: str = Field(validation_alias="from", serialization_alias="from")
+    target: str = Field(validation_alias="to", serialization_alias="to")
+    delivered: bool
+    path: list[str]
+    #: The hops, counted from 0, on which the packet was on its way round a failure.
+    detours: list[int]
+
+
+class LinkOutage(_Record):
+    link: list[str]
+    from_s: float
+    until_s: float | None
+
+
+class LinkLoad(_Record):
+    """One direction of a link. The lists have a value for each step."""
+
+    source: str = Field(validation_alias="from", serialization_alias="from")
+    target: str = Field(validation_alias="to", serialization_alias="to")
+    rate_mbps: float
+    packets: int
+    utilisation: list[float]
+    queue_ms: list[float]
+    drops: list[int]
+
+
+class Load(_Record):
+    step_s: float
+    links: list[LinkLoad]
+
+    @property
+    def is_heavy(self) -> bool:
+        """Whether a map should be coloured by it."""
+        return any(max(link.utilisation) >= 0.1 for link in self.links)
+
+
+class Domain(_Record):
+    computing: str
+    forwarding: str
+    capacity: int
+    members: list[str]
+
+
+class Domains(_Record):
+    from_s: float
+    domains: list[Domain]
+    unassigned: list[str]
+
+
+class Simulation(_Record):
+    packet_hops: int
+    queue_drops: int
+
+
+class CommandResult(_Record):
+    station: str
+    command: str
+    #: Negative for the signal that ended it.
+    exit_status: int
+    #: Whether it was still running at the end.
+    interrupted: bool
+    output: str
+
+
+class Emulation(_Record):
+    switches: Literal["ovs", "model"] = "ovs"
+    runtime: str
+    frames: int
+    queue_drops: int
+    switch_drops: int
+    false_alarms: int
+    mean_late_ms: float
+    p99_late_ms: float
+    max_late_ms: float
+    max_clock_lag_ms: float
+    #: None for model switches, which build only the rules that frames meet.
+    most_rules: int | None
+
+
+class Result(_Record):
+    """What a run measured. Its attributes are the fields of `result.json`."""
+
+    format: Literal[1] = 1
+    engine: str
+    scheme: str
+    seed: int
+    satellites: int
+    startup_s: float
+    duration_s: float
+    traffic: list[TrafficResult]
+    events: list[Event]
+    control: dict[str, int]
+    pacing: Pacing | None = None
+    emulation: Emulation | None = None
+    simulation: Simulation | None = None
+    commands: list[CommandResult] = []
+    warnings: list[str]
+    paths: list[PathInUse]
+    outages: list[LinkOutage]
+    domains: list[Domains]
+    load: Load | None = None
+    #: Packets that the access links lost at random.
+    access_drops: int | None = None
+    #: Packets that left at the wrong station. None in results that did not count them.
+    misdelivered: int | None = None
+    #: What the element file calls the satellites that events and paths name.
+    catalogue_names: dict[str, str] = {}
+
+    # Too large or too free in form for the JSON document.
+    _scenario: Scenario | None = PrivateAttr(None)
+    _measurements: list[Measurement] = PrivateAttr([])
+    _log: str = PrivateAttr("")
+    _script_value: Any = PrivateAttr(None)
+
+    def attach(self, scenario: Scenario, measurements: list[Measurement]) -> None:
+        self._scenario, self._measurements = scenario, measurements
+
+    @property
+    def scenario(self) -> Scenario:
+        assert self._scenario
+        return self._scenario
+
+    def packets(self, index: int) -> Packets:
+        """Every packet of one flow, as the arrays `sent_s`, `delays_s` (NaN if lost) and `lost_s`.
+
+        Args:
+            index: The flow's place in `traffic`, from 0. For iperf the arrays are empty.
+
+        Raises:
+            IndexError: There is no such flow.
+        """
+        measured = self._measurements[index]
+        return measured if isinstance(measured, Packets) else Packets.none()
+
+    @property
+    def script_value(self) -> Any:
+        """What the run's script returned."""
+        return self._script_value
+
+    def as_json(self) -> dict[str, Any]:
+        """Fields that do not apply to a kind of traffic or event are left out."""
+        return {"format": self.format, **self.model_dump(by_alias=True, exclude_unset=True)}

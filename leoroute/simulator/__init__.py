@@ -1,1 +1,0 @@
-"""The same scenario and schemes on model switches and a virtual clock, without root."""

@@ -1,0 +1,1 @@
+"""Endpoints without I/O: each is handed a packet or a timer, and may send."""
