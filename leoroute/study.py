@@ -1,14 +1,15 @@
 """A scenario with everything in it checked and worked out. Every command starts from one."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 from controller.domains.forming import DomainFormer, Partition
 from controller.domains.settings import hardware_of
 from controller.pacing import Pacing
-from controller.schemes import checked_settings, ground_centre, sr_settings
+from controller.schemes import FRROUTING, checked_settings, ground_centre, sr_settings
 from controller.schemes.central import CentralSettings
 from controller.schemes.sr import SrSettings, cache_for
 from controller.schemes.xy import XySettings, torus_of
@@ -22,7 +23,7 @@ from topologies.failures import outages
 from topologies.rates import LinkRates
 from topologies.scenario.schema import Scenario
 
-MAX_PACKETS = 50_000_000
+MAX_PACKETS, MOST_SLOWDOWN = 50_000_000, 1000
 # Forming domains takes seconds beyond this. `leoroute domains` still does it.
 _LARGEST_PARTITION_CHECKED = 10_000
 
@@ -165,6 +166,13 @@ class Study:
         is_small = len(self.plan.constellation.satellites) <= _LARGEST_PARTITION_CHECKED
         if isinstance(self._settings, SrSettings) and (formed or is_small):
             yield from filter(None, [self.shortfall(formed or self.domains)])
+
+
+def require_slowdown(slowdown: float, schemes: Collection[str]) -> None:
+    if not (isinstance(slowdown, Real) and 1 <= slowdown <= MOST_SLOWDOWN):
+        raise InputError(f"--slowdown is {slowdown!r}; give a number from 1 to {MOST_SLOWDOWN:,}")
+    if slowdown != 1 and FRROUTING in schemes:
+        raise InputError(f"{FRROUTING}'s timers keep real time; leave out --slowdown")
 
 
 def _check_ground(constellation: Constellation, pacing: Pacing) -> None:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from controller.agent import Install, Note, PacketOut, ReadCounters
+from controller.clock import Clock
 from controller.collection import rare_collections
 from controller.journal import Entry, JournalWriter, PortSeen
 from controller.network import ControlNetwork
@@ -54,6 +55,7 @@ class Driver:
         self._report = report or (lambda _: None)
         self._journal = journal
         self._most_rules = 0
+        self._clock = Clock()
         self._origin: float | None = None
         self._network = ControlNetwork(plan, LinkHealth(plan, self._now))
         self._network.instant = True
@@ -81,11 +83,11 @@ class Driver:
                 self._work()
 
     def _now(self) -> float:
-        return 0 if self._origin is None else time.monotonic() - self._origin
+        return 0 if self._origin is None else self._clock.now() - self._origin
 
     def _idle_s(self) -> float:
         wait = (
-            self._plane.next_due - self._now()
+            self._clock.real_s(self._plane.next_due - self._now())
             if self._started
             else self._start_by - time.monotonic()
         )
@@ -179,11 +181,11 @@ class Driver:
         LOG.info("ready: %d switches have their rules", len(self._desired))
         self._report(emulator_link.Ready())
         if self._origin is None and self._alone:
-            self._take(emulator_link.Conditions(origin=time.monotonic()))
+            self._take(emulator_link.Conditions(origin=self._clock.now()))
 
     def _take(self, item: Any) -> None:
         if isinstance(item, emulator_link.Conditions):
-            self._origin = item.origin
+            self._clock, self._origin = item.clock, item.origin
             self._network.instant = item.origin is None
             self._network.ground_cut_off = item.ground_cut_off
             self._network.health.set_broken(item.broken)

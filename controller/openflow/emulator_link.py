@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from controller.agent import Note
+from controller.clock import Clock
 from controller.pickles import Unpickler
 from topologies.health import Health
 from topologies.wiring import Link
@@ -24,7 +25,8 @@ OVERLOADED = "the machine was overloaded"
 
 @dataclass(frozen=True)
 class Conditions:
-    #: The monotonic clock at scenario time 0; None until the network is up.
+    clock: Clock = field(default_factory=Clock)
+    #: Its reading at scenario time 0; None until the network is up.
     origin: float | None = None
     broken: Mapping[Link, Health] = field(default_factory=dict)
     ground_cut_off: bool = False

@@ -13,6 +13,7 @@ from leoroute.cli.output import (
     JsonOption,
     OutOption,
     ScenarioArgument,
+    SlowdownOption,
     SwitchesOption,
     answer,
     columns,
@@ -21,6 +22,7 @@ from leoroute.cli.output import (
 )
 from leoroute.experiments import sweep
 from leoroute.results import statistics
+from leoroute.results.summary import slowdown_note
 from leoroute.results.writing import make_folder
 from topologies.errors import InputError
 
@@ -30,6 +32,7 @@ def compare(
     schemes: Annotated[str, typer.Option(metavar="A,B", help="The schemes to compare.")],
     engine: Annotated[Literal["simulator", "emulator"], typer.Option()] = "simulator",
     switches: SwitchesOption = "ovs",
+    slowdown: SlowdownOption = 1,
     seeds: Annotated[int, typer.Option(min=1, help="Runs of each, from the scenario's seed.")] = 3,
     vary: Annotated[
         list[str] | None, typer.Option(metavar="KEY=V1,V2", help="Sweep a key; can be repeated.")
@@ -41,7 +44,7 @@ def compare(
     """Sweep schemes, seeds and scenario keys. Repeat the command to resume it."""
     if not (names := list(dict.fromkeys(filter(None, map(str.strip, schemes.split(",")))))):
         raise InputError("--schemes: name at least one, like sr,ospf")
-    runs = sweep.plan_runs(scenario, names, engine, seeds, vary or (), switches)
+    runs = sweep.plan_runs(scenario, names, engine, seeds, vary or (), switches, slowdown)
     with _store(out, runs) as store, progress_bar(f"{len(runs)} runs") as progress:
         finished = sweep.carry_out(runs, store, scheduler, progress, tell)
     results = [
@@ -52,7 +55,8 @@ def compare(
             result |= {} if mbps is None else {"optimal_mbps": mbps}
     document = {"format": 1, "runs": results, "summary": (rows := statistics.summarise(results))}
     warnings = dict.fromkeys(f"\nWarning: {text}" for one in results for text in one["warnings"])
-    answer(as_json, document, lambda: columns(statistics.as_cells(rows)) + "".join(warnings))
+    notes = f"\n{slowdown_note(slowdown)}" * (slowdown > 1) + "".join(warnings)
+    answer(as_json, document, lambda: columns(statistics.as_cells(rows)) + notes)
     if out:
         from leoroute.experiments.comparison import save_comparison
         from leoroute.report.saving import PAGE

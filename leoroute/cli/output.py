@@ -24,6 +24,9 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON documen
 SchemeOption = Annotated[
     str | None, typer.Option(help="Use this routing scheme instead: a name, or a Python file.")
 ]
+SlowdownOption = Annotated[
+    float, typer.Option(metavar="K", help="Let each scenario second take K real seconds.")
+]
 SwitchesOption = Annotated[
     Literal["ovs", "model"],
     typer.Option(

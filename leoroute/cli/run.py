@@ -17,6 +17,7 @@ from leoroute.cli.output import (
     OutOption,
     ScenarioArgument,
     SchemeOption,
+    SlowdownOption,
     SwitchesOption,
     answer,
     progress_bar,
@@ -63,6 +64,7 @@ def run(
     duration: DurationOption = None,
     out: OutOption = None,
     switches: SwitchesOption = "ovs",
+    slowdown: SlowdownOption = 1,
     commands: Annotated[
         list[str] | None,
         typer.Option(
@@ -90,6 +92,7 @@ def run(
     result = leoroute.emulate(
         loaded,
         switches=switches,
+        slowdown=slowdown,
         commands=zip(commands[::2], commands[1::2], strict=True) if commands else (),
         cli=cli,
         runtime=runtime,

@@ -24,7 +24,7 @@ from leoroute.platforms import usable_cores
 from leoroute.results.schema import Result
 from leoroute.results.series import series_of
 from leoroute.results.writing import make_folder, write_file
-from leoroute.study import Study
+from leoroute.study import Study, require_slowdown
 from topologies.errors import InputError
 from topologies.scenario.files import as_table, as_toml, files_of, load_scenario
 from topologies.scenario.schema import Scenario
@@ -40,12 +40,13 @@ class Run:
     engine: str
     varied: Mapping[str, Any]
     switches: Literal["ovs", "model"] = "ovs"
+    slowdown: float = 1
 
     @cached_property
     def key(self) -> str:
         """Changes with anything that could change the result."""
         text = as_toml(as_table(self.scenario))
-        about = f"{version('leoroute')} {self.engine} {self.switches} {text}"
+        about = f"{version('leoroute')} {self.engine} {self.switches} {self.slowdown:f} {text}"
         digest = hashlib.sha256(about.encode())
         for file in files_of(self.scenario):
             digest.update(file.read_bytes())
@@ -59,6 +60,7 @@ def plan_runs(
     seeds: int,
     vary: Sequence[str],
     switches: Literal["ovs", "model"] = "ovs",
+    slowdown: float = 1,
 ) -> list[Run]:
     """Every variant is checked before any is run."""
     base = load_scenario(source)
@@ -67,8 +69,10 @@ def plan_runs(
         raise InputError("--vary: give each key once, and use --seeds and --schemes for those")
     if FRROUTING in schemes and engine != "emulator":
         raise InputError(f"{FRROUTING} runs only with real packets; add --engine emulator")
-    if switches == "model" and engine != "emulator":
-        raise InputError("--switches is for real packets; add --engine emulator")
+    if (switches == "model" or slowdown != 1) and engine != "emulator":
+        option = "--switches" if switches == "model" else "--slowdown"
+        raise InputError(f"{option} is for real packets; add --engine emulator")
+    require_slowdown(slowdown, schemes)
     if switches == "model" and FRROUTING in schemes:
         raise InputError(f"{FRROUTING} does not work with model switches; leave out --switches")
     combinations = itertools.islice(itertools.product(*values.values()), MOST_RUNS + 1)
@@ -84,7 +88,7 @@ def plan_runs(
         (study := Study(scenario)).require_links()
         study.require_sendable_traffic()
         seeded = (scenario.model_copy(update={"seed": base.seed + n}) for n in range(seeds))
-        runs += [Run(each, engine, varied, switches) for each in seeded]
+        runs += [Run(each, engine, varied, switches, slowdown) for each in seeded]
     return runs
 
 
@@ -166,7 +170,7 @@ def _execute(job: tuple[int, Run]) -> tuple[int, Finished]:
         return number, _simulated(run.scenario)
     from leoroute.engines.real.run import emulate
 
-    return number, _finished(emulate(run.scenario, switches=run.switches))
+    return number, _finished(emulate(run.scenario, switches=run.switches, slowdown=run.slowdown))
 
 
 def _simulated(scenario: Scenario) -> Finished:

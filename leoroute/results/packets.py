@@ -28,7 +28,8 @@ class Packets:
         if (in_time := self.sent_s <= end_s + 0.05).all():
             return self
         ends = None if self.ends is None else self.ends[in_time]
-        return Packets(self.sent_s[in_time], self.delays_s[in_time], ends=ends)
+        by_link = np.broadcast_to(self.lost_by_link, in_time.shape)[in_time]
+        return Packets(self.sent_s[in_time], self.delays_s[in_time], None, ends, by_link)
 
     @property
     def rate_pps(self) -> float | None:

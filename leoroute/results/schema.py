@@ -138,6 +138,8 @@ class CommandResult(_Record):
 class Emulation(_Record):
     switches: Literal["ovs", "model"] = "ovs"
     runtime: str
+    #: The real seconds that each scenario second took. All other times are the scenario's.
+    slowdown: float = 1
     frames: int
     queue_drops: int
     switch_drops: int

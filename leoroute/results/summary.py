@@ -37,6 +37,8 @@ def summary(result: Result) -> str:
 def _lines(result: Result) -> Iterator[str]:
     how = "simulated " * (result.engine == "simulator")
     yield f"{result.satellites} satellites under {result.scheme}, {how}for {result.duration_s:g} s"
+    if result.emulation and (slowdown := result.emulation.slowdown) > 1:
+        yield slowdown_note(slowdown)
     told = [event for event in result.events if event.kind in _SENTENCES]
     handovers = sum(event.kind == "handover" for event in result.events)
     if told or handovers:
@@ -75,6 +77,14 @@ def _lines(result: Result) -> Iterator[str]:
     elif control["flow_mods"]:
         yield f"\nControl: {control['messages']:,} messages, {control['flow_mods']:,} rule changes."
     yield from (f"Warning: {warning}" for warning in result.warnings)
+
+
+def slowdown_note(slowdown: float) -> str:
+    return (
+        f"Each second took {slowdown:g} real ones, and all figures are in scenario time. Switches "
+        f"and the\ncontroller seem {slowdown:g} times as fast; TCP's timers and the hosts' "
+        "programs keep real time."
+    )
 
 
 def _bottleneck_lines(links: Sequence[LinkLoad]) -> Iterator[str]:

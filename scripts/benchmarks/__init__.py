@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from controller.openflow.emulator_link import OVERLOADED
 from leoroute import Result, emulate, load_scenario
-from leoroute.engines.real.run import OVERLOADED
 
 #: As a rule: what was measured, its target, and the figure.
 Rows = Iterator[tuple[str, ...]]

@@ -21,6 +21,7 @@ from benchmarks import (
     scale,
     schemes,
     shell,
+    slowdown,
 )
 
 BENCHMARKS = {
@@ -29,6 +30,8 @@ BENCHMARKS = {
         *(emulator.startup, emulator.delay, emulator.tcp, emulator.cut, emulator.silent),
         *(emulator.handovers, emulator.agreement, emulator.soak, schemes.schemes),
         *(model.throughput, model.round_trip, model.first_ping, model.outage),
+        *(slowdown.slow_iridium, slowdown.slow_starlink, slowdown.slow_handovers),
+        *(slowdown.slow_gateways, slowdown.slow_silent, slowdown.slow_schemes, slowdown.slow_tcp),
         *(shell.starlink, shell.largest, fleets.fleets, fleets.oneweb),
         *(access.access, gateways.gateways, load.optimum, load.balance, load.connections),
         *(relays.relays, relays.computing, chaos.chaos, repairs.repairs, planning.failover),

@@ -24,6 +24,13 @@ from benchmarks import (
 )
 from leoroute import Result, emulate, load_scenario, simulate
 
+HANDOVERS = {
+    "duration_s": 70,
+    "time_scale": 100,
+    "traffic": [ROUTE],
+    "ground": {"min_elevation_deg": 0},
+}
+
 
 def startup() -> Rows:
     times = []
@@ -84,9 +91,7 @@ def silent() -> Rows:
 
 
 def handovers() -> Rows:
-    result = emulated(
-        duration_s=70, time_scale=100, traffic=[ROUTE], ground={"min_elevation_deg": 0}
-    )
+    result = emulated(**HANDOVERS)
     (flow,) = result.traffic
     on_path = changes_on_path(result)
     polar = sum(all(name.startswith("s") for name in link) for link in on_path)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks import Rows, data_file, judged, overload
-from leoroute import Result, emulate, load_scenario
+from leoroute import Result, Scenario, emulate, load_scenario
 
 _TERMINALS = [
     {"name": "Boat", "lat": 30, "lon": -40},
@@ -12,19 +12,29 @@ _TERMINALS = [
 _RATE_PPS, _FAILURE_S = 500, 10
 
 
-def gateways() -> Rows:
+def scenario(failure_s: float) -> Scenario:
     keys = {
-        "duration_s": 16,
+        "duration_s": 1.6 * failure_s,
         "ground": {"file": data_file("ground/starlink-sites.json"), "stations": _TERMINALS},
         "traffic": [
             {"kind": "ping", "from": "Boat", "to": "internet"},
             {"kind": "udp", "from": "Victoria", "to": "internet", "rate_pps": _RATE_PPS},
             {"kind": "iperf", "from": "internet", "to": "Victoria", "rate_mbps": 2},
         ],
-        "failures": [{"at_s": _FAILURE_S, "gateway_of": "Victoria"}],
+        "failures": [{"at_s": failure_s, "gateway_of": "Victoria"}],
     }
+    return load_scenario("starlink-550", keys)
+
+
+def in_flight(result: Result) -> int:
+    """Of the UDP packets, before the failure."""
+    before = result.packets(1).sent_s < result.scenario.failures[0].at_s - 1
+    return int(np.ceil(_RATE_PPS * np.nanmean(result.packets(1).delays_s[before])))
+
+
+def gateways() -> Rows:
     for switches, kind in (("model", "Model switches"), ("ovs", "Open vSwitch")):
-        result = emulate(load_scenario("starlink-550", keys), switches=switches)
+        result = emulate(scenario(_FAILURE_S), switches=switches)
         ping, udp, tcp = result.traffic
         at_sea, ashore = (_satellites(result, terminal["name"]) for terminal in _TERMINALS)
         yield (
@@ -34,12 +44,10 @@ def gateways() -> Rows:
             + f"; {ping.received} of {ping.sent} pings from the sea"
             + overload(result),
         )
-        before = result.packets(1).sent_s < _FAILURE_S - 1
-        in_flight = int(np.ceil(_RATE_PPS * np.nanmean(result.packets(1).delays_s[before])))
         yield (
             f"Lost at {_RATE_PPS}/s when Victoria's gateway fails",
-            f"the {in_flight} in flight",
-            judged(str(udp.lost), udp.lost <= in_flight),
+            f"the {in_flight(result)} in flight",
+            judged(str(udp.lost), udp.lost <= in_flight(result)),
         )
         after = tcp.mbps_each_second[_FAILURE_S + 1 :]
         yield (

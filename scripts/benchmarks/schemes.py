@@ -15,12 +15,12 @@ from topologies.contacts.files import COLUMNS, contact_rows
 
 # The smallest shell on which every scheme runs, and the path has several hops.
 _SHELL = {"planes": 6, "per_plane": 8, "phase": 1, "altitude_km": 2000, "inclination_deg": 53}
-_BASE: dict[str, Any] = {
+BASE: dict[str, Any] = {
     "constellation": {"pattern": "delta", **_SHELL},
     "ground": {"policy": "highest"},
     "traffic": [ROUTE],
 }
-_LINKS = {"polar_cutoff_deg": 90}
+LINKS = {"polar_cutoff_deg": 90}
 _HANDOVER_S = 3
 _VARIANTS = {
     **{f"`{name}`": {"scheme": name} for name in ("sr", "sr-central", "xy", "ospf-sur", "ospf-is")},
@@ -32,14 +32,14 @@ _VARIANTS = {
 def schemes() -> Iterator[tuple[str, ...]]:
     """Each cell is packets lost at 1,000/s, and the outage; medians where there are several."""
     for name, routing in _VARIANTS.items():
-        keys = {**_BASE, "routing": routing}
+        keys = {**BASE, "routing": routing}
         # Hello timers need seconds to notice a failure, and to notice its end.
         count, for_s = (2, 4) if routing["scheme"] == "ospf" else (5, 1)
         period_s = for_s + 2
         timed = {"duration_s": 2 + count * period_s, "failures": cuts(count, period_s, for_s)}
-        cut = emulated(**keys, **timed, links=_LINKS)
+        cut = emulated(**keys, **timed, links=LINKS)
         timed = {"duration_s": 6 + 2 * for_s, "failures": cuts(2, for_s + 3.5, for_s, silent=True)}
-        silent = emulated(**keys, **timed, links=_LINKS)
+        silent = emulated(**keys, **timed, links=LINKS)
         cells = _cell(cut, for_s), _beyond(cut, for_s), _cell(silent, for_s)
         yield name, _handover(keys), *cells
     yield from equal_cost()
@@ -56,7 +56,7 @@ def equal_cost() -> Iterator[tuple[str, ...]]:
                 net.wait_until(t_s)
                 change(*link)
 
-    keys = {**_BASE, "traffic": [{"from": "Paris", "to": "Luanda"}], "links": _LINKS}
+    keys = {**BASE, "traffic": [{"from": "Paris", "to": "Luanda"}], "links": LINKS}
     for scheme in ("sr", "frrouting"):
         routing = {"scheme": scheme, "frrouting": {"costs": "hops"}}
         cut = emulated(script=script, **keys, routing=routing)
@@ -82,9 +82,9 @@ def _handover(keys: dict[str, Any]) -> str:
     if keys["routing"]["scheme"] == "xy":
         return "needs all links"
     keys = {**keys, "duration_s": 8}
-    scenario = load_scenario("iridium", {**keys, "links": _LINKS})
+    scenario = load_scenario("iridium", {**keys, "links": LINKS})
     if scenario.routing.scheme == "frrouting":
-        hops = emulated(script=lambda net: net.trace(*ROUTE.values()), **keys, links=_LINKS)
+        hops = emulated(script=lambda net: net.trace(*ROUTE.values()), **keys, links=LINKS)
         path = [hop.receiver for hop in hops.script_value][:-1]
     else:
         path = simulate(scenario).paths[0].path[1:-1]

@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import pytest
 
 from controller import launch
+from controller.clock import Clock
 from leoroute import load_scenario
 from leoroute.engines.real.ovs.controller import ControllerProcess
 from leoroute.study import Study
@@ -34,7 +35,8 @@ def slow(tmp_path_factory, monkeypatch):
     monkeypatch.setattr(launch, "command", lambda *_: ["sleep", "100"])
     monkeypatch.setattr(subprocess, "Popen", SlowToGo)
     # A short path, since a socket's may have only 108 bytes.
-    control = ControllerProcess(study.plan, study.pacing, "ryu", tmp_path_factory.mktemp("c"))
+    folder = tmp_path_factory.mktemp("c")
+    control = ControllerProcess(study.plan, study.pacing, "ryu", folder, Clock())
     control.launch()
     yield SimpleNamespace(control=control, may_go=may_go, processes=processes)
     may_go.set()
@@ -79,7 +81,7 @@ def test_a_restart_that_fails_is_an_error(slow, monkeypatch):
 @pytest.mark.parametrize(("taken_s", "warnings"), [(4.9, 0), (5.1, 1)])
 def test_a_slow_restart_is_reported_once(slow, monkeypatch, then, taken_s, warnings):
     clock = SimpleNamespace(monotonic=lambda: 100)
-    monkeypatch.setattr("leoroute.engines.real.ovs.controller.time", clock)
+    monkeypatch.setattr("controller.clock.time", clock)
     slow.may_go.set()
     slow.control.kill()
     slow.control.start()

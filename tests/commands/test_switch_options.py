@@ -18,6 +18,11 @@ from tests.support.scenarios import flow, leoroute, simulated
         ("run iridium --switches model --scheme frrouting", "does not work with model switches"),
         ("run iridium --switches model --runtime ryu", "does not work with model switches"),
         ("compare iridium --schemes sr --switches model", "add --engine emulator"),
+        ("compare iridium --schemes sr --slowdown 2", "add --engine emulator"),
+        ("compare iridium --schemes sr,frrouting --engine emulator --slowdown 2", "real time"),
+        ("run iridium --scheme frrouting --slowdown 2", "timers keep real time"),
+        ("run iridium --slowdown 0.5", "from 1 to 1,000"),
+        ("run iridium --slowdown nan", "from 1 to 1,000"),
     ],
 )
 def test_a_misuse_gets_one_clear_error(words, cause):

@@ -12,7 +12,7 @@ from tests.support.scenarios import flow, simulated
 from tests.switches.support import SMALL, run
 
 KEYS = {"duration_s": 1, "time_scale": 0, **SMALL}
-TRAFFIC = [flow("udp", rate_pps=100, start_s=0.5), flow("udp", "Paris", "Luanda", start_s=9)]
+TRAFFIC = [flow("udp", rate_pps=100, start_s=0.5), flow("udp", "Paris", "Luanda", rate_pps=1)]
 WARNING = "packets left the network at a station that they were not addressed to"
 SWAPPED = {"10.0.0.2": "10.0.0.4", "10.0.0.4": "10.0.0.2"}
 
@@ -45,15 +45,15 @@ def test_a_walk_and_the_verifier_name_it(swapped):
 
 def test_the_simulator_counts_it_and_warns(swapped):
     result = simulated(traffic=TRAFFIC, **KEYS)
-    assert (result.traffic[0].received, result.misdelivered) == (0, 50)
-    assert any(f"50 {WARNING}" in text for text in result.warnings)
+    assert (result.traffic[0].received, result.misdelivered) == (0, 51)
+    assert any(f"51 {WARNING}" in text for text in result.warnings)
     assert not any(path.delivered for path in result.paths)
 
 
 @pytest.mark.switches
 def test_model_switches_hand_it_to_no_host(swapped):
     result = run(switches="model", traffic=TRAFFIC, warnings=[WARNING], **KEYS)
-    assert (result.traffic[0].received, result.misdelivered) == (0, 50)
+    assert (result.traffic[0].received, result.misdelivered) == (0, 51)
 
 
 @pytest.mark.switches

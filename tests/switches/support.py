@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from controller.openflow.emulator_link import OVERLOADED
 from leoroute import emulate, load_scenario
-from leoroute.engines.real.run import OVERLOADED
 from topologies.wiring import link_between
 
 # Half of Iridium starts in half the time, and still gives paths of several hops.
@@ -17,10 +17,12 @@ SMALL = {
 }
 
 
-def run(script=None, source="iridium", runtime=None, warnings=(), switches="ovs", **keys):
+def run(
+    script=None, source="iridium", runtime=None, warnings=(), switches="ovs", slowdown=1, **keys
+):
     """`warnings` has a few words from each that is expected."""
     scenario = load_scenario(source, {"time_scale": 0, "traffic": [], **keys})
-    result = emulate(scenario, script=script, runtime=runtime, switches=switches)
+    result = emulate(scenario, script=script, runtime=runtime, switches=switches, slowdown=slowdown)
     told = [text for text in result.warnings if not text.startswith(OVERLOADED)]
     unexpected = [text for text in told if not any(words in text for words in warnings)]
     assert not unexpected, unexpected

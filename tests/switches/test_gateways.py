@@ -41,7 +41,7 @@ def test_bent_pipes_behind_an_access_link(switches, scheme):
         links={"terminals": 0},
         traffic=[
             flow("udp", "Home", "internet", rate_pps=200, for_s=2),
-            flow("ping", "Home", "internet", rate_pps=50, for_s=1),
+            flow("ping", "Home", "internet", for_s=2),
         ],
         duration_s=2.5,
     )

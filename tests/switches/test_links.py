@@ -129,25 +129,25 @@ def test_a_new_rate_empties_a_full_queue_and_a_shorter_delay_reorders_nothing(sw
 def test_a_cut_loses_what_is_on_the_link_and_a_silent_one_shows_no_carrier_loss():
     cut = {"on_path": ["Paris", "Tokyo"], "for_s": 0.7}
     failures = [{"at_s": 1, **cut}, {"at_s": 3, "silent": True, **cut}]
-    links = {"bfd_interval_ms": 0}
-    result = run(duration_s=4.5, traffic=[flow("udp")], failures=failures, links=links, **SMALL)
+    keys = {"links": {"bfd_interval_ms": 0}, "failures": failures, **SMALL}
+    result = run(slowdown=3, duration_s=4, traffic=[flow("udp")], **keys)
     lost_s = lost_times(result)
     in_flight = result.events[0].link_delay_ms
-    assert in_flight - 1 <= (lost_s < 2).sum() < 400
-    assert (lost_s > 2).sum() == pytest.approx(700 + in_flight, abs=60)
+    assert in_flight - 1 <= (lost_s < 2).sum() < in_flight + 40
+    assert (lost_s > 2).sum() == pytest.approx(700 + in_flight, abs=20)
 
 
 def test_bfd_finds_a_silent_failure_on_the_switch_with_no_controller():
     def script(net):
         intervals_ms = [one.bfd_intervals_ms() for one in {*map(net.fabric.instance_of, range(32))}]
-        assert set().union(*intervals_ms) == {100}, "from the start, on every link"
+        assert set().union(*intervals_ms) == {200}, "from the start, on every link"
         net["c0"].stop()
-        net.wait_until(4)
+        net.wait_until(2.5)
 
     failures = [{"at_s": 1, "silent": True, "on_path": ["Paris", "Tokyo"]}]
     keys = {"links": {"bfd_interval_ms": 100}, "failures": failures, **SMALL}
-    result = run(script, traffic=[flow("udp", rate_pps=100)], **keys)
-    assert 20 <= result.traffic[0].lost < 100
+    result = run(script, slowdown=2, traffic=[flow("udp", rate_pps=100)], **keys)
+    assert 20 <= result.traffic[0].lost < 50
     assert result.paths[-1].delivered
     assert result.paths[-1].detours
 

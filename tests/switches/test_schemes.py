@@ -39,7 +39,7 @@ def test_the_simulator_agrees_with_real_switches(scheme):
         net.wait_until(3.5)
         return held_s
 
-    real = run(script, **keys)
+    real = run(script, slowdown=3, **keys)
     assert real.events[0].link == model.events[0].link
     for place in (0, -1):
         assert real.paths[place].path == model.paths[place].path
@@ -50,7 +50,7 @@ def test_the_simulator_agrees_with_real_switches(scheme):
     assert 1e3 * real.script_value == pytest.approx(light_ms, abs=1e-6)
     assert (real.packets(0).delays_s[:70] > model.packets(0).delays_s[:70]).all()
     assert_losses_only_around(real, [real.events[0].t_s])
-    assert real.traffic[0].lost == pytest.approx(model.traffic[0].lost, abs=12)
+    assert real.traffic[0].lost == pytest.approx(model.traffic[0].lost, abs=4)
 
 
 def test_xy_carries_ping_through_a_dead_end_and_counts_what_cannot_arrive():

@@ -1,9 +1,11 @@
 """What stands behind the Mininet switches, in network namespaces."""
 
+import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
 
+from controller.clock import Clock
 from leoroute.engines.real.link_losses import LinkLosses
 from leoroute.engines.real.system import linux
 from topologies.contacts.plan import ContactPlan
@@ -17,9 +19,9 @@ class Shard:
 
 
 class Fabric(ABC):
-    def __init__(self, plan: ContactPlan, folder: Path, sharing: int) -> None:
+    def __init__(self, plan: ContactPlan, folder: Path, clock: Clock, sharing: int) -> None:
         """`sharing` nodes have a namespace between them."""
-        self.plan, self.folder, self._sharing = plan, folder, sharing
+        self.plan, self.folder, self.clock, self._sharing = plan, folder, clock, sharing
         self.names = plan.constellation.switch_names
         nodes = range(len(self.names))
         self.shards = [
@@ -27,6 +29,8 @@ class Fabric(ABC):
             for n in nodes[::sharing]
         ]
         self.link_losses = LinkLosses(folder)
+        #: For captures, which follow the run's clock from now on.
+        self.wall_lead_s = time.time() - clock.now()
 
     def shard_of(self, node: int) -> Shard:
         return self.shards[node // self._sharing]

@@ -102,7 +102,7 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
     def wait_until(self, t_s: float) -> None:
         while (left_s := t_s - self.now()) > 0:
             self.check()
-            time.sleep(min(left_s, 0.5))
+            time.sleep(min(self.fabric.clock.real_s(left_s), 0.5))
 
     def trace(self, source: str, target: str, timeout_s: float = 2) -> list[Hop] | None:
         """The links that a real packet crosses between two stations; None if it is lost."""
@@ -118,7 +118,8 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
             raise InputError(f"trace: both ends are {source!r}; name two stations")
         with self.runner.paused():
             trace = self.runner.send_tracer(*ends)
-        return self.runner.paths.hops(trace) if trace.arrived.wait(timeout_s) else None
+        has_arrived = trace.arrived.wait(self.fabric.clock.real_s(timeout_s))
+        return self.runner.paths.hops(trace) if has_arrived else None
 
     def fail(self, name: str, peer: str | None = None) -> None:
         """Fails a satellite, a gateway, or the link between two nodes."""

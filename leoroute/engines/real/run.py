@@ -15,14 +15,15 @@ from typing import Any, Literal
 
 from mininet.log import setLogLevel
 
+from controller.clock import Clock
 from controller.launch import choose_runtime
-from controller.openflow.emulator_link import AGENT_DROPS, OVERLOADED
 from controller.schemes import FRROUTING, ground_centre
 from leoroute.engines.real.commands import Command
 from leoroute.engines.real.live.backend import LiveNetwork
 from leoroute.engines.real.live.prompt import open_prompt
 from leoroute.engines.real.live.server import ApiServer
 from leoroute.engines.real.network import ConstellationNet
+from leoroute.engines.real.overload import overload_warnings
 from leoroute.engines.real.ovs.budget import require_room
 from leoroute.engines.real.ovs.network import OvsNet
 from leoroute.engines.real.pacing import shared_processor_pacing
@@ -35,8 +36,9 @@ from leoroute.engines.real.traffic.ping import Ping
 from leoroute.engines.real.traffic.probe import Probe
 from leoroute.playback.outcome import ControlRecord, assemble, final_counters
 from leoroute.results.schema import Emulation, Result
+from leoroute.results.summary import slowdown_note
 from leoroute.results.writing import write_file
-from leoroute.study import Study
+from leoroute.study import Study, require_slowdown
 from topologies.contacts.plan import check_linked
 from topologies.errors import InputError
 from topologies.scenario.schema import Scenario
@@ -49,8 +51,6 @@ _GENERATORS: dict[str, type[Generator]] = {"ping": Ping, "iperf": Iperf}
 # An hour's contact plan for the largest fleets would delay the start by over a minute.
 _OPEN_ENDED_S, _LARGE_OPEN_ENDED_S, _LARGE_FLEET = 3600, 600, 5000
 _STANDSTILL_S = 1
-# Past these, delays and failure times are off by more than what people compare schemes by.
-_MOST_MEAN_LATE_MS, _MOST_P99_LATE_MS, _MOST_LAG_MS = 0.5, 10, 200
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,7 @@ class _Options:
     switches: Literal["ovs", "model"]
     #: What runs the control plane.
     runtime: str
+    clock: Clock
     commands: list[tuple[int, str]]
     script: Script | None
     cli: bool
@@ -71,6 +72,7 @@ def emulate(
     scenario: Scenario,
     *,
     switches: Literal["ovs", "model"] = "ovs",
+    slowdown: float = 1,
     commands: Iterable[tuple[str, str]] = (),
     script: Script | None = None,
     cli: bool = False,
@@ -84,6 +86,8 @@ def emulate(
     Args:
         scenario: From `load_scenario`.
         switches: "ovs" for Open vSwitch, which needs root, or "model".
+        slowdown: The real seconds that one scenario second takes. The result, and the network's
+            `now` and `wait_until`, are in scenario time. The hosts' programs keep real time.
         commands: Pairs of a station and a shell command, which starts there at time 0.
         script: Called with the Mininet network at time 0, in the emulator's own process. The run
             ends when it returns. Its value must survive pickling, and becomes `script_value`.
@@ -101,6 +105,7 @@ def emulate(
         LeorouteError: The machine lacks something, or a switch or the controller died.
     """
     began = time.monotonic()
+    require_slowdown(slowdown, [scenario.routing.scheme])
     horizon_s = partial(_open_horizon_s, scenario) if script or cli else None
     study = Study(scenario, horizon_s, shared_processor_pacing)
     study.require_links()
@@ -127,6 +132,7 @@ def emulate(
         options = _Options(
             switches,
             runtime,
+            Clock(slowdown),
             placed,
             script,
             cli,
@@ -170,14 +176,16 @@ def _build(study: Study, options: _Options) -> ConstellationNet:
         from leoroute.engines.real.modelled.hosts import ModelNet
 
         options.say(f"Starting {nodes} model switches")
-        return ModelNet(study.plan, study.pacing, SCRATCH, options.captures)
+        return ModelNet(study.plan, study.pacing, SCRATCH, options.clock, options.captures)
     kind = (
         "routers"
         if options.runtime == "frr"
         else f"switches and the controller ({options.runtime})"
     )
     options.say(f"Starting {nodes} {kind}")
-    return OvsNet(study.plan, study.pacing, options.runtime, SCRATCH, options.captures)
+    return OvsNet(
+        study.plan, study.pacing, options.runtime, SCRATCH, options.clock, options.captures
+    )
 
 
 def _run(study: Study, options: _Options) -> Result:
@@ -218,7 +226,6 @@ def _run(study: Study, options: _Options) -> Result:
     with net.runner.paused():
         counters = final_counters(counters, net.control.counted())
     problems = [
-        *_overload(emulation, counters.get(AGENT_DROPS, 0), scenario),
         *(problem for generator in generators for problem in generator.problems),
         *net.control.problems,
     ]
@@ -228,10 +235,12 @@ def _run(study: Study, options: _Options) -> Result:
         )
     if scenario.links.detect_ms and options.switches == "ovs":
         problems.append("links.detect_ms is for model switches; these took their own time")
+    problems += _real_time_programs(scenario, options)
     control = ControlRecord(counters, net.control.notes, net.control.recorded(), problems)
     outcome = measurements, startup_s, end_s, net.misdelivered()
     result = assemble("emulator", study, net.runner, control, *outcome)
     result.emulation, result.commands = emulation, outputs
+    result.warnings = overload_warnings(result)
     result._log, result._script_value = net.control.log(), value
     return result
 
@@ -246,10 +255,14 @@ def _play(
         playing = thread.submit(net.runner.play, math.inf if is_open_ended else duration_s)
         try:
             if not is_open_ended:
-                options.say(f"Up after {startup_s:.1f} s; running for {duration_s:g} s")
+                real_s = options.clock.real_s(duration_s)
+                slowly = f", which take {real_s:g} s" * (real_s > duration_s)
+                options.say(f"Up after {startup_s:.1f} s; running for {duration_s:g} s{slowly}")
             net.wait_until(0 if is_open_ended else duration_s)
             value = options.script(net) if options.script else None
             if options.cli:
+                if options.clock.slowdown > 1:
+                    options.say(slowdown_note(options.clock.slowdown))
                 open_prompt(net, options.say)
             if is_open_ended:
                 # Or drops would be counted of packets that the result does not count as sent.
@@ -260,6 +273,21 @@ def _play(
             net.runner.stop()
         playing.result()
     return end_s, value
+
+
+def _real_time_programs(scenario: Scenario, options: _Options) -> Iterator[str]:
+    if (slowdown := options.clock.slowdown) == 1:
+        return
+    if any(flow.kind == "iperf" for flow in scenario.traffic):
+        yield (
+            f"TCP's timers keep real time, so under --slowdown {slowdown:g} they fire that many "
+            "times as soon, and CUBIC and BBR act otherwise; measure TCP without it"
+        )
+    if options.commands:
+        yield (
+            f"programs under --exec keep real time, so to them every delay is {slowdown:g} times "
+            "as long, and every rate that many times lower"
+        )
 
 
 def _landing_s(study: Study) -> float:
@@ -275,39 +303,8 @@ def _emulation(net: ConstellationNet, options: _Options) -> Emulation:
     return Emulation(
         switches=options.switches,
         runtime=options.runtime,
+        slowdown=options.clock.slowdown,
         **figures,
         max_clock_lag_ms=round(net.runner.max_lag_s * 1e3, 3),
         most_rules=net.control.most_rules,
     )
-
-
-def _overload(emulation: Emulation, agent_drops: int, scenario: Scenario) -> Iterator[str]:
-    has_faster_way = emulation.switches == "ovs" and emulation.runtime != "frr"
-    advice = "send less traffic" + ", or use --switches model" * has_faster_way
-    if emulation.mean_late_ms > _MOST_MEAN_LATE_MS or emulation.p99_late_ms > _MOST_P99_LATE_MS:
-        yield (
-            f"{OVERLOADED}: links delivered {emulation.mean_late_ms:.1f} ms late on average, and "
-            f"1 % of frames over {emulation.p99_late_ms:.0f} ms late, so delays are too high; "
-            + advice
-        )
-    if emulation.switch_drops:
-        yield (
-            f"{OVERLOADED}: switches had no time for {emulation.switch_drops:,} frames, so loss "
-            f"and throughput are the machine's and not the network's; {advice}"
-        )
-    if agent_drops:
-        yield (
-            f"{OVERLOADED}: the controller had no time for {agent_drops:,} packets that switches "
-            "gave to their agents; send fewer packets, or use `leoroute simulate`"
-        )
-    if emulation.false_alarms:
-        yield (
-            f"{OVERLOADED}: BFD timed out {emulation.false_alarms:,} times on links that worked; "
-            "send less traffic, or raise bfd_interval_ms"
-        )
-    if emulation.max_clock_lag_ms > _MOST_LAG_MS:
-        yield (
-            f"{OVERLOADED}: orbits and failures ran up to {emulation.max_clock_lag_ms:.0f} ms "
-            f"behind the clock; {'lower time_scale, or ' * (scenario.time_scale > 1)}use fewer "
-            "satellites"
-        )

@@ -2,10 +2,10 @@
 
 import math
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from controller.clock import Clock
 from leoroute.playback.runner import Control, Links, ScenarioRunner
 from leoroute.playback.timeline import Timeline
 from leoroute.playback.traces import Trace
@@ -20,8 +20,10 @@ class RealTimeRunner(ScenarioRunner):
         links: Links,
         control: Control,
         send_tracer: Callable[[int, int], Trace],
+        clock: Clock,
     ) -> None:
-        #: The monotonic clock at scenario time 0.
+        self._clock = clock
+        #: The run's clock at scenario time 0.
         self.origin = math.nan
         #: The latest that a move of the orbits or a failure has come.
         self.max_lag_s = 0.0
@@ -30,11 +32,11 @@ class RealTimeRunner(ScenarioRunner):
         super().__init__(plan, timeline, links, control, send_tracer, self.clock)
 
     def clock(self) -> float:
-        """Scenario time, by the real clock."""
-        return time.monotonic() - self.origin
+        """Scenario time, by the run's clock."""
+        return self._clock.now() - self.origin
 
     def start_clock(self, lead_s: float) -> None:
-        self.origin = time.monotonic() + lead_s
+        self.origin = self._clock.now() + lead_s
         self.ports.origin = self.origin
         self._control.tell(origin=self.origin)
 
@@ -53,7 +55,7 @@ class RealTimeRunner(ScenarioRunner):
                 if due_s >= until_s:
                     self._turn.wait(1)
                 elif (wait_s := due_s - self.now()) > 0:
-                    self._turn.wait(wait_s)
+                    self._turn.wait(self._clock.real_s(wait_s))
                 else:
                     self.max_lag_s = max(self.max_lag_s, -wait_s if due_s >= 0 else 0)
                     self.step()

@@ -88,7 +88,8 @@ function open(chosen) {
   document.title = byId("title").textContent = DATA.table.length ? "leoroute: schemes compared" :
     `leoroute: ${number(result.satellites)} satellites under ${result.scheme}`;
   byId("about").textContent = `${result.engine === "emulator" ? "Real packets" : "Simulated"}, ` +
-    `${+result.duration_s.toFixed(1)} s, seed ${result.seed}`;
+    `${+result.duration_s.toFixed(1)} s, seed ${result.seed}` +
+    (result.emulation?.slowdown > 1 ? `, slowed down ${result.emulation.slowdown} times` : "");
   byId("notice").textContent = result.warnings.map((text) => `Warning: ${text}`).join("\n");
   byId("traffic").replaceChildren(table([
     ["Kind", "From", "To", "Sent", "Lost", "Longest silence (ms)", "Delay (ms)", "By light alone (ms)", "Mbit/s"],

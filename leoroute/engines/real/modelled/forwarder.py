@@ -17,6 +17,7 @@ from leoroute.dataplane.loop import DataPlane, data_plane
 from leoroute.dataplane.ports import PortTable
 from leoroute.dataplane.tables import Table, c_struct, compiled, shared_zeros, table_of
 from leoroute.engines.real.counts import FrameCounts
+from leoroute.engines.real.fabric import Fabric
 from leoroute.engines.real.modelled import loop
 from leoroute.engines.real.modelled.loop import Forwarding, Message, Receiver
 from leoroute.engines.real.modelled.syscalls import Calls, calls_for
@@ -37,15 +38,8 @@ _MOST_MESSAGES = loop.MESSAGE_BYTES // _HEAD.itemsize
 class Forwarder:
     """Make it before any thread, because it forks. It compiles while the hosts are made."""
 
-    def __init__(
-        self,
-        ports: PortTable,
-        processing_s: float,
-        hosts: Hosts,
-        namespace: linux.NetworkNamespace,
-        losses_fd: int,
-    ) -> None:
-        with namespace.entered():
+    def __init__(self, fabric: Fabric, ports: PortTable, processing_s: float) -> None:
+        with fabric.shards[0].namespace.entered():
             self._wire = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(_IPV4))
         self._wire.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
         self._line, far_end = socket.socketpair(type=socket.SOCK_SEQPACKET)
@@ -53,8 +47,9 @@ class Forwarder:
             _enlarge(each)
         self.counts = FrameCounts(ports.rows)
         self.plane = data_plane(ports.settings, ports.rows, processing_s, MOST_STATES, _MOST_FRAMES)
-        calls = calls_for(far_end.fileno(), self._wire.fileno())
-        self._own = _forwarding(self.plane, calls, hosts, self.counts, losses_fd)
+        calls = calls_for(far_end.fileno(), self._wire.fileno(), fabric.clock.slowdown)
+        hosts = fabric.plan.constellation.hosts
+        self._own = _forwarding(self.plane, calls, hosts, self.counts, fabric.link_losses.fd)
         self.pid = os.fork()
         if not self.pid:
             try:
@@ -144,7 +139,9 @@ def _compiled_for(own: Forwarding) -> Any:
 def compile_ahead() -> None:
     """Fills Numba's cache, which saves the first run some ten seconds."""
     plane = data_plane(table_of(Settings, 1), table_of(Port, 1), 0, 1, 1)
-    _compiled_for(_forwarding(plane, calls_for(0, 0), Hosts({}, ()), FrameCounts(plane.ports), 0))
+    _compiled_for(
+        _forwarding(plane, calls_for(0, 0, 1), Hosts({}, ()), FrameCounts(plane.ports), 0)
+    )
 
 
 def forwarder_died() -> LeorouteError:

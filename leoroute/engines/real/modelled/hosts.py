@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from controller.clock import Clock
 from controller.pacing import Pacing
 from leoroute.engines.real.modelled.network import ModelFabric, RealTimeNetwork
 from leoroute.engines.real.network import ConstellationNet
@@ -18,9 +19,14 @@ class ModelNet(ConstellationNet):
     control: RealTimeNetwork
 
     def __init__(
-        self, plan: ContactPlan, pacing: Pacing, folder: Path, captures: Mapping[Link, int]
+        self,
+        plan: ContactPlan,
+        pacing: Pacing,
+        folder: Path,
+        clock: Clock,
+        captures: Mapping[Link, int],
     ) -> None:
-        self.fabric = ModelFabric(plan, pacing, folder, captures)
+        self.fabric = ModelFabric(plan, pacing, folder, clock, captures)
         self.control = self.fabric.network
         self.runner, self.counts = self.control.runner, self.control.data.forwarder.counts
         super().__init__(plan)

@@ -87,7 +87,8 @@ def forward(own: Forwarding) -> None:
             _obey(own, size, now)
         elif taken < _BURST:
             due_s = plane.events[0].due_s if plane.status[0].agenda.size else np.inf
-            wait_s = max(sleep_s(due_s - syscalls.clock_s(calls)), _LEAST_SLEEP_S / 3)
+            left_s = (due_s - syscalls.clock_s(calls)) * calls.slowdown
+            wait_s = max(sleep_s(left_s), _LEAST_SLEEP_S / 3)
             is_busy = taken > 1 or not loop.free_slots(plane)
             syscalls.wait(calls, _LEAST_SLEEP_S if is_busy else wait_s, not is_busy)
 

@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
+from controller.clock import Clock
 from controller.collection import rare_collections
 from controller.journal import Entry
 from controller.openflow.emulator_link import AGENT_DROPS
@@ -33,9 +34,14 @@ class ModelFabric(Fabric):
     """One namespace holds the stations' interfaces. Satellites have no devices at all."""
 
     def __init__(
-        self, plan: ContactPlan, pacing: Pacing, folder: Path, captures: Mapping[Link, int]
+        self,
+        plan: ContactPlan,
+        pacing: Pacing,
+        folder: Path,
+        clock: Clock,
+        captures: Mapping[Link, int],
     ) -> None:
-        super().__init__(plan, folder, sharing=len(plan.ports))
+        super().__init__(plan, folder, clock, sharing=len(plan.ports))
         self.network = RealTimeNetwork(plan, pacing, partial(ForwardingTable, self, captures))
 
     def host_drops(self) -> int:
@@ -99,7 +105,14 @@ class RealTimeNetwork(ModelSwitchNetwork[ForwardingTable]):
 
 class _Runner(RealTimeRunner):
     def __init__(self, network: RealTimeNetwork) -> None:
-        super().__init__(network.plan, network.timeline, network, network, network.send_tracer)
+        super().__init__(
+            network.plan,
+            network.timeline,
+            network,
+            network,
+            network.send_tracer,
+            network.data.clock,
+        )
         self._network, self.now = network, lambda: network.now
         self._woken = threading.Event()
         self._until_s = -math.inf
@@ -141,7 +154,7 @@ class _Runner(RealTimeRunner):
                     network.data.take_stopped(network.now)
                     due_s = self._next_s()
                 # Even with work waiting, so that other threads can take the lock.
-                self._woken.wait(min(max(due_s - self.clock(), 1e-5), 0.5))
+                self._woken.wait(min(max(self._clock.real_s(due_s - self.clock()), 1e-5), 0.5))
         except Exception as error:
             self.error = error
 

@@ -77,9 +77,10 @@ class Calls:
     header_at: Int64
     #: How far the wall clock, which stamps frames, is ahead of the monotonic one.
     wall_lead_s: float
+    slowdown: float
 
 
-def calls_for(line: int, wire: int) -> Table[Calls]:
+def calls_for(line: int, wire: int, slowdown: float) -> Table[Calls]:
     """`line` leads to Python, and `wire` is the hosts' packet socket."""
     table = table_of(Calls, 1)
     own, at = view_of(Calls, table)[0], cast(Any, ctypes.addressof)
@@ -88,17 +89,24 @@ def calls_for(line: int, wire: int) -> Table[Calls]:
     own.header.control = at(own.control)
     own.line.fd, own.wire.fd, own.line.events, own.wire.events = line, wire, _POLL_IN, _POLL_IN
     own.address.family, own.header.iov_count, own.wall_lead_s = socket.AF_PACKET, 1, -np.inf
+    own.slowdown = slowdown
     return table
 
 
-def clock_s(calls: Calls, clock: int = _MONOTONIC) -> float:
+def clock_s(calls: Calls) -> float:
+    """The run's clock."""
+    return _real_s(calls, _MONOTONIC) / calls.slowdown
+
+
+def _real_s(calls: Calls, clock: int) -> float:
     _clock_gettime(clock, calls.time_at)
     return calls.time.seconds + calls.time.nanoseconds * 1e-9
 
 
 def compare_clocks(calls: Calls) -> None:
     """The lead is never too large, which would make frames early."""
-    before_s, wall_s, after_s = clock_s(calls), clock_s(calls, _WALL), clock_s(calls)
+    before_s, wall_s = _real_s(calls, _MONOTONIC), _real_s(calls, _WALL)
+    after_s = _real_s(calls, _MONOTONIC)
     if after_s - before_s < _LONGEST_READING_S:
         calls.wall_lead_s = wall_s - after_s
 
@@ -114,7 +122,7 @@ def sent_s(calls: Calls) -> float:
     """When the host sent it, so that a wait in the socket counts as lateness."""
     stamp, now = calls.control.stamp, clock_s(calls)
     stamped_s = stamp.seconds + stamp.nanoseconds * 1e-9 - calls.wall_lead_s
-    return min(stamped_s, now) if calls.header.control_bytes else now
+    return min(stamped_s / calls.slowdown, now) if calls.header.control_bytes else now
 
 
 def send_frame(calls: Calls, frame: Any, interface: int) -> bool:
@@ -132,7 +140,7 @@ def send_message(calls: Calls, message: Any) -> bool:
 
 
 def wait(calls: Calls, wait_s: float, for_frames: bool) -> None:
-    """For less than a second. A message ends it."""
+    """For less than a real second. A message ends it."""
     calls.time.seconds, calls.time.nanoseconds = 0, int(wait_s * 1e9)
     _ppoll(calls.line_at, 1 + for_frames, calls.time_at, 0)
 

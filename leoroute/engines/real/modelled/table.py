@@ -6,7 +6,6 @@ only then published. So frames follow the old answers or the new, and do not wai
 
 import itertools
 import math
-import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -47,17 +46,12 @@ class ForwardingTable(StateTable):
     ) -> None:
         """`captures` gives the descriptor to write each chosen link's frames to."""
         super().__init__(plan, health, to_agent)
+        self.clock, self._wall_lead_s = fabric.clock, fabric.wall_lead_s
         self._captures, self._host_nodes = captures, list(self.hosts)
         captured = [contact.wire for contact in plan.contacts if contact.wire.link in captures]
         self.ports.settings["is_captured"][plan.port_indexes(np.array(captured, np.intp))] = True
-        self.forwarder = Forwarder(
-            self.ports,
-            self.processing_s,
-            self.hosts,
-            fabric.shards[0].namespace,
-            fabric.link_losses.fd,
-        )
-        #: The monotonic clock at scenario time 0; None until the process runs.
+        self.forwarder = Forwarder(fabric, self.ports, self.processing_s)
+        #: The run's clock at scenario time 0; None until the process runs.
         self.origin: float | None = None
         #: The most that a change of the table has come after its time.
         self.max_lag_s = 0.0
@@ -119,12 +113,12 @@ class ForwardingTable(StateTable):
         commands, self._commands = [*reversed(changes), *self._commands], []
         if commands:
             self.forwarder.command(commands)
-            self.max_lag_s = max(self.max_lag_s, time.monotonic() - self.origin - now)
+            self.max_lag_s = max(self.max_lag_s, self.clock.now() - self.origin - now)
 
     def send_tracer(self, now: float, source: int, target: int) -> Trace:
         state = self._entry(source, target)
         self.publish(now)
-        trace = self.tracers.begin(target, time.monotonic())
+        trace = self.tracers.begin(target, self.clock.now())
         self.forwarder.inject(Message(INJECT, state, tag=trace.tag, at_s=trace.sent_s), b"")
         return trace
 
@@ -163,7 +157,7 @@ class ForwardingTable(StateTable):
             parts = frame[: ETHERNET_BYTES - 2] + MPLS.to_bytes(2), frame[ETHERNET_BYTES:]
             labels = tuple((label, MAX_TTL) for label, _ in packet.labels)
             labelled = frames.encode(packet._replace(labels=labels, cargo=parts))
-            pcap.append(fd, labelled, ago_ns=round((time.monotonic() - message.at_s) * 1e9))
+            pcap.append(fd, labelled, self._wall_lead_s + message.at_s)
 
     def _entry(self, source: int, target: int) -> int:
         if (source, target) not in self._announced:

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from ipaddress import IPv4Address
 from pathlib import Path
 
+from controller.clock import Clock
 from controller.openflow.listening import DEFAULT_PORT
 from controller.schemes import scheme_of
 from leoroute.engines.real.ovs.budget import bridges_per_process
@@ -25,8 +26,10 @@ _NO_ARP = "address 02:00:00:00:00:02 arp off"
 
 
 class SwitchFabric(TapFabric):
-    def __init__(self, plan: ContactPlan, folder: Path) -> None:
-        super().__init__(plan, folder, bridges_per_process(plan))
+    def __init__(self, plan: ContactPlan, folder: Path, clock: Clock) -> None:
+        super().__init__(plan, folder, clock, bridges_per_process(plan))
+        #: Open vSwitch keeps real time.
+        self._bfd_ms = round(clock.real_s(plan.scenario.links.bfd_interval_ms or 0))
         self._instances = [OpenVswitch(shard.folder) for shard in self.shards]
         self._empty_database = folder / "empty.db"
 
@@ -69,11 +72,10 @@ class SwitchFabric(TapFabric):
 
     def set_priority(self) -> None:
         for instance in self._instances:
-            instance.set_priority((self.plan.scenario.links.bfd_interval_ms or 0) / 1e3)
+            instance.set_priority(self._bfd_ms / 1e3)
 
     def is_bfd_settled(self) -> bool:
-        wanted = {self.plan.scenario.links.bfd_interval_ms}
-        return all(instance.bfd_intervals_ms() <= wanted for instance in self._instances)
+        return all(instance.bfd_intervals_ms() <= {self._bfd_ms} for instance in self._instances)
 
     def wake(self) -> None:
         for instance in self._instances:
@@ -127,7 +129,7 @@ class SwitchFabric(TapFabric):
             interface = self.interface(node, port)
             yield from ("--", "add-port", name, interface)
             yield from ("--", "set", "Interface", interface, f"ofport_request={port}")
-            if port in ports and (bfd_ms := self.plan.scenario.links.bfd_interval_ms):
+            if port in ports and (bfd_ms := self._bfd_ms):
                 yield from ("bfd:enable=true", f"bfd:min_tx={bfd_ms}", f"bfd:min_rx={bfd_ms}")
 
 

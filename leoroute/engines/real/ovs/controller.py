@@ -6,7 +6,6 @@ import os
 import socket
 import subprocess
 import threading
-import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -17,6 +16,7 @@ from typing import Any
 
 from controller import launch
 from controller.agent import Note
+from controller.clock import Clock
 from controller.journal import Entry, read_journal
 from controller.openflow import emulator_link
 from controller.openflow.listening import DEFAULT_PORT, SCENARIO_VARIABLE, SCHEME_VARIABLE
@@ -43,7 +43,7 @@ class ControllerProcess:
     """
 
     def __init__(
-        self, plan: ContactPlan, pacing: Pacing, runtime: str | None, folder: Path
+        self, plan: ContactPlan, pacing: Pacing, runtime: str | None, folder: Path, clock: Clock
     ) -> None:
         """Without a runtime there is no process: the routers need none."""
         self.ready = threading.Event()
@@ -59,7 +59,7 @@ class ControllerProcess:
         self._restarting_since = math.inf
         self._log = folder / "controller.log"
         self._log.touch()
-        self._conditions = emulator_link.Conditions()
+        self._conditions = emulator_link.Conditions(clock)
         self._process: subprocess.Popen[bytes] | None = None
         self._killed: set[subprocess.Popen[bytes]] = set()
         self._worker = ThreadPoolExecutor(1)
@@ -90,7 +90,7 @@ class ControllerProcess:
             return
         self.ready.clear()
         if self._killed:
-            self._restarting_since = time.monotonic()
+            self._restarting_since = self._conditions.clock.now()
         # Every address of this namespace: there is no other machine to hear it.
         command = launch.command(self._runtime, "0.0.0.0", DEFAULT_PORT)
         self._process = linux.spawn(command, self._log, **self._variables)
@@ -161,7 +161,7 @@ class ControllerProcess:
         self._process = None
 
     def _warn_of_slow_restart(self) -> None:
-        is_slow = time.monotonic() - self._restarting_since > _SLOW_RESTART_S
+        is_slow = self._conditions.clock.now() - self._restarting_since > _SLOW_RESTART_S
         if is_slow and _SLOW_RESTART not in self.problems:
             self.problems.append(_SLOW_RESTART)
 

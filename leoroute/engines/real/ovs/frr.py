@@ -10,6 +10,7 @@ from functools import cache
 from ipaddress import IPv4Address
 from pathlib import Path
 
+from controller.clock import Clock
 from controller.schemes import scheme_settings
 from leoroute.engines.real.ovs.taps import TapFabric
 from leoroute.engines.real.system import linux
@@ -56,7 +57,7 @@ def _usage(program: Path) -> str:
 
 class RouterFabric(TapFabric):
     def __init__(self, plan: ContactPlan, folder: Path) -> None:
-        super().__init__(plan, folder, sharing=1)
+        super().__init__(plan, folder, Clock(), sharing=1)
         self._bfd_ms = plan.scenario.links.bfd_interval_ms
         self._by_delay = scheme_settings(plan.scenario).costs == "delay"
         self._daemons: list[subprocess.Popen[bytes]] = []

@@ -17,7 +17,6 @@ from math import inf
 from multiprocessing.connection import Connection
 from queue import SimpleQueue
 from threading import Thread
-from time import monotonic
 from typing import Any, NamedTuple
 
 from controller.openflow import frames
@@ -39,7 +38,7 @@ TRACER_MARK = b"\x8dleoroute:tracer"
 _BURST = 32
 # Full frames that a switch has yet to read at one port. Its socket holds 92 by default.
 _KEEPING_UP, _FULL = 22, 82
-_PAUSE_S, _LONGEST_PAUSE_S = 0.0008, 0.25
+_REAL_PAUSE_S, _LONGEST_PAUSE_S = 0.0008, 0.25
 _IDLE_AFTER_S = 1.0
 _LARGEST_FRAME = 9216
 
@@ -48,7 +47,7 @@ class Sighting(NamedTuple):
     sender: int
     receiver: int
     frame: bytes
-    #: On the monotonic clock.
+    #: On the run's clock.
     at: float
 
 
@@ -77,6 +76,8 @@ class _End:
     cuts: int = 0
     #: What this port last said, since the link last changed.
     is_bfd_up: bool = False
+    #: Until then, a BFD session that is down gets no frame through.
+    bfd_resumes_at: float = 0
 
 
 class LinkProcess:
@@ -91,6 +92,7 @@ class LinkProcess:
     ) -> None:
         """`taps` are in the order of the ports."""
         self._fabric, self._captures, self._line = fabric, captures, line
+        self._now = fabric.clock.now
         rows, settings = view_of(Port, ports.rows), view_of(Settings, ports.settings)
         turns = {shard.namespace: n / len(fabric.shards) for n, shard in enumerate(fabric.shards)}
         self._ends = [
@@ -125,6 +127,7 @@ class LinkProcess:
         for fd in (*by_fd, self._line.fileno()):
             poller.register(fd, select.EPOLLIN)
         arrivals, arrived, bfd_frames = self._arrivals, self._arrived, self._bfd_frames
+        real_s = self._fabric.clock.real_s
         while True:
             if not (ready := poller.poll(0, 256)):
                 due = min(
@@ -132,13 +135,13 @@ class LinkProcess:
                     max(arrived[0][0], self._resume_at) if arrived else inf,
                     bfd_frames[0][0] if bfd_frames else inf,
                 )
-                select.select(waited, (), (), linux.sleep_s(due - monotonic()))
+                select.select(waited, (), (), linux.sleep_s(real_s(due - self._now())))
             for fd, _ in ready:
                 if end := by_fd.get(fd):
                     self._accept(end)
                 else:
                     self._obey(self._line.recv())
-            now = monotonic()
+            now = self._now()
             if bfd_frames:
                 self._deliver_bfd(now)
             self._take_arrivals(now)
@@ -160,12 +163,12 @@ class LinkProcess:
             if end.peer is None:
                 continue
             if self._bfd_tick_s and content.startswith(bfd.DESTINATION):
-                self._accept_bfd(end, end.peer, content, monotonic())
+                self._accept_bfd(end, end.peer, content, self._now())
                 continue
             size = 0 if content.endswith(TRACER_MARK) else len(content)
             slot = next(self._numbers) % 2**30 + 1
             self._frames[slot] = _Frame(wire_bytes=size, content=content)
-            if not link.enqueue(end.port, end.settings, self._frames, slot, monotonic()):
+            if not link.enqueue(end.port, end.settings, self._frames, slot, self._now()):
                 self._note_loss(self._frames.pop(slot))
             elif end.port.first == slot:
                 heappush(self._arrivals, (link.next_arrival_s(end.port, self._frames), end.index))
@@ -195,16 +198,25 @@ class LinkProcess:
         while arrived and arrived[0][0] <= now:
             due, end, peer, frame = arrived[0]
             if not peer.room and self._must_wait_for(peer, now - due):
-                self._resume_at = now + _PAUSE_S
+                self._resume_at = now + _REAL_PAUSE_S / self._fabric.clock.slowdown
                 return
             arrived.popleft()
             if not peer.room:
                 self._tally.switch_drops += not frame.endswith(TRACER_MARK)
-            elif _land(end, peer, frame):
+            elif self._land(end, peer, frame, now):
                 peer.room -= 1
                 note_lateness(self._tally, self._lateness, now - due)
                 if frame.endswith(TRACER_MARK):
                     self._line.send(Sighting(end.node, peer.node, frame, now))
+
+    def _land(self, end: _End, peer: _End, frame: bytes, now: float) -> bool:
+        try:
+            os.write(peer.tap.fd, frame)
+        except OSError:  # someone has set the interface down
+            return False
+        if end.capture:
+            pcap.append(end.capture, frame, self._fabric.wall_lead_s + now)
+        return True
 
     def _must_wait_for(self, end: _End, late_s: float) -> bool:
         """Finds the port's room. Past that, a switch would lose frames uncounted, and BFD's too.
@@ -221,6 +233,8 @@ class LinkProcess:
         was_up, end.is_bfd_up = end.is_bfd_up, bfd.says_up(frame)
         if was_up and not end.is_bfd_up and bfd.says_timed_out(frame):
             self._tally.false_alarms += 1
+        if now < end.bfd_resumes_at and not end.is_bfd_up:
+            return
         due = now + end.settings.delay_s
         # Waking a switch for each frame would take two cores for 66 satellites. So on idle links
         # they land together, twice in each interval, and each process has its own turn.
@@ -232,10 +246,10 @@ class LinkProcess:
         while self._bfd_frames and self._bfd_frames[0][0] <= now:
             _, _, end, cuts, frame = heappop(self._bfd_frames)
             if cuts == end.cuts and end.peer:
-                _land(end, end.peer, frame)
+                self._land(end, end.peer, frame, now)
 
     def _obey(self, changes: Changes) -> None:
-        self._take_arrivals(now := monotonic())
+        self._take_arrivals(now := self._now())
         if changes:
             self._set_health(changes, now)
         for place, (_, index) in enumerate(self._arrivals):
@@ -254,6 +268,9 @@ class LinkProcess:
                 link.cut(end.port, self._frames, now)
                 end.peer = peer if health is Health.UP else None
                 end.capture = self._captures.get(wire.link)
+                if end.cuts:
+                    # A session that is down calls once a real second, whatever the slowdown.
+                    end.bfd_resumes_at = now + 1 - 1 / self._fabric.clock.slowdown
                 end.cuts, end.is_bfd_up = end.cuts + 1, False
                 if end.carrier != (health is not Health.DOWN):
                     end.carrier = not end.carrier
@@ -267,13 +284,3 @@ class LinkProcess:
 def _is_idle(a: _End, b: _End, now: float) -> bool:
     last = max(a.port.last_arrival_s, b.port.last_arrival_s)
     return last < now - _IDLE_AFTER_S and not (a.port.first or b.port.first)
-
-
-def _land(end: _End, peer: _End, frame: bytes) -> bool:
-    try:
-        os.write(peer.tap.fd, frame)
-    except OSError:  # someone has set the interface down
-        return False
-    if end.capture:
-        pcap.append(end.capture, frame)
-    return True

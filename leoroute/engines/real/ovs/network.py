@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
+from controller.clock import Clock
 from controller.openflow.emulator_link import OVERLOADED
 from controller.openflow.listening import DEFAULT_PORT
 from controller.pacing import Pacing
@@ -41,21 +42,22 @@ class OvsNet(ConstellationNet):
         pacing: Pacing,
         runtime: str,
         folder: Path,
+        clock: Clock,
         captures: Mapping[Link, int],
     ) -> None:
         """`captures` gives the descriptor to write each chosen link's frames to."""
         with_frr = plan.scenario.routing.scheme == FRROUTING
-        self.control = ControllerProcess(plan, pacing, None if with_frr else runtime, folder)
+        self.control = ControllerProcess(plan, pacing, None if with_frr else runtime, folder, clock)
         self.control.launch()  # first, so that it loads while the switches are made
         os.environ["OVS_RUNDIR"] = str(folder)
-        self.fabric = RouterFabric(plan, folder) if with_frr else SwitchFabric(plan, folder)
-        tracer = UdpTracers(plan.constellation.hosts, self.udp_socket)
+        self.fabric = RouterFabric(plan, folder) if with_frr else SwitchFabric(plan, folder, clock)
+        tracer = UdpTracers(plan.constellation.hosts, self.udp_socket, clock)
         self._links = TapLinks(self.fabric, captures, tracer.see)
         self.counts = self._links.counts
         self._helpers = [self._links.listener, *self.control.start_threads()]
         super().__init__(plan)
         timeline = Timeline(plan, LinkHealth(plan))
-        self.runner = RealTimeRunner(plan, timeline, self._links, self.control, tracer.send)
+        self.runner = RealTimeRunner(plan, timeline, self._links, self.control, tracer.send, clock)
 
     def run_controller(self, running: bool) -> None:
         (self.control.start if running else self.control.kill)()
@@ -93,9 +95,9 @@ class OvsNet(ConstellationNet):
 
     def _await_bfd(self, fabric: SwitchFabric) -> None:
         """A session comes up with an interval of a second, and shortens it only a packet later."""
-        deadline = time.monotonic() + _BFD_SETTLING_S
+        deadline = self.fabric.clock.now() + _BFD_SETTLING_S
         while not fabric.is_bfd_settled():
-            if time.monotonic() > deadline:
+            if self.fabric.clock.now() > deadline:
                 self.control.problems.append(
                     f"{OVERLOADED}: BFD had not reached its interval on every link at the start, "
                     "so a silent failure may take 3 s to find; raise bfd_interval_ms"

@@ -8,6 +8,7 @@ from abc import abstractmethod
 from collections.abc import Collection
 from pathlib import Path
 
+from controller.clock import Clock
 from controller.schemes import scheme_settings
 from controller.schemes.xy import XySettings
 from leoroute.engines.real.fabric import Fabric, Shard
@@ -53,8 +54,8 @@ class Tap:
 
 
 class TapFabric(Fabric):
-    def __init__(self, plan: ContactPlan, folder: Path, sharing: int) -> None:
-        super().__init__(plan, folder, sharing)
+    def __init__(self, plan: ContactPlan, folder: Path, clock: Clock, sharing: int) -> None:
+        super().__init__(plan, folder, clock, sharing)
         self.mtu = LINK_MTU
         if isinstance(settings := scheme_settings(plan.scenario), XySettings):
             self.mtu += 2 * min(settings.hop_limit, 2 * len(self.names))

@@ -1,10 +1,10 @@
 """Sends a tracer as a marked UDP packet, which the link process reports at every link."""
 
 import socket
-import time
 from collections.abc import Callable
 from contextlib import suppress
 
+from controller.clock import Clock
 from controller.openflow.frames import decode
 from flows.switch.walk import Crossing
 from leoroute.engines.real.ovs.link_process import TRACER_MARK, Sighting
@@ -15,7 +15,10 @@ _DISCARD_PORT = 9
 
 
 class UdpTracers:
-    def __init__(self, hosts: Hosts, open_socket: Callable[[int], socket.socket]) -> None:
+    def __init__(
+        self, hosts: Hosts, open_socket: Callable[[int], socket.socket], clock: Clock
+    ) -> None:
+        self._clock = clock
         self._hosts, self._open_socket, self._tracers = hosts, open_socket, Tracers()
         self._sockets: dict[int, socket.socket] = {}
 
@@ -24,7 +27,7 @@ class UdpTracers:
             # Bound, so that a tracer is not answered with an ICMP error.
             self._sockets[station] = self._open_socket(station)
             self._sockets[station].bind(("", _DISCARD_PORT))
-        trace = self._tracers.begin(target, time.monotonic())
+        trace = self._tracers.begin(target, self._clock.now())
         address = self._hosts[target].address, _DISCARD_PORT
         with suppress(OSError):  # no route just now
             self._sockets[source].sendto(trace.tag.to_bytes(8) + TRACER_MARK, address)

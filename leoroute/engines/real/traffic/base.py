@@ -23,6 +23,8 @@ class Generator(ABC):
         self.net, self.flow, self.number, self.hosts = net, flow, number, constellation.hosts
         if flow.source:
             self.source, self.target = constellation.ends(flow.source, flow.target)
+        #: The hosts' programs keep real time.
+        self.slowdown = net.fabric.clock.slowdown
         #: Warnings for the result.
         self.problems: list[str] = []
         self.end_s = flow.end_s(constellation.scenario.duration_s)

@@ -3,6 +3,7 @@
 import json
 import math
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -14,7 +15,7 @@ from leoroute.results.packets import Measurement, TcpSamples, Transfer
 from topologies.scenario.traffic import Traffic
 
 _FIRST_PORT, _HANDSHAKE_ROUND_TRIPS = 5301, 4
-_SHORTEST_SAMPLE_S, _MOST_SAMPLES = 0.1, 1000
+_SHORTEST_SAMPLE_S, _MOST_SAMPLES, _LONGEST_INTERVAL_S = 0.1, 1000, 60
 # From version 3.10 the receiver gives up after 120 s of silence. This is the most that it allows.
 _SILENCE_OPTION, _DAY_MS = "--rcv-timeout", 86_400_000
 
@@ -26,6 +27,8 @@ class Iperf(Generator):
         self._server_output = self.output.with_suffix(".server")
         host = net.host_of(self.target)
         command = ["iperf3", "--server", "--one-off", "--json", f"--port={self._port}", "-4"]
+        self._reports_per_s = math.ceil(self.slowdown / _LONGEST_INTERVAL_S)
+        command += [f"--interval={self.slowdown / self._reports_per_s:f}"]
         command += [f"{_SILENCE_OPTION}={_DAY_MS}"] * (
             _SILENCE_OPTION in call(["iperf3", "--help"])
         )
@@ -34,18 +37,19 @@ class Iperf(Generator):
             time.sleep(0.005)
 
     def start(self) -> None:
-        flow, seconds = self.flow, math.ceil(self.end_s - self.flow.start_s)
+        flow, seconds = self.flow, math.ceil((self.end_s - self.flow.start_s) * self.slowdown)
         connections = flow.connections or 1
-        sample_s = min(max(_SHORTEST_SAMPLE_S, seconds / _MOST_SAMPLES), 60)
+        sample_s = max(_SHORTEST_SAMPLE_S * self.slowdown, seconds / _MOST_SAMPLES)
         command = ["iperf3", "--json", f"--port={self._port}", f"--time={seconds}"]
         command += [f"--client={self.hosts[self.target].address}", f"--parallel={connections}"]
         command += [
-            f"--interval={sample_s:.1f}",
+            f"--interval={min(sample_s, _LONGEST_INTERVAL_S):.1f}",
             *[f"--congestion={flow.congestion}"] * bool(flow.congestion),
         ]
         if flow.rate_mbps:
             # Small writes, or each second's share would leave as a few bursts that fill the queue.
-            command += [f"--bitrate={round(flow.rate_mbps * 1e6 / connections)}", "--length=8K"]
+            bits_per_s = max(round(flow.rate_mbps * 1e6 / connections / self.slowdown), 1)
+            command += [f"--bitrate={bits_per_s}", "--length=8K"]
         self._started_s = self.net.now()
         self.process = self.launch(self.net.host_of(self.source), command, self.output)
 
@@ -53,11 +57,11 @@ class Iperf(Generator):
         has_ended = False
         if self.process:
             # It starts a few round trips late, and needs a few more to exchange its counts.
-            has_ended = interrupt(self.process, patience_s=5 if end_s >= self.end_s else 0)
-        interrupt(self._server, patience_s=0.5)
+            has_ended = interrupt(self.process, 5 * self.slowdown * (end_s >= self.end_s))
+        interrupt(self._server, patience_s=0.5 * self.slowdown)
         client, server = _report(self.output), _report(self._server_output)
         intervals = [interval["sum"] for interval in server.get("intervals", [])]
-        seconds = sum(interval["seconds"] for interval in intervals)
+        seconds = sum(interval["seconds"] for interval in intervals) / self.slowdown
         # One that we have interrupted calls that an error too.
         error = f"iperf3: {client['error']}" if has_ended and "error" in client else None
         if not seconds:
@@ -65,12 +69,18 @@ class Iperf(Generator):
         ending = client.get("end", {})
         return Transfer(
             mbps=8e-6 * sum(interval["bytes"] for interval in intervals) / seconds,
-            mbps_each_second=[i["bits_per_second"] / 1e6 for i in intervals if i["seconds"] > 0.9],
+            mbps_each_second=list(self._each_second(intervals)),
             retransmits=ending.get("sum_sent", {}).get("retransmits"),
             error=error,
             congestion=ending.get("sender_tcp_congestion") or self._asked_or_default(),
             samples=self._samples(client.get("intervals", [])),
         )
+
+    def _each_second(self, intervals: list[Any]) -> Iterator[float]:
+        for first in range(0, len(intervals), self._reports_per_s):
+            own = intervals[first : first + self._reports_per_s]
+            if (seconds := sum(interval["seconds"] for interval in own) / self.slowdown) > 0.9:
+                yield 8e-6 * sum(interval["bytes"] for interval in own) / seconds
 
     def _asked_or_default(self) -> str:
         """For a transfer that ended before iperf3 could say."""
@@ -84,11 +94,12 @@ class Iperf(Generator):
         """iperf3 counts from the end of its own handshake: a few round trips, and one for each
         connection. So the times are right to about one round trip."""
         streams = [interval["streams"] for interval in intervals if interval["streams"]]
-        rtt_ms = [round(fmean(s.get("rtt", 0) for s in each) / 1e3, 2) for each in streams]
+        real_us = (fmean(s.get("rtt", 0) for s in each) for each in streams)
+        rtt_ms = [round(us / 1e3 / self.slowdown, 2) for us in real_us]
         round_trips = _HANDSHAKE_ROUND_TRIPS + (self.flow.connections or 1)
         from_s = self._started_s + round_trips * min(rtt_ms[:3], default=0) / 1e3
         return TcpSamples(
-            t_s=[round(from_s + each[0]["end"], 2) for each in streams],
+            t_s=[round(from_s + each[0]["end"] / self.slowdown, 2) for each in streams],
             window_kb=[round(sum(s.get("snd_cwnd", 0) for s in each) / 1e3, 1) for each in streams],
             rtt_ms=rtt_ms,
             retransmits=[sum(s.get("retransmits", 0) for s in each) for each in streams],

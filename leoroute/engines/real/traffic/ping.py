@@ -2,7 +2,6 @@
 
 import re
 import time
-from dataclasses import replace
 
 import numpy as np
 
@@ -17,14 +16,14 @@ _MEAN = re.compile(r"^rtt min/avg/max/mdev = [\d.]+/([\d.]+)/", re.M)
 class Ping(Generator):
     def start(self) -> None:
         rate = self.flow.packets_per_s
-        self._started_s = self.net.now()
+        self._started_s = self.net.now() * self.slowdown
         self._wall_origin = time.time() - self._started_s
         count = max(1, round((self.end_s - self.flow.start_s) * rate))
         command = [
             "ping",
             "-n",
             "-D",
-            f"-i{1 / rate:.3f}",
+            f"-i{self.slowdown / rate:.3f}",
             f"-c{count}",
             f"-s{self.flow.payload_bytes}",
         ]
@@ -35,12 +34,13 @@ class Ping(Generator):
         if not self.process:
             return Packets.none()
         interrupt(self.process)
-        interval_s = 1 / self.flow.packets_per_s
-        packets = read_ping(self.output.read_text(), self._wall_origin, self._started_s, interval_s)
-        packets, losses = packets.until(end_s), self.net.fabric.link_losses
+        interval_s = self.slowdown / self.flow.packets_per_s
+        real = read_ping(self.output.read_text(), self._wall_origin, self._started_s, interval_s)
         ends = self.hosts[self.source].address, self.hosts[self.target].address
-        by_link = losses.among_pings(*ends, self._wall_origin + packets.sent_s)
-        return replace(packets, lost_by_link=by_link)
+        by_link = self.net.fabric.link_losses.among_pings(*ends, self._wall_origin + real.sent_s)
+        sent_s, delays_s = real.sent_s / self.slowdown, real.delays_s / self.slowdown
+        mean_s = real.mean_delay_s and real.mean_delay_s / self.slowdown
+        return Packets(sent_s, delays_s, mean_s, lost_by_link=by_link).until(end_s)
 
 
 def read_ping(text: str, wall_origin: float, started_s: float, interval_s: float) -> Packets:

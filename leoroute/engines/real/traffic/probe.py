@@ -5,7 +5,6 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -38,10 +37,15 @@ class Probe(Generator):
         self._stations, places = np.unique(schedule.pairs, return_inverse=True)
         senders, receivers = places.reshape(-1, 2)[schedule.rows].T
         # Flow 0 stands for the host's own address.
-        columns = schedule.sent_s, senders, receivers, schedule.flows + (not flow.source)
+        columns = (
+            schedule.sent_s * self.slowdown,
+            senders,
+            receivers,
+            schedule.flows + (not flow.source),
+        )
         np.column_stack(columns).tofile(self.output)
         rates = (packets_per_s(net.plan.constellation, each) for each in net.plan.scenario.traffic)
-        self._has_priority = sum(rates) <= _MOST_PRIORITY_PPS
+        self._has_priority = sum(rates) <= _MOST_PRIORITY_PPS * self.slowdown
         self._sockets = ExitStack()
         self._fds = [self._bound(station).fileno() for station in self._stations.tolist()]
 
@@ -52,7 +56,8 @@ class Probe(Generator):
 
     def start(self) -> None:
         mark = PROBE_MARK << 16 | self.number % 2**16
-        arguments = self.output, self.net.runner.origin, mark, self.flow.payload_bytes, *self._fds
+        origin = self.net.runner.origin * self.slowdown
+        arguments = self.output, origin, mark, self.flow.payload_bytes, *self._fds
         with self._sockets:
             self.process = subprocess.Popen(
                 [sys.executable, "-I", "-S", str(_PROGRAM), *map(str, arguments)],
@@ -75,12 +80,12 @@ class Probe(Generator):
         interrupt(self.process)
         if self.process.returncode:
             raise LeorouteError(f"the UDP probe ended with status {self.process.returncode}")
-        sent_s, delays_s = np.fromfile(self.output).reshape(2, -1)
+        sent_s, delays_s = np.fromfile(self.output).reshape(2, -1) / self.slowdown
         ends = None if self.flow.source else self._schedule.ends[: len(sent_s)]
-        packets = Packets(sent_s, delays_s, ends=ends).until(min(end_s, self.end_s))
+        by_link = self.net.fabric.link_losses.among_probes(self.number, len(sent_s))
+        packets = Packets(sent_s, delays_s, None, ends, by_link).until(min(end_s, self.end_s))
         self._check_pace(packets, end_s)
-        by_link = self.net.fabric.link_losses.among_probes(self.number, len(packets.sent_s))
-        return replace(packets, lost_by_link=by_link)
+        return packets
 
     def _check_pace(self, packets: Packets, end_s: float) -> None:
         due_s = self._schedule.sent_s[self._schedule.sent_s <= end_s]
