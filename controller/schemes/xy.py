@@ -8,7 +8,7 @@ from pydantic import Field
 from controller.agent import SWITCH, Address, Agent, Count, Install, PacketOut, Tell
 from controller.pacing import Pacing
 from controller.schemes.on_demand import destination
-from controller.schemes.state_machine import StateMachine
+from controller.schemes.xy_partition import PartitionDetector
 from controller.schemes.xy_station import XyStation
 from flows.cache import RouteCache
 from flows.labels import NODE_BASE, RECORDED
@@ -99,7 +99,7 @@ def _downlinks(
     return found
 
 
-class XySatellite(StateMachine):
+class XySatellite(PartitionDetector):
     def __init__(
         self,
         node: int,
@@ -107,14 +107,13 @@ class XySatellite(StateMachine):
         chooser: Chooser,
         settings: XySettings,
     ) -> None:
-        super().__init__()
-        self._node, self._cache, self._chooser, self._settings = node, cache, chooser, settings
+        super().__init__(node, cache.plan, chooser.torus)
+        self._cache, self._chooser, self._settings = cache, chooser, settings
         self._stations = cache.in_use.stations
         self._downlinks: dict[int, dict[int, int]] = {}
-        self._around = chooser.torus.neighbours[node]
         self._known_failed: set[Link] = set()
-        self._sequence = 0
-        self._newest: dict[tuple[int, Link], int] = {}
+        self._notices = 0
+        self._latest: dict[tuple[int, Link], int] = {}
         self._rules_to: dict[int, RuleSet] = {}
 
     def on_start(self) -> None:
@@ -124,15 +123,16 @@ class XySatellite(StateMachine):
 
     def on_port(self, port: int, live: bool) -> None:
         if port in DIRECTIONS:
-            self._sequence += 1
+            self._notices += 1
             link = link_between(self._node, self._around[port])
             self._take(
-                LinkNotice(self._node, self._sequence, link, not live, self._settings.flood_ttl)
+                LinkNotice(self._node, self._notices, link, not live, self._settings.flood_ttl)
             )
+        super().on_port(port, live)
 
     def on_heard(self, port: int, body: object) -> None:
         assert isinstance(body, LinkNotice)
-        if self._node not in body.link and body.sequence > self._newest.get(
+        if self._node not in body.link and body.sequence > self._latest.get(
             (body.origin, body.link), 0
         ):
             self._take(replace(body, ttl=body.ttl - 1))
@@ -167,7 +167,7 @@ class XySatellite(StateMachine):
         )
 
     def _take(self, notice: LinkNotice) -> None:
-        self._newest[notice.origin, notice.link] = notice.sequence
+        self._latest[notice.origin, notice.link] = notice.sequence
         if notice.failed != (notice.link in self._known_failed):
             self._known_failed ^= {notice.link}
             self._rules_to.clear()
