@@ -13,6 +13,8 @@ from topologies.contacts.plan import ContactPlan
 
 #: Up to this size, news of a single cut stays within two hops of it.
 LARGEST_GROUP = 16
+# After a port has changed, the switch's new rules are more urgent.
+_HOLD_DOWN_S = 0.005
 
 #: The satellites within 0, 1, 2... hops of one. It ends before a set that is too large for a
 #: group, or with the same set twice, which is then all that the satellite can reach.
@@ -60,7 +62,8 @@ class PartitionDetector(ReliableAgent):
         else:
             self._heard[neighbour] = None
             self.give_up(Address(SWITCH, neighbour))
-        self.call_in(0, self._tell_neighbours)
+        is_alone = self.live_ports.isdisjoint(self._around)
+        self.call_in(0 if is_alone else _HOLD_DOWN_S, self._tell_neighbours)
 
     def on_update(self, sender: Address, body: object) -> None:
         assert isinstance(body, NeighbourReach)

@@ -49,11 +49,11 @@ BLOCK, PLANE = ["s1_3", "s1_4", "s2_3", "s2_4"], NAMES[8:16]
         # BFD takes 112.5 ms.
         (["s0_3"], {"silent": True}, (96, 112, 17), "s0_2 s1_2 s1_3"),
         (["s1_3"], {"silent": True}, (96, 118, 23), "s0_2 s1_2 s2_2"),
-        (["s0_3", "s0_4"], {}, (96, 103, 8), "s0_2 s1_2 s1_3"),
+        (["s0_3", "s0_4"], {}, (96, 104, 9), "s0_2 s1_2 s1_3"),
         (BLOCK, {}, (96, 112, 17), "s0_2 s1_2 s2_2"),
         (["s1_3", "s2_2"], {}, (96, 107, 12), "s1_1 s2_1 s3_1"),
         # Both stations have a satellite in this plane, so the packets can stay in it.
-        (PLANE, {}, (96, 115, 20), "s1_1 s1_2 s1_3"),
+        (PLANE, {}, (96, 116, 21), "s1_1 s1_2 s1_3"),
     ],
 )
 @pytest.mark.parametrize("flood_ttl", [0, 5])
