@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from controller.journal import JournalWriter
-from controller.openflow import emulator_link, listening, tls
+from controller.openflow import emulator_link, listening, packet_io, tls
 from controller.openflow.driver import LOG, Driver
 from controller.openflow.runtime import App, cfg, handler, hub, ofp_event, ofproto
 from controller.pacing import Pacing
@@ -29,6 +29,7 @@ cfg.CONF.set_default("ofp_tcp_listen_port", listening.DEFAULT_PORT)
 cfg.CONF.set_default("socket_timeout", 600)
 cfg.CONF.set_default("ofp_ssl_listen_port", listening.DEFAULT_PORT)
 tls.mend_ryu()
+packet_io.replace_packet_in_parser()
 
 _MESSAGES = [
     ofp_event.EventOFPBarrierReply,
@@ -46,9 +47,6 @@ class Leoroute(App):  # type: ignore[misc]
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        # The runtimes queue 128 events, and make further senders wait. With thousands waiting,
-        # eventlet is so slow that switches give up on their handshake, call again, and add more.
-        self.events, self._events_sem = hub.Queue(), hub.Semaphore(sys.maxsize)
         self._line: socket.socket | None = None
         if path := os.environ.get(emulator_link.SOCKET_VARIABLE):
             self._line = socket.socket(socket.AF_UNIX)
@@ -88,6 +86,17 @@ class Leoroute(App):  # type: ignore[misc]
     @handler.set_ev_cls(_MESSAGES, handler.MAIN_DISPATCHER)  # type: ignore[untyped-decorator]
     def on_event(self, event: Any) -> None:
         self._driver.inbox.put(event)
+
+    def _send_event(self, event: Any, state: object) -> None:
+        """Skips the app's own queue, which costs every packet a change of threads.
+
+        That queue also holds only 128 events, and makes further senders wait. With thousands
+        waiting, eventlet is so slow that switches give up on their handshake and call again.
+        """
+        if event is self._event_stop:
+            super()._send_event(event, state)
+        else:
+            self.on_event(event)
 
     def _follow(self, conditions: Any) -> None:
         for message in conditions:

@@ -218,7 +218,7 @@ class Driver:
             if self._plane.next_due < self._now() - _LONGEST_PACKET_WAIT_S:
                 self._plane.counters[emulator_link.AGENT_DROPS] += 1
             elif self._started:
-                self._plane.packet_in(node, message.match["in_port"], frames.decode(message.data))
+                self._plane.packet_in(node, message.in_port, frames.decode(message.data))
             return
         elif session.is_counters(message):
             if (sent_bytes := session.take_counters(message)) is not None:

@@ -4,6 +4,7 @@ from collections import deque
 from typing import Any
 
 from controller.openflow.encoding import bundle
+from controller.openflow.packet_io import packet_out
 from controller.openflow.runtime import ofproto, parser
 from flows.memo import Memo
 from flows.switch.rules import TABLE, Change, Installed, RuleSet
@@ -98,10 +99,9 @@ class Session:
         return None if reply.flags & ofproto.OFPMPF_REPLY_MORE else self._counting.pop(reply.xid)
 
     def send_frame(self, port: int, frame: bytes) -> None:
-        actions = [parser.OFPActionOutput(port)]
         # The tables of a station's switch take unlabelled packets only from its host.
-        source = ofproto.OFP_NO_BUFFER, HOST_PORT if port == TABLE else ofproto.OFPP_CONTROLLER
-        self.datapath.send_msg(parser.OFPPacketOut(self.datapath, *source, actions, frame))
+        in_port = HOST_PORT if port == TABLE else ofproto.OFPP_CONTROLLER
+        self.datapath.send(packet_out(in_port, port, frame))
 
     def _see_port(self, port: Any, gone: bool) -> None:
         if port.port_no >= ofproto.OFPP_MAX or port.port_no == HOST_PORT:

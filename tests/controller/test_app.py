@@ -14,7 +14,7 @@ cfg.CONF.set_override("ofp_tcp_listen_port", 0)
 app = Leoroute()
 for event in range(10_000):
     app._send_event(event, None)
-print(app.events.qsize())
+print(app._driver.inbox.qsize())
 """
 
 

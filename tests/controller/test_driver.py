@@ -3,8 +3,8 @@ from types import SimpleNamespace
 
 from controller.openflow import emulator_link
 from controller.openflow.driver import Driver
-from controller.openflow.runtime import parser
 from controller.pacing import Pacing
+from tests.controller.test_packet_io import packet_in
 from tests.support.scenarios import grid, plan_of
 
 
@@ -13,7 +13,7 @@ def test_a_controller_that_is_behind_drops_packets_for_its_agents_and_counts_the
         plan_of("iridium", **grid(), routing={"scheme": "xy"}), Pacing(), lambda _: None
     )
     driver._sessions[0] = SimpleNamespace()
-    message = parser.OFPPacketIn(None, match=parser.OFPMatch(in_port=1), data=bytes(60))
+    message = packet_in(bytes(60), in_port=1)
     driver._start()
     driver._take_message(0, message)
     # The agents' start is now a minute overdue.
