@@ -23,6 +23,8 @@ from topologies.wiring import Link, link_between
 
 # A longer node list would not fit a jumbo frame beside a full packet.
 LONGEST_RECORD = 3600
+# A flow's packets all come with the same node list. A long one is a search, and seldom recurs.
+_MOST_REMEMBERED, _LONGEST_REMEMBERED = 64, 32
 
 
 class XySettings(Table):
@@ -115,6 +117,7 @@ class XySatellite(PartitionDetector):
         self._notices = 0
         self._latest: dict[tuple[int, Link], int] = {}
         self._rules_to: dict[int, RuleSet] = {}
+        self._choices: dict[tuple[int, int, tuple[int, ...]], Choice | None] = {}
 
     def on_start(self) -> None:
         for port in set(DIRECTIONS) - self.live_ports:
@@ -146,18 +149,26 @@ class XySatellite(PartitionDetector):
             if downlink := self._downlinks.get(self._node, {}).get(station[0]):
                 self.emit(PacketOut(downlink, packet._replace(labels=(station,), header=b"")))
             return
-        record = rules.unpacked(packet.header)
-        choice = self._choose(target[0] - NODE_BASE, port, record)
+        record = rules.unpacked(packet.header, self._around[port]) if len(above) > 1 else ()
+        choice = self._recall(target[0] - NODE_BASE, port, record)
         if not choice or len(record) >= self._settings.hop_limit:
             self.emit(Count("hop_limit_drops" if choice else "unreachable_drops"))
             return
-        if choice.record:
-            labels = station, target, (RECORDED, target[1])
-            packet = packet._replace(labels=labels, header=rules.packed(choice.record))
+        labels = (station, target, (RECORDED, target[1])) if choice.record else (station, target)
+        packet = packet._replace(labels=labels, header=rules.packed(choice.record))
         self.emit(PacketOut(choice.direction, packet))
 
+    def _recall(self, target: int, in_port: int, record: tuple[int, ...]) -> Choice | None:
+        if len(record) > _LONGEST_REMEMBERED:
+            return self._choose(target, in_port, record)
+        if (key := (target, in_port, record)) not in self._choices:
+            if len(self._choices) == _MOST_REMEMBERED:
+                self._choices.clear()
+            self._choices[key] = self._choose(*key)
+        return self._choices[key]
+
     def _choose(self, target: int, in_port: int, record: tuple[int, ...] = ()) -> Choice | None:
-        return self._chooser.choose(
+        choice = self._chooser.choose(
             self._node,
             target,
             self.live_ports,
@@ -165,12 +176,17 @@ class XySatellite(PartitionDetector):
             self._around.get(in_port),
             record,
         )
+        # The target never reads the list, and its switch cannot remove one.
+        if choice and self._around[choice.direction] == target:
+            return Choice(choice.direction, ())
+        return choice
 
     def _take(self, notice: LinkNotice) -> None:
         self._latest[notice.origin, notice.link] = notice.sequence
         if notice.failed != (notice.link in self._known_failed):
             self._known_failed ^= {notice.link}
             self._rules_to.clear()
+            self._choices.clear()
             self.call_in(0, self._install)
         for port in DIRECTIONS if notice.ttl > 0 else ():
             if port in self.live_ports:
@@ -184,16 +200,21 @@ class XySatellite(PartitionDetector):
 
     def _install(self) -> None:
         kept, targets = self._rules_to, self._downlinks.keys() - {self._node}
-        self._rules_to = {t: kept[t] if t in kept else self._primary_rules(t) for t in targets}
+        self._rules_to = {t: kept[t] if t in kept else self._route_rules(t) for t in targets}
         own = self._cache.labels.node(self._node), self._downlinks.get(self._node, {})
         pieces = rules.TO_AGENT, rules.arrival_rules(*own), *self._rules_to.values()
         self.emit(Install(RuleSet.union(pieces)))
 
-    def _primary_rules(self, target: int) -> RuleSet:
-        label, choice = self._cache.labels.node(target), self._choose(target, 0)
-        if choice and not choice.record:
-            return self._cache.pieces(rules.primary_rule, label, choice.direction)
-        # The best way is a secondary one, but not for a packet that has just come from there.
-        if choice and (other := self._choose(target, choice.direction)) and not other.record:
-            return self._cache.pieces(rules.primary_rule, label, other.direction, choice.direction)
-        return RuleSet()
+    def _route_rules(self, target: int) -> RuleSet:
+        """For packets without a node list."""
+        if not (best := self._choose(target, 0)):
+            return RuleSet()
+        piece, label = self._cache.pieces, self._cache.labels.node(target)
+        usual = piece(rules.route_rule, label, best.direction, bool(best.record))
+        if not best.record:
+            return usual
+        # The best way may be a secondary one, but not for a packet that has just come from there.
+        other = self._choose(target, best.direction)
+        assert other
+        back = piece(rules.route_rule, label, other.direction, bool(other.record), best.direction)
+        return RuleSet.union((usual, back))

@@ -2,19 +2,22 @@
 
 A packet carries its destination satellite's label over its station's. One with a node list has
 a third label on top, which sends it to each satellite's agent, and the list behind the labels.
+A list that has only the sender in it is left out, so that a switch can start one by itself.
 """
 
 import struct
 from collections.abc import Mapping
 
 from flows.labels import RECORDED
-from flows.switch.rules import CONTROLLER, MPLS, Flow, RuleSet, matching, output, pop
+from flows.switch.rules import CONTROLLER, MPLS, Flow, RuleSet, matching, output, pop, push
 
 _ROUTE, _DOWNLINK = 0, 1
 _ANY_LABEL, _ANY_PORT, _ONE_PORT = 1, 2, 3
+# The first four bits of an IP packet. No node list is long enough to start with them.
+_IP_VERSION = 4
 
-#: Takes packets with a node list, those for which no primary direction is best, and the first
-#: for a station that has had no traffic.
+#: Takes packets with a node list, those that have no way on, and the first for a station that has
+#: had no traffic.
 TO_AGENT = RuleSet.of(
     *(
         Flow(table, _ANY_LABEL, matching(eth_type=MPLS), (output(CONTROLLER),))
@@ -23,11 +26,14 @@ TO_AGENT = RuleSet.of(
 )
 
 
-def primary_rule(label: int, port: int, in_port: int | None = None) -> RuleSet:
+def route_rule(label: int, port: int, starts_list: bool, in_port: int | None = None) -> RuleSet:
     match = matching(eth_type=MPLS, mpls_label=label)
+    actions = (push(RECORDED), output(port)) if starts_list else (output(port),)
     if in_port is None:
-        return RuleSet.of(Flow(_ROUTE, _ANY_PORT, match, (output(port),)))
-    return RuleSet.of(Flow(_ROUTE, _ONE_PORT, matching(in_port=in_port) + match, (output(port),)))
+        return RuleSet.of(Flow(_ROUTE, _ANY_PORT, match, actions))
+    if port == in_port:  # a switch would skip that output
+        actions = (output(CONTROLLER),)
+    return RuleSet.of(Flow(_ROUTE, _ONE_PORT, matching(in_port=in_port) + match, actions))
 
 
 def arrival_rules(own_label: int, downlinks: Mapping[int, int]) -> RuleSet:
@@ -42,13 +48,14 @@ def arrival_rules(own_label: int, downlinks: Mapping[int, int]) -> RuleSet:
 
 def packed(record: tuple[int, ...]) -> bytes:
     """nNodeTraversed, and two bytes for each satellite."""
-    return struct.pack(f"!{len(record) + 1}H", len(record), *record)
+    return struct.pack(f"!{len(record) + 1}H", len(record), *record) if len(record) > 1 else b""
 
 
-def unpacked(header: bytes) -> tuple[int, ...]:
-    return struct.unpack(f"!{len(header) // 2}H", header)[1:]
+def unpacked(header: bytes, sender: int) -> tuple[int, ...]:
+    return struct.unpack(f"!{len(header) // 2}H", header)[1:] or (sender,)
 
 
 def header_length(top_label: int, payload: bytes) -> int:
     """How much of what follows the labels is a node list."""
-    return 2 + 2 * int.from_bytes(payload[:2]) if top_label == RECORDED else 0
+    count = int.from_bytes(payload[:2])
+    return 2 + 2 * count if top_label == RECORDED and count >> 12 != _IP_VERSION else 0

@@ -5,11 +5,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from controller.schemes.xy import LONGEST_RECORD
+from flows.labels import RECORDED
+from flows.xy import rules
 from flows.xy.choice import Chooser
 from flows.xy.torus import Torus
 from leoroute import InputError
+from tests.support.model_network import ModelNetwork
 from tests.support.scenarios import constellation_of, flow, grid, simulated, walker
 from topologies.wiring import AFT, EAST, FORE, WEST, link_between
+
+#: In place of the failures that all satellites know: each knows those of its own links.
+OWN = object()
 
 
 @st.composite
@@ -39,9 +46,8 @@ def trip(chooser, node, target, failed, known=None, previous=None, record=()):
     while node != target:
         assert len(path) < 3 * chooser.torus.size
         open_ways = ways(chooser.torus, node, failed)
-        if not (
-            choice := chooser.choose(node, target, open_ways, known or set(), previous, record)
-        ):
+        heard = {link for link in failed if node in link} if known is OWN else known or set()
+        if not (choice := chooser.choose(node, target, open_ways, heard, previous, record)):
             return None
         previous, node, record = (
             node,
@@ -129,7 +135,46 @@ def test_primary_packets_stay_in_the_switch_unless_all_are_recorded():
     partial, full = xy(), xy({"full_record": True})
     assert partial.traffic[0].lost == full.traffic[0].lost == 0
     assert partial.control["packet_ins"] == 0
-    assert full.control["packet_ins"] >= 50 * (len(full.paths[0].path) - 2)
+    keys = {**grid(), "ground": {"policy": "highest"}}
+    net = ModelNetwork("iridium", "xy", {"full_record": True}, **keys)
+    trace = net.send_tracer(*net.constellation.stations[::3])
+    net.run(1)
+    # Of the four satellites, the first starts the list in its switch and the last gets none.
+    assert [hop.labels[0] == RECORDED for hop in trace.crossings] == [0, 1, 1, 0, 0]
+    assert net.counters["packet_ins"] == 2
+
+
+@pytest.mark.parametrize(("seed", "full_record"), [(0, False), (1, False), (2, False), (3, True)])
+def test_switches_and_agents_together_take_the_choosers_path(seed, full_record):
+    """Agents see a packet only where it comes with a node list, or has to turn back."""
+    settings = {"flood_ttl": 0, "full_record": full_record}
+    net, torus = ModelNetwork("iridium", "xy", settings, **grid()), Torus(6, 8, 1, 0)
+    net.fail(*random.Random(seed).sample(net.space_links, 30))
+    net.run(1)
+    chooser, failed, longest = Chooser(torus, 0, True, full_record), set(net.failed), 0
+    for pair in net.pairs():
+        visits, trace = net.counters["packet_ins"], net.send_tracer(*pair)
+        net.run(3)
+        *crossings, _ = trace.crossings
+        path = [crossing.receiver for crossing in crossings]
+        assert trace.arrived.is_set()
+        assert path == trip(chooser, path[0], path[-1], failed, OWN)
+        has_list = [crossing.labels[0] == RECORDED for crossing in crossings]
+        turns_back = sum(
+            path[n - 1] == path[n + 1] and not has_list[n] for n in range(1, len(path) - 1)
+        )
+        assert net.counters["packet_ins"] - visits == sum(has_list) + turns_back
+        assert not has_list[-1]
+        longest = max(longest, sum(has_list))
+    assert longest > 3
+
+
+@pytest.mark.parametrize("record", [(7,), (3, 7), tuple(range(LONGEST_RECORD))])
+def test_a_node_list_is_told_from_the_ip_packet_that_may_stand_in_its_place(record):
+    header = rules.packed(record)
+    assert len(header) == (0 if record == (7,) else 2 + 2 * len(record))
+    assert rules.header_length(RECORDED, header + b"\x45\0ip") == len(header)
+    assert rules.unpacked(header, sender=7) == record
 
 
 @pytest.mark.parametrize(("ttl", "packets"), [(0, 0), (1, 2 * 3), (2, 2 * (3 + 3 * 4))])
