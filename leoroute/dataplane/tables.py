@@ -23,6 +23,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Int8 = Annotated[int, ctypes.c_int8]
 Int64 = Annotated[int, ctypes.c_int64]
 _C_TYPES: dict[Any, Any] = {int: ctypes.c_int32, float: ctypes.c_double, bool: ctypes.c_bool}
+# Without its runtime, Numba counts no references to the tables, which would take longer than a hop.
+_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
 
 
 class Table(Protocol[Row]):
@@ -92,17 +94,16 @@ def compiled(function: Function) -> Function:
 
     entry.__qualname__ = function.__name__  # which names its files in the cache
     try:
-        return cast(Function, numba.njit(cache=True, _nrt=False)(entry))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(entry))
     except RuntimeError:  # this user has no folder to keep it in
-        return cast(Function, numba.njit(_nrt=False)(entry))
+        return cast(Function, numba.njit(**_OPTIONS)(entry))
 
 
 @cache
 def _register(function: FunctionType) -> None:
     from numba.extending import register_jitable
 
-    # Counting references to the tables would take longer than a hop.
-    register_jitable(_nrt=False, forceinline=True)(function)
+    register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
 def _reached_from(first: FunctionType) -> list[FunctionType]:

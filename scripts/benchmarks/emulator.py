@@ -134,11 +134,11 @@ def agreement() -> Rows:
     keys |= {"traffic": [{**ROUTE, "rate_pps": 500}], "failures": cuts(1, for_s=10)}
     for scheme in ("sr", "sr-central", "xy", "ospf-sur", "ospf-is", "ospf"):
         scenario = load_scenario("iridium", {**keys, "routing": {"scheme": scheme}})
-        real, model = emulate(scenario), simulate(scenario)
-        same = all(real.paths[n].path == model.paths[n].path for n in (0, -1))
-        before = [np.mean(one.packets(0).delays_s[:900]) * 1e3 for one in (real, model)]
+        real, exact = emulate(scenario), simulate(scenario)
+        same = all(real.paths[n].path == exact.paths[n].path for n in (0, -1))
+        before = [np.mean(one.packets(0).delays_s[:900]) * 1e3 for one in (real, exact)]
         excess_ms = (before[0] - before[1]) / (len(real.paths[0].path) - 1)
-        more_ms = 2 * (real.traffic[0].lost - model.traffic[0].lost)
+        more_ms = 2 * (real.traffic[0].lost - exact.traffic[0].lost)
         is_near = same and excess_ms <= 0.5
         yield (
             f"One cut under `{scheme}`: Open vSwitch against the simulator",

@@ -4,8 +4,8 @@ import os
 import runpy
 import socket
 import subprocess
+from unittest.mock import Mock
 
-import numba
 import pytest
 
 from leoroute import InputError, load_scenario
@@ -75,10 +75,7 @@ def test_a_router_that_finds_no_neighbour_is_named(tmp_path):
 
 def test_code_is_compiled_although_no_folder_can_keep_it(tmp_path, monkeypatch):
     (tmp_path / "mine.py").write_text("def twice(n):\n    return 2 * n\n")
-    (blocked := tmp_path / "__pycache__").touch()  # a file stops even root from making the folder
-    monkeypatch.setenv("HOME", str(blocked))
-    monkeypatch.setenv("XDG_CACHE_HOME", str(blocked))
-    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setattr(os, "makedirs", Mock(side_effect=PermissionError))
     twice = compiled(runpy.run_path(str(tmp_path / "mine.py"))["twice"])
     assert twice(21) == 42
     assert (len(twice.signatures), twice.stats.cache_path) == (1, None)

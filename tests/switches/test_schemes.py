@@ -32,25 +32,25 @@ def test_the_simulator_agrees_with_real_switches(scheme):
     routing = {"scheme": scheme, "ospf": {"hello_s": 0.25}}
     keys = {**GRID, "time_scale": 0, "duration_s": 3.5, "routing": routing, "failures": [CUT]}
     keys["traffic"] = [flow("udp", rate_pps=100)]
-    model = simulated(**keys)
+    exact = simulated(**keys)
 
     def script(net):
-        held_s = held_delays_s(net, model.paths[0].path)
+        held_s = held_delays_s(net, exact.paths[0].path)
         net.wait_until(3.5)
         return held_s
 
     real = run(script, slowdown=3, **keys)
-    assert real.events[0].link == model.events[0].link
+    assert real.events[0].link == exact.events[0].link
     for place in (0, -1):
-        assert real.paths[place].path == model.paths[place].path
+        assert real.paths[place].path == exact.paths[place].path
     assert real.paths[0].path != real.paths[-1].path
     # A busy machine only adds delay, so the links' setting is exact, and every packet is bounded.
-    links = snapshot(model.scenario).edges
-    light_ms = [links[hop]["delay_ms"] for hop in pairwise(model.paths[0].path)]
+    links = snapshot(exact.scenario).edges
+    light_ms = [links[hop]["delay_ms"] for hop in pairwise(exact.paths[0].path)]
     assert 1e3 * real.script_value == pytest.approx(light_ms, abs=1e-6)
-    assert (real.packets(0).delays_s[:70] > model.packets(0).delays_s[:70]).all()
+    assert (real.packets(0).delays_s[:70] > exact.packets(0).delays_s[:70]).all()
     assert_losses_only_around(real, [real.events[0].t_s])
-    assert real.traffic[0].lost == pytest.approx(model.traffic[0].lost, abs=4)
+    assert real.traffic[0].lost == pytest.approx(exact.traffic[0].lost, abs=4)
 
 
 def test_xy_carries_ping_through_a_dead_end_and_counts_what_cannot_arrive():
@@ -85,8 +85,8 @@ def test_yangs_ring_reroutes_without_a_flood(tmp_path):
 def test_frrouting_carries_the_same_traffic_round_the_same_cut():
     keys = {**GRID, "duration_s": 4, "traffic": [flow("udp", rate_pps=100)], "failures": [CUT]}
     result = run(**keys, routing={"scheme": "frrouting"})
-    model = simulated(**keys, time_scale=0, routing={"scheme": "ospf-is"})
-    assert [result.paths[n].path for n in (0, -1)] == [model.paths[n].path for n in (0, -1)]
+    exact = simulated(**keys, time_scale=0, routing={"scheme": "ospf-is"})
+    assert [result.paths[n].path for n in (0, -1)] == [exact.paths[n].path for n in (0, -1)]
     assert set(result.events[0].link) not in map(set, pairwise(result.paths[-1].path))
     assert 0 < result.traffic[0].lost < 80, "it should not wait for its dead interval"
 
