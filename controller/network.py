@@ -36,6 +36,8 @@ class Route(NamedTuple):
     stops: tuple[int, ...] = ()
     #: The core as it was when the message left.
     tree: Callable[[int], Tree] | None = None
+    #: Between two routers: how many changes the core had had by then.
+    changes: int = -1
 
 
 class ControlNetwork:
@@ -58,11 +60,10 @@ class ControlNetwork:
         self._tree: Callable[[int], Tree] | None = None
         self._measured_s = 0.0
         self._delays_from: dict[int, Sequence[float]] = {}
+        self._searched_whole: set[int] = set()
 
-    def connects(self, now: float, sender: Address, receiver: Address) -> bool:
+    def _connects(self, now: float, sender: Address, receiver: Address) -> bool:
         a, b, first_terminal = sender.node, receiver.node, self._first_terminal
-        if self.ground_cut_off and (self._is_centre(sender) or self._is_centre(receiver)):
-            return False
         if self.instant or a == b:
             return True
         if self._pieces[0] != self.health.changes_in_core:
@@ -75,7 +76,7 @@ class ControlNetwork:
         return not near.isdisjoint(far)
 
     def route(self, now: float, sender: Address, receiver: Address) -> Route | None:
-        if not self.connects(now, sender, receiver):
+        if self._is_cut_off(sender, receiver):
             return None
         if self.instant or sender.node == receiver.node:
             return Route(now, 0)
@@ -90,7 +91,10 @@ class ControlNetwork:
             root, leaf = leaf, root
         if max(root, leaf) < self._first_terminal:
             stops = sender.node, sender.node, receiver.node, receiver.node
-            return Route(now, self._between(now, root, leaf), stops, self._tree)
+            delay_s, changes = self._between(now, root, leaf), self.health.changes_in_core
+            return Route(now, delay_s, stops, self._tree, changes) if delay_s < math.inf else None
+        if not self._connects(now, sender, receiver):
+            return None
         delay_s, *core = min(
             (up_s + self._between(now, first, last) + down_s, first, last)
             for first, up_s in self._ways_up(now, root)
@@ -100,9 +104,15 @@ class ControlNetwork:
         entry, way_out = map(int, core if root == sender.node else reversed(core))
         return Route(now, delay_s, (sender.node, entry, way_out, receiver.node), self._tree)
 
-    def has_survived(self, route: Route) -> bool:
+    def delivers(self, now: float, sender: Address, receiver: Address, route: Route) -> bool:
         """Ask when the message is due."""
-        if not route.tree or self.health.unnoticed_until_s < route.sent_s:
+        if self._is_cut_off(sender, receiver):
+            return False
+        is_unchanged = route.changes == self.health.changes_in_core
+        return (is_unchanged or self._connects(now, sender, receiver)) and self._has_survived(route)
+
+    def _has_survived(self, route: Route) -> bool:
+        if not route.tree or self.health.unnoticed_until_s <= route.sent_s:
             return True
         sender, entry, way_out, receiver = route.stops
         tree = route.tree(way_out)
@@ -128,6 +138,9 @@ class ControlNetwork:
         step_s = _FRESH_S / max(self._plan.scenario.time_scale, 1)
         at = self._constellation.positions(self._plan.orbit_clock(now // step_s * step_s))
         return math.dist(at[wire.a], at[wire.b]) / LIGHT_KM_S + self._processing_s
+
+    def _is_cut_off(self, sender: Address, receiver: Address) -> bool:
+        return self.ground_cut_off and (self._is_centre(sender) or self._is_centre(receiver))
 
     def _is_centre(self, address: Address) -> bool:
         is_there = address.node == self._constellation.ground_centre
@@ -159,14 +172,14 @@ class ControlNetwork:
         )
         network = Network(constellation.terminals, links, delays_s + self._processing_s)
         self._network = self.health.changes_in_core, network
-        self._measured_s, self._delays_from = now, {}
+        self._measured_s, self._delays_from, self._searched_whole = now, {}, set()
         self._tree = lru_cache(maxsize=_KEPT_TREES)(network.tree)
 
     def _between(self, now: float, root: int, leaf: int) -> float:
-        """For two satellites of one piece."""
+        """For two routers. Infinite if there is no route."""
         known = self._delays_from
         for a, b in ((root, leaf), (leaf, root)):
-            if a in known and (delay_s := known[a][b]) < math.inf:
+            if a in known and ((delay_s := known[a][b]) < math.inf or a in self._searched_whole):
                 return delay_s
         if root == leaf:
             return 0
@@ -176,10 +189,11 @@ class ControlNetwork:
                 if wire.far_end(root)[0] == leaf:
                     return self.hop_s(now, wire)
         assert self._network
-        is_first_try = root not in known and self._first_terminal > _LARGE
-        known[root] = self._network[1].costs_from(root, _NEAR_S if is_first_try else math.inf)
-        if is_first_try and known[root][leaf] == math.inf:
+        if root not in known and self._first_terminal > _LARGE:
+            known[root] = self._network[1].costs_from(root, _NEAR_S)
+        if root not in known or known[root][leaf] == math.inf:
             known[root] = self._network[1].costs_from(root)
+            self._searched_whole.add(root)
         return known[root][leaf]
 
     def _ways_up(self, now: float, node: int) -> list[tuple[int, float]]:

@@ -78,7 +78,7 @@ class ControlPlane:
         now, network = self._clock(), self._network
         if isinstance(event, Received):
             assert route
-            if not (network.connects(now, event.sender, address) and network.has_survived(route)):
+            if not network.delivers(now, event.sender, address, route):
                 return []
         elif isinstance(event, Heard) and not network.health.usable_wire(
             now, address.node, event.port

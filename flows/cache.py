@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from flows.domain_fib import DomainFib
 from flows.epochs import Epochs
+from flows.exits import Exits
 from flows.failover.forest import Forest
 from flows.failover.roots import StationRoots
 from flows.fib import Fib, Fork
@@ -20,7 +21,7 @@ from flows.labels import ROOTS, Labels, is_last_resort
 from flows.memo import memo
 from flows.paths.algorithms import ALGORITHMS
 from flows.paths.path_set import PathSet
-from flows.repair import RepairTable
+from flows.repair import RepairTables
 from flows.view import Routes, View
 from topologies.contacts.contact import MIN_EPOCH_S
 from topologies.contacts.plan import ContactPlan
@@ -49,6 +50,8 @@ class DomainPlan(NamedTuple):
     #: How the path set is kept up.
     algorithm: str
     has_trees: bool
+    #: After a storm of faults: only the paths in use, with no backups, to lay over the old rules.
+    is_partial: bool = False
 
     @property
     def failed_before(self) -> frozenset[Link]:
@@ -75,19 +78,23 @@ class RouteCache:
         self.view = lru_cache(maxsize=6)(self._view)
         self.link_state_view = lru_cache(maxsize=32)(self._link_state_view)
         self.planned_wires = lru_cache(maxsize=8)(lambda t_s: frozenset(plan.wires_at(t_s)))
-        self.routes = lru_cache(maxsize=32)(Routes)
+        self.routes = lru_cache(maxsize=32)(self._routes)
         plans = len(plan.ports) // 6 + 100
         self.domain_fib = lru_cache(maxsize=plans)(self._domain_fib)
         self._path_set = lru_cache(maxsize=plans)(self._new_path_set)
-        self._repairs = lru_cache(maxsize=8)(RepairTable)
+        self._exits = lru_cache(maxsize=plans)(Exits)
+        self._repairs = RepairTables()
         self._all_forks = lru_cache(maxsize=3 * len(plan.ports))(self._forks)
         self._roots = lru_cache(maxsize=3 * len(self.in_use.stations) + 30)(self._new_roots)
         self._forest_of = lru_cache(maxsize=4)(self._new_forest)
         self.forest = lru_cache(maxsize=6)(self._epoch_forest)
 
     def member_fib(self, plan: DomainPlan, satellite: int, labels: Sequence[int] | None) -> Fib:
-        """With its last-resort trees. With `labels`, only what a packet with those can meet."""
-        fib = self.domain_fib(plan).fib(satellite, labels)
+        """With its last-resort trees. With `labels`, only what a packet with those can meet.
+
+        A partial plan gives the trees alone.
+        """
+        fib = Fib() if plan.is_partial else self.domain_fib(plan).fib(satellite, labels)
         if not plan.has_trees:
             return fib
         stations = plan.in_use.stations
@@ -127,6 +134,9 @@ class RouteCache:
         wires, absent = self.epochs.wires(epoch)
         return View(self.constellation, wires, self.epochs.middle_s(epoch), absent)
 
+    def _routes(self, view: View, failed: frozenset[Link] = frozenset()) -> Routes:
+        return Routes(view, failed, self.routes(view, frozenset()) if failed else None)
+
     def _link_state_view(
         self, measured_s: float, planned_s: float, failed: frozenset[Link], added: frozenset[Wire]
     ) -> View:
@@ -138,13 +148,12 @@ class RouteCache:
         epoch, members, (shared, known, mended) = plan[:3]
         view, before = self.view(epoch), plan.failed_before
         return DomainFib(
-            members,
-            routes := self.routes(view, shared),
+            self._exits(members, routes := self.routes(view, shared), plan.in_use.stations),
             self.routes(view, known),
             self._path_set(epoch, members, plan.algorithm, before, mended),
-            self.labels.of_epoch(epoch),
+            labels := self.labels.of_epoch(epoch),
             plan.in_use,
-            self._repairs(routes, plan.in_use),
+            None if plan.is_partial else self._repairs.get(routes, plan.in_use, labels),
         )
 
     def fresh_path_set(

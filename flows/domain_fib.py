@@ -10,68 +10,70 @@ that a switch meets, and a real switch about everything.
 """
 
 from collections import defaultdict
-from collections.abc import Container, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Container, Hashable, Mapping, Sequence, Set
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 
-from flows.fib import Fib, Push, Transit
+from flows.bypasses import Bypasses
+from flows.exits import Exit, Exits
+from flows.fib import Fib, Push, Transit, differing
 from flows.in_use import StationsInUse
 from flows.labels import Labels, is_bypass, is_repair, is_segment
+from flows.paths.bulk import Tree
 from flows.paths.path_set import PathSet
-from flows.paths.search import Path, bridges, links_of
+from flows.paths.search import Path, follow, links_of
 from flows.repair import RepairTable
 from flows.view import Routes
 from topologies.wiring import Link, link_between
-
-#: The last member on a route, and the node to which it leaves the domain.
-Exit = tuple[int, int]
 
 
 class DomainFib:
     def __init__(
         self,
-        members: frozenset[int],
-        shared: Routes,
+        exits: Exits,
         known: Routes,
         path_set: PathSet,
         labels: Labels,
         in_use: StationsInUse,
         repairs: RepairTable | None = None,
     ) -> None:
-        """`shared` avoids the faults that all domains have heard of, and `known` this one's too.
+        """The exits go by the faults that all domains have heard of; `known` has this one's too.
 
         Without `repairs` there are no backups of any kind.
         """
-        self.members, self.path_set, self.in_use = members, path_set, in_use
-        self._shared, self._known, self._labels, self._repairs = shared, known, labels, repairs
-        self._ports, self._passing = shared.view.ports, shared.view.penalties
+        self.members, self.path_set, self.in_use = exits.members, path_set, in_use
+        self._exits, self._shared, self._known = exits, exits.shared, known
+        self._labels, self._repairs, self._ports = labels, repairs, known.view.ports
+        self._bypasses = Bypasses(path_set, known, labels, in_use.stations) if repairs else None
 
     def fib(self, satellite: int, labels: Sequence[int] | None = None) -> Fib:
         """With `labels`, from the bottom up: only the entries that such a packet can meet."""
         if labels is None:
-            return self.tables.get(satellite) or Fib()
+            return self._whole_fib(satellite)
         fib = Fib()
-        if is_bypass(labels[-1]) and (
-            hop := self._bypass_transits.get(satellite, {}).get(labels[-1])
-        ):
+        if is_bypass(labels[-1]) and (hop := self.bypasses_through(satellite).get(labels[-1])):
             fib.bypasses[labels[-1]] = hop
         if satellite not in self.members:
             return fib
         station, turn = self._labels.station_of(labels[0])
         own_segment = None
         if station in self.in_use.stations and not turn:
-            way_out = self._exit(satellite, station)
-            if way_out and self._add_station(fib, satellite, station, way_out):
-                own_segment = self._segment(satellite, way_out)
-            if any(map(is_repair, labels)):
-                self._add_repair_hops(fib, satellite, station)
-        for label in filter(is_segment, labels if satellite not in self._on_paths else ()):
-            if own_segment and label == own_segment[0]:
-                fib.segments[label] = own_segment[1]
-            elif label != self._labels.node(satellite) and (
-                transit := self.tables[satellite].segments.get(label)
-            ):
+            if way_out := self._exits.of(satellite, station):
+                self._add_routes({satellite: fib}, station, way_out, [satellite])
+                if fib.stations:
+                    own_segment = self._segment(satellite, way_out)
+            if self._repairs and any(map(is_repair, labels)):
+                fib.repair_hops = self._repairs.hops(satellite, station)
+        for label in filter(is_segment, labels):
+            if satellite in self._on_paths:
+                transit = self._detour_segments.get(satellite, {}).get(label)
+            elif own_segment and label == own_segment[0]:
+                transit = own_segment[1]
+            else:
+                is_own = label == self._labels.node(satellite)
+                transit = None if is_own else self._segments.get(satellite, {}).get(label)
+            if transit:
                 fib.segments[label] = transit
         fib.backups = self._backups_of(satellite, fib.ports_in_use())
         return fib
@@ -80,15 +82,22 @@ class DomainFib:
         """Less those whose next link is known to be down. Their packets take the shortest path."""
         working = {self._ports[member][peer] for peer in self._known.neighbours(member)}
         kept = {label: hop for label, hop in tunnels.items() if hop[0] in working}
-        backups = self._backups_of(member, {port for port, _ in kept.values()} - fib.backups.keys())
-        return replace(fib, segments=fib.segments | kept, backups=fib.backups | backups)
+        return replace(fib, segments=fib.segments | kept)
+
+    def with_backups(self, fib: Fib, member: int) -> Fib:
+        """For all the ports that its entries use."""
+        backups = self._backups_of(member, fib.ports_in_use() - fib.backups.keys())
+        return replace(fib, backups=fib.backups | backups)
+
+    def bypasses_through(self, satellite: int) -> dict[int, Transit]:
+        return self._bypasses.tables.of(satellite)[1] if self._bypasses else {}
 
     def _backups_of(self, member: int, ports: Container[int]) -> dict[int, Push]:
-        return {
-            port: self._bypass_entry(backup)
-            for peer, port in self._ports[member].items()
-            if port in ports and (backup := self._backup(member, peer))
-        }
+        return self._bypasses.of_ports(member, ports) if self._bypasses else {}
+
+    @property
+    def _outer_backups(self) -> list[Path]:
+        return self._bypasses.outer if self._bypasses else []
 
     def uplinks(self, station: int, target: int) -> dict[int, float]:
         """The cost by each of the station's satellites that is a member, and has a route."""
@@ -97,8 +106,8 @@ class DomainFib:
             member: uplink + cost[member]
             for member, uplink in view.costs[station].items()
             if member in self.members
-            and (way_out := self._exit(member, target))
-            and self._route(member, way_out)
+            and (way_out := self._exits.of(member, target))
+            and self._all_reach(way_out, {member})
         }
 
     @cached_property
@@ -116,29 +125,42 @@ class DomainFib:
         """The members, their stations, and any other satellite that a bypass crosses."""
         return {*self.members, *self.stations}.union(*(path[:-1] for path in self._outer_backups))
 
+    def _whole_fib(self, satellite: int) -> Fib:
+        fib = Fib()
+        if self._bypasses:
+            fib.backups, fib.bypasses = self._bypasses.tables.of(satellite)
+        if routes := self._routes.get(satellite):
+            fib.stations, fib.repairs = routes.stations, routes.repairs
+            fib.segments = self._segments.get(satellite, {})
+            fib.repair_hops = self._repairs.hops(satellite) if self._repairs else {}
+        return fib
+
     @cached_property
-    def tables(self) -> dict[int, Fib]:
-        """Of the members, and of other satellites that a bypass crosses."""
-        tables = defaultdict(Fib, {member: Fib() for member in self.members})
-        for station, exits in self._all_exits.items():
-            for member, way_out in exits.items():
-                if self._add_station(tables[member], member, station, way_out):
-                    self._add_segment(tables, member, way_out)
-        for member in self.members:
-            for station in self.in_use.repaired_peers:
-                self._add_repair_hops(tables[member], member, station)
+    def _routes(self) -> dict[int, Fib]:
+        """Each member's entries for the stations, with their repairs."""
+        return self._routes_of(self.members)
+
+    def _routes_of(self, wanted: Set[int]) -> dict[int, Fib]:
+        tables, is_all = {member: Fib() for member in wanted}, wanted is self.members
+        for station, exits in self._exits.by_station.items():
+            for way_out, users in exits.items():
+                if members := users if is_all else wanted & users:
+                    self._add_routes(tables, station, way_out, members)
+        return tables
+
+    @cached_property
+    def _segments(self) -> dict[int, dict[int, Transit]]:
+        segments = defaultdict[int, dict[int, Transit]](dict)
+        for way_out, members in self._exits.users.items():
+            self._add_segment(segments, way_out, members)
         for member in self._on_paths:
-            tables[member].segments = {}
-        for path in self._backups:
-            tables[path[0]].backups[self._ports[path[0]][path[-1]]] = self._bypass_entry(path)
-        for node, transits in self._bypass_transits.items():
-            tables[node].bypasses = transits
-        return dict(tables)
+            segments.pop(member, None)
+        return {member: held for member, held in segments.items() if held} | self._detour_segments
 
     @property
     def segment_ends(self) -> set[int]:
         """The targets of the trees that it needs of its path set."""
-        return {last for exits in self._all_exits.values() for last, _ in exits.values()}
+        return {last for last, _ in self._exits.users}
 
     def searches(self) -> dict[Hashable, int]:
         """The steps of each search that it needs beyond its path set. A key names the answer."""
@@ -151,37 +173,62 @@ class DomainFib:
         for member, stations in self._on_paths.items():
             for station in stations:
                 assert repairs
-                way = repairs.path(member, station)  # the search also records its steps
-                steps[station, member, way] = repairs.steps[member, station]
+                repair = repairs.repair(member, station)
+                steps[station, member, repair.path] = repair.steps
         return steps
 
     def reaches_exits(self) -> bool:
         """Whether every member still gets to the exit that the shared routes give it."""
-        used = {entry for exits in self._all_exits.values() for entry in exits.items()}
-        return all(
-            beyond in self._known.neighbours(last)
-            and (member == last or member in self.path_set.toward(last))
-            for member, (last, beyond) in used
-        )
+        return all(self._all_reach(*entry) for entry in self._exits.users.items())
+
+    def _all_reach(self, way_out: Exit, members: set[int]) -> bool:
+        hops = self._hops_to(way_out, members)
+        return hops is not None and members - {way_out[0]} <= hops.keys()
 
     def changed_since(self, old: "DomainFib") -> set[int]:
         """The switches that hold something else than under an earlier plan for the same epoch."""
         changed = {s for s in {*self.stations, *old.stations} if self._offer(s) != old._offer(s)}
         if self._is_unaffected_since(old):
             return changed
-        new, before = self.tables, old.tables
-        return changed | {n for n in new.keys() | before.keys() if new.get(n) != before.get(n)}
+        assert self._bypasses and old._bypasses
+        changed |= self._bypasses.changed_since(old._bypasses)
+        if self._exits is old._exits and self._repairs is old._repairs:
+            rerouted = self._routes_of(self._may_be_rerouted_since(old))
+            self._routes = old._routes | rerouted
+            changed.update(member for member, fib in rerouted.items() if fib != old._routes[member])
+            changed |= differing(self._segments, old._segments)
+        else:
+            changed.update(m for m in self.members if self._whole_fib(m) != old._whole_fib(m))
+        return changed
 
-    def on_paths_in_use(self) -> set[int]:
-        """The members that packets between the stations in use cross, and their stations."""
-        found = set(self.stations)
+    def _may_be_rerouted_since(self, old: "DomainFib") -> set[int]:
+        """For a plan with the same shared routes: a few members, of those near the changes."""
+        assert self._repairs
+        ends = {end for link in self._unshared ^ old._unshared for end in link}
+        crossing = {label for end in ends for label, _ in self._repairs.hops(end)}
+        found = {member for member in self._on_paths if self._labels.repair(member) in crossing}
+        for way_out, members in self._exits.users.items():
+            new, before = self._hops_to(way_out, members), old._hops_to(way_out, members)
+            if new is None or before is None:
+                found |= members
+            elif new != before:
+                found.update(member for member in members if new.get(member) != before.get(member))
+        return found | (ends & self.members)
+
+    @cached_property
+    def paths_in_use(self) -> dict[int, Fib]:
+        """The fewest entries that carry packets between the stations in use across the domain."""
+        tables, segments = defaultdict[int, Fib](Fib), defaultdict[int, dict[int, Transit]](dict)
         for source, target in self.in_use.directed_pairs():
-            for before, node in pairwise(self._shared.tree(target).path(source) or ()):
-                if node in self.members:
-                    found.add(node)
-                    if not self._is_inner(node, before) and (way_out := self._exit(node, target)):
-                        found.update(self.path_set.path(node, way_out[0]) or ())
-        return found
+            path = self._shared.tree(target).path(source) or []
+            for before, node in pairwise([-1, *path[:-1]]):
+                is_entry = node in self.members and not self._exits.is_inner(node, before)
+                if is_entry and (way_out := self._exits.of(node, target)):
+                    self._add_routes(tables, target, way_out, {node, way_out[0]})
+                    self._add_segment(segments, way_out, [node])
+        for node, held in segments.items():
+            tables[node].segments = held
+        return dict(tables)
 
     def _offer(self, station: int) -> list[tuple[int, dict[int, float]]]:
         return [(peer, self.uplinks(station, peer)) for peer in sorted(self.in_use.peers(station))]
@@ -191,7 +238,7 @@ class DomainFib:
         if self.in_use != old.in_use or self.path_set.history != old.path_set.history:
             return False
         changes = self._known.failed ^ old._known.failed
-        if any(map(self._touches, changes)):
+        if any(map(self._touches, changes)) or self._unshared != old._unshared:
             return False
         if changes - self._known.failed:  # a link that is back may shorten a bypass
             if self._outer_backups != old._outer_backups:
@@ -200,77 +247,102 @@ class DomainFib:
             return False
         if self._shared.failed == old._shared.failed:
             return True
+        if self._may_stray:
+            return False
         for station in self.in_use.stations:
             hops, before = (fib._shared.tree(station).next_hop for fib in (self, old))
             if any(hops[member] != before[member] for member in self.members):
                 return False
         return self._repair_entries == old._repair_entries
 
-    def _is_inner(self, member: int, peer: int) -> bool:
-        """The path set has only lasting links, so a passing one ends a segment."""
-        return peer in self.members and (member, peer) not in self._passing
-
-    def _exit(self, member: int, station: int) -> Exit | None:
-        hops = self._shared.tree(station).next_hop
-        while (hop := hops[member]) != station and self._is_inner(member, hop):
-            member = hop
-        return (member, hop) if hop >= 0 else None
-
-    @cached_property
-    def _all_exits(self) -> dict[int, dict[int, Exit]]:
-        return {station: self._exits(station) for station in sorted(self.in_use.stations)}
-
-    def _exits(self, station: int) -> dict[int, Exit]:
-        tree, exits = self._shared.tree(station), dict[int, Exit]()
-        for member in sorted(self.members, key=tree.cost.__getitem__):
-            if (hop := tree.next_hop[member]) >= 0:
-                goes_on = hop != station and self._is_inner(member, hop)
-                exits[member] = exits[hop] if goes_on else (member, hop)
-        return exits
-
-    def _route(self, member: int, way_out: Exit) -> Push | None:
+    def _hops_to(self, way_out: Exit, members: Collection[int]) -> dict[int, int] | None:
+        """None if the exit is down. The last member alone needs no tree."""
         last, beyond = way_out
         if beyond not in self._known.neighbours(last):
             return None
-        if member == last:
-            return self._ports[last][beyond], None
-        hop = self.path_set.toward(last).get(member)
-        return None if hop is None else (self._ports[member][hop], self._label(way_out))
+        return {} if len(members) == 1 and last in members else self.path_set.toward(last)
 
     @cached_property
     def _on_paths(self) -> dict[int, set[int]]:
-        """The members that have repairs, each with the stations ahead. They follow no segment, but
-        read the station's label under it, since the repair depends on that.
-
-        There are none while paths stray from the shared routes: a repair would then not be sure to
-        bring a packet nearer.
-        """
-        unshared = self._known.failed ^ self._shared.failed
-        if not self._repairs or self.path_set.history or any(map(self._touches, unshared)):
-            return {}
-        on_paths = self._repairs.on_paths
+        """The members that have repairs, each with the stations ahead. They follow no segment but
+        a detour's, and read the station's label under it, since the repair depends on that."""
+        on_paths = self._repairs.on_paths if self._repairs else {}
         return {member: on_paths[member] for member in self.members & on_paths.keys()}
+
+    @cached_property
+    def _unshared(self) -> set[Link]:
+        """The members' links of which this domain knows better than the shared routes."""
+        return set(filter(self._touches, self._known.failed ^ self._shared.failed))
+
+    @cached_property
+    def _may_stray(self) -> bool:
+        """Whether the path set can differ from the shared routes by more than equal paths."""
+        return bool(self.path_set.history or self._unshared)
+
+    @cached_property
+    def _detour_segments(self) -> dict[int, dict[int, Transit]]:
+        """The segments that members with repairs have to follow all the same.
+
+        Each reading of the station's label has to be nearer to the station than the last, or a
+        packet could circle. So where a mended path leaves the shared route, nobody reads it until
+        the path is nearer than it was there.
+        """
+        held = defaultdict[int, dict[int, Transit]](dict)
+        for station, exits in (
+            self._exits.by_station.items() if self._may_stray and self._on_paths else ()
+        ):
+            cost, shared_hops = (tree := self._shared.tree(station)).cost, tree.next_hop
+            for way_out, members in exits.items():
+                hops = self._hops_to(way_out, members) or {}
+                for start in [m for m in members if m in hops and hops[m] != shared_hops[m]]:
+                    for node in follow(hops, start, way_out[0])[1:-1]:
+                        if cost[node] >= cost[start] and node in self._on_paths:
+                            held[node][self._label(way_out)] = self._ports[node][hops[node]], False
+        return dict(held)
 
     def _touches(self, link: Link) -> bool:
         return not self.members.isdisjoint(link)
 
-    def _add_station(self, fib: Fib, member: int, station: int, way_out: Exit) -> bool:
-        """Gives whether the member has a route."""
-        if not (route := self._route(member, way_out)):
-            return False
-        ports, label = self._ports[member], self._labels.station(station)
-        if self._repairs and station in self._on_paths.get(member, ()):
-            # Of two equal paths, the one that the repairs were made for.
-            route = ports[self._shared.tree(station).next_hop[member]], route[1]
-            if path := self._repairs.path(member, station):
-                fib.repairs[label] = ports[path[1]], self._labels.repair(member)
-        fib.stations[label] = route
-        return True
+    def _add_routes(
+        self, tables: Mapping[int, Fib], station: int, way_out: Exit, members: Collection[int]
+    ) -> None:
+        """For those of the members that can get to this exit, which is theirs for the station."""
+        if (hops := self._hops_to(way_out, members)) is None:
+            return
+        ports, on_paths, (last, beyond) = self._ports, self._on_paths, way_out
+        label, segment = self._labels.station(station), self._label(way_out)
+        tree = self._shared.tree(station)
+        for member in members:
+            if (hop := beyond if member == last else hops.get(member)) is None:
+                continue
+            fib = tables[member]
+            if station in on_paths.get(member, ()) and (
+                hop == tree.next_hop[member] or self._is_as_short(member, hop, tree)
+            ):
+                # Of two equal paths, the one that the repairs were made for.
+                hop = tree.next_hop[member]
+                assert self._repairs
+                if (repair := self._repairs.entry(member, station)) and not (
+                    self._unshared and self._crosses_unshared(member, station)
+                ):
+                    fib.repairs[label] = repair
+            fib.stations[label] = ports[member][hop], None if member == last else segment
 
-    def _add_repair_hops(self, fib: Fib, member: int, station: int) -> None:
-        for start, hop in self._repairs.crossing(member, station).items() if self._repairs else ():
-            labels = self._labels.repair(start), self._labels.station(station)
-            fib.repair_hops[labels] = self._ports[member][hop], hop == station
+    def _is_as_short(self, member: int, hop: int, tree: Tree) -> bool:
+        """Whether the shared route's next link works, and the way by `hop` only equals it."""
+        neighbours = self._known.neighbours(member)
+        is_equal = neighbours[hop] + tree.cost[hop] == tree.cost[member]
+        return is_equal and tree.next_hop[member] in neighbours
+
+    def _crosses_unshared(self, member: int, station: int) -> bool:
+        assert self._repairs
+        path = self._repairs.repair(member, station).path or ()
+        is_near = not self._unshared_ends.isdisjoint(path)
+        return is_near and not self._unshared.isdisjoint(links_of(path))
+
+    @cached_property
+    def _unshared_ends(self) -> set[int]:
+        return {end for link in self._unshared for end in link}
 
     @cached_property
     def _repair_entries(self) -> object:
@@ -279,11 +351,8 @@ class DomainFib:
             return None
         return [
             (
-                [
-                    (station, repairs.path(member, station))
-                    for station in sorted(self._on_paths.get(member, ()))
-                ],
-                [repairs.crossing(member, station) for station in self.in_use.repaired_peers],
+                {s: repairs.entry(member, s) for s in self._on_paths.get(member, ())},
+                repairs.hops(member),
             )
             for member in sorted(self.members)
         ]
@@ -304,52 +373,16 @@ class DomainFib:
             return None
         return self._label(way_out), (self._ports[last][beyond], True)
 
-    def _add_segment(self, tables: dict[int, Fib], node: int, way_out: Exit) -> None:
-        label = self._label(way_out)
-        while label not in tables[node].segments and (entry := self._segment(node, way_out)):
-            tables[node].segments[label] = entry[1]
-            if node != way_out[0]:
-                node = self.path_set.toward(way_out[0])[node]
-
-    def _backup(self, member: int, peer: int) -> Path | None:
-        """Inside the domain if it can be, since only there does the relay hear of every fault."""
-        if not self._repairs or peer not in self._known.neighbours(member):
-            return None
-        inner = self.path_set.backup(member, peer) if self._is_inner(member, peer) else None
-        return inner or self._known.way_round(member, peer)
-
-    def _links(self, inner: bool) -> Iterator[Link]:
-        """From each member, less those to terminals that are not in use."""
-        first_terminal, in_use = self._shared.view.terminals.start, self.in_use.stations
-        for member in sorted(self.members) if self._repairs else ():
-            for peer in self._known.neighbours(member):
-                if self._is_inner(member, peer) == inner and (
-                    peer < first_terminal or peer in in_use
-                ):
-                    yield member, peer
-
-    @cached_property
-    def _outer_backups(self) -> list[Path]:
-        """Those that the domain cannot give: of links that leave it, and of its bridges."""
-        links = list(self._links(inner=False))
-        for a, b in bridges(self.path_set.graph) if self._repairs else ():
-            links += [(a, b), (b, a)]
-        return [path for link in links if (path := self._known.way_round(*link))]
-
-    @cached_property
-    def _backups(self) -> list[Path]:
-        inner = (self.path_set.backup(*link) for link in self._links(inner=True))
-        return [*filter(None, inner), *self._outer_backups]
-
-    def _bypass_entry(self, path: Path) -> tuple[int, int]:
-        ports = self._ports[path[0]]
-        return ports[path[1]], self._labels.bypass(path[0], ports[path[-1]])
-
-    @cached_property
-    def _bypass_transits(self) -> dict[int, dict[int, Transit]]:
-        transits: dict[int, dict[int, Transit]] = defaultdict(dict)
-        for path in self._backups:
-            label = self._bypass_entry(path)[1]
-            for node, hop in pairwise(path[1:]):
-                transits[node][label] = self._ports[node][hop], hop == path[-1]
-        return dict(transits)
+    def _add_segment(
+        self, segments: dict[int, dict[int, Transit]], way_out: Exit, members: Collection[int]
+    ) -> None:
+        """Along the paths of these members to their exit."""
+        if (hops := self._hops_to(way_out, members)) is None:
+            return
+        last, label = way_out[0], self._label(way_out)
+        if entry := self._segment(last, way_out):
+            segments[last][label] = entry[1]
+        for node in members:
+            while node in hops and label not in (held := segments[node]):
+                held[label] = self._ports[node][hops[node]], False
+                node = hops[node]

@@ -1,7 +1,7 @@
 """What a controller tells one switch to do. `flows.pipeline` turns it into OpenFlow rules."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 #: Leave by a port, under one more label if there is one. Plain tuples: plans make very many.
@@ -24,6 +24,9 @@ class Fork(NamedTuple):
     #: At a root: the label for the station's next root, and the ports by which to set out for it.
     next_label: int = 0
     onward: tuple[int, ...] = ()
+    #: The first tree that a packet for this root tries, and the first for the next root.
+    first_trial: int = 0
+    onward_trial: int = 0
 
 
 @dataclass(slots=True)
@@ -52,6 +55,20 @@ class Fib:
     def ports_in_use(self) -> set[int]:
         tables = self.stations, self.segments, self.repair_hops
         return {hop[0] for table in tables for hop in table.values()}
+
+    def overlaid(self, routes: "Fib") -> "Fib":
+        """With those stations' entries and segments, which have no repairs, in place of its own."""
+        return replace(
+            self,
+            stations=self.stations | routes.stations,
+            segments=self.segments | routes.segments,
+            repairs={n: way for n, way in self.repairs.items() if n not in routes.stations},
+        )
+
+
+def differing(new: Mapping[int, object], old: Mapping[int, object]) -> set[int]:
+    """The switches whose tables are not the same in both."""
+    return {node for node in new.keys() | old.keys() if new.get(node) != old.get(node)}
 
 
 class Departure(NamedTuple):

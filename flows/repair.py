@@ -7,26 +7,76 @@ with every repair, and cannot circle between two failures.
 
 from collections import defaultdict
 from collections.abc import Container
-from functools import cached_property
+from functools import cached_property, partial
 from heapq import heappop, heappush
 from itertools import pairwise
+from typing import NamedTuple
 
+import numpy as np
+
+from flows.fib import Transit
 from flows.in_use import StationsInUse
+from flows.labels import Labels
+from flows.memo import LazyDict
 from flows.paths.bulk import Tree
 from flows.paths.search import Path, Tally, follow
 from flows.view import Routes
+
+_KEPT_TABLES = 8
+
+#: A repair's station and path.
+_Way = tuple[int, Path]
+#: For each satellite, as in `Fib.repair_hops`.
+_Hops = dict[int, dict[tuple[int, int], Transit]]
+
+
+class Repair(NamedTuple):
+    path: Path | None
+    steps: int
+    #: The nodes that its search has looked at. While those stay as they are, so does the result.
+    seen: tuple[int, ...]
+
+
+class RepairTables:
+    """The last few. A new one takes over what still holds from the one that is most like it."""
+
+    def __init__(self) -> None:
+        self._kept: dict[tuple[Routes, StationsInUse], RepairTable] = {}
+
+    def get(self, routes: Routes, in_use: StationsInUse, labels: Labels) -> "RepairTable":
+        if not (table := self._kept.pop((routes, in_use), None)):
+            alike = [key for key in self._kept if key[0].view is routes.view]
+            key = min(alike, key=lambda key: len(key[0].failed ^ routes.failed), default=None)
+            if earlier := key and self._kept.pop(key):
+                self._kept[key] = earlier
+            table = RepairTable(routes, in_use, labels, earlier)
+        self._kept[routes, in_use] = table
+        while len(self._kept) > _KEPT_TABLES:
+            del self._kept[next(iter(self._kept))]
+        return table
 
 
 class RepairTable:
     """The repairs of the satellites on the paths in use. All domains derive the same from the
     shared routes, so each knows its part of a neighbour's repair path without being told."""
 
-    def __init__(self, routes: Routes, in_use: StationsInUse) -> None:
-        self._routes, self._peers = routes, in_use.repaired_peers
-        self._crossing: dict[int, dict[int, dict[int, int]]] = {}
-        self._paths: dict[tuple[int, int], Path | None] = {}
-        #: What each of those has taken.
-        self.steps: dict[tuple[int, int], int] = {}
+    def __init__(
+        self,
+        routes: Routes,
+        in_use: StationsInUse,
+        labels: Labels,
+        earlier: "RepairTable | None" = None,
+    ) -> None:
+        """`earlier` has the same view. It spares searches, and changes no result."""
+        self._routes, self._peers, self._labels = routes, in_use.repaired_peers, labels
+        self._found: dict[tuple[int, int], Repair] = {}
+        #: By station, or for all under None: the repairs, and their hops.
+        self._hops: dict[int | None, tuple[set[_Way], _Hops]] = {}
+        # Not the table itself, which would keep all those before it alive.
+        self._found_before = earlier._found if earlier else {}
+        self._hops_before = earlier._hops if earlier else {}
+        before = earlier._routes if earlier else routes
+        self._changed = LazyDict(partial(_changed_nodes, routes, before))
 
     @cached_property
     def on_paths(self) -> dict[int, set[int]]:
@@ -41,42 +91,75 @@ class RepairTable:
                     node = hops[node]
         return dict(found)
 
-    def path(self, satellite: int, target: int) -> Path | None:
-        if (satellite, target) not in self._paths:
-            tally = Tally()
-            self._paths[satellite, target] = repair_path(self._routes, target, satellite, tally)
-            self.steps[satellite, target] = tally.steps
-        return self._paths[satellite, target]
+    def repair(self, satellite: int, target: int) -> Repair:
+        if not (found := self._found.get(key := (satellite, target))):
+            found = self._found_before.get(key)
+            if not (found and self._changed[target].isdisjoint(found.seen)):
+                found = _find_repair(self._routes, target, satellite)
+            self._found[key] = found
+        return found
 
-    def crossing(self, satellite: int, target: int) -> dict[int, int]:
-        """For each repair path through it: the satellite at its start, and the next node."""
-        if target not in self._crossing:
-            hops = self._crossing[target] = defaultdict(dict)
-            for start in (node for node, ahead in self.on_paths.items() if target in ahead):
-                for node, hop in pairwise((self.path(start, target) or ())[1:]):
-                    hops[node][start] = hop
-        return self._crossing[target].get(satellite, {})
+    def entry(self, satellite: int, target: int) -> tuple[int, int] | None:
+        """The port and the label with which a repair starts."""
+        if not (path := self.repair(satellite, target).path):
+            return None
+        return self._routes.view.ports[satellite][path[1]], self._labels.repair(satellite)
+
+    def hops(self, satellite: int, target: int | None = None) -> dict[tuple[int, int], Transit]:
+        """For each repair label and station's label that pass through it: the next hop.
+
+        With `target`, only for that station. The result is shared, and must not be edited.
+        """
+        if target not in self._hops:
+            ways = {
+                (station, path)
+                for start, ahead in self.on_paths.items()
+                for station in (ahead if target is None else ahead & {target})
+                if (path := self.repair(start, station).path)
+            }
+            self._hops[target] = ways, self._lay(ways, *self._hops_before.get(target, (set(), {})))
+        return self._hops[target][1].get(satellite, {})
+
+    def _lay(self, ways: set[_Way], old_ways: set[_Way], old_hops: _Hops) -> _Hops:
+        gone, new, labels = old_ways - ways, ways - old_ways, self._labels
+        touched = {node for _, path in gone | new for node in path[1:-1]}
+        hops = old_hops | {node: dict(old_hops.get(node, {})) for node in touched}
+        for station, path in gone:
+            for node in path[1:-1]:
+                del hops[node][labels.repair(path[0]), labels.station(station)]
+        ports = self._routes.view.ports
+        for station, path in new:
+            key = labels.repair(path[0]), labels.station(station)
+            for node, hop in pairwise(path[1:]):
+                hops[node][key] = ports[node][hop], hop == station
+        return hops
 
 
-def repair_path(routes: Routes, target: int, start: int, tally: Tally) -> Path | None:
+def _changed_nodes(routes: Routes, before: Routes, target: int) -> set[int]:
+    """Those that have other links, or another way to the target."""
+    new, old = routes.tree(target), before.tree(target)
+    moved = np.not_equal(new.cost, old.cost) | np.not_equal(new.next_hop, old.next_hop)
+    return set(np.flatnonzero(moved).tolist()).union(*(routes.failed ^ before.failed))
+
+
+def _find_repair(routes: Routes, target: int, start: int) -> Repair:
     """The start of the shortest path that is left without the next satellite, or at the last one
     without the downlink."""
-    tree = routes.tree(target)
-    shunned = tree.next_hop[start]
-    if routes.neighbours(target).keys() <= {start if shunned == target else shunned}:
-        return None
-    satellites = routes.view.satellites
-    if start not in satellites and shunned in satellites:
-        # Rain takes all of a gateway's satellites at once, so its fibre comes first.
-        by_fibre = _search(routes, tree, start, tally, avoided=satellites)
-        return by_fibre or _search(routes, tree, start, tally, avoided=(shunned,))
-    return _search(routes, tree, start, tally, avoided=(shunned,))
+    tree, tally, seen = routes.tree(target), Tally(), {start, target}
+    shunned, path = tree.next_hop[start], None
+    if not routes.neighbours(target).keys() <= {start if shunned == target else shunned}:
+        satellites = routes.view.satellites
+        if start not in satellites and shunned in satellites:
+            # Rain takes all of a gateway's satellites at once, so its fibre comes first.
+            path = _search(routes, tree, start, tally, seen, avoided=satellites)
+        path = path or _search(routes, tree, start, tally, seen, avoided=(shunned,))
+    return Repair(path, tally.steps, (shunned, *seen))
 
 
 def _search(
-    routes: Routes, tree: Tree, start: int, tally: Tally, avoided: Container[int]
+    routes: Routes, tree: Tree, start: int, tally: Tally, seen: set[int], avoided: Container[int]
 ) -> Path | None:
-    """`avoided` are the first hops not to take."""
+    """`avoided` are the first hops not to take. Adds the nodes that it looks at to `seen`."""
     cost, shunned, target = tree.cost, tree.next_hop[start], tree.root
     # A*, with the costs before the failure: the search keeps close to the paths that they give.
     frontier, best, before = [(cost[start], cost[start], start)], {start: 0}, {start: start}
@@ -84,9 +167,10 @@ def _search(
         total, _, node = heappop(frontier)
         if total > best[node] + cost[node]:
             continue
-        if cost[node] < cost[start] and _is_clear(tree, node, shunned):
+        if cost[node] < cost[start] and _is_clear(tree, node, shunned, seen):
             return follow(before, node, start)[::-1]
         tally.steps += len(neighbours := routes.neighbours(node))
+        seen.update(neighbours)
         for other, step in neighbours.items():
             is_usable = node != start or other not in avoided
             if other != target:
@@ -97,10 +181,10 @@ def _search(
     return None
 
 
-def _is_clear(tree: Tree, node: int, shunned: int) -> bool:
+def _is_clear(tree: Tree, node: int, shunned: int, seen: set[int]) -> bool:
     """For a node nearer than the satellite at the failure, whose path cannot cross that one."""
     if shunned == tree.root:
         return True
     while tree.cost[node] > tree.cost[shunned]:
-        node = tree.next_hop[node]
+        seen.add(node := tree.next_hop[node])
     return node != shunned

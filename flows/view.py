@@ -9,7 +9,7 @@ import numpy as np
 
 from flows.memo import LazyDict
 from flows.paths.bulk import Network, Tree
-from flows.paths.search import Graph, Path, Tally, follow, guided_way_round, settle
+from flows.paths.search import Graph, Path, Tally, follow, guided_way_round, links_of, settle
 from topologies.constellation import Constellation, link_array
 from topologies.health import is_among
 from topologies.orbits.earth import LIGHT_KM_S, Floats, Ints
@@ -71,10 +71,13 @@ class View:
 class Routes:
     """A view less its failed links. Each path is worked out when it is first asked for."""
 
-    def __init__(self, view: View, failed: frozenset[Link] = frozenset()) -> None:
-        self.view, self.failed = view, failed
+    def __init__(
+        self, view: View, failed: frozenset[Link] = frozenset(), intact: "Routes | None" = None
+    ) -> None:
+        """`intact` has the same view without failures, most of whose ways round still hold."""
+        self.view, self.failed, self._intact = view, failed, intact
         # No function here holds `self`: a run makes thousands, and frees them by their counts.
-        at_failures = {node for link in failed for node in link}
+        at_failures = self._at_failures = {node for link in failed for node in link}
         #: For any node, the cost to each neighbour, stations included.
         self.neighbours = partial(_neighbours, view, failed, at_failures)
         #: Has no links to terminals, so no path in it leads through one.
@@ -111,10 +114,18 @@ class Routes:
     def way_round(self, a: int, b: int) -> Path | None:
         """The shortest path from a router to its neighbour, without their own link."""
         if (link := link_between(a, b)) not in self._ways_round:
-            self._ways_round[link] = self._way_round(link, tally := Tally())
-            self.steps_round[link] = tally.steps
+            if self._intact and self._is_spared(path := self._intact.way_round(*link)):
+                steps = self._intact.steps_round[link]
+            else:
+                path = self._way_round(link, tally := Tally())
+                steps = tally.steps
+            self._ways_round[link], self.steps_round[link] = path, steps
         path = self._ways_round[link]
         return path if path is None or a < b else path[::-1]
+
+    def _is_spared(self, path: Path | None) -> bool:
+        is_far = not path or self._at_failures.isdisjoint(path)
+        return is_far or self.failed.isdisjoint(links_of(path or ()))
 
     def _way_round(self, link: Link, tally: Tally) -> Path | None:
         satellite, other = link

@@ -13,6 +13,7 @@ from controller.collection import rare_collections
 from controller.journal import Entry, JournalWriter, PortSeen
 from controller.network import ControlNetwork
 from controller.openflow import emulator_link, frames
+from controller.openflow.carriers import Carriers
 from controller.openflow.runtime import handler, hub, ofp_event, parser
 from controller.openflow.session import Session, error_name
 from controller.pacing import Pacing
@@ -59,6 +60,7 @@ class Driver:
         self._origin: float | None = None
         self._network = ControlNetwork(plan, LinkHealth(plan, self._now))
         self._network.instant = True
+        self._carriers = Carriers(plan, self._network.health)
         self._plane = ControlPlane(make_agents(plan, pacing), self._network, self._now)
         self._encoded = memo(_ENCODED_PIECES)
         self._sessions: dict[int, Session] = {}
@@ -188,7 +190,7 @@ class Driver:
             self._clock, self._origin = item.clock, item.origin
             self._network.instant = item.origin is None
             self._network.ground_cut_off = item.ground_cut_off
-            self._network.health.set_broken(item.broken)
+            self._carriers.set_broken(self._now(), item.broken)
         elif isinstance(item, ofp_event.EventOFPStateChange):
             self._take_connection(item.datapath, item.state == handler.MAIN_DISPATCHER)
         elif (node := self._node_of(item.msg.datapath)) is not None:
@@ -258,7 +260,7 @@ class Driver:
         before, self._live_ports[node] = self._live_ports.get(node, frozenset()), live
         for port in sorted(before ^ live):
             self._record(node, PortSeen(port, port in live))
-            self._network.health.set_port(node, port, port in live)
+            self._carriers.report(node, port, port in live)
             if self._started:
                 state = "up" if port in live else "down"
                 LOG.info("%s: port %d is %s", self._plan.constellation.names[node], port, state)

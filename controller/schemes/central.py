@@ -12,6 +12,7 @@ from controller.schemes.on_demand import RequestingStation, by_own_tables, host_
 from controller.schemes.reliable import DISCOVERY_S, ReliableAgent
 from flows.cache import RouteCache
 from flows.domain_fib import DomainFib
+from flows.exits import Exits
 from flows.fib import Departure, Fib, best_first
 from flows.paths.path_set import DijkstraPathSet
 from flows.pipeline.satellite import satellite_rules
@@ -128,7 +129,9 @@ class GroundController(ReliableAgent):
         )
         routes, members = Routes(view), frozenset(view.routers)
         path_set = DijkstraPathSet.within(routes.graph, members)
-        domain = DomainFib(members, routes, routes, path_set, cache.labels, in_use)
+        domain = DomainFib(
+            Exits(members, routes, in_use.stations), routes, path_set, cache.labels, in_use
+        )
 
         def departure(station: int, peer: int) -> Departure:
             if station in view.routers:

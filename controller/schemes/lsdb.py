@@ -4,7 +4,7 @@ An advertisement lists only how a node differs from a baseline that all agents s
 plan, the links that it had at the start, or no links at all.
 """
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable
 from itertools import filterfalse
 from typing import NamedTuple
@@ -30,6 +30,9 @@ class Advertisement(NamedTuple):
         return self.origin, bool(self.peers)
 
 
+_NOTHING = Advertisement(-1, 0)
+
+
 class LinkStateDatabase:
     """The newest advertisement from each origin."""
 
@@ -37,7 +40,7 @@ class LinkStateDatabase:
         self._terminals = terminals
         self.newest: dict[tuple[int, bool], Advertisement] = {}
         self._held: set[Advertisement] = set()
-        self._mentions: Counter[Link | Wire] = Counter()
+        self._mentions: dict[Link | Wire, int] = defaultdict(int)
         #: A link has failed if either end says so.
         self.failed: frozenset[Link] = frozenset()
         #: A link is added if each router at its ends says so. Terminals do not report links.
@@ -47,14 +50,20 @@ class LinkStateDatabase:
         self.sequence = 0
         #: Rises whenever `failed`, `added` or `in_use` changes.
         self.changes = 0
+        #: Rises with each link that fails or comes back.
+        self.link_changes = 0
 
     @property
     def advertisements(self) -> tuple[Advertisement, ...]:
         return tuple(self.newest.values())
 
     def newer_than(self, others: Iterable[Advertisement]) -> tuple[Advertisement, ...]:
-        theirs = {other.key: other.sequence for other in others}
-        return tuple(own for own in self.newest.values() if own.sequence > theirs.get(own.key, 0))
+        others = set(others)
+        if not (differing := self._held - others):
+            return ()
+        theirs = {other.key: other.sequence for other in others - self._held}
+        own = filter(differing.__contains__, self.newest.values())
+        return tuple(each for each in own if each.sequence > theirs.get(each.key, 0))
 
     def merge(self, advertisements: Iterable[Advertisement]) -> bool:
         """Gives whether any of them was news."""
@@ -62,24 +71,29 @@ class LinkStateDatabase:
         links, wires = set[Link](), set[Wire]()
         # Gossip and syncs bring whole databases, of which next to nothing is news.
         for new in filterfalse(self._held.__contains__, advertisements):
-            old = self.newest.get(new.key) or Advertisement(new.origin, 0)
+            old = self.newest.get(key := new.key, _NOTHING)
             if new.sequence > old.sequence:
-                self.newest[new.key] = new
+                self.newest[key] = new
                 self._held.discard(old)
                 self._held.add(new)
                 self.sequence += 1
-                mentions.update([*new.failed, *new.added])
-                mentions.subtract([*old.failed, *old.added])
+                for each in (*new.failed, *new.added):
+                    mentions[each] += 1
+                for each in (*old.failed, *old.added):
+                    mentions[each] -= 1
                 links |= new.failed ^ old.failed
                 wires |= new.added ^ old.added
                 if new.peers:
                     in_use = in_use.with_pairs((new.origin, peer) for peer in new.peers)
+        if self.sequence == before:
+            return False
         links = {link for link in links if bool(mentions[link]) != (link in self.failed)}
         wires = {wire for wire in wires if self._is_confirmed(wire) != (wire in self.added)}
-        if links or wires or in_use != self.in_use:
+        if links or wires or in_use is not self.in_use:
             self.failed, self.added, self.in_use = self.failed ^ links, self.added ^ wires, in_use
             self.changes += 1
-        return self.sequence > before
+            self.link_changes += len(links)
+        return True
 
     def _is_confirmed(self, wire: Wire) -> bool:
         return self._mentions[wire] >= (1 if wire.b in self._terminals else 2)

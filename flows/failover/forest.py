@@ -77,11 +77,10 @@ class Forest:
             yield known.get(key) or known.setdefault(key, Fork(0, key[0], key[1]))
 
 
-def states(fork: Fork) -> Iterator[int]:
+def states(trees: int, first_trial: int = 0) -> Iterator[int]:
     """A state's tens are the tree on trial, and its units the tree that the packet is on."""
-    count = len(fork.ports)
-    bouncing = count if count == MOST_TREES else count - 2
-    for trial in range(count):
+    bouncing = trees if trees == MOST_TREES else trees - 2
+    for trial in range(first_trial, trees):
         yield from (10 * trial + on for on in (range(bouncing) if trial < bouncing else [trial]))
 
 

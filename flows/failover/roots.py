@@ -2,6 +2,8 @@
 
 Trees have one root, a satellite that serves the station. If a packet gets there and finds the
 downlink dead, it takes the station's next label, whose trees have the next such satellite as root.
+Each dead downlink is one of the three failures that four trees survive, and f failures spoil at
+most f trees. So the packet tries one tree fewer for each root, which saves the switches many rules.
 
 A station with fibre is served by the satellites of the gateways that its fibre leads to. A packet
 comes down to those under the next label already, so one that has to go up again cannot circle.
@@ -9,7 +11,7 @@ comes down to those under the next label already, so one that has to go up again
 
 from itertools import zip_longest
 
-from flows.failover.forest import Forest
+from flows.failover.forest import MOST_TREES, Forest
 from flows.fib import Fork
 from flows.labels import ROOTS, Labels
 from flows.memo import LazyDict
@@ -46,10 +48,15 @@ class StationRoots:
         if downlink := (node == root or not self._has_fibre) and ports.get(self._below[root]):
             fork = fork._replace(downlink=downlink)
         is_last = turn + 1 == len(self._roots)
+        # A gateway fails with all its links at once, so its dead downlinks count for nothing.
+        skips_trees = len(fork.ports) == MOST_TREES and not self._has_fibre
+        if skips_trees and turn:
+            fork = fork._replace(first_trial=turn)
         if node == root and (self._has_fibre or not is_last):
             onward = () if is_last else tuple(sorted(self._forest.ports[node].values()))
             next_label = self._labels.station(self._station, turn + 1)
-            fork = fork._replace(next_label=next_label, onward=onward)
+            trial = turn + 1 if skips_trees else 0
+            fork = fork._replace(next_label=next_label, onward=onward, onward_trial=trial)
         return fork
 
     def _on_the_ground(self, node: int, turn: int) -> Fork | None:

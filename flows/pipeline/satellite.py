@@ -8,7 +8,7 @@ costs a lookup, never the packet.
 from collections.abc import Mapping
 
 from flows.fib import Fib, Push, Transit
-from flows.labels import ESCAPE, VERSION_STEP, VERSIONS
+from flows.labels import ESCAPE, VERSIONS
 from flows.memo import Memo
 from flows.pipeline.tables import EXACT, FALLBACK, INGRESS, OVERRIDE, STATION, TOP, UNWRAP
 from flows.pipeline.trees import tree_rules
@@ -21,6 +21,7 @@ from flows.switch.rules import (
     Bucket,
     Flow,
     RuleSet,
+    group_number,
     matching,
     output,
     pop,
@@ -38,8 +39,6 @@ _BASE = RuleSet.of(
 )
 _TO_AGENT = RuleSet.of(Flow(STATION, FALLBACK, matching(eth_type=MPLS), (output(CONTROLLER),)))
 _PRIMARY, _MID_BYPASS, _END_OF_BYPASS = _KINDS_OF_GROUP = range(3)
-# Above the groups of the ports, and below those of the trees.
-_FIRST_STATION_GROUP = 60_000
 # The metadata carries a repair label, above the byte in which the trees keep their state.
 _REPAIR_SHIFT, _REPAIR_BITS = 8, 0xFFFFF00
 
@@ -100,8 +99,7 @@ def _repaired_station(
     first, *others = _port_buckets(hop[0], backup, escapes)
     others = [bucket for bucket in others if bucket.watch_port != port]
     group = first, Bucket(port, (mark, output(port))), *others
-    version, bottom = divmod(label, VERSION_STEP)
-    number = _FIRST_STATION_GROUP + bottom * len(VERSIONS) + version
+    number = group_number(group[:2])  # shared by the stations that leave by the same two ports
     return RuleSet.of(_station_flow(label, hop, to_group(number)), groups={number: group})
 
 

@@ -41,44 +41,54 @@ _ENTRY = RuleSet.of(
 
 def tree_rules(piece: Memo, forks: tuple[tuple[int, Fork], ...]) -> RuleSet:
     pieces = [_ENTRY, *(piece(_station_flow, *entry) for entry in forks)]
-    shared = {_branches(fork) for _, fork in forks}
+    shared = {fork._replace(next_label=0) if fork.next_label else fork for _, fork in forks}
+    pieces += [piece(_state_flows, trees) for trees in {len(fork.ports) for fork in shared}]
     return RuleSet.union(pieces + [piece(_fork_rules, fork) for fork in shared])
 
 
-def _branches(fork: Fork) -> Fork:
-    """Without what is one station's own, so that stations can share rules."""
-    return fork._replace(next_label=0) if fork.next_label else fork
-
-
 def _number(fork: Fork) -> int:
-    return digest(_branches(fork)) & _FORK_BITS
+    """Without what is one root's own, so that roots can share rules."""
+    return digest(fork._replace(next_label=0, first_trial=0)) & _FORK_BITS
+
+
+def _has_branches(fork: Fork) -> bool:
+    """At a root all trees end, so a packet's state no longer matters, and one flow serves all."""
+    return any(fork.ports)
 
 
 def _station_flow(label: int, fork: Fork) -> RuleSet:
     match = matching(eth_type=MPLS, mpls_label=label)
     # The station takes any of its labels, so a root can change it before it tries the downlink.
     actions = (DEC_TTL, set_field("mpls_label", fork.next_label)) if fork.next_label else (DEC_TTL,)
-    return RuleSet.of(Flow(FORK, EXACT, match, actions, TREE, (_number(fork), _FORK_BITS)))
+    written = _FORK_BITS if _has_branches(fork) else _FORK_BITS | _STATE_BITS
+    return RuleSet.of(Flow(FORK, EXACT, match, actions, TREE, (_number(fork), written)))
 
 
 def _fork_rules(fork: Fork) -> RuleSet:
-    flows, groups = [], {}
-    for state in states(fork):
-        for fresh in (False, True) if state else (False,):
-            match = matching(eth_type=MPLS, mpls_label=tree_label(state, fresh))
-            actions = (pop(), _RENEW) if fresh else (pop(),)
-            flows.append(Flow(TOP, EXACT, match, actions, FORK, (state, _STATE_BITS)))
+    flows, groups, fork_number = [], {}, _number(fork)
+    # With no label on top, the neighbour finds no route, and starts on the first tree.
+    mark = (push(tree_label(11 * fork.onward_trial, True)),) if fork.onward_trial else ()
+    for state in states(len(fork.ports), fork.first_trial) if _has_branches(fork) else (0,):
         buckets = [Bucket(fork.downlink, (output(fork.downlink),))] if fork.downlink else []
         buckets += [
             Bucket(port, (push(tree_label(onward, onward != state)), output(port)))
             for port, onward in attempts(fork, state).items()
         ]
-        # With no label on top, the neighbour finds no route, and starts on the trees.
-        buckets += [Bucket(port, (output(port),)) for port in fork.onward]
-        match = matching(eth_type=MPLS, metadata=_number(fork) | state)
+        buckets += [Bucket(port, (*mark, output(port))) for port in fork.onward]
+        match = matching(eth_type=MPLS, metadata=fork_number | state)
         if len(buckets) > 1:
             groups[number := group_number(tuple(buckets))] = tuple(buckets)
             flows.append(Flow(TREE, EXACT, match, (to_group(number),)))
         elif buckets:
             flows.append(Flow(TREE, EXACT, match, buckets[0].actions))
     return RuleSet.of(*flows, groups=groups)
+
+
+def _state_flows(trees: int) -> RuleSet:
+    flows = []
+    for state in states(trees):
+        for fresh in (False, True) if state else (False,):
+            match = matching(eth_type=MPLS, mpls_label=tree_label(state, fresh))
+            actions = (pop(), _RENEW) if fresh else (pop(),)
+            flows.append(Flow(TOP, EXACT, match, actions, FORK, (state, _STATE_BITS)))
+    return RuleSet.of(*flows)

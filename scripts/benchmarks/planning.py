@@ -36,41 +36,49 @@ _GROUND = {"stations": TEN_STATIONS}
 
 
 def reaction() -> Rows:
-    """From the relay's hearing of a cut until the last switch's bundle is encoded."""
+    what = "The controller's work for a port-down at 1,600 satellites; median of 60"
+    own, whole = _work_for_cuts_ms(60, sync_s=1e3, window_s=0.1)
+    yield what, "10 ms", judged(f"{whole:.1f} ms", whole <= 10)
+    yield "The same, until the link's own ends have new groups", "", f"{own:.1f} ms"
+    _, settled = _work_for_cuts_ms(20, sync_s=0.5, window_s=1.5)
+    what = "With the next three syncs, which bring shortest paths and new repairs to all domains"
+    yield what, "", f"{settled:.0f} ms"
+
+
+def _work_for_cuts_ms(count: int, sync_s: float, window_s: float) -> tuple[float, float]:
+    """CPU time from a cut until its ends' bundles are encoded, and in the whole window."""
     keys = {
         "ground": _GROUND,
         "time_scale": 0,
-        "routing": {"sr": {"last_resort": "all", "sync_s": 1e3}},
+        "routing": {"sr": {"last_resort": "all", "sync_s": sync_s}},
     }
     plan = Study(load_scenario("starlink-1600", keys)).plan
-    net, times_ms = SimulatedNetwork(plan, shared_processor_pacing(1600)), []
+    net, times_s = SimulatedNetwork(plan, shared_processor_pacing(1600)), []
     installed, encoded = [Installed() for _ in plan.ports], memo(1 << 14)
     gc.freeze()
     plane, links = (
         net._plane,
         [w.link for w in plan.wires_at(0) if w.b in plan.constellation.satellites],
     )
-    for link in random.Random(1).sample(links, 60):
+    for link in random.Random(1).sample(links, count):
         for held, switch in zip(installed, net.data.switches, strict=True):
             held.update(switch.rules)
         net.runner.set_by_hand(link, up=False)
-        spent_s, sent_s, until_s = 0.0, 0.0, net.now + 0.1
+        spent_s, sent_s, until_s = 0.0, 0.0, net.now + window_s
         while plane.next_due < until_s:
-            net.now, began = plane.next_due, time.perf_counter()
+            net.now, began = plane.next_due, time.process_time()
             installs = [(n, e) for n, e in plane.step() if isinstance(e, Install)]
             changes = [(n, installed[n].update(effect.rules(None))) for n, effect in installs]
             sent = [bundle(encoded, change) for _, change in changes if change]
-            spent_s += time.perf_counter() - began
+            spent_s += time.process_time() - began
             for node, effect in installs:
                 net.data.install(node, effect.rules)
             if any(change.changed_groups for node, change in changes if node in link) and sent:
                 sent_s = spent_s
-        times_ms.append((sent_s or spent_s, spent_s))
+        times_s.append((sent_s or spent_s, spent_s))
         net.run_until(net.now + 1, with_runner=False)
-    what = "The controller's work for a port-down at 1,600 satellites; median of 60"
-    own, whole = (1e3 * median(column) for column in zip(*times_ms, strict=True))
-    yield what, "10 ms", judged(f"{whole:.1f} ms", whole <= 10)
-    yield "The same, until the link's own ends have new groups", "", f"{own:.1f} ms"
+    own, whole = (1e3 * median(column) for column in zip(*times_s, strict=True))
+    return own, whole
 
 
 def growth() -> Rows:

@@ -156,3 +156,14 @@ def test_with_no_controller_the_way_round_a_link_or_a_satellite_is_short():
         assert own[len(own) // 2] <= 1.1
         assert own[len(own) * 95 // 100] <= 1.5
     assert max(stretch for what, stretch in found if what == "satellite") < 1.001
+
+
+@pytest.mark.parametrize("shell", [(6, 11, 2), (8, 6, 3)])
+def test_each_dead_downlink_leaves_trees_enough_for_the_other_failures(shell):
+    planes, per_plane, phase = shell
+    keys = grid(planes, per_plane, 8000, phase=phase)
+    net = ModelNetwork(**keys, ground={"min_elevation_deg": 5}, traffic=[flow("udp")])
+    assert min(len(net.links_of(net.constellation.node(n))) for n in ("Paris", "Tokyo")) >= 4
+    found = checked(net, 3)
+    assert (found["exhaustive"], found["violations"]) == (True, 0)
+    assert found["guaranteed_with_ground"] == 3

@@ -23,7 +23,7 @@ from controller.schemes.sr.messages import (
     Sync,
     TakeOver,
 )
-from controller.schemes.sr.planning import STORM_LINKS, DomainPlanner
+from controller.schemes.sr.planning import DomainPlanner
 from controller.schemes.sr.processor import Processor
 from controller.schemes.sr.scheduler import Scheduler
 from flows.cache import DomainPlan
@@ -58,6 +58,7 @@ class ComputingRelay(ReliableAgent):
 
     def on_update(self, sender: Address, body: object) -> None:
         changes, acting = self._faults.changes, self._acting.domain
+        links = self._faults.known.link_changes
         match body:
             case Advertisement():
                 self._faults.from_switch(body)
@@ -79,7 +80,9 @@ class ComputingRelay(ReliableAgent):
         if self._acting.domain != acting:
             self._scheduler.note_assignment(self.now)
         if self._faults.changes != changes:
-            is_burst = self._scheduler.note_news(self.now)
+            # What a new relay is told first is old, however much it is.
+            links = self._faults.known.link_changes - links if self._sent else 0
+            is_burst = self._scheduler.note_news(self.now, links)
             if is_burst and isinstance(body, Advertisement):
                 self.call_in(self._share_delay_s, self._share)
         self.emit(*self._gossiper.news(self.now))
@@ -123,7 +126,7 @@ class ComputingRelay(ReliableAgent):
         changes = self._faults.changes
         self._share()
         if self._faults.changes != changes:
-            self._scheduler.note_news(self.now)
+            self._scheduler.note_news(self.now, 0)
             self._set_timer()
 
     def _is_relay(self) -> bool:
@@ -143,7 +146,7 @@ class ComputingRelay(ReliableAgent):
         before, may_update = dict(self._sent), scheduler.take_turn(self.now)
         if may_update or epoch not in self._sent:
             self._plan(epoch)
-        is_next_due = self.now >= scheduler.next_epoch_s(self.now, epoch)
+        is_next_due = self.now >= scheduler.next_epoch_s(epoch)
         if is_next_due and (may_update or epoch + 1 not in self._sent):
             self._plan(epoch + 1)
         if self._sent != before:
@@ -155,28 +158,22 @@ class ComputingRelay(ReliableAgent):
         if not (domain := self._domain(epoch)):
             return
         earlier = sent.plan if sent and sent.domain == domain else None
-        if earlier and len(earlier.faults.known ^ self._faults.known.failed) > STORM_LINKS:
-            self._scheduler.note_storm(self.now)
         is_partial = self._scheduler.is_in_storm(self.now)
         if is_partial or self._faults.has_news_for_all():
             self._share()
-        plan = self._next_plan(domain, epoch, earlier)
+        plan = self._next_plan(domain, epoch, earlier)._replace(is_partial=is_partial)
         is_local = plan.faults.known != plan.faults.shared
         if is_local and plan != earlier and not self._cache.domain_fib(plan).reaches_exits():
             self._share()
-            plan = self._next_plan(domain, epoch, earlier)
+            plan = self._next_plan(domain, epoch, earlier)._replace(is_partial=is_partial)
         if earlier and plan.faults.mended not in ((), earlier.faults.mended):
             new, old = (self._cache.domain_fib(each).path_set for each in (plan, earlier))
             if searches := new.full_searches - old.full_searches:
                 self.emit(Count("full_searches", searches))
-        is_same = (
-            sent and sent[:3] == (domain, plan, is_partial) and sent.domain.term == domain.term
-        )
+        is_same = sent and sent[:2] == (domain, plan) and sent.domain.term == domain.term
         if plan != earlier and (steps := self._processor.work_out(self.now, plan)):
             self.emit(Count("steps", steps))
-        self._sent[epoch] = (
-            sent if sent and is_same else DomainUpdate(domain, plan, is_partial, self.now)
-        )
+        self._sent[epoch] = sent if sent and is_same else DomainUpdate(domain, plan, self.now)
 
     def _next_plan(self, domain: Domain, epoch: int, earlier: DomainPlan | None) -> DomainPlan:
         shared, known = self._faults.shared, self._faults.known

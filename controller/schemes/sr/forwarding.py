@@ -6,6 +6,7 @@ from controller.agent import SWITCH, Address
 from controller.schemes.reliable import ReliableAgent
 from controller.schemes.sr.messages import DomainUpdate, FibUpdate, newer
 from flows.cache import DomainPlan, RouteCache
+from flows.fib import Fib, differing
 
 
 @dataclass
@@ -35,26 +36,32 @@ class ForwardingRelay(ReliableAgent):
         self._deliveries = dict(sorted(self._deliveries.items())[-2:])
         deliveries = self._deliveries.values()
         for node in sorted(changed):
-            updates = tuple([each.newest for each in deliveries if node in each.served])
-            self.send_reliably(Address(SWITCH, node), FibUpdate(updates))
+            own = [each for each in deliveries if node in each.served]
+            self.send_reliably(Address(SWITCH, node), FibUpdate(tuple([d.newest for d in own])))
+            for each in own:
+                if each.newest.plan.is_partial:
+                    each.ahead.add(node)
 
     def _take(self, update: DomainUpdate) -> set[int]:
         """Gives the switches that have to be sent it."""
         delivery = self._deliveries.get(update.plan.epoch)
+        sent_paths: dict[int, Fib] = {}
         if not delivery:
             delivery = self._deliveries[update.plan.epoch] = _Delivery(update)
         elif not _replaces(update, delivery.newest):
             return set()
         elif (old := delivery.newest.domain) != update.domain or old.term != update.domain.term:
             delivery.complete = None
+        elif delivery.newest.plan.is_partial:
+            sent_paths = self._cache.domain_fib(delivery.newest.plan).paths_in_use
         delivery.newest, fib = update, self._cache.domain_fib(update.plan)
-        if update.is_partial:
-            delivery.ahead |= (changed := fib.on_paths_in_use())
+        if update.plan.is_partial:
+            changed = differing(fib.paths_in_use, sent_paths).union(fib.stations)
         elif delivery.complete is None:
             changed = delivery.served | fib.switches
         else:
             changed = fib.changed_since(self._cache.domain_fib(delivery.complete)) | delivery.ahead
-        if changed and not update.is_partial:
+        if changed and not update.plan.is_partial:
             delivery.complete, delivery.ahead = update.plan, set()
         delivery.served |= changed
         return changed

@@ -46,8 +46,6 @@ class DomainUpdate(NamedTuple):
 
     domain: Domain
     plan: DomainPlan
-    #: After a storm of faults: for the switches on the paths in use, and not yet for the others.
-    is_partial: bool
     issued_s: float
 
     @property

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
+from operator import attrgetter
 
 from controller.agent import HOST, Address, Install, Send, Tell
 from controller.pacing import Pacing
@@ -20,14 +20,16 @@ from controller.schemes.sr.messages import (
     TunnelUpdate,
     newer,
 )
+from controller.schemes.sr.rules import Ingredients, VersionRules, all_rules
 from controller.schemes.sr.succession import RelayWatch
-from flows.cache import RouteCache
+from flows.cache import DomainPlan, RouteCache
 from flows.fib import Transit
-from flows.labels import VERSION_STEP, VERSIONS, is_bypass
-from flows.pipeline.satellite import satellite_rules
-from flows.switch.rules import Packet, RuleSet
+from flows.labels import VERSIONS
 from topologies.contacts.contact import settle_s
 from topologies.wiring import Wire
+
+# As a share of the lead: about the spread of the light times from the nearest relays.
+_GATHERING = 1 / 8
 
 
 class SatelliteSwitch(ReliableAgent):
@@ -39,8 +41,12 @@ class SatelliteSwitch(ReliableAgent):
         self._advertisement = Advertisement(node, 0)
         #: For each version of the labels: the newest update from this satellite's own domain.
         self._own: dict[int, DomainUpdate] = {}
-        #: By version and domain: those of other domains, whose bypasses lead through here.
+        #: For each version: the newest of those plans that was not partial.
+        self._complete: dict[int, DomainPlan] = {}
+        #: By epoch and domain: the updates of other domains, whose bypasses lead through here.
         self._foreign: dict[tuple[int, int], DomainUpdate] = {}
+        self._installed: dict[int, VersionRules] = {}
+        self._lead_s = pacing.lead_s
         self._tunnels: Mapping[int, Mapping[int, Transit]] = {}
         self._informed: set[int] = set()
         self._watch = RelayWatch(self, node, cache, pacing, self._probe) if may_be_relay else None
@@ -94,22 +100,64 @@ class SatelliteSwitch(ReliableAgent):
         for update in body.updates:
             version = update.plan.epoch % len(VERSIONS)
             if self._node not in update.domain.members:
-                key = version, update.domain.number
-                self._foreign[key] = newer(update, self._foreign.get(key))
+                self._take_foreign(update)
             elif self._follows(update, self._own.get(version)):
                 self._own[version] = update
+                if not update.plan.is_partial:
+                    self._complete[version] = update.plan
                 if self._watch:
                     self._watch.note_plan(update.domain, update.plan.epoch)
-        self._install()
+        self._install_in_time()
         if self._own and self._node in self._cache.constellation.stations:
             self.emit(Send(Address(HOST, self._node), FibUpdate(tuple(self._own.values()))))
         if self._advertisement.sequence:
             self._inform_relays()
 
+    def _take_foreign(self, update: DomainUpdate) -> None:
+        if not update.plan.is_partial:  # which has no bypasses
+            key = update.plan.epoch, update.domain.number
+            self._foreign[key] = newer(update, self._foreign.get(key))
+        held = {plan.epoch for plan in self._complete.values()}
+        held.update(own.plan.epoch for own in self._own.values())
+        current = self._cache.epochs.epoch_at(self.now)
+        self._foreign = {k: u for k, u in self._foreign.items() if k[0] in held or k[0] >= current}
+
+    def _install_in_time(self) -> None:
+        """Several relays write to a switch for each epoch. While that is still ahead, their
+        updates are gathered for a moment, so that the switch changes its tables once."""
+        if not (changed := self._changed_versions()):
+            return
+        first_s = self._cache.epochs.start_s(min(self._own[v].plan.epoch for v in changed))
+        due_s = min(self.now + _GATHERING * self._lead_s, first_s - self._lead_s / 2)
+        if 0 < self.now < due_s:  # what comes at time 0 is preloaded
+            self.call_at(due_s, self._install)
+        else:
+            self._install_versions(changed)
+
     def _install(self) -> None:
-        if self._own:
-            held = tuple(self._own.values()), tuple(self._foreign.values()), self._tunnels
-            self.emit(Install(partial(_rules, self._cache, self._node, *held)))
+        if changed := self._changed_versions():
+            self._install_versions(changed)
+
+    def _install_versions(self, changed: Mapping[int, Ingredients]) -> None:
+        for version, ingredients in changed.items():
+            self._installed[version] = VersionRules(self._cache, self._node, ingredients)
+        self.emit(Install(partial(all_rules, self._cache.pieces, dict(self._installed))))
+
+    def _changed_versions(self) -> dict[int, Ingredients]:
+        changed = {}
+        for version, (domain, plan, _) in self._own.items():
+            base = self._complete.get(version, plan)
+            others = [
+                update
+                for (epoch, number), update in self._foreign.items()
+                if epoch == base.epoch and number != domain.number
+            ]
+            # Where two relays have planned the same bypass, the later one knows more.
+            foreign = tuple([u.plan for u in sorted(others, key=attrgetter("issued_s"))])
+            ingredients = Ingredients(plan, base, foreign, self._tunnels.get(plan.epoch, {}))
+            if not (held := self._installed.get(version)) or held.ingredients != ingredients:
+                changed[version] = ingredients
+        return changed
 
     def _follows(self, update: DomainUpdate, held: DomainUpdate | None) -> bool:
         """Whether an update that counts this satellite as a member replaces the one that it has."""
@@ -178,30 +226,3 @@ class SatelliteSwitch(ReliableAgent):
         for relay in sorted(self._relays() - self._informed):
             self._informed.add(relay)
             self.send_reliably(Address(COMPUTING, relay), self._advertisement)
-
-
-def _rules(
-    cache: RouteCache,
-    node: int,
-    own: tuple[DomainUpdate, ...],
-    foreign: tuple[DomainUpdate, ...],
-    tunnels: Mapping[int, Mapping[int, Transit]],
-    packet: Packet | None,
-) -> RuleSet:
-    labels = [label for label, _ in packet.labels] if packet else None
-    by_version = {}
-    for domain, plan, *_ in own:
-        version = plan.epoch % len(VERSIONS)
-        if labels and labels[0] // VERSION_STEP != version:
-            continue
-        fib, bypasses = cache.member_fib(plan, node, labels), dict[int, Transit]()
-        if crossing := tunnels.get(plan.epoch):
-            met = {n: crossing[n] for n in labels if n in crossing} if labels else crossing
-            fib = cache.domain_fib(plan).with_tunnels(fib, node, met) if met else fib
-        # Where two relays have planned the same bypass, the later one knows more.
-        others = foreign if labels is None or is_bypass(labels[-1]) else ()
-        for other in sorted(others, key=lambda update: update.issued_s):
-            if other.plan.epoch == plan.epoch and other.domain.number != domain.number:
-                bypasses |= cache.domain_fib(other.plan).fib(node, labels).bypasses
-        by_version[version] = replace(fib, bypasses=bypasses | fib.bypasses) if bypasses else fib
-    return satellite_rules(cache.pieces, by_version)
