@@ -36,7 +36,8 @@ class Bypasses:
 
     def of_ports(self, member: int, ports: Container[int]) -> dict[int, Push]:
         """For a few ports of one member, without working out the rest."""
-        working, inner, found = self._known.neighbours(member), self._path_set.graph[member], {}
+        working, inner = self._known.neighbours(member), self._path_set.graph[member]
+        found: dict[int, Push] = {}
         for peer, port in self._ports[member].items():
             if port in ports and peer in working:
                 path = self._path_set.backup(member, peer) if peer in inner else None
@@ -69,7 +70,8 @@ class Bypasses:
         tables from the old ones."""
         gone, new = old._paths - self._paths, self._paths - old._paths
         touched = {node for path in gone | new for node in path[:-1]}
-        entries, transits = tables = BypassTables(*(table.copy() for table in old.tables))
+        tables = BypassTables(old.tables.entries.copy(), old.tables.transits.copy())
+        entries, transits = tables
         for node in touched:
             entries[node], transits[node] = dict(entries[node]), dict(transits[node])
         for first, *between, last in gone:

@@ -40,7 +40,8 @@ class LinkStateDatabase:
         self._terminals = terminals
         self.newest: dict[tuple[int, bool], Advertisement] = {}
         self._held: set[Advertisement] = set()
-        self._mentions: dict[Link | Wire, int] = defaultdict(int)
+        #: For each link or wire, how many advertisements name it.
+        self._mentions: dict[tuple[int, ...], int] = defaultdict(int)
         #: A link has failed if either end says so.
         self.failed: frozenset[Link] = frozenset()
         #: A link is added if each router at its ends says so. Terminals do not report links.

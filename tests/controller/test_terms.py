@@ -32,14 +32,14 @@ def deliver(agent, sender, update):
 
 def test_a_switch_ignores_a_deposed_relay_however_late_it_speaks(net):
     switch, first = net.agent("switch", 5), held_by(net, 5)
-    successor = from_relay(first, 60, first.domain.term + 1, 1.0)
-    deposed = from_relay(first, first.domain.computing, first.domain.term, 2.0, has_trees=False)
-    rules = []
-    for sender, update in ((60, successor), (61, deposed)):
-        outputs = deliver(switch, Address("forwarding", sender), update)
-        rules += [output.rules(None) for output in outputs if isinstance(output, Install)]
+    successor = from_relay(first, 60, first.domain.term + 1, 1.0, has_trees=False)
+    deposed = first._replace(issued_s=2.0)
+    installs = [
+        sum(isinstance(o, Install) for o in deliver(switch, Address("forwarding", sender), update))
+        for sender, update in ((60, successor), (61, deposed))
+    ]
     assert held_by(net, 5) is successor
-    assert rules[0] == rules[-1]
+    assert installs == [1, 0]
 
 
 def test_a_switch_takes_the_later_plan_of_one_relay_whichever_comes_first(net):

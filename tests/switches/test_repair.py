@@ -176,7 +176,7 @@ def test_a_refused_bundle_and_a_restarted_switch_both_end_with_the_right_rules()
         node = net.number_of(a)
         vsctl = net.fabric.instance_of(node).vsctl
         # With no room for a flow in the stations' table, the switch refuses the repair.
-        limit = "--", "--id=@t", "create", "Flow_Table", "flow_limit=1", "overflow_policy=refuse"
+        limit = "--", "--id=@t", "create", "Flow_Table", "flow_limit=0", "overflow_policy=refuse"
         vsctl(*limit, "--", "set", "Bridge", a, "flow_tables:3=@t")
         net[a].dpctl("del-flows", "table=3")
         net.fail(a, b)
