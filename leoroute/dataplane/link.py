@@ -8,6 +8,7 @@ asks, so a hop costs one event. Times never go back, and are on whatever clock t
 import math
 from dataclasses import dataclass
 
+from leoroute.dataplane.draws import uniform
 from leoroute.dataplane.tables import Int8, Int64, Table
 
 #: In place of a packet's slot in its table, whose first row stays empty.
@@ -186,20 +187,13 @@ def _transmit(port: Port, packets: Table[Packet], now: float) -> None:
 
 
 def _propagate(port: Port, packet: Packet, sent_s: float) -> None:
-    if port.loss and packet.wire_bytes and _uniform(port) < port.loss:
+    if port.loss and packet.wire_bytes and uniform(port) < port.loss:
         packet.fate = RANDOM_LOSS
         port.random_drops += 1
     elif port.has_grants and packet.wire_bytes:
         if sent_s > port.grant_s:
-            port.grant_s = sent_s - port.grant_interval_s * math.log1p(-_uniform(port))
+            port.grant_s = sent_s - port.grant_interval_s * math.log1p(-uniform(port))
         sent_s = port.grant_s
         port.last_arrival_s += packet.wire_bytes * port.byte_s  # one grant's still go one by one
     # When the delay shrinks, a packet arrives together with the one before it, and not sooner.
     packet.at_s = port.last_arrival_s = max(sent_s + port.delay_s, port.last_arrival_s)
-
-
-def _uniform(port: Port) -> float:
-    """Knuth's linear congruential generator. Storing each step keeps its low 64 bits."""
-    port.random *= 6364136223846793005
-    port.random += 1442695040888963407
-    return (port.random >> 11 & (1 << 53) - 1) / 2.0**53

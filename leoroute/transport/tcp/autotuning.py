@@ -1,0 +1,41 @@
+"""Linux grows its receive window to twice what arrives in a round trip, or more while that rises.
+
+The window is taken to stay ahead of the sender. It matters because Linux acknowledges at once each
+segment that widens it, so a slow start goes without delayed ACKs, and leaves in smaller bursts.
+"""
+
+from leoroute.transport.tcp.window import INITIAL_WINDOW
+
+#: 64 KiB, in segments.
+_FIRST_WINDOW = 45
+#: Flights come one round trip apart, and microseconds should not decide whether one starts a round.
+_ROUND = 7 / 8
+
+
+class Autotuning:
+    #: Of the handshake.
+    rtt_s: float
+    round_start_s: float
+    round_start: int
+    most_in_a_round: int
+    window: int
+    limit: int
+
+
+def start(own: Autotuning, rtt_s: float, now: float) -> None:
+    own.rtt_s, own.round_start_s, own.most_in_a_round = rtt_s, now, INITIAL_WINDOW
+    own.window = own.limit = _FIRST_WINDOW
+
+
+def widens_window(own: Autotuning, rcv_nxt: int, now: float) -> bool:
+    """Call it for each new segment."""
+    if now >= own.round_start_s + _ROUND * own.rtt_s:
+        count, most = rcv_nxt - own.round_start, own.most_in_a_round
+        own.round_start_s, own.round_start = now, rcv_nxt
+        if count > most:
+            own.limit = max(own.limit, 2 * count + 4 * count * (count - most) // most)
+            own.most_in_a_round = count
+    if own.window >= own.limit:
+        return False
+    own.window += 2
+    return True

@@ -1,0 +1,147 @@
+"""Joins a sender and a receiver to the data plane, as two endpoints."""
+
+import math
+from typing import NamedTuple
+
+from leoroute.dataplane.draws import uniform
+from leoroute.dataplane.link import DELIVERED
+from leoroute.dataplane.loop import DataPlane, send, set_timer
+from leoroute.dataplane.tables import Int8, Int64, Table
+from leoroute.transport.tcp import application, receiver, samples, scoreboard, sender
+from leoroute.transport.tcp.header import HEADER_BYTES, NONE, SYN, SYN_BYTES, Header
+from leoroute.transport.tcp.receiver import Receiver
+from leoroute.transport.tcp.samples import Sample, Sampler
+from leoroute.transport.tcp.scoreboard import Segment
+from leoroute.transport.tcp.tcb import Tcb
+
+#: A timer's tag. The receiver has the last, and the sender the others.
+SEND_TIMER, LOSS_TIMER, ACK_TIMER = range(3)
+#: A longer burst goes on at a timer of the same instant. So it needs few slots at a time, and
+#: its ring grows once at most.
+LONGEST_BURST = 8
+#: A host takes up to this long to answer. With no such noise, which connection finds a queue full
+#: would depend on microseconds of path length (Floyd and Jacobson's phase effects).
+_HOST_JITTER_S = 0.0002
+
+
+class End:
+    endpoint: int
+    #: What its packets start with.
+    state: int
+    bucket: Int8
+
+
+class Timer:
+    """The data plane cannot take a timer back. So one that is put off fires early, and is set
+    again; one that is brought forward is set anew, and the old one is ignored."""
+
+    set_for_s: float
+
+
+class Connection:
+    #: Both ends fall silent then.
+    end_s: float
+    #: When the receiver had the whole transfer; infinite until then.
+    completed_s: float
+    near: End
+    far: End
+    send_timer: Timer
+    loss_timer: Timer
+    ack_timer: Timer
+    last_ack_s: float
+    random: Int64
+    sampler: Sampler
+    receiver: Receiver
+    tcb: Tcb
+
+
+class Pool:
+    #: The first row of `segments` that no ring has taken.
+    free_row: Int64
+
+
+class Tcp(NamedTuple):
+    connections: Table[Connection]
+    #: A row for each of the data plane's slots.
+    headers: Table[Header]
+    segments: Table[Segment]
+    pool: Table[Pool]
+    samples: Table[Sample]
+
+
+def has_room(tcp: Tcp) -> bool:
+    free_row: int = tcp.pool["free_row"][0]
+    return len(tcp.segments) - free_row >= scoreboard.MOST_CAPACITY
+
+
+def hand(plane: DataPlane, tcp: Tcp, number: int, is_timer: bool) -> bool:
+    """Hands the data plane's current packet or timer to one of that connection's ends.
+
+    Gives True if a user's congestion control has to hear of it before the sender goes on.
+    """
+    own, slot, now = tcp.connections[number], plane.status[0].slot, plane.status[0].now_s
+    packet = plane.packets[slot]
+    if now >= own.end_s or not (is_timer or packet.fate == DELIVERED):
+        return False
+    samples.take(own.sampler, tcp.samples, own.tcb, own.receiver, now)
+    if is_timer:
+        timer = own.send_timer
+        if packet.tag != SEND_TIMER:
+            timer = own.loss_timer if packet.tag == LOSS_TIMER else own.ack_timer
+        if now != timer.set_for_s:
+            return False
+        timer.set_for_s = math.inf
+    if packet.endpoint == own.far.endpoint:
+        if not is_timer:
+            receiver.on_segment(own.receiver, own.tcb.board, tcp.segments, tcp.headers[slot], now)
+        _run_receiver(plane, tcp, own, now)
+        return False
+    if not is_timer:
+        sender.on_ack(own.tcb, tcp.segments, tcp.headers[slot], now)
+    elif now >= sender.loss_timer_s(own.tcb):
+        sender.on_loss_timer(own.tcb, tcp.segments, now)
+    send_s = now if own.tcb.signals else _run_sender(plane, tcp, own, now)
+    _set(plane, own, own.send_timer, send_s, own.near, SEND_TIMER)
+    _set(plane, own, own.loss_timer, max(sender.loss_timer_s(own.tcb), now), own.near, LOSS_TIMER)
+    return own.tcb.signals != 0
+
+
+def take_last_samples(tcp: Tcp) -> None:
+    for number in range(len(tcp.connections)):
+        own = tcp.connections[number]
+        samples.take(own.sampler, tcp.samples, own.tcb, own.receiver, math.inf)
+
+
+def _run_receiver(plane: DataPlane, tcp: Tcp, own: Connection, now: float) -> None:
+    if own.receiver.rcv_nxt == own.tcb.application.segments:
+        own.completed_s = min(own.completed_s, now)
+    if own.receiver.ack_s > now:
+        _set(plane, own, own.ack_timer, own.receiver.ack_s, own.far, ACK_TIMER)
+        return
+    own.last_ack_s = max(now + _HOST_JITTER_S * uniform(own), own.last_ack_s)
+    slot = send(plane, own.last_ack_s, own.far.state, 0, own.far.bucket, own.near.endpoint, 0)
+    plane.packets[slot].size_bytes = receiver.acknowledge(own.receiver, tcp.headers[slot])
+
+
+def _run_sender(plane: DataPlane, tcp: Tcp, own: Connection, now: float) -> float:
+    """Gives the time at which it may have more to send."""
+    tcb, board, pool = own.tcb, own.tcb.board, tcp.pool[0]
+    for _ in range(LONGEST_BURST):
+        if scoreboard.is_full(board) and board.capacity < scoreboard.MOST_CAPACITY:
+            scoreboard.grow(board, tcp.segments, pool.free_row)
+            pool.free_row += board.capacity
+        sequence = sender.next_segment(tcb, tcp.segments, now)
+        if sequence == NONE:
+            return sender.send_timer_s(tcb, now)
+        size_bytes = SYN_BYTES
+        if sequence != SYN:
+            size_bytes = HEADER_BYTES + application.segment_bytes(tcb.application, sequence)
+        slot = send(plane, now, own.near.state, size_bytes, own.near.bucket, own.far.endpoint, 0)
+        tcp.headers[slot].sequence, tcp.headers[slot].timestamp_s = sequence, now
+    return now
+
+
+def _set(plane: DataPlane, own: Connection, timer: Timer, due_s: float, end: End, tag: int) -> None:
+    if due_s < timer.set_for_s and due_s < own.end_s:
+        timer.set_for_s = due_s
+        set_timer(plane, due_s, end.endpoint, tag)

@@ -1,0 +1,70 @@
+"""The rate at which the path delivers (draft-cheng-iccrg-delivery-rate-estimation)."""
+
+from leoroute.dataplane.tables import Int64
+
+
+class Snapshot:
+    """Of the connection, when a segment was sent."""
+
+    delivered: int
+    is_app_limited: bool
+    delivered_s: float
+    first_sent_s: float
+
+
+class RateSample:
+    #: In segments a second. 0 if this ACK gives none.
+    rate_pps: float
+    prior_delivered: int
+    is_app_limited: bool
+
+
+class Delivery:
+    delivered: int
+    delivered_s: float
+    first_sent_s: float
+    #: Samples may be too low for want of data until `delivered` passes this. 0 if they are not.
+    app_limited: int
+    #: Of the latest transmission that is known to have arrived.
+    transmission: Int64
+    # Of the same, while the ACK that says so is being read.
+    has_news: bool
+    prior_s: float
+    send_elapsed_s: float
+    sample: RateSample
+
+
+def on_send(own: Delivery, snapshot: Snapshot, was_idle: bool, now: float) -> None:
+    if was_idle:
+        own.first_sent_s = own.delivered_s = now
+    snapshot.delivered, snapshot.is_app_limited = own.delivered, own.app_limited != 0
+    snapshot.delivered_s, snapshot.first_sent_s = own.delivered_s, own.first_sent_s
+
+
+def mark_app_limited(own: Delivery, pipe: int) -> None:
+    own.app_limited = max(own.delivered + pipe, 1)
+
+
+def on_delivered(
+    own: Delivery, snapshot: Snapshot, sent_s: float, transmission: int, now: float
+) -> None:
+    own.delivered += 1
+    own.delivered_s = now
+    if not own.has_news or transmission > own.transmission:
+        own.has_news, own.transmission = True, transmission
+        own.sample.prior_delivered = snapshot.delivered
+        own.sample.is_app_limited = snapshot.is_app_limited
+        own.prior_s, own.send_elapsed_s = snapshot.delivered_s, sent_s - snapshot.first_sent_s
+        own.first_sent_s = sent_s
+
+
+def take_sample(own: Delivery, min_rtt_s: float) -> None:
+    """After all that one ACK delivers."""
+    if own.delivered > own.app_limited:
+        own.app_limited = 0
+    # The slower of the two rates, since ACKs that come in a bunch would overstate theirs.
+    interval_s = max(own.send_elapsed_s, own.delivered_s - own.prior_s)
+    own.sample.rate_pps = 0.0
+    if own.has_news and interval_s >= min_rtt_s and interval_s > 0:
+        own.sample.rate_pps = (own.delivered - own.sample.prior_delivered) / interval_s
+    own.has_news = False

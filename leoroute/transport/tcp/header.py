@@ -1,0 +1,33 @@
+"""What a TCP packet carries, and how large it is."""
+
+import ctypes
+from typing import Annotated
+
+#: The payload of a full segment: an MTU of 1,500, less IP, TCP and the timestamps option.
+MSS = 1448
+#: Ethernet, IP, TCP and the timestamps option. A SYN has more options.
+HEADER_BYTES, SYN_BYTES = 66, 74
+#: No more fit beside the timestamps, and a D-SACK takes the place of one.
+MOST_SACK_BLOCKS = 3
+#: In place of a sequence number. Data is numbered from 0.
+NONE, SYN = -1, -2
+
+Edges = Annotated[list[int], ctypes.c_int32 * MOST_SACK_BLOCKS]
+
+
+class SackBlocks:
+    """RFC 2018. The block that changed last is first. A right edge is past its block's end."""
+
+    count: int
+    left: Edges
+    right: Edges
+
+
+class Header:
+    #: From the sender: its segment, or SYN. From the receiver: the next that it needs, or SYN.
+    sequence: int
+    #: RFC 7323. From the sender: when it sent this. From the receiver: the echo of such a time.
+    timestamp_s: float
+    #: RFC 2883: a segment that has arrived twice, or NONE.
+    dsack: int
+    sack: SackBlocks

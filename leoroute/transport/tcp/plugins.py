@@ -1,0 +1,128 @@
+"""A user's own congestion control: the class that it extends, and what it is told."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+from numbers import Real
+from pathlib import Path
+from typing import NamedTuple
+
+from controller.users_code import blame
+from leoroute.transport.tcp.congestion import FEEDBACK, NEW_EPISODE, TIMEOUT, UNDO
+from leoroute.transport.tcp.header import MSS
+from leoroute.transport.tcp.scoreboard import MOST_CAPACITY
+from leoroute.transport.tcp.tcb import Tcb
+from leoroute.transport.tcp.window import INITIAL_WINDOW, RECOVERY, is_limiting
+from topologies.errors import InputError
+
+_MEGABITS_A_SEGMENT = MSS * 8e-6
+
+
+class Ack(NamedTuple):
+    #: Segments that it newly acknowledges, cumulatively or by SACK.
+    acked: int
+    #: None if it gives no sample.
+    rtt_s: float | None
+    delivery_mbps: float | None
+    in_recovery: bool
+    #: Whether the sender has been using its whole window.
+    window_limited: bool
+
+
+class Loss(NamedTuple):
+    #: Segments that are newly found to be lost.
+    lost: int
+    #: Whether it begins an episode. Those that follow are from the same flight.
+    first: bool
+
+
+class CongestionControl:
+    """Extend it, and set `cwnd` or `pacing_mbps` in the methods. Each connection gets one.
+
+    The sender finds and repairs losses by itself. It keeps the other attributes up to date.
+    """
+
+    #: The most that may be in flight, in segments of 1,448 bytes.
+    cwnd: float = INITIAL_WINDOW
+    #: For the algorithm's own use. An undo restores it.
+    ssthresh: float = math.inf
+    #: None sends as fast as the window allows.
+    pacing_mbps: float | None = None
+
+    now_s: float = 0
+    srtt_s: float = 0
+    min_rtt_s: float = 0
+    in_flight: int = 0
+    #: Of either end's station, in scenario time. Minus infinity and infinity if there is none.
+    last_handover_s: float = -math.inf
+    next_handover_s: float = math.inf
+
+    def on_ack(self, ack: Ack) -> None:
+        """For every ACK, after any loss that it reveals."""
+
+    def on_loss(self, loss: Loss) -> None:
+        """When segments are found to be lost, other than by a timeout."""
+
+    def on_timeout(self) -> None:
+        """When the retransmission timer fires. By default, as in Reno."""
+        if self.cwnd > 1:
+            self.ssthresh, self.cwnd = max(self.cwnd // 2, 2), 1
+
+    def on_undo(self, cwnd: float, ssthresh: float) -> None:
+        """When an episode's losses prove to be none. It gets the values from before that."""
+        self.cwnd, self.ssthresh = max(self.cwnd, cwnd), max(self.ssthresh, ssthresh)
+
+
+class UsersControl:
+    """Passes one connection's signals to a user's object, and its answer back."""
+
+    def __init__(
+        self, kind: type[CongestionControl], file: Path, tcb: Tcb, handovers_s: Sequence[float]
+    ) -> None:
+        self._file, self._tcb = file, tcb
+        self._handovers_s = [-math.inf, *handovers_s, math.inf]
+        with blame(file):
+            self._own = kind()
+        self._before = self._own.cwnd, self._own.ssthresh
+        self._obey()
+
+    def consult(self, now: float) -> None:
+        own, tcb = self._own, self._tcb
+        signals, tcb.signals = tcb.signals, 0
+        place = bisect_right(self._handovers_s, now)
+        own.last_handover_s, own.next_handover_s = self._handovers_s[place - 1 : place + 1]
+        own.now_s, own.in_flight = now, tcb.board.pipe
+        own.srtt_s, own.min_rtt_s = tcb.rtt.srtt_s, tcb.rtt.min_s
+        with blame(self._file):
+            self._tell(signals)
+        self._obey()
+
+    def _tell(self, signals: int) -> None:
+        own, tcb, feedback = self._own, self._tcb, self._tcb.feedback
+        if signals & UNDO:
+            own.on_undo(*self._before)
+        if is_first := bool(signals & NEW_EPISODE):
+            self._before = own.cwnd, own.ssthresh
+        if signals & TIMEOUT:
+            own.on_timeout()
+        elif feedback.lost or is_first:  # a probe may have repaired the one loss already
+            own.on_loss(Loss(feedback.lost or 1, is_first))
+        if signals & FEEDBACK and feedback.is_ack:
+            rtt_s, mbps = feedback.rtt_s, tcb.delivery.sample.rate_pps * _MEGABITS_A_SEGMENT
+            is_recovering, is_limited = tcb.state == RECOVERY, is_limiting(tcb.window)
+            own.on_ack(Ack(feedback.acked, rtt_s or None, mbps or None, is_recovering, is_limited))
+
+    def _obey(self) -> None:
+        own, window = self._own, self._tcb.window
+        pacing_mbps = math.inf if own.pacing_mbps is None else own.pacing_mbps
+        for name, value in (("cwnd", own.cwnd), ("ssthresh", own.ssthresh)):
+            if not (isinstance(value, Real) and float(value) >= 0):
+                raise self._refusal(name, "a number of segments")
+        if not (isinstance(pacing_mbps, Real) and pacing_mbps > 0):
+            raise self._refusal("pacing_mbps", "a rate above 0, or None")
+        window.cwnd, window.ssthresh = min(max(own.cwnd, 1), MOST_CAPACITY), own.ssthresh
+        window.pacing_pps = pacing_mbps / _MEGABITS_A_SEGMENT if pacing_mbps < math.inf else 0
+
+    def _refusal(self, name: str, wanted: str) -> InputError:
+        value, now_s = getattr(self._own, name), self._own.now_s
+        return InputError(f"{self._file}: {name} is {value!r} at {now_s:.3f} s; give {wanted}")

@@ -1,0 +1,107 @@
+"""The sender's way into fast recovery or a timeout, and out again: by repair, or by an undo."""
+
+import math
+
+from leoroute.dataplane.tables import Table
+from leoroute.transport.tcp import congestion, prr, rack, rtt, scoreboard, undo
+from leoroute.transport.tcp.scoreboard import Segment
+from leoroute.transport.tcp.tcb import Tcb
+from leoroute.transport.tcp.window import LOSS, OPEN, RECOVERY
+
+
+def on_ack(
+    tcb: Tcb, segments: Table[Segment], echo_s: float, has_acked_original: bool, now: float
+) -> None:
+    """`has_acked_original`: of a segment that was sent only once, before the recovery began."""
+    tcb.holds_retransmissions = False
+    is_spurious = tcb.feedback.has_advanced and undo.original_has_arrived(tcb.undo, echo_s)
+    if tcb.state == RECOVERY:
+        _go_on_in_recovery(tcb, segments, is_spurious)
+    elif tcb.state == LOSS:
+        is_spurious = is_spurious or (tcb.is_in_frto and has_acked_original)
+        _go_on_after_timeout(tcb, segments, is_spurious)
+    elif undo.all_were_duplicates(tcb.undo):
+        _undo(tcb, segments)
+    if not (tcb.holds_retransmissions and tcb.state == RECOVERY):
+        detect_loss(tcb, segments, now)
+
+
+def detect_loss(tcb: Tcb, segments: Table[Segment], now: float) -> None:
+    board, lost, retransmitted = tcb.board, tcb.board.lost, tcb.board.retransmitted
+    window_s = rack.reordering_window_s(tcb.rack, tcb.rtt, board.sacked, tcb.state != OPEN)
+    tcb.timers.reordering_s = rack.detect_loss(tcb.rack, board, segments, window_s, now)
+    tcb.feedback.lost = board.lost - lost
+    # A slow start that loses its retransmissions too has met new congestion.
+    is_lost_again = tcb.state == LOSS and board.retransmitted < retransmitted
+    if is_lost_again or (tcb.state == OPEN and board.lost):
+        _reduce(tcb)
+        tcb.state, tcb.is_fast_retransmit_due = RECOVERY, tcb.algorithm == congestion.USERS
+        tcb.holds_retransmissions = False
+
+
+def on_probe_repaired_loss(tcb: Tcb) -> None:
+    congestion.on_congestion(tcb)
+    congestion.on_recovered(tcb)
+    tcb.undo.is_possible = False
+
+
+def on_timeout(tcb: Tcb, segments: Table[Segment], now: float) -> None:
+    board, lost = tcb.board, tcb.board.lost
+    # The window is cut once for each flight, however often its timer fires.
+    is_new = tcb.state == OPEN or (tcb.state == LOSS and not tcb.timeouts)
+    tcb.is_in_frto = tcb.state == OPEN or tcb.timeouts > 0
+    while board.pipe:
+        scoreboard.mark_oldest_lost(board, segments)
+    tcb.feedback.lost = board.lost - lost
+    if is_new:
+        _reduce(tcb)
+    congestion.on_timeout(tcb, now)
+    tcb.state, tcb.recovery_point, tcb.holds_retransmissions = LOSS, board.snd_nxt, False
+    tcb.probe.end_sequence, tcb.timers.reordering_s = 0, math.inf
+    tcb.timeouts += 1
+    rtt.back_off(tcb.rtt)
+
+
+def _reduce(tcb: Tcb) -> None:
+    undo.start(tcb.undo, tcb.window, tcb.board)
+    prr.start(tcb.prr, tcb.window.cwnd)
+    congestion.on_congestion(tcb)
+    tcb.recovery_point, tcb.probe.end_sequence = tcb.board.snd_nxt, 0
+
+
+def _go_on_in_recovery(tcb: Tcb, segments: Table[Segment], is_spurious: bool) -> None:
+    is_over = tcb.board.snd_una >= tcb.recovery_point
+    tcb.rack.reordering_seen = tcb.rack.reordering_seen or (is_spurious and not is_over)
+    # While retransmissions are in flight, some of them may yet prove to have been needed.
+    is_certain = is_over or not tcb.board.retransmitted
+    if undo.all_were_duplicates(tcb.undo) or (is_spurious and is_certain):
+        _undo(tcb, segments)
+    elif is_over:
+        tcb.state = OPEN
+        rack.on_recovered(tcb.rack)
+        congestion.on_recovered(tcb)
+    else:
+        tcb.holds_retransmissions = is_spurious
+
+
+def _go_on_after_timeout(tcb: Tcb, segments: Table[Segment], is_spurious: bool) -> None:
+    board = tcb.board
+    if is_spurious or undo.all_were_duplicates(tcb.undo):
+        _undo(tcb, segments)
+    elif board.snd_una >= tcb.recovery_point:
+        tcb.state = OPEN
+        rack.on_recovered(tcb.rack)
+    elif board.snd_nxt > tcb.recovery_point:
+        tcb.is_in_frto = False  # the answer to F-RTO's new data has not covered the old
+    elif tcb.is_in_frto and tcb.feedback.has_advanced:
+        # New data first: what its ACK covers will tell a delay from a loss.
+        has_data = tcb.application.written > board.snd_nxt
+        tcb.is_in_frto = has_data and board.snd_nxt - board.snd_una < scoreboard.MOST_CAPACITY
+        tcb.holds_retransmissions = tcb.is_in_frto
+
+
+def _undo(tcb: Tcb, segments: Table[Segment]) -> None:
+    """RACK then marks again whatever really is lost."""
+    congestion.on_undo(tcb)
+    scoreboard.unmark_lost(tcb.board, segments)
+    tcb.state, tcb.undo.is_possible = OPEN, False

@@ -1,0 +1,57 @@
+"""The sender's transmission control block: the state of all its mechanisms."""
+
+from leoroute.transport.tcp.application import Application
+from leoroute.transport.tcp.bbr import Bbr
+from leoroute.transport.tcp.cubic import Cubic
+from leoroute.transport.tcp.delivery_rate import Delivery
+from leoroute.transport.tcp.pacing import Pacer
+from leoroute.transport.tcp.prr import Prr
+from leoroute.transport.tcp.rack import Rack
+from leoroute.transport.tcp.rtt import Rtt
+from leoroute.transport.tcp.scoreboard import Scoreboard
+from leoroute.transport.tcp.tlp import TailLossProbe
+from leoroute.transport.tcp.undo import Undo
+from leoroute.transport.tcp.window import Feedback, Window
+
+
+class Timers:
+    """When each is due; infinite if it is not running."""
+
+    retransmission_s: float
+    probe_s: float
+    reordering_s: float
+
+
+class Tcb:
+    is_established: bool
+    is_syn_due: bool
+    #: Since the last ACK that advanced.
+    timeouts: int
+    #: OPEN, RECOVERY or LOSS. The last two end when all before `recovery_point` is acknowledged.
+    state: int
+    recovery_point: int
+    #: F-RTO (RFC 5682): whether the last timeout may yet prove spurious.
+    is_in_frto: bool
+    #: Until the next ACK, while it is in doubt whether the segments marked lost really are.
+    holds_retransmissions: bool
+    #: Whether one segment may leave although the window is full.
+    is_fast_retransmit_due: bool
+    retransmits: int
+    timers: Timers
+    application: Application
+    board: Scoreboard
+    rtt: Rtt
+    rack: Rack
+    probe: TailLossProbe
+    prr: Prr
+    undo: Undo
+    delivery: Delivery
+    pacer: Pacer
+    window: Window
+    feedback: Feedback
+    #: One of those in `congestion.py`.
+    algorithm: int
+    cubic: Cubic
+    bbr: Bbr
+    #: For a user's algorithm: a bit for each thing that it has yet to be told.
+    signals: int
