@@ -1,4 +1,4 @@
-"""Runs CUBIC and then BBR across the same handovers, and plots both in tcp.png.
+"""Simulates CUBIC and then BBR across the same handovers, and plots both in tcp.png.
 
 Usage: python cubic_and_bbr.py [SECONDS]
 """
@@ -21,7 +21,8 @@ for congestion in ("cubic", "bbr"):
         "links": {"rate_mbps": 200, "queue_packets": 1500},
         "traffic": [{"kind": "iperf", "from": "Paris", "to": "Tokyo", "congestion": congestion}],
     }
-    result = leoroute.emulate(leoroute.load_scenario("starlink-550", keys), switches="model")
+    # For Linux's own TCP: leoroute.emulate(scenario, switches="model")
+    result = leoroute.simulate(leoroute.load_scenario("starlink-550", keys))
     (flow,) = result.traffic
     print(congestion, f"{flow.mbps} Mbit/s, {flow.retransmits} retransmissions", *result.warnings)
     if not flow.tcp:

@@ -12,6 +12,7 @@ avoid_name_clashes()
 
 from leoroute import platforms  # noqa: E402
 from leoroute.exports import (  # noqa: E402
+    CongestionControl,
     InputError,
     LeorouteError,
     Planner,
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from leoroute.report.saving import save_result
 
 __all__ = [
+    "CongestionControl",
     "InputError",
     "LeorouteError",
     "Planner",

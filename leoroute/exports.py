@@ -9,11 +9,13 @@ with rare_collections():
     from leoroute.engines.simulated.run import simulate
     from leoroute.results.folder import load_result
     from leoroute.results.schema import Result
+    from leoroute.transport.tcp.plugins import CongestionControl
     from topologies.errors import InputError, LeorouteError
     from topologies.scenario.files import load_scenario
     from topologies.scenario.schema import Scenario
 
 __all__ = [
+    "CongestionControl",
     "InputError",
     "LeorouteError",
     "Planner",

@@ -23,7 +23,7 @@ from topologies.failures import outages
 from topologies.rates import LinkRates
 from topologies.scenario.schema import Scenario
 
-MAX_PACKETS, MOST_SLOWDOWN = 50_000_000, 1000
+MAX_PACKETS, MAX_CONNECTIONS, MOST_SLOWDOWN = 50_000_000, 250_000, 1000
 # Forming domains takes seconds beyond this. `leoroute domains` still does it.
 _LARGEST_PARTITION_CHECKED = 10_000
 
@@ -148,6 +148,13 @@ class Study:
                 f"{scenario.origin}: traffic: makes {total:,.0f} packets, and the limit is "
                 f"{MAX_PACKETS:,}; {cure}"
             )
+        matrices = (flow for flow in scenario.traffic if flow.transport == "tcp")
+        demands = sum(len(demand_of(self.plan.constellation, flow).pairs) for flow in matrices)
+        if demands > MAX_CONNECTIONS:
+            raise InputError(
+                f"{scenario.origin}: traffic: makes {demands:,} connections, and the limit is "
+                f"{MAX_CONNECTIONS:,}; use fewer stations, or a file with fewer demands"
+            )
         if len(self.plan.constellation.terminals) < 2 and any(
             f.kind == "poisson" for f in scenario.traffic
         ):
@@ -173,6 +180,21 @@ def require_slowdown(slowdown: float, schemes: Collection[str]) -> None:
         raise InputError(f"--slowdown is {slowdown!r}; give a number from 1 to {MOST_SLOWDOWN:,}")
     if slowdown != 1 and FRROUTING in schemes:
         raise InputError(f"{FRROUTING}'s timers keep real time; leave out --slowdown")
+
+
+def require_linux_tcp(scenario: Scenario) -> None:
+    """Refuses the TCP traffic that only the simulator has."""
+    for number, flow in enumerate(scenario.traffic):
+        if file := scenario.congestion_files.get(number):
+            raise InputError(
+                f"{file}: real hosts use Linux's own congestion controls, so only `leoroute "
+                "simulate` can run this one"
+            )
+        if flow.transport == "tcp":
+            raise InputError(
+                f"{scenario.origin}: traffic[{number + 1}].transport: only `leoroute simulate` "
+                'runs a matrix over TCP; with real hosts, write each demand as kind = "iperf"'
+            )
 
 
 def _check_ground(constellation: Constellation, pacing: Pacing) -> None:

@@ -17,9 +17,13 @@ _STRATA = 8
 _GOLDEN = (5**0.5 - 1) / 2
 
 
+def slot_s(scenario: Scenario) -> float:
+    return scenario.ground.reassign_s or _USUAL_SLOT_S
+
+
 class AccessSlots:
     def __init__(self, scenario: Scenario, access: Access, terminals: int) -> None:
-        self.slot_s = scenario.ground.reassign_s or _USUAL_SLOT_S
+        self.slot_s = slot_s(scenario)
         self.pause_s = access.pause_ms / 1e3
         self._seed, self._access = scenario.seed, access
         self._offsets = np.random.default_rng([scenario.seed, _STRATA]).random((terminals, _STRATA))

@@ -25,11 +25,14 @@ from leoroute.results import statistics
 from leoroute.results.summary import slowdown_note
 from leoroute.results.writing import make_folder
 from topologies.errors import InputError
+from topologies.scenario.files import load_scenario
 
 
 def compare(
     scenario: ScenarioArgument,
-    schemes: Annotated[str, typer.Option(metavar="A,B", help="The schemes to compare.")],
+    schemes: Annotated[
+        str | None, typer.Option(metavar="A,B", help="The schemes; by default, the scenario's.")
+    ] = None,
     engine: Annotated[Literal["simulator", "emulator"], typer.Option()] = "simulator",
     switches: SwitchesOption = "ovs",
     slowdown: SlowdownOption = 1,
@@ -42,6 +45,8 @@ def compare(
     as_json: JsonOption = False,
 ) -> None:
     """Sweep schemes, seeds and scenario keys. Repeat the command to resume it."""
+    if schemes is None:
+        schemes = load_scenario(scenario).routing.scheme
     if not (names := list(dict.fromkeys(filter(None, map(str.strip, schemes.split(",")))))):
         raise InputError("--schemes: name at least one, like sr,ospf")
     runs = sweep.plan_runs(scenario, names, engine, seeds, vary or (), switches, slowdown)

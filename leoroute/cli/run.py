@@ -33,6 +33,13 @@ from topologies.errors import InputError
 
 SeedOption = Annotated[int | None, typer.Option(help="Use this seed instead.")]
 DurationOption = Annotated[float | None, typer.Option(metavar="S", help="Run this long instead.")]
+CongestionOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME|FILE",
+        help="Use this for all TCP traffic: reno, cubic, bbr, or in the simulator a Python file.",
+    ),
+]
 RuntimeOption = Annotated[
     str | None, typer.Option(metavar="ryu|os-ken", help="Ryu where it is installed, if left out.")
 ]
@@ -62,6 +69,7 @@ def run(
     scheme: SchemeOption = None,
     seed: SeedOption = None,
     duration: DurationOption = None,
+    congestion: CongestionOption = None,
     out: OutOption = None,
     switches: SwitchesOption = "ovs",
     slowdown: SlowdownOption = 1,
@@ -84,7 +92,7 @@ def run(
 ) -> None:
     """Send real packets through the scenario. Open vSwitch needs root."""
     require_linux()
-    loaded = scenario_with(scenario, scheme, seed=seed, duration_s=duration)
+    loaded = scenario_with(scenario, scheme, seed=seed, duration_s=duration, congestion=congestion)
     if out:
         prepare_folder(out)
     pcaps = dict(_capture(link, out) for link in pcap or ())
@@ -110,11 +118,12 @@ def simulate(
     scheme: SchemeOption = None,
     seed: SeedOption = None,
     duration: DurationOption = None,
+    congestion: CongestionOption = None,
     out: OutOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Run the scenario on a virtual clock, without root."""
-    loaded = scenario_with(scenario, scheme, seed=seed, duration_s=duration)
+    loaded = scenario_with(scenario, scheme, seed=seed, duration_s=duration, congestion=congestion)
     if out:
         prepare_folder(out)
     with progress_bar("Simulating") as progress:

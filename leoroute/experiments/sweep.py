@@ -18,13 +18,14 @@ from typing import Any, Literal
 
 from controller.schemes import FRROUTING
 from leoroute.engines.simulated.run import simulate
+from leoroute.engines.simulated.transfers import require_known_congestion
 from leoroute.experiments.capacity import capacity
 from leoroute.experiments.cluster import on_cluster
 from leoroute.platforms import usable_cores
 from leoroute.results.schema import Result
 from leoroute.results.series import series_of
 from leoroute.results.writing import make_folder, write_file
-from leoroute.study import Study, require_slowdown
+from leoroute.study import Study, require_linux_tcp, require_slowdown
 from topologies.errors import InputError
 from topologies.scenario.files import as_table, as_toml, files_of, load_scenario
 from topologies.scenario.schema import Scenario
@@ -87,6 +88,7 @@ def plan_runs(
         scenario = load_scenario(source, overrides)
         (study := Study(scenario)).require_links()
         study.require_sendable_traffic()
+        (require_known_congestion if engine == "simulator" else require_linux_tcp)(scenario)
         seeded = (scenario.model_copy(update={"seed": base.seed + n}) for n in range(seeds))
         runs += [Run(each, engine, varied, switches, slowdown) for each in seeded]
     return runs

@@ -1,8 +1,11 @@
 """How long a flow's traffic was lost although a working path joined its ends."""
 
+import math
+
 import numpy as np
 
 from leoroute.results.packets import Measurement, Packets
+from leoroute.transport.transfers import WRITE_BYTES
 from topologies.contacts.plan import ContactPlan
 from topologies.demand import packets_per_s
 from topologies.health import Faults, PastHealth
@@ -16,14 +19,15 @@ def black_holes(
 ) -> list[tuple[float, float]] | None:
     """Each from the first packet that it took to the next one's turn.
 
-    What a full queue or random loss took does not count. None if the engine measured nothing.
+    What a full queue or random loss took does not count. None where it cannot be told: for a TCP
+    matrix, and for a transfer too slow to have data in every second.
     """
     if isinstance(measured, Packets):
         sent_s, is_lost = measured.sent_s, np.isnan(measured.delays_s)
         gap_s = 1 / ((flow.kind == "ping" and measured.rate_pps) or flow.packets_per_s)
         flight_s = float(np.median(measured.delays_s[~is_lost])) if not is_lost.all() else 0.0
         ends, is_lost = measured.ends, is_lost & ~np.asarray(measured.lost_by_link)
-    elif measured.mbps is None:
+    elif not flow.source or not _writes_every_second(flow):
         return None
     else:
         is_lost = np.array(measured.mbps_each_second) == 0
@@ -45,6 +49,10 @@ def black_holes(
     had_path = _are_joined(plan, faults, np.vstack((ends[lost], ends[lost])), times)
     is_lost[lost] = had_path.reshape(2, -1).all(axis=0)
     return _merged(_runs(sent_s, is_lost, ends), gap_s)
+
+
+def _writes_every_second(flow: Traffic) -> bool:
+    return (flow.rate_mbps or math.inf) >= 2 * 8e-6 * WRITE_BYTES * (flow.connections or 1)
 
 
 def _are_joined(plan: ContactPlan, faults: Faults, ends: Ints, times: Floats) -> Bools:

@@ -35,7 +35,7 @@ def light_time_figures(
                 demand.mbps,
             )
         count = _MOST_WORK // (len(constellation.names) * len(ends))
-        count = max(_LEAST_SAMPLES, min(_MOST_SAMPLES, count)) if flow.kind != "iperf" else 0
+        count = max(_LEAST_SAMPLES, min(_MOST_SAMPLES, count)) if not flow.is_tcp else 0
         span_s = flow.span_s(last_s)
         for t_s in (flow.start_s + (np.arange(count) + 0.5) / count * span_s).tolist():
             flows_at[t_s].append(number)

@@ -1,10 +1,10 @@
 """From packets to figures."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from leoroute.results.packets import Measurement, Packets, Transfer
+from leoroute.results.packets import DemandCarried, Measurement, Packets, Transfer
 from leoroute.results.schema import Delay, TrafficResult
 from topologies.scenario.traffic import Traffic
 
@@ -14,25 +14,62 @@ def traffic_result(
 ) -> TrafficResult:
     """`light_time` has the figures that geometry alone would give."""
     fields: dict[str, object] = {"kind": flow.kind, "from": flow.source, "to": flow.target}
-    if isinstance(measured, Transfer) and measured.mbps is None:
-        fields |= {"mbps": None, "error": measured.error}
-    elif isinstance(measured, Transfer):
-        fields |= {
-            "mbps": round(measured.mbps or 0, 2),
-            "mbps_each_second": [round(mbps, 2) for mbps in measured.mbps_each_second],
-            "retransmits": measured.retransmits,
-            "congestion": measured.congestion,
-            "connections": flow.connections or 1,
-            "tcp": measured.samples,
-        }
-        fields |= {"error": measured.error} if measured.error else {}
+    if not flow.source:
+        fields |= {"from": "all", "to": "all"}
+    if isinstance(measured, Transfer):
+        fields |= _transfer_figures(flow, measured)
     else:
         fields |= packet_figures(measured) | dict(light_time)
         if flow.kind == "ping" and measured.rate_pps:
             fields["rate_pps"] = round(measured.rate_pps, 1)
         if not flow.source:
-            fields |= {"from": "all", "to": "all"} | _rates(flow, measured, end_s)
+            fields |= _rates(flow, measured, end_s)
     return TrafficResult.model_validate(fields)
+
+
+def jain_index(rates: Sequence[float]) -> float | None:
+    """1 if all are equal, and 1/n if one of n has everything. None if none has anything."""
+    squares = sum(rate**2 for rate in rates)
+    return sum(rates) ** 2 / (len(rates) * squares) if squares else None
+
+
+def _transfer_figures(flow: Traffic, measured: Transfer) -> dict[str, object]:
+    fields: dict[str, object] = {
+        "mbps": _mbps(measured.mbps),
+        "mbps_each_second": list(map(_mbps, measured.mbps_each_second)),
+        "retransmits": measured.retransmits,
+        "congestion": measured.congestion,
+        "connections": flow.connections or 1,
+        "tcp": measured.samples,
+    }
+    if flow.size_mb:
+        fields["completion_s"] = measured.completion_s and round(measured.completion_s, 4)
+    if measured.error:
+        fields["error"] = measured.error
+    if demands := measured.demands:
+        fairness = jain_index([demand.mbps for demand in demands])
+        fields |= {
+            "connections": len(demands),
+            "offered_mbps": round(sum(demand.offered_mbps for demand in demands), 3),
+            "fairness": fairness and round(fairness, 4),
+            "demands": [_demand_figures(flow, demand) for demand in demands],
+        }
+    return fields
+
+
+def _demand_figures(flow: Traffic, demand: DemandCarried) -> dict[str, object]:
+    figures = {
+        key: round(value, 6) if isinstance(value, float) else value
+        for key, value in demand._asdict().items()
+    }
+    if not flow.size_mb:
+        del figures["completion_s"]
+    return figures
+
+
+def _mbps(mbps: float) -> float:
+    """A trickle must not read as nothing."""
+    return round(mbps, 2 if mbps >= 1 else 4)
 
 
 def _rates(flow: Traffic, packets: Packets, end_s: float) -> dict[str, object]:

@@ -103,7 +103,13 @@ def assemble(
         result.warnings += _note_black_holes(figures, holes)
         if figures.error:
             result.warnings.append(
-                f"{flow.kind} from {flow.source} to {flow.target}: {figures.error}"
+                f"{flow.kind} from {figures.source} to {figures.target}: {figures.error}"
+            )
+        elif flow.size_mb and figures.completion_s is None:
+            result.warnings.append(
+                f"{flow.kind} from {figures.source} to {figures.target} had not carried its "
+                f"{flow.size_mb:g} MB when its time was up, so it has no completion_s; raise "
+                + ("for_s" if flow.end_s(last_s) < last_s else "duration_s")
             )
         if figures.rate_pps and figures.rate_pps < _HELD_RATE * flow.packets_per_s:
             result.warnings.append(

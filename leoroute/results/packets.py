@@ -1,6 +1,7 @@
 """What was measured of one traffic entry."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,7 +46,7 @@ class Packets:
 
 @dataclass(frozen=True)
 class TcpSamples:
-    """What the sender's kernel had at each time, over all connections."""
+    """What the sender had at each time, over all connections."""
 
     t_s: list[float]
     window_kb: list[float]
@@ -54,14 +55,28 @@ class TcpSamples:
     retransmits: list[int]
 
 
+class DemandCarried(NamedTuple):
+    """By one connection of a TCP matrix."""
+
+    source: str
+    target: str
+    offered_mbps: float
+    mbps: float
+    retransmits: int
+    completion_s: float | None
+
+
 @dataclass(frozen=True)
 class Transfer:
-    mbps: float | None
+    mbps: float
     mbps_each_second: list[float]
     retransmits: int | None
     error: str | None
     congestion: str | None = None
     samples: TcpSamples | None = None
+    #: With `size_mb`, if it all arrived: from the start until the receiver had the last byte.
+    completion_s: float | None = None
+    demands: list[DemandCarried] | None = None
 
 
 Measurement = Packets | Transfer

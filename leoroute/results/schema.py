@@ -19,6 +19,17 @@ class Delay(_Record):
     p99: float
 
 
+class DemandResult(_Record):
+    """One connection of a TCP matrix."""
+
+    source: str = Field(alias="from")
+    target: str = Field(alias="to")
+    offered_mbps: float
+    mbps: float
+    retransmits: int
+    completion_s: float | None = None
+
+
 class TrafficResult(_Record):
     kind: str
     source: str = Field(alias="from")
@@ -44,6 +55,11 @@ class TrafficResult(_Record):
     congestion: str | None = None
     connections: int | None = None
     tcp: TcpSamples | None = None
+    #: With `size_mb`: from `start_s` until the last byte has arrived. None if it never did.
+    completion_s: float | None = None
+    #: For a TCP matrix: each connection, and Jain's index of their goodputs.
+    demands: list[DemandResult] | None = None
+    fairness: float | None = None
     #: For ping, which may send fewer than it is asked to.
     rate_pps: float | None = None
     error: str | None = None
@@ -199,7 +215,7 @@ class Result(_Record):
         """Every packet of one flow, as the arrays `sent_s`, `delays_s` (NaN if lost) and `lost_s`.
 
         Args:
-            index: The flow's place in `traffic`, from 0. For iperf the arrays are empty.
+            index: The flow's place in `traffic`, from 0. For TCP the arrays are empty.
 
         Raises:
             IndexError: There is no such flow.

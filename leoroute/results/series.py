@@ -32,7 +32,8 @@ def series_of(result: Result) -> list[dict[str, Any]]:
     for index, flow in enumerate(result.traffic[:_MOST_SERIES]):
         given, packets = result.scenario.traffic[index], result.packets(index)
         name = f"{flow.kind}, {flow.source} to {flow.target}" + " and back" * (flow.kind == "ping")
-        if flow.kind == "iperf" and (seconds := flow.mbps_each_second):
+        if given.is_tcp and (flow.mbps_each_second or flow.tcp):
+            seconds = flow.mbps_each_second or []
             times = [given.start_s + second + 0.5 for second in range(len(seconds))]
             name += f" ({flow.congestion})" * bool(flow.congestion)
             series.append({"name": name, "t": times, "mbps": seconds})

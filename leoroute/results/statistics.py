@@ -16,6 +16,10 @@ FIGURES = {
     "delay_ms": "Delay (ms)",
     "max_gap_ms": "Longest silence (ms)",
     "mbps": "Throughput (Mbit/s)",
+    "rtt_ms": "TCP round trip (ms)",
+    "retransmits": "Retransmissions",
+    "completion_s": "Completion (s)",
+    "fairness": "Jain's index",
     "messages": "Control messages",
     "offered_mbps": "Offered (Mbit/s)",
     "optimal_mbps": "Optimum (Mbit/s)",
@@ -40,6 +44,8 @@ def summarise(results: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
     rows = []
     for (varied, scheme), runs in groups.items():
         values = {name: [run[name] for run in runs if name in run] for name in FIGURES}
+        if len(values["completion_s"]) < len(runs):  # a mean of the quicker runs would flatter
+            values["completion_s"] = []
         row = {"scheme": scheme, "vary": json.loads(varied), "runs": len(runs)}
         rows.append(
             row | {name: interval(found) if found else None for name, found in values.items()}
@@ -64,7 +70,7 @@ def as_cells(summary: Sequence[Mapping[str, Any]]) -> list[list[str]]:
 
     return [["Scheme", *summary[0]["vary"], "Runs", *(FIGURES[name] for name in shown)]] + [
         [row["scheme"], *map(str, row["vary"].values()), str(row["runs"])]
-        + [cell(row[name]) for name in shown]
+        + [cell(row.get(name)) for name in shown]
         for row in summary
     ]
 
@@ -87,4 +93,15 @@ def _figures(result: Mapping[str, Any]) -> dict[str, float]:
     if "optimal_mbps" in result:
         figures["offered_mbps"] = sum(flow.get("offered_mbps") or 0 for flow in flows)
         figures["optimal_mbps"] = result["optimal_mbps"]
+    return figures | _tcp_figures(flows)
+
+
+def _tcp_figures(flows: Sequence[Mapping[str, Any]]) -> dict[str, float]:
+    figures = {}
+    if rtts := [fmean(f["tcp"]["rtt_ms"]) for f in flows if f.get("tcp") and f["tcp"]["rtt_ms"]]:
+        figures["rtt_ms"] = fmean(rtts)
+    for name, combine in (("retransmits", sum), ("completion_s", fmean), ("fairness", fmean)):
+        values = [flow[name] for flow in flows if name in flow]
+        if values and None not in values:
+            figures[name] = combine(values)
     return figures

@@ -1,10 +1,12 @@
 """Tells a result in a few lines, for someone who has never seen one."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from statistics import fmean
 
 from leoroute.results.schema import Domains, Event, LinkLoad, Result, TrafficResult
 from topologies.scenario.ground import MAX_ANTENNAS
 from topologies.scenario.schema import Scenario
+from topologies.scenario.traffic import Traffic
 
 _MOST_EVENTS = _MOST_MEMBERS = _MOST_OUTPUT_LINES = 12
 # A failure is blamed for lost packets that were in flight, or were sent soon after it.
@@ -58,7 +60,7 @@ def _lines(result: Result) -> Iterator[str]:
         yield f"  {flow.kind} from {flow.source} to {flow.target}" + f" (by {flow.pop})" * bool(
             flow.pop
         )
-        yield from (f"    {line}" for line in _traffic(flow, asked.rate_mbps, result.scenario))
+        yield from (f"    {line}" for line in _traffic(flow, asked, result.scenario))
     if result.access_drops:
         yield f"  The access links lost packets at random: {result.access_drops:,}."
     yield from _bottleneck_lines(result.load.links if result.load else [])
@@ -177,14 +179,29 @@ def _cost(result: Result, event: Event) -> str:
     return f" ({', '.join(costs)})" if 0 < len(costs) <= 4 else ""
 
 
-def _traffic(flow: TrafficResult, cap_mbps: float | None, scenario: Scenario) -> Iterator[str]:
+def _traffic(flow: TrafficResult, asked: Traffic, scenario: Scenario) -> Iterator[str]:
     if flow.error:
         yield flow.error
-    if flow.kind == "iperf" and (flow.mbps or not flow.error):
+    if asked.is_tcp and (flow.mbps or not flow.error):
+        cap_mbps = asked.rate_mbps
         how = [flow.congestion, (flow.connections or 1) > 1 and f"{flow.connections} connections"]
         how.append(cap_mbps is not None and f"the scenario caps it at {cap_mbps:g} Mbit/s")
         about = ", ".join(str(word) for word in how if word)
         yield f"TCP carried {flow.mbps:.1f} Mbit/s" + f" ({about})" * bool(about)
+        if flow.completion_s:
+            each = " each" * bool(flow.demands)
+            yield f"{asked.size_mb:g} MB{each} arrived in {flow.completion_s:.3f} s"
+        if flow.demands and flow.fairness:
+            rates = [demand.mbps for demand in flow.demands]
+            yield (
+                f"each got from {min(rates):.3g} to {max(rates):.3g} Mbit/s; Jain's index is "
+                f"{flow.fairness:.2f}, and {flow.offered_mbps:,.1f} Mbit/s were on offer"
+            )
+        if flow.tcp and flow.tcp.rtt_ms and flow.retransmits is not None:
+            yield (
+                f"round trip {fmean(flow.tcp.rtt_ms):.1f} ms on average; "
+                f"segments retransmitted: {flow.retransmits:,}"
+            )
         if flow.mbps_each_second and len(flow.mbps_each_second) <= 30:
             yield "second by second: " + " ".join(f"{mbps:.0f}" for mbps in flow.mbps_each_second)
     elif not flow.error:

@@ -2,30 +2,34 @@
 
 An endpoint is handed a timer that it has set, or a packet that is addressed to it, and may `send`
 and `set_timer`. It is handed lost packets too, for the record: their fate says so. A new kind of
-endpoint is a record in `Endpoint`, and a branch in each of the two functions that hand over.
+endpoint is a record in `Endpoint`, and a branch in `_hand`.
 """
 
 from typing import NamedTuple
 
 from leoroute.dataplane import loop
-from leoroute.dataplane.link import Packet
 from leoroute.dataplane.loop import ENDED, TIMER, DataPlane
 from leoroute.dataplane.tables import Table
 from leoroute.transport import probes
 from leoroute.transport.probes import Echo, Probe, Sender
+from leoroute.transport.tcp import connection
+from leoroute.transport.tcp.connection import Tcp
 
 #: An endpoint's kind. The first row is NOBODY, to whom tracers go.
-NOBODY, SENDER, ECHO = range(3)
-#: A reason for `run` to return, beside those of `advance`: the table of packets has to grow.
-NEEDS_SLOTS = -1
+NOBODY, SENDER, ECHO, TCP = range(4)
+#: Why `run` returns, beside the reasons of `advance`. A table has to grow; or a user's congestion
+#: control has news, in the connection that the current packet was for.
+NEEDS_ROOM, CONSULT = -1, -2
 #: The most that an endpoint takes each time that it is handed something.
-MOST_SLOTS = 2
+MOST_SLOTS = connection.LONGEST_BURST + 2
 
 
 class Endpoint:
     kind: int
     sender: Sender
     echo: Echo
+    #: For both ends of TCP: its row among the connections.
+    connection: int
 
 
 class Transport(NamedTuple):
@@ -33,30 +37,33 @@ class Transport(NamedTuple):
     probes: Table[Probe]
 
 
-def run(plane: DataPlane, transport: Transport, until_s: float) -> int:
-    """`advance`, with the timers and the ended packets dealt with."""
-    status = plane.status[0]
+def run(plane: DataPlane, transport: Transport, tcp: Tcp | None, until_s: float) -> int:
+    """`advance`, with the timers and the ended packets dealt with.
+
+    Where `tcp` is None, Numba leaves TCP out, which takes it far longer to compile than the rest.
+    """
     while loop.free_slots(plane) >= MOST_SLOTS:
+        if tcp is not None and not connection.has_room(tcp):
+            break
         reason = loop.advance(plane, until_s)
-        if reason == TIMER:
-            _hand_timer(plane, transport, plane.packets[status.slot])
-        elif reason == ENDED:
-            _hand_packet(plane, transport, plane.packets[status.slot], status.now_s)
-        else:
+        if reason not in (TIMER, ENDED):
             return reason
+        must_consult = _hand(plane, transport, tcp, reason == TIMER)
         loop.release(plane)
-    return NEEDS_SLOTS
+        if must_consult:
+            return CONSULT
+    return NEEDS_ROOM
 
 
-def _hand_timer(plane: DataPlane, transport: Transport, timer: Packet) -> None:
-    endpoint = transport.endpoints[timer.endpoint]
-    if endpoint.kind == SENDER:
-        probes.send_probe(plane, endpoint.sender, transport.probes, timer)
-
-
-def _hand_packet(plane: DataPlane, transport: Transport, packet: Packet, now: float) -> None:
+def _hand(plane: DataPlane, transport: Transport, tcp: Tcp | None, is_timer: bool) -> bool:
+    packet, now = plane.packets[plane.status[0].slot], plane.status[0].now_s
     endpoint = transport.endpoints[packet.endpoint]
-    if endpoint.kind == SENDER:
+    if endpoint.kind == SENDER and is_timer:
+        probes.send_probe(plane, endpoint.sender, transport.probes, packet)
+    elif endpoint.kind == SENDER:
         probes.note_fate(transport.probes, packet, now)
     elif endpoint.kind == ECHO:
         probes.echo(plane, endpoint.echo, transport.probes, packet, now)
+    elif tcp is not None and endpoint.kind == TCP:
+        return connection.hand(plane, tcp, endpoint.connection, is_timer)
+    return False

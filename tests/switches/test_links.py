@@ -104,7 +104,7 @@ def test_a_new_rate_empties_a_full_queue_and_a_shorter_delay_reorders_nothing(sw
         net.set_rate(*(uplink := route(net)[:2]), 0.001)
         net.wait_until(1.3)
         net.set_rate(*uplink, 100)
-        paris, tokyo = (net.udp_socket(net.number_of(name)) for name in ("Paris", "Tokyo"))
+        paris, tokyo = (net.socket_of(net.number_of(name)) for name in ("Paris", "Tokyo"))
         tokyo.bind(("", 7000))
         tokyo.settimeout(10)
         wire = net.runner.timeline.planned[link_between(*map(net.number_of, uplink))]

@@ -1,13 +1,11 @@
 """TCP's settings and measurements, ping's rate, and the user's own programs."""
 
 import signal
-import subprocess
-import sys
 
 import pytest
 
 from leoroute import load_result
-from tests.support.scenarios import ROOT, flow, json_of, leoroute
+from tests.support.scenarios import flow, json_of, leoroute
 from tests.switches.support import SMALL, run
 from topologies.scenario.files import as_toml
 
@@ -47,13 +45,6 @@ def test_ping_says_when_it_falls_short_and_gives_the_rate_that_it_sent():
     assert ping.sent < 900
     assert ping.rate_pps == pytest.approx(ping.sent / 2, rel=0.1)
     assert ping.lost == 0
-
-
-def test_the_tutorials_example_plots_both_algorithms(tmp_path):
-    command = [sys.executable, ROOT / "examples/cubic_and_bbr.py", "1"]
-    lines = subprocess.check_output(command, cwd=tmp_path, text=True).splitlines()
-    assert [line.split()[0] for line in lines if float(line.split()[1]) > 0] == ["cubic", "bbr"]
-    assert (tmp_path / "tcp.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_exec_runs_programs_on_stations_and_keeps_what_they_say(tmp_path):

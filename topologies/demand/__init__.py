@@ -35,12 +35,12 @@ def demand_of(constellation: Constellation, flow: Traffic) -> Demand:
 
 
 def packets_per_s(constellation: Constellation, flow: Traffic) -> float:
-    """Of all its sources. Only those that are counted one by one, which iperf's are not."""
+    """Of all its sources. Only those that are counted one by one, which TCP's are not."""
+    if flow.is_tcp:
+        return 0
     if flow.kind == "matrix":
         return float(_matrix(constellation, flow).mbps.sum()) / (flow.payload_bytes * 8e-6)
-    return {"poisson": len(constellation.terminals), "iperf": 0}.get(
-        flow.kind, 1
-    ) * flow.packets_per_s
+    return flow.packets_per_s * (len(constellation.terminals) if flow.kind == "poisson" else 1)
 
 
 def _all_pairs(stations: range) -> Ints:

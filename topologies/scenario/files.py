@@ -13,6 +13,7 @@ from typing import Any
 import tomli_w
 
 from topologies.errors import InputError, suggest
+from topologies.scenario.congestion import set_congestion, take_congestion_files
 from topologies.scenario.ground import INTERNET, Ground
 from topologies.scenario.schema import WALKER_KEYS, Scenario
 from topologies.scenario.spelling import parse_toml
@@ -54,7 +55,8 @@ def load_scenario(
     Args:
         source: A TOML file, a preset's name, or None to start from nothing.
         overrides: Keys laid over the source, nested as in the file: `{"links": {"rate_mbps": 10}}`.
-            Tables are merged, and lists replaced. `routing.scheme` may be a Python file here.
+            Tables are merged, and lists replaced. `congestion` sets that key for all TCP traffic.
+            Here it may be a Python file, and so may `routing.scheme`.
 
     Raises:
         InputError: A file cannot be read, or a key is unknown or has a wrong value.
@@ -78,7 +80,12 @@ def load_scenario(
     ):
         scheme_file = Path(routing["scheme"]).absolute()
         top["routing"] = {**routing, "scheme": scheme_file.stem}
+    congestion = top.pop("congestion", None)
+    may_name_code = congestion is not None or "traffic" in top
     table = _overlay(_with_preset(table, origin), _with_preset(top, origin))
+    if congestion is not None:
+        set_congestion(table, congestion, origin)
+    congestion_files = take_congestion_files(table) if may_name_code else {}
     scenario, notes = _with_station_file(validated(Scenario, table, origin), origin)
     if "traffic" not in table and (ping := _usual_ping(scenario.ground)):
         scenario = validated(Scenario, {**as_table(scenario), "traffic": [ping]}, origin)
@@ -87,7 +94,7 @@ def load_scenario(
         links = scenario.links.model_copy(update={"bfd_interval_ms": _BFD_INTERVAL_MS})
         scenario = scenario.model_copy(update={"links": links})
     scenario._origin, scenario._scheme_file = origin, scheme_file
-    scenario._notes = tuple(notes)
+    scenario._notes, scenario._congestion_files = tuple(notes), congestion_files
     _check_station_names(scenario)
     return scenario
 
@@ -113,7 +120,8 @@ def named_files(table: Mapping[str, Any]) -> list[tuple[dict[str, Any], str, str
 def files_of(scenario: Scenario) -> list[Path]:
     """All that a run of it reads, each once."""
     named = (Path(part[key]) for part, key, _ in named_files(as_table(scenario)))
-    return list(dict.fromkeys(filter(None, (*named, scenario.scheme_file))))
+    code = scenario.scheme_file, *scenario.congestion_files.values()
+    return list(dict.fromkeys(filter(None, (*named, *code))))
 
 
 def with_files_at(scenario: Scenario, copies: Mapping[Path, Path]) -> Scenario:
@@ -123,6 +131,7 @@ def with_files_at(scenario: Scenario, copies: Mapping[Path, Path]) -> Scenario:
     moved = validated(Scenario, table, scenario.origin)
     moved._origin, moved._notes = scenario.origin, scenario.notes
     moved._scheme_file = copies[scenario.scheme_file] if scenario.scheme_file else None
+    moved._congestion_files = {n: copies[file] for n, file in scenario.congestion_files.items()}
     return moved
 
 

@@ -216,6 +216,7 @@ class Scenario(Table):
 
     _origin: str = PrivateAttr("scenario")
     _scheme_file: Path | None = PrivateAttr(None)
+    _congestion_files: dict[int, Path] = PrivateAttr({})
     _notes: tuple[str, ...] = PrivateAttr(())
 
     @property
@@ -231,6 +232,11 @@ class Scenario(Table):
     def scheme_file(self) -> Path | None:
         """The Python file that holds the scheme, if the scheme was given as one."""
         return self._scheme_file
+
+    @property
+    def congestion_files(self) -> dict[int, Path]:
+        """By place in `traffic`, for each congestion control that was given as a Python file."""
+        return self._congestion_files
 
     @property
     def origin(self) -> str:

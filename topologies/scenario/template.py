@@ -60,9 +60,10 @@ _NOTES: dict[str, dict[str, tuple[str, str]]] = {
     },
 }
 _TRAFFIC = """
-# kind: "udp" (numbered probes), "ping", "iperf" (run only), "poisson" or "matrix"
+# kind: "udp" (numbered probes), "ping", "iperf" (TCP), "poisson" or "matrix"
 # optional: start_s, for_s, rate_pps and size_bytes (udp, ping), rate_mbps,
-#   congestion and connections (iperf), file or model = "gravity", and total_mbps (matrix)"""
+#   congestion, connections and size_mb (iperf), file or model = "gravity", total_mbps and
+#   transport = "tcp" (matrix)"""
 _FAILURES = """
 # A failure has at_s, optionally for_s and silent = true, and exactly one of:
 #   link = ["s0_0", "s0_1"]         satellite = "s0_0"

@@ -21,6 +21,8 @@ class Traffic(Table):
     rate_mbps: Rate | None = None
     congestion: Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,14}$")] | None = None
     connections: Annotated[int, Field(ge=1, le=128)] | None = None
+    transport: Literal["udp", "tcp"] | None = None
+    size_mb: Annotated[float, Field(ge=0.001, le=1_000_000)] | None = None
     file: FilePath | None = None
     model: Literal["gravity"] | None = None
     total_mbps: Annotated[float, Field(ge=0.001, le=1e12)] | None = None
@@ -40,8 +42,10 @@ class Traffic(Table):
             raise ValueError(f"rate_pps must be at most {MAX_PROBE_RATE_PPS:,}")
         elif self.source == self.target:
             raise ValueError(f"from and to are both {self.source!r}; name two stations")
-        if self.kind != "iperf" and (self.congestion or self.connections):
-            raise ValueError('congestion and connections are for kind = "iperf"')
+        if self.transport:
+            raise ValueError('transport is for kind = "matrix"; one TCP flow is kind = "iperf"')
+        if self.kind != "iperf" and (self.congestion or self.connections or self.size_mb):
+            raise ValueError('size_mb, congestion and connections are for kind = "iperf"')
         foreign = {"rate_pps", "size_bytes"} if self.kind == "iperf" else {"rate_mbps"}
         if misplaced := sorted(foreign & self.model_fields_set):
             rate = "rate_mbps" if self.kind == "iperf" else "rate_pps"
@@ -53,14 +57,27 @@ class Traffic(Table):
     def _is_one_matrix(self) -> Self:
         if self.source or self.target:
             raise ValueError("a matrix names its own stations; remove from and to")
-        for key in ("rate_pps", "rate_mbps", "congestion", "connections"):
+        for key in ("rate_pps", "rate_mbps", "connections"):
             if getattr(self, key):
                 raise ValueError(f"matrix takes no {key}; total_mbps scales its rates")
+        for key in ("congestion", "size_mb"):
+            if getattr(self, key) and not self.is_tcp:
+                raise ValueError(f'matrix takes no {key} over UDP; add transport = "tcp"')
+        if self.size_bytes and self.is_tcp:
+            raise ValueError("TCP fills its own packets; remove size_bytes")
         if bool(self.file) == bool(self.model):
             raise ValueError('give either file, or model = "gravity"')
         if self.model and not self.total_mbps:
             raise ValueError("a gravity model gives only shares; add total_mbps")
         return self
+
+    @property
+    def is_tcp(self) -> bool:
+        return self.kind == "iperf" or self.transport == "tcp"
+
+    @property
+    def transfer_bytes(self) -> int | None:
+        return round(self.size_mb * 1e6) if self.size_mb else None
 
     @property
     def packets_per_s(self) -> float:

@@ -161,11 +161,11 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
     def host_of(self, station: int) -> Any:
         return self[self._hosts[station].name]
 
-    def udp_socket(self, station: int) -> socket.socket:
+    def socket_of(self, station: int, kind: int = socket.SOCK_DGRAM) -> socket.socket:
         namespace = NetworkNamespace(f"/proc/{self.host_of(station).pid}/ns/net")
         with namespace.entered():
             os.close(namespace.fd)
-            return socket.socket(type=socket.SOCK_DGRAM)
+            return socket.socket(type=kind)
 
     def _part(self, name: str, peer: str | None) -> tuple[int, ...]:
         if peer is None:

@@ -34,14 +34,16 @@ from leoroute.engines.real.traffic.base import Generator
 from leoroute.engines.real.traffic.iperf import Iperf
 from leoroute.engines.real.traffic.ping import Ping
 from leoroute.engines.real.traffic.probe import Probe
+from leoroute.engines.real.traffic.sized_transfer import SizedTransfer
 from leoroute.playback.outcome import ControlRecord, assemble, final_counters
 from leoroute.results.schema import Emulation, Result
 from leoroute.results.summary import slowdown_note
 from leoroute.results.writing import write_file
-from leoroute.study import Study, require_slowdown
+from leoroute.study import Study, require_linux_tcp, require_slowdown
 from topologies.contacts.plan import check_linked
 from topologies.errors import InputError
 from topologies.scenario.schema import Scenario
+from topologies.scenario.traffic import Traffic
 from topologies.wiring import Link, link_between
 
 Script = Callable[[Any], object]
@@ -106,6 +108,7 @@ def emulate(
     """
     began = time.monotonic()
     require_slowdown(slowdown, [scenario.routing.scheme])
+    require_linux_tcp(scenario)
     horizon_s = partial(_open_horizon_s, scenario) if script or cli else None
     study = Study(scenario, horizon_s, shared_processor_pacing)
     study.require_links()
@@ -153,7 +156,7 @@ def _require_machine(study: Study, switches: str, runtime: str | None) -> str:
     """Gives the name of what will run the control plane."""
     scenario = study.plan.scenario
     with_frr = scenario.routing.scheme == FRROUTING
-    unused = ["iperf3"] * all(flow.kind != "iperf" for flow in scenario.traffic)
+    unused = ["iperf3"] * (Iperf not in map(_generator_of, scenario.traffic))
     unused += ["ospfd"] * (not with_frr)
     if switches == "model":
         if with_frr or runtime:
@@ -188,6 +191,10 @@ def _build(study: Study, options: _Options) -> ConstellationNet:
     )
 
 
+def _generator_of(flow: Traffic) -> type[Generator]:
+    return SizedTransfer if flow.size_mb else _GENERATORS.get(flow.kind, Probe)
+
+
 def _run(study: Study, options: _Options) -> Result:
     scenario = study.plan.scenario
     setLogLevel("output")
@@ -195,7 +202,7 @@ def _run(study: Study, options: _Options) -> Result:
     net.start()
     startup_s = time.monotonic() - options.began
     generators = [
-        _GENERATORS.get(flow.kind, Probe)(net, flow, number, SCRATCH)
+        _generator_of(flow)(net, flow, number, SCRATCH)
         for number, flow in enumerate(scenario.traffic)
     ]
     for generator in generators:

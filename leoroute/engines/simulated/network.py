@@ -12,17 +12,17 @@ from leoroute.dataplane import loop
 from leoroute.dataplane.link import Packet
 from leoroute.dataplane.loop import IDLE, SEEN, UNANSWERED, UNKNOWN
 from leoroute.dataplane.tables import compiled
-from leoroute.engines.simulated.simulator import Probes, Simulator
+from leoroute.engines.simulated.simulator import Probes, Simulator, TakenPacket
+from leoroute.engines.simulated.transfers import Transfers
 from leoroute.model_switches.network import ModelSwitchNetwork
 from leoroute.model_switches.states import State, StateTable, ToAgent
 from leoroute.playback.traces import Trace
-from leoroute.results.packets import Measurement, Transfer
+from leoroute.results.packets import Measurement
 from leoroute.transport.schedule import schedule_of
 from topologies.contacts.plan import ContactPlan
 from topologies.health import LinkHealth
 from topologies.orbits.earth import Ints
 
-NO_TCP = "the simulator does not model TCP; use `leoroute run` for iperf"
 # Ethernet, IP, and UDP or ICMP.
 _HEADER_BYTES = 42
 
@@ -32,14 +32,19 @@ class SimulatedTable(StateTable):
         super().__init__(plan, health, to_agent)
         self.simulator = Simulator(self.ports.settings, self.ports.rows, self.processing_s)
         self._ends: dict[int, Ints] = {}
+        self._transfers: Transfers | None = None
 
     def start_traffic(self) -> None:
-        self.simulator.load(list(map(self._probes, range(len(self.plan.scenario.traffic)))))
+        traffic = self.plan.scenario.traffic
+        probes = list(map(self._probes, range(len(traffic))))
+        if any(flow.is_tcp for flow in traffic):
+            self._transfers = Transfers(self.plan, self.entry)
+        self.simulator.load(probes, self._transfers)
 
     def measurements(self) -> list[Measurement]:
         return [
-            Transfer(None, [], None, NO_TCP)
-            if flow.kind == "iperf"
+            self._transfers.measurement(number)
+            if self._transfers and flow.is_tcp
             else replace(self.simulator.record_of(number), ends=self._ends.get(number))
             for number, flow in enumerate(self.plan.scenario.traffic)
         ]
@@ -60,11 +65,12 @@ class SimulatedTable(StateTable):
 
     def send_tracer(self, now: float, source: int, target: int) -> Trace:
         trace = self.tracers.begin(target, now)
-        self.simulator.send(now, self.entry(source, target), Packet(tag=trace.tag))
+        self.simulator.send(now, self.entry(source, target), TakenPacket(Packet(tag=trace.tag)))
         return trace
 
     def send_on(self, now: float, node: int, port: int, packet: rules.Packet) -> None:
-        self.simulator.send(now, self.from_agent(node, port, packet), cast(Packet, packet.cargo))
+        state = self.from_agent(node, port, packet)
+        self.simulator.send(now, state, cast(TakenPacket, packet.cargo))
 
     def advance(self, now: float, until_s: float) -> bool:
         simulator, status = self.simulator, self.simulator.status
@@ -85,7 +91,7 @@ class SimulatedTable(StateTable):
 
     def _probes(self, number: int) -> Probes:
         flow = self.plan.scenario.traffic[number]
-        if flow.kind == "iperf":
+        if flow.is_tcp:
             return Probes(np.zeros(0), np.zeros(0, np.intp), 0)
         schedule = schedule_of(self.plan.constellation, number)
         pairs = schedule.pairs.tolist()

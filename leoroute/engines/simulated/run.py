@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from controller.collection import rare_collections
 from leoroute.engines.simulated.network import SimulatedNetwork
+from leoroute.engines.simulated.transfers import require_known_congestion
 from leoroute.playback.outcome import ControlRecord, assemble, final_counters
 from leoroute.results.schema import Result, Simulation
 from leoroute.study import Study
@@ -33,6 +34,7 @@ def simulate(scenario: Scenario, *, progress: Callable[[float], None] | None = N
     study = Study(scenario)
     study.require_links()
     study.require_sendable_traffic()
+    require_known_congestion(scenario)
     net = SimulatedNetwork(study.plan, study.pacing)
     startup_s = time.monotonic() - began
     net.data.start_traffic()

@@ -11,10 +11,14 @@ from leoroute.dataplane.agenda import Event
 from leoroute.dataplane.link import QUEUE_FULL, RANDOM_LOSS, Packet, Port, Settings
 from leoroute.dataplane.loop import DataPlane, Status
 from leoroute.dataplane.tables import Table, compiled, extended, table_of, view_of
+from leoroute.engines.simulated.transfers import Transfers
 from leoroute.results.packets import Packets
 from leoroute.transport import endpoints
-from leoroute.transport.endpoints import ECHO, NEEDS_SLOTS, SENDER, Endpoint, Transport
+from leoroute.transport.endpoints import CONSULT, ECHO, NEEDS_ROOM, SENDER, TCP, Endpoint, Transport
 from leoroute.transport.probes import Probe
+from leoroute.transport.tcp import connection
+from leoroute.transport.tcp.connection import SEND_TIMER, Tcp
+from leoroute.transport.tcp.header import Header
 from topologies.orbits.earth import Floats, Ints
 
 _FIRST_ROWS = 256
@@ -32,8 +36,16 @@ class Probes(NamedTuple):
     echo_state: int | None = None
 
 
+class TakenPacket(NamedTuple):
+    """One that is outside the data plane: with an agent, or about to be sent."""
+
+    packet: Packet
+    header: Header | None = None
+
+
 class Simulator:
     plane: DataPlane
+    _tcp: Tcp | None = None
 
     def __init__(self, settings: Table[Settings], ports: Table[Port], processing_s: float) -> None:
         self._use(loop.data_plane(settings, ports, processing_s, _FIRST_ROWS, _FIRST_ROWS))
@@ -45,11 +57,13 @@ class Simulator:
         """The one that `run` has stopped for."""
         return self._packets[self.status.slot]
 
-    def load(self, traffic: Sequence[Probes]) -> None:
+    def load(self, traffic: Sequence[Probes], transfers: Transfers | None = None) -> None:
         """Makes the endpoints. Each packet is made only when it is due."""
         self._stops = np.cumsum([0, *(len(one.sent_s) for one in traffic)]).tolist()
-        probes, table = table_of(Probe, self._stops[-1]), table_of(Endpoint, 1 + 2 * len(traffic))
-        self._transport, rows = Transport(table, probes), view_of(Endpoint, table)
+        pairs = len(traffic) + (len(transfers.connections) if transfers else 0)
+        probes, table = table_of(Probe, self._stops[-1]), table_of(Endpoint, 1 + 2 * pairs)
+        self._transport, self._endpoints = Transport(table, probes), view_of(Endpoint, table)
+        rows = self._endpoints
         probes["delay_s"][:] = np.nan
         for number, one in enumerate(traffic):
             first, stop = self._stops[number : number + 2]
@@ -62,8 +76,9 @@ class Simulator:
                 rows[far].kind, sender.peer = ECHO, far
                 rows[far].echo.state, rows[far].echo.peer = one.echo_state, near
             if first < stop:
-                self._keep_slots_free()
-                compiled(loop.set_timer)(self.plane, float(one.sent_s[0]), near, first)
+                self._set_timer(one.sent_s[0], near, first)
+        if transfers:
+            self._load_transfers(transfers, 1 + 2 * len(traffic))
 
     def record_of(self, number: int) -> Packets:
         """For that place in the traffic."""
@@ -77,27 +92,55 @@ class Simulator:
             answers, carried = extended(answers, state), extended(carried, state)
             self.plane = self.plane._replace(answers=answers, carried=carried)
 
-    def take_packet(self) -> Packet:
+    def take_packet(self) -> TakenPacket:
         """A copy of the one that `run` has stopped for, which leaves the data plane."""
-        packet = copy(self.packet)
+        header = copy(self._headers[self.status.slot]) if self._tcp else None
+        taken = TakenPacket(copy(self.packet), header)
         compiled(loop.release)(self.plane)
-        return packet
+        return taken
 
-    def send(self, at_s: float, state: int, like: Packet) -> None:
-        self._keep_slots_free()
+    def send(self, at_s: float, state: int, taken: TakenPacket) -> None:
+        self._keep_room()
+        like, header = taken
         fields = like.size_bytes, like.bucket, like.endpoint, like.tag
-        compiled(loop.send)(self.plane, float(at_s), state, *fields)
+        slot = compiled(loop.send)(self.plane, float(at_s), state, *fields)
+        if header:
+            self._headers[slot] = header
 
     def run(self, until_s: float) -> int:
         """Gives the reason for which it has stopped, as `advance` does."""
         if self._first_event.due_s > until_s and not self.status.is_switching:
             return loop.IDLE  # as between most control messages, and it saves the call
         run = compiled(endpoints.run)
-        while (reason := run(self.plane, self._transport, float(until_s))) == NEEDS_SLOTS:
-            self._keep_slots_free()
-        return int(reason)
+        while True:
+            reason = run(self.plane, self._transport, self._tcp, float(until_s))
+            if reason == NEEDS_ROOM:
+                self._keep_room()
+            elif reason == CONSULT:
+                number = self._endpoints[self.packet.endpoint].connection
+                self._users_controls[number].consult(self.status.now_s)
+            else:
+                return int(reason)
 
-    def _keep_slots_free(self) -> None:
+    def _load_transfers(self, transfers: Transfers, first_row: int) -> None:
+        self._tcp, self._users_controls = transfers.tcp, transfers.users_controls
+        self._use(self.plane)
+        for number in range(len(transfers.connections)):
+            own, near = transfers.connections[number], first_row + 2 * number
+            own.near.endpoint, own.far.endpoint = near, near + 1
+            for row in (near, near + 1):
+                self._endpoints[row].kind, self._endpoints[row].connection = TCP, number
+            if own.send_timer.set_for_s < own.end_s:
+                self._set_timer(own.send_timer.set_for_s, near, SEND_TIMER)
+
+    def _set_timer(self, at_s: float, endpoint: int, tag: int) -> None:
+        self._keep_room()
+        compiled(loop.set_timer)(self.plane, float(at_s), endpoint, tag)
+
+    def _keep_room(self) -> None:
+        if self._tcp and not connection.has_room(self._tcp):
+            segments = self._tcp.segments
+            self._tcp = self._tcp._replace(segments=extended(segments, len(segments)))
         packets, events = self.plane.packets, self.plane.events
         if self.status.slots_used + endpoints.MOST_SLOTS >= len(packets):
             packets, events = extended(packets, len(packets)), extended(events, len(events))
@@ -106,3 +149,6 @@ class Simulator:
     def _use(self, plane: DataPlane) -> None:
         self.plane, self._packets = plane, view_of(Packet, plane.packets)
         self._first_event = view_of(Event, plane.events)[0]
+        if self._tcp:
+            headers = extended(self._tcp.headers, len(plane.packets) - len(self._tcp.headers))
+            self._tcp, self._headers = self._tcp._replace(headers=headers), view_of(Header, headers)

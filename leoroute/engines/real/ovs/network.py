@@ -51,7 +51,7 @@ class OvsNet(ConstellationNet):
         self.control.launch()  # first, so that it loads while the switches are made
         os.environ["OVS_RUNDIR"] = str(folder)
         self.fabric = RouterFabric(plan, folder) if with_frr else SwitchFabric(plan, folder, clock)
-        tracer = UdpTracers(plan.constellation.hosts, self.udp_socket, clock)
+        tracer = UdpTracers(plan.constellation.hosts, self.socket_of, clock)
         self._links = TapLinks(self.fabric, captures, tracer.see)
         self.counts = self._links.counts
         self._helpers = [self._links.listener, *self.control.start_threads()]

@@ -1,1 +1,1 @@
-"""Real traffic between the stations' hosts: ping, iperf3 and numbered UDP probes."""
+"""Real traffic between the hosts: ping, iperf3, sized transfers and numbered UDP probes."""

@@ -12,10 +12,11 @@ from leoroute.engines.real.network import ConstellationNet
 from leoroute.engines.real.system.linux import call, is_listening
 from leoroute.engines.real.traffic.base import Generator, interrupt
 from leoroute.results.packets import Measurement, TcpSamples, Transfer
+from leoroute.transport.transfers import WRITE_BYTES, sample_interval_s
 from topologies.scenario.traffic import Traffic
 
 _FIRST_PORT, _HANDSHAKE_ROUND_TRIPS = 5301, 4
-_SHORTEST_SAMPLE_S, _MOST_SAMPLES, _LONGEST_INTERVAL_S = 0.1, 1000, 60
+_LONGEST_INTERVAL_S = 60
 # From version 3.10 the receiver gives up after 120 s of silence. This is the most that it allows.
 _SILENCE_OPTION, _DAY_MS = "--rcv-timeout", 86_400_000
 
@@ -39,7 +40,7 @@ class Iperf(Generator):
     def start(self) -> None:
         flow, seconds = self.flow, math.ceil((self.end_s - self.flow.start_s) * self.slowdown)
         connections = flow.connections or 1
-        sample_s = max(_SHORTEST_SAMPLE_S * self.slowdown, seconds / _MOST_SAMPLES)
+        sample_s = sample_interval_s(seconds / self.slowdown) * self.slowdown
         command = ["iperf3", "--json", f"--port={self._port}", f"--time={seconds}"]
         command += [f"--client={self.hosts[self.target].address}", f"--parallel={connections}"]
         command += [
@@ -47,9 +48,8 @@ class Iperf(Generator):
             *[f"--congestion={flow.congestion}"] * bool(flow.congestion),
         ]
         if flow.rate_mbps:
-            # Small writes, or each second's share would leave as a few bursts that fill the queue.
             bits_per_s = max(round(flow.rate_mbps * 1e6 / connections / self.slowdown), 1)
-            command += [f"--bitrate={bits_per_s}", "--length=8K"]
+            command += [f"--bitrate={bits_per_s}", f"--length={WRITE_BYTES}"]
         self._started_s = self.net.now()
         self.process = self.launch(self.net.host_of(self.source), command, self.output)
 

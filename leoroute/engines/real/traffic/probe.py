@@ -50,7 +50,7 @@ class Probe(Generator):
         self._fds = [self._bound(station).fileno() for station in self._stations.tolist()]
 
     def _bound(self, station: int) -> socket.socket:
-        own = self._sockets.enter_context(self.net.udp_socket(station))
+        own = self._sockets.enter_context(self.net.socket_of(station))
         own.bind((self.hosts[station].address, 0))
         return own
 

@@ -1,0 +1,32 @@
+"""How a TCP transfer is written and sampled. It is the same in every engine."""
+
+import numpy as np
+
+from topologies.orbits.earth import Floats
+from topologies.scenario.traffic import Traffic
+
+#: Under `rate_mbps`. Larger writes would leave as bursts that fill the queue.
+WRITE_BYTES = 8192
+NO_CONNECTION = "made no connection"
+_SHORTEST_SAMPLE_S, _MOST_SAMPLES = 0.1, 1000
+
+
+def sample_interval_s(span_s: float) -> float:
+    return max(_SHORTEST_SAMPLE_S, span_s / _MOST_SAMPLES)
+
+
+def sample_times_s(span_s: float) -> tuple[Floats, Floats]:
+    """From the start: the end of each whole second, and each look at the senders' state."""
+    return _steps(span_s, 1), _steps(span_s, sample_interval_s(span_s))
+
+
+def shares_of(flow: Traffic) -> list[int | None]:
+    """The bytes that each of iperf's connections carries; None without `size_mb`."""
+    count, size = flow.connections or 1, flow.transfer_bytes
+    return [size and (size + n) // count for n in range(count)]
+
+
+def _steps(span_s: float, step_s: float) -> Floats:
+    count = int(span_s / step_s + 1e-9)
+    times_s: Floats = np.round(step_s * np.arange(1, count + 1, dtype=np.float64), 9)
+    return times_s

@@ -1,0 +1,28 @@
+"""When a station's traffic is planned to change satellites."""
+
+import math
+
+from topologies.access import slot_s
+from topologies.contacts.contact import DRAIN_S
+from topologies.contacts.plan import ContactPlan
+
+
+def handovers_s(plan: ContactPlan, station: int) -> set[float]:
+    """Each time that it gives a satellite up, and each time that its access link pauses."""
+    constellation, scenario = plan.constellation, plan.scenario
+    contacts = [
+        contact
+        for port in plan.ports[station]
+        for contact in plan.contacts_of(station, port)
+        if contact.wire.a in constellation.satellites
+    ]
+    times = set()
+    for contact in contacts:
+        # With another link, routes leave this one early enough for their packets to land.
+        early_s = contact.end_s - DRAIN_S
+        has_other = any(c.start_s <= early_s and c.end_s > contact.end_s for c in contacts)
+        times.add(early_s if has_other else contact.end_s)
+    if scenario.ground.access and station in constellation.terminals:
+        slots = range(1, math.ceil(scenario.duration_s / slot_s(scenario)))
+        times.update(slot * slot_s(scenario) for slot in slots)
+    return {round(t_s, 9) for t_s in times if 0 < t_s < math.inf}

@@ -1,0 +1,50 @@
+"""The caller's choice of a congestion control, which unlike a scenario file's may be code."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from topologies.errors import InputError
+
+#: A saved scenario holds only the name. With one of these it would run again as something else.
+_LINUX_NAMES = re.compile(
+    "reno|cubic|bbr[23]?|bic|cdg|dctcp|highspeed|htcp|hybla|illinois|lp|nv|scalable|vegas|veno|"
+    "westwood|yeah"
+)
+_LONGEST_NAME = 15
+
+
+def set_congestion(table: dict[str, Any], congestion: object, origin: str) -> None:
+    """In all the TCP traffic of a table that has yet to be checked."""
+    if not (flows := _tcp_flows(table)):
+        raise InputError(
+            f"{origin}: has no TCP traffic for a congestion control to act on; add some, with "
+            'kind = "iperf"'
+        )
+    for flow in flows.values():
+        flow["congestion"] = congestion
+
+
+def take_congestion_files(table: dict[str, Any]) -> dict[int, Path]:
+    """Puts a name in place of each file. Call it only if the caller has set all those keys."""
+    files = {}
+    for number, flow in _tcp_flows(table).items():
+        if str(flow.get("congestion")).endswith(".py"):
+            files[number] = file = Path(flow["congestion"]).absolute()
+            name = re.sub("[^a-z0-9]", "_", file.stem.lower())
+            is_usable = name[:1].isalpha() and not _LINUX_NAMES.fullmatch(name)
+            flow["congestion"] = (name if is_usable else f"own_{name}")[:_LONGEST_NAME]
+    return files
+
+
+def _is_tcp(flow: dict[str, Any]) -> bool:
+    return flow.get("kind") == "iperf" or flow.get("transport") == "tcp"
+
+
+def _tcp_flows(table: dict[str, Any]) -> dict[int, dict[str, Any]]:
+    traffic = table.get("traffic")
+    return {
+        number: flow
+        for number, flow in enumerate(traffic if isinstance(traffic, list) else ())
+        if isinstance(flow, dict) and _is_tcp(flow)
+    }
