@@ -14,6 +14,7 @@ from benchmarks import (
     load,
     manual,
     model,
+    ns3,
     papers,
     planning,
     relays,
@@ -22,6 +23,8 @@ from benchmarks import (
     schemes,
     shell,
     slowdown,
+    tcp,
+    tcp_linux,
 )
 
 BENCHMARKS = {
@@ -36,7 +39,8 @@ BENCHMARKS = {
         *(access.access, gateways.gateways, load.optimum, load.balance, load.connections),
         *(relays.relays, relays.computing, chaos.chaos, repairs.repairs, planning.failover),
         *(planning.reaction, planning.growth, planning.hypatia, planning.simulator),
-        *(scale.scale, scale.ns3, papers.papers),
+        *(tcp_linux.tcp_linux, tcp.tcp_mathis, ns3.tcp_ns3, tcp.tcp_hypatia),
+        *(scale.scale, ns3.ns3, papers.papers),
     )
 }
 _NOTEWORTHY_STEAL = 0.05

@@ -1,0 +1,109 @@
+"""The simulator's TCP beside Linux's, which runs the same scenarios on model switches."""
+
+from collections.abc import Iterator, Sequence
+from statistics import fmean
+from typing import Any, NamedTuple
+
+from matplotlib.figure import Figure
+
+from benchmarks import DOCS, TEN_STATIONS, judged, overload
+from leoroute import Result, Scenario, emulate, load_scenario, simulate
+
+ALGORITHMS = {"reno": "Reno", "cubic": "CUBIC", "bbr": "BBR"}
+_ENDS = ("Paris", "Luanda")
+#: The middle of the path. Its round trip is 79 ms with this link, and 105 ms without.
+_LINK = ["s4_10", "s4_9"]
+_ROUND_TRIP_S, _PACKET_BITS = 0.08, 1522 * 8
+_FLOW_KEYS = {"connections", "start_s", "size_mb"}
+_RATE_MBPS, _DURATION_S, _RUNS = 10, 30, 5
+
+
+class Figures(NamedTuple):
+    mbps: float
+    rtt_ms: float
+    retransmits: float
+
+
+def cases(rate_mbps: float, duration_s: float) -> dict[str, dict[str, Any]]:
+    """Each changes one thing in the first."""
+    queue, at_s = round(rate_mbps * 1e6 * _ROUND_TRIP_S / _PACKET_BITS), 0.4 * duration_s
+    silence = {"link": _LINK, "at_s": at_s, "for_s": 2, "silent": True}
+    changes: dict[str, dict[str, Any]] = {
+        "A queue of one round trip": {},
+        "A quarter of that": {"queue": queue // 4},
+        "0.1 % random loss": {"access": {"loss": 0.0005}},  # on the way up, and on the way down
+        "A cut with fast reroute": {"failures": [{"link": _LINK, "at_s": at_s}]},
+        "A 2 s outage": {"failures": [silence]},
+        # Its traffic waits until the routes round the missing link have settled.
+        "A path that gets shorter": {"failures": [{"link": _LINK, "for_s": at_s}], "start_s": 2},
+        "Four connections": {"connections": 4},
+    }
+    usual = {"rate_mbps": rate_mbps, "duration_s": duration_s, "queue": queue}
+    return {name: usual | change for name, change in changes.items()}
+
+
+def scenario(
+    case: dict[str, Any], seed: int, algorithms: Sequence[str] = (*ALGORITHMS,)
+) -> Scenario:
+    """Each algorithm has two stations of its own, whose links to the satellites are its limit."""
+    places = [station for station in TEN_STATIONS if station["name"] in _ENDS]
+    numbers = range(len(algorithms))
+    stations = [{**one, "name": f"{one['name']} {n}"} for n in numbers for one in places]
+    flow = {"kind": "iperf"} | {key: case[key] for key in case.keys() & _FLOW_KEYS}
+    traffic = [
+        flow | {"congestion": algorithms[n], "from": f"{_ENDS[0]} {n}", "to": f"{_ENDS[1]} {n}"}
+        for n in numbers
+    ]
+    keys = {"duration_s": case["duration_s"], "time_scale": 0, "seed": seed, "traffic": traffic}
+    keys["links"] = {"rate_mbps": 1000, "queue_packets": case["queue"], "bfd_interval_ms": 0}
+    keys["ground"] = {"stations": stations, "rate_mbps": case["rate_mbps"]}
+    keys["ground"] |= {"access": case["access"]} if "access" in case else {}
+    return load_scenario("iridium", keys | {"failures": case.get("failures", [])})
+
+
+def figures_of(result: Result, place: int) -> Figures:
+    flow = result.traffic[place]
+    return Figures(flow.mbps, fmean(flow.tcp.rtt_ms), flow.retransmits)
+
+
+def cells(ours: Sequence[Figures], linux: Sequence[Figures]) -> Iterator[str]:
+    for name, digits in zip(Figures._fields, (2, 0, 0), strict=True):
+        own, theirs = fmean(getattr(f, name) for f in ours), [getattr(f, name) for f in linux]
+        mean, least, most = fmean(theirs), min(theirs), max(theirs)
+        if name == "retransmits":
+            agrees = mean / 2 <= own <= 2 * mean
+        else:
+            agrees = abs(own - mean) <= 0.1 * mean or least <= own <= most
+        text = "{:,.{d}f} against {:,.{d}f} ({:,.{d}f} to {:,.{d}f})"
+        yield judged(text.format(own, mean, least, most, d=digits), agrees)
+
+
+def tcp_linux() -> Iterator[tuple[str, ...]]:
+    runs = {}
+    for name, case in cases(_RATE_MBPS, _DURATION_S).items():
+        scenarios = [scenario(case, seed) for seed in range(1, _RUNS + 1)]
+        ours = list(map(simulate, scenarios))
+        linux = [emulate(one, switches="model") for one in scenarios]
+        runs[name] = ours, linux
+        for place, algorithm in enumerate(ALGORITHMS.values()):
+            figures = ([figures_of(result, place) for result in own] for own in (ours, linux))
+            title = name + max(map(overload, linux))
+            yield title * (place == 0), algorithm, *cells(*figures)
+    plot(runs).savefig(DOCS / "tcp-linux.png", dpi=80)
+
+
+def plot(runs: dict[str, tuple[Sequence[Result], Sequence[Result]]]) -> Figure:
+    """The window in each of Linux's runs, and in the simulator's first."""
+    figure = Figure(figsize=(12, 1.6 * len(runs) + 0.6), layout="constrained")
+    rows = figure.subplots(len(runs), len(ALGORITHMS), sharex=True, sharey="row")
+    for panels, (name, (ours, linux)) in zip(rows, runs.items(), strict=True):
+        for place, (panel, algorithm) in enumerate(zip(panels, ALGORITHMS.values(), strict=True)):
+            for result, colour in (*((one, "tab:orange") for one in linux), (ours[0], "tab:blue")):
+                samples, is_ours = result.traffic[place].tcp, result is ours[0]
+                panel.plot(samples.t_s, samples.window_kb, c=colour, lw=1.2 if is_ours else 0.6)
+            panel.set_title(f"{algorithm}: {name[0].lower()}{name[1:]}", fontsize=10)
+    lines = rows[0][0].lines
+    figure.legend([lines[0], lines[-1]], ["Linux", "Simulator"], loc="outside upper right", ncols=2)
+    figure.supxlabel("Time (s)")
+    figure.supylabel("Congestion window (kB)")
+    return figure
