@@ -16,6 +16,7 @@ import numpy as np
 from topologies.contacts.contact import DRAIN_S, settle_s
 from topologies.contacts.plan import ContactPlan
 from topologies.orbits.earth import Floats, Ints
+from topologies.slots import Slots
 from topologies.wiring import Link, Wire
 
 _SLACK_S = 1e-6
@@ -49,17 +50,16 @@ class Epochs:
             )
         )
         marks.append(math.inf)
-        slot_s = plan.scenario.ground.reassign_s if scale else None
+        slots = (
+            Slots.of(plan.scenario.ground) if scale and plan.scenario.ground.reassign_s else None
+        )
         self.starts = [0.0]
         while (last := self.starts[-1]) < plan.horizon_s:
             mark = marks[bisect_right(marks, last + _SLACK_S)]
             if (start := min(max(mark, last + shortest_s), last + longest_s)) == math.inf:
                 break
             # A terminal's old and new links overlap only for a moment, at the start of a slot.
-            if (
-                slot_s
-                and start > (next_slot_s := ((last + _SLACK_S) // slot_s + 1) * slot_s) - shortest_s
-            ):
+            if slots and start > (next_slot_s := slots.start_s(slots.at(last) + 1)) - shortest_s:
                 start = next_slot_s
             self.starts.append(start)
 

@@ -14,6 +14,7 @@ from topologies.contacts.plan import ContactPlan
 from topologies.demand import demand_of
 from topologies.orbits.earth import RADIUS_KM
 from topologies.pieces import piece_sizes
+from topologies.slots import Slots
 
 # SGP4 drifts by a few km a day, and operators move their satellites.
 _STALE_DAYS = 14
@@ -174,12 +175,12 @@ def _unreachable_stations(plan: ContactPlan) -> Iterator[str]:
 
 
 def _empty_slots(plan: ContactPlan) -> Iterator[str]:
-    if not (slot_s := plan.scenario.ground.reassign_s):
+    if not plan.scenario.ground.reassign_s:
         return
-    slots = np.arange(math.ceil(plan.scenario.duration_s / slot_s))[:_MOST_SLOTS]
-    unserved = dict[int, float]()
-    for t_s in (slots * slot_s).tolist():
-        served = plan.wire_table_during(t_s, t_s + slot_s / 2)[:, 2].tolist()
+    slots, unserved = Slots.of(plan.scenario.ground), dict[int, float]()
+    for slot in slots.before(plan.scenario.duration_s)[:_MOST_SLOTS]:
+        t_s = max(slots.start_s(slot), 0)
+        served = plan.wire_table_during(t_s, max(slots.start_s(slot + 0.5), 0))[:, 2].tolist()
         unserved = dict.fromkeys(set(plan.constellation.terminals) - set(served), t_s) | unserved
     for station, t_s in sorted(unserved.items())[:_MOST_LISTED]:
         yield (

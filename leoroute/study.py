@@ -14,6 +14,8 @@ from controller.schemes.central import CentralSettings
 from controller.schemes.sr import SrSettings, cache_for
 from controller.schemes.xy import XySettings, torus_of
 from leoroute import diagnosis
+from leoroute.access.headroom import headroom_warnings
+from leoroute.access.replays import replays_of
 from leoroute.results.schema import Domains
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
@@ -45,6 +47,7 @@ class Study:
         self.plan = ContactPlan(constellation, horizon_s, self.pacing.min_epoch_s)
         self.outages = outages(self.plan)
         self.rates = LinkRates(self.plan)
+        self._replays = replays_of(self.plan)
         _check_ground(constellation, self.pacing)
         if isinstance(self._settings, XySettings):
             torus_of(self.plan)
@@ -162,9 +165,11 @@ class Study:
                 f"{scenario.origin}: traffic: needs two stations or more that are terminals"
             )
 
-    def warnings(self, formed: Domains | None = None) -> Iterator[str]:
+    def warnings(self, formed: Domains | None = None, end_s: float | None = None) -> Iterator[str]:
         """`formed` are the domains that a run began with, which need not be worked out again."""
         yield from diagnosis.warnings(self.plan)
+        yield from self._replays.warnings(end_s or self.plan.scenario.duration_s)
+        yield from headroom_warnings(self.plan)
         if (
             isinstance(self._settings, SrSettings | CentralSettings)
             and self.plan.constellation.stations

@@ -13,7 +13,7 @@ import leoroute
 from controller.schemes import SCHEMES
 from leoroute.cli import app
 from tests.support.scenarios import ROOT, outside_data
-from topologies.scenario import ground, schema, traffic
+from topologies.scenario import access, ground, schema, traffic
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MANUAL = "\n".join(page.read_text() for page in PAGES)
@@ -96,7 +96,7 @@ def test_every_key_command_and_export_is_in_the_manual():
         schema.ShellTable,
         schema.Links,
         schema.LinkRate,
-        *(ground.Ground, ground.Station, ground.Access, ground.Fibre),
+        *(ground.Ground, ground.Station, ground.Fibre, access.Access, access.TraceFile),
         schema.Routing,
     ]
     tables += [traffic.Traffic, schema.Failure, *(scheme.settings for scheme in SCHEMES.values())]

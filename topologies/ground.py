@@ -51,6 +51,12 @@ class GroundSegment:
         self.min_elevation_deg = np.array(
             [self._radio(site, "min_elevation_deg", usual_deg) for site in self.sites], dtype=float
         )
+        #: For each terminal that has an access link: its own, or else that of `[ground]`.
+        self.access = {
+            node: access.in_force()
+            for node in self.terminals
+            if (access := self.site(node).access or scenario.ground.access)
+        }
         self.fibres = self._usual_fibres() if scenario.fibre is None else self._listed_fibres()
         self._own_pops = {
             node: self._number(name, self.pops, "pop", f"ground: the pop of {self.site(node).name}")

@@ -42,13 +42,18 @@ class Settings:
     #: The time to send one byte. Infinite for a rate of 0, which holds the packets.
     byte_s: float
     delay_s: float
+    #: The share of the time in which packets are lost, and the mean length of such a stretch. With
+    #: a length of 0, each packet has that chance by itself.
     loss: float
+    burst_s: float
     #: An access link sends only at grants, which come this far apart on average, and may pause.
     grant_interval_s: float
     paused_until_s: float
     has_grants: bool
     #: Whether the engine reports every packet that arrives, as it does a tracer.
     is_captured: bool
+    #: Between a host and its switch. It is no hop: nothing sees it, and it adds no processing.
+    is_host_link: bool
     #: The packet that is being sent takes no place. A shorter queue drops none that it holds.
     queue_packets: int
 
@@ -66,12 +71,16 @@ class Port:
     since_s: float
     last_arrival_s: float
     grant_s: float
+    #: When the last packet left that could have been lost, and whether it was.
+    last_chance_s: float
+    is_in_burst: bool
     #: The state of its own random numbers, so that no link's draws depend on another's traffic.
     random: Int64
     # The settings that have been in force since the port last looked.
     byte_s: float
     delay_s: float
     loss: float
+    burst_s: float
     grant_interval_s: float
     has_grants: bool
     # Totals so far. A packet and its wait count when the port begins to send it.
@@ -153,7 +162,7 @@ def cut(port: Port, packets: Table[Packet], now: float) -> None:
 
 def _adopt(port: Port, settings: Settings) -> None:
     port.byte_s, port.delay_s, port.loss = settings.byte_s, settings.delay_s, settings.loss
-    port.has_grants = settings.has_grants
+    port.has_grants, port.burst_s = settings.has_grants, settings.burst_s
     if port.has_grants:
         port.grant_interval_s = settings.grant_interval_s
         port.grant_s = max(port.grant_s, settings.paused_until_s)
@@ -187,7 +196,7 @@ def _transmit(port: Port, packets: Table[Packet], now: float) -> None:
 
 
 def _propagate(port: Port, packet: Packet, sent_s: float) -> None:
-    if port.loss and packet.wire_bytes and uniform(port) < port.loss:
+    if port.loss and packet.wire_bytes and _is_lost(port, sent_s):
         packet.fate = RANDOM_LOSS
         port.random_drops += 1
     elif port.has_grants and packet.wire_bytes:
@@ -197,3 +206,13 @@ def _propagate(port: Port, packet: Packet, sent_s: float) -> None:
         port.last_arrival_s += packet.wire_bytes * port.byte_s  # one grant's still go one by one
     # When the delay shrinks, a packet arrives together with the one before it, and not sooner.
     packet.at_s = port.last_arrival_s = max(sent_s + port.delay_s, port.last_arrival_s)
+
+
+def _is_lost(port: Port, sent_s: float) -> bool:
+    """Gilbert's two states, in continuous time: a burst takes more packets from a faster flow."""
+    chance = port.loss
+    if port.burst_s and port.loss < 1:
+        memory = math.exp((port.last_chance_s - sent_s) / (port.burst_s * (1 - port.loss)))
+        chance += (port.is_in_burst - port.loss) * memory
+    port.last_chance_s, port.is_in_burst = sent_s, uniform(port) < chance
+    return port.is_in_burst

@@ -157,11 +157,15 @@ def _take_from_link(plane: DataPlane, status: Status) -> int:
     packet = plane.packets[status.slot]
     if packet.fate != IN_FLIGHT:
         return ENDED
+    settings = plane.settings[status.port]
+    if settings.is_host_link:
+        status.is_switching = True
+        return _MOVING
     if status.processing_s:
         agenda.add(status.agenda, plane.events, status.now_s + status.processing_s, status.slot)
     else:
         status.is_switching = True
-    return SEEN if not packet.size_bytes or plane.settings[status.port].is_captured else _MOVING
+    return SEEN if not packet.size_bytes or settings.is_captured else _MOVING
 
 
 def _switch(plane: DataPlane, status: Status) -> int:

@@ -2,6 +2,11 @@
 
 The runner writes the first and reads the second. Whatever moves the packets shares the memory, so
 thousands of delays can change ten times a second, and no packet waits for that.
+
+A dish is in two places. Its delays are on the terminal's links to satellites. Its rate and its
+queues are on a *host link*, between the terminal's host and its switch, so that all its antennas
+share them and a handover loses nothing that waits. Its loss is where its rate is, since the rate
+decides how many packets a burst takes.
 """
 
 import numpy as np
@@ -10,38 +15,89 @@ from leoroute.dataplane.link import Port, Settings
 from leoroute.dataplane.tables import table_of
 from topologies.contacts.plan import ContactPlan
 from topologies.orbits.earth import Floats, Ints
+from topologies.scenario.access import Access
 
 
 class PortTable:
-    """Methods take rows of wires, and one value for each wire or a row for each direction."""
+    """Methods take rows of wires, and one value for each wire or a row for each direction.
+
+    Those for dishes take a row for each direction, down and up, and a column for each terminal.
+    """
 
     def __init__(self, plan: ContactPlan) -> None:
         self._plan, count = plan, len(plan.port_index)
-        #: Both in the order of the plan's `port_index`.
-        self.settings = table_of(Settings, count, shared=True)
-        self.rows = table_of(Port, count, shared=True)
+        self._terminals, access = plan.constellation.terminals, plan.constellation.ground.access
+        limited = [terminal for terminal, own in access.items() if own.limits_rate]
+        #: For each terminal that has one: its host link's port down, and its port up.
+        self.host_links = {t: (count + 2 * n, count + 2 * n + 1) for n, t in enumerate(limited)}
+        self._host_ports = np.array(list(self.host_links.values()), np.intp).reshape(-1, 2).T
+        self._limited = np.array(limited, np.intp) - self._terminals.start
+        #: Both in the order of the plan's `port_index`, and then the host links'.
+        self.settings = table_of(Settings, count + 2 * len(limited), shared=True)
+        self.rows = table_of(Port, len(self.settings), shared=True)
         #: What the links' clock reads at scenario time 0.
         self.origin = 0.0
         self.settings["queue_packets"][:] = plan.scenario.links.queue_packets
+        self.settings["is_host_link"][count:] = True
+        for terminal, ports in self.host_links.items():
+            self._set_loss(list(ports), access[terminal])
         draws = np.random.default_rng([plan.scenario.seed, 0, 0])
-        self.rows["random"][:] = draws.integers(2**63, size=count)
+        self.rows["random"][:] = draws.integers(2**63, size=len(self.rows))
+        self._light_s = np.zeros(count)
+        #: For each port: the direction and the terminal of the dish that it faces, or -1.
+        self._dish = np.full((2, count), -1)
+        self._dish_ports = np.zeros(0, np.intp)
+        self._dish_delays_s = np.zeros((2, len(self._terminals)))
 
     def total(self, counter: str) -> int:
         return int(self.rows[counter].sum())
 
-    def set_delays(self, wires: Ints, delays_s: Floats) -> None:
-        self.settings["delay_s"][self._plan.port_indexes(wires)] = delays_s
+    def host_link_total(self, counter: str) -> int:
+        return int(self.rows[counter][self._host_ports].sum())
+
+    def set_delays(self, wires: Ints, light_s: Floats | float) -> None:
+        ends = self._plan.port_indexes(wires)
+        self._light_s[ends] = light_s
+        # In one write, since another process may read a delay at any moment.
+        self.settings["delay_s"][ends] = self._delays_s(ends) if self._dish_ports.size else light_s
 
     def connect(self, wires: Ints, rates_mbps: Floats) -> None:
         """A satellite's port may face a terminal in one contact, and a gateway in the next."""
         ends, settings = self._plan.port_indexes(wires), self.settings
         with np.errstate(divide="ignore"):
             settings["byte_s"][ends] = 8e-6 / rates_mbps
-        if access := self._plan.scenario.ground.access:
-            is_access = wires[:, 2] >= self._plan.constellation.terminals.start
-            settings["has_grants"][ends] = is_access
-            settings["loss"][ends] = access.loss * is_access
-            settings["grant_interval_s"][ends] = access.wait_ms / 1e3
+        if not (access := self._plan.constellation.ground.access):
+            return
+        self._dish[:, ends], settings["has_grants"][ends], settings["loss"][ends] = -1, False, 0
+        for row in np.flatnonzero(wires[:, 2] >= self._terminals.start).tolist():
+            if own := access.get(terminal := int(wires[row, 2])):
+                ports = ends[:, row]
+                self._dish[:, ports] = [0, 1], [terminal - self._terminals.start] * 2
+                settings["has_grants"][ports] = True
+                settings["grant_interval_s"][ports] = own.wait_ms / 1e3
+                if terminal not in self.host_links:
+                    self._set_loss(ports.tolist(), own)
+        self._dish_ports = np.flatnonzero(self._dish[1] >= 0)
 
-    def pause_access_links(self, until_s: float) -> None:
-        self.settings["paused_until_s"][self.settings["has_grants"]] = self.origin + until_s
+    def set_access(self, delays_s: Floats, rates_mbps: Floats) -> None:
+        self._dish_delays_s[:] = delays_s
+        self.settings["delay_s"][self._dish_ports] = self._delays_s(self._dish_ports)
+        with np.errstate(divide="ignore"):
+            self.settings["byte_s"][self._host_ports] = 8e-6 / rates_mbps[:, self._limited]
+
+    def set_access_queues(self, packets: Ints) -> None:
+        self.settings["queue_packets"][self._host_ports] = packets[:, self._limited]
+
+    def pause_access_links(self, until_s: Floats) -> None:
+        """A time for each terminal."""
+        ports = self._dish_ports
+        self.settings["paused_until_s"][ports] = self.origin + until_s[self._dish[1, ports]]
+
+    def _set_loss(self, ports: list[int], access: Access) -> None:
+        self.settings["loss"][ports] = [each.loss for each in access.directions]
+        self.settings["burst_s"][ports] = [each.burst_ms / 1e3 for each in access.directions]
+
+    def _delays_s(self, ports: Ints) -> Floats:
+        direction, terminal = self._dish[:, ports]
+        delays_s: Floats = self._dish_delays_s[direction, terminal] * (terminal >= 0)
+        return self._light_s[ports] + delays_s

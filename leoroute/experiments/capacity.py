@@ -69,6 +69,8 @@ def _demand_at(
         raise InputError(f"{plan.scenario.origin}: traffic: none is running at {t_s:g} s; see --at")
     pairs, rows = np.unique(np.vstack([d.pairs for d in demands]), axis=0, return_inverse=True)
     mbps = np.bincount(rows.ravel(), np.concatenate([demand.mbps for demand in demands]))
+    if any(access.limits_rate for access in plan.constellation.ground.access.values()):
+        warnings.append("the dishes' own rates are not counted, and may allow less")
     if np.isinf(mbps).any():
         warnings.append("iperf without rate_mbps counts as all that its source's links can send")
         most = np.bincount(arcs.tails, arcs.mbps, len(plan.ports))[pairs[:, 0]]

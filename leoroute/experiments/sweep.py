@@ -216,4 +216,6 @@ def _put(overrides: dict[str, Any], base: dict[str, Any], key: str, value: Any) 
             place[step] = value
         else:
             inherited = inherited.get(step, {}) if isinstance(inherited, dict) else {}
-            place = place.setdefault(step, inherited if isinstance(inherited, list) else {})
+            # Unlike other tables, these take the place of what they are laid over.
+            is_whole = isinstance(inherited, list) or step == "access"
+            place = place.setdefault(step, inherited if is_whole else {})

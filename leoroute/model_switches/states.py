@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -48,6 +48,8 @@ class State(NamedTuple):
     #: In a select group: how many of its branches the packet is known not to take; -1 once its
     #: bucket is in `packet`.
     passed_over: int = 0
+    #: Outside the switch of a terminal with a host link: about to go up it, or just down it.
+    at_host: Literal["sent", "delivered"] | None = None
 
 
 class StateTable(ABC):
@@ -112,9 +114,10 @@ class StateTable(ABC):
 
     def entry(self, source: int, target: int) -> int:
         """The state of a packet that a host has just sent."""
-        number = self.number(State(*Arrival.from_host(self.hosts, source, target)))
-        self._entries[source][self.hosts[target].address] = number
-        return number
+        state = State(*Arrival.from_host(self.hosts, source, target))
+        self._entries[source][self.hosts[target].address] = self.number(state)
+        has_link = source in self.ports.host_links
+        return self.number(state._replace(at_host="sent") if has_link else state)
 
     def sent_bytes(self, station: int) -> dict[str, int]:
         """What its switch has counted from its host, for each address."""
@@ -122,7 +125,7 @@ class StateTable(ABC):
 
     def punt(self, now: float, state: int, cargo: object) -> None:
         """Gives a packet to its switch's agent. `send_on` gets the cargo back."""
-        node, in_port, packet, _ = self.states[state]
+        node, in_port, packet, *_ = self.states[state]
         self._to_agent(now, node, in_port, packet._replace(cargo=cargo))
 
     def from_agent(self, node: int, port: int, packet: Packet) -> int:
@@ -130,7 +133,7 @@ class StateTable(ABC):
         return self.number(State(node, in_port, packet._replace(cargo=None)))
 
     def see_tracer(self, tag: int, port: int, state: int, at_s: float) -> None:
-        node, _, packet, _ = self.states[state]
+        node, _, packet, *_ = self.states[state]
         self.tracers.see(tag, Crossing.of(self.senders[port], node, packet), at_s)
 
     def number(self, state: State) -> int:
@@ -140,7 +143,12 @@ class StateTable(ABC):
         return number
 
     def answer(self, now: float, number: int) -> Answer:
-        node, in_port, packet, passed_over = self.states[number]
+        node, in_port, packet, passed_over, at_host = state = self.states[number]
+        if at_host == "sent":
+            inside = self.number(state._replace(at_host=None))
+            return Answer(FORWARD, inside, self.ports.host_links[node][1], ttl=MAX_TTL)
+        if at_host:
+            return _ENDINGS[at_host]
         self._answered[node].add(number)
         switch, is_live = self.switches[node], self._health.live_ports[node].__contains__
         if in_port == HOST_PORT and passed_over >= 0 and not packet.labels:
@@ -154,6 +162,9 @@ class StateTable(ABC):
             packet = chosen.packet
         output = (-in_port, packet) if in_port < 0 else switch.forward(packet, in_port, is_live)
         onward = leave(self.hosts, partial(self._health.working_wire, now), node, output)
+        if onward == "delivered" and node in self.ports.host_links:
+            outside = self.number(State(node, HOST_PORT, packet, at_host="delivered"))
+            return Answer(FORWARD, outside, self.ports.host_links[node][0], ttl=MAX_TTL)
         if isinstance(onward, str):
             return _ENDINGS.get(onward, _DROP)
         assert not isinstance(output, str)

@@ -81,15 +81,21 @@ def assemble(
             **control.counters,
         },
         pacing=study.pacing,
-        warnings=[*study.warnings(domains[0] if domains else None), *runner.warnings, *problems],
+        warnings=[
+            *study.warnings(domains[0] if domains else None, end_s),
+            *runner.warnings,
+            *problems,
+        ],
         paths=runner.paths.finish(end_s),
         outages=list(outages_of(timeline, plan.constellation.names)),
         domains=domains,
         misdelivered=misdelivered,
         load=runner.load.finish(runner.rates),
     )
-    if scenario.ground.access:
+    if plan.constellation.ground.access:
         result.access_drops = runner.ports.total("random_drops")
+    if runner.ports.host_links:
+        result.access_queue_drops = runner.ports.host_link_total("queue_drops")
     if misdelivered:
         result.warnings.append(
             f"{misdelivered:,} packets left the network at a station that they were not addressed "

@@ -12,9 +12,9 @@ import numpy as np
 
 from leoroute.dataplane.ports import PortTable
 from leoroute.measure.load import LoadLog
+from leoroute.playback.access import AccessPlayer
 from leoroute.playback.timeline import Changes, Timeline
 from leoroute.playback.traces import PathLog, Trace
-from topologies.access import AccessSlots
 from topologies.contacts.plan import ContactPlan
 from topologies.failures import FOUND_BY_TRACING, Kind, Outage
 from topologies.health import Health
@@ -64,7 +64,6 @@ class ScenarioRunner:
         self.send_tracer = send_tracer
         self.ports, self.rates = links.ports, LinkRates(plan)
         self.load = LoadLog(plan, self.ports)
-        self._access_delays_s = np.zeros(len(plan.ports))
         self._agenda: list[tuple[float, int, Callable[[], None]]] = []
         self._order = itertools.count()
         self._failed_by_hand: set[tuple[int, ...]] = set()
@@ -98,11 +97,8 @@ class ScenarioRunner:
             self._trace_closely(start_s)
         for t_s, link, mbps in self.rates.later_changes:
             self.at(t_s, partial(self.set_rate, link, mbps))
-        if access := self._plan.scenario.ground.access:
-            slots = AccessSlots(
-                self._plan.scenario, access, len(self._plan.constellation.terminals)
-            )
-            self._enter_slot(slots, 0)
+        if self._plan.constellation.ground.access:
+            AccessPlayer(self._plan, self.ports, self.at, self._links.apply_settings).start()
         self.at(self.load.step_s, partial(self._end_load_step, 1))
         self.at(0, self._trace_regularly)
         if self._plan.scenario.time_scale:
@@ -134,14 +130,6 @@ class ScenarioRunner:
         self.load.end_step(self.now())
         self.at((count + 1) * self.load.step_s, partial(self._end_load_step, count + 1))
 
-    def _enter_slot(self, slots: AccessSlots, slot: int) -> None:
-        t_s = slot * slots.slot_s
-        self._access_delays_s[self._plan.constellation.terminals.start :] = slots.delays_s(slot)
-        if slot:
-            self.ports.pause_access_links(t_s + slots.pause_s)
-        self._set_delays(self._plan.wire_table_at(t_s), t_s)
-        self.at(t_s + slots.slot_s, partial(self._enter_slot, slots, slot + 1))
-
     def _trace_closely(self, t_s: float) -> None:
         for offset_s in _CLOSE_LOOKS_S:
             self.at(max(t_s + offset_s, 0), self._trace_paths)
@@ -164,7 +152,7 @@ class ScenarioRunner:
     def _set_delays(self, wires: Ints, t_s: float) -> None:
         constellation = self._plan.constellation
         light_s = constellation.delays_s(wires[:, ::2], self._plan.orbit_clock(t_s))
-        self.ports.set_delays(wires, light_s + self._access_delays_s[wires[:, 2]])
+        self.ports.set_delays(wires, light_s)
         self._links.apply_settings()
 
     def _hand_over(self, wire: Wire, up: bool) -> None:
@@ -173,7 +161,7 @@ class ScenarioRunner:
                 wire.link, self._plan.orbit_clock(self.now())
             )
             self._connect(wires := np.array([wire]), self.now())
-            self.ports.set_delays(wires, delay_s + self._access_delays_s[wires[:, 2]])
+            self.ports.set_delays(wires, delay_s)
         self._carry_out(partial(self.timeline.follow_plan, self.now(), wire, up))
         self.on_handover(wire, up)
 

@@ -192,6 +192,8 @@ class Result(_Record):
     load: Load | None = None
     #: Packets that the access links lost at random.
     access_drops: int | None = None
+    #: Packets that the dishes' own queues had no room for.
+    access_queue_drops: int | None = None
     #: Packets that left at the wrong station. None in results that did not count them.
     misdelivered: int | None = None
     #: What the element file calls the satellites that events and paths name.

@@ -63,6 +63,8 @@ def _lines(result: Result) -> Iterator[str]:
         yield from (f"    {line}" for line in _traffic(flow, asked, result.scenario))
     if result.access_drops:
         yield f"  The access links lost packets at random: {result.access_drops:,}."
+    if result.access_queue_drops:
+        yield f"  The dishes' queues were full, and dropped packets: {result.access_queue_drops:,}."
     yield from _bottleneck_lines(result.load.links if result.load else [])
     for command in result.commands:
         how = (

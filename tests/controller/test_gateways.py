@@ -5,15 +5,13 @@ from itertools import pairwise
 import networkx as nx
 import numpy as np
 import pytest
-from benchmarks import access
 
 from leoroute import InputError, load_result, load_scenario, save_result, snapshot
 from leoroute.experiments.verify import verify
 from leoroute.geometry_paths import GeometryPaths
 from tests.support.ground import SITES, ground_keys
 from tests.support.model_network import ModelNetwork
-from tests.support.scenarios import ROOT, flow, outside_data, simulated
-from topologies.scenario.ground import STARLINK_ACCESS
+from tests.support.scenarios import ROOT, flow, simulated
 
 # From Lisbon to Cape Town, with no fibre between the gateways.
 CHAIN = [
@@ -169,8 +167,3 @@ def test_random_loss_is_counted_and_is_no_black_hole():
     result, _, _ = over_access(loss=0.1)
     assert result.access_drops == result.traffic[0].lost == pytest.approx(1000, abs=90)
     assert result.traffic[0].black_hole_s == 0
-
-
-def test_the_starlink_figures_are_the_fit_to_the_odd_minutes():
-    outside_data("ground/ping-seattle.txt")
-    assert access.fit(access.measured()[0], access.light_ms()) == STARLINK_ACCESS

@@ -1,6 +1,8 @@
 """A small ground segment in West Africa, under a shell of which it sees several satellites."""
 
-from tests.support.scenarios import flow, walker
+import numpy as np
+
+from tests.support.scenarios import flow, simulated, walker
 
 SITES = [
     {"name": "Boat", "lat": 30, "lon": -40},
@@ -21,3 +23,23 @@ def ground_keys(terminal="Boat", scheme="sr", ground=None, **more):
         "traffic": [flow("udp", terminal, "internet"), flow("udp", "internet", terminal)],
         **more,
     }
+
+
+def flood(way, mbps):
+    """Full frames, down to Home or up from it."""
+    ends = ["internet", "Home"][:: 1 if way == "down" else -1]
+    return flow("udp", *ends, size_bytes=1472, rate_pps=mbps * 1e6 / 8 / 1514)
+
+
+def dish_keys(access, *traffic, ground=None, **more):
+    more = {"time_scale": 0, "links": {"rate_mbps": 1000, "queue_packets": 5000}, **more}
+    return ground_keys(ground={"access": access, **(ground or {})}, traffic=list(traffic), **more)
+
+
+def behind_dish(access, *traffic, **more):
+    return simulated(None, **dish_keys(access, *traffic, **more))
+
+
+def arrivals_s(result, number=0):
+    packets = result.packets(number)
+    return (packets.sent_s + packets.delays_s)[np.isfinite(packets.delays_s)]

@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 
-from tests.support.ground import ground_keys
-from tests.support.scenarios import flow, walker
+from tests.support.ground import dish_keys, flood, ground_keys
+from tests.support.scenarios import flow, simulated, walker
 from tests.switches.support import run
 
 pytestmark = pytest.mark.switches
 SHELL = walker(5, 6, 4000, phase=1)
+SR = {"routing": {"scheme": "sr"}}
 
 
 @pytest.mark.parametrize("switches", ["ovs", "model"])
@@ -55,3 +56,22 @@ def test_bent_pipes_behind_an_access_link(switches, scheme):
         packets = result.packets(number)
         assert (packets.lost_by_link == np.isnan(packets.delays_s)).all()
     assert np.nanmin(result.packets(0).delays_s) * 1e3 > probes.model_delay_ms + 20
+
+
+@pytest.mark.parametrize(
+    ("switches", "scheme"), [("ovs", "sr"), ("ovs", "frrouting"), ("model", "sr")]
+)
+def test_a_dish_has_its_rates_its_queues_and_its_traces(switches, scheme, tmp_path):
+    (tmp_path / "down.txt").write_text("\n".join(map(str, range(10, 1001, 10))))
+    (tmp_path / "ping.csv").write_text("0,150")
+    access = {"down_trace": str(tmp_path / "down.txt"), "delay_trace": str(tmp_path / "ping.csv")}
+    access |= {"up_mbps": 0.5, "up_queue_packets": 10, "down_queue_packets": 20}
+    traffic = [flood(way, 2) | {"start_s": 1, "for_s": 2} for way in ("down", "up")]
+    traffic.append(flow("ping", "Home", "internet", for_s=0.7))
+    keys = dish_keys(access, *traffic, scheme=scheme, duration_s=3.2) | {"constellation": SHELL}
+    real, exact = run(None, None, switches=switches, **keys), simulated(None, **keys | SR)
+    for number in (0, 1):
+        assert real.traffic[number].received == pytest.approx(exact.traffic[number].received, abs=5)
+        assert (real.packets(number).lost_by_link == np.isnan(real.packets(number).delays_s)).all()
+    assert real.access_queue_drops == real.traffic[0].lost + real.traffic[1].lost
+    assert 150 < np.nanmin(real.packets(2).delays_s) * 1e3 < 160

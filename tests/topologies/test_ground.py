@@ -5,14 +5,11 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from scipy.stats import kstest, lognorm
 
 from leoroute import InputError, load_scenario, snapshot
 from leoroute.study import Study
 from tests.support.ground import SITES, ground_keys
 from tests.support.scenarios import constellation_of, flow, outside_data, plan_of
-from topologies.access import AccessSlots
-from topologies.scenario.ground import STARLINK_ACCESS
 
 CSV = """name,lat,lon,Type,Status,antennas
 Boat,30,-40,User terminal,,
@@ -117,7 +114,7 @@ def test_a_station_overrides_its_role_and_its_role_the_ground():
         ({"failures": [{"satellite": "s0_0", "rain": True}]}, "rain falls on a gateway"),
         ({"ground": {"stations": [{**SITES[0], "pop": "Kano"}, *SITES[1:]]}}, "Kano is a gateway"),
         ({"ground": {"stations": [*SITES[:5], {**SITES[5], "terminals": 2}]}}, "fibre only"),
-        ({"ground": {"access": "oneweb"}}, 'give "starlink" or a table'),
+        ({"ground": {"access": "kuiper"}}, "there is no model 'kuiper'"),
         ({"ground": {"access": {"los": 0.1}}}, "did you mean 'loss'"),
         ({"scheme": "xy"}, "xy cannot route through gateways"),
     ],
@@ -143,13 +140,3 @@ def test_a_slot_without_a_satellite_is_a_warning():
         ground={"reassign_s": 15}, time_scale=200, traffic=[flow("udp", "Boat", "Home")]
     )
     assert any("for the whole slot" in text for text in Study(load_scenario(None, keys)).warnings())
-
-
-def test_slot_delays_are_log_normal():
-    access = STARLINK_ACCESS
-    slots = AccessSlots(load_scenario("iridium"), access, 3)
-    drawn_ms = np.array([slots.delays_s(slot) for slot in range(400)]) * 1e3 - access.delay_ms
-    assert (
-        kstest(drawn_ms.ravel(), lognorm(access.slot_sigma, scale=access.slot_ms).cdf).pvalue > 0.5
-    )
-    assert abs(np.corrcoef(drawn_ms[:, 0], drawn_ms[:, 1])[0, 1]) < 0.15

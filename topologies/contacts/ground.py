@@ -11,6 +11,7 @@ import numpy as np
 from topologies.constellation import Constellation
 from topologies.contacts.contact import DRAIN_S, REPOINT_S, PortBook, settle_s
 from topologies.contacts.windows import PRECISION_S, SAMPLE_S, Window
+from topologies.slots import Slots
 
 # Time for the old link to drain, and some to spare.
 _OVERLAP_MARGIN_S = 1.3
@@ -44,7 +45,7 @@ class Tracker:
 
     def tracks(self) -> Iterator[Track]:
         if self._ground.reassign_s and not self._is_gateway:
-            return self._slot_by_slot(self._ground.reassign_s)
+            return self._slot_by_slot(Slots.of(self._ground))
         several = self._is_gateway or self._ground.uses_every_antenna
         return self._with_every_antenna() if several else self._one_at_a_time()
 
@@ -92,7 +93,7 @@ class Tracker:
         least = min(likeness)
         return [window for window, own in zip(choices, likeness, strict=True) if own == least]
 
-    def _slot_by_slot(self, slot_s: float) -> Iterator[Track]:
+    def _slot_by_slot(self, slots: Slots) -> Iterator[Track]:
         """Each slot has satellites that stay in view throughout it.
 
         A link is up from just before its first slot until the packets of its last have landed.
@@ -100,13 +101,13 @@ class Tracker:
         constellation, count = self._constellation, self._antennas
         lead_s, tracks, held = settle_s(constellation.scenario), list[Track](), dict[Window, int]()
         ports = PortBook()
-        for slot in range(max(math.ceil((self._horizon_s + lead_s) / slot_s), 1)):
-            from_s = round(slot * slot_s - lead_s, 3) if slot else -math.inf
-            until_s = round((slot + 1) * slot_s + DRAIN_S, 3)
+        for slot in slots.before(self._horizon_s + lead_s):
+            from_s = round(slots.start_s(slot) - lead_s, 3) if slot else -math.inf
+            until_s = round(slots.start_s(slot + 1) + DRAIN_S, 3)
             self._waiting = [window for window in self._waiting if window.end_s >= until_s]
             choices, chosen = self._risen(from_s - constellation.acquisition_s), list[Window]()
             while choices and len(chosen) < (count if self._ground.uses_every_antenna else 1):
-                choices.remove(best := self._best(chosen, choices, (slot + 0.5) * slot_s))
+                choices.remove(best := self._best(chosen, choices, slots.start_s(slot + 0.5)))
                 chosen.append(best)
             for window in chosen:
                 if window not in held:

@@ -2,9 +2,9 @@
 
 import math
 
-from topologies.access import slot_s
 from topologies.contacts.contact import DRAIN_S
 from topologies.contacts.plan import ContactPlan
+from topologies.slots import Slots
 
 
 def handovers_s(plan: ContactPlan, station: int) -> set[float]:
@@ -22,7 +22,7 @@ def handovers_s(plan: ContactPlan, station: int) -> set[float]:
         early_s = contact.end_s - DRAIN_S
         has_other = any(c.start_s <= early_s and c.end_s > contact.end_s for c in contacts)
         times.add(early_s if has_other else contact.end_s)
-    if scenario.ground.access and station in constellation.terminals:
-        slots = range(1, math.ceil(scenario.duration_s / slot_s(scenario)))
-        times.update(slot * slot_s(scenario) for slot in slots)
+    if (access := constellation.ground.access.get(station)) and access.pause_ms:
+        slots = Slots.of(scenario.ground)
+        times.update(map(slots.start_s, slots.before(scenario.duration_s)))
     return {round(t_s, 9) for t_s in times if 0 < t_s < math.inf}

@@ -3,7 +3,7 @@
 import os
 import tomllib
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from copy import deepcopy
 from importlib import resources
 from os import PathLike
@@ -13,6 +13,7 @@ from typing import Any
 import tomli_w
 
 from topologies.errors import InputError, suggest
+from topologies.scenario.access import TRACE_KEYS
 from topologies.scenario.congestion import set_congestion, take_congestion_files
 from topologies.scenario.ground import INTERNET, Ground
 from topologies.scenario.schema import WALKER_KEYS, Scenario
@@ -112,9 +113,20 @@ def named_files(table: Mapping[str, Any]) -> list[tuple[dict[str, Any], str, str
     found = [(table.get(section), key, section) for section, key in _FILE_KEYS]
     if isinstance(traffic := table.get("traffic"), list):
         found += [(flow, "file", f"traffic{n}") for n, flow in enumerate(traffic, start=1)]
+    found += _named_traces(table.get("ground"))
     return [
         (part, key, place) for part, key, place in found if isinstance(part, dict) and key in part
     ]
+
+
+def _named_traces(ground: Any) -> Iterator[tuple[Any, str, str]]:
+    stations = ground.get("stations") if isinstance(ground, dict) else None
+    for number, owner in enumerate([ground, *(stations if isinstance(stations, list) else ())]):
+        access: Any = owner.get("access") if isinstance(owner, dict) else None
+        for key in TRACE_KEYS if isinstance(access, dict) else ():
+            place = f"station{number}.{key}" if number else key
+            is_table = isinstance(access.get(key), dict)
+            yield (access[key], "file", place) if is_table else (access, key, place)
 
 
 def files_of(scenario: Scenario) -> list[Path]:

@@ -1,21 +1,23 @@
-"""The keys of the ground segment: stations, their roles, the access link, and fibre."""
+"""The keys of the ground segment: stations, their roles, and fibre."""
 
 import unicodedata
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from topologies.scenario.access import Access
 from topologies.scenario.table import FilePath, NonNegative, Pair, Rate, Table
 
 MAX_STATIONS = 5_000
 MAX_ANTENNAS = 32
+#: For access links, where there is no `reassign_s`.
+USUAL_SLOT_S = 15
 #: As one end of some traffic, it stands for the other end's point of presence.
 INTERNET = "internet"
 
 Role = Literal["terminal", "gateway", "pop"]
 Antennas = Annotated[int, Field(ge=1, le=MAX_ANTENNAS)]
 Elevation = Annotated[float, Field(ge=0, lt=90)]
-Milliseconds = Annotated[float, Field(ge=0, le=10_000)]
 
 
 class Radio(Table):
@@ -37,6 +39,7 @@ class Station(Radio, _Place):
     role: Role = "terminal"
     pop: str | None = None
     population: NonNegative | None = None
+    access: Access | None = None
 
     @field_validator("name")
     @classmethod
@@ -49,28 +52,12 @@ class Station(Radio, _Place):
     def _keys_suit_the_role(self) -> Self:
         if self.pop and self.role != "terminal":
             raise ValueError(f"only a terminal has a pop; join a {self.role} with [[fibre]]")
+        if self.access and self.role != "terminal":
+            raise ValueError(f"only a terminal has an access link; remove it from this {self.role}")
         for key in Radio.model_fields if self.role == "pop" else ():
             if getattr(self, key) is not None:
                 raise ValueError(f"a pop has fibre only; remove {key}")
         return self
-
-
-class Access(Table):
-    """What a terminal's links add in each direction. docs/ground.md has the distributions."""
-
-    delay_ms: Milliseconds = 0
-    slot_ms: Milliseconds = 0
-    slot_sigma: Annotated[float, Field(ge=0, le=3)] = 0
-    wait_ms: Milliseconds = 0
-    pause_ms: Milliseconds = 0
-    loss: Annotated[float, Field(ge=0, lt=1)] = 0
-
-
-#: `scripts/bench access` fits these to the pings published with "Low-Latency Live Video Streaming
-#: over a Low-Earth-Orbit Satellite Network with DASH" (MMSys 2024; data under CC BY-SA 4.0).
-STARLINK_ACCESS = Access(
-    delay_ms=2.9, slot_ms=6.5, slot_sigma=0.79, wait_ms=7.2, pause_ms=111, loss=0.0125
-)
 
 
 class Ground(Table):
@@ -82,17 +69,17 @@ class Ground(Table):
     rate_mbps: Rate | None = None
     policy: Literal["shortest_path", "spread", "highest", "longest"] = "shortest_path"
     reassign_s: Annotated[float, Field(ge=2, le=86_400)] | None = None
+    reassign_offset_s: Annotated[float, Field(ge=-86_400, le=86_400)] | None = None
     access: Access | None = None
     terminal: Radio | None = None
     gateway: Radio | None = None
 
-    @field_validator("access", mode="before")
-    @classmethod
-    def _by_name(cls, value: Any) -> Any:
-        """A saved scenario then has the figures, and keeps its meaning if they are fitted anew."""
-        if isinstance(value, str) and value != "starlink":
-            raise ValueError(f'give "starlink" or a table of parameters, not {value[:40]!r}')
-        return STARLINK_ACCESS if value == "starlink" else value
+    @model_validator(mode="after")
+    def _has_slots_to_place(self) -> Self:
+        has_slots = self.reassign_s or self.access or any(one.access for one in self.stations)
+        if self.reassign_offset_s and not has_slots:
+            raise ValueError("reassign_offset_s places the slots; add reassign_s")
+        return self
 
     @property
     def uses_every_antenna(self) -> bool:

@@ -51,7 +51,7 @@ _NOTES: dict[str, dict[str, tuple[str, str]]] = {
         "policy": ("", '"shortest_path", "spread"; one satellite at a time: "highest", "longest"'),
         "rate_mbps": ("100", "of links to the ground; that of [links] if left out"),
         "reassign_s": ("15", "terminals change satellite together, this often"),
-        "access": ('"starlink"', "the delay and loss of terminals' links"),
+        "access": ('"starlink"', "or starlink-2024, oneweb: a real dish's delay, rates and loss"),
         "stations": ("", ""),
     },
     "routing": {

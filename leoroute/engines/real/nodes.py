@@ -14,6 +14,8 @@ from leoroute.engines.real.ovs.daemons import OpenVswitch
 from leoroute.engines.real.system import linux
 from topologies.addresses import HOST_PORT
 
+_LARGEST_BURST = 65_536
+
 
 def _stay(*_: object) -> None:
     """Interfaces are made where they belong, so Mininet has none to move."""
@@ -31,6 +33,9 @@ class SwitchPort(Intf):  # type: ignore[misc]
 
 class OrbitSwitch(OVSSwitch):  # type: ignore[misc]
     """A bridge in one of the fabric's processes. Its shell starts only if it is used."""
+
+    #: Where the data plane has the link to its host: the tap that waits for that host.
+    host_tap: str | None = None
 
     def __init__(self, name: str, shard: Shard, ports: list[int], **params: Any) -> None:
         self._shard = shard
@@ -83,13 +88,18 @@ class OrbitSwitch(OVSSwitch):  # type: ignore[misc]
 
 
 class OrbitLink(Link):  # type: ignore[misc]
-    """Two ports that the data plane joins, or the veth from a host to its station's switch."""
+    """Two ports that the data plane joins, or the link from a host to its station's switch."""
 
     def __init__(self, node1: Any, node2: Any, port1: int, port2: int, **params: Any) -> None:
         if port2 == HOST_PORT:
             inner, outer = params["intfName1"], self.intfName(node2, port2)
             with node2.namespace.entered():
-                linux.ip([f"link add {outer} up type veth peer name {inner} netns {node1.pid}"])
+                if node2.host_tap:
+                    # A tap drops what its queue has no room for, and a whole window may come.
+                    moving = f"netns {node1.pid} name {inner} txqueuelen {_LARGEST_BURST}"
+                    linux.ip([f"link set {node2.host_tap} {moving}", f"link set {outer} up"])
+                else:
+                    linux.ip([f"link add {outer} up type veth peer name {inner} netns {node1.pid}"])
             Intf(inner, node=node1, port=port1, moveIntfFn=_stay)
             SwitchPort(outer, node=node2, port=port2, moveIntfFn=_stay)
         self.intf1, self.intf2 = node1.intfs[port1], node2.intfs[port2]

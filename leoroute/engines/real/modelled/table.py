@@ -152,7 +152,7 @@ class ForwardingTable(StateTable):
                 self.see_tracer(message.tag, message.port, message.state, message.at_s)
 
     def _capture(self, message: Message, frame: bytes) -> None:
-        node, _, packet, _ = self.states[message.state]
+        node, _, packet, *_ = self.states[message.state]
         if fd := self._captures.get(link_between(self.senders[message.port], node)):
             parts = frame[: ETHERNET_BYTES - 2] + MPLS.to_bytes(2), frame[ETHERNET_BYTES:]
             labels = tuple((label, MAX_TTL) for label, _ in packet.labels)

@@ -39,6 +39,8 @@ _BURST = 32
 # Full frames that a switch has yet to read at one port. Its socket holds 92 by default.
 _KEEPING_UP, _FULL = 22, 82
 _REAL_PAUSE_S, _LONGEST_PAUSE_S = 0.0008, 0.25
+#: A host has taken a frame in by the time that it is written.
+_ENDLESS = 2**62
 _IDLE_AFTER_S = 1.0
 _LARGEST_FRAME = 9216
 
@@ -99,6 +101,10 @@ class LinkProcess:
             _End(n, node, taps[n], rows[n], settings[n], turns[taps[n].namespace])
             for (node, _), n in fabric.plan.port_index.items()
         ]
+        for node, own in ports.host_links.items():
+            down, up = (_End(n, node, taps[n], rows[n], settings[n], 0) for n in own)
+            down.peer, up.peer, up.room = up, down, _ENDLESS
+            self._ends += down, up
         self._processing_s = fabric.plan.scenario.links.processing_ms / 1e3
         self._bfd_tick_s = (fabric.plan.scenario.links.bfd_interval_ms or 0) / 2000
         self._tally, self._lateness = view_of(Tally, counts.tally)[0], memoryview(counts.histogram)
@@ -185,8 +191,22 @@ class LinkProcess:
                 heappop(arrivals)
             if slot and (frame := on_links.pop(slot)).fate != IN_FLIGHT:
                 self._note_loss(frame)
+            elif slot and end.peer and end.settings.is_host_link:
+                self._hand_over(due, end, end.peer, frame.content, now)
             elif slot and end.peer:
                 self._arrived.append((due + self._processing_s, end, end.peer, frame.content))
+
+    def _hand_over(self, due: float, end: _End, peer: _End, frame: bytes, now: float) -> None:
+        """Unless its switch has no room for it."""
+        if not peer.room:
+            peer.room = max(_FULL - peer.tap.unread_frames(), 0)
+        if not peer.room:
+            self._tally.switch_drops += not frame.endswith(TRACER_MARK)
+        elif self._land(end, peer, frame, now):
+            peer.room -= 1
+            note_lateness(self._tally, self._lateness, now - due)
+            if frame.endswith(TRACER_MARK) and not end.settings.is_host_link:
+                self._line.send(Sighting(end.node, peer.node, frame, now))
 
     def _note_loss(self, frame: _Frame) -> None:
         cargo: Any = frames.decode(frame.content).cargo
@@ -201,13 +221,7 @@ class LinkProcess:
                 self._resume_at = now + _REAL_PAUSE_S / self._fabric.clock.slowdown
                 return
             arrived.popleft()
-            if not peer.room:
-                self._tally.switch_drops += not frame.endswith(TRACER_MARK)
-            elif self._land(end, peer, frame, now):
-                peer.room -= 1
-                note_lateness(self._tally, self._lateness, now - due)
-                if frame.endswith(TRACER_MARK):
-                    self._line.send(Sighting(end.node, peer.node, frame, now))
+            self._hand_over(due, end, peer, frame, now)
 
     def _land(self, end: _End, peer: _End, frame: bytes, now: float) -> bool:
         try:

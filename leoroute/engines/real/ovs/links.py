@@ -25,6 +25,7 @@ class TapLinks:
         on_sighting: Callable[[Sighting], None],
     ) -> None:
         self.ports, taps = PortTable(fabric.plan), fabric.make_taps()
+        taps += [tap for node in self.ports.host_links for tap in fabric.make_host_taps(node)]
         self.counts = FrameCounts(self.ports.rows)
         self._line, far_end = Pipe()
         if not os.fork():

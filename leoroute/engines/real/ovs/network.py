@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 from controller.clock import Clock
 from controller.openflow.emulator_link import OVERLOADED
@@ -13,6 +14,7 @@ from controller.openflow.listening import DEFAULT_PORT
 from controller.pacing import Pacing
 from controller.schemes import FRROUTING
 from leoroute.engines.real.network import ConstellationNet
+from leoroute.engines.real.nodes import OrbitSwitch
 from leoroute.engines.real.ovs.bridges import SwitchFabric
 from leoroute.engines.real.ovs.controller import ControllerProcess
 from leoroute.engines.real.ovs.frr import RouterFabric
@@ -58,6 +60,11 @@ class OvsNet(ConstellationNet):
         super().__init__(plan)
         timeline = Timeline(plan, LinkHealth(plan))
         self.runner = RealTimeRunner(plan, timeline, self._links, self.control, tracer.send, clock)
+
+    def make_switch(self, node: int, **params: Any) -> OrbitSwitch:
+        switch = super().make_switch(node, **params)
+        switch.host_tap = self.fabric.host_taps.get(node)
+        return switch
 
     def run_controller(self, running: bool) -> None:
         (self.control.start if running else self.control.kill)()

@@ -57,6 +57,8 @@ class TapFabric(Fabric):
     def __init__(self, plan: ContactPlan, folder: Path, clock: Clock, sharing: int) -> None:
         super().__init__(plan, folder, clock, sharing)
         self.mtu = LINK_MTU
+        #: By terminal, what its host's tap is called until the host has it.
+        self.host_taps: dict[int, str] = {}
         if isinstance(settings := scheme_settings(plan.scenario), XySettings):
             self.mtu += 2 * min(settings.hop_limit, 2 * len(self.names))
 
@@ -70,6 +72,16 @@ class TapFabric(Fabric):
                     taps.append(Tap(name, shard.namespace, netlink))
                     taps[-1].set_carrier(False)
         return taps
+
+    def make_host_taps(self, terminal: int) -> tuple[Tap, Tap]:
+        """The two ends of its host link: the switch's, and the one that its host will take."""
+        shard, port = self.shard_of(terminal), self.plan.constellation.hosts[terminal].port
+        self.host_taps[terminal] = f"host{terminal}"
+        with shard.namespace.entered():
+            netlink = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
+            names = self.interface(terminal, port), self.host_taps[terminal]
+            outer, inner = (Tap(name, shard.namespace, netlink) for name in names)
+        return outer, inner
 
     def interfaces_in(self, shard: Shard) -> list[str]:
         return [self.interface(n, port) for n in shard.nodes for port in self.plan.ports[n]]

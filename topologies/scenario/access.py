@@ -1,0 +1,129 @@
+"""The keys of a terminal's access link, and the models that have names."""
+
+import tomllib
+from importlib import resources
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from topologies.errors import suggest
+from topologies.scenario.table import FilePath, Rate, Table
+
+#: Toward the terminal, and from it: the order of a wire's two directions.
+DIRECTIONS = ("down", "up")
+TRACE_KEYS = ("delay_trace", "down_trace", "up_trace")
+
+Milliseconds = Annotated[float, Field(ge=0, le=10_000)]
+Share = Annotated[float, Field(ge=0, lt=1)]
+Queue = Annotated[int, Field(ge=1, le=1_000_000)]
+Spread = Annotated[
+    tuple[Annotated[float, Field(ge=0.01, le=1)], Annotated[float, Field(ge=1, le=100)]],
+    Field(strict=False),
+]
+
+MODELS = tomllib.loads((resources.files(__package__) / "dishes.toml").read_text(encoding="utf-8"))
+
+
+class TraceFile(Table):
+    """A file of measurements. The other keys settle what its content leaves in doubt."""
+
+    file: FilePath
+    #: By name, or by number from 1.
+    column: Any = None
+    time_column: Any = None
+    unit: Literal["s", "ms", "us", "ns", "bps", "kbps", "mbps", "gbps"] | None = None
+    time_unit: Literal["s", "ms", "us", "ns"] | None = None
+    interval_ms: Annotated[float, Field(ge=0.001, le=3_600_000)] | None = None
+    one_way: bool | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_a_name(cls, value: Any) -> Any:
+        return {"file": value} if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _names_columns(self) -> Self:
+        for key in ("column", "time_column"):
+            column = getattr(self, key)
+            if not (isinstance(column, str | None) or (type(column) is int and column >= 1)):
+                raise ValueError(f"{key} is {column!r}; give its name, or its number from 1")
+        return self
+
+
+class Direction(NamedTuple):
+    """An access link's keys for one direction."""
+
+    mbps: float | None
+    spread: tuple[float, float]
+    queue_packets: int | None
+    loss: float
+    burst_ms: float
+    trace: TraceFile | None
+
+
+class Access(Table):
+    """docs/dish.md has the distributions."""
+
+    delay_ms: Milliseconds = 0
+    slot_ms: Milliseconds = 0
+    slot_sigma: Annotated[float, Field(ge=0, le=3)] = 0
+    wait_ms: Milliseconds = 0
+    pause_ms: Milliseconds = 0
+    loss: Share = 0
+    down_mbps: Rate | None = None
+    down_spread: Spread | None = None
+    down_queue_packets: Queue | None = None
+    down_loss: Share | None = None
+    down_burst_ms: Milliseconds | None = None
+    up_mbps: Rate | None = None
+    up_spread: Spread | None = None
+    up_queue_packets: Queue | None = None
+    up_loss: Share | None = None
+    up_burst_ms: Milliseconds | None = None
+    delay_trace: TraceFile | None = None
+    down_trace: TraceFile | None = None
+    up_trace: TraceFile | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_its_model(cls, value: Any) -> Any:
+        """A saved scenario then has the figures, and keeps its meaning if they are fitted anew."""
+        own = {"model": value} if isinstance(value, str) else value
+        if not (isinstance(own, dict) and "model" in own):
+            return own
+        if (name := str(own["model"])) not in MODELS:
+            raise ValueError(f"there is no model {name[:40]!r}; {suggest(name, list(MODELS))}")
+        displaced = ("_loss", "_burst_ms") if "loss" in own else ()
+        inherited = {key: v for key, v in MODELS[name].items() if not key.endswith(displaced)}
+        return inherited | {key: v for key, v in own.items() if key != "model"}
+
+    @model_validator(mode="after")
+    def _has_rates_for_its_keys(self) -> Self:
+        for name, own in zip(DIRECTIONS, self.directions, strict=True):
+            for key in (f"{name}_spread", f"{name}_queue_packets"):
+                if getattr(self, key) and not (own.mbps or own.trace):
+                    raise ValueError(f"{key} needs a rate; add {name}_mbps")
+        return self
+
+    @property
+    def directions(self) -> tuple[Direction, Direction]:
+        down, up = (self._direction(name) for name in DIRECTIONS)
+        return down, up
+
+    @property
+    def limits_rate(self) -> bool:
+        return bool(self.down_mbps or self.up_mbps or self.down_trace or self.up_trace)
+
+    def in_force(self) -> Self:
+        """A trace of delays has the real link's waits and pauses in it, and adds no loss."""
+        if not self.delay_trace:
+            return self
+        unused = "delay_ms", "slot_ms", "wait_ms", "pause_ms", "loss", "down_loss", "up_loss"
+        return self.model_copy(update=dict.fromkeys(unused, 0))
+
+    def _direction(self, name: str) -> Direction:
+        mbps, spread, queue, loss, burst_ms, trace = (
+            getattr(self, f"{name}_{key}") for key in Direction._fields
+        )
+        loss = self.loss if loss is None else loss
+        return Direction(mbps, spread or (1, 1), queue, loss, burst_ms or 0, trace)
