@@ -1,0 +1,54 @@
+"""One dish behind a route that stands still, which simulates far faster than a constellation."""
+
+import math
+from typing import Any, NamedTuple
+
+from leoroute.engines.simulated.run import simulate
+from leoroute.results.schema import Result
+from topologies.orbits.earth import LIGHT_KM_S
+from topologies.scenario.access import Access
+from topologies.scenario.files import load_scenario
+
+_LOWEST_KM, _HIGHEST_KM = 100, 50_000
+#: A run moves about this many packets, within these bounds on its slots.
+_PACKETS, _LEAST_SLOTS, _MOST_SLOTS = 2_000_000, 16, 64
+_PACKET_MEGABITS = 0.012
+
+
+class Bench(NamedTuple):
+    light_ms: float
+    slot_s: float
+
+    def duration_s(self, mbps: float) -> float:
+        """Whole blocks of slots, so that the run is typical."""
+        slots = _PACKETS * _PACKET_MEGABITS / mbps / self.slot_s
+        blocks = math.ceil(min(slots, _MOST_SLOTS) / _LEAST_SLOTS)
+        return blocks * _LEAST_SLOTS * self.slot_s
+
+    def run(
+        self, access: Access, way: str, traffic: list[dict[str, Any]], duration_s: float, seed: int
+    ) -> Result:
+        """Both ends stand under one satellite, whose height gives the route its light time."""
+        altitude_km = min(max(self.light_ms / 1e3 * LIGHT_KM_S / 4, _LOWEST_KM), _HIGHEST_KM)
+        place, ends = {"lat": 90, "lon": 0}, ["far", "dish"][:: 1 if way == "down" else -1]
+        table = access.model_dump(exclude_none=True, mode="json")
+        keys = {
+            "duration_s": duration_s,
+            "seed": seed,
+            "time_scale": 0,
+            "constellation": {
+                **{"planes": 1, "per_plane": 1, "altitude_km": altitude_km},
+                **{"inclination_deg": 90, "anomaly_deg": 90},
+            },
+            "links": {"rate_mbps": 1e5, "queue_packets": 1_000_000},
+            "ground": {
+                "reassign_s": self.slot_s,
+                "stations": [
+                    {"name": "dish", "access": table, **place},
+                    {"name": "far", **place},
+                ],
+            },
+            "routing": {"scheme": "sr-central"},
+            "traffic": [flow | {"from": ends[0], "to": ends[1]} for flow in traffic],
+        }
+        return simulate(load_scenario(None, keys))

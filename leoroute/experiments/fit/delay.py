@@ -1,0 +1,114 @@
+"""Fits the delays, the wait and the pause to round trips."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.special import ndtr, ndtri
+
+from leoroute.experiments.fit.bench import Bench
+from leoroute.experiments.fit.samples import Comparison, rounded
+from topologies.orbits.earth import Bools, Floats
+from topologies.scenario.access import Access
+from topologies.traces.series import Delays
+
+#: The pause is looked for in windows of this length, which it has to stand out from by so many
+#: deviations. Longer delays than the last figure are outages.
+_WINDOW_S, _SIGNIFICANT, _LONGEST_PAUSE_MS = 0.5, 4, 1000
+#: A round trip has two exponential waits. The quartiles of their sum are this many means apart.
+_QUARTILES_APART = 1.731
+_LEAST_IN_A_SLOT = 8
+_MOST_MS, _MOST_SIGMA = 10_000, 3
+#: Losses are regular if this share of the gaps between them is within a quarter of their median.
+#: By chance it would be 0.17.
+_REGULAR, _LEAST_LOSSES = 0.4, 20
+_SIMULATED_SLOTS, _SIMULATED_PPS = 160, 23
+
+
+def only(pings: Delays, chosen: Bools) -> Delays:
+    """Without the lost ones."""
+    chosen = chosen & np.isfinite(pings.rtt_ms)
+    return Delays(pings.sent_s[chosen], pings.rtt_ms[chosen])
+
+
+def fit(pings: Delays, bench: Bench) -> dict[str, float]:
+    """The route's own light time is taken off first, so that nothing of it is in the result."""
+    start_s, pause_ms = _pause(pings, bench.slot_s)
+    slots, phases_s = np.divmod(pings.sent_s - start_s + _WINDOW_S / 2, bench.slot_s)
+    is_steady = phases_s > _WINDOW_S * bool(pause_ms)
+    steady_ms = pings.rtt_ms[is_steady]
+    within = [own for own in _groups(steady_ms, slots[is_steady]) if len(own) >= _LEAST_IN_A_SLOT]
+    apart_ms = [np.ptp(np.percentile(own, (25, 75))) for own in within or [steady_ms]]
+    wait_ms = float(np.median(apart_ms)) / _QUARTILES_APART
+
+    # From the 1st percentile to the 99th in equal steps of a normal score, so that tails count.
+    draws, percents = np.random.default_rng(0), 100 * ndtr(np.linspace(-1, 1, 50) * ndtri(0.99))
+    waits_ms, normal = draws.gamma(2, 1, 100_000) * wait_ms, ndtri(draws.random(100_000))
+    wanted_ms = np.maximum(np.percentile(steady_ms, percents), 1e-3)
+
+    def errors(values: Floats) -> Floats:
+        delay_ms, slot_ms, sigma = values
+        rtt_ms = bench.light_ms + 2 * (delay_ms + slot_ms * np.exp(sigma * normal)) + waits_ms
+        ratios: Floats = np.log(np.percentile(rtt_ms, percents) / wanted_ms)
+        return ratios
+
+    values = least_squares(errors, [4, 5, 1], bounds=(0, [_MOST_MS, _MOST_MS, _MOST_SIGMA])).x
+    found = dict(zip(("delay_ms", "slot_ms", "slot_sigma"), values.tolist(), strict=True))
+    found |= {"wait_ms": min(wait_ms, _MOST_MS), "pause_ms": pause_ms}
+    return {key: rounded(round(value, 2)) for key, value in found.items()}
+
+
+def compare(pings: Delays, access: Access, bench: Bench) -> Comparison:
+    flow = {"kind": "ping", "rate_pps": _SIMULATED_PPS}
+    result = bench.run(access, "up", [flow], _SIMULATED_SLOTS * bench.slot_s, seed=1)
+    ours_ms = 1e3 * result.packets(0).delays_s
+    return Comparison("Round trip (ms)", pings.rtt_ms, ours_ms[ours_ms > 0], (1, 5, 50, 95), {})
+
+
+def regular_share(pings: Delays) -> float | None:
+    """Of the gaps between lost pings, those within a quarter of their median. None if few."""
+    gaps = np.diff(np.flatnonzero(np.isnan(pings.rtt_ms)))
+    if len(gaps := gaps[gaps > 1]) < _LEAST_LOSSES:
+        return None
+    return float(np.mean(abs(gaps / np.median(gaps) - 1) <= 0.25))
+
+
+def notes(pings: Delays, light_ms: float) -> Iterator[str]:
+    if lost := np.isnan(pings.rtt_ms).mean():
+        why = "routers limit and queue pings apart from other traffic"
+        if (regular_share(pings) or 0) > _REGULAR:
+            why = "they come at regular intervals, as from a limit on the rate of replies"
+        yield f"has {lost:.1%} lost pings, which the fit does not take for the link's loss: {why}"
+    if np.nanpercentile(pings.rtt_ms, 5) < light_ms:
+        yield (
+            f"has round trips below the {light_ms:.1f} ms that light needs in this scenario; put "
+            "its stations where you measured"
+        )
+
+
+def _pause(pings: Delays, slot_s: float) -> tuple[float, float]:
+    """When in a slot it comes, since clocks differ, and its length; 0 if none stands out."""
+    slots, phases_s = np.divmod(pings.sent_s, slot_s)
+    medians_ms = [np.full(len(own), np.median(own)) for own in _groups(pings.rtt_ms, slots)]
+    excess_ms = np.minimum(pings.rtt_ms - np.concatenate(medians_ms), _LONGEST_PAUSE_MS)
+    starts_s = np.arange(0, slot_s, _WINDOW_S / 5)
+    windows = [_apart_s(phases_s, start_s, slot_s) < _WINDOW_S / 2 for start_s in starts_s]
+    means_ms = np.array([excess_ms[own].mean() if own.any() else np.nan for own in windows])
+    best = int(np.nanargmax(means_ms))
+    others_ms = means_ms[_apart_s(starts_s, starts_s[best], slot_s) > _WINDOW_S]
+    if np.isfinite(others_ms).sum() < _LEAST_IN_A_SLOT:
+        return 0, 0
+    above_ms = float(means_ms[best] - np.nanmean(others_ms))
+    # A pause of P holds the packets sent in it for P / 2 on average: P² / 2 in all.
+    pause_ms = np.sqrt(2 * above_ms * 1e3 * _WINDOW_S)
+    is_real = above_ms > _SIGNIFICANT * np.nanstd(others_ms) + 1e-3
+    return float(starts_s[best]), round(pause_ms) if is_real else 0
+
+
+def _apart_s(phases_s: Floats, phase_s: float, slot_s: float) -> Floats:
+    return np.abs((phases_s - phase_s + slot_s / 2) % slot_s - slot_s / 2)
+
+
+def _groups(values: Floats, keys: Floats) -> list[Floats]:
+    """The keys are in order."""
+    return np.split(values, np.flatnonzero(np.diff(keys)) + 1)

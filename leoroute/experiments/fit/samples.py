@@ -1,0 +1,75 @@
+"""Measurements in two halves, and beside what the model gives."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from topologies.orbits.earth import Bools, Floats
+from topologies.traces.series import FRAME_BYTES, Rates, TcpFacts
+
+#: Halves alternate in blocks this long, which outlast a slot and TCP's memory of a loss.
+_BLOCK_S, _LEAST_BLOCKS = 60, 4
+
+
+def first_half(times_s: Floats) -> Bools:
+    """Every other minute, from the first; in a short file, every other quarter."""
+    block_s = min(_BLOCK_S, (np.ptp(times_s) + 1e-6) / _LEAST_BLOCKS)
+    chosen: Bools = (times_s - times_s[0]) // block_s % 2 == 0
+    return chosen
+
+
+class Seconds(NamedTuple):
+    """Some of a file's seconds."""
+
+    mbps: Floats
+    #: What to multiply by for the rate of the link's frames.
+    framing: float
+    tcp: TcpFacts | None
+    #: For TCP: in each second, if the file has that; and as a share of the segments.
+    retransmits: Floats | None
+    retransmitted: float | None
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, rates: Rates) -> "Seconds":
+        mbps, tcp, counts, share = rates.each_second(), rates.tcp, None, None
+        if tcp and tcp.interval_retransmits is not None:
+            counts = rates.each_second(tcp.interval_retransmits)
+        if tcp and tcp.retransmits is not None:
+            share = tcp.retransmits / float(rates.mbps @ rates.length_s / 8e-6 / tcp.segment_bytes)
+        return cls(mbps, FRAME_BYTES / rates.payload_bytes, tcp, counts, share, rates.notes)
+
+    def halves(self) -> tuple["Seconds", "Seconds"]:
+        chosen = first_half(np.arange(len(self.mbps), dtype=float))
+        return self._only(chosen), self._only(~chosen)
+
+    def _only(self, chosen: Bools) -> "Seconds":
+        own = self._replace(mbps=self.mbps[chosen])
+        if self.retransmits is None or not (self.tcp and own.mbps.any()):
+            return own
+        counts, segments = self.retransmits[chosen], own.mbps.sum() / 8e-6 / self.tcp.segment_bytes
+        return own._replace(retransmits=counts, retransmitted=float(counts.sum() / segments))
+
+
+class Comparison(NamedTuple):
+    #: What was measured, with its unit.
+    measure: str
+    real: Floats
+    simulated: Floats
+    percentiles: tuple[int, ...]
+    #: More figures, by name: the real one, and the simulated one.
+    others: dict[str, tuple[float, float]]
+
+    def figures(self) -> dict[str, Any]:
+        both = self.real, self.simulated
+        pairs = {f"p{p}": [np.percentile(own, p) for own in both] for p in self.percentiles}
+        rows: dict[str, Any] = pairs | {"mean": [own.mean() for own in both]} | self.others
+        return {
+            name: {"real": round(float(real), 3), "simulated": round(float(simulated), 3)}
+            for name, (real, simulated) in rows.items()
+        }
+
+
+def rounded(value: float) -> float:
+    """No fit is good for more than three digits."""
+    return float(f"{value:.3g}")
