@@ -1,138 +1,117 @@
-"""The access link: fits its parameters to real Starlink pings, and judges them on others."""
+"""The dishes that have names: repeats their fits, and judges them on whole constellations."""
 
-from typing import NamedTuple
+import csv
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy.optimize import least_squares
-from scipy.special import ndtr, ndtri
 
 from benchmarks import DOCS, Rows, data_file, judged
 from leoroute import load_scenario, simulate
-from leoroute.geometry_paths import GeometryPaths
-from leoroute.report.figures import COLOURS
-from topologies.orbits.earth import Bools, Floats
-from topologies.scenario.ground import STARLINK_ACCESS, Access
+from leoroute.experiments.fit import delay, fit, plot
+from leoroute.experiments.fit.samples import Comparison, Seconds, first_half
+from topologies.files.sheet import as_csv
+from topologies.scenario.access import DIRECTIONS, Access, TraceFile
+from topologies.traces import read_delays, read_rates
 
-_SLOT_S, _FIRST_SECOND = 15, 12
-_JUDGED, _SIMULATED_S = (1, 50, 95), 600
-# Pings sent this near to a slot's start are held by the pause.
-_EDGE_S = 0.25
-
-
-class Pings(NamedTuple):
-    #: From the start of some slot.
-    sent_s: Floats
-    #: NaN for a lost one.
-    rtt_ms: Floats
-
-    def where(self, chosen: Bools) -> "Pings":
-        return Pings(self.sent_s[chosen], self.rtt_ms[chosen])
-
-    @property
-    def phase_s(self) -> Floats:
-        """From the nearest start of a slot."""
-        return (self.sent_s + _SLOT_S / 2) % _SLOT_S - _SLOT_S / 2
+#: OneWeb's rates are assumed, since no file measures them.
+_ONEWEB = {"down_mbps": 100, "up_mbps": 20}
+#: For each model: the preset and the access link that its fit starts from, and its pings.
+SOURCES = {
+    "starlink": ("starlink-access", {}, "ground/ping-seattle.txt"),
+    "starlink-2024": ("starlink-access", "starlink", "dish/victoria-2024-rtt.csv"),
+    "oneweb": ("oneweb-access", _ONEWEB, "dish/oneweb-iowa-2024-rtt.csv"),
+}
+_PINGED_S, _FLOODED_S = 1200, 720
 
 
-def measured() -> tuple[Pings, Pings]:
-    """The odd minutes, and the even ones."""
-    stamps_s, _, rtt_ms = np.loadtxt(data_file("ground/ping-seattle.txt")).T
-    pings = Pings(stamps_s - rtt_ms / 1e3 - _FIRST_SECOND, np.where(rtt_ms > 0, rtt_ms, np.nan))
-    is_odd = stamps_s // 60 % 2 == 1
-    return pings.where(is_odd), pings.where(~is_odd)
+def files_of(model: str, folder: Path) -> dict[str, TraceFile]:
+    names = {"ping": data_file(SOURCES[model][2])}
+    if model == "starlink":
+        names |= {way: data_file(f"dish/victoria-2023-{way}.json") for way in DIRECTIONS}
+    elif model == "starlink-2024":
+        with Path(data_file("dish/osnabrueck-2024-udp.csv")).open() as file:
+            header, *rows = csv.reader(file)
+        parked = (row for row in rows if float(row[header.index("average_speed")] or "nan") == 0)
+        (copy := folder / "parked.csv").write_text(as_csv(header, parked))
+        names |= dict.fromkeys(DIRECTIONS, str(copy))
+    return {way: TraceFile.model_validate(name) for way, name in names.items()}
 
 
-def simulated(access: Access) -> Pings:
-    traffic = [{"kind": "ping", "from": "Victoria", "to": "internet", "rate_pps": 47}]
-    keys = {
-        "duration_s": _SIMULATED_S,
-        "traffic": traffic,
-        "ground": {"access": access.model_dump()},
-    }
-    packets = simulate(load_scenario("starlink-access", keys)).packets(0)
-    return Pings(packets.sent_s, packets.delays_s * 1e3)
+def fitted(model: str, files: dict[str, TraceFile]) -> Any:
+    preset, access, _ = SOURCES[model]
+    return fit(load_scenario(preset, {"ground": {"access": access}}), files)
 
 
-def fit(pings: Pings, light_ms: float) -> Access:
-    """The route's own light time is taken off first, so that nothing of it is in the result."""
-    loss = 1 - np.sqrt(np.isfinite(pings.rtt_ms).mean())
-    pings = pings.where(np.isfinite(pings.rtt_ms))
-    steady = pings.where(abs(pings.phase_s) > _EDGE_S)
-    slots = steady.sent_s // _SLOT_S
-    within = [steady.rtt_ms[slots == slot] for slot in np.unique(slots)]
-    # Two exponential waits make a round trip's spread within a slot.
-    wait_ms = np.median([each.std() for each in within if len(each) > 30]) / np.sqrt(2)
-
-    # A pause of P holds the packets sent in it for P / 2 on average: P² / 2 in all.
-    edge = pings.where(abs(pings.phase_s) < _EDGE_S)
-    bins = np.digitize(edge.phase_s, np.linspace(-_EDGE_S, _EDGE_S, 21))
-    excess_ms = (
-        np.mean([edge.rtt_ms[bins == n].mean() for n in range(1, 21)]) - steady.rtt_ms.mean()
-    )
-    pause_ms = np.sqrt(2 * excess_ms * 2e3 * _EDGE_S)
-
-    # From the 1st percentile to the 99th in equal steps of a normal score, so that tails count.
-    draws, percents = np.random.default_rng(0), 100 * ndtr(np.linspace(*ndtri([0.01, 0.99]), 50))
-    waits_ms, normal = draws.gamma(2, wait_ms, 200_000), ndtri(draws.random(200_000))
-    wanted_ms = np.percentile(steady.rtt_ms, percents)
-
-    def errors(values: Floats) -> Floats:
-        delay_ms, slot_ms, sigma = values
-        rtt_ms = light_ms + 2 * (delay_ms + slot_ms * np.exp(sigma * normal)) + waits_ms
-        return np.log(np.percentile(rtt_ms, percents) / wanted_ms)
-
-    delay_ms, slot_ms, sigma = least_squares(errors, [4, 5, 1], bounds=(0, np.inf)).x.tolist()
-    return Access(
-        delay_ms=round(delay_ms, 1),
-        slot_ms=round(slot_ms, 1),
-        slot_sigma=round(sigma, 2),
-        wait_ms=round(float(wait_ms), 1),
-        pause_ms=round(float(pause_ms)),
-        loss=round(float(loss), 4),
-    )
+def behind(model: str, duration_s: float, *traffic: tuple[str, dict[str, Any]], **keys: Any) -> Any:
+    """The model's preset, with traffic that goes down or up."""
+    preset = SOURCES[model][0]
+    dish = load_scenario(preset).ground.stations[0].name
+    ends = {"down": {"from": "internet", "to": dish}, "up": {"from": dish, "to": "internet"}}
+    flows = [flow | ends[way] for way, flow in traffic]
+    keys = {"duration_s": duration_s, "ground": {"access": model}, "traffic": flows, **keys}
+    return load_scenario(preset, keys)
 
 
-def light_ms() -> float:
-    """The mean round trip of the measured route, as the geometry has it."""
-    scenario = load_scenario("starlink-access", {"duration_s": _SIMULATED_S})
-    samples = GeometryPaths(scenario, "Victoria", "internet").samples(5)
-    return float(np.mean([sample["rtt_ms"] for sample in samples]))
+def access() -> Iterator[tuple[str, ...]]:
+    comparisons = {}
+    for model in SOURCES:
+        with tempfile.TemporaryDirectory() as folder:
+            found = fitted(model, files := files_of(model, Path(folder)))
+            is_same = found.access == Access.model_validate(model)
+            verdict = "the same" if is_same else f"**{found.access.model_dump(exclude_none=True)}**"
+            yield f"`{model}`", "`fit` again, against the named model", "", verdict
+            own = comparisons[model] = [_pings(model, files["ping"])]
+            yield from _rows(
+                own[0], *((10, (1, 50, 95)) if model == "starlink" else (15, (5, 50, 95)))
+            )
+            for way in DIRECTIONS if model == "starlink-2024" else ():
+                own.append(_udp(model, way, files[way]))
+                yield from _rows(own[-1], 20, (5, 50, 95))
+            for way in DIRECTIONS if model == "starlink" else ():
+                own.append(found.comparisons[way])
+                yield from _rows(own[-1], None, (5, 50, 95))
+    _draw(comparisons)
 
 
-def access() -> Rows:
-    odd, even = measured()
-    fitted = fit(odd, route_ms := light_ms())
-    words = ", ".join(f"`{key}` {value:g}" for key, value in fitted)
-    same = "the preset's" if fitted == STARLINK_ACCESS else "**not the preset's**"
-    yield "Fitted on the odd minutes", "", f"{words}: {same}"
-    yield "Light and fibre, which are predicted", "", f"{route_ms:.1f} ms"
-    ours = simulated(fitted)
-    for percent in _JUDGED:
-        real_ms, own_ms = (np.nanpercentile(each.rtt_ms, percent) for each in (even, ours))
-        off = 100 * (own_ms / real_ms - 1)
-        measure = f"Round trip, percentile {percent}; the even minutes have {real_ms:.1f} ms"
-        yield measure, "within 10 %", judged(f"{own_ms:.1f} ms: {off:+.1f} %", abs(off) <= 10)
-    real, own = (100 * np.isnan(each.rtt_ms).mean() for each in (even, ours))
-    yield f"Pings lost; the even minutes have {real:.1f} %", "", f"{own:.1f} %"
-    _draw(even, ours)
+def _pings(model: str, trace: TraceFile) -> Comparison:
+    real = read_delays(trace)
+    result = simulate(behind(model, _PINGED_S, ("up", {"kind": "ping", "rate_pps": 47})))
+    ours_ms = 1e3 * result.packets(0).delays_s
+    unseen_ms = delay.only(real, ~first_half(real.sent_s)).rtt_ms
+    return Comparison("Round trip (ms)", unseen_ms, ours_ms[ours_ms > 0], (), {})
 
 
-def _draw(real: Pings, ours: Pings) -> None:
-    figure = Figure(figsize=(10, 3), layout="constrained")
-    shares, phases, series = figure.subplots(1, 3)
-    for pings, name, colour in ((real, "Measured", "#555555"), (ours, "leoroute", COLOURS[0])):
-        pings = pings.where(np.isfinite(pings.rtt_ms))
-        percents = np.linspace(0, 99.5, 200)
-        shares.plot(np.percentile(pings.rtt_ms, percents), percents, color=colour, label=name)
-        bins = np.round(pings.phase_s * 5) / 5
-        medians = [np.median(pings.rtt_ms[bins == each]) for each in np.unique(bins)]
-        phases.plot(np.unique(bins), medians, color=colour)
-    first = ours.where(ours.sent_s < 6 * _SLOT_S)
-    series.plot(first.sent_s, first.rtt_ms, ".", ms=1, color=COLOURS[0])
-    shares.set(xlabel="Round trip (ms)", ylabel="Share of pings (%)", xlim=(0, 150))
-    phases.set(xlabel="Time from a reassignment (s)", ylabel="Median round trip (ms)", ylim=0)
-    series.set(xlabel="Simulated time (s)", ylabel="Round trip (ms)", ylim=(0, 200))
-    series.set_xticks(range(0, 7 * _SLOT_S, _SLOT_S))
-    shares.legend(frameon=False)
-    figure.savefig(DOCS / "access.png", dpi=100)
+def _udp(model: str, way: str, trace: TraceFile) -> Comparison:
+    """Four flows of 12,000 packets a second offer 565 Mbit/s."""
+    flood = way, {"size_bytes": 1472, "rate_pps": 12_000 if way == "down" else 1500}
+    result = simulate(behind(model, _FLOODED_S, *[flood] * 4))
+    arrivals_s = [result.packets(n).sent_s + result.packets(n).delays_s for n in range(4)]
+    counts = sum(np.histogram(own_s, np.arange(_FLOODED_S + 1))[0] for own_s in arrivals_s)
+    unseen = Seconds.of(read_rates(trace, way)).halves()[1].mbps
+    return Comparison(f"UDP {way}, each second (Mbit/s)", unseen, counts * 1472 * 8e-6, (), {})
+
+
+def _rows(comparison: Comparison, percent: int | None, percentiles: tuple[int, ...]) -> Rows:
+    real, ours = (np.percentile(own, percentiles) for own in comparison[1:3])
+    measure = f"{comparison.measure} at percentiles {listed(percentiles)}"
+    figure = f"{listed(ours)} against {listed(real)}"
+    is_met = percent is None or bool((abs(ours / real - 1) <= percent / 100).all())
+    yield "", measure, f"within {percent} %" * bool(percent), judged(figure, is_met)
+
+
+def listed(values: Any) -> str:
+    return ", ".join(f"{value:.3g}" for value in values)
+
+
+def _draw(comparisons: dict[str, list[Comparison]]) -> None:
+    figure = Figure(figsize=(10, 7.5), layout="constrained")
+    for row, (model, own) in zip(
+        figure.subfigures(len(comparisons)), comparisons.items(), strict=True
+    ):
+        row.suptitle(model)
+        plot.draw(row, own)
+    figure.savefig(DOCS / "access.png", dpi=90)
