@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from leoroute.results.packets import Measurement, Packets
-from leoroute.transport.transfers import WRITE_BYTES
+from leoroute.transport.tcp.header import MSS
 from topologies.contacts.plan import ContactPlan
 from topologies.demand import packets_per_s
 from topologies.health import Faults, PastHealth
@@ -52,7 +52,7 @@ def black_holes(
 
 
 def _writes_every_second(flow: Traffic) -> bool:
-    return (flow.rate_mbps or math.inf) >= 2 * 8e-6 * WRITE_BYTES * (flow.connections or 1)
+    return (flow.rate_mbps or math.inf) >= 2 * 8e-6 * MSS * (flow.connections or 1)
 
 
 def _are_joined(plan: ContactPlan, faults: Faults, ends: Ints, times: Floats) -> Bools:

@@ -1,14 +1,25 @@
 """How a TCP transfer is written and sampled. It is the same in every engine."""
 
+import math
+
 import numpy as np
 
 from topologies.orbits.earth import Floats
 from topologies.scenario.traffic import Traffic
 
-#: Under `rate_mbps`. Larger writes would leave as bursts that fill the queue.
-WRITE_BYTES = 8192
+#: Under `rate_mbps`, larger writes would leave as bursts that fill the queue.
+_LARGEST_WRITE = 8192
+#: A slow transfer writes smaller blocks, so that each of its seconds has several.
+_SMALLEST_WRITE, _WRITES_PER_S, _WRITES_PER_FULL_S = 128, 10, 100
 NO_CONNECTION = "made no connection"
 _SHORTEST_SAMPLE_S, _MOST_SAMPLES = 0.1, 1000
+
+
+def write_bytes(flow: Traffic, link_mbps: float = math.inf) -> int:
+    """The size of the blocks that each connection writes, if its slowest link has that rate."""
+    megabits = min((flow.rate_mbps or math.inf) / _WRITES_PER_S, link_mbps / _WRITES_PER_FULL_S)
+    size = min(megabits / 8e-6 / (flow.connections or 1), _LARGEST_WRITE)
+    return max(int(size), _SMALLEST_WRITE)
 
 
 def sample_interval_s(span_s: float) -> float:

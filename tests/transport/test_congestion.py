@@ -121,7 +121,8 @@ def test_bbr_measures_the_path_and_goes_through_its_modes_and_its_gains():
     spells = [list(rows) for _, rows in itertools.groupby(history, lambda row: row[0])]
     modes = bbr.STARTUP, bbr.DRAIN, bbr.PROBE_BW, bbr.PROBE_RTT, bbr.PROBE_BW
     assert tuple(spell[0][0] for spell in spells) == modes
-    assert (own.btl_bw_pps, own.rtprop_s) == approx((500, RTT_S + 1 / 500))
+    # By now the least round trip is of a pair of segments, which the receiver answers together.
+    assert (own.btl_bw_pps, own.rtprop_s) == approx((500, RTT_S + 2 / 500))
     gains = [gain for gain, _ in itertools.groupby(row[2] for row in spells[2])]
     assert gains[:7] == [1, 1.25, 0.75, 1, 1.25, 0.75, 1]
     # Twice the 51 that the path holds, three send quanta, and one delayed ACK.

@@ -5,7 +5,8 @@ import re
 import socket
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -161,10 +162,16 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
     def host_of(self, station: int) -> Any:
         return self[self._hosts[station].name]
 
-    def socket_of(self, station: int, kind: int = socket.SOCK_DGRAM) -> socket.socket:
+    @contextmanager
+    def inside(self, station: int) -> Iterator[None]:
+        """In the network namespace of that station's host."""
         namespace = NetworkNamespace(f"/proc/{self.host_of(station).pid}/ns/net")
         with namespace.entered():
             os.close(namespace.fd)
+            yield
+
+    def socket_of(self, station: int, kind: int = socket.SOCK_DGRAM) -> socket.socket:
+        with self.inside(station):
             return socket.socket(type=kind)
 
     def _part(self, name: str, peer: str | None) -> tuple[int, ...]:

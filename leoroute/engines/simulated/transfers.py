@@ -19,7 +19,7 @@ from leoroute.transport.tcp.header import MSS, Header
 from leoroute.transport.tcp.plugins import CongestionControl, UsersControl
 from leoroute.transport.tcp.samples import Sample
 from leoroute.transport.tcp.scoreboard import MOST_CAPACITY, Segment
-from leoroute.transport.transfers import NO_CONNECTION, WRITE_BYTES, sample_times_s, shares_of
+from leoroute.transport.transfers import NO_CONNECTION, sample_times_s, shares_of, write_bytes
 from topologies.contacts.handovers import handovers_s
 from topologies.contacts.plan import ContactPlan
 from topologies.demand import demand_of
@@ -185,7 +185,7 @@ def _set_application(own: Application, flow: Traffic, wanted: _Wanted, phase: fl
         own.segments = math.ceil(wanted.size_bytes / MSS)
         own.last_segment_bytes = wanted.size_bytes - MSS * (own.segments - 1)
     is_demand = flow.kind == "matrix"
-    own.write_segments = 1 if is_demand else math.ceil(WRITE_BYTES / MSS)
+    own.write_segments = 1 if is_demand else math.ceil(write_bytes(flow) / MSS)
     own.write_interval_s = 8e-6 * MSS * own.write_segments / wanted.mbps
     own.first_write_s = flow.start_s + own.write_interval_s * phase * is_demand
 

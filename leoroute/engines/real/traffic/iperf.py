@@ -9,14 +9,16 @@ from statistics import fmean
 from typing import Any
 
 from leoroute.engines.real.network import ConstellationNet
-from leoroute.engines.real.system.linux import call, is_listening
+from leoroute.engines.real.system.linux import call, ip, is_listening
 from leoroute.engines.real.traffic.base import Generator, interrupt
 from leoroute.results.packets import Measurement, TcpSamples, Transfer
-from leoroute.transport.transfers import WRITE_BYTES, sample_interval_s
+from leoroute.transport.transfers import sample_interval_s, write_bytes
+from topologies.errors import LeorouteError
 from topologies.scenario.traffic import Traffic
 
 _FIRST_PORT, _HANDSHAKE_ROUND_TRIPS = 5301, 4
-_LONGEST_INTERVAL_S = 60
+_LONGEST_INTERVAL_S, _LONGEST_TIME_S = 60, 86_400
+_UNPACED_TABLE, _TIMER_SLACK_S = 100, 0.1
 # From version 3.10 the receiver gives up after 120 s of silence. This is the most that it allows.
 _SILENCE_OPTION, _DAY_MS = "--rcv-timeout", 86_400_000
 
@@ -33,25 +35,53 @@ class Iperf(Generator):
         command += [f"{_SILENCE_OPTION}={_DAY_MS}"] * (
             _SILENCE_OPTION in call(["iperf3", "--help"])
         )
+        self._real_s = math.ceil((self.end_s - flow.start_s) * self.slowdown)
+        if flow.congestion:
+            self._open_unpaced()
         self._server = self.launch(host, command, self._server_output)
         while not is_listening(host.pid, self._port) and self._server.poll() is None:
             time.sleep(0.005)
 
+    def _open_unpaced(self) -> None:
+        """iperf3 names its algorithm only once it has connected. Where the machine's default is
+        BBR, Linux has begun to pace by then, and would go on pacing under Reno or CUBIC."""
+        host = self.net.host_of(self.source)
+        route = f"route replace default dev {host.defaultIntf()} table {_UNPACED_TABLE}"
+        rule = f"rule add ipproto tcp dport {self._port} table {_UNPACED_TABLE}"
+        with self.net.inside(self.source):
+            try:
+                ip([f"{route} congctl reno", rule])
+            except LeorouteError as error:
+                self.problems.append(
+                    f"{self.flow.congestion} may be paced, if this machine's default is BBR, "
+                    f"since its kernel cannot choose an algorithm by port ({error})"
+                )
+
     def start(self) -> None:
-        flow, seconds = self.flow, math.ceil((self.end_s - self.flow.start_s) * self.slowdown)
+        flow, seconds = self.flow, self._real_s
         connections = flow.connections or 1
         sample_s = sample_interval_s(seconds / self.slowdown) * self.slowdown
         command = ["iperf3", "--json", f"--port={self._port}", f"--time={seconds}"]
+        if seconds > _LONGEST_TIME_S:
+            command = ["timeout", "--signal=INT", str(seconds), *command[:-1], "--time=0"]
         command += [f"--client={self.hosts[self.target].address}", f"--parallel={connections}"]
         command += [
             f"--interval={min(sample_s, _LONGEST_INTERVAL_S):.1f}",
             *[f"--congestion={flow.congestion}"] * bool(flow.congestion),
         ]
+        # From version 3.16 the receiver counts only whole blocks, of 128 KiB by default.
+        command += [f"--length={write_bytes(flow, self._slowest_link_mbps())}"]
         if flow.rate_mbps:
             bits_per_s = max(round(flow.rate_mbps * 1e6 / connections / self.slowdown), 1)
-            command += [f"--bitrate={bits_per_s}", f"--length={WRITE_BYTES}"]
+            command += [f"--bitrate={bits_per_s}"]
         self._started_s = self.net.now()
         self.process = self.launch(self.net.host_of(self.source), command, self.output)
+
+    def _slowest_link_mbps(self) -> float:
+        plan = self.net.plan
+        ground = plan.constellation.ground
+        stations = (self.source, self.target, *ground.gateways)
+        return min(plan.scenario.links.rate_mbps, *map(ground.rate_mbps, stations))
 
     def finish(self, end_s: float) -> Measurement:
         has_ended = False
@@ -60,9 +90,12 @@ class Iperf(Generator):
             has_ended = interrupt(self.process, 5 * self.slowdown * (end_s >= self.end_s))
         interrupt(self._server, patience_s=0.5 * self.slowdown)
         client, server = _report(self.output), _report(self._server_output)
+        # The receiver reports on until it hears of the end, which may wait in a long queue.
         intervals = [interval["sum"] for interval in server.get("intervals", [])]
+        intervals = [one for one in intervals if one["start"] < self._real_s - _TIMER_SLACK_S]
         seconds = sum(interval["seconds"] for interval in intervals) / self.slowdown
         # One that we have interrupted calls that an error too.
+        has_ended &= self._real_s <= _LONGEST_TIME_S
         error = f"iperf3: {client['error']}" if has_ended and "error" in client else None
         if not seconds:
             return Transfer(0, [], None, error or "iperf3 made no connection")

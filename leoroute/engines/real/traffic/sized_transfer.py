@@ -18,7 +18,7 @@ import numpy as np
 from leoroute.engines.real.network import ConstellationNet
 from leoroute.engines.real.traffic.base import Generator, interrupt
 from leoroute.results.packets import Measurement, TcpSamples, Transfer
-from leoroute.transport.transfers import NO_CONNECTION, WRITE_BYTES, sample_times_s, shares_of
+from leoroute.transport.transfers import NO_CONNECTION, sample_times_s, shares_of, write_bytes
 from topologies.errors import LeorouteError
 from topologies.scenario.traffic import Traffic
 
@@ -62,7 +62,7 @@ class SizedTransfer(Generator):
             "senders": fds[1:],
             "sizes": self._sizes,
             "bytes_per_s": (self.flow.rate_mbps or 0) / 8e-6 / len(self._sizes) / self.slowdown,
-            "write_bytes": WRITE_BYTES,
+            "write_bytes": write_bytes(self.flow),
             "samples_s": (self._times_s * self.slowdown).tolist(),
         }
         self.output.write_text(json.dumps(orders))

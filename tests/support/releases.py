@@ -1,0 +1,26 @@
+"""Other Debian releases' builds of the programs that leoroute drives."""
+
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+_SCRIPT = Path(__file__).parents[2] / "scripts/unpack-debian"
+_IPERF3 = ["iperf3", "libiperf0", "libsctp1", "libcjson1"]
+_PACKAGES = {
+    ("iperf3", "bookworm"): [*_IPERF3, "libssl3"],
+    ("iperf3", "trixie"): [*_IPERF3, "libssl3t64", "libzstd1", "zlib1g"],
+}
+
+
+def folder_with(release, package, programs):
+    """A folder in which those programs have their usual names. It is kept for later runs."""
+    root = Path(sys.prefix, "releases", f"{package}-{release}")
+    if not (root / "run").exists():
+        subprocess.run([_SCRIPT, release, root, *_PACKAGES[package, release]], check=True)
+    (folder := root / "programs").mkdir(exist_ok=True)
+    for program in programs:
+        starter = folder / Path(program).name
+        starter.write_text(f'#!/bin/sh\nexec {shlex.quote(str(root / "run"))} {program} "$@"\n')
+        starter.chmod(0o755)
+    return folder
