@@ -94,6 +94,9 @@ def trace(tmp_path):
             {"column": "A", "time_column": 2, "unit": "s", "time_unit": "ms"},
         ),
         ("30\n-1\n50.5\n", {"interval_ms": 200}),
+        ("sep=,\n0,30\n0.2,\n0.4,50.5", {}),
+        ("time,rtt\nms,us\n0,30000\n200,\n400,50500", {}),
+        ("t,rtt\n45302,30\n45302.000002314815,\n45302.00000462963,50.5", {"time_unit": "day"}),
     ],
 )
 def test_every_form_gives_the_same_round_trips(trace, content, keys):
@@ -113,6 +116,11 @@ def test_every_form_gives_the_same_round_trips(trace, content, keys):
 def test_what_is_assumed_of_delays_is_said(trace, content, step_s, words):
     sent_s, rtt_ms, (note,) = read_delays(trace(content))
     assert (sent_s.tolist(), rtt_ms.tolist(), words in note) == ([0, step_s], [24, 30], True)
+
+
+def test_a_first_probe_that_was_lost_is_no_header(trace):
+    content = "time,rtt\n2024-01-11 10:00:00,NaN\n2024-01-11 10:00:01,30"
+    assert read_delays(trace(content)).rtt_ms == approx([LOST, 30], nan_ok=True)
 
 
 def stream(document):
@@ -166,6 +174,7 @@ def test_breaks_between_tests_are_closed_up_and_said(trace):
         (None, "30.5\n31.5", "no column of times.*interval_ms = 100"),
         (None, "0,0.03\n1,0.04", 'have no unit.*unit = "s"'),
         (None, "0,30\n100,40", 'time_unit = "ms"'),
+        (None, "t,rtt\n45302.5,30\n45302.50001,40", 'time_unit = "day"'),
         (None, "0,30,1,2\n1,40,1,2", "4 columns and no header.*column = 2"),
         (None, "t,rtt_a,rtt_b\n0,30,31", "rtt_a and rtt_b may each be.*column = 2"),
         (None, "t,x\n0,30", "none of t, x is a name"),

@@ -66,7 +66,7 @@ def test_old_and_new_iperf3_count_a_slow_flow_in_full(release, version, monkeypa
     assert len(full.mbps_each_second) == 3
     assert full.mbps_each_second[1] == pytest.approx(0.5 * 1448 / 1522, rel=0.06)
     assert min(full.mbps_each_second + trickle.mbps_each_second) > 0
-    assert not full.black_holes
+    assert full.black_hole_s == 0
 
 
 def test_a_transfer_may_be_longer_than_iperf3_allows(monkeypatch):

@@ -32,7 +32,7 @@ class TraceFile(Table):
     column: Any = None
     time_column: Any = None
     unit: Literal["s", "ms", "us", "ns", "bps", "kbps", "mbps", "gbps"] | None = None
-    time_unit: Literal["s", "ms", "us", "ns"] | None = None
+    time_unit: Literal["day", "s", "ms", "us", "ns"] | None = None
     interval_ms: Annotated[float, Field(ge=0.001, le=3_600_000)] | None = None
     one_way: bool | None = None
 

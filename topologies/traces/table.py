@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from datetime import UTC, datetime
+from itertools import zip_longest
 
 import numpy as np
 
@@ -23,6 +24,10 @@ _SPELLINGS = {"µs": "us", "μs": "us", "usec": "us", "msec": "ms", "sec": "s", 
 _YEAR_1973_S = 1e8
 #: Times without a unit that are further apart may as well be milliseconds.
 _LONGEST_STEP_S = 5
+#: Spreadsheets count days from 1900. These are the years from 2009 to 2064.
+_SPREADSHEET_DAYS, _LONGEST_STEP_DAYS, _DAY_S = (40_000, 60_000), 0.005, 86_400.0
+_UNITS = {*SECONDS_IN, "bps", "kbps", "mbps", "gbps"}
+_DATE_AND_TIME = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d[\d:.,Z+-]*")
 
 
 class Table:
@@ -35,18 +40,17 @@ class Table:
         self._delimiter = next((mark for mark in ";\t|," if mark in sample), " ")
         whole = text.split("\n") if self._delimiter != " " else text.expandtabs(1).split("\n")
         rows = list(records(trace.file, (line.strip(" ") for line in whole), self._delimiter))
-        is_data = (any(map(_is_value, cells)) and not _is_title(cells) for _, cells in rows)
+        is_data = (_is_data(cells) for _, cells in rows)
         if (first := next((n for n, found in enumerate(is_data) if found), None)) is None:
             raise InputError(
                 f"{trace.file}: has no numbers; give ping's output, the JSON of irtt or iperf3, a "
                 "Mahimahi trace, or a table"
             )
-        self.header = rows[first - 1][1] if first else []
-        self._rows = [row for row in rows[first:] if row[1] != self.header]
-        while self.header and not self.header[-1]:
-            self.header = self.header[:-1]
-        filled = (max(n for n, cell in enumerate(c, 1) if cell) for _, c in self._rows[:100])
-        self.width = max(len(self.header), *filled)
+        above = [cells for _, cells in rows[:first]]
+        self._rows = [row for row in rows[first:] if row[1] not in above]
+        width = max(_width(cells) for _, cells in self._rows[:100])
+        self.header = _header(above, width)
+        self.width = max(len(self.header), width)
         #: Each column's name as words, with units spelt our way.
         self.words = [_words(name) for name in self.header]
 
@@ -92,7 +96,7 @@ class Table:
         is_guessed = not self.header and self.trace.time_column is None
         if is_guessed and (np.diff(times) < 0).sum() > 0.3 * len(times):
             raise self.doubt("its first column does not rise, so it is no time", "time_column = 2")
-        return times * SECONDS_IN[unit]
+        return times * (SECONDS_IN | {"day": _DAY_S})[unit]
 
     def _time_column(self, value_column: int) -> int:
         if (column := self.chosen("time_column")) is not None:
@@ -109,7 +113,10 @@ class Table:
         for unit in reversed(SECONDS_IN):
             if times.min() * SECONDS_IN[unit] > _YEAR_1973_S:
                 return unit
-        if len(times) > 1 and (step := np.median(np.diff(np.sort(times)))) > _LONGEST_STEP_S:
+        step = np.median(np.diff(np.sort(times))) if len(times) > 1 else 1
+        if _SPREADSHEET_DAYS[0] < times.min() < _SPREADSHEET_DAYS[1] and step < _LONGEST_STEP_DAYS:
+            raise self.doubt("its times may be a spreadsheet's days", 'time_unit = "day"')
+        if step > _LONGEST_STEP_S:
             raise self.doubt(f"its times are {step:g} apart, in no given unit", 'time_unit = "ms"')
         return "s"
 
@@ -122,6 +129,26 @@ class Table:
         if is_doubtful or (value := as_number(cell)) is None:
             raise InputError(f"{place}: {cell[:40]!r} is no plain number; write it like 1234.5")
         return value
+
+
+def _is_data(cells: list[str]) -> bool:
+    """A lost probe's row may have nothing but its date."""
+    has_date = len(cells) > 1 and _DATE_AND_TIME.fullmatch(cells[0])
+    return bool(has_date) or (any(map(_is_value, cells)) and not _is_title(cells))
+
+
+def _header(above: list[list[str]], width: int) -> list[str]:
+    """From the rows above the data. A row of units may follow the names; a title has one cell."""
+    if not above or _width(names := above[-1]) == 1 < width:
+        return []
+    are_units = all(set(_words(cell)) <= _UNITS for cell in names)
+    if are_units and above[1:] and _width(above[-2]) >= _width(names):
+        names = [" ".join(pair).strip() for pair in zip_longest(above[-2], names, fillvalue="")]
+    return names[: _width(names)]
+
+
+def _width(cells: list[str]) -> int:
+    return max(number for number, cell in enumerate(cells, 1) if cell)
 
 
 def _is_value(cell: str) -> bool:
