@@ -52,6 +52,8 @@ class DomainPlan(NamedTuple):
     has_trees: bool
     #: After a storm of faults: only the paths in use, with no backups, to lay over the old rules.
     is_partial: bool = False
+    #: Whether traffic stays on a repair that is shorter than the mended path.
+    keeps_repairs: bool = True
 
     @property
     def failed_before(self) -> frozenset[Link]:
@@ -154,6 +156,7 @@ class RouteCache:
             labels := self.labels.of_epoch(epoch),
             plan.in_use,
             None if plan.is_partial else self._repairs.get(routes, plan.in_use, labels),
+            plan.keeps_repairs,
         )
 
     def fresh_path_set(

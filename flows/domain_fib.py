@@ -19,6 +19,7 @@ from flows.bypasses import Bypasses
 from flows.exits import Exit, Exits
 from flows.fib import Fib, Push, Transit, differing
 from flows.in_use import StationsInUse
+from flows.kept_repairs import kept_repairs
 from flows.labels import Labels, is_bypass, is_repair, is_segment
 from flows.paths.bulk import Tree
 from flows.paths.path_set import PathSet
@@ -37,6 +38,7 @@ class DomainFib:
         labels: Labels,
         in_use: StationsInUse,
         repairs: RepairTable | None = None,
+        keeps_repairs: bool = False,
     ) -> None:
         """The exits go by the faults that all domains have heard of; `known` has this one's too.
 
@@ -45,6 +47,7 @@ class DomainFib:
         self.members, self.path_set, self.in_use = exits.members, path_set, in_use
         self._exits, self._shared, self._known = exits, exits.shared, known
         self._labels, self._repairs, self._ports = labels, repairs, known.view.ports
+        self._keeps_repairs = keeps_repairs
         self._bypasses = Bypasses(path_set, known, labels, in_use.stations) if repairs else None
 
     def fib(self, satellite: int, labels: Sequence[int] | None = None) -> Fib:
@@ -213,7 +216,7 @@ class DomainFib:
                 found |= members
             elif new != before:
                 found.update(member for member in members if new.get(member) != before.get(member))
-        return found | (ends & self.members)
+        return found | (ends & self.members) | {member for member, _ in self._kept | old._kept}
 
     @cached_property
     def paths_in_use(self) -> dict[int, Fib]:
@@ -275,6 +278,15 @@ class DomainFib:
         return set(filter(self._touches, self._known.failed ^ self._shared.failed))
 
     @cached_property
+    def _kept(self) -> dict[tuple[int, int], Push]:
+        if not (self._keeps_repairs and self._repairs and self._unshared):
+            return {}
+        failed = self._unshared & self._known.failed
+        return kept_repairs(
+            self._exits, self._repairs, failed, lambda end: self._hops_to(end, self.members) or {}
+        )
+
+    @cached_property
     def _may_stray(self) -> bool:
         """Whether the path set can differ from the shared routes by more than equal paths."""
         return bool(self.path_set.history or self._unshared)
@@ -311,11 +323,14 @@ class DomainFib:
             return
         ports, on_paths, (last, beyond) = self._ports, self._on_paths, way_out
         label, segment = self._labels.station(station), self._label(way_out)
-        tree = self._shared.tree(station)
+        tree, kept = self._shared.tree(station), self._kept
         for member in members:
             if (hop := beyond if member == last else hops.get(member)) is None:
                 continue
             fib = tables[member]
+            if kept and (entry := kept.get((member, station))):
+                fib.stations[label] = entry
+                continue
             if station in on_paths.get(member, ()) and (
                 hop == tree.next_hop[member] or self._is_as_short(member, hop, tree)
             ):

@@ -72,7 +72,7 @@ def guided_way_round(
     return None
 
 
-def follow(hops: Mapping[int, int], source: int, target: int) -> Path:
+def follow(hops: Mapping[int, int] | Sequence[int], source: int, target: int) -> Path:
     path = [source]
     while path[-1] != target:
         path.append(hops[path[-1]])

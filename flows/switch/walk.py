@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import NamedTuple
 
 from flows.switch.model import Fate, ModelSwitch
@@ -43,6 +42,8 @@ class Walk:
     fate: Fate
     last_node: int
     crossings: list[Crossing] = field(default_factory=list)
+    #: Whether a switch passed over a port that it knew to be dead.
+    has_failed_over: bool = False
 
     @property
     def links(self) -> list[Link]:
@@ -74,12 +75,18 @@ def walk(
     failure has not been noticed."""
     node, in_port, packet = start
     crossings: list[Crossing] = []
-    seen = set()
+    seen, dead_ports = set(), list[int]()
+
+    def is_live_here(port: int) -> bool:
+        if not (found := is_live(node, port)):
+            dead_ports.append(port)
+        return found
+
     while (state := (node, in_port, tuple(label for label, _ in packet.labels))) not in seen:
         seen.add(state)
-        output = switches[node].forward(packet, in_port, partial(is_live, node))
+        output = switches[node].forward(packet, in_port, is_live_here)
         if isinstance(onward := leave(hosts, working_wire, node, output), str):
-            return Walk(onward, node, crossings)
+            return Walk(onward, node, crossings, bool(dead_ports))
         crossings.append(Crossing.of(node, onward.node, onward.packet))
         node, in_port, packet = onward
     return Walk("loop", node, crossings)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from controller.journal import Entry
-from flows.labels import is_detour, is_last_resort
+from flows.labels import is_detour, is_last_resort, is_repair
 from flows.switch.walk import Walk
 from flows.view import Routes, View
 from leoroute.measure.replay import Replay
@@ -112,7 +112,10 @@ def _delivers(replay: Replay, start: int, target: int) -> set[int]:
 
 def _is_protected(replay: Replay, left: Routes, start: int, target: int) -> set[int]:
     journey = replay.journey(start, target)
-    if journey.fate != "delivered" or any(is_detour(c.labels[0]) for c in journey.crossings):
+    tops = [crossing.labels[0] for crossing in journey.crossings]
+    # A repair that the relay has made the route is no detour any more.
+    detours = (top for top in tops if journey.has_failed_over or not is_repair(top))
+    if journey.fate != "delivered" or any(map(is_detour, detours)):
         return _nodes(start, journey)
     for link in journey.links[:2]:
         if link[1] in left.view.satellites and left.way_round(*link):

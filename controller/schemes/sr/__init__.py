@@ -23,6 +23,7 @@ from topologies.scenario.table import Positive
 
 class SrSettings(DomainSettings):
     backups: Literal["bkm", "lfa+", "incremental", "dijkstra"] = "bkm"
+    first_answer: Literal["shorter", "mended"] = "shorter"
     #: Computing takes no time where these are left out.
     relay_steps_per_s: Positive | None = None
     ground_steps_per_s: Positive | None = None
@@ -50,7 +51,8 @@ def agents_over(
     plan, engineer = cache.plan, metering.engineer if metering else None
     constellation, centre = plan.constellation, Address(CENTRE, site)
     former = DomainFormer(constellation, settings)
-    planner = DomainPlanner(cache, settings.backups, settings.last_resort != "none")
+    has_trees, keeps_repairs = settings.last_resort != "none", settings.first_answer == "shorter"
+    planner = DomainPlanner(cache, settings.backups, has_trees, keeps_repairs)
     agents: dict[Address, Agent] = {
         centre: GroundCentre(site, cache, former, settings.sync_s, settings.reform_s, engineer)
     }

@@ -15,10 +15,14 @@ class DomainPlanner(NamedTuple):
     cache: RouteCache
     algorithm: str
     has_trees: bool
+    keeps_repairs: bool
 
     def plan(self, domain: Domain, epoch: int, faults: Faults, in_use: StationsInUse) -> DomainPlan:
         """`cache.domain_fib` gives the rules that it stands for."""
-        return DomainPlan(epoch, domain.members, faults, in_use, self.algorithm, self.has_trees)
+        how = self.algorithm, self.has_trees
+        return DomainPlan(
+            epoch, domain.members, faults, in_use, *how, keeps_repairs=self.keeps_repairs
+        )
 
     def faults(
         self, earlier: DomainPlan | None, shared: frozenset[Link], known: frozenset[Link]
