@@ -46,9 +46,9 @@ def cases(page):
 @pytest.mark.parametrize(("page", "blocks"), [case for page in PAGES for case in cases(page)])
 def test_the_examples_run(page, blocks, tmp_path, monkeypatch):
     (tmp_path / ".venv").symlink_to(Path(sys.executable).parents[1])
-    copytree(ROOT / "examples", tmp_path / "examples", ignore=ignore_patterns("*.tle"))
+    copytree(ROOT / "examples", tmp_path / "examples", ignore=ignore_patterns("starlink.csv"))
     if "starlink.toml" in page.read_text():  # the page has its reader download this
-        (tmp_path / "examples/starlink.tle").symlink_to(outside_data("2026/starlink.tle"))
+        (tmp_path / "examples/starlink.csv").symlink_to(outside_data("2026/starlink.tle"))
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
 

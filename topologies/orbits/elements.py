@@ -1,7 +1,10 @@
 """Real satellites, propagated by SGP4."""
 
+import math
+import re
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from sgp4.api import SGP4_ERRORS, SatrecArray
@@ -27,6 +30,15 @@ from topologies.scenario.schema import MAX_SATELLITES, ShellTable
 _DECAYED = 6  # SGP4's code
 _LOWEST_ORBIT = 1 + 120 / RADIUS_KM
 _EQUATORIAL_DEG = 2
+_SHORTEST_LIFE_DAYS, _LOOK_RATIO = 0.1, 1.4
+#: What a download may have saved in place of the elements.
+_REFUSALS = {
+    "GP data has not updated": (
+        "CelesTrak's refusal of a second download within two hours; use the earlier file, or wait"
+    ),
+    "(No GP data found|Invalid query)": "CelesTrak's answer to a query that it does not know",
+    r"(<\?xml[^>]*>\s*)?(<!doctype html|<html)": "a web page, as a refused download leaves",
+}
 
 
 class ElementFleet(Fleet):
@@ -40,7 +52,7 @@ class ElementFleet(Fleet):
         self._day, self._fraction = julian_date(self.start_utc)
         mean, reasons = self._mean_elements(listed)
         if not (keep_all or file.grid):
-            reasons |= _duplicates(listed)
+            reasons |= _duplicates(listed, self.start_utc)
         usable = np.setdiff1d(np.arange(len(listed)), list(reasons)).astype(np.intp)
         if reasons and (keep_all or file.grid or not len(usable)):
             index, reason = next(iter(reasons.items()))
@@ -75,6 +87,7 @@ class ElementFleet(Fleet):
         self.element_ages_days = [
             abs(self.start_utc - _date_of(entry)) / timedelta(days=1) for entry in self._satellites
         ]
+        self.decay_dates = {e.name: e.decay_utc for e in self._satellites if e.decay_utc}
         self._angle = mean.angle[self._listed_at]
         self._array = SatrecArray([entry.record for entry in self._satellites])
 
@@ -110,15 +123,13 @@ class ElementFleet(Fleet):
 
     def _mean_elements(self, listed: list[Elements]) -> tuple[layout.MeanElements, dict[int, str]]:
         rows, reasons = np.zeros((len(listed), 4)), {}
+        decays = {one.number: one.decay_utc for one in listed if one.number and one.decay_utc}
         for index, entry in enumerate(listed):
-            record = entry.record
-            # Propagating leaves the mean elements for that moment in the record.
-            error, position, _ = record.sgp4(self._day, self._fraction)
-            if error == _DECAYED or (not error and record.am < _LOWEST_ORBIT):
-                reasons[index] = "has decayed by the epoch"
-            elif error or not np.isfinite(position).all():
-                cause = SGP4_ERRORS.get(error, "its elements are impossible")
-                reasons[index] = f"cannot be followed to the epoch ({cause})"
+            record, decay_utc = entry.record, decays.get(entry.number, entry.decay_utc)
+            if decay_utc and decay_utc <= self.start_utc:
+                reasons[index] = f"has decayed by the epoch, on {decay_utc:%Y-%m-%d}"
+            elif fault := _fault_on_the_way(record, self._day, self._fraction):
+                reasons[index] = fault
             else:
                 rows[index] = record.am, record.im, record.Om, record.om + record.mm
         inclination, node, angle = np.degrees(rows[:, 1:].T) % 360
@@ -128,8 +139,31 @@ class ElementFleet(Fleet):
         return layout.MeanElements(rows[:, 0] * RADIUS_KM, inclination, node, angle), reasons
 
 
+def _fault_on_the_way(record: Any, day: float, fraction: float) -> str | None:
+    """Propagates to that moment, which leaves the mean elements for it in the record.
+
+    Some time after a decay, SGP4's orbit grows again, and it reports no error. The stretch in which
+    it does report one ends at least 1.5 times as long after the element set as it begins.
+    """
+    days_away = [day - record.jdsatepoch + fraction - record.jdsatepochF]
+    while abs(days_away[-1]) > _SHORTEST_LIFE_DAYS:
+        days_away.append(days_away[-1] / _LOOK_RATIO)
+    for days in reversed(days_away):
+        error, position, _ = record.sgp4(day, fraction + (days - days_away[0]))
+        is_down = error == _DECAYED or (not error and record.am < _LOWEST_ORBIT)
+        if days >= 0 and (is_down or (error and record.am < _LOWEST_ORBIT)):
+            return "has decayed by the epoch"
+        if is_down or error or not math.isfinite(sum(position)):
+            cause = SGP4_ERRORS.get(error, "its elements are impossible")
+            return f"cannot be followed to the epoch ({cause})"
+    return None
+
+
 def _read_elements(path: Path) -> ElementFile:
     text = read_text(path)
+    for words, meaning in _REFUSALS.items():
+        if re.match(rf"\s*{words}", text, re.IGNORECASE):
+            raise InputError(f"{path}: has no elements, but {meaning}")
     records = read_omm(path, text)
     file = read_tle(path, text) if records is None else ElementFile(records)
     if not 1 <= (count := len(file.satellites)) <= MAX_SATELLITES:
@@ -143,14 +177,14 @@ def _date_of(entry: Elements) -> datetime:
     return J2000 + timedelta(milliseconds=round(days * 86_400_000))
 
 
-def _duplicates(listed: list[Elements]) -> dict[int, str]:
-    newest: dict[str, int] = {}
-    for index in sorted(range(len(listed)), key=lambda index: _date_of(listed[index])):
-        newest[listed[index].number] = index
+def _duplicates(listed: list[Elements], start_utc: datetime) -> dict[int, str]:
+    ages = [abs(_date_of(entry) - start_utc) for entry in listed]
+    oldest_first = sorted(range(len(listed)), key=lambda index: -ages[index])
+    nearest = {listed[index].number: index for index in oldest_first}
     return {
-        index: "is a duplicate; the newest element set with its number is used"
+        index: "is a duplicate; its element set nearest to the epoch is used"
         for index, entry in enumerate(listed)
-        if entry.number and newest[entry.number] != index
+        if entry.number and nearest[entry.number] != index
     }
 
 

@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import accumulate, pairwise
@@ -46,6 +46,8 @@ class Fleet(ABC):
     catalogue_names: Sequence[str] = ()
     #: For each satellite, the days between its element set and time 0.
     element_ages_days: Sequence[float] = ()
+    #: By catalogue name, for those that the file knows to have come down after time 0.
+    decay_dates: Mapping[str, datetime] = {}
 
     @abstractmethod
     def positions_of(self, satellites: Ints, seconds: Floats | float) -> Floats:

@@ -31,9 +31,12 @@ _CONVENTIONS = {
 }
 _NUMBERS = (*_RANGES, "BSTAR")
 _FIELDS = ("EPOCH", *_NUMBERS, *_CONVENTIONS, "OBJECT_NAME", "NORAD_CAT_ID", "EPHEMERIS_TYPE")
+#: Space-Track's. Where the standard has no key for it, it is a user-defined one.
+_DECAY = "DECAY_DATE", "USER_DEFINED_DECAY_DATE"
 _UNITS = dict.fromkeys(list(_RANGES)[2:], ("deg", "deg(rees?)?|°")) | {
     "MEAN_MOTION": ("rev/day", "revs?/d(ay)?")
 }
+_NO_DATE = "", "null", "none", "nan", "nat", "n/a", "-"
 _SGP4_DAY_ZERO = datetime(1949, 12, 31, tzinfo=UTC)
 
 
@@ -43,7 +46,7 @@ def read_omm(path: Path, text: str) -> list[Elements] | None:
         return [_elements(row) for row in kvn_rows(path, text)]
     lines = text.split("\n", 30)
     start = next((n for n, line in enumerate(lines) if line.lstrip()[:1] in ("[", "{", "<")), None)
-    spellings = {field: [field.lower().replace("_", "")] for field in _FIELDS}
+    spellings = {field: [field.lower().replace("_", "")] for field in _FIELDS + _DECAY}
     rows = sheet.rows_under_header(path, text, spellings, ("MEAN_MOTION",))
     if rows is None and start is not None and "mean_motion" in text.lower():
         body = "\n".join(lines[start:]).lstrip()
@@ -70,6 +73,7 @@ def _xml_rows(path: Path, text: str, skipped: int) -> Iterator[sheet.Row]:
         cells = {}
         for part in element.iter():
             key, value, unit = part.tag.upper(), (part.text or "").strip(), part.get("units")
+            key = f"{key}_{part.get('parameter', '').upper()}" if key == "USER_DEFINED" else key
             cells[key] = f"{value} [{unit}]" if unit and key in _UNITS else value
         yield sheet.Row(place_of(path, element), cells)
 
@@ -98,20 +102,20 @@ def _without_units(row: sheet.Row) -> sheet.Row:
     return sheet.Row(row.place, cells)
 
 
-def _date(row: sheet.Row) -> datetime:
-    text = row.text("EPOCH").strip().upper().replace("/", "-")
+def _date(row: sheet.Row, key: str = "EPOCH") -> datetime:
+    text = row.text(key).strip().upper().replace("/", "-")
     try:
         if ordinal := re.match(r"(\d{4})-(\d{3})(?=[T ]|$)", text):
             day = date(int(ordinal[1]), 1, 1) + timedelta(int(ordinal[2]) - 1)
             if day.year != int(ordinal[1]):
-                raise InputError(f"{row.place}: EPOCH: {ordinal[1]} has no day {ordinal[2]}")
+                raise InputError(f"{row.place}: {key}: {ordinal[1]} has no day {ordinal[2]}")
             text = day.isoformat() + text[ordinal.end() :]
         moment = datetime.fromisoformat(text)
         if not 1957 <= moment.year <= 2056:
             raise ValueError
     except (ValueError, OverflowError):
         raise InputError(
-            f"{row.place}: EPOCH is {row.text('EPOCH')[:40]!r}; write it like 2022-08-15T12:00:00 "
+            f"{row.place}: {key} is {row.text(key)[:40]!r}; write it like 2022-08-15T12:00:00 "
             "or 2022-227T12:00:00, with a year from 1957 to 2056"
         ) from None
     return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
@@ -132,4 +136,6 @@ def _elements(row: sheet.Row) -> Elements:
     # SGP4 uses neither the catalogue number nor the derivatives of the mean motion.
     record.sgp4init(WGS72, "i", 0, days, row.number("BSTAR", 0), 0.0, 0.0, *orbit)
     number = row.cells.get("NORAD_CAT_ID", "").lstrip("0").removesuffix(".0")
-    return Elements(row.cells.get("OBJECT_NAME") or number or row.place, number, record)
+    given = (key for key in _DECAY if row.cells.get(key, "").strip().lower() not in _NO_DATE)
+    decay_utc = next((_date(row, key) for key in given), None)
+    return Elements(row.cells.get("OBJECT_NAME") or number or row.place, number, record, decay_utc)

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,15 @@ from topologies.files.text import content_lines
 
 _LINE_LENGTH = 69
 _LOOKS_LIKE_ELEMENTS = re.compile(r"^[12]\s+\w?\d+\w?\s|\d\.\d{8}")
+# An exponent of two digits takes a column from the sign or the mantissa: 87000-10 is 0.87e-10.
+_TINY = r"[ +\-\d]\d{4}-\d\d"
+_SECOND_DERIVATIVE, _DRAG = slice(44, 52), slice(53, 61)
+_SGP4_DAY_ZERO = 2433281.5
 # sgp4 reads by column and takes what it cannot read for zero, so the columns are checked first.
 _LAYOUTS = {
     "1": re.compile(
         r"1 [A-Z\d ][\d ]{3}\d[A-Z ] .{8} \d\d[ \d]{3}\.\d{8} [ +\-0]\.\d{8}"
-        r"( [ +\-][ \d]{5}[ +\-]\d){2} [ \d] [ \d]{4}\d",
+        rf"( [ +\-][ \d]{{5}}[ +\-]\d| {_TINY}){{2}} [ \d] [ \d]{{4}}\d",
         re.ASCII,
     ),
     "2": re.compile(
@@ -38,6 +43,8 @@ class Elements:
     #: The catalogue number; empty if the file gives none.
     number: str
     record: Any  # sgp4's Satrec
+    #: The day on which it came down, where the file says so.
+    decay_utc: datetime | None = None
 
 
 @dataclass(frozen=True)
@@ -79,7 +86,7 @@ def read_tle(path: Path, text: str) -> ElementFile:
     satellites = []
     for name, line, second in sets:
         catalogued = line[2:7].lstrip(" 0")
-        record = Satrec.twoline2rv(*(_zero_padded(each) for each in (line, second)), WGS72)
+        record = _record(_zero_padded(line), _zero_padded(second))
         satellites.append(Elements(name if named and name else catalogued, catalogued, record))
     return ElementFile(satellites, grid)
 
@@ -91,6 +98,22 @@ def check_ephemeris_type(kind: str, place: str) -> None:
             f"{place}: ephemeris type 4 is SGP4-XP, and only SGP4 can be propagated; "
             "get this satellite's SGP4 elements, of type 0"
         )
+
+
+def _record(line: str, second: str) -> Any:
+    """sgp4 would misread an exponent of two digits, so it is given such a drag term apart."""
+    drag = line[_DRAG]
+    for field in (_SECOND_DERIVATIVE, _DRAG):
+        if re.fullmatch(_TINY, line[field]):
+            line = f"{line[: field.start]} 00000-0{line[field.stop :]}"
+    read = Satrec.twoline2rv(line, second, WGS72)
+    if drag == line[_DRAG]:
+        return read
+    bstar = float(f"{drag[0].strip('0123456789 ')}0.{drag[:5].lstrip(' +-')}e{drag[5:]}")
+    days = read.jdsatepoch - _SGP4_DAY_ZERO + read.jdsatepochF
+    orbit = read.ecco, read.argpo, read.inclo, read.mo, read.no_kozai, read.nodeo
+    (record := Satrec()).sgp4init(WGS72, "i", 0, days, bstar, 0.0, 0.0, *orbit)
+    return record
 
 
 def _zero_padded(line: str) -> str:
