@@ -215,3 +215,32 @@ def test_other_peoples_lists_load_unchanged(load, name, count, first):
 def test_a_log_of_pings_is_no_list_of_stations(load):
     with pytest.raises(InputError, match="this is no list of stations"):
         load(outside_data("ground/ping-seattle.txt").read_bytes())
+
+
+def links_to(*targets):
+    links = (f"<NetworkLink><Link><href>{target}</href></Link></NetworkLink>" for target in targets)
+    return f"<kml><Document>{''.join(links)}</Document></kml>"
+
+
+def test_a_kmz_is_followed_to_its_own_layers_and_no_further(load, tmp_path):
+    (outside := tmp_path / "outside.kml").write_text(kml())
+    members = {
+        "doc.kml": links_to("layers/all.kml", outside, "../outside.kml", "http://host.invalid/a"),
+        "layers/all.kml": links_to("my%20sites.kml", "my sites.kml", "../doc.kml", "all.kml"),
+        "layers/my sites.kml": kml(),
+        "unused.kml": kml(),
+    }
+    scenario = load(zipped(members))
+    assert sites(scenario) == SITES
+    assert [note.rpartition(": ")[2] for note in scenario.notes] == [
+        "a link to another file, which is never fetched",
+        "'doc.kml' does not link to it",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("mode", "metres"), [("absolute", 3399), ("clampToGround", 0), ("relativeToGround", 0)]
+)
+def test_a_height_in_kml_is_an_elevation_only_if_it_counts_from_the_sea(load, mode, metres):
+    scenario = load(kml().replace("<Point>", f"<Point><altitudeMode>{mode}</altitudeMode>"))
+    assert (scenario.ground.stations[0].elevation_m, len(scenario.notes)) == (metres, not metres)

@@ -16,7 +16,7 @@ from topologies.scenario.ground import MAX_STATIONS, Station
 from topologies.scenario.validation import validated
 from topologies.stations import roles
 from topologies.stations.json_forms import json_listing
-from topologies.stations.kml import kml_listing
+from topologies.stations.kml import kml_listing, kmz_listing
 from topologies.stations.listing import Listing
 from topologies.stations.tables import csv_listing, workbook_listing
 
@@ -95,11 +95,7 @@ def _archive_listing(path: Path, members: dict[str, bytes]) -> Listing:
     maps = [name for name in members if name.lower().endswith(".kml") and "__MACOSX" not in name]
     if not maps:
         raise InputError(f"{path}: is neither xlsx nor KMZ; save the stations as xlsx or CSV")
-    first, *others = sorted(maps, key=lambda name: name.lower() != "doc.kml")
-    listing = kml_listing(path, parse_xml(path, as_text(path, members[first]).lstrip()))
-    for name in others:
-        listing.skip(f"{path}, {name[:40]!r}", f"only {first[:40]!r} is read")
-    return listing
+    return kmz_listing(path, members, maps)
 
 
 def _is_total(row: sheet.Row) -> bool:
