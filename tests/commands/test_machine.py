@@ -23,24 +23,26 @@ def program(folder, name, text):
     return file
 
 
-def test_only_the_services_that_set_up_brings_are_turned_off(tmp_path):
-    (tmp_path / "state").write_text("installed frr\nconfig-files switch\n")
+@pytest.mark.parametrize(("status", "verdict"), [(0, "turned"), (1, "could not turn")])
+def test_only_new_services_of_the_programs_that_we_run_are_turned_off(tmp_path, status, verdict):
+    (tmp_path / "state").write_text("installed frr\nconfig-files iperf3\n")
     program(tmp_path, "id", "echo 0")
-    program(tmp_path, "apt-get", 'echo "installed switch\ninstalled needed" >>state')
+    program(tmp_path, "apt-get", 'echo "installed iperf3\ninstalled uuid-runtime" >>state')
     listing = 'shift; for p; do echo "/lib/systemd/system/$p.service\n/etc/init.d/$p"; done'
     program(tmp_path, "dpkg-query", f'if [ "$1" = -W ]; then cat state; else {listing}; fi')
     for name in ("systemctl", "service"):
-        program(tmp_path, name, f'echo {name} "$@" >>calls')
+        program(tmp_path, name, f'echo {name} "$@" >>calls; exit {status}')
     options = {"cwd": tmp_path, "env": {"PATH": f"{tmp_path}:/usr/bin:/bin"}, "text": True}
-    command = [ROOT / "scripts/install-packages", "frr", "switch"]
+    command = [ROOT / "scripts/install-packages", "frr", "iperf3"]
     first, again = (subprocess.run(command, capture_output=True, **options) for _ in range(2))
     assert (first.returncode, again.returncode, again.stderr) == (0, 0, "")
-    assert "installed the system packages needed switch" in first.stderr
+    assert first.stderr.partition(";")[0].splitlines() == [
+        "setup: installed the system packages iperf3 uuid-runtime",
+        f"setup: {verdict} off the new service iperf3",
+    ]
     assert (tmp_path / "calls").read_text().splitlines() == [
-        "systemctl --quiet disable needed",
-        "service needed stop",
-        "systemctl --quiet disable switch",
-        "service switch stop",
+        "service iperf3 stop",
+        "systemctl --quiet disable iperf3",
     ]
 
 
