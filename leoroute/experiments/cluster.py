@@ -1,9 +1,12 @@
 """Runs simulations on a Dask cluster. Only the workers need leoroute, and none needs our files."""
 
+import logging
 import pickle
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import CancelledError
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -23,30 +26,56 @@ def on_cluster(
 ) -> Iterator[tuple[int, Any]]:
     """Each answer with its scenario's place, in the order in which they end."""
     try:
-        from distributed import Client, KilledWorker
+        from distributed import Client
     except ImportError:
         raise LeorouteError("--scheduler needs Dask; run `pip install 'leoroute[dask]'`") from None
     try:
         client = Client(scheduler, timeout=10)
     except (OSError, ValueError) as error:
         raise LeorouteError(f"cannot reach the Dask scheduler at {scheduler}: {error}") from None
-    with client:
-        # Each file travels once, as a task's result, however many runs name it.
-        named = {file for scenario in scenarios for file in files_of(scenario)}
-        contents = {file: client.submit(bytes, file.read_bytes()) for file in named}
-        task, places = _task(version("leoroute")), {}
-        for place, scenario in enumerate(scenarios):
-            job = pickle.dumps((_with_sent_files, work, scenario))
-            own = [contents[file] for file in files_of(scenario)]
-            places[client.submit(task, job, *own, pure=False)] = place
-        for future in _as_completed(client, set(places), scheduler, say):
-            try:
-                answer = pickle.loads(future.result())
-            except (ImportError, KilledWorker) as error:
-                raise LeorouteError(f"a Dask worker failed: {error}") from None
-            if isinstance(answer, LeorouteError):
-                raise answer
-            yield places[future], answer
+    # It would log a traceback for each try to reconnect.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        yield from _answers(client, work, scenarios, scheduler, say)
+    except Exception as error:
+        # What Dask raises depends on its version, and on the moment.
+        is_cut = isinstance(error, OSError) and not error.filename
+        if not (is_cut or isinstance(error, CancelledError) or client.status != "running"):
+            raise
+        raise LeorouteError(
+            f"the Dask scheduler at {scheduler} has gone away; the finished runs are kept, so "
+            "start it again, and repeat this command to resume"
+        ) from None
+    finally:
+        with suppress(OSError):
+            client.close(timeout=2)
+
+
+def _answers(
+    client: Any,
+    work: Work,
+    scenarios: Sequence[Scenario],
+    scheduler: str,
+    say: Callable[[str], None],
+) -> Iterator[tuple[int, Any]]:
+    from distributed import KilledWorker
+
+    # Each file travels once, as a task's result, however many runs name it.
+    named = {file for scenario in scenarios for file in files_of(scenario)}
+    contents = {file: client.submit(bytes, file.read_bytes()) for file in named}
+    task, places = _task(version("leoroute")), {}
+    for place, scenario in enumerate(scenarios):
+        job = pickle.dumps((_with_sent_files, work, scenario))
+        own = [contents[file] for file in files_of(scenario)]
+        places[client.submit(task, job, *own, pure=False)] = place
+    for future in _as_completed(client, set(places), scheduler, say):
+        try:
+            answer = pickle.loads(future.result())
+        except (ImportError, KilledWorker) as error:
+            raise LeorouteError(f"a Dask worker failed: {error}") from None
+        if isinstance(answer, LeorouteError):
+            raise answer
+        yield places[future], answer
 
 
 def _task(wanted: str) -> Callable[..., bytes]:

@@ -3,7 +3,7 @@
 import os
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from shutil import copy
 
 import pytest
@@ -71,6 +71,18 @@ def test_a_cluster_without_workers_is_reported(scheduler, monkeypatch):
     with pytest.raises(LeorouteError, match="has no workers; start one with `dask worker tcp"):
         list(cluster.on_cluster(scheduler, str, [load_scenario("iridium")], told.append))
     assert told == [f"{scheduler} has no workers; waiting 0.1 s for one"]
+
+
+@pytest.mark.parametrize("has_worker", [False, True])
+def test_a_scheduler_that_goes_away_is_reported(has_worker):
+    with ExitStack() as workers, ExitStack() as running:
+        address = running.enter_context(dask("scheduler", WITHOUT_LEOROUTE, "--port=0"))
+        if has_worker:
+            workers.enter_context(worker(address, "pass"))
+        scenarios = [load_scenario("iridium")] * 500
+        answers = cluster.on_cluster(address, str, scenarios, lambda _: running.close())
+        with pytest.raises(LeorouteError, match=r"has gone away; .* repeat this command to resume"):
+            [running.close() for _ in answers]
 
 
 def test_a_worker_with_another_version_is_refused(scheduler):
