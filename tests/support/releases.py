@@ -10,6 +10,10 @@ _IPERF3 = ["iperf3", "libiperf0", "libsctp1", "libcjson1"]
 _PACKAGES = {
     ("iperf3", "bookworm"): [*_IPERF3, "libssl3"],
     ("iperf3", "trixie"): [*_IPERF3, "libssl3t64", "libzstd1", "zlib1g"],
+    ("frr", "trixie"): [
+        *("frr", "libyang3", "libcares2", "libjson-c5", "libcap2", "libcrypt1", "libpcre2-8-0"),
+        *("libunwind8", "liblzma5", "liblua5.3-0", "libprotobuf-c1", "libxxhash0", "libatomic1"),
+    ],
 }
 
 

@@ -27,7 +27,7 @@ _NO_ARP = "address 02:00:00:00:00:02 arp off"
 
 class SwitchFabric(TapFabric):
     def __init__(self, plan: ContactPlan, folder: Path, clock: Clock) -> None:
-        super().__init__(plan, folder, clock, bridges_per_process(plan))
+        super().__init__(plan, folder, clock, bridges_per_process(plan.constellation))
         #: Open vSwitch keeps real time.
         self._bfd_ms = round(clock.real_s(plan.scenario.links.bfd_interval_ms or 0))
         self._instances = [OpenVswitch(shard.folder) for shard in self.shards]

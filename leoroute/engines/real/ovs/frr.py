@@ -37,8 +37,9 @@ _PRIVATE_FOLDERS = (
     "--mount",
     "sh",
     "-c",
-    "mount -t tmpfs none /var/tmp && { [ ! -d /run/frr ] || mount -t tmpfs none /run/frr; } "
-    '&& exec "$@"',
+    "state=/var/lib/frr; [ -d $state ] || state=/var/lib; "
+    "for folder in /var/tmp /run/frr $state; do "
+    '[ ! -d $folder ] || mount -t tmpfs none $folder || exit; done; exec "$@"',
     "sh",
 )
 

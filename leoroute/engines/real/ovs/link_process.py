@@ -20,13 +20,14 @@ from threading import Thread
 from typing import Any, NamedTuple
 
 from controller.openflow import frames
+from controller.schemes import FRROUTING
 from leoroute.dataplane import link
 from leoroute.dataplane.link import IN_FLIGHT, Packet, Port, Settings
 from leoroute.dataplane.ports import PortTable
 from leoroute.dataplane.tables import view_of
 from leoroute.engines.real import link_losses
 from leoroute.engines.real.counts import FrameCounts, Tally, note_lateness
-from leoroute.engines.real.ovs import bfd
+from leoroute.engines.real.ovs import control_frames
 from leoroute.engines.real.ovs.taps import Tap, TapFabric
 from leoroute.engines.real.system import linux, pcap
 from leoroute.playback.timeline import Changes
@@ -74,7 +75,7 @@ class _End:
     capture: int | None = None
     #: How many more frames the switch is known to have room for at this port.
     room: int = _KEEPING_UP
-    #: BFD frames remember this count, and are lost if it changes while they fly.
+    #: Control frames remember this count, and are lost if it changes while they fly.
     cuts: int = 0
     #: What this port last said, since the link last changed.
     is_bfd_up: bool = False
@@ -107,6 +108,8 @@ class LinkProcess:
             self._ends += down, up
         self._processing_s = fabric.plan.scenario.links.processing_ms / 1e3
         self._bfd_tick_s = (fabric.plan.scenario.links.bfd_interval_ms or 0) / 2000
+        has_ospf = fabric.plan.scenario.routing.scheme == FRROUTING
+        self._has_control_frames = has_ospf or bool(self._bfd_tick_s)
         self._tally, self._lateness = view_of(Tally, counts.tally)[0], memoryview(counts.histogram)
         #: The frames on the links, by slot.
         self._frames: Any = {}
@@ -116,7 +119,7 @@ class LinkProcess:
         #: Off their links, where no cut can reach them: when each is due, and from where to where.
         self._arrived: deque[tuple[float, _End, _End, bytes]] = deque()
         #: A heap of when each is due, its number, where it left, and that end's count of cuts.
-        self._bfd_frames: list[tuple[float, int, _End, int, bytes]] = []
+        self._control_frames: list[tuple[float, int, _End, int, bytes]] = []
         self._resume_at = 0.0
         self._carriers: SimpleQueue[Callable[[], None]] = SimpleQueue()
 
@@ -132,14 +135,14 @@ class LinkProcess:
         waited = [os.dup2(poller.fileno(), 0)]
         for fd in (*by_fd, self._line.fileno()):
             poller.register(fd, select.EPOLLIN)
-        arrivals, arrived, bfd_frames = self._arrivals, self._arrived, self._bfd_frames
+        arrivals, arrived, control = self._arrivals, self._arrived, self._control_frames
         real_s = self._fabric.clock.real_s
         while True:
             if not (ready := poller.poll(0, 256)):
                 due = min(
                     arrivals[0][0] if arrivals else inf,
                     max(arrived[0][0], self._resume_at) if arrived else inf,
-                    bfd_frames[0][0] if bfd_frames else inf,
+                    control[0][0] if control else inf,
                 )
                 select.select(waited, (), (), linux.sleep_s(real_s(due - self._now())))
             for fd, _ in ready:
@@ -148,8 +151,8 @@ class LinkProcess:
                 else:
                     self._obey(self._line.recv())
             now = self._now()
-            if bfd_frames:
-                self._deliver_bfd(now)
+            if control:
+                self._deliver_control(now)
             self._take_arrivals(now)
             if arrived and now >= self._resume_at:
                 self._deliver(now)
@@ -168,8 +171,7 @@ class LinkProcess:
                 return
             if end.peer is None:
                 continue
-            if self._bfd_tick_s and content.startswith(bfd.DESTINATION):
-                self._accept_bfd(end, end.peer, content, self._now())
+            if self._has_control_frames and self._takes_as_control(end, end.peer, content):
                 continue
             size = 0 if content.endswith(TRACER_MARK) else len(content)
             slot = next(self._numbers) % 2**30 + 1
@@ -242,10 +244,21 @@ class LinkProcess:
         end.room = max((_KEEPING_UP if is_patient else _FULL) - end.tap.unread_frames(), 0)
         return is_patient and not end.room
 
+    def _takes_as_control(self, end: _End, peer: _End, frame: bytes) -> bool:
+        """BFD and OSPF pass the queue, as the messages of every other scheme do."""
+        if end.settings.is_host_link:
+            return False
+        if self._bfd_tick_s and control_frames.is_bfd(frame):
+            self._accept_bfd(end, peer, frame, self._now())
+            return True
+        if is_ospf := control_frames.is_ospf(frame):
+            due = self._now() + end.settings.delay_s + self._processing_s
+            heappush(self._control_frames, (due, next(self._numbers), end, end.cuts, frame))
+        return is_ospf
+
     def _accept_bfd(self, end: _End, peer: _End, frame: bytes, now: float) -> None:
-        """It passes the queue, as control traffic does."""
-        was_up, end.is_bfd_up = end.is_bfd_up, bfd.says_up(frame)
-        if was_up and not end.is_bfd_up and bfd.says_timed_out(frame):
+        was_up, end.is_bfd_up = end.is_bfd_up, control_frames.says_up(frame)
+        if was_up and not end.is_bfd_up and control_frames.says_timed_out(frame):
             self._tally.false_alarms += 1
         if now < end.bfd_resumes_at and not end.is_bfd_up:
             return
@@ -254,11 +267,11 @@ class LinkProcess:
         # they land together, twice in each interval, and each process has its own turn.
         if _is_idle(end, peer, now):
             due += (peer.bfd_turn * self._bfd_tick_s - due) % self._bfd_tick_s
-        heappush(self._bfd_frames, (due, next(self._numbers), end, end.cuts, frame))
+        heappush(self._control_frames, (due, next(self._numbers), end, end.cuts, frame))
 
-    def _deliver_bfd(self, now: float) -> None:
-        while self._bfd_frames and self._bfd_frames[0][0] <= now:
-            _, _, end, cuts, frame = heappop(self._bfd_frames)
+    def _deliver_control(self, now: float) -> None:
+        while self._control_frames and self._control_frames[0][0] <= now:
+            _, _, end, cuts, frame = heappop(self._control_frames)
             if cuts == end.cuts and end.peer:
                 self._land(end, end.peer, frame, now)
 
