@@ -5,11 +5,13 @@ A cure is named only if the scenario does not have it already, and its keys appl
 
 import math
 from collections.abc import Iterator
+from datetime import timedelta
 
 import numpy as np
 
 from flows.paths.bulk import Network
 from topologies.constellation import Constellation
+from topologies.contacts.bent_pipes import has_bent_pipes
 from topologies.contacts.plan import ContactPlan
 from topologies.demand import demand_of
 from topologies.orbits.earth import RADIUS_KM
@@ -23,6 +25,7 @@ _PIECE_SAMPLES, _MOST_LISTED, _MOST_SLOTS = 50, 5, 1000
 
 def warnings(plan: ContactPlan) -> Iterator[str]:
     yield from plan.scenario.notes
+    yield from plan.notes
     for flow in (flow for flow in plan.scenario.traffic if flow.file):
         yield from demand_of(plan.constellation, flow).notes
     yield from element_warnings(plan.constellation)
@@ -54,6 +57,12 @@ def element_warnings(constellation: Constellation) -> Iterator[str]:
     if table.shell not in (None, "all") and not fleet.shells_in_file:
         source = "links.file" if scenario.links.file else "the element file's first line"
         yield f"constellation.shell has no effect: {source} counts on every satellite"
+    end_utc = fleet.start_utc + timedelta(seconds=scenario.duration_s * scenario.time_scale)
+    if falling := [name for name, date in fleet.decay_dates.items() if date < end_utc]:
+        yield (
+            f"{len(falling):,} satellites, such as {falling[0]}, came down during the scenario by "
+            "their DECAY_DATE, and fly on here; remove them from the file"
+        )
     if stale := [days for days in fleet.element_ages_days if days > _STALE_DAYS]:
         age = f"{max(stale) / 365.25:.1f} years" if max(stale) > 730 else f"{max(stale):.0f} days"
         cure = "use elements from that date"
@@ -183,7 +192,9 @@ def _empty_slots(plan: ContactPlan) -> Iterator[str]:
         served = plan.wire_table_during(t_s, max(slots.start_s(slot + 0.5), 0))[:, 2].tolist()
         unserved = dict.fromkeys(set(plan.constellation.terminals) - set(served), t_s) | unserved
     for station, t_s in sorted(unserved.items())[:_MOST_LISTED]:
+        whom = plan.constellation.names[station]
+        whom += " and of a gateway" * has_bent_pipes(plan.constellation)
         yield (
-            f"no satellite stays in view of {plan.constellation.names[station]} for the whole slot "
-            f"from {t_s:g} s, so it has no link then; lower reassign_s or min_elevation_deg"
+            f"no satellite stays in view of {whom} for the whole slot from {t_s:g} s, so it has "
+            "no link then; lower reassign_s or min_elevation_deg"
         )

@@ -174,6 +174,12 @@ class Constellation:
             delays_s[rows] = [self._fibre_s[link_between(*ends)] for ends in links[rows].tolist()]
         return delays_s
 
+    def usual_rate_mbps(self, a: int, b: int) -> float:
+        """Of a link with a satellite at one end, unless it is given a rate of its own."""
+        if (end := max(a, b)) in self.stations:
+            return self.ground.rate_mbps(end)
+        return self.scenario.links.rate_mbps
+
     def wire_delays_s(self, wires: Iterable[Wire], t_s: float) -> Floats:
         return self.delays_s(link_array(wire.link for wire in wires), t_s)
 

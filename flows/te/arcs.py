@@ -14,8 +14,10 @@ class Arcs:
     """Link n is arcs n and n + the number of links. No path leads through a terminal."""
 
     def __init__(self, terminals: range, links: Ints, delays_s: Floats, mbps: Floats) -> None:
+        """`mbps` is one value for each link, or a row for each direction."""
         self.tails, self.heads = np.concatenate(links.T), np.concatenate(links.T[::-1])
-        self.delays_s, self.mbps = np.tile(delays_s, 2), np.tile(mbps, 2)
+        self.delays_s = np.tile(delays_s, 2)
+        self.mbps = np.broadcast_to(mbps, (2, len(links))).flatten()
         self._terminals, self._size = terminals, terminals.stop + len(terminals)
         keys = self._leaving(self.tails) * self._size + self.heads
         self._order = np.argsort(keys)

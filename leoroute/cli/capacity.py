@@ -7,6 +7,7 @@ import typer
 
 from leoroute.cli.output import JsonOption, ScenarioArgument, answer, progress_bar, scenario_with
 from leoroute.experiments import capacity as experiment
+from leoroute.results.summary import rate_text
 
 
 def capacity(
@@ -29,13 +30,13 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
         **found
     )
     offered = found["offered_mbps"]
-    yield f"  offered            {offered:14,.1f} Mbit/s"
+    yield f"  offered            {rate_text(offered):>14} Mbit/s"
     for words, key in (("on shortest paths", "shortest_path_mbps"), ("at best", "optimal_mbps")):
-        yield f"  {words:<18} {found[key]:14,.1f} Mbit/s ({found[key] / (offered or 1):.1%})"
+        share = found[key] / (offered or 1)
+        yield f"  {words:<18} {rate_text(found[key]):>14} Mbit/s ({share:.1%})"
     if found["gap"]:
-        yield "No routing carries more than {bound_mbps:,.1f} Mbit/s; the gap is {gap:.2%}.".format(
-            **found
-        )
+        bound = rate_text(found["bound_mbps"])
+        yield f"No routing carries more than {bound} Mbit/s; the gap is {found['gap']:.2%}."
     else:
         yield "That is the optimum: no routing carries more."
     yield from (f"Warning: {warning}" for warning in found["warnings"])

@@ -9,7 +9,8 @@ import typer
 from leoroute.cli.output import JsonOption, ScenarioArgument, answer, scenario_with
 from leoroute.results.writing import write_new_file
 from leoroute.study import Study
-from topologies.contacts.files import COLUMNS, as_ion, contact_rows
+from topologies.contacts.files import COLUMNS, contact_rows
+from topologies.contacts.ion_export import as_ion
 from topologies.files.sheet import as_csv
 from topologies.scenario.template import commented_scenario
 
@@ -28,7 +29,7 @@ def contacts(
     listed = [c for c in plan.contacts if c.wire.a in plan.constellation.satellites]
     rows = contact_rows(plan.constellation, listed)
     if form == "ion":
-        text = as_ion(plan.constellation, listed)
+        text = as_ion(plan, listed)
     else:
         text = as_csv(COLUMNS, (list(row.values()) for row in rows))
     _write(text, out, as_json, {"contacts": rows})

@@ -40,7 +40,7 @@ def capacity(
     plan, warnings = study.plan, list(diagnosis.warnings(study.plan))
     health = _health_at(plan, study.outages, at_s, warnings)
     links, constellation = health.working_links(at_s), plan.constellation
-    mbps = LinkRates(plan, at_s).of_links(links)
+    mbps = LinkRates(plan, at_s).both_ways(links)
     arcs = Arcs(constellation.terminals, links, constellation.delays_s(links, at_s), mbps)
     pairs, demands_mbps = _demand_at(plan, arcs, at_s, warnings)
     best = optimum(arcs, pairs, demands_mbps, gap, lambda now: progress(min(1 - now + gap, 1)))

@@ -16,7 +16,7 @@ from flows.switch.ovs_text import parse_rules
 from flows.verifier import Counterexample, Findings, Verifier
 from flows.view import Routes, View
 from leoroute.engines.simulated.network import SimulatedNetwork
-from leoroute.study import Study
+from leoroute.study import Study, require_sendable_traffic
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError
@@ -39,7 +39,9 @@ def verify(
             "cannot be verified; try its failures with `leoroute run`"
         )
     update = {"failures": [], "duration_s": max(scenario.duration_s, until_s)}
-    study = Study(scenario := scenario.model_copy(update=update))
+    scenario = scenario.model_copy(update=update)
+    sends = until_s and scheme_of(scenario).measures_load
+    study = Study(scenario, require=require_sendable_traffic) if sends else Study(scenario)
     study.require_links()
     if live:
         from leoroute.engines.real.run import emulate
@@ -57,8 +59,7 @@ def verify(
         return check_rules(plan, [(0, switches)], failures) | {"live": True}
     net = SimulatedNetwork(study.plan, study.pacing)
     net.runner.paths.pairs = []
-    if until_s and scheme_of(scenario).measures_load:
-        study.require_sendable_traffic()
+    if sends:
         net.data.start_traffic()
     net.runner.prepare([])
     return check_rules(study.plan, _moments(net, until_s), failures) | {"live": False}

@@ -61,7 +61,7 @@ class LoadLog:
         utilisation = np.clip(totals[..., _BUSY] / lengths_s, 0, 1).round(4)
         queue_ms = (1e3 * totals[..., _QUEUED] / np.maximum(totals[..., _PACKETS], 1)).round(3)
         links = np.column_stack(np.divmod(directions, len(self._plan.ports)))
-        names, mbps = self._plan.constellation.names, rates.of_links(links).tolist()
+        names, mbps = self._plan.constellation.names, rates.of_arcs(links).tolist()
         return Load(
             step_s=merged * self.step_s,
             links=[

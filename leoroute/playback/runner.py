@@ -15,11 +15,12 @@ from leoroute.measure.load import LoadLog
 from leoroute.playback.access import AccessPlayer
 from leoroute.playback.timeline import Changes, Timeline
 from leoroute.playback.traces import PathLog, Trace
+from topologies.contacts.contact import PlannedRate
 from topologies.contacts.plan import ContactPlan
 from topologies.failures import FOUND_BY_TRACING, Kind, Outage
 from topologies.health import Health
 from topologies.orbits.earth import Ints
-from topologies.rates import LinkRates
+from topologies.rates import LinkRates, RateChange
 from topologies.wiring import Link, Wire
 
 # In orbit time. No delay changes by more than 5 µs in it.
@@ -95,8 +96,8 @@ class ScenarioRunner:
                 self.at(end_s, partial(self._apply, together, begins=False))
         for start_s in sorted({outage.start_s for outage in outages})[:_CLOSELY_WATCHED]:
             self._trace_closely(start_s)
-        for t_s, link, mbps in self.rates.later_changes:
-            self.at(t_s, partial(self.set_rate, link, mbps))
+        for change in self.rates.later_changes:
+            self.at(change.t_s, partial(self._change_rate, change))
         if self._plan.constellation.ground.access:
             AccessPlayer(self._plan, self.ports, self.at, self._links.apply_settings).start()
         self.at(self.load.step_s, partial(self._end_load_step, 1))
@@ -115,16 +116,20 @@ class ScenarioRunner:
             self._trace_closely(self.now() - _CLOSE_LOOKS_S[0])
 
     def set_rate(self, link: Link, mbps: float) -> None:
-        self.rates.set(link, mbps)
-        if wire := self.timeline.planned.get(link):
+        self._change_rate(RateChange(self.now(), link, mbps))
+
+    def _change_rate(self, change: RateChange | PlannedRate) -> None:
+        self.rates.apply(change)
+        if wire := self.timeline.planned.get(change.link):
             self._connect(np.array([wire]), self.now())
             self._links.apply_settings()
-        names = [self._plan.constellation.names[node] for node in link]
-        self.timeline.record(self.now(), "rate", link=names, rate_mbps=mbps)
+        if isinstance(change, RateChange):
+            names = [self._plan.constellation.names[node] for node in change.link]
+            self.timeline.record(self.now(), "rate", link=names, rate_mbps=change.mbps)
 
     def _connect(self, wires: Ints, t_s: float) -> None:
         self.load.connect(t_s, wires)
-        self.ports.connect(wires, self.rates.of_links(wires[:, ::2]))
+        self.ports.connect(wires, self.rates.both_ways(wires[:, ::2]))
 
     def _end_load_step(self, count: int) -> None:
         self.load.end_step(self.now())

@@ -162,11 +162,11 @@ def test_an_emulation_that_cannot_fit_is_refused_at_once(monkeypatch):
     plan = plan_of("starlink-1600", duration_s=1)
     monkeypatch.setattr(budget, "_available_mb", lambda: 4000)
     with pytest.raises(LeorouteError, match=r"GB of memory, and 4\.0 GB is available"):
-        budget.require_room(plan, with_frr=False)
+        budget.require_room(plan.constellation, sum(map(len, plan.ports)))
     monkeypatch.setattr(budget, "_available_mb", lambda: 1e6)
     monkeypatch.setattr(resource, "getrlimit", lambda _: (1024, 4096))
     with pytest.raises(LeorouteError, match="file descriptors, and the limit is 4,096"):
-        budget.require_room(plan, with_frr=False)
+        budget.require_room(plan.constellation, sum(map(len, plan.ports)))
 
 
 def test_the_result_is_saved_although_nobody_reads_the_summary(tmp_path):

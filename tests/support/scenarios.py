@@ -90,3 +90,21 @@ def ring_keys(folder, end_s):
         "ground": {"stations": stations},
         "traffic": [flow("udp", "two", "three", rate_pps=100)],
     }
+
+
+def abutting_keys(folder, **links):
+    """One link between two satellites, whose rate falls in one direction at 2 s."""
+    ways = ("101 1", "1 101", "102 2", "2 102")
+    lines = [f"+0 +9 {way} 12500000" for way in ways]
+    lines += ["+0 +2 1 2 100000", "+2 +9 1 2 50000", "+0 +2 2 1 25000", "+2 +9 2 1 25000"]
+    (file := folder / "plan.ionrc").write_text("".join(f"a contact {line}\n" for line in lines))
+    stations = [{"name": "A", "lat": 0, "lon": -100}, {"name": "B", "lat": 0, "lon": -70}]
+    probes = {"rate_pps": 150, "size_bytes": 1000}
+    return {
+        "duration_s": 4,
+        "time_scale": 0,
+        "constellation": {"planes": 1, "per_plane": 12, "altitude_km": 1200, "inclination_deg": 0},
+        "links": {"contact_plan": str(file), "nodes": {101: "A", 102: "B"}, **links},
+        "ground": {"stations": stations},
+        "traffic": [{"from": a, "to": b, **probes} for a, b in ("AB", "BA")],
+    }

@@ -4,7 +4,7 @@ import pytest
 
 from leoroute import InputError, load_result, load_scenario, save_result, simulate
 from tests.support.scenarios import plan_of
-from topologies.contacts.files import as_ion
+from topologies.contacts.ion_export import as_ion
 
 
 def both_ways(start, end, a, b):
@@ -68,7 +68,7 @@ def test_mapped_numbers_survive_export_and_a_saved_result(plan, tmp_path):
     expected = [("s0_0", "s2_3", 2, 8), ("s2_3", "Paris", 1, 9)]
     first = plan(text, nodes=nodes)
     assert spans(first) == expected
-    assert spans(plan(as_ion(first.constellation, first.contacts), nodes=nodes)) == expected
+    assert spans(plan(as_ion(first, first.contacts), nodes=nodes)) == expected
     save_result(simulate(first.constellation.scenario), tmp_path / "out")
     (tmp_path / "plan.rc").unlink()
     assert load_result(tmp_path / "out").scenario.links.nodes["101"] == "s2_3"

@@ -19,7 +19,8 @@ from leoroute.geometry_paths import GeometryPaths
 from leoroute.study import Study
 from tests.support.scenarios import flow, outside_data, plan_of, simulated
 from tests.topologies.test_elements import shuffled_shell
-from topologies.contacts.files import COLUMNS, as_ion, contact_rows
+from topologies.contacts.files import COLUMNS, contact_rows
+from topologies.contacts.ion_export import as_ion
 from topologies.files.sheet import as_csv
 
 STATIONS = "name,lat,lon\nSão Paulo,-23.55,-46.63\nParis,48.85,2.35\n"
@@ -267,9 +268,7 @@ def test_a_plan_survives_export_and_loading_with_any_names(read, tmp_path):
         for contacts in (loaded(text), plan.contacts)
     ]
     assert ports[0] == ports[1]
-    assert spans(loaded(as_ion(plan.constellation, plan.contacts))) == spans(
-        plan.contacts, math.ceil, math.floor
-    )
+    assert spans(loaded(as_ion(plan, plan.contacts))) == spans(plan.contacts, math.ceil, math.floor)
 
 
 def test_xml_is_read_in_the_encoding_that_it_declares(read):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from topologies.addresses import HOST_PORT
 from topologies.scenario.schema import Scenario
-from topologies.wiring import Wire
+from topologies.wiring import Link, Wire, link_between
 
 #: A port stays dark this long between two peers, in scenario time, so that its switch notices.
 REPOINT_S = 0.1
@@ -20,6 +20,19 @@ class Contact(NamedTuple):
     #: Minus infinity if it holds at time 0, and infinity if it still holds at the horizon.
     start_s: float
     end_s: float
+
+
+class PlannedRate(NamedTuple):
+    """In one direction, from that time on."""
+
+    t_s: float
+    sender: int
+    receiver: int
+    mbps: float
+
+    @property
+    def link(self) -> Link:
+        return link_between(self.sender, self.receiver)
 
 
 def settle_s(scenario: Scenario) -> float:

@@ -10,16 +10,15 @@ from typing import Any
 
 from topologies.addresses import HOST_PORT, MAX_PORT
 from topologies.constellation import Constellation
-from topologies.contacts.contact import Contact, PortBook
+from topologies.contacts.contact import Contact, PlannedRate, PortBook
 from topologies.contacts.half import Half
-from topologies.contacts.ion import as_ion, ion_halves, is_ion_plan
+from topologies.contacts.ion import ion_halves, is_ion_plan
 from topologies.errors import InputError
 from topologies.files import sheet
 from topologies.files.amounts import without_separators
 from topologies.files.text import read_text
+from topologies.scenario.table import LEAST_RATE_MBPS, MOST_RATE_MBPS
 from topologies.wiring import Link, Wire, link_between
-
-__all__ = ["COLUMNS", "as_ion", "contact_rows", "read_contacts"]
 
 COLUMNS = ("node", "interface", "peer", "start_s", "end_s")
 
@@ -30,7 +29,9 @@ _SPELLINGS = {
     "peer": ("peer", "to", "target", "destination", "dst", "neighbour", "neighbor", "tonode"),
     "start_s": [word + unit for word in ("start", "begin") for unit in _UNITS],
     "end_s": [word + unit for word in ("end", "stop") for unit in _UNITS],
+    "rate_mbps": ("ratembps", "ratembits", "mbps"),
 }
+_TOUCHING_S = 1e-6
 
 
 def contact_rows(constellation: Constellation, contacts: Iterable[Contact]) -> list[dict[str, Any]]:
@@ -57,19 +58,76 @@ def contact_rows(constellation: Constellation, contacts: Iterable[Contact]) -> l
     ]
 
 
-def read_contacts(path: Path, constellation: Constellation) -> list[Contact]:
-    text = read_text(path)
-    is_ion = is_ion_plan(text)
-    halves = sorted(
-        ion_halves(path, text, constellation) if is_ion else _csv_halves(path, text, constellation)
-    )
+def read_contacts(
+    path: Path, constellation: Constellation
+) -> tuple[list[Contact], list[PlannedRate], list[str]]:
+    """With the rates that the scenario asks for, and notes for a user."""
+    text, notes = read_text(path), list[str]()
+    if is_ion := is_ion_plan(text):
+        halves = list(ion_halves(path, text, constellation, notes))
+    else:
+        halves = list(_csv_halves(path, text, constellation))
     if not halves:
         raise InputError(f"{path}: has no contacts")
+    halves.sort(key=lambda half: half[:5])
+    for half in halves:
+        _check(half, constellation)
+    contacts = _contacts(_joined(halves), constellation, is_ion)
+    return contacts, _rates(path, halves, constellation, notes), notes
+
+
+def _joined(halves: list[Half]) -> list[Half]:
+    """Contacts that touch are one: that is how a plan states a change of rate."""
+    joined, latest = list[Half](), dict[tuple[int, int], int]()
+    for half in halves:
+        at = latest.get((half.node, half.peer), -1)
+        earlier = joined[at] if at >= 0 else None
+        touches = earlier and abs(half.start_s - earlier.end_s) < _TOUCHING_S
+        if earlier and touches and len({half.port, earlier.port} - {0}) < 2:
+            joined[at] = earlier._replace(end_s=half.end_s, port=earlier.port or half.port)
+        else:
+            latest[half.node, half.peer] = len(joined)
+            joined.append(half)
+    return joined
+
+
+def _rates(
+    path: Path, halves: list[Half], constellation: Constellation, notes: list[str]
+) -> list[PlannedRate]:
+    """A row with no opposite gives its rate to both directions. With no rate, the usual holds."""
+    usual = constellation.usual_rate_mbps
+    if not constellation.scenario.links.plan_rates:
+        given = ((h.mbps, usual(h.node, h.peer)) for h in halves if h.mbps is not None)
+        if not all(abs(mbps - ours) <= 8e-6 for mbps, ours in given):
+            notes.append(
+                f"{path}: its rates are ignored, and the links have the scenario's; to use them, "
+                "set plan_rates = true under [links]"
+            )
+        return []
+    if all(half.mbps is None for half in halves):
+        raise InputError(f"{path}: has no rates for links.plan_rates; add a column rate_mbps")
+    rates, spans = [], defaultdict(list)
+    for half in _joined(halves):
+        spans[half.node, half.peer].append(half[:2])
+    for half in halves:
+        mbps = usual(half.node, half.peer) if half.mbps is None else half.mbps
+        if not LEAST_RATE_MBPS <= mbps <= MOST_RATE_MBPS:
+            rate = "no number" if math.isnan(mbps) else f"{mbps:g} Mbit/s"
+            raise InputError(
+                f"{half.place}: the rate is {rate}, and a link's runs from "
+                f"{LEAST_RATE_MBPS:g} to {MOST_RATE_MBPS:,.0f}; change it, or remove plan_rates"
+            )
+        rates.append(PlannedRate(half.start_s, half.node, half.peer, mbps))
+        if not any(start <= half.start_s < end for start, end in spans[half.peer, half.node]):
+            rates.append(PlannedRate(half.start_s, half.peer, half.node, mbps))
+    return rates
+
+
+def _contacts(halves: list[Half], constellation: Constellation, is_ion: bool) -> list[Contact]:
     by_port: dict[tuple[int, int], list[Half]] = defaultdict(list)
     by_link: dict[Link, dict[tuple[float, float], list[Half]]] = defaultdict(dict)
     ports = PortBook()
     for half in halves:
-        _check(half, constellation)
         by_link[link_between(half.node, half.peer)].setdefault(half[:2], []).append(half)
         if half.port:
             by_port[half.node, half.port].append(half)
@@ -124,7 +182,7 @@ def _csv_halves(path: Path, text: str, constellation: Constellation) -> Iterator
             f"{constellation.scenario.origin}: links.nodes: is for ION's node numbers, "
             f"but {path.name} is CSV; remove nodes"
         )
-    for row in without_separators(rows, ("start_s", "end_s")):
+    for row in without_separators(rows, ("start_s", "end_s", "rate_mbps")):
         if re.fullmatch(r"(grand )?totals?:?", row.label, re.I) and not row.cells.get("peer"):
             raise InputError(f"{row.place}: is a total, and no contact; remove the row")
         cell = row.cells.get("interface", "")
@@ -138,4 +196,5 @@ def _csv_halves(path: Path, text: str, constellation: Constellation) -> Iterator
             constellation.named(row.text(column), row.place) for column in ("node", "peer")
         )
         times = row.number("start_s"), row.number("end_s")
-        yield Half(*times, node, peer, int(port[1]) if port else 0, row.place)
+        mbps = row.number("rate_mbps") if row.cells.get("rate_mbps") else None
+        yield Half(*times, node, peer, int(port[1]) if port else 0, row.place, mbps)

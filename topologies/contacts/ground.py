@@ -11,6 +11,7 @@ import numpy as np
 from topologies.constellation import Constellation
 from topologies.contacts.contact import DRAIN_S, REPOINT_S, PortBook, settle_s
 from topologies.contacts.windows import PRECISION_S, SAMPLE_S, Window
+from topologies.scenario.schema import Scenario
 from topologies.slots import Slots
 
 # Time for the old link to drain, and some to spare.
@@ -23,6 +24,11 @@ class Track(NamedTuple):
     satellite: int
     station: int
     antenna: int
+
+
+def overlap_s(scenario: Scenario, min_epoch_s: float) -> float:
+    """For how long a station that makes before it breaks has both links."""
+    return min_epoch_s + _OVERLAP_MARGIN_S + settle_s(scenario)
 
 
 class Tracker:
@@ -131,12 +137,12 @@ class Tracker:
         usable = (w._replace(start_s=w.start_s + lead_s) for w in self._waiting)
         self._waiting = [window for window in usable if window.start_s < window.end_s]
         turns = min(self._antennas, 2)
-        overlap_s = self._min_epoch_s + _OVERLAP_MARGIN_S
-        overlap_s = overlap_s + settle_s(self._constellation.scenario) if turns == 2 else -REPOINT_S
-        now, count = -math.inf, 0
+        both_s = overlap_s(self._constellation.scenario, self._min_epoch_s)
+        both_s = both_s if turns == 2 else -REPOINT_S
+        now, end_s, count = -math.inf, -math.inf, 0
         held: Window | None = None
         while True:
-            self._waiting = [window for window in self._waiting if window.end_s > now + overlap_s]
+            self._waiting = [window for window in self._waiting if window.end_s > now + both_s]
             if not (others := [window for window in self._waiting if window != held]):
                 return
             if (now := max(now, others[0].start_s)) >= self._horizon_s:
@@ -144,12 +150,14 @@ class Tracker:
             choices = [window for window in self._risen(now) if window != held]
             if self._ground.policy == "longest":
                 held = max(choices, key=lambda window: window.end_s)
-                leave_s = held.end_s - overlap_s
+                leave_s = held.end_s - both_s
             else:
                 held = self._highest(choices, now)
-                leave_s = self._outranked_at(held, max(now, 0), held.end_s - overlap_s)
-            leave_s = round(max(leave_s, now + abs(overlap_s) + REPOINT_S), 3)
-            end_s = min(round(leave_s + overlap_s, 3), held.end_s)
+                leave_s = self._outranked_at(held, max(now, 0), held.end_s - both_s)
+            # The other antenna must be free by then, but a short pass need not be waited out.
+            busy_s = min(now + abs(both_s), max(end_s, held.end_s))
+            leave_s = round(max(leave_s, busy_s + REPOINT_S), 3)
+            end_s = min(round(leave_s + both_s, 3), held.end_s)
             yield Track(now, end_s, held.link[0], self._station, count % turns + 1)
             now, count = leave_s, count + 1
 

@@ -13,3 +13,5 @@ class Half(NamedTuple):
     #: 0 where the file leaves it to us.
     port: int
     place: str
+    #: From the node to its peer. None where the file gives none, and NaN if it is no number.
+    mbps: float | None = None

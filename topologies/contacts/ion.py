@@ -3,63 +3,60 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import NamedTuple
 
 from topologies.constellation import Constellation
-from topologies.contacts.contact import Contact
 from topologies.contacts.half import Half
 from topologies.errors import InputError
 from topologies.files import sheet
 
 _SIGN = re.compile(r"^[ \t]*(a\s+contact|##\s*begin\s+ionadmin)\b", re.IGNORECASE | re.MULTILINE)
 _SECTION = re.compile(r"##\s*(begin|end)\s+(\w+admin)\b")
-_REGISTRATION, _HYPOTHETICAL = "-1", "0"
+_REGISTRATION, _HYPOTHETICAL, _NEVER = "-1", "0", "-1"
 
-# The start, end and place of each contact, by the numbers of its sender and receiver.
-_Schedule = dict[tuple[int, int], list[tuple[float, float, str]]]
+
+class _Span(NamedTuple):
+    start_s: float
+    end_s: float
+    place: str
+    mbps: float
+
+
+#: By the numbers of the sender and the receiver.
+_Schedule = dict[tuple[int, int], list[_Span]]
 
 
 def is_ion_plan(text: str) -> bool:
     return bool(_SIGN.search(text))
 
 
-def as_ion(constellation: Constellation, contacts: Iterable[Contact]) -> str:
-    """ION counts whole seconds, so contacts shrink to them, and every range is one second."""
-    numbers = {node: number for number, node in _nodes_by_number(constellation).items()}
-    lines = [f"# node {numbers[node]} is {constellation.names[node]}" for node in sorted(numbers)]
-    bytes_per_s = round(constellation.scenario.links.rate_mbps * 1e6 / 8)
-    for wire, start_s, end_s in contacts:
-        duration_s = constellation.scenario.duration_s
-        start = math.ceil(max(start_s, 0))
-        end = math.floor(end_s) if end_s < duration_s else math.ceil(duration_s)
-        if start < end:
-            a, b = (numbers[node] for node in wire.link)
-            lines += [
-                f"a contact +{start} +{end} {x} {y} {bytes_per_s}" for x, y in ((a, b), (b, a))
-            ]
-            lines.append(f"a range +{start} +{end} {a} {b} 1")
-    return "\n".join(lines) + "\n"
-
-
-def ion_halves(path: Path, text: str, constellation: Constellation) -> Iterator[Half]:
-    """Ranges and rates are passed over: delay comes from the orbits, and rate from the scenario."""
-    nodes = _nodes_by_number(constellation)
-    schedule = _schedule(path, text, constellation.fleet.start_utc)
+def ion_halves(
+    path: Path, text: str, constellation: Constellation, notes: list[str]
+) -> Iterator[Half]:
+    """Ranges are passed over, since delay comes from the orbits."""
+    nodes = nodes_by_number(constellation)
+    schedule, doubtful = _schedule(path, text, constellation.fleet.start_utc)
+    advice = "a start of 0 marks a hypothetical contact; write +0 for one from the beginning"
     if not any(schedule.values()):
-        raise InputError(f"{path}: leaves no scheduled contact between two nodes")
+        fault = f"{path}: leaves no scheduled contact between two nodes"
+        raise InputError(fault + f"; {advice}" * bool(doubtful))
+    if doubtful:
+        more = f", and {len(doubtful) - 1:,} more like it" * bool(doubtful[1:])
+        notes.append(f"{doubtful[0]}: is skipped{more}: {advice}")
     for pair, spans in schedule.items():
-        for start_s, end_s, place in spans:
+        for start_s, end_s, place, mbps in spans:
             for number in pair:
                 if number not in nodes:
                     raise InputError(
                         f"{place}: no node {number}; {_how_to_map(number, constellation)}"
                     )
-            yield Half(start_s, end_s, nodes[pair[0]], nodes[pair[1]], 0, place)
+            yield Half(start_s, end_s, nodes[pair[0]], nodes[pair[1]], 0, place, mbps)
 
 
-def _nodes_by_number(constellation: Constellation) -> dict[int, int]:
+def nodes_by_number(constellation: Constellation) -> dict[int, int]:
     """A node counts from 1, unless `links.nodes` takes either it or its number."""
     numbers: dict[int, int] = {}
     for number, name in (constellation.scenario.links.nodes or {}).items():
@@ -91,9 +88,10 @@ def _commands(path: Path, text: str) -> Iterator[tuple[str, list[str]]]:
             yield f"{path}, line {number}", words
 
 
-def _schedule(path: Path, text: str, start_utc: datetime) -> _Schedule:
+def _schedule(path: Path, text: str, start_utc: datetime) -> tuple[_Schedule, list[str]]:
+    """With the places of hypothetical contacts that look as if they were meant to be scheduled."""
     schedule: _Schedule = defaultdict(list)
-    reference_s = 0.0
+    reference_s, doubtful = 0.0, []
     for place, words in _commands(path, text):
         match words:
             case ["@", "0"]:
@@ -107,15 +105,20 @@ def _schedule(path: Path, text: str, start_utc: datetime) -> _Schedule:
             ):
                 pair = _pair(sender, receiver, place)
                 # The manual marks a hypothetical contact by its end, and ionadmin by its start.
-                is_hypothetical = end == _HYPOTHETICAL or (
-                    start == _HYPOTHETICAL and 0 in map(sheet.as_number, (rate, *rest))
-                )
-                # Every ION node has a contact with itself.
-                if not (start == _REGISTRATION or is_hypothetical or pair[0] == pair[1]):
-                    start_s, end_s = (
-                        _seconds(t, reference_s, start_utc, place) for t in (start, end)
+                if _HYPOTHETICAL in (start, end):
+                    is_empty = 0 in map(sheet.as_number, (end, rate, *rest))
+                    doubtful += [place] * (not is_empty and pair[0] != pair[1])
+                elif start != _REGISTRATION and pair[0] != pair[1]:  # every node has a loopback
+                    start_s = _seconds(start, reference_s, start_utc, place)
+                    end_s = (
+                        math.inf if end == _NEVER else _seconds(end, reference_s, start_utc, place)
                     )
-                    schedule[pair].append((start_s, end_s, place))
+                    schedule[pair].append(_Span(start_s, end_s, place, _mbps(rate)))
+            case ["c", "contact", start, sender, receiver, rate, *_]:
+                start_s = _seconds(start, reference_s, start_utc, place)
+                for at, span in enumerate(spans := schedule[_pair(sender, receiver, place)]):
+                    if abs(span.start_s - start_s) <= 1e-6:
+                        spans[at] = span._replace(place=place, mbps=_mbps(rate))
             case ["d", "contact", "*", sender, receiver]:
                 schedule[_pair(sender, receiver, place)].clear()
             case ["d", "contact", start, sender, receiver]:
@@ -132,7 +135,12 @@ def _schedule(path: Path, text: str, start_utc: datetime) -> _Schedule:
                 raise InputError(f"{place}: expected `d contact START FROM TO`, or * for START")
             case ["a", kind, *_] if kind != "range" and re.search(r"\d", "".join(words)):
                 raise InputError(f"{place}: expected `a contact` or `a range`")
-    return schedule
+    return schedule, doubtful
+
+
+def _mbps(bytes_per_s: str) -> float:
+    """NaN for what is no whole number, which matters only if the scenario asks for the rates."""
+    return 8e-6 * int(bytes_per_s) if re.fullmatch(r"[0-9]{1,18}", bytes_per_s) else math.nan
 
 
 def _is_confidence(words: list[str]) -> bool:

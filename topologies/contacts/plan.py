@@ -10,10 +10,11 @@ from operator import attrgetter
 import numpy as np
 
 from topologies.constellation import Constellation
-from topologies.contacts.contact import DRAIN_S, MIN_EPOCH_S, Contact, PortBook
+from topologies.contacts.bent_pipes import BentPipes, has_bent_pipes, lead_s
+from topologies.contacts.contact import DRAIN_S, MIN_EPOCH_S, Contact, PlannedRate, PortBook
 from topologies.contacts.files import read_contacts
 from topologies.contacts.free import free_contacts
-from topologies.contacts.ground import Tracker
+from topologies.contacts.ground import Track, Tracker
 from topologies.contacts.spare import spare_contacts
 from topologies.contacts.windows import Window, visibility_windows
 from topologies.errors import InputError
@@ -34,12 +35,14 @@ class ContactPlan:
         """A station that makes before it breaks overlaps its links by more than `min_epoch_s`."""
         self.constellation, self.scenario = constellation, constellation.scenario
         self.horizon_s = horizon_s
-        file = constellation.scenario.links.contact_plan
-        found = list(
-            read_contacts(file, constellation)
-            if file
-            else _from_orbits(constellation, horizon_s, min_epoch_s)
-        )
+        #: The rates that a plan's file gives, if the scenario asks for them.
+        self.rates: list[PlannedRate] = []
+        #: What a user should know of how the plan came about.
+        self.notes: list[str] = []
+        if file := constellation.scenario.links.contact_plan:
+            found, self.rates, self.notes = read_contacts(file, constellation)
+        else:
+            found = list(_from_orbits(constellation, horizon_s, min_epoch_s, self.notes))
         found += _fibre_contacts(constellation, found)
         self.contacts = sorted(
             (
@@ -150,7 +153,7 @@ def _fibre_contacts(constellation: Constellation, others: list[Contact]) -> list
 
 
 def _from_orbits(
-    constellation: Constellation, horizon_s: float, min_epoch_s: float
+    constellation: Constellation, horizon_s: float, min_epoch_s: float, notes: list[str]
 ) -> Iterator[Contact]:
     scenario = constellation.scenario
     has_spares = scenario.links.terminals == 3 and not scenario.links.file
@@ -161,6 +164,8 @@ def _from_orbits(
     foresight_s = _FORESIGHT_S if looks_ahead else 0.0
     if slot_s := scenario.ground.reassign_s:  # the last slot may end past the horizon
         foresight_s = max(foresight_s, (2 * slot_s + DRAIN_S) * scenario.time_scale)
+    if is_bent := has_bent_pipes(constellation):
+        foresight_s += lead_s(constellation, min_epoch_s) * scenario.time_scale
     for window in visibility_windows(constellation, horizon_s, foresight_s):
         if window.link not in wires:
             passes[window.link[1]].append(window)
@@ -170,13 +175,15 @@ def _from_orbits(
             yield Contact(wires[window.link], start_s, window.end_s)
     yield from spare_contacts(constellation, contested)
     yield from free_contacts(constellation, horizon_s)
-    beams = PortBook()
-    tracks = (
-        Tracker(constellation, windows, horizon_s, min_epoch_s).tracks()
-        for windows in passes.values()
-    )
+    beams, tracks = PortBook(), list[Track]()
+    if is_bent:
+        pipes = BentPipes(constellation, passes, horizon_s, min_epoch_s)
+        tracks, passes = pipes.tracks, pipes.passes
+        notes += pipes.warnings()
+    for windows in passes.values():
+        tracks += Tracker(constellation, windows, horizon_s, min_epoch_s).tracks()
     # Not by their ends, so that a longer plan gives the same ports.
-    in_order = sorted((track for own in tracks for track in own), key=lambda t: (t.start_s, t[2:]))
+    in_order = sorted(tracks, key=lambda t: (t.start_s, t[2:]))
     for start_s, end_s, satellite, station, antenna in in_order:
         port = beams.take_free(satellite, constellation.space_ports + 1, start_s, end_s)
         yield Contact(Wire(satellite, port, station, antenna), start_s, end_s)

@@ -100,6 +100,7 @@ class Links(Table):
     contact_plan: FilePath | None = None
     #: Names for the node numbers in an ION contact plan.
     nodes: dict[str, str] | None = None
+    plan_rates: bool | None = None
     terminals: Literal[0, 2, 3, 4] = 4
     free_terminals: Annotated[int, Field(ge=0, le=8)] | None = None
     shift: Annotated[int, Field(ge=-MAX_SATELLITES, le=MAX_SATELLITES)] = 0
@@ -126,6 +127,8 @@ class Links(Table):
             raise ValueError("a contact plan names its own links; remove file or contact_plan")
         if self.nodes and not self.contact_plan:
             raise ValueError("nodes names the numbers in an ION contact plan; add contact_plan")
+        if self.plan_rates and not self.contact_plan:
+            raise ValueError("plan_rates takes the rates from a contact plan; add contact_plan")
         if self.free_terminals and self.contact_plan:
             raise ValueError("a contact plan names its own links; remove free_terminals")
         return self

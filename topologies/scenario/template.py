@@ -31,6 +31,7 @@ _NOTES: dict[str, dict[str, tuple[str, str]]] = {
     "links": {
         "file": ('"isls.txt"', "pairs of satellites, in place of the grid"),
         "contact_plan": ('"plan.csv"', "links with their times, in place of all others"),
+        "plan_rates": ("true", "the links take their rates from the contact plan"),
         "nodes": ('{ 101 = "s0_0" }', "names for the node numbers in an ION contact plan"),
         "terminals": ("", "of the grid: 4, 3, 2 (rings) or 0"),
         "free_terminals": ("1", "more, paired by geometry with any plane or shell"),

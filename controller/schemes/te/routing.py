@@ -36,7 +36,7 @@ def balanced(situation: Situation) -> tuple[dict[Pair, Shares], bool]:
             shortest[source, target] = tuple(path)
     working = ~is_among(view.links, link_array(routes.failed))
     links = view.links[working]
-    arcs = Arcs(view.terminals, links, view.link_costs[working] / 1e6, rates.of_links(links))
+    arcs = Arcs(view.terminals, links, view.link_costs[working] / 1e6, rates.both_ways(links))
     allocation = Allocation(arcs, {pair: demands[pair] for pair in shortest}, shortest, earlier)
     is_done = balance(allocation)
     return allocation.shares, is_done
