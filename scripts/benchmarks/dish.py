@@ -64,7 +64,8 @@ def dish_replay() -> Rows:
     }
     chances = np.bincount((np.loadtxt(rates, dtype=int) - 1) // 1000)[1 : _REPLAYED_S - 1]
     real = read_delays(TraceFile.model_validate(pings))
-    real_ms = real.rtt_ms[real.sent_s < real.sent_s[0] + _REPLAYED_S]
+    real_s = real.sent_s - real.sent_s[0]
+    real_s, real_ms = real_s[real_s < _REPLAYED_S], real.rtt_ms[real_s < _REPLAYED_S]
     for name, (keys, run) in engines.items():
         ground = {"min_elevation_deg": 5} if keys else {}
         flood = "down", {"size_bytes": 1472, "rate_pps": 6500}
@@ -82,3 +83,8 @@ def dish_replay() -> Rows:
             " against ".join(listed([ms]) for ms in medians_ms), np.ptp(medians_ms) <= 1
         )
         yield f"{name}: a ping file's median round trip (ms)", "1 ms", figure + overload(result)
+        pinged = result.packets(0)
+        nearest_ms = real_ms[abs(real_s - pinged.sent_s[:, None]).argmin(axis=1)]
+        off_ms = np.nanmedian(abs(1e3 * pinged.delays_s - nearest_ms))
+        what = f"{name}: each ping against the file's nearest in time; median difference"
+        yield what, "1 ms", judged(f"{off_ms:.2f} ms", off_ms <= 1)
