@@ -36,11 +36,15 @@ class Study:
         scenario: Scenario,
         horizon_s: float | Callable[[int], float] | None = None,
         pacing_for: Callable[[int], Pacing] = lambda satellites: Pacing(),
+        require: Callable[[Constellation], None] = lambda constellation: None,
     ) -> None:
-        """The functions take the number of satellites."""
+        """The first two functions take the number of satellites. `require` refuses what is past a
+        limit, before the planning, which can take minutes."""
         self._settings = checked_settings(scenario)
         constellation = Constellation(scenario)
         self.pacing = pacing_for(len(constellation.satellites))
+        _check_ground(constellation, self.pacing)
+        require(constellation)
         if callable(horizon_s):
             horizon_s = horizon_s(len(constellation.satellites))
         horizon_s = scenario.duration_s if horizon_s is None else horizon_s
@@ -48,7 +52,6 @@ class Study:
         self.outages = outages(self.plan)
         self.rates = LinkRates(self.plan)
         self._replays = replays_of(self.plan)
-        _check_ground(constellation, self.pacing)
         if isinstance(self._settings, XySettings):
             torus_of(self.plan)
         self._sr = sr_settings(scenario)
@@ -136,35 +139,6 @@ class Study:
         if needs_links and (cause := diagnosis.why_no_links(self.plan)):
             raise InputError(f"{constellation.scenario.origin}: constellation: {cause}")
 
-    def require_sendable_traffic(self) -> None:
-        """Every packet's fate is kept in memory."""
-        scenario = self.plan.scenario
-        total = sum(
-            packets_per_s(self.plan.constellation, flow) * flow.span_s(scenario.duration_s)
-            for flow in scenario.traffic
-        )
-        if total > MAX_PACKETS:
-            cure = "lower rate_pps or duration_s"
-            if any(flow.kind == "matrix" for flow in scenario.traffic):
-                cure = "scale total_mbps and the links' rates down, or use `leoroute capacity`"
-            raise InputError(
-                f"{scenario.origin}: traffic: makes {total:,.0f} packets, and the limit is "
-                f"{MAX_PACKETS:,}; {cure}"
-            )
-        matrices = (flow for flow in scenario.traffic if flow.transport == "tcp")
-        demands = sum(len(demand_of(self.plan.constellation, flow).pairs) for flow in matrices)
-        if demands > MAX_CONNECTIONS:
-            raise InputError(
-                f"{scenario.origin}: traffic: makes {demands:,} connections, and the limit is "
-                f"{MAX_CONNECTIONS:,}; use fewer stations, or a file with fewer demands"
-            )
-        if len(self.plan.constellation.terminals) < 2 and any(
-            f.kind == "poisson" for f in scenario.traffic
-        ):
-            raise InputError(
-                f"{scenario.origin}: traffic: needs two stations or more that are terminals"
-            )
-
     def warnings(self, formed: Domains | None = None, end_s: float | None = None) -> Iterator[str]:
         """`formed` are the domains that a run began with, which need not be worked out again."""
         yield from diagnosis.warnings(self.plan)
@@ -178,6 +152,34 @@ class Study:
         is_small = len(self.plan.constellation.satellites) <= _LARGEST_PARTITION_CHECKED
         if isinstance(self._settings, SrSettings) and (formed or is_small):
             yield from filter(None, [self.shortfall(formed or self.domains)])
+
+
+def require_sendable_traffic(constellation: Constellation) -> None:
+    """Every packet's fate is kept in memory."""
+    scenario = constellation.scenario
+    total = sum(
+        packets_per_s(constellation, flow) * flow.span_s(scenario.duration_s)
+        for flow in scenario.traffic
+    )
+    if total > MAX_PACKETS:
+        cure = "lower rate_pps or duration_s"
+        if any(flow.kind == "matrix" for flow in scenario.traffic):
+            cure = "scale total_mbps and the links' rates down, or use `leoroute capacity`"
+        raise InputError(
+            f"{scenario.origin}: traffic: makes {total:,.0f} packets, and the limit is "
+            f"{MAX_PACKETS:,}; {cure}"
+        )
+    matrices = (flow for flow in scenario.traffic if flow.transport == "tcp")
+    demands = sum(len(demand_of(constellation, flow).pairs) for flow in matrices)
+    if demands > MAX_CONNECTIONS:
+        raise InputError(
+            f"{scenario.origin}: traffic: makes {demands:,} connections, and the limit is "
+            f"{MAX_CONNECTIONS:,}; use fewer stations, or a file with fewer demands"
+        )
+    if len(constellation.terminals) < 2 and any(f.kind == "poisson" for f in scenario.traffic):
+        raise InputError(
+            f"{scenario.origin}: traffic: needs two stations or more that are terminals"
+        )
 
 
 def require_slowdown(slowdown: float, schemes: Collection[str]) -> None:

@@ -25,7 +25,8 @@ from leoroute.platforms import usable_cores
 from leoroute.results.schema import Result
 from leoroute.results.series import series_of
 from leoroute.results.writing import make_folder, write_file
-from leoroute.study import Study, require_linux_tcp, require_slowdown
+from leoroute.study import Study, require_linux_tcp, require_sendable_traffic, require_slowdown
+from topologies.constellation import Constellation
 from topologies.errors import InputError
 from topologies.scenario.files import as_table, as_toml, files_of, load_scenario
 from topologies.scenario.schema import Scenario
@@ -86,11 +87,13 @@ def plan_runs(
         for key, value in varied.items():
             _put(overrides, as_table(base), key, value)
         scenario = load_scenario(source, overrides)
-        (study := Study(scenario)).require_links()
-        study.require_sendable_traffic()
+        require_sendable_traffic(Constellation(scenario))
         (require_known_congestion if engine == "simulator" else require_linux_tcp)(scenario)
         seeded = (scenario.model_copy(update={"seed": base.seed + n}) for n in range(seeds))
         runs += [Run(each, engine, varied, switches, slowdown) for each in seeded]
+    # Only now, so that no variant is planned if a later one is past a limit.
+    for run in runs[::seeds]:
+        Study(run.scenario).require_links()
     return runs
 
 

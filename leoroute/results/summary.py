@@ -1,5 +1,6 @@
 """Tells a result in a few lines, for someone who has never seen one."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean
 
@@ -181,6 +182,13 @@ def _cost(result: Result, event: Event) -> str:
     return f" ({', '.join(costs)})" if 0 < len(costs) <= 4 else ""
 
 
+def rate_text(mbps: float, decimals: int = 1) -> str:
+    """With at least two significant digits."""
+    if 0 < mbps < 10:
+        decimals = min(1 - math.floor(math.log10(mbps)), 6)
+    return f"{mbps:,.{decimals}f}"
+
+
 def _traffic(flow: TrafficResult, asked: Traffic, scenario: Scenario) -> Iterator[str]:
     if flow.error:
         yield flow.error
@@ -189,7 +197,7 @@ def _traffic(flow: TrafficResult, asked: Traffic, scenario: Scenario) -> Iterato
         how = [flow.congestion, (flow.connections or 1) > 1 and f"{flow.connections} connections"]
         how.append(cap_mbps is not None and f"the scenario caps it at {cap_mbps:g} Mbit/s")
         about = ", ".join(str(word) for word in how if word)
-        yield f"TCP carried {flow.mbps:.1f} Mbit/s" + f" ({about})" * bool(about)
+        yield f"TCP carried {rate_text(flow.mbps or 0)} Mbit/s" + f" ({about})" * bool(about)
         if flow.completion_s:
             each = " each" * bool(flow.demands)
             yield f"{asked.size_mb:g} MB{each} arrived in {flow.completion_s:.3f} s"
@@ -197,7 +205,7 @@ def _traffic(flow: TrafficResult, asked: Traffic, scenario: Scenario) -> Iterato
             rates = [demand.mbps for demand in flow.demands]
             yield (
                 f"each got from {min(rates):.3g} to {max(rates):.3g} Mbit/s; Jain's index is "
-                f"{flow.fairness:.2f}, and {flow.offered_mbps:,.1f} Mbit/s were on offer"
+                f"{flow.fairness:.2f}, and {rate_text(flow.offered_mbps or 0)} Mbit/s were on offer"
             )
         if flow.tcp and flow.tcp.rtt_ms and flow.retransmits is not None:
             yield (
@@ -205,14 +213,15 @@ def _traffic(flow: TrafficResult, asked: Traffic, scenario: Scenario) -> Iterato
                 f"segments retransmitted: {flow.retransmits:,}"
             )
         if flow.mbps_each_second and len(flow.mbps_each_second) <= 30:
-            yield "second by second: " + " ".join(f"{mbps:.0f}" for mbps in flow.mbps_each_second)
+            yield "second by second: " + " ".join(rate_text(m, 0) for m in flow.mbps_each_second)
     elif not flow.error:
         yield (
             f"{flow.received:,} of {flow.sent:,} packets arrived; "
             f"the longest silence was {flow.max_gap_ms:.0f} ms"
         )
         if flow.offered_mbps:
-            yield f"{flow.mbps:,.1f} of the {flow.offered_mbps:,.1f} Mbit/s on offer got through"
+            carried, offered = rate_text(flow.mbps or 0), rate_text(flow.offered_mbps)
+            yield f"{carried} of the {offered} Mbit/s on offer got through"
         if flow.model_delay_ms is None:
             yield "no path joined the two stations"
         elif flow.delay_ms:

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from flows.paths.bulk import Network
-from tests.support.scenarios import flow, plan_of
+from leoroute import load_scenario, simulate
+from tests.support.scenarios import abutting_keys, flow, plan_of
 from tests.switches.support import SMALL, assert_losses_only_around, lost_times, route, run
 from topologies.wiring import link_between
 
@@ -83,6 +84,29 @@ def test_rate_and_queue_limit_a_flood():
     assert result.emulation.queue_drops == traffic.lost
     assert result.emulation.switch_drops == 0
     assert traffic.delay_ms.p50 > traffic.model_delay_ms + 20 * frame_ms
+
+
+def test_a_plans_rates_hold_each_way_and_what_is_queued_at_the_end_is_not_lost(tmp_path):
+    keys = abutting_keys(tmp_path, plan_rates=True, queue_packets=50)
+    simulated = simulate(load_scenario(None, keys))
+    warnings = ["11 pieces", "out of reach", "run from the ground"]
+    real = run(source=None, switches="model", warnings=warnings, **keys)
+    # The slower direction's queue takes 2 s to empty.
+    assert [flow.received for flow in real.traffic] == pytest.approx(
+        [flow.received for flow in simulated.traffic], rel=0.05
+    )
+    assert real.emulation.queue_drops == sum(flow.lost for flow in real.traffic)
+
+
+def test_packets_that_a_queue_still_holds_long_after_the_end_are_reported():
+    def script(net):
+        net.set_rate(*route(net)[:2], 0.001)
+        net.wait_until(1.1)
+
+    traffic = [flow("udp", size_bytes=1200, rate_pps=100, start_s=0.8, for_s=0.2)]
+    warnings = ["20 packets were still in queues"]
+    result = run(script, switches="model", traffic=traffic, warnings=warnings, **SMALL)
+    assert result.traffic[0].lost == 20
 
 
 @pytest.mark.parametrize("switches", ["ovs", "model"])

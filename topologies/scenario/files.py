@@ -83,7 +83,9 @@ def load_scenario(
         top["routing"] = {**routing, "scheme": scheme_file.stem}
     congestion = top.pop("congestion", None)
     may_name_code = congestion is not None or "traffic" in top
+    typed = _overlay(table, top)
     table = _overlay(_with_preset(table, origin), _with_preset(top, origin))
+    _check_inherited_phase(table, typed, origin)
     if congestion is not None:
         set_congestion(table, congestion, origin)
     congestion_files = take_congestion_files(table) if may_name_code else {}
@@ -174,6 +176,17 @@ def _with_preset(table: dict[str, Any], origin: str) -> dict[str, Any]:
         return table
     preset = tomllib.loads(preset_text(table.pop("preset"), f"{origin}: "))
     return _overlay(_with_preset(preset, origin), table)
+
+
+def _check_inherited_phase(table: Mapping[str, Any], typed: Mapping[str, Any], origin: str) -> None:
+    """`typed` is the scenario without what its preset has added."""
+    match table.get("constellation"), typed.get("constellation"):
+        case {"phase": int(phase), "planes": int(planes)}, dict(own) if 0 < planes <= phase:
+            if "phase" not in own and "preset" in typed:
+                raise InputError(
+                    f"{origin}: constellation: phase is {phase} in the preset {typed['preset']}, "
+                    f"which does not fit your {planes} planes; add a phase from 0 to {planes - 1}"
+                )
 
 
 def _overlay(base: Mapping[str, Any], top: Mapping[str, Any], section: str = "") -> dict[str, Any]:

@@ -19,6 +19,7 @@ from controller.clock import Clock
 from controller.launch import choose_runtime
 from controller.schemes import FRROUTING, ground_centre
 from leoroute.engines.real.commands import Command
+from leoroute.engines.real.landing import wait_for_landing
 from leoroute.engines.real.live.backend import LiveNetwork
 from leoroute.engines.real.live.prompt import open_prompt
 from leoroute.engines.real.live.server import ApiServer
@@ -39,7 +40,8 @@ from leoroute.playback.outcome import ControlRecord, assemble, final_counters
 from leoroute.results.schema import Emulation, Result
 from leoroute.results.summary import slowdown_note
 from leoroute.results.writing import write_file
-from leoroute.study import Study, require_linux_tcp, require_slowdown
+from leoroute.study import Study, require_linux_tcp, require_sendable_traffic, require_slowdown
+from topologies.constellation import Constellation
 from topologies.contacts.plan import check_linked
 from topologies.errors import InputError
 from topologies.scenario.schema import Scenario
@@ -110,9 +112,8 @@ def emulate(
     require_slowdown(slowdown, [scenario.routing.scheme])
     require_linux_tcp(scenario)
     horizon_s = partial(_open_horizon_s, scenario) if script or cli else None
-    study = Study(scenario, horizon_s, shared_processor_pacing)
+    study = Study(scenario, horizon_s, shared_processor_pacing, partial(_require_size, switches))
     study.require_links()
-    study.require_sendable_traffic()
     ground_centre(study.plan)
     constellation = study.plan.constellation
     placed = [
@@ -152,6 +153,12 @@ def _open_horizon_s(scenario: Scenario, satellites: int) -> float:
     return max(scenario.duration_s, orbit_s / max(scenario.time_scale, 1))
 
 
+def _require_size(switches: str, constellation: Constellation) -> None:
+    require_sendable_traffic(constellation)
+    if switches == "ovs":
+        require_room(constellation, ports=0)  # they are known once the contacts are planned
+
+
 def _require_machine(study: Study, switches: str, runtime: str | None) -> str:
     """Gives the name of what will run the control plane."""
     scenario = study.plan.scenario
@@ -168,7 +175,7 @@ def _require_machine(study: Study, switches: str, runtime: str | None) -> str:
         raise InputError(f'switches: use "ovs" or "model", not {switches!r}')
     runtime = choose_runtime(runtime)
     require_emulator(unused)
-    require_room(study.plan, with_frr)
+    require_room(study.plan.constellation, sum(map(len, study.plan.ports)))
     return "frr" if with_frr else runtime
 
 
@@ -225,7 +232,7 @@ def _run(study: Study, options: _Options) -> Result:
     with net.runner.paused():
         counters = net.control.counted()
         net.runner.load.end_run(end_s)
-    net.wait_until(end_s + (_landing_s(study) if generators else 0))
+    unlanded = wait_for_landing(net, end_s) if generators else []
     measurements = [generator.finish(end_s) for generator in generators]
     net.check()
     emulation = _emulation(net, options)
@@ -234,6 +241,7 @@ def _run(study: Study, options: _Options) -> Result:
         counters = final_counters(counters, net.control.counted())
     problems = [
         *(problem for generator in generators for problem in generator.problems),
+        *unlanded,
         *net.control.problems,
     ]
     if scenario.time_scale and end_s > study.plan.horizon_s + _STANDSTILL_S:
@@ -295,13 +303,6 @@ def _real_time_programs(scenario: Scenario, options: _Options) -> Iterator[str]:
             f"programs under --exec keep real time, so to them every delay is {slowdown:g} times "
             "as long, and every rate that many times lower"
         )
-
-
-def _landing_s(study: Study) -> float:
-    """Time for the last packet to cross twenty of the longest links."""
-    delays_s = study.plan.constellation.wire_delays_s(study.plan.wires_at(0), 0)
-    processing_s = study.plan.scenario.links.processing_ms / 1e3
-    return 0.5 + 20 * (float(delays_s.max(initial=0)) + processing_s)
 
 
 def _emulation(net: ConstellationNet, options: _Options) -> Emulation:

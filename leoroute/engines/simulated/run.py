@@ -7,13 +7,13 @@ from collections.abc import Callable
 from controller.collection import rare_collections
 from leoroute.engines.simulated.network import SimulatedNetwork
 from leoroute.engines.simulated.transfers import require_known_congestion
+from leoroute.playback.landing import LONGEST_LANDING_S, still_queued
 from leoroute.playback.outcome import ControlRecord, assemble, final_counters
 from leoroute.results.schema import Result, Simulation
-from leoroute.study import Study
+from leoroute.study import Study, require_sendable_traffic
 from topologies.scenario.schema import Scenario
 
 _PROGRESS_STEPS = 100
-_LONGEST_LANDING_S = 60
 
 
 @rare_collections()
@@ -31,10 +31,9 @@ def simulate(scenario: Scenario, *, progress: Callable[[float], None] | None = N
         InputError: The scenario cannot be run, or not by the simulator, which has no FRRouting.
     """
     began = time.monotonic()
-    study = Study(scenario)
-    study.require_links()
-    study.require_sendable_traffic()
     require_known_congestion(scenario)
+    study = Study(scenario, require=require_sendable_traffic)
+    study.require_links()
     net = SimulatedNetwork(study.plan, study.pacing)
     startup_s = time.monotonic() - began
     net.data.start_traffic()
@@ -46,13 +45,10 @@ def simulate(scenario: Scenario, *, progress: Callable[[float], None] | None = N
             progress(step / _PROGRESS_STEPS)
     net.runner.load.end_run(scenario.duration_s)
     counters, status = net.counted(), net.data.simulator.status
-    while status.slots_used and net.now < scenario.duration_s + _LONGEST_LANDING_S:
+    while status.slots_used and net.now < scenario.duration_s + LONGEST_LANDING_S:
         net.run_until(net.now + 0.05, with_runner=False)
     if queued := net.ports.total("queued"):
-        net.runner.warnings.append(
-            f"{queued:,} packets were still in queues {_LONGEST_LANDING_S} s after the end, and "
-            "count as lost; raise the links' rates, or lower queue_packets"
-        )
+        net.runner.warnings.append(still_queued(queued, LONGEST_LANDING_S))
     control = ControlRecord(final_counters(counters, net.counters), net.notes, net.journal)
     outcome = net.data.measurements(), startup_s, scenario.duration_s, status.misdelivered
     result = assemble("simulator", study, net.runner, control, *outcome)

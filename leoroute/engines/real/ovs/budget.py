@@ -5,7 +5,8 @@ import re
 import resource
 from pathlib import Path
 
-from topologies.contacts.plan import ContactPlan
+from controller.schemes import FRROUTING
+from topologies.constellation import Constellation
 from topologies.errors import LeorouteError
 
 # Measured, except that FRRouting's is an estimate; docs/performance.md has the method.
@@ -15,15 +16,16 @@ _MOST_SEPARATE, _MOST_SHARED = 100, 4
 _SPARE_DESCRIPTORS = 100
 
 
-def bridges_per_process(plan: ContactPlan) -> int:
+def bridges_per_process(constellation: Constellation) -> int:
     """With BFD all bridges are busy all the time, and it is cheaper to wake them together."""
-    least = 2 if plan.scenario.links.bfd_interval_ms else 1
-    return min(max(math.ceil(len(plan.constellation.names) / _MOST_SEPARATE), least), _MOST_SHARED)
+    least = 2 if constellation.scenario.links.bfd_interval_ms else 1
+    return min(max(math.ceil(len(constellation.names) / _MOST_SEPARATE), least), _MOST_SHARED)
 
 
-def require_room(plan: ContactPlan, with_frr: bool) -> None:
-    nodes, stations = len(plan.constellation.names), len(plan.constellation.stations)
-    shards = nodes if with_frr else math.ceil(nodes / bridges_per_process(plan))
+def require_room(constellation: Constellation, ports: int) -> None:
+    nodes, stations = len(constellation.names), len(constellation.stations)
+    with_frr = constellation.scenario.routing.scheme == FRROUTING
+    shards = nodes if with_frr else math.ceil(nodes / bridges_per_process(constellation))
     nodes_mb = nodes * _FRR_NODE_MB if with_frr else shards * _OVS_PROCESS_MB + nodes * _SWITCH_MB
     needed_mb, free_mb = _BASE_MB + nodes_mb + stations * _STATION_MB, _available_mb()
     advice = "use a smaller shell" if with_frr else "use --switches model, or `leoroute simulate`"
@@ -32,7 +34,7 @@ def require_room(plan: ContactPlan, with_frr: bool) -> None:
             f"{nodes:,} switches need about {needed_mb / 1e3:.1f} GB of memory, and "
             f"{free_mb / 1e3:.1f} GB is available; {advice}"
         )
-    needed = sum(map(len, plan.ports)) + 2 * shards + 5 * stations + _SPARE_DESCRIPTORS
+    needed = ports + 2 * shards + 5 * stations + _SPARE_DESCRIPTORS
     if needed > (limit := resource.getrlimit(resource.RLIMIT_NOFILE)[1]) >= 0:
         raise LeorouteError(
             f"{nodes:,} switches need {needed:,} file descriptors, and the limit is {limit:,}; "
