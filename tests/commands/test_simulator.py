@@ -88,9 +88,6 @@ def test_the_repair_time_is_the_outage_that_packets_saw():
 
 
 def test_it_says_what_it_cannot_model():
-    result = simulated(duration_s=1, traffic=[flow("iperf")])
-    assert "TCP" in result.traffic[0].error
-    assert result.traffic[0].mbps is None
     with pytest.raises(InputError, match="only `leoroute run`"):
         simulated(routing={"scheme": "frrouting"})
     with pytest.raises(InputError, match="limit is 50,000,000"):

@@ -52,6 +52,7 @@ _NOTES: dict[str, dict[str, tuple[str, str]]] = {
         "policy": ("", '"shortest_path", "spread"; one satellite at a time: "highest", "longest"'),
         "rate_mbps": ("100", "of links to the ground; that of [links] if left out"),
         "reassign_s": ("15", "terminals change satellite together, this often"),
+        "reassign_offset_s": ("12", "the second at which one such slot begins"),
         "access": ('"starlink"', "or starlink-2024, oneweb: a real dish's delay, rates and loss"),
         "stations": ("", ""),
     },
