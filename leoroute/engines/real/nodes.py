@@ -14,7 +14,8 @@ from leoroute.engines.real.ovs.daemons import OpenVswitch
 from leoroute.engines.real.system import linux
 from topologies.addresses import HOST_PORT
 
-_LARGEST_BURST = 65_536
+#: In packets. Recent kernels refuse a longer queue.
+_LARGEST_BURST = 32_767
 
 
 def _stay(*_: object) -> None:
