@@ -7,6 +7,7 @@ from pytest import approx
 from leoroute import emulate, simulate
 from tests.support.scenarios import flow
 from tests.switches.support import SMALL, run
+from topologies import mininet_topo
 
 pytestmark = pytest.mark.switches
 
@@ -14,8 +15,12 @@ pytestmark = pytest.mark.switches
 @pytest.mark.parametrize(
     "name", ["A queue of one round trip", "A cut with fast reroute", "A 2 s outage"]
 )
-def test_each_algorithm_does_as_in_linux(name):
+def test_each_algorithm_does_as_in_linux(name, monkeypatch):
     """With a size, both engines start at the same moment, which a short run needs."""
+    # Buffers that hold the whole transfer. With Linux's small first ones, a program that is
+    # kept from its core for 0.1 s ends slow start early, and may lose half as much.
+    for setting in ("tcp_rmem", "tcp_wmem"):
+        monkeypatch.setitem(mininet_topo._KERNEL_SETTINGS, setting, "4096 8388608 8388608")
     same = scenario(cases(rate_mbps=6, duration_s=7.5)[name] | {"size_mb": 2.6}, seed=1)
     ours, linux = simulate(same), emulate(same, switches="model")
     for place, algorithm in enumerate(ALGORITHMS):
