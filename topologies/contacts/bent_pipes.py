@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping
 
 from topologies.constellation import Constellation
 from topologies.contacts.contact import DRAIN_S, REPOINT_S, settle_s
-from topologies.contacts.ground import Track, overlap_s
+from topologies.contacts.ground import Pointing, overlap_s
 from topologies.contacts.joining import Choice, Groups, Heights, Sky
 from topologies.contacts.windows import Window
 from topologies.slots import Slots
@@ -49,7 +49,7 @@ class BentPipes:
         keys = constellation.scenario.ground
         self._slots = Slots.of(keys) if keys.reassign_s else None
         self._pops = {node: self._ground.pop_of(node) for node in self._ground.terminals}
-        self._held: dict[Link, Track] = {}
+        self._held: dict[Link, Pointing] = {}
         self._free = {
             gateway: [(-math.inf, n + 1) for n in range(self._ground.antennas(gateway))]
             for gateway in self._ground.gateways
@@ -57,8 +57,8 @@ class BentPipes:
         #: Links that terminals count on until the end of a slot.
         self._promised_s: dict[Link, float] = {}
         self._usable_since_s: dict[Window, float] = {}
-        #: The gateways' tracks.
-        self.tracks: list[Track] = []
+        #: The gateways' pointings.
+        self.pointings: list[Pointing] = []
         #: For each terminal, the parts of its passes that it should choose among.
         self.passes: dict[int, list[Window]] = defaultdict(list)
         #: For each gateway that had too few antennas to join all that it could: when, at first.
@@ -87,7 +87,7 @@ class BentPipes:
             visible = {link: window for link, window in visible.items() if window.end_s > now}
             self._decide(now, visible)
             self._offer(due_s, now, visible)
-        self.tracks += self._held.values()
+        self.pointings += self._held.values()
         for window in list(self._usable_since_s):
             self._withdraw(window, math.inf)
 
@@ -103,14 +103,16 @@ class BentPipes:
                 yield due_s, (now := max(due_s, round(now + self._step_s, 3)))
 
     def _decide(self, now: float, visible: Mapping[Link, Window]) -> None:
-        for link in [link for link, track in self._held.items() if track.end_s <= now]:
+        for link in [link for link, pointing in self._held.items() if pointing.end_s <= now]:
             self._release(link, self._held[link].end_s)
         until_s = now + self._lead_s + 1e-6
         if self._slots:
             until_s = self._slots.start_s(self._slots.at(until_s) + 1) + DRAIN_S + self._step_s
         promised = {link for link in self._held if self._promised_s.get(link, 0) > now + 1e-6}
         working_from_s = now - settle_s(self._constellation.scenario)
-        working = {link for link, track in self._held.items() if track.start_s <= working_from_s}
+        working = {
+            link for link, pointing in self._held.items() if pointing.start_s <= working_from_s
+        }
         lasting = {link for link, window in visible.items() if window.end_s > until_s}
         heights = Heights(self._constellation, visible, now)
         choice = Choice(self._ground, self._pops, heights, lasting, working, set(self._held))
@@ -134,13 +136,13 @@ class BentPipes:
     def _point(self, window: Window, now: float) -> None:
         free_s, antenna = heapq.heappop(self._free[window.link[1]])
         start_s = max(free_s, now) + self._constellation.acquisition_s if now else -math.inf
-        self._held[window.link] = Track(round(start_s, 3), window.end_s, *window.link, antenna)
+        self._held[window.link] = Pointing(round(start_s, 3), window.end_s, *window.link, antenna)
 
     def _release(self, link: Link, end_s: float) -> None:
-        track = self._held.pop(link)._replace(end_s=end_s)
+        pointing = self._held.pop(link)._replace(end_s=end_s)
         self._promised_s.pop(link, None)
-        self.tracks += [track] * (track.start_s < end_s)
-        heapq.heappush(self._free[link[1]], (end_s + REPOINT_S, track.antenna))
+        self.pointings += [pointing] * (pointing.start_s < end_s)
+        heapq.heappush(self._free[link[1]], (end_s + REPOINT_S, pointing.antenna))
 
     def _offer(self, due_s: float, now: float, visible: Mapping[Link, Window]) -> None:
         """A terminal gets the satellites that lead to its point of presence; failing that, those

@@ -18,7 +18,9 @@ from topologies.slots import Slots
 _OVERLAP_MARGIN_S = 1.3
 
 
-class Track(NamedTuple):
+class Pointing(NamedTuple):
+    """A stretch of time in which one antenna follows one satellite."""
+
     start_s: float
     end_s: float
     satellite: int
@@ -31,7 +33,7 @@ def overlap_s(scenario: Scenario, min_epoch_s: float) -> float:
     return min_epoch_s + _OVERLAP_MARGIN_S + settle_s(scenario)
 
 
-class Tracker:
+class AntennaPlanner:
     """One station's choices among its passes."""
 
     def __init__(
@@ -49,13 +51,13 @@ class Tracker:
         self._antennas = constellation.ground.antennas(self._station)
         self._is_gateway = self._station in constellation.ground.gateways
 
-    def tracks(self) -> Iterator[Track]:
+    def pointings(self) -> Iterator[Pointing]:
         if self._ground.reassign_s and not self._is_gateway:
             return self._slot_by_slot(Slots.of(self._ground))
         several = self._is_gateway or self._ground.uses_every_antenna
         return self._with_every_antenna() if several else self._one_at_a_time()
 
-    def _with_every_antenna(self) -> Iterator[Track]:
+    def _with_every_antenna(self) -> Iterator[Pointing]:
         """An idle antenna takes the highest satellite that no other has, until that one sets."""
         waiting, held = self._waiting, list[Window]()
         free = [(-math.inf, n + 1) for n in range(self._antennas)]
@@ -71,7 +73,7 @@ class Tracker:
                 if (start_s := now + self._constellation.acquisition_s) < min(
                     chosen.end_s, self._horizon_s
                 ):
-                    yield Track(start_s, chosen.end_s, chosen.link[0], self._station, antenna)
+                    yield Pointing(start_s, chosen.end_s, chosen.link[0], self._station, antenna)
                     heapq.heappush(free, (chosen.end_s + REPOINT_S, antenna))
                     held.append(chosen)
                     break
@@ -99,13 +101,17 @@ class Tracker:
         least = min(likeness)
         return [window for window, own in zip(choices, likeness, strict=True) if own == least]
 
-    def _slot_by_slot(self, slots: Slots) -> Iterator[Track]:
+    def _slot_by_slot(self, slots: Slots) -> Iterator[Pointing]:
         """Each slot has satellites that stay in view throughout it.
 
         A link is up from just before its first slot until the packets of its last have landed.
         """
         constellation, count = self._constellation, self._antennas
-        lead_s, tracks, held = settle_s(constellation.scenario), list[Track](), dict[Window, int]()
+        lead_s, pointings, held = (
+            settle_s(constellation.scenario),
+            list[Pointing](),
+            dict[Window, int](),
+        )
         ports = PortBook()
         for slot in slots.before(self._horizon_s + lead_s):
             from_s = round(slots.start_s(slot) - lead_s, 3) if slot else -math.inf
@@ -117,12 +123,12 @@ class Tracker:
                 chosen.append(best)
             for window in chosen:
                 if window not in held:
-                    held[window] = len(tracks)
-                    tracks.append(Track(from_s, until_s, *window.link, 0))
-                tracks[held[window]] = tracks[held[window]]._replace(end_s=until_s)
+                    held[window] = len(pointings)
+                    pointings.append(Pointing(from_s, until_s, *window.link, 0))
+                pointings[held[window]] = pointings[held[window]]._replace(end_s=until_s)
             held = {window: held[window] for window in chosen}
-        for track in tracks:
-            yield track._replace(antenna=ports.take_free(self._station, 1, *track[:2]))
+        for pointing in pointings:
+            yield pointing._replace(antenna=ports.take_free(self._station, 1, *pointing[:2]))
 
     def _best(self, chosen: list[Window], choices: list[Window], t_s: float) -> Window:
         if self._ground.policy == "longest":
@@ -131,7 +137,7 @@ class Tracker:
             choices = self._least_like(chosen, choices, t_s)
         return self._highest(choices, t_s)
 
-    def _one_at_a_time(self) -> Iterator[Track]:
+    def _one_at_a_time(self) -> Iterator[Pointing]:
         """Two antennas take turns, so that the station makes before it breaks."""
         lead_s = self._constellation.acquisition_s
         usable = (w._replace(start_s=w.start_s + lead_s) for w in self._waiting)
@@ -158,7 +164,7 @@ class Tracker:
             busy_s = min(now + abs(both_s), max(end_s, held.end_s))
             leave_s = round(max(leave_s, busy_s + REPOINT_S), 3)
             end_s = min(round(leave_s + both_s, 3), held.end_s)
-            yield Track(now, end_s, held.link[0], self._station, count % turns + 1)
+            yield Pointing(now, end_s, held.link[0], self._station, count % turns + 1)
             now, count = leave_s, count + 1
 
     def _outranked_at(self, held: Window, from_s: float, until_s: float) -> float:

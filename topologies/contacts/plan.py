@@ -14,7 +14,7 @@ from topologies.contacts.bent_pipes import BentPipes, has_bent_pipes, lead_s
 from topologies.contacts.contact import DRAIN_S, MIN_EPOCH_S, Contact, PlannedRate, PortBook
 from topologies.contacts.files import read_contacts
 from topologies.contacts.free import free_contacts
-from topologies.contacts.ground import Track, Tracker
+from topologies.contacts.ground import AntennaPlanner, Pointing
 from topologies.contacts.spare import spare_contacts
 from topologies.contacts.windows import Window, visibility_windows
 from topologies.errors import InputError
@@ -175,15 +175,15 @@ def _from_orbits(
             yield Contact(wires[window.link], start_s, window.end_s)
     yield from spare_contacts(constellation, contested)
     yield from free_contacts(constellation, horizon_s)
-    beams, tracks = PortBook(), list[Track]()
+    beams, pointings = PortBook(), list[Pointing]()
     if is_bent:
         pipes = BentPipes(constellation, passes, horizon_s, min_epoch_s)
-        tracks, passes = pipes.tracks, pipes.passes
+        pointings, passes = pipes.pointings, pipes.passes
         notes += pipes.warnings()
     for windows in passes.values():
-        tracks += Tracker(constellation, windows, horizon_s, min_epoch_s).tracks()
+        pointings += AntennaPlanner(constellation, windows, horizon_s, min_epoch_s).pointings()
     # Not by their ends, so that a longer plan gives the same ports.
-    in_order = sorted(tracks, key=lambda t: (t.start_s, t[2:]))
+    in_order = sorted(pointings, key=lambda t: (t.start_s, t[2:]))
     for start_s, end_s, satellite, station, antenna in in_order:
         port = beams.take_free(satellite, constellation.space_ports + 1, start_s, end_s)
         yield Contact(Wire(satellite, port, station, antenna), start_s, end_s)
