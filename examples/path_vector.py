@@ -14,7 +14,7 @@ Table = dict[str, tuple[float, tuple[str, ...]]]
 class PathVector(Router):
     """Every node tells its neighbours its best way to each station."""
 
-    supports_gateways = True
+    supports_gateways = supports_satellite_hosts = True
 
     def on_start(self) -> None:
         self.offers: dict[int, Table] = {}
@@ -48,7 +48,7 @@ class PathVector(Router):
                 if self.name not in way and total_s < best.get(station, (math.inf,))[0]:
                     best[station], ports[station] = (total_s, (self.name, *way)), port
         self.set_routes(ports)
-        own: Table = {self.name: (0.0, (self.name,))} if self.is_station else {}
+        own: Table = {self.name: (0.0, (self.name,))} if self.has_host else {}
         table = own if self.role == "terminal" else best | own  # a terminal relays nothing
         if table != self.told:
             self.told = table

@@ -108,10 +108,12 @@ class DomainFib:
         return {
             member: uplink + cost[member]
             for member, uplink in view.costs[station].items()
-            if member in self.members
-            and (way_out := self._exits.of(member, target))
-            and self._all_reach(way_out, {member})
+            if member in self.members and self._has_route(member, target)
         }
+
+    def _has_route(self, member: int, target: int) -> bool:
+        way_out = self._exits.of(member, target)
+        return self._all_reach(way_out, {member}) if way_out else member == target
 
     @cached_property
     def stations(self) -> list[int]:

@@ -29,8 +29,9 @@ class StationsInUse:
         """From the ends of the scenario's traffic. Others join when they send."""
         traffic, terminals = constellation.scenario.traffic, constellation.terminals
         if not traffic:
-            ready = terminals[:_READY_WITHOUT_TRAFFIC]
-            pops = ((node, constellation.ground.pop_of(node)) for node in ready)
+            first = slice(_READY_WITHOUT_TRAFFIC)
+            ready = *terminals[first], *constellation.hosted_satellites[first]
+            pops = ((node, constellation.pop_of(node)) for node in ready)
             return cls(frozenset(ready)).with_pairs((a, b) for a, b in pops if b is not None)
         mesh, pairs = set[int](), list[tuple[int, int]]()
         for flow in traffic:

@@ -59,7 +59,8 @@ class Labels:
         constellation = plan.constellation
         self.version = 0
         self._names = constellation.names
-        self._first_station, self.routers = constellation.stations.start, constellation.routers
+        self.satellites, self.routers = constellation.satellites, constellation.routers
+        self._hosts, self._host_nodes = constellation.hosts, dict(enumerate(constellation.hosts))
         # Ports towards satellites come first, so that their labels do not depend on the stations.
         ports = [
             (s, port + 1)
@@ -89,16 +90,19 @@ class Labels:
         return self._versions[epoch % len(VERSIONS)]
 
     def station(self, station: int, turn: int = 0) -> int:
-        """The adjacency down to a station, from whichever satellite serves it."""
+        """The adjacency down to a station, from whichever satellite serves it.
+
+        Here and in all of routing, a satellite that has a host counts as a station.
+        """
         base = ROOT_BASE + (turn - 1) * MAX_STATIONS if turn else STATION_BASE
-        return self.version * VERSION_STEP + base + station - self._first_station
+        return self.version * VERSION_STEP + base + self._hosts[station].number
 
     def station_of(self, label: int) -> tuple[int, int]:
-        """For a bottom label of either version: its station, and the turn."""
+        """For a bottom label of either version: its station, or -1 if none has it; and the turn."""
         if (label := label % VERSION_STEP) < ROOT_BASE:
-            return label - STATION_BASE + self._first_station, 0
+            return self._host_nodes.get(label - STATION_BASE, -1), 0
         turn, index = divmod(label - ROOT_BASE, MAX_STATIONS)
-        return index + self._first_station, turn + 1
+        return self._host_nodes.get(index, -1), turn + 1
 
     def repair(self, satellite: int) -> int:
         """That satellite's way round its next hop, to the station of the bottom label."""
@@ -137,4 +141,5 @@ class Labels:
         if label == RECORDED:
             return "node list"
         station, turn = self.station_of(label)
-        return f"station {self._names[station]}" + (f", root {turn + 1}" if turn else "")
+        kind = "host on" if station in self.satellites else "station"
+        return f"{kind} {self._names[station]}" + (f", root {turn + 1}" if turn else "")

@@ -110,7 +110,8 @@ class Verifier:
             self.findings.exhaustive = False
             path = self._sample(start, failures, budget, random.Random(seed))
         self._budget = self.findings.cases + len(path) * 2 + 1
-        beside = (*self._view.ports[source], *self._view.ports[target])
+        stations = (end for end in self._pair if end in self._view.stations)
+        beside = [node for station in stations for node in self._view.ports[station]]
         own = {source, target, *(node for node in beside if node in self._view.satellites)}
         for satellite in sorted({node for link in path for node in link} - own) if failures else ():
             links = frozenset(link_between(satellite, peer) for peer in self._view.ports[satellite])

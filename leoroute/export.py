@@ -10,7 +10,6 @@ from leoroute.report.scene import places, split_at_antimeridian
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError
-from topologies.orbits.earth import geodetic
 from topologies.rates import LinkRates
 from topologies.scenario.schema import Scenario
 
@@ -35,15 +34,15 @@ def snapshot(scenario: Scenario, t_s: float = 0) -> Any:
     plan = ContactPlan(constellation, max(scenario.duration_s, t_s))
     wires, rates = plan.wires_at(t_s), LinkRates(plan, t_s)
     where = places(constellation, t_s, digits=5)
-    heights_km = (
-        geodetic(constellation.positions(t_s)[constellation.satellites])[2].round(3).tolist()
-    )
-    heights_km += [station.elevation_m / 1000 for station in constellation.ground.sites]
+    heights_km = constellation.coordinates(t_s)[:, 2].tolist()
     graph = nx.Graph(t_s=t_s, epoch=constellation.fleet.start_utc.isoformat())
     for node, name in enumerate(constellation.names):
         kind = "station" if node in constellation.stations else "satellite"
+        digits = 6 if kind == "station" else 3
         lat, lon = where[2 * node : 2 * node + 2]
-        graph.add_node(name, kind=kind, lat=lat, lon=lon, altitude_km=heights_km[node])
+        graph.add_node(
+            name, kind=kind, lat=lat, lon=lon, altitude_km=round(heights_km[node], digits)
+        )
     for site in constellation.ground.sites:
         graph.nodes[site.name]["role"] = site.role
     nx.set_node_attributes(

@@ -46,6 +46,7 @@ class GeometryPaths:
 
     def warnings(self) -> Iterator[str]:
         yield from element_warnings(self.constellation)
+        yield from self.constellation.ground.places.warnings(self.constellation.scenario.duration_s)
         if self._any_in_view:
             followed = (self._plan or ContactPlan(self.constellation, 0)).wire_table_at(0)[:, ::2]
             own, best = (self._sample(links, 0)["rtt_ms"] for links in (followed, self._usable(0)))

@@ -9,7 +9,13 @@ from typing import Any
 from controller.domains.forming import DomainFormer, Partition
 from controller.domains.settings import hardware_of
 from controller.pacing import Pacing
-from controller.schemes import FRROUTING, checked_settings, ground_centre, sr_settings
+from controller.schemes import (
+    FRROUTING,
+    checked_settings,
+    ground_centre,
+    require_hosts_supported,
+    sr_settings,
+)
 from controller.schemes.central import CentralSettings
 from controller.schemes.sr import SrSettings, cache_for
 from controller.schemes.xy import XySettings, torus_of
@@ -43,6 +49,7 @@ class Study:
         self._settings = checked_settings(scenario)
         constellation = Constellation(scenario)
         self.pacing = pacing_for(len(constellation.satellites))
+        require_hosts_supported(constellation)
         _check_ground(constellation, self.pacing)
         require(constellation)
         if callable(horizon_s):
@@ -142,7 +149,9 @@ class Study:
     def warnings(self, formed: Domains | None = None, end_s: float | None = None) -> Iterator[str]:
         """`formed` are the domains that a run began with, which need not be worked out again."""
         yield from diagnosis.warnings(self.plan)
-        yield from self._replays.warnings(end_s or self.plan.scenario.duration_s)
+        end_s = end_s or self.plan.scenario.duration_s
+        yield from self.plan.constellation.ground.places.warnings(end_s)
+        yield from self._replays.warnings(end_s)
         yield from headroom_warnings(self.plan)
         if (
             isinstance(self._settings, SrSettings | CentralSettings)

@@ -14,9 +14,9 @@ from topologies.hosts import Hosts
 from topologies.orbits import earth
 from topologies.orbits.earth import Bools, Floats, Ints
 from topologies.orbits.elements import ElementFleet
-from topologies.orbits.fleet import Fleet
+from topologies.orbits.fleet import Fleet, is_satellite_name
 from topologies.orbits.walker import WalkerFleet
-from topologies.scenario.ground import INTERNET
+from topologies.scenario.ground import INTERNET, MAX_STATIONS
 from topologies.scenario.schema import Scenario
 from topologies.wiring import Link, Wire, free_ports, grid_wires, link_between, read_wires
 
@@ -78,15 +78,17 @@ class Constellation:
         self.space_ports = max([4, *grid_ports, *map(max, self.free_ports)])
         #: From coming into view until a link works, in scenario time.
         self.acquisition_s = links.acquisition_s / (scenario.time_scale or np.inf)
-        self._zenith, self._ground = ground.zenith, ground.positions
         self._fibre_s = {link: f.length_km / FIBRE_KM_S for link, f in ground.fibres.items()}
         self.positions = lru_cache(maxsize=4)(self._positions)
+        #: The satellites that have a host: those that the scenario names as one.
+        self.hosted_satellites = self._satellites_named()
 
     def node(self, name: str, among: range | None = None, place: str = "") -> int:
         """The number of a satellite or station; `place` says where the user wrote its name."""
         return self.named(name, ": ".join(filter(None, (self.scenario.origin, place))), among)
 
-    def named(self, name: str, where: str, among: range | None = None) -> int:
+    def named(self, name: str, where: str, among: range | None = None, kind: str = "") -> int:
+        """`kind` is what an error calls it, in place of the word for `among`."""
         among = range(len(self.names)) if among is None else among
         node = self._numbers.get(name, -1)
         if node < 0:
@@ -101,9 +103,10 @@ class Constellation:
             kinds = {self.ground.gateways: "gateway", self.terminals: "terminal"}
             kinds |= {range(self.ground.gateways.stop): "satellite or gateway"}
             kinds |= {self.stations: "station", self.satellites: "satellite"}
-            kind = kinds.get(among, "name")
+            kind = kind or kinds.get(among, "name")
             catalogued = self.fleet.catalogue_names if 0 in among else ()
-            hint = suggest(name, [*(self.names[other] for other in among), *catalogued])
+            nodes = sorted(among, key=lambda n: kind == "station" and n in self.satellites)
+            hint = suggest(name, [*(self.names[other] for other in nodes), *catalogued])
             fault = f"unknown {kind} {name!r}; {hint}"
             for other, reason in self.fleet.left_out if 0 in among else ():
                 if other.casefold() == name.casefold():
@@ -111,12 +114,29 @@ class Constellation:
             raise InputError(": ".join(filter(None, (where, fault))))
         return node
 
+    def end_named(self, name: str, where: str) -> int:
+        """A station or a satellite, as one end of some traffic."""
+        return self.named(name, where, kind="satellite" if is_satellite_name(name) else "station")
+
+    def host_named(self, name: str, where: str) -> int:
+        if (node := self.end_named(name, where)) not in self.hosts:
+            fault = f'{name} has no host; add hosts = ["{self.names[node]}"] to the scenario'
+            raise InputError(": ".join(filter(None, (where, fault))))
+        return node
+
+    def pop_of(self, node: int) -> int | None:
+        """A satellite's is the one that is nearest to it at time 0."""
+        if node in self.stations:
+            return self.ground.pop_of(node)
+        (position,) = self.positions_of(np.array([node]), 0)
+        return self.ground.pop_near(position / earth.length(position))
+
     def ends(self, source: str, target: str, among: range | None = None) -> tuple[int, int]:
         """Of some traffic. "internet" at one end is the other end's point of presence."""
         if INTERNET in self._numbers or INTERNET not in (source, target):
             return self.node(source, among), self.node(target, among)
-        station = self.node(target if source == INTERNET else source, self.stations)
-        if (pop := self.ground.pop_of(station)) is None:
+        station = self.end_named(target if source == INTERNET else source, self.scenario.origin)
+        if (pop := self.pop_of(station)) is None:
             raise InputError(
                 f'{self.scenario.origin}: "internet" is reached at a point of presence, and none '
                 f'with fibre serves {self.names[station]}; add stations with role = "gateway" '
@@ -126,12 +146,16 @@ class Constellation:
 
     @cached_property
     def switch_names(self) -> list[str]:
-        """In Mininet, for each node. A station's own name goes to its host."""
-        return self.names[: len(self.satellites)] + [f"gs{n}" for n in range(len(self.stations))]
+        """In Mininet, for each node. Where a node has a host, its own name goes to that."""
+        names = self.names[: len(self.satellites)] + [f"gs{n}" for n in range(len(self.stations))]
+        for number, satellite in enumerate(self.hosted_satellites):
+            names[satellite] = f"sat{number}"
+        return names
 
     @cached_property
     def hosts(self) -> Hosts:
-        return Hosts({node: self.names[node] for node in self.stations}, [*self.switch_names, "c0"])
+        nodes = *self.stations, *self.hosted_satellites
+        return Hosts({node: self.names[node] for node in nodes}, [*self.switch_names, "c0"])
 
     @cached_property
     def ground_centre(self) -> int | None:
@@ -154,6 +178,25 @@ class Constellation:
             nodes[" ".join(name.casefold().split())].append(node)
         return self.fleet.by_catalogue_name() | nodes
 
+    def _satellites_named(self) -> list[int]:
+        scenario = self.scenario
+        ends = ((place, name) for place, name in scenario.ends_named() if name != INTERNET)
+        nodes = {self.end_named(name, f"{scenario.origin}: {place}") for place, name in ends}
+        nodes.update(self.node(name, self.satellites, "hosts") for name in scenario.hosts or ())
+        for number, flow in enumerate(scenario.traffic, start=1):
+            if flow.source and len(set(pair := self.ends(flow.source, flow.target))) == 1:
+                raise InputError(
+                    f"{scenario.origin}: traffic[{number}]: from and to are both "
+                    f"{self.names[pair[0]]}; name two different ones"
+                )
+        satellites = sorted(node for node in nodes if node in self.satellites)
+        if len(satellites) + len(self.stations) > MAX_STATIONS:
+            raise InputError(
+                f"{scenario.origin}: {len(satellites):,} satellites and {len(self.stations):,} "
+                f"stations need a host each, and the limit is {MAX_STATIONS:,} in all"
+            )
+        return satellites
+
     def _ever_usable(self, wires: list[Wire]) -> list[Wire]:
         """A laser whose grid partner stays out of sight is of more use as a free one."""
         a, b = link_array(wire.link for wire in wires).T
@@ -162,7 +205,25 @@ class Constellation:
         return list(compress(wires, usable))
 
     def _positions(self, t_s: float) -> Floats:
-        return np.vstack((self.fleet.positions(t_s * self.scenario.time_scale), self._ground))
+        """Of all nodes, Earth-fixed and in km."""
+        on_ground, _ = self._stations_at(np.arange(len(self.stations)), t_s)
+        return np.vstack((self.fleet.positions(t_s * self.scenario.time_scale), on_ground))
+
+    def positions_of(self, nodes: Ints, t_s: float) -> Floats:
+        """The same for a few, without working out where all the others are."""
+        at, in_orbit = np.empty((len(nodes), 3)), nodes < self.stations.start
+        at[in_orbit] = self.fleet.positions_of(nodes[in_orbit], t_s * self.scenario.time_scale)
+        at[~in_orbit], _ = self._stations_at(nodes[~in_orbit] - self.stations.start, t_s)
+        return at
+
+    def coordinates(self, t_s: float) -> Floats:
+        """For each node, a row of latitude, longitude and height in km, as maps have them."""
+        in_orbit = np.column_stack(earth.geodetic(self.positions(t_s)[self.satellites]))
+        rows, seconds = np.arange(len(self.stations)), t_s * self.scenario.time_scale
+        return np.vstack((in_orbit, self.ground.places.coordinates(rows, seconds)))
+
+    def _stations_at(self, rows: Ints, t_s: Floats | float) -> tuple[Floats, Floats]:
+        return self.ground.places.at(rows, t_s * self.scenario.time_scale)
 
     def delays_s(self, links: Ints, t_s: float) -> Floats:
         """The light time of each row's link."""
@@ -184,13 +245,9 @@ class Constellation:
         return self.delays_s(link_array(wire.link for wire in wires), t_s)
 
     def link_delay_s(self, link: Link, t_s: float) -> float:
-        """For one link, without working out where all the other satellites are."""
         if link in self._fibre_s:
             return self._fibre_s[link]
-        satellites = np.array([node for node in link if node < self.stations.start])
-        at = self.fleet.positions_of(satellites, t_s * self.scenario.time_scale)
-        far = at[1] if len(at) > 1 else self._ground[link[1] - self.stations.start]
-        return math.dist(at[0], far) / earth.LIGHT_KM_S
+        return math.dist(*self.positions_of(np.array(link), t_s)) / earth.LIGHT_KM_S
 
     def visible_links(self, t_s: float) -> Ints:
         """Every link that geometry allows, whether or not a station has an antenna to spare."""
@@ -205,15 +262,17 @@ class Constellation:
         wanted = (
             np.arange(len(self.stations)) if stations is None else stations - self.stations.start
         )
-        wanted = wanted[~np.isin(wanted + self.stations.start, self.ground.pops)]
-        horizons = earth.dot(self._ground, self._zenith)
+        wanted = wanted[(wanted >= 0) & ~np.isin(wanted + self.stations.start, self.ground.pops)]
         found = [link_array(())]
         # A product of matrices finds the few satellites above each horizon, a block at a time.
         for first in range(0, len(wanted), _STATIONS_AT_ONCE):
             block = wanted[first : first + _STATIONS_AT_ONCE]
-            rows, satellites = np.nonzero(self._zenith[block] @ at.T >= horizons[block, None])
+            places, zenith = self._stations_at(block, t_s)
+            rows, satellites = np.nonzero(zenith @ at.T >= earth.dot(places, zenith)[:, None])
             pairs = np.column_stack((satellites, block[rows] + self.stations.start))
-            found.append(pairs[self._in_view(block[rows], at[satellites])])
+            found.append(
+                pairs[self._in_view(block[rows], places[rows], zenith[rows], at[satellites])]
+            )
         return np.vstack(found)
 
     def visible(self, links: Ints, t_s: Floats) -> Bools:
@@ -223,16 +282,16 @@ class Constellation:
         at_a = self.fleet.positions_of(a, seconds)
         down = b >= self.stations.start
         allowed = np.empty(len(links), dtype=bool)
-        allowed[down] = self._in_view(b[down] - self.stations.start, at_a[down])
+        rows = b[down] - self.stations.start
+        allowed[down] = self._in_view(rows, *self._stations_at(rows, t_s[down]), at_a[down])
         at_b = self.fleet.positions_of(b[~down], seconds[~down])
         allowed[~down] = self.in_sight(a[~down], b[~down], at_a[~down], at_b)
         return allowed
 
     def elevations_deg(self, station: int, satellites: Ints, t_s: float) -> Floats:
-        row = station - self.stations.start
-        at = self.fleet.positions_of(satellites, t_s * self.scenario.time_scale)
-        sight = at - self._ground[row]
-        sines = np.clip(earth.dot(sight, self._zenith[row]) / earth.length(sight), -1, 1)
+        (place,), (zenith,) = self._stations_at(np.array([station - self.stations.start]), t_s)
+        sight = self.fleet.positions_of(satellites, t_s * self.scenario.time_scale) - place
+        sines = np.clip(earth.dot(sight, zenith) / earth.length(sight), -1, 1)
         return np.degrees(np.arcsin(sines))
 
     def is_northbound(self, satellites: Ints, t_s: float) -> Bools:
@@ -255,13 +314,17 @@ class Constellation:
         )
         return usable
 
-    def _in_view(self, rows: Ints, at: Floats) -> Bools:
+    def _in_view(self, rows: Ints, places: Floats, zenith: Floats, at: Floats) -> Bools:
+        """Whether each of these stations, in that place, can use the satellite that is `at`."""
         ground = self.scenario.ground
         lowest = self.ground.min_elevation_deg[rows]
-        sight = at - self._ground[rows]
+        sight = at - places
         distance = earth.length(sight)
-        high_enough = earth.dot(sight, self._zenith[rows]) >= distance * np.sin(np.radians(lowest))
+        high_enough = earth.dot(sight, zenith) >= distance * np.sin(np.radians(lowest))
         in_view: Bools = high_enough & (distance <= (ground.max_range_km or np.inf))
+        if obstructions := self.ground.obstructions:
+            own = np.flatnonzero(in_view)
+            in_view[own] = ~obstructions.hide(rows[own], places[own], zenith[own], sight[own])
         return in_view
 
 

@@ -1,14 +1,17 @@
 """The stations as nodes: their roles and radios, the fibre between them, and who serves whom."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from topologies.errors import InputError, suggest
+from topologies.obstructions import Obstructions
 from topologies.orbits import earth
 from topologies.orbits.earth import Floats, Ints
 from topologies.scenario.ground import Station
 from topologies.scenario.schema import Scenario
+from topologies.tracks.places import StationPlaces
 from topologies.wiring import Link, link_between
 
 #: In silica, whose group index is 1.468.
@@ -42,11 +45,13 @@ class GroundSegment:
         self.routers = range(first_node, self.pops.stop)
         self._numbers = {site.name: first_node + row for row, site in enumerate(self.sites)}
 
-        lat, lon, metres = np.reshape(
-            [(s.lat, s.lon, s.elevation_m) for s in self.sites], (-1, 3)
-        ).T
-        self.zenith = earth.zenith(lat, lon)
-        self.positions = earth.surface_position(self.zenith, metres / 1000)
+        self.places = StationPlaces(scenario, self.sites)
+        # A terminal that moves keeps the point of presence that it has at time 0.
+        _, self._first_zenith = self.places.at(np.arange(len(self.sites)), 0)
+        self.obstructions = Obstructions(
+            [site.blocked or () for site in self.sites],
+            [self._radio(site, "gso_avoidance_deg", 0) for site in self.sites],
+        )
         usual_deg = 0 if scenario.ground.max_range_km else _MIN_ELEVATION_DEG
         self.min_elevation_deg = np.array(
             [self._radio(site, "min_elevation_deg", usual_deg) for site in self.sites], dtype=float
@@ -84,17 +89,20 @@ class GroundSegment:
         """A station's own, or else the nearest that has fibre."""
         if node in self._own_pops:
             return self._own_pops[node]
-        served = sorted({end for link in self.fibres for end in link if end in self.pops} - {node})
-        return self._nearest(node, served) if served else None
+        return self.pop_near(self._first_zenith[node - self._first], but=node)
+
+    def pop_near(self, zenith: Floats, but: int | None = None) -> int | None:
+        """Of those that have fibre, the nearest to the place with that zenith."""
+        served = sorted({n for link in self.fibres for n in link if n in self.pops and n != but})
+        return self._nearest(zenith, served) if served else None
 
     def distances_km(self, a: Ints | int, b: Ints | int) -> Floats:
-        """Along the great circle."""
-        chord = earth.length(self.zenith[a - self._first] - self.zenith[b - self._first])
-        arc: Floats = 2 * _MEAN_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1))
-        return np.maximum(arc, _SHORTEST_FIBRE_KM)
+        """Along the great circle, at time 0."""
+        return _arcs_km(self._first_zenith[a - self._first], self._first_zenith[b - self._first])
 
-    def _nearest(self, node: int, others: list[int]) -> int:
-        return others[int(np.argmin(self.distances_km(node, np.array(others))))]
+    def _nearest(self, zenith: Floats, others: Sequence[int]) -> int:
+        theirs = self._first_zenith[np.array(others) - self._first]
+        return others[int(np.argmin(_arcs_km(zenith, theirs)))]
 
     def _radio(self, site: Station, key: str, default: float | None) -> Any:
         """The station's own value, its role's, or that of `[ground]`."""
@@ -105,7 +113,9 @@ class GroundSegment:
 
     def _usual_fibres(self) -> dict[Link, FibreLink]:
         links = [
-            (node, self._nearest(node, list(self.pops))) for node in self.gateways if self.pops
+            (node, self._nearest(self._first_zenith[node - self._first], self.pops))
+            for node in self.gateways
+            if self.pops
         ]
         return {link: FibreLink(float(self.distances_km(*link)), _FIBRE_MBPS) for link in links}
 
@@ -137,3 +147,9 @@ class GroundSegment:
         if node >= 0:
             fault = f"{name} is a {self.site(node).role}, and no {kind}"
         raise InputError(f"{self._scenario.origin}: {place}: {fault}")
+
+
+def _arcs_km(zenith: Floats, others: Floats) -> Floats:
+    half_chord = np.minimum(earth.length(zenith - others) / 2, 1)
+    arcs_km: Floats = 2 * _MEAN_RADIUS_KM * np.arcsin(half_chord)
+    return np.maximum(arcs_km, _SHORTEST_FIBRE_KM)

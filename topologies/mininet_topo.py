@@ -4,6 +4,8 @@ Each satellite is a switch. Each station is a host behind a switch of its own, `
 holds the station's antennas.
 """
 
+import platform
+import re
 from typing import Any
 
 from mininet.node import Host
@@ -21,18 +23,48 @@ _KERNEL_SETTINGS = {
     # A new namespace inherits the machine's value, and could pass a misdelivered packet on.
     "ip_forward": "0",
 }
+_UPPER, _LOWER = "upper0", "wire0"
+
+
+def segments_only_with_offload() -> bool:
+    """Before Linux 6.11, the UDP_SEGMENT that QUIC stacks use needs checksum offload."""
+    return tuple(map(int, re.findall(r"\d+", platform.release())[:2])) < (6, 11)
 
 
 class StationHost(Host):  # type: ignore[misc]
+    #: The device whose other end is at the switch.
+    wire: str
+    #: What its programs cannot do on this machine.
+    problem: str | None = None
+
     def config(self, **params: Any) -> Any:
-        self.cmd("echo 1 > /proc/sys/net/ipv6/conf/all/disable_ipv6")
+        self.wire = str(self.defaultIntf())
+        # The constellation carries no IPv6, but servers like to listen on ::1 too.
+        settings = "/proc/sys/net/ipv6/conf"
+        self.cmd(f"echo 1 > {settings}/all/disable_ipv6; echo 0 > {settings}/lo/disable_ipv6")
         # A userspace switch does not fill in offloaded checksums, and TCP would never connect.
         self.cmd("ethtool -K", self.defaultIntf(), "tx off")
+        if segments_only_with_offload():
+            self._offer_offload()
         # Its switch needs no MAC address to route, and would need a rule for each to answer ARP.
         self.cmd("ip link set", self.defaultIntf(), "arp off")
         for key, value in _KERNEL_SETTINGS.items():
             self.cmd(f"echo '{value}' > /proc/sys/net/ipv4/{key}")
         return super().config(**params)
+
+    def _offer_offload(self) -> None:
+        """Programs get a macvlan, which always offers checksum offload. Linux then does that work
+        as each packet passes to the device below."""
+        name = self.wire
+        if refusal := self.cmd(f"ip link add link {name} name {_UPPER} type macvlan mode passthru"):
+            self.problem = (
+                f"this kernel has no macvlan ({refusal.strip()}), so a program's UDP_SEGMENT "
+                "fails, and QUIC may be slow or stop; load that module, or use Linux 6.11 or later"
+            )
+            return
+        self.wire = _LOWER
+        self.cmd(f"ip link set {name} down; ip link set {name} name {_LOWER} arp off up")
+        self.cmd(f"ip link set {_UPPER} name {name} up")
 
 
 class ConstellationTopo(Topo):  # type: ignore[misc]

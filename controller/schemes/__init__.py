@@ -16,6 +16,7 @@ from controller.schemes.sr import SrSettings, sr_agents
 from controller.schemes.te import PlannerSettings, TeSettings, te_agents
 from controller.schemes.te.planner import Planner
 from controller.schemes.xy import XySettings, xy_agents
+from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError, nearest, suggest
 from topologies.scenario.schema import Routing, Scenario
@@ -24,6 +25,14 @@ from topologies.scenario.validation import validated
 
 FRROUTING = "frrouting"
 _LEAST_FRR_BFD_MS = 10
+_XY_STATIONS_ONLY = (
+    "leaves it to the stations to choose a path's first and last satellite, and so carries only "
+    "their traffic; choose an sr or an ospf scheme"
+)
+_USERS_STATIONS_ONLY = (
+    "routes only to stations; make it route to every node that has_host, and set "
+    "supports_satellite_hosts = True in its class"
+)
 
 
 class FrrSettings(Table):
@@ -42,6 +51,8 @@ class Scheme:
     #: Whether the switches' rules alone decide where every packet goes.
     is_static: bool = True
     supports_gateways: bool = True
+    #: Why satellites can have no host under it, and what to do; None if they can.
+    no_satellite_hosts: str | None = None
     #: Whether its rules depend on the traffic that switches have counted.
     measures_load: bool = False
 
@@ -50,7 +61,13 @@ SCHEMES = {
     "sr": Scheme(SrSettings, sr_agents),
     "sr-te": Scheme(TeSettings, te_agents, measures_load=True),
     "sr-central": Scheme(CentralSettings, central_agents),
-    "xy": Scheme(XySettings, xy_agents, is_static=False, supports_gateways=False),
+    "xy": Scheme(
+        XySettings,
+        xy_agents,
+        is_static=False,
+        supports_gateways=False,
+        no_satellite_hosts=_XY_STATIONS_ONLY,
+    ),
     "ospf-sur": Scheme(linkstate.SurSettings, linkstate.ospf_sur_agents),
     "ospf-is": Scheme(linkstate.OspfSettings, linkstate.ospf_is_agents),
     "ospf": Scheme(linkstate.OspfSettings, linkstate.ospf_agents),
@@ -77,6 +94,7 @@ def _users_scheme(kind: plugins.UsersClass) -> Scheme:
         _AnySettings,
         lambda plan, pacing, site, settings: router_agents(kind, plan, settings.model_dump()),
         supports_gateways=kind.supports_gateways,
+        no_satellite_hosts=None if kind.supports_satellite_hosts else _USERS_STATIONS_ONLY,
     )
 
 
@@ -97,6 +115,15 @@ def checked_settings(scenario: Scenario) -> Any:
             f"{_LEAST_FRR_BFD_MS}"
         )
     return scheme_settings(scenario)
+
+
+def require_hosts_supported(constellation: Constellation) -> None:
+    scenario, satellites = constellation.scenario, constellation.hosted_satellites
+    if satellites and (reason := scheme_of(scenario).no_satellite_hosts):
+        raise InputError(
+            f"{scenario.origin}: routing.scheme: {constellation.names[satellites[0]]} needs a "
+            f"host, but {scenario.routing.scheme} {reason}"
+        )
 
 
 def sr_settings(scenario: Scenario) -> SrSettings:
@@ -148,4 +175,5 @@ def make_agents(plan: ContactPlan, pacing: Pacing) -> dict[Address, Agent]:
             f"{scenario.origin}: routing.scheme: {FRROUTING} is made of real routing daemons, "
             "so only `leoroute run` can start it"
         )
+    require_hosts_supported(plan.constellation)
     return agents(plan, pacing, ground_centre(plan), scheme_settings(scenario))

@@ -39,7 +39,7 @@ def central_agents(
     agents: dict[Address, Agent] = {centre: GroundController(cache, settings.refresh_s)}
     for node in plan.constellation.routers:
         agents[Address(SWITCH, node)] = ManagedSatellite(node, cache, centre)
-    for node in plan.constellation.stations:
+    for node in plan.constellation.hosts:
         agents[host_address(plan.constellation, node)] = ManagedStation(
             node, cache, pacing.lead_s, centre
         )

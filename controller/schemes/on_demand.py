@@ -36,7 +36,7 @@ def host_address(constellation: Constellation, station: int) -> Address:
 
 
 def by_own_tables(target: int) -> Departure:
-    """The `Lookup` of a gateway or a point of presence."""
+    """The `Lookup` of a gateway, a point of presence or a satellite."""
     return Departure((TABLE,))
 
 
@@ -81,7 +81,7 @@ class LocalTable:
     def _rules(self, routes: Mapping[int, Departure], packet: Packet | None) -> RuleSet:
         cache, node = self._cache, self._node
         forwarding = partial(self._forwarding_rules, routes)
-        if node in cache.constellation.satellites:
+        if node not in cache.constellation.hosts:
             return forwarding(packet)
         is_terminal = node in cache.constellation.terminals
         lookup = routes.__getitem__ if is_terminal else by_own_tables

@@ -20,6 +20,8 @@ class Router(StateMachine):
 
     #: Set it if your gateways and points of presence forward. Otherwise those roles are refused.
     supports_gateways = False
+    #: Set it if you route to every node that `has_host`. Otherwise satellites can have none.
+    supports_satellite_hosts = False
 
     def __init__(
         self, node: int, plan: ContactPlan, cache: RouteCache, settings: Mapping[str, Any]
@@ -28,6 +30,8 @@ class Router(StateMachine):
         self.__node, self.__plan, self.__table = node, plan, LocalTable(node, cache)
         self.name = plan.constellation.names[node]
         self.is_station = node in plan.constellation.stations
+        #: Whether packets can be addressed to it: true of all stations, and of some satellites.
+        self.has_host = node in plan.constellation.hosts
         #: "satellite", "terminal", "gateway" or "pop".
         self.role = plan.constellation.ground.site(node).role if self.is_station else "satellite"
         #: The names of all stations.
@@ -62,17 +66,16 @@ class Router(StateMachine):
         """Replaces this node's routes.
 
         Args:
-            ports: For each station's name, the port to send its packets by.
+            ports: For the name of each node that has a host, the port to send its packets by.
 
         Raises:
-            LeorouteError: A name is no station's, or this node has no such port.
+            LeorouteError: A name has no host, or this node has no such port.
         """
         constellation = self.__plan.constellation
         if strange := set(ports.values()).difference(self.__plan.ports[self.__node]):
             raise LeorouteError(f"set_routes: {self.name} has no port {strange.pop()!r}")
         routes = {
-            constellation.named(name, "set_routes", constellation.stations): port
-            for name, port in ports.items()
+            constellation.host_named(name, "set_routes"): port for name, port in ports.items()
         }
         departures = {station: Departure((port,)) for station, port in routes.items()}
         self.emit(*self.__table.set_routes(lambda n: departures.get(n, Departure(()))))

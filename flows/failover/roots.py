@@ -7,6 +7,8 @@ most f trees. So the packet tries one tree fewer for each root, which saves the 
 
 A station with fibre is served by the satellites of the gateways that its fibre leads to. A packet
 comes down to those under the next label already, so one that has to go up again cannot circle.
+
+A satellite that has a host is its own and only root.
 """
 
 from itertools import zip_longest
@@ -22,15 +24,19 @@ from flows.view import View
 class StationRoots:
     def __init__(self, view: View, forest: Forest, labels: Labels, station: int) -> None:
         self._view, self._forest, self._labels, self._station = view, forest, labels, station
-        self._has_fibre = station in view.routers
+        self._has_fibre = station in view.routers and station not in view.satellites
         fibre = LazyDict[int, dict[int, int]](
             lambda node: {n: cost for n, cost in view.costs[node].items() if n in view.stations}
         )
         #: The next hop by fibre alone, for the nearest stations first.
-        self._by_fibre = {node: hop for _, node, hop in settle(fibre, station, Tally())}
-        # Round the gateways in turn, since a gateway fails as a whole.
+        self._by_fibre: dict[int, int] = {}
         #: Each root, with the station below it.
         self._below: dict[int, int] = {}
+        if station in view.satellites:
+            self._below[station] = station
+        else:
+            self._by_fibre = {node: hop for _, node, hop in settle(fibre, station, Tally())}
+        # Round the gateways in turn, since a gateway fails as a whole.
         for row in zip_longest(*map(self._satellites_of, self._by_fibre)):
             for satellite, gateway in zip(row, self._by_fibre, strict=True):
                 if satellite is not None:

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from flows.fib import Departure, Push
 from flows.labels import ROOTS, VERSIONS, Labels
 from flows.memo import Memo
-from flows.pipeline.tables import EXACT, FALLBACK, INGRESS, STATION
+from flows.pipeline.tables import EXACT, FALLBACK, FORK, INGRESS, OVERRIDE, STATION
 from flows.switch.rules import (
     ANY_PORT,
     CONTROLLER,
@@ -47,7 +47,9 @@ def station_rules(
         labels.of_epoch(v).station(station, turn) for v in VERSIONS for turn in range(ROOTS)
     )
     table = STATION if station in labels.routers else INGRESS
-    pieces = [_TO_AGENT, piece(_arrivals, table, hosts[station], own)]
+    pieces = [_TO_AGENT, piece(_arrivals, table, EXACT, hosts[station], own)]
+    if station in labels.satellites:  # a packet may also come by the trees, which have one root
+        pieces.append(piece(_arrivals, FORK, OVERRIDE, hosts[station], own[::ROOTS]))
     for target, (ports, segment, split) in departures.items():
         peer, label = hosts[target], labels.station(target)
         if split and ports:
@@ -58,11 +60,11 @@ def station_rules(
     return RuleSet.union(pieces)
 
 
-def _arrivals(table: int, host: Host, labels: tuple[int, ...]) -> RuleSet:
+def _arrivals(table: int, priority: int, host: Host, labels: tuple[int, ...]) -> RuleSet:
     """Hosts use no ARP, so it is this switch that addresses the frame to its host."""
     actions = set_field("eth_dst", host.mac), pop(IPV4), output(host.port)
     matches = (matching(eth_type=MPLS, mpls_label=label, mpls_bos=1) for label in labels)
-    return RuleSet.of(*(Flow(table, EXACT, match, actions) for match in matches))
+    return RuleSet.of(*(Flow(table, priority, match, actions) for match in matches))
 
 
 def _departure(peer: Host, stack: tuple[int, ...], ttl: int, ports: tuple[int, ...]) -> RuleSet:

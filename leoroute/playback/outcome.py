@@ -16,6 +16,7 @@ from leoroute.results.packets import Measurement
 from leoroute.results.schema import Domains, Event, LinkOutage, Result, TrafficResult
 from leoroute.study import Study
 from topologies.health import Health
+from topologies.scenario.ground import INTERNET
 from topologies.wiring import Link
 
 _DOMAINS_FORMED = "domains_formed"
@@ -103,8 +104,9 @@ def assemble(
         )
     for flow, measured, figures in zip(scenario.traffic, measurements, result.traffic, strict=True):
         ends = plan.constellation.ends(flow.source, flow.target) if flow.source else ()
-        for name in {plan.constellation.names[end] for end in ends} - {flow.source, flow.target}:
-            figures.pop = name
+        for name, end in zip((flow.source, flow.target), ends, strict=False):
+            if name == INTERNET != plan.constellation.names[end]:
+                figures.pop = plan.constellation.names[end]
         holes = black_holes(plan, timeline.faults, flow, measured)
         result.warnings += _note_black_holes(figures, holes)
         if figures.error:

@@ -99,6 +99,9 @@ def map_figure(folder: Path, plan: ContactPlan, result: Result) -> None:
     with figure(folder / "map", 7, 3.7) as drawn:
         axes = drawn.subplots()
         axes.add_collection(PolyCollection(scene.coastlines(), color="#e4e2da", lw=0))
+        legs = (leg for track in scene.tracks(constellation) for leg in pairwise(track))
+        lines = [part for a, b in legs for part in scene.split_at_antimeridian(a[::-1], b[::-1])]
+        axes.add_collection(LineCollection(lines, color=scene.TRACK_COLOUR, lw=1.2, zorder=2.15))
         _draw_load(drawn, axes, result, at, t_s)
         layers: list[tuple[Any, str, float]] = [(planned, "#a9b6c3", thin), (used, COLOURS[0], 1.8)]
         for links, colour, width in [*layers, (failed, failed_colour, 1.8)]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from importlib import resources
 from typing import Any
 
-from leoroute.report.scene import LOAD_COLOURS, coastlines, nodes
+from leoroute.report.scene import LOAD_COLOURS, TRACK_COLOUR, coastlines, nodes
 from leoroute.results.series import MEASURES, TCP_MEASURES
 from topologies.constellation import Constellation
 
@@ -27,7 +27,7 @@ def _page(main_script: str, data: Mapping[str, Any]) -> str:
         return (_PAGE / name).read_text(encoding="utf-8")
 
     everything = {**data, "land": coastlines(), "measures": MEASURES, "tcpMeasures": TCP_MEASURES}
-    everything |= {"loadColours": LOAD_COLOURS}
+    everything |= {"loadColours": LOAD_COLOURS, "trackColour": TRACK_COLOUR}
     # With no "<" in it, no name can end the element that holds the data.
     encoded = json.dumps(everything, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     script = "\n".join(

@@ -13,14 +13,16 @@ from leoroute.results.schema import Event, Load
 from leoroute.results.summary import sentence
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
-from topologies.orbits.earth import RADIUS_KM, geodetic
+from topologies.orbits.earth import RADIUS_KM
 
 # In orbit time. The page moves satellites along straight lines between key frames.
 _KEY_FRAME_S = 60
 _MOST_KEY_PLACES = 300_000
+_MOST_TRACK_POINTS, _MOST_POINTS_OF_ALL_TRACKS = 300, 20_000
 _SMALLEST_LAND_KM2 = 3000
 #: From an idle link to a full one.
 LOAD_COLOURS = ["#9fd0e8", "#5ab4ac", "#f2b701", "#e4572e", "#7a0425"]
+TRACK_COLOUR = "#7b3294"
 _LAND, _ANTARCTICA = "1", "5"
 
 
@@ -40,21 +42,31 @@ def coastlines() -> list[list[list[float]]]:
 
 def places(constellation: Constellation, t_s: float, digits: int = 2) -> list[float]:
     """WGS84 latitude and longitude of each node in turn."""
-    degrees = np.column_stack(geodetic(constellation.positions(t_s)[constellation.satellites])[:2])
-    stations = [(s.lat, s.lon - 360 * (s.lon > 180)) for s in constellation.ground.sites]
-    flat: list[float] = np.vstack((degrees, *stations)).round(digits).ravel().tolist()
+    flat: list[float] = constellation.coordinates(t_s)[:, :2].round(digits).ravel().tolist()
     return flat
+
+
+def tracks(constellation: Constellation) -> list[list[list[float]]]:
+    """For each terminal that moves, [lat, lon] points along its whole track."""
+    own, lines = constellation.ground.places, []
+    for row, track in own.tracks.items():
+        most = min(_MOST_TRACK_POINTS, max(_MOST_POINTS_OF_ALL_TRACKS // len(own.tracks), 10))
+        kept = np.unique(np.linspace(0, len(track.times_s) - 1, most).round().astype(int))
+        points = own.coordinates(np.full(len(kept), row), track.times_s[kept])
+        lines.append(points[:, :2].round(2).tolist())
+    return lines
 
 
 def nodes(constellation: Constellation) -> dict[str, Any]:
     """What never changes of them. Heights are those of time 0, in radii of the Earth."""
-    heights_km = geodetic(constellation.positions(0)[constellation.satellites])[2]
+    heights_km = constellation.coordinates(0)[constellation.satellites, 2]
     return {
         "names": constellation.names,
         "catalogue": list(constellation.fleet.catalogue_names),
         "satellites": len(constellation.satellites),
         "roles": [site.role for site in constellation.ground.sites],
         "radii": (1 + heights_km / RADIUS_KM).round(3).tolist() + [1] * len(constellation.stations),
+        "tracks": tracks(constellation),
     }
 
 

@@ -160,6 +160,8 @@ class Emulation(_Record):
     queue_drops: int
     switch_drops: int
     false_alarms: int
+    #: What hosts sent that was not IPv4 to another host. None in results that did not count it.
+    uncarried_frames: int | None = None
     mean_late_ms: float
     p99_late_ms: float
     max_late_ms: float

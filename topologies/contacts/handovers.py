@@ -10,6 +10,8 @@ from topologies.slots import Slots
 def handovers_s(plan: ContactPlan, station: int) -> set[float]:
     """Each time that it gives a satellite up, and each time that its access link pauses."""
     constellation, scenario = plan.constellation, plan.scenario
+    if station in constellation.satellites:
+        return set()
     contacts = [
         contact
         for port in plan.ports[station]

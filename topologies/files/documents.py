@@ -1,14 +1,27 @@
 """Parses JSON and XML, with errors that name the line."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from topologies.errors import InputError
+from topologies.files.sheet import MOST_TITLE_LINES
 
 _LINE = " line"  # No attribute in a file can have this name.
+_DOCUMENT_START = re.compile(
+    r"""\s*(?:\[\s*(?:[\[\]{]|$)|\{\s*(?:["'}]|$)|<(?:\?xml|!|(?:\w+:)?kml|gpx|document|placemark))""",
+    re.IGNORECASE,
+)
+
+
+def document_in(text: str) -> tuple[str, int] | None:
+    """The JSON or XML that starts near the top, and how many lines are above it."""
+    lines = text.split("\n", MOST_TITLE_LINES)
+    starts = (n for n, line in enumerate(lines) if _DOCUMENT_START.match(line))
+    return next((("\n".join(lines[n:]).lstrip(), n) for n in starts), None)
 
 
 def parse_json(path: Path, text: str, skipped: int = 0, unique_keys: bool = False) -> Any:

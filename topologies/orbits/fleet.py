@@ -86,6 +86,11 @@ class Fleet(ABC):
         return list(range(self.size))
 
 
+def is_satellite_name(name: str) -> bool:
+    """Whether it has the form of those that `Fleet.names` gives."""
+    return bool(re.fullmatch(r"s\d+_\d+", name.strip(), re.IGNORECASE))
+
+
 def numbered_planes(sizes: Sequence[int], earlier: Sequence[Shell]) -> list[range]:
     """Planes of these sizes, whose satellites follow those of the earlier shells."""
     first = earlier[-1].satellites.stop if earlier else 0

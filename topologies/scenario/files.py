@@ -13,6 +13,7 @@ from typing import Any
 import tomli_w
 
 from topologies.errors import InputError, suggest
+from topologies.orbits.fleet import is_satellite_name
 from topologies.scenario.access import TRACE_KEYS
 from topologies.scenario.congestion import set_congestion, take_congestion_files
 from topologies.scenario.ground import INTERNET, Ground
@@ -115,15 +116,17 @@ def named_files(table: Mapping[str, Any]) -> list[tuple[dict[str, Any], str, str
     found = [(table.get(section), key, section) for section, key in _FILE_KEYS]
     if isinstance(traffic := table.get("traffic"), list):
         found += [(flow, "file", f"traffic{n}") for n, flow in enumerate(traffic, start=1)]
-    found += _named_traces(table.get("ground"))
+    found += _files_of_stations(table.get("ground"))
     return [
         (part, key, place) for part, key, place in found if isinstance(part, dict) and key in part
     ]
 
 
-def _named_traces(ground: Any) -> Iterator[tuple[Any, str, str]]:
+def _files_of_stations(ground: Any) -> Iterator[tuple[Any, str, str]]:
+    """Their tracks, and the traces of their access links."""
     stations = ground.get("stations") if isinstance(ground, dict) else None
     for number, owner in enumerate([ground, *(stations if isinstance(stations, list) else ())]):
+        yield owner, "track", f"station{number}.track"
         access: Any = owner.get("access") if isinstance(owner, dict) else None
         for key in TRACE_KEYS if isinstance(access, dict) else ():
             place = f"station{number}.{key}" if number else key
@@ -215,7 +218,7 @@ def _with_station_file(scenario: Scenario, origin: str) -> tuple[Scenario, list[
     del table["ground"]["file"]
     taken = [station.name for station in scenario.ground.stations]
     stations, notes = read_stations(scenario.ground.file, taken)
-    listed = [station.model_dump() for station in stations]
+    listed = [station.model_dump(exclude_none=True) for station in stations]
     table["ground"]["stations"] = listed + table["ground"]["stations"]
     return validated(Scenario, table, origin), notes
 
@@ -232,18 +235,15 @@ def _check_station_names(scenario: Scenario) -> None:
         raise InputError(
             f"{scenario.origin}: ground: two stations are called {repeated[0]!r}; rename one"
         )
-    uses = [("routing.ground_centre", scenario.routing.ground_centre)]
-    for number, flow in enumerate(scenario.traffic, start=1):
-        if flow.source:
-            uses += [
-                (f"traffic[{number}].from", flow.source),
-                (f"traffic[{number}].to", flow.target),
-            ]
-    for number, failure in enumerate(scenario.failures, start=1):
-        uses += [(f"failures[{number}].on_path", name) for name in failure.on_path or ()]
-    for place, name in uses:
-        is_internet = name == INTERNET and not place.startswith("routing")
-        if name is not None and name not in names and not is_internet:
-            raise InputError(
-                f"{scenario.origin}: {place}: unknown station {name!r}; {suggest(name, names)}"
-            )
+    if (centre := scenario.routing.ground_centre) is not None and centre not in names:
+        raise _unknown_station(scenario, "routing.ground_centre", centre)
+    # Only the element file knows its satellites' names, and it is read later.
+    has_catalogue = scenario.shell_tables[0].elements
+    for place, name in scenario.ends_named():
+        if not (name in names or name == INTERNET or has_catalogue or is_satellite_name(name)):
+            raise _unknown_station(scenario, place, name)
+
+
+def _unknown_station(scenario: Scenario, place: str, name: str) -> InputError:
+    hint = suggest(name, (station.name for station in scenario.ground.stations))
+    return InputError(f"{scenario.origin}: {place}: unknown station {name!r}; {hint}")

@@ -1,6 +1,7 @@
 """The keys of a scenario file, with their types, bounds and defaults."""
 
 import re
+from collections.abc import Iterator
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -213,6 +214,8 @@ class Scenario(Table):
     ground: Ground = Ground()
     fibre: list[Fibre] | None = None
     rates: list[LinkRate] | None = None
+    #: Satellites that get a host although no traffic names them.
+    hosts: list[str] | None = None
     routing: Routing = Routing()
     traffic: list[Traffic] = Field(default_factory=list)
     failures: list[Failure] = Field(default_factory=list)
@@ -245,6 +248,15 @@ class Scenario(Table):
     def origin(self) -> str:
         """The file or preset that this came from, for messages."""
         return self._origin
+
+    def ends_named(self) -> Iterator[tuple[str, str]]:
+        """Each name that stands for one end of some traffic, after its place in the file."""
+        for number, flow in enumerate(self.traffic, start=1):
+            if flow.source:
+                yield f"traffic[{number}].from", flow.source
+                yield f"traffic[{number}].to", flow.target
+        for number, failure in enumerate(self.failures, start=1):
+            yield from ((f"failures[{number}].on_path", name) for name in failure.on_path or ())
 
     @field_validator("epoch", mode="before")
     @classmethod

@@ -48,6 +48,7 @@ _NOTES: dict[str, dict[str, tuple[str, str]]] = {
     "ground": {
         "file": ('"cities.csv"', "more stations, as name,lat,lon"),
         "min_elevation_deg": ("10", "or: max_range_km"),
+        "gso_avoidance_deg": ("18", "beams keep this far from the geostationary arc"),
         "terminals": ("", "satellites that a station can use at once"),
         "policy": ("", '"shortest_path", "spread"; one satellite at a time: "highest", "longest"'),
         "rate_mbps": ("100", "of links to the ground; that of [links] if left out"),

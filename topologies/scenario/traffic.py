@@ -37,7 +37,7 @@ class Traffic(Table):
             if self.source or self.target:
                 raise ValueError("poisson runs from everyone to everyone; remove from and to")
         elif not (self.source and self.target):
-            raise ValueError("add from and to, with the names of two stations")
+            raise ValueError("add from and to, with the names of two stations or satellites")
         elif self.packets_per_s > MAX_PROBE_RATE_PPS:
             raise ValueError(f"rate_pps must be at most {MAX_PROBE_RATE_PPS:,}")
         elif self.source == self.target:

@@ -9,12 +9,13 @@ from topologies.errors import InputError
 from topologies.files import sheet
 from topologies.files.amounts import without_separators
 from topologies.files.archive import is_archive, unpacked
-from topologies.files.documents import parse_json, parse_xml
+from topologies.files.documents import document_in, parse_json, parse_xml
 from topologies.files.text import as_text, read_bytes
 from topologies.files.workbook import is_workbook, read_sheets
 from topologies.scenario.ground import MAX_STATIONS, Station
 from topologies.scenario.validation import validated
 from topologies.stations import roles
+from topologies.stations.coordinates import HEMISPHERES, coordinate
 from topologies.stations.json_forms import json_listing
 from topologies.stations.kml import kml_listing, kmz_listing
 from topologies.stations.listing import Listing
@@ -23,17 +24,9 @@ from topologies.stations.tables import csv_listing, workbook_listing
 _MOST_IN_A_NOTE = 8
 _LONGEST_STEM = 190  # leaves room in a name for " (5000)"
 _OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
-_DOCUMENT_START = re.compile(
-    r"""\s*(?:\[\s*(?:[\[\]{]|$)|\{\s*(?:["'}]|$)|<(?:\?xml|!|(?:\w+:)?kml|document|placemark))""",
-    re.IGNORECASE,
-)
 _TOTAL = r"(?:grand |sub-? ?)?total[se]?|sum|summe|gesamt(?:summe)?|average|合计|合計|итого"
 _TOTAL_ALONE = re.compile(rf"(?:{_TOTAL})\W*(?:\(.*\)\W*)?|.* total", re.IGNORECASE)
 _TOTAL_FIRST = re.compile(rf"(?:{_TOTAL})\b", re.IGNORECASE)
-_HEMISPHERES = {"lat": ("N", "S"), "lon": ("E", "W")}
-_SEXAGESIMAL = re.compile(
-    r"""(\d+)\s*°\s*([\d.,]+)\s*['\u2032](?:\s*([\d.,]+)\s*(?:["\u2033]|''))?"""
-)
 
 
 def read_stations(path: Path, taken: Collection[str] = ()) -> tuple[list[Station], list[str]]:
@@ -56,7 +49,7 @@ def read_stations(path: Path, taken: Collection[str] = ()) -> tuple[list[Station
         raise InputError(f"{path}: has no stations; {notes[0].removeprefix(f'{path}: ')}")
     if not 1 <= len(rows) <= MAX_STATIONS:
         raise InputError(f"{path}: has {len(rows):,} stations; give from 1 to {MAX_STATIONS:,}")
-    plain = without_separators(rows, ["elevation_m"], _HEMISPHERES)
+    plain = without_separators(rows, ["elevation_m"], HEMISPHERES)
     stations = [_station(row, with_roles) for row in plain]
     if with_roles and (odd := [_within(path, r.place) for r in rows if roles.has_unknown_role(r)]):
         notes.append(
@@ -78,15 +71,12 @@ def _listing(path: Path) -> Listing:
         raise InputError(f"{path}: is an xls file, or has a password; save it as plain xlsx or CSV")
     if is_archive(data):
         return _archive_listing(path, unpacked(path, data))
-    text = as_text(path, data)
-    lines = text.split("\n", sheet.MOST_TITLE_LINES)
-    for skipped, line in enumerate(lines):
-        if _DOCUMENT_START.match(line):
-            body = "\n".join(lines[skipped:]).lstrip()
-            if body.startswith("<"):
-                return kml_listing(path, parse_xml(path, body, skipped))
-            return json_listing(path, parse_json(path, body, skipped))
-    return csv_listing(path, text)
+    if not (found := document_in(text := as_text(path, data))):
+        return csv_listing(path, text)
+    body, skipped = found
+    if body.startswith("<"):
+        return kml_listing(path, parse_xml(path, body, skipped))
+    return json_listing(path, parse_json(path, body, skipped))
 
 
 def _archive_listing(path: Path, members: dict[str, bytes]) -> Listing:
@@ -103,13 +93,13 @@ def _is_total(row: sheet.Row) -> bool:
     name = row.cells.get("name", "")
     # Under the names, a total's row has nothing or a count.
     label = name if re.search(r"[^\W\d]", name) else row.label
-    has_position = all(row.cells.get(key) for key in _HEMISPHERES)
+    has_position = all(row.cells.get(key) for key in HEMISPHERES)
     return bool(_TOTAL_ALONE.fullmatch(label) or (not has_position and _TOTAL_FIRST.match(label)))
 
 
 def _station(row: sheet.Row, with_roles: bool) -> Station:
     table = {"name": row.text("name"), "elevation_m": row.number("elevation_m", 0)}
-    table |= {key: _coordinate(row, key) for key in _HEMISPHERES}
+    table |= {key: coordinate(row, key) for key in HEMISPHERES}
     table |= roles.role_keys(row) if with_roles else {}
     return validated(Station, table | {"population": _population(row)}, row.place)
 
@@ -145,22 +135,3 @@ def _within(path: Path, place: str) -> str:
 def _some(items: Sequence[str]) -> str:
     more = len(items) - _MOST_IN_A_NOTE
     return ", ".join(items[:_MOST_IN_A_NOTE]) + (f" and {more:,} more" if more > 0 else "")
-
-
-def _coordinate(row: sheet.Row, key: str) -> float:
-    """Like -8.84, 8.84 S, S 8.84° or 8°50'24"S."""
-    cell = row.text(key)
-    positive, negative = _HEMISPHERES[key]
-    bare = cell.upper().strip(f"{positive}{negative} ")
-    letters = cell.upper().replace(bare, "", 1).replace(" ", "")
-    if parts := _SEXAGESIMAL.fullmatch(bare):
-        degrees, minutes, seconds = (sheet.as_number(part or "0") for part in parts.groups())
-        fits = minutes is not None and seconds is not None and max(minutes, seconds) < 60
-        value = (degrees or 0) + (minutes or 0) / 60 + (seconds or 0) / 3600 if fits else None
-    else:
-        value = sheet.as_number(bare.rstrip("°º "))
-    if value is None or len(letters) > 1 or (letters and value < 0):
-        raise InputError(
-            f"{row.place}: {key} is {cell[:40]!r}; write it like -8.84 or 8.84 {negative}"
-        )
-    return -value if letters == negative else value

@@ -33,7 +33,7 @@ class SrSettings(DomainSettings):
 
 
 def cache_for(plan: ContactPlan, pacing: Pacing, settings: SrSettings) -> RouteCache:
-    everyone = StationsInUse(frozenset(plan.constellation.stations))
+    everyone = StationsInUse(frozenset(plan.constellation.hosts))
     in_use = everyone if settings.last_resort == "all" else None
     return RouteCache(plan, settings.refresh_s, pacing.min_epoch_s, in_use)
 
@@ -71,6 +71,6 @@ def agents_over(
         agents[Address(SWITCH, node)] = SatelliteSwitch(node, cache, pacing, centre, may_be_relay)
     for node in constellation.terminals:
         agents[Address(SWITCH, node)] = StationSwitch(node, cache, pacing.lead_s, metering)
-    for node in constellation.ground.routers:
+    for node in (*constellation.ground.routers, *constellation.hosted_satellites):
         agents[Address(HOST, node)] = RouterHost(node, cache, pacing.lead_s, metering)
     return agents

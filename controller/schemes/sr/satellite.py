@@ -108,7 +108,7 @@ class SatelliteSwitch(ReliableAgent):
                 if self._watch:
                     self._watch.note_plan(update.domain, update.plan.epoch)
         self._install_in_time()
-        if self._own and self._node in self._cache.constellation.stations:
+        if self._own and self._node in self._cache.constellation.hosts:
             self.emit(Send(Address(HOST, self._node), FibUpdate(tuple(self._own.values()))))
         if self._advertisement.sequence:
             self._inform_relays()

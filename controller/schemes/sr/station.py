@@ -99,7 +99,7 @@ class StationSwitch(RequestingStation):
 
 
 class RouterHost(StationSwitch):
-    """On a gateway or a point of presence. It hears of plans from the switch's other agent."""
+    """For the host of a node that forwards. It hears of plans from the switch's other agent."""
 
     def ask(self, request: Advertisement) -> None:
         self.emit(Send(Address(SWITCH, self._node), request))

@@ -38,6 +38,11 @@ class Fabric(ABC):
     def interface(self, node: int, port: int) -> str:
         return f"{self.names[node]}-eth{port}"
 
+    def host_facing(self) -> list[tuple[linux.NetworkNamespace, str]]:
+        """The interfaces at which the hosts' frames come in. "" is all of a namespace's."""
+        hosts = self.plan.constellation.hosts.values()
+        return [(self.shard_of(h.node).namespace, self.interface(h.node, h.port)) for h in hosts]
+
     @abstractmethod
     def host_drops(self) -> int:
         """Frames from the hosts that their switches did not read in time."""

@@ -20,6 +20,7 @@ from leoroute.engines.real.fabric import Fabric
 from leoroute.engines.real.nodes import ControllerNode, OrbitLink, OrbitSwitch
 from leoroute.engines.real.runner import RealTimeRunner
 from leoroute.engines.real.system.linux import NetworkNamespace, bind
+from leoroute.engines.real.uncarried import UncarriedFrames
 from leoroute.playback.outcome import domains_of
 from leoroute.playback.traces import Hop
 from leoroute.results.schema import Domains
@@ -45,13 +46,15 @@ class ControlReports(Protocol):
 class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
     """Scripts may use Mininet's own API, and the methods that docs/python.md lists.
 
-    There is a subclass for each kind of switch, which provides these four parts.
+    There is a subclass for each kind of switch, which provides the first four of these parts.
     """
 
     fabric: Fabric
     counts: FrameCounts
     control: ControlReports
     runner: RealTimeRunner
+    #: From the start on.
+    uncarried: UncarriedFrames
 
     def __init__(self, plan: ContactPlan) -> None:
         self.plan = plan
@@ -91,7 +94,12 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
             self._started = True
             self.runner.on_handover = self._hand_over
             self._name_the_internet()
+            self.uncarried = UncarriedFrames(self.fabric)
             self.start_nodes()
+
+    def host_problems(self) -> list[str]:
+        """What users' programs should know of."""
+        return [*self.uncarried.warnings(), *{host.problem for host in self.hosts} - {None}]
 
     def stop(self) -> None:
         """The network goes with its namespaces, when the run ends."""
@@ -106,12 +114,10 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
             time.sleep(min(self.fabric.clock.real_s(left_s), 0.5))
 
     def trace(self, source: str, target: str, timeout_s: float = 2) -> list[Hop] | None:
-        """The links that a real packet crosses between two stations; None if it is lost."""
+        """The links that a real packet crosses between two hosts; None if it is lost."""
         constellation = self.plan.constellation
         source, target = (
-            name
-            if name == INTERNET
-            else constellation.names[self.number_of(name, constellation.stations)]
+            name if name == INTERNET else constellation.names[self.host_node(name)]
             for name in (source, target)
         )
         ends = constellation.ends(source, target)
@@ -153,11 +159,16 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
             error(f"{fault}\n")
 
     def number_of(self, name: str, among: range | None = None) -> int:
-        """A station goes by its own name, its host's or its switch's."""
+        return self.plan.constellation.named(self._own_name(name), "", among)
+
+    def host_node(self, name: str) -> int:
+        """The station or the satellite of that name, which must have a host."""
+        return self.plan.constellation.host_named(self._own_name(name), "")
+
+    def _own_name(self, name: str) -> str:
+        """A node also goes by its host's name, and by its switch's."""
         node = self._numbers.get(name)
-        return self.plan.constellation.named(
-            name if node is None else self.plan.constellation.names[node], "", among
-        )
+        return name if node is None else self.plan.constellation.names[node]
 
     def host_of(self, station: int) -> Any:
         return self[self._hosts[station].name]
@@ -182,9 +193,10 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
 
     def _publish_names(self) -> None:
         """The hosts inherit the run's own mounts, which the machine does not see."""
-        lines = ["127.0.0.1 localhost"]
+        lines, constellation = ["127.0.0.1 localhost"], self.plan.constellation
         for host in self._hosts.values():
-            names = dict.fromkeys((host.name, self.plan.constellation.names[host.node]))
+            catalogue = constellation.catalogue_names([own := constellation.names[host.node]])
+            names = dict.fromkeys((host.name, own, *catalogue.values()))
             valid = (name for name in names if re.fullmatch(r"[A-Za-z][\w.-]*", name, re.ASCII))
             lines.append(" ".join((host.address, *valid)))
         lines.append(f"127.0.1.1 {socket.gethostname()}\n")
@@ -193,17 +205,15 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
             bind(hosts, "/etc/hosts")
 
     def _name_the_internet(self) -> None:
-        """On each terminal it is the own point of presence. A host has mounts of its own."""
+        """On each host it is the own point of presence. A host has mounts of its own."""
         constellation, folder = self.plan.constellation, self.fabric.folder
         if INTERNET in constellation.names or not Path("/etc/hosts").exists():
             return
-        for terminal in constellation.terminals:
-            if (pop := constellation.ground.pop_of(terminal)) is not None:
+        for node in (*constellation.terminals, *constellation.hosted_satellites):
+            if (pop := constellation.pop_of(node)) is not None:
                 line = f"{self._hosts[pop].address} {INTERNET}\n"
-                (hosts := folder / f"hosts{terminal}").write_text(
-                    (folder / "hosts").read_text() + line
-                )
-                self.host_of(terminal).cmd("mount --bind", hosts, "/etc/hosts")
+                (hosts := folder / f"hosts{node}").write_text((folder / "hosts").read_text() + line)
+                self.host_of(node).cmd("mount --bind", hosts, "/etc/hosts")
 
     def _hand_over(self, wire: Wire, up: bool) -> None:
         a, b = self[self.fabric.names[wire.a]], self[self.fabric.names[wire.b]]

@@ -92,7 +92,7 @@ def emulate(
         switches: "ovs" for Open vSwitch, which needs root, or "model".
         slowdown: The real seconds that one scenario second takes. The result, and the network's
             `now` and `wait_until`, are in scenario time. The hosts' programs keep real time.
-        commands: Pairs of a station and a shell command, which starts there at time 0.
+        commands: Pairs of a station or a satellite, and a shell command to start there at time 0.
         script: Called with the Mininet network at time 0, in the emulator's own process. The run
             ends when it returns. Its value must survive pickling, and becomes `script_value`.
         cli: Opens Mininet's prompt, after any script. The run ends when the prompt does.
@@ -111,15 +111,14 @@ def emulate(
     began = time.monotonic()
     require_slowdown(slowdown, [scenario.routing.scheme])
     require_linux_tcp(scenario)
+    commands = list(commands)
+    scenario = _with_hosts(scenario, [name for name, _ in commands])
     horizon_s = partial(_open_horizon_s, scenario) if script or cli else None
     study = Study(scenario, horizon_s, shared_processor_pacing, partial(_require_size, switches))
     study.require_links()
     ground_centre(study.plan)
     constellation = study.plan.constellation
-    placed = [
-        (constellation.named(name, "--exec", constellation.stations), text)
-        for name, text in commands
-    ]
+    placed = [(constellation.host_named(name, "--exec"), text) for name, text in commands]
     runtime = _require_machine(study, switches, runtime)
     with ExitStack() as stack:
         # Made out here, on the machine's own loopback; the run's namespaces have another.
@@ -146,6 +145,16 @@ def emulate(
             began,
         )
         return run_isolated(partial(_run, study, options), interactive=cli)
+
+
+def _with_hosts(scenario: Scenario, names: list[str]) -> Scenario:
+    """With a host on each satellite among these, so that the saved scenario has it too."""
+    if set(names) <= {station.name for station in scenario.ground.stations}:
+        return scenario
+    constellation = Constellation(scenario)
+    nodes = {constellation.end_named(name, "--exec") for name in names} - constellation.hosts.keys()
+    added = [constellation.names[node] for node in sorted(nodes)]
+    return scenario.model_copy(update={"hosts": [*(scenario.hosts or ()), *added] or None})
 
 
 def _open_horizon_s(scenario: Scenario, satellites: int) -> float:
@@ -251,6 +260,8 @@ def _run(study: Study, options: _Options) -> Result:
     if scenario.links.detect_ms and options.switches == "ovs":
         problems.append("links.detect_ms is for model switches; these took their own time")
     problems += _real_time_programs(scenario, options)
+    if options.commands or options.script or options.cli:
+        problems += net.host_problems()
     control = ControlRecord(counters, net.control.notes, net.control.recorded(), problems)
     outcome = measurements, startup_s, end_s, net.misdelivered()
     result = assemble("emulator", study, net.runner, control, *outcome)
@@ -313,6 +324,7 @@ def _emulation(net: ConstellationNet, options: _Options) -> Emulation:
         runtime=options.runtime,
         slowdown=options.clock.slowdown,
         **figures,
+        uncarried_frames=net.uncarried.count(),
         max_clock_lag_ms=round(net.runner.max_lag_s * 1e3, 3),
         most_rules=net.control.most_rules,
     )

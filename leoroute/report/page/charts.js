@@ -28,7 +28,7 @@ function showCharts({ series, events, handovers = [], pathChanges = [], from = 0
     for (const t of ticks(from, until, 10).filter((t) => t <= until)) {
       chart.append(label(x(t), bottom + 18, `${t} s`, "middle"));
     }
-    for (const t of handovers.slice(0, 500)) chart.append(line(x(t), bottom, x(t), bottom + 4, "#7b8a99"));
+    for (const at of new Set(handovers.map((t) => Math.round(x(t))))) chart.append(line(at, bottom, at, bottom + 4, "#7b8a99"));
     for (const t of DATA.tcpMeasures.includes(measure) ? pathChanges.slice(0, 200) : []) {
       chart.append(line(x(t), top, x(t), bottom, "#c3ccd5"));
     }

@@ -44,16 +44,27 @@ class WorldMap {
     });
   }
 
-  setNodes({ names, satellites, catalogue = [], roles = [] }) {
+  setNodes({ names, satellites, catalogue = [], roles = [], tracks = [] }) {
     this.titles = names.map((name, n) => (catalogue[n] ? `${name} (${catalogue[n]})` : name));
     Object.assign(this, { names, satellites, roles, numbers: new Map(names.map((name, n) => [name, n])) });
     for (const role of ["gateway", "pop"]) byId(`key-${role}`).hidden = !roles.includes(role);
+    byId("key-track").hidden = !tracks.length;
+    byId("key-track").firstChild.style.color = DATA.trackColour;
+    // The points of the tracks are laid out like further nodes, on the ground.
+    this.trackPlaces = tracks.flat(2);
+    let next = names.length;
+    this.trackLegs = tracks.flatMap((track) => {
+      const first = (next += track.length) - track.length;
+      return track.slice(1).map((_, n) => [first + n, first + n + 1]);
+    });
   }
 
   show(frame) {
     const isFirst = !this.frame;
-    this.frame = frame;
-    this.vectors = this.names.map((_, n) => toVector(frame.places[2 * n], frame.places[2 * n + 1]));
+    const places = frame.places.concat(this.trackPlaces);
+    const radii = frame.radii.concat(Array(this.trackPlaces.length / 2).fill(1));
+    this.frame = { ...frame, places, radii };
+    this.vectors = radii.map((_, n) => toVector(places[2 * n], places[2 * n + 1]));
     const shown = frame.paths[0]?.path.map((name) => this.vectors[this.numbers.get(name)]);
     if (isFirst && shown) this.views.globe.lookAt(shown.reduce((sum, one) => sum.map((v, n) => v + one[n])));
     this.draw();
@@ -89,6 +100,7 @@ class WorldMap {
     this.stroke(working.filter((link) => !isFibre(link)), LINK, Math.max(size / 4.5, 0.45));
     pen.globalAlpha = 1;
     this.stroke(working.filter(isFibre), FIBRE, 1);
+    this.stroke(this.trackLegs, DATA.trackColour, 2);
     if (frame.loads) this.drawLoads(Math.max(size / 1.4, 1.3));
     this.drawSatellites(frame.loads ? size / 1.6 : size);
     this.stroke(failed, frame.loads ? INK : FAILED, failed.length > 30 ? size / 2 : 2.5);
@@ -146,6 +158,10 @@ class WorldMap {
       const isNamed = crossed.has(name) || this.names.length - this.satellites <= 12 * this.view.zoom;
       this.polygon(this.points[node], corners, (isNamed ? 8 : 5) * (corners > 3 ? 0.8 : 1), turn, INK);
       if (isNamed && this.points[node]) labels[crossed.has(name) ? "unshift" : "push"]([name, ...this.points[node]]);
+    }
+    for (const name of new Set(this.frame.paths.flatMap(({ from, to }) => [from, to]))) {
+      const node = this.numbers.get(name);
+      if (node < this.satellites && this.points[node]) labels.unshift([name, ...this.points[node]]);
     }
     Object.assign(pen, { lineWidth: 3.5, fillStyle: INK });
     const taken = [];

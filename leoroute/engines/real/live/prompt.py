@@ -1,9 +1,11 @@
 """Mininet's prompt, with commands for a constellation."""
 
+import io
 import os
 import shlex
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from mininet.cli import CLI
@@ -16,6 +18,15 @@ from topologies.errors import InputError
 
 
 class Prompt(CLI):  # type: ignore[misc]
+    def default(self, line: str) -> None:
+        """Mininet knows a host by one name. This also takes any other that its node has."""
+        with suppress(ValueError, InputError):
+            words = shlex.shlex(rest := io.StringIO(line), posix=True)
+            words.whitespace_split = True
+            if (name := words.get_token() or "") not in self.mn:
+                line = f"{self.mn.host_of(self.mn.host_node(name))} {rest.read()}"
+        super().default(line)
+
     def do_fail(self, line: str) -> None:
         """Fail a satellite, a gateway or a link.
         Usage: fail NODE | fail A B"""
@@ -33,7 +44,7 @@ class Prompt(CLI):  # type: ignore[misc]
         output(printable("\n".join(lines)) + "\n")
 
     def do_trace(self, line: str) -> None:
-        """Send a packet between two stations, and show each hop with its labels.
+        """Send a packet between two hosts, and show each hop with its labels.
         Usage: trace FROM TO"""
         self._obey(self._trace, line, (2,), "trace FROM TO")
 
@@ -60,7 +71,7 @@ class Prompt(CLI):  # type: ignore[misc]
 
 def open_prompt(net: ConstellationNet, say: Callable[[str], None]) -> None:
     hosts = " ".join(host.name for host in net.hosts[:12])
-    say(f"Stations: {hosts}. Try `pingall`, `trace A B`, `fail`, `help`; `exit` ends the run.")
+    say(f"Hosts: {hosts}. Try `pingall`, `trace A B`, `fail`, `help`; `exit` ends the run.")
     # Standard output is the result's.
     sys.stdout.flush()
     if not os.isatty(1):

@@ -48,7 +48,7 @@ class ModelNet(ConstellationNet):
             for bit in range(max(others, default=0) // 32 * 32, -1, -32)
         )
         refusals = [
-            host.cmd(f"echo {words} > /sys/class/net/{host.defaultIntf()}/queues/rx-0/rps_cpus")
+            host.cmd(f"echo {words} > /sys/class/net/{host.wire}/queues/rx-0/rps_cpus")
             for host in self.hosts
         ]
         if not any(refusals):

@@ -22,6 +22,7 @@ from leoroute.engines.real.fabric import Fabric
 from leoroute.engines.real.modelled.forwarder import forwarder_died
 from leoroute.engines.real.modelled.table import ForwardingTable
 from leoroute.engines.real.runner import RealTimeRunner
+from leoroute.engines.real.system.linux import NetworkNamespace
 from leoroute.model_switches.network import ModelSwitchNetwork
 from topologies.contacts.plan import ContactPlan
 from topologies.wiring import Link
@@ -31,7 +32,7 @@ _SLICE_S = 0.005
 
 
 class ModelFabric(Fabric):
-    """One namespace holds the stations' interfaces. Satellites have no devices at all."""
+    """One namespace holds the interfaces that face hosts. Links have no devices at all."""
 
     def __init__(
         self,
@@ -43,6 +44,9 @@ class ModelFabric(Fabric):
     ) -> None:
         super().__init__(plan, folder, clock, sharing=len(plan.ports))
         self.network = RealTimeNetwork(plan, pacing, partial(ForwardingTable, self, captures))
+
+    def host_facing(self) -> list[tuple[NetworkNamespace, str]]:
+        return [(self.shards[0].namespace, "")]
 
     def host_drops(self) -> int:
         return self.network.data.forwarder.socket_drops()

@@ -107,10 +107,9 @@ class SwitchFabric(TapFabric):
             self.drop_queues(shard)
             linux.ip(commands)
         bridges = [word for node in shard.nodes for word in self._bridge(node)]
-        if (
-            scheme_of(self.plan.scenario).measures_load
-            and shard.nodes[-1] in self.plan.constellation.stations
-        ):
+        if scheme_of(
+            self.plan.scenario
+        ).measures_load and not self.plan.constellation.hosts.keys().isdisjoint(shard.nodes):
             # A flow's counters are brought up to date only when the daemon revalidates.
             bridges += ["--", "set", "Open_vSwitch", ".", "other_config:max-revalidator=100"]
         self._instances[number].start_database(self._empty_database, bridges)

@@ -10,7 +10,7 @@ from topologies.constellation import Constellation
 from topologies.errors import LeorouteError
 
 # Measured, except that FRRouting's is an estimate; docs/performance.md has the method.
-_BASE_MB, _OVS_PROCESS_MB, _SWITCH_MB, _FRR_NODE_MB, _STATION_MB = 300, 14, 1.4, 14, 3
+_BASE_MB, _OVS_PROCESS_MB, _SWITCH_MB, _FRR_NODE_MB, _HOST_MB = 300, 14, 1.4, 14, 3
 # A process for each bridge is fastest. Large shells share, up to four to one.
 _MOST_SEPARATE, _MOST_SHARED = 100, 4
 _SPARE_DESCRIPTORS = 100
@@ -23,18 +23,18 @@ def bridges_per_process(constellation: Constellation) -> int:
 
 
 def require_room(constellation: Constellation, ports: int) -> None:
-    nodes, stations = len(constellation.names), len(constellation.stations)
+    nodes, hosts = len(constellation.names), len(constellation.hosts)
     with_frr = constellation.scenario.routing.scheme == FRROUTING
     shards = nodes if with_frr else math.ceil(nodes / bridges_per_process(constellation))
     nodes_mb = nodes * _FRR_NODE_MB if with_frr else shards * _OVS_PROCESS_MB + nodes * _SWITCH_MB
-    needed_mb, free_mb = _BASE_MB + nodes_mb + stations * _STATION_MB, _available_mb()
+    needed_mb, free_mb = _BASE_MB + nodes_mb + hosts * _HOST_MB, _available_mb()
     advice = "use a smaller shell" if with_frr else "use --switches model, or `leoroute simulate`"
     if needed_mb > free_mb:
         raise LeorouteError(
             f"{nodes:,} switches need about {needed_mb / 1e3:.1f} GB of memory, and "
             f"{free_mb / 1e3:.1f} GB is available; {advice}"
         )
-    needed = ports + 2 * shards + 5 * stations + _SPARE_DESCRIPTORS
+    needed = ports + 2 * shards + 6 * hosts + _SPARE_DESCRIPTORS
     if needed > (limit := resource.getrlimit(resource.RLIMIT_NOFILE)[1]) >= 0:
         raise LeorouteError(
             f"{nodes:,} switches need {needed:,} file descriptors, and the limit is {limit:,}; "

@@ -4,6 +4,8 @@ import ctypes
 import os
 import re
 import resource
+import socket
+import struct
 import subprocess
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -42,6 +44,12 @@ def mount(kind: str, target: str, flags: int = 0, options: str = "") -> None:
 
 def bind(file: Path, over: str) -> None:
     _checked(_libc.mount(bytes(file), over.encode(), None, ctypes.c_ulong(_BIND), None))
+
+
+def bind_packet_socket(own: socket.socket, frame_type: int, interface: int) -> None:
+    """By the interface's index, which may be 0 for all. Python's own `bind` needs a name."""
+    address = struct.pack("HHi12x", socket.AF_PACKET, socket.htons(frame_type), interface)
+    _checked(_libc.bind(own.fileno(), address, len(address)))
 
 
 def become_root_of_new_namespaces() -> None:

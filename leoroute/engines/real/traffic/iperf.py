@@ -80,8 +80,9 @@ class Iperf(Generator):
     def _slowest_link_mbps(self) -> float:
         plan = self.net.plan
         ground = plan.constellation.ground
-        stations = (self.source, self.target, *ground.gateways)
-        return min(plan.scenario.links.rate_mbps, *map(ground.rate_mbps, stations))
+        ends = (end for end in (self.source, self.target) if end in plan.constellation.stations)
+        rates_mbps = map(ground.rate_mbps, (*ends, *ground.gateways))
+        return min([plan.scenario.links.rate_mbps, *rates_mbps])
 
     def finish(self, end_s: float) -> Measurement:
         has_ended = False

@@ -1,0 +1,1 @@
+"""Terminals that move: the files that say where they went, and where each is at time t."""
