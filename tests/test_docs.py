@@ -96,7 +96,14 @@ def test_every_key_command_and_export_is_in_the_manual():
         schema.ShellTable,
         schema.Links,
         schema.LinkRate,
-        *(ground.Ground, ground.Station, ground.Fibre, access.Access, access.TraceFile),
+        *(
+            ground.Ground,
+            ground.Station,
+            ground.Sector,
+            ground.Fibre,
+            access.Access,
+            access.TraceFile,
+        ),
         schema.Routing,
     ]
     tables += [traffic.Traffic, schema.Failure, *(scheme.settings for scheme in SCHEMES.values())]

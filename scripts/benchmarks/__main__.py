@@ -15,6 +15,7 @@ from benchmarks import (
     load,
     manual,
     model,
+    moving,
     ns3,
     papers,
     planning,
@@ -42,6 +43,7 @@ BENCHMARKS = {
         *(relays.relays, relays.computing, chaos.chaos, repairs.repairs, planning.failover),
         *(planning.reaction, planning.growth, planning.hypatia, planning.simulator),
         *(tcp_linux.tcp_linux, tcp.tcp_mathis, ns3.tcp_ns3, tcp.tcp_hypatia),
+        *(moving.flight, moving.moving_cost),
         *(scale.scale, ns3.ns3, papers.papers),
     )
 }

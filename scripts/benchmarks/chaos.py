@@ -14,6 +14,7 @@ from benchmarks import Rows, judged
 from leoroute import Result, load_scenario, simulate
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
+from topologies.orbits.fleet import is_satellite_name
 
 #: The longest black hole under `sr`, by the worst that happens; docs/schemes.md explains each.
 BOUNDS_S = {"planned": 1.5, "failure": 2.0, "silent": 4.0, "controller": 5.0}
@@ -47,7 +48,7 @@ _SHELLS: dict[str, dict[str, Any]] = {
 }
 
 
-def scenario_keys(seed: int) -> dict[str, Any]:
+def scenario_keys(seed: int, has_fixed_ends: bool = False) -> dict[str, Any]:
     draws = random.Random(seed)
     shell = _SHELLS[draws.choice(list(_SHELLS))]
     places = ((draws.uniform(-50, 50), draws.uniform(-180, 180)) for _ in range(4))
@@ -69,10 +70,26 @@ def scenario_keys(seed: int) -> dict[str, Any]:
             for a, b in ((0, 1), (2, 3), (3, 1))
         ],
     }
+    if not has_fixed_ends:
+        _let_ends_move(stations, keys["traffic"], random.Random(f"{seed} ends"))
     # What is in use in a run without failures is what is worth failing.
     calm = simulate(load_scenario(None, keys | {"duration_s": 0.3}))
     kinds = draws.choices(_KINDS, k=draws.choice([0, 1, 2, 3, 4, 5]))
     return keys | {"failures": [f for kind in kinds for f in _failures(kind, calm, draws)]}
+
+
+def _let_ends_move(
+    stations: list[dict[str, Any]], traffic: list[dict[str, Any]], draws: random.Random
+) -> None:
+    """Some terminals travel, and some flows start or end on a satellite."""
+    for station in stations:
+        if draws.random() < 0.3:
+            station["to"] = {"lat": draws.uniform(-50, 50), "lon": draws.uniform(-180, 180)}
+            station["speed_kmh"] = draws.choice([40, 900, 3000])
+    for flow in traffic:
+        for end, plane in zip(("from", "to"), draws.sample(range(4), 2), strict=True):
+            if draws.random() < 0.2:
+                flow[end] = f"s{plane}_0"
 
 
 _KINDS = ("link", "ground", "satellite", "relays", "fraction", "random", "centre", "controller")
@@ -100,11 +117,8 @@ def _failures(kind: str, calm: Result, draws: random.Random) -> Iterator[dict[st
         hop = (
             draws.choice([0, len(path) - 2]) if kind == "ground" else draws.randrange(len(path) - 1)
         )
-        yield when | (
-            {"satellite": path[max(hop, 1)]}
-            if kind == "satellite"
-            else {"link": path[hop : hop + 2]}
-        )
+        is_whole = kind == "satellite" and is_satellite_name(node := path[max(hop, 1)])
+        yield when | ({"satellite": node} if is_whole else {"link": path[hop : hop + 2]})
 
 
 def longest_black_holes(result: Result) -> Iterator[tuple[float, float, int]]:
@@ -129,9 +143,9 @@ def longest_black_holes(result: Result) -> Iterator[tuple[float, float, int]]:
                 yield len(run) / _RATE_PPS, float(run[0]), number
 
 
-def worst_by_kind(seed: int) -> dict[str, tuple[float, float, int]]:
+def worst_by_kind(seed: int, has_fixed_ends: bool = False) -> dict[str, tuple[float, float, int]]:
     """While the controller is down nothing is promised, so that time is taken off."""
-    result = simulate(load_scenario(None, scenario_keys(seed)))
+    result = simulate(load_scenario(None, scenario_keys(seed, has_fixed_ends)))
     worst: dict[str, tuple[float, float, int]] = defaultdict(lambda: (0.0, 0.0, 0))
     failures = result.scenario.failures
     stops = [(f.at_s, f.at_s + (f.for_s or math.inf)) for f in failures if f.controller]

@@ -37,7 +37,9 @@ def tcp_hypatia() -> Rows:
     names = [station.name for station in load_scenario(None, keys).ground.stations]
     pairs = np.random.default_rng(1).permutation(names).reshape(-1, 2).tolist()
     rows = [(*ends, 100) for pair in pairs for ends in (pair, pair[::-1])]
-    simulate(load_scenario("demo", {"duration_s": 1}))  # compiles the loop
+    simulate(
+        load_scenario("iridium", {"duration_s": 1, "traffic": [{"kind": "iperf", **ROUTE}]})
+    )  # compiles the loop
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, "pairs.csv")).write_text(as_csv(["from", "to", "mbps"], rows))
         matrix = {"kind": "matrix", "transport": "tcp", "congestion": "reno", "file": str(file)}

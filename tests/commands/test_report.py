@@ -65,6 +65,18 @@ def test_it_opens_at_the_first_failure_and_the_globe_turns(tmp_path):
         WebDriverWait(page, 60).until(lambda _: page.execute_script(picture) != first)
 
 
+def test_a_terminal_moves_along_its_track_on_the_map(tmp_path):
+    ship = {"name": "Ship", "lat": 0, "lon": 179, "to": {"lat": 0, "lon": -178}, "speed_kmh": 6679}
+    keys = {"ground": {"stations": [ship]}, "traffic": [flow("ping", "Ship", "s1_1")]}
+    save_result(simulated(**keys, duration_s=2, time_scale=60), tmp_path)
+    with report_in(tmp_path) as page:
+        slide_to(page, 2)
+        place, legs = page.execute_script("return [world.frame.places.slice(132), world.trackLegs]")
+        assert [round(degrees, 1) for degrees in place] == [0, -179, 0, 179, 0, -179.5, 0, -178]
+        assert legs == [[67, 68], [68, 69]]
+        assert "its track" in text_of(page, "legend")
+
+
 def test_report_serves_its_page_and_nothing_else(tmp_path):
     def ask(route, **headers):
         connection = http.client.HTTPConnection(address)

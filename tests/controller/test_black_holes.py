@@ -22,9 +22,11 @@ def first_domain(**keys):
     return simulated(**{**keys, "duration_s": 0.1}).domains[0].domains
 
 
-@pytest.mark.parametrize("seed", [*range(16), 98, 985])
-def test_no_black_hole_outlasts_its_bound_whatever_fails(seed):
-    worst = chaos.worst_by_kind(seed)
+@pytest.mark.parametrize(
+    ("seed", "has_fixed_ends"), [*((seed, False) for seed in range(16)), (98, True), (985, True)]
+)
+def test_no_black_hole_outlasts_its_bound_whatever_fails(seed, has_fixed_ends):
+    worst = chaos.worst_by_kind(seed, has_fixed_ends)
     assert {kind: hole for kind, hole in worst.items() if hole[0] > chaos.BOUNDS_S[kind]} == {}
 
 
