@@ -9,8 +9,10 @@ from scipy.spatial.distance import cdist
 from controller.domains.assignment import dod_unadjusted, lfr, moved_nearer, optimal, sdf
 from flows.paths.algorithms import ALGORITHMS
 from leoroute.experiments.papers.backups import upkeep
-from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, run_all
+from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, note_of, run_all
 from leoroute.experiments.papers.verdicts import (
+    ALIKE,
+    NEAR,
     alike,
     all_of,
     difference,
@@ -31,6 +33,17 @@ _METHODS = {"DOD": dod_unadjusted, "SDF": sdf, "LFR": lfr}
 _BASELINES, _ADJUSTED = ("SDF", "LFR"), ", adjusted"
 _DOD = "DOD" + _ADJUSTED
 _NAMES = {"bkm": "BKM", "lfa+": "LFA+", "incremental": "incremental", "dijkstra": "Dijkstra"}
+_BELOW_THE_OPTIMUM = (
+    "No assignment can be below the optimum, so the paper must have some other measure."
+)
+_SAME_TOTAL = (
+    "A node costs the same wherever it goes, as the paper has it, so the total cannot differ."
+)
+_ALL_FULL = "Capacity is a count of nodes, and every method fills every domain."
+_LFA_IS_SHORTEST = (
+    "Our LFA+ recomputes the trees that a failure touches, as a router does, so its paths stay "
+    "shortest."
+)
 _claim = partial(Claim, "chen")
 
 
@@ -87,7 +100,7 @@ def _distance_claims(distance: Chart) -> Iterator[Claim]:
         "DOD 4, SDF 24, LFR 20",
         "; ".join(f"{name} {own:.1f}" for name, own in at_220.items()),
         near(at_220[_DOD], 4),
-        "No assignment can be below the optimum, so the paper must have some other measure.",
+        note_of("", (at_220["optimal"].mean > (1 + NEAR) * 4, _BELOW_THE_OPTIMUM)),
     )
 
 
@@ -98,7 +111,7 @@ def _resource_claims(memory: Chart, cpu: Chart, held: Chart) -> Iterator[Claim]:
         "30.9 % and 13.6 % less than SDF and LFR",
         "{:.1f} % and {:.1f} % less".format(*saved),
         all_of(*map(gains_as_much, saved, (30.9, 13.6))),
-        "A node costs the same wherever it goes, as the paper has it, so the total cannot differ.",
+        note_of("", (all(abs(each.mean) < 100 * ALIKE for each in saved), _SAME_TOTAL)),
     )
     pairs = [(cpu.samples(_DOD), cpu.samples(name)) for name in _BASELINES]
     yield _claim(
@@ -113,7 +126,7 @@ def _resource_claims(memory: Chart, cpu: Chart, held: Chart) -> Iterator[Claim]:
         "2 and 1 more than SDF and LFR",
         "{:.1f} and {:.1f} more".format(*(difference(ours, theirs) for theirs, ours in pairs)),
         all_of(*(lower(*pair) for pair in pairs)),
-        "Capacity is a count of nodes, and every method fills every domain.",
+        note_of("", (all(theirs == ours for theirs, ours in pairs), _ALL_FULL)),
     )
 
 
@@ -127,35 +140,34 @@ def _backups(quick: bool, progress: Progress) -> Findings:
             update.add(name, percent, measured.backups_ms)
             whole.add(name, percent, measured.all_pairs_ms)
             delay.add(name, percent, measured.delay_ms)
+    return Findings(list(_backup_claims(update, whole, delay)), [update, whole, delay])
 
+
+def _backup_claims(update: Chart, whole: Chart, delay: Chart) -> Iterator[Claim]:
     def listed(chart: Chart) -> str:
         means = (f"{_NAMES[name]} {estimate(chart.samples(name, 10)):.1f}" for name in ALGORITHMS)
         return ", ".join(means) + " ms"
 
-    claims = []
+    shortest, by_bkm = delay.samples("dijkstra", 10), delay.samples("bkm", 10)
     for name, published in (("dijkstra", 74.3), ("lfa+", 60.0)):
         saved = percent_less(update.samples("bkm", 10), update.samples(name, 10))
         note = f"Timed for the backups alone, as in the paper: {listed(update)}."
         if name == "lfa+":
-            note = (
-                f"With the paths of all pairs too: {listed(whole)}. The incremental search is "
-                "exact, and BKM's paths are not."
+            is_alone = delay.samples("incremental", 10) == shortest != by_bkm
+            note = note_of(
+                f"With the paths of all pairs too: {listed(whole)}.",
+                (is_alone, "The incremental search is exact, and BKM's paths are not."),
             )
         title = f"Fig. 8: BKM updates the backups sooner than {_NAMES[name]}, at 10 % failures"
         verdict = gains_as_much(saved, published)
-        claims.append(
-            _claim(title, f"{published} % less time", f"{saved:.1f} % less", verdict, note)
-        )
-    shortest = delay.samples("dijkstra", 10)
-    claims.append(
-        _claim(
-            "Fig. 9: BKM's and LFA+'s paths are longer than Dijkstra's",
-            "both longer",
-            f"{listed(delay)} at 10 %",
-            all_of(*(lower(shortest, delay.samples(name, 10)) for name in ("bkm", "lfa+"))),
-            f"BKM's are {ratio(delay.samples('bkm', 10), shortest):.3f} times as long. Our LFA+ "
-            "recomputes the trees that a failure touches, as a router does, so its paths stay "
-            "shortest.",
-        )
+        yield _claim(title, f"{published} % less time", f"{saved:.1f} % less", verdict, note)
+    yield _claim(
+        "Fig. 9: BKM's and LFA+'s paths are longer than Dijkstra's",
+        "both longer",
+        f"{listed(delay)} at 10 %",
+        all_of(*(lower(shortest, delay.samples(name, 10)) for name in ("bkm", "lfa+"))),
+        note_of(
+            f"BKM's are {ratio(by_bkm, shortest):.3f} times as long.",
+            (delay.samples("lfa+", 10) == shortest, _LFA_IS_SHORTEST),
+        ),
     )
-    return Findings(claims, [update, whole, delay])

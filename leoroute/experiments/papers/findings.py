@@ -25,7 +25,7 @@ class Claim(NamedTuple):
     published: str
     measured: str
     verdict: Verdict
-    #: The method where it is not the paper's, and the likely reason for a claim that fails.
+    #: The method where it is not the paper's, and explanations that the measurement bears out.
     note: str = ""
 
     def __str__(self) -> str:
@@ -38,6 +38,11 @@ class Claim(NamedTuple):
         verdict = fields.pop("verdict")
         note = fields.pop("note")
         return {**fields, "holds": verdict == "holds", "note": note, "verdict": verdict}
+
+
+def note_of(method: str = "", *explanations: tuple[bool, str]) -> str:
+    """Each explanation comes after its premise, and is given only if the result shows that."""
+    return " ".join(filter(None, [method, *(text for is_shown, text in explanations if is_shown)]))
 
 
 class Chart:

@@ -13,6 +13,7 @@ from leoroute.experiments.papers.findings import (
     Claim,
     Findings,
     Progress,
+    note_of,
     part_of,
     run_all,
 )
@@ -41,6 +42,7 @@ _VARIANTS: dict[str, dict[str, Any]] = {
     _NO_SECONDARY: {"flood_ttl": 5, "secondary_state": False},
     _FULL_RECORD: {"flood_ttl": 5, "full_record": True},
 }
+_FAR_FAILURES = "Failures further off block nearly every path, so knowing of them adds little."
 
 _claim = partial(Claim, "qi")
 
@@ -111,7 +113,7 @@ def _delay_claims(delay: Chart, signalling: Chart, method: str) -> Iterator[Clai
         "slightly, and clearly",
         f"by {difference(two, five):.1f} and {difference(ten, five):.1f} ms",
         all_of(lower(five, two), lower(five, ten)),
-        "Failures further off block nearly every path, so knowing of them adds little.",
+        note_of("", (lower(ten, five) != "holds", _FAR_FAILURES)),
     )
     best = delay.samples(_LINK_STATE, 20)
     measured = f"{estimate(best):.1f} ms, against {estimate(five):.1f} ms at TTL 5"

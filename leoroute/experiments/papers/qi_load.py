@@ -6,6 +6,7 @@ those paths, which spares millions of packets a visit to an agent.
 
 import random
 from collections import Counter
+from collections.abc import Iterator
 from functools import partial
 from itertools import permutations
 
@@ -13,9 +14,9 @@ import numpy as np
 
 from flows.xy.choice import Chooser
 from leoroute.engines.simulated.fixed_paths import FixedPaths
-from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, run_all
+from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, note_of, run_all
 from leoroute.experiments.papers.grid import DamagedGrid
-from leoroute.experiments.papers.verdicts import alike, all_of, ratio
+from leoroute.experiments.papers.verdicts import alike, all_of, lower, ratio
 from topologies.orbits import earth
 
 _TERMINALS, _FAILED_PERCENT = 100, 10
@@ -40,30 +41,40 @@ def reproduce(quick: bool, progress: Progress) -> Findings:
         for rate, share in zip(rates, shares, strict=True) if scenario < 3 else ():
             carried[scenario - 1].add(name, rate, _mbps(rate, share))
             lost[scenario - 1].add(name, rate, 100 * share)
-    others = {name: own for name, own in tops.items() if name != "TTL 5"}
-    winners = Counter(max(tops, key=lambda name: tops[name][n]) for n in range(len(tops["TTL 5"])))
-    claims = [
-        Claim(
-            "qi",
-            "Figs. 17 to 20: throughput is alike",
-            "alike",
-            "against TTL 5: "
-            + ", ".join(f"{name} {ratio(own, tops['TTL 5']):.2f}" for name, own in others.items()),
-            all_of(*(alike(own, tops["TTL 5"]) for own in others.values())),
-            f"In {winners.total()} scenarios, at the highest load. Counted over {span_s:g} s with "
-            "the queues filled, in place of 30 s. Link state puts all traffic on the few links "
-            "that are shortest, and X-Y spreads it by chance.",
+    return Findings(list(_claims(tops, span_s)), carried + lost)
+
+
+def _claims(mbps: dict[str, list[float]], span_s: float) -> Iterator[Claim]:
+    """`mbps` has each scheme's throughput in each scenario, at the highest load."""
+    usual, others = mbps["TTL 5"], {name: own for name, own in mbps.items() if name != "TTL 5"}
+    yield Claim(
+        "qi",
+        "Figs. 17 to 20: throughput is alike",
+        "alike",
+        "against TTL 5: " + ", ".join(f"{n} {ratio(own, usual):.2f}" for n, own in others.items()),
+        all_of(*(alike(own, usual) for own in others.values())),
+        note_of(
+            f"In {len(usual)} scenarios, at the highest load. Counted over {span_s:g} s with the "
+            "queues filled, in place of 30 s.",
+            (
+                lower(mbps["link state"], usual) == "holds",
+                "Link state puts all traffic on the few links that are shortest, and X-Y spreads "
+                "it by chance.",
+            ),
         ),
-        Claim(
-            "qi",
-            "Figs. 17 to 20: no scheme is best in every scenario",
-            "none",
-            "best: " + ", ".join(f"{name} in {count}" for name, count in winners.most_common()),
-            "holds" if len(winners) > 1 else "unclear",
-            "Two scenarios with different winners prove it, and no sample could disprove it.",
-        ),
-    ]
-    return Findings(claims, carried + lost)
+    )
+    winners = Counter(max(mbps, key=lambda name: mbps[name][n]) for n in range(len(usual)))
+    best, *rivals = winners
+    is_ahead = all(lower(own, mbps[best]) == "holds" for name, own in mbps.items() if name != best)
+    yield Claim(
+        "qi",
+        "Figs. 17 to 20: no scheme is best in every scenario",
+        "none",
+        "best: " + ", ".join(f"{name} in {count}" for name, count in winners.most_common()),
+        "holds" if rivals else "fails" if is_ahead else "unclear",
+        "It holds if two scenarios have different winners. It fails if one scheme wins them all, "
+        "and its lead over each other is beyond the confidence interval.",
+    )
 
 
 def _mbps(rate_pps: int, lost_share: float) -> float:

@@ -11,9 +11,18 @@ import numpy as np
 from controller.schemes.xy import torus_of
 from flows.xy.choice import Chooser
 from leoroute.engines.simulated.run import simulate
-from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, part_of, run_all
+from leoroute.experiments.papers.findings import (
+    Chart,
+    Claim,
+    Findings,
+    Progress,
+    note_of,
+    part_of,
+    run_all,
+)
 from leoroute.experiments.papers.grid import DamagedGrid
 from leoroute.experiments.papers.verdicts import (
+    NEAR,
     alike,
     all_of,
     difference,
@@ -81,8 +90,9 @@ def reproduce(quick: bool, progress: Progress) -> Findings:
     for (times, _), of_walks in zip(walks, means, strict=True):
         for name, delay_ms in of_walks.items():
             contrast.add(name, times, delay_ms)
+    links = len(_rectangle(_whole_session()[0]))
     by_name = {name: [sessions[name, seed] for seed in range(seeds)] for name in _SCHEMES}
-    claims = [*_session_claims(by_name, duration_s), _contrast_claim(contrast)]
+    claims = [*_session_claims(by_name, duration_s), _contrast_claim(contrast, links)]
     return Findings(claims, [chart, contrast])
 
 
@@ -164,8 +174,10 @@ def _session_claims(sessions: dict[str, list[_Session]], duration_s: float) -> I
         "alike most of the time",
         f"{estimate(ours):.1f} ms at TTL 5, and {estimate(theirs):.1f} ms under link state",
         alike(ours, theirs),
-        f"X-Y counts hops, and link state counts light time. From {len(ours)} sessions of "
-        f"{duration_s:g} s.",
+        note_of(
+            f"From {len(ours)} sessions of {duration_s:g} s.",
+            (lower(theirs, ours) == "holds", "X-Y counts hops, and link state counts light time."),
+        ),
     )
     counts = {name: [each.packets for each in sessions[name]] for name in _PUBLISHED_PACKETS}
     ratios = {name: ratio(counts[_LINK_STATE], counts[name]) for name in ("TTL 2", "TTL 5")}
@@ -174,18 +186,28 @@ def _session_claims(sessions: dict[str, list[_Session]], duration_s: float) -> I
     }
     failures = fmean(each.failures for each in sessions["TTL 5"])
     needed = failures * _PUBLISHED_PACKETS["TTL 5"] / (fmean(counts["TTL 5"]) or 1)
+    stated = _PAPERS_S / _MEAN_INTERVAL_S
     yield _claim(
         "Table 2: link state's packets against those at TTL 2 and TTL 5",
         "{:.0f} and {:.0f} times".format(*published.values()),
         "{:.0f} and {:.0f} times".format(*ratios.values()),
         all_of(*map(near, ratios.values(), published.values())),
-        "Our link state does not flood back on the link that a packet came by. The paper's count "
-        f"at TTL 5 would take {needed:.0f} failures, and its stated rate gives "
-        f"{_PAPERS_S / _MEAN_INTERVAL_S:.0f}.",
+        note_of(
+            "",
+            (
+                all(ratios[name].mean < published[name] for name in ratios),
+                "Our link state does not flood back on the link that a packet came by.",
+            ),
+            (
+                abs(needed / stated - 1) > NEAR,
+                f"The paper's count at TTL 5 would take {needed:.0f} failures, and its stated "
+                f"rate gives {stated:.0f}.",
+            ),
+        ),
     )
 
 
-def _contrast_claim(contrast: Chart) -> Claim:
+def _contrast_claim(contrast: Chart, links: int) -> Claim:
     local, flooded = (
         {n: contrast.samples(name, n) for n in _INTENSITIES} for name in ("local", "TTL 5")
     )
@@ -194,8 +216,13 @@ def _contrast_claim(contrast: Chart) -> Claim:
         "Fig. 13: local detours give a session more delay than TTL 5",
         "more, at the start of its one run",
         f"{difference(local[1], flooded[1]):.2f} ms more, over {len(local[1])} sets of failures",
-        lower(flooded[1], local[1]),
-        "The paper's rate leaves one link down on average, among "
-        f"{len(_rectangle(_whole_session()[0]))}, and most single failures have a way round of the "
-        f"same length. With more failures the gap is {', and '.join(gaps)} that rate.",
+        verdict := lower(flooded[1], local[1]),
+        note_of(
+            f"With more failures the gap is {', and '.join(gaps)} the paper's rate.",
+            (
+                verdict != "holds",
+                f"That rate leaves one link down on average, among {links}, and most single "
+                "failures have a way round of the same length.",
+            ),
+        ),
     )

@@ -6,13 +6,15 @@ import tempfile
 from collections.abc import Iterator
 from functools import cache, partial
 from pathlib import Path
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from leoroute.engines.simulated.run import simulate
-from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, run_all
+from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, note_of, run_all
 from leoroute.experiments.papers.verdicts import (
+    NEAR,
     Estimate,
     alike,
     all_of,
@@ -43,6 +45,15 @@ _INTERVALS_S, _HANDOVERS = (_JUDGED_S, 0.05, 0.1, 0.2), (1, 3, 5)
 _RETRANSMIT_S = 4
 # A terminal that stays linked to every so many satellites stands for the traffic between those.
 _TERMINAL_EVERY = 5
+_REROUTES_AT_ONCE = (
+    "Our OSPF-IS reroutes beside the link at once. Packets that then circle while its flood "
+    "spreads are late, and not lost."
+)
+_FEW_LOST = (
+    "So few are lost that the published gain needs a much longer timeout, or only the affected "
+    "packets; the paper gives neither."
+)
+_EACH_LOSES = "Each handover loses the packets on its link. That looks flat only on OSPF's scale."
 _claim = partial(Claim, "yang")
 
 
@@ -153,35 +164,33 @@ def _savings(chart: Chart) -> list[Estimate]:
 
 def _one_handover(loss: Chart, delay: Chart, hello: Chart) -> Iterator[Claim]:
     plain, by_state, by_plan = (loss.samples(name, _JUDGED_S) for name in _SCHEMES)
+    no_gain = lower(by_plan, by_state) != "holds", _REROUTES_AT_ONCE
     yield _claim(
         "Fig. 9: OSPF loses most, and OSPF-SUR least",
         "in that order",
         ", ".join(f"{name} {estimate(loss.samples(name, _JUDGED_S)):.4f} %" for name in _SCHEMES),
         all_of(lower(by_state, plain), lower(by_plan, by_state)),
-        "Our OSPF-IS reroutes beside the link at once. Packets that then circle while its flood "
-        "spreads are late, and not lost.",
+        note_of("", no_gain),
     )
-    by_hello = (
+    by_hello = " and ".join(
         f"{percent_less(hello.samples('ospf-sur', s), hello.samples('ospf', s)):.1f} % at {s:g} s"
         for s in (_HELLOS_S[0], _HELLOS_S[-1])
     )
-    notes = (
-        f"With Hellos every {_HELLO_S} s. Against OSPF it is {' and '.join(by_hello)}.",
-        f"A loss costs {_RETRANSMIT_S} s here. So few are lost that the published gain needs a "
-        "much longer timeout, or only the affected packets; the paper gives neither.",
-    )
-    for what, chart, published, note in zip(
-        ("loss", "delay"), (loss, delay), ((90.5, 61.3), (47.6, 9.6)), notes, strict=True
-    ):
-        for name, saved, figure in zip(
-            ("OSPF", "OSPF-IS"), _savings(chart), published, strict=True
-        ):
-            title, verdict = (
-                f"Fig. 9: OSPF-SUR's {what} against {name}'s",
-                gains_as_much(saved, figure),
-            )
-            own = note if name == "OSPF" else "As above."
-            yield _claim(title, f"{figure} % less", f"{saved:.1f} % less", verdict, own)
+    # The most that sparing all of OSPF's retransmissions could take off its delay, in percent.
+    most_saved = 1e3 * _RETRANSMIT_S * fmean(plain) / delay.at("ospf", _JUDGED_S)
+    cost = f"A loss costs {_RETRANSMIT_S} s here."
+    hellos = f"With Hellos every {_HELLO_S} s. At other intervals it is {by_hello}."
+    cases = [
+        ("loss", "OSPF", 90.5, hellos),
+        ("loss", "OSPF-IS", 61.3, note_of("", no_gain)),
+        ("delay", "OSPF", 47.6, note_of(cost, (most_saved < (1 - NEAR) * 47.6, _FEW_LOST))),
+        ("delay", "OSPF-IS", 9.6, note_of(cost, no_gain)),
+    ]
+    savings = *_savings(loss), *_savings(delay)
+    for (what, name, published, note), saved in zip(cases, savings, strict=True):
+        title = f"Fig. 9: OSPF-SUR's {what} against {name}'s"
+        verdict = gains_as_much(saved, published)
+        yield _claim(title, f"{published} % less", f"{saved:.1f} % less", verdict, note)
 
 
 def _more_handovers(losses: Chart) -> Iterator[Claim]:
@@ -192,7 +201,7 @@ def _more_handovers(losses: Chart) -> Iterator[Claim]:
         f"{estimate(few['ospf-sur']):.4f} % with {_HANDOVERS[0]}, "
         f"{estimate(many['ospf-sur']):.4f} % with {_HANDOVERS[-1]}",
         alike(many["ospf-sur"], few["ospf-sur"]),
-        "Each handover loses the packets on its link. That looks flat only on OSPF's scale.",
+        note_of("", (lower(few["ospf-sur"], many["ospf-sur"]) == "holds", _EACH_LOSES)),
     )
     plain, by_state = (np.subtract(many[name], few[name]).tolist() for name in _SCHEMES[:2])
     yield _claim(
