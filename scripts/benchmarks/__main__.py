@@ -16,6 +16,7 @@ from benchmarks import (
     manual,
     model,
     moving,
+    mutation,
     ns3,
     papers,
     planning,
@@ -44,7 +45,7 @@ BENCHMARKS = {
         *(planning.reaction, planning.growth, planning.hypatia, planning.simulator),
         *(tcp_linux.tcp_linux, tcp.tcp_mathis, ns3.tcp_ns3, tcp.tcp_hypatia),
         *(moving.flight, moving.moving_cost),
-        *(scale.scale, ns3.ns3, papers.papers),
+        *(scale.scale, ns3.ns3, papers.papers, mutation.mutation),
     )
 }
 _NOTEWORTHY_STEAL = 0.05
