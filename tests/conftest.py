@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 
 from controller.collection import rare_collections
 from leoroute.engines.real.system.requirements import requirements
+from tests.support.scenarios import DATA
 
 settings.register_profile(
     "seeded",
@@ -16,6 +17,32 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_report_header():
+    return f"tests on other people's data: {f'from {DATA}' if has_data() else 'left out'}"
+
+
+def has_data():
+    """A folder that was asked for and is missing makes those tests fail."""
+    return "LEOROUTE_DATA" in os.environ or DATA.is_dir()
+
+
+def pytest_collection_modifyitems(config, items):
+    if not has_data():
+        config.hook.pytest_deselected(
+            items=[i for i in items if i.get_closest_marker("outside_data")]
+        )
+        items[:] = [item for item in items if not item.get_closest_marker("outside_data")]
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """In CI no test may skip, since a skip there would go unseen."""
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"this may not happen in CI: {report.longrepr}"
+    return report
 
 
 def pytest_collection_finish():
@@ -33,4 +60,4 @@ def pytest_runtest_setup(item):
     if item.get_closest_marker("switches"):
         missing = ", ".join(need.name for need in requirements() if not need.ok)
         if missing:
-            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"real switches need {missing}")
+            pytest.skip(f"real switches need {missing}")

@@ -12,7 +12,8 @@ import pytest
 import leoroute
 from controller.schemes import SCHEMES
 from leoroute.cli import app
-from tests.support.scenarios import ROOT, outside_data
+from tests.support.elements import TWO_SHELLS, fleet_file
+from tests.support.scenarios import ROOT
 from topologies.scenario import access, ground, schema, traffic
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -48,7 +49,7 @@ def test_the_examples_run(page, blocks, tmp_path, monkeypatch):
     (tmp_path / ".venv").symlink_to(Path(sys.executable).parents[1])
     copytree(ROOT / "examples", tmp_path / "examples", ignore=ignore_patterns("starlink.csv"))
     if "starlink.toml" in page.read_text():  # the page has its reader download this
-        (tmp_path / "examples/starlink.csv").symlink_to(outside_data("2026/starlink.tle"))
+        (tmp_path / "examples/starlink.csv").symlink_to(fleet_file(tmp_path, TWO_SHELLS))
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
 

@@ -88,6 +88,7 @@ def test_a_transfer_gives_its_loss_and_not_its_rate_as_the_links(tmp_path, monke
     assert "gets less than the link could carry" in found.warnings[0]
 
 
+@pytest.mark.outside_data
 def test_regular_losses_are_told_from_random_ones():
     draws = np.random.default_rng(1)
     shares = []
@@ -114,6 +115,7 @@ def test_measurements_that_cannot_be_fitted_are_refused(tmp_path, way, text, wor
         fit(PLAIN, {way: TraceFile(file=file)})
 
 
+@pytest.mark.outside_data
 @pytest.mark.parametrize("model", ["starlink-2024", "oneweb"])
 def test_the_named_models_are_what_fit_gives(model, tmp_path):
     """The transfers of "starlink" take a minute, so only the benchmark repeats its fit."""

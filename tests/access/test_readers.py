@@ -205,6 +205,7 @@ def test_doubt_and_damage_are_named(trace, way, content, words):
         read_rates(trace(content), way) if way else read_delays(trace(content))
 
 
+@pytest.mark.outside_data
 def test_real_files_give_the_figures_that_their_authors_tools_do():
     def real(name):
         return TraceFile(file=outside_data(name))

@@ -87,6 +87,7 @@ def test_the_replay_of_a_tcp_transfer_says_that_it_is_no_capacity(tmp_path):
     assert "shows what TCP got, and not what the link could carry" in warning
 
 
+@pytest.mark.outside_data
 def test_a_real_mahimahi_trace_is_replayed_within_a_packet_or_two():
     file = outside_data("dish/leoreplayer-rate.txt")
     result = behind_dish({"down_trace": str(file)}, flood("down", 80), duration_s=20)

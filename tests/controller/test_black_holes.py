@@ -82,9 +82,30 @@ def test_members_return_from_an_acting_relay_to_the_one_that_the_centre_appoints
 
 
 def test_a_controller_that_restarts_without_its_centre_finds_a_relay():
-    failures = [{"at_s": 0.5, "ground_centre": True}, {"at_s": 1, "for_s": 0.5, "controller": True}]
-    result = simulated(time_scale=30, traffic=BOTH_WAYS[:1], failures=failures)
-    assert all(t_s < 6 for t_s in result.packets(0).lost_s)
+    def acting():
+        return [n for n in net.constellation.satellites if net.agent("computing", n)._acting.domain]
+
+    net = ModelNetwork(settings={"last_resort": "none"})
+    net.tell(ground_cut_off=True)
+    net.kill()
+    net.start()
+    net.run(2.4)
+    assert acting() == [], "the satellites wait 2.5 s for the centre"
+    net.run(1.6)
+    assert len(acting()) == 1
+    # With no controller, traffic would stay on its backup.
+    net.fail(net.walk(*next(net.pairs())).links[2])
+    net.run(2)
+    net.assert_delivers(stretch=1)
+
+
+def test_traffic_outlasts_such_a_restart_but_not_a_controller_that_stays_down():
+    cut_off, stop = {"at_s": 0.5, "ground_centre": True}, {"at_s": 1, "controller": True}
+    restarted, stopped = (
+        simulated(time_scale=30, traffic=BOTH_WAYS[:1], failures=[cut_off, own]).traffic[0].lost
+        for own in (stop | {"for_s": 0.5}, stop)
+    )
+    assert (restarted, stopped > 100) == (0, True)
 
 
 def test_one_terminal_loses_little_more_than_its_gap():

@@ -1,6 +1,7 @@
 """What `sr` sends to the switches as faults come, and when."""
 
 import random
+from functools import cache
 
 import pytest
 
@@ -103,17 +104,18 @@ def test_a_partial_plan_leaves_the_bypasses_and_is_the_same_for_one_packet_as_fo
     before = {node: net.sources[node](None) for node in net.constellation.satellites}
     net.run(0.2)
     assert all(plan.is_partial for plan in newest_plans(net))
+    all_rules = cache(lambda node: net.sources[node](None))
     for pair in net.pairs():
         for _, node, labels in net.walk(*pair).crossings[:-1]:
             packet = Packet("", tuple((label, 64) for label in reversed(labels)))
-            some, whole = net.sources[node](packet), net.sources[node](None)
+            some, whole = net.sources[node](packet), all_rules(node)
             assert some.flows.items() <= whole.flows.items()
             assert some.groups.items() <= whole.groups.items()
     net.assert_delivers()
     bypasses = range(350_000, 500_000)
     for node, rules in before.items():
         own = {c for c, f in rules.flows.items() if dict(f.match).get("mpls_label") in bypasses}
-        assert own <= net.sources[node](None).flows.keys()
+        assert own <= all_rules(node).flows.keys()
 
 
 def scheduler():

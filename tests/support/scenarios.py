@@ -6,21 +6,19 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
 from leoroute import load_scenario, simulate
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 
 ROOT = Path(__file__).resolve().parents[2]
+DATA = Path(os.environ.get("LEOROUTE_DATA") or ROOT.parent / "shared" / "data")
 LEOROUTE = [sys.executable, "-P", "-m", "leoroute"]
 
 
 def outside_data(name):
-    path = ROOT.parent / "shared" / "data" / name
-    if not path.exists():
-        pytest.skip(f"{name} is other people's data, and is not beside this checkout")
-    return path
+    """For tests with the mark of the same name."""
+    assert (DATA / name).exists(), f"{DATA} lacks {name}"
+    return DATA / name
 
 
 def walker(planes, per_plane, altitude_km=8000, inclination_deg=53, **more):

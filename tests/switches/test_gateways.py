@@ -38,7 +38,10 @@ def test_ping_and_tcp_reach_the_internet_and_survive_their_gateway(switches):
 def test_bent_pipes_behind_an_access_link(switches, scheme):
     keys = ground_keys(
         scheme=scheme,
-        ground={"access": {"delay_ms": 20, "wait_ms": 3, "loss": 0.2}},
+        ground={
+            "access": {"delay_ms": 20, "wait_ms": 10, "pause_ms": 300, "loss": 0.2},
+            "reassign_offset_s": 1.5,
+        },
         links={"terminals": 0},
         traffic=[
             flow("udp", "Home", "internet", rate_pps=200, for_s=2),
@@ -55,7 +58,14 @@ def test_bent_pipes_behind_an_access_link(switches, scheme):
     for number in (0, 1):
         packets = result.packets(number)
         assert (packets.lost_by_link == np.isnan(packets.delays_s)).all()
-    assert np.nanmin(result.packets(0).delays_s) * 1e3 > probes.model_delay_ms + 20
+    sent_s, delays_s = result.packets(0).sent_s, result.packets(0).delays_s
+    least_s = np.nanmin(delays_s)
+    assert least_s * 1e3 > probes.model_delay_ms + 20
+    # A busy machine only adds delay. Half of the waits for a grant are over 10 ms × ln 2.
+    assert np.nanmedian(delays_s[sent_s < 1.4]) - least_s > 0.004
+    in_pause = (sent_s > 1.52) & (sent_s < 1.75) & np.isfinite(delays_s)
+    assert in_pause.sum() > 20
+    assert (sent_s + delays_s)[in_pause].min() > 1.8
 
 
 @pytest.mark.parametrize(

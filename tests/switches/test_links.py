@@ -157,7 +157,7 @@ def test_a_cut_loses_what_is_on_the_link_and_a_silent_one_shows_no_carrier_loss(
     result = run(slowdown=3, duration_s=4, traffic=[flow("udp")], **keys)
     lost_s = lost_times(result)
     in_flight = result.events[0].link_delay_ms
-    assert in_flight - 1 <= (lost_s < 2).sum() < in_flight + 40
+    assert in_flight - 1 <= (lost_s < 2).sum() < in_flight + 15
     assert (lost_s > 2).sum() == pytest.approx(700 + in_flight, abs=20)
 
 

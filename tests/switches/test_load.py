@@ -25,8 +25,8 @@ def test_tcp_connections_spread_over_more_than_one_link_can_carry():
 @pytest.mark.parametrize("switches", ["ovs", "model"])
 def test_the_example_planner_splits_a_matrix_and_carries_ping_through_a_cut(switches, tmp_path):
     def script(net):
-        rules = read_back(net) if net.wait_until(3) or switches == "ovs" else None
-        return rules and check_rules(net.plan, [(0, rules)], 1)
+        net.wait_until(3)
+        return check_rules(net.plan, [(0, read_back(net))], 1)
 
     (file := tmp_path / "demand.csv").write_text("from,to,rate_mbps\nLuanda,Tokyo,1\n")
     traffic = [flow("ping", rate_pps=20), {"kind": "matrix", "file": str(file)}]
@@ -46,5 +46,4 @@ def test_the_example_planner_splits_a_matrix_and_carries_ping_through_a_cut(swit
     assert len(early) > 50
     used = {link.source for link in result.load.links if link.packets > 40}
     assert len(used) > len(result.paths[0].path)
-    if found := result.script_value:
-        assert (found["most_branches"], found["violations"]) == (2, 0)
+    assert (result.script_value["most_branches"], result.script_value["violations"]) == (2, 0)

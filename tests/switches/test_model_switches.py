@@ -156,7 +156,6 @@ def compiled_code():
 
 
 def test_it_needs_no_root(compiled_code):
-    """Or it says that this machine allows users no namespaces."""
     env = users_environment(HOME="/nonexistent", NUMBA_CACHE_DIR=compiled_code)
 
     def run_as(user, command):
@@ -172,10 +171,10 @@ def test_it_needs_no_root(compiled_code):
     done = run_as(as_user, command)
     if run_as(as_user, probe).returncode:
         assert "make namespaces" in done.stderr or done.stderr.startswith("unshare:")
-    else:
-        assert done.returncode == 0, done.stderr
-        (ping,) = json.loads(done.stdout)["traffic"]
-        assert ping["received"] == ping["sent"] > 0
+        pytest.skip("this machine does not let users make namespaces")
+    assert done.returncode == 0, done.stderr
+    (ping,) = json.loads(done.stdout)["traffic"]
+    assert ping["received"] == ping["sent"] > 0
 
 
 def test_a_dead_forwarding_process_is_an_error():

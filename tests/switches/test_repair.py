@@ -7,7 +7,8 @@ from itertools import pairwise
 
 import pytest
 
-from tests.support.scenarios import flow, outside_data
+from tests.support.elements import fleet_file, shell_orbits
+from tests.support.scenarios import flow, simulated
 from tests.switches.support import (
     SMALL,
     assert_losses_only_around,
@@ -150,15 +151,17 @@ def test_the_baseline_waits_for_the_ground_and_is_lost_without_it():
     result = run(duration_s=5.5, warnings=["black hole"], **keys)
     assert [event.kind for event in result.events] == ["link_down", "controller_down", "link_down"]
     lost_s = lost_times(result)
-    # Luanda is more than 30 ms of light from that path.
-    assert 60 < (lost_s < 2.5).sum() < 1000
+    # Most of the loss is the light time to Luanda and back, to which a machine can only add.
+    exact = (lost_times(simulated(**keys, duration_s=2.5, time_scale=0)) < 2.5).sum()
+    assert 60 < exact - 2 <= (lost_s < 2.5).sum() < 3 * exact
     assert (lost_s > 4.2).sum() > 1280
 
 
-def test_real_iridium_carries_ping_through_a_failure():
+def test_a_fleet_from_an_element_file_carries_ping_through_a_failure(tmp_path):
+    orbits = [*shell_orbits(6, 11, 780, 86.4, spread_deg=180), (600, 86.4, 0, 0)]
     result = run(
-        constellation={"elements": str(outside_data("iridium-next.tle"))},
-        warnings=["9 of the file's 75 satellites are left out"],
+        constellation={"elements": fleet_file(tmp_path, orbits)},
+        warnings=["1 of the file's 67 satellites are left out"],
         time_scale=1,
         duration_s=4,
         traffic=[flow("ping", rate_pps=20)],

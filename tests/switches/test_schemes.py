@@ -50,7 +50,7 @@ def test_the_simulator_agrees_with_real_switches(scheme):
     assert 1e3 * real.script_value == pytest.approx(light_ms, abs=1e-6)
     assert (real.packets(0).delays_s[:70] > exact.packets(0).delays_s[:70]).all()
     assert_losses_only_around(real, [real.events[0].t_s])
-    assert real.traffic[0].lost == pytest.approx(exact.traffic[0].lost, abs=4)
+    assert real.traffic[0].lost == pytest.approx(exact.traffic[0].lost, abs=2)
 
 
 def test_xy_carries_ping_through_a_dead_end_and_counts_what_cannot_arrive():
@@ -88,7 +88,8 @@ def test_frrouting_carries_the_same_traffic_round_the_same_cut():
     exact = simulated(**keys, time_scale=0, routing={"scheme": "ospf-is"})
     assert [result.paths[n].path for n in (0, -1)] == [exact.paths[n].path for n in (0, -1)]
     assert set(result.events[0].link) not in map(set, pairwise(result.paths[-1].path))
-    assert 0 < result.traffic[0].lost < 80, "it should not wait for its dead interval"
+    # To wait for the dead interval would cost 75 packets or more.
+    assert exact.traffic[0].lost - 1 <= result.traffic[0].lost < exact.traffic[0].lost + 25
 
 
 def test_the_example_scheme_installed_elsewhere_carries_ping(tmp_path):

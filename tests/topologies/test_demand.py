@@ -87,6 +87,7 @@ def test_gravity_needs_populations():
         named(constellation_of("iridium", traffic=traffic))
 
 
+@pytest.mark.outside_data
 def test_leocrafts_own_files():
     matrix, cities = outside_data("load/matrix-100.json"), outside_data("load/populations-100.csv")
     traffic = [{"kind": "matrix", "file": str(matrix)}]

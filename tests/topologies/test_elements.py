@@ -78,6 +78,7 @@ def test_a_damaged_file_is_refused_with_its_line(tle, damage, message):
         constellation_of(constellation=tle(damage(shuffled_shell(31.6))))
 
 
+@pytest.mark.outside_data
 def test_real_iridium_is_six_planes_of_eleven():
     plan = plan_of("iridium", constellation={"elements": str(outside_data("iridium-next.tle"))})
     fleet = plan.constellation.fleet
@@ -88,6 +89,7 @@ def test_real_iridium_is_six_planes_of_eleven():
     assert nx.is_connected(nx.Graph(wire.link for wire in plan.wires_at(0)))
 
 
+@pytest.mark.outside_data
 def test_kuiper_round_trips_are_hypatias():
     folder = outside_data("kuiper-630")
     stations = [

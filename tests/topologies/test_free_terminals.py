@@ -111,7 +111,9 @@ def test_schemes_route_between_shells_through_a_cut(scheme):
     result = simulate(scenario := load_scenario(None, keys))
     assert [text[:10] for text in result.warnings] == ["black hole"] * (scheme == "ospf")
     assert [event.kind for event in result.events if event.kind != "handover"] == ["link_down"]
-    assert all(0.9 < t_s < (4.2 if scheme == "ospf" else 1.3) for t_s in result.packets(0).lost_s)
+    lost_s = result.packets(0).lost_s
+    assert all(0.9 < t_s < (4.2 if scheme == "ospf" else 1.3) for t_s in lost_s)
+    assert (len(lost_s) > 40, result.paths[-1].delivered) == (scheme == "ospf", True)
     assert verify(scenario, 1, False, print)["guaranteed"] == (scheme == "sr")
 
 

@@ -56,6 +56,7 @@ def test_geojson_has_its_roles_among_the_properties(tmp_path):
     assert scenario.notes == ()
 
 
+@pytest.mark.outside_data
 def test_starlinks_sites():
     file = outside_data("ground/starlink-sites.json")
     stations = load_scenario("iridium", {"ground": {"file": str(file)}}).ground.stations

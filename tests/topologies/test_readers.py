@@ -222,12 +222,14 @@ def test_every_form_of_elements_gives_the_same_network(read):
         assert_same_network(read("elements", text), read("elements", ELEMENTS["tle"]))
 
 
+@pytest.mark.outside_data
 def test_every_form_of_real_iridium_gives_the_same_network(read):
     tle = outside_data("iridium-next.tle").read_text()
     for content in (*other_forms(tle), *(save(tle) for save in SAVED_AS.values())):
         assert_same_network(read("elements", content), read("elements", tle))
 
 
+@pytest.mark.outside_data
 def test_real_starlink_gives_its_main_shell_and_carries_traffic():
     elements, cities = (str(outside_data(name)) for name in ("starlink-2022.tle", "cities-100.txt"))
     keys = {"constellation": {"elements": elements}, "ground": {"file": cities}, "duration_s": 1}

@@ -168,11 +168,13 @@ def test_presets_of_several_shells_are_one_network(preset, size):
     assert (facts["pieces"], facts["warnings"]) == ([size], [])
 
 
+@pytest.mark.outside_data
 def test_real_oneweb_is_twelve_planes():
     facts = facts_of(outside_data("2026/oneweb.tle"))
     assert (facts["planes"], facts["pattern"], facts["pieces"]) == (12, "star", [643])
 
 
+@pytest.mark.outside_data
 def test_real_starlink_and_kuiper_are_each_one_network():
     for name, size in (("starlink", 9543), ("kuiper", 161)):
         file = outside_data(f"2026/{name}.tle")

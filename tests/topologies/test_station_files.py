@@ -198,6 +198,7 @@ def test_a_saved_result_holds_the_stations_of_a_workbook(load, tmp_path):
     assert sites(load_result(tmp_path).scenario) == [*SITES, ("Cuzco (2)", *SITES[0][1:])]
 
 
+@pytest.mark.outside_data
 @pytest.mark.parametrize(
     ("name", "count", "first"),
     [
@@ -212,6 +213,7 @@ def test_other_peoples_lists_load_unchanged(load, name, count, first):
     assert (len(set(names(scenario))), sites(scenario)[0]) == (count, first)
 
 
+@pytest.mark.outside_data
 def test_a_log_of_pings_is_no_list_of_stations(load):
     with pytest.raises(InputError, match="this is no list of stations"):
         load(outside_data("ground/ping-seattle.txt").read_bytes())
