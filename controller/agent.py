@@ -52,7 +52,8 @@ class PacketIn(NamedTuple):
 
 
 class CountersRead(NamedTuple):
-    #: From the station's host, since its rule was made: for each IPv4 address.
+    #: For each IPv4 address, the bytes that the station's host has sent to it since its rule was
+    #: made.
     sent_bytes: Mapping[str, int]
 
 

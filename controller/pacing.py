@@ -18,5 +18,5 @@ class Pacing:
     stagger_s: float = 0
     #: After a storm of faults, relays update only the paths in use for this long.
     storm_s: float = 0
-    #: They then spread the other updates over this long.
+    #: After a storm, the relays spread their remaining updates over this long.
     storm_stagger_s: float = 0

@@ -47,7 +47,8 @@ class Bypasses:
 
     @cached_property
     def outer(self) -> list[Path]:
-        """Those that the domain cannot give: of links that leave it, and of its bridges."""
+        """The bypasses that cannot stay inside the domain: for links that leave it, and for links
+        whose loss would split it."""
         graph, first_terminal = self._path_set.graph, self._known.view.terminals.start
         links = [
             (member, peer)

@@ -34,9 +34,10 @@ _PIECES_A_NODE = 160
 class Faults(NamedTuple):
     #: The failed links that all domains route around.
     shared: frozenset[Link] = frozenset()
-    #: Those that this domain knows of.
+    #: The failed links that this domain knows of.
     known: frozenset[Link] = frozenset()
-    #: Those for which its paths have been mended, in order. The paths began without the rest.
+    #: The failed links for which the domain's paths have been mended, in order. The other known
+    #: failures were left out when the paths were first computed.
     mended: tuple[Link, ...] = ()
 
 
@@ -92,10 +93,8 @@ class RouteCache:
         self.forest = lru_cache(maxsize=6)(self._epoch_forest)
 
     def member_fib(self, plan: DomainPlan, satellite: int, labels: Sequence[int] | None) -> Fib:
-        """With its last-resort trees. With `labels`, only what a packet with those can meet.
-
-        A partial plan gives the trees alone.
-        """
+        """A member's FIB, with its last-resort trees. With `labels`, it has only the entries that a
+        packet with those labels can meet. A partial plan gives the trees alone."""
         fib = Fib() if plan.is_partial else self.domain_fib(plan).fib(satellite, labels)
         if not plan.has_trees:
             return fib

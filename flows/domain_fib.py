@@ -51,7 +51,8 @@ class DomainFib:
         self._bypasses = Bypasses(path_set, known, labels, in_use.stations) if repairs else None
 
     def fib(self, satellite: int, labels: Sequence[int] | None = None) -> Fib:
-        """With `labels`, from the bottom up: only the entries that such a packet can meet."""
+        """One switch's FIB. Given a packet's `labels`, from the bottom up, it has only the entries
+        that this packet can meet."""
         if labels is None:
             return self._whole_fib(satellite)
         fib = Fib()
@@ -82,7 +83,8 @@ class DomainFib:
         return fib
 
     def with_tunnels(self, fib: Fib, member: int, tunnels: Mapping[int, Transit]) -> Fib:
-        """Less those whose next link is known to be down. Their packets take the shortest path."""
+        """Adds the tunnels to the FIB, except any whose next link is known to be down. The packets
+        of such a tunnel take the shortest path."""
         working = {self._ports[member][peer] for peer in self._known.neighbours(member)}
         kept = {label: hop for label, hop in tunnels.items() if hop[0] in working}
         return replace(fib, segments=fib.segments | kept)
@@ -117,7 +119,7 @@ class DomainFib:
 
     @cached_property
     def stations(self) -> list[int]:
-        """Those in use that are members, and the terminals in use that have a link to one."""
+        """The stations in use that this domain serves: its members, and terminals linked to one."""
         terminals = self._shared.view.terminals
         return sorted(
             s
@@ -207,7 +209,8 @@ class DomainFib:
         return changed
 
     def _may_be_rerouted_since(self, old: "DomainFib") -> set[int]:
-        """For a plan with the same shared routes: a few members, of those near the changes."""
+        """The members whose routes may differ from an earlier plan's that has the same shared
+        routes. They are few, and near the changes."""
         assert self._repairs
         ends = {end for link in self._unshared ^ old._unshared for end in link}
         crossing = {label for end in ends for label, _ in self._repairs.hops(end)}
@@ -320,7 +323,8 @@ class DomainFib:
     def _add_routes(
         self, tables: Mapping[int, Fib], station: int, way_out: Exit, members: Collection[int]
     ) -> None:
-        """For those of the members that can get to this exit, which is theirs for the station."""
+        """Adds the station's entry to each of these members that can still get to `way_out`, which
+        is their exit toward that station."""
         if (hops := self._hops_to(way_out, members)) is None:
             return
         ports, on_paths, (last, beyond) = self._ports, self._on_paths, way_out
@@ -336,7 +340,7 @@ class DomainFib:
             if station in on_paths.get(member, ()) and (
                 hop == tree.next_hop[member] or self._is_as_short(member, hop, tree)
             ):
-                # Of two equal paths, the one that the repairs were made for.
+                # Where two paths are equally short, take the one that the repairs were made for.
                 hop = tree.next_hop[member]
                 assert self._repairs
                 if (repair := self._repairs.entry(member, station)) and not (

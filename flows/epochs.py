@@ -90,7 +90,8 @@ class Epochs:
         return (min(self.starts[epoch], horizon_s) + min(self.start_s(epoch + 1), horizon_s)) / 2
 
     def wires(self, epoch: int) -> tuple[Ints, Floats]:
-        """With the share of the epoch in which each cannot be counted on: 0 for most."""
+        """An epoch's wires, and for each the share of the epoch in which it cannot be counted on.
+        That is 0 for most."""
         from_s = self.starts[epoch] - self._settle_s + _SLACK_S
         until_s = self.start_s(epoch + 1) + DRAIN_S - _SLACK_S
         wires, starts, ends = self._plan.contacts_between(self.starts[epoch], until_s)

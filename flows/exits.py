@@ -31,7 +31,7 @@ class Exits:
 
     @cached_property
     def users(self) -> dict[Exit, set[int]]:
-        """The same, for any station."""
+        """The members that leave by each exit, toward any station."""
         users = defaultdict[Exit, set[int]](set)
         for exits in self.by_station.values():
             for way_out, members in exits.items():

@@ -57,7 +57,8 @@ class Fib:
         return {hop[0] for table in tables for hop in table.values()}
 
     def overlaid(self, routes: "Fib") -> "Fib":
-        """With those stations' entries and segments, which have no repairs, in place of its own."""
+        """A copy in which the entries and segments of `routes` replace this FIB's own. The replaced
+        entries have no repairs."""
         return replace(
             self,
             stations=self.stations | routes.stations,

@@ -13,7 +13,8 @@ from topologies.wiring import Link, link_between
 
 # A scenario without traffic is for trying things by hand, so its first stations are made ready.
 _READY_WITHOUT_TRAFFIC = 10
-# Among more, paths cross most satellites, and each would need a search for each station.
+# Among more stations than this, paths cross most satellites, and each satellite would need a search
+# for each station.
 _LARGEST_REPAIRED_MESH = 16
 
 
@@ -26,7 +27,7 @@ class StationsInUse:
 
     @classmethod
     def at_start(cls, constellation: Constellation) -> "StationsInUse":
-        """From the ends of the scenario's traffic. Others join when they send."""
+        """The ends of the scenario's traffic. Other stations join when they send."""
         traffic, terminals = constellation.scenario.traffic, constellation.terminals
         if not traffic:
             first = slice(_READY_WITHOUT_TRAFFIC)

@@ -105,7 +105,7 @@ class Labels:
         return self._host_nodes.get(index, -1), turn + 1
 
     def repair(self, satellite: int) -> int:
-        """That satellite's way round its next hop, to the station of the bottom label."""
+        """The label of a satellite's way round its next hop, to the station of the bottom label."""
         return self.version * VERSION_STEP + REPAIR_BASE + satellite
 
     def tunnel(self, number: int) -> int:

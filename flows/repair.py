@@ -72,7 +72,8 @@ class RepairTable:
         self._found: dict[tuple[int, int], Repair] = {}
         #: By station, or for all under None: the repairs, and their hops.
         self._hops: dict[int | None, tuple[set[_Way], _Hops]] = {}
-        # Not the table itself, which would keep all those before it alive.
+        # The earlier table's parts, and not the table itself, which would keep all earlier tables
+        # alive.
         self._found_before = earlier._found if earlier else {}
         self._hops_before = earlier._hops if earlier else {}
         before = earlier._routes if earlier else routes
@@ -136,7 +137,7 @@ class RepairTable:
 
 
 def _changed_nodes(routes: Routes, before: Routes, target: int) -> set[int]:
-    """Those that have other links, or another way to the target."""
+    """The nodes that have other links than before, or another way to the target."""
     new, old = routes.tree(target), before.tree(target)
     moved = np.not_equal(new.cost, old.cost) | np.not_equal(new.next_hop, old.next_hop)
     return set(np.flatnonzero(moved).tolist()).union(*(routes.failed ^ before.failed))

@@ -46,7 +46,7 @@ class Findings:
     smallest: Counterexample | None = None
     #: The fewest failed links that stopped a packet, be it by a fault or by leaving it no way.
     fewest_fatal: float = math.inf
-    #: The same where links to the ground fail too.
+    #: Like `fewest_fatal`, where links to the ground may fail too.
     fewest_fatal_with_ground: float = math.inf
     #: Cases in which no path was left, and the packet was dropped as it should be.
     cut_off: int = 0
@@ -54,7 +54,7 @@ class Findings:
     cut_off_with_ground: int = 0
     worst_stretch: float = 1
     most_hops: int = 0
-    #: Of one pair's select group.
+    #: The most paths that a select group gave one pair.
     most_branches: int = 1
 
 

@@ -47,7 +47,8 @@ class View:
         self._peers: list[int] = self.links[:, ::-1].ravel()[order].tolist()
         ports: list[int] = wires[:, 1::2].ravel()[order].tolist()
         costs: list[int] = self.link_costs.astype(int).repeat(2)[order].tolist()
-        #: In light-microseconds, and a little less, since costs are rounded.
+        #: Each node's position, in light-microseconds. They are scaled down a little, so that no
+        #: distance exceeds a rounded cost.
         self.places = (constellation.positions(t_s) * (0.999e6 / LIGHT_KM_S)).tolist()
         #: node -> neighbour -> the node's port towards it
         self.ports = self._by_neighbour(ports)
@@ -84,7 +85,8 @@ class Routes:
         self.graph: Graph = LazyDict(partial(_routers, self.neighbours, view.terminals.start))
         self._trees: dict[int, Tree] = {}
         self._ways_round: dict[Link, Path | None] = {}
-        #: What each of those has taken, and what a search of the whole network takes.
+        #: The steps that each way round has taken to find, and that a search of the whole network
+        #: takes.
         self.steps_round: dict[Link, int] = {}
         self.steps_a_tree = 2 * len(view.links)
 
@@ -96,10 +98,8 @@ class Routes:
 
     @cached_property
     def pieces(self) -> list[int]:
-        """For each router, a number that it shares with those that lasting links join it to.
-
-        Gateways and points of presence are all on the Internet, and so in one piece.
-        """
+        """For each router, the number of its piece. Routers that lasting links join have the same.
+        Gateways and points of presence are all on the Internet, and so in one piece."""
         view = self.view
         links = view.links[view.links[:, 1] < view.terminals.start]
         links = links[~is_among(links, link_array([*self.failed, *view.penalties]))]

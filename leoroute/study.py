@@ -72,7 +72,7 @@ class Study:
 
     @property
     def domains(self) -> Domains:
-        """The same, by name."""
+        """The domains that `sr` starts with, with their nodes by name."""
         return Domains(from_s=0, **self.partition.described(self.plan.constellation.names))
 
     def shortfall(self, partition: Domains) -> str | None:

@@ -132,7 +132,8 @@ class Constellation:
         return self.ground.pop_near(position / earth.length(position))
 
     def ends(self, source: str, target: str, among: range | None = None) -> tuple[int, int]:
-        """Of some traffic. "internet" at one end is the other end's point of presence."""
+        """The nodes at the two ends of some traffic. "internet" at one end stands for the other
+        end's point of presence."""
         if INTERNET in self._numbers or INTERNET not in (source, target):
             return self.node(source, among), self.node(target, among)
         station = self.end_named(target if source == INTERNET else source, self.scenario.origin)
@@ -166,7 +167,7 @@ class Constellation:
         return next(iter(self.stations), None) if pop is None else pop
 
     def catalogue_names(self, names: Iterable[str]) -> dict[str, str]:
-        """What the element file calls those of these that are satellites."""
+        """For each of these names that is a satellite's, what the element file calls it."""
         catalogue = self.fleet.catalogue_names
         nodes = sorted({self._numbers[name] for name in names})
         return {self.names[node]: catalogue[node] for node in nodes if node < len(catalogue)}
@@ -205,12 +206,12 @@ class Constellation:
         return list(compress(wires, usable))
 
     def _positions(self, t_s: float) -> Floats:
-        """Of all nodes, Earth-fixed and in km."""
+        """The positions of all nodes, Earth-fixed and in km."""
         on_ground, _ = self._stations_at(np.arange(len(self.stations)), t_s)
         return np.vstack((self.fleet.positions(t_s * self.scenario.time_scale), on_ground))
 
     def positions_of(self, nodes: Ints, t_s: float) -> Floats:
-        """The same for a few, without working out where all the others are."""
+        """The positions of a few nodes, without working out where all the others are."""
         at, in_orbit = np.empty((len(nodes), 3)), nodes < self.stations.start
         at[in_orbit] = self.fleet.positions_of(nodes[in_orbit], t_s * self.scenario.time_scale)
         at[~in_orbit], _ = self._stations_at(nodes[~in_orbit] - self.stations.start, t_s)
@@ -236,7 +237,7 @@ class Constellation:
         return delays_s
 
     def usual_rate_mbps(self, a: int, b: int) -> float:
-        """Of a link with a satellite at one end, unless it is given a rate of its own."""
+        """The rate of a link with a satellite at one end, unless it is given a rate of its own."""
         if (end := max(a, b)) in self.stations:
             return self.ground.rate_mbps(end)
         return self.scenario.links.rate_mbps

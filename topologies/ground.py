@@ -82,7 +82,7 @@ class GroundSegment:
         return 0 if site.role == "pop" else int(self._radio(site, "terminals", None))
 
     def rate_mbps(self, node: int) -> float:
-        """Of each of the station's links to satellites."""
+        """The rate of each of the station's links to satellites."""
         return float(self._radio(self.site(node), "rate_mbps", self._scenario.links.rate_mbps))
 
     def pop_of(self, node: int) -> int | None:
@@ -92,7 +92,7 @@ class GroundSegment:
         return self.pop_near(self._first_zenith[node - self._first], but=node)
 
     def pop_near(self, zenith: Floats, but: int | None = None) -> int | None:
-        """Of those that have fibre, the nearest to the place with that zenith."""
+        """The point of presence with fibre that is nearest to the place with that zenith."""
         served = sorted({n for link in self.fibres for n in link if n in self.pops and n != but})
         return self._nearest(zenith, served) if served else None
 

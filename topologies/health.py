@@ -30,7 +30,7 @@ class LinkHealth:
         self._plan, self._clock = plan, clock
         #: For each link's last failure: from when, and until when, switches went on using it.
         self.unnoticed: dict[Link, tuple[float, float]] = {}
-        #: The latest of those ends.
+        #: The latest time in `unnoticed` until which a failed link was still used.
         self.unnoticed_until_s = -math.inf
         self._first_terminal = plan.constellation.terminals.start
         #: The planned links that do not work.
@@ -122,7 +122,7 @@ class PastHealth(LinkHealth):
 
 
 def is_among(links: Ints, others: Ints) -> Bools:
-    """For each row of links, whether the others have it, either way round."""
+    """For each row of `links`, whether `others` has that link, either way round."""
     if not len(others):
         return np.zeros(len(links), dtype=bool)
     keys = ((np.minimum(*rows.T) << 32) + np.maximum(*rows.T) for rows in (links, others))

@@ -26,5 +26,5 @@ class Slots(NamedTuple):
         return math.floor((t_s + _SLACK_S - self.first_start_s) / self.length_s)
 
     def before(self, t_s: float) -> range:
-        """Those that start before that time."""
+        """The numbers of the slots that start before that time."""
         return range(max(math.ceil((t_s - self.first_start_s) / self.length_s), 1))

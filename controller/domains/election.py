@@ -84,6 +84,6 @@ class Election:
 
 
 def _scaled(values: Floats | Ints) -> Floats:
-    """From 0 to 1, so that years, kilometres and bytes can be added."""
+    """Scales values to the range from 0 to 1, so that years, kilometres and bytes can be added."""
     scaled: Floats = (values - values.min()) / (np.ptp(values) or 1)
     return scaled

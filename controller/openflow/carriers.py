@@ -8,12 +8,11 @@ from topologies.wiring import Link
 
 
 class Carriers:
-    """A port carries them while its switch reports it live, and its link has a carrier.
-
-    Hundreds of switches on a few cores take seconds to report many lost carriers, which a satellite
-    would notice at once. To lose messages on those links meanwhile would depose working relays.
-    Agents still hear of a port only from its switch, and a silent failure still waits for BFD.
-    """
+    """Which ports carry control messages: a port that its switch reports live, and whose link has a
+    carrier. Hundreds of switches on a few cores take seconds to report many lost carriers, which a
+    satellite would notice at once. If messages were lost on those links meanwhile, the centre would
+    replace relays that work. Agents still hear of a port only from its switch, and a silent failure
+    still waits for BFD."""
 
     def __init__(self, plan: ContactPlan, health: LinkHealth) -> None:
         self._plan, self._health = plan, health
@@ -40,6 +39,7 @@ class Carriers:
                 self._show(*end, False)
 
     def _show(self, node: int, port: int, live: bool) -> None:
-        """Only a change, since each makes the control network work out its routes again."""
+        """Passes on only a change, since each makes the control network work out its routes
+        again."""
         if live != (port in self._health.live_ports[node]):
             self._health.set_port(node, port, live)

@@ -26,7 +26,7 @@ OVERLOADED = "the machine was overloaded"
 @dataclass(frozen=True)
 class Conditions:
     clock: Clock = field(default_factory=Clock)
-    #: Its reading at scenario time 0; None until the network is up.
+    #: What the run's clock reads at scenario time 0; None until the network is up.
     origin: float | None = None
     broken: Mapping[Link, Health] = field(default_factory=dict)
     ground_cut_off: bool = False

@@ -9,11 +9,11 @@ from typing import Any
 
 from controller.openflow.runtime import ofproto, parser
 
-#: As far as the length of the match.
+#: OpenFlow's packet-in, as far as the length of its match.
 _PACKET_IN = struct.Struct("!8xIHBBQ2xH")
 _MATCH_AT = _PACKET_IN.size - 4
 _FIRST_FIELD = struct.Struct("!II")
-#: With one output action.
+#: OpenFlow's packet-out, with one output action.
 _PACKET_OUT = struct.Struct("!BBH4xIIH6xHHIH6x")
 
 

@@ -115,7 +115,8 @@ class Session:
 
 
 def error_name(error: Any) -> str:
-    """As the specification has it. Bundles are an extension, with errors of their own."""
+    """An error's name in the OpenFlow specification. Bundles are an extension, with errors of their
+    own."""
     if error.type != ofproto.OFPET_EXPERIMENTER:
         return str(ofproto.ofp_error_code_to_str(error.type, error.code))
     names = (

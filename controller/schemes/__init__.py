@@ -127,7 +127,7 @@ def require_hosts_supported(constellation: Constellation) -> None:
 
 
 def sr_settings(scenario: Scenario) -> SrSettings:
-    """Of the chosen scheme if it builds on `sr`, and otherwise of `sr` itself."""
+    """The settings of the chosen scheme if it builds on `sr`, and otherwise those of `sr`."""
     own = scheme_settings(scenario)
     settings: SrSettings = own if isinstance(own, SrSettings) else scheme_settings(scenario, "sr")
     return settings
@@ -141,7 +141,8 @@ def scheme_settings(scenario: Scenario, name: str | None = None) -> Any:
     name = name or routing.scheme
     settings, keys = {}, [*Routing.model_fields, *SCHEMES]
     for key, table in {name: {}, **(routing.model_extra or {})}.items():
-        # A table for a scheme in a file may stand beside the others, but a slip may not.
+        # A scenario may have a table for a user's scheme that is not the chosen one. A misspelt key
+        # looks the same, so a name that is close to a known one is refused.
         if key not in models:
             is_slip = nearest(key, keys) and key not in plugins.installed_names()
             if is_slip or not isinstance(table, dict):

@@ -15,13 +15,14 @@ from topologies.wiring import Link, Wire
 
 class Advertisement(NamedTuple):
     origin: int
-    #: Of two from one origin, the higher is newer. 0 while there has been nothing to report.
+    #: Of two advertisements from one origin, the one with the higher number is newer. It is 0 while
+    #: the origin has had nothing to report.
     sequence: int
     #: Links that the baseline has, but that are down.
     failed: frozenset[Link] = frozenset()
     #: Links that are up, but that the baseline lacks.
     added: frozenset[Wire] = frozenset()
-    #: From a station: those that it has asked for routes to.
+    #: In a station's advertisement: the stations that it has asked for routes to.
     peers: frozenset[int] = frozenset()
 
     @property

@@ -31,7 +31,7 @@ def destination(cache: RouteCache, packet: Packet) -> int | None:
 
 
 def host_address(constellation: Constellation, station: int) -> Address:
-    """Of the agent that labels a station's own packets."""
+    """The address of the agent that labels a station's own packets."""
     return Address(SWITCH if station in constellation.terminals else HOST, station)
 
 
@@ -48,7 +48,7 @@ def departure_rules(
     lookup: Lookup,
     packet: Packet | None,
 ) -> RuleSet:
-    """With all but the packet given, this is a station's `RuleSource`."""
+    """A station's own rules. With all arguments but the packet given, it is a `RuleSource`."""
     if packet:
         peers &= frozenset() if packet.labels else {destination(cache, packet)}
     departures = {peer: lookup(peer) for peer in sorted(peers)}
@@ -56,7 +56,8 @@ def departure_rules(
 
 
 class LocalTable:
-    """For an agent that has routes to every station. Its switch gets those that packets need."""
+    """The table of an agent that has routes to every station. Its switch is given a route only when
+    a packet needs it."""
 
     def __init__(self, node: int, cache: RouteCache) -> None:
         self._node, self._cache = node, cache
@@ -117,7 +118,8 @@ class RequestingStation(ReliableAgent):
         raise NotImplementedError
 
     def on_start(self) -> None:
-        # Otherwise it keeps an earlier controller's rules, which may work, until it gets new ones.
+        # A station with peers and links keeps an earlier controller's rules, which may still work,
+        # until it gets new ones.
         if not (self._peers and self.live_ports):
             self._install()
 

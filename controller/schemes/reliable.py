@@ -76,7 +76,7 @@ class ReliableAgent(StateMachine):
         for to, message in overdue:
             self._send(to, message)
         if pending:
-            # Not for each message's own moment: a relay has hundreds.
+            # One timer serves all messages, since a relay may have hundreds waiting.
             next_s = min(due_s for _, due_s in self._unacknowledged.values())
             self.call_at(max(next_s, self.now + RETRANSMIT_S / 8), self._retransmit)
         for to, _ in overdue:

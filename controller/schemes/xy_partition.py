@@ -13,7 +13,8 @@ from topologies.contacts.plan import ContactPlan
 
 #: Up to this size, news of a single cut stays within two hops of it.
 LARGEST_GROUP = 16
-# After a port has changed, the switch's new rules are more urgent.
+# The wait before telling neighbours of a changed port, since the switch's new rules are more
+# urgent.
 _HOLD_DOWN_S = 0.005
 
 #: The satellites within 0, 1, 2... hops of one. It ends before a set that is too large for a
@@ -117,7 +118,7 @@ def _is_closed(reach: Reach) -> bool:
 
 
 def _joined(node: int, neighbours: list[Reach], largest: int) -> Reach:
-    """A satellite's reach, from those of the neighbours that it has links to."""
+    """The satellites that this one can reach, from what its linked neighbours say they reach."""
     reach: Reach = (frozenset({node}),)
     while not _is_closed(reach):
         hops = len(reach) - 1

@@ -18,9 +18,9 @@ from flows.xy.torus import Torus
 class AccessFaults(NamedTuple):
     """What is wrong with the satellites that the plan has serving a station."""
 
-    #: Those that it has no link to.
+    #: The station's planned satellites to which it has no link.
     lost: frozenset[int] = frozenset()
-    #: For each that is cut off from the rest, the satellites that it can still reach.
+    #: For each of its satellites that is cut off from the rest, the satellites that it can still reach.
     cut_off: Mapping[int, frozenset[int]] = {}
 
 
@@ -80,7 +80,7 @@ class XyStation(ReliableAgent):
             return Departure(())
 
         def costs_to(last: int) -> dict[int, int]:
-            """By each of the station's own satellites that can reach that one."""
+            """The cost to a satellite by each of the station's own satellites that can reach it."""
             return {
                 first: penalty + hops(first, last)
                 for first, penalty in own.items()

@@ -31,7 +31,8 @@ class BkmPathSet(PathSet):
             self._keep_backup(link, path)
 
     def _new_tree(self, target: int) -> dict[int, int]:
-        """As if it had been there from the start."""
+        """Builds a target's tree as it would be now, had it been there from the start and been
+        mended since."""
         if not self.history:
             return next_hops(self.graph, target, self.tally)
         hops = next_hops(self._first_graph, target, self.tally)

@@ -35,7 +35,8 @@ class IncrementalPathSet(PathSet):
         return {node: hop for _, node, hop in settled[1:]}
 
     def _reattach(self, hops: dict[int, int], costs: dict[int, int], orphan: int) -> None:
-        """Of equal paths it takes the one that a new search would: by the nearest next hop."""
+        """Among equally short paths it takes the one with the nearest next hop, as a new search
+        would."""
         graph, orphans = self.graph, [orphan]
         for node in orphans:
             orphans += [other for other in graph[node] if hops.get(other) == node]

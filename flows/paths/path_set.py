@@ -25,7 +25,7 @@ class PathSet(ABC):
         self._trees: dict[int, dict[int, int]] = {}
         #: From the link's lower end to its higher; None where there is no way round.
         self._backups: dict[Link, Path | None] = {}
-        #: For each link, those whose backups cross it, or once did.
+        #: For each link, the links whose backups cross it, or once did.
         self._guarded_over: dict[Link, frozenset[Link]] = {}
         #: How often a local search found no backup, although there was one.
         self.full_searches = 0
@@ -108,7 +108,7 @@ class PathSet(ABC):
             self._guarded_over[crossed] = self._guarded_over.get(crossed, frozenset()) | {link}
 
     def _drop_backups_over(self, a: int, b: int) -> list[Link]:
-        """Gives the links that have lost theirs."""
+        """Gives the links that have lost their backup."""
         failed = link_between(a, b)
         guarded = sorted(self._guarded_over.pop(failed, ()))
         broken = [link for link in guarded if failed in links_of(self._backups.get(link) or ())]

@@ -57,7 +57,8 @@ def way_round(graph: Mapping[int, Mapping[int, int]], a: int, b: int, tally: Tal
 def guided_way_round(
     graph: Graph, a: int, b: int, places: Sequence[Sequence[float]], tally: Tally
 ) -> Path | None:
-    """The same by A*, for `places` that are never farther apart than a path between them costs."""
+    """The way round a link, found by A*. No two `places` may be farther apart than a path between
+    them costs."""
     goal, best, before = places[b], {a: 0}, {a: a}
     frontier = [(0.0, 0, a)]
     while frontier:

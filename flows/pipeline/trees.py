@@ -47,7 +47,8 @@ def tree_rules(piece: Memo, forks: tuple[tuple[int, Fork], ...]) -> RuleSet:
 
 
 def _number(fork: Fork) -> int:
-    """Without what is one root's own, so that roots can share rules."""
+    """A fork's number in the metadata. It leaves out what is one root's own, so that roots can
+    share rules."""
     return digest(fork._replace(next_label=0, first_trial=0)) & _FORK_BITS
 
 

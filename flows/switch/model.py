@@ -60,7 +60,7 @@ class ModelSwitch:
         self._asked: set[tuple[int, ...] | str] = set()
 
     def load(self, source: RuleSource) -> None:
-        """In place of all that it holds."""
+        """Replaces all the rules that the switch holds."""
         if self._flows or self._asked:
             self._clear()
         self._source = source

@@ -91,7 +91,8 @@ class Select(Group):
 
 
 def group_number(group: Group) -> int:
-    """By its content, and above those that go by a port or a station."""
+    """A number that follows from the group's content. It is above the numbers that groups get from
+    a port or a station."""
     return 100_000 + digest(list(group)) % 4_000_000_000
 
 
@@ -135,14 +136,15 @@ class Packet(NamedTuple):
     bucket: int = 0
 
 
-#: Builds a switch's rules when they are wanted: for None all of them, and for a packet at least
-#: those that it can meet. It always gives the same. A `RuleSet` is one that is built already.
+#: Builds a switch's rules when they are wanted. Given None it builds them all, and given a packet
+#: at least the rules that this packet can meet. The same question always gets the same answer. A
+#: `RuleSet` is a source whose rules are built already.
 RuleSource = Callable[[Packet | None], RuleSet]
 
 
 @dataclass(frozen=True)
 class Combined:
-    """The rules of a station that forwards: those for labels, and those for its own host."""
+    """The rules of a node that both forwards labelled packets and has a host of its own."""
 
     forwarding: RuleSource
     host: RuleSource

@@ -51,7 +51,7 @@ class Allocation:
 
     @property
     def shares(self) -> dict[Pair, Shares]:
-        """Of the pairs that do not keep to their shortest path."""
+        """The shares of each pair that does not keep to its shortest path."""
         return {
             d.pair: {None if path == d.shortest else path: n for path, n in d.counts.items()}
             for d in self.demands

@@ -20,7 +20,7 @@ _EXACT = 1e-9
 # A program with fewer entries is solved in moments, and so to the end.
 _SMALL_ENTRIES = 20_000
 _MOST_ROUNDS = 300
-# Of arcs that cost the same, take the fewest.
+# A small price for each hop, so that of two paths that cost the same, the shorter is taken.
 _HOP_PRICE = 1e-7
 
 
@@ -62,7 +62,8 @@ def optimum(
     for _ in range(_MOST_ROUNDS):
         rates, prices, worth = _solve(arcs, paths, demands_mbps)
         is_small, found = paths.arcs.nnz < _SMALL_ENTRIES, []
-        # The program's own prices swing widely, so those nearer to the best so far are tried too.
+        # The linear program's own prices swing widely, so prices nearer to the best so far are
+        # tried too.
         for share in (1, 0.5, 0.2):
             trial = share * prices + (1 - share) * best_prices
             trial_mbps, cheapest = _bound(arcs, trial, pairs, demands_mbps)
@@ -79,7 +80,7 @@ def optimum(
 
 
 def _cheapest(arcs: Arcs, weights: Floats, pairs: Ints) -> tuple[Floats, _Paths]:
-    """Each pair's distance, and a path for those that have one."""
+    """Each pair's distance, and a path for each pair that has one."""
     costs, steps = arcs.shortest(weights, pairs)
     owners = np.flatnonzero(np.isfinite(costs))
     rows, columns = np.nonzero(steps[owners] >= 0)
@@ -88,14 +89,14 @@ def _cheapest(arcs: Arcs, weights: Floats, pairs: Ints) -> tuple[Floats, _Paths]
 
 
 def _bound(arcs: Arcs, prices: Floats, pairs: Ints, demands_mbps: Floats) -> tuple[float, _Paths]:
-    """By weak duality. With it, the cheapest paths."""
+    """A bound on the optimum, by weak duality, and the cheapest paths that give it."""
     distances = arcs.shortest(prices, pairs)[0]
     gains = demands_mbps @ np.maximum(1 - distances, 0)
     return float(prices @ arcs.mbps + gains), _cheapest(arcs, prices + _HOP_PRICE, pairs)[1]
 
 
 def _joined(*parts: _Paths) -> _Paths:
-    """Without repeats."""
+    """The paths of both, each once."""
     paths = _Paths(
         np.concatenate([p.owners for p in parts]), vstack([p.arcs for p in parts], "csr")
     )

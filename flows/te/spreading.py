@@ -18,7 +18,7 @@ MARGIN = 0.02
 # The cost of one more Mbit/s on a link, by its utilisation; between these it is linear.
 _UTILISATIONS, _PRICES = np.array([ROOM, 0.95, 1.02, 3]), np.array([0, 0.03, 1, 1.4])
 _BENDS = np.diff(np.diff(_PRICES) / np.diff(_UTILISATIONS), prepend=0)
-# The same for each second of a path's delay.
+# The cost of one more Mbit/s, for each second of a path's delay.
 _DELAY_PRICE = 1.0
 # The work of one call. The next goes on from there.
 _MOST_ROUNDS, _PAIRS_A_ROUND, _MOST_TRIES = 24, 200, 1600
@@ -96,7 +96,7 @@ def _improve(allocation: Allocation, demand: Demand, offered: Path) -> bool:
 
 
 def _costs(allocation: Allocation, arcs: Ints, changes_mbps: Floats) -> Floats:
-    """Of these arcs together, after each of the changes in their load."""
+    """The cost of these arcs together, after each of the changes in their load."""
     mbps, delay_s = allocation.arcs.mbps[arcs], allocation.arcs.delays_s[arcs].sum()
     utilisations = (allocation.loads[arcs] + changes_mbps[:, None]) / mbps
     over = np.maximum(utilisations[..., None] - _UTILISATIONS[:-1], 0)

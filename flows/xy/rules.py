@@ -16,8 +16,8 @@ _ANY_LABEL, _ANY_PORT, _ONE_PORT = 1, 2, 3
 # The first four bits of an IP packet. No node list is long enough to start with them.
 _IP_VERSION = 4
 
-#: Takes packets with a node list, those that have no way on, and the first for a station that has
-#: had no traffic.
+#: Hands the agent a packet that has a node list, that has no way on, or that is the first for its
+#: station.
 TO_AGENT = RuleSet.of(
     *(
         Flow(table, _ANY_LABEL, matching(eth_type=MPLS), (output(CONTROLLER),))

@@ -12,8 +12,8 @@ from topologies.scenario.access import Access
 #: A spread's two ends are the 5th and the 95th percentile, so many deviations from the median.
 _SPREAD_SCORE = 1.645
 _DELAY_STRATA, _RATE_STRATA = 8, 16
-#: Of the series that puts a block's rates in order. Neighbouring slots then correlate by about
-#: 0.45, as real ones do.
+#: The autocorrelation of the series that puts a block's rates in order. Neighbouring slots then
+#: correlate by about 0.45, as real ones do.
 _RATE_MEMORY = 0.75
 # From one block to the next, the place within each part moves on by this, which spreads best.
 _GOLDEN = (5**0.5 - 1) / 2

@@ -13,7 +13,7 @@ from topologies.contacts.plan import ContactPlan
 from topologies.scenario.access import DIRECTIONS, TRACE_KEYS, TraceFile
 from topologies.traces import read_delays, read_rates
 
-#: So few of a trace's round trips may be shorter than light without a word.
+#: The share of a trace's round trips that may be shorter than light allows, before the run warns.
 _FEW = 0.01
 
 

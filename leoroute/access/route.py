@@ -7,7 +7,8 @@ from topologies.contacts.plan import ContactPlan
 from topologies.orbits.earth import Floats
 
 _SHORTEST_STEP_S, _MOST_SAMPLES = 1.0, 600
-#: Of a step. By then, the link that a terminal has left at the step's start is gone.
+#: How far into each step the route is sampled. By then, the link that a terminal has left at the
+#: step's start is gone.
 _SAMPLED_AT = 0.6
 
 
@@ -25,7 +26,7 @@ class MeasuredRoutes:
         self.has_path = has_path.any(axis=0)
         #: One way, for each terminal. It also stands in while there is no route.
         self.mean_s: Floats = found_s.sum(axis=0, where=has_path) / np.maximum(has_path.sum(0), 1)
-        #: The same, in a row for each step.
+        #: Each terminal's one-way light time, in a row for each step.
         self.light_s = np.where(has_path, found_s, self.mean_s)
 
     def _at(self, t_s: float) -> list[float]:

@@ -65,5 +65,5 @@ def _write(text: str, out: Path | None, as_json: bool, document: dict[str, Any])
     if out or as_json:
         answer(as_json, {**document, "file": str(out) if out else None}, lambda: f"Wrote {out}")
     else:
-        # As it is, since it will be read back. Names have no control characters.
+        # The text is not escaped, since it will be read back. Names have no control characters.
         sys.stdout.buffer.write(text.encode())

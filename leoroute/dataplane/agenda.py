@@ -38,7 +38,7 @@ def remove_first(agenda: Agenda, events: Table[Event]) -> None:
 
 
 def reorder(agenda: Agenda, events: Table[Event]) -> None:
-    """After times have been changed in place."""
+    """Restores the heap after its times have been changed in place."""
     for place in range(agenda.size // 2 - 1, -1, -1):
         event = events[place]
         _sift_down(agenda, events, place, event.due_s, event.order, event.subject)

@@ -21,7 +21,8 @@ IN_FLIGHT, DELIVERED, QUEUE_FULL, RANDOM_LOSS, CUT, DROPPED, MISDELIVERED = rang
 class Packet:
     #: While it waits, when it joined the queue. On the wire, when it arrives.
     at_s: float = 0
-    #: With its labels. 0 for a tracer, which waits its turn, but takes no room and no time.
+    #: The packet's size with its labels. It is 0 for a tracer, which waits its turn, but takes no
+    #: room and no time.
     wire_bytes: int = 0
     next: int = NO_PACKET
     fate: Int8 = IN_FLIGHT
@@ -64,7 +65,7 @@ class Port:
     last: int
     #: The packets from `sending` on, without tracers.
     queued: int
-    #: Of those after `sending`.
+    #: The bytes of the packets that wait behind `sending`.
     waiting_bytes: Int64
     #: What was left of `sending` at that time. On an idle port, when it became idle.
     unsent_bytes: float
@@ -134,7 +135,7 @@ def take_arrival(port: Port, packets: Table[Packet], now: float) -> int:
 
 
 def apply_settings(port: Port, settings: Settings, packets: Table[Packet], now: float) -> None:
-    """They hold for all that has not been sent yet, down to the rest of a half-sent packet."""
+    """New settings hold for all that has not been sent yet, even the rest of a half-sent packet."""
     _transmit(port, packets, now)
     if port.sending and settings.byte_s != port.byte_s and now > port.since_s:
         if port.byte_s < math.inf:

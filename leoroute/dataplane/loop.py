@@ -50,7 +50,7 @@ class Status:
     #: What each switch adds to a packet that comes from a link. No cut can reach it meanwhile.
     processing_s: float
     agenda: Agenda
-    #: Of the packets' slots: how many are in use, and the first in the list of released ones.
+    #: How many packet slots are in use, and the first slot in the list of released ones.
     slots_used: int
     released: int
     misdelivered: Int64

@@ -19,10 +19,9 @@ from topologies.scenario.access import Access
 
 
 class PortTable:
-    """Methods take rows of wires, and one value for each wire or a row for each direction.
-
-    Those for dishes take a row for each direction, down and up, and a column for each terminal.
-    """
+    """Methods take rows of wires, and one value for each wire or a row for each direction. The
+    methods for dishes take a row for each direction, down and up, and a column for each
+    terminal."""
 
     def __init__(self, plan: ContactPlan) -> None:
         self._plan, count = plan, len(plan.port_index)

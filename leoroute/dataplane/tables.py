@@ -60,7 +60,8 @@ def table_of(declared: type[Row], rows: int, shared: bool = False) -> Table[Row]
 
 
 def view_of(declared: type[Row], table: Table[Row]) -> Table[Row]:
-    """The same rows, for Python. NumPy would take ten times as long over one field."""
+    """A table's rows as ctypes structures, for plain Python. NumPy would take ten times as long to
+    read one field."""
     return cast(Table[Row], (c_struct(cast(Any, declared)) * len(table)).from_buffer(table))
 
 

@@ -62,7 +62,7 @@ def capacity(
 def _demand_at(
     plan: ContactPlan, arcs: Arcs, t_s: float, warnings: list[str]
 ) -> tuple[Ints, Floats]:
-    """Of the traffic that is running, added up for each pair."""
+    """The demand of all traffic that is running at that time, added up for each pair."""
     running = [f for f in plan.scenario.traffic if f.start_s <= t_s < f.end_s(math.inf)]
     demands = [demand_of(plan.constellation, flow) for flow in running]
     if not any(len(demand.pairs) for demand in demands):

@@ -104,7 +104,7 @@ def carry_out(
     progress: Callable[[float], None],
     say: Callable[[str], None],
 ) -> list[Finished]:
-    """Each run is saved in `store` as it ends, and those found there are not run again."""
+    """Each run is saved in `store` as it ends, and a run that is found there is not repeated."""
     make_folder(store)
     files = [store / f"{run.key}.json" for run in runs]
     finished: dict[int, Finished] = {}
@@ -125,7 +125,7 @@ def optima(runs: Sequence[Run], progress: Callable[[float], None]) -> list[float
     """For each run with only `matrix` and `poisson` traffic, the most that could get through."""
 
     def case(scenario: Scenario) -> str:
-        """Without what cannot change the optimum."""
+        """A run's scenario without the keys that cannot change its optimum."""
         is_random = any(failure.fraction or failure.mtbf_s for failure in scenario.failures)
         return scenario.model_dump_json(exclude={"routing"} if is_random else {"routing", "seed"})
 

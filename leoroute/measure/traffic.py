@@ -73,7 +73,7 @@ def _mbps(mbps: float) -> float:
 
 
 def _rates(flow: Traffic, packets: Packets, end_s: float) -> dict[str, object]:
-    """Of payload, by the time at which it was sent."""
+    """Rates count payload, and each packet counts at the time that it was sent."""
     megabits, span_s = 8e-6 * flow.payload_bytes, max(end_s - flow.start_s, 1e-9)
     seconds = (packets.sent_s[np.isfinite(packets.delays_s)] - flow.start_s).astype(int)
     each_second = np.bincount(seconds, minlength=int(span_s))[: int(span_s)] * megabits

@@ -72,7 +72,7 @@ class StateTable(ABC):
 
     @abstractmethod
     def invalidate(self, states: list[int]) -> None:
-        """Their answers may have changed."""
+        """Forgets the answers of these states, which may have changed."""
 
     @abstractmethod
     def cut(self, now: float, ports: Ints) -> None: ...

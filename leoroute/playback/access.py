@@ -40,7 +40,7 @@ class AccessPlayer:
         self._has_delay_model = np.array([not one.delay_trace for one in own])
         self._has_rate_model = np.array([[not d.trace for d in a.directions] for a in own]).T
         self._delays_s, self._mbps = np.zeros((2, len(own))), np.zeros((2, len(own)))
-        #: Of the route that a trace of delays has in it.
+        #: For each terminal, the route's light time that its trace of delays already includes.
         self._light_s = np.zeros(len(own))
         self._usual_mbps = np.array([[d.mbps or np.inf for d in a.directions] for a in own]).T
         self._queues = np.array([[d.queue_packets or 0 for d in a.directions] for a in own]).T

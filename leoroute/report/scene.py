@@ -58,7 +58,7 @@ def tracks(constellation: Constellation) -> list[list[list[float]]]:
 
 
 def nodes(constellation: Constellation) -> dict[str, Any]:
-    """What never changes of them. Heights are those of time 0, in radii of the Earth."""
+    """What never changes about the nodes. Heights are those of time 0, in radii of the Earth."""
     heights_km = constellation.coordinates(0)[constellation.satellites, 2]
     return {
         "names": constellation.names,

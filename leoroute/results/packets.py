@@ -34,7 +34,7 @@ class Packets:
 
     @property
     def rate_pps(self) -> float | None:
-        """That was really sent; None for too few packets to tell."""
+        """The rate that was really sent; None if there are too few packets to tell."""
         span_s = float(np.ptp(self.sent_s)) if len(self.sent_s) else 0
         return (len(self.sent_s) - 1) / span_s if span_s else None
 
@@ -56,7 +56,7 @@ class TcpSamples:
 
 
 class DemandCarried(NamedTuple):
-    """By one connection of a TCP matrix."""
+    """What one connection of a TCP matrix carried."""
 
     source: str
     target: str

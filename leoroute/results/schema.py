@@ -46,7 +46,7 @@ class TrafficResult(_Record):
     delay_ms: Delay | None = None
     model_delay_ms: float | None = None
     model_hops: float | None = None
-    #: The same, if the stations could use any satellite in view.
+    #: The delay by light alone if the stations could use any satellite in view.
     any_satellite_delay_ms: float | None = None
     mbps: float | None = None
     offered_mbps: float | None = None

@@ -27,7 +27,7 @@ FIGURES = {
 
 
 def half_width(values: Sequence[float]) -> float:
-    """Of the mean's 95 % interval, by Student's t."""
+    """Half the width of the mean's 95 % confidence interval, by Student's t."""
     return float(stdtrit(len(values) - 1, 0.975) * stdev(values) / len(values) ** 0.5)
 
 

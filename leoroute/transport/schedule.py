@@ -8,7 +8,7 @@ from topologies.constellation import Constellation
 from topologies.demand import demand_of, packets_per_s
 from topologies.orbits.earth import Floats, Ints
 
-#: Of each demand of `matrix` and `poisson`.
+#: How many flows make up each demand of `matrix` and `poisson`.
 FLOWS = 4096
 
 

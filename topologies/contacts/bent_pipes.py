@@ -121,7 +121,8 @@ class BentPipes:
         usable = (k for k, w in visible.items() if k in self._held or w.end_s > pointed_s)
         _, lacking = choice.join(Sky(self._ground, usable))
         self._shortages_s = dict.fromkeys(lacking, now) | self._shortages_s
-        # Then the same among the links that will last, so that each has a successor in time.
+        # Then choose again among only the links that will last, so that each link has a successor
+        # in time.
         serving, _ = choice.join(sky := Sky(self._ground, lasting))
         self._promised_s |= dict.fromkeys(serving if self._slots else (), until_s)
         for link in sorted(choice.chosen - self._held.keys()):

@@ -36,7 +36,7 @@ class PlannedRate(NamedTuple):
 
 
 def settle_s(scenario: Scenario) -> float:
-    """From a link's start until both switches see it as live. BFD starts slowly."""
+    """The time from a link's start until both switches see it as live. BFD starts slowly."""
     return 2.5 if scenario.links.bfd_interval_ms else 0.2
 
 

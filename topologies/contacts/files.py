@@ -61,7 +61,7 @@ def contact_rows(constellation: Constellation, contacts: Iterable[Contact]) -> l
 def read_contacts(
     path: Path, constellation: Constellation
 ) -> tuple[list[Contact], list[PlannedRate], list[str]]:
-    """With the rates that the scenario asks for, and notes for a user."""
+    """A file's contacts, its rates if the scenario asks for them, and notes for a user."""
     text, notes = read_text(path), list[str]()
     if is_ion := is_ion_plan(text):
         halves = list(ion_halves(path, text, constellation, notes))

@@ -120,7 +120,8 @@ class _Pairing:
         for a, b in ranked:
             if self._idle_ports[a] and self._idle_ports[b] and pieces.merge(labels[a], labels[b]):
                 self._pair(a, b)
-        # A link between two neighbours of one satellite shortens few paths, so those come last.
+        # A link between two neighbours of one satellite shortens few paths, so such links come
+        # last.
         for closes_triangles in (False, True):
             for a, b in ranked:
                 if self._may_pair(a, b) and (

@@ -79,10 +79,9 @@ class AntennaPlanner:
                     break
 
     def _least_like(self, held: list[Window], choices: list[Window], t_s: float) -> list[Window]:
-        """Those whose shell and heading the station has least of, and then the farthest planes.
-
-        Satellites that pass one another are many hops apart, and so are a shell's outer planes.
-        """
+        """The choices that are least like the satellites that the station holds: first by shell and
+        heading, and then by the distance between planes. Satellites that pass one another are many
+        hops apart, and so are a shell's outer planes."""
         if have_set := [window for window in choices if window.end_s <= t_s]:
             return have_set  # for the caller to discard
         constellation, satellites = (

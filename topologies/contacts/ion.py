@@ -89,7 +89,8 @@ def _commands(path: Path, text: str) -> Iterator[tuple[str, list[str]]]:
 
 
 def _schedule(path: Path, text: str, start_utc: datetime) -> tuple[_Schedule, list[str]]:
-    """With the places of hypothetical contacts that look as if they were meant to be scheduled."""
+    """The scheduled contacts, and the places of hypothetical ones that look as if they were meant
+    to be scheduled."""
     schedule: _Schedule = defaultdict(list)
     reference_s, doubtful = 0.0, []
     for place, words in _commands(path, text):
@@ -144,7 +145,8 @@ def _mbps(bytes_per_s: str) -> float:
 
 
 def _is_confidence(words: list[str]) -> bool:
-    """A larger number there means that a space has split one of the others."""
+    """Whether a last field can be ION's confidence. A larger number there means that a space has
+    split one of the other fields."""
     numbers = [sheet.as_number(word) for word in words]
     return len(numbers) <= 1 and all(n is not None and 0 <= n <= 1 for n in numbers)
 

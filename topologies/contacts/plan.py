@@ -65,7 +65,7 @@ class ContactPlan:
         self.port_index = {end: index for index, end in enumerate(sorted(self._by_port))}
         for node, port in self.port_index:
             self.ports[node].append(port)
-        # The same as an array, in which each node has a stretch as long as its highest port.
+        # `port_index` as an array, in which each node has a stretch as long as its highest port.
         self._stretches = np.cumsum([0, *(max(own, default=0) + 1 for own in self.ports)])
         nodes, ports = np.array(list(self.port_index), dtype=np.intp).reshape(-1, 2).T
         self._port_indexes = np.zeros(self._stretches[-1], dtype=np.intp)
@@ -94,13 +94,13 @@ class ContactPlan:
         return self.wire_table_during(t_s, t_s)
 
     def wire_table_during(self, from_s: float, until_s: float) -> Ints:
-        """Those that hold from the one time until after the other."""
+        """The wires that are up from `from_s` until after `until_s`."""
         lasting = (self._starts <= from_s) & ((self._ends > until_s) | np.isinf(self._ends))
         table: Ints = self._table.compress(lasting, axis=0)
         return table
 
     def contacts_between(self, from_s: float, until_s: float) -> tuple[Ints, Floats, Floats]:
-        """The wires, starts and ends of those that hold at any time between."""
+        """The wires, starts and ends of the contacts that are up at any time between the two."""
         rows = np.flatnonzero((self._starts < until_s) & (self._ends > from_s))
         return self._table[rows], self._starts[rows], self._ends[rows]
 
@@ -140,7 +140,8 @@ def check_linked(plan: ContactPlan, a: int, b: int, where: str) -> None:
 
 
 def _fibre_contacts(constellation: Constellation, others: list[Contact]) -> list[Contact]:
-    """Their ports come after those that face satellites."""
+    """The fibre links, which are always up. Their ports come after the ports that face
+    satellites."""
     ground, ports, always = constellation.ground, PortBook(), (-math.inf, math.inf)
     highest = {node: ground.antennas(node) for node in ground.routers}
     for _, _, node, port in (contact.wire for contact in others if contact.wire.b in highest):
@@ -182,7 +183,7 @@ def _from_orbits(
         notes += pipes.warnings()
     for windows in passes.values():
         pointings += AntennaPlanner(constellation, windows, horizon_s, min_epoch_s).pointings()
-    # Not by their ends, so that a longer plan gives the same ports.
+    # Their ends play no part in the order, so that a longer plan gives the same ports.
     in_order = sorted(pointings, key=lambda t: (t.start_s, t[2:]))
     for start_s, end_s, satellite, station, antenna in in_order:
         port = beams.take_free(satellite, constellation.space_ports + 1, start_s, end_s)

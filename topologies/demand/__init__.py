@@ -15,7 +15,7 @@ from topologies.scenario.traffic import Traffic
 class Demand(NamedTuple):
     #: A row with a source and a target.
     pairs: Ints
-    #: Of payload. Infinite for TCP without a limit.
+    #: The rate of payload. Infinite for TCP without a limit.
     mbps: Floats
     #: What was skipped in a file.
     notes: tuple[str, ...] = ()
@@ -35,7 +35,8 @@ def demand_of(constellation: Constellation, flow: Traffic) -> Demand:
 
 
 def packets_per_s(constellation: Constellation, flow: Traffic) -> float:
-    """Of all its sources. Only those that are counted one by one, which TCP's are not."""
+    """The packets that all of a flow's sources send in a second, and that the result records one by
+    one. That is none for TCP."""
     if flow.is_tcp:
         return 0
     if flow.kind == "matrix":

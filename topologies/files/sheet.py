@@ -29,7 +29,7 @@ class Row:
     cells: Mapping[str, str]
     #: The first cell with anything in it, whatever its column.
     label: str = ""
-    #: Of the CSV that it came from, if any.
+    #: The delimiter of the CSV file that the row came from, if it came from one.
     delimiter: str = ""
 
     def text(self, column: str) -> str:

@@ -46,7 +46,8 @@ class Fleet(ABC):
     catalogue_names: Sequence[str] = ()
     #: For each satellite, the days between its element set and time 0.
     element_ages_days: Sequence[float] = ()
-    #: By catalogue name, for those that the file knows to have come down after time 0.
+    #: By catalogue name, the date of each satellite that the file knows to have come down after
+    #: time 0.
     decay_dates: Mapping[str, datetime] = {}
 
     @abstractmethod

@@ -10,7 +10,7 @@ from topologies.orbits.earth import Floats, Ints
 #: For satellites that are not sorted into shells. Planes of the densest shells are 5° apart.
 USUAL_GAP_DEG = 2.0
 _LEAST_GAP_DEG, _WIDEST_PLANE_DEG = 0.3, 24.0
-# So many satellites within so narrow a range of nodes are a plane by themselves.
+# This many satellites, with their ascending nodes within this angle, are a plane by themselves.
 _FULL_PLANE, _TIGHT_DEG = 12, 1.0
 # A satellite this close to the next, as a share of the usual spacing, has no slot of its own.
 _CROWDED = 0.25
@@ -113,7 +113,8 @@ def _thinned(mean: MeanElements, plane: Ints) -> tuple[Ints, dict[int, int]]:
         tight, usual = int(np.argmin(gaps)), np.median(gaps)
         if gaps[tight] >= _CROWDED * usual:
             break
-        # Of the close pair, the one that keeps the usual distance to its other neighbour works.
+        # Of two satellites that fly close together, the working one is the one that keeps the usual
+        # distance to its other neighbour.
         rear_error = abs(gaps[tight - 1] - usual)
         front_error = abs(gaps[(tight + 1) % len(plane)] - usual)
         spare, working = (tight - 1, tight) if rear_error > front_error else (tight, tight - 1)

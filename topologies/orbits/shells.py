@@ -126,7 +126,7 @@ def _holds_height(mean: MeanElements, layer: Ints) -> bool:
 def _is_shell(mean: MeanElements, usable: Ints, members: Ints, larger: list[Ints]) -> bool:
     if len(members) >= _SMALLEST_SHELL:
         return True
-    # So few at a larger shell's inclination are its spares.
+    # A few satellites at a larger shell's inclination are its spares, and no shell of their own.
     inclination = np.median(mean.inclination[members])
     is_alone = all(abs(np.median(mean.inclination[s]) - inclination) > 1 for s in larger)
     return is_alone and len(members) >= len(usable) / 20

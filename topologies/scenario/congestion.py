@@ -15,7 +15,7 @@ _LONGEST_NAME = 15
 
 
 def set_congestion(table: dict[str, Any], congestion: object, origin: str) -> None:
-    """In all the TCP traffic of a table that has yet to be checked."""
+    """Sets `congestion` in all the TCP traffic of a table that has yet to be checked."""
     if not (flows := _tcp_flows(table)):
         raise InputError(
             f"{origin}: has no TCP traffic for a congestion control to act on; add some, with "
@@ -26,7 +26,8 @@ def set_congestion(table: dict[str, Any], congestion: object, origin: str) -> No
 
 
 def take_congestion_files(table: dict[str, Any]) -> dict[int, Path]:
-    """Puts a name in place of each file. Call it only if the caller has set all those keys."""
+    """Puts a name in place of each Python file, and gives the files. Call it only if those keys
+    came from the caller, and not from a scenario file, which must never name code."""
     files = {}
     for number, flow in _tcp_flows(table).items():
         if str(flow.get("congestion")).endswith(".py"):

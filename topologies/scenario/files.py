@@ -123,7 +123,7 @@ def named_files(table: Mapping[str, Any]) -> list[tuple[dict[str, Any], str, str
 
 
 def _files_of_stations(ground: Any) -> Iterator[tuple[Any, str, str]]:
-    """Their tracks, and the traces of their access links."""
+    """The stations' tracks, and the traces of their access links."""
     stations = ground.get("stations") if isinstance(ground, dict) else None
     for number, owner in enumerate([ground, *(stations if isinstance(stations, list) else ())]):
         yield owner, "track", f"station{number}.track"
@@ -135,7 +135,7 @@ def _files_of_stations(ground: Any) -> Iterator[tuple[Any, str, str]]:
 
 
 def files_of(scenario: Scenario) -> list[Path]:
-    """All that a run of it reads, each once."""
+    """All the files that a run of the scenario reads, each once."""
     named = (Path(part[key]) for part, key, _ in named_files(as_table(scenario)))
     code = scenario.scheme_file, *scenario.congestion_files.values()
     return list(dict.fromkeys(filter(None, (*named, *code))))

@@ -55,7 +55,8 @@ def read(trace: TraceFile, text: str) -> Delays:
 
 
 def _evenly(trace: TraceFile, text: str, rtts_ms: Floats) -> Delays:
-    """Without -D, only the summary tells how far apart the pings were."""
+    """Spreads pings evenly in time. Without -D, only ping's summary tells how far apart they
+    were."""
     interval_ms, notes = trace.interval_ms, tuple[str, ...]()
     if not interval_ms and (summary := _SUMMARY.search(text)) and int(summary[1]) > 1:
         interval_ms = int(summary[2]) / (int(summary[1]) - 1)

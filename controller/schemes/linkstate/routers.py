@@ -41,7 +41,7 @@ class Update:
 
 
 def upright(wire: Wire) -> Wire:
-    """The same wire whichever end describes it."""
+    """The wire with its lower node first, so that both ends describe it alike."""
     return wire if wire.a < wire.b else Wire(*wire[2:], *wire[:2])
 
 

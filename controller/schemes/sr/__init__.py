@@ -47,7 +47,7 @@ def sr_agents(
 def agents_over(
     cache: RouteCache, pacing: Pacing, site: int, settings: SrSettings, metering: Metering | None
 ) -> dict[Address, Agent]:
-    """With `metering`, they keep a traffic engineer informed."""
+    """All of `sr`'s agents. With `metering`, they keep a traffic engineer informed."""
     plan, engineer = cache.plan, metering.engineer if metering else None
     constellation, centre = plan.constellation, Address(CENTRE, site)
     former = DomainFormer(constellation, settings)

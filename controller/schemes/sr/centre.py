@@ -82,7 +82,7 @@ class GroundCentre(ReliableAgent):
         self._assign()
         relays = _relays(self._assignment)
         self._missed = Counter({relay: self._missed[relay] + 1 for relay in relays})
-        # Those that are dismissed are told once, and that message is repeated until they answer.
+        # A relay that has been dismissed is sent one last sync, repeated until it answers.
         sync = Sync(self._assignment, self._database.advertisements, self._database.sequence)
         for relay in sorted(relays | before):
             self.send_reliably(relay, sync)
@@ -111,7 +111,8 @@ class GroundCentre(ReliableAgent):
         return {satellite for satellite, own in enumerate(piece) if own in heard}
 
     def _relays_away(self, reachable: set[int]) -> set[int]:
-        """Those that are out of reach with most of their domains. They are left to themselves."""
+        """Relays that the centre cannot reach, together with most of their domain. The centre does
+        not replace them, because they may still be serving it."""
         return {
             relay
             for domain in (*self._assignment.domains, *self._assignment.coming)

@@ -122,7 +122,7 @@ class ComputingRelay(ReliableAgent):
             self.emit(*self._gossiper.to_border(self._cache.view(epoch), domain.members))
 
     def _share_and_plan(self) -> None:
-        """As a sync would have it."""
+        """Treats the faults that it knows of as shared, as it would after a sync, and plans."""
         changes = self._faults.changes
         self._share()
         if self._faults.changes != changes:

@@ -11,7 +11,7 @@ from flows.fib import Fib, differing
 
 @dataclass
 class _Delivery:
-    """Of one epoch's plans."""
+    """How far the plans of one epoch have been delivered."""
 
     newest: DomainUpdate
     #: Every switch has this plan's rules, except those that are `ahead`.

@@ -20,7 +20,7 @@ class LinkStateUpdate(NamedTuple):
 
 
 class DomainAssignment(NamedTuple):
-    """The domains, and those that replace them when an epoch starts."""
+    """The current domains, and the domains that replace them when a coming epoch starts."""
 
     #: Rises whenever the rest changes.
     sequence: int = 0

@@ -16,9 +16,11 @@ from flows.switch.rules import Packet, RuleSet
 
 class Ingredients(NamedTuple):
     plan: DomainPlan
-    #: The same, or for a partial plan the last complete one, whose other rules stay as they are.
+    #: Usually `plan` itself. Under a partial plan it is the last complete one, whose other rules
+    #: stay as they are.
     base: DomainPlan
-    #: Of other domains whose bypasses lead through the switch. Later ones take precedence.
+    #: The plans of other domains whose bypasses lead through the switch. Later ones take
+    #: precedence.
     foreign: tuple[DomainPlan, ...]
     tunnels: Mapping[int, Transit]
 

@@ -28,7 +28,8 @@ from flows.labels import VERSIONS
 from topologies.contacts.contact import settle_s
 from topologies.wiring import Wire
 
-# As a share of the lead: about the spread of the light times from the nearest relays.
+# How long a switch gathers updates, as a share of `lead_s`. That is about the spread of the light
+# times from the nearest relays.
 _GATHERING = 1 / 8
 
 
@@ -41,7 +42,7 @@ class SatelliteSwitch(ReliableAgent):
         self._advertisement = Advertisement(node, 0)
         #: For each version of the labels: the newest update from this satellite's own domain.
         self._own: dict[int, DomainUpdate] = {}
-        #: For each version: the newest of those plans that was not partial.
+        #: For each version of the labels: the newest plan of its own domain that was not partial.
         self._complete: dict[int, DomainPlan] = {}
         #: By epoch and domain: the updates of other domains, whose bypasses lead through here.
         self._foreign: dict[tuple[int, int], DomainUpdate] = {}
@@ -217,7 +218,7 @@ class SatelliteSwitch(ReliableAgent):
                 self.send_reliably(self._centre, self._advertisement)
 
     def _relays(self) -> set[int]:
-        """Those whose current paths cross this satellite."""
+        """The computing relays whose current paths cross this satellite."""
         oldest = min((update.plan.epoch for update in self._own.values()), default=0)
         updates = (*self._own.values(), *self._foreign.values())
         return {update.domain.computing for update in updates if update.plan.epoch >= oldest}

@@ -11,7 +11,8 @@ from controller.pacing import Pacing
 from controller.schemes.sr.planning import STORM_LINKS
 from flows.epochs import Epochs
 
-# In hold-down times. News that never stops must not put off a repair for ever.
+# The longest wait for a burst to end, in hold-down times. News that never stops must not put off a
+# repair for ever.
 _LONGEST_BURST = 15
 
 

@@ -105,7 +105,7 @@ class RouterHost(StationSwitch):
         self.emit(Send(Address(SWITCH, self._node), request))
 
     def on_start(self) -> None:
-        """Its rules come with the switch's first plan."""
+        """Installs nothing, since the host's rules come with the switch's first plan."""
 
     def on_message(self, sender: Address, body: object) -> None:
         (self.on_update if isinstance(body, FibUpdate) else super().on_message)(sender, body)

@@ -116,7 +116,8 @@ class TrafficEngineer(ReliableAgent):
         return True
 
     def _is_alike(self, plan: _EpochPlan, demands: dict[Pair, float]) -> bool:
-        """Among many demands some always drift, and that alone can wait."""
+        """Whether the demands are close enough to the plan's to keep it. Among many demands some
+        always drift, and such drift can wait."""
         if self.now > plan.made_s + _PATIENCE_S or demands.keys() != plan.demands.keys():
             return demands == plan.demands
         change_mbps = sum(abs(mbps - plan.demands[pair]) for pair, mbps in demands.items())

@@ -53,7 +53,7 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
     counts: FrameCounts
     control: ControlReports
     runner: RealTimeRunner
-    #: From the start on.
+    #: It is made when the network starts.
     uncarried: UncarriedFrames
 
     def __init__(self, plan: ContactPlan) -> None:
@@ -145,7 +145,7 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
             self.runner.set_rate(link, rate_mbps)
 
     def domains(self) -> Domains | None:
-        """Those in force; None for a scheme that has none."""
+        """The domains that are in force; None for a scheme that has none."""
         formed = [d for d in domains_of(self.control.notes) if d.from_s <= max(self.now(), 0)]
         return formed[-1] if formed else None
 
@@ -205,7 +205,8 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
             bind(hosts, "/etc/hosts")
 
     def _name_the_internet(self) -> None:
-        """On each host it is the own point of presence. A host has mounts of its own."""
+        """Gives each terminal and satellite an /etc/hosts in which "internet" is its own point of
+        presence. That works because each host has mounts of its own."""
         constellation, folder = self.plan.constellation, self.fabric.folder
         if INTERNET in constellation.names or not Path("/etc/hosts").exists():
             return

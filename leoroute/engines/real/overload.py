@@ -17,7 +17,7 @@ _SAFE_LOAD = 0.25
 
 
 def overload_warnings(result: Result) -> list[str]:
-    """The result's own warnings and those of overload, each of which names a cure."""
+    """The result's own warnings, and then any warnings of overload, each of which names a cure."""
     assert result.emulation
     warnings = [*result.warnings, *(f"{OVERLOADED}: {sign}" for sign in _signs(result))]
     if result.emulation.runtime == "frr":
@@ -40,7 +40,7 @@ def _factor(result: Result) -> float:
 
 
 def _excesses(emulation: Emulation) -> tuple[float, float]:
-    """Of the links and of the runner: how many times as late as they may be."""
+    """How many times as late as allowed the links were, and how many times the runner."""
     mean, p99 = emulation.mean_late_ms, emulation.p99_late_ms
     lag = emulation.max_clock_lag_ms
     return max(mean / _MOST_MEAN_LATE_MS, p99 / _MOST_P99_LATE_MS), lag / _MOST_LAG_MS

@@ -148,7 +148,8 @@ def emulate(
 
 
 def _with_hosts(scenario: Scenario, names: list[str]) -> Scenario:
-    """With a host on each satellite among these, so that the saved scenario has it too."""
+    """The scenario with a host on each satellite among these names, so that a saved copy has those
+    hosts too."""
     if set(names) <= {station.name for station in scenario.ground.stations}:
         return scenario
     constellation = Constellation(scenario)
@@ -291,7 +292,8 @@ def _play(
                     options.say(slowdown_note(options.clock.slowdown))
                 open_prompt(net, options.say)
             if is_open_ended:
-                # Or drops would be counted of packets that the result does not count as sent.
+                # Otherwise links would count drops of packets that the result does not count as
+                # sent.
                 for generator in generators:
                     generator.stop_sending()
             end_s = net.now() if is_open_ended else duration_s

@@ -72,7 +72,7 @@ class Transfers:
         )
         self.tcp.samples["at_s"][:] = np.concatenate(list(times.values()))
         self.connections = view_of(Connection, self.tcp.connections)
-        #: By connection, for those with a user's congestion control.
+        #: The object of each connection that has a user's congestion control.
         self.users_controls: dict[int, UsersControl] = {}
         for number, flow in flows.items():
             draws = np.random.default_rng([scenario.seed, number])

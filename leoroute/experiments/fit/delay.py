@@ -66,7 +66,8 @@ def compare(pings: Delays, access: Access, bench: Bench) -> Comparison:
 
 
 def regular_share(pings: Delays) -> float | None:
-    """Of the gaps between lost pings, those within a quarter of their median. None if few."""
+    """The share of the gaps between lost pings that are within a quarter of their median. None if
+    there are few gaps."""
     gaps = np.diff(np.flatnonzero(np.isnan(pings.rtt_ms)))
     if len(gaps := gaps[gaps > 1]) < _LEAST_LOSSES:
         return None

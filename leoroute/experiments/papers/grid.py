@@ -23,7 +23,7 @@ from topologies.contacts.plan import ContactPlan
 from topologies.scenario.files import load_scenario
 from topologies.wiring import Link, link_between
 
-#: Of 1,000 bytes at 100 Mbit/s.
+#: The time to send 1,000 bytes at 100 Mbit/s.
 _SENDING_MS = 0.08
 
 

@@ -18,7 +18,7 @@ NEAR, ALIKE = 0.25, 0.1
 
 class Estimate(NamedTuple):
     mean: float
-    #: Of the interval. Infinite for one sample.
+    #: Half the width of the confidence interval. Infinite for one sample.
     half: float
 
     def __format__(self, style: str) -> str:
@@ -30,12 +30,12 @@ def estimate(samples: Sequence[float]) -> Estimate:
 
 
 def difference(ours: Sequence[float], theirs: Sequence[float]) -> Estimate:
-    """Of samples that are paired by their seeds."""
+    """The mean difference of samples that are paired by their seeds."""
     return estimate([a - b for a, b in zip(ours, theirs, strict=True)])
 
 
 def ratio(ours: Sequence[float], theirs: Sequence[float]) -> Estimate:
-    """Of the two means, with the interval that the delta method gives."""
+    """The ratio of the two means, with the interval that the delta method gives."""
     if not (base := fmean(theirs)):
         return Estimate(1, math.inf)
     share = fmean(ours) / base

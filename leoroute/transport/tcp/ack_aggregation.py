@@ -5,7 +5,8 @@ _ROUNDS, _MOST_EXTRA_S = 5, 0.1
 
 
 class AckAggregation:
-    #: Since ACKs were last no faster than the rate.
+    #: When the current burst of ACKs began: the last moment at which they came no faster than the
+    #: rate.
     epoch_s: float
     acked: int
     #: The largest excess in these few rounds, and in the few before.

@@ -13,7 +13,7 @@ _ROUND = 7 / 8
 
 
 class Autotuning:
-    #: Of the handshake.
+    #: The round trip of the handshake.
     rtt_s: float
     round_start_s: float
     round_start: int

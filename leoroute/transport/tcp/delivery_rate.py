@@ -4,7 +4,7 @@ from leoroute.dataplane.tables import Int64
 
 
 class Snapshot:
-    """Of the connection, when a segment was sent."""
+    """The connection's state at the moment when a segment was sent."""
 
     delivered: int
     is_app_limited: bool
@@ -25,9 +25,10 @@ class Delivery:
     first_sent_s: float
     #: Samples may be too low for want of data until `delivered` passes this. 0 if they are not.
     app_limited: int
-    #: Of the latest transmission that is known to have arrived.
+    #: The number of the latest transmission that is known to have arrived.
     transmission: Int64
-    # Of the same, while the ACK that says so is being read.
+    # The fields from here on describe that transmission, while the ACK that reports it is being
+    # read.
     has_news: bool
     prior_s: float
     send_elapsed_s: float

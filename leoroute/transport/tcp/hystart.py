@@ -23,7 +23,8 @@ def start_round(own: HyStart, snd_nxt: int, now: float) -> None:
 
 
 def finds_full_path(own: HyStart, cwnd: float, rtt_s: float, min_rtt_s: float, now: float) -> bool:
-    """By a train of ACKs half a round trip long, or by a round in which every delay has risen."""
+    """Whether slow start has filled the path. The signs are a train of ACKs half a round trip long,
+    or a round in which every delay has risen."""
     if cwnd < _LOW_WINDOW:
         return False
     if now - own.last_ack_s <= _ACK_SPACING_S:

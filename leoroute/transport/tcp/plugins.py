@@ -32,7 +32,7 @@ class Ack(NamedTuple):
 class Loss(NamedTuple):
     #: Segments that are newly found to be lost.
     lost: int
-    #: Whether it begins an episode. Those that follow are from the same flight.
+    #: Whether this loss begins an episode. The episode's later losses are from the same flight.
     first: bool
 
 
@@ -53,7 +53,8 @@ class CongestionControl:
     srtt_s: float = 0
     min_rtt_s: float = 0
     in_flight: int = 0
-    #: Of either end's station, in scenario time. Minus infinity and infinity if there is none.
+    #: The handovers of the station at either end, in scenario time. They are minus infinity and
+    #: infinity if there is none.
     last_handover_s: float = -math.inf
     next_handover_s: float = math.inf
 

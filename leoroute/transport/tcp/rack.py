@@ -14,7 +14,7 @@ _PERSISTENCE = 16
 
 
 class Rack:
-    #: Of the latest transmission that is known to have arrived.
+    #: The number of the latest transmission that is known to have arrived.
     transmission: Int64
     rtt_s: float
     #: Past the highest segment that had arrived before this ACK, and with it.

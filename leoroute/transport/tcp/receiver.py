@@ -115,7 +115,7 @@ def _hold(own: Receiver, ring: Scoreboard, segments: Table[Segment], sequence: i
 
 
 def _drop_blocks(sack: SackBlocks, left: int, right: int) -> None:
-    """Those that lie between these edges."""
+    """Forgets the SACK blocks that lie between these edges."""
     kept = 0
     for block in range(sack.count):
         if not left <= sack.left[block] < right:

@@ -49,7 +49,7 @@ class Tcb:
     pacer: Pacer
     window: Window
     feedback: Feedback
-    #: One of those in `congestion.py`.
+    #: The congestion control, as one of the constants in `congestion.py`.
     algorithm: int
     cubic: Cubic
     bbr: Bbr

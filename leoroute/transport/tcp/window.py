@@ -27,7 +27,7 @@ class Feedback:
     lost: int
     #: Whether the cumulative ACK has moved.
     has_advanced: bool
-    #: Of the newest segment that it acknowledges; 0 if it gives no sample.
+    #: The round trip of the newest segment that the ACK covers; 0 if it gives no sample.
     rtt_s: float
     #: Segments in flight, before and after.
     prior_pipe: int
@@ -48,7 +48,7 @@ def is_limiting(own: Window) -> bool:
 
 
 def slow_start(own: Window, acked: int) -> float:
-    """Gives how many of those segments are left over for congestion avoidance."""
+    """Gives how many of the acknowledged segments are left over for congestion avoidance."""
     used = min(float(acked), max(own.ssthresh - own.cwnd, 0.0))
     own.cwnd += used
     return acked - used

@@ -79,7 +79,8 @@ class Forwarder:
             raise forwarder_died()
 
     def command(self, messages: Sequence[Message]) -> None:
-        """As many as can be sent at one time take effect together."""
+        """Sends the messages in batches as large as the socket allows. Each batch takes effect as a
+        whole."""
         for first in range(0, len(messages), _MOST_MESSAGES):
             self._send(b"".join(map(_packed, messages[first : first + _MOST_MESSAGES])))
 

@@ -71,7 +71,7 @@ class Calls:
     piece: Iovec
     control: Cmsghdr
     header: Msghdr
-    #: Where three of those are in memory.
+    #: The addresses in memory of `time`, `line` and `header`.
     time_at: Int64
     line_at: Int64
     header_at: Int64

@@ -96,7 +96,8 @@ class ControllerProcess:
         self._process = linux.spawn(command, self._log, **self._variables)
 
     def set_priority(self) -> None:
-        """Or each switch that it writes to would take its core, while another stands idle."""
+        """Gives the controller real-time priority. Otherwise each switch that it writes to would
+        take its core, while another core stands idle."""
         process = self._process
         with suppress(ProcessLookupError):  # it has just been killed
             if process and self._with_bfd:

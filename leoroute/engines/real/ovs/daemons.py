@@ -116,7 +116,8 @@ class OpenVswitch:
             self._caller.connect(str(self.folder / f"ovs-vswitchd.{pid}.ctl"))
             self._caller.send(_CACHE_DROPS)
             if os.sched_getparam(pid).sched_priority:
-                # Or the controller, on hearing of the port, would take its core in those turns.
+                # At a lower priority, the controller would take the daemon's core on hearing of a
+                # lost port, just when the daemon has to move traffic to the backup.
                 set_realtime_priority(pid, rank=2)
                 Timer(_FAILOVER_S, _restore_priority, (pid,)).start()
 

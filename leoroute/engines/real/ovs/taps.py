@@ -40,7 +40,8 @@ class Tap:
         self._index = socket.if_nametoindex(name)
 
     def unread_frames(self) -> int:
-        """In the socket by which the switch reads this port, counted as full ones."""
+        """The frames that wait in the socket by which the switch reads this port, counted as full
+        ones."""
         return self.namespace.unread_bytes(self._index) // _FRAME_BYTES
 
     def set_carrier(self, on: bool) -> None:

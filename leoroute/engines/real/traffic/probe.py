@@ -65,7 +65,8 @@ class Probe(Generator):
                 start_new_session=True,
             )
         if self._has_priority:
-            # Or it would send nothing while new rules keep every core busy, and then a burst.
+            # The sender gets priority, or it would send nothing while new rules keep every core
+            # busy, and then a burst.
             self.net.runner.at(
                 self.flow.start_s, partial(set_realtime_priority, self.process.pid, rank=2)
             )
