@@ -20,7 +20,7 @@ class AccessFaults(NamedTuple):
 
     #: The station's planned satellites to which it has no link.
     lost: frozenset[int] = frozenset()
-    #: For each of its satellites that is cut off from the rest, the satellites that it can still reach.
+    #: For each planned satellite that is cut off from the rest, the satellites that it can reach.
     cut_off: Mapping[int, frozenset[int]] = {}
 
 

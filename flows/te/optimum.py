@@ -96,7 +96,7 @@ def _bound(arcs: Arcs, prices: Floats, pairs: Ints, demands_mbps: Floats) -> tup
 
 
 def _joined(*parts: _Paths) -> _Paths:
-    """The paths of both, each once."""
+    """The paths of all the parts, each once."""
     paths = _Paths(
         np.concatenate([p.owners for p in parts]), vstack([p.arcs for p in parts], "csr")
     )

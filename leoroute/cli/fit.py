@@ -84,7 +84,7 @@ def _trace(way: str, text: str) -> TraceFile:
 
 
 def _require_new(out: Path) -> None:
-    """Refuses to overwrite a file. Call it before the fit, which may take minutes."""
+    """Refuses to overwrite any file. Call it before the fit, which may take minutes."""
     if out.suffix in _PLOTS or not out.name:
         raise InputError(f"--out {out}: give a name that ends in .toml")
     for path in (out, *map(out.with_suffix, _PLOTS)):

@@ -22,17 +22,18 @@ _PARTS = {
     "the data plane": (
         ["leoroute/dataplane/*.py"],
         12,
-        [
-            "dataplane",
-            "access/test_model.py",
-            "commands/test_simulator.py",
-            "commands/test_load.py",
-        ],
+        ["dataplane", "recorded", "access/test_model.py", "commands/test_load.py"],
     ),
-    "TCP": (["leoroute/transport/tcp/*.py"], 20, ["transport"]),
-    "the access link": (["leoroute/access/*.py", "leoroute/playback/access.py"], 8, ["access"]),
+    "TCP": (["leoroute/transport/tcp/*.py"], 20, ["recorded/test_recorded_tcp.py", "transport"]),
+    "the access link": (
+        ["leoroute/access/*.py", "leoroute/playback/access.py"],
+        8,
+        ["access", "recorded/test_recorded_tcp.py"],
+    ),
 }
-_SEED, _LEAST_NOTICED, _PATIENCE_S = 1, 36, 600
+#: After writing tests for the faults that one seed drew, measure with another.
+_SEED = 2
+_LEAST_NOTICED, _PATIENCE_S = 36, 600
 _OPPOSITES = [
     *((ast.Lt, ast.GtE), (ast.Gt, ast.LtE), (ast.Eq, ast.NotEq)),
     *((ast.Add, ast.Sub), (ast.Mult, ast.Div), (ast.And, ast.Or)),

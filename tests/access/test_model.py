@@ -47,6 +47,16 @@ def test_each_direction_has_its_own_rate_and_queue():
     assert [udp.black_hole_s for udp in result.traffic] == [0, 0]
 
 
+def test_each_of_two_dishes_has_its_own_rates():
+    own = {"Boat": {"down_mbps": 3, "up_mbps": 0.5}, "Home": {"down_mbps": 2, "up_mbps": 1}}
+    stations = [site | {"access": own.get(site["name"])} for site in SITES]
+    traffic = [flood("down", 4) | {"to": name} for name in own]
+    traffic += [flood("up", 4) | {"from": name} for name in own]
+    result = behind_dish(None, *traffic, ground={"stations": stations})
+    counts = [np.histogram(arrivals_s(result, n), [2, 3])[0][0] for n in range(4)]
+    assert counts == approx([mbps * FRAMES for mbps in (3, 2, 0.5, 1)], abs=1)
+
+
 def test_all_antennas_share_the_rate_and_handovers_neither_change_it_nor_lose_what_waits():
     access = {"down_mbps": 2, "down_queue_packets": 1000}
     traffic = flood("down", 1.2), flood("down", 1.2) | {"from": "Boat"}

@@ -53,3 +53,11 @@ def test_packets_that_never_leave_their_queue_are_reported():
     result = simulated(time_scale=0, duration_s=1, links=links, traffic=traffic)
     assert result.traffic[0].lost == 20
     assert any("20 packets were still in queues 60 s after" in text for text in result.warnings)
+
+
+@pytest.mark.parametrize(("links", "arrives"), [(5, True), (6, False)])
+def test_a_packet_crosses_as_many_links_as_its_ttl(links, arrives):
+    network = FixedPaths([range(links + 1)], lambda a, b: 0.01, rate_mbps=8, queue_packets=9)
+    network._answers = [a._replace(ttl=0 if n else 5) for n, a in enumerate(network._answers)]
+    packets = network.send(np.zeros(1), np.zeros(1, int), size_bytes=1000)
+    assert np.isfinite(packets.delays_s).tolist() == [arrives]

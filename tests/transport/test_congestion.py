@@ -145,3 +145,21 @@ def test_acks_in_a_bunch_earn_as_much_window_as_they_are_ahead_up_to_100_ms():
     for acked, now in ((10, 1), (30, 1.01), (5, 2)):
         ack_aggregation.on_ack(own, acked, 1000, 500, False, now)
     assert [ack_aggregation.extra_window(own, pps) for pps in (1000, 200)] == [30, 20]
+
+
+def test_an_ack_for_segments_of_different_ages_gives_the_timer_the_oldest_and_the_rest_the_newest():
+    ends = Ends().established()
+    assert ends.ack(0.2, 2) == [10, 11, 12, 13]
+    srtt_s = ends.tcb.rtt.srtt_s
+    ends.ack(0.34, 12)
+    assert ends.tcb.rtt.srtt_s == approx(srtt_s + (0.24 - srtt_s) / 8)
+    assert ends.tcb.feedback.rtt_s == approx(0.14)
+    assert ends.tcb.delivery.sample.rate_pps == approx((12 - 2) / 0.14)
+
+
+def test_only_newly_found_losses_are_reported():
+    ends = Ends().established()
+    ends.ack(0.2, 0, [(4, 7)])
+    assert (ends.tcb.feedback.lost, ends.tcb.board.lost) == (4, 2), "two wait to be sent again"
+    ends.ack(0.201, 0, [(8, 10), (4, 7)])
+    assert ends.tcb.feedback.lost == 1
