@@ -26,7 +26,7 @@ def examples(page):
     return [
         (kind, text)
         for kind, text in blocks
-        if kind in ("sh", "toml", "python") or "mininet>" in text
+        if kind in ("sh", "toml", "python", "output") or "mininet>" in text
     ]
 
 
@@ -58,13 +58,18 @@ def test_the_examples_run(page, blocks, tmp_path, monkeypatch):
         assert done.returncode == 0, done.stderr
         assert not re.search(r"ended with status [^0]", done.stdout), done.stdout
         assert not re.search("unknown|usage:|never linked|Traceback", done.stderr, re.I)
+        return done.stdout
 
+    printed = ""
     for kind, text in blocks:
         lines = text.replace("\\\n", "").splitlines()
         lines = [line.removeprefix("$ ").removeprefix("sudo ") for line in lines]
         if kind == "toml":
             Path(name := "mine.toml").write_text(text)
             run([".venv/bin/leoroute", "check", name])
+        elif kind == "output":
+            stretches = (re.escape(stretch) for stretch in text.split("…\n"))
+            assert re.search(".*".join(stretches), re.sub(" +\n", "\n", printed), re.S), printed
         elif kind == "python":
             run([sys.executable, "-c", text])
         elif kind == "console":
@@ -73,8 +78,7 @@ def test_the_examples_run(page, blocks, tmp_path, monkeypatch):
                 "\n".join(line.removeprefix("mininet> ") for line in lines[1:]),
             )
         else:
-            for line in lines:
-                run(shlex.split(line))
+            printed = "".join(run(shlex.split(line)) for line in lines)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -85,6 +89,30 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", file.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def rows_of(benchmark):
+    page = (ROOT / "docs/performance.md").read_text()
+    return re.search(rf"^\| `{benchmark}` \|.*\n(?:\| \|.*\n)*", page, re.M)[0]
+
+
+def numbers_in(text):
+    return set(re.findall(r"\d+(?:[.,]\d+)*", text))
+
+
+def test_the_readmes_figures_are_those_that_the_benchmarks_wrote():
+    readme = (ROOT / "README.md").read_text().partition("## Figures")[2].partition("\n## ")[0]
+    rows = re.findall(r"^\| (.*) \| (`.*`) \|$", readme, re.M)
+    assert len(rows) == 6
+    for claim, names in rows:
+        source = "".join(map(rows_of, re.findall(r"`(\w+)`", names)))
+        if names == "`tcp_linux`":  # it counts the cases, in which bold marks a miss
+            cases = [line.split("|")[4:7] for line in source.splitlines()]
+            close = sum("**" not in goodput + rtt for goodput, rtt, _ in cases)
+            assert f"in {close} of {len(cases)} cases" in claim
+            assert claim.endswith(f"in {sum('**' not in case[2] for case in cases)}")
+        else:
+            assert numbers_in(claim) - numbers_in(source) == set(), claim
 
 
 def test_every_example_is_used_by_a_page():
