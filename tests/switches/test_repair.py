@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import pytest
 
+from leoroute.engines.real.system.linux import threads_of
 from tests.support.elements import fleet_file, shell_orbits
 from tests.support.scenarios import flow, simulated
 from tests.switches.support import (
@@ -116,8 +117,11 @@ def test_the_controller_reroutes_protects_again_and_returns_to_the_first_rules()
 
 
 def controller_priority(net):
+    """Of all the threads that route: under os-ken, those are not the main one."""
     pid = net.control._process.pid
-    return os.sched_getscheduler(pid), os.getpriority(os.PRIO_PROCESS, pid)
+    threads = threads_of(pid) if net.control._runtime == "os-ken" else [pid]
+    (priority,) = {(os.sched_getscheduler(n), os.getpriority(os.PRIO_PROCESS, n)) for n in threads}
+    return priority
 
 
 @pytest.mark.parametrize("runtime", ["ryu", "os-ken"])

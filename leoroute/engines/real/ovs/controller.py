@@ -98,12 +98,16 @@ class ControllerProcess:
     def set_priority(self) -> None:
         """Gives the controller real-time priority. Otherwise each switch that it writes to would
         take its core, while another core stands idle."""
-        process = self._process
-        with suppress(ProcessLookupError):  # it has just been killed
-            if process and self._with_bfd:
-                linux.raise_priority(process.pid)
-            elif process and len(os.sched_getaffinity(0)) > 1:
-                linux.set_realtime_priority(process.pid, rank=1)
+        if not (process := self._process):
+            return
+        # Ryu works in one thread. os-ken has many, and starts more for each switch.
+        has_threads = self._runtime == "os-ken"
+        for thread in linux.threads_of(process.pid) if has_threads else [process.pid]:
+            with suppress(ProcessLookupError):  # it has just ended
+                if self._with_bfd:
+                    linux.raise_priority(thread)
+                elif len(os.sched_getaffinity(0)) > 1:
+                    linux.set_realtime_priority(thread, rank=1, is_inherited=has_threads)
 
     def start(self) -> None:
         self._order(self.launch)

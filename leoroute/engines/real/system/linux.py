@@ -126,12 +126,20 @@ def disable_ipv6() -> None:
             setting.write_text("1")
 
 
-def set_realtime_priority(thread: int, rank: int) -> None:
+def set_realtime_priority(thread: int, rank: int, is_inherited: bool = False) -> None:
     """Lets a thread run as soon as it wakes. The usual scheduler adds half a millisecond a hop."""
+    policy = os.SCHED_RR | (0 if is_inherited else os.SCHED_RESET_ON_FORK)
     try:
-        os.sched_setscheduler(thread, os.SCHED_RR | os.SCHED_RESET_ON_FORK, os.sched_param(rank))
+        os.sched_setscheduler(thread, policy, os.sched_param(rank))
     except PermissionError:  # as in most containers
         raise_priority(thread)
+
+
+def threads_of(pid: int) -> list[int]:
+    """Empty if the process has ended."""
+    with suppress(OSError):
+        return [int(task.name) for task in Path(f"/proc/{pid}/task").iterdir()]
+    return []
 
 
 def raise_priority(thread: int) -> None:
