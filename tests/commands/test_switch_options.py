@@ -14,7 +14,8 @@ from tests.support.scenarios import flow, leoroute, simulated
     [
         ("run iridium --exec Paris", "give a station and a command"),
         ("run iridium --exec Paris --json", "give a station and a command"),
-        ("run iridium --exec s0_0 true", "unknown station 's0_0'"),
+        ("run iridium --exec Pariss true", "--exec: unknown station 'Pariss'; did you mean"),
+        ("run iridium --exec s9_99 true", "--exec: unknown satellite 's9_99'"),
         ("run iridium --switches model --scheme frrouting", "does not work with model switches"),
         ("run iridium --switches model --runtime ryu", "does not work with model switches"),
         ("compare iridium --schemes sr --switches model", "add --engine emulator"),
