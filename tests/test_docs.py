@@ -44,6 +44,7 @@ def cases(page):
         yield pytest.param(page, own, id=f"{page.name}, emulations", marks=pytest.mark.switches)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("page", "blocks"), [case for page in PAGES for case in cases(page)])
 def test_the_examples_run(page, blocks, tmp_path, monkeypatch):
     (tmp_path / ".venv").symlink_to(Path(sys.executable).parents[1])

@@ -12,6 +12,8 @@ from leoroute import LeorouteError, load_scenario
 from leoroute.experiments import cluster, sweep
 from tests.support.scenarios import ROOT
 
+pytestmark = pytest.mark.slow
+
 WITHOUT_LEOROUTE = (
     "sys.modules.update(dict.fromkeys('leoroute controller flows topologies'.split()))"
 )

@@ -6,6 +6,8 @@ import pytest
 
 from tests.support.scenarios import ROOT, leoroute
 
+pytestmark = pytest.mark.slow
+
 # As sitecustomize it also reaches the processes that a sweep spawns.
 ELSEWHERE = """
 import multiprocessing, multiprocessing.pool, multiprocessing.synchronize, os, shutil, signal

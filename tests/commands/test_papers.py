@@ -14,6 +14,8 @@ from leoroute.experiments.papers.backups import upkeep
 from leoroute.experiments.papers.grid import DamagedGrid
 from tests.support.model_network import ModelNetwork
 
+pytestmark = pytest.mark.slow
+
 
 def test_claims_tables_and_figures_are_written_with_their_intervals(tmp_path):
     findings = chen._partitions(3)

@@ -4,12 +4,15 @@ import subprocess
 from urllib.parse import urlsplit
 from xml.etree import ElementTree
 
+import pytest
 from selenium.webdriver.support.select import Select
 from selenium.webdriver.support.wait import WebDriverWait
 
 from leoroute import save_result
 from tests.support.browser import report_in, slide_to, text_of
 from tests.support.scenarios import LEOROUTE, flow, leoroute, simulated
+
+pytestmark = pytest.mark.slow
 
 NASTY = '$(touch x); </script><b>"Zoë"</b> $a^$'
 

@@ -95,6 +95,7 @@ def test_a_switch_changes_its_tables_once_an_epoch_though_several_relays_write_t
     assert sorted(satellites) == list(net.constellation.satellites)
 
 
+@pytest.mark.slow
 def test_a_partial_plan_leaves_the_bypasses_and_is_the_same_for_one_packet_as_for_all():
     net = ModelNetwork(pacing=shared_processor_pacing(256), **grid(16, 16))
     net.run(1)
