@@ -6,7 +6,7 @@ from typing import Any
 
 import networkx as nx
 
-from leoroute.report.scene import places, split_at_antimeridian
+from leoroute.report.scene import split_at_antimeridian
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import InputError
@@ -33,13 +33,13 @@ def snapshot(scenario: Scenario, t_s: float = 0) -> Any:
     constellation = Constellation(scenario)
     plan = ContactPlan(constellation, max(scenario.duration_s, t_s))
     wires, rates = plan.wires_at(t_s), LinkRates(plan, t_s)
-    where = places(constellation, t_s, digits=5)
-    heights_km = constellation.coordinates(t_s)[:, 2].tolist()
+    coordinates = constellation.coordinates(t_s)
+    places, heights_km = coordinates[:, :2].round(5).tolist(), coordinates[:, 2].tolist()
     graph = nx.Graph(t_s=t_s, epoch=constellation.fleet.start_utc.isoformat())
     for node, name in enumerate(constellation.names):
         kind = "station" if node in constellation.stations else "satellite"
         digits = 6 if kind == "station" else 3
-        lat, lon = where[2 * node : 2 * node + 2]
+        lat, lon = places[node]
         graph.add_node(
             name, kind=kind, lat=lat, lon=lon, altitude_km=round(heights_km[node], digits)
         )

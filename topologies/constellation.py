@@ -8,7 +8,7 @@ from itertools import compress
 
 import numpy as np
 
-from topologies.errors import InputError, suggest
+from topologies.errors import InputError, located, suggest
 from topologies.ground import FIBRE_KM_S, GroundSegment
 from topologies.hosts import Hosts
 from topologies.orbits import earth
@@ -82,10 +82,11 @@ class Constellation:
         self.positions = lru_cache(maxsize=4)(self._positions)
         #: The satellites that have a host: those that the scenario names as one.
         self.hosted_satellites = self._satellites_named()
+        self._require_different_ends()
 
     def node(self, name: str, among: range | None = None, place: str = "") -> int:
         """The number of a satellite or station; `place` says where the user wrote its name."""
-        return self.named(name, ": ".join(filter(None, (self.scenario.origin, place))), among)
+        return self.named(name, located(self.scenario.origin, place), among)
 
     def named(self, name: str, where: str, among: range | None = None, kind: str = "") -> int:
         """`kind` is what an error calls it, in place of the word for `among`."""
@@ -97,7 +98,7 @@ class Constellation:
             if len(alike) > 1:
                 choices = ", ".join(self.names[other] for other in alike[:12])
                 fault = f"{name!r} could be any of {choices}; give one of those"
-                raise InputError(": ".join(filter(None, (where, fault))))
+                raise InputError(located(where, fault))
             node = alike[0] if alike else node
         if node not in among:
             kinds = {self.ground.gateways: "gateway", self.terminals: "terminal"}
@@ -111,7 +112,7 @@ class Constellation:
             for other, reason in self.fleet.left_out if 0 in among else ():
                 if other.casefold() == name.casefold():
                     fault = f"{other} is left out of this constellation: it {reason}"
-            raise InputError(": ".join(filter(None, (where, fault))))
+            raise InputError(located(where, fault))
         return node
 
     def end_named(self, name: str, where: str) -> int:
@@ -121,7 +122,7 @@ class Constellation:
     def host_named(self, name: str, where: str) -> int:
         if (node := self.end_named(name, where)) not in self.hosts:
             fault = f'{name} has no host; add hosts = ["{self.names[node]}"] to the scenario'
-            raise InputError(": ".join(filter(None, (where, fault))))
+            raise InputError(located(where, fault))
         return node
 
     def pop_of(self, node: int) -> int | None:
@@ -184,12 +185,6 @@ class Constellation:
         ends = ((place, name) for place, name in scenario.ends_named() if name != INTERNET)
         nodes = {self.end_named(name, f"{scenario.origin}: {place}") for place, name in ends}
         nodes.update(self.node(name, self.satellites, "hosts") for name in scenario.hosts or ())
-        for number, flow in enumerate(scenario.traffic, start=1):
-            if flow.source and len(set(pair := self.ends(flow.source, flow.target))) == 1:
-                raise InputError(
-                    f"{scenario.origin}: traffic[{number}]: from and to are both "
-                    f"{self.names[pair[0]]}; name two different ones"
-                )
         satellites = sorted(node for node in nodes if node in self.satellites)
         if len(satellites) + len(self.stations) > MAX_STATIONS:
             raise InputError(
@@ -197,6 +192,15 @@ class Constellation:
                 f"stations need a host each, and the limit is {MAX_STATIONS:,} in all"
             )
         return satellites
+
+    def _require_different_ends(self) -> None:
+        """The scenario compares only the names, and one node may have several."""
+        for number, flow in enumerate(self.scenario.traffic, start=1):
+            if flow.source and len(set(pair := self.ends(flow.source, flow.target))) == 1:
+                raise InputError(
+                    f"{self.scenario.origin}: traffic[{number}]: from and to are both "
+                    f"{self.names[pair[0]]}; name two different ones"
+                )
 
     def _ever_usable(self, wires: list[Wire]) -> list[Wire]:
         """A laser whose grid partner stays out of sight is of more use as a free one."""

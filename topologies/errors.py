@@ -16,6 +16,11 @@ class InputError(LeorouteError):
     exit_status = 2
 
 
+def located(*parts: str) -> str:
+    """A message that leads from the file to the key to the fault. Empty parts are left out."""
+    return ": ".join(filter(None, parts))
+
+
 def nearest(word: str, known: Iterable[str]) -> str | None:
     """The known word that this one could be a slip for."""
     by_folded = {name.casefold(): name for name in known}

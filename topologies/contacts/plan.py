@@ -17,7 +17,7 @@ from topologies.contacts.free import free_contacts
 from topologies.contacts.ground import AntennaPlanner, Pointing
 from topologies.contacts.spare import spare_contacts
 from topologies.contacts.windows import Window, visibility_windows
-from topologies.errors import InputError
+from topologies.errors import InputError, located
 from topologies.orbits.earth import Floats, Ints
 from topologies.wiring import EAST, Wire
 
@@ -136,7 +136,7 @@ def check_linked(plan: ContactPlan, a: int, b: int, where: str) -> None:
     if b not in (peers := {contact.wire.far_end(a)[0] for contact in contacts}):
         others = ", ".join(names[peer] for peer in sorted(peers)[:12]) or "nothing"
         fault = f"{names[a]} and {names[b]} are never linked in this scenario"
-        raise InputError(": ".join(filter(None, (where, f"{fault}; {names[a]} links to {others}"))))
+        raise InputError(located(where, f"{fault}; {names[a]} links to {others}"))
 
 
 def _fibre_contacts(constellation: Constellation, others: list[Contact]) -> list[Contact]:

@@ -3,6 +3,7 @@
 import io
 import zipfile
 import zlib
+from collections.abc import Iterable
 from pathlib import Path
 
 from topologies.errors import InputError
@@ -47,3 +48,8 @@ def unpacked(path: Path, data: bytes) -> dict[str, bytes]:
             f"{path}: the archive is damaged, encrypted or packed in an unusual way; save it again"
         ) from None
     return members
+
+
+def kml_names(names: Iterable[str]) -> list[str]:
+    """The maps in a KMZ. macOS adds a file of metadata for each, with the same suffix."""
+    return [name for name in names if name.lower().endswith(".kml") and "__MACOSX" not in name]

@@ -5,7 +5,7 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from topologies.errors import InputError, suggest
+from topologies.errors import InputError, located, suggest
 from topologies.scenario.schema import UNION_TAGS
 
 Schema = TypeVar("Schema", bound=BaseModel)
@@ -21,7 +21,7 @@ def validated(schema: type[Schema], table: Any, origin: str, prefix: str = "") -
         fault["loc"] = tuple(step for step in fault["loc"] if step not in UNION_TAGS)
         steps = (f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in fault["loc"])
         place = (prefix + "".join(steps)).lstrip(".")
-        raise InputError(": ".join(filter(None, (origin, place, _cause(schema, fault))))) from None
+        raise InputError(located(origin, place, _cause(schema, fault))) from None
 
 
 def _cause(schema: type[BaseModel], fault: Mapping[str, Any]) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 from topologies.errors import InputError
 from topologies.files import sheet
 from topologies.files.amounts import without_separators
-from topologies.files.archive import is_archive, unpacked
+from topologies.files.archive import is_archive, kml_names, unpacked
 from topologies.files.documents import document_in, parse_json, parse_xml
 from topologies.files.text import as_text, read_bytes
 from topologies.files.workbook import is_workbook, read_sheets
@@ -82,8 +82,7 @@ def _listing(path: Path) -> Listing:
 def _archive_listing(path: Path, members: dict[str, bytes]) -> Listing:
     if is_workbook(members):
         return workbook_listing(path, read_sheets(path, members))
-    maps = [name for name in members if name.lower().endswith(".kml") and "__MACOSX" not in name]
-    if not maps:
+    if not (maps := kml_names(members)):
         raise InputError(f"{path}: is neither xlsx nor KMZ; save the stations as xlsx or CSV")
     return kmz_listing(path, members, maps)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from topologies.errors import InputError
-from topologies.files.archive import is_archive, unpacked
+from topologies.files.archive import is_archive, kml_names, unpacked
 from topologies.files.documents import document_in, parse_json, parse_xml
 from topologies.files.sheet import Row
 from topologies.files.text import as_text, read_bytes
@@ -41,8 +41,7 @@ class Fixes(NamedTuple):
 
 
 def read_fixes(path: Path) -> Fixes:
-    recording = _recording(path)
-    rows, notes = recording.rows, recording.notes
+    rows, notes = _recording(path).rows, list[str]()
     if len(vehicles := sorted({row.cells.get("vehicle", "") for row in rows} - {""})) > 1:
         raise InputError(
             f"{path}: has {len(vehicles):,} vehicles, such as {vehicles[0][:20]!r} and "
@@ -65,11 +64,8 @@ def read_fixes(path: Path) -> Fixes:
 def _recording(path: Path) -> Recording:
     """The content decides the form, because a file's suffix is often wrong."""
     if is_archive(data := read_bytes(path)):
-        members = unpacked(path, data).items()
-        maps = [
-            m for name, m in members if name.lower().endswith(".kml") and "__MACOSX" not in name
-        ]
-        if not maps:
+        members = unpacked(path, data)
+        if not (maps := [members[name] for name in kml_names(members)]):
             raise InputError(f"{path}: is an archive with no KML in it; unpack it, or save as CSV")
         return kml_recording(path, [parse_xml(path, as_text(path, m).lstrip()) for m in maps])
     if not (found := document_in(text := as_text(path, data))):

@@ -37,8 +37,6 @@ SPELLINGS = {
 class Recording:
     #: One for each position, with cells under the names of `SPELLINGS`.
     rows: list[Row] = field(default_factory=list)
-    #: What a user should know of how the file was read.
-    notes: list[str] = field(default_factory=list)
 
     def add_point(self, place: str, position: list[str], cells: Mapping[str, str]) -> None:
         """`position` is longitude, latitude and perhaps metres of height, as maps give them."""

@@ -13,10 +13,15 @@ from ipaddress import IPv4Address
 
 from controller.schemes import FRROUTING
 from leoroute.engines.real.fabric import Fabric
-from leoroute.engines.real.system.linux import NetworkNamespace, bind_packet_socket
+from leoroute.engines.real.system.linux import (
+    SOL_PACKET,
+    NetworkNamespace,
+    bind_packet_socket,
+    take_packet_counts,
+)
 
 _EVERY_TYPE, _IPV4, _ARP, _IPV6 = 0x0003, 0x0800, 0x0806, 0x86DD
-_SO_ATTACH_FILTER, _SOL_PACKET, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 26, 263, 6, 23
+_SO_ATTACH_FILTER, _PACKET_IGNORE_OUTGOING = 26, 23
 #: Where a frame has its type, and its IPv4 destination; and how much of it is kept.
 _TYPE_AT, _DESTINATION_AT, _HEAD_BYTES = 12, 30, 34
 # Classic BPF's instructions.
@@ -36,10 +41,7 @@ class UncarriedFrames:
 
     def count(self) -> int:
         for own in self._sockets:
-            # The kernel also counts those that the socket had no room for, since the last call.
-            self._count += struct.unpack("II", own.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))[
-                0
-            ]
+            self._count += take_packet_counts(own).received
             with suppress(BlockingIOError):
                 while True:
                     head, (interface, *_) = own.recvfrom(_HEAD_BYTES, socket.MSG_DONTWAIT)
@@ -77,7 +79,7 @@ def _listener(namespace: NetworkNamespace, interface: str, program: bytes) -> so
         code = ctypes.create_string_buffer(program)
         pointer = struct.pack("HP", len(program) // 8, ctypes.addressof(code))
         own.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, pointer)
-        own.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
+        own.setsockopt(SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
         index = socket.if_nametoindex(interface) if interface else 0
         bind_packet_socket(own, _EVERY_TYPE, index)
     return own

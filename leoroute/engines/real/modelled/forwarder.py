@@ -2,7 +2,6 @@
 
 import os
 import socket
-import struct
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -30,7 +29,7 @@ MOST_STATES = 1 << 20
 _MOST_FRAMES = 1 << 17
 _BUFFER_BYTES, _MOST_INTERFACES = 1 << 24, 1 << 16
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 32, 33, 35
-_SOL_PACKET, _PACKET_STATISTICS, _IPV4 = 263, 6, 0x0800
+_IPV4 = 0x0800
 _HEAD = np.dtype(c_struct(Message))
 _MOST_MESSAGES = loop.MESSAGE_BYTES // _HEAD.itemsize
 
@@ -95,8 +94,7 @@ class Forwarder:
 
     def socket_drops(self) -> int:
         """Frames from the hosts that the process did not read in time. Call it once."""
-        statistics = self._wire.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8)
-        return int(struct.unpack("II", statistics)[1])
+        return linux.take_packet_counts(self._wire).dropped
 
     def _send(self, message: bytes) -> None:
         try:

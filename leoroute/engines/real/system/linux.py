@@ -11,13 +11,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from topologies.errors import LeorouteError
 
 NEW_MOUNT, NEW_USER, NEW_PID, NEW_NET = 0x20000, 0x10000000, 0x20000000, 0x40000000
 _BIND = 0x1000
 PR_SET_PDEATHSIG, PR_SET_TIMERSLACK = 1, 29
+SOL_PACKET, _PACKET_STATISTICS = 263, 6
 # A processor wakes late from a long sleep, and on time from a short one.
 _WAKE_EARLY_S = 0.0003
 
@@ -50,6 +51,17 @@ def bind_packet_socket(own: socket.socket, frame_type: int, interface: int) -> N
     """By the interface's index, which may be 0 for all. Python's own `bind` needs a name."""
     address = struct.pack("HHi12x", socket.AF_PACKET, socket.htons(frame_type), interface)
     _checked(_libc.bind(own.fileno(), address, len(address)))
+
+
+class PacketCounts(NamedTuple):
+    #: Frames that passed the socket's filter, and those of them that it had no room for.
+    received: int
+    dropped: int
+
+
+def take_packet_counts(own: socket.socket) -> PacketCounts:
+    """Since the last call, because reading resets them."""
+    return PacketCounts(*struct.unpack("II", own.getsockopt(SOL_PACKET, _PACKET_STATISTICS, 8)))
 
 
 def become_root_of_new_namespaces() -> None:
