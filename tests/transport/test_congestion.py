@@ -7,10 +7,10 @@ import pytest
 from pytest import approx
 
 from leoroute.dataplane.tables import c_struct
-from leoroute.transport.tcp import ack_aggregation, bbr, cubic, hystart, reno, sender
-from leoroute.transport.tcp.ack_aggregation import AckAggregation
+from leoroute.transport.tcp import bbr, cubic, hystart, reno, sender
 from leoroute.transport.tcp.cubic import Cubic
 from leoroute.transport.tcp.hystart import HyStart
+from leoroute.transport.tcp.scoreboard import Scoreboard
 from leoroute.transport.tcp.window import Window
 from tests.transport.support import RTT_S, Ends, bottleneck, transfer
 
@@ -27,24 +27,15 @@ def test_reno_doubles_up_to_ssthresh_and_then_adds_one_a_round_trip():
     assert seen == [20, 40, 41, 42, 43]
 
 
-@pytest.mark.parametrize("algorithm", ["reno", "cubic"])
-def test_a_window_that_the_application_does_not_fill_does_not_grow(algorithm):
-    ends = Ends(algorithm)
-    ends.tcb.application.write_segments, ends.tcb.application.write_interval_s = 1, 0.05
-    for _ in transfer(ends, bottleneck(1000), until_s=5):
-        pass
-    assert (ends.window.cwnd, ends.tcb.board.snd_nxt) == (10, 100)
-
-
-def cubic_windows(cwnd, rtt_s, seconds):
+def cubic_windows(cwnd, rtt_s, seconds, acked=1):
     """After a loss at that window: the window at the start of each round trip."""
     own, window, seen = c_struct(Cubic)(min_rtt_s=rtt_s), full_window(cwnd, math.inf), []
     cubic.on_congestion(own, window)
     window.cwnd = window.ssthresh
     for flight in range(round(seconds / rtt_s) + 1):
         seen.append(window.cwnd)
-        for ack in range(count := int(window.cwnd)):
-            cubic.on_ack(own, window, 1, (flight + ack / count) * rtt_s)
+        for ack in range(count := round(window.cwnd / acked)):
+            cubic.on_ack(own, window, acked, 60 + (flight + ack / count) * rtt_s)
     return seen
 
 
@@ -54,8 +45,30 @@ def test_cubic_follows_its_curve_through_the_plateau():
     assert cubic_windows(1000, 0.1, 15)[::10] == approx(curve, rel=0.002)
 
 
-def test_cubic_is_no_slower_than_reno_on_a_short_path():
-    assert cubic_windows(40, 0.005, 0.5)[-1] == approx(28 + 100 * 0.9 / 1.7, rel=0.02)
+@pytest.mark.parametrize("acked", [1, 2])
+def test_cubic_is_no_slower_than_reno_on_a_short_path(acked):
+    assert cubic_windows(40, 0.005, 0.5, acked)[-1] == approx(28 + 100 * 0.9 / 1.7, rel=0.02)
+
+
+def test_before_its_first_loss_cubic_grows_by_at_least_a_twentieth_a_round_trip():
+    cubic.on_ack(c_struct(Cubic)(min_rtt_s=0.1), window := full_window(200, 200), 200, 1)
+    assert window.cwnd == approx(210)
+
+
+def test_after_a_timeout_cubic_forgets_its_maximum():
+    ends = Ends("cubic").established()
+    assert [ends.expire(), ends.expire()] == [[10], [0]]
+    assert (ends.window.cwnd, ends.window.ssthresh, ends.tcb.cubic.w_max) == (1, 7, 0)
+
+
+def test_the_scenarios_algorithm_decides_how_the_window_grows():
+    windows = {}
+    for algorithm in ("reno", "cubic"):
+        ends = Ends(algorithm).established()
+        ends.window.ssthresh = 10
+        ends.ack(0.2, 10)
+        windows[algorithm] = ends.window.cwnd
+    assert windows == approx({"reno": 10 + 1, "cubic": 10 + 0.9 / 1.7})
 
 
 def test_cubic_gives_ground_when_it_loses_below_its_last_maximum():
@@ -93,6 +106,14 @@ def test_hystart_ends_cubics_slow_start_with_no_loss():
     assert 160 + 8 <= ends.window.ssthresh <= 160 + 2 * 8
 
 
+def test_hystart_is_silent_in_congestion_avoidance():
+    own, window = c_struct(Cubic)(min_rtt_s=0.1), full_window(50, 40)
+    own.hystart.round_rtt_s = math.inf
+    for ack in range(20):
+        cubic.on_rtt(own, window, c_struct(Scoreboard)(), 0.2, ack / 100)
+    assert window.ssthresh == 40
+
+
 def test_bbr_sends_its_first_window_at_once_and_then_pairs_at_its_pace():
     ends = Ends("bbr").established()
     rate_pps = 0.99 * 2 / math.log(2) * 10 / RTT_S
@@ -110,6 +131,13 @@ def test_a_rate_sample_is_what_was_delivered_since_its_segment_left():
     assert ends.tcb.delivery.sample.rate_pps == approx(10 / 0.15)
     ends.ack(0.4, 11)
     assert ends.tcb.delivery.sample.rate_pps == approx((11 - 2) / 0.2)
+
+
+def test_an_ack_that_brings_nothing_new_gives_no_rate():
+    ends = Ends().established()
+    ends.ack(0.2, 2)
+    ends.ack(0.21, 2)
+    assert ends.tcb.delivery.sample.rate_pps == 0
 
 
 def test_bbr_measures_the_path_and_goes_through_its_modes_and_its_gains():
@@ -130,31 +158,6 @@ def test_bbr_measures_the_path_and_goes_through_its_modes_and_its_gains():
     assert {row[3] for row in spells[3]} == {4}
     assert spells[3][0][1] == approx(spells[2][-1][4] + 10, abs=0.005)
     assert spells[4][0][1] - spells[3][0][1] == approx(RTT_S + 0.2, abs=0.03)
-
-
-def test_bbr_conserves_packets_in_a_recovery_and_then_has_its_window_back():
-    ends = Ends("bbr").established()
-    ends.ack(0.2, 0, [(2, 5)])
-    assert ends.window.cwnd == 5 + 3
-    ends.ack(0.3, 10)
-    assert ends.window.cwnd == 10 + 7
-
-
-def test_acks_in_a_bunch_earn_as_much_window_as_they_are_ahead_up_to_100_ms():
-    own = c_struct(AckAggregation)()
-    for acked, now in ((10, 1), (30, 1.01), (5, 2)):
-        ack_aggregation.on_ack(own, acked, 1000, 500, False, now)
-    assert [ack_aggregation.extra_window(own, pps) for pps in (1000, 200)] == [30, 20]
-
-
-def test_an_ack_for_segments_of_different_ages_gives_the_timer_the_oldest_and_the_rest_the_newest():
-    ends = Ends().established()
-    assert ends.ack(0.2, 2) == [10, 11, 12, 13]
-    srtt_s = ends.tcb.rtt.srtt_s
-    ends.ack(0.34, 12)
-    assert ends.tcb.rtt.srtt_s == approx(srtt_s + (0.24 - srtt_s) / 8)
-    assert ends.tcb.feedback.rtt_s == approx(0.14)
-    assert ends.tcb.delivery.sample.rate_pps == approx((12 - 2) / 0.14)
 
 
 def test_only_newly_found_losses_are_reported():

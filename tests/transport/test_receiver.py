@@ -74,3 +74,27 @@ def test_while_the_window_widens_every_segment_is_acknowledged(ends):
     # After a round of 20, the window may grow from 45 to 2 × 20 + 4 × 20, by 2 for each segment.
     acks = [ends.arrive(2, sequence) for sequence in range(20, 64)]
     assert [ack.sequence for ack in acks if ack] == [*range(21, 59), 60, 62, 64]
+
+
+def test_acks_are_delayed_again_once_the_holes_are_filled(ends):
+    for sequence in (21, 22, 20):
+        ends.arrive(1, sequence)
+    assert ends.arrive(1, 23) is None
+
+
+def test_a_segment_that_joins_the_start_of_a_block_leaves_one_block(ends):
+    ends.arrive(1, 23)
+    assert told(ends.arrive(1, 22)) == (20, [(22, 24)])
+
+
+def test_a_dsack_takes_as_much_room_as_a_block(ends):
+    receiver.on_segment(ends.receiver, ends.tcb.board, ends.rows, header(5, 0), 1)
+    assert receiver.acknowledge(ends.receiver, header(0, 0)) == 78
+
+
+def test_the_receivers_round_is_the_handshakes_round_trip():
+    ends = Ends()
+    scoreboard.grow(ends.tcb.board, ends.rows, 0)
+    ends.arrive(5, SYN)
+    ends.arrive(5.25, 0)
+    assert ends.receiver.autotuning.rtt_s == 0.25

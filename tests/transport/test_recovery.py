@@ -5,8 +5,12 @@ import math
 import pytest
 from pytest import approx
 
-from leoroute.transport.tcp import sender
+from leoroute.dataplane.tables import c_struct
+from leoroute.transport.tcp import rack, sender
 from leoroute.transport.tcp.header import NONE, SYN
+from leoroute.transport.tcp.rack import Rack
+from leoroute.transport.tcp.rtt import Rtt
+from leoroute.transport.tcp.scoreboard import Scoreboard
 from leoroute.transport.tcp.window import LOSS, OPEN, RECOVERY
 from tests.transport.support import Ends
 
@@ -171,3 +175,89 @@ def test_f_rto_tries_new_data_first_and_goes_by_what_its_answer_covers(ends, is_
     else:
         assert ends.ack(0.802, 1, [(11, 13)]) == [1, 2]
         assert (ends.tcb.state, ends.window.ssthresh) == (LOSS, 5)
+
+
+def test_f_rto_needs_new_data_and_without_it_retransmits_at_once():
+    ends = Ends(segments=10).established()
+    assert [ends.expire(), ends.expire()] == [[9], [0]]
+    assert ends.ack(0.702, 1) == [1, 2]
+
+
+def test_f_rto_believes_a_sack_for_a_segment_that_was_sent_only_before_the_timeout(ends):
+    assert [ends.expire(), ends.expire()] == [[10], [0]]
+    ends.ack(0.65, 0, [(3, 4)])
+    assert (ends.tcb.state, ends.window.ssthresh) == (OPEN, math.inf)
+
+
+def test_f_rto_waits_for_an_ack_that_advances(ends):
+    assert [ends.expire(), ends.expire()] == [[10], [0]]
+    assert ends.ack(0.65, 0) == []
+    assert ends.ack(0.702, 1) == [11, 12]
+
+
+def test_a_second_timeout_of_one_flight_is_still_tested_by_f_rto(ends):
+    assert [ends.expire(), ends.expire(), ends.expire()] == [[10], [0], [0]]
+    assert ends.ack(1.302, 1) == [11, 12]
+
+
+def test_a_timeout_in_a_recovery_cuts_nothing_more_and_is_not_tested_by_f_rto(ends):
+    lose_the_first(ends)
+    assert (ends.expire(), ends.now) == ([0], approx(0.2 + 0.3)), "timed from the retransmission"
+    assert (ends.tcb.state, ends.window.ssthresh) == (LOSS, 5)
+    assert ends.ack(0.6, 4) == [4, 5]
+
+
+def test_a_timeout_after_progress_cuts_the_window_again():
+    ends = Ends(segments=10).established()
+    assert [ends.expire(), ends.expire(), ends.ack(0.702, 1)] == [[9], [0], [1, 2]]
+    assert (ends.expire(), ends.window.ssthresh) == ([1], 2)
+    assert ends.tcb.feedback.lost == 2, "the other seven were marked before"
+
+
+def test_new_segments_do_not_put_the_timeout_off(ends):
+    ends.ack(0.2, 0, [(1, 2)])
+    assert ends.tcb.timers.retransmission_s == approx(0.1 + 0.3)
+
+
+def test_a_reordering_timer_in_a_recovery_does_not_widen_the_window(ends):
+    ends.tcb.rack.reordering_seen = True
+    ends.ack(0.2, 0, [(1, 2)])
+    assert ends.expire() == [0]
+    ends.ack(0.23, 0, [(5, 6), (1, 2)])
+    cwnd = ends.window.cwnd
+    assert (ends.expire(), ends.now, ends.window.cwnd) == ([2, 3, 4], approx(0.255), cwnd)
+
+
+def test_an_undo_gives_back_at_least_three_quarters_of_the_window_as_ssthresh(ends):
+    ends.window.ssthresh = 4
+    lose_the_first(ends)
+    ends.ack(0.21, 4, echo_s=0.1)
+    assert ends.window.ssthresh == 7
+
+
+def test_a_dsack_from_before_the_recovery_undoes_nothing(ends):
+    ends.ack(0.2, 2)
+    assert 2 in ends.ack(0.2, 2, [(3, 10)])
+    ends.ack(0.21, 2, [(3, 10)], dsack=1)
+    assert (ends.tcb.state, ends.window.ssthresh) == (RECOVERY, 6)
+
+
+def test_prr_adds_no_segment_for_an_ack_that_shows_a_new_loss(ends):
+    assert ends.ack(0.2, 0, [(7, 8)]) == [10]
+    assert ends.expire() == [0]
+    # The retransmission has overtaken 8 to 10, so this ACK advances and also shows those lost.
+    assert (ends.ack(0.33, 1, [(7, 8)]), ends.tcb.feedback.lost) == ([1], 3)
+
+
+def test_the_reordering_window_widens_once_a_round_trip_and_for_sixteen_recoveries():
+    own, board = c_struct(Rack)(), c_struct(Scoreboard)(snd_nxt=10)
+    path = c_struct(Rtt)(srtt_s=1, min_s=0.4)
+    rack.on_dsack(own, board)  # with no reordering seen, lost ACKs may have caused it
+    own.reordering_seen = True
+    for board.snd_una in (0, 9, 10):
+        rack.on_dsack(own, board)
+    windows_s = []
+    for _ in range(17):
+        rack.on_recovered(own)
+        windows_s.append(rack.reordering_window_s(own, path, 0, False))
+    assert windows_s == approx([0.3] * 15 + [0.1] * 2)

@@ -39,6 +39,13 @@ def test_a_connection_fills_its_path_and_retransmits_what_the_queue_has_dropped(
     assert result.warnings == []
 
 
+def test_a_transfer_is_sampled_only_while_its_connection_stands():
+    (tcp,) = still(flow("iperf", congestion="reno"), duration_s=1).traffic
+    rtt_s = tcp.tcp.rtt_ms[0] / 1e3
+    assert 0.1 < rtt_s < 0.2
+    assert (tcp.tcp.t_s[0], tcp.tcp.window_kb[0]) == (0.2, approx(10 * 1.448, abs=0.05))
+
+
 def test_equal_seeds_give_equal_results_and_cubic_is_the_default():
     keys = {"ground": {"access": {"loss": 0.002}}, "duration_s": 5}
     first, again, other = (still(flow("iperf"), seed=n, **keys).traffic[0] for n in (1, 1, 2))

@@ -2,13 +2,21 @@
 
 import json
 import math
-from statistics import fmean
+from statistics import fmean, median
 from textwrap import dedent, indent
 
 import pytest
 from pytest import approx
 
-from leoroute import InputError, emulate, load_result, load_scenario, save_result, simulate
+from leoroute import (
+    CongestionControl,
+    InputError,
+    emulate,
+    load_result,
+    load_scenario,
+    save_result,
+    simulate,
+)
 from tests.support.scenarios import ROOT, flow, json_of, leoroute
 from topologies.scenario.files import as_toml
 
@@ -67,6 +75,28 @@ def test_it_hears_of_timeouts_and_of_an_undo(tmp_path, capsys):
     under(file_with(tmp_path, RECORDER), rates=rates)
     heard = [note[3:] for note in notes(capsys) if note[3] != "ack"]
     assert heard[:2] == [["timeout"], ["undo", 40]]
+
+
+def test_it_is_told_the_round_trip_the_rate_and_whether_it_is_recovering(tmp_path, capsys):
+    body = RECORDER + "def on_ack(self, ack): self.note('ack', *ack[1:])"
+    result = under(file_with(tmp_path, body), ground={"access": {"loss": 0.0005}}, duration_s=9)
+    heard, tcp = notes(capsys), result.traffic[0].tcp
+    rtts_s, mbps, is_recovering, _ = zip(*(n[4:] for n in heard if n[3] == "ack"), strict=True)
+    assert median(filter(None, rtts_s)) == approx(median(tcp.rtt_ms) / 1e3, rel=0.01)
+    assert median(filter(None, mbps)) == approx(40 * 1448 * 8e-3 / median(tcp.rtt_ms), rel=0.03)
+    first_loss = next(place for place, note in enumerate(heard) if note[3] == "loss")
+    assert is_recovering.index(True) == first_loss
+    assert all(note[4] > 0 for note in heard if note[3] == "loss")
+
+
+def test_by_default_a_timeout_halves_ssthresh_once_and_an_undo_restores_both():
+    own = CongestionControl()
+    own.cwnd = 41
+    for _ in range(2):
+        own.on_timeout()
+        assert (own.cwnd, own.ssthresh) == (1, 20)
+    own.on_undo(41, math.inf)
+    assert (own.cwnd, own.ssthresh) == (41, math.inf)
 
 
 def test_the_handovers_that_it_is_told_of_are_when_its_path_changes(tmp_path, capsys):
