@@ -7,6 +7,8 @@ from itertools import combinations, pairwise
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.linalg import expm
+from scipy.stats import expon, kstest
 
 from leoroute.dataplane import link, loop
 from leoroute.dataplane.link import CUT, DELIVERED, QUEUE_FULL, RANDOM_LOSS, Packet, Port, Settings
@@ -141,6 +143,27 @@ def test_the_queue_holds_its_size_beside_the_packet_being_sent(kind):
     assert (played.port.busy_s, played.port.waited_s) == pytest.approx((4, 0 + 1 + 2 + 2))
 
 
+@both
+@pytest.mark.parametrize(
+    ("changes", "busy_s"),
+    [
+        ([(11.5, "rate", 500)], 1.5 + 3),
+        ([(11.5, "rate", 0), (20, "rate", 4000)], 1.5 + 0.375),
+        ([(11.5, "cut", None)], 1.5),
+        ([(11.5, "rate", 0), (20, "cut", None)], 1.5),
+        ([(20, "cut", None)], 3),
+    ],
+)
+def test_a_link_is_busy_while_bits_leave_and_not_while_it_holds_them(kind, changes, busy_s):
+    assert kind.play(burst(3, at_s=10) + changes).port.busy_s == pytest.approx(busy_s)
+
+
+@both
+def test_a_tracer_does_not_wait_for_a_grant(kind):
+    trace = [(0, "paused_until_s", 9), (0, "has_grants", True), (1, "send", 0), (1, "send", 1000)]
+    assert kind.play(trace).arrivals == {1: 1.5, 2: 9.5}
+
+
 def traces(**more):
     values = {"send": st.integers(0, 1500), "rate": st.sampled_from([0, 300, 1000, 7000, 1e6])}
     steps = [st.tuples(st.just(what), value) for what, value in (values | more).items()]
@@ -216,3 +239,19 @@ def test_the_link_is_never_idle_while_a_packet_waits(trace):
 def test_random_loss_has_its_rate():
     trace = [(0, "loss", 0.25), *((n, "send", 100) for n in range(8000))]
     assert Interpreted.play(trace).port.random_drops == pytest.approx(2000, abs=120)
+
+
+def test_the_wait_for_a_grant_is_exponential():
+    trace = [(0, "grant_interval_s", 0.02), (0, "has_grants", True)]
+    arrivals = Interpreted.play(trace + [(n, "send", 100) for n in range(1, 2001)]).arrivals
+    waits_s = [t_s - number - 0.6 for number, t_s in arrivals.items()]
+    assert kstest(waits_s, expon(scale=0.02).cdf).pvalue > 0.05
+
+
+def test_bursts_of_loss_are_a_markov_chain_with_that_share_and_that_mean_length():
+    """Bursts of 2 s take 40 % of the time, so the gaps last 3 s. A packet leaves every second."""
+    trace = [(0, "loss", 0.4), (0, "burst_s", 2), *((n, "send", 100) for n in range(20_000))]
+    steps = Counter(pairwise(fate == RANDOM_LOSS for _, fate, _ in Interpreted.play(trace).ended))
+    chances = [steps[was, True] / (steps[was, True] + steps[was, False]) for was in (False, True)]
+    transitions = expm([[-1 / 3, 1 / 3], [1 / 2, -1 / 2]])
+    assert chances == pytest.approx(transitions[:, 1], abs=0.015)
