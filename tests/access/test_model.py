@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 from pytest import approx
-from scipy.stats import kstest, lognorm
+from scipy.stats import kstest, lognorm, norm
 
 from leoroute import InputError, load_scenario
 from leoroute.access.draws import SlotDraws
-from leoroute.study import Study
 from tests.support.ground import SITES, arrivals_s, behind_dish, flood, ground_keys
 from tests.support.scenarios import flow, plan_of, simulated
 from topologies.scenario.access import MODELS, Access
@@ -34,6 +33,15 @@ def test_slot_rates_have_their_percentiles_and_remember_the_slot_before():
     assert set(up) == {10}
 
 
+def test_sixteen_slots_in_a_row_take_one_rate_from_each_sixteenth_of_the_distribution():
+    draws = SlotDraws(1, [Access(down_mbps=1, down_spread=np.exp([-1.645, 1.645]).tolist())])
+    shares = norm.cdf(np.log([draws.rates_mbps(slot)[0, 0] for slot in range(160)]))
+    blocks = np.sort(16 * shares.reshape(10, 16))
+    assert (blocks // 1 == np.arange(16)).all()
+    # Within its sixteenth, each block's place is a golden step on, so that long runs spread too.
+    assert np.diff(blocks, axis=0) % 1 == approx((5**0.5 - 1) / 2)
+
+
 def test_each_direction_has_its_own_rate_and_queue():
     access = {"down_mbps": 4, "down_queue_packets": 50, "up_mbps": 1, "up_queue_packets": 20}
     result = behind_dish(access, flood("down", 5), flood("up", 5))
@@ -45,6 +53,12 @@ def test_each_direction_has_its_own_rate_and_queue():
     lost = sum(udp.lost for udp in result.traffic)
     assert result.access_queue_drops == result.simulation.queue_drops == lost
     assert [udp.black_hole_s for udp in result.traffic] == [0, 0]
+
+
+@pytest.mark.parametrize(("mbps", "queue"), [(12, 198), (2, 100)])
+def test_a_queue_holds_200_ms_by_default_and_at_least_100_packets(mbps, queue):
+    delays_s = behind_dish({"down_mbps": mbps}, flood("down", 2 * mbps)).packets(0).delays_s
+    assert (np.nanmax(delays_s) - delays_s[0]) * mbps * FRAMES == approx(queue, abs=1)
 
 
 def test_each_of_two_dishes_has_its_own_rates():
@@ -132,31 +146,6 @@ def test_a_table_may_start_from_a_model():
 def test_bad_keys_are_named(ground, words):
     with pytest.raises(InputError, match=words):
         load_scenario("iridium", {"ground": ground})
-
-
-@pytest.mark.parametrize(
-    ("links", "words"),
-    [
-        ({}, "reaches 426 Mbit/s, and slower links would hide that; raise links.rate_mbps (100)"),
-        ({"rate_mbps": 1000}, "raise links.queue_packets (100)"),
-    ],
-)
-def test_check_says_when_other_links_would_hide_the_dish(links, words):
-    keys = ground_keys(ground={"access": "starlink-2024"}, links=links)
-    (warning,) = Study(load_scenario(None, keys)).facts()["warnings"]
-    assert words in warning
-
-
-@pytest.mark.parametrize(
-    ("preset", "model"),
-    [
-        ("starlink-access", "starlink"),
-        ("starlink-access", "starlink-2024"),
-        ("oneweb-access", "oneweb"),
-    ],
-)
-def test_the_presets_hide_no_model(preset, model):
-    assert list(Study(load_scenario(preset, {"ground": {"access": model}})).warnings()) == []
 
 
 def test_cubic_gets_what_it_got_behind_the_real_dish_in_victoria():

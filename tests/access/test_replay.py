@@ -2,14 +2,16 @@
 
 import json
 
+import networkx as nx
 import numpy as np
 import pytest
 from pytest import approx
 
-from leoroute import InputError, load_result, load_scenario, save_result, simulate
+from leoroute import InputError, load_result, load_scenario, save_result, simulate, snapshot
+from leoroute.access.route import MeasuredRoutes
 from tests.access.test_readers import iperf3
 from tests.support.ground import SITES, arrivals_s, behind_dish, dish_keys, flood
-from tests.support.scenarios import flow, outside_data, simulated
+from tests.support.scenarios import flow, outside_data, plan_of, simulated
 from topologies.scenario.files import as_toml
 
 PING = flow("ping", "Home", "internet")
@@ -49,6 +51,29 @@ def test_without_a_pop_a_trace_stands_for_a_bent_pipe_through_the_nearest_satell
     keys = {"constellation": overhead | {"anomaly_deg": 90}, "ground": ground, "time_scale": 0}
     result = simulated(None, duration_s=1, traffic=[flow("ping")], **keys)
     assert result.traffic[0].delay_ms.mean == approx(80, abs=0.1)
+
+
+def test_each_terminal_without_a_pop_has_its_own_bent_pipe():
+    plan = plan_of("iridium", duration_s=1, time_scale=0)
+    graph, own = snapshot(plan.scenario), plan.constellation
+    uplinks_ms = [
+        min(link["delay_ms"] for link in graph[own.names[node]].values()) for node in own.terminals
+    ]
+    routes = MeasuredRoutes(plan, list(own.terminals))
+    assert routes.mean_s * 1e3 == approx(2 * np.array(uplinks_ms), abs=1e-3)
+
+
+def test_a_long_run_follows_the_routes_light_time_in_600_steps(tmp_path):
+    keys = dish_keys({"delay_trace": pings(tmp_path, [80])}, PING, duration_s=1200, time_scale=0.4)
+    plan = plan_of(None, **keys)
+    light_ms = MeasuredRoutes(plan, [plan.constellation.node("Home")]).light_s[:, 0] * 1e3
+    assert (len(light_ms), np.ptp(light_ms) > 0.5) == (600, True)
+    for step in (0, 599):
+        graph = snapshot(plan.scenario, 2 * step + 1.2)
+        shortest_ms = nx.shortest_path_length(graph, "Home", "Lagos", "delay_ms")
+        assert light_ms[step] == approx(shortest_ms, abs=2e-4)
+    result = simulated(None, **keys | {"traffic": [PING | {"rate_pps": 0.1}]})
+    assert result.packets(0).delays_s * 1e3 == approx(80, abs=0.05)
 
 
 def test_a_trace_that_ends_starts_again_and_the_run_says_what_it_could_not_replay(tmp_path):
