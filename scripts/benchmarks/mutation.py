@@ -3,12 +3,13 @@
 import ast
 import os
 import random
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from copy import deepcopy
 from functools import partial
 from pathlib import Path
@@ -18,22 +19,30 @@ from benchmarks import DOCS, Rows, judged
 
 _ROOT = DOCS.parent
 #: For each part: its files, how many faults it gets, and the tests that should notice, in order.
+#: The recorded runs come last, since they show that something has changed and not what is right.
 _PARTS = {
     "the data plane": (
         ["leoroute/dataplane/*.py"],
         12,
-        ["dataplane", "recorded", "access/test_model.py", "commands/test_load.py"],
+        ["dataplane", "access/test_model.py", "commands/test_load.py", "recorded"],
     ),
-    "TCP": (["leoroute/transport/tcp/*.py"], 20, ["recorded/test_recorded_tcp.py", "transport"]),
+    "TCP": (["leoroute/transport/tcp/*.py"], 20, ["transport", "recorded/test_recorded_tcp.py"]),
     "the access link": (
         ["leoroute/access/*.py", "leoroute/playback/access.py"],
         8,
         ["access", "recorded/test_recorded_tcp.py"],
     ),
 }
-#: After writing tests for the faults that one seed drew, measure with another.
-_SEED = 2
-_LEAST_NOTICED, _PATIENCE_S = 36, 600
+#: After writing tests for the removals that one seed drew, measure with another.
+_SEED = 3
+_LEAST_NOTICED = 36
+#: The slowest test compiles TCP, which takes under a minute. A hang in compiled code never returns
+#: to Python, so only the fault handler's own thread can end it.
+_HANG_S = 120
+PYTEST_OPTIONS = [
+    *("-x", "-v", "--tb=no", "-m", "not switches and not outside_data"),
+    *("-o", f"faulthandler_timeout={_HANG_S}", "-o", "faulthandler_exit_on_timeout=true"),
+]
 _OPPOSITES = [
     *((ast.Lt, ast.GtE), (ast.Gt, ast.LtE), (ast.Eq, ast.NotEq)),
     *((ast.Add, ast.Sub), (ast.Mult, ast.Div), (ast.And, ast.Or)),
@@ -62,11 +71,15 @@ class Mutant(NamedTuple):
         )
 
 
-def mutants(file: Path) -> Iterator[Mutant]:
-    """Inside functions, each operator turned into its opposite, and each `min` into `max`."""
+def _nodes_in_functions(file: Path) -> Iterable[ast.AST]:
     tree = ast.parse((_ROOT / file).read_text(encoding="utf-8"))
     bodies = (own for f in ast.walk(tree) if isinstance(f, ast.FunctionDef) for own in f.body)
-    for node in dict.fromkeys(node for statement in bodies for node in ast.walk(statement)):
+    return dict.fromkeys(node for statement in bodies for node in ast.walk(statement))
+
+
+def opposite_operators(file: Path) -> Iterator[Mutant]:
+    """Each operator turned into its opposite, and each `min` into `max`."""
+    for node in _nodes_in_functions(file):
         match changed := deepcopy(node):
             case ast.BinOp() | ast.BoolOp() | ast.AugAssign() if type(changed.op) in _OPPOSITE:
                 changed.op = _OPPOSITE[type(changed.op)]()
@@ -79,44 +92,81 @@ def mutants(file: Path) -> Iterator[Mutant]:
         yield Mutant(file, node, changed)
 
 
-def drawn(part: str, seed: int) -> list[Mutant]:
+def removed_statements(file: Path) -> Iterator[Mutant]:
+    """Each call, and each change of a field. Without a local variable, any test would fail."""
+    for node in _nodes_in_functions(file):
+        match node:
+            case ast.Expr(value=ast.Call()) | ast.AugAssign():
+                yield Mutant(file, node, ast.Pass())
+            case ast.Assign(targets=[ast.Tuple(elts=targets)]) | ast.Assign(targets=targets):
+                if not any(isinstance(target, ast.Name) for target in targets):
+                    yield Mutant(file, node, ast.Pass())
+
+
+def drawn(part: str, mutants: Callable[[Path], Iterator[Mutant]], seed: int) -> list[Mutant]:
     patterns, count, _ = _PARTS[part]
     files = sorted(file.relative_to(_ROOT) for each in patterns for file in _ROOT.glob(each))
     return random.Random(seed).sample([one for file in files for one in mutants(file)], count)
 
 
-def is_noticed(mutant: Mutant | None, tests: list[str]) -> bool:
-    """In a copy of the checkout. A test that hangs has noticed too."""
+def first_failure(mutant: Mutant | None, tests: list[str]) -> str | None:
+    """The first test that fails or hangs in a copy of the checkout, or None if all pass."""
     with tempfile.TemporaryDirectory() as folder:
         ignored = shutil.ignore_patterns(".*", "out")
         copy = shutil.copytree(_ROOT, Path(folder, "copy"), ignore=ignored)
         if mutant:
             (file := copy / mutant.file).write_bytes(mutant.applied_to(file.read_bytes()))
-        options = ["-x", "-q", "--timeout=150", "-m", "not switches and not outside_data"]
-        command = [sys.executable, "-m", "pytest", *options, *(f"tests/{one}" for one in tests)]
+        command = [
+            sys.executable,
+            "-m",
+            "pytest",
+            *PYTEST_OPTIONS,
+            *(f"tests/{one}" for one in tests),
+        ]
         variables = os.environ | {"PYTHONPATH": str(copy), "OPENBLAS_NUM_THREADS": "1"}
-        try:
-            done = subprocess.run(
-                command, cwd=copy, env=variables, capture_output=True, timeout=_PATIENCE_S
-            )
-        except subprocess.TimeoutExpired:
-            return True
+        done = subprocess.run(command, cwd=copy, env=variables, capture_output=True, text=True)
+    failure = failure_in(done)
     if mutant:
-        print("noticed:" if done.returncode else "missed: ", mutant, flush=True)
-    return bool(done.returncode)
+        print(
+            mutant, f"    noticed by {failure}" if failure else "    MISSED", sep="\n", flush=True
+        )
+    return failure
+
+
+def failure_in(done: subprocess.CompletedProcess[str]) -> str | None:
+    """A run that ends for any other reason, such as a lack of memory, has shown nothing."""
+    if not done.returncode:
+        return None
+    if failed := re.search(r"^(?:FAILED|ERROR) (tests/\S+)", done.stdout, re.MULTILINE):
+        return failed[1]
+    if stopped := re.search(r"^(Timeout|Fatal Python error: Segm)", done.stderr, re.MULTILINE):
+        test = re.findall(r"^tests/\S+", done.stdout, re.MULTILINE)[-1]
+        return f"{test}, which {'hung' if stopped[1] == 'Timeout' else 'crashed'}"
+    raise RuntimeError(f"pytest ended with status {done.returncode}: {done.stderr[-400:]}")
+
+
+def _rows(what: str, least: int | None, jobs: dict[str, list[Future[str | None]]]) -> Rows:
+    failures = {part: [job.result() for job in own if job.result()] for part, own in jobs.items()}
+    every = [failure for own in failures.values() for failure in own]
+    measure = f"Of {sum(map(len, jobs.values()))} {what}, those that the tests notice"
+    yield measure, str(least or ""), judged(str(len(every)), len(every) >= (least or 0))
+    counts = (f"{len(failures[part])} of {len(own)}" for part, own in jobs.items())
+    yield f"In {'; '.join(jobs)}", "", "; ".join(counts)
+    recorded = sum(failure.startswith("tests/recorded/") for failure in every)
+    yield "Noticed only because a recorded run changed", "", str(recorded)
 
 
 def mutation(seed: int = _SEED) -> Rows:
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        if any(pool.map(partial(is_noticed, None), (tests for *_, tests in _PARTS.values()))):
-            raise RuntimeError("some tests fail with no fault, and so would seem to notice each")
-        jobs = {
-            part: [pool.submit(is_noticed, mutant, tests) for mutant in drawn(part, seed)]
-            for part, (_, _, tests) in _PARTS.items()
-        }
-    noticed = {part: sum(job.result() for job in own) for part, own in jobs.items()}
-    total = sum(noticed.values())
-    what = f"Of {sum(map(len, jobs.values()))} seeded faults, those that the tests notice"
-    yield what, str(_LEAST_NOTICED), judged(str(total), total >= _LEAST_NOTICED)
-    for part, count in noticed.items():
-        yield f"Of the {len(jobs[part])} in {part}", "", str(count)
+        for failure in pool.map(partial(first_failure, None), (t for *_, t in _PARTS.values())):
+            if failure:
+                raise RuntimeError(f"{failure} fails with no fault, and would seem to notice each")
+        operators, removals = (
+            {
+                part: [pool.submit(first_failure, one, tests) for one in drawn(part, kind, seed)]
+                for part, (_, _, tests) in _PARTS.items()
+            }
+            for kind in (opposite_operators, removed_statements)
+        )
+    yield from _rows("opposite operators", _LEAST_NOTICED, operators)
+    yield from _rows("removed statements", None, removals)

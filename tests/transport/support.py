@@ -28,7 +28,7 @@ class Ends:
     def __init__(self, algorithm="reno", segments=application.ENDLESS):
         self.tcb, self.receiver = c_struct(Tcb)(), c_struct(Receiver)()
         self.rows = view_of(Segment, table_of(Segment, 1 << 13))
-        self.tcb.algorithm = congestion.BUILT_IN[algorithm]
+        self.tcb.algorithm = (congestion.BUILT_IN | {"users": congestion.USERS})[algorithm]
         self.tcb.application.segments, self.tcb.application.last_segment_bytes = segments, MSS
         self.window, self.now, self.sent_s = self.tcb.window, 0.0, {}
         sender.connect(self.tcb)

@@ -261,3 +261,24 @@ def test_the_reordering_window_widens_once_a_round_trip_and_for_sixteen_recoveri
         rack.on_recovered(own)
         windows_s.append(rack.reordering_window_s(own, path, 0, False))
     assert windows_s == approx([0.3] * 15 + [0.1] * 2)
+
+
+def test_an_ack_that_says_nothing_new_does_not_put_the_probe_off(ends):
+    ends.ack(0.25, 0)
+    assert sender.loss_timer_s(ends.tcb) == approx(0.302)
+
+
+def test_after_a_sign_of_reordering_nothing_more_is_marked_lost_until_the_next_ack(ends):
+    assert ends.ack(0.2, 0, [(7, 8)]) == [10]
+    assert ends.expire() == [0]
+    assert ends.ack(0.24, 0, [(7, 9)]) == [1]
+    # The original of 0 arrives after all, while the copy of 1 is still in flight.
+    assert ends.ack(0.34, 1, [(10, 11), (7, 9)], echo_s=0.1) == [11, 12, 13]
+    assert (ends.tcb.state, ends.tcb.feedback.lost, ends.tcb.retransmits) == (RECOVERY, 0, 2)
+
+
+@pytest.mark.parametrize("algorithm", ["reno", "bbr", "users"])
+def test_the_first_retransmission_does_not_wait_for_room_in_the_window(algorithm):
+    ends = Ends(algorithm).established()
+    ends.window.cwnd = 4
+    assert ends.ack(0.2, 0, [(1, 4)])[0] == 0
