@@ -14,6 +14,7 @@ from leoroute import InputError, load_result, load_scenario, save_result, simula
 from leoroute.dataplane.loop import PUNT, PUNTED, Answer
 from leoroute.engines.simulated.network import SimulatedNetwork
 from leoroute.transport.tcp.header import SYN
+from leoroute.transport.tcp.scoreboard import MOST_CAPACITY
 from tests.support.scenarios import ROOT, flow, grid, json_of, leoroute, plan_of, simulated
 from tests.transport.support import header
 from topologies.scenario.files import as_toml
@@ -142,6 +143,29 @@ def test_a_longer_transfer_takes_no_more_memory():
         return slots, simulator._tcp.pool["free_row"][0]
 
     assert rows(300) == approx(rows(60), abs=10)
+
+
+def test_a_ring_grows_only_as_far_as_its_flight():
+    net, simulator = started(3)
+    net.run_until(4)
+    # The path and its queue hold about 200, and slow start overshoots to twice that.
+    assert simulator._tcp.connections["tcb"]["board"]["capacity"][0] == 512
+    assert simulator._tcp.pool["free_row"][0] == 16 + 32 + 64 + 128 + 256 + 512
+
+
+def test_the_pool_of_rings_always_has_room_for_the_largest():
+    """Compiled code checks no bounds, so a ring past the pool's end would overwrite other data."""
+    net, simulator = started(3)
+    simulator._tcp.pool["free_row"][0] = len(simulator._tcp.segments) - MOST_CAPACITY
+    net.run_until(4)
+    assert len(simulator._tcp.segments) - simulator._tcp.pool["free_row"][0] >= MOST_CAPACITY
+
+
+def test_a_connection_keeps_only_a_few_timers_however_often_it_puts_them_off():
+    net, simulator = started(9)
+    net.run_until(8)
+    subjects = simulator.plane.events["subject"][: simulator.status.agenda.size]
+    assert 0 < np.count_nonzero(subjects >= 0) <= 6
 
 
 def matrix(folder, *rows, **more):

@@ -67,6 +67,16 @@ def test_it_hears_of_every_segment_and_every_loss(tmp_path, capsys):
     assert {note[2] for note in heard if note[0] == "loss"} == {True, False}
 
 
+def test_a_loss_says_how_many_segments_it_took_and_a_timer_is_no_ack(tmp_path, capsys):
+    ground = {"access": {"up_mbps": 10, "up_loss": 0.03, "up_burst_ms": 4}}
+    traffic = [flow("iperf", size_mb=1.448)]
+    result = under(file_with(tmp_path, RECORDER), traffic=traffic, ground=ground, duration_s=9)
+    heard = [note[3:] for note in notes(capsys)]
+    losses = [note[1] for note in heard if note[0] == "loss"]
+    assert (max(losses) > 2, sum(losses)) == (True, result.traffic[0].retransmits)
+    assert all(note[1] for note in heard if note[0] == "ack")
+
+
 def test_it_hears_of_timeouts_and_of_an_undo(tmp_path, capsys):
     uplink = under("reno", duration_s=1).paths[0].path[:2]
     rates = [
