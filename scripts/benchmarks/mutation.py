@@ -34,7 +34,7 @@ _PARTS = {
     ),
 }
 #: After writing tests for the removals that one seed drew, measure with another.
-_SEED = 3
+_SEED = 4
 _LEAST_NOTICED = 36
 #: The slowest test compiles TCP, which takes under a minute. A hang in compiled code never returns
 #: to Python, so only the fault handler's own thread can end it.

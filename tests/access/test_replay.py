@@ -106,6 +106,18 @@ def test_a_run_that_ends_in_a_silence_of_the_trace_still_lands_its_packets(tmp_p
     assert (result.traffic[0].lost, result.warnings) == (0, [])
 
 
+def test_a_run_says_what_it_had_to_assume_about_a_trace(tmp_path):
+    rates = {"file": written(tmp_path, "5\n7\n5\n7"), "interval_ms": 500}
+    delays = written(tmp_path, "64 bytes from 10.0.0.1: icmp_seq=1 ttl=9 time=80 ms", "ping.txt")
+    assert behind_dish(
+        {"down_trace": rates, "delay_trace": delays}, PING, duration_s=1
+    ).warnings == [
+        "delay_trace ping.txt has no times, so its pings are taken to be 1 s apart; if not, give "
+        "interval_ms",
+        "down_trace trace.txt is read as Mbit/s; if it is not, give its unit",
+    ]
+
+
 def test_the_replay_of_a_tcp_transfer_says_that_it_is_no_capacity(tmp_path):
     trace = written(tmp_path, json.dumps(iperf3()))
     (warning,) = behind_dish({"down_trace": trace}, PING, duration_s=1).warnings

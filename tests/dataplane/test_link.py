@@ -128,6 +128,7 @@ def test_frames_keep_their_order_when_the_delay_shrinks(kind):
         ([(0.5, "queue_packets", 1), (0.5, "send", 1000)], [1.5, 2.5, 3.5]),
         ([(0.5, "send", 0), (0.5, "send", 1000)], [1.5, 2.5, 3.5, 3.5, 4.5]),
         ([(2.25, "cut", None), (2.25, "send", 1000)], [1.5, 3.75]),
+        ([(0, "delay_s", 9), (4, "cut", None), (4, "delay_s", 1), (4, "send", 1000)], [6]),
         ([(1.25, "paused_until_s", 9), (1.25, "has_grants", True)], [1.5, 9.5, 10.5]),
     ],
 )
@@ -152,6 +153,7 @@ def test_the_queue_holds_its_size_beside_the_packet_being_sent(kind):
         ([(11.5, "cut", None)], 1.5),
         ([(11.5, "rate", 0), (20, "cut", None)], 1.5),
         ([(20, "cut", None)], 3),
+        ([(10, "delay_s", 9), (15, "cut", None)], 3),
     ],
 )
 def test_a_link_is_busy_while_bits_leave_and_not_while_it_holds_them(kind, changes, busy_s):

@@ -129,6 +129,21 @@ def test_a_probe_that_repairs_a_loss_halves_the_window_and_a_needless_one_does_n
     assert ends.window.ssthresh == ssthresh
 
 
+def test_dsacks_for_earlier_segments_do_not_undo_the_reduction_for_a_loss_that_a_probe_found():
+    ends = Ends(segments=10).established()
+    assert ends.ack(0.2, 0, [(1, 10)]) == [0]
+    ends.ack(0.3, 10, echo_s=0.2)
+    ends.tcb.application.segments = 12
+    assert (ends.send(), ends.expire()) == ([10, 11], [11])
+    ends.tcb.application.segments = 13
+    assert ends.ack(0.6, 12) == [12]
+    ends.ack(0.7, 13)
+    assert ends.window.ssthresh == 2
+    for sequence in (0, 5):  # as many as there were retransmissions, but none is for the probe
+        ends.ack(0.8, 13, dsack=sequence)
+    assert ends.window.ssthresh == 2
+
+
 def test_an_old_timestamp_undoes_a_fast_retransmission(ends):
     lose_the_first(ends)
     ends.ack(0.21, 4, echo_s=0.1)
