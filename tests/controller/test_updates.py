@@ -95,7 +95,6 @@ def test_a_switch_changes_its_tables_once_an_epoch_though_several_relays_write_t
     assert sorted(satellites) == list(net.constellation.satellites)
 
 
-@pytest.mark.slow
 def test_a_partial_plan_leaves_the_bypasses_and_is_the_same_for_one_packet_as_for_all():
     net = ModelNetwork(pacing=shared_processor_pacing(256), **grid(16, 16))
     net.run(1)
@@ -113,9 +112,9 @@ def test_a_partial_plan_leaves_the_bypasses_and_is_the_same_for_one_packet_as_fo
             assert some.flows.items() <= whole.flows.items()
             assert some.groups.items() <= whole.groups.items()
     net.assert_delivers()
-    bypasses = range(350_000, 500_000)
+    bypasses = range(350_000, 500_000)  # a range is searched item by item for anything but an int
     for node, rules in before.items():
-        own = {c for c, f in rules.flows.items() if dict(f.match).get("mpls_label") in bypasses}
+        own = {c for c, f in rules.flows.items() if dict(f.match).get("mpls_label", 0) in bypasses}
         assert own <= all_rules(node).flows.keys()
 
 
