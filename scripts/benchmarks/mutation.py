@@ -39,6 +39,8 @@ _LEAST_NOTICED = 36
 #: The slowest test compiles TCP, which takes under a minute. A hang in compiled code never returns
 #: to Python, so only the fault handler's own thread can end it.
 _HANG_S = 120
+#: A fault that allocates without end then fails its test, and does not exhaust the machine.
+_WITH_MEMORY_LIMIT = ["prlimit", f"--as={8 << 30}"]
 PYTEST_OPTIONS = [
     *("-x", "-v", "--tb=no", "-m", "not switches and not outside_data"),
     *("-o", f"faulthandler_timeout={_HANG_S}", "-o", "faulthandler_exit_on_timeout=true"),
@@ -124,7 +126,9 @@ def first_failure(mutant: Mutant | None, tests: list[str]) -> str | None:
             *(f"tests/{one}" for one in tests),
         ]
         variables = os.environ | {"PYTHONPATH": str(copy), "OPENBLAS_NUM_THREADS": "1"}
-        done = subprocess.run(command, cwd=copy, env=variables, capture_output=True, text=True)
+        done = subprocess.run(
+            [*_WITH_MEMORY_LIMIT, *command], cwd=copy, env=variables, capture_output=True, text=True
+        )
     failure = failure_in(done)
     if mutant:
         print(
