@@ -40,9 +40,9 @@ def coastlines() -> list[list[list[float]]]:
     return outlines
 
 
-def places(constellation: Constellation, t_s: float) -> list[float]:
+def places(constellation: Constellation, t_s: float, digits: int = 2) -> list[float]:
     """WGS84 latitude and longitude of each node in turn."""
-    flat: list[float] = constellation.coordinates(t_s)[:, :2].round(2).ravel().tolist()
+    flat: list[float] = constellation.coordinates(t_s)[:, :2].round(digits).ravel().tolist()
     return flat
 
 

@@ -29,12 +29,11 @@ def by_search(x, y, z):
 @pytest.mark.parametrize("altitude_km", [550, 20_000])
 def test_a_snapshot_and_the_map_give_the_nearest_point_of_the_ellipsoid(altitude_km):
     constellation = constellation_of(constellation=walker(3, 12, altitude_km, 88))
-    graph, flat = snapshot(constellation.scenario, 7), places(constellation, 7)
+    graph, flat = snapshot(constellation.scenario, 7), places(constellation, 7, digits=6)
     for node, position in enumerate(constellation.positions(7)):
         lat, height_km = by_search(*position)
         exported = graph.nodes[constellation.names[node]]
-        assert exported["lat"] == pytest.approx(lat, abs=1e-4)
-        assert flat[2 * node] == round(lat, 2)
+        assert (exported["lat"], flat[2 * node]) == pytest.approx((lat, lat), abs=1e-4)
         assert exported["altitude_km"] == pytest.approx(height_km, abs=1e-3)
 
 
