@@ -165,20 +165,18 @@ def test_a_saved_run_keeps_its_track(tmp_path):
     assert simulate(load_result(tmp_path / "out").scenario).traffic == result.traffic
 
 
-def test_a_flight_keeps_its_pop_and_loses_nothing():
-    """The manual's test flies the example itself. This one is ten times as fast."""
-    flight, *others = load_scenario(ROOT / "examples/flight.toml").model_dump()["ground"][
-        "stations"
-    ]
-    others += [
+@pytest.mark.slow
+def test_the_flight_keeps_its_pop_and_loses_nothing():
+    example = load_scenario(ROOT / "examples/flight.toml").model_dump(exclude_none=True)
+    further = [
         {"name": "Nova Scotia", "lat": 45, "lon": -63, "role": "gateway"},
         {"name": "New York", "lat": 40.7, "lon": -74, "role": "pop"},
     ]
-    ground = {"stations": [flight | {"speed_kmh": 9000}, *others]}
-    result = simulated(ROOT / "examples/flight.toml", ground=ground, duration_s=36)
+    stations = [*example["ground"]["stations"], *further]
+    result = simulated(ROOT / "examples/flight.toml", ground={"stations": stations})
     (ping,) = result.traffic
-    assert (ping.pop, ping.sent, ping.lost, result.warnings) == ("London", 360, 0, [])
-    assert sum(e.kind == "handover" and e.link[1] == "Flight" for e in result.events) > 10
+    assert (ping.pop, ping.sent, ping.lost, result.warnings) == ("London", 3700, 0, [])
+    assert sum(e.kind == "handover" and e.link[1] == "Flight" for e in result.events) > 100
 
 
 @pytest.mark.parametrize(
