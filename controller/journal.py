@@ -3,6 +3,7 @@
 import itertools
 import pickle
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -43,16 +44,19 @@ class JournalWriter:
         self._file.flush()
 
 
-def read_journal(folder: Path) -> Iterator[Entry]:
-    for path in itertools.takewhile(Path.exists, _paths(folder)):
-        with path.open("rb") as file:
-            try:
+class Journal:
+    """What the controllers have written so far. It can be read again and again."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    def __iter__(self) -> Iterator[Entry]:
+        for path in itertools.takewhile(Path.exists, _paths(self._folder)):
+            with path.open("rb") as file, suppress(EOFError, pickle.UnpicklingError):
                 while True:
                     unpickler = Unpickler(file)
                     for _ in range(_ENTRIES_REMEMBERED):
                         yield unpickler.load()
-            except (EOFError, pickle.UnpicklingError):
-                continue
 
 
 def _paths(folder: Path) -> Iterator[Path]:

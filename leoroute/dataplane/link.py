@@ -13,8 +13,11 @@ from leoroute.dataplane.tables import Int8, Int64, Table
 
 #: In place of a packet's slot in its table, whose first row stays empty.
 NO_PACKET = 0
-#: A packet's fate. The first three ways to be lost are a link's, and the others a switch's.
-IN_FLIGHT, DELIVERED, QUEUE_FULL, RANDOM_LOSS, CUT, DROPPED, MISDELIVERED = range(7)
+#: A packet's fate. These three ways to be lost are a link's.
+IN_FLIGHT, DELIVERED, QUEUE_FULL, RANDOM_LOSS, CUT = range(5)
+#: These are a switch's. It had no way on for the packet; led it to the wrong host; sent it into a
+#: failure that it had not noticed; or found its TTL used up.
+DROPPED, MISDELIVERED, UNDETECTED, EXPIRED = range(5, 9)
 
 
 @dataclass(slots=True)
@@ -29,6 +32,9 @@ class Packet:
     # The link uses none of the rest.
     #: The one that its flow's hash takes in a select group.
     bucket: Int8 = 0
+    #: Whether it has come to the same state twice.
+    has_looped: bool = False
+    hops: int = 0
     state: int = 0
     size_bytes: int = 0
     hops_left: int = 0

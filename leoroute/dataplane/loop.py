@@ -11,7 +11,16 @@ import numpy as np
 from flows.labels import MAX_TTL
 from leoroute.dataplane import agenda, link
 from leoroute.dataplane.agenda import Agenda, Event
-from leoroute.dataplane.link import DROPPED, IN_FLIGHT, MISDELIVERED, Packet, Port, Settings
+from leoroute.dataplane.link import (
+    CUT,
+    EXPIRED,
+    IN_FLIGHT,
+    MISDELIVERED,
+    RANDOM_LOSS,
+    Packet,
+    Port,
+    Settings,
+)
 from leoroute.dataplane.tables import Int64, Table, shared_zeros, table_of
 
 #: An answer's action.
@@ -23,6 +32,8 @@ UNKNOWN, FORWARD, SELECT, END, PUNT = range(5)
 #: - PUNTED: it is for the switch's agent. The caller takes a copy, and calls `release`.
 _MOVING, IDLE, TIMER, ENDED, SEEN, UNANSWERED, PUNTED = range(7)
 _TIMER_STATE = -1
+# A loop of up to so many hops is noticed in its first round. A longer one, when the TTL runs out.
+_RECENT_STATES = 8
 
 
 class Answer(NamedTuple):
@@ -40,6 +51,17 @@ class Answer(NamedTuple):
     fate: int = IN_FLIGHT
 
 
+class Loops:
+    """The packets that have gone round a loop, whether or not they arrived in the end."""
+
+    #: Without tracers.
+    packets: Int64
+    #: For the first, tracers included: when it closed its loop, and where.
+    is_seen: bool
+    first_s: float
+    first_place: int
+
+
 class Status:
     #: The time, the packet and the port of the latest event.
     now_s: float
@@ -54,6 +76,7 @@ class Status:
     slots_used: int
     released: int
     misdelivered: Int64
+    loops: Loops
 
 
 class DataPlane(NamedTuple):
@@ -64,6 +87,8 @@ class DataPlane(NamedTuple):
     #: For each state in which hosts' packets start, the bytes that have been in it.
     carried: Any
     packets: Table[Packet]
+    #: For each packet, a ring of the last states that it has been in.
+    recent_states: Any
     #: With room for one for each packet.
     events: Table[Event]
 
@@ -76,7 +101,8 @@ def data_plane(
     status["processing_s"][0] = processing_s
     answers, carried = table_of(Answer, states), shared_zeros(states, np.int64)
     packets, events = table_of(Packet, slots), table_of(Event, slots)
-    return DataPlane(status, settings, ports, answers, carried, packets, events)
+    recent = np.zeros((slots, _RECENT_STATES), np.int32)
+    return DataPlane(status, settings, ports, answers, carried, packets, recent, events)
 
 
 def free_slots(plane: DataPlane) -> int:
@@ -95,6 +121,7 @@ def send(
     status.released = packet.next if status.released else link.NO_PACKET
     packet.state, packet.size_bytes, packet.bucket = state, size_bytes, bucket
     packet.endpoint, packet.tag, packet.hops_left, packet.fate = endpoint, tag, MAX_TTL, IN_FLIGHT
+    packet.hops, packet.has_looped = 0, False
     agenda.add(status.agenda, plane.events, at_s, slot)
     return slot
 
@@ -109,6 +136,18 @@ def release(plane: DataPlane) -> None:
     plane.packets[status.slot].next, status.released = status.released, status.slot
     status.slots_used -= 1
     status.is_switching = False
+
+
+def place_of_end(status: Status, packet: Packet) -> int:
+    """For the packet that has just ended: its state, or if it was lost on a link, the complement of
+    the port that it left by."""
+    return ~status.port if packet.fate in (CUT, RANDOM_LOSS) else packet.state
+
+
+def note_loop(loops: Loops, is_tracer: bool, now: float, place: int) -> None:
+    loops.packets += not is_tracer
+    if not loops.is_seen:
+        loops.is_seen, loops.first_s, loops.first_place = True, now, place
 
 
 def cut(plane: DataPlane, port: int, now: float) -> None:
@@ -185,10 +224,24 @@ def _switch(plane: DataPlane, status: Status) -> int:
     return PUNTED if answer.action == PUNT else UNANSWERED
 
 
+def _is_repeat(plane: DataPlane, slot: int, packet: Packet) -> bool:
+    """Notes the packet's state, and gives whether it has lately been in the same."""
+    is_repeat = False
+    for place in range(_RECENT_STATES):
+        is_repeat |= (place < packet.hops) & (plane.recent_states[slot, place] == packet.state)
+    plane.recent_states[slot, packet.hops % _RECENT_STATES] = packet.state
+    packet.hops += 1
+    return is_repeat
+
+
 def _forward(plane: DataPlane, status: Status, packet: Packet, answer: Answer) -> int:
     packet.hops_left = answer.ttl or packet.hops_left - 1
+    is_looping = _is_repeat(plane, status.slot, packet) or packet.hops_left <= 0
+    if is_looping and not packet.has_looped:
+        packet.has_looped = True
+        note_loop(status.loops, not packet.size_bytes, status.now_s, packet.state)
     if packet.hops_left <= 0:
-        packet.fate = DROPPED
+        packet.fate = EXPIRED
         return ENDED
     port, settings = plane.ports[answer.port], plane.settings[answer.port]
     packet.wire_bytes = packet.size_bytes + answer.more_bytes if packet.size_bytes else 0

@@ -67,7 +67,7 @@ def view_of(declared: type[Row], table: Table[Row]) -> Table[Row]:
 
 def extended(table: Any, rows: int) -> Any:
     """A copy, with so many rows of zeros at its end."""
-    longer = np.zeros(len(table) + rows, table.dtype)
+    longer = np.zeros((len(table) + rows, *table.shape[1:]), table.dtype)
     longer[: len(table)] = table
     return longer
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from leoroute.measure.connectivity import joined_throughout
 from leoroute.results.packets import Measurement, Packets
 from leoroute.transport.tcp.header import MSS
 from topologies.contacts.plan import ContactPlan
 from topologies.demand import packets_per_s
-from topologies.health import Faults, PastHealth
+from topologies.health import Faults
 from topologies.orbits.earth import Bools, Floats, Ints
-from topologies.pieces import piece_labels
 from topologies.scenario.traffic import Traffic
 
 
@@ -26,7 +26,8 @@ def black_holes(
         sent_s, is_lost = measured.sent_s, np.isnan(measured.delays_s)
         gap_s = 1 / ((flow.kind == "ping" and measured.rate_pps) or flow.packets_per_s)
         flight_s = float(np.median(measured.delays_s[~is_lost])) if not is_lost.all() else 0.0
-        ends, is_lost = measured.ends, is_lost & ~np.asarray(measured.lost_by_link)
+        ends, causes = measured.ends, measured.causes
+        is_lost[measured.lost] = (causes != "queue") & (causes != "access")
     elif not flow.source or not _writes_every_second(flow):
         return None
     else:
@@ -46,32 +47,13 @@ def black_holes(
         gap_s = 1 / packets_per_s(plan.constellation, flow)
     # A path that ended while the packet flew could not have delivered it.
     times = np.concatenate((sent_s[lost], sent_s[lost] + flight_s))
-    had_path = _are_joined(plan, faults, np.vstack((ends[lost], ends[lost])), times)
+    had_path = joined_throughout(plan, faults, np.vstack((ends[lost], ends[lost])), times, times)
     is_lost[lost] = had_path.reshape(2, -1).all(axis=0)
     return _merged(_runs(sent_s, is_lost, ends), gap_s)
 
 
 def _writes_every_second(flow: Traffic) -> bool:
     return (flow.rate_mbps or math.inf) >= 2 * 8e-6 * MSS * (flow.connections or 1)
-
-
-def _are_joined(plan: ContactPlan, faults: Faults, ends: Ints, times: Floats) -> Bools:
-    """For each pair of stations, at a time of its own."""
-    routers = len(plan.constellation.routers)
-    changes = np.unique([change[0] for change in (*plan.changes(), *faults)])
-    stretches = np.searchsorted(changes, times, side="right")
-    order = np.argsort(stretches, kind="stable")
-    health, joined = PastHealth(plan, faults), np.zeros(len(times), dtype=bool)
-    for rows in np.split(order, np.flatnonzero(np.diff(stretches[order])) + 1):
-        t_s = float(times[rows[0]])
-        links = health.move_to(t_s).working_links(t_s)
-        down = links[:, 1] >= routers
-        piece = piece_labels(routers, links[~down])
-        reached = np.zeros((len(plan.ports), piece.max() + 1), dtype=bool)
-        reached[links[down, 1], piece[links[down, 0]]] = True
-        reached[range(routers), piece] = True
-        joined[rows] = (reached[ends[rows, 0]] & reached[ends[rows, 1]]).any(axis=1)
-    return joined
 
 
 def _runs(sent_s: Floats, is_lost: Bools, ends: Ints) -> list[tuple[float, float]]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from leoroute.measure.losses import totals_by_cause
 from leoroute.results.packets import DemandCarried, Measurement, Packets, Transfer
 from leoroute.results.schema import Delay, TrafficResult
 from topologies.scenario.traffic import Traffic
@@ -20,6 +21,7 @@ def traffic_result(
         fields |= _transfer_figures(flow, measured)
     else:
         fields |= packet_figures(measured) | dict(light_time)
+        fields["losses"] = totals_by_cause(measured)
         if flow.kind == "ping" and measured.rate_pps:
             fields["rate_pps"] = round(measured.rate_pps, 1)
         if not flow.source:

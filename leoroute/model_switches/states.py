@@ -16,9 +16,10 @@ from flows.labels import MAX_TTL
 from flows.switch.model import ModelSwitch
 from flows.switch.rules import TABLE, Packet, RuleSource
 from flows.switch.walk import Arrival, Crossing, leave
-from leoroute.dataplane.link import DELIVERED, DROPPED, MISDELIVERED
-from leoroute.dataplane.loop import END, FORWARD, PUNT, SELECT, Answer
+from leoroute.dataplane.link import DELIVERED, DROPPED, EXPIRED, MISDELIVERED, UNDETECTED
+from leoroute.dataplane.loop import END, FORWARD, PUNT, SELECT, Answer, Loops
 from leoroute.dataplane.ports import PortTable
+from leoroute.measure.losses import LoopReport
 from leoroute.playback.traces import Trace, Tracers
 from topologies.addresses import HOST_PORT
 from topologies.contacts.plan import ContactPlan
@@ -36,6 +37,7 @@ _DROP = Answer(END, fate=DROPPED)
 _ENDINGS = {
     "delivered": Answer(END, fate=DELIVERED),
     "misdelivered": Answer(END, fate=MISDELIVERED),
+    "loop": Answer(END, fate=EXPIRED),
     "to agent": Answer(PUNT),
 }
 
@@ -52,6 +54,12 @@ class State(NamedTuple):
     at_host: Literal["sent", "delivered"] | None = None
 
 
+class Punted(NamedTuple):
+    since_s: float
+    state: int
+    cargo: object
+
+
 class StateTable(ABC):
     """A subclass has the data plane, and brings the answers to it."""
 
@@ -65,6 +73,9 @@ class StateTable(ABC):
         self.has_new_settings = False
         #: The node of each port.
         self.senders = [node for node, _ in plan.port_index]
+        self.senders += [node for node, own in self.ports.host_links.items() for _ in own]
+        #: The packets that agents have been given and have not sent on, by their cargo's identity.
+        self.with_agents: dict[int, Punted] = {}
         self._health, self._to_agent = health, to_agent
         self._numbers: dict[State, int] = {}
         self._entries: dict[int, dict[str, int]] = defaultdict(dict)
@@ -126,11 +137,27 @@ class StateTable(ABC):
     def punt(self, now: float, state: int, cargo: object) -> None:
         """Gives a packet to its switch's agent. `send_on` gets the cargo back."""
         node, in_port, packet, *_ = self.states[state]
+        self.with_agents[id(cargo)] = Punted(now, state, cargo)
         self._to_agent(now, node, in_port, packet._replace(cargo=cargo))
 
     def from_agent(self, node: int, port: int, packet: Packet) -> int:
+        self.with_agents.pop(id(packet.cargo), None)
         in_port = HOST_PORT if port == TABLE else -port
         return self.number(State(node, in_port, packet._replace(cargo=None)))
+
+    def nodes_at(self, places: Ints) -> Ints:
+        """For places as `loop.place_of_end` gives them."""
+        unique, rows = np.unique(places, return_inverse=True)
+        nodes = [self.states[n].node if n >= 0 else self.senders[~n] for n in unique.tolist()]
+        return np.array(nodes, np.intp)[rows]
+
+    def loop_report(self, loops: Loops, origin: float) -> LoopReport | None:
+        """`origin` is what the data plane's clock reads at time 0."""
+        if not loops.is_seen:
+            return None
+        return LoopReport(
+            loops.packets, loops.first_s - origin, self.states[loops.first_place].node
+        )
 
     def see_tracer(self, tag: int, port: int, state: int, at_s: float) -> None:
         node, _, packet, *_ = self.states[state]
@@ -165,6 +192,8 @@ class StateTable(ABC):
         if onward == "delivered" and node in self.ports.host_links:
             outside = self.number(State(node, HOST_PORT, packet, at_host="delivered"))
             return Answer(FORWARD, outside, self.ports.host_links[node][0], ttl=MAX_TTL)
+        if onward == "lost on link" and not isinstance(output, str) and is_live(output[0]):
+            return Answer(END, fate=UNDETECTED)
         if isinstance(onward, str):
             return _ENDINGS.get(onward, _DROP)
         assert not isinstance(output, str)

@@ -8,11 +8,12 @@ from controller.journal import Entry
 from controller.schemes import scheme_of
 from leoroute.measure.black_holes import black_holes
 from leoroute.measure.light_time import light_time_figures
+from leoroute.measure.losses import LoopReport, LossJudge
 from leoroute.measure.repairs import time_repairs
 from leoroute.measure.traffic import traffic_result
 from leoroute.playback.runner import ScenarioRunner
 from leoroute.playback.timeline import Timeline
-from leoroute.results.packets import Measurement
+from leoroute.results.packets import Measurement, Packets
 from leoroute.results.schema import Domains, Event, LinkOutage, Result, TrafficResult
 from leoroute.study import Study
 from topologies.health import Health
@@ -30,8 +31,17 @@ BLACK_HOLE = "black hole"
 class ControlRecord:
     counters: Mapping[str, int]
     notes: Sequence[tuple[float, Note]]
+    #: It may be read several times.
     journal: Iterable[Entry]
     problems: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class DataRecord:
+    #: One for each traffic entry.
+    measurements: Sequence[Measurement]
+    misdelivered: int
+    loops: LoopReport | None
 
 
 def final_counters(at_end: Mapping[str, int], after_landing: Mapping[str, int]) -> dict[str, int]:
@@ -44,13 +54,17 @@ def assemble(
     study: Study,
     runner: ScenarioRunner,
     control: ControlRecord,
-    measurements: list[Measurement],
+    data: DataRecord,
     startup_s: float,
     end_s: float,
-    misdelivered: int,
 ) -> Result:
     plan, timeline = study.plan, runner.timeline
-    scenario = plan.scenario
+    scenario, misdelivered = plan.scenario, data.misdelivered
+    judge = LossJudge(plan, timeline.faults, control.journal)
+    measurements = [
+        judge.with_causes(flow, measured) if isinstance(measured, Packets) else measured
+        for flow, measured in zip(scenario.traffic, data.measurements, strict=True)
+    ]
     if scheme_of(scenario).is_static:
         time_repairs(plan, timeline.faults, timeline.failures, control.journal)
     last_s = min(end_s, scenario.duration_s)
@@ -91,12 +105,15 @@ def assemble(
         outages=list(outages_of(timeline, plan.constellation.names)),
         domains=domains,
         misdelivered=misdelivered,
+        looping_packets=data.loops.packets if data.loops else 0,
         load=runner.load.finish(runner.rates),
     )
     if plan.constellation.ground.access:
         result.access_drops = runner.ports.total("random_drops")
     if runner.ports.host_links:
         result.access_queue_drops = runner.ports.host_link_total("queue_drops")
+    if data.loops:
+        result.warnings.append(data.loops.warning(plan.constellation.names))
     if misdelivered:
         result.warnings.append(
             f"{misdelivered:,} packets left the network at a station that they were not addressed "

@@ -1,11 +1,37 @@
 """What was measured of one traffic entry."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from topologies.orbits.earth import Bools, Floats, Ints
+
+#: Why a packet was lost. docs/results.md defines each.
+Cause = Literal[
+    "on_link",
+    "undetected",
+    "no_route",
+    "no_path",
+    "looped",
+    "queue",
+    "access",
+    "misdelivered",
+    "unknown",
+]
+
+
+class Drops(NamedTuple):
+    """What an engine saw of the end of each lost packet."""
+
+    #: The data plane's fates. `IN_FLIGHT` where nothing is known.
+    fates: Ints
+    #: Where it was last. Negative where that is not known.
+    places: Ints
+    at_s: Floats
+    #: Whether it was a ping's reply, and so on its way to the flow's source.
+    is_reply: Bools
 
 
 @dataclass(frozen=True)
@@ -17,8 +43,12 @@ class Packets:
     mean_delay_s: float | None = None
     #: Where they differ from packet to packet: a row with its source and its target.
     ends: Ints | None = None
-    #: Whether a full queue or random loss took each. Saved results do not keep it.
-    lost_by_link: Bools | bool = False
+    #: With nodes for places. The causes are worked out from it, and saved results do not keep it.
+    drops: Drops | None = None
+    #: For each of `lost_s`: its `Cause`, and the name of the node where it was last, or "". None in
+    #: results that did not record them.
+    causes: NDArray[np.object_] | None = None
+    nodes: NDArray[np.object_] | None = None
 
     @classmethod
     def none(cls) -> "Packets":
@@ -29,8 +59,7 @@ class Packets:
         if (in_time := self.sent_s <= end_s + 0.05).all():
             return self
         ends = None if self.ends is None else self.ends[in_time]
-        by_link = np.broadcast_to(self.lost_by_link, in_time.shape)[in_time]
-        return Packets(self.sent_s[in_time], self.delays_s[in_time], None, ends, by_link)
+        return Packets(self.sent_s[in_time], self.delays_s[in_time], None, ends)
 
     @property
     def rate_pps(self) -> float | None:
@@ -39,9 +68,14 @@ class Packets:
         return (len(self.sent_s) - 1) / span_s if span_s else None
 
     @property
+    def lost(self) -> Ints:
+        """The index of each lost packet."""
+        return np.flatnonzero(np.isnan(self.delays_s))
+
+    @property
     def lost_s(self) -> Floats:
         """When each lost packet was sent."""
-        return self.sent_s[np.isnan(self.delays_s)]
+        return self.sent_s[self.lost]
 
 
 @dataclass(frozen=True)

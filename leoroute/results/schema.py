@@ -5,7 +5,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
 
 from controller.pacing import Pacing
-from leoroute.results.packets import Measurement, Packets, TcpSamples
+from leoroute.results.packets import Cause, Measurement, Packets, TcpSamples
 from topologies.scenario.schema import Scenario
 
 
@@ -39,6 +39,8 @@ class TrafficResult(_Record):
     sent: int | None = None
     received: int | None = None
     lost: int | None = None
+    #: They add up to `lost`. A cause without packets is left out.
+    losses: dict[Cause, int] | None = None
     max_gap_ms: float | None = None
     #: How long traffic was lost although a working path existed: in all, and at a stretch.
     black_hole_s: float | None = None
@@ -198,6 +200,8 @@ class Result(_Record):
     access_queue_drops: int | None = None
     #: Packets that left at the wrong station. None in results that did not count them.
     misdelivered: int | None = None
+    #: Packets that went round a loop, lost or not. None in results that did not count them.
+    looping_packets: int | None = None
     #: What the element file calls the satellites that events and paths name.
     catalogue_names: dict[str, str] = {}
 
@@ -217,6 +221,8 @@ class Result(_Record):
 
     def packets(self, index: int) -> Packets:
         """Every packet of one flow, as the arrays `sent_s`, `delays_s` (NaN if lost) and `lost_s`.
+
+        The arrays `causes` and `nodes` say why and where each of `lost_s` was lost.
 
         Args:
             index: The flow's place in `traffic`, from 0. For TCP the arrays are empty.

@@ -31,6 +31,17 @@ _SENTENCES = {
     "domains_formed": "domains were formed anew; {moved} satellites moved",
     "rate": "link {link} was set to {rate_mbps:g} Mbit/s",
 }
+_CAUSES = {
+    "on_link": "on a link as it went down",
+    "undetected": "before a switch had noticed a change",
+    "no_route": "although a path existed",
+    "no_path": "with no path left",
+    "looped": "in a loop",
+    "queue": "in a queue",
+    "access": "by a dish",
+    "misdelivered": "at the wrong station",
+    "unknown": "with no trace",
+}
 
 
 def summary(result: Result) -> str:
@@ -219,6 +230,10 @@ def _traffic(flow: TrafficResult, asked: Traffic, scenario: Scenario) -> Iterato
             f"{flow.received:,} of {flow.sent:,} packets arrived; "
             f"the longest silence was {flow.max_gap_ms:.0f} ms"
         )
+        if flow.losses:
+            yield "lost: " + ", ".join(
+                f"{count:,} {_CAUSES[cause]} ({cause})" for cause, count in flow.losses.items()
+            )
         if flow.offered_mbps:
             carried, offered = rate_text(flow.mbps or 0), rate_text(flow.offered_mbps)
             yield f"{carried} of the {offered} Mbit/s on offer got through"

@@ -56,14 +56,14 @@ def run(plane: DataPlane, transport: Transport, tcp: Tcp | None, until_s: float)
 
 
 def _hand(plane: DataPlane, transport: Transport, tcp: Tcp | None, is_timer: bool) -> bool:
-    packet, now = plane.packets[plane.status[0].slot], plane.status[0].now_s
+    packet = plane.packets[plane.status[0].slot]
     endpoint = transport.endpoints[packet.endpoint]
     if endpoint.kind == SENDER and is_timer:
         probes.send_probe(plane, endpoint.sender, transport.probes, packet)
     elif endpoint.kind == SENDER:
-        probes.note_fate(transport.probes, packet, now)
+        probes.note_fate(plane, transport.probes, packet)
     elif endpoint.kind == ECHO:
-        probes.echo(plane, endpoint.echo, transport.probes, packet, now)
+        probes.echo(plane, endpoint.echo, transport.probes, packet)
     elif tcp is not None and endpoint.kind == TCP:
         return connection.hand(plane, tcp, endpoint.connection, is_timer)
     return False

@@ -21,7 +21,7 @@ from benchmarks import (
     overload,
     spread,
 )
-from controller.journal import read_journal
+from controller.journal import Journal
 from leoroute.engines.real.system.sandbox import SCRATCH
 from leoroute.measure.replay import Replay
 
@@ -94,7 +94,7 @@ def _recovery(net: Any) -> tuple[int, int, float]:
     lost = [(a, b) for a, b in pairs if not net.trace(names[a], names[b])]
     if not all(net.trace(names[a], names[b]) for a, b in lost):
         return len(pairs), len(lost), float("inf")
-    replay, look_s, good_s = Replay(net.plan, faults, read_journal(SCRATCH)), _STORM_S, _STORM_S
+    replay, look_s, good_s = Replay(net.plan, faults, Journal(SCRATCH)), _STORM_S, _STORM_S
     for _ in replay.moments(before_s=_STORM_S + 24):
         if replay.now > look_s:
             look_s = replay.now + 0.1

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from controller.pacing import Pacing
+from leoroute.dataplane.link import DROPPED
 from leoroute.engines.simulated.fixed_paths import FixedPaths
 from leoroute.engines.simulated.network import SimulatedNetwork
 from tests.support.scenarios import flow, grid, plan_of, simulated
@@ -17,7 +18,7 @@ def test_packets_of_one_instant_keep_their_order_over_many_links():
     packets = network.send(np.zeros(1500), paths, size_bytes=1000)
     assert packets.delays_s[paths == 0] == pytest.approx(8 * 0.011 + np.arange(1000) / 1000)
     assert np.isnan(packets.delays_s[paths == 1]).all()
-    assert not packets.lost_by_link.any()
+    assert packets.drops.fates.tolist() == [DROPPED] * 500
 
 
 @pytest.mark.parametrize("scheme", ["sr", "xy"])

@@ -55,9 +55,7 @@ def test_bent_pipes_behind_an_access_link(switches, scheme):
     assert probes.lost == pytest.approx(80, abs=40)
     assert result.access_drops == probes.lost + pings.lost
     assert pings.lost > 0
-    for number in (0, 1):
-        packets = result.packets(number)
-        assert (packets.lost_by_link == np.isnan(packets.delays_s)).all()
+    assert [probes.losses, pings.losses] == [{"access": probes.lost}, {"access": pings.lost}]
     sent_s, delays_s = result.packets(0).sent_s, result.packets(0).delays_s
     least_s = np.nanmin(delays_s)
     assert least_s * 1e3 > probes.model_delay_ms + 20
@@ -82,6 +80,7 @@ def test_a_dish_has_its_rates_its_queues_and_its_traces(switches, scheme, tmp_pa
     real, exact = run(None, None, switches=switches, **keys), simulated(None, **keys | SR)
     for number in (0, 1):
         assert real.traffic[number].received == pytest.approx(exact.traffic[number].received, abs=5)
-        assert (real.packets(number).lost_by_link == np.isnan(real.packets(number).delays_s)).all()
+        assert real.traffic[number].losses == {"queue": real.traffic[number].lost}
+        assert set(real.packets(number).nodes) == {"Home"}
     assert real.access_queue_drops == real.traffic[0].lost + real.traffic[1].lost
     assert 150 < np.nanmin(real.packets(2).delays_s) * 1e3 < 160

@@ -130,7 +130,7 @@ def row_of(
             f"{place}: {len(cells)} columns, but {width} are expected; "
             "put quotes around a cell that has a comma"
         )
-    named = {name: _unguarded(cells[at]) for name, at in columns.items() if cells[at:]}
+    named = {name: unguarded(cells[at]) for name, at in columns.items() if cells[at:]}
     return Row(place, named, next(filter(None, cells), ""), delimiter)
 
 
@@ -181,7 +181,7 @@ def _is_comment(cells: list[str]) -> bool:
     return cells[0].startswith("# ") or all(as_number(cell) is None for cell in cells)
 
 
-def _unguarded(cell: str) -> str:
+def unguarded(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS) else cell
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from controller.clock import Clock
-from leoroute.engines.real.link_losses import LinkLosses
+from leoroute.engines.real.drop_log import DropLog
 from leoroute.engines.real.system import linux
 from topologies.contacts.plan import ContactPlan
 
@@ -28,7 +28,7 @@ class Fabric(ABC):
             Shard(nodes[n : n + sharing], linux.NetworkNamespace(), folder / f"shard{n}")
             for n in nodes[::sharing]
         ]
-        self.link_losses = LinkLosses(folder)
+        self.drop_log = DropLog(folder)
         #: For captures, which follow the run's clock from now on.
         self.wall_lead_s = time.time() - clock.now()
 

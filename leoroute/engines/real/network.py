@@ -21,12 +21,15 @@ from leoroute.engines.real.nodes import ControllerNode, OrbitLink, OrbitSwitch
 from leoroute.engines.real.runner import RealTimeRunner
 from leoroute.engines.real.system.linux import NetworkNamespace, bind
 from leoroute.engines.real.uncarried import UncarriedFrames
+from leoroute.measure.losses import LoopReport
 from leoroute.playback.outcome import domains_of
 from leoroute.playback.traces import Hop
+from leoroute.results.packets import Drops
 from leoroute.results.schema import Domains
 from topologies.contacts.plan import ContactPlan, check_linked
 from topologies.errors import InputError
 from topologies.mininet_topo import ConstellationTopo
+from topologies.orbits.earth import Floats, Ints
 from topologies.scenario.ground import INTERNET
 from topologies.scenario.table import LEAST_RATE_MBPS, MOST_RATE_MBPS
 from topologies.wiring import Wire, link_between
@@ -83,6 +86,14 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
 
     @abstractmethod
     def misdelivered(self) -> int: ...
+
+    @abstractmethod
+    def finish_drop_log(self) -> LoopReport | None:
+        """Call it once the last packets have had time to land. It gives the loops too."""
+
+    @abstractmethod
+    def explain(self, records: Any, ends: Ints, sent_s: Floats) -> Drops:
+        """For lost packets, each with its last record in the drop log, its ends and its time."""
 
     def make_switch(self, node: int, **params: Any) -> OrbitSwitch:
         shard = self.fabric.shard_of(node)

@@ -36,7 +36,7 @@ from leoroute.engines.real.traffic.iperf import Iperf
 from leoroute.engines.real.traffic.ping import Ping
 from leoroute.engines.real.traffic.probe import Probe
 from leoroute.engines.real.traffic.sized_transfer import SizedTransfer
-from leoroute.playback.outcome import ControlRecord, assemble, final_counters
+from leoroute.playback.outcome import ControlRecord, DataRecord, assemble, final_counters
 from leoroute.results.schema import Emulation, Result
 from leoroute.results.summary import slowdown_note
 from leoroute.results.writing import write_file
@@ -243,6 +243,7 @@ def _run(study: Study, options: _Options) -> Result:
         counters = net.control.counted()
         net.runner.load.end_run(end_s)
     unlanded = wait_for_landing(net, end_s) if generators else []
+    loops = net.finish_drop_log()
     measurements = [generator.finish(end_s) for generator in generators]
     net.check()
     emulation = _emulation(net, options)
@@ -264,8 +265,8 @@ def _run(study: Study, options: _Options) -> Result:
     if options.commands or options.script or options.cli:
         problems += net.host_problems()
     control = ControlRecord(counters, net.control.notes, net.control.recorded(), problems)
-    outcome = measurements, startup_s, end_s, net.misdelivered()
-    result = assemble("emulator", study, net.runner, control, *outcome)
+    data = DataRecord(measurements, net.misdelivered(), loops)
+    result = assemble("emulator", study, net.runner, control, data, startup_s, end_s)
     result.emulation, result.commands = emulation, outputs
     result.warnings = overload_warnings(result)
     result._log, result._script_value = net.control.log(), value

@@ -1,7 +1,7 @@
 """Model switches on the virtual clock. A state is answered when a packet first needs it."""
 
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from leoroute.engines.simulated.transfers import Transfers
 from leoroute.model_switches.network import ModelSwitchNetwork
 from leoroute.model_switches.states import State, StateTable, ToAgent
 from leoroute.playback.traces import Trace
-from leoroute.results.packets import Measurement
+from leoroute.results.packets import Measurement, Packets
 from leoroute.transport.schedule import schedule_of
 from topologies.contacts.plan import ContactPlan
 from topologies.health import LinkHealth
@@ -41,13 +41,21 @@ class SimulatedTable(StateTable):
             self._transfers = Transfers(self.plan, self.entry)
         self.simulator.load(probes, self._transfers)
 
-    def measurements(self) -> list[Measurement]:
+    def measurements(self, now: float) -> list[Measurement]:
+        """Once the run is over."""
+        self.simulator.give_up(now, cast(Any, self.with_agents.values()))
         return [
             self._transfers.measurement(number)
             if self._transfers and flow.is_tcp
-            else replace(self.simulator.record_of(number), ends=self._ends.get(number))
+            else self._packets(number)
             for number, flow in enumerate(self.plan.scenario.traffic)
         ]
+
+    def _packets(self, number: int) -> Packets:
+        packets = self.simulator.record_of(number)
+        assert packets.drops
+        drops = packets.drops._replace(places=self.nodes_at(packets.drops.places))
+        return replace(packets, ends=self._ends.get(number), drops=drops)
 
     def carried_bytes(self, state: int) -> int:
         return int(self.simulator.plane.carried[state])

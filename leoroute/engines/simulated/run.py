@@ -8,12 +8,14 @@ from controller.collection import rare_collections
 from leoroute.engines.simulated.network import SimulatedNetwork
 from leoroute.engines.simulated.transfers import require_known_congestion
 from leoroute.playback.landing import LONGEST_LANDING_S, still_queued
-from leoroute.playback.outcome import ControlRecord, assemble, final_counters
+from leoroute.playback.outcome import ControlRecord, DataRecord, assemble, final_counters
 from leoroute.results.schema import Result, Simulation
 from leoroute.study import Study, require_sendable_traffic
 from topologies.scenario.schema import Scenario
 
 _PROGRESS_STEPS = 100
+# An agent that has had a packet for longer has dropped it.
+_LONGEST_WITH_AGENT_S = 0.1
 
 
 @rare_collections()
@@ -45,14 +47,22 @@ def simulate(scenario: Scenario, *, progress: Callable[[float], None] | None = N
             progress(step / _PROGRESS_STEPS)
     net.runner.load.end_run(scenario.duration_s)
     counters, status = net.counted(), net.data.simulator.status
-    while status.slots_used and net.now < scenario.duration_s + LONGEST_LANDING_S:
+    while _is_landing(net) and net.now < scenario.duration_s + LONGEST_LANDING_S:
         net.run_until(net.now + 0.05, with_runner=False)
     if queued := net.ports.total("queued"):
         net.runner.warnings.append(still_queued(queued, LONGEST_LANDING_S))
     control = ControlRecord(final_counters(counters, net.counters), net.notes, net.journal)
-    outcome = net.data.measurements(), startup_s, scenario.duration_s, status.misdelivered
-    result = assemble("simulator", study, net.runner, control, *outcome)
+    data = DataRecord(
+        net.data.measurements(net.now), status.misdelivered, net.data.loop_report(status.loops, 0)
+    )
+    result = assemble("simulator", study, net.runner, control, data, startup_s, scenario.duration_s)
     result.simulation = Simulation(
         packet_hops=net.ports.total("packets"), queue_drops=net.ports.total("queue_drops")
     )
     return result
+
+
+def _is_landing(net: SimulatedNetwork) -> bool:
+    newest = next(reversed(net.data.with_agents.values()), None)
+    is_held = newest is not None and newest.since_s > net.now - _LONGEST_WITH_AGENT_S
+    return is_held or net.data.simulator.status.slots_used > 0

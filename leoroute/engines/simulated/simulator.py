@@ -1,6 +1,6 @@
 """The data plane and its endpoints on the virtual clock, with tables that grow as they fill."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from copy import copy
 from typing import NamedTuple
 
@@ -8,11 +8,11 @@ import numpy as np
 
 from leoroute.dataplane import loop
 from leoroute.dataplane.agenda import Event
-from leoroute.dataplane.link import QUEUE_FULL, RANDOM_LOSS, Packet, Port, Settings
+from leoroute.dataplane.link import DELIVERED, DROPPED, QUEUE_FULL, Packet, Port, Settings
 from leoroute.dataplane.loop import DataPlane, Status
 from leoroute.dataplane.tables import Table, compiled, extended, table_of, view_of
 from leoroute.engines.simulated.transfers import Transfers
-from leoroute.results.packets import Packets
+from leoroute.results.packets import Drops, Packets
 from leoroute.transport import endpoints
 from leoroute.transport.endpoints import CONSULT, ECHO, NEEDS_ROOM, SENDER, TCP, Endpoint, Transport
 from leoroute.transport.probes import Probe
@@ -64,10 +64,9 @@ class Simulator:
         probes, table = table_of(Probe, self._stops[-1]), table_of(Endpoint, 1 + 2 * pairs)
         self._transport, self._endpoints = Transport(table, probes), view_of(Endpoint, table)
         rows = self._endpoints
-        probes["delay_s"][:] = np.nan
         for number, one in enumerate(traffic):
             first, stop = self._stops[number : number + 2]
-            probes["sent_s"][first:stop], probes["state"][first:stop] = one.sent_s, one.states
+            probes["sent_s"][first:stop], probes["place"][first:stop] = one.sent_s, one.states
             probes["bucket"][first:stop] = one.buckets
             near, far = 2 * number + 1, 2 * number + 2
             rows[near].kind, sender = SENDER, rows[near].sender
@@ -80,11 +79,30 @@ class Simulator:
         if transfers:
             self._load_transfers(transfers, 1 + 2 * len(traffic))
 
+    def give_up(self, now: float, with_agents: Iterable[tuple[float, int, TakenPacket]]) -> None:
+        """At the end of a run, counts as lost the probes that still wait in a queue, and those that
+        an agent has kept. For the latter it takes the time and the state in which they came."""
+        for at_s, state, taken in with_agents:
+            self._note_fate(taken.packet, DROPPED, at_s, state)
+        for port in np.flatnonzero(self.plane.ports["first"]).tolist():
+            slot = self.plane.ports["first"][port]
+            while slot:
+                self._note_fate(self._packets[slot], QUEUE_FULL, now, ~port)
+                slot = self._packets[slot].next
+
     def record_of(self, number: int) -> Packets:
-        """For that place in the traffic."""
-        own, probes = slice(*self._stops[number : number + 2]), self._transport.probes
-        by_link = np.isin(probes["fate"][own], (QUEUE_FULL, RANDOM_LOSS))
-        return Packets(probes["sent_s"][own], probes["delay_s"][own], lost_by_link=by_link)
+        """For that place in the traffic. The drops' places are those of `loop.place_of_end`."""
+        own = np.asarray(self._transport.probes)[slice(*self._stops[number : number + 2])]
+        lost = own[is_lost := own["fate"] != DELIVERED]
+        delays_s = own["ended_s"] - own["sent_s"]
+        delays_s[is_lost] = np.nan
+        drops = Drops(lost["fate"], lost["place"], lost["ended_s"], lost["is_answered"])
+        return Packets(own["sent_s"].copy(), delays_s, drops=drops)
+
+    def _note_fate(self, packet: Packet, fate: int, at_s: float, place: int) -> None:
+        if self._endpoints[packet.endpoint].kind in (SENDER, ECHO):
+            probe = view_of(Probe, self._transport.probes)[packet.tag]
+            probe.fate, probe.ended_s, probe.place = fate, at_s, place
 
     def make_room_for(self, state: int) -> None:
         answers, carried = self.plane.answers, self.plane.carried
@@ -143,8 +161,9 @@ class Simulator:
             self._tcp = self._tcp._replace(segments=extended(segments, len(segments)))
         packets, events = self.plane.packets, self.plane.events
         if self.status.slots_used + endpoints.MOST_SLOTS >= len(packets):
-            packets, events = extended(packets, len(packets)), extended(events, len(events))
-            self._use(self.plane._replace(packets=packets, events=events))
+            tables = packets, self.plane.recent_states, events
+            packets, recent, events = (extended(table, len(table)) for table in tables)
+            self._use(self.plane._replace(packets=packets, recent_states=recent, events=events))
 
     def _use(self, plane: DataPlane) -> None:
         self.plane, self._packets = plane, view_of(Packet, plane.packets)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from ipaddress import IPv4Address
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from leoroute.dataplane.loop import DataPlane, data_plane
 from leoroute.dataplane.ports import PortTable
 from leoroute.dataplane.tables import Table, c_struct, compiled, shared_zeros, table_of
 from leoroute.engines.real.counts import FrameCounts
+from leoroute.engines.real.drop_log import DROP, RECORD, Drop
 from leoroute.engines.real.fabric import Fabric
 from leoroute.engines.real.modelled import loop
 from leoroute.engines.real.modelled.loop import Forwarding, Message, Receiver
@@ -48,7 +49,7 @@ class Forwarder:
         self.plane = data_plane(ports.settings, ports.rows, processing_s, MOST_STATES, _MOST_FRAMES)
         calls = calls_for(far_end.fileno(), self._wire.fileno(), fabric.clock.slowdown)
         hosts = fabric.plan.constellation.hosts
-        self._own = _forwarding(self.plane, calls, hosts, self.counts, fabric.link_losses.fd)
+        self._own = _forwarding(self.plane, calls, hosts, self.counts, fabric.drop_log.fd)
         self.pid = os.fork()
         if not self.pid:
             try:
@@ -108,7 +109,7 @@ def _packed(message: Message) -> bytes:
 
 
 def _forwarding(
-    plane: DataPlane, calls: Table[Calls], hosts: Hosts, counts: FrameCounts, losses_fd: int
+    plane: DataPlane, calls: Table[Calls], hosts: Hosts, counts: FrameCounts, drops_fd: int
 ) -> Forwarding:
     messages, receivers = table_of(Message, _MOST_MESSAGES), table_of(Receiver, len(hosts), True)
     receivers["mac"][:] = [int(host.mac.replace(":", ""), 16) for host in hosts.values()]
@@ -125,7 +126,9 @@ def _forwarding(
         entries=np.zeros((len(hosts), len(hosts)), np.int32),
         tally=counts.tally,
         lateness=counts.histogram,
-        losses_fd=losses_fd,
+        record=(record := np.zeros(RECORD.itemsize, np.uint8)),
+        drop=cast(Table[Drop], record[: DROP.itemsize].view(DROP)),
+        drops_fd=drops_fd,
     )
 
 

@@ -3,14 +3,24 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
+
+import numpy as np
 
 from controller.clock import Clock
 from controller.pacing import Pacing
+from leoroute.dataplane.link import DROPPED, IN_FLIGHT
+from leoroute.dataplane.loop import Status
+from leoroute.dataplane.tables import view_of
+from leoroute.engines.real.drop_log import UNSEEN, is_measured, is_reply
+from leoroute.engines.real.modelled.loop import ETHERNET_BYTES
 from leoroute.engines.real.modelled.network import ModelFabric, RealTimeNetwork
 from leoroute.engines.real.network import ConstellationNet
 from leoroute.engines.real.nodes import OrbitSwitch
+from leoroute.measure.losses import LoopReport
+from leoroute.results.packets import Drops
 from topologies.contacts.plan import ContactPlan
+from topologies.orbits.earth import Floats, Ints
 from topologies.wiring import Link
 
 
@@ -62,7 +72,27 @@ class ModelNet(ConstellationNet):
         self.fabric.check()
 
     def misdelivered(self) -> int:
-        return int(self.control.data.forwarder.plane.status["misdelivered"][0])
+        return self._status.misdelivered
+
+    def finish_drop_log(self) -> LoopReport | None:
+        table, origin = self.control.data, self.runner.origin
+        with self.runner.paused():
+            for since_s, state, cargo in table.with_agents.values():
+                ip_packet = cast(tuple[int, bytes], cargo)[1][ETHERNET_BYTES:]
+                if is_measured(ip_packet):
+                    self.fabric.drop_log.write(ip_packet, origin + since_s, DROPPED, state, 0, 0)
+            return table.loop_report(self._status.loops, origin)
+
+    def explain(self, records: Any, ends: Ints, sent_s: Floats) -> Drops:
+        """A packet of which there is no record was lost in a host, or by an overloaded machine."""
+        is_seen, nodes = records["fate"] != UNSEEN, np.full(len(records), -1)
+        nodes[is_seen] = self.control.data.nodes_at(records["place"][is_seen])
+        fates = np.where(is_seen, records["fate"], IN_FLIGHT)
+        return Drops(fates, nodes, records["at_s"] - self.runner.origin, is_reply(records))
+
+    @property
+    def _status(self) -> Status:
+        return view_of(Status, self.control.data.forwarder.plane.status)[0]
 
 
 class _ModelSwitchNode(OrbitSwitch):

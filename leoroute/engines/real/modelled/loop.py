@@ -16,8 +16,9 @@ from leoroute.dataplane import loop
 from leoroute.dataplane.link import DELIVERED, Packet
 from leoroute.dataplane.loop import ENDED, IDLE, SEEN, Answer, DataPlane
 from leoroute.dataplane.tables import Int64, Table
-from leoroute.engines.real import link_losses
+from leoroute.engines.real import drop_log
 from leoroute.engines.real.counts import Tally, note_lateness
+from leoroute.engines.real.drop_log import Drop
 from leoroute.engines.real.modelled import syscalls
 from leoroute.engines.real.modelled.syscalls import Calls
 from leoroute.engines.real.system.linux import sleep_s
@@ -70,7 +71,10 @@ class Forwarding(NamedTuple):
     entries: Any
     tally: Table[Tally]
     lateness: Any
-    losses_fd: int
+    #: One record for the log of drops, as bytes and as its first part; and the log.
+    record: Any
+    drop: Table[Drop]
+    drops_fd: int
 
 
 def forward(own: Forwarding) -> None:
@@ -153,9 +157,16 @@ def _move_packets(own: Forwarding, now: float) -> None:
             tally.agent_drops += not _tell_of(own, STOPPED, packet, frame)
         elif packet.fate == DELIVERED and len(frame):
             _deliver(own, own.receivers[packet.tag], frame, status.now_s)
-        elif link_losses.is_to_be_noted(packet.fate, frame[ETHERNET_BYTES:]):
-            syscalls.write(own.losses_fd, frame[ETHERNET_BYTES:][: link_losses.HEAD_BYTES])
+        elif drop_log.is_measured(frame[ETHERNET_BYTES:]):
+            _note_drop(own, packet, frame[ETHERNET_BYTES:])
         loop.release(own.plane)
+
+
+def _note_drop(own: Forwarding, packet: Packet, ip_packet: Any) -> None:
+    drop, status = own.drop[0], own.plane.status[0]
+    drop.at_s, drop.fate, drop.place = status.now_s, packet.fate, loop.place_of_end(status, packet)
+    syscalls.copy(own.record[-drop_log.HEAD_BYTES :], ip_packet)
+    syscalls.write(own.drops_fd, own.record)
 
 
 def _deliver(own: Forwarding, receiver: Receiver, frame: Any, due_s: float) -> None:

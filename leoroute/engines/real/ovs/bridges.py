@@ -23,9 +23,13 @@ from topologies.contacts.plan import ContactPlan
 CONTROLLER_IP = "192.168.0.1"
 # The kernel has room for 1,024 neighbours in all namespaces together. One address needs none.
 _NO_ARP = "address 02:00:00:00:00:02 arp off"
+# It leaves out a packet whose labels were changed before a group found no live bucket.
+_DROPPED_BY_RULES = "drop_action_of_pipeline"
 
 
 class SwitchFabric(TapFabric):
+    reports_ports = True
+
     def __init__(self, plan: ContactPlan, folder: Path, clock: Clock) -> None:
         super().__init__(plan, folder, clock, bridges_per_process(plan.constellation))
         #: Open vSwitch keeps real time.
@@ -69,6 +73,16 @@ class SwitchFabric(TapFabric):
         for shard in dict.fromkeys(map(self.shard_of, hosts)):
             drops |= shard.namespace.packet_drops()
         return sum(drops.get(self.interface(host.node, host.port), 0) for host in hosts.values())
+
+    def dropped_by_rules(self, node: int) -> int:
+        return self.instance_of(node).drop_counters().get(_DROPPED_BY_RULES, 0)
+
+    def has_handled_all(self, node: int) -> bool:
+        unread = self.shard_of(node).namespace.packet_drops()
+        is_all_read = not any(
+            n for name, n in unread.items() if name.startswith(f"{self.names[node]}-")
+        )
+        return is_all_read and self.instance_of(node).drop_counters().keys() <= {_DROPPED_BY_RULES}
 
     def set_priority(self) -> None:
         for instance in self._instances:

@@ -7,7 +7,7 @@ import socket
 import subprocess
 import threading
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import asdict, replace
@@ -17,7 +17,7 @@ from typing import Any
 from controller import launch
 from controller.agent import Note
 from controller.clock import Clock
-from controller.journal import Entry, read_journal
+from controller.journal import Journal
 from controller.openflow import emulator_link
 from controller.openflow.listening import DEFAULT_PORT, SCENARIO_VARIABLE, SCHEME_VARIABLE
 from controller.pacing import Pacing
@@ -138,11 +138,11 @@ class ControllerProcess:
     def log(self) -> str:
         return self._log.read_text(errors="replace")
 
-    def recorded(self) -> Iterator[Entry]:
+    def recorded(self) -> Journal:
         """Ends the process, so that its journal is whole."""
         self.kill()
         self.wait()
-        return read_journal(self._log.parent)
+        return Journal(self._log.parent)
 
     def tell(self, **conditions: Any) -> None:
         with self._sending, suppress(OSError):  # a process that has gone; the next will be told

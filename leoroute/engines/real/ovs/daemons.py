@@ -88,17 +88,22 @@ class OpenVswitch:
 
     def bfd_intervals_ms(self) -> set[int]:
         """What the sessions that are up expect of their peers."""
-        control = self.folder / f"ovs-vswitchd.{self._daemons[-1].pid}.ctl"
-        listing = call(["ovs-appctl", "--timeout=60", "-t", str(control), "bfd/show"])
+        listing = self._appctl("bfd/show")
         pattern = r"Local Session State: up.*?Remote Minimum TX Interval: (\d+)ms"
         return set(map(int, re.findall(pattern, listing, re.S)))
 
+    def drop_counters(self) -> dict[str, int]:
+        """Those that are not 0."""
+        found = re.findall(
+            r"^(\w*drop\w*|rconn_overflow) .*total: (\d+)", self._appctl("coverage/show"), re.M
+        )
+        return {name: int(count) for name, count in found}
+
     def wake(self) -> None:
         """The daemon sets no timer for its next try at a controller, and idles for 5 s a time."""
-        control = self.folder / f"ovs-vswitchd.{self._daemons[-1].pid}.ctl"
         with socket(AF_UNIX) as caller:
             caller.setblocking(False)
-            caller.connect_ex(str(control))
+            caller.connect_ex(self._control_socket)
 
     def drop_cached_flows(self) -> None:
         """Call it just after a port has lost its carrier. It does not wait.
@@ -132,6 +137,13 @@ class OpenVswitch:
             daemon = self._daemons.pop()
             daemon.kill()
             daemon.wait()
+
+    @property
+    def _control_socket(self) -> str:
+        return str(self.folder / f"ovs-vswitchd.{self._daemons[-1].pid}.ctl")
+
+    def _appctl(self, *words: str) -> str:
+        return call(["ovs-appctl", "--timeout=60", "-t", self._control_socket, *words])
 
     def _spawn(self, program: str, *arguments: str) -> None:
         options = ["--pidfile", "-vsyslog:off", "-vconsole:warn"]

@@ -57,6 +57,8 @@ def _usage(program: Path) -> str:
 
 
 class RouterFabric(TapFabric):
+    reports_ports = False
+
     def __init__(self, plan: ContactPlan, folder: Path) -> None:
         super().__init__(plan, folder, Clock(), sharing=1)
         self._bfd_ms = plan.scenario.links.bfd_interval_ms
@@ -128,6 +130,10 @@ class RouterFabric(TapFabric):
 
     def check(self) -> None:
         linux.require_running("FRRouting", self._daemons, self.folder / "frr.log")
+
+    def dropped_by_rules(self, node: int) -> int:
+        with self.shard_of(node).namespace.entered():
+            return linux.ip_counter("thread-self", "InNoRoutes")
 
     def rules(self, node: int) -> dict[str, list[str]]:
         with self.shard_of(node).namespace.entered():

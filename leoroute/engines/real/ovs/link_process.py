@@ -19,15 +19,14 @@ from queue import SimpleQueue
 from threading import Thread
 from typing import Any, NamedTuple
 
-from controller.openflow import frames
 from controller.schemes import FRROUTING
 from leoroute.dataplane import link
-from leoroute.dataplane.link import IN_FLIGHT, Packet, Port, Settings
+from leoroute.dataplane.link import IN_FLIGHT, UNDETECTED, Packet, Port, Settings
 from leoroute.dataplane.ports import PortTable
 from leoroute.dataplane.tables import view_of
-from leoroute.engines.real import link_losses
 from leoroute.engines.real.counts import FrameCounts, Tally, note_lateness
 from leoroute.engines.real.ovs import control_frames
+from leoroute.engines.real.ovs.flights import Flight, Flights
 from leoroute.engines.real.ovs.taps import Tap, TapFabric
 from leoroute.engines.real.system import linux, pcap
 from leoroute.playback.timeline import Changes
@@ -57,6 +56,7 @@ class Sighting(NamedTuple):
 @dataclass(slots=True)
 class _Frame(Packet):
     content: bytes = b""
+    flight: Flight | None = None
 
 
 @dataclass(slots=True, eq=False)
@@ -117,10 +117,11 @@ class LinkProcess:
         #: A heap with the next arrival, and the index, of each port that has frames.
         self._arrivals: list[tuple[float, int]] = []
         #: Off their links, where no cut can reach them: when each is due, and from where to where.
-        self._arrived: deque[tuple[float, _End, _End, bytes]] = deque()
+        self._arrived: deque[tuple[float, _End, _End, _Frame]] = deque()
         #: A heap of when each is due, its number, where it left, and that end's count of cuts.
         self._control_frames: list[tuple[float, int, _End, int, bytes]] = []
         self._resume_at = 0.0
+        self._flights = Flights(fabric.plan.constellation.hosts, fabric.drop_log)
         self._carriers: SimpleQueue[Callable[[], None]] = SimpleQueue()
 
     def run(self) -> None:
@@ -148,8 +149,10 @@ class LinkProcess:
             for fd, _ in ready:
                 if end := by_fd.get(fd):
                     self._accept(end)
+                elif (changes := self._line.recv()) is None:
+                    self._line.send(self._flights.finish(self._now()))
                 else:
-                    self._obey(self._line.recv())
+                    self._obey(changes)
             now = self._now()
             if control:
                 self._deliver_control(now)
@@ -169,15 +172,17 @@ class LinkProcess:
                 content = os.read(end.tap.fd, _LARGEST_FRAME)
             except BlockingIOError:
                 return
+            if self._has_control_frames and self._takes_as_control(end, content):
+                continue
+            size, now = 0 if content.endswith(TRACER_MARK) else len(content), self._now()
+            flight = self._flights.leave(content, end.node, end.index, not size, now)
+            frame = _Frame(wire_bytes=size, content=content, flight=flight)
             if end.peer is None:
+                self._note_end(frame, UNDETECTED, now)
                 continue
-            if self._has_control_frames and self._takes_as_control(end, end.peer, content):
-                continue
-            size = 0 if content.endswith(TRACER_MARK) else len(content)
-            slot = next(self._numbers) % 2**30 + 1
-            self._frames[slot] = _Frame(wire_bytes=size, content=content)
-            if not link.enqueue(end.port, end.settings, self._frames, slot, self._now()):
-                self._note_loss(self._frames.pop(slot))
+            self._frames[slot := next(self._numbers) % 2**30 + 1] = frame
+            if not link.enqueue(end.port, end.settings, self._frames, slot, now):
+                self._note_end(self._frames.pop(slot), frame.fate, now)
             elif end.port.first == slot:
                 heappush(self._arrivals, (link.next_arrival_s(end.port, self._frames), end.index))
 
@@ -192,28 +197,30 @@ class LinkProcess:
             else:
                 heappop(arrivals)
             if slot and (frame := on_links.pop(slot)).fate != IN_FLIGHT:
-                self._note_loss(frame)
+                self._note_end(frame, frame.fate, due)
             elif slot and end.peer and end.settings.is_host_link:
-                self._hand_over(due, end, end.peer, frame.content, now)
+                self._hand_over(due, end, end.peer, frame, now)
             elif slot and end.peer:
-                self._arrived.append((due + self._processing_s, end, end.peer, frame.content))
+                self._arrived.append((due + self._processing_s, end, end.peer, frame))
 
-    def _hand_over(self, due: float, end: _End, peer: _End, frame: bytes, now: float) -> None:
+    def _hand_over(self, due: float, end: _End, peer: _End, frame: _Frame, now: float) -> None:
         """Unless its switch has no room for it."""
         if not peer.room:
             peer.room = max(_FULL - peer.tap.unread_frames(), 0)
-        if not peer.room:
-            self._tally.switch_drops += not frame.endswith(TRACER_MARK)
-        elif self._land(end, peer, frame, now):
-            peer.room -= 1
-            note_lateness(self._tally, self._lateness, now - due)
-            if frame.endswith(TRACER_MARK) and not end.settings.is_host_link:
-                self._line.send(Sighting(end.node, peer.node, frame, now))
+        if not (peer.room and self._land(end, peer, frame.content, now)):
+            self._tally.switch_drops += not peer.room and frame.wire_bytes > 0
+            self._note_end(frame, IN_FLIGHT, now)
+            return
+        peer.room -= 1
+        note_lateness(self._tally, self._lateness, now - due)
+        if frame.flight:
+            self._flights.land(frame.flight, peer.node, now)
+        if not (frame.wire_bytes or end.settings.is_host_link):
+            self._line.send(Sighting(end.node, peer.node, frame.content, now))
 
-    def _note_loss(self, frame: _Frame) -> None:
-        cargo: Any = frames.decode(frame.content).cargo
-        if link_losses.is_to_be_noted(frame.fate, ip_packet := cargo[1]):
-            os.write(self._fabric.link_losses.fd, ip_packet[: link_losses.HEAD_BYTES])
+    def _note_end(self, frame: _Frame, fate: int, now: float) -> None:
+        if frame.flight:
+            self._flights.end(frame.flight, fate, now)
 
     def _deliver(self, now: float) -> None:
         arrived = self._arrived
@@ -244,12 +251,13 @@ class LinkProcess:
         end.room = max((_KEEPING_UP if is_patient else _FULL) - end.tap.unread_frames(), 0)
         return is_patient and not end.room
 
-    def _takes_as_control(self, end: _End, peer: _End, frame: bytes) -> bool:
+    def _takes_as_control(self, end: _End, frame: bytes) -> bool:
         """BFD and OSPF pass the queue, as the messages of every other scheme do."""
         if end.settings.is_host_link:
             return False
         if self._bfd_tick_s and control_frames.is_bfd(frame):
-            self._accept_bfd(end, peer, frame, self._now())
+            if end.peer:
+                self._accept_bfd(end, end.peer, frame, self._now())
             return True
         if is_ospf := control_frames.is_ospf(frame):
             due = self._now() + end.settings.delay_s + self._processing_s

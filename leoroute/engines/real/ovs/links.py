@@ -4,10 +4,12 @@ import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from multiprocessing import Pipe
+from queue import Empty, SimpleQueue
 from threading import Thread
 
 from leoroute.dataplane.ports import PortTable
 from leoroute.engines.real.counts import FrameCounts
+from leoroute.engines.real.ovs.flights import FlightRecord
 from leoroute.engines.real.ovs.link_process import LinkProcess, Sighting
 from leoroute.engines.real.ovs.taps import TapFabric
 from leoroute.playback.timeline import Changes
@@ -38,6 +40,7 @@ class TapLinks:
         far_end.close()
         for tap in taps:
             os.close(tap.fd)
+        self._finished: SimpleQueue[FlightRecord] = SimpleQueue()
         self.listener = Thread(target=self._listen, args=(on_sighting,), daemon=True)
         self.listener.start()
 
@@ -48,6 +51,14 @@ class TapLinks:
     def apply_settings(self) -> None:
         self.set_health([])  # the process applies them after every order
 
+    def finish_flights(self) -> FlightRecord:
+        with suppress(OSError):
+            self._line.send(None)
+        while True:
+            self.check()
+            with suppress(Empty):
+                return self._finished.get(timeout=1)
+
     def check(self) -> None:
         if not self.listener.is_alive():
             raise LeorouteError("the process that carries the links has died")
@@ -55,4 +66,7 @@ class TapLinks:
     def _listen(self, on_sighting: Callable[[Sighting], None]) -> None:
         with suppress(EOFError, OSError):
             while True:
-                on_sighting(self._line.recv())
+                if isinstance(message := self._line.recv(), Sighting):
+                    on_sighting(message)
+                else:
+                    self._finished.put(message)

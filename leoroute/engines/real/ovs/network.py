@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from controller.clock import Clock
-from controller.openflow.emulator_link import OVERLOADED
+from controller.journal import Journal
+from controller.openflow.emulator_link import AGENT_DROPS, OVERLOADED
 from controller.openflow.listening import DEFAULT_PORT
 from controller.pacing import Pacing
 from controller.schemes import FRROUTING
@@ -20,12 +21,16 @@ from leoroute.engines.real.ovs.controller import ControllerProcess
 from leoroute.engines.real.ovs.frr import RouterFabric
 from leoroute.engines.real.ovs.links import TapLinks
 from leoroute.engines.real.ovs.tracer import UdpTracers
+from leoroute.engines.real.ovs.vanished import Evidence, Inquiry
 from leoroute.engines.real.runner import RealTimeRunner
-from leoroute.engines.real.system.linux import foreign_packets, is_listening, set_realtime_priority
+from leoroute.engines.real.system.linux import ip_counter, is_listening, set_realtime_priority
+from leoroute.measure.losses import LoopReport
 from leoroute.playback.timeline import Timeline
+from leoroute.results.packets import Drops
 from topologies.contacts.plan import ContactPlan
 from topologies.errors import LeorouteError
 from topologies.health import LinkHealth
+from topologies.orbits.earth import Floats, Ints
 from topologies.wiring import Link
 
 # Time for the last advertisements to cross the shell, and for the routes to follow.
@@ -37,6 +42,7 @@ _BFD_SETTLING_S = 5
 class OvsNet(ConstellationNet):
     control: ControllerProcess
     fabric: RouterFabric | SwitchFabric
+    _inquiry: Inquiry
 
     def __init__(
         self,
@@ -76,7 +82,29 @@ class OvsNet(ConstellationNet):
         self._links.check()
 
     def misdelivered(self) -> int:
-        return sum(foreign_packets(host.pid) for host in self.hosts)
+        return sum(map(self._misdelivered_at, self.plan.constellation.hosts))
+
+    def finish_drop_log(self) -> LoopReport | None:
+        flights, origin = self._links.finish_flights(), self.runner.origin
+        evidence = Evidence(
+            flights=flights,
+            faults=self.runner.timeline.faults,
+            journal=Journal(self.fabric.folder),
+            origin=origin,
+            has_controller_kept_up=not self.control.counted().get(AGENT_DROPS),
+            misdelivered_at=self._misdelivered_at,
+        )
+        self._inquiry = Inquiry(self.fabric, evidence)
+        if not flights.loops:
+            return None
+        packets, first_at, node = flights.loops
+        return LoopReport(packets, first_at - origin, node)
+
+    def explain(self, records: Any, ends: Ints, sent_s: Floats) -> Drops:
+        return self._inquiry.explain(records, ends, sent_s)
+
+    def _misdelivered_at(self, node: int) -> int:
+        return ip_counter(self.host_of(node).pid, "InAddrErrors")
 
     def start_nodes(self) -> None:
         self.fabric.configure()

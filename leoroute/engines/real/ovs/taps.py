@@ -55,6 +55,9 @@ class Tap:
 
 
 class TapFabric(Fabric):
+    #: Whether its nodes tell a controller when a port goes down.
+    reports_ports: bool
+
     def __init__(self, plan: ContactPlan, folder: Path, clock: Clock, sharing: int) -> None:
         super().__init__(plan, folder, clock, sharing)
         self.mtu = LINK_MTU
@@ -101,3 +104,12 @@ class TapFabric(Fabric):
 
     @abstractmethod
     def configure(self) -> None: ...
+
+    @abstractmethod
+    def dropped_by_rules(self, node: int) -> int:
+        """The packets that a node has counted as having no way on. It may miss some, and nodes
+        that share a process share the count."""
+
+    def has_handled_all(self, node: int) -> bool:
+        """Whether its counters show that it has put every frame through its rules."""
+        return False

@@ -175,10 +175,12 @@ def is_listening(pid: int, port: int) -> bool:
     return f":{port:04X} 00000000:0000 0A" in Path(f"/proc/{pid}/net/tcp").read_text()
 
 
-def foreign_packets(pid: int) -> int:
-    """How many that process's network namespace has discarded, as being for another address."""
-    names, values = Path(f"/proc/{pid}/net/snmp").read_text().splitlines()[:2]
-    return int(values.split()[names.split().index("InAddrErrors")])
+def ip_counter(process: int | str, name: str) -> int:
+    """One of IPv4's counters, in the network namespace of that entry of /proc."""
+    files = (Path(f"/proc/{process}/net/{file}").read_text() for file in ("snmp", "netstat"))
+    lines = [line.split() for text in files for line in text.splitlines()]
+    own = [words for words in lines if words[0] in ("Ip:", "IpExt:")]
+    return int([*own[1], *own[3]][[*own[0], *own[2]].index(name)])
 
 
 def raise_descriptor_limit() -> None:

@@ -4,11 +4,14 @@ import os
 import signal
 import subprocess
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from leoroute.engines.real.network import ConstellationNet
-from leoroute.results.packets import Measurement
+from leoroute.results.packets import Measurement, Packets
 from topologies.scenario.traffic import Traffic
 
 
@@ -40,6 +43,14 @@ class Generator(ABC):
     @abstractmethod
     def finish(self, end_s: float) -> Measurement:
         """What was sent up to `end_s`. Called once those packets have had time to land."""
+
+    def with_drops(self, packets: Packets, records: Any) -> Packets:
+        """`records` are those of its lost packets, from the drop log."""
+        if packets.ends is None:
+            ends = np.tile((self.source, self.target), (len(records), 1))
+        else:
+            ends = packets.ends[packets.lost]
+        return replace(packets, drops=self.net.explain(records, ends, packets.lost_s))
 
     def launch(self, host: Any, command: list[str], output: Path) -> "subprocess.Popen[bytes]":
         with output.open("wb") as file:

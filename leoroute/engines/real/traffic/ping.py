@@ -37,10 +37,12 @@ class Ping(Generator):
         interval_s = self.slowdown / self.flow.packets_per_s
         real = read_ping(self.output.read_text(), self._wall_origin, self._started_s, interval_s)
         ends = self.hosts[self.source].address, self.hosts[self.target].address
-        by_link = self.net.fabric.link_losses.among_pings(*ends, self._wall_origin + real.sent_s)
         sent_s, delays_s = real.sent_s / self.slowdown, real.delays_s / self.slowdown
         mean_s = real.mean_delay_s and real.mean_delay_s / self.slowdown
-        return Packets(sent_s, delays_s, mean_s, lost_by_link=by_link).until(end_s)
+        packets = Packets(sent_s, delays_s, mean_s).until(end_s)
+        sent_wall_s = self._wall_origin + packets.sent_s * self.slowdown
+        records = self.net.fabric.drop_log.of_pings(*ends, sent_wall_s, packets.lost)
+        return self.with_drops(packets, records)
 
 
 def read_ping(text: str, wall_origin: float, started_s: float, interval_s: float) -> Packets:

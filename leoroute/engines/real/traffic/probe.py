@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from controller.openflow.emulator_link import OVERLOADED
-from leoroute.engines.real.link_losses import PROBE_MARK
+from leoroute.engines.real.drop_log import PROBE_MARK
 from leoroute.engines.real.network import ConstellationNet
 from leoroute.engines.real.system.linux import set_realtime_priority
 from leoroute.engines.real.traffic.base import Generator, interrupt
@@ -83,10 +83,10 @@ class Probe(Generator):
             raise LeorouteError(f"the UDP probe ended with status {self.process.returncode}")
         sent_s, delays_s = np.fromfile(self.output).reshape(2, -1) / self.slowdown
         ends = None if self.flow.source else self._schedule.ends[: len(sent_s)]
-        by_link = self.net.fabric.link_losses.among_probes(self.number, len(sent_s))
-        packets = Packets(sent_s, delays_s, None, ends, by_link).until(min(end_s, self.end_s))
+        packets = Packets(sent_s, delays_s, None, ends).until(min(end_s, self.end_s))
         self._check_pace(packets, end_s)
-        return packets
+        records = self.net.fabric.drop_log.of_probes(self.number, packets.lost)
+        return self.with_drops(packets, records)
 
     def _check_pace(self, packets: Packets, end_s: float) -> None:
         due_s = self._schedule.sent_s[self._schedule.sent_s <= end_s]

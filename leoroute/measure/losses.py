@@ -1,0 +1,86 @@
+"""Why each lost packet was lost. The engine says how it ended, and the links' record whether a
+switch that dropped it had a way on."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple, get_args
+
+import numpy as np
+
+from controller.journal import Entry
+from leoroute.dataplane import link
+from leoroute.measure.connectivity import Absence, joined_throughout, unnoticed_links
+from leoroute.results.packets import Cause, Drops, Packets
+from topologies.contacts.plan import ContactPlan
+from topologies.health import Faults
+from topologies.orbits.earth import Bools, Ints
+from topologies.scenario.traffic import Traffic
+
+_CAUSE_OF_FATE: dict[int, Cause] = {
+    link.CUT: "on_link",
+    link.UNDETECTED: "undetected",
+    link.DROPPED: "no_path",  # unless a path is found
+    link.EXPIRED: "looped",
+    link.QUEUE_FULL: "queue",
+    link.RANDOM_LOSS: "access",
+    link.MISDELIVERED: "misdelivered",
+}
+
+
+class LoopReport(NamedTuple):
+    #: Those that went round a loop, without tracers.
+    packets: int
+    first_s: float
+    first_node: int
+
+    def warning(self, names: Sequence[str]) -> str:
+        who = f"{self.packets:,} packet{'s' * (self.packets > 1)}" if self.packets else "a tracer"
+        return (
+            f"loop: {who} went round in a circle, first through {names[self.first_node]} at "
+            f"{self.first_s:.2f} s; `leoroute verify --transitions` may show where"
+        )
+
+
+class LossJudge:
+    def __init__(self, plan: ContactPlan, faults: Faults, journal: Iterable[Entry]) -> None:
+        self._plan, self._faults, self._journal = plan, faults, journal
+
+    def with_causes(self, flow: Traffic, packets: Packets) -> Packets:
+        drops = packets.drops or Drops(*np.zeros((4, 0), np.intp))
+        causes = np.full(len(drops.fates), "unknown", dtype=object)
+        for fate, cause in _CAUSE_OF_FATE.items():
+            causes[drops.fates == fate] = cause
+        rows = np.flatnonzero(drops.fates == link.DROPPED)
+        if len(rows := rows[self._had_path(flow, packets, rows)]):
+            # No switch can use a link before it has noticed that the link is up.
+            causes[rows] = "undetected"
+            causes[rows[self._had_path(flow, packets, rows, self._unnoticed)]] = "no_route"
+        names = np.array([*self._plan.constellation.names, ""], dtype=object)
+        return replace(packets, drops=None, causes=causes, nodes=names[drops.places])
+
+    @cached_property
+    def _unnoticed(self) -> list[Absence]:
+        return unnoticed_links(self._plan, self._faults, self._journal)
+
+    def _had_path(
+        self, flow: Traffic, packets: Packets, rows: Ints, absences: Sequence[Absence] = ()
+    ) -> Bools:
+        """For these of the lost packets: from where each was dropped, ever since it was sent."""
+        if not (packets.drops and len(rows)):
+            return np.zeros(0, dtype=bool)
+        drops, indexes = packets.drops, packets.lost[rows]
+        if packets.ends is None:
+            source, target = self._plan.constellation.ends(flow.source, flow.target)
+            targets = np.where(drops.is_reply[rows], source, target)
+        else:
+            targets = packets.ends[indexes, 1]
+        ends, sent_s = np.column_stack((drops.places[rows], targets)), packets.sent_s[indexes]
+        until_s = np.maximum(drops.at_s[rows], sent_s)
+        return joined_throughout(self._plan, self._faults, ends, sent_s, until_s, absences)
+
+
+def totals_by_cause(packets: Packets) -> dict[Cause, int]:
+    counts = Counter(() if packets.causes is None else packets.causes.tolist())
+    return {cause: counts[cause] for cause in get_args(Cause) if counts[cause]}
