@@ -16,7 +16,7 @@ class Pacing:
     hold_down_s: float = 0.005
     #: Relays spread their planning of the next epoch over this long, where the epoch has room.
     stagger_s: float = 0
-    #: After a storm of faults, relays update only the paths in use for this long.
+    #: In a storm of faults, relays leave the traffic to the switches' agents for this long.
     storm_s: float = 0
-    #: After a storm, the relays spread their remaining updates over this long.
+    #: After a storm, the relays spread their updates over this long.
     storm_stagger_s: float = 0

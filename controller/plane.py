@@ -60,7 +60,8 @@ class ControlPlane:
 
     def packet_in(self, node: int, port: int, packet: Packet) -> None:
         self.counters["packet_ins"] += 1
-        self._schedule(self._clock(), self._host_agent(node), PacketIn(port, packet))
+        agent = Address(SWITCH, node) if packet.labels else self._host_agent(node)
+        self._schedule(self._clock(), agent, PacketIn(port, packet))
 
     def counters_read(self, node: int, sent_bytes: Mapping[str, int]) -> None:
         self._schedule(self._clock(), self._host_agent(node), CountersRead(sent_bytes))

@@ -10,18 +10,21 @@ from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
-from flows.domain_fib import DomainFib
+from flows.detours import DetourFinder
+from flows.domain_fib import DomainFib, SharedRoutes
 from flows.epochs import Epochs
 from flows.exits import Exits
 from flows.failover.forest import Forest
 from flows.failover.roots import StationRoots
-from flows.fib import Fib, Fork
+from flows.fib import UNREACHABLE, Fib, Fork
 from flows.in_use import StationsInUse
 from flows.labels import ROOTS, Labels, is_last_resort
 from flows.memo import memo
 from flows.paths.algorithms import ALGORITHMS
 from flows.paths.path_set import PathSet
 from flows.repair import RepairTables
+from flows.reroutes import shortest_reroutes
+from flows.segments import Segments
 from flows.view import Routes, View
 from topologies.contacts.contact import MIN_EPOCH_S
 from topologies.contacts.plan import ContactPlan
@@ -51,10 +54,11 @@ class DomainPlan(NamedTuple):
     #: How the path set is kept up.
     algorithm: str
     has_trees: bool
-    #: After a storm of faults: only the paths in use, with no backups, to lay over the old rules.
-    is_partial: bool = False
     #: Whether traffic stays on a repair that is shorter than the mended path.
     keeps_repairs: bool = True
+    #: Whether distances are the planned ones, so that no mix of plans loops, and agents make
+    #: detours. Otherwise distances follow the shared faults.
+    is_guaranteed: bool = True
 
     @property
     def failed_before(self) -> frozenset[Link]:
@@ -76,6 +80,7 @@ class RouteCache:
         self.in_use = in_use or StationsInUse.at_start(plan.constellation)
         self.epochs = Epochs(plan, refresh_s, min_epoch_s, self.in_use.stations)
         self.labels = Labels(plan)
+        self.detours = DetourFinder(plan)
         #: For the pieces that rules are made of, since few ever change.
         self.pieces = memo(_PIECES_A_NODE * len(plan.ports))
         self.view = lru_cache(maxsize=6)(self._view)
@@ -86,6 +91,8 @@ class RouteCache:
         self.domain_fib = lru_cache(maxsize=plans)(self._domain_fib)
         self._path_set = lru_cache(maxsize=plans)(self._new_path_set)
         self._exits = lru_cache(maxsize=plans)(Exits)
+        self._segments = lru_cache(maxsize=plans)(Segments)
+        self._shared = lru_cache(maxsize=16)(self._shared_routes)
         self._repairs = RepairTables()
         self._all_forks = lru_cache(maxsize=3 * len(plan.ports))(self._forks)
         self._roots = lru_cache(maxsize=3 * len(self.in_use.stations) + 30)(self._new_roots)
@@ -94,28 +101,28 @@ class RouteCache:
 
     def member_fib(self, plan: DomainPlan, satellite: int, labels: Sequence[int] | None) -> Fib:
         """A member's FIB, with its last-resort trees. With `labels`, it has only the entries that a
-        packet with those labels can meet. A partial plan gives the trees alone."""
-        fib = Fib() if plan.is_partial else self.domain_fib(plan).fib(satellite, labels)
+        packet with those labels can meet."""
+        fib = self.domain_fib(plan).fib(satellite, labels)
         if not plan.has_trees:
             return fib
         stations = plan.in_use.stations
         if labels is None:
             forks = self._all_forks(plan.epoch, satellite, stations, range(ROOTS))
-        elif fib.stations and not any(map(is_last_resort, labels)):
+        elif fib.stations.get(labels[0], UNREACHABLE)[0] and not any(map(is_last_resort, labels)):
             forks = {}
         else:
             station, turn = self.labels.station_of(labels[0])
             forks = self._forks(plan.epoch, satellite, stations & {station}, [turn])
-        view = self.view(plan.epoch)
-        is_pop = satellite in self.constellation.ground.pops
-        towards_trees = self.constellation.ground.gateways if is_pop else view.satellites
-        escapes = sorted(
-            port
-            for peer, port in view.ports[satellite].items()
-            if peer in towards_trees and (satellite, peer) not in view.penalties
-        )
         is_gateway = satellite in self.constellation.ground.gateways
-        return replace(fib, forks=forks, escapes=tuple(escapes), passes_escapes_up=is_gateway)
+        escapes = self.escapes(plan.epoch, satellite)
+        return replace(fib, forks=forks, escapes=escapes, passes_escapes_up=is_gateway)
+
+    def escapes(self, epoch: int, router: int) -> tuple[int, ...]:
+        """The ports by which a packet may set out for the trees."""
+        view, ground = self.view(epoch), self.constellation.ground
+        towards_trees = ground.gateways if router in ground.pops else view.satellites
+        peers = (peer for peer in view.ports[router] if (router, peer) not in view.penalties)
+        return tuple(sorted(view.ports[router][peer] for peer in peers if peer in towards_trees))
 
     def _forks(
         self, epoch: int, satellite: int, stations: frozenset[int], turns: Iterable[int]
@@ -147,16 +154,31 @@ class RouteCache:
 
     def _domain_fib(self, plan: DomainPlan) -> DomainFib:
         epoch, members, (shared, known, mended) = plan[:3]
-        view, before = self.view(epoch), plan.failed_before
+        view, stations = self.view(epoch), plan.in_use.stations
+        common = self._shared(view, epoch, shared, plan.in_use, plan.is_guaranteed)
+        planned = self._exits(members, self.routes(view, frozenset()), stations)
         return DomainFib(
-            self._exits(members, routes := self.routes(view, shared), plan.in_use.stations),
+            self._segments(planned, common.labels),
+            common,
+            self._exits(members, common.routes, stations),
             self.routes(view, known),
-            self._path_set(epoch, members, plan.algorithm, before, mended),
-            labels := self.labels.of_epoch(epoch),
-            plan.in_use,
-            None if plan.is_partial else self._repairs.get(routes, plan.in_use, labels),
+            self._path_set(epoch, members, plan.algorithm, plan.failed_before, mended),
             plan.keeps_repairs,
         )
+
+    def _shared_routes(
+        self,
+        view: View,
+        epoch: int,
+        failed: frozenset[Link],
+        in_use: StationsInUse,
+        is_guaranteed: bool,
+    ) -> SharedRoutes:
+        planned, routes = self.routes(view, frozenset()), self.routes(view, failed)
+        distances, labels = planned if is_guaranteed else routes, self.labels.of_epoch(epoch)
+        reroutes = shortest_reroutes(planned, routes, distances, in_use.stations, labels)
+        repairs = self._repairs.get(routes, distances, in_use, labels)
+        return SharedRoutes(routes, distances, reroutes, repairs, labels, in_use)
 
     def fresh_path_set(
         self, epoch: int, members: frozenset[int], algorithm: str, failed: frozenset[Link]

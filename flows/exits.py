@@ -1,6 +1,5 @@
-"""Where the shared routes leave a domain. Faults that only the domain knows of do not move that."""
+"""Where routes leave a domain."""
 
-from collections import defaultdict
 from functools import cached_property
 
 from flows.view import Routes
@@ -10,16 +9,16 @@ Exit = tuple[int, int]
 
 
 class Exits:
-    def __init__(self, members: frozenset[int], shared: Routes, stations: frozenset[int]) -> None:
-        self.members, self.shared, self._stations = members, shared, stations
-        self._passing = shared.view.penalties
+    def __init__(self, members: frozenset[int], routes: Routes, stations: frozenset[int]) -> None:
+        self.members, self.routes, self._stations = members, routes, stations
+        self._passing = routes.view.penalties
 
     def is_inner(self, member: int, peer: int) -> bool:
         """The path set has only lasting links, so a passing one ends a segment."""
         return peer in self.members and (member, peer) not in self._passing
 
     def of(self, member: int, station: int) -> Exit | None:
-        hops = self.shared.tree(station).next_hop
+        hops = self.routes.tree(station).next_hop
         while (hop := hops[member]) != station and self.is_inner(member, hop):
             member = hop
         return (member, hop) if hop >= 0 else None
@@ -27,19 +26,10 @@ class Exits:
     @cached_property
     def by_station(self) -> dict[int, dict[Exit, set[int]]]:
         """The members that leave by each exit."""
-        return {station: self._toward(station) for station in sorted(self._stations)}
+        return {station: self.toward(station) for station in sorted(self._stations)}
 
-    @cached_property
-    def users(self) -> dict[Exit, set[int]]:
-        """The members that leave by each exit, toward any station."""
-        users = defaultdict[Exit, set[int]](set)
-        for exits in self.by_station.values():
-            for way_out, members in exits.items():
-                users[way_out].update(members)
-        return dict(users)
-
-    def _toward(self, station: int) -> dict[Exit, set[int]]:
-        tree, passing = self.shared.tree(station), self._passing
+    def toward(self, station: int) -> dict[Exit, set[int]]:
+        tree, passing = self.routes.tree(station), self._passing
         hops, exits, users = tree.next_hop, dict[Exit, set[int]](), dict[int, set[int]]()
         for member in sorted(self.members, key=tree.cost.__getitem__):
             if (hop := hops[member]) in users and hop != station and (member, hop) not in passing:

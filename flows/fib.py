@@ -6,10 +6,14 @@ from typing import NamedTuple
 
 #: Leave by a port, under one more label if there is one. Plain tuples: plans make very many.
 Push = tuple[int, int | None]
+#: A `Push`, and the TTL of that label.
+Way = tuple[int, int | None, int]
 #: Leave by a port, and whether the top label's path ends with this link.
 Transit = tuple[int, bool]
-#: In place of a route, for a station that is known to be out of reach.
-UNREACHABLE: Push = 0, None
+#: For each strict label, with the number of links that its path has left: the port.
+StrictHops = dict[tuple[int, int], int]
+#: In place of a route, for a station that the switch has no way to.
+UNREACHABLE: Way = 0, None, 0
 
 
 class Fork(NamedTuple):
@@ -33,18 +37,21 @@ class Fork(NamedTuple):
 class Fib:
     """A satellite's forwarding information for one epoch."""
 
-    #: For each station's label: the segment that takes a packet onwards from here.
-    stations: dict[int, Push] = field(default_factory=dict)
-    #: For each node or adjacency label that passes through here: the next hop.
+    #: For each station's label: how a packet goes on from here.
+    stations: dict[int, Way] = field(default_factory=dict)
+    #: For each loose label that passes through here: the next hop.
     segments: dict[int, Transit] = field(default_factory=dict)
-    #: For each bypass label that passes through here: the next hop.
-    bypasses: dict[int, Transit] = field(default_factory=dict)
+    #: The strict segments that pass through here.
+    strict: StrictHops = field(default_factory=dict)
+    #: The bypasses that pass through here.
+    bypasses: StrictHops = field(default_factory=dict)
     #: For each port: where its packets go while it is down.
-    backups: dict[int, Push] = field(default_factory=dict)
+    backups: dict[int, Way] = field(default_factory=dict)
     #: For a station's label: a better way than the port's backup, for that station alone.
-    repairs: dict[int, tuple[int, int]] = field(default_factory=dict)
-    #: For each repair label and station's label that pass through here: the next hop.
-    repair_hops: dict[tuple[int, int], Transit] = field(default_factory=dict)
+    repairs: dict[int, Way] = field(default_factory=dict)
+    #: For each repair label, station's label and number of links left: the port, and whether it
+    #: leads to that station.
+    repair_hops: dict[tuple[int, int, int], Transit] = field(default_factory=dict)
     #: For the labels of each station that has last-resort trees.
     forks: dict[int, Fork] = field(default_factory=dict)
     #: The ports by which a packet may set out for the trees.
@@ -54,17 +61,55 @@ class Fib:
 
     def ports_in_use(self) -> set[int]:
         tables = self.stations, self.segments, self.repair_hops
-        return {hop[0] for table in tables for hop in table.values()}
+        ports = {hop[0] for table in tables for hop in table.values()}
+        return ports.union(self.strict.values()) - {0}
 
-    def overlaid(self, routes: "Fib") -> "Fib":
-        """A copy in which the entries and segments of `routes` replace this FIB's own. The replaced
-        entries have no repairs."""
+    def with_paths_of(self, other: "Fib") -> "Fib":
+        """A copy that also carries the strict paths of another plan. Its own take precedence."""
         return replace(
             self,
-            stations=self.stations | routes.stations,
-            segments=self.segments | routes.segments,
-            repairs={n: way for n, way in self.repairs.items() if n not in routes.stations},
+            strict=other.strict | self.strict,
+            bypasses=other.bypasses | self.bypasses,
+            repair_hops=other.repair_hops | self.repair_hops,
+            backups=other.backups | self.backups,
         )
+
+    def without_dead_ends(self, dead_ends: "DeadEnds") -> "Fib":
+        """A copy without the entries that are known to lead nowhere."""
+        down, barred, stations = dead_ends
+        closed = down | barred
+
+        def opened(ways: Mapping[int, Way]) -> dict[int, Way]:
+            return {n: way for n, way in ways.items() if way[0] not in closed}
+
+        repairs, backups = opened(self.repairs), opened(self.backups)
+        blocked = barred | (down - backups.keys())
+
+        def entry(label: int, way: Way) -> Way:
+            is_open = way[0] not in (barred if label in repairs else blocked)
+            return way if is_open and label not in stations else UNREACHABLE
+
+        return replace(
+            self,
+            stations={label: entry(label, way) for label, way in self.stations.items()},
+            segments={n: hop for n, hop in self.segments.items() if hop[0] not in blocked},
+            strict={n: port for n, port in self.strict.items() if port not in blocked},
+            bypasses={n: port for n, port in self.bypasses.items() if port not in closed},
+            repair_hops={n: hop for n, hop in self.repair_hops.items() if hop[0] not in blocked},
+            repairs=repairs,
+            backups=backups,
+        )
+
+
+class DeadEnds(NamedTuple):
+    """What a switch's agent knows better than the plan."""
+
+    #: Ports that are down.
+    down: frozenset[int] = frozenset()
+    #: Ports that are pointed at another node than the plan has there.
+    barred: frozenset[int] = frozenset()
+    #: The labels of stations whose route is cut, and whose repair is too.
+    stations: frozenset[int] = frozenset()
 
 
 def differing(new: Mapping[int, object], old: Mapping[int, object]) -> set[int]:

@@ -52,10 +52,15 @@ class StationsInUse:
         own = self.mesh if station in self.mesh else frozenset()
         return own.union(*(pair for pair in self.pairs if station in pair)) - {station}
 
+    @property
+    def unrepaired(self) -> frozenset[int]:
+        """The stations of a mesh that is too large for each path to get backups of its own."""
+        return self.mesh if len(self.mesh) > _LARGEST_REPAIRED_MESH else frozenset()
+
     @cached_property
     def repaired_peers(self) -> dict[int, frozenset[int]]:
         """For each station, the peers whose paths to it get backups of their own."""
-        own = self if len(self.mesh) <= _LARGEST_REPAIRED_MESH else StationsInUse(pairs=self.pairs)
+        own = StationsInUse(pairs=self.pairs) if self.unrepaired else self
         return {station: own.peers(station) for station in sorted(own.stations)}
 
     def directed_pairs(self) -> Iterator[tuple[int, int]]:

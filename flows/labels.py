@@ -23,7 +23,14 @@ VERSIONS = (0, 1)
 ESCAPE = TREE_BASE - 1
 #: Marks an X-Y packet that carries a node list.
 RECORDED = 900
+#: The labels of agents' detours, which are the same in every epoch, go up to the highest there is.
+DETOURS = range(len(VERSIONS) * VERSION_STEP, 2**20)
+
 MAX_TTL = 255
+#: Above the station's label, the TTL says what a switch does with a label that it does not know.
+#: It pops a *loose* label, and gives a detour's to its agent. A *strict* label's TTL is the number
+#: of links that its path has left. A switch that has no rule for that number has the wrong path.
+LOOSE_TTL, DETOUR_TTL, LONGEST_STRICT = 255, 254, 253
 
 
 def tree_label(state: int, fresh: bool) -> int:
@@ -49,16 +56,17 @@ def is_bypass(label: int) -> bool:
 
 def is_detour(label: int) -> bool:
     """Whether a packet with this on top is on its way round a failure."""
-    return is_bypass(label) or is_repair(label) or is_last_resort(label) or label == RECORDED
+    is_backup = is_bypass(label) or is_repair(label) or is_last_resort(label)
+    return is_backup or label in DETOURS or label == RECORDED
 
 
 class Labels:
-    """A packet has at most one label of each layer: bypass; segment, tunnel or repair; station."""
+    """A packet has at most three labels: a bypass; a segment, tunnel, repair or detour; a station."""
 
     def __init__(self, plan: ContactPlan) -> None:
         constellation = plan.constellation
         self.version = 0
-        self._names = constellation.names
+        self._names, self._plan_ports = constellation.names, plan.ports
         self.satellites, self.routers = constellation.satellites, constellation.routers
         self._hosts, self._host_nodes = constellation.hosts, dict(enumerate(constellation.hosts))
         # Ports towards satellites come first, so that their labels do not depend on the stations.
@@ -124,7 +132,14 @@ class Labels:
         """The backup path that stands in for one of a satellite's links."""
         return self.version * VERSION_STEP + BYPASS_BASE + self._port_number[satellite, port]
 
+    def detours(self, node: int, port: int) -> range:
+        """The labels that a node's neighbour may choose for detours that come in by that port."""
+        ports = self._plan_ports[node]
+        return DETOURS[ports.index(port) :: len(ports)]
+
     def describe(self, label: int) -> str:
+        if label in DETOURS:
+            return "detour"
         label %= VERSION_STEP
         for kind, base in (("bypass", BYPASS_BASE), ("adjacency", ADJACENCY_BASE)):
             if label >= base:

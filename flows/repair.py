@@ -1,33 +1,33 @@
 """Backups for one destination that avoid the next satellite altogether, as TI-LFA's do.
 
 As in BKM, a search runs from the satellite at the failure to a node whose own path is clear of it,
-and the two are spliced. That node is also nearer to the station than the first, so a packet gains
-with every repair, and cannot circle between two failures.
+and the two are spliced. That node also has a smaller distance than the first (`flows.reroutes`),
+so a packet gains with every repair, and cannot circle between two failures.
 """
 
 from collections import defaultdict
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from functools import cached_property, partial
 from heapq import heappop, heappush
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from flows.fib import Transit
+from flows.fib import UNREACHABLE, Transit, Way
 from flows.in_use import StationsInUse
-from flows.labels import Labels
+from flows.labels import LONGEST_STRICT, LOOSE_TTL, Labels
 from flows.memo import LazyDict
 from flows.paths.bulk import Tree
 from flows.paths.search import Path, Tally, follow
+from flows.strict import transits, way_into
 from flows.view import Routes
 
 _KEPT_TABLES = 8
 
 #: A repair's station and path.
-_Way = tuple[int, Path]
+_Laid = tuple[int, Path]
 #: For each satellite, as in `Fib.repair_hops`.
-_Hops = dict[int, dict[tuple[int, int], Transit]]
+_Hops = dict[int, dict[tuple[int, int, int], Transit]]
 
 
 class Repair(NamedTuple):
@@ -41,16 +41,18 @@ class RepairTables:
     """The last few. A new one takes over what still holds from the one that is most like it."""
 
     def __init__(self) -> None:
-        self._kept: dict[tuple[Routes, StationsInUse], RepairTable] = {}
+        self._kept: dict[tuple[Routes, Routes, StationsInUse], RepairTable] = {}
 
-    def get(self, routes: Routes, in_use: StationsInUse, labels: Labels) -> "RepairTable":
-        if not (table := self._kept.pop((routes, in_use), None)):
+    def get(
+        self, routes: Routes, distances: Routes, in_use: StationsInUse, labels: Labels
+    ) -> "RepairTable":
+        if not (table := self._kept.pop((routes, distances, in_use), None)):
             alike = [key for key in self._kept if key[0].view is routes.view]
             key = min(alike, key=lambda key: len(key[0].failed ^ routes.failed), default=None)
             if earlier := key and self._kept.pop(key):
                 self._kept[key] = earlier
-            table = RepairTable(routes, in_use, labels, earlier)
-        self._kept[routes, in_use] = table
+            table = RepairTable(routes, distances, in_use, labels, earlier)
+        self._kept[routes, distances, in_use] = table
         while len(self._kept) > _KEPT_TABLES:
             del self._kept[next(iter(self._kept))]
         return table
@@ -63,15 +65,17 @@ class RepairTable:
     def __init__(
         self,
         routes: Routes,
+        distances: Routes,
         in_use: StationsInUse,
         labels: Labels,
         earlier: "RepairTable | None" = None,
     ) -> None:
         """`earlier` has the same view. It spares searches, and changes no result."""
         self._routes, self._peers, self._labels = routes, in_use.repaired_peers, labels
+        self._distances = distances
         self._found: dict[tuple[int, int], Repair] = {}
         #: By station, or for all under None: the repairs, and their hops.
-        self._hops: dict[int | None, tuple[set[_Way], _Hops]] = {}
+        self._hops: dict[int | None, tuple[set[_Laid], _Hops]] = {}
         # The earlier table's parts, and not the table itself, which would keep all earlier tables
         # alive.
         self._found_before = earlier._found if earlier else {}
@@ -96,18 +100,24 @@ class RepairTable:
         if not (found := self._found.get(key := (satellite, target))):
             found = self._found_before.get(key)
             if not (found and self._changed[target].isdisjoint(found.seen)):
-                found = _find_repair(self._routes, target, satellite)
+                found = _find_repair(
+                    self._routes, self._distances.tree(target).cost, target, satellite
+                )
             self._found[key] = found
         return found
 
-    def entry(self, satellite: int, target: int) -> tuple[int, int] | None:
-        """The port and the label with which a repair starts."""
+    def entry(self, satellite: int, target: int) -> Way:
+        """How a repair starts. Its label stays to the end, so that even one link shows as a
+        repair."""
         if not (path := self.repair(satellite, target).path):
-            return None
-        return self._routes.view.ports[satellite][path[1]], self._labels.repair(satellite)
+            return UNREACHABLE
+        way = way_into(self._routes.view, path, label := self._labels.repair(satellite))
+        return way if way[1] or path[-1] == target else (way[0], label, LOOSE_TTL)
 
-    def hops(self, satellite: int, target: int | None = None) -> dict[tuple[int, int], Transit]:
-        """For each repair label and station's label that pass through it: the next hop.
+    def hops(
+        self, satellite: int, target: int | None = None
+    ) -> dict[tuple[int, int, int], Transit]:
+        """The repairs that pass through it, as in `Fib.repair_hops`.
 
         With `target`, only for that station. The result is shared, and must not be edited.
         """
@@ -121,18 +131,17 @@ class RepairTable:
             self._hops[target] = ways, self._lay(ways, *self._hops_before.get(target, (set(), {})))
         return self._hops[target][1].get(satellite, {})
 
-    def _lay(self, ways: set[_Way], old_ways: set[_Way], old_hops: _Hops) -> _Hops:
-        gone, new, labels = old_ways - ways, ways - old_ways, self._labels
+    def _lay(self, ways: set[_Laid], old_ways: set[_Laid], old_hops: _Hops) -> _Hops:
+        gone, new, labels, view = old_ways - ways, ways - old_ways, self._labels, self._routes.view
         touched = {node for _, path in gone | new for node in path[1:-1]}
         hops = old_hops | {node: dict(old_hops.get(node, {})) for node in touched}
         for station, path in gone:
-            for node in path[1:-1]:
-                del hops[node][labels.repair(path[0]), labels.station(station)]
-        ports = self._routes.view.ports
+            for node, left, _ in transits(view, path):
+                del hops[node][labels.repair(path[0]), labels.station(station), left]
         for station, path in new:
-            key = labels.repair(path[0]), labels.station(station)
-            for node, hop in pairwise(path[1:]):
-                hops[node][key] = ports[node][hop], hop == station
+            for node, left, port in transits(view, path):
+                key = labels.repair(path[0]), labels.station(station), left
+                hops[node][key] = port, left == 1 and path[-1] == station
         return hops
 
 
@@ -143,7 +152,7 @@ def _changed_nodes(routes: Routes, before: Routes, target: int) -> set[int]:
     return set(np.flatnonzero(moved).tolist()).union(*(routes.failed ^ before.failed))
 
 
-def _find_repair(routes: Routes, target: int, start: int) -> Repair:
+def _find_repair(routes: Routes, distance: Sequence[float], target: int, start: int) -> Repair:
     """The start of the shortest path that is left without the next satellite, or at the last one
     without the downlink."""
     tree, tally, seen = routes.tree(target), Tally(), {start, target}
@@ -152,13 +161,21 @@ def _find_repair(routes: Routes, target: int, start: int) -> Repair:
         satellites = routes.view.satellites
         if start not in satellites and shunned in satellites:
             # Rain takes all of a gateway's satellites at once, so its fibre comes first.
-            path = _search(routes, tree, start, tally, seen, avoided=satellites)
-        path = path or _search(routes, tree, start, tally, seen, avoided=(shunned,))
-    return Repair(path, tally.steps, (shunned, *seen))
+            path = _search(routes, tree, distance, start, tally, seen, avoided=satellites)
+        path = path or _search(routes, tree, distance, start, tally, seen, avoided=(shunned,))
+    return Repair(
+        path if path and len(path) - 2 <= LONGEST_STRICT else None, tally.steps, (shunned, *seen)
+    )
 
 
 def _search(
-    routes: Routes, tree: Tree, start: int, tally: Tally, seen: set[int], avoided: Container[int]
+    routes: Routes,
+    tree: Tree,
+    distance: Sequence[float],
+    start: int,
+    tally: Tally,
+    seen: set[int],
+    avoided: Container[int],
 ) -> Path | None:
     """`avoided` are the first hops not to take. Adds the nodes that it looks at to `seen`."""
     cost, shunned, target = tree.cost, tree.next_hop[start], tree.root
@@ -168,7 +185,8 @@ def _search(
         total, _, node = heappop(frontier)
         if total > best[node] + cost[node]:
             continue
-        if cost[node] < cost[start] and _is_clear(tree, node, shunned, seen):
+        is_nearer = cost[node] < cost[start] and distance[node] < distance[start]
+        if is_nearer and _is_clear(tree, node, shunned, seen):
             return follow(before, node, start)[::-1]
         tally.steps += len(neighbours := routes.neighbours(node))
         seen.update(neighbours)

@@ -111,6 +111,12 @@ class Routes:
             self._trees[station] = self.network.tree(station)
         return self._trees[station]
 
+    def uplinks(self, node: int, target: int) -> dict[int, float]:
+        """The cost to the target by each of the node's neighbours that has a route to it."""
+        onward = self.tree(target).cost
+        costs = ((peer, cost + onward[peer]) for peer, cost in self.neighbours(node).items())
+        return {peer: cost for peer, cost in costs if cost < math.inf}
+
     def way_round(self, a: int, b: int) -> Path | None:
         """The shortest path from a router to its neighbour, without their own link."""
         if (link := link_between(a, b)) not in self._ways_round:

@@ -38,6 +38,9 @@ class Wire(NamedTuple):
     def link(self) -> Link:
         return link_between(self.a, self.b)
 
+    def port_of(self, node: int) -> int:
+        return self.a_port if node == self.a else self.b_port
+
     def far_end(self, node: int) -> tuple[int, int]:
         """The node and port opposite `node`."""
         return (self.b, self.b_port) if node == self.a else (self.a, self.a_port)

@@ -29,6 +29,8 @@ _FIELDS = {
     "ipv4_dst": (0x8000, 12, 4),
     "mpls_label": (0x8000, 34, 4),
     "mpls_bos": (0x8000, 36, 1),
+    # OpenFlow cannot match a label's TTL. Open vSwitch can, since version 2.6.
+    "mpls_ttl": (1, 30, 1),
 }
 # OpenFlow forbids setting the ingress port. Open vSwitch allows it under its own number.
 _SETTABLE = _FIELDS | {"in_port": (0, 0, 2)}
@@ -74,9 +76,15 @@ def _flow_head(cookie: int, mask: int, table: int, command: int, priority: int) 
 
 
 def _match(match: tuple[tuple[str, Value], ...]) -> bytes:
-    ordered = sorted((_FIELDS[name], value) for name, value in match)
+    # A field must follow those that it depends on, and Open vSwitch's own depend on the standard's.
+    ordered = sorted(((_FIELDS[name], value) for name, value in match), key=_field_order)
     fields = b"".join(_field(*entry) for entry in ordered)
     return _padded(struct.pack("!HH", 1, 4 + len(fields)) + fields)
+
+
+def _field_order(entry: tuple[tuple[int, int, int], Value]) -> tuple[int, int]:
+    (family, number, _), _ = entry
+    return -family, number
 
 
 def _instructions(

@@ -11,11 +11,10 @@ from controller.schemes.lsdb import Advertisement, LinkStateDatabase
 from controller.schemes.on_demand import RequestingStation, by_own_tables, host_address
 from controller.schemes.reliable import DISCOVERY_S, ReliableAgent
 from flows.cache import RouteCache
-from flows.domain_fib import DomainFib
 from flows.exits import Exits
 from flows.fib import Departure, Fib, best_first
-from flows.paths.path_set import DijkstraPathSet
 from flows.pipeline.satellite import satellite_rules
+from flows.segments import Segments
 from flows.switch.rules import Packet, RuleSet
 from flows.view import Routes, View
 from topologies.contacts.plan import ContactPlan
@@ -65,7 +64,7 @@ class ManagedSatellite(ReliableAgent):
         self.emit(Install(partial(self._rules, body)))
 
     def _rules(self, fib: Fib, packet: Packet | None) -> RuleSet:
-        return satellite_rules(self._cache.pieces, {0: fib})
+        return satellite_rules(self._cache.pieces, fib)
 
     def _report(self) -> None:
         self._reports += 1
@@ -128,15 +127,12 @@ class GroundController(ReliableAgent):
             cache.constellation, sorted(self._database.added), self._measured_s or 0
         )
         routes, members = Routes(view), frozenset(view.routers)
-        path_set = DijkstraPathSet.within(routes.graph, members)
-        domain = DomainFib(
-            Exits(members, routes, in_use.stations), routes, path_set, cache.labels, in_use
-        )
+        segments = Segments(Exits(members, routes, in_use.stations), cache.labels)
 
         def departure(station: int, peer: int) -> Departure:
             if station in view.routers:
                 return by_own_tables(peer)
-            return Departure(best_first(domain.uplinks(station, peer), view.ports[station])[:1])
+            return Departure(best_first(routes.uplinks(station, peer), view.ports[station])[:1])
 
         updates: dict[Address, Fib | Departures] = {
             host_address(cache.constellation, station): Departures(
@@ -145,7 +141,8 @@ class GroundController(ReliableAgent):
             for station in sorted(in_use.stations)
         }
         # A satellite that is cut off keeps its old rules: they serve when it comes back.
-        updates |= {Address(SWITCH, n): domain.fib(n) for n in view.routers if view.ports[n]}
+        for node in (node for node in view.routers if view.ports[node]):
+            updates[Address(SWITCH, node)] = Fib(segments.entries(node), segments.through(node))
         for address, update in updates.items():
             if update != self._sent.get(address):
                 self._sent[address] = update

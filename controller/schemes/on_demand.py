@@ -10,7 +10,7 @@ from controller.schemes.reliable import RETRANSMIT_S, ReliableAgent
 from flows.cache import RouteCache
 from flows.fib import UNREACHABLE, Departure, Fib
 from flows.labels import Labels
-from flows.pipeline.satellite import satellite_rules
+from flows.pipeline.satellite import TO_AGENT, satellite_rules
 from flows.pipeline.station import station_rules
 from flows.switch.rules import TABLE, Combined, Packet, RuleSet
 from topologies.constellation import Constellation
@@ -93,19 +93,24 @@ class LocalTable:
         cache, stations, fib = self._cache, frozenset(routes), Fib()
         for station in stations & {destination(cache, packet)} if packet else sorted(stations):
             ports = routes[station].ports
-            fib.stations[cache.labels.station(station)] = (ports[0], None) if ports else UNREACHABLE
-        return satellite_rules(cache.pieces, {0: fib}, asks_agent=True)
+            fib.stations[cache.labels.station(station)] = (
+                (ports[0], None, 0) if ports else UNREACHABLE
+            )
+        return RuleSet.union((satellite_rules(cache.pieces, fib), TO_AGENT))
 
 
 class RequestingStation(ReliableAgent):
     """The agent of a station whose routes come from a controller.
 
-    It holds the packets for a new peer, and asks. They leave a while after the answer has come, by
-    when the satellites on the way have their rules too.
+    It asks for routes to a new peer. With `holds_packets`, the first packets leave a while after
+    the answer has come, by when the satellites on the way have their rules too.
     """
 
-    def __init__(self, node: int, cache: RouteCache, lead_s: float) -> None:
+    def __init__(
+        self, node: int, cache: RouteCache, lead_s: float, holds_packets: bool = True
+    ) -> None:
         super().__init__()
+        self._holds_packets = holds_packets
         self._node, self._cache, self._lead_s = node, cache, lead_s
         self._request = Advertisement(node, 0)
         self._peers = cache.in_use.peers(node)
@@ -116,6 +121,9 @@ class RequestingStation(ReliableAgent):
 
     def ask(self, request: Advertisement) -> None:
         raise NotImplementedError
+
+    def on_new_peer(self) -> None:
+        """A station that holds no packets has to call `set_routes` now."""
 
     def on_start(self) -> None:
         # A station with peers and links keeps an earlier controller's rules, which may still work,
@@ -139,14 +147,23 @@ class RequestingStation(ReliableAgent):
             return
         if station in self._peers:  # its rule was on the way
             self.emit(PacketOut(TABLE, packet))
+        elif not self._holds_packets:
+            self._peers |= {station}
+            self._add_to_request(station)
+            self.on_new_peer()
+            self.emit(PacketOut(TABLE, packet))
+            self.call_in(0, self._ask_until_answered)
         elif len(held := self._held.setdefault(station, deque())) < _MOST_HELD:
             held.append((self.now, packet))
-            if station not in self._request.peers:
-                sequence, peers = self._request.sequence + 1, self._request.peers | {station}
-                self._request = Advertisement(self._node, sequence, peers=peers)
+            self._add_to_request(station)
             self.call_in(0 if len(held) == 1 else RETRANSMIT_S, self._ask_until_answered)
         else:
             self.emit(Count("unrouted_drops"))
+
+    def _add_to_request(self, station: int) -> None:
+        if station not in self._request.peers:
+            sequence, peers = self._request.sequence + 1, self._request.peers | {station}
+            self._request = Advertisement(self._node, sequence, peers=peers)
 
     def _ask_until_answered(self) -> None:
         for station in self._held.keys() - self._release_s.keys():

@@ -1,17 +1,23 @@
-"""A satellite's rules for segments and backups. Gateways and points of presence have them too.
+"""A satellite's rules for segments and backups. Gateways and points of presence have them too."""
 
-A satellite pops any label that it does not know and goes by the station label underneath. That
-ends a node segment, and it is why rules can change while packets are in flight: a stale label
-costs a lookup, never the packet.
-"""
+from typing import NamedTuple
 
-from collections.abc import Mapping
-
-from flows.fib import Fib, Push, Transit
-from flows.labels import ESCAPE, VERSIONS
+from flows.fib import Fib, Transit, Way
+from flows.labels import ESCAPE, LOOSE_TTL, VERSION_STEP, VERSIONS
 from flows.memo import Memo
-from flows.pipeline.tables import EXACT, FALLBACK, INGRESS, OVERRIDE, STATION, TOP, UNWRAP
-from flows.pipeline.trees import tree_rules
+from flows.pipeline.detours import MAY_ESCAPE, last_buckets
+from flows.pipeline.tables import (
+    DETOUR,
+    EXACT,
+    FALLBACK,
+    INGRESS,
+    LAST,
+    OVERRIDE,
+    STATION,
+    TOP,
+    UNWRAP,
+)
+from flows.pipeline.trees import TREE_ENTRY, tree_rules
 from flows.switch.rules import (
     CONTROLLER,
     DEC_TTL,
@@ -20,6 +26,7 @@ from flows.switch.rules import (
     Action,
     Bucket,
     Flow,
+    Match,
     RuleSet,
     group_number,
     matching,
@@ -27,49 +34,75 @@ from flows.switch.rules import (
     pop,
     push,
     set_field,
+    set_ttl,
     to_group,
 )
 
-_BASE = RuleSet.of(
-    Flow(INGRESS, FALLBACK, matching(eth_type=MPLS), (FORGET_IN_PORT,), TOP),
-    Flow(TOP, FALLBACK, matching(eth_type=MPLS, mpls_bos=0), (pop(),), UNWRAP),
-    Flow(TOP, FALLBACK, matching(eth_type=MPLS, mpls_bos=1), (), STATION),
-    Flow(UNWRAP, FALLBACK, matching(eth_type=MPLS, mpls_bos=0), (pop(),), STATION),
-    Flow(UNWRAP, FALLBACK, matching(eth_type=MPLS, mpls_bos=1), (), STATION),
-)
-_TO_AGENT = RuleSet.of(Flow(STATION, FALLBACK, matching(eth_type=MPLS), (output(CONTROLLER),)))
+#: Sends a packet for a station that has no entry to the switch's agent.
+TO_AGENT = RuleSet.of(Flow(STATION, FALLBACK, matching(eth_type=MPLS), (output(CONTROLLER),)))
+
 _PRIMARY, _MID_BYPASS, _END_OF_BYPASS = _KINDS_OF_GROUP = range(3)
-# The metadata carries a repair label, above the byte in which the trees keep their state.
-_REPAIR_SHIFT, _REPAIR_BITS = 8, 0xFFFFF00
+# The metadata carries a repair's label and TTL, above the byte in which the trees keep their state.
+_REPAIR_SHIFT, _REPAIR_BITS = 8, 0xFFFFFFF00
 
 
-def satellite_rules(
-    piece: Memo, by_version: Mapping[int, Fib], asks_agent: bool = False
-) -> RuleSet:
-    """With `asks_agent`, a packet for a station that has no entry goes to the switch's agent."""
-    pieces = [_BASE, _TO_AGENT] if asks_agent else [_BASE]
-    for version, fib in by_version.items():
-        escapes = fib.escapes
-        # The version of a port's group, or None where the port has nothing to fall back on.
-        ports = fib.ports_in_use()
-        grouped: dict[int, int | None] = dict.fromkeys(ports)
-        for port in fib.backups.keys() | (ports if escapes else ()):
-            pieces.append(piece(_primary_group, version, port, fib.backups.get(port), escapes))
-            grouped[port] = version
-        for label, hop in fib.stations.items():
-            if repair := fib.repairs.get(label):
-                backup = fib.backups.get(hop[0])
-                pieces.append(piece(_repaired_station, label, hop, repair, backup, escapes))
-            else:
-                pieces.append(piece(_station, label, hop, grouped[hop[0]]))
-        pieces += [piece(_segment, n, hop, grouped[hop[0]]) for n, hop in fib.segments.items()]
-        pieces += [piece(_repair, *n, hop, grouped[hop[0]]) for n, hop in fib.repair_hops.items()]
-        pieces += [piece(_bypass, n, hop, version, escapes) for n, hop in fib.bypasses.items()]
-        if fib.passes_escapes_up and escapes:
-            pieces.append(piece(_escape_up, version, escapes))
-        if fib.forks:
-            pieces.append(piece(tree_rules, piece, tuple(fib.forks.items())))
+class _LastResort(NamedTuple):
+    """Where a packet goes when its port and its backups are down."""
+
+    has_detours: bool
+    escapes: tuple[int, ...]
+
+    def buckets(self, mark: Action, tried: set[int]) -> list[Bucket]:
+        return last_buckets(self.has_detours, mark, [p for p in self.escapes if p not in tried])
+
+
+def base_rules(piece: Memo, has_detours: bool = False) -> RuleSet:
+    return piece(_base_rules, has_detours)
+
+
+def satellite_rules(piece: Memo, fib: Fib, version: int = 0, has_detours: bool = False) -> RuleSet:
+    """For one version of the labels. With `has_detours`, the switch's agent makes detours."""
+    pieces, last = [base_rules(piece, has_detours)], _LastResort(has_detours, fib.escapes)
+    # The version of a port's group, or None where the port has nothing to fall back on.
+    ports = fib.ports_in_use()
+    grouped: dict[int, int | None] = dict.fromkeys(ports)
+    for port in fib.backups.keys() | (ports if any(last) else ()):
+        pieces.append(piece(_primary_group, version, port, fib.backups.get(port), last))
+        grouped[port] = version
+    for label, way in fib.stations.items():
+        if not way[0]:
+            pieces.append(piece(_unreachable_station, label, has_detours, bool(fib.escapes)))
+        elif repair := fib.repairs.get(label):
+            backup = fib.backups.get(way[0])
+            pieces.append(piece(_repaired_station, label, way, repair, backup, last))
+        else:
+            pieces.append(piece(_station, label, way, grouped[way[0]]))
+    pieces += [piece(_segment, n, hop, grouped[hop[0]]) for n, hop in fib.segments.items()]
+    pieces += [piece(_strict, *n, port, grouped[port]) for n, port in fib.strict.items()]
+    pieces += [piece(_repair, *n, hop, grouped[hop[0]]) for n, hop in fib.repair_hops.items()]
+    pieces += [piece(_bypass, *n, port, version, last) for n, port in fib.bypasses.items()]
+    if fib.passes_escapes_up and fib.escapes:
+        pieces.append(piece(_escape_up, version, fib.escapes))
+    if fib.escapes or fib.forks:
+        pieces.append(TREE_ENTRY)
+    if fib.forks:
+        pieces.append(piece(tree_rules, piece, tuple(fib.forks.items())))
     return RuleSet.union(pieces)
+
+
+def _base_rules(has_detours: bool) -> RuleSet:
+    """Without detours, a packet whose strict label is unknown goes by its station's label too. That
+    is how it can come back to a failure that it has been led round, and circle."""
+    above, bottom = (matching(eth_type=MPLS, mpls_bos=is_bottom) for is_bottom in (0, 1))
+    onward, noted = (DETOUR, MAY_ESCAPE) if has_detours else (STATION, None)
+    return RuleSet.of(
+        Flow(INGRESS, FALLBACK, matching(eth_type=MPLS), (FORGET_IN_PORT,), TOP),
+        Flow(TOP, FALLBACK, bottom, (), STATION),
+        Flow(TOP, FALLBACK, above + matching(mpls_ttl=LOOSE_TTL), (pop(),), STATION),
+        Flow(TOP, LAST, above, (pop(),), UNWRAP),
+        Flow(UNWRAP, FALLBACK, above, (pop(),), onward, noted),
+        Flow(UNWRAP, FALLBACK, bottom, (), onward, noted),
+    )
 
 
 def _group_id(kind: int, version: int, port: int) -> int:
@@ -80,59 +113,82 @@ def _leave(port: int, version: int | None) -> Action:
     return output(port) if version is None else to_group(_group_id(_PRIMARY, version, port))
 
 
-def _station(label: int, hop: Push, version: int | None) -> RuleSet:
-    return RuleSet.of(_station_flow(label, hop, _leave(hop[0], version)))
+def _pushed(label: int | None, ttl: int) -> tuple[Action, ...]:
+    return () if label is None else (push(label), set_ttl(ttl))
 
 
-def _station_flow(label: int, hop: Push, leave: Action) -> Flow:
-    port, segment = hop
-    actions = (DEC_TTL, leave) if segment is None else (DEC_TTL, push(segment), leave)
-    return Flow(STATION, EXACT, matching(eth_type=MPLS, mpls_label=label), actions if port else ())
+def _station(label: int, way: Way, version: int | None) -> RuleSet:
+    return RuleSet.of(_station_flow(label, way, _leave(way[0], version)))
+
+
+def _station_flow(label: int, way: Way, leave: Action) -> Flow:
+    actions = DEC_TTL, *_pushed(*way[1:]), leave
+    return Flow(STATION, EXACT, matching(eth_type=MPLS, mpls_label=label), actions)
+
+
+def _unreachable_station(label: int, has_detours: bool, has_trees: bool) -> RuleSet:
+    match = matching(eth_type=MPLS, mpls_label=label)
+    if has_detours:
+        return RuleSet.of(Flow(STATION, EXACT, match, (), DETOUR, MAY_ESCAPE))
+    return RuleSet() if has_trees else RuleSet.of(Flow(STATION, EXACT, match))
 
 
 def _repaired_station(
-    label: int, hop: Push, repair: tuple[int, int], backup: Push | None, escapes: tuple[int, ...]
+    label: int, way: Way, repair: Way, backup: Way | None, last: _LastResort
 ) -> RuleSet:
     """The repair label takes the segment's place, which leaves room for a bypass on its way."""
-    port, onto = repair
-    mark = push(onto) if hop[1] is None else set_field("mpls_label", onto)
-    first, *others = _port_buckets(hop[0], backup, escapes)
+    port, onto, ttl = repair
+    marks = _pushed(onto, ttl)
+    if way[1] is not None:
+        marks = (pop(),) if onto is None else (set_field("mpls_label", onto), set_ttl(ttl))
+    first, *others = _port_buckets(way[0], backup, last)
     others = [bucket for bucket in others if bucket.watch_port != port]
-    group = first, Bucket(port, (mark, output(port))), *others
-    number = group_number(group[:2])  # shared by the stations that leave by the same two ports
-    return RuleSet.of(_station_flow(label, hop, to_group(number)), groups={number: group})
+    group = first, Bucket(port, (*marks, output(port))), *others
+    # It keeps its number when its last buckets change, so that its flows need not.
+    number = group_number((*group[:2], Bucket(label // VERSION_STEP, ())))
+    return RuleSet.of(_station_flow(label, way, to_group(number)), groups={number: group})
 
 
-def _repair(label: int, station: int, hop: Transit, version: int | None) -> RuleSet:
-    """A repair path ends where its label is unknown, or is popped before the station."""
-    port, is_last = hop
-    actions = (DEC_TTL,) if is_last else (DEC_TTL, push(label))
-    by_station = matching(eth_type=MPLS, metadata=label << _REPAIR_SHIFT, mpls_label=station)
-    noted = label << _REPAIR_SHIFT, _REPAIR_BITS
+def _repair(label: int, station: int, left: int, hop: Transit, version: int | None) -> RuleSet:
+    """The label comes off before the station. Before any other end it turns loose."""
+    port, is_to_station = hop
+    marks = _pushed(None if is_to_station else label, left - 1 or LOOSE_TTL)
+    noted = (label << 8 | left) << _REPAIR_SHIFT
+    by_station = matching(eth_type=MPLS, metadata=noted, mpls_label=station)
     return RuleSet.of(
-        Flow(TOP, EXACT, matching(eth_type=MPLS, mpls_label=label), (pop(),), UNWRAP, noted),
-        Flow(UNWRAP, EXACT, by_station, (*actions, _leave(port, version))),
+        Flow(TOP, EXACT, _top(label, left), (pop(),), UNWRAP, (noted, _REPAIR_BITS)),
+        Flow(UNWRAP, EXACT, by_station, (DEC_TTL, *marks, _leave(port, version))),
     )
 
 
 def _segment(label: int, hop: Transit, version: int | None) -> RuleSet:
+    """A loose label keeps its TTL, so it is the station's label that counts the hop."""
     port, is_last = hop
-    actions = pop() if is_last else DEC_TTL, _leave(port, version)
-    return RuleSet.of(Flow(TOP, EXACT, matching(eth_type=MPLS, mpls_label=label), actions))
+    actions = pop(), DEC_TTL, *_pushed(None if is_last else label, LOOSE_TTL), _leave(port, version)
+    return RuleSet.of(Flow(TOP, EXACT, _top(label, LOOSE_TTL), actions))
 
 
-def _bypass(label: int, hop: Transit, version: int, escapes: tuple[int, ...]) -> RuleSet:
-    """The stack has no room for a bypass of a bypass, so a second failure leads to the trees."""
-    port, is_last = hop
+def _strict(label: int, left: int, port: int, version: int | None) -> RuleSet:
+    return RuleSet.of(_strict_flow(label, left, _leave(port, version)))
+
+
+def _strict_flow(label: int, left: int, leave: Action) -> Flow:
+    return Flow(TOP, EXACT, _top(label, left), (pop() if left == 1 else DEC_TTL, leave))
+
+
+def _top(label: int, ttl: int) -> Match:
+    return matching(eth_type=MPLS, mpls_label=label, mpls_ttl=ttl)
+
+
+def _bypass(label: int, left: int, port: int, version: int, last: _LastResort) -> RuleSet:
+    """The stack has no room for a bypass of a bypass."""
     leave, groups = output(port), {}
-    if escapes:
-        number = _group_id(_END_OF_BYPASS if is_last else _MID_BYPASS, version, port)
-        mark = push(ESCAPE) if is_last else set_field("mpls_label", ESCAPE)
-        groups[number] = (Bucket(port, (leave,)), *_escapes(mark, escapes, {port}))
+    if any(last):
+        number = _group_id(_END_OF_BYPASS if left == 1 else _MID_BYPASS, version, port)
+        mark = push(ESCAPE) if left == 1 else set_field("mpls_label", ESCAPE)
+        groups[number] = (Bucket(port, (leave,)), *last.buckets(mark, {port}))
         leave = to_group(number)
-    actions = pop() if is_last else DEC_TTL, leave
-    flow = Flow(TOP, EXACT, matching(eth_type=MPLS, mpls_label=label), actions)
-    return RuleSet.of(flow, groups=groups)
+    return RuleSet.of(_strict_flow(label, left, leave), groups=groups)
 
 
 def _escape_up(version: int, uplinks: tuple[int, ...]) -> RuleSet:
@@ -143,20 +199,13 @@ def _escape_up(version: int, uplinks: tuple[int, ...]) -> RuleSet:
     return RuleSet.of(flow, groups={number: buckets})
 
 
-def _primary_group(
-    version: int, port: int, backup: Push | None, escapes: tuple[int, ...]
-) -> RuleSet:
-    buckets = tuple(_port_buckets(port, backup, escapes))
+def _primary_group(version: int, port: int, backup: Way | None, last: _LastResort) -> RuleSet:
+    buckets = tuple(_port_buckets(port, backup, last))
     return RuleSet.of(groups={_group_id(_PRIMARY, version, port): buckets})
 
 
-def _port_buckets(port: int, backup: Push | None, escapes: tuple[int, ...]) -> list[Bucket]:
+def _port_buckets(port: int, backup: Way | None, last: _LastResort) -> list[Bucket]:
     buckets = [Bucket(port, (output(port),))]
-    if backup and backup[1]:
-        buckets.append(Bucket(backup[0], (push(backup[1]), output(backup[0]))))
-    return buckets + _escapes(push(ESCAPE), escapes, {bucket.watch_port for bucket in buckets})
-
-
-def _escapes(mark: Action, ports: tuple[int, ...], tried: set[int]) -> list[Bucket]:
-    """A bucket cannot look anything up, so it is the neighbour that finds the trees."""
-    return [Bucket(port, (mark, output(port))) for port in ports if port not in tried]
+    if backup:
+        buckets.append(Bucket(backup[0], (*_pushed(*backup[1:]), output(backup[0]))))
+    return buckets + last.buckets(push(ESCAPE), {bucket.watch_port for bucket in buckets})

@@ -7,7 +7,7 @@ the stations that it exchanges traffic with.
 from collections.abc import Mapping
 
 from flows.fib import Departure, Push
-from flows.labels import ROOTS, VERSIONS, Labels
+from flows.labels import LOOSE_TTL, ROOTS, VERSIONS, Labels
 from flows.memo import Memo
 from flows.pipeline.tables import EXACT, FALLBACK, FORK, INGRESS, OVERRIDE, STATION
 from flows.switch.rules import (
@@ -20,9 +20,9 @@ from flows.switch.rules import (
     Bucket,
     Flow,
     Group,
+    Match,
     RuleSet,
     Select,
-    Value,
     group_number,
     matching,
     output,
@@ -92,9 +92,8 @@ def _split_departure(
     for way in dict.fromkeys(split):
         failover = [Bucket(port, (output(port),)) for port in ports if not way or port != way[0]]
         if way:
-            failover.insert(
-                0, Bucket(way[0], (*([push(way[1])] if way[1] else []), output(way[0])))
-            )
+            marks = (push(way[1]), set_ttl(LOOSE_TTL)) if way[1] else ()
+            failover.insert(0, Bucket(way[0], (*marks, output(way[0]))))
         groups[number := group_number(tuple(failover))] = tuple(failover)
         buckets[way] = Bucket(ANY_PORT, (push(label), set_ttl(ttl), to_group(number)))
     select = Select(buckets[way] for way in split)
@@ -102,5 +101,5 @@ def _split_departure(
     return RuleSet.of(Flow(INGRESS, EXACT, _from_host_to(peer), (to_group(number),)), groups=groups)
 
 
-def _from_host_to(peer: Host) -> tuple[tuple[str, Value], ...]:
+def _from_host_to(peer: Host) -> Match:
     return matching(in_port=HOST_PORT, eth_type=IPV4, ipv4_dst=peer.address)

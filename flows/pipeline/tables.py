@@ -2,9 +2,9 @@
 
 #: Forgets the ingress port, so that any later rule may send the packet back the way it came.
 INGRESS = 0
-#: Follows a segment or a bypass, or pops a label that has ended.
+#: Follows a segment, a bypass or a detour, or pops a label that it does not know.
 TOP = 1
-#: Follows a repair path by the bottom label, or pops the segment under an unknown bypass.
+#: Follows a repair path by the bottom label, or pops the segment under an unknown strict label.
 UNWRAP = 2
 #: Chooses the next segment by the bottom label.
 STATION = 3
@@ -14,5 +14,7 @@ STRIP = 4
 FORK = 5
 #: Takes the first live branch of that fork that the packet's state allows.
 TREE = 6
+#: Puts a packet that has no other way on a detour, or gives it to the agent, which makes one.
+DETOUR = 7
 
-FALLBACK, EXACT, OVERRIDE = 1, 2, 3
+LAST, FALLBACK, EXACT, OVERRIDE = range(4)

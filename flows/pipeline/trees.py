@@ -31,7 +31,7 @@ _STATE_BITS = 0xFF
 _FORK_BITS = (2**64 - 1) ^ _STATE_BITS
 _RENEW = set_ttl(MAX_TTL)
 
-_ENTRY = RuleSet.of(
+TREE_ENTRY = RuleSet.of(
     Flow(TOP, EXACT, matching(eth_type=MPLS, mpls_label=ESCAPE), (pop(),), STRIP),
     Flow(STATION, FALLBACK, matching(eth_type=MPLS), (), STRIP),
     Flow(STRIP, FALLBACK, matching(eth_type=MPLS, mpls_bos=0), (pop(), _RENEW), FORK),
@@ -40,7 +40,7 @@ _ENTRY = RuleSet.of(
 
 
 def tree_rules(piece: Memo, forks: tuple[tuple[int, Fork], ...]) -> RuleSet:
-    pieces = [_ENTRY, *(piece(_station_flow, *entry) for entry in forks)]
+    pieces = [piece(_station_flow, *entry) for entry in forks]
     shared = {fork._replace(next_label=0) if fork.next_label else fork for _, fork in forks}
     pieces += [piece(_state_flows, trees) for trees in {len(fork.ports) for fork in shared}]
     return RuleSet.union(pieces + [piece(_fork_rules, fork) for fork in shared])

@@ -150,7 +150,8 @@ class ModelSwitch:
     def _lookup(self, table: int, packet: Packet, in_port: int, metadata: int) -> Flow | None:
         fields: dict[str, Value] = {"in_port": in_port, "metadata": metadata}
         if labels := packet.labels:
-            fields.update(eth_type=MPLS, mpls_label=labels[-1][0], mpls_bos=int(len(labels) == 1))
+            label, ttl = labels[-1]
+            fields.update(eth_type=MPLS, mpls_label=label, mpls_ttl=ttl, mpls_bos=len(labels) == 1)
         else:
             fields.update(eth_type=IPV4, ipv4_dst=packet.ipv4_dst)
         hits = [

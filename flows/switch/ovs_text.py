@@ -10,6 +10,7 @@ from topologies.errors import LeorouteError
 _PROTOCOLS = {"ip": rules.IPV4, "mpls": rules.MPLS}
 _FIELDS = {"nw_dst": "ipv4_dst"}
 _PORTS = {"IN_PORT": rules.IN_PORT, "CONTROLLER": rules.CONTROLLER}
+_PORT_NAMES: dict[Value, str] = {number: name for name, number in _PORTS.items()}
 _VERBS = {
     "output": "output:{value}",
     "group": "group:{value}",
@@ -29,13 +30,14 @@ def parse_rules(flows: Iterable[str], groups: Iterable[str]) -> RuleSet:
 def format_rules(held: RuleSet) -> dict[str, list[str]]:
     groups = (
         f"group_id={number},type={'select' if isinstance(buckets, Select) else 'ff'}"
-        + "".join(
-            f",bucket={f'watch_port:{port},' * (port != ANY_PORT)}actions={_words(does)}"
-            for port, does in buckets
-        )
+        + "".join(f",bucket={_watch_text(port)}actions={_words(does)}" for port, does in buckets)
         for number, buckets in held.groups.items()
     )
     return {"flows": sorted(map(_flow_text, held.flows.values())), "groups": sorted(groups)}
+
+
+def _watch_text(port: int) -> str:
+    return "" if port == ANY_PORT else f"watch_port:{_PORT_NAMES.get(port, port)},"
 
 
 def _flow_text(flow: Flow) -> str:
@@ -56,10 +58,9 @@ def _flow_text(flow: Flow) -> str:
 
 
 def _words(actions: Iterable[Action]) -> str:
-    ports: dict[Value, str] = {number: name for name, number in _PORTS.items()}
     words = (
-        ports[value]
-        if verb == "output" and value in ports
+        _PORT_NAMES[value]
+        if verb == "output" and value in _PORT_NAMES
         else _VERBS[verb].format(value=value, field=field)
         for verb, value, field in actions
     )
@@ -86,10 +87,14 @@ def _flow(line: str) -> Flow:
 def _group(line: str) -> tuple[int, Group]:
     head, *buckets = line.split(",bucket=")
     number = re.fullmatch(r"group_id=(\d+),type=(ff|select)", head)
-    parts = [re.fullmatch(r"(?:watch_port:(\d+),)?actions=(.*)", bucket) for bucket in buckets]
+    parts = [
+        re.fullmatch(r"(?:watch_port:(\d+|CONTROLLER),)?actions=(.*)", bucket) for bucket in buckets
+    ]
     if not number or None in parts:
         raise LeorouteError(f"the switch model does not know this kind of group: {line[:80]}")
-    group = tuple(Bucket(int(p[1] or ANY_PORT), _actions(p[2])) for p in parts if p)
+    group = tuple(
+        Bucket(int(_PORTS.get(p[1]) or p[1] or ANY_PORT), _actions(p[2])) for p in parts if p
+    )
     return int(number[1]), Select(group) if number[2] == "select" else group
 
 

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 IPV4, MPLS = 0x0800, 0x8847
 #: Output to the port that the packet came in on. Naming that port by number is ignored.
 IN_PORT = 0xFFFFFFF8
-#: Output to the switch's agent.
+#: Output to the switch's agent. As a bucket's `watch_port`, it is live while the agent runs.
 CONTROLLER = 0xFFFFFFFD
 #: For an agent's packet: through the switch's tables, from the first.
 TABLE = 0xFFFFFFF9
@@ -18,6 +18,7 @@ TABLE = 0xFFFFFFF9
 SELECT_BUCKETS = 32
 
 Value = int | str
+Match = tuple[tuple[str, Value], ...]
 
 
 class Action(NamedTuple):
@@ -59,14 +60,14 @@ FORGET_IN_PORT = set_field("in_port", 0)
 class Flow(NamedTuple):
     table: int
     priority: int
-    match: tuple[tuple[str, Value], ...]
+    match: Match
     actions: tuple[Action, ...] = ()
     goto: int | None = None
     #: The value to write, and its mask.
     metadata: tuple[int, int] | None = None
 
 
-def matching(**fields: Value) -> tuple[tuple[str, Value], ...]:
+def matching(**fields: Value) -> Match:
     return tuple(fields.items())
 
 

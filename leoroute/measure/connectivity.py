@@ -60,9 +60,9 @@ def unnoticed_links(plan: ContactPlan, faults: Faults, journal: Iterable[Entry])
         if isinstance(what, PortSeen) and what.live:
             seen_s.setdefault((node, what.port), []).append(t_s)
     ups = [(t_s, wire) for t_s, is_up, wire in plan.changes() if is_up]
-    for t_s, (node, peer), _ in (fault for fault in faults if fault[2] is Health.UP):
-        wires = filter(None, (plan.wire_at(node, port, t_s) for port in plan.ports[node]))
-        ups += [(t_s, wire) for wire in wires if wire.far_end(node)[0] == peer]
+    for t_s, link, health in faults:
+        if health is Health.UP and (contact := plan.contact_between(*link, t_s)):
+            ups.append((t_s, contact.wire))
     longest_s, has_bfd = settle_s(plan.scenario), bool(plan.scenario.links.bfd_interval_ms)
 
     def noticed_s(t_s: float, end: tuple[int, int]) -> float:

@@ -58,7 +58,7 @@ class LossJudge:
             causes[rows] = "undetected"
             causes[rows[self._had_path(flow, packets, rows, self._unnoticed)]] = "no_route"
         names = np.array([*self._plan.constellation.names, ""], dtype=object)
-        return replace(packets, drops=None, causes=causes, nodes=names[drops.places])
+        return replace(packets, causes=causes, nodes=names[drops.places])
 
     @cached_property
     def _unnoticed(self) -> list[Absence]:

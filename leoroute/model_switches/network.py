@@ -137,9 +137,11 @@ class ModelSwitchNetwork(Generic[Data]):
         )
         self._plane.counters = self.counters
         self._plane.start()
+        self.data.set_agents(True)
 
     def kill(self) -> None:
         self._plane = None
+        self.data.set_agents(False)
 
     def tell(self, **conditions: Any) -> None:
         """The control network sees the broken links by itself."""

@@ -14,7 +14,7 @@ import numpy as np
 
 from flows.labels import MAX_TTL
 from flows.switch.model import ModelSwitch
-from flows.switch.rules import TABLE, Packet, RuleSource
+from flows.switch.rules import CONTROLLER, TABLE, Packet, RuleSource
 from flows.switch.walk import Arrival, Crossing, leave
 from leoroute.dataplane.link import DELIVERED, DROPPED, EXPIRED, MISDELIVERED, UNDETECTED
 from leoroute.dataplane.loop import END, FORWARD, PUNT, SELECT, Answer, Loops
@@ -30,8 +30,8 @@ from topologies.wiring import Wire
 #: Takes the time, the node, the ingress port and the packet.
 ToAgent = Callable[[float, int, int, Packet], None]
 
-# States leave out the TTLs, or each packet would have states of its own. They all carry this
-# one, which no rule sets, and the data plane counts hops instead.
+# States leave out the TTL of the station's label, or each packet would have states of its own.
+# They all carry this one, which no rule sets, and the data plane counts hops instead.
 _ANY_TTL = 1000
 _DROP = Answer(END, fate=DROPPED)
 _ENDINGS = {
@@ -77,6 +77,9 @@ class StateTable(ABC):
         #: The packets that agents have been given and have not sent on, by their cargo's identity.
         self.with_agents: dict[int, Punted] = {}
         self._health, self._to_agent = health, to_agent
+        self._has_agents = False
+        #: For a state that leads to the agent: the packet, as the switch's rules have left it.
+        self._for_agent: dict[int, Packet] = {}
         self._numbers: dict[State, int] = {}
         self._entries: dict[int, dict[str, int]] = defaultdict(dict)
         self._answered: dict[int, set[int]] = defaultdict(set)
@@ -118,6 +121,14 @@ class StateTable(ABC):
         self.switches[node].load(rules)
         self.forget(node)
 
+    def is_live(self, node: int, port: int) -> bool:
+        return self._has_agents if port == CONTROLLER else port in self._health.live_ports[node]
+
+    def set_agents(self, are_running: bool) -> None:
+        self._has_agents = are_running
+        for node in list(self._answered):
+            self.forget(node)
+
     def forget(self, node: int) -> None:
         """Call it when a switch might answer differently."""
         if answered := self._answered.pop(node, None):
@@ -136,7 +147,7 @@ class StateTable(ABC):
 
     def punt(self, now: float, state: int, cargo: object) -> None:
         """Gives a packet to its switch's agent. `send_on` gets the cargo back."""
-        node, in_port, packet, *_ = self.states[state]
+        (node, in_port, *_), packet = self.states[state], self._for_agent[state]
         self.with_agents[id(cargo)] = Punted(now, state, cargo)
         self._to_agent(now, node, in_port, packet._replace(cargo=cargo))
 
@@ -177,7 +188,7 @@ class StateTable(ABC):
         if at_host:
             return _ENDINGS[at_host]
         self._answered[node].add(number)
-        switch, is_live = self.switches[node], self._health.live_ports[node].__contains__
+        switch, is_live = self.switches[node], partial(self.is_live, node)
         if in_port == HOST_PORT and passed_over >= 0 and not packet.labels:
             branches = switch.branches(packet, in_port)
             buckets = branches[min(passed_over, len(branches) - 1)]
@@ -194,16 +205,23 @@ class StateTable(ABC):
             return Answer(FORWARD, outside, self.ports.host_links[node][0], ttl=MAX_TTL)
         if onward == "lost on link" and not isinstance(output, str) and is_live(output[0]):
             return Answer(END, fate=UNDETECTED)
+        if onward == "to agent" and not isinstance(output, str):
+            self._for_agent[number] = _without_ttl(output[1])
         if isinstance(onward, str):
             return _ENDINGS.get(onward, _DROP)
         assert not isinstance(output, str)
         port, sent = output
         set_ttl = sent.labels[0][1] if sent.labels and sent.labels[0][1] <= MAX_TTL else 0
-        plain = sent._replace(labels=tuple([(label, _ANY_TTL) for label, _ in sent.labels]))
         return Answer(
             FORWARD,
-            self.number(State(onward.node, onward.in_port, plain)),
+            self.number(State(onward.node, onward.in_port, _without_ttl(sent))),
             self.plan.port_index[node, port],
             4 * len(sent.labels) + len(sent.header),
             MAX_TTL if in_port < 0 else set_ttl,
         )
+
+
+def _without_ttl(packet: Packet) -> Packet:
+    labels = enumerate(packet.labels)
+    plain = [(label, ttl if depth and ttl <= MAX_TTL else _ANY_TTL) for depth, (label, ttl) in labels]
+    return packet._replace(labels=tuple(plain))

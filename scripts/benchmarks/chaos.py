@@ -27,23 +27,23 @@ _WORDS = {
 _RATE_PPS, _DURATION_S = 25, 10
 
 
-def _walker(planes: int, per_plane: int, km: float, degrees: float, **more: Any) -> dict[str, Any]:
+def walker(planes: int, per_plane: int, km: float, degrees: float, **more: Any) -> dict[str, Any]:
     shape = {"planes": planes, "per_plane": per_plane}
     return {**shape, "altitude_km": km, "inclination_deg": degrees, **more}
 
 
 _SHELLS: dict[str, dict[str, Any]] = {
-    "star": {"constellation": _walker(6, 11, 780, 86.4, pattern="star", phase=2)},
-    "grid": {"constellation": _walker(6, 8, 2000, 53, phase=1)},
-    "three terminals": {"constellation": _walker(4, 10, 1800, 50), "links": {"terminals": 3}},
-    "split": {"constellation": _walker(4, 10, 2000, 60, phase=1), "links": {"terminals": 2}},
+    "star": {"constellation": walker(6, 11, 780, 86.4, pattern="star", phase=2)},
+    "grid": {"constellation": walker(6, 8, 2000, 53, phase=1)},
+    "three terminals": {"constellation": walker(4, 10, 1800, 50), "links": {"terminals": 3}},
+    "split": {"constellation": walker(4, 10, 2000, 60, phase=1), "links": {"terminals": 2}},
     "splitting": {
-        "constellation": _walker(5, 9, 1800, 60, phase=2),
+        "constellation": walker(5, 9, 1800, 60, phase=2),
         "links": {"max_range_km": 5700},
     },
-    "sparse": {"constellation": _walker(30, 1, 1500, 50, phase=7), "links": {"terminals": 0}},
+    "sparse": {"constellation": walker(30, 1, 1500, 50, phase=7), "links": {"terminals": 0}},
     "several": {
-        "constellation": [_walker(4, 8, 1900, 35), _walker(3, 9, 1500, 88, pattern="star")]
+        "constellation": [walker(4, 8, 1900, 35), walker(3, 9, 1500, 88, pattern="star")]
     },
 }
 

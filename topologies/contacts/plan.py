@@ -118,6 +118,10 @@ class ContactPlan:
         index = bisect_right(contacts, t_s, key=_START)
         return contacts[index - 1] if index and t_s < contacts[index - 1].end_s else None
 
+    def contact_between(self, node: int, peer: int, t_s: float) -> Contact | None:
+        contacts = (self.contact_at(node, port, t_s) for port in self.ports[node])
+        return next((c for c in contacts if c and c.wire.far_end(node)[0] == peer), None)
+
     def wire_at(self, node: int, port: int, t_s: float) -> Wire | None:
         """What the port is pointed at."""
         contact = self.contact_at(node, port, t_s)

@@ -26,6 +26,8 @@ _KEYWORDS = {
     "kind",
     "costs",
     "last_resort",
+    "reroute",
+    "first_answer",
     "partition",
     "backups",
 }

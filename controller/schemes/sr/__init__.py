@@ -23,7 +23,9 @@ from topologies.scenario.table import Positive
 
 class SrSettings(DomainSettings):
     backups: Literal["bkm", "lfa+", "incremental", "dijkstra"] = "bkm"
-    first_answer: Literal["shorter", "mended"] = "shorter"
+    reroute: Literal["guaranteed", "paper"] = "guaranteed"
+    #: By default "shorter", and under the paper's reroute "mended".
+    first_answer: Literal["shorter", "mended"] | None = None
     #: Computing takes no time where these are left out.
     relay_steps_per_s: Positive | None = None
     ground_steps_per_s: Positive | None = None
@@ -51,8 +53,9 @@ def agents_over(
     plan, engineer = cache.plan, metering.engineer if metering else None
     constellation, centre = plan.constellation, Address(CENTRE, site)
     former = DomainFormer(constellation, settings)
-    has_trees, keeps_repairs = settings.last_resort != "none", settings.first_answer == "shorter"
-    planner = DomainPlanner(cache, settings.backups, has_trees, keeps_repairs)
+    has_trees, is_guaranteed = settings.last_resort != "none", settings.reroute == "guaranteed"
+    keeps_repairs = settings.first_answer == "shorter" if settings.first_answer else is_guaranteed
+    planner = DomainPlanner(cache, settings.backups, has_trees, keeps_repairs, is_guaranteed)
     agents: dict[Address, Agent] = {
         centre: GroundCentre(site, cache, former, settings.sync_s, settings.reform_s, engineer)
     }
@@ -68,9 +71,15 @@ def agents_over(
     has_relays = settings.relays and (plan.has_space_links or not constellation.ground.routers)
     for node in constellation.routers:
         may_be_relay = has_relays and node != site
-        agents[Address(SWITCH, node)] = SatelliteSwitch(node, cache, pacing, centre, may_be_relay)
+        agents[Address(SWITCH, node)] = SatelliteSwitch(
+            node, cache, pacing, centre, may_be_relay, is_guaranteed
+        )
     for node in constellation.terminals:
-        agents[Address(SWITCH, node)] = StationSwitch(node, cache, pacing.lead_s, metering)
+        agents[Address(SWITCH, node)] = StationSwitch(
+            node, cache, pacing.lead_s, metering, is_guaranteed
+        )
     for node in (*constellation.ground.routers, *constellation.hosted_satellites):
-        agents[Address(HOST, node)] = RouterHost(node, cache, pacing.lead_s, metering)
+        agents[Address(HOST, node)] = RouterHost(
+            node, cache, pacing.lead_s, metering, is_guaranteed
+        )
     return agents

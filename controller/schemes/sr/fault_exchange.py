@@ -1,5 +1,6 @@
 """How a computing relay learns of faults, and passes them on."""
 
+import math
 from collections.abc import Iterable
 
 from controller.schemes.lsdb import Advertisement, LinkStateDatabase
@@ -8,7 +9,7 @@ from flows.cache import RouteCache
 
 
 class FaultExchange:
-    """All relays take their exits from the same routes, so that segments join up without loops.
+    """All relays take their exits from the same routes, so that their paths join up.
 
     Those routes avoid the `shared` faults. A fault that the domain can mend by itself changes no
     exit, and is only `known` until the centre's next sync. Any other is shared at once.
@@ -18,6 +19,8 @@ class FaultExchange:
         self.known, self.shared = (
             LinkStateDatabase(cache.constellation.terminals, cache.in_use) for _ in range(2)
         )
+        #: When the newest of the shared news set out for all relays.
+        self.shared_s = -math.inf
         self._shared_up_to = 0
         self._synced, self._ground_routers = 0, cache.constellation.ground.routers
 
@@ -28,15 +31,15 @@ class FaultExchange:
     def from_switch(self, advertisement: Advertisement) -> None:
         self.known.merge([advertisement])
 
-    def from_peer(self, advertisements: Iterable[Advertisement]) -> None:
+    def from_peer(self, advertisements: Iterable[Advertisement], issued_s: float) -> None:
         self.known.merge(advertisements)
-        self.shared.merge(advertisements)
+        self._merge_shared(advertisements, issued_s)
 
     def from_centre(self, sync: Sync) -> tuple[Advertisement, ...]:
         """Gives what the centre lacks."""
         if sync.sequence != self._synced:
             self._synced = sync.sequence
-            self.from_peer(sync.advertisements)
+            self.from_peer(sync.advertisements, sync.issued_s)
         return self.known.newer_than(sync.advertisements)
 
     def has_news_for_all(self) -> bool:
@@ -52,10 +55,16 @@ class FaultExchange:
             or any(end in self._ground_routers for _, end in known.failed - shared.failed)
         )
 
-    def share(self) -> tuple[Advertisement, ...]:
+    def share(self, now: float) -> tuple[Advertisement, ...]:
         """Gives what the peers have to be told."""
         if self._shared_up_to == self.known.sequence:
             return ()
         self._shared_up_to = self.known.sequence
-        self.shared.merge(news := self.known.newer_than(self.shared.advertisements))
+        self._merge_shared(news := self.known.newer_than(self.shared.advertisements), now)
         return news
+
+    def _merge_shared(self, advertisements: Iterable[Advertisement], issued_s: float) -> None:
+        changes = self.shared.changes
+        self.shared.merge(advertisements)
+        if self.shared.changes != changes:
+            self.shared_s = max(self.shared_s, issued_s)

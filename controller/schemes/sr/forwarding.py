@@ -6,7 +6,6 @@ from controller.agent import SWITCH, Address
 from controller.schemes.reliable import ReliableAgent
 from controller.schemes.sr.messages import DomainUpdate, FibUpdate, newer
 from flows.cache import DomainPlan, RouteCache
-from flows.fib import Fib, differing
 
 
 @dataclass
@@ -14,9 +13,8 @@ class _Delivery:
     """How far the plans of one epoch have been delivered."""
 
     newest: DomainUpdate
-    #: Every switch has this plan's rules, except those that are `ahead`.
+    #: Every switch has this plan's rules.
     complete: DomainPlan | None = None
-    ahead: set[int] = field(default_factory=set)
     #: Every switch that the plans have named, since each has to be kept informed.
     served: set[int] = field(default_factory=set)
 
@@ -38,31 +36,23 @@ class ForwardingRelay(ReliableAgent):
         for node in sorted(changed):
             own = [each for each in deliveries if node in each.served]
             self.send_reliably(Address(SWITCH, node), FibUpdate(tuple([d.newest for d in own])))
-            for each in own:
-                if each.newest.plan.is_partial:
-                    each.ahead.add(node)
 
     def _take(self, update: DomainUpdate) -> set[int]:
         """Gives the switches that have to be sent it."""
         delivery = self._deliveries.get(update.plan.epoch)
-        sent_paths: dict[int, Fib] = {}
         if not delivery:
             delivery = self._deliveries[update.plan.epoch] = _Delivery(update)
         elif not _replaces(update, delivery.newest):
             return set()
         elif (old := delivery.newest.domain) != update.domain or old.term != update.domain.term:
             delivery.complete = None
-        elif delivery.newest.plan.is_partial:
-            sent_paths = self._cache.domain_fib(delivery.newest.plan).paths_in_use
         delivery.newest, fib = update, self._cache.domain_fib(update.plan)
-        if update.plan.is_partial:
-            changed = differing(fib.paths_in_use, sent_paths).union(fib.stations)
-        elif delivery.complete is None:
+        if delivery.complete is None:
             changed = delivery.served | fib.switches
         else:
-            changed = fib.changed_since(self._cache.domain_fib(delivery.complete)) | delivery.ahead
-        if changed and not update.plan.is_partial:
-            delivery.complete, delivery.ahead = update.plan, set()
+            changed = fib.changed_since(self._cache.domain_fib(delivery.complete))
+        if changed:
+            delivery.complete = update.plan
         delivery.served |= changed
         return changed
 

@@ -17,6 +17,7 @@ class LinkStateUpdate(NamedTuple):
     """From a computing relay to its peers and the centre."""
 
     advertisements: tuple[Advertisement, ...]
+    issued_s: float
 
 
 class DomainAssignment(NamedTuple):
@@ -39,6 +40,7 @@ class Sync(NamedTuple):
     advertisements: tuple[Advertisement, ...]
     #: Rises whenever the advertisements change.
     sequence: int
+    issued_s: float
 
 
 class DomainUpdate(NamedTuple):
@@ -47,6 +49,8 @@ class DomainUpdate(NamedTuple):
     domain: Domain
     plan: DomainPlan
     issued_s: float
+    #: By when every switch that the news concerns should have its rules, in all domains.
+    from_s: float = 0
 
     @property
     def is_acting(self) -> bool:

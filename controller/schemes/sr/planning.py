@@ -16,13 +16,12 @@ class DomainPlanner(NamedTuple):
     algorithm: str
     has_trees: bool
     keeps_repairs: bool
+    is_guaranteed: bool
 
     def plan(self, domain: Domain, epoch: int, faults: Faults, in_use: StationsInUse) -> DomainPlan:
         """`cache.domain_fib` gives the rules that it stands for."""
-        how = self.algorithm, self.has_trees
-        return DomainPlan(
-            epoch, domain.members, faults, in_use, *how, keeps_repairs=self.keeps_repairs
-        )
+        how = self.algorithm, self.has_trees, self.keeps_repairs, self.is_guaranteed
+        return DomainPlan(epoch, domain.members, faults, in_use, *how)
 
     def faults(
         self, earlier: DomainPlan | None, shared: frozenset[Link], known: frozenset[Link]

@@ -2,27 +2,25 @@
 by itself, so that a new epoch costs nothing for the one in use."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 from flows.cache import DomainPlan, RouteCache
-from flows.fib import Transit
-from flows.labels import VERSION_STEP, VERSIONS, is_bypass
+from flows.fib import DeadEnds, Push, Transit
+from flows.labels import VERSION_STEP
 from flows.memo import Memo
-from flows.pipeline.satellite import satellite_rules
+from flows.pipeline.detours import detour_rules
+from flows.pipeline.satellite import base_rules, satellite_rules
 from flows.switch.rules import Packet, RuleSet
 
 
 class Ingredients(NamedTuple):
     plan: DomainPlan
-    #: Usually `plan` itself. Under a partial plan it is the last complete one, whose other rules
-    #: stay as they are.
-    base: DomainPlan
-    #: The plans of other domains whose bypasses lead through the switch. Later ones take
-    #: precedence.
-    foreign: tuple[DomainPlan, ...]
+    #: The other plans whose strict paths it carries. Later ones take precedence.
+    beside: tuple[DomainPlan, ...]
     tunnels: Mapping[int, Transit]
+    dead_ends: DeadEnds
 
 
 class VersionRules:
@@ -35,27 +33,41 @@ class VersionRules:
 
     def met_by(self, labels: list[int] | None) -> RuleSet:
         """At least the rules that a packet with these labels can meet; for None, all."""
-        cache, node, (plan, base, foreign, tunnels) = self._cache, self._node, self.ingredients
-        fib = cache.member_fib(base, node, labels)
-        if plan.is_partial and (routes := cache.domain_fib(plan).paths_in_use.get(node)):
-            fib = fib.overlaid(routes)
+        cache, node, (plan, beside, tunnels, dead_ends) = self._cache, self._node, self.ingredients
+        own, fib = cache.domain_fib(plan), cache.member_fib(plan, node, labels)
         if met := {n: tunnels[n] for n in labels if n in tunnels} if labels else tunnels:
-            fib = cache.domain_fib(plan).with_tunnels(fib, node, met)
-        if labels and (met or plan.is_partial):  # those may leave by other ports
-            fib = cache.domain_fib(base).with_backups(fib, node)
-        if foreign and (labels is None or is_bypass(labels[-1])):
-            bypasses: dict[int, Transit] = {}
-            for other in foreign:
-                bypasses |= cache.domain_fib(other).bypasses_through(node)
-            fib = replace(fib, bypasses=bypasses | fib.bypasses)
-        return satellite_rules(cache.pieces, {plan.epoch % len(VERSIONS): fib})
+            fib = own.with_tunnels(fib, node, met)
+        others = [cache.domain_fib(other) for other in reversed(beside)]
+        for other in others:
+            fib = fib.with_paths_of(other.paths_through(node, labels))
+        for each in (own, *others) if labels else ():
+            fib = each.with_backups(fib, node) if node in each.members else fib
+        if any(dead_ends):
+            fib = fib.without_dead_ends(dead_ends)
+        version = cache.labels.of_epoch(plan.epoch).version
+        return satellite_rules(cache.pieces, fib, version, plan.is_guaranteed)
 
 
-def all_rules(
-    piece: Memo, by_version: Mapping[int, VersionRules], packet: Packet | None
-) -> RuleSet:
-    if not packet:
-        return RuleSet.union(rules.whole for rules in by_version.values())
-    labels = [label for label, _ in packet.labels]
-    rules = by_version.get(labels[0] // VERSION_STEP)
-    return rules.met_by(labels) if rules else satellite_rules(piece, {})
+@dataclass(frozen=True)
+class SwitchRules:
+    """A `RuleSource`."""
+
+    piece: Memo
+    by_version: Mapping[int, VersionRules]
+    #: None where the agent makes no detours.
+    detours: Mapping[int, Push | None] | None
+    escapes: tuple[int, ...]
+
+    def __call__(self, packet: Packet | None) -> RuleSet:
+        pieces, detours = [base_rules(self.piece, self.detours is not None)], self.detours
+        if packet:
+            labels = [label for label, _ in packet.labels]
+            if rules := self.by_version.get(labels[0] // VERSION_STEP):
+                pieces.append(rules.met_by(labels))
+            keys = labels[-1], labels[0] % VERSION_STEP
+            detours = detours and {key: detours[key] for key in keys if key in detours}
+        else:
+            pieces += [rules.whole for rules in self.by_version.values()]
+        if detours is not None:
+            pieces.append(detour_rules(self.piece, detours, self.escapes))
+        return RuleSet.union(pieces)

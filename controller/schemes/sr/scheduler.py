@@ -1,6 +1,7 @@
 """When a computing relay plans.
 
 The first fault is mended at once. In a burst, the relay holds down until it has the whole picture.
+A storm of faults would swamp a shared processor, so the relays wait for its end and take turns.
 The next epoch is planned once its labels are free, and before it starts.
 """
 
@@ -39,12 +40,15 @@ class Scheduler:
         """
         pacing, changes_s = self._pacing, self._changes_s
         changes_s.extend([now] * links)
-        if len(changes_s) > STORM_LINKS and now < changes_s[0] + pacing.storm_s:
+        is_storm = len(changes_s) > STORM_LINKS and now < changes_s[0] + pacing.storm_s
+        if is_storm and not self.is_in_storm(now):
             self._storm_ends_s = now + pacing.storm_s + pacing.storm_stagger_s * self._turn
         hold_s = pacing.hold_down_s
         is_burst = self._is_holding or self.is_in_storm(now) or now < self._last_news_s + 2 * hold_s
         self._last_news_s = now
-        if not is_burst:
+        if self.is_in_storm(now):
+            self._repair_s, self._is_holding = self._storm_ends_s, True
+        elif not is_burst:
             self._repair_s = now
         elif self._is_holding or self._repair_s > now:
             self._is_holding = True
@@ -75,5 +79,5 @@ class Scheduler:
 
     def wake_s(self, now: float) -> float:
         epoch = self._epochs.epoch_at(now)
-        times = self._storm_ends_s, self.next_epoch_s(epoch), self.next_epoch_s(epoch + 1)
+        times = self.next_epoch_s(epoch), self.next_epoch_s(epoch + 1)
         return min([self._repair_s, *(t_s for t_s in times if t_s > now)])

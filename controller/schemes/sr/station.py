@@ -16,8 +16,14 @@ from controller.schemes.sr.messages import (
     SplitUpdate,
     newer,
 )
+from controller.schemes.sr.notices import Notices, NoticeTable
+from controller.schemes.sr.uplinks import Outlook, uplinks_in_order
 from flows.cache import RouteCache
 from flows.fib import Departure, Push, best_first
+from topologies.contacts.contact import DRAIN_S
+
+# How long into an epoch a station waits for its plan. The last epoch's links stay up for longer.
+_GRACE_S = DRAIN_S / 4
 
 
 class Metering(NamedTuple):
@@ -28,29 +34,55 @@ class Metering(NamedTuple):
 
 
 class StationSwitch(RequestingStation):
-    """Moves to an epoch's labels and uplinks when it starts, if they have come."""
+    """Moves to an epoch's labels and uplinks when it starts, if they have come.
+
+    With `is_guaranteed` it waits for no relay, since the satellites' agents deliver any packet that
+    their switches have no rule for.
+    """
 
     def __init__(
-        self, node: int, cache: RouteCache, lead_s: float, metering: Metering | None
+        self,
+        node: int,
+        cache: RouteCache,
+        lead_s: float,
+        metering: Metering | None,
+        is_guaranteed: bool,
     ) -> None:
-        super().__init__(node, cache, lead_s)
-        self._metering = metering
-        #: By epoch and domain.
+        super().__init__(node, cache, lead_s, holds_packets=not is_guaranteed)
+        self._metering, self._is_guaranteed = metering, is_guaranteed
+        #: By epoch and domain. An update that brings a link back waits for its time.
         self._updates: dict[tuple[int, int], DomainUpdate] = {}
+        self._waiting: dict[tuple[int, int], tuple[float, DomainUpdate]] = {}
         self._splits: tuple[Split, ...] = ()
+        self._notices = NoticeTable(self, self._note_news)
 
     def ask(self, request: Advertisement) -> None:
         for port in sorted(self.live_ports):
             self.emit(Tell(port, request))
 
     def on_heard(self, port: int, body: object) -> None:
+        if isinstance(body, Notices):
+            self._notices.take(body.notices)
+            return
         assert isinstance(body, FibUpdate)
         for update in body.updates:
-            key = update.plan.epoch, update.domain.number
-            self._updates[key] = newer(update, self._updates.get(key))
+            held = self._updates.get(key := (update.plan.epoch, update.domain.number))
+            due_s, waiting = self._waiting.pop(key, (math.inf, held))
+            update = newer(update, waiting)
+            if (
+                self._is_guaranteed
+                and held
+                and not held.plan.faults.shared <= update.plan.faults.shared
+            ):
+                self._waiting[key] = min(due_s, update.from_s), update
+            else:
+                self._updates[key] = update
         self.call_in(0, self._enter_epoch)
         if self._metering:
             self.call_in(self._metering.every_s, self._read_counters)
+
+    def on_new_peer(self) -> None:
+        self._enter_epoch()
 
     def on_update(self, sender: Address, body: object) -> None:
         if isinstance(body, SplitUpdate):
@@ -65,8 +97,12 @@ class StationSwitch(RequestingStation):
         by_target = {hosts[address].node: n for address, n in sent_bytes.items()}
         self.emit(Send(self._metering.engineer, CounterReport(self.now, by_target)))
 
-    def departure(self, in_force: list[DomainUpdate], is_split: bool, target: int) -> Departure:
-        return _departure(self._cache, self._node, in_force, target)
+    def departure(self, outlook: Outlook, is_split: bool, target: int) -> Departure:
+        return Departure(uplinks_in_order(self._cache, self._node, outlook, target))
+
+    def _note_news(self) -> None:
+        if self._updates and self._peers:
+            self.call_in(0, self._enter_epoch)
 
     def _read_counters(self) -> None:
         assert self._metering
@@ -74,28 +110,34 @@ class StationSwitch(RequestingStation):
         self.call_in(self._metering.every_s, self._read_counters)
 
     def _enter_epoch(self) -> None:
-        epochs = self._cache.epochs
-        current = epochs.epoch_at(self.now)
-        if begun := [epoch for epoch, _ in self._updates if epoch <= current]:
-            epoch = max(begun)
-            self._updates = {key: u for key, u in self._updates.items() if key[0] >= epoch}
-            in_force = [update for key, update in self._updates.items() if key[0] == epoch]
+        epochs, now = self._cache.epochs, self.now
+        for key in [key for key, (due_s, _) in self._waiting.items() if due_s <= now]:
+            self._updates[key] = self._waiting.pop(key)[1]
+        current = epochs.epoch_at(now)
+        planned = max((epoch for epoch, _ in self._updates if epoch <= current), default=-1)
+        epoch = max(planned, epochs.epoch_at(now - _GRACE_S)) if self._is_guaranteed else planned
+        if epoch >= 0:
+            self._updates = {key: u for key, u in self._updates.items() if key[0] >= planned}
+            in_force = tuple(update for key, update in self._updates.items() if key[0] == planned)
             peers = frozenset[int]().union(*(u.plan.in_use.peers(self._node) for u in in_force))
-            due = [s.by_target for s in self._splits if s.epoch == epoch and s.from_s <= self.now]
-            lookup: Lookup = partial(self._with_split, in_force, due[-1] if due else {})
+            outlook = Outlook(epoch, in_force, self._notices.down, self._notices.up)
+            due = [s.by_target for s in self._splits if s.epoch == epoch and s.from_s <= now]
+            lookup: Lookup = partial(self._with_split, outlook, due[-1] if due else {})
             self.set_routes(self._cache.labels.of_epoch(epoch), peers, lookup)
-        coming = [epochs.start_s(epoch) for epoch, _ in self._updates if epoch > current]
-        if coming := coming + [split.from_s for split in self._splits if split.from_s > self.now]:
-            self.call_at(min(coming), self._enter_epoch)
+        times_s = [epochs.start_s(coming) for coming, _ in self._updates]
+        times_s += [split.from_s for split in self._splits]
+        times_s += [due_s for due_s, _ in self._waiting.values()]
+        if self._is_guaranteed and self._peers:
+            times_s.append(max(epochs.start_s(epoch + 1) + _GRACE_S, math.nextafter(now, math.inf)))
+        self.call_at(
+            min((t_s for t_s in times_s if t_s > now), default=math.inf), self._enter_epoch
+        )
 
     def _with_split(
-        self,
-        in_force: list[DomainUpdate],
-        splits: Mapping[int, tuple[Push | None, ...]],
-        target: int,
+        self, outlook: Outlook, splits: Mapping[int, tuple[Push | None, ...]], target: int
     ) -> Departure:
         split = splits.get(target, ())
-        return self.departure(in_force, bool(split), target)._replace(split=split)
+        return self.departure(outlook, bool(split), target)._replace(split=split)
 
 
 class RouterHost(StationSwitch):
@@ -110,42 +152,18 @@ class RouterHost(StationSwitch):
     def on_message(self, sender: Address, body: object) -> None:
         (self.on_update if isinstance(body, FibUpdate) else super().on_message)(sender, body)
 
-    def departure(self, in_force: list[DomainUpdate], is_split: bool, target: int) -> Departure:
+    def departure(self, outlook: Outlook, is_split: bool, target: int) -> Departure:
         """A select bucket cannot go on to the switch's tables, so a split needs the ports."""
-        if not is_split:
+        if not (is_split and outlook.updates):
             return by_own_tables(target)
-        plan = in_force[-1].plan
-        routes = self._cache.routes(view := self._cache.view(plan.epoch), plan.faults.shared)
-        onward = routes.tree(target).cost
+        view = self._cache.view(outlook.epoch)
+        routes = self._cache.routes(view, outlook.updates[-1].plan.faults.shared)
         costs = {
-            peer: cost + onward[peer]
-            for peer, cost in routes.neighbours(self._node).items()
-            if onward[peer] < math.inf
+            n: cost for n, cost in routes.uplinks(self._node, target).items() if n in view.routers
         }
-        return Departure(best_first(costs, view.ports[self._node]))
+        ports = best_first(costs, view.ports[self._node])
+        return Departure(ports) if ports else by_own_tables(target)
 
     def _read_counters(self) -> None:
         if self._peers:  # most gateways only forward
             super()._read_counters()
-
-
-def _departure(
-    cache: RouteCache, station: int, updates: list[DomainUpdate], target: int
-) -> Departure:
-    """Two relays may speak for one satellite: the one that it is joined to counts, or the later."""
-    view = cache.view(updates[0].plan.epoch)
-
-    def authority(satellite: int, update: DomainUpdate) -> tuple[bool, float]:
-        relay, routes = update.domain.computing, cache.routes(view, update.plan.faults.known)
-        is_joined = relay in view.stations or routes.pieces[relay] == routes.pieces[satellite]
-        return is_joined, update.issued_s
-
-    costs = {}
-    for satellite in view.ports[station]:
-        own = [update for update in updates if satellite in update.domain.members]
-        if own[1:]:
-            own = [max(own, key=partial(authority, satellite))]
-        if own and target in own[0].plan.in_use.stations:
-            costs[satellite] = cache.domain_fib(own[0].plan).uplinks(station, target).get(satellite)
-    usable = {satellite: cost for satellite, cost in costs.items() if cost is not None}
-    return Departure(best_first(usable, view.ports[station]))

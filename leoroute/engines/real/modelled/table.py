@@ -155,7 +155,7 @@ class ForwardingTable(StateTable):
         node, _, packet, *_ = self.states[message.state]
         if fd := self._captures.get(link_between(self.senders[message.port], node)):
             parts = frame[: ETHERNET_BYTES - 2] + MPLS.to_bytes(2), frame[ETHERNET_BYTES:]
-            labels = tuple((label, MAX_TTL) for label, _ in packet.labels)
+            labels = tuple((label, min(ttl, MAX_TTL)) for label, ttl in packet.labels)
             labelled = frames.encode(packet._replace(labels=labels, cargo=parts))
             pcap.append(fd, labelled, self._wall_lead_s + message.at_s)
 

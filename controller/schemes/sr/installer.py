@@ -1,0 +1,128 @@
+"""Keeps a forwarding switch's rules in step with the plans that its agent holds."""
+
+from collections.abc import Callable, Mapping
+from operator import attrgetter
+
+from controller.agent import Install
+from controller.pacing import Pacing
+from controller.schemes.sr.messages import DomainUpdate, newer
+from controller.schemes.sr.rules import Ingredients, SwitchRules, VersionRules
+from controller.schemes.sr.staging import Staging
+from controller.schemes.state_machine import StateMachine
+from flows.cache import DomainPlan, RouteCache
+from flows.fib import DeadEnds, Push, Transit
+from flows.labels import VERSIONS
+
+# How long a switch gathers updates, as a share of `lead_s`. That is about the spread of the light
+# times from the nearest relays.
+_GATHERING = 1 / 8
+
+
+class Installer:
+    def __init__(self, agent: StateMachine, node: int, cache: RouteCache, pacing: Pacing) -> None:
+        self._agent, self._node, self._cache, self._lead_s = agent, node, cache, pacing.lead_s
+        self._staging = Staging(node, cache)
+        #: By version: the number of the switch's own domain.
+        self._domains: dict[int, int] = {}
+        #: By epoch and domain: the updates of other domains, whose bypasses lead through here.
+        self.foreign: dict[tuple[int, int], DomainUpdate] = {}
+        self._tunnels: Mapping[int, Mapping[int, Transit]] = {}
+        #: An agent that makes detours sets these two.
+        self.detours: Mapping[int, Push | None] | None = None
+        self.dead_ends: Callable[[DomainPlan], DeadEnds] = lambda plan: DeadEnds()
+        self._installed: dict[int, VersionRules] = {}
+        self._installed_detours: Mapping[int, Push | None] = {}
+
+    @property
+    def plans(self) -> list[DomainPlan]:
+        """Those in force, the oldest epoch first."""
+        return sorted(self._staging.in_force.values(), key=attrgetter("epoch"))
+
+    def take_own(self, update: DomainUpdate) -> None:
+        version = update.plan.epoch % len(VERSIONS)
+        self._domains[version] = update.domain.number
+        self._staging.offer(self._agent.now, version, update)
+
+    def take_foreign(self, update: DomainUpdate) -> None:
+        now, held = (
+            self._agent.now,
+            self.foreign.get(key := (update.plan.epoch, update.domain.number)),
+        )
+        self.foreign[key] = newer(update, held)
+        if held and held.plan != self.foreign[key].plan:
+            self._staging.retire(now, update.from_s, held.plan)
+        own, current = {plan.epoch for plan in self.plans}, self._cache.epochs.epoch_at(now)
+        self.foreign = {k: u for k, u in self.foreign.items() if k[0] in own or k[0] >= current}
+
+    def set_tunnels(self, by_epoch: Mapping[int, Mapping[int, Transit]]) -> None:
+        self._tunnels = by_epoch
+        self.install()
+
+    def install_in_time(self) -> None:
+        """Several relays write to a switch for each epoch. While that is still ahead, their
+        updates are gathered for a moment, so that the switch changes its tables once."""
+        now, wanted = self._agent.now, self._wanted()
+        changed = [own.plan.epoch for v, own in wanted.items() if not self._is_installed(v, own)]
+        first_s = self._cache.epochs.start_s(min(changed)) if changed else 0
+        due_s = min(now + _GATHERING * self._lead_s, first_s - self._lead_s / 2)
+        if 0 < now < due_s:  # what comes at time 0 is preloaded
+            self._agent.call_at(due_s, self.install)
+        else:
+            self._install(wanted)
+
+    def install_soon(self) -> None:
+        """After whatever else is due at this instant."""
+        self._agent.call_in(0, self._install_now)
+
+    def install(self) -> None:
+        self._install(self._wanted())
+
+    def _install_now(self) -> None:
+        """A method has one timer, and `install` needs its own for the gathering."""
+        self.install()
+
+    def _install(self, wanted: Mapping[int, Ingredients]) -> None:
+        cache, node, detours = self._cache, self._node, dict(self.detours or {})
+        rules = {
+            v: self._installed[v] if self._is_installed(v, own) else VersionRules(cache, node, own)
+            for v, own in wanted.items()
+        }
+        if (rules, detours) == (self._installed, self._installed_detours):
+            return
+        self._installed, self._installed_detours = rules, detours
+        newest = max((own.plan for own in wanted.values()), key=attrgetter("epoch"), default=None)
+        escapes = cache.escapes(newest.epoch, node) if newest and newest.has_trees else ()
+        source = SwitchRules(
+            cache.pieces, rules, None if self.detours is None else detours, escapes
+        )
+        self._agent.emit(Install(source))
+
+    def _is_installed(self, version: int, ingredients: Ingredients) -> bool:
+        return version in self._installed and self._installed[version].ingredients == ingredients
+
+    def _wanted(self) -> dict[int, Ingredients]:
+        now, wanted = self._agent.now, {}
+        next_s = self._staging.advance(now)
+        for version, plan in self._staging.in_force.items():
+            if plan.is_guaranteed:
+                # Its labels are about to be another epoch's, whose distances are not the same.
+                void_s = self._cache.epochs.start_s(plan.epoch + len(VERSIONS))
+                void_s -= _GATHERING * self._lead_s
+                if now >= void_s:
+                    continue
+                next_s = min(next_s, void_s)
+            others = [
+                update
+                for (epoch, number), update in self.foreign.items()
+                if epoch == plan.epoch and number != self._domains[version]
+            ]
+            # Where two relays have planned the same bypass, the later one knows more.
+            foreign = [update.plan for update in sorted(others, key=attrgetter("issued_s"))]
+            beside = *self._staging.beside(plan.epoch), *foreign
+            tunnels = self._tunnels.get(plan.epoch, {})
+            wanted[version] = Ingredients(plan, beside, tunnels, self.dead_ends(plan))
+        self._agent.call_at(next_s, self._review)
+        return wanted
+
+    def _review(self) -> None:
+        self.install_in_time()

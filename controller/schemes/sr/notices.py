@@ -1,0 +1,90 @@
+"""News of a link for the nodes around it, passed from neighbour to neighbour.
+
+No packet depends on it to arrive. It lets a detour avoid failures that it would otherwise have to
+find, and a station leave a satellite that is cut off, before any relay could say so.
+"""
+
+import math
+import os
+from collections.abc import Callable
+from typing import NamedTuple
+
+from controller.agent import Tell
+from controller.pacing import Pacing
+from controller.schemes.state_machine import StateMachine
+from topologies.wiring import Link
+
+#: The most hops that a notice travels.
+LONGEST_REACH = int(os.environ.get("REACH", 16))
+# By then the relays have told everyone whom it concerns. While none answers, it is sent again.
+_VALID_S = 2.0
+
+
+class Notice(NamedTuple):
+    link: Link
+    is_up: bool
+    issued_s: float
+    #: How many more hops it travels.
+    reach: int
+
+
+class Notices(NamedTuple):
+    notices: tuple[Notice, ...]
+
+
+class NoticeTable:
+    """The newest notice of each link."""
+
+    def __init__(self, agent: StateMachine, on_news: Callable[[], None]) -> None:
+        self._agent, self._on_news = agent, on_news
+        self._newest: dict[Link, Notice] = {}
+        self.down, self.up = frozenset[Link](), frozenset[Link]()
+
+    def take(self, notices: tuple[Notice, ...]) -> list[Notice]:
+        """Gives those that are newer than the ones that it had, or that reach farther."""
+        taken = []
+        for notice in notices:
+            held = self._newest.get(notice.link)
+            if not held or notice[2:] > held[2:]:
+                self._newest[notice.link] = notice
+                taken.append(notice)
+        if any(each.link not in (self.up if each.is_up else self.down) for each in taken):
+            self._sort()
+        return taken
+
+    def corrected(self, failed: frozenset[Link]) -> frozenset[Link]:
+        return (failed - self.up) | self.down
+
+    def _sort(self) -> None:
+        """Also forgets those that are too old."""
+        now, before = self._agent.now, (self.down, self.up)
+        self._newest = {k: n for k, n in self._newest.items() if n.issued_s + _VALID_S > now}
+        self.up = frozenset(link for link, notice in self._newest.items() if notice.is_up)
+        self.down = frozenset(self._newest.keys() - self.up)
+        oldest_s = min((notice.issued_s for notice in self._newest.values()), default=math.inf)
+        self._agent.call_at(oldest_s + _VALID_S, self._sort)
+        if (self.down, self.up) != before:
+            self._on_news()
+
+
+class Flooder:
+    """Passes notices on. Those that come close together leave in one message."""
+
+    def __init__(self, agent: StateMachine, table: NoticeTable, pacing: Pacing) -> None:
+        self._agent, self._table, self._gap_s = agent, table, pacing.hold_down_s / 5
+        #: Each with the port that it came by.
+        self._waiting: dict[Link, tuple[Notice, int]] = {}
+        self._sent_s = -math.inf
+
+    def take(self, notices: tuple[Notice, ...], port: int) -> None:
+        for notice in self._table.take(notices):
+            if notice.reach:
+                self._waiting[notice.link] = notice._replace(reach=notice.reach - 1), port
+        if self._waiting:
+            self._agent.call_at(self._sent_s + self._gap_s, self._send)
+
+    def _send(self) -> None:
+        for port in sorted(self._agent.live_ports):
+            if own := tuple(notice for notice, source in self._waiting.values() if source != port):
+                self._agent.emit(Tell(port, Notices(own), "link_state_packets"))
+        self._waiting, self._sent_s = {}, self._agent.now

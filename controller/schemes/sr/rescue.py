@@ -1,0 +1,99 @@
+"""What a switch's agent does about failures by itself, with no relay."""
+
+import os
+
+from controller.pacing import Pacing
+from controller.schemes.sr.dead_ends import dead_ends_of
+from controller.schemes.sr.detours import Detours, Knowledge, Setup
+from controller.schemes.sr.installer import Installer
+from controller.schemes.sr.notices import LONGEST_REACH, Flooder, Notice, Notices, NoticeTable
+from controller.schemes.state_machine import StateMachine
+from flows.cache import DomainPlan, RouteCache
+from flows.fib import DeadEnds
+from flows.switch.rules import Packet
+from topologies.wiring import Link
+
+EXTRA = int(os.environ.get("EXTRA", 0))
+
+
+class LocalRepair:
+    def __init__(
+        self,
+        agent: StateMachine,
+        node: int,
+        cache: RouteCache,
+        pacing: Pacing,
+        installer: Installer,
+    ) -> None:
+        self._agent, self._node, self._cache, self._installer = agent, node, cache, installer
+        self._notices = NoticeTable(agent, self._note_news)
+        self._flooder = Flooder(agent, self._notices, pacing)
+        self._detours = Detours(agent, node, cache, self._knowledge, installer.install_soon)
+        #: Its own links that are down, each with how far it has sent the news.
+        self._reach: dict[Link, int] = {}
+        self._has_had_packets = False
+        installer.detours, installer.dead_ends = self._detours.hops, self._dead_ends
+
+    def take_packet(self, packet: Packet) -> None:
+        self._detours.take_packet(packet)
+        if not self._has_had_packets:
+            self._has_had_packets = True
+            self._installer.install_soon()
+
+    def hear(self, port: int, body: object) -> None:
+        if isinstance(body, Setup):
+            self._detours.take_setup(body)
+        elif isinstance(body, Notices):
+            self._flooder.take(body.notices, port)
+
+    def note_port(self, port: int, live: bool) -> None:
+        self._has_had_packets &= bool(self._detours.hops)
+        self._detours.note_port(port, live)
+        self._installer.install_soon()
+
+    def announce(self, failed: frozenset[Link]) -> None:
+        """Takes the node's own links that the contact plan has, and that are down."""
+        now = self._agent.now
+        back = [
+            Notice(link, True, now, self._reach.pop(link)) for link in self._reach.keys() - failed
+        ]
+        new = sorted(failed - self._reach.keys())
+        self._reach |= dict.fromkeys(new, 0)
+        self._flooder.take((*sorted(back), *(Notice(link, False, now, 0) for link in new)), 0)
+
+    def repeat_notices(self) -> None:
+        notices = (Notice(link, False, self._agent.now, n) for link, n in self._reach.items())
+        self._flooder.take(tuple(notices), 0)
+
+    def _note_news(self) -> None:
+        self._agent.call_in(0, self._act_on_news)
+
+    def _act_on_news(self) -> None:
+        self._extend_reach()
+        self._detours.review()
+        if self._reach:
+            self._installer.install_soon()
+
+    def _extend_reach(self) -> None:
+        """News of a link goes as many hops as the way round it has. That grows with more news."""
+        growing = [link for link, reach in self._reach.items() if reach < LONGEST_REACH]
+        if not (growing := [link for link in growing if link in self._notices.down]):
+            return
+        cache, now = self._cache, self._agent.now
+        routes = cache.routes(cache.view(cache.epochs.epoch_at(now)), self._knowledge().failed)
+        for link in growing:
+            path = routes.way_round(*link)
+            reach = min(len(path) - 1 + EXTRA, LONGEST_REACH) if path else LONGEST_REACH
+            if reach > self._reach[link]:
+                self._reach[link] = reach
+                self._flooder.take((Notice(link, False, now, reach),), 0)
+
+    def _knowledge(self) -> Knowledge:
+        plans = self._installer.plans
+        failed = plans[-1].faults.known if plans else frozenset()
+        return Knowledge(self._notices.down, self._notices.corrected(failed))
+
+    def _dead_ends(self, plan: DomainPlan) -> DeadEnds:
+        agent = self._agent
+        own = agent.now, agent.live_ports, self._notices.down, self._has_had_packets
+        return dead_ends_of(self._cache, self._node, plan, *own)

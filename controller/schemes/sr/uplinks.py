@@ -1,0 +1,59 @@
+"""The order in which a terminal tries its links."""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+from controller.schemes.sr.messages import DomainUpdate
+from flows.cache import RouteCache
+from topologies.wiring import Link
+
+
+class Outlook(NamedTuple):
+    """What a station knows of the network."""
+
+    epoch: int
+    #: The newest from each relay. They are for an earlier epoch if none has come for this one.
+    updates: tuple[DomainUpdate, ...]
+    #: The links that it has just heard to be down, and to be back.
+    down: frozenset[Link]
+    up: frozenset[Link]
+
+
+def uplinks_in_order(
+    cache: RouteCache, station: int, outlook: Outlook, target: int
+) -> tuple[int, ...]:
+    """All its ports. A link that seems to lead nowhere comes last, since that news may be old."""
+    view = cache.view(outlook.epoch)
+
+    def rank(satellite: int) -> tuple[float, ...]:
+        failed = _faults_at(cache, outlook, satellite) | outlook.down
+        # Routes do not use a link that is back until its relays have said so.
+        costs: list[float] = []
+        for links in (failed, failed - outlook.up, frozenset()):
+            costs.append(cache.routes(view, links).tree(target).cost[satellite])
+            if costs[-1] < math.inf:
+                break
+        return (
+            len(costs),
+            view.costs[station][satellite] + costs[-1],
+            view.ports[station][satellite],
+        )
+
+    ranked = (view.ports[station][satellite] for satellite in sorted(view.ports[station], key=rank))
+    return tuple(dict.fromkeys((*ranked, *cache.plan.ports[station])))
+
+
+def _faults_at(cache: RouteCache, outlook: Outlook, satellite: int) -> frozenset[Link]:
+    """Two relays may speak for one satellite: the one that it is joined to counts, or the later."""
+    own = [update for update in outlook.updates if satellite in update.domain.members]
+    if own[1:]:
+        own = [max(own, key=partial(_authority, cache, satellite))]
+    latest = max(own or outlook.updates, key=lambda update: update.issued_s, default=None)
+    return latest.plan.faults.shared if latest else frozenset()
+
+
+def _authority(cache: RouteCache, satellite: int, update: DomainUpdate) -> tuple[bool, float]:
+    view, relay = cache.view(update.plan.epoch), update.domain.computing
+    pieces = cache.routes(view, update.plan.faults.known).pieces
+    return relay in view.stations or pieces[relay] == pieces[satellite], update.issued_s

@@ -1,0 +1,122 @@
+"""Where a detour goes: failure-carrying packets (Lakshminarayanan et al., 2007), on a contact plan.
+
+A detour carries the failures that its packets have met, and never goes back to one. So it either
+reaches the station, or has met every link that could have led there. Failures that an agent has
+only heard of may be over. A detour avoids them if it can, and otherwise goes to look.
+"""
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterable, Set
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from flows.paths.bulk import Network
+from flows.paths.search import Path
+from topologies.constellation import link_array
+from topologies.contacts.contact import DRAIN_S, settle_s
+from topologies.contacts.plan import ContactPlan
+from topologies.health import is_among
+from topologies.wiring import Link
+
+#: How often a packet goes back to failures that it met before another link went down.
+MOST_RECHECKS = 8
+# Added to a link's delay. The first is more than any path takes, and the second more than the first
+# for any number of links.
+_PASSING_S, _HEARD_S = 10, 10_000
+
+
+class Met(NamedTuple):
+    """A link that a detour's packets find down at one of its own ends."""
+
+    link: Link
+    #: It has been down without a break from the first time until the second, and the packets come
+    #: there no sooner than the second.
+    since_s: float
+    seen_s: float
+
+
+class Carried(NamedTuple):
+    """What a detour knows of failures. It only grows on the way, apart from the rechecks."""
+
+    met: frozenset[Met] = frozenset()
+    heard: frozenset[Link] = frozenset()
+    rechecks: int = 0
+
+    @property
+    def met_links(self) -> set[Link]:
+        return {each.link for each in self.met}
+
+    def with_own_ports(self, node: int, down: Iterable[Met]) -> "Carried":
+        """A node knows its own links better than anyone."""
+        met = frozenset(each for each in self.met if node not in each.link).union(down)
+        heard = frozenset(link for link in self.heard if node not in link)
+        return self._replace(met=met, heard=heard)
+
+
+class Course(NamedTuple):
+    #: None if there was a moment in the packets' flight at which no path led to the station.
+    path: Path | None
+    carried: Carried
+    #: When the contact plan may make this the wrong choice.
+    review_s: float
+
+
+class DetourFinder:
+    """Every answer is a pure function of the question and the plan."""
+
+    def __init__(self, plan: ContactPlan) -> None:
+        self._plan, self._settle_s = plan, settle_s(plan.scenario)
+        self._starts_s = [contact.start_s for contact in plan.contacts]
+
+    def course(
+        self, node: int, station: int, carried: Carried, now: float, until_s: float
+    ) -> Course:
+        """For the packets that come to the node from now until that time."""
+        while not (path := self._search(node, station, carried, now, now)):
+            doubtful = self._doubtful(node, station, carried, now)
+            if not doubtful or carried.rechecks == MOST_RECHECKS:
+                has_hope = self._has_start_between(now, until_s) and self._search(
+                    node, station, carried, now, until_s
+                )
+                review_s = (
+                    self._starts_s[bisect_right(self._starts_s, now)] if has_hope else math.inf
+                )
+                return Course(None, carried, review_s)
+            heard = carried.heard.union(each.link for each in doubtful)
+            carried = Carried(carried.met - doubtful, heard, carried.rechecks + 1)
+        ends_s = (self._end_s(*hop, now) - DRAIN_S / 2 for hop in pairwise(path))
+        return Course(path, carried, min((t_s for t_s in ends_s if t_s > now), default=math.inf))
+
+    def _doubtful(self, node: int, station: int, carried: Carried, now: float) -> Set[Met]:
+        """For failures that leave no path: those that may have been over before the last began."""
+        first_s = min((each.seen_s for each in carried.met), default=now)
+        latest_s = max((each.since_s for each in carried.met), default=first_s)
+        if latest_s <= first_s < now and self._search(node, station, carried, first_s, first_s):
+            latest_s = now  # a contact has ended since
+        return {each for each in carried.met if each.seen_s < latest_s}
+
+    def _search(
+        self, node: int, station: int, carried: Carried, from_s: float, until_s: float
+    ) -> Path | None:
+        """Over the links that the plan has at any time between the two."""
+        plan = self._plan
+        wires, starts_s, ends_s = plan.contacts_between(from_s, math.nextafter(until_s, math.inf))
+        links = np.sort(wires[:, ::2], axis=1)
+        costs = plan.constellation.delays_s(links, plan.orbit_clock(math.floor(from_s)))
+        costs += _PASSING_S * ((starts_s > from_s - self._settle_s) | (ends_s < from_s + DRAIN_S))
+        costs += _HEARD_S * is_among(links, link_array(carried.heard))
+        is_left = ~is_among(links, link_array(carried.met_links))
+        network = Network(plan.constellation.terminals, links[is_left], costs[is_left])
+        path = network.tree(station).path(node)
+        return tuple(path) if path else None
+
+    def _has_start_between(self, from_s: float, until_s: float) -> bool:
+        return bisect_right(self._starts_s, from_s) < bisect_right(self._starts_s, until_s)
+
+    def _end_s(self, node: int, peer: int, now: float) -> float:
+        contact = self._plan.contact_between(node, peer, now)
+        assert contact
+        return contact.end_s

@@ -1,0 +1,87 @@
+"""A relay's first answer to failures that the other domains have not heard of yet.
+
+A mended path leads to the same exit as before, while a repair heads for the station. So the repair
+can be much the shorter.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Set
+from itertools import pairwise
+
+from flows.exits import Exit, Exits
+from flows.labels import Labels
+from flows.paths.path_set import PathSet
+from flows.paths.search import Path, follow, links_of
+from flows.repair import RepairTable
+from flows.reroutes import Reroutes
+from flows.strict import until_nearer
+from flows.view import Routes
+from topologies.wiring import Link, link_between
+
+
+class Mending:
+    def __init__(
+        self,
+        exits: Exits,
+        failed: Set[Link],
+        path_set: PathSet,
+        distances: Routes,
+        labels: Labels,
+        repairs: RepairTable | None,
+    ) -> None:
+        """`failed` are the links that the exits' routes still use. With `repairs`, traffic stays on
+        a repair that is no longer than the mended path."""
+        self._exits, self._failed, self._path_set = exits, failed, path_set
+        self._routes, self._distances, self._repairs = exits.routes, distances, repairs
+        self.reroutes = Reroutes(exits.routes.view, labels)
+        #: Whether every route that is cut could be mended inside the domain.
+        self.is_complete = True
+
+    def mend(self, stations: Iterable[int]) -> "Mending":
+        arcs = [arc for link in self._failed for arc in (link, link[::-1])]
+        cut_at: dict[int, set[int]] = defaultdict(set)
+        for station in sorted(stations) if arcs else ():
+            hops = self._routes.tree(station).next_hop
+            for node, peer in arcs:
+                if hops[node] == peer and node in self._exits.members:
+                    cut_at[station].add(node)
+        for station, cut in cut_at.items():
+            for way_out, members in self._exits.toward(station).items():
+                for member in sorted(members) if cut & members else ():
+                    self._mend(member, station, way_out, cut)
+        return self
+
+    def _mend(self, member: int, station: int, way_out: Exit, cut: set[int]) -> None:
+        route = follow(self._routes.tree(station).next_hop, member, way_out[0])
+        if (place := next((n for n, node in enumerate(route) if node in cut), None)) is None:
+            return
+        mended = self._path_set.path(member, way_out[0])
+        mended = (
+            (*mended, way_out[1]) if mended and link_between(*way_out) not in self._failed else None
+        )
+        start = mended and until_nearer(mended, self._distances.tree(station).cost)
+        self.is_complete &= bool(start)
+        repair = self._intact_repair(route[place], station)
+        if repair and not (
+            mended
+            and start
+            and self._length(mended, station) < self._length(route[:place] + repair, station)
+        ):
+            if not place:
+                assert self._repairs
+                self.reroutes.add_entry(member, station, self._repairs.entry(member, station))
+        elif start:
+            self.reroutes.add_path(station, start)
+
+    def _intact_repair(self, member: int, station: int) -> Path | None:
+        if not self._repairs or station not in self._repairs.on_paths.get(member, ()):
+            return None
+        path = self._repairs.repair(member, station).path
+        return path if path and self._failed.isdisjoint(links_of(path)) else None
+
+    def _length(self, path: Path, station: int) -> float:
+        """Of the whole way to the station that starts with this path."""
+        costs = self._routes.view.costs
+        return (
+            sum(costs[a][b] for a, b in pairwise(path)) + self._routes.tree(station).cost[path[-1]]
+        )

@@ -1,0 +1,100 @@
+"""The rules by which a switch gives packets to its agent, and follows the agent's detours.
+
+Open vSwitch takes the controller's port for live while a controller is connected. So a group can
+prefer the agent, and still fall back on the last-resort trees when there is none.
+"""
+
+from collections.abc import Iterable, Mapping
+
+from flows.fib import Push
+from flows.labels import DETOUR_TTL, DETOURS, ESCAPE, MAX_TTL, VERSION_STEP, VERSIONS
+from flows.memo import Memo
+from flows.pipeline.tables import DETOUR, EXACT, FALLBACK, FORK, LAST, STATION, TOP
+from flows.switch.rules import (
+    CONTROLLER,
+    MPLS,
+    Action,
+    Bucket,
+    Flow,
+    Match,
+    RuleSet,
+    group_number,
+    matching,
+    output,
+    pop,
+    push,
+    set_field,
+    set_ttl,
+    to_group,
+)
+
+#: The metadata of a packet that has not been on the trees yet, and its mask. No tree has this state.
+MAY_ESCAPE = 0xFE, 2**64 - 1
+
+_TO_AGENT = Bucket(CONTROLLER, (output(CONTROLLER),))
+_SWAP_FOR_ESCAPE = set_field("mpls_label", ESCAPE)
+
+
+def last_buckets(has_detours: bool, mark: Action, escapes: Iterable[int]) -> list[Bucket]:
+    """A bucket cannot look anything up, so it is the neighbour that finds the trees."""
+    escaping = [Bucket(port, (mark, output(port))) for port in escapes]
+    return [_TO_AGENT, *escaping] if has_detours else escaping
+
+
+def detour_rules(piece: Memo, hops: Mapping[int, Push | None], escapes: tuple[int, ...]) -> RuleSet:
+    """`hops` has the way on for each detour's label, and for the label of each station to which a
+    detour starts here. None drops the packet."""
+    pieces = [piece(_misses, escapes)]
+    pieces += [piece(_hop, label, hop, escapes) for label, hop in hops.items()]
+    return RuleSet.union(pieces)
+
+
+def _misses(escapes: tuple[int, ...]) -> RuleSet:
+    """A packet that the trees have no rule for must not escape to them, or it would never end."""
+    anything = matching(eth_type=MPLS)
+    unknown_detour = matching(eth_type=MPLS, mpls_bos=0, mpls_ttl=DETOUR_TTL)
+    may_escape = matching(eth_type=MPLS, metadata=MAY_ESCAPE[0])
+    return RuleSet.union(
+        (
+            _grouped(
+                TOP, FALLBACK, [unknown_detour], (), last_buckets(True, _SWAP_FOR_ESCAPE, escapes)
+            ),
+            _grouped(DETOUR, FALLBACK, [may_escape], (), last_buckets(True, push(ESCAPE), escapes)),
+            RuleSet.of(
+                Flow(STATION, LAST, anything, (), DETOUR),
+                Flow(FORK, LAST, anything, (), DETOUR),
+                Flow(DETOUR, LAST, anything, _TO_AGENT.actions),
+            ),
+        )
+    )
+
+
+def _hop(label: int, hop: Push | None, escapes: tuple[int, ...]) -> RuleSet:
+    """A detour cannot loop, and may be long, so each hop renews the TTL of the station's label."""
+    port, onward = hop or (CONTROLLER, None)
+    actions: tuple[Action, ...]
+    marks: tuple[Action, ...]
+    if label in DETOURS:
+        table, labels, escape = TOP, [label], _SWAP_FOR_ESCAPE
+        actions = pop(), set_ttl(MAX_TTL), push(label), set_ttl(DETOUR_TTL)
+        marks = (set_field("mpls_label", onward),) if onward else (pop(),)
+    else:
+        table, labels, escape = DETOUR, [label + v * VERSION_STEP for v in VERSIONS], push(ESCAPE)
+        actions = (set_ttl(MAX_TTL),)
+        marks = (push(onward), set_ttl(DETOUR_TTL)) if onward else ()
+    first = Bucket(port, (*marks, output(port)) if hop else ())
+    others = last_buckets(bool(hop), escape, [other for other in escapes if other != port])
+    matches = [matching(eth_type=MPLS, mpls_label=own) for own in labels]
+    return _grouped(table, EXACT, matches, actions if hop else (), [first, *others])
+
+
+def _grouped(
+    table: int,
+    priority: int,
+    matches: list[Match],
+    actions: tuple[Action, ...],
+    buckets: list[Bucket],
+) -> RuleSet:
+    number = group_number(group := tuple(buckets))
+    flows = (Flow(table, priority, match, (*actions, to_group(number))) for match in matches)
+    return RuleSet.of(*flows, groups={number: group})
