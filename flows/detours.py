@@ -45,15 +45,17 @@ class Carried(NamedTuple):
     heard: frozenset[Link] = frozenset()
     rechecks: int = 0
 
-    @property
-    def met_links(self) -> set[Link]:
-        return {each.link for each in self.met}
-
-    def with_own_ports(self, node: int, down: Iterable[Met]) -> "Carried":
+    def with_own_ports(self, node: int, down: Iterable[Met], damped: Iterable[Link]) -> "Carried":
         """A node knows its own links better than anyone."""
         met = frozenset(each for each in self.met if node not in each.link).union(down)
         heard = frozenset(link for link in self.heard if node not in link)
-        return self._replace(met=met, heard=heard)
+        return self._replace(met=met, heard=heard.union(damped))
+
+
+class Query(NamedTuple):
+    node: int
+    station: int
+    carried: Carried
 
 
 class Course(NamedTuple):
@@ -71,50 +73,48 @@ class DetourFinder:
         self._plan, self._settle_s = plan, settle_s(plan.scenario)
         self._starts_s = [contact.start_s for contact in plan.contacts]
 
-    def course(
-        self, node: int, station: int, carried: Carried, now: float, until_s: float
-    ) -> Course:
+    def course(self, query: Query, now: float, until_s: float) -> Course:
         """For the packets that come to the node from now until that time."""
-        while not (path := self._search(node, station, carried, now, now)):
-            doubtful = self._doubtful(node, station, carried, now)
-            if not doubtful or carried.rechecks == MOST_RECHECKS:
-                has_hope = self._has_start_between(now, until_s) and self._search(
-                    node, station, carried, now, until_s
-                )
-                review_s = (
-                    self._starts_s[bisect_right(self._starts_s, now)] if has_hope else math.inf
-                )
-                return Course(None, carried, review_s)
-            heard = carried.heard.union(each.link for each in doubtful)
-            carried = Carried(carried.met - doubtful, heard, carried.rechecks + 1)
+        while not (path := self._search(query, now, now)):
+            met, heard, rechecks = query.carried
+            if rechecks == MOST_RECHECKS or not (doubtful := self._doubtful(query, now)):
+                return Course(None, query.carried, self._next_hope_s(query, now, until_s))
+            heard = heard.union(each.link for each in doubtful)
+            query = query._replace(carried=Carried(met - doubtful, heard, rechecks + 1))
         ends_s = (self._end_s(*hop, now) - DRAIN_S / 2 for hop in pairwise(path))
-        return Course(path, carried, min((t_s for t_s in ends_s if t_s > now), default=math.inf))
+        review_s = min((t_s for t_s in ends_s if t_s > now), default=math.inf)
+        return Course(path, query.carried, review_s)
 
-    def _doubtful(self, node: int, station: int, carried: Carried, now: float) -> Set[Met]:
+    def _doubtful(self, query: Query, now: float) -> Set[Met]:
         """For failures that leave no path: those that may have been over before the last began."""
-        first_s = min((each.seen_s for each in carried.met), default=now)
-        latest_s = max((each.since_s for each in carried.met), default=first_s)
-        if latest_s <= first_s < now and self._search(node, station, carried, first_s, first_s):
+        met = query.carried.met
+        first_s = min((each.seen_s for each in met), default=now)
+        latest_s = max((each.since_s for each in met), default=first_s)
+        if latest_s <= first_s < now and self._search(query, first_s, first_s):
             latest_s = now  # a contact has ended since
-        return {each for each in carried.met if each.seen_s < latest_s}
+        return {each for each in met if each.seen_s < latest_s}
 
-    def _search(
-        self, node: int, station: int, carried: Carried, from_s: float, until_s: float
-    ) -> Path | None:
+    def _next_hope_s(self, query: Query, now: float, until_s: float) -> float:
+        """The next start of a contact, unless none before `until_s` can give a path."""
+        later = bisect_right(self._starts_s, now)
+        has_starts = later < bisect_right(self._starts_s, until_s)
+        return (
+            self._starts_s[later] if has_starts and self._search(query, now, until_s) else math.inf
+        )
+
+    def _search(self, query: Query, from_s: float, until_s: float) -> Path | None:
         """Over the links that the plan has at any time between the two."""
-        plan = self._plan
+        plan, (node, station, carried) = self._plan, query
         wires, starts_s, ends_s = plan.contacts_between(from_s, math.nextafter(until_s, math.inf))
         links = np.sort(wires[:, ::2], axis=1)
+        is_passing = (starts_s > from_s - self._settle_s) | (ends_s < from_s + DRAIN_S)
         costs = plan.constellation.delays_s(links, plan.orbit_clock(math.floor(from_s)))
-        costs += _PASSING_S * ((starts_s > from_s - self._settle_s) | (ends_s < from_s + DRAIN_S))
+        costs += _PASSING_S * is_passing
         costs += _HEARD_S * is_among(links, link_array(carried.heard))
-        is_left = ~is_among(links, link_array(carried.met_links))
+        is_left = ~is_among(links, link_array(each.link for each in carried.met))
         network = Network(plan.constellation.terminals, links[is_left], costs[is_left])
         path = network.tree(station).path(node)
         return tuple(path) if path else None
-
-    def _has_start_between(self, from_s: float, until_s: float) -> bool:
-        return bisect_right(self._starts_s, from_s) < bisect_right(self._starts_s, until_s)
 
     def _end_s(self, node: int, peer: int, now: float) -> float:
         contact = self._plan.contact_between(node, peer, now)

@@ -8,7 +8,7 @@ Nothing is worked out until it is asked for: the simulator asks only about the l
 that a switch meets, and a real switch about everything.
 """
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence, Set
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -122,17 +122,9 @@ class DomainFib:
             return None if is_mended or not self._unshared.isdisjoint(links_of(path)) else path
         return path
 
-    def way_round(self, member: int, station: int, peer: int) -> list[Link] | None:
-        """The links by which the switches would take a packet from a member to a station, if the
-        link to `peer`, which is its next hop, were down."""
-        if not (path := self.repair(member, station) or self.bypasses.path(member, peer)):
-            return None
-        onward = self._shared.routes.tree(station).path(path[-1]) or ()
-        return links_of((*path, *onward[1:]))
-
-    def stations_ahead(self, member: int) -> frozenset[int]:
-        """The stations to which traffic may be passing through the member."""
-        return self.in_use.unrepaired.union(self._repairs.on_paths.get(member, ()))
+    def stations_on_paths(self, member: int) -> Set[int]:
+        """The stations whose paths in use pass through the member, where those are worked out."""
+        return self._repairs.on_paths.get(member, set())
 
     def with_tunnels(self, fib: Fib, member: int, tunnels: Mapping[int, Transit]) -> Fib:
         """Adds the tunnels to the FIB, except any whose next link is known to be down. The packets

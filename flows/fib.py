@@ -56,6 +56,8 @@ class Fib:
     forks: dict[int, Fork] = field(default_factory=dict)
     #: The ports by which a packet may set out for the trees.
     escapes: tuple[int, ...] = ()
+    #: Ports that are used only where their backups are down.
+    damped: frozenset[int] = frozenset()
     #: Set for a gateway: the trees are in orbit, so it passes on a packet that has escaped.
     passes_escapes_up: bool = False
 
@@ -76,7 +78,7 @@ class Fib:
 
     def without_dead_ends(self, dead_ends: "DeadEnds") -> "Fib":
         """A copy without the entries that are known to lead nowhere."""
-        down, barred, stations = dead_ends
+        down, barred, stations, damped = dead_ends
         closed = down | barred
 
         def opened(ways: Mapping[int, Way]) -> dict[int, Way]:
@@ -92,12 +94,15 @@ class Fib:
         return replace(
             self,
             stations={label: entry(label, way) for label, way in self.stations.items()},
-            segments={n: hop for n, hop in self.segments.items() if hop[0] not in blocked},
+            segments={
+                n: hop for n, hop in self.segments.items() if hop[0] not in blocked and not stations
+            },
             strict={n: port for n, port in self.strict.items() if port not in blocked},
             bypasses={n: port for n, port in self.bypasses.items() if port not in closed},
             repair_hops={n: hop for n, hop in self.repair_hops.items() if hop[0] not in blocked},
             repairs=repairs,
             backups=backups,
+            damped=damped,
         )
 
 
@@ -106,10 +111,12 @@ class DeadEnds(NamedTuple):
 
     #: Ports that are down.
     down: frozenset[int] = frozenset()
-    #: Ports that are pointed at another node than the plan has there.
+    #: Ports that are not to be used, and neither are their backups.
     barred: frozenset[int] = frozenset()
-    #: The labels of stations whose route is cut, and whose repair is too.
+    #: The labels of stations whose entries are not to be used.
     stations: frozenset[int] = frozenset()
+    #: Ports that flap.
+    damped: frozenset[int] = frozenset()
 
 
 def differing(new: Mapping[int, object], old: Mapping[int, object]) -> set[int]:

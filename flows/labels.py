@@ -61,7 +61,7 @@ def is_detour(label: int) -> bool:
 
 
 class Labels:
-    """A packet has at most three labels: a bypass; a segment, tunnel, repair or detour; a station."""
+    """A packet has at most three: a bypass; a segment, tunnel, repair or detour; a station."""
 
     def __init__(self, plan: ContactPlan) -> None:
         constellation = plan.constellation

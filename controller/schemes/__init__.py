@@ -133,6 +133,12 @@ def sr_settings(scenario: Scenario) -> SrSettings:
     return settings
 
 
+def makes_detours(scenario: Scenario) -> bool:
+    """Whether agents deliver the packets that their switches have no way on for."""
+    settings = scheme_settings(scenario)
+    return isinstance(settings, SrSettings) and settings.reroute == "guaranteed"
+
+
 def scheme_settings(scenario: Scenario, name: str | None = None) -> Any:
     """The settings of the chosen scheme, or of the named one. All others are checked too."""
     routing, origin = scenario.routing, scenario.origin

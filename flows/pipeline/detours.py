@@ -28,7 +28,7 @@ from flows.switch.rules import (
     to_group,
 )
 
-#: The metadata of a packet that has not been on the trees yet, and its mask. No tree has this state.
+#: The metadata of a packet that has not been on the trees, and its mask. No tree has this state.
 MAY_ESCAPE = 0xFE, 2**64 - 1
 
 _TO_AGENT = Bucket(CONTROLLER, (output(CONTROLLER),))

@@ -26,6 +26,7 @@ from flows.switch.rules import (
     Action,
     Bucket,
     Flow,
+    Group,
     Match,
     RuleSet,
     group_number,
@@ -67,14 +68,18 @@ def satellite_rules(piece: Memo, fib: Fib, version: int = 0, has_detours: bool =
     ports = fib.ports_in_use()
     grouped: dict[int, int | None] = dict.fromkeys(ports)
     for port in fib.backups.keys() | (ports if any(last) else ()):
-        pieces.append(piece(_primary_group, version, port, fib.backups.get(port), last))
+        pieces.append(
+            piece(_primary_group, version, port, fib.backups.get(port), last, port in fib.damped)
+        )
         grouped[port] = version
     for label, way in fib.stations.items():
         if not way[0]:
             pieces.append(piece(_unreachable_station, label, has_detours, bool(fib.escapes)))
         elif repair := fib.repairs.get(label):
             backup = fib.backups.get(way[0])
-            pieces.append(piece(_repaired_station, label, way, repair, backup, last))
+            pieces.append(
+                piece(_repaired_station, label, way, repair, backup, last, way[0] in fib.damped)
+            )
         else:
             pieces.append(piece(_station, label, way, grouped[way[0]]))
     pieces += [piece(_segment, n, hop, grouped[hop[0]]) for n, hop in fib.segments.items()]
@@ -134,18 +139,17 @@ def _unreachable_station(label: int, has_detours: bool, has_trees: bool) -> Rule
 
 
 def _repaired_station(
-    label: int, way: Way, repair: Way, backup: Way | None, last: _LastResort
+    label: int, way: Way, repair: Way, backup: Way | None, last: _LastResort, is_damped: bool
 ) -> RuleSet:
     """The repair label takes the segment's place, which leaves room for a bypass on its way."""
     port, onto, ttl = repair
     marks = _pushed(onto, ttl)
     if way[1] is not None:
         marks = (pop(),) if onto is None else (set_field("mpls_label", onto), set_ttl(ttl))
-    first, *others = _port_buckets(way[0], backup, last)
-    others = [bucket for bucket in others if bucket.watch_port != port]
-    group = first, Bucket(port, (*marks, output(port))), *others
-    # It keeps its number when its last buckets change, so that its flows need not.
-    number = group_number((*group[:2], Bucket(label // VERSION_STEP, ())))
+    bucket = Bucket(port, (*marks, output(port)))
+    group = _port_group(way[0], [bucket, *_bypass_buckets(backup)], last, is_damped)
+    # It keeps its number when its other buckets change, so that its flows need not.
+    number = group_number((way[0], bucket, label // VERSION_STEP))
     return RuleSet.of(_station_flow(label, way, to_group(number)), groups={number: group})
 
 
@@ -199,13 +203,20 @@ def _escape_up(version: int, uplinks: tuple[int, ...]) -> RuleSet:
     return RuleSet.of(flow, groups={number: buckets})
 
 
-def _primary_group(version: int, port: int, backup: Way | None, last: _LastResort) -> RuleSet:
-    buckets = tuple(_port_buckets(port, backup, last))
-    return RuleSet.of(groups={_group_id(_PRIMARY, version, port): buckets})
+def _primary_group(
+    version: int, port: int, backup: Way | None, last: _LastResort, is_damped: bool
+) -> RuleSet:
+    group = _port_group(port, _bypass_buckets(backup), last, is_damped)
+    return RuleSet.of(groups={_group_id(_PRIMARY, version, port): group})
 
 
-def _port_buckets(port: int, backup: Way | None, last: _LastResort) -> list[Bucket]:
-    buckets = [Bucket(port, (output(port),))]
-    if backup:
-        buckets.append(Bucket(backup[0], (*_pushed(*backup[1:]), output(backup[0]))))
-    return buckets + last.buckets(push(ESCAPE), {bucket.watch_port for bucket in buckets})
+def _bypass_buckets(backup: Way | None) -> list[Bucket]:
+    return [Bucket(backup[0], (*_pushed(*backup[1:]), output(backup[0])))] if backup else []
+
+
+def _port_group(port: int, backups: list[Bucket], last: _LastResort, is_damped: bool) -> Group:
+    own = Bucket(port, (output(port),))
+    by_port: dict[int, Bucket] = {}
+    for bucket in (*backups, own) if is_damped else (own, *backups):
+        by_port.setdefault(bucket.watch_port, bucket)
+    return (*by_port.values(), *last.buckets(push(ESCAPE), set(by_port)))

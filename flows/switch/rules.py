@@ -91,7 +91,7 @@ class Select(Group):
     """A select group: the hash of a packet's flow chooses the bucket."""
 
 
-def group_number(group: Group) -> int:
+def group_number(group: Iterable[object]) -> int:
     """A number that follows from the group's content. It is above the numbers that groups get from
     a port or a station."""
     return 100_000 + digest(list(group)) % 4_000_000_000

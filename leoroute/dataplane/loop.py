@@ -34,6 +34,8 @@ _MOVING, IDLE, TIMER, ENDED, SEEN, UNANSWERED, PUNTED = range(7)
 _TIMER_STATE = -1
 # A loop of up to so many hops is noticed in its first round. A longer one, when the TTL runs out.
 _RECENT_STATES = 8
+# After so many hops each one counts, or a loop of rules that keep the TTL would never end.
+_MOST_FREE_HOPS = 4 * MAX_TTL
 
 
 class Answer(NamedTuple):
@@ -44,6 +46,8 @@ class Answer(NamedTuple):
     port: int = 0
     more_bytes: int = 0
     ttl: int = 0
+    #: For FORWARD: whether the switch leaves that TTL as it is, as it does under a strict label.
+    keeps_ttl: bool = False
     #: For SELECT: a bit for each bucket that leads to `next`, and the state for the others.
     buckets: Int64 = 0
     otherwise: int = 0
@@ -235,7 +239,8 @@ def _is_repeat(plane: DataPlane, slot: int, packet: Packet) -> bool:
 
 
 def _forward(plane: DataPlane, status: Status, packet: Packet, answer: Answer) -> int:
-    packet.hops_left = answer.ttl or packet.hops_left - 1
+    counts = not answer.keeps_ttl or packet.hops > _MOST_FREE_HOPS
+    packet.hops_left = answer.ttl or packet.hops_left - counts
     is_looping = _is_repeat(plane, status.slot, packet) or packet.hops_left <= 0
     if is_looping and not packet.has_looped:
         packet.has_looped = True

@@ -76,7 +76,9 @@ class LossJudge:
             targets = np.where(drops.is_reply[rows], source, target)
         else:
             targets = packets.ends[indexes, 1]
-        ends, sent_s = np.column_stack((drops.places[rows], targets)), packets.sent_s[indexes]
+        ends = np.column_stack((drops.places[rows], targets))
+        # A packet that is sent at the very instant of a change goes first.
+        sent_s = np.nextafter(packets.sent_s[indexes], -np.inf)
         until_s = np.maximum(drops.at_s[rows], sent_s)
         return joined_throughout(self._plan, self._faults, ends, sent_s, until_s, absences)
 

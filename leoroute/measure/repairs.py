@@ -5,18 +5,15 @@ it on model switches shows the moment at which packets from beside the failure g
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
-from controller.journal import Entry
 from flows.labels import is_detour, is_last_resort, is_repair
 from flows.switch.walk import Walk
 from flows.view import Routes, View
 from leoroute.measure.replay import Replay
 from leoroute.results.schema import Event
-from topologies.contacts.plan import ContactPlan
-from topologies.health import Faults
 from topologies.wiring import Wire
 
 REPAIR_PATIENCE_S = 10
@@ -53,15 +50,11 @@ class _Stopwatch:
         return False
 
 
-def time_repairs(
-    plan: ContactPlan, faults: Faults, failures: Sequence[Failure], journal: Iterable[Entry]
-) -> None:
+def time_repairs(replay: Replay, failures: Sequence[Failure]) -> None:
     """Fills in `repair_ms` and `protected_ms` of the failures' events."""
-    satellites = len(plan.constellation.satellites)
+    satellites = len(replay.plan.constellation.satellites)
     failures = failures[: min(_MOST_FAILURES, _FAILURES_TIMES_SATELLITES // satellites + 1)]
-    if not failures:
-        return
-    replay, running = Replay(plan, faults, journal), list[_Stopwatch]()
+    running: list[_Stopwatch] = []
     for t_s, event, wires in failures:
         for touched in replay.moments(before_s=t_s):
             running = [watch for watch in running if watch.is_running(replay.now, touched)]
@@ -107,7 +100,7 @@ def _stopwatches(replay: Replay, t_s: float, event: Event, failed: list[Wire]) -
 
 def _delivers(replay: Replay, start: int, target: int) -> set[int]:
     journey = replay.journey(start, target)
-    return set() if journey.fate == "delivered" else _nodes(start, journey)
+    return set() if replay.delivers(journey) else _nodes(start, journey)
 
 
 def _is_protected(replay: Replay, left: Routes, start: int, target: int) -> set[int]:

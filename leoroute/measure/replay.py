@@ -2,10 +2,11 @@
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
 from controller.journal import Entry, PortSeen
+from controller.schemes import makes_detours
 from flows.in_use import StationsInUse
 from flows.switch.model import ModelSwitch
 from flows.switch.rules import CONTROLLER, Change, RuleSource
@@ -38,7 +39,15 @@ class _Switches(dict[int, ModelSwitch]):
 
 
 class Replay:
-    def __init__(self, plan: ContactPlan, faults: Faults, journal: Iterable[Entry]) -> None:
+    def __init__(
+        self,
+        plan: ContactPlan,
+        faults: Faults,
+        journal: Iterable[Entry],
+        stops: Sequence[tuple[float, float]] = (),
+    ) -> None:
+        """`stops` are the spans of time in which the controller was not running."""
+        self._stops, self._has_detours = stops, makes_detours(plan.scenario)
         self.plan, self.health, self.now = plan, PastHealth(plan, faults), 0.0
         self.in_use = StationsInUse.at_start(plan.constellation)
         self._switches = _Switches()
@@ -67,6 +76,16 @@ class Replay:
             self.now = max(t_s, 0)
             yield touched
 
+    def delivers(self, journey: Walk) -> bool:
+        """For a packet that has a path. An agent that makes detours finds that path."""
+        is_running = self._is_controller_running()
+        return journey.fate == "delivered" or (
+            journey.fate == "to agent" and is_running and self._has_detours
+        )
+
+    def _is_controller_running(self) -> bool:
+        return not any(from_s <= self.now < until_s for from_s, until_s in self._stops)
+
     def journey(self, start: int, target: int, without: Link | None = None) -> Walk:
         """From any node. `without` is a link that has just lost its carrier."""
 
@@ -75,6 +94,8 @@ class Replay:
             return None if without and wire and wire.link == without else wire
 
         def is_live(node: int, port: int) -> bool:
+            if port == CONTROLLER:
+                return self._is_controller_running()
             wire = self.plan.wire_at(node, port, self.now) if without else None
             return port in self.health.live_ports[node] and not (wire and wire.link == without)
 

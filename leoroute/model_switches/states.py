@@ -218,10 +218,13 @@ class StateTable(ABC):
             self.plan.port_index[node, port],
             4 * len(sent.labels) + len(sent.header),
             MAX_TTL if in_port < 0 else set_ttl,
+            keeps_ttl=bool(sent.labels) and sent.labels[0][1] == _ANY_TTL,
         )
 
 
 def _without_ttl(packet: Packet) -> Packet:
     labels = enumerate(packet.labels)
-    plain = [(label, ttl if depth and ttl <= MAX_TTL else _ANY_TTL) for depth, (label, ttl) in labels]
+    plain = [
+        (label, ttl if depth and ttl <= MAX_TTL else _ANY_TTL) for depth, (label, ttl) in labels
+    ]
     return packet._replace(labels=tuple(plain))

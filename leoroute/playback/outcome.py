@@ -10,6 +10,7 @@ from leoroute.measure.black_holes import black_holes
 from leoroute.measure.light_time import light_time_figures
 from leoroute.measure.losses import LoopReport, LossJudge
 from leoroute.measure.repairs import time_repairs
+from leoroute.measure.replay import Replay
 from leoroute.measure.traffic import traffic_result
 from leoroute.playback.runner import ScenarioRunner
 from leoroute.playback.timeline import Timeline
@@ -65,8 +66,9 @@ def assemble(
         judge.with_causes(flow, measured) if isinstance(measured, Packets) else measured
         for flow, measured in zip(scenario.traffic, data.measurements, strict=True)
     ]
-    if scheme_of(scenario).is_static:
-        time_repairs(plan, timeline.faults, timeline.failures, control.journal)
+    if scheme_of(scenario).is_static and timeline.failures:
+        replay = Replay(plan, timeline.faults, control.journal, timeline.controller_stops())
+        time_repairs(replay, timeline.failures)
     last_s = min(end_s, scenario.duration_s)
     notes = [(t_s, note) for t_s, note in control.notes if t_s <= end_s]
     problems = list(dict.fromkeys(control.problems))

@@ -1,5 +1,6 @@
 """What happens to the links, and the record of it. Engines supply the clock and the wires."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -61,6 +62,11 @@ class Timeline:
 
     def record(self, t_s: float, kind: str, **details: object) -> None:
         self.events.append(Event.model_validate({"t_s": round(t_s, 4), "kind": kind, **details}))
+
+    def controller_stops(self) -> list[tuple[float, float]]:
+        """From when until when the scenario had the controller down."""
+        times_s = [event.t_s for event in self.events if event.kind.startswith("controller_")]
+        return list(zip(times_s[::2], [*times_s[1::2], math.inf], strict=False))
 
     def on_path(self, outage: Outage, path: Sequence[Crossing]) -> Outage | None:
         """What an `on_path` or `gateway_of` failure comes to, for traffic on that path."""

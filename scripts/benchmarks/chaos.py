@@ -42,9 +42,7 @@ _SHELLS: dict[str, dict[str, Any]] = {
         "links": {"max_range_km": 5700},
     },
     "sparse": {"constellation": walker(30, 1, 1500, 50, phase=7), "links": {"terminals": 0}},
-    "several": {
-        "constellation": [walker(4, 8, 1900, 35), walker(3, 9, 1500, 88, pattern="star")]
-    },
+    "several": {"constellation": [walker(4, 8, 1900, 35), walker(3, 9, 1500, 88, pattern="star")]},
 }
 
 

@@ -158,7 +158,11 @@ def promise(count: int = 2000) -> Rows:
     pairs = list(zip(ours, theirs, strict=True))
     loses_little = [own.lost <= _MORE_LOST * other.lost + 3 for own, other in pairs]
     is_soon_heard = [own.silence_ms <= other.silence_ms + _MORE_SILENCE_MS for own, other in pairs]
-    yield "Runs that lose at most a tenth more than `ospf-is`, and a packet a flow", "", _share(loses_little)
+    yield (
+        "Runs that lose at most a tenth more than `ospf-is`, and a packet a flow",
+        "",
+        _share(loses_little),
+    )
     yield "Runs whose longest silence is at most 60 ms longer", "", _share(is_soon_heard)
     both = [a and b for a, b in zip(loses_little, is_soon_heard, strict=True)]
     yield "Runs that do both", "99 %", judged(_share(both), sum(both) >= _WANTED_SHARE * count)

@@ -7,15 +7,16 @@ the rest of the path cut chooses another from there on, and the failures met so 
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from controller.agent import Count, PacketOut, Tell
 from controller.schemes.on_demand import destination
+from controller.schemes.sr.port_history import PortHistory
 from controller.schemes.state_machine import StateMachine
 from flows.cache import RouteCache
-from flows.detours import Carried, Met
+from flows.detours import Carried, Course, Query
 from flows.fib import Push
 from flows.labels import DETOUR_TTL, DETOURS, MAX_TTL
 from flows.paths.search import Path, links_of
@@ -27,7 +28,7 @@ from topologies.wiring import Link
 LIFETIME_S = 1.0
 # Packets wait this long after a set-up message, so that they do not overtake it.
 _HEAD_START_S = 0.002
-# An agent remembers a detour for so long after its rule has gone, for packets held up in queues.
+# For packets that queues have held up, an agent remembers a set-up message so long after its rule.
 _REMEMBERED_S = 60
 
 
@@ -56,18 +57,15 @@ class Knowledge(NamedTuple):
 class _Leg:
     """A detour's stretch from this node on."""
 
-    station: int
-    #: As it came, or None where the detour starts here.
-    setup: Setup | None
-    #: When its rule goes.
-    until_s: float
     #: None where its packets are dropped.
-    path: Path | None = None
-    carried: Carried = field(default_factory=Carried)
-    is_own_choice: bool = False
-    hop: Push | None = None
-    ready_s: float = 0
-    review_s: float = math.inf
+    path: Path | None
+    carried: Carried
+    #: Whether this agent chose the path, and did not just take it from the set-up message.
+    is_own_choice: bool
+    hop: Push | None
+    #: From when until when the switch has its rule.
+    ready_s: float
+    until_s: float
     held: list[Packet] = field(default_factory=list)
 
 
@@ -77,151 +75,121 @@ class Detours:
         agent: StateMachine,
         node: int,
         cache: RouteCache,
+        ports: PortHistory,
         knowledge: Callable[[], Knowledge],
         on_change: Callable[[], None],
     ) -> None:
         """It calls `on_change` whenever `hops` may have changed."""
         self._agent, self._node, self._cache = agent, node, cache
-        self._knowledge, self._on_change = knowledge, on_change
+        self._ports, self._knowledge, self._on_change = ports, knowledge, on_change
         #: What the switch should hold, as `detour_rules` takes it.
         self.hops: dict[int, Push | None] = {}
-        #: Both by the label that the packets come with, and the second in order of age.
+        #: Both by the label that the packets come with. The second is in order of age.
         self._legs: dict[int, _Leg] = {}
-        self._expired: dict[int, _Leg] = {}
-        self._down_since_s: dict[int, float] = {}
+        self._setups: dict[int, Setup] = {}
         self._labels_taken: Counter[int] = Counter()
 
     def take_packet(self, packet: Packet) -> None:
-        now, cache = self._agent.now, self._cache
+        cache = self._cache
         if (station := destination(cache, packet)) is None:
             return
         if station == self._node:
             self._agent.emit(PacketOut(TABLE, packet._replace(labels=packet.labels[:1])))
             return
         label = top if (top := packet.labels[-1][0]) in DETOURS else cache.labels.station(station)
-        if not (leg := self._legs.get(label)) or leg.station != station:
-            # A detour whose set-up has not come starts afresh here.
-            known = self._expired.pop(label, None) if label in DETOURS else None
-            setup = known.setup if known and known.station == station else None
-            leg = self._open(label, _Leg(station, setup, now + LIFETIME_S))
-        leg.held.append(packet)
-        self._release(label, leg)
+        if label not in self._legs:
+            # A packet whose set-up message has not come starts a new detour here.
+            self._open(label, station, self._agent.now + LIFETIME_S)
+        self._legs[label].held.append(packet)
+        self._release(label)
 
     def take_setup(self, setup: Setup) -> None:
-        earlier = self._legs.get(setup.label)
-        leg = _Leg(setup.path[-1], setup, setup.until_s + DRAIN_S)
-        leg.held = earlier.held if earlier and earlier.station == leg.station else []
-        self._release(setup.label, self._open(setup.label, leg))
-
-    def note_port(self, port: int, live: bool) -> None:
-        if not live:
-            self._down_since_s[port] = self._agent.now
-        self.review(has_port_changed=True)
+        now, setups = self._agent.now, self._setups
+        while setups and setups[oldest := next(iter(setups))].until_s < now - _REMEMBERED_S:
+            del setups[oldest]
+        setups.pop(setup.label, None)
+        setups[setup.label] = setup
+        held = self._withdraw(setup.label) if setup.label in self._legs else []
+        self._open(setup.label, setup.path[-1], setup.until_s)
+        self._legs[setup.label].held = held
+        self._release(setup.label)
 
     def review(self, has_port_changed: bool = False) -> None:
-        """Call it when the agent has heard news."""
-        knowledge = self._knowledge() if self._legs else None
-        for label, leg in self._legs.items():
-            assert knowledge
-            is_outdated = not leg.setup and not leg.carried.heard <= knowledge.failed
-            if is_outdated or (has_port_changed and leg.is_own_choice) or self._is_cut(leg):
-                self._choose(label, leg)
+        """Call it when the agent has news. It withdraws the rules that the news makes wrong, so
+        that the next packet, if any comes, asks for a new one."""
+        for label, leg in list(self._legs.items()):
+            is_outdated = label not in DETOURS and not leg.carried.heard <= self._knowledge().failed
+            is_outdated |= has_port_changed and leg.is_own_choice
+            if is_outdated or (leg.path and self._is_cut(leg.path, leg.carried)):
+                for packet in self._withdraw(label):
+                    self.take_packet(packet)
 
-    def _open(self, label: int, leg: _Leg) -> _Leg:
-        self._legs[label] = leg
-        self.hops.pop(label, None)
-        if leg.setup:
-            leg.path, leg.carried = leg.setup.path, leg.setup.carried
-        if leg.setup and not self._is_cut(leg):
-            self._signal(leg)
-            leg.ready_s = self._agent.now if leg.setup.until_s > self._agent.now else leg.ready_s
+    def _open(self, label: int, station: int, until_s: float) -> None:
+        """`until_s` is when the detour's first switch stops using it."""
+        now, setup = self._agent.now, self._setups.get(label)
+        if is_as_told := bool(setup and not self._is_cut(setup.path, setup.carried)):
+            assert setup
+            course = Course(setup.path, setup.carried, math.inf)
         else:
-            self._choose(label, leg)
-        self._set_timer(leg)
-        return leg
+            course = self._choose(station, setup.carried if setup else Carried(), until_s)
+        path, hop, ready_s = course.path, None, now
+        if path:
+            port = self._port_to(path[1])
+            hop = port, self._free_label(port) if path[2:] else None
+            if hop[1]:
+                self._agent.emit(Tell(port, Setup(hop[1], path[1:], course.carried, until_s)))
+                # A message that is only passed on keeps the head start that it came with.
+                has_lead = is_as_told and setup and setup.until_s == until_s
+                ready_s += 0 if has_lead else _HEAD_START_S
+        end_s = min(until_s + DRAIN_S * (label in DETOURS), course.review_s)
+        self._legs[label] = _Leg(path, course.carried, not is_as_told, hop, ready_s, end_s)
+        self._agent.call_at(ready_s if ready_s > now else end_s, self._do_what_is_due)
 
-    def _is_cut(self, leg: _Leg) -> bool:
-        """Whether its next link is down, or the agent has news of a failure on its path."""
-        if not leg.path:
-            return False
-        news = self._knowledge().fresh - leg.carried.heard
-        others = (link for link in links_of(leg.path) if self._node not in link)
-        return not (self._port_to(leg.path[1]) and news.isdisjoint(others))
+    def _is_cut(self, path: Path, carried: Carried) -> bool:
+        """Whether its next link is down, or the agent has news of a failure further on."""
+        news = self._knowledge().fresh - carried.heard
+        return not (self._port_to(path[1]) and news.isdisjoint(links_of(path[1:])))
 
-    def _choose(self, label: int, leg: _Leg) -> None:
-        now, carried = self._agent.now, leg.setup.carried if leg.setup else Carried()
+    def _choose(self, station: int, carried: Carried, until_s: float) -> Course:
+        self._agent.emit(Count("detours"))
         carried = carried._replace(heard=carried.heard | self._knowledge().failed)
-        carried = carried.with_own_ports(self._node, self._own_failures())
-        course = self._cache.detours.course(self._node, leg.station, carried, now, leg.until_s)
-        leg.path, leg.carried, leg.review_s = course
-        leg.is_own_choice = True
-        if not self.hops.get(label):  # a rule that drops must not outlast its reason
-            self.hops.pop(label, None)
-            self._on_change()
-        self._signal(leg)
-        self._set_timer(leg)
+        carried = carried.with_own_ports(
+            self._node, self._ports.failures(), self._ports.damped_links()
+        )
+        query = Query(self._node, station, carried)
+        return self._cache.detours.course(query, self._agent.now, until_s + DRAIN_S)
 
-    def _signal(self, leg: _Leg) -> None:
-        leg.hop, leg.ready_s = None, self._agent.now
-        if not leg.path:
-            return
-        port, label = self._port_to(leg.path[1]), None
-        if leg.path[2:]:
-            label = self._free_label(port)
-            until_s = leg.until_s - DRAIN_S * bool(leg.setup)
-            self._agent.emit(Tell(port, Setup(label, leg.path[1:], leg.carried, until_s)))
-            leg.ready_s += _HEAD_START_S
-        if leg.is_own_choice:
-            self._agent.emit(Count("detours"))
-        leg.hop = port, label
-
-    def _release(self, label: int, leg: _Leg) -> None:
+    def _release(self, label: int) -> None:
         """Once the leg is ready, installs its rule and sends on the packets that have waited."""
-        if self._agent.now < leg.ready_s:
+        if self._agent.now < (leg := self._legs[label]).ready_s:
             return
-        if label not in self.hops or self.hops[label] != leg.hop:
+        if label not in self.hops:
             self.hops[label] = leg.hop
             self._on_change()
-        for packet in leg.held if leg.hop else ():
-            assert leg.hop
+        held, leg.held = leg.held, []
+        if leg.hop:
             port, onward = leg.hop
-            labels = (packet.labels[0][0], MAX_TTL), *([(onward, DETOUR_TTL)] if onward else ())
-            self._agent.emit(PacketOut(port, packet._replace(labels=labels)))
-        leg.held = []
+            above = [(onward, DETOUR_TTL)] if onward else []
+            for packet in held:
+                labels = (packet.labels[0][0], MAX_TTL), *above
+                self._agent.emit(PacketOut(port, packet._replace(labels=labels)))
 
-    def _set_timer(self, leg: _Leg) -> None:
-        self._agent.call_at(min(leg.ready_s, leg.review_s, leg.until_s), self._do_what_is_due)
+    def _withdraw(self, label: int) -> list[Packet]:
+        """Gives the packets that were waiting for it."""
+        if label in self.hops:
+            del self.hops[label]
+            self._on_change()
+        return self._legs.pop(label).held
 
     def _do_what_is_due(self) -> None:
         now, next_s = self._agent.now, math.inf
         for label, leg in list(self._legs.items()):
-            if now >= leg.until_s and not leg.held:
-                self._expire(label)
-                continue
-            if now >= leg.review_s:
-                self._choose(label, leg)
-            self._release(label, leg)
-            next_s = min(next_s, leg.ready_s if leg.ready_s > now else leg.until_s, leg.review_s)
+            self._release(label)
+            if now >= max(leg.until_s, leg.ready_s):
+                self._withdraw(label)
+            else:
+                next_s = min(next_s, leg.ready_s if leg.ready_s > now else leg.until_s)
         self._agent.call_at(next_s, self._do_what_is_due)
-
-    def _expire(self, label: int) -> None:
-        self._expired.pop(label, None)
-        self._expired[label] = self._legs.pop(label)
-        self.hops.pop(label, None)
-        self._on_change()
-        while (
-            self._expired[oldest := next(iter(self._expired))].until_s
-            < self._agent.now - _REMEMBERED_S
-        ):
-            del self._expired[oldest]
-            if not self._expired:
-                return
-
-    def _own_failures(self) -> Iterator[Met]:
-        now, plan = self._agent.now, self._cache.plan
-        for port in set(plan.ports[self._node]) - self._agent.live_ports:
-            if contact := plan.contact_at(self._node, port, now):
-                yield Met(contact.wire.link, self._down_since_s.get(port, -math.inf), now)
 
     def _port_to(self, peer: int) -> int:
         """0 unless a live port leads there."""

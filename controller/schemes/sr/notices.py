@@ -17,7 +17,7 @@ from topologies.wiring import Link
 #: The most hops that a notice travels.
 LONGEST_REACH = int(os.environ.get("REACH", 16))
 # By then the relays have told everyone whom it concerns. While none answers, it is sent again.
-_VALID_S = 2.0
+_VALID_S = float(os.environ.get("VALID", 1.0))
 
 
 class Notice(NamedTuple):

@@ -1,12 +1,14 @@
 """What a switch's agent does about failures by itself, with no relay."""
 
 import os
+from collections.abc import Callable
 
 from controller.pacing import Pacing
-from controller.schemes.sr.dead_ends import dead_ends_of
+from controller.schemes.sr.dead_ends import is_one_failure, outdated_stations, repointed_ports
 from controller.schemes.sr.detours import Detours, Knowledge, Setup
 from controller.schemes.sr.installer import Installer
 from controller.schemes.sr.notices import LONGEST_REACH, Flooder, Notice, Notices, NoticeTable
+from controller.schemes.sr.port_history import PortHistory
 from controller.schemes.state_machine import StateMachine
 from flows.cache import DomainPlan, RouteCache
 from flows.fib import DeadEnds
@@ -24,11 +26,16 @@ class LocalRepair:
         cache: RouteCache,
         pacing: Pacing,
         installer: Installer,
+        on_damping: Callable[[], None],
     ) -> None:
         self._agent, self._node, self._cache, self._installer = agent, node, cache, installer
         self._notices = NoticeTable(agent, self._note_news)
         self._flooder = Flooder(agent, self._notices, pacing)
-        self._detours = Detours(agent, node, cache, self._knowledge, installer.install_soon)
+        self.ports = PortHistory(agent, node, cache.plan, self._note_damping)
+        self._on_damping = on_damping
+        self._detours = Detours(
+            agent, node, cache, self.ports, self._knowledge, installer.install_soon
+        )
         #: Its own links that are down, each with how far it has sent the news.
         self._reach: dict[Link, int] = {}
         self._has_had_packets = False
@@ -48,7 +55,8 @@ class LocalRepair:
 
     def note_port(self, port: int, live: bool) -> None:
         self._has_had_packets &= bool(self._detours.hops)
-        self._detours.note_port(port, live)
+        self.ports.note_port(port, live)
+        self._detours.review(has_port_changed=True)
         self._installer.install_soon()
 
     def announce(self, failed: frozenset[Link]) -> None:
@@ -65,14 +73,17 @@ class LocalRepair:
         notices = (Notice(link, False, self._agent.now, n) for link, n in self._reach.items())
         self._flooder.take(tuple(notices), 0)
 
+    def _note_damping(self) -> None:
+        self._installer.install_soon()
+        self._agent.call_in(0, self._on_damping)
+
     def _note_news(self) -> None:
         self._agent.call_in(0, self._act_on_news)
 
     def _act_on_news(self) -> None:
         self._extend_reach()
         self._detours.review()
-        if self._reach:
-            self._installer.install_soon()
+        self._installer.install_soon()
 
     def _extend_reach(self) -> None:
         """News of a link goes as many hops as the way round it has. That grows with more news."""
@@ -94,6 +105,19 @@ class LocalRepair:
         return Knowledge(self._notices.down, self._notices.corrected(failed))
 
     def _dead_ends(self, plan: DomainPlan) -> DeadEnds:
-        agent = self._agent
-        own = agent.now, agent.live_ports, self._notices.down, self._has_had_packets
-        return dead_ends_of(self._cache, self._node, plan, *own)
+        cache, node, now = self._cache, self._node, self._agent.now
+        down = frozenset(cache.view(plan.epoch).ports[node].values()) - self._agent.live_ports
+        barred, stations = frozenset(repointed_ports(cache, node, plan.epoch, now)), list[int]()
+        failed, returned = (
+            self._notices.down - plan.faults.shared,
+            self._notices.up & plan.faults.shared,
+        )
+        if plan.epoch <= cache.epochs.epoch_at(now) + 1 and not is_one_failure(failed | returned):
+            stations += outdated_stations(cache, node, plan, failed, returned)
+            barred |= down | self.ports.damped
+        labels = frozenset(map(cache.labels.of_epoch(plan.epoch).station, stations))
+        # A dead port alone changes no rule, since the switch's groups see to that. It counts once
+        # packets have come to the agent, so that the next ones go straight to their detour.
+        return DeadEnds(
+            down if self._has_had_packets else frozenset(), barred, labels, self.ports.damped
+        )

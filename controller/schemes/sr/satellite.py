@@ -44,7 +44,9 @@ class SatelliteSwitch(ReliableAgent):
         self._own: dict[int, DomainUpdate] = {}
         self._installer = Installer(self, node, cache, pacing)
         self._repair = (
-            LocalRepair(self, node, cache, pacing, self._installer) if is_guaranteed else None
+            LocalRepair(self, node, cache, pacing, self._installer, self._review_ports)
+            if is_guaranteed
+            else None
         )
         self._informed: set[int] = set()
         self._watch = RelayWatch(self, node, cache, pacing, self._probe) if may_be_relay else None
@@ -161,7 +163,8 @@ class SatelliteSwitch(ReliableAgent):
         """A port that is down is a fault only while the plan has a link on it."""
         plan, failed, next_s = self._cache.plan, set(), math.inf
         grace_s = settle_s(plan.scenario)
-        for port in set(plan.ports[self._node]) - self.live_ports:
+        steady = self.live_ports - (self._repair.ports.damped if self._repair else set())
+        for port in set(plan.ports[self._node]) - steady:
             contacts = plan.contacts_of(self._node, port)
             if contact := next((c for c in contacts if c.end_s > self.now), None):
                 is_due = self.now >= contact.start_s + grace_s

@@ -1,4 +1,4 @@
-"""Make before break: when a switch starts to use a new plan's paths, and when it lets go of the old.
+"""Make before break: when a switch starts to use a new plan's paths, and when it drops the old.
 
 Switches get a plan at different moments. That cannot make a packet loop, but a packet on a strict
 path that the next switch lacks needs an agent. So a switch carries a plan's paths from when it gets
@@ -71,7 +71,8 @@ class Staging:
             return False
         old, new = map(self._cache.domain_fib, (held, plan))
         is_return = not held.faults.shared <= plan.faults.shared
-        ahead = (old.stations_ahead(node) | new.stations_ahead(node)) & held.in_use.stations
+        ahead = plan.in_use.unrepaired.union(*(fib.stations_on_paths(node) for fib in (old, new)))
+        ahead &= held.in_use.stations
         for station in (ahead & plan.in_use.stations) - {node}:
             _, label, ttl = way = new.entry(node, station)
             is_new_path = label is not None and is_segment(label) and ttl != LOOSE_TTL

@@ -17,6 +17,7 @@ from controller.schemes.sr.messages import (
     newer,
 )
 from controller.schemes.sr.notices import Notices, NoticeTable
+from controller.schemes.sr.port_history import PortHistory
 from controller.schemes.sr.uplinks import Outlook, uplinks_in_order
 from flows.cache import RouteCache
 from flows.fib import Departure, Push, best_first
@@ -55,6 +56,16 @@ class StationSwitch(RequestingStation):
         self._waiting: dict[tuple[int, int], tuple[float, DomainUpdate]] = {}
         self._splits: tuple[Split, ...] = ()
         self._notices = NoticeTable(self, self._note_news)
+        self._ports = PortHistory(self, node, cache.plan, self._note_news)
+
+    def on_start(self) -> None:
+        super().on_start()
+        if self._is_guaranteed and self._peers:
+            self._wait_for_next_epoch(self._cache.epochs.epoch_at(self.now))
+
+    def on_port(self, port: int, live: bool) -> None:
+        if self._is_guaranteed:
+            self._ports.note_port(port, live)
 
     def ask(self, request: Advertisement) -> None:
         for port in sorted(self.live_ports):
@@ -120,7 +131,9 @@ class StationSwitch(RequestingStation):
             self._updates = {key: u for key, u in self._updates.items() if key[0] >= planned}
             in_force = tuple(update for key, update in self._updates.items() if key[0] == planned)
             peers = frozenset[int]().union(*(u.plan.in_use.peers(self._node) for u in in_force))
-            outlook = Outlook(epoch, in_force, self._notices.down, self._notices.up)
+            outlook = Outlook(
+                epoch, in_force, self._notices.down, self._notices.up, self._ports.damped
+            )
             due = [s.by_target for s in self._splits if s.epoch == epoch and s.from_s <= now]
             lookup: Lookup = partial(self._with_split, outlook, due[-1] if due else {})
             self.set_routes(self._cache.labels.of_epoch(epoch), peers, lookup)
@@ -128,10 +141,15 @@ class StationSwitch(RequestingStation):
         times_s += [split.from_s for split in self._splits]
         times_s += [due_s for due_s, _ in self._waiting.values()]
         if self._is_guaranteed and self._peers:
-            times_s.append(max(epochs.start_s(epoch + 1) + _GRACE_S, math.nextafter(now, math.inf)))
+            self._wait_for_next_epoch(epoch)
         self.call_at(
             min((t_s for t_s in times_s if t_s > now), default=math.inf), self._enter_epoch
         )
+
+    def _wait_for_next_epoch(self, epoch: int) -> None:
+        due_s = self._cache.epochs.start_s(epoch + 1) + _GRACE_S
+        # Rounding may have left the timer for that time in the epoch before.
+        self.call_at(max(due_s, math.nextafter(self.now, math.inf)), self._enter_epoch)
 
     def _with_split(
         self, outlook: Outlook, splits: Mapping[int, tuple[Push | None, ...]], target: int

@@ -18,6 +18,8 @@ class Outlook(NamedTuple):
     #: The links that it has just heard to be down, and to be back.
     down: frozenset[Link]
     up: frozenset[Link]
+    #: Its own ports that flap.
+    damped: frozenset[int]
 
 
 def uplinks_in_order(
@@ -34,11 +36,9 @@ def uplinks_in_order(
             costs.append(cache.routes(view, links).tree(target).cost[satellite])
             if costs[-1] < math.inf:
                 break
-        return (
-            len(costs),
-            view.costs[station][satellite] + costs[-1],
-            view.ports[station][satellite],
-        )
+        port, has_no_route = view.ports[station][satellite], len(costs) == 3
+        cost = view.costs[station][satellite] + costs[-1]
+        return has_no_route, port in outlook.damped, len(costs), cost, port
 
     ranked = (view.ports[station][satellite] for satellite in sorted(view.ports[station], key=rank))
     return tuple(dict.fromkeys((*ranked, *cache.plan.ports[station])))

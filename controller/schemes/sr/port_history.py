@@ -1,0 +1,58 @@
+"""When a node's own links went down, and which of them flap."""
+
+import math
+from collections.abc import Callable, Iterator
+
+from controller.schemes.state_machine import StateMachine
+from flows.detours import Met
+from topologies.contacts.plan import ContactPlan
+from topologies.wiring import Link
+
+# A link flaps if it fails again so soon after its return. Each failure takes the packets that are
+# on it, so it then counts as down until it has stayed up for as long, unless there is no other way.
+_STEADY_S = 1.0
+
+
+class PortHistory:
+    def __init__(
+        self, agent: StateMachine, node: int, plan: ContactPlan, on_damping: Callable[[], None]
+    ) -> None:
+        """It calls `on_damping` when `damped` has changed."""
+        self._agent, self._node, self._plan, self._on_damping = agent, node, plan, on_damping
+        self._down_since_s: dict[int, float] = {}
+        self._returned_s: dict[int, float] = {}
+        self._damped_until_s: dict[int, float] = {}
+
+    @property
+    def damped(self) -> frozenset[int]:
+        """The ports that flap, and are up just now."""
+        return frozenset(self._damped_until_s)
+
+    def note_port(self, port: int, live: bool) -> None:
+        now, down_s = self._agent.now, self._down_since_s.get(port, -math.inf)
+        if not live:
+            self._down_since_s[port] = now
+            self._damped_until_s.pop(port, None)
+        elif (contact := self._plan.contact_at(self._node, port, now)) and down_s > contact.start_s:
+            if down_s < self._returned_s.get(port, -math.inf) + _STEADY_S:
+                self._damped_until_s[port] = now + _STEADY_S
+                self._agent.call_in(_STEADY_S, self._end_damping)
+                self._on_damping()
+            self._returned_s[port] = now
+
+    def failures(self) -> Iterator[Met]:
+        """The node's links that the plan has just now, and that are down."""
+        now = self._agent.now
+        for port in set(self._plan.ports[self._node]) - self._agent.live_ports:
+            if contact := self._plan.contact_at(self._node, port, now):
+                yield Met(contact.wire.link, self._down_since_s.get(port, -math.inf), now)
+
+    def damped_links(self) -> list[Link]:
+        wires = (self._plan.wire_at(self._node, port, self._agent.now) for port in self.damped)
+        return [wire.link for wire in wires if wire]
+
+    def _end_damping(self) -> None:
+        now = self._agent.now
+        self._damped_until_s = {p: t_s for p, t_s in self._damped_until_s.items() if t_s > now}
+        self._agent.call_at(min(self._damped_until_s.values(), default=math.inf), self._end_damping)
+        self._on_damping()
