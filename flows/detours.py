@@ -16,7 +16,7 @@ import numpy as np
 from flows.paths.bulk import Network
 from flows.paths.search import Path
 from topologies.constellation import link_array
-from topologies.contacts.contact import DRAIN_S, settle_s
+from topologies.contacts.contact import settle_s
 from topologies.contacts.plan import ContactPlan
 from topologies.health import is_among
 from topologies.wiring import Link
@@ -26,6 +26,8 @@ MOST_RECHECKS = 8
 # Added to a link's delay. The first is more than any path takes, and the second more than the first
 # for any number of links.
 _PASSING_S, _HEARD_S = 10, 10_000
+# A detour leaves a link this long before its planned end. Few packets take longer to get there.
+_FLIGHT_S = 0.2
 
 
 class Met(NamedTuple):
@@ -70,7 +72,9 @@ class DetourFinder:
     """Every answer is a pure function of the question and the plan."""
 
     def __init__(self, plan: ContactPlan) -> None:
-        self._plan, self._settle_s = plan, settle_s(plan.scenario)
+        self._plan = plan
+        #: BFD needs time to bring a new link up.
+        self._settle_s = settle_s(plan.scenario) if plan.scenario.links.bfd_interval_ms else 0
         self._starts_s = [contact.start_s for contact in plan.contacts]
 
     def course(self, query: Query, now: float, until_s: float) -> Course:
@@ -81,7 +85,7 @@ class DetourFinder:
                 return Course(None, query.carried, self._next_hope_s(query, now, until_s))
             heard = heard.union(each.link for each in doubtful)
             query = query._replace(carried=Carried(met - doubtful, heard, rechecks + 1))
-        ends_s = (self._end_s(*hop, now) - DRAIN_S / 2 for hop in pairwise(path))
+        ends_s = (self._end_s(*hop, now) - _FLIGHT_S for hop in pairwise(path))
         review_s = min((t_s for t_s in ends_s if t_s > now), default=math.inf)
         return Course(path, query.carried, review_s)
 
@@ -107,7 +111,7 @@ class DetourFinder:
         plan, (node, station, carried) = self._plan, query
         wires, starts_s, ends_s = plan.contacts_between(from_s, math.nextafter(until_s, math.inf))
         links = np.sort(wires[:, ::2], axis=1)
-        is_passing = (starts_s > from_s - self._settle_s) | (ends_s < from_s + DRAIN_S)
+        is_passing = (starts_s > from_s - self._settle_s) | (ends_s < from_s + 1.25 * _FLIGHT_S)
         costs = plan.constellation.delays_s(links, plan.orbit_clock(math.floor(from_s)))
         costs += _PASSING_S * is_passing
         costs += _HEARD_S * is_among(links, link_array(carried.heard))

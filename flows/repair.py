@@ -20,7 +20,7 @@ from flows.memo import LazyDict
 from flows.paths.bulk import Tree
 from flows.paths.search import Path, Tally, follow
 from flows.strict import transits, way_into
-from flows.view import Routes
+from flows.view import PASSING_COST, Routes
 
 _KEPT_TABLES = 8
 
@@ -183,6 +183,8 @@ def _search(
     frontier, best, before = [(cost[start], cost[start], start)], {start: 0}, {start: start}
     while frontier:
         total, _, node = heappop(frontier)
+        if total > cost[start] + PASSING_COST / 2:  # a link that may not be up is no backup
+            return None
         if total > best[node] + cost[node]:
             continue
         is_nearer = cost[node] < cost[start] and distance[node] < distance[start]

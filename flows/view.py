@@ -18,8 +18,8 @@ from topologies.wiring import Link, Wire, link_between
 
 # A search that has not ended after so many nodes is left to SciPy.
 _FEW_NODES = 40
-# In µs: more than any path of lasting links costs.
-_PENALTY = 20_000_000
+#: In µs: more than any path of lasting links costs.
+PASSING_COST = 20_000_000
 
 
 class View:
@@ -38,7 +38,7 @@ class View:
         absent = np.zeros(0) if absent is None else absent
         for row in np.flatnonzero(absent).tolist():
             a, b = self.links[row].tolist()
-            penalty = round(_PENALTY * (1 + absent[row]))
+            penalty = round(PASSING_COST * (1 + absent[row]))
             self.penalties[a, b] = self.penalties[b, a] = penalty
             self.link_costs[row] += penalty
         order = np.argsort(self.links.ravel(), kind="stable")
