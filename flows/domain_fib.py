@@ -95,9 +95,9 @@ class DomainFib:
             fib.backups, fib.bypasses = self.bypasses.tables.of(satellite)
         elif is_bypass(labels[-1]):
             fib.bypasses = self.bypasses.tables.of(satellite)[1]
+        if labels is None or any(map(is_segment, labels)):
+            fib.strict = self._strict(satellite)
         if satellite in self.members:
-            if labels is None or any(map(is_segment, labels)):
-                fib.strict = self._strict(satellite)
             if labels is None:
                 fib.repair_hops = self._repairs.hops(satellite)
             elif any(map(is_repair, labels)):
@@ -154,14 +154,15 @@ class DomainFib:
 
     @cached_property
     def switches(self) -> set[int]:
-        """The members, their stations, and any other satellite that a bypass crosses."""
-        return {*self.members, *self.stations}.union(*(path[:-1] for path in self.bypasses.outer))
+        """The members, their stations, and any other satellite that one of their paths crosses."""
+        own = {*self.members, *self.stations, *self._outside}
+        return own.union(*(path[:-1] for path in self.bypasses.outer))
 
     def changed_since(self, old: "DomainFib") -> set[int]:
         """The switches that hold something else than under an earlier plan for the same epoch."""
         if self.in_use != old.in_use:
             return self.switches | old.switches
-        changed = differing(self._changes, old._changes)
+        changed = differing(self._changes, old._changes) | differing(self._outside, old._outside)
         if changed or not self.bypasses.is_unaffected_since(old.bypasses):
             changed |= self.bypasses.changed_since(old.bypasses)
         return changed.union(s for s in self.stations if self._offer(s) != old._offer(s))
@@ -196,9 +197,21 @@ class DomainFib:
         shared, mended = self._shared.reroutes, self._mending.reroutes
         return shared.entries.get(member, {}) | mended.entries.get(member, {})
 
-    def _strict(self, member: int) -> StrictHops:
+    def _strict(self, node: int) -> StrictHops:
+        if node not in self.members:
+            return self._outside.get(node, {})
         shared, mended = self._shared.reroutes, self._mending.reroutes
-        return shared.strict.get(member, {}) | mended.strict.get(member, {})
+        return shared.strict.get(node, {}) | mended.strict.get(node, {})
+
+    @cached_property
+    def _outside(self) -> dict[int, StrictHops]:
+        """Where the members' strict segments cross other domains. Their own relays lay
+        those too, but may hear of the fault later."""
+        found, paths = Reroutes(self._known.view, self._labels), self._shared.reroutes.paths
+        for member in sorted(self.members & paths.keys()):
+            for station, path in paths[member].items():
+                found.add_path(station, path)
+        return {node: hops for node, hops in found.strict.items() if node not in self.members}
 
     def _repair_entries(self, member: int) -> dict[int, Way]:
         return {

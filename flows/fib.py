@@ -115,7 +115,7 @@ class DeadEnds(NamedTuple):
     barred: frozenset[int] = frozenset()
     #: The labels of stations whose entries are not to be used.
     stations: frozenset[int] = frozenset()
-    #: Ports that flap.
+    #: Ports that have only just come back.
     damped: frozenset[int] = frozenset()
 
 

@@ -26,6 +26,8 @@ class Reroutes:
         self.entries: dict[int, dict[int, Way]] = defaultdict(dict)
         #: node -> the strict segments through it
         self.strict: dict[int, StrictHops] = defaultdict(dict)
+        #: node -> station -> the strict segment that its entry starts
+        self.paths: dict[int, dict[int, Path]] = defaultdict(dict)
 
     def add_entry(self, node: int, station: int, way: Way) -> None:
         self.entries[node][self._labels.station(station)] = way
@@ -34,6 +36,8 @@ class Reroutes:
         """An entry at the path's first node. The path has to end nearer to the station."""
         label = self._labels.node(path[-1])
         self.add_entry(path[0], station, way_into(self._view, path, label))
+        if path[2:]:
+            self.paths[path[0]][station] = path
         for node, left, port in transits(self._view, path):
             self.strict[node][label, left] = port
 

@@ -24,6 +24,8 @@ class Advertisement(NamedTuple):
     added: frozenset[Wire] = frozenset()
     #: In a station's advertisement: the stations that it has asked for routes to.
     peers: frozenset[int] = frozenset()
+    #: When its origin made it, where the scheme goes by that.
+    issued_s: float = 0
 
     @property
     def key(self) -> tuple[int, bool]:
@@ -54,6 +56,8 @@ class LinkStateDatabase:
         self.changes = 0
         #: Rises with each link that fails or comes back.
         self.link_changes = 0
+        #: When the newest advertisement was made.
+        self.newest_s = 0.0
 
     @property
     def advertisements(self) -> tuple[Advertisement, ...]:
@@ -79,6 +83,7 @@ class LinkStateDatabase:
                 self._held.discard(old)
                 self._held.add(new)
                 self.sequence += 1
+                self.newest_s = max(self.newest_s, new.issued_s)
                 for each in (*new.failed, *new.added):
                     mentions[each] += 1
                 for each in (*old.failed, *old.added):

@@ -1,6 +1,7 @@
 """Our bytes, against those of os-ken's message classes."""
 
 import struct
+from base64 import b64encode
 
 from os_ken.ofproto import ofproto_protocol
 from os_ken.ofproto import ofproto_v1_3 as ofproto
@@ -36,6 +37,14 @@ def actions(ours):
         }[verb](value, field)
 
 
+def match(mpls_ttl=None, **fields):
+    """os-ken knows Open vSwitch's field for the TTL only by its number."""
+    found = parser.OFPMatch(**fields)
+    if mpls_ttl is not None:
+        found._fields2.append((f"field_{1 << 7 | 30}", b64encode(bytes([mpls_ttl])).decode()))
+    return found
+
+
 def theirs(rules):
     for number, group in rules.groups.items():
         buckets = [parser.OFPBucket(watch_port=b[0], actions=list(actions(b[1]))) for b in group]
@@ -51,7 +60,7 @@ def theirs(rules):
             priority=flow.priority,
             out_port=ofproto.OFPP_ANY,
             out_group=ofproto.OFPG_ANY,
-            match=parser.OFPMatch(**dict(flow.match)),
+            match=match(**dict(flow.match)),
             instructions=steps,
         )
 

@@ -83,9 +83,7 @@ class GroundCentre(ReliableAgent):
         relays = _relays(self._assignment)
         self._missed = Counter({relay: self._missed[relay] + 1 for relay in relays})
         # A relay that has been dismissed is sent one last sync, repeated until it answers.
-        sync = Sync(
-            self._assignment, self._database.advertisements, self._database.sequence, self.now
-        )
+        sync = Sync(self._assignment, self._database.advertisements, self._database.sequence)
         for relay in sorted(relays | before):
             self.send_reliably(relay, sync)
         if self._engineer:

@@ -41,7 +41,9 @@ class ComputingRelay(ReliableAgent):
     ) -> None:
         super().__init__()
         self._node, self._planner, self._cache, self._centre = node, planner, planner.cache, centre
-        self._share_delay_s, self._lead_s = pacing.hold_down_s / 3, pacing.lead_s
+        self._share_delay_s = pacing.hold_down_s / 3
+        #: Time for news to go from a switch to its relay, the other relays, and their switches.
+        self._spread_s = 0.6 * pacing.lead_s
         self._assignment, self._acting = DomainAssignment(), ActingDomain(node)
         self._faults = FaultExchange(self._cache)
         self._gossiper = Gossiper(node, self._faults.shared, sync_s)
@@ -62,8 +64,8 @@ class ComputingRelay(ReliableAgent):
         match body:
             case Advertisement():
                 self._faults.from_switch(body)
-            case LinkStateUpdate(advertisements, issued_s):
-                self._faults.from_peer(advertisements, issued_s)
+            case LinkStateUpdate(advertisements):
+                self._faults.from_peer(advertisements)
             case Sync():
                 self._take_sync(body)
             case Gossip(_, advertisements):
@@ -98,7 +100,7 @@ class ComputingRelay(ReliableAgent):
     def _take_sync(self, sync: Sync) -> None:
         self._gossiper.note_sync(self.now)
         if news := self._faults.from_centre(sync):
-            self.send_reliably(self._centre, LinkStateUpdate(news, self.now))
+            self.send_reliably(self._centre, LinkStateUpdate(news))
         if sync.assignment.sequence > self._assignment.sequence:
             self._assignment = sync.assignment
             self._scheduler.note_assignment(self.now)
@@ -172,10 +174,7 @@ class ComputingRelay(ReliableAgent):
         is_same = sent and sent[:2] == (domain, plan) and sent.domain.term == domain.term
         if plan != earlier and (steps := self._processor.work_out(self.now, plan)):
             self.emit(Count("steps", steps))
-        # All relays name the same time for the same news, unless their own members need longer.
-        done_s = max(self.now, self._processor.busy_until_s)
-        from_s = max(self._faults.shared_s + self._lead_s / 2, done_s + self._lead_s / 4)
-        update = DomainUpdate(domain, plan, self.now, from_s)
+        update = DomainUpdate(domain, plan, self.now, self._faults.shared.newest_s + self._spread_s)
         self._sent[epoch] = sent if sent and is_same else update
 
     def _next_plan(self, domain: Domain, epoch: int, earlier: DomainPlan | None) -> DomainPlan:
@@ -196,10 +195,10 @@ class ComputingRelay(ReliableAgent):
             self.send_reliably(Address(FORWARDING, relay), FibUpdate(tuple(updates)))
 
     def _share(self) -> None:
-        if news := self._faults.share(self.now):
+        if news := self._faults.share():
             self.emit(Count("shared_repairs"))
             for peer in sorted({domain.computing for domain in self._all_domains()} - {self._node}):
-                self.emit(Send(Address(COMPUTING, peer), LinkStateUpdate(news, self.now)))
+                self.emit(Send(Address(COMPUTING, peer), LinkStateUpdate(news)))
             self.emit(*self._gossiper.news(self.now))
 
     def _domain(self, epoch: int) -> Domain | None:

@@ -1,14 +1,13 @@
 """A switch's agent makes a detour for a packet that the switch has no way on for.
 
-A detour is a label-switched path to the packet's station. Its set-up message goes ahead of the
-packets, from neighbour to neighbour, and each agent on the way installs a rule. An agent that finds
+A detour is a label-switched path to the packet's station. Its set-up message goes just ahead of the
+packet, from neighbour to neighbour, and each agent on the way installs a rule. An agent that finds
 the rest of the path cut chooses another from there on, and the failures met so far go with it.
 """
 
 import math
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from controller.agent import Count, PacketOut, Tell
@@ -26,8 +25,8 @@ from topologies.wiring import Link
 
 #: A detour's first switch uses it for this long. The next packet after that asks for a new one.
 LIFETIME_S = 1.0
-# Packets wait this long after a set-up message, so that they do not overtake it.
-_HEAD_START_S = 0.002
+# A packet that has overtaken its set-up message waits this long for it, and then starts afresh.
+_PATIENCE_S = 0.05
 # For packets that queues have held up, an agent remembers a set-up message so long after its rule.
 _REMEMBERED_S = 60
 
@@ -45,7 +44,7 @@ class Setup(NamedTuple):
 
 
 class Knowledge(NamedTuple):
-    """What an agent has heard of other nodes' links."""
+    """What an agent has heard of failed links."""
 
     #: From its neighbours, in the last moments.
     fresh: frozenset[Link]
@@ -53,20 +52,14 @@ class Knowledge(NamedTuple):
     failed: frozenset[Link]
 
 
-@dataclass
-class _Leg:
+class _Leg(NamedTuple):
     """A detour's stretch from this node on."""
 
-    #: None where its packets are dropped.
-    path: Path | None
-    carried: Carried
-    #: Whether this agent chose the path, and did not just take it from the set-up message.
+    course: Course
+    #: Whether this agent chose the course, and did not just take it from the set-up message.
     is_own_choice: bool
-    hop: Push | None
-    #: From when until when the switch has its rule.
-    ready_s: float
+    #: When its rule goes.
     until_s: float
-    held: list[Packet] = field(default_factory=list)
 
 
 class Detours:
@@ -79,29 +72,24 @@ class Detours:
         knowledge: Callable[[], Knowledge],
         on_change: Callable[[], None],
     ) -> None:
-        """It calls `on_change` whenever `hops` may have changed."""
-        self._agent, self._node, self._cache = agent, node, cache
-        self._ports, self._knowledge, self._on_change = ports, knowledge, on_change
+        """It calls `on_change` whenever `hops` has changed."""
+        self._agent, self._node, self._cache, self._ports = agent, node, cache, ports
+        self._knowledge, self._on_change = knowledge, on_change
         #: What the switch should hold, as `detour_rules` takes it.
         self.hops: dict[int, Push | None] = {}
-        #: Both by the label that the packets come with. The second is in order of age.
+        # These go by the same labels. The set-up messages are in order of age.
         self._legs: dict[int, _Leg] = {}
         self._setups: dict[int, Setup] = {}
+        self._early: dict[int, tuple[float, list[Packet]]] = {}
         self._labels_taken: Counter[int] = Counter()
 
     def take_packet(self, packet: Packet) -> None:
-        cache = self._cache
-        if (station := destination(cache, packet)) is None:
-            return
-        if station == self._node:
-            self._agent.emit(PacketOut(TABLE, packet._replace(labels=packet.labels[:1])))
-            return
-        label = top if (top := packet.labels[-1][0]) in DETOURS else cache.labels.station(station)
-        if label not in self._legs:
-            # A packet whose set-up message has not come starts a new detour here.
-            self._open(label, station, self._agent.now + LIFETIME_S)
-        self._legs[label].held.append(packet)
-        self._release(label)
+        now, top = self._agent.now, packet.labels[-1][0]
+        if top in DETOURS and top not in self._legs and top not in self._setups:
+            self._early.setdefault(top, (now + _PATIENCE_S, []))[1].append(packet)
+            self._agent.call_in(_PATIENCE_S, self._expire)
+        else:
+            self._send_on(packet)
 
     def take_setup(self, setup: Setup) -> None:
         now, setups = self._agent.now, self._setups
@@ -109,41 +97,47 @@ class Detours:
             del setups[oldest]
         setups.pop(setup.label, None)
         setups[setup.label] = setup
-        held = self._withdraw(setup.label) if setup.label in self._legs else []
-        self._open(setup.label, setup.path[-1], setup.until_s)
-        self._legs[setup.label].held = held
-        self._release(setup.label)
+        self._open(setup.label, setup.path[-1], max(setup.until_s, now))
+        for packet in self._early.pop(setup.label, (0, []))[1]:
+            self._send_on(packet)
 
     def review(self, has_port_changed: bool = False) -> None:
         """Call it when the agent has news. It withdraws the rules that the news makes wrong, so
         that the next packet, if any comes, asks for a new one."""
-        for label, leg in list(self._legs.items()):
-            is_outdated = label not in DETOURS and not leg.carried.heard <= self._knowledge().failed
-            is_outdated |= has_port_changed and leg.is_own_choice
-            if is_outdated or (leg.path and self._is_cut(leg.path, leg.carried)):
-                for packet in self._withdraw(label):
-                    self.take_packet(packet)
+        for label, ((path, carried, _), is_own_choice, _) in list(self._legs.items()):
+            is_outdated = label not in DETOURS and not carried.heard <= self._knowledge().failed
+            is_outdated |= has_port_changed and is_own_choice
+            if is_outdated or (path and self._is_cut(path, carried)):
+                self._withdraw(label)
+
+    def _send_on(self, packet: Packet) -> None:
+        agent, (bottom, _), (top, _) = self._agent, packet.labels[0], packet.labels[-1]
+        if (station := destination(self._cache, packet)) is None:
+            return
+        if station == self._node:
+            agent.emit(PacketOut(TABLE, packet._replace(labels=packet.labels[:1])))
+            return
+        label = top if top in DETOURS else self._cache.labels.station(station)
+        if label not in self._legs:
+            self._open(label, station, agent.now + LIFETIME_S)
+        if hop := self.hops[label]:
+            port, onward = hop
+            labels = (bottom, MAX_TTL), *([(onward, DETOUR_TTL)] if onward else ())
+            agent.emit(PacketOut(port, packet._replace(labels=labels)))
 
     def _open(self, label: int, station: int, until_s: float) -> None:
         """`until_s` is when the detour's first switch stops using it."""
-        now, setup = self._agent.now, self._setups.get(label)
-        if is_as_told := bool(setup and not self._is_cut(setup.path, setup.carried)):
-            assert setup
-            course = Course(setup.path, setup.carried, math.inf)
+        setup = self._setups.get(label)
+        told = setup if setup and not self._is_cut(setup.path, setup.carried) else None
+        if told:
+            course = Course(told.path, told.carried, math.inf)
         else:
             course = self._choose(station, setup.carried if setup else Carried(), until_s)
-        path, hop, ready_s = course.path, None, now
-        if path:
-            port = self._port_to(path[1])
-            hop = port, self._free_label(port) if path[2:] else None
-            if hop[1]:
-                self._agent.emit(Tell(port, Setup(hop[1], path[1:], course.carried, until_s)))
-                # A message that is only passed on keeps the head start that it came with.
-                has_lead = is_as_told and setup and setup.until_s == until_s
-                ready_s += 0 if has_lead else _HEAD_START_S
+        self.hops[label] = self._signal(course, until_s)
         end_s = min(until_s + DRAIN_S * (label in DETOURS), course.review_s)
-        self._legs[label] = _Leg(path, course.carried, not is_as_told, hop, ready_s, end_s)
-        self._agent.call_at(ready_s if ready_s > now else end_s, self._do_what_is_due)
+        self._legs[label] = _Leg(course, not told, end_s)
+        self._agent.call_at(end_s, self._expire)
+        self._on_change()
 
     def _is_cut(self, path: Path, carried: Carried) -> bool:
         """Whether its next link is down, or the agent has news of a failure further on."""
@@ -153,43 +147,36 @@ class Detours:
     def _choose(self, station: int, carried: Carried, until_s: float) -> Course:
         self._agent.emit(Count("detours"))
         carried = carried._replace(heard=carried.heard | self._knowledge().failed)
-        carried = carried.with_own_ports(
-            self._node, self._ports.failures(), self._ports.damped_links()
-        )
-        query = Query(self._node, station, carried)
+        own = self._ports.failures(), self._ports.damped_links()
+        query = Query(self._node, station, carried.with_own_ports(self._node, *own))
         return self._cache.detours.course(query, self._agent.now, until_s + DRAIN_S)
 
-    def _release(self, label: int) -> None:
-        """Once the leg is ready, installs its rule and sends on the packets that have waited."""
-        if self._agent.now < (leg := self._legs[label]).ready_s:
-            return
-        if label not in self.hops:
-            self.hops[label] = leg.hop
-            self._on_change()
-        held, leg.held = leg.held, []
-        if leg.hop:
-            port, onward = leg.hop
-            above = [(onward, DETOUR_TTL)] if onward else []
-            for packet in held:
-                labels = (packet.labels[0][0], MAX_TTL), *above
-                self._agent.emit(PacketOut(port, packet._replace(labels=labels)))
+    def _signal(self, course: Course, until_s: float) -> Push | None:
+        """Tells the next agent, unless that is the station's. Gives the way there."""
+        if not course.path:
+            return None
+        port = self._port_to(course.path[1])
+        if not course.path[2:]:
+            return port, None
+        label = self._free_label(port)
+        self._agent.emit(Tell(port, Setup(label, course.path[1:], course.carried, until_s)))
+        return port, label
 
-    def _withdraw(self, label: int) -> list[Packet]:
-        """Gives the packets that were waiting for it."""
-        if label in self.hops:
-            del self.hops[label]
-            self._on_change()
-        return self._legs.pop(label).held
+    def _withdraw(self, label: int) -> None:
+        del self._legs[label], self.hops[label]
+        self._on_change()
 
-    def _do_what_is_due(self) -> None:
-        now, next_s = self._agent.now, math.inf
-        for label, leg in list(self._legs.items()):
-            self._release(label)
-            if now >= max(leg.until_s, leg.ready_s):
-                self._withdraw(label)
-            else:
-                next_s = min(next_s, leg.ready_s if leg.ready_s > now else leg.until_s)
-        self._agent.call_at(next_s, self._do_what_is_due)
+    def _expire(self) -> None:
+        now = self._agent.now
+        for label in [label for label, leg in self._legs.items() if leg.until_s <= now]:
+            self._withdraw(label)
+        for label in [label for label, (until_s, _) in self._early.items() if until_s <= now]:
+            for packet in self._early.pop(label)[1]:
+                self._send_on(packet)
+        times_s = [leg.until_s for leg in self._legs.values()] + [
+            t for t, _ in self._early.values()
+        ]
+        self._agent.call_at(min(times_s, default=math.inf), self._expire)
 
     def _port_to(self, peer: int) -> int:
         """0 unless a live port leads there."""

@@ -1,6 +1,5 @@
 """How a computing relay learns of faults, and passes them on."""
 
-import math
 from collections.abc import Iterable
 
 from controller.schemes.lsdb import Advertisement, LinkStateDatabase
@@ -19,8 +18,6 @@ class FaultExchange:
         self.known, self.shared = (
             LinkStateDatabase(cache.constellation.terminals, cache.in_use) for _ in range(2)
         )
-        #: When the newest of the shared news set out for all relays.
-        self.shared_s = -math.inf
         self._shared_up_to = 0
         self._synced, self._ground_routers = 0, cache.constellation.ground.routers
 
@@ -31,15 +28,15 @@ class FaultExchange:
     def from_switch(self, advertisement: Advertisement) -> None:
         self.known.merge([advertisement])
 
-    def from_peer(self, advertisements: Iterable[Advertisement], issued_s: float) -> None:
+    def from_peer(self, advertisements: Iterable[Advertisement]) -> None:
         self.known.merge(advertisements)
-        self._merge_shared(advertisements, issued_s)
+        self.shared.merge(advertisements)
 
     def from_centre(self, sync: Sync) -> tuple[Advertisement, ...]:
         """Gives what the centre lacks."""
         if sync.sequence != self._synced:
             self._synced = sync.sequence
-            self.from_peer(sync.advertisements, sync.issued_s)
+            self.from_peer(sync.advertisements)
         return self.known.newer_than(sync.advertisements)
 
     def has_news_for_all(self) -> bool:
@@ -55,16 +52,10 @@ class FaultExchange:
             or any(end in self._ground_routers for _, end in known.failed - shared.failed)
         )
 
-    def share(self, now: float) -> tuple[Advertisement, ...]:
+    def share(self) -> tuple[Advertisement, ...]:
         """Gives what the peers have to be told."""
         if self._shared_up_to == self.known.sequence:
             return ()
         self._shared_up_to = self.known.sequence
-        self._merge_shared(news := self.known.newer_than(self.shared.advertisements), now)
+        self.shared.merge(news := self.known.newer_than(self.shared.advertisements))
         return news
-
-    def _merge_shared(self, advertisements: Iterable[Advertisement], issued_s: float) -> None:
-        changes = self.shared.changes
-        self.shared.merge(advertisements)
-        if self.shared.changes != changes:
-            self.shared_s = max(self.shared_s, issued_s)

@@ -21,10 +21,10 @@ _GATHERING = 1 / 8
 class Installer:
     def __init__(self, agent: StateMachine, node: int, cache: RouteCache, pacing: Pacing) -> None:
         self._agent, self._node, self._cache, self._lead_s = agent, node, cache, pacing.lead_s
-        self._staging = Staging(node, cache)
+        self._staging = Staging(node, cache, pacing.hold_down_s)
         #: By version: the number of the switch's own domain.
         self._domains: dict[int, int] = {}
-        #: By epoch and domain: the updates of other domains, whose bypasses lead through here.
+        #: By epoch and domain: the updates of other domains, whose paths lead through here.
         self.foreign: dict[tuple[int, int], DomainUpdate] = {}
         self._tunnels: Mapping[int, Mapping[int, Transit]] = {}
         #: An agent that makes detours sets these two.
@@ -50,7 +50,7 @@ class Installer:
         )
         self.foreign[key] = newer(update, held)
         if held and held.plan != self.foreign[key].plan:
-            self._staging.retire(now, update.from_s, held.plan)
+            self._staging.retire(now, held.plan, update)
         own, current = {plan.epoch for plan in self.plans}, self._cache.epochs.epoch_at(now)
         self.foreign = {k: u for k, u in self.foreign.items() if k[0] in own or k[0] >= current}
 

@@ -17,7 +17,6 @@ class LinkStateUpdate(NamedTuple):
     """From a computing relay to its peers and the centre."""
 
     advertisements: tuple[Advertisement, ...]
-    issued_s: float
 
 
 class DomainAssignment(NamedTuple):
@@ -40,7 +39,6 @@ class Sync(NamedTuple):
     advertisements: tuple[Advertisement, ...]
     #: Rises whenever the advertisements change.
     sequence: int
-    issued_s: float
 
 
 class DomainUpdate(NamedTuple):
@@ -49,7 +47,7 @@ class DomainUpdate(NamedTuple):
     domain: Domain
     plan: DomainPlan
     issued_s: float
-    #: By when every switch that the news concerns should have its rules, in all domains.
+    #: By when all domains should have rules for the shared faults. All relays name the same time.
     from_s: float = 0
 
     @property

@@ -5,7 +5,6 @@ find, and a station leave a satellite that is cut off, before any relay could sa
 """
 
 import math
-import os
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -15,9 +14,9 @@ from controller.schemes.state_machine import StateMachine
 from topologies.wiring import Link
 
 #: The most hops that a notice travels.
-LONGEST_REACH = int(os.environ.get("REACH", 16))
+LONGEST_REACH = 16
 # By then the relays have told everyone whom it concerns. While none answers, it is sent again.
-_VALID_S = float(os.environ.get("VALID", 1.0))
+_VALID_S = 1.0
 
 
 class Notice(NamedTuple):

@@ -1,4 +1,4 @@
-"""When a node's own links went down, and which of them flap."""
+"""When a node's own links went down, and which have only just come back."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -8,9 +8,10 @@ from flows.detours import Met
 from topologies.contacts.plan import ContactPlan
 from topologies.wiring import Link
 
-# A link flaps if it fails again so soon after its return. Each failure takes the packets that are
-# on it, so it then counts as down until it has stayed up for as long, unless there is no other way.
-_STEADY_S = 1.0
+# A link that has come back may fail again, and take the packets that are on it. So it counts as
+# down until it has stayed up for a moment, unless there is no other way. If it has already failed
+# soon after a return, it flaps, and has to stay up for longer.
+_FIRST_WAIT_S, _STEADY_S = 0.04, 1.0
 
 
 class PortHistory:
@@ -25,7 +26,7 @@ class PortHistory:
 
     @property
     def damped(self) -> frozenset[int]:
-        """The ports that flap, and are up just now."""
+        """The ports that are up, and have not been for long enough."""
         return frozenset(self._damped_until_s)
 
     def note_port(self, port: int, live: bool) -> None:
@@ -34,11 +35,11 @@ class PortHistory:
             self._down_since_s[port] = now
             self._damped_until_s.pop(port, None)
         elif (contact := self._plan.contact_at(self._node, port, now)) and down_s > contact.start_s:
-            if down_s < self._returned_s.get(port, -math.inf) + _STEADY_S:
-                self._damped_until_s[port] = now + _STEADY_S
-                self._agent.call_in(_STEADY_S, self._end_damping)
-                self._on_damping()
+            is_flapping = down_s < self._returned_s.get(port, -math.inf) + _STEADY_S
+            self._damped_until_s[port] = now + (_STEADY_S if is_flapping else _FIRST_WAIT_S)
+            self._agent.call_at(self._damped_until_s[port], self._end_damping)
             self._returned_s[port] = now
+            self._on_damping()
 
     def failures(self) -> Iterator[Met]:
         """The node's links that the plan has just now, and that are down."""

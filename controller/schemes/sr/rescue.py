@@ -1,6 +1,5 @@
 """What a switch's agent does about failures by itself, with no relay."""
 
-import os
 from collections.abc import Callable
 
 from controller.pacing import Pacing
@@ -14,8 +13,6 @@ from flows.cache import DomainPlan, RouteCache
 from flows.fib import DeadEnds
 from flows.switch.rules import Packet
 from topologies.wiring import Link
-
-EXTRA = int(os.environ.get("EXTRA", 0))
 
 
 class LocalRepair:
@@ -94,7 +91,7 @@ class LocalRepair:
         routes = cache.routes(cache.view(cache.epochs.epoch_at(now)), self._knowledge().failed)
         for link in growing:
             path = routes.way_round(*link)
-            reach = min(len(path) - 1 + EXTRA, LONGEST_REACH) if path else LONGEST_REACH
+            reach = min(len(path) - 1, LONGEST_REACH) if path else LONGEST_REACH
             if reach > self._reach[link]:
                 self._reach[link] = reach
                 self._flooder.take((Notice(link, False, now, reach),), 0)

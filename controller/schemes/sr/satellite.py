@@ -173,7 +173,9 @@ class SatelliteSwitch(ReliableAgent):
         self.call_at(next_s, self._review_ports)
         if failed != self._advertisement.failed:
             sequence = self._advertisement.sequence + 1
-            self._advertisement = Advertisement(self._node, sequence, frozenset(failed))
+            self._advertisement = Advertisement(
+                self._node, sequence, frozenset(failed), issued_s=self.now
+            )
             self._informed.clear()
             if self._repair:
                 self._repair.announce(self._advertisement.failed)

@@ -18,7 +18,7 @@ class Outlook(NamedTuple):
     #: The links that it has just heard to be down, and to be back.
     down: frozenset[Link]
     up: frozenset[Link]
-    #: Its own ports that flap.
+    #: Its own ports that have only just come back.
     damped: frozenset[int]
 
 
