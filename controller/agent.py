@@ -74,6 +74,8 @@ class Tell(NamedTuple):
     body: object
     #: A control counter that it adds to, besides "messages".
     counted_as: str | None = None
+    #: Whether packets wait for it. A controller that has fallen behind delivers it first.
+    is_urgent: bool = False
 
 
 class PacketOut(NamedTuple):

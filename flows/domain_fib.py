@@ -126,6 +126,11 @@ class DomainFib:
         """The stations whose paths in use pass through the member, where those are worked out."""
         return self._repairs.on_paths.get(member, set())
 
+    def carries_traffic(self, member: int) -> bool:
+        """Whether a path in use, or one of their repairs, may pass through the member."""
+        repairs = self._repairs
+        return bool(self.in_use.unrepaired or member in repairs.on_paths or repairs.hops(member))
+
     def with_tunnels(self, fib: Fib, member: int, tunnels: Mapping[int, Transit]) -> Fib:
         """Adds the tunnels to the FIB, except any whose next link is known to be down. The packets
         of such a tunnel take the shortest path."""

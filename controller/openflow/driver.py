@@ -219,7 +219,7 @@ class Driver:
         if isinstance(message, parser.OFPErrorMsg):
             self._take_error(node, message)
         elif isinstance(message, parser.OFPPacketIn):
-            if self._plane.next_due < self._now() - _LONGEST_PACKET_WAIT_S:
+            if self._plane.next_urgent < self._now() - _LONGEST_PACKET_WAIT_S:
                 self._plane.counters[emulator_link.AGENT_DROPS] += 1
             elif self._started:
                 self._plane.packet_in(node, message.in_port, frames.decode(message.data))

@@ -70,11 +70,11 @@ class Detours:
         cache: RouteCache,
         ports: PortHistory,
         knowledge: Callable[[], Knowledge],
-        on_change: Callable[[], None],
+        on_expiry: Callable[[], None],
     ) -> None:
-        """It calls `on_change` whenever `hops` has changed."""
+        """Any call may change `hops`. So may a timer, which then calls `on_expiry`."""
         self._agent, self._node, self._cache, self._ports = agent, node, cache, ports
-        self._knowledge, self._on_change = knowledge, on_change
+        self._knowledge, self._on_expiry = knowledge, on_expiry
         #: What the switch should hold, as `detour_rules` takes it.
         self.hops: dict[int, Push | None] = {}
         # These go by the same labels. The set-up messages are in order of age.
@@ -137,7 +137,6 @@ class Detours:
         end_s = min(until_s + DRAIN_S * (label in DETOURS), course.review_s)
         self._legs[label] = _Leg(course, not told, end_s)
         self._agent.call_at(end_s, self._expire)
-        self._on_change()
 
     def _is_cut(self, path: Path, carried: Carried) -> bool:
         """Whether its next link is down, or the agent has news of a failure further on."""
@@ -159,12 +158,12 @@ class Detours:
         if not course.path[2:]:
             return port, None
         label = self._free_label(port)
-        self._agent.emit(Tell(port, Setup(label, course.path[1:], course.carried, until_s)))
+        setup = Setup(label, course.path[1:], course.carried, until_s)
+        self._agent.emit(Tell(port, setup, is_urgent=True))
         return port, label
 
     def _withdraw(self, label: int) -> None:
         del self._legs[label], self.hops[label]
-        self._on_change()
 
     def _expire(self) -> None:
         now = self._agent.now
@@ -177,6 +176,7 @@ class Detours:
             t for t, _ in self._early.values()
         ]
         self._agent.call_at(min(times_s, default=math.inf), self._expire)
+        self._on_expiry()
 
     def _port_to(self, peer: int) -> int:
         """0 unless a live port leads there."""

@@ -65,21 +65,14 @@ class Installer:
         changed = [own.plan.epoch for v, own in wanted.items() if not self._is_installed(v, own)]
         first_s = self._cache.epochs.start_s(min(changed)) if changed else 0
         due_s = min(now + _GATHERING * self._lead_s, first_s - self._lead_s / 2)
-        if 0 < now < due_s:  # what comes at time 0 is preloaded
+        is_urgent = (self.detours or {}) != self._installed_detours
+        if 0 < now < due_s and not is_urgent:  # what comes at time 0 is preloaded
             self._agent.call_at(due_s, self.install)
         else:
             self._install(wanted)
 
-    def install_soon(self) -> None:
-        """After whatever else is due at this instant."""
-        self._agent.call_in(0, self._install_now)
-
     def install(self) -> None:
         self._install(self._wanted())
-
-    def _install_now(self) -> None:
-        """A method has one timer, and `install` needs its own for the gathering."""
-        self.install()
 
     def _install(self, wanted: Mapping[int, Ingredients]) -> None:
         cache, node, detours = self._cache, self._node, dict(self.detours or {})
@@ -125,4 +118,5 @@ class Installer:
         return wanted
 
     def _review(self) -> None:
+        """A method has one timer, and `install` needs its own for the gathering."""
         self.install_in_time()

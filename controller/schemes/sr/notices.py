@@ -15,8 +15,8 @@ from topologies.wiring import Link
 
 #: The most hops that a notice travels.
 LONGEST_REACH = 16
-# By then the relays have told everyone whom it concerns. While none answers, it is sent again.
-_VALID_S = 1.0
+#: By then the relays have told everyone whom it concerns. While none answers, it is sent again.
+VALID_S = 1.0
 
 
 class Notice(NamedTuple):
@@ -57,11 +57,11 @@ class NoticeTable:
     def _sort(self) -> None:
         """Also forgets those that are too old."""
         now, before = self._agent.now, (self.down, self.up)
-        self._newest = {k: n for k, n in self._newest.items() if n.issued_s + _VALID_S > now}
+        self._newest = {k: n for k, n in self._newest.items() if n.issued_s + VALID_S > now}
         self.up = frozenset(link for link, notice in self._newest.items() if notice.is_up)
         self.down = frozenset(self._newest.keys() - self.up)
         oldest_s = min((notice.issued_s for notice in self._newest.values()), default=math.inf)
-        self._agent.call_at(oldest_s + _VALID_S, self._sort)
+        self._agent.call_at(oldest_s + VALID_S, self._sort)
         if (self.down, self.up) != before:
             self._on_news()
 

@@ -7,6 +7,7 @@ from controller.pacing import Pacing
 from controller.schemes.lsdb import Advertisement
 from controller.schemes.reliable import ReliableAgent
 from controller.schemes.sr.installer import Installer
+from controller.schemes.sr.local_repair import LocalRepair
 from controller.schemes.sr.messages import (
     COMPUTING,
     DomainUpdate,
@@ -18,7 +19,6 @@ from controller.schemes.sr.messages import (
     TunnelUpdate,
     newer,
 )
-from controller.schemes.sr.rescue import LocalRepair
 from controller.schemes.sr.succession import RelayWatch
 from flows.cache import RouteCache
 from flows.labels import VERSIONS

@@ -39,7 +39,15 @@ class Staging:
 
     def retire(self, now: float, plan: DomainPlan, successor: DomainUpdate) -> None:
         last_used_s = max(now, successor.from_s)
-        if plan.is_guaranteed and now > 0 and self._cache.epochs.start_s(plan.epoch) <= last_used_s:
+        if not (plan.is_guaranteed and now > 0):
+            return
+        if self._cache.epochs.start_s(plan.epoch) > last_used_s:
+            return
+        old, new = (
+            self._cache.domain_fib(each).paths_through(self._node)
+            for each in (plan, successor.plan)
+        )
+        if new.with_paths_of(old) != new:
             self._retired.append((last_used_s + DRAIN_S, plan))
 
     def advance(self, now: float) -> float:

@@ -1,12 +1,19 @@
 """What a switch's agent does about failures by itself, with no relay."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from controller.pacing import Pacing
 from controller.schemes.sr.dead_ends import is_one_failure, outdated_stations, repointed_ports
 from controller.schemes.sr.detours import Detours, Knowledge, Setup
 from controller.schemes.sr.installer import Installer
-from controller.schemes.sr.notices import LONGEST_REACH, Flooder, Notice, Notices, NoticeTable
+from controller.schemes.sr.notices import (
+    LONGEST_REACH,
+    VALID_S,
+    Flooder,
+    Notice,
+    Notices,
+    NoticeTable,
+)
 from controller.schemes.sr.port_history import PortHistory
 from controller.schemes.state_machine import StateMachine
 from flows.cache import DomainPlan, RouteCache
@@ -30,23 +37,23 @@ class LocalRepair:
         self._flooder = Flooder(agent, self._notices, pacing)
         self.ports = PortHistory(agent, node, cache.plan, self._note_damping)
         self._on_damping = on_damping
-        self._detours = Detours(
-            agent, node, cache, self.ports, self._knowledge, installer.install_soon
-        )
+        self._detours = Detours(agent, node, cache, self.ports, self._knowledge, installer.install)
         #: Its own links that are down, each with how far it has sent the news.
         self._reach: dict[Link, int] = {}
         self._has_had_packets = False
         installer.detours, installer.dead_ends = self._detours.hops, self._dead_ends
 
     def take_packet(self, packet: Packet) -> None:
+        hops, is_first = len(self._detours.hops), not self._has_had_packets
+        self._has_had_packets = True
         self._detours.take_packet(packet)
-        if not self._has_had_packets:
-            self._has_had_packets = True
-            self._installer.install_soon()
+        if is_first or len(self._detours.hops) != hops:
+            self._installer.install()
 
     def hear(self, port: int, body: object) -> None:
         if isinstance(body, Setup):
             self._detours.take_setup(body)
+            self._installer.install()
         elif isinstance(body, Notices):
             self._flooder.take(body.notices, port)
 
@@ -54,7 +61,7 @@ class LocalRepair:
         self._has_had_packets &= bool(self._detours.hops)
         self.ports.note_port(port, live)
         self._detours.review(has_port_changed=True)
-        self._installer.install_soon()
+        self._installer.install_in_time()
 
     def announce(self, failed: frozenset[Link]) -> None:
         """Takes the node's own links that the contact plan has, and that are down."""
@@ -71,7 +78,7 @@ class LocalRepair:
         self._flooder.take(tuple(notices), 0)
 
     def _note_damping(self) -> None:
-        self._installer.install_soon()
+        self._installer.install_in_time()
         self._agent.call_in(0, self._on_damping)
 
     def _note_news(self) -> None:
@@ -79,8 +86,12 @@ class LocalRepair:
 
     def _act_on_news(self) -> None:
         self._extend_reach()
+        hops = len(self._detours.hops)
         self._detours.review()
-        self._installer.install_soon()
+        if len(self._detours.hops) != hops or any(
+            map(self._carries_traffic, self._installer.plans)
+        ):
+            self._installer.install_in_time()
 
     def _extend_reach(self) -> None:
         """News of a link goes as many hops as the way round it has. That grows with more news."""
@@ -101,20 +112,22 @@ class LocalRepair:
         failed = plans[-1].faults.known if plans else frozenset()
         return Knowledge(self._notices.down, self._notices.corrected(failed))
 
+    def _carries_traffic(self, plan: DomainPlan) -> bool:
+        """Whether paths in use or their repairs may cross the switch while the news is fresh."""
+        is_near = self._cache.epochs.start_s(plan.epoch) < self._agent.now + VALID_S
+        return is_near and self._cache.domain_fib(plan).carries_traffic(self._node)
+
     def _dead_ends(self, plan: DomainPlan) -> DeadEnds:
-        cache, node, now = self._cache, self._node, self._agent.now
+        cache, node, notices = self._cache, self._node, self._notices
         down = frozenset(cache.view(plan.epoch).ports[node].values()) - self._agent.live_ports
-        barred, stations = frozenset(repointed_ports(cache, node, plan.epoch, now)), list[int]()
-        failed, returned = (
-            self._notices.down - plan.faults.shared,
-            self._notices.up & plan.faults.shared,
-        )
-        if plan.epoch <= cache.epochs.epoch_at(now) + 1 and not is_one_failure(failed | returned):
-            stations += outdated_stations(cache, node, plan, failed, returned)
+        barred = frozenset(repointed_ports(cache, node, plan.epoch, self._agent.now))
+        failed, returned = notices.down - plan.faults.shared, notices.up & plan.faults.shared
+        stations: Iterable[int] = ()
+        if not is_one_failure(failed | returned) and self._carries_traffic(plan):
+            stations = outdated_stations(cache, node, plan, failed, returned)
             barred |= down | self.ports.damped
         labels = frozenset(map(cache.labels.of_epoch(plan.epoch).station, stations))
         # A dead port alone changes no rule, since the switch's groups see to that. It counts once
         # packets have come to the agent, so that the next ones go straight to their detour.
-        return DeadEnds(
-            down if self._has_had_packets else frozenset(), barred, labels, self.ports.damped
-        )
+        down = down if self._has_had_packets else frozenset()
+        return DeadEnds(down, barred, labels, self.ports.damped)
