@@ -70,7 +70,7 @@ class Flooder:
     """Passes notices on. Those that come close together leave in one message."""
 
     def __init__(self, agent: StateMachine, table: NoticeTable, pacing: Pacing) -> None:
-        self._agent, self._table, self._gap_s = agent, table, pacing.hold_down_s / 5
+        self._agent, self._table, self._gap_s = agent, table, pacing.hold_down_s
         #: Each with the port that it came by.
         self._waiting: dict[Link, tuple[Notice, int]] = {}
         self._sent_s = -math.inf

@@ -7,8 +7,8 @@ from flows.cache import DomainPlan, Faults, RouteCache
 from flows.in_use import StationsInUse
 from topologies.wiring import Link
 
-#: After so many changes, starting from shortest paths again is quicker than mending each.
-STORM_LINKS = 64
+# After so many changes, starting from shortest paths again is quicker than mending each.
+_MOST_MENDED = 64
 
 
 class DomainPlanner(NamedTuple):
@@ -38,5 +38,5 @@ class DomainPlanner(NamedTuple):
         # Mended paths only ever grow, and any of them might gain by a link that is back. Once
         # all domains route around the same faults, the shortest paths are known anyway.
         is_afresh = known == shared or not known.issuperset(inner)
-        is_afresh |= max(len(changed), len(mended)) > STORM_LINKS
+        is_afresh |= max(len(changed), len(mended)) > _MOST_MENDED
         return Faults(shared, known, () if is_afresh else mended)

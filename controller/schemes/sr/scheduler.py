@@ -9,12 +9,13 @@ import math
 from collections import deque
 
 from controller.pacing import Pacing
-from controller.schemes.sr.planning import STORM_LINKS
 from flows.epochs import Epochs
 
 # The longest wait for a burst to end, in hold-down times. News that never stops must not put off a
 # repair for ever.
 _LONGEST_BURST = 15
+#: More links than this within `storm_s` are a storm. One satellite seldom has so many.
+STORM_LINKS = 8
 
 
 class Scheduler:

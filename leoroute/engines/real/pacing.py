@@ -2,6 +2,9 @@
 
 from controller.pacing import Pacing
 
+# Time for the switches' agents to make their detours, before the relays take the processor.
+_LEAST_STORM_S = 0.5
+
 
 def shared_processor_pacing(satellites: int) -> Pacing:
     """Planning and installing take time in proportion to the satellites, relay after relay."""
@@ -12,6 +15,6 @@ def shared_processor_pacing(satellites: int) -> Pacing:
         lead_s=max(usual.lead_s, satellites / 800),
         hold_down_s=hold_down_s,
         stagger_s=10,
-        storm_s=8 * hold_down_s,
-        storm_stagger_s=14 * hold_down_s,
+        storm_s=max(_LEAST_STORM_S, 8 * hold_down_s),
+        storm_stagger_s=max(_LEAST_STORM_S, 14 * hold_down_s),
     )

@@ -83,7 +83,7 @@ class OpenVswitch:
                 raise_priority(number)
                 if name.startswith("monitor"):  # so that it sends several BFD packets a waking
                     let_wake_late(number, bfd_interval_s / 8)
-            elif name.startswith("ovs-vswitchd"):
+            elif name.startswith(("ovs-vswitchd", "revalidator")):
                 set_realtime_priority(number, rank=1)
 
     def bfd_intervals_ms(self) -> set[int]:
