@@ -105,14 +105,23 @@ class ModelSwitch:
         slot[flow.priority], self._flows[cookie] = cookie, flow
 
     def forward(
-        self, packet: Packet, in_port: int, is_live: Callable[[int], bool]
+        self,
+        packet: Packet,
+        in_port: int,
+        is_live: Callable[[int], bool],
+        met: list[Flow] | None = None,
     ) -> tuple[int, Packet] | Fate:
-        """The port that the packet leaves by and what it has become, or why it does not leave."""
+        """The port that the packet leaves by and what it has become, or why it does not leave.
+
+        The flows that it matches are added to `met`.
+        """
         self._build_for(packet)
         table: int | None = 0
         metadata = 0
         try:
             while table is not None and (flow := self._lookup(table, packet, in_port, metadata)):
+                if met is not None:
+                    met.append(flow)
                 if FORGET_IN_PORT in flow.actions:
                     in_port = 0
                 was_bare = not packet.labels

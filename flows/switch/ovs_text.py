@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import starmap
 
 from flows.switch import rules
 from flows.switch.rules import ANY_PORT, Action, Bucket, Flow, Group, RuleSet, Select, Value
@@ -28,19 +29,21 @@ def parse_rules(flows: Iterable[str], groups: Iterable[str]) -> RuleSet:
 
 
 def format_rules(held: RuleSet) -> dict[str, list[str]]:
-    groups = (
-        f"group_id={number},type={'select' if isinstance(buckets, Select) else 'ff'}"
-        + "".join(f",bucket={_watch_text(port)}actions={_words(does)}" for port, does in buckets)
-        for number, buckets in held.groups.items()
-    )
-    return {"flows": sorted(map(_flow_text, held.flows.values())), "groups": sorted(groups)}
+    flows, groups = map(flow_text, held.flows.values()), starmap(group_text, held.groups.items())
+    return {"flows": sorted(flows), "groups": sorted(groups)}
+
+
+def group_text(number: int, group: Group) -> str:
+    buckets = (f",bucket={_watch_text(port)}actions={_words(does)}" for port, does in group)
+    kind = "select" if isinstance(group, Select) else "ff"
+    return f"group_id={number},type={kind}{''.join(buckets)}"
 
 
 def _watch_text(port: int) -> str:
     return "" if port == ANY_PORT else f"watch_port:{_PORT_NAMES.get(port, port)},"
 
 
-def _flow_text(flow: Flow) -> str:
+def flow_text(flow: Flow) -> str:
     protocols = {number: name for name, number in _PROTOCOLS.items()}
     fields = {name: printed for printed, name in _FIELDS.items()}
     match = "".join(

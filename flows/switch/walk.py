@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from flows.labels import MAX_TTL
 from flows.switch.model import Fate, ModelSwitch
 from flows.switch.rules import CONTROLLER, Packet
 from topologies.hosts import Hosts
@@ -11,6 +12,8 @@ from topologies.wiring import Link, Wire, link_between
 
 #: Takes a node and a port, and gives the link there if it really carries packets.
 WorkingWire = Callable[[int, int], Wire | None]
+#: Stands for any TTL of a station's label. No rule sets it.
+ANY_TTL = 1000
 
 
 class Arrival(NamedTuple):
@@ -48,6 +51,16 @@ class Walk:
     @property
     def links(self) -> list[Link]:
         return [link_between(sender, receiver) for sender, receiver, _ in self.crossings]
+
+
+def without_ttl(packet: Packet) -> Packet:
+    """No rule matches the TTL of the station's label, so packets that differ only in that are
+    treated alike. Whoever moves such a packet has to count its hops."""
+    labels = enumerate(packet.labels)
+    plain = [
+        (label, ttl if depth and ttl <= MAX_TTL else ANY_TTL) for depth, (label, ttl) in labels
+    ]
+    return packet._replace(labels=tuple(plain))
 
 
 def leave(

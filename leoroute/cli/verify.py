@@ -14,11 +14,22 @@ from leoroute.cli.output import (
     tell,
 )
 from leoroute.experiments import verify as verification
+from leoroute.experiments.transitions import verify_transitions
+from topologies.errors import InputError
 
 
 def verify(
     scenario: ScenarioArgument,
-    failures: Annotated[int, typer.Option(min=0, max=50, metavar="K", help="Links at once.")],
+    failures: Annotated[
+        int | None, typer.Option(min=0, max=50, metavar="K", help="Links at once.")
+    ] = None,
+    transitions: Annotated[
+        bool,
+        typer.Option(
+            "--transitions",
+            help="Play the scenario's failures, and look for loops as rules change.",
+        ),
+    ] = False,
     scheme: SchemeOption = None,
     until: Annotated[float, typer.Option(metavar="S", help="Check all rules until this time.")] = 0,
     live: Annotated[
@@ -26,9 +37,17 @@ def verify(
     ] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Check that the rules deliver under any K link failures, with no controller."""
-    found = verification.verify(scenario_with(scenario, scheme), failures, live, tell, until)
-    answer(as_json, found, lambda: "\n".join(_verdict(found)))
+    """Check that the rules deliver under any K link failures, or never loop while they change."""
+    if transitions == (failures is not None):
+        raise InputError("give either --failures K or --transitions")
+    if transitions and live:
+        raise InputError("--transitions plays the scenario in the simulator; leave out --live")
+    if failures is None:
+        found = verify_transitions(scenario_with(scenario, scheme), until)
+    else:
+        found = verification.verify(scenario_with(scenario, scheme), failures, live, tell, until)
+    verdict = _verdict_on_transitions if transitions else _verdict
+    answer(as_json, found, lambda: "\n".join(verdict(found)))
     raise typer.Exit(1 if found["violations"] else 0)
 
 
@@ -58,3 +77,18 @@ def _verdict(found: dict[str, Any]) -> Iterator[str]:
     )
     if found["counterexample"]:
         yield f"\nThe smallest counterexample, to add to the scenario:\n\n{found['counterexample']}"
+
+
+def _verdict_on_transitions(found: dict[str, Any]) -> Iterator[str]:
+    yield (
+        "Switches got new rules {updates:,} times until {until_s:g} s. Tried every mix of old and "
+        "new for {pairs} pairs of stations: {cases:,} cases."
+    ).format(**found)
+    if not found["updates"]:
+        yield "No rule changed. Add [[failures]] to the scenario, or give a later --until."
+    yield (
+        "{violations:,} violations: {loops:,} loops, {label_overflows:,} label overflows, "
+        "{misdeliveries:,} misdeliveries."
+    ).format(**found)
+    if found["counterexample"]:
+        yield f"\n{found['counterexample']}"

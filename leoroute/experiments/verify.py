@@ -26,18 +26,22 @@ from topologies.wiring import Wire
 MOST_CASES = 300_000
 
 
-def verify(
-    scenario: Scenario, failures: int, live: bool, say: Callable[[str], None], until_s: float = 0
-) -> dict[str, Any]:
+def require_verifiable(scenario: Scenario, until_s: float) -> None:
     if not 0 <= until_s < math.inf:
         raise InputError(f"--until is {until_s:g} s; give 0 or more")
-    if live and until_s:
-        raise InputError("--live reads the rules of one moment; leave out --until or --live")
     if not scheme_of(scenario).is_static:
         raise InputError(
             f"{scenario.routing.scheme} does not route by static OpenFlow rules alone, so they "
             "cannot be verified; try its failures with `leoroute run`"
         )
+
+
+def verify(
+    scenario: Scenario, failures: int, live: bool, say: Callable[[str], None], until_s: float = 0
+) -> dict[str, Any]:
+    require_verifiable(scenario, until_s)
+    if live and until_s:
+        raise InputError("--live reads the rules of one moment; leave out --until or --live")
     update = {"failures": [], "duration_s": max(scenario.duration_s, until_s)}
     scenario = scenario.model_copy(update=update)
     sends = until_s and scheme_of(scenario).measures_load

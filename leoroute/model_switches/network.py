@@ -73,6 +73,15 @@ class ModelSwitchNetwork(Generic[Data]):
     def journal(self) -> list[Entry]:
         return sorted(self._journal, key=lambda entry: entry.t_s)
 
+    def record_all_rules(self) -> None:
+        """From now on the journal has every set of rules, and not only those around failures."""
+        self._recording_until_s = math.inf
+
+    @property
+    def is_running(self) -> bool:
+        """Whether the agents are."""
+        return self._plane is not None
+
     def counted(self) -> dict[str, int]:
         return {**self.counters, "flow_mods": self.data.rules_built}
 
@@ -181,7 +190,7 @@ class ModelSwitchNetwork(Generic[Data]):
 
     def _start_recording(self) -> None:
         self._failures = len(self.timeline.failures)
-        self._recording_until_s = self.now + REPAIR_PATIENCE_S
+        self._recording_until_s = max(self._recording_until_s, self.now + REPAIR_PATIENCE_S)
         self._journal += [Entry(t_s, node, what) for node, (t_s, what) in self._unrecorded.items()]
         self._unrecorded.clear()
 

@@ -15,7 +15,7 @@ import numpy as np
 from flows.labels import MAX_TTL
 from flows.switch.model import ModelSwitch
 from flows.switch.rules import CONTROLLER, TABLE, Packet, RuleSource
-from flows.switch.walk import Arrival, Crossing, leave
+from flows.switch.walk import ANY_TTL, Arrival, leave, without_ttl
 from leoroute.dataplane.link import DELIVERED, DROPPED, EXPIRED, MISDELIVERED, UNDETECTED
 from leoroute.dataplane.loop import END, FORWARD, PUNT, SELECT, Answer, Loops
 from leoroute.dataplane.ports import PortTable
@@ -30,9 +30,6 @@ from topologies.wiring import Wire
 #: Takes the time, the node, the ingress port and the packet.
 ToAgent = Callable[[float, int, int, Packet], None]
 
-# States leave out the TTL of the station's label, or each packet would have states of its own.
-# They all carry this one, which no rule sets, and the data plane counts hops instead.
-_ANY_TTL = 1000
 _DROP = Answer(END, fate=DROPPED)
 _ENDINGS = {
     "delivered": Answer(END, fate=DELIVERED),
@@ -172,7 +169,7 @@ class StateTable(ABC):
 
     def see_tracer(self, tag: int, port: int, state: int, at_s: float) -> None:
         node, _, packet, *_ = self.states[state]
-        self.tracers.see(tag, Crossing.of(self.senders[port], node, packet), at_s)
+        self.tracers.see(tag, self.senders[port], node, packet, at_s)
 
     def number(self, state: State) -> int:
         if (number := self._numbers.get(state)) is None:
@@ -206,7 +203,7 @@ class StateTable(ABC):
         if onward == "lost on link" and not isinstance(output, str) and is_live(output[0]):
             return Answer(END, fate=UNDETECTED)
         if onward == "to agent" and not isinstance(output, str):
-            self._for_agent[number] = _without_ttl(output[1])
+            self._for_agent[number] = without_ttl(output[1])
         if isinstance(onward, str):
             return _ENDINGS.get(onward, _DROP)
         assert not isinstance(output, str)
@@ -214,17 +211,9 @@ class StateTable(ABC):
         set_ttl = sent.labels[0][1] if sent.labels and sent.labels[0][1] <= MAX_TTL else 0
         return Answer(
             FORWARD,
-            self.number(State(onward.node, onward.in_port, _without_ttl(sent))),
+            self.number(State(onward.node, onward.in_port, without_ttl(sent))),
             self.plan.port_index[node, port],
             4 * len(sent.labels) + len(sent.header),
             MAX_TTL if in_port < 0 else set_ttl,
-            keeps_ttl=bool(sent.labels) and sent.labels[0][1] == _ANY_TTL,
+            keeps_ttl=bool(sent.labels) and sent.labels[0][1] == ANY_TTL,
         )
-
-
-def _without_ttl(packet: Packet) -> Packet:
-    labels = enumerate(packet.labels)
-    plain = [
-        (label, ttl if depth and ttl <= MAX_TTL else _ANY_TTL) for depth, (label, ttl) in labels
-    ]
-    return packet._replace(labels=tuple(plain))

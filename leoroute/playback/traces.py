@@ -8,6 +8,7 @@ from typing import NamedTuple
 from weakref import WeakValueDictionary
 
 from flows.labels import Labels, is_detour, is_repair
+from flows.switch.rules import Packet
 from flows.switch.walk import Crossing
 from leoroute.results.schema import PathInUse
 from topologies.contacts.plan import ContactPlan
@@ -27,6 +28,8 @@ class Trace:
     target: int
     sent_s: float
     crossings: list[Crossing] = field(default_factory=list)
+    #: As it was on each of those links.
+    packets: list[Packet] = field(default_factory=list)
     arrived: threading.Event = field(default_factory=threading.Event)
     delay_s: float = 0
 
@@ -43,10 +46,11 @@ class Tracers:
         self._traces[trace.tag] = trace
         return trace
 
-    def see(self, tag: int, crossing: Crossing, at_s: float) -> None:
+    def see(self, tag: int, sender: int, receiver: int, packet: Packet, at_s: float) -> None:
         if trace := self._traces.get(tag):
-            trace.crossings.append(crossing)
-            if crossing.receiver == trace.target:
+            trace.packets.append(packet)
+            trace.crossings.append(Crossing.of(sender, receiver, packet))
+            if receiver == trace.target:
                 trace.delay_s = at_s - trace.sent_s
                 trace.arrived.set()
 

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol, overload
 
 from mininet.log import error
 from mininet.net import Mininet
@@ -20,6 +20,7 @@ from leoroute.engines.real.fabric import Fabric
 from leoroute.engines.real.nodes import ControllerNode, OrbitLink, OrbitSwitch
 from leoroute.engines.real.runner import RealTimeRunner
 from leoroute.engines.real.system.linux import NetworkNamespace, bind
+from leoroute.engines.real.trace_report import TraceReport, TraceReporter
 from leoroute.engines.real.uncarried import UncarriedFrames
 from leoroute.measure.losses import LoopReport
 from leoroute.playback.outcome import domains_of
@@ -42,6 +43,8 @@ class ControlReports(Protocol):
     def counted(self) -> dict[str, int]: ...
     @property
     def problems(self) -> list[str]: ...
+    @property
+    def is_running(self) -> bool: ...
     def log(self) -> str: ...
     def recorded(self) -> Iterable[Entry]: ...
 
@@ -124,8 +127,23 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
             self.check()
             time.sleep(min(self.fabric.clock.real_s(left_s), 0.5))
 
-    def trace(self, source: str, target: str, timeout_s: float = 2) -> list[Hop] | None:
-        """The links that a real packet crosses between two hosts; None if it is lost."""
+    @overload
+    def trace(
+        self, source: str, target: str, timeout_s: float = 2, *, explain: Literal[False] = False
+    ) -> list[Hop] | None: ...
+
+    @overload
+    def trace(
+        self, source: str, target: str, timeout_s: float = 2, *, explain: Literal[True]
+    ) -> TraceReport: ...
+
+    def trace(
+        self, source: str, target: str, timeout_s: float = 2, *, explain: bool = False
+    ) -> list[Hop] | TraceReport | None:
+        """The links that a real packet crosses between two hosts; None if it is lost.
+
+        With `explain` it gives a report, which for a lost packet says how far it came, and why.
+        """
         constellation = self.plan.constellation
         source, target = (
             name if name == INTERNET else constellation.names[self.host_node(name)]
@@ -137,6 +155,9 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
         with self.runner.paused():
             trace = self.runner.send_tracer(*ends)
         has_arrived = trace.arrived.wait(self.fabric.clock.real_s(timeout_s))
+        if explain:
+            reporter = TraceReporter(self.fabric, self.runner, self.control.is_running)
+            return reporter.report(ends[0], trace)
         return self.runner.paths.hops(trace) if has_arrived else None
 
     def fail(self, name: str, peer: str | None = None) -> None:

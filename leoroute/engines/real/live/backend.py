@@ -71,7 +71,10 @@ class LiveNetwork:
             paths = self._runner.paths.newest()
         return {"paths": [path.model_dump(by_alias=True) for path in paths]}
 
-    def trace(self, source: str, target: str) -> Mapping[str, Any]:
+    def trace(self, source: str, target: str, explain: bool) -> Mapping[str, Any]:
+        if explain:
+            report = self._net.trace(source, target, explain=True)
+            return report._asdict() | {"hops": [hop._asdict() for hop in report.hops]}
         hops = self._net.trace(source, target)
         return {"delivered": bool(hops), "hops": [hop._asdict() for hop in hops or ()]}
 

@@ -49,12 +49,16 @@ class Prompt(CLI):  # type: ignore[misc]
         self._obey(self._trace, line, (2,), "trace FROM TO")
 
     def _trace(self, source: str, target: str) -> None:
+        report = self.mn.trace(source, target, explain=True)
         rows = [
             f"{hop.sender:>12} > {hop.receiver:<12} "
             + ", ".join(f"{n} ({words})" for n, words in zip(hop.labels, hop.segments, strict=True))
-            for hop in self.mn.trace(source, target) or ()
+            for hop in report.hops
         ]
-        output(printable("\n".join(rows) or "The packet was lost.") + "\n")
+        if not report.delivered:
+            rows.append(f"The packet was lost. At {report.node}, {report.reason}.")
+            rows += [f"  {text}" for text in (report.rule, report.group) if text]
+        output(printable("\n".join(rows)) + "\n")
 
     def _obey(
         self, action: Callable[..., Any], line: str, counts: tuple[int, ...], use: str

@@ -13,6 +13,8 @@ from topologies.errors import InputError
 from topologies.scenario.table import Pair, Rate, Table
 from topologies.scenario.validation import validated
 
+_BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
+
 
 class Backend(Protocol):
     def page(self) -> str: ...
@@ -20,7 +22,7 @@ class Backend(Protocol):
     def topology(self) -> Mapping[str, Any]: ...
     def domains(self) -> Mapping[str, Any]: ...
     def paths(self) -> Mapping[str, Any]: ...
-    def trace(self, source: str, target: str) -> Mapping[str, Any]: ...
+    def trace(self, source: str, target: str, explain: bool) -> Mapping[str, Any]: ...
     def rules(self, name: str) -> Mapping[str, Any]: ...
     def events(self) -> list[Any]: ...
     def collect(self) -> Iterable[Metric]: ...
@@ -80,9 +82,11 @@ def answer(backend: Backend, method: str, target: str, body: object) -> Reply:
         case "GET", ["api", "paths"]:
             return as_reply(backend.paths())
         case "GET", ["api", "trace"]:
+            if (explain := query.pop("explain", "false")) not in _BOOLEANS:
+                raise InputError("explain must be true or false")
             if query.keys() != {"from", "to"}:
                 raise InputError("give two stations, as ?from=Paris&to=Tokyo")
-            return as_reply(backend.trace(query["from"], query["to"]))
+            return as_reply(backend.trace(query["from"], query["to"], _BOOLEANS[explain]))
         case "GET", ["api", "switches", name, "rules"]:
             return as_reply(backend.rules(name))
         case "GET", ["api", "events"]:

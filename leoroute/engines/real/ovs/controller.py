@@ -109,6 +109,10 @@ class ControllerProcess:
                 elif len(os.sched_getaffinity(0)) > 1:
                     linux.set_realtime_priority(thread, rank=1, is_inherited=has_threads)
 
+    @property
+    def is_running(self) -> bool:
+        return self._process is not None and self._process not in self._killed
+
     def start(self) -> None:
         self._order(self.launch)
 

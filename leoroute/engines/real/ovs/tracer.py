@@ -6,7 +6,6 @@ from contextlib import suppress
 
 from controller.clock import Clock
 from controller.openflow.frames import decode
-from flows.switch.walk import Crossing
 from leoroute.engines.real.ovs.link_process import TRACER_MARK, Sighting
 from leoroute.playback.traces import Trace, Tracers
 from topologies.hosts import Hosts
@@ -36,4 +35,4 @@ class UdpTracers:
     def see(self, sighting: Sighting) -> None:
         sender, receiver, frame, at = sighting
         tag = int.from_bytes(frame.removesuffix(TRACER_MARK)[-8:])
-        self._tracers.see(tag, Crossing.of(sender, receiver, decode(frame)), at)
+        self._tracers.see(tag, sender, receiver, decode(frame), at)
