@@ -219,9 +219,10 @@ class Driver:
         if isinstance(message, parser.OFPErrorMsg):
             self._take_error(node, message)
         elif isinstance(message, parser.OFPPacketIn):
-            if self._plane.next_urgent < self._now() - _LONGEST_PACKET_WAIT_S:
+            is_behind = self._plane.next_urgent < self._now() - _LONGEST_PACKET_WAIT_S
+            if is_behind or not self._started:
                 self._plane.counters[emulator_link.AGENT_DROPS] += 1
-            elif self._started:
+            else:
                 self._plane.packet_in(node, message.in_port, frames.decode(message.data))
             return
         elif session.is_counters(message):

@@ -128,6 +128,7 @@ def test_contacts_domains_and_verify_answer_as_documented():
     assert_one_message(
         leoroute("verify", "starlink-1600", "--failures", 1, "--scheme", "xy"), 2, "static"
     )
+    assert_one_message(leoroute("verify", "iridium"), 2, "either --failures K or --transitions")
 
 
 def test_a_snapshot_is_the_same_as_a_graph_graphml_and_geojson():

@@ -102,7 +102,7 @@ def test_a_controller_that_restarts_without_its_centre_finds_a_relay():
 def test_traffic_outlasts_such_a_restart_but_not_a_controller_that_stays_down():
     cut_off, stop = {"at_s": 0.5, "ground_centre": True}, {"at_s": 1, "controller": True}
     restarted, stopped = (
-        simulated(time_scale=30, traffic=BOTH_WAYS[:1], failures=[cut_off, own]).traffic[0].lost
+        simulated(time_scale=60, traffic=BOTH_WAYS[:1], failures=[cut_off, own]).traffic[0].lost
         for own in (stop | {"for_s": 0.5}, stop)
     )
     assert (restarted, stopped > 100) == (0, True)

@@ -31,8 +31,7 @@ def after_the_cut(seed, **settings):
     lost = np.flatnonzero(np.isnan(packets.delays_s))
     assert len(lost) == lost[-1] - lost[0] + 1 <= event.link_delay_ms + 1
     later_ms = 1e3 * packets.delays_s[lost[-1] + 1 :]
-    is_alone = not result.control.get("shared_repairs")
-    return later_ms[0], later_ms.max() if is_alone else later_ms[-1], event.protected_ms
+    return later_ms[0], later_ms.max(), event.protected_ms
 
 
 @pytest.mark.parametrize("seed", range(16))

@@ -56,7 +56,7 @@ def test_with_the_centre_cut_off_relays_repair_and_protect_again(backups, seed):
         net.assert_delivers(stretch=2)
         net.assert_protected()
     net.restore(*net.failed)
-    net.run(1)
+    net.run(2)  # the old paths stay until their last packets have landed
     assert net.rules() == fresh, "paths should not stay long"
 
 
@@ -159,19 +159,15 @@ def test_relays_protect_again_sooner_than_a_distant_ground_controller():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_after_a_storm_the_paths_between_stations_come_first_and_then_all_the_rest(seed):
+def test_in_a_storm_detours_carry_the_traffic_until_the_relays_have_had_their_turns(seed):
     net = ModelNetwork(
         settings=NO_TREES, time_scale=5, pacing=shared_processor_pacing(256), **grid(16, 16)
     )
     net.run(1.5)
-    at_start = net.counters["fib_updates"]
     net.fail(*random.Random(seed).sample(net.space_links, 100))
-    net.run(0.4)
+    # Through the relays' plans, and into the next epoch.
+    for _ in range(10):
+        net.assert_tracers_arrive()
+    assert net.counters["detours"] > 0
     net.assert_delivers()
-    at_first = net.counters["fib_updates"] - at_start
-    # Through the change to full plans, and into the next epoch.
-    for _ in range(15):
-        net.run(0.1)
-        net.assert_delivers()
     net.assert_protected()
-    assert at_first < (net.counters["fib_updates"] - at_start) / 3

@@ -21,13 +21,19 @@ def test_after_failures_and_recoveries_paths_are_shortest(scheme, seed):
     net, draws = ModelNetwork(scheme=scheme, settings=settings), random.Random(seed)
     net.assert_delivers(stretch=1)
     fresh = net.rules()
+
+    def assert_no_loop():
+        assert "loop" not in {net.walk(*pair).fate for pair in net.pairs()}
+
+    # The other schemes do loop while their switches change.
+    after_install = assert_no_loop if scheme == "sr" else None
     for _ in range(4):
         net.fail(*draws.sample(net.space_links, 4))
         net.restore(draws.choice(net.failed))
-        net.run(SETTLED_S)
+        net.run(SETTLED_S, after_install)
         net.assert_delivers(stretch=1)
     net.restore(*net.failed)
-    net.run(SETTLED_S)
+    net.run(SETTLED_S, after_install)
     assert net.rules() == fresh
 
 

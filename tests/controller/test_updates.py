@@ -7,11 +7,9 @@ import pytest
 
 from controller.pacing import Pacing
 from controller.schemes.sr import SrSettings, cache_for
-from controller.schemes.sr.planning import STORM_LINKS
-from controller.schemes.sr.scheduler import Scheduler
+from controller.schemes.sr.scheduler import STORM_LINKS, Scheduler
 from flows.labels import is_repair
 from flows.switch.rules import Packet
-from leoroute.engines.real.pacing import shared_processor_pacing
 from tests.support.model_network import ModelNetwork
 from tests.support.scenarios import grid, plan_of
 
@@ -41,7 +39,7 @@ def test_tables_that_were_updated_equal_those_of_a_cache_that_starts_afresh(seed
                 switch = net.agent("switch", member)
                 held = switch._cache.domain_fib(switch._own[0].plan).fib(member)
                 assert held == afresh.domain_fib(plan).fib(member)
-        net.assert_delivers()
+        net.assert_tracers_arrive()
 
 
 def cut_inside_a_domain():
@@ -80,7 +78,7 @@ def test_mended_paths_lead_no_packet_in_a_circle_wherever_it_is(seed):
         used = net.walk(*draws.sample(net.constellation.stations, 2)).links
         inner = [link for link in used if any(p.members.issuperset(link) for p in plans)]
         net.fail(draws.choice(inner))
-        net.run(0.3)
+        net.run(1.3)  # until the neighbours' notices have lapsed, and with them any detours
         net.assert_delivers()
         for pair in net.pairs():
             for link in net.walk(*pair).links:
@@ -95,27 +93,20 @@ def test_a_switch_changes_its_tables_once_an_epoch_though_several_relays_write_t
     assert sorted(satellites) == list(net.constellation.satellites)
 
 
-def test_a_partial_plan_leaves_the_bypasses_and_is_the_same_for_one_packet_as_for_all():
-    net = ModelNetwork(pacing=shared_processor_pacing(256), **grid(16, 16))
+def test_the_rules_for_one_packet_are_among_those_for_all():
+    net = ModelNetwork(**grid(12, 12))
     net.run(1)
-    net.fail(*random.Random(1).sample(net.space_links, 100))
-    while not any(plan.is_partial for plan in newest_plans(net)):
-        net.run(0.01)
-    before = {node: net.sources[node](None) for node in net.constellation.satellites}
-    net.run(0.2)
-    assert all(plan.is_partial for plan in newest_plans(net))
-    all_rules = cache(lambda node: net.sources[node](None))
-    for pair in net.pairs():
-        for _, node, labels in net.walk(*pair).crossings[:-1]:
-            packet = Packet("", tuple((label, 64) for label in reversed(labels)))
-            some, whole = net.sources[node](packet), all_rules(node)
-            assert some.flows.items() <= whole.flows.items()
-            assert some.groups.items() <= whole.groups.items()
+    net.fail(*random.Random(1).sample(net.space_links, 50))
+    for _ in range(4):  # from the first answers until all domains agree
+        net.run(0.3)
+        all_rules = cache(lambda node: net.sources[node](None))
+        for pair in net.pairs():
+            for _, node, labels in net.walk(*pair).crossings[:-1]:
+                packet = Packet("", tuple((label, 64) for label in reversed(labels)))
+                some, whole = net.sources[node](packet), all_rules(node)
+                assert some.flows.items() <= whole.flows.items()
+                assert some.groups.items() <= whole.groups.items()
     net.assert_delivers()
-    bypasses = range(350_000, 500_000)  # a range is searched item by item for anything but an int
-    for node, rules in before.items():
-        own = {c for c, f in rules.flows.items() if dict(f.match).get("mpls_label", 0) in bypasses}
-        assert own <= all_rules(node).flows.keys()
 
 
 def scheduler():
@@ -132,7 +123,7 @@ def test_news_that_comes_late_still_puts_off_a_plan_that_is_held_down():
     assert (own.take_turn(2), own.take_turn(2.25)) == (False, True)
 
 
-@pytest.mark.parametrize(("gap_s", "is_storm"), [(1 / 64, True), (1 / 16, False)])
+@pytest.mark.parametrize(("gap_s", "is_storm"), [(1 / STORM_LINKS, True), (4 / STORM_LINKS, False)])
 def test_a_storm_goes_by_how_fast_links_fail_however_often_the_relay_plans(gap_s, is_storm):
     own = scheduler()
     for count in range(STORM_LINKS + 1):

@@ -108,13 +108,20 @@ class ModelNetwork(SimulatedNetwork):
         ]
 
     def assert_delivers(self, stretch=None, within_s=2e-5):
-        """Every pair that has a path gets through, within `stretch` of the shortest if given."""
+        """By the switches alone, each pair with a path gets through, within any `stretch`."""
         for source, target in self.pairs():
             graph, journey = self.graph(source, target), self.walk(source, target)
             assert (journey.fate == "delivered") == nx.has_path(graph, source, target)
             if stretch and journey.fate == "delivered":
                 taken = sum(graph.edges[link]["weight"] for link in journey.links)
                 assert taken <= stretch * nx.dijkstra_path_length(graph, source, target) + within_s
+
+    def assert_tracers_arrive(self, within_s=0.4):
+        """Like `assert_delivers`, with packets that agents can make detours for. It takes time."""
+        pairs = [pair for pair in self.pairs() if nx.has_path(self.graph(*pair), *pair)]
+        traces = {pair: self.send_tracer(*pair) for pair in pairs}
+        self.run(within_s)
+        assert [pair for pair, trace in traces.items() if not trace.arrived.is_set()] == []
 
     def assert_protected(self):
         """A link between satellites has a backup wherever there is a way round it in orbit."""

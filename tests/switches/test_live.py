@@ -70,6 +70,9 @@ def test_the_api_describes_the_network_and_changes_it(url):
     assert ask(url, "/api/switches/New%20York/rules")[1]["flows"]
     hops = ask(url, "/api/trace?from=Paris&to=Tokyo")[1]["hops"]
     assert hops[0]["segments"] == ["station Tokyo"]
+    explained = ask(url, "/api/trace?from=Paris&to=Tokyo&explain=true")[1]
+    assert (explained["hops"], explained["node"], explained["rule"]) == (hops, "Tokyo", None)
+    assert ask(url, "/api/trace?from=Paris&to=Tokyo&explain=why")[0] == 400
 
     def delay_ms():
         return ask(url, "/frame")[1]["delays"][0] or 0
