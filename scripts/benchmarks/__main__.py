@@ -20,6 +20,7 @@ from benchmarks import (
     ns3,
     papers,
     planning,
+    promise,
     relays,
     repairs,
     scale,
@@ -35,6 +36,7 @@ BENCHMARKS = {
     for function in (
         *(emulator.startup, emulator.delay, emulator.tcp, emulator.cut, emulator.silent),
         *(emulator.handovers, emulator.agreement, emulator.soak, schemes.schemes),
+        *(schemes.storm, promise.promise),
         *(model.throughput, model.round_trip, model.first_ping, model.outage),
         *(slowdown.slow_iridium, slowdown.slow_starlink, slowdown.slow_handovers),
         *(slowdown.slow_gateways, slowdown.slow_silent, slowdown.slow_schemes, slowdown.slow_tcp),

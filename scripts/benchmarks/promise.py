@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import networkx as nx
 
@@ -19,6 +20,8 @@ from topologies.contacts.plan import ContactPlan
 
 _DURATION_S, _RATE_PPS = 4, 100
 _MORE_LOST, _MORE_SILENCE_MS, _WANTED_SHARE = 1.1, 60, 0.99
+# Lower seeds are the tests', and served to develop the scheme.
+SEEDS = range(1000, 3000)
 FAMILIES: dict[str, dict[str, Any]] = {
     "star": {"constellation": walker(6, 11, 780, 86.4, pattern="star", phase=2)},
     "delta": {"constellation": walker(6, 8, 2000, 53, phase=1)},
@@ -141,16 +144,22 @@ class Outcome(NamedTuple):
 
 def trial(seed: int) -> tuple[Counter[str], Outcome, Outcome]:
     keys = scenario_keys(seed)
-    ours, theirs = (
-        simulate(load_scenario(None, keys | {"routing": {"scheme": scheme}}))
-        for scheme in ("sr", "ospf-is")
-    )
+    # Repair times are worked out after the run, and would double its cost.
+    with patch("leoroute.playback.outcome.time_repairs"):
+        ours, theirs = [
+            simulate(load_scenario(None, keys | {"routing": {"scheme": scheme}}))
+            for scheme in ("sr", "ospf-is")
+        ]
     return broken_promises(ours), Outcome.of(ours), Outcome.of(theirs)
 
 
-def promise(count: int = 2000) -> Rows:
+def promise() -> Rows:
     with multiprocessing.Pool(maxtasksperchild=20) as pool:
-        broken, ours, theirs = zip(*pool.map(trial, range(count), chunksize=5), strict=True)
+        return _rows(pool.map(trial, SEEDS, chunksize=5))
+
+
+def _rows(trials: list[tuple[Counter[str], Outcome, Outcome]]) -> Rows:
+    broken, ours, theirs = zip(*trials, strict=True)
     total = sum(broken, Counter())
     looping, lost = total.pop("looping", 0), total.total()
     yield "Packets lost although they had a path", "0", judged(f"{lost:,}", not lost)
@@ -165,7 +174,7 @@ def promise(count: int = 2000) -> Rows:
     )
     yield "Runs whose longest silence is at most 60 ms longer", "", _share(is_soon_heard)
     both = [a and b for a, b in zip(loses_little, is_soon_heard, strict=True)]
-    yield "Runs that do both", "99 %", judged(_share(both), sum(both) >= _WANTED_SHARE * count)
+    yield "Runs that do both", "99 %", judged(_share(both), sum(both) >= _WANTED_SHARE * len(both))
     totals = (sum(outcome.lost for outcome in outcomes) for outcomes in (ours, theirs))
     yield "Packets lost in all, under `sr` and `ospf-is`", "", "{:,} and {:,}".format(*totals)
 

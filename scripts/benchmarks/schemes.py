@@ -1,4 +1,4 @@
-"""Every scheme and FRRouting through a planned handover, a cut and a silent failure."""
+"""Every scheme and FRRouting through a planned handover, a cut, a silent failure and a storm."""
 
 import csv
 import tempfile
@@ -7,7 +7,7 @@ from itertools import pairwise
 from statistics import median
 from typing import Any
 
-from benchmarks import ROUTE, cuts, emulated, link_failures, lost_around, overload, silence_ms
+from benchmarks import DOCS, ROUTE, cuts, emulated, judged, link_failures, lost_around, overload, silence_ms
 from controller.openflow.emulator_link import AGENT_DROPS
 from leoroute import Result, load_scenario, simulate
 from leoroute.study import Study
@@ -61,6 +61,23 @@ def equal_cost() -> Iterator[tuple[str, ...]]:
         routing = {"scheme": scheme, "frrouting": {"costs": "hops"}}
         cut = emulated(script=script, **keys, routing=routing)
         yield f"`{scheme}`, beside an equal-cost path", "", _cell(cut, 0.9), _beyond(cut, 0.9), ""
+
+
+def storm() -> Iterator[tuple[str, ...]]:
+    """The manual's comparison: one cut on the path, and later a fifth of all links at once."""
+    for seed in (1, 2, 3):
+        ours, theirs = (
+            emulated(str(DOCS.parent / "examples/compare.toml"), seed=seed, routing={"scheme": name})
+            for name in ("sr", "frrouting")
+        )
+        is_no_worse = ours.traffic[0].lost <= theirs.traffic[0].lost
+        yield str(seed), judged(_losses(ours), is_no_worse), _losses(theirs)
+
+
+def _losses(result: Result) -> str:
+    (udp,) = result.traffic
+    causes = ", ".join(f"{count} `{cause}`" for cause, count in udp.losses.items())
+    return f"{udp.lost} ({causes})" + " †" * bool(overload(result))
 
 
 def _beyond(result: Result, for_s: float) -> str:
