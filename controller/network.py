@@ -137,7 +137,7 @@ class ControlNetwork:
             return self._constellation.link_delay_s(wire.link, now) + self._processing_s
         step_s = _FRESH_S / max(self._plan.scenario.time_scale, 1)
         at = self._constellation.positions(self._plan.orbit_clock(now // step_s * step_s))
-        return math.dist(at[wire.a], at[wire.b]) / LIGHT_KM_S + self._processing_s
+        return math.dist(at[wire.a].tolist(), at[wire.b].tolist()) / LIGHT_KM_S + self._processing_s
 
     def _is_cut_off(self, sender: Address, receiver: Address) -> bool:
         return self.ground_cut_off and (self._is_centre(sender) or self._is_centre(receiver))

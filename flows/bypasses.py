@@ -85,13 +85,14 @@ class Bypasses:
     @cached_property
     def tables(self) -> BypassTables:
         tables = BypassTables(defaultdict(dict), defaultdict(dict))
-        self._add(tables, self._paths)
+        self._add(tables, _both_ways(self._inner).union(self.outer))
         return tables
 
     def changed_since(self, old: "Bypasses") -> set[int]:
         """The switches whose bypasses differ, in the same epoch. Few do, so this also makes its
         tables from the old ones."""
-        gone, new = old._paths - self._paths, self._paths - old._paths
+        gone = _both_ways(old._inner - self._inner) | set(old.outer).difference(self.outer)
+        new = _both_ways(self._inner - old._inner) | set(self.outer).difference(old.outer)
         touched = {node for path in gone | new for node in path[:-1]}
         tables = BypassTables(old.tables.entries.copy(), old.tables.hops.copy())
         entries, hops = tables
@@ -106,12 +107,9 @@ class Bypasses:
         return {node for node in touched if tables.of(node) != old.tables.of(node)}
 
     @cached_property
-    def _paths(self) -> set[Path]:
-        graph, backup = self._path_set.graph, self._path_set.backup
-        inner = [
-            path for a in graph for b in graph[a] if a < b and (path := _if_short(backup(a, b)))
-        ]
-        return {*inner, *[path[::-1] for path in inner], *self.outer}
+    def _inner(self) -> set[Path]:
+        """One direction of each."""
+        return set(filter(_if_short, self._path_set.backups()))
 
     def _needs_bypass(self, member: int, peer: int) -> bool:
         is_wanted = peer not in self._view.terminals or peer in self._stations
@@ -124,6 +122,10 @@ class Bypasses:
             tables.entries[path[0]][port] = way_into(self._view, path, label)
             for node, left, onward in transits(self._view, path):
                 tables.hops[node][label, left] = onward
+
+
+def _both_ways(paths: set[Path]) -> set[Path]:
+    return paths | {path[::-1] for path in paths}
 
 
 def _if_short(path: Path | None) -> Path | None:

@@ -20,7 +20,7 @@ from flows.in_use import StationsInUse
 from flows.labels import Labels, is_bypass, is_repair, is_segment
 from flows.mending import Mending
 from flows.paths.path_set import PathSet
-from flows.paths.search import Path, links_of
+from flows.paths.search import Path, crosses
 from flows.repair import RepairTable
 from flows.reroutes import Reroutes
 from flows.segments import Segments
@@ -65,6 +65,7 @@ class DomainFib:
         self._segments, self._shared, self._exits, self._known = segments, shared, exits, known
         self._labels, self._repairs, self._ports = shared.labels, shared.repairs, known.view.ports
         self._keeps_repairs = keeps_repairs
+        self._changes: dict[int, _Changes] = {}
         stations = shared.in_use.stations
         self.bypasses = Bypasses(path_set, shared.routes, known, shared.labels, stations)
 
@@ -119,7 +120,7 @@ class DomainFib:
             is_mended = self._labels.station(station) in self._mending.reroutes.entries.get(
                 member, ()
             )
-            return None if is_mended or not self._unshared.isdisjoint(links_of(path)) else path
+            return None if is_mended or crosses(path, self._unshared) else path
         return path
 
     def stations_on_paths(self, member: int) -> Set[int]:
@@ -167,10 +168,22 @@ class DomainFib:
         """The switches that hold something else than under an earlier plan for the same epoch."""
         if self.in_use != old.in_use:
             return self.switches | old.switches
-        changed = differing(self._changes, old._changes) | differing(self._outside, old._outside)
+        if self._shared is old._shared and self.members == old.members:
+            changed, members = set[int](), self._touched() | old._touched()
+        else:
+            changed = differing(self._outside, old._outside)
+            changed.update(s for s in self.stations if self._offer(s) != old._offer(s))
+            members = self.members
+        changed.update(n for n in members if self._changes_at(n) != old._changes_at(n))
         if changed or not self.bypasses.is_unaffected_since(old.bypasses):
             changed |= self.bypasses.changed_since(old.bypasses)
-        return changed.union(s for s in self.stations if self._offer(s) != old._offer(s))
+        return changed
+
+    def has_entry_of(self, old: "DomainFib", member: int, station: int) -> bool:
+        """Whether the member sends to the station as it did under an earlier plan."""
+        if self._segments is old._segments and self._rerouted(member) == old._rerouted(member):
+            return True
+        return self.entry(member, station) == old.entry(member, station)
 
     @property
     def segment_ends(self) -> set[int]:
@@ -225,18 +238,22 @@ class DomainFib:
             if self.repair(member, station)
         }
 
-    @cached_property
-    def _changes(self) -> dict[int, _Changes]:
-        return {
-            member: _Changes(
+    def _changes_at(self, member: int) -> _Changes:
+        if member not in self._changes:
+            self._changes[member] = _Changes(
                 self._rerouted(member),
                 self._strict(member),
                 self._repair_entries(member),
                 self._repairs.hops(member),
                 member in self._repairs.on_paths,
             )
-            for member in self.members
-        }
+        return self._changes[member]
+
+    def _touched(self) -> frozenset[int]:
+        """The members whose routes or repairs the unshared faults may have changed."""
+        mended = self._mending.reroutes
+        starts = map(self._repairs.starts_over, self._unshared)
+        return self.members & set[int]().union(mended.entries, mended.strict, *starts)
 
     def _offer(self, station: int) -> list[float]:
         """What the station chooses its uplinks by."""

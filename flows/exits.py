@@ -12,6 +12,7 @@ class Exits:
     def __init__(self, members: frozenset[int], routes: Routes, stations: frozenset[int]) -> None:
         self.members, self.routes, self._stations = members, routes, stations
         self._passing = routes.view.penalties
+        self._found: dict[int, dict[Exit, set[int]]] = {}
 
     def is_inner(self, member: int, peer: int) -> bool:
         """The path set has only lasting links, so a passing one ends a segment."""
@@ -29,6 +30,11 @@ class Exits:
         return {station: self.toward(station) for station in sorted(self._stations)}
 
     def toward(self, station: int) -> dict[Exit, set[int]]:
+        if station not in self._found:
+            self._found[station] = self._find(station)
+        return self._found[station]
+
+    def _find(self, station: int) -> dict[Exit, set[int]]:
         tree, passing = self.routes.tree(station), self._passing
         hops, exits, users = tree.next_hop, dict[Exit, set[int]](), dict[int, set[int]]()
         for member in sorted(self.members, key=tree.cost.__getitem__):

@@ -66,6 +66,15 @@ class Fib:
         ports = {hop[0] for table in tables for hop in table.values()}
         return ports.union(self.strict.values()) - {0}
 
+    def has_paths_of(self, other: "Fib") -> bool:
+        """Whether `with_paths_of` would add nothing."""
+        return (
+            other.strict.keys() <= self.strict.keys()
+            and other.bypasses.keys() <= self.bypasses.keys()
+            and other.repair_hops.keys() <= self.repair_hops.keys()
+            and other.backups.keys() <= self.backups.keys()
+        )
+
     def with_paths_of(self, other: "Fib") -> "Fib":
         """A copy that also carries the strict paths of another plan. Its own take precedence."""
         return replace(

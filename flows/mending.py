@@ -11,7 +11,7 @@ from itertools import pairwise
 from flows.exits import Exit, Exits
 from flows.labels import Labels
 from flows.paths.path_set import PathSet
-from flows.paths.search import Path, follow, links_of
+from flows.paths.search import Path, crosses, follow
 from flows.repair import RepairTable
 from flows.reroutes import Reroutes
 from flows.strict import until_nearer
@@ -47,14 +47,21 @@ class Mending:
                     cut_at[station].add(node)
         for station, cut in cut_at.items():
             for way_out, members in self._exits.toward(station).items():
-                for member in sorted(members) if cut & members else ():
+                for member in self._behind(cut & members, members, station):
                     self._mend(member, station, way_out, cut)
         return self
 
+    def _behind(self, cut: set[int], members: set[int], station: int) -> list[int]:
+        """The members whose routes pass through any of those."""
+        tree, behind = self._routes.tree(station), set(cut)
+        for member in sorted(members, key=tree.cost.__getitem__) if cut else ():
+            if tree.next_hop[member] in behind:
+                behind.add(member)
+        return sorted(behind)
+
     def _mend(self, member: int, station: int, way_out: Exit, cut: set[int]) -> None:
         route = follow(self._routes.tree(station).next_hop, member, way_out[0])
-        if (place := next((n for n, node in enumerate(route) if node in cut), None)) is None:
-            return
+        place = next(n for n, node in enumerate(route) if node in cut)
         mended = self._path_set.path(member, way_out[0])
         mended = (
             (*mended, way_out[1]) if mended and link_between(*way_out) not in self._failed else None
@@ -70,14 +77,14 @@ class Mending:
             if not place:
                 assert self._repairs
                 self.reroutes.add_entry(member, station, self._repairs.entry(member, station))
-        elif start:
+        elif start and not (place and start == route[:2]):  # which its entry does already
             self.reroutes.add_path(station, start)
 
     def _intact_repair(self, member: int, station: int) -> Path | None:
         if not self._repairs or station not in self._repairs.on_paths.get(member, ()):
             return None
         path = self._repairs.repair(member, station).path
-        return path if path and self._failed.isdisjoint(links_of(path)) else None
+        return path if path and not crosses(path, self._failed) else None
 
     def _length(self, path: Path, station: int) -> float:
         """Of the whole way to the station that starts with this path."""

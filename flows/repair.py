@@ -18,9 +18,10 @@ from flows.in_use import StationsInUse
 from flows.labels import LONGEST_STRICT, LOOSE_TTL, Labels
 from flows.memo import LazyDict
 from flows.paths.bulk import Tree
-from flows.paths.search import Path, Tally, follow
+from flows.paths.search import Path, Tally, crosses, follow
 from flows.strict import transits, way_into
 from flows.view import PASSING_COST, Routes
+from topologies.wiring import Link
 
 _KEPT_TABLES = 8
 
@@ -74,6 +75,7 @@ class RepairTable:
         self._routes, self._peers, self._labels = routes, in_use.repaired_peers, labels
         self._distances = distances
         self._found: dict[tuple[int, int], Repair] = {}
+        self._entries: dict[tuple[int, int], Way] = {}
         #: By station, or for all under None: the repairs, and their hops.
         self._hops: dict[int | None, tuple[set[_Laid], _Hops]] = {}
         # The earlier table's parts, and not the table itself, which would keep all earlier tables
@@ -109,10 +111,12 @@ class RepairTable:
     def entry(self, satellite: int, target: int) -> Way:
         """How a repair starts. Its label stays to the end, so that even one link shows as a
         repair."""
-        if not (path := self.repair(satellite, target).path):
-            return UNREACHABLE
-        way = way_into(self._routes.view, path, label := self._labels.repair(satellite))
-        return way if way[1] or path[-1] == target else (way[0], label, LOOSE_TTL)
+        if (key := (satellite, target)) not in self._entries:
+            path, label = self.repair(*key).path, self._labels.repair(satellite)
+            way = way_into(self._routes.view, path, label) if path else UNREACHABLE
+            is_unlabelled = path and not way[1] and path[-1] != target
+            self._entries[key] = (way[0], label, LOOSE_TTL) if is_unlabelled else way
+        return self._entries[key]
 
     def hops(
         self, satellite: int, target: int | None = None
@@ -130,6 +134,14 @@ class RepairTable:
             }
             self._hops[target] = ways, self._lay(ways, *self._hops_before.get(target, (set(), {})))
         return self._hops[target][1].get(satellite, {})
+
+    def starts_over(self, link: Link) -> set[int]:
+        """The satellites that have a repair which crosses the link."""
+        first, labels = self._labels.repair(0), self._labels
+        near = {(end, station) for end in link for station in self.on_paths.get(end, ())}
+        for end in link:
+            near.update((n - first, labels.station_of(to)[0]) for n, to, _ in self.hops(end))
+        return {key[0] for key in near if crosses(self.repair(*key).path or (), [link])}
 
     def _lay(self, ways: set[_Laid], old_ways: set[_Laid], old_hops: _Hops) -> _Hops:
         gone, new, labels, view = old_ways - ways, ways - old_ways, self._labels, self._routes.view

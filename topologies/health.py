@@ -90,8 +90,9 @@ class LinkHealth:
 
     def trusted_core_links(self, t_s: float) -> Ints:
         wires = self._plan.wire_table_at(t_s)
-        links, is_live = wires[:, ::2], self._live[self._plan.port_indexes(wires)].all(axis=0)
-        trusted: Ints = links[is_live & (links[:, 1] < self._first_terminal)]
+        near, far = self._live.take(self._plan.port_indexes(wires))
+        is_trusted = near & far & (wires[:, 2] < self._first_terminal)
+        trusted: Ints = wires.compress(is_trusted, axis=0)[:, ::2]
         return trusted
 
     def _end_unnoticed(self, link: Link) -> None:

@@ -83,6 +83,11 @@ class PathSet(ABC):
                 if link not in self._backups:
                     self.backup(*link)
 
+    def backups(self) -> list[Path]:
+        """For each link that has one, from its lower end."""
+        self.complete_backups()
+        return [path for path in self._backups.values() if path]
+
     @abstractmethod
     def fail(self, a: int, b: int) -> None:
         """Takes the link out of the graph and out of every path."""

@@ -1,6 +1,6 @@
 """Dijkstra's search on small graphs, where it can stop early and SciPy's set-up would dominate."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from heapq import heappop, heappush
 from itertools import pairwise
 from math import dist
@@ -82,6 +82,13 @@ def follow(hops: Mapping[int, int] | Sequence[int], source: int, target: int) ->
 
 def links_of(path: Path) -> list[Link]:
     return [link_between(a, b) for a, b in pairwise(path)]
+
+
+def crosses(path: Sequence[int], links: Iterable[Link]) -> bool:
+    """Quick for few links."""
+    return any(
+        a in path and b in path and abs(path.index(a) - path.index(b)) == 1 for a, b in links
+    )
 
 
 def without_loops(path: Path) -> Path:

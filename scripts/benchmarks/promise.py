@@ -5,6 +5,7 @@ import multiprocessing
 import random
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -142,10 +143,18 @@ class Outcome(NamedTuple):
         return cls(sum(flow.lost for flow in flows), max(flow.max_gap_ms for flow in flows))
 
 
+def without_replays() -> AbstractContextManager[Any]:
+    """Repair times and light times are worked out after a run, and would double its cost."""
+    return patch.multiple(
+        "leoroute.playback.outcome",
+        time_repairs=lambda *_: None,
+        light_time_figures=lambda plan, *_: [{}] * len(plan.scenario.traffic),
+    )
+
+
 def trial(seed: int) -> tuple[Counter[str], Outcome, Outcome]:
-    keys = scenario_keys(seed)
-    # Repair times are worked out after the run, and would double its cost.
-    with patch("leoroute.playback.outcome.time_repairs"):
+    with without_replays():
+        keys = scenario_keys(seed)
         ours, theirs = [
             simulate(load_scenario(None, keys | {"routing": {"scheme": scheme}}))
             for scheme in ("sr", "ospf-is")

@@ -7,7 +7,17 @@ from itertools import pairwise
 from statistics import median
 from typing import Any
 
-from benchmarks import DOCS, ROUTE, cuts, emulated, judged, link_failures, lost_around, overload, silence_ms
+from benchmarks import (
+    DOCS,
+    ROUTE,
+    cuts,
+    emulated,
+    judged,
+    link_failures,
+    lost_around,
+    overload,
+    silence_ms,
+)
 from controller.openflow.emulator_link import AGENT_DROPS
 from leoroute import Result, load_scenario, simulate
 from leoroute.study import Study
@@ -67,7 +77,9 @@ def storm() -> Iterator[tuple[str, ...]]:
     """The manual's comparison: one cut on the path, and later a fifth of all links at once."""
     for seed in (1, 2, 3):
         ours, theirs = (
-            emulated(str(DOCS.parent / "examples/compare.toml"), seed=seed, routing={"scheme": name})
+            emulated(
+                str(DOCS.parent / "examples/compare.toml"), seed=seed, routing={"scheme": name}
+            )
             for name in ("sr", "frrouting")
         )
         is_no_worse = ours.traffic[0].lost <= theirs.traffic[0].lost

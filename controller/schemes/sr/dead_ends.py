@@ -14,7 +14,7 @@ from topologies.wiring import Link
 
 def is_one_failure(links: Set[Link]) -> bool:
     """Whether they all belong to one node."""
-    return not links or any(all(node in link for link in links) for node in next(iter(links)))
+    return len(links) < 2 or any(all(node in link for link in links) for node in next(iter(links)))
 
 
 def outdated_stations(

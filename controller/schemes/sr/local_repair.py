@@ -40,7 +40,7 @@ class LocalRepair:
         self._detours = Detours(agent, node, cache, self.ports, self._knowledge, installer.install)
         #: Its own links that are down, each with how far it has sent the news.
         self._reach: dict[Link, int] = {}
-        self._has_had_packets = False
+        self._has_had_packets = self._knows_of_more = False
         installer.detours, installer.dead_ends = self._detours.hops, self._dead_ends
 
     def take_packet(self, packet: Packet) -> None:
@@ -82,7 +82,11 @@ class LocalRepair:
         self._agent.call_in(0, self._on_damping)
 
     def _note_news(self) -> None:
-        self._agent.call_in(0, self._act_on_news)
+        # Most nodes hear of one failure, which the switches beside it deal with.
+        knew_of_more, notices = self._knows_of_more, self._notices
+        self._knows_of_more = not is_one_failure(notices.down | notices.up)
+        if knew_of_more or self._knows_of_more or self._reach or self._detours.hops:
+            self._agent.call_in(0, self._act_on_news)
 
     def _act_on_news(self) -> None:
         self._extend_reach()

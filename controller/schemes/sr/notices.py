@@ -79,10 +79,15 @@ class Flooder:
         for notice in self._table.take(notices):
             if notice.reach:
                 self._waiting[notice.link] = notice._replace(reach=notice.reach - 1), port
-        if self._waiting:
+        # A node's own notices wait for any others of the same instant.
+        if self._waiting and port and self._agent.now >= self._sent_s + self._gap_s:
+            self._send()
+        elif self._waiting:
             self._agent.call_at(self._sent_s + self._gap_s, self._send)
 
     def _send(self) -> None:
+        if not self._waiting:
+            return
         for port in sorted(self._agent.live_ports):
             if own := tuple(notice for notice, source in self._waiting.values() if source != port):
                 self._agent.emit(Tell(port, Notices(own), "link_state_packets"))

@@ -47,7 +47,7 @@ class Staging:
             self._cache.domain_fib(each).paths_through(self._node)
             for each in (plan, successor.plan)
         )
-        if new.with_paths_of(old) != new:
+        if not new.has_paths_of(old):
             self._retired.append((last_used_s + DRAIN_S, plan))
 
     def advance(self, now: float) -> float:
@@ -82,8 +82,8 @@ class Staging:
         old, new = map(self._cache.domain_fib, (held, plan))
         ahead = plan.in_use.unrepaired.union(*(fib.stations_on_paths(node) for fib in (old, new)))
         for station in (ahead & held.in_use.stations & plan.in_use.stations) - {node}:
-            before, (_, label, ttl) = old.entry(node, station), (way := new.entry(node, station))
-            if before[0] and way != before:
+            if not new.has_entry_of(old, node, station) and old.entry(node, station)[0]:
+                _, label, ttl = new.entry(node, station)
                 if not held.faults.shared <= plan.faults.shared:
                     return max(update.from_s, now + self._install_s)
                 if label is not None and is_segment(label) and ttl != LOOSE_TTL:

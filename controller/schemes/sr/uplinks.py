@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from controller.schemes.sr.messages import DomainUpdate
 from flows.cache import RouteCache
+from flows.paths.search import crosses
 from topologies.wiring import Link
 
 
@@ -29,7 +30,11 @@ def uplinks_in_order(
     view = cache.view(outlook.epoch)
 
     def rank(satellite: int) -> tuple[float, ...]:
-        failed = _faults_at(cache, outlook, satellite) | outlook.down
+        failed = _faults_at(cache, outlook, satellite)
+        # Most news is of links off the route, which saves a search.
+        route = cache.routes(view, failed).tree(target).path(satellite) if outlook.down else ()
+        if not route or crosses(route, outlook.down):
+            failed |= outlook.down
         # Routes do not use a link that is back until its relays have said so.
         costs: list[float] = []
         for links in (failed, failed - outlook.up, frozenset()):
