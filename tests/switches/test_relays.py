@@ -8,7 +8,7 @@ from itertools import pairwise
 import pytest
 from benchmarks.emulator import changes_on_path
 
-from flows.switch.rules import Packet
+from flows.switch.rules import CONTROLLER, Packet
 from leoroute.engines.real.system.linux import call
 from leoroute.experiments.verify import check_rules, read_back
 from tests.support.scenarios import flow, grid, json_of, leoroute
@@ -176,23 +176,24 @@ def test_the_switch_model_agrees_with_ofproto_trace():
             net.fail(*(net.plan.constellation.names[node] for node in wire.link))
         net.wait_until(net.now() + 2)
         dead = {end for wire in failed for end in (wire[:2], wire[2:])}
+        dead.update((node, CONTROLLER) for node in range(48))  # `read_back` has stopped it
         for node in draws.choices(range(48), k=300):
-            known = [
-                dict(rule.match).get("mpls_label", 77)
-                for rule in switches[node].rules.flows.values()
-            ]
-            stack = [
-                draws.choice([1000, 1003, 1900, 20_003]),
+            matches = [dict(rule.match) for rule in switches[node].rules.flows.values()]
+            known = [(match.get("mpls_label", 77), match.get("mpls_ttl", 50)) for match in matches]
+            labels = (
+                (draws.choice([1000, 1003, 1900, 20_003]), 50),
                 *draws.choices(known, k=draws.randrange(3)),
-            ]
+            )
+            stack = [label for label, _ in labels]
             # Stacks that the network can make: a tree's label sits right on the station's.
             if any(1000 <= n < 9000 or 20_000 <= n < 100_000 for n in stack[1:]) or any(
                 10_000 <= n < 20_000 for n in stack[1:] if stack[2:]
             ):
                 continue
-            packet, in_port = Packet("", tuple((label, 50) for label in stack)), draws.randint(1, 4)
+            packet, in_port = Packet("", labels), draws.randint(1, 4)
             model = switches[node].forward(packet, in_port, lambda p, n=node: (n, p) not in dead)
-            expected = None if isinstance(model, str) else (model[0], model[1].labels)
+            is_dropped = isinstance(model, str) or model[0] == CONTROLLER
+            expected = None if is_dropped else (model[0], model[1].labels)
             assert traced(net, node, packet, in_port) == expected, (node, packet, in_port)
             outcomes.append(expected and len(expected[1]))
         assert set(outcomes) == {None, 1, 2, 3}
