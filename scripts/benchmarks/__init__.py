@@ -2,9 +2,11 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager
 from pathlib import Path
 from statistics import median
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
@@ -54,6 +56,15 @@ def scattered_stations(count: int) -> list[dict[str, Any]]:
 
 def emulated(preset: str = "iridium", script: Any = None, **keys: Any) -> Result:
     return emulate(load_scenario(preset, keys), script=script)
+
+
+def without_replays() -> AbstractContextManager[Any]:
+    """Repair times and light times are worked out after a run, and would double its cost."""
+    return patch.multiple(
+        "leoroute.playback.outcome",
+        time_repairs=lambda *_: None,
+        light_time_figures=lambda plan, *_: [{}] * len(plan.scenario.traffic),
+    )
 
 
 def cuts(count: int, every_s: float = 3, for_s: float = 1.5, **more: Any) -> list[dict[str, Any]]:

@@ -10,7 +10,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from benchmarks import Rows, judged
+from benchmarks import Rows, judged, without_replays
 from leoroute import Result, load_scenario, simulate
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
@@ -143,7 +143,8 @@ def longest_black_holes(result: Result) -> Iterator[tuple[float, float, int]]:
 
 def worst_by_kind(seed: int, has_fixed_ends: bool = False) -> dict[str, tuple[float, float, int]]:
     """While the controller is down nothing is promised, so that time is taken off."""
-    result = simulate(load_scenario(None, scenario_keys(seed, has_fixed_ends)))
+    with without_replays():
+        result = simulate(load_scenario(None, scenario_keys(seed, has_fixed_ends)))
     worst: dict[str, tuple[float, float, int]] = defaultdict(lambda: (0.0, 0.0, 0))
     failures = result.scenario.failures
     stops = [(f.at_s, f.at_s + (f.for_s or math.inf)) for f in failures if f.controller]

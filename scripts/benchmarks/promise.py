@@ -5,15 +5,13 @@ import multiprocessing
 import random
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
 from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple
-from unittest.mock import patch
 
 import networkx as nx
 
-from benchmarks import Rows, judged
+from benchmarks import Rows, judged, without_replays
 from benchmarks.chaos import walker
 from leoroute import Result, load_scenario, simulate
 from topologies.constellation import Constellation
@@ -141,15 +139,6 @@ class Outcome(NamedTuple):
     def of(cls, result: Result) -> "Outcome":
         flows = result.traffic
         return cls(sum(flow.lost for flow in flows), max(flow.max_gap_ms for flow in flows))
-
-
-def without_replays() -> AbstractContextManager[Any]:
-    """Repair times and light times are worked out after a run, and would double its cost."""
-    return patch.multiple(
-        "leoroute.playback.outcome",
-        time_repairs=lambda *_: None,
-        light_time_figures=lambda plan, *_: [{}] * len(plan.scenario.traffic),
-    )
 
 
 def trial(seed: int) -> tuple[Counter[str], Outcome, Outcome]:
