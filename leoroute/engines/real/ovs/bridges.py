@@ -14,7 +14,7 @@ from controller.openflow.listening import DEFAULT_PORT
 from controller.schemes import scheme_of
 from leoroute.engines.real.ovs.budget import bridges_per_process
 from leoroute.engines.real.ovs.daemons import OpenVswitch, create_database
-from leoroute.engines.real.ovs.taps import TapFabric
+from leoroute.engines.real.ovs.taps import Tap, TapFabric
 from leoroute.engines.real.system import linux
 from topologies.addresses import datapath_id
 from topologies.contacts.plan import ContactPlan
@@ -63,6 +63,11 @@ class SwitchFabric(TapFabric):
 
     def instance_of(self, node: int) -> OpenVswitch:
         return self._instances[node // self._sharing]
+
+    def set_carrier(self, tap: Tap, on: bool) -> None:
+        """Open vSwitch goes by the operational state alone. If the kernel's carrier went too, the
+        daemon's next question about the port would block for milliseconds, in mid-failover."""
+        tap.set_running(on)
 
     def after_carrier_loss(self, nodes: Collection[int]) -> None:
         for instance in dict.fromkeys(map(self.instance_of, nodes)):
@@ -118,7 +123,6 @@ class SwitchFabric(TapFabric):
             socket = f"{self.names[node]}.mgmt"
             (self.folder / socket).symlink_to(shard.folder / socket)
         with shard.namespace.entered():
-            self.drop_queues(shard)
             linux.ip(commands)
         bridges = [word for node in shard.nodes for word in self._bridge(node)]
         if scheme_of(

@@ -73,7 +73,7 @@ class OpenVswitch:
         self.start_switching()
 
     def set_priority(self, bfd_interval_s: float) -> None:
-        """The main thread forwards, and the monitor sends BFD.
+        """The main thread forwards, the revalidator keeps its cache, and the monitor sends BFD.
 
         Among real-time threads, a busy switch would keep an idle one from its BFD for too long.
         """

@@ -12,7 +12,8 @@ from pathlib import Path
 
 from controller.clock import Clock
 from controller.schemes import scheme_settings
-from leoroute.engines.real.ovs.taps import TapFabric
+from leoroute.engines.real.fabric import Shard
+from leoroute.engines.real.ovs.taps import Tap, TapFabric
 from leoroute.engines.real.system import linux
 from leoroute.engines.real.system.requirements import FRR_FOLDER
 from topologies.contacts.plan import ContactPlan
@@ -66,6 +67,17 @@ class RouterFabric(TapFabric):
         self._daemons: list[subprocess.Popen[bytes]] = []
         self._unconverged = list(range(len(self.names)))
 
+    def set_carrier(self, tap: Tap, on: bool) -> None:
+        """Linux stops using a next hop only when both have gone."""
+        tap.set_carrier(on)
+        tap.set_running(on)
+
+    def _drop_queues(self, shard: Shard) -> None:
+        """The link has the queue. One on the tap would also make each lost carrier hold a lock of
+        the whole kernel for milliseconds. Call it inside the shard's namespace."""
+        commands = (f"qdisc add dev {name} root noqueue\n" for name in self.interfaces_in(shard))
+        linux.call(["tc", "-batch", "-"], "".join(commands))
+
     def configure(self) -> None:
         for node, shard in enumerate(self.shards):
             commands = ["link set lo up"]
@@ -88,7 +100,7 @@ class RouterFabric(TapFabric):
                     Path("/proc/sys/net/ipv4", key).write_text(str(value))
                 if host:
                     Path(f"/proc/sys/net/ipv4/neigh/{name}/proxy_delay").write_text("0")
-                self.drop_queues(shard)
+                self._drop_queues(shard)
                 linux.ip(commands)
             shard.folder.mkdir()
             shutil.chown(shard.folder, "frr", "frr")

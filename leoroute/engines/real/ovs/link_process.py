@@ -162,7 +162,8 @@ class LinkProcess:
 
     def _set_carriers(self) -> None:
         """On a thread of its own: the kernel may make it wait, and frames should not."""
-        linux.set_realtime_priority(0, rank=3)
+        # It waits for each timer's thread to start, which would take long at a lower priority.
+        linux.set_realtime_priority(0, rank=3, is_inherited=True)
         while True:
             self._carriers.get()()
 
@@ -273,7 +274,7 @@ class LinkProcess:
         due = now + end.settings.delay_s
         # Waking a switch for each frame would take two cores for 66 satellites. So on idle links
         # they land together, twice in each interval, and each process has its own turn.
-        if _is_idle(end, peer, now):
+        if _is_idle(end, now) and _is_idle(peer, now):
             due += (peer.bfd_turn * self._bfd_tick_s - due) % self._bfd_tick_s
         heappush(self._control_frames, (due, next(self._numbers), end, end.cuts, frame))
 
@@ -294,11 +295,11 @@ class LinkProcess:
         heapify(self._arrivals)
 
     def _set_health(self, changes: Changes, now: float) -> None:
-        carriers, busy, index = [], list[int](), self._fabric.plan.port_index
+        carriers, busy, index = [], list[_End](), self._fabric.plan.port_index
         for wire, health in changes:
             a, b = self._ends[index[wire[:2]]], self._ends[index[wire[2:]]]
-            if health is Health.DOWN and not _is_idle(a, b, now):
-                busy += wire.link
+            if health is Health.DOWN:
+                busy += [end for end in (a, b) if not _is_idle(end, now)]
             for end, peer in ((a, b), (b, a)):
                 link.cut(end.port, self._frames, now)
                 end.peer = peer if health is Health.UP else None
@@ -310,12 +311,20 @@ class LinkProcess:
                 if end.carrier != (health is not Health.DOWN):
                     end.carrier = not end.carrier
                     carriers.append(end)
-        # Switch by switch, since each rereads all its ports whenever one changes.
-        for end in sorted(carriers, key=lambda end: end.index):
-            self._carriers.put(partial(end.tap.set_carrier, end.carrier))
-        self._carriers.put(partial(self._fabric.after_carrier_loss, busy))
+        self._announce(carriers, busy)
+
+    def _announce(self, changed: list[_End], busy: list[_End]) -> None:
+        """Sets carriers daemon by daemon, since each rereads all its ports whenever one changes.
+        Many at once take a while, so the daemons that are sending into a cut come first."""
+        by_daemon: dict[object, list[_End]] = {end.tap.namespace: [] for end in busy}
+        for end in sorted(changed, key=lambda end: end.index):
+            by_daemon.setdefault(end.tap.namespace, []).append(end)
+        for ends in by_daemon.values():
+            for end in ends:
+                self._carriers.put(partial(self._fabric.set_carrier, end.tap, end.carrier))
+            if senders := [end.node for end in ends if end in busy]:
+                self._carriers.put(partial(self._fabric.after_carrier_loss, senders))
 
 
-def _is_idle(a: _End, b: _End, now: float) -> bool:
-    last = max(a.port.last_arrival_s, b.port.last_arrival_s)
-    return last < now - _IDLE_AFTER_S and not (a.port.first or b.port.first)
+def _is_idle(end: _End, now: float) -> bool:
+    return end.port.last_arrival_s < now - _IDLE_AFTER_S and not end.port.first

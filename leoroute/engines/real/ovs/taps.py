@@ -12,7 +12,6 @@ from controller.clock import Clock
 from controller.schemes import scheme_settings
 from controller.schemes.xy import XySettings
 from leoroute.engines.real.fabric import Fabric, Shard
-from leoroute.engines.real.system import linux
 from leoroute.engines.real.system.linux import NetworkNamespace
 from leoroute.engines.real.system.requirements import DEVICE
 from topologies.addresses import LINK_MTU
@@ -46,8 +45,10 @@ class Tap:
 
     def set_carrier(self, on: bool) -> None:
         fcntl.ioctl(self.fd, _TUNSETCARRIER, struct.pack("i", on))
-        # Linux announces lost carriers at most once a second, machine-wide, so a second cut
-        # would go unseen for that long. A change of the operational state is announced at once.
+
+    def set_running(self, on: bool) -> None:
+        """Sets the operational state, which Linux announces at once. It announces lost carriers at
+        most once a second, machine-wide."""
         state = struct.pack("HHB3x", 5, _IFLA_OPERSTATE, _UP if on else _DORMANT)
         body = struct.pack("BxHiII", socket.AF_UNSPEC, 0, self._index, 0, 0) + state
         header = struct.pack("IHHII", 16 + len(body), _RTM_SETLINK, _NLM_F_REQUEST, 0, 0)
@@ -74,7 +75,7 @@ class TapFabric(Fabric):
                 netlink = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
                 for name in self.interfaces_in(shard):
                     taps.append(Tap(name, shard.namespace, netlink))
-                    taps[-1].set_carrier(False)
+                    self.set_carrier(taps[-1], False)
         return taps
 
     def make_host_taps(self, terminal: int) -> tuple[Tap, Tap]:
@@ -90,11 +91,9 @@ class TapFabric(Fabric):
     def interfaces_in(self, shard: Shard) -> list[str]:
         return [self.interface(n, port) for n in shard.nodes for port in self.plan.ports[n]]
 
-    def drop_queues(self, shard: Shard) -> None:
-        """The link has the queue. One on the tap would also make each lost carrier hold a lock of
-        the whole kernel for milliseconds. Call it inside the shard's namespace."""
-        commands = (f"qdisc add dev {name} root noqueue\n" for name in self.interfaces_in(shard))
-        linux.call(["tc", "-batch", "-"], "".join(commands))
+    @abstractmethod
+    def set_carrier(self, tap: Tap, on: bool) -> None:
+        """Shows a node that the link at one of its ports has come up, or gone down."""
 
     def after_carrier_loss(self, nodes: Collection[int]) -> None:
         """Called in the link process, for the nodes whose traffic has just lost a link."""

@@ -1,8 +1,8 @@
 """What became of a packet that went into a real switch or router, and did not come out.
 
-A port without a carrier swallows frames before the link process sees them. Such a packet is known
-by the port that its predecessors took. Any other counts as dropped only if the node's own counters
-have that many drops, or rule out overload. Otherwise its cause stays unknown.
+A packet may vanish at a dead port before the link process sees it. It is then known by the port
+that its predecessors took. Any other counts as dropped only if the node's own counters have that
+many drops, or rule out overload. Otherwise its cause stays unknown.
 """
 
 import math
