@@ -96,3 +96,13 @@ def test_a_link_that_flaps_is_left_alone_until_it_is_steady():
     assert result.looping_packets == 0
     assert max(result.packets(0).lost_s) < 0.7, "only the first two cuts meet packets"
     assert result.paths[-1].path == path
+
+
+def test_after_one_cut_a_station_does_not_turn_to_a_satellite_whose_route_is_cut_too():
+    cut = {"at_s": 4, "link": ["s4_9", "s4_10"]}
+    keys = {"duration_s": 6, "failures": [cut], "traffic": [flow("udp", "Paris", "Luanda")]}
+    result = simulate(load_scenario("iridium", keys))
+    assert [" ".join(each.path[1:-1]) for each in result.paths if each.delivered][-2:] == [
+        "s4_0 s4_10 s5_10 s5_9 s4_9",
+        "s3_0 s3_10 s3_9 s4_9",
+    ]

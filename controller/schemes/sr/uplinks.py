@@ -2,12 +2,14 @@
 
 import math
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
+from controller.schemes.sr.dead_ends import is_one_failure
 from controller.schemes.sr.messages import DomainUpdate
 from flows.cache import RouteCache
 from flows.paths.search import crosses
-from topologies.wiring import Link
+from topologies.wiring import Link, link_between
 
 
 class Outlook(NamedTuple):
@@ -32,13 +34,19 @@ def uplinks_in_order(
     def rank(satellite: int) -> tuple[float, ...]:
         failed = _faults_at(cache, outlook, satellite)
         # Most news is of links off the route, which saves a search.
-        route = cache.routes(view, failed).tree(target).path(satellite) if outlook.down else ()
+        planned = cache.routes(view, failed).tree(target)
+        route = planned.path(satellite) if outlook.down else ()
+        turn, to_turn = satellite, 0.0
         if not route or crosses(route, outlook.down):
             failed |= outlook.down
+            # After one failure, packets keep to the planned route up to the switch beside it.
+            if route and is_one_failure(outlook.down | outlook.up):
+                turn = next(a for a, b in pairwise(route) if link_between(a, b) in outlook.down)
+                to_turn = planned.cost[satellite] - planned.cost[turn]
         # Routes do not use a link that is back until its relays have said so.
         costs: list[float] = []
         for links in (failed, failed - outlook.up, frozenset()):
-            costs.append(cache.routes(view, links).tree(target).cost[satellite])
+            costs.append(to_turn + cache.routes(view, links).tree(target).cost[turn])
             if costs[-1] < math.inf:
                 break
         port, has_no_route = view.ports[station][satellite], len(costs) == 3
