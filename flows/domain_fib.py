@@ -169,7 +169,7 @@ class DomainFib:
         if self.in_use != old.in_use:
             return self.switches | old.switches
         if self._shared is old._shared and self.members == old.members:
-            changed, members = set[int](), self._touched() | old._touched()
+            changed, members = set[int](), self._touched_since(old)
         else:
             changed = differing(self._outside, old._outside)
             changed.update(s for s in self.stations if self._offer(s) != old._offer(s))
@@ -249,11 +249,12 @@ class DomainFib:
             )
         return self._changes[member]
 
-    def _touched(self) -> frozenset[int]:
-        """The members whose routes or repairs the unshared faults may have changed."""
-        mended = self._mending.reroutes
-        starts = map(self._repairs.starts_over, self._unshared)
-        return self.members & set[int]().union(mended.entries, mended.strict, *starts)
+    def _touched_since(self, old: "DomainFib") -> frozenset[int]:
+        """The members whose routes or repairs other unshared faults may have changed."""
+        new, before = self._mending.reroutes, old._mending.reroutes
+        mended = differing(new.entries, before.entries) | differing(new.strict, before.strict)
+        starts = map(self._repairs.starts_over, self._unshared ^ old._unshared)
+        return self.members & mended.union(*starts)
 
     def _offer(self, station: int) -> list[float]:
         """What the station chooses its uplinks by."""

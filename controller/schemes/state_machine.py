@@ -47,14 +47,15 @@ class StateMachine:
 
     def handle(self, now: float, event: Event) -> list[Output]:
         self.now, self._outputs = now, []
-        if isinstance(event, Received):  # by far the commonest, and `match` is slow
+        if isinstance(event, Received):  # these two are by far the commonest, and `match` is slow
             self.on_message(event.sender, event.body)
+            return self._outputs
+        if isinstance(event, Heard):
+            self.on_heard(event.port, event.body)
             return self._outputs
         match event:
             case TimerFired((name, at_s)) if self._timers.get(name, (None,))[0] == at_s:
                 self._timers.pop(name)[1]()
-            case Heard(port, body):
-                self.on_heard(port, body)
             case PacketIn(port, packet):
                 self.on_packet(port, packet)
             case PortChanged(port, live):
