@@ -104,7 +104,7 @@ def numbers_in(text):
 def test_the_readmes_figures_are_those_that_the_benchmarks_wrote():
     readme = (ROOT / "README.md").read_text().partition("## Figures")[2].partition("\n## ")[0]
     rows = re.findall(r"^\| (.*) \| (`.*`) \|$", readme, re.M)
-    assert len(rows) == 6
+    assert len(rows) == 7
     for claim, names in rows:
         source = "".join(map(rows_of, re.findall(r"`(\w+)`", names)))
         if names == "`tcp_linux`":  # it counts the cases, in which bold marks a miss

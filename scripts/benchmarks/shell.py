@@ -67,7 +67,7 @@ def starlink() -> Rows:
     yield "Packets lost at 1,000/s beyond those on the link, 5 cuts", "30", figure
     recovery = f"{recovered_s:.1f} s" if recovered_s < float("inf") else "not confirmed"
     yield (
-        f"20 % of links fail: all {pairs} connected pairs deliver",
+        f"20 % of links fail: the tables deliver all {pairs} connected pairs",
         "5 s",
         judged(recovery, recovered_s <= 5)
         + f"; {retried} probes were sent twice"
@@ -80,7 +80,7 @@ def starlink() -> Rows:
 
 def _recovery(net: Any) -> tuple[int, int, float]:
     """Tracers for every pair would take both cores. So the journal of confirmed rules is replayed
-    to find from when on all pairs deliver, and one round of tracers confirms that they do."""
+    to find from when on no pair needs a detour, and one round of tracers confirms delivery."""
     with net.runner.paused():
         timeline = net.runner.timeline
         faults = list(timeline.faults)
