@@ -1,1 +1,4 @@
-"""Who decides what, and when. Internal, but for `controller.app`, which ryu-manager loads."""
+"""The control plane: which node decides what, and when. Start at `runtime/agent.py`.
+
+Internal, but for `controller.app`, which ryu-manager loads.
+"""

@@ -12,15 +12,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
-from controller.journal import JournalWriter
 from controller.openflow import emulator_link, listening, packet_io, tls
 from controller.openflow.driver import LOG, Driver
-from controller.openflow.runtime import App, cfg, handler, hub, ofp_event, ofproto
-from controller.pacing import Pacing
+from controller.openflow.framework import App, cfg, handler, hub, ofp_event, ofproto
+from controller.runtime.journal import JournalWriter
+from controller.runtime.pacing import Pacing
+from topologies.base.errors import InputError, LeorouteError
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
-from topologies.errors import InputError, LeorouteError
-from topologies.scenario.files import load_scenario
+from topologies.formats.scenario.files import load_scenario
 
 # The runtimes' own defaults are every address, and a second port for OpenFlow 1.0's sake.
 cfg.CONF.set_default("ofp_listen_host", listening.DEFAULT_HOST)

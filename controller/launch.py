@@ -9,9 +9,9 @@ from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
-from controller.collection import rare_collections
 from controller.openflow.listening import TlsFiles
-from topologies.errors import InputError, LeorouteError
+from topologies.base.errors import InputError, LeorouteError
+from topologies.base.garbage_collector import rare_collections
 
 RUNTIMES = {"ryu": "ryu", "os-ken": "os_ken"}
 _APP = "controller.app"

@@ -10,25 +10,25 @@ from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
-from flows.detours import DetourFinder
-from flows.domain_fib import DomainFib, SharedRoutes
-from flows.epochs import Epochs
-from flows.exits import Exits
-from flows.failover.forest import Forest
-from flows.failover.roots import StationRoots
 from flows.fib import UNREACHABLE, Fib, Fork
-from flows.in_use import StationsInUse
 from flows.labels import ROOTS, Labels, is_last_resort
 from flows.memo import memo
-from flows.paths.algorithms import ALGORITHMS
-from flows.paths.path_set import PathSet
-from flows.repair import RepairTables
-from flows.reroutes import shortest_reroutes
-from flows.segments import Segments
-from flows.view import Routes, View
+from flows.routing.algorithms import ALGORITHMS
+from flows.routing.epochs import Epochs
+from flows.routing.in_use import StationsInUse
+from flows.routing.path_set import PathSet
+from flows.routing.view import Routes, View
+from flows.sr.detours import DetourFinder
+from flows.sr.domain_fib import DomainFib, SharedRoutes
+from flows.sr.exits import Exits
+from flows.sr.repair import RepairTables
+from flows.sr.reroutes import shortest_reroutes
+from flows.sr.segments import Segments
+from flows.sr.trees.forest import Forest
+from flows.sr.trees.roots import StationRoots
+from topologies.base.links import Link, Wire
 from topologies.contacts.contact import MIN_EPOCH_S
 from topologies.contacts.plan import ContactPlan
-from topologies.wiring import Link, Wire
 
 # Pieces of rules: about twice what a satellite of a grid uses at a time.
 _PIECES_A_NODE = 160

@@ -2,8 +2,8 @@
 
 from copy import copy
 
+from topologies.base.errors import InputError
 from topologies.contacts.plan import ContactPlan
-from topologies.errors import InputError
 from topologies.scenario.ground import MAX_STATIONS
 
 STATION_BASE = 1_000

@@ -11,7 +11,7 @@ from leoroute.name_clashes import avoid_name_clashes
 avoid_name_clashes()
 
 from leoroute import platforms  # noqa: E402
-from leoroute.exports import (  # noqa: E402
+from leoroute.api import (  # noqa: E402
     CongestionControl,
     InputError,
     LeorouteError,
@@ -25,9 +25,9 @@ from leoroute.exports import (  # noqa: E402
 )
 
 if TYPE_CHECKING:
-    from leoroute.engines.real.run import emulate
-    from leoroute.export import snapshot
+    from leoroute.engines.emulator.run import emulate
     from leoroute.report.saving import save_result
+    from leoroute.report.snapshot import snapshot
 
 __all__ = [
     "CongestionControl",
@@ -46,7 +46,11 @@ __all__ = [
 ]
 
 # These bring in Mininet, networkx and Matplotlib, so they are loaded when first asked for.
-_HOMES = {"emulate": "engines.real.run", "snapshot": "export", "save_result": "report.saving"}
+_HOMES = {
+    "emulate": "engines.emulator.run",
+    "snapshot": "report.snapshot",
+    "save_result": "report.saving",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -25,7 +25,7 @@ def _find_leoroute() -> None:
 _find_leoroute()
 
 try:
-    from leoroute.engines.real.ovs import classic as _classic
+    from leoroute.engines.ovs import classic as _classic
 except ImportError as _error:
     raise SystemExit(
         f"leoroute: this Python cannot load leoroute ({_error}); run scripts/setup, "

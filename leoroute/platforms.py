@@ -3,7 +3,7 @@
 import os
 import sys
 
-from topologies.errors import LeorouteError
+from topologies.base.errors import LeorouteError
 
 IS_LINUX = sys.platform == "linux"
 

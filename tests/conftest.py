@@ -5,9 +5,9 @@ from contextlib import nullcontext
 import pytest
 from hypothesis import HealthCheck, settings
 
-from controller.collection import rare_collections
-from leoroute.engines.real.system.requirements import requirements
+from leoroute.engines.linux.system.requirements import requirements
 from tests.support.scenarios import DATA
+from topologies.base.garbage_collector import rare_collections
 
 settings.register_profile(
     "seeded",

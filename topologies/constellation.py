@@ -8,17 +8,20 @@ from itertools import compress
 
 import numpy as np
 
-from topologies.errors import InputError, located, suggest
-from topologies.ground import FIBRE_KM_S, GroundSegment
-from topologies.hosts import Hosts
-from topologies.orbits import earth
-from topologies.orbits.earth import Bools, Floats, Ints
-from topologies.orbits.elements import ElementFleet
-from topologies.orbits.fleet import Fleet, is_satellite_name
-from topologies.orbits.walker import WalkerFleet
+from topologies.base.addresses import is_satellite_name
+from topologies.base.arrays import Bools, Floats, Ints
+from topologies.base.errors import InputError, located, suggest
+from topologies.base.links import Link, Wire, link_between
+from topologies.formats.link_list import read_wires
+from topologies.ground.hosts import Hosts
+from topologies.ground.segment import FIBRE_KM_S, GroundSegment
 from topologies.scenario.ground import INTERNET, MAX_STATIONS
 from topologies.scenario.schema import Scenario
-from topologies.wiring import Link, Wire, free_ports, grid_wires, link_between, read_wires
+from topologies.space import earth
+from topologies.space.elements import ElementFleet
+from topologies.space.fleet import Fleet
+from topologies.space.walker import WalkerFleet
+from topologies.space.wiring import free_ports, grid_wires
 
 DEFAULT_STAR_CUTOFF_DEG = 70
 _STATIONS_AT_ONCE = 128

@@ -11,7 +11,7 @@ from typing import Any
 from mininet.node import Host
 from mininet.topo import Topo
 
-from topologies import addresses
+from topologies.base import addresses
 from topologies.contacts.plan import ContactPlan
 
 # Linux's defaults would cap a connection at 250 Mbit/s over 100 ms, and end it in a long outage.

@@ -1,1 +1,1 @@
-"""The adapter between the schemes and real switches."""
+"""The adapter between the schemes and real switches. Start at `driver.py`."""

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
+from topologies.base.links import Link
 from topologies.contacts.plan import ContactPlan
-from topologies.health import Health, LinkHealth
-from topologies.wiring import Link
+from topologies.state.health import Health, LinkHealth
 
 
 class Carriers:

@@ -7,23 +7,23 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from controller.agent import Install, Note, PacketOut, ReadCounters
-from controller.clock import Clock
-from controller.collection import rare_collections
-from controller.journal import Entry, JournalWriter, PortSeen
-from controller.network import ControlNetwork
 from controller.openflow import emulator_link, frames
 from controller.openflow.carriers import Carriers
-from controller.openflow.runtime import handler, hub, ofp_event, parser
+from controller.openflow.framework import handler, hub, ofp_event, parser
 from controller.openflow.session import Session, error_name
-from controller.pacing import Pacing
-from controller.plane import ControlPlane, Effect
+from controller.runtime.agent import Install, Note, PacketOut, ReadCounters
+from controller.runtime.channel import ControlNetwork
+from controller.runtime.journal import Entry, JournalWriter, PortSeen
+from controller.runtime.pacing import Pacing
+from controller.runtime.plane import ControlPlane, Effect
 from controller.schemes import make_agents
 from flows.memo import memo
 from flows.switch.rules import Change, RuleSet
-from topologies.addresses import node_of_datapath
+from topologies.base.addresses import node_of_datapath
+from topologies.base.clock import Clock
+from topologies.base.garbage_collector import rare_collections
 from topologies.contacts.plan import ContactPlan
-from topologies.health import LinkHealth
+from topologies.state.health import LinkHealth
 
 LOG = logging.getLogger("leoroute")
 

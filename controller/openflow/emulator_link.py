@@ -9,11 +9,11 @@ import socket
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from controller.agent import Note
-from controller.clock import Clock
-from controller.pickles import Unpickler
-from topologies.health import Health
-from topologies.wiring import Link
+from controller.runtime.agent import Note
+from topologies.base.clock import Clock
+from topologies.base.links import Link
+from topologies.base.pickles import Unpickler
+from topologies.state.health import Health
 
 SOCKET_VARIABLE = "LEOROUTE_SOCKET"
 HORIZON_VARIABLE, PACING_VARIABLE = "LEOROUTE_HORIZON", "LEOROUTE_PACING"

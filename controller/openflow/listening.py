@@ -6,7 +6,7 @@ import ssl
 from pathlib import Path
 from typing import NamedTuple
 
-from topologies.errors import InputError, LeorouteError
+from topologies.base.errors import InputError, LeorouteError
 
 DEFAULT_HOST = "127.0.0.1"
 DEFAULT_PORT = 6653

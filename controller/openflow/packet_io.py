@@ -7,7 +7,7 @@ import struct
 from functools import cached_property
 from typing import Any
 
-from controller.openflow.runtime import ofproto, parser
+from controller.openflow.framework import ofproto, parser
 
 #: OpenFlow's packet-in, as far as the length of its match.
 _PACKET_IN = struct.Struct("!8xIHBBQ2xH")

@@ -4,11 +4,11 @@ from collections import deque
 from typing import Any
 
 from controller.openflow.encoding import bundle
+from controller.openflow.framework import ofproto, parser
 from controller.openflow.packet_io import packet_out
-from controller.openflow.runtime import ofproto, parser
 from flows.memo import Memo
 from flows.switch.rules import TABLE, Change, Installed, RuleSet
-from topologies.addresses import HOST_PORT
+from topologies.base.addresses import HOST_PORT
 
 _READING = "reading"
 #: What a barrier's reply confirms: a change, all the rules, the end of a reading, or nothing.

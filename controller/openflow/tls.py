@@ -5,7 +5,7 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
-from controller.openflow.runtime import PACKAGE, hub
+from controller.openflow.framework import PACKAGE, hub
 
 
 def mend_ryu() -> None:

@@ -1,4 +1,4 @@
-"""The routing schemes, by name."""
+"""The routing schemes, with a folder or a file for each. This file lists them by name."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,20 +7,22 @@ from typing import Any, Literal
 
 from pydantic import ConfigDict
 
-from controller.agent import Address, Agent
-from controller.pacing import Pacing
-from controller.schemes import linkstate, plugins
+from controller.runtime.agent import Address, Agent
+from controller.runtime.pacing import Pacing
+from controller.schemes import linkstate
 from controller.schemes.central import CentralSettings, central_agents
-from controller.schemes.router import router_agents
 from controller.schemes.sr import SrSettings, sr_agents
 from controller.schemes.te import PlannerSettings, TeSettings, te_agents
 from controller.schemes.te.planner import Planner
-from controller.schemes.xy import XySettings, xy_agents
+from controller.schemes.user import plugins
+from controller.schemes.user.router import router_agents
+from controller.schemes.xy import xy_agents
+from controller.schemes.xy.settings import XySettings
+from topologies.base.errors import InputError, nearest, suggest
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
-from topologies.errors import InputError, nearest, suggest
 from topologies.scenario.schema import Routing, Scenario
-from topologies.scenario.table import Table
+from topologies.scenario.section import Section
 from topologies.scenario.validation import validated
 
 FRROUTING = "frrouting"
@@ -35,17 +37,17 @@ _USERS_STATIONS_ONLY = (
 )
 
 
-class FrrSettings(Table):
+class FrrSettings(Section):
     costs: Literal["delay", "hops"] = "delay"
 
 
-class _AnySettings(Table):
+class _AnySettings(Section):
     model_config = ConfigDict(extra="allow")
 
 
 @dataclass(frozen=True)
 class Scheme:
-    settings: type[Table]
+    settings: type[Section]
     #: Makes the agents from the plan, the pacing, the ground centre's station and the settings.
     agents: Callable[[ContactPlan, Pacing, int, Any], dict[Address, Agent]] | None
     #: Whether the switches' rules alone decide where every packet goes.

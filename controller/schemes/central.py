@@ -5,23 +5,23 @@ from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
-from controller.agent import CENTRE, SWITCH, Address, Agent, Install
-from controller.pacing import Pacing
+from controller.runtime.agent import CENTRE, SWITCH, Address, Agent, Install
+from controller.runtime.pacing import Pacing
+from controller.runtime.reliable import DISCOVERY_S, ReliableAgent
 from controller.schemes.lsdb import Advertisement, LinkStateDatabase
 from controller.schemes.on_demand import RequestingStation, by_own_tables, host_address
-from controller.schemes.reliable import DISCOVERY_S, ReliableAgent
 from flows.cache import RouteCache
-from flows.exits import Exits
 from flows.fib import Departure, Fib, best_first
 from flows.pipeline.satellite import satellite_rules
-from flows.segments import Segments
+from flows.routing.view import Routes, View
+from flows.sr.exits import Exits
+from flows.sr.segments import Segments
 from flows.switch.rules import Packet, RuleSet
-from flows.view import Routes, View
 from topologies.contacts.plan import ContactPlan
-from topologies.scenario.table import Table
+from topologies.scenario.section import Section
 
 
-class CentralSettings(Table):
+class CentralSettings(Section):
     refresh_s: Annotated[float, Field(ge=0.1)] = 2
 
 

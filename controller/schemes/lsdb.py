@@ -9,8 +9,8 @@ from collections.abc import Iterable
 from itertools import filterfalse
 from typing import NamedTuple
 
-from flows.in_use import StationsInUse
-from topologies.wiring import Link, Wire
+from flows.routing.in_use import StationsInUse
+from topologies.base.links import Link, Wire
 
 
 class Advertisement(NamedTuple):

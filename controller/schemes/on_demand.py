@@ -4,9 +4,9 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
-from controller.agent import HOST, SWITCH, Address, Count, Install, Output, PacketOut
+from controller.runtime.agent import HOST, SWITCH, Address, Count, Install, Output, PacketOut
+from controller.runtime.reliable import RETRANSMIT_S, ReliableAgent
 from controller.schemes.lsdb import Advertisement
-from controller.schemes.reliable import RETRANSMIT_S, ReliableAgent
 from flows.cache import RouteCache
 from flows.fib import UNREACHABLE, Departure, Fib
 from flows.labels import Labels

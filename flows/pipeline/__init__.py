@@ -1,1 +1,4 @@
-"""The table pipeline: compiles what a switch is told into flows and groups."""
+"""Compiles a switch's FIB into OpenFlow flows and groups.
+
+Start at `tables.py`, and then `satellite.py`.
+"""

@@ -32,8 +32,8 @@ from flows.switch.rules import (
     set_ttl,
     to_group,
 )
-from topologies.addresses import HOST_PORT
-from topologies.hosts import Host, Hosts
+from topologies.base.addresses import HOST_PORT
+from topologies.ground.hosts import Host, Hosts
 
 _TO_AGENT = RuleSet.of(
     Flow(INGRESS, FALLBACK, matching(in_port=HOST_PORT, eth_type=IPV4), (output(CONTROLLER),))

@@ -4,11 +4,11 @@ The top label holds only the packet's state, and the bottom one its station. At 
 the trees of all stations fork alike, so they share rules: each root costs one flow.
 """
 
-from flows.failover.forest import attempts, states
 from flows.fib import Fork
 from flows.labels import ESCAPE, MAX_TTL, tree_label
 from flows.memo import Memo
 from flows.pipeline.tables import EXACT, FALLBACK, FORK, STATION, STRIP, TOP, TREE
+from flows.sr.trees.forest import attempts, states
 from flows.switch.rules import (
     DEC_TTL,
     MPLS,

@@ -6,7 +6,7 @@ from itertools import starmap
 
 from flows.switch import rules
 from flows.switch.rules import ANY_PORT, Action, Bucket, Flow, Group, RuleSet, Select, Value
-from topologies.errors import LeorouteError
+from topologies.base.errors import LeorouteError
 
 _PROTOCOLS = {"ip": rules.IPV4, "mpls": rules.MPLS}
 _FIELDS = {"nw_dst": "ipv4_dst"}

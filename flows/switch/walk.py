@@ -7,8 +7,8 @@ from typing import NamedTuple
 from flows.labels import MAX_TTL
 from flows.switch.model import Fate, ModelSwitch
 from flows.switch.rules import CONTROLLER, Packet
-from topologies.hosts import Hosts
-from topologies.wiring import Link, Wire, link_between
+from topologies.base.links import Link, Wire, link_between
+from topologies.ground.hosts import Hosts
 
 #: Takes a node and a port, and gives the link there if it really carries packets.
 WorkingWire = Callable[[int, int], Wire | None]

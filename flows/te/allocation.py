@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from flows.paths.search import Path
+from flows.routing.search import Path
 from flows.switch.rules import SELECT_BUCKETS
 from flows.te.arcs import Arcs
 from flows.te.fluid import Fluid
-from topologies.orbits.earth import Floats, Ints
+from topologies.base.arrays import Floats, Ints
 
 Pair = tuple[int, int]
 #: How many of a pair's buckets take each path. None is the shortest, which needs no tunnel.

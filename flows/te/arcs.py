@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from topologies.orbits.earth import Floats, Ints
+from topologies.base.arrays import Floats, Ints
 
 
 class Arcs:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from flows.paths.search import Path
+from flows.routing.search import Path
 from flows.te.allocation import Allocation, Demand
 from flows.te.fluid import Fluid
 from flows.te.spreading import MARGIN, spread

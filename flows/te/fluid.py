@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from topologies.orbits.earth import Floats, Ints
+from topologies.base.arrays import Floats, Ints
 
 _ROUNDS = 8
 

@@ -13,8 +13,8 @@ import scipy  # loads its slow subpackages on first use, and many runs need none
 from scipy.sparse import csr_array, hstack, vstack
 
 from flows.te.arcs import Arcs
-from topologies.errors import LeorouteError
-from topologies.orbits.earth import Floats, Ints
+from topologies.base.arrays import Floats, Ints
+from topologies.base.errors import LeorouteError
 
 _EXACT = 1e-9
 # A program with fewer entries is solved in moments, and so to the end.

@@ -7,9 +7,9 @@ a margin, so moves cannot go in circles.
 
 import numpy as np
 
-from flows.paths.search import Path
+from flows.routing.search import Path
 from flows.te.allocation import Allocation, Demand
-from topologies.orbits.earth import Bools, Floats, Ints
+from topologies.base.arrays import Bools, Floats, Ints
 
 #: Traffic leaves its paths when a link is fuller than this, and comes back while that leaves room.
 FULL, ROOM = 0.9, 0.7

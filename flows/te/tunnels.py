@@ -10,11 +10,11 @@ from itertools import pairwise
 
 from flows.fib import Push, Transit
 from flows.labels import MOST_TUNNELS, Labels
-from flows.paths.search import Path
+from flows.routing.search import Path
+from flows.routing.view import View
 from flows.switch.rules import SELECT_BUCKETS
 from flows.te.allocation import Pair, Shares
-from flows.view import View
-from topologies.errors import InputError
+from topologies.base.errors import InputError
 
 #: A path for each bucket; None for the shortest.
 Buckets = tuple[Path | None, ...]

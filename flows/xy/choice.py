@@ -6,7 +6,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from flows.xy.torus import DIRECTIONS, Torus
-from topologies.wiring import Link
+from topologies.base.links import Link
 
 
 class Choice(NamedTuple):

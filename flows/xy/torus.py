@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from functools import cache
 from itertools import chain, repeat
 
-from topologies.wiring import AFT, EAST, FORE, WEST, Link, link_between
+from topologies.base.links import Link, link_between
+from topologies.space.wiring import AFT, EAST, FORE, WEST
 
 #: Directions are named by their ports.
 DIRECTIONS = (EAST, WEST, FORE, AFT)

@@ -1,4 +1,4 @@
-"""The `leoroute` command."""
+"""The `leoroute` command. This file lists the subcommands."""
 
 import gc
 import io
@@ -23,7 +23,7 @@ from leoroute.cli import (
     verify,
 )
 from leoroute.cli.output import tell
-from topologies.errors import LeorouteError
+from topologies.base.errors import LeorouteError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command(cls=run.RunCommand)(run.run)

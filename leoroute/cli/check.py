@@ -4,15 +4,16 @@ from collections.abc import Iterator
 from typing import Any
 
 from leoroute.cli.output import JsonOption, ScenarioArgument, answer, scenario_with
+from leoroute.preflight.facts import facts_of
+from leoroute.preflight.study import Study
 from leoroute.results.summary import domain_lines
-from leoroute.study import Study
 
 _MOST_LISTED = 20
 
 
 def check(scenario: ScenarioArgument, as_json: JsonOption = False) -> None:
     """Validate a scenario, and summarise it."""
-    facts = Study(scenario_with(scenario)).facts()
+    facts = facts_of(Study(scenario_with(scenario)))
     answer(as_json, facts, lambda: "\n".join(_fact_lines(facts)))
 
 

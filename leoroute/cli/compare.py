@@ -24,8 +24,8 @@ from leoroute.experiments import sweep
 from leoroute.results import statistics
 from leoroute.results.summary import slowdown_note
 from leoroute.results.writing import make_folder
-from topologies.errors import InputError
-from topologies.scenario.files import load_scenario
+from topologies.base.errors import InputError
+from topologies.formats.scenario.files import load_scenario
 
 
 def compare(

@@ -9,8 +9,8 @@ from leoroute.cli.output import JsonOption, answer
 
 def doctor(as_json: JsonOption = False) -> None:
     """Say what the emulator lacks on this machine, and how to get it."""
-    from leoroute.engines.real.system.checkup import checkup
-    from leoroute.engines.real.system.requirements import Requirement
+    from leoroute.engines.linux.system.checkup import checkup
+    from leoroute.engines.linux.system.requirements import Requirement
 
     checks = list(checkup())
     ok = all(check.ok or check.optional for check in checks)
@@ -27,7 +27,7 @@ def doctor(as_json: JsonOption = False) -> None:
 
 def clean(as_json: JsonOption = False) -> None:
     """Remove what a killed `mn` left of a leoroute network. Nothing else is touched."""
-    from leoroute.engines.real.ovs import leftovers
+    from leoroute.engines.ovs import leftovers
 
     removed = leftovers.remove_abandoned()
     text = f"Removed {len(removed)} leftovers." if removed else "There is nothing to remove."

@@ -7,12 +7,13 @@ from typing import Annotated, Any, Literal
 import typer
 
 from leoroute.cli.output import JsonOption, ScenarioArgument, answer, scenario_with
+from leoroute.preflight.study import Study
 from leoroute.results.writing import write_new_file
-from leoroute.study import Study
-from topologies.contacts.files import COLUMNS, contact_rows
-from topologies.contacts.ion_export import as_ion
-from topologies.files.sheet import as_csv
-from topologies.scenario.template import commented_scenario
+from topologies.formats.common.sheet import as_csv
+from topologies.formats.contacts.ion_export import as_ion
+from topologies.formats.contacts.table import COLUMNS, contact_rows
+from topologies.formats.scenario.template import commented_scenario
+from topologies.state.rates import LinkRates
 
 NewFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Write to this new file.")]
 
@@ -29,7 +30,7 @@ def contacts(
     listed = [c for c in plan.contacts if c.wire.a in plan.constellation.satellites]
     rows = contact_rows(plan.constellation, listed)
     if form == "ion":
-        text = as_ion(plan, listed)
+        text = as_ion(plan, listed, LinkRates(plan))
     else:
         text = as_csv(COLUMNS, (list(row.values()) for row in rows))
     _write(text, out, as_json, {"contacts": rows})
@@ -43,7 +44,7 @@ def export(
     as_json: JsonOption = False,
 ) -> None:
     """Print the network at one moment, for graph and map tools."""
-    from leoroute.export import as_geojson, as_graphml, snapshot
+    from leoroute.report.snapshot import as_geojson, as_graphml, snapshot
 
     text = (as_geojson if form == "geojson" else as_graphml)(snapshot(scenario_with(scenario), at))
     _write(text, out, as_json, {"format": form, "text": text})

@@ -17,11 +17,11 @@ from leoroute.cli.output import (
     scenario_with,
     tell,
 )
+from leoroute.preflight.study import Study
 from leoroute.results.writing import make_folder, write_new_file
-from leoroute.study import Study
-from topologies.errors import InputError
+from topologies.base.errors import InputError
+from topologies.formats.scenario.files import as_table, as_toml
 from topologies.scenario.access import TraceFile
-from topologies.scenario.files import as_table, as_toml
 from topologies.scenario.validation import validated
 
 _HEADER = "# `leoroute fit` has fitted this scenario's access link to measurements.\n"

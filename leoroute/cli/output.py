@@ -14,7 +14,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from leoroute.results.summary import printable
-from topologies.scenario.files import load_scenario
+from topologies.formats.scenario.files import load_scenario
 from topologies.scenario.schema import Scenario
 
 ScenarioArgument = Annotated[

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from leoroute.cli.output import JsonOption, ScenarioArgument, answer, scenario_with
-from leoroute.geometry_paths import GeometryPaths
+from leoroute.experiments.geometry_paths import GeometryPaths
 from leoroute.results.summary import with_catalogue_name
 
 

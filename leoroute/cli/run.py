@@ -25,11 +25,11 @@ from leoroute.cli.output import (
     tell,
 )
 from leoroute.platforms import require_linux
+from leoroute.preflight.study import Study
 from leoroute.results.folder import prepare_folder
 from leoroute.results.schema import Result
 from leoroute.results.summary import summary
-from leoroute.study import Study
-from topologies.errors import InputError
+from topologies.base.errors import InputError
 
 SeedOption = Annotated[int | None, typer.Option(help="Use this seed instead.")]
 DurationOption = Annotated[float | None, typer.Option(metavar="S", help="Run this long instead.")]

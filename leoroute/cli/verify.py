@@ -15,7 +15,7 @@ from leoroute.cli.output import (
 )
 from leoroute.experiments import verify as verification
 from leoroute.experiments.transitions import verify_transitions
-from topologies.errors import InputError
+from topologies.base.errors import InputError
 
 
 def verify(

@@ -1,1 +1,4 @@
-"""Links, and the loop that moves packets over them. It knows no rules and has no clock."""
+"""Links, and the loop that moves packets over them, with no rules and no clock.
+
+Start at `link.py`, and then `loop.py`.
+"""

@@ -13,8 +13,8 @@ import numpy as np
 
 from leoroute.dataplane.link import Port, Settings
 from leoroute.dataplane.tables import table_of
+from topologies.base.arrays import Floats, Ints
 from topologies.contacts.plan import ContactPlan
-from topologies.orbits.earth import Floats, Ints
 from topologies.scenario.access import Access
 
 

@@ -1,1 +1,5 @@
-"""Many runs at once: sweeps, the check of the rules, and the papers' experiments."""
+"""Studies that are more than one run, or need none: sweeps, capacity, checks of the rules, fits and
+the papers.
+
+Start at `sweep.py`.
+"""

@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from flows.paths.bulk import Network
+from flows.routing.bulk import Network
 from flows.switch.walk import Crossing
 from flows.te.arcs import Arcs
 from flows.te.optimum import on_shortest_paths, optimum
-from leoroute import diagnosis
 from leoroute.playback.timeline import Timeline
-from leoroute.study import Study
+from leoroute.preflight import diagnosis
+from leoroute.preflight.study import Study
+from topologies.base.arrays import Floats, Ints
+from topologies.base.errors import InputError
 from topologies.contacts.plan import ContactPlan
 from topologies.demand import demand_of
-from topologies.errors import InputError
-from topologies.failures import FOUND_BY_TRACING, Outage
-from topologies.health import LinkHealth
-from topologies.orbits.earth import Floats, Ints
-from topologies.rates import LinkRates
 from topologies.scenario.schema import Scenario
+from topologies.state.failures import FOUND_BY_TRACING, Outage
+from topologies.state.health import LinkHealth
+from topologies.state.rates import LinkRates
 
 USUAL_GAP = 0.02
 

@@ -11,8 +11,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from topologies.errors import LeorouteError
-from topologies.scenario.files import files_of, with_files_at
+from topologies.base.errors import LeorouteError
+from topologies.formats.scenario.files import files_of, with_files_at
 from topologies.scenario.schema import Scenario
 
 #: A cluster that starts its workers on demand gets this long for the first.

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from controller.pacing import Pacing
+from controller.runtime.pacing import Pacing
 from leoroute.experiments.sweep import Finished, Run
 from leoroute.report.saving import COMPARISON, SCENES, write_comparison
 from leoroute.report.scene import run_scene
@@ -13,7 +13,7 @@ from leoroute.results.statistics import FIGURES
 from leoroute.results.writing import write_file
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
-from topologies.files.sheet import as_csv
+from topologies.formats.common.sheet import as_csv
 
 _MOST_MAPS = 12
 

@@ -17,18 +17,19 @@ from statistics import fmean
 from typing import Any, Literal
 
 from controller.schemes import FRROUTING
-from leoroute.engines.simulated.run import simulate
-from leoroute.engines.simulated.transfers import require_known_congestion
+from leoroute.engines.simulator.run import simulate
+from leoroute.engines.simulator.transfers import require_known_congestion
 from leoroute.experiments.capacity import capacity
 from leoroute.experiments.cluster import on_cluster
 from leoroute.platforms import usable_cores
+from leoroute.preflight.limits import require_linux_tcp, require_sendable_traffic, require_slowdown
+from leoroute.preflight.study import Study
 from leoroute.results.schema import Result
 from leoroute.results.series import series_of
 from leoroute.results.writing import make_folder, write_file
-from leoroute.study import Study, require_linux_tcp, require_sendable_traffic, require_slowdown
+from topologies.base.errors import InputError
 from topologies.constellation import Constellation
-from topologies.errors import InputError
-from topologies.scenario.files import as_table, as_toml, files_of, load_scenario
+from topologies.formats.scenario.files import as_table, as_toml, files_of, load_scenario
 from topologies.scenario.schema import Scenario
 
 MOST_RUNS = 100_000
@@ -173,7 +174,7 @@ def _execute(job: tuple[int, Run]) -> tuple[int, Finished]:
     number, run = job
     if run.engine == "simulator":
         return number, _simulated(run.scenario)
-    from leoroute.engines.real.run import emulate
+    from leoroute.engines.emulator.run import emulate
 
     return number, _finished(emulate(run.scenario, switches=run.switches, slowdown=run.slowdown))
 

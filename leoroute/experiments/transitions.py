@@ -7,20 +7,21 @@ from functools import partial
 from itertools import pairwise
 from typing import Any
 
-from controller.journal import Entry, PortSeen
+from controller.runtime.journal import Entry, PortSeen
 from controller.schemes import sr_settings
 from controller.schemes.sr import cache_for
-from flows.in_use import StationsInUse
+from flows.routing.in_use import StationsInUse
 from flows.switch.model import ModelSwitch
 from flows.switch.rules import CONTROLLER, Change
 from flows.switch.walk import Arrival
-from flows.transitions import MixedRules, SwitchState, Violation
-from leoroute.engines.simulated.network import SimulatedNetwork
-from leoroute.engines.simulated.transfers import require_known_congestion
+from flows.verify.transitions import MixedRules, SwitchState, Violation
+from leoroute.engines.simulator.simulated_network import SimulatedNetwork
+from leoroute.engines.simulator.transfers import require_known_congestion
 from leoroute.experiments.verify import require_verifiable
-from leoroute.study import Study, require_sendable_traffic
-from topologies.health import PastHealth
+from leoroute.preflight.limits import require_sendable_traffic
+from leoroute.preflight.study import Study
 from topologies.scenario.schema import Scenario
+from topologies.state.health import PastHealth
 
 _KINDS = {"loop": "loops", "label overflow": "label_overflows", "misdelivered": "misdeliveries"}
 

@@ -9,19 +9,20 @@ import numpy as np
 
 from controller.schemes import scheme_of, scheme_settings, sr_settings
 from controller.schemes.sr import cache_for
-from flows.failover.forest import Forest
-from flows.in_use import StationsInUse
+from flows.routing.in_use import StationsInUse
+from flows.routing.view import Routes, View
+from flows.sr.trees.forest import Forest
 from flows.switch.model import ModelSwitch
 from flows.switch.ovs_text import parse_rules
-from flows.verifier import Counterexample, Findings, Verifier
-from flows.view import Routes, View
-from leoroute.engines.simulated.network import SimulatedNetwork
-from leoroute.study import Study, require_sendable_traffic
+from flows.verify.failures import Counterexample, Findings, Verifier
+from leoroute.engines.simulator.simulated_network import SimulatedNetwork
+from leoroute.preflight.limits import require_sendable_traffic
+from leoroute.preflight.study import Study
+from topologies.base.errors import InputError
+from topologies.base.links import Wire
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
-from topologies.errors import InputError
 from topologies.scenario.schema import Scenario
-from topologies.wiring import Wire
 
 MOST_CASES = 300_000
 
@@ -48,7 +49,7 @@ def verify(
     study = Study(scenario, require=require_sendable_traffic) if sends else Study(scenario)
     study.require_links()
     if live:
-        from leoroute.engines.real.run import emulate
+        from leoroute.engines.emulator.run import emulate
 
         # Which stations have traffic decides which get rules. None of it has to be sent.
         unsent = [

@@ -1,1 +1,4 @@
-"""From what happened to figures: traffic, load, repairs and black holes."""
+"""From what happened in a run to figures: traffic, causes of loss, load, repairs and black holes.
+
+Start at `traffic.py`.
+"""

@@ -7,11 +7,11 @@ import numpy as np
 from leoroute.measure.connectivity import joined_throughout
 from leoroute.results.packets import Measurement, Packets
 from leoroute.transport.tcp.header import MSS
+from topologies.base.arrays import Bools, Floats, Ints
 from topologies.contacts.plan import ContactPlan
 from topologies.demand import packets_per_s
-from topologies.health import Faults
-from topologies.orbits.earth import Bools, Floats, Ints
 from topologies.scenario.traffic import Traffic
+from topologies.state.health import Faults
 
 
 def black_holes(

@@ -4,14 +4,14 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from controller.journal import Entry, PortSeen
+from controller.runtime.journal import Entry, PortSeen
+from topologies.base.arrays import Bools, Floats, Ints
+from topologies.base.links import Link
+from topologies.base.pieces import piece_labels
 from topologies.constellation import link_array
 from topologies.contacts.contact import settle_s
 from topologies.contacts.plan import ContactPlan
-from topologies.health import Faults, Health, PastHealth, is_among
-from topologies.orbits.earth import Bools, Floats, Ints
-from topologies.pieces import piece_labels
-from topologies.wiring import Link
+from topologies.state.health import Faults, Health, PastHealth, is_among
 
 #: A link, and from when until when it is left out.
 Absence = tuple[Link, float, float]

@@ -4,11 +4,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from flows.paths.bulk import Network
+from flows.routing.bulk import Network
+from topologies.base.arrays import Floats, Ints
 from topologies.contacts.plan import ContactPlan
 from topologies.demand import demand_of
-from topologies.health import Faults, PastHealth, is_among
-from topologies.orbits.earth import Floats, Ints
+from topologies.state.health import Faults, PastHealth, is_among
 
 _MOST_SAMPLES, _LEAST_SAMPLES = 200, 5
 # Samples × nodes × ends of a flow.

@@ -7,9 +7,9 @@ import numpy as np
 
 from leoroute.dataplane.ports import PortTable
 from leoroute.results.schema import LinkLoad, Load
+from topologies.base.arrays import Floats, Ints
 from topologies.contacts.plan import ContactPlan
-from topologies.orbits.earth import Floats, Ints
-from topologies.rates import LinkRates
+from topologies.state.rates import LinkRates
 
 _MOST_STEPS = 100
 # Links × steps in a result. Past that, neighbouring steps are merged.

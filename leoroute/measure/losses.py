@@ -9,14 +9,14 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
-from controller.journal import Entry
+from controller.runtime.journal import Entry
 from leoroute.dataplane import link
 from leoroute.measure.connectivity import Absence, joined_throughout, unnoticed_links
 from leoroute.results.packets import Cause, Drops, Packets
+from topologies.base.arrays import Bools, Ints
 from topologies.contacts.plan import ContactPlan
-from topologies.health import Faults
-from topologies.orbits.earth import Bools, Ints
 from topologies.scenario.traffic import Traffic
+from topologies.state.health import Faults
 
 _CAUSE_OF_FATE: dict[int, Cause] = {
     link.CUT: "on_link",

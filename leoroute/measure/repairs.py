@@ -10,11 +10,11 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from flows.labels import is_detour, is_last_resort, is_repair
+from flows.routing.view import Routes, View
 from flows.switch.walk import Walk
-from flows.view import Routes, View
 from leoroute.measure.replay import Replay
 from leoroute.results.schema import Event
-from topologies.wiring import Wire
+from topologies.base.links import Wire
 
 REPAIR_PATIENCE_S = 10
 _MOST_STATIONS = 4

@@ -5,15 +5,15 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
-from controller.journal import Entry, PortSeen
+from controller.runtime.journal import Entry, PortSeen
 from controller.schemes import makes_detours
-from flows.in_use import StationsInUse
+from flows.routing.in_use import StationsInUse
 from flows.switch.model import ModelSwitch
 from flows.switch.rules import CONTROLLER, Change, RuleSource
 from flows.switch.walk import Arrival, Walk, walk
+from topologies.base.links import Link, Wire
 from topologies.contacts.plan import ContactPlan
-from topologies.health import Faults, PastHealth
-from topologies.wiring import Link, Wire
+from topologies.state.health import Faults, PastHealth
 
 
 class _Switches(dict[int, ModelSwitch]):

@@ -1,1 +1,4 @@
-"""Plays a scenario on any engine: orbits, handovers, failures and tracers, and the outcome."""
+"""Plays a scenario on any engine: orbits, handovers, failures and tracers.
+
+Start at `runner.py`. `outcome.py` then puts the result together.
+"""

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from controller.agent import Note
-from controller.journal import Entry
+from controller.runtime.agent import Note
+from controller.runtime.journal import Entry
 from controller.schemes import scheme_of
 from leoroute.measure.black_holes import black_holes
 from leoroute.measure.light_time import light_time_figures
@@ -14,12 +14,12 @@ from leoroute.measure.replay import Replay
 from leoroute.measure.traffic import traffic_result
 from leoroute.playback.runner import ScenarioRunner
 from leoroute.playback.timeline import Timeline
+from leoroute.preflight.study import Study
 from leoroute.results.packets import Measurement, Packets
 from leoroute.results.schema import Domains, Event, LinkOutage, Result, TrafficResult
-from leoroute.study import Study
-from topologies.health import Health
+from topologies.base.links import Link
 from topologies.scenario.ground import INTERNET
-from topologies.wiring import Link
+from topologies.state.health import Health
 
 _DOMAINS_FORMED = "domains_formed"
 _MOST_PROBLEMS = 6

@@ -11,17 +11,17 @@ from typing import Any, Protocol
 import numpy as np
 
 from leoroute.dataplane.ports import PortTable
+from leoroute.dish.updates import AccessPlayer
 from leoroute.measure.load import LoadLog
-from leoroute.playback.access import AccessPlayer
 from leoroute.playback.timeline import Changes, Timeline
-from leoroute.playback.traces import PathLog, Trace
+from leoroute.playback.tracers import PathLog, Trace
+from topologies.base.arrays import Ints
+from topologies.base.links import Link, Wire
 from topologies.contacts.contact import PlannedRate
 from topologies.contacts.plan import ContactPlan
-from topologies.failures import FOUND_BY_TRACING, Kind, Outage
-from topologies.health import Health
-from topologies.orbits.earth import Ints
-from topologies.rates import LinkRates, RateChange
-from topologies.wiring import Link, Wire
+from topologies.state.failures import FOUND_BY_TRACING, Kind, Outage
+from topologies.state.health import Health
+from topologies.state.rates import LinkRates, RateChange
 
 # In orbit time. No delay changes by more than 5 µs in it.
 _DELAY_STEP_S = 0.1

@@ -7,10 +7,10 @@ from dataclasses import replace
 from flows.switch.walk import Crossing
 from leoroute.measure.repairs import Failure
 from leoroute.results.schema import Event
+from topologies.base.links import Link, Wire, link_between
 from topologies.contacts.plan import ContactPlan
-from topologies.failures import ActiveOutages, Outage
-from topologies.health import Health, LinkHealth
-from topologies.wiring import Link, Wire, link_between
+from topologies.state.failures import ActiveOutages, Outage
+from topologies.state.health import Health, LinkHealth
 
 Changes = list[tuple[Wire, Health]]
 

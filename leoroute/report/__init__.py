@@ -1,1 +1,1 @@
-"""Pages and figures."""
+"""Pages, figures and exports for other tools. Start at `saving.py`."""

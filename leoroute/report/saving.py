@@ -4,7 +4,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from controller.pacing import Pacing
+from controller.runtime.pacing import Pacing
 from leoroute.report import figures
 from leoroute.report.html import report_page
 from leoroute.report.scene import run_scene
@@ -13,9 +13,9 @@ from leoroute.results.schema import Result
 from leoroute.results.series import series_of
 from leoroute.results.statistics import as_cells
 from leoroute.results.writing import write_file
+from topologies.base.errors import InputError
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
-from topologies.errors import InputError
 
 PAGE, COMPARISON, SCENES = "report.html", "comparison.json", "scenes.json"
 

@@ -13,7 +13,7 @@ from leoroute.results.schema import Event, Load
 from leoroute.results.summary import sentence
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
-from topologies.orbits.earth import RADIUS_KM
+from topologies.space.earth import RADIUS_KM
 
 # In orbit time. The page moves satellites along straight lines between key frames.
 _KEY_FRAME_S = 60

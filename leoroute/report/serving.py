@@ -5,7 +5,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import Any
 
-from topologies.errors import LeorouteError
+from topologies.base.errors import LeorouteError
 
 
 class PageServer(ThreadingHTTPServer):

@@ -1,1 +1,1 @@
-"""What a run gives: the result, how it is measured, saved and told."""
+"""A run's result, its files and its summary. Start at `schema.py`."""

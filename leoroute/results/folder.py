@@ -7,8 +7,8 @@ from pathlib import Path
 from leoroute.results.packet_file import packet_rows, read_packets
 from leoroute.results.schema import Result
 from leoroute.results.writing import make_folder, write_file
-from topologies.errors import InputError
-from topologies.scenario.files import as_table, as_toml, load_scenario, named_files
+from topologies.base.errors import InputError
+from topologies.formats.scenario.files import as_table, as_toml, load_scenario, named_files
 from topologies.scenario.validation import validated
 
 _HEADER = "# The scenario of the run in this folder, with every default filled in.\n"

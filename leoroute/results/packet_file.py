@@ -12,8 +12,8 @@ import numpy as np
 
 from leoroute.results.packets import Cause, Measurement, Packets
 from leoroute.results.schema import Result
-from topologies.errors import InputError
-from topologies.files.sheet import as_csv, unguarded
+from topologies.base.errors import InputError
+from topologies.formats.common.sheet import as_csv, unguarded
 
 # Files that were saved before losses had causes have only the first four.
 _COLUMNS = ["traffic", "seq", "sent_s", "delay_ms", "cause", "node"]

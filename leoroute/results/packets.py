@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from topologies.orbits.earth import Bools, Floats, Ints
+from topologies.base.arrays import Bools, Floats, Ints
 
 #: Why a packet was lost. docs/results.md defines each.
 Cause = Literal[

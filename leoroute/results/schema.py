@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
 
-from controller.pacing import Pacing
+from controller.runtime.pacing import Pacing
 from leoroute.results.packets import Cause, Measurement, Packets, TcpSamples
 from topologies.scenario.schema import Scenario
 

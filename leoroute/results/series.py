@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from leoroute.results.schema import Result
-from topologies.orbits.earth import Floats
+from topologies.base.arrays import Floats
 
 _MOST_SERIES, _MOST_STEPS = 8, 400
 # A step with fewer packets would show the sending pattern, and not the network.

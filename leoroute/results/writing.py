@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from topologies.errors import InputError
+from topologies.base.errors import InputError
 
 
 def make_folder(folder: Path) -> None:

@@ -1,1 +1,4 @@
-"""Endpoints without I/O: each is handed a packet or a timer, and may send."""
+"""Endpoints without I/O: each is handed a packet or a timer, and may send.
+
+Start at `endpoints.py`.
+"""

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from topologies.base.arrays import Floats, Ints
 from topologies.constellation import Constellation
 from topologies.demand import demand_of, packets_per_s
-from topologies.orbits.earth import Floats, Ints
 
 #: How many flows make up each demand of `matrix` and `poisson`.
 FLOWS = 4096

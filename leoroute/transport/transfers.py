@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from topologies.orbits.earth import Floats
+from topologies.base.arrays import Floats
 from topologies.scenario.traffic import Traffic
 
 #: Under `rate_mbps`, larger writes would leave as bursts that fill the queue.

@@ -13,9 +13,9 @@ from benchmarks import DOCS, Rows, data_file, judged
 from leoroute import load_scenario, simulate
 from leoroute.experiments.fit import delay, fit, plot
 from leoroute.experiments.fit.samples import Comparison, Seconds, first_half
-from topologies.files.sheet import as_csv
+from topologies.formats.common.sheet import as_csv
+from topologies.formats.measurements import read_delays, read_rates
 from topologies.scenario.access import DIRECTIONS, Access, TraceFile
-from topologies.traces import read_delays, read_rates
 
 #: OneWeb's rates are assumed, since no file measures them.
 _ONEWEB = {"down_mbps": 100, "up_mbps": 20}

@@ -12,9 +12,9 @@ import numpy as np
 
 from benchmarks import Rows, judged, without_replays
 from leoroute import Result, load_scenario, simulate
+from topologies.base.addresses import is_satellite_name
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
-from topologies.orbits.fleet import is_satellite_name
 
 #: The longest black hole under `sr`, by the worst that happens; docs/schemes.md explains each.
 BOUNDS_S = {"planned": 1.5, "failure": 2.0, "silent": 4.0, "controller": 5.0}

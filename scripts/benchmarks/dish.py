@@ -9,8 +9,8 @@ from benchmarks.access import behind, listed
 from leoroute import Result, emulate, load_scenario, simulate
 from leoroute.experiments.fit.samples import Seconds
 from leoroute.transport.tcp.header import MSS
+from topologies.formats.measurements import read_delays, read_rates
 from topologies.scenario.access import DIRECTIONS, TraceFile
-from topologies.traces import read_delays, read_rates
 
 _CUBIC = {"kind": "iperf", "congestion": "cubic"}
 _TRANSFER_S, _SEEDS, _REPLAYED_S = 240, 5, 30

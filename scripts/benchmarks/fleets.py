@@ -8,11 +8,12 @@ import time
 import numpy as np
 
 from benchmarks import TEN_STATIONS, Rows, data_file, judged, link_failures, overload
-from flows.paths.bulk import Network
+from flows.routing.bulk import Network
 from leoroute import emulate, load_scenario
-from leoroute.study import Study
-from topologies.orbits.earth import LIGHT_KM_S, RADIUS_KM, zenith
-from topologies.scenario.files import as_toml
+from leoroute.preflight.facts import facts_of
+from leoroute.preflight.study import Study
+from topologies.formats.scenario.files import as_toml
+from topologies.space.earth import LIGHT_KM_S, RADIUS_KM, zenith
 
 
 def fleets() -> Rows:
@@ -29,7 +30,7 @@ def fleets() -> Rows:
         figure = judged(f"{seconds:.0f} s", seconds <= 30)
         yield '`check` on Starlink with `shell = "all"`, and 100 cities', "30 s", figure
         study = Study(load_scenario(file.name))
-    pieces, plan, constellation = study.facts()["pieces"], study.plan, study.plan.constellation
+    pieces, plan, constellation = facts_of(study)["pieces"], study.plan, study.plan.constellation
     kept, listed = sum(pieces), sum(pieces) + len(constellation.fleet.left_out)
     yield f"Satellites kept, of {listed:,}", "9,000", judged(f"{kept:,}", kept >= 9000)
     yield "Of those, in one piece", "99 %", judged(f"{pieces[0]:,}", pieces[0] >= 0.99 * kept)

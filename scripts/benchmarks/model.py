@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks import ROUTE, TEN_STATIONS, Rows, available_mb, data_file, judged, overload
 from leoroute import Result, emulate, load_scenario, simulate
-from topologies.scenario.files import as_toml
+from topologies.formats.scenario.files import as_toml
 
 _TWO_STATIONS = {"stations": [s for s in TEN_STATIONS if s["name"] in ROUTE.values()]}
 

@@ -24,13 +24,13 @@ _PARTS = {
     "the data plane": (
         ["leoroute/dataplane/*.py"],
         12,
-        ["dataplane", "access/test_model.py", "commands/test_load.py", "recorded"],
+        ["dataplane", "dish/test_model.py", "commands/test_load.py", "recorded"],
     ),
     "TCP": (["leoroute/transport/tcp/*.py"], 20, ["transport", "recorded/test_recorded_tcp.py"]),
     "the access link": (
-        ["leoroute/access/*.py", "leoroute/playback/access.py"],
+        ["leoroute/dish/*.py"],
         8,
-        ["access", "recorded/test_recorded_tcp.py"],
+        ["dish", "recorded/test_recorded_tcp.py"],
     ),
 }
 #: After writing tests for the removals that one seed drew, measure with another.

@@ -14,20 +14,20 @@ from typing import Any
 import numpy as np
 
 from benchmarks import ROUTE, TEN_STATIONS, Rows, judged, scattered_stations
-from controller.agent import Install
-from controller.domains.forming import DomainFormer
 from controller.openflow.encoding import bundle
-from controller.pacing import Pacing
+from controller.runtime.agent import Install
+from controller.runtime.pacing import Pacing
 from controller.schemes.sr import SrSettings, cache_for
+from controller.schemes.sr.domains.forming import DomainFormer
 from flows.cache import DomainPlan, Faults
 from flows.memo import memo
-from flows.paths.bulk import Network
+from flows.routing.bulk import Network
 from flows.switch.rules import Installed
 from leoroute import load_scenario, simulate
-from leoroute.engines.real.pacing import shared_processor_pacing
-from leoroute.engines.simulated.network import SimulatedNetwork
+from leoroute.engines.linux.pacing import shared_processor_pacing
+from leoroute.engines.simulator.simulated_network import SimulatedNetwork
 from leoroute.experiments.verify import verify
-from leoroute.study import Study
+from leoroute.preflight.study import Study
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 

@@ -7,8 +7,8 @@ from typing import Any
 from benchmarks import Rows, link_failures, overload, spread
 from leoroute import Scenario, emulate, load_scenario, simulate
 from leoroute.experiments.sweep import in_parallel
-from leoroute.study import Study
-from topologies.wiring import link_between
+from leoroute.preflight.study import Study
+from topologies.base.links import link_between
 
 _CUTS, _GROUND_STEPS_PER_S = 12, 1e8
 _SPEEDS = 3e4, 1e5, 1e6, 1e7

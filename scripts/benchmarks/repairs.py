@@ -7,12 +7,12 @@ import networkx as nx
 import numpy as np
 
 from benchmarks import TEN_STATIONS, Rows, judged
-from controller.pacing import Pacing
+from controller.runtime.pacing import Pacing
 from flows.switch.walk import Arrival, Walk, walk
 from leoroute import load_scenario
-from leoroute.engines.simulated.network import SimulatedNetwork
-from leoroute.study import Study
-from topologies.wiring import Link, Wire, link_between
+from leoroute.engines.simulator.simulated_network import SimulatedNetwork
+from leoroute.preflight.study import Study
+from topologies.base.links import Link, Wire, link_between
 
 
 def stretches(preset: str, stations: int) -> Iterator[tuple[str, float]]:

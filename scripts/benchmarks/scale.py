@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from benchmarks import ROUTE, Rows, judged, scattered_stations
 from leoroute import load_scenario, simulate
-from topologies.scenario.files import as_toml
+from topologies.formats.scenario.files import as_toml
 
 _TEN_THOUSAND = {"planes": 100, "per_plane": 100}
 

@@ -20,8 +20,8 @@ from benchmarks import (
 )
 from controller.openflow.emulator_link import AGENT_DROPS
 from leoroute import Result, load_scenario, simulate
-from leoroute.study import Study
-from topologies.contacts.files import COLUMNS, contact_rows
+from leoroute.preflight.study import Study
+from topologies.formats.contacts.table import COLUMNS, contact_rows
 
 # The smallest shell on which every scheme runs, and the path has several hops.
 _SHELL = {"planes": 6, "per_plane": 8, "phase": 1, "altitude_km": 2000, "inclination_deg": 53}

@@ -21,8 +21,8 @@ from benchmarks import (
     overload,
     spread,
 )
-from controller.journal import Journal
-from leoroute.engines.real.system.sandbox import SCRATCH
+from controller.runtime.journal import Journal
+from leoroute.engines.linux.system.sandbox import SCRATCH
 from leoroute.measure.replay import Replay
 
 _STORM_S = 34

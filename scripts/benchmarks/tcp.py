@@ -11,7 +11,7 @@ from benchmarks import ROUTE, Rows, data_file, judged
 from benchmarks.scale import timed_command
 from leoroute import load_scenario, simulate
 from leoroute.transport.tcp.header import MSS
-from topologies.files.sheet import as_csv
+from topologies.formats.common.sheet import as_csv
 
 _SLOW_START_S = 20
 

@@ -8,10 +8,10 @@ import networkx as nx
 import pytest
 
 from leoroute import load_scenario, snapshot
-from leoroute.engines.real.ovs import budget
-from leoroute.engines.real.system import requirements
+from leoroute.engines.linux.system import requirements
+from leoroute.engines.ovs import budget
 from tests.support.scenarios import LEOROUTE, json_of, leoroute, plan_of
-from topologies.errors import LeorouteError
+from topologies.base.errors import LeorouteError
 
 
 def assert_one_message(done, status, *words):

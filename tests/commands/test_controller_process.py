@@ -10,10 +10,10 @@ from types import SimpleNamespace
 import pytest
 
 from controller import launch
-from controller.clock import Clock
 from leoroute import load_scenario
-from leoroute.engines.real.ovs.controller import ControllerProcess
-from leoroute.study import Study
+from leoroute.engines.ovs.controller import ControllerProcess
+from leoroute.preflight.study import Study
+from topologies.base.clock import Clock
 
 
 @pytest.fixture
@@ -81,7 +81,7 @@ def test_a_restart_that_fails_is_an_error(slow, monkeypatch):
 @pytest.mark.parametrize(("taken_s", "warnings"), [(4.9, 0), (5.1, 1)])
 def test_a_slow_restart_is_reported_once(slow, monkeypatch, then, taken_s, warnings):
     clock = SimpleNamespace(monotonic=lambda: 100)
-    monkeypatch.setattr("controller.clock.time", clock)
+    monkeypatch.setattr("topologies.base.clock.time", clock)
     slow.may_go.set()
     slow.control.kill()
     slow.control.start()

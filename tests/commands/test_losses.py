@@ -7,7 +7,7 @@ import pytest
 from leoroute import load_result, save_result
 from tests.support.failures import DEAD_RELAY, FIVE_CUTS, PAPER, RING
 from tests.support.scenarios import flow, json_of, leoroute, ring_keys, simulated
-from topologies.scenario.files import as_toml
+from topologies.formats.scenario.files import as_toml
 
 CALM = {"duration_s": 2, "time_scale": 0, "traffic": [flow("udp", rate_pps=100)]}
 CUT = {"at_s": 1, "link": ["s2_2", "s2_3"]}

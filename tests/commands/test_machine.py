@@ -10,10 +10,10 @@ import pytest
 
 from leoroute import InputError, load_scenario
 from leoroute.dataplane.tables import compiled
-from leoroute.engines.real.ovs.frr import RouterFabric, bfdd_options
-from leoroute.engines.real.system import linux
-from leoroute.engines.real.system.sandbox import run_isolated
-from leoroute.study import Study
+from leoroute.engines.linux.system import linux
+from leoroute.engines.linux.system.sandbox import run_isolated
+from leoroute.engines.ovs.frr import RouterFabric, bfdd_options
+from leoroute.preflight.study import Study
 from tests.support.scenarios import ROOT, grid, leoroute, plan_of
 
 

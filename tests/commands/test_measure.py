@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from leoroute.engines.real.traffic.ping import read_ping
+from leoroute.engines.linux.traffic.ping import read_ping
 from leoroute.measure.traffic import packet_figures
 from leoroute.results.packets import Packets
 

@@ -6,7 +6,7 @@ import pytest
 
 from controller.openflow.emulator_link import OVERLOADED
 from leoroute import load_result
-from leoroute.engines.real.overload import overload_warnings
+from leoroute.engines.linux.overload import overload_warnings
 from tests.support.scenarios import ROOT
 
 CALM = dict.fromkeys(("mean_late_ms", "p99_late_ms", "max_clock_lag_ms", "switch_drops"), 0)

@@ -2,11 +2,12 @@
 
 import pytest
 
-from leoroute import InputError, emulate, load_scenario, simulate, study
+from leoroute import InputError, emulate, load_scenario, simulate
 from leoroute.experiments import sweep
+from leoroute.preflight import study
 from leoroute.results.summary import rate_text
 from tests.support.scenarios import flow
-from topologies.scenario.files import as_toml
+from topologies.formats.scenario.files import as_toml
 
 A_WEEK = {"preset": "iridium", "duration_s": 600_000, "traffic": [flow("udp")]}
 

@@ -4,8 +4,8 @@ import pytest
 
 from flows.switch.ovs_text import format_rules, parse_rules
 from leoroute import InputError, load_scenario
-from leoroute.engines.simulated.network import SimulatedNetwork
-from leoroute.study import Study
+from leoroute.engines.simulator.simulated_network import SimulatedNetwork
+from leoroute.preflight.study import Study
 from tests.support.scenarios import flow, leoroute, simulated
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from controller.pacing import Pacing
+from controller.runtime.pacing import Pacing
 from leoroute.dataplane.link import DROPPED
-from leoroute.engines.simulated.fixed_paths import FixedPaths
-from leoroute.engines.simulated.network import SimulatedNetwork
+from leoroute.engines.simulator.fixed_paths import FixedPaths
+from leoroute.engines.simulator.simulated_network import SimulatedNetwork
 from tests.support.scenarios import flow, grid, plan_of, simulated
 
 CUT = {"at_s": 1, "on_path": ["Paris", "Tokyo"]}

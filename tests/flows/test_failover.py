@@ -10,10 +10,10 @@ from benchmarks.repairs import stretches
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flows.failover.packing import edge_connectivity, packed_trees
-from flows.failover.redundant import redundant_trees
-from flows.paths.search import follow, links_of
 from flows.pipeline.tables import TREE
+from flows.routing.search import follow, links_of
+from flows.sr.trees.packing import edge_connectivity, packed_trees
+from flows.sr.trees.redundant import redundant_trees
 from flows.switch.rules import Change
 from leoroute.experiments.verify import check_rules
 from tests.support.graphs import weighted_graphs

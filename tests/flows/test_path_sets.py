@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flows.paths.algorithms import ALGORITHMS
-from flows.paths.bkm import BkmPathSet
-from flows.paths.search import bridges, without_loops
+from flows.routing.algorithms import ALGORITHMS
+from flows.routing.bkm import BkmPathSet
+from flows.routing.search import bridges, without_loops
 from tests.support.graphs import as_dict, weighted_graphs
 
 

@@ -5,8 +5,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flows.paths.bulk import Network
-from flows.paths.search import Tally, way_round
+from flows.routing.bulk import Network
+from flows.routing.search import Tally, way_round
 from tests.support.graphs import as_dict, weighted_graphs
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller.schemes.xy import LONGEST_RECORD
+from controller.schemes.xy.settings import LONGEST_RECORD
 from flows.labels import RECORDED
 from flows.xy import rules
 from flows.xy.choice import Chooser
@@ -13,7 +13,8 @@ from flows.xy.torus import Torus
 from leoroute import InputError
 from tests.support.model_network import ModelNetwork
 from tests.support.scenarios import constellation_of, flow, grid, simulated, walker
-from topologies.wiring import AFT, EAST, FORE, WEST, link_between
+from topologies.base.links import link_between
+from topologies.space.wiring import AFT, EAST, FORE, WEST
 
 #: In place of the failures that all satellites know: each knows those of its own links.
 OWN = object()

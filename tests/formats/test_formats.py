@@ -10,7 +10,7 @@ import pytest
 
 from leoroute import InputError, load_result, simulate
 from leoroute.report.saving import rewrite_report
-from topologies.scenario.files import as_table, named_files
+from topologies.formats.scenario.files import as_table, named_files
 
 
 def holds(new, old):

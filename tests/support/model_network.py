@@ -5,11 +5,11 @@ from pathlib import Path
 
 import networkx as nx
 
-from controller.agent import Address
-from controller.journal import PortSeen
-from controller.pacing import Pacing
+from controller.runtime.agent import Address
+from controller.runtime.journal import PortSeen
+from controller.runtime.pacing import Pacing
 from flows.switch.walk import Arrival, walk
-from leoroute.engines.simulated.network import SimulatedNetwork
+from leoroute.engines.simulator.simulated_network import SimulatedNetwork
 from tests.support.scenarios import plan_of
 
 

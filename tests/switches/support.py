@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.openflow.emulator_link import OVERLOADED
 from leoroute import emulate, load_scenario
-from topologies.wiring import link_between
+from topologies.base.links import link_between
 
 # Half of Iridium starts in half the time, and still gives paths of several hops.
 SMALL = {

@@ -12,11 +12,11 @@ from pathlib import Path
 
 import pytest
 
-from leoroute.engines.real.system import linux
-from leoroute.engines.real.system.sandbox import run_isolated
+from leoroute.engines.linux.system import linux
+from leoroute.engines.linux.system.sandbox import run_isolated
 from tests.support.scenarios import LEOROUTE, ROOT, plan_of
 from tests.switches.support import SMALL, eventually
-from topologies.scenario.files import as_toml
+from topologies.formats.scenario.files import as_toml
 
 pytestmark = pytest.mark.switches
 

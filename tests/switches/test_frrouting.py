@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from leoroute.engines.real.ovs import frr
+from leoroute.engines.ovs import frr
 from tests.support.releases import folder_with
 from tests.support.scenarios import flow, grid
 from tests.switches.support import route, run

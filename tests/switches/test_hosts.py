@@ -10,7 +10,7 @@ from tests.support.scenarios import ROOT, flow, json_of, leoroute, simulated
 from tests.support.sky import real_fleet
 from tests.switches.support import SMALL, eventually, route, run
 from topologies import mininet_topo
-from topologies.scenario.files import as_toml
+from topologies.formats.scenario.files import as_toml
 
 pytestmark = pytest.mark.switches
 QUIC = [sys.executable, str(ROOT / "tests/support/quic.py")]

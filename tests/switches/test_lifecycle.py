@@ -17,7 +17,7 @@ import pytest
 from leoroute import LeorouteError, load_scenario, simulate
 from tests.support.scenarios import LEOROUTE, ROOT, json_of, leoroute, users_environment
 from tests.switches.support import SMALL, eventually, run
-from topologies.scenario.files import as_table, as_toml
+from topologies.formats.scenario.files import as_table, as_toml
 
 pytestmark = pytest.mark.switches
 

@@ -8,11 +8,11 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from flows.paths.bulk import Network
+from flows.routing.bulk import Network
 from leoroute import load_scenario, simulate
 from tests.support.scenarios import abutting_keys, flow, plan_of
 from tests.switches.support import SMALL, assert_losses_only_around, lost_times, route, run
-from topologies.wiring import link_between
+from topologies.base.links import link_between
 
 pytestmark = pytest.mark.switches
 C = 299_792.458

@@ -14,7 +14,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from tests.support.browser import click_link, page_at, slide_to, text_of
 from tests.support.scenarios import LEOROUTE
 from tests.switches.support import SMALL, eventually
-from topologies.scenario.files import as_toml
+from topologies.formats.scenario.files import as_toml
 
 pytestmark = pytest.mark.switches
 

@@ -18,7 +18,7 @@ from leoroute import LeorouteError, load_scenario, simulate
 from leoroute.dataplane import tables
 from tests.support.scenarios import LEOROUTE, flow, json_of, leoroute, users_environment
 from tests.switches.support import SMALL, eventually, is_on_bypass, run
-from topologies.scenario.files import as_toml
+from topologies.formats.scenario.files import as_toml
 
 pytestmark = pytest.mark.switches
 CUT = {"at_s": 1, "on_path": ["Paris", "Tokyo"]}

@@ -9,7 +9,7 @@ import pytest
 from benchmarks.emulator import changes_on_path
 
 from flows.switch.rules import CONTROLLER, Packet
-from leoroute.engines.real.system.linux import call
+from leoroute.engines.linux.system.linux import call
 from leoroute.experiments.verify import check_rules, read_back
 from tests.support.scenarios import flow, grid, json_of, leoroute
 from tests.switches.support import (
@@ -20,7 +20,7 @@ from tests.switches.support import (
     route_after_cuts,
     run,
 )
-from topologies.scenario.files import as_toml
+from topologies.formats.scenario.files import as_toml
 
 pytestmark = pytest.mark.switches
 

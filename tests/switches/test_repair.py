@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import pytest
 
-from leoroute.engines.real.system.linux import threads_of
+from leoroute.engines.linux.system.linux import threads_of
 from tests.support.elements import fleet_file, shell_orbits
 from tests.support.scenarios import flow, simulated
 from tests.switches.support import (

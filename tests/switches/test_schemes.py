@@ -19,7 +19,7 @@ from tests.switches.support import (
     route,
     run,
 )
-from topologies.scenario.files import as_toml
+from topologies.formats.scenario.files import as_toml
 
 pytestmark = pytest.mark.switches
 

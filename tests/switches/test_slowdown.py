@@ -10,7 +10,7 @@ from leoroute import emulate, load_scenario, simulate
 from leoroute.results.summary import summary
 from tests.support.scenarios import flow, json_of, leoroute
 from tests.switches.support import SMALL
-from topologies.scenario.files import as_toml
+from topologies.formats.scenario.files import as_toml
 
 pytestmark = pytest.mark.switches
 SLOWDOWN = 4

@@ -6,11 +6,11 @@ import signal
 import pytest
 
 from leoroute import load_result
-from leoroute.engines.real.traffic import iperf
+from leoroute.engines.linux.traffic import iperf
 from tests.support.releases import folder_with
 from tests.support.scenarios import flow, json_of, leoroute
 from tests.switches.support import SMALL, run
-from topologies.scenario.files import as_toml
+from topologies.formats.scenario.files import as_toml
 
 pytestmark = pytest.mark.switches
 

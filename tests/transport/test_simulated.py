@@ -9,15 +9,15 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.pacing import Pacing
+from controller.runtime.pacing import Pacing
 from leoroute import InputError, load_result, load_scenario, save_result, simulate
 from leoroute.dataplane.loop import PUNT, PUNTED, Answer
-from leoroute.engines.simulated.network import SimulatedNetwork
+from leoroute.engines.simulator.simulated_network import SimulatedNetwork
 from leoroute.transport.tcp.header import SYN
 from leoroute.transport.tcp.scoreboard import MOST_CAPACITY
 from tests.support.scenarios import ROOT, flow, grid, json_of, leoroute, plan_of, simulated
 from tests.transport.support import header
-from topologies.scenario.files import as_toml
+from topologies.formats.scenario.files import as_toml
 
 ALGORITHMS = ["reno", "cubic", "bbr"]
 #: What is left of 10 Mbit/s after the headers and two labels.

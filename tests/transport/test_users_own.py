@@ -18,7 +18,7 @@ from leoroute import (
     simulate,
 )
 from tests.support.scenarios import ROOT, flow, json_of, leoroute
-from topologies.scenario.files import as_toml
+from topologies.formats.scenario.files import as_toml
 
 EXAMPLE = ROOT / "examples/handover_reno.py"
 STILL = {"time_scale": 0, "duration_s": 4, "links": {"rate_mbps": 10}, "traffic": [flow("iperf")]}

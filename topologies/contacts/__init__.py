@@ -1,1 +1,4 @@
-"""Which port is joined to which, and when: worked out from the orbits, or read from a file."""
+"""Which port is joined to which, and when: worked out from the orbits, or taken from a file.
+
+Start at `plan.py`.
+"""

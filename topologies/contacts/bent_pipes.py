@@ -9,13 +9,13 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
+from topologies.base.links import Link
 from topologies.constellation import Constellation
 from topologies.contacts.contact import DRAIN_S, REPOINT_S, settle_s
 from topologies.contacts.ground import Pointing, overlap_s
 from topologies.contacts.joining import Choice, Groups, Heights, Sky
 from topologies.contacts.windows import Window
-from topologies.slots import Slots
-from topologies.wiring import Link
+from topologies.ground.slots import Slots
 
 # Each decision looks at every station, so with more stations decisions are further apart.
 _STEP_S, _STATIONS_PER_STEP_S = (0.1, 2.0), 250

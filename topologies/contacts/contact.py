@@ -3,9 +3,9 @@
 from collections import defaultdict
 from typing import NamedTuple
 
-from topologies.addresses import HOST_PORT
+from topologies.base.addresses import HOST_PORT
+from topologies.base.links import Link, Wire, link_between
 from topologies.scenario.schema import Scenario
-from topologies.wiring import Link, Wire, link_between
 
 #: A port stays dark this long between two peers, in scenario time, so that its switch notices.
 REPOINT_S = 0.1

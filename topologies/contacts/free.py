@@ -16,12 +16,14 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 from scipy.spatial import KDTree
 
+from topologies.base.arrays import Bools, Floats, Ints
+from topologies.base.links import Link, Wire
+from topologies.base.pieces import piece_labels
 from topologies.constellation import Constellation, link_array
 from topologies.contacts.contact import REPOINT_S, Contact
 from topologies.contacts.windows import SAMPLE_S, moments_of_change
-from topologies.orbits.earth import Bools, Floats, Ints, length
-from topologies.pieces import piece_labels
-from topologies.wiring import EAST, Link, Wire
+from topologies.space.earth import length
+from topologies.space.wiring import EAST
 
 # How far ahead, and in what steps, to look for the end of a contact.
 _FORESIGHT_S, _FORESIGHT_STEP_S = 1800, 120

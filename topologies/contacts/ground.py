@@ -11,8 +11,8 @@ import numpy as np
 from topologies.constellation import Constellation
 from topologies.contacts.contact import DRAIN_S, REPOINT_S, PortBook, settle_s
 from topologies.contacts.windows import PRECISION_S, SAMPLE_S, Window
+from topologies.ground.slots import Slots
 from topologies.scenario.schema import Scenario
-from topologies.slots import Slots
 
 # Time for the old link to drain, and some to spare.
 _OVERLAP_MARGIN_S = 1.3

@@ -4,7 +4,7 @@ import math
 
 from topologies.contacts.contact import DRAIN_S
 from topologies.contacts.plan import ContactPlan
-from topologies.slots import Slots
+from topologies.ground.slots import Slots
 
 
 def handovers_s(plan: ContactPlan, station: int) -> set[float]:

@@ -5,9 +5,9 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 
 import numpy as np
 
+from topologies.base.links import Link
 from topologies.constellation import Constellation
-from topologies.ground import GroundSegment
-from topologies.wiring import Link
+from topologies.ground.segment import GroundSegment
 
 
 class Groups:

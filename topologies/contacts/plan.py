@@ -9,17 +9,18 @@ from operator import attrgetter
 
 import numpy as np
 
+from topologies.base.arrays import Floats, Ints
+from topologies.base.errors import InputError, located
+from topologies.base.links import Wire
 from topologies.constellation import Constellation
 from topologies.contacts.bent_pipes import BentPipes, has_bent_pipes, lead_s
 from topologies.contacts.contact import DRAIN_S, MIN_EPOCH_S, Contact, PlannedRate, PortBook
-from topologies.contacts.files import read_contacts
 from topologies.contacts.free import free_contacts
+from topologies.contacts.from_file import read_contacts
 from topologies.contacts.ground import AntennaPlanner, Pointing
 from topologies.contacts.spare import spare_contacts
 from topologies.contacts.windows import Window, visibility_windows
-from topologies.errors import InputError, located
-from topologies.orbits.earth import Floats, Ints
-from topologies.wiring import EAST, Wire
+from topologies.space.wiring import EAST
 
 # In orbit time: how far past the horizon to look, to tell which contact lasts longest.
 _FORESIGHT_S = 1800

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from topologies.base.arrays import Floats, Ints
+from topologies.base.errors import InputError
+from topologies.base.links import Link
 from topologies.constellation import Constellation
-from topologies.errors import InputError
-from topologies.orbits.earth import Floats, Ints
-from topologies.wiring import Link
 
 # In orbit time. A pass shorter than this can go unseen; it would be of no use to a link.
 SAMPLE_S = 5.0

@@ -1,1 +1,1 @@
-"""Scenario files: their schema, their presets and the files they refer to."""
+"""The keys of a scenario, with their types, bounds and defaults. Start at `schema.py`."""

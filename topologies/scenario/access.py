@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from topologies.errors import suggest
-from topologies.scenario.table import FilePath, Rate, Table
+from topologies.base.errors import suggest
+from topologies.scenario.section import FilePath, Rate, Section
 
 #: Toward the terminal, and from it: the order of a wire's two directions.
 DIRECTIONS = ("down", "up")
@@ -24,7 +24,7 @@ Spread = Annotated[
 MODELS = tomllib.loads((resources.files(__package__) / "dishes.toml").read_text(encoding="utf-8"))
 
 
-class TraceFile(Table):
+class TraceFile(Section):
     """A file of measurements. The other keys settle what its content leaves in doubt."""
 
     file: FilePath
@@ -61,7 +61,7 @@ class Direction(NamedTuple):
     trace: TraceFile | None
 
 
-class Access(Table):
+class Access(Section):
     """docs/dish.md has the distributions."""
 
     delay_ms: Milliseconds = 0

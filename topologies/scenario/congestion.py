@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from topologies.errors import InputError
+from topologies.base.errors import InputError
 
 #: A saved scenario holds only the name. With one of these it would run again as something else.
 _LINUX_NAMES = re.compile(

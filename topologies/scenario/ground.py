@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from topologies.scenario.access import Access
-from topologies.scenario.table import FilePath, NonNegative, Pair, Rate, Table
+from topologies.scenario.section import FilePath, NonNegative, Pair, Rate, Section
 
 MAX_STATIONS = 5_000
 MAX_ANTENNAS, _MAX_SECTORS = 32, 360
@@ -24,7 +24,7 @@ _Longitude = Annotated[float, Field(ge=-180, le=360)]
 _Azimuth = Annotated[float, Field(ge=0, le=360)]
 
 
-class Radio(Table):
+class Radio(Section):
     """A role's or a station's own values for these keys of `[ground]`."""
 
     terminals: Antennas | None = None
@@ -33,7 +33,7 @@ class Radio(Table):
     gso_avoidance_deg: Elevation | None = None
 
 
-class Sector(Table):
+class Sector(Section):
     """A part of the sky that is hidden: clockwise from one azimuth to another, and so high."""
 
     azimuth_deg: Annotated[tuple[_Azimuth, _Azimuth], Field(strict=False)]
@@ -51,12 +51,12 @@ class Sector(Table):
         return (self.azimuth_deg[1] - self.azimuth_deg[0]) % 360 or 360
 
 
-class Destination(Table):
+class Destination(Section):
     lat: _Latitude
     lon: _Longitude
 
 
-class _Place(Table):
+class _Place(Section):
     name: Annotated[str, Field(min_length=1, max_length=200)]
     #: Both are None for a terminal with a `track`.
     lat: _Latitude | None = None
@@ -112,7 +112,7 @@ class Station(Radio, _Place):
         return self
 
 
-class Ground(Table):
+class Ground(Section):
     file: FilePath | None = None
     stations: list[Station] = Field(default_factory=list, max_length=MAX_STATIONS)
     min_elevation_deg: Elevation | None = None
@@ -142,7 +142,7 @@ class Ground(Table):
         return [station for station in self.stations if station.role == role]
 
 
-class Fibre(Table):
+class Fibre(Section):
     between: Pair
     length_km: Annotated[float, Field(gt=0, le=100_000)] | None = None
     rate_mbps: Rate | None = None

@@ -18,7 +18,15 @@ from pydantic import (
 )
 
 from topologies.scenario.ground import Fibre, Ground
-from topologies.scenario.table import FilePath, Latitude, NonNegative, Pair, Positive, Rate, Table
+from topologies.scenario.section import (
+    FilePath,
+    Latitude,
+    NonNegative,
+    Pair,
+    Positive,
+    Rate,
+    Section,
+)
 from topologies.scenario.traffic import Traffic
 
 MAX_SATELLITES = 50_000
@@ -28,7 +36,7 @@ WALKER_KEYS = (
 )
 
 
-class ShellTable(Table):
+class ShellTable(Section):
     elements: FilePath | None = None
     shell: int | list[int] | Literal["all"] | None = None
     pattern: Literal["delta", "star"] | None = None
@@ -96,7 +104,7 @@ Shells = Annotated[
 ]
 
 
-class Links(Table):
+class Links(Section):
     file: FilePath | None = None
     contact_plan: FilePath | None = None
     #: Names for the node numbers in an ION contact plan.
@@ -145,7 +153,7 @@ class Links(Table):
         return {str(key): name for key, name in nodes.items()}
 
 
-class Routing(Table):
+class Routing(Section):
     # Each scheme checks its own [routing.<scheme>] table, so the tables pass through here.
     model_config = ConfigDict(extra="allow")
 
@@ -153,7 +161,7 @@ class Routing(Table):
     ground_centre: str | None = None
 
 
-class Failure(Table):
+class Failure(Section):
     at_s: NonNegative = 0
     for_s: Positive | None = None
     silent: bool = False
@@ -195,13 +203,13 @@ class Failure(Table):
         return self
 
 
-class LinkRate(Table):
+class LinkRate(Section):
     link: Pair
     rate_mbps: Rate
     at_s: NonNegative = 0
 
 
-class Scenario(Table):
+class Scenario(Section):
     """A constellation, its traffic and its failures. Make one with `load_scenario`."""
 
     format: Literal[1] = 1

@@ -4,12 +4,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from topologies.scenario.table import FilePath, NonNegative, Positive, Rate, Table
+from topologies.scenario.section import FilePath, NonNegative, Positive, Rate, Section
 
 MAX_PROBE_RATE_PPS = 20_000
 
 
-class Traffic(Table):
+class Traffic(Section):
     kind: Literal["udp", "ping", "iperf", "poisson", "matrix"] = "udp"
     #: Empty for `poisson` and `matrix`, which have many.
     source: str = Field("", alias="from")

@@ -5,7 +5,7 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from topologies.errors import InputError, located, suggest
+from topologies.base.errors import InputError, located, suggest
 from topologies.scenario.schema import UNION_TAGS
 
 Schema = TypeVar("Schema", bound=BaseModel)

@@ -6,18 +6,18 @@ from typing import Annotated
 
 from pydantic import Field
 
-from controller.agent import SWITCH, Address, Agent
-from controller.pacing import Pacing
+from controller.runtime.agent import SWITCH, Address, Agent
+from controller.runtime.pacing import Pacing
 from controller.schemes.linkstate.routers import HelloRouter, InterfaceRouter, Timers
 from controller.schemes.linkstate.schedule import Schedule
 from controller.schemes.linkstate.self_updating import SelfUpdatingRouter
 from flows.cache import RouteCache
 from topologies.contacts.contact import settle_s
 from topologies.contacts.plan import ContactPlan
-from topologies.scenario.table import NonNegative, Positive, Table
+from topologies.scenario.section import NonNegative, Positive, Section
 
 
-class OspfSettings(Table):
+class OspfSettings(Section):
     hello_s: Annotated[float, Field(ge=0.01)] = 1
     missed_hellos: Annotated[int, Field(ge=2)] = 3
     spf_delay_s: NonNegative = 0

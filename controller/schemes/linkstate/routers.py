@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from controller.agent import Count, Tell
+from controller.runtime.agent import Count, Tell
+from controller.runtime.state_machine import StateMachine
 from controller.schemes.linkstate.schedule import Schedule
 from controller.schemes.lsdb import Advertisement, LinkStateDatabase
 from controller.schemes.on_demand import LocalTable
-from controller.schemes.state_machine import StateMachine
 from flows.cache import RouteCache
 from flows.fib import Departure, best_first
+from flows.routing.view import Routes
 from flows.switch.rules import Packet
-from flows.view import Routes
-from topologies.wiring import Link, Wire
+from topologies.base.links import Link, Wire
 
 
 @dataclass(frozen=True)

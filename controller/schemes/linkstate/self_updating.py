@@ -3,7 +3,7 @@
 import math
 
 from controller.schemes.linkstate.routers import InterfaceRouter, upright
-from flows.view import Routes
+from flows.routing.view import Routes
 
 
 class SelfUpdatingRouter(InterfaceRouter):

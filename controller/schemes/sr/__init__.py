@@ -1,24 +1,28 @@
-"""Segment routing run by relay satellites (Chen et al. 2023), with a contact plan and trees."""
+"""Segment routing run by relay satellites (Chen et al. 2023).
+
+Start at `messages.py`, and follow a failure through `satellite.py`, `computing.py` and
+`forwarding.py`.
+"""
 
 from typing import Annotated, Literal
 
 from pydantic import Field
 
-from controller.agent import CENTRE, HOST, SWITCH, Address, Agent
-from controller.domains.forming import DomainFormer
-from controller.domains.settings import DomainSettings
-from controller.pacing import Pacing
+from controller.runtime.agent import CENTRE, HOST, SWITCH, Address, Agent
+from controller.runtime.pacing import Pacing
 from controller.schemes.sr.centre import GroundCentre
 from controller.schemes.sr.computing import ComputingRelay
+from controller.schemes.sr.domains.forming import DomainFormer
+from controller.schemes.sr.domains.settings import DomainSettings
 from controller.schemes.sr.forwarding import ForwardingRelay
 from controller.schemes.sr.messages import COMPUTING, FORWARDING
 from controller.schemes.sr.planning import DomainPlanner
 from controller.schemes.sr.satellite import SatelliteSwitch
 from controller.schemes.sr.station import Metering, RouterHost, StationSwitch
 from flows.cache import RouteCache
-from flows.in_use import StationsInUse
+from flows.routing.in_use import StationsInUse
 from topologies.contacts.plan import ContactPlan
-from topologies.scenario.table import Positive
+from topologies.scenario.section import Positive
 
 
 class SrSettings(DomainSettings):

@@ -1,6 +1,6 @@
 """The domain of a satellite that acts as relay because the appointed one is gone."""
 
-from controller.domains.forming import Domain
+from controller.schemes.sr.domains.forming import Domain
 from controller.schemes.sr.messages import GROUND_DOMAIN
 
 # A member's offer to join is of no use after this long.

@@ -3,10 +3,10 @@
 from collections import Counter
 from dataclasses import replace
 
-from controller.agent import SWITCH, Address, Note, Send
-from controller.domains.forming import Domain, DomainFormer, Partition, isolated
+from controller.runtime.agent import SWITCH, Address, Note, Send
+from controller.runtime.reliable import DISCOVERY_S, ReliableAgent
 from controller.schemes.lsdb import Advertisement, LinkStateDatabase
-from controller.schemes.reliable import DISCOVERY_S, ReliableAgent
+from controller.schemes.sr.domains.forming import Domain, DomainFormer, Partition, isolated
 from controller.schemes.sr.messages import (
     COMPUTING,
     FORWARDING,

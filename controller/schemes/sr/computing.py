@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 
-from controller.agent import Address, Count, Note, Send
-from controller.domains.forming import Domain
-from controller.pacing import Pacing
+from controller.runtime.agent import Address, Count, Note, Send
+from controller.runtime.pacing import Pacing
+from controller.runtime.reliable import Ack, Message, ReliableAgent
 from controller.schemes.lsdb import Advertisement
-from controller.schemes.reliable import Ack, Message, ReliableAgent
 from controller.schemes.sr.acting import ActingDomain
+from controller.schemes.sr.domains.forming import Domain
 from controller.schemes.sr.fault_exchange import FaultExchange
 from controller.schemes.sr.gossip import Gossiper
 from controller.schemes.sr.messages import (

@@ -8,8 +8,8 @@ the agents take over the routes that the changes touch.
 from collections.abc import Iterator, Set
 
 from flows.cache import DomainPlan, RouteCache
-from flows.paths.search import links_of
-from topologies.wiring import Link
+from flows.routing.search import links_of
+from topologies.base.links import Link
 
 
 def is_one_failure(links: Set[Link]) -> bool:

@@ -10,18 +10,18 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
-from controller.agent import Count, PacketOut, Tell
+from controller.runtime.agent import Count, PacketOut, Tell
+from controller.runtime.state_machine import StateMachine
 from controller.schemes.on_demand import destination
 from controller.schemes.sr.port_history import PortHistory
-from controller.schemes.state_machine import StateMachine
 from flows.cache import RouteCache
-from flows.detours import Carried, Course, Query
 from flows.fib import Push
 from flows.labels import DETOUR_TTL, DETOURS, MAX_TTL
-from flows.paths.search import Path, links_of
+from flows.routing.search import Path, links_of
+from flows.sr.detours import Carried, Course, Query
 from flows.switch.rules import TABLE, Packet
+from topologies.base.links import Link
 from topologies.contacts.contact import DRAIN_S
-from topologies.wiring import Link
 
 #: A detour's first switch uses it for this long. The next packet after that asks for a new one.
 LIFETIME_S = 1.0

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from controller.agent import SWITCH, Address
-from controller.schemes.reliable import ReliableAgent
+from controller.runtime.agent import SWITCH, Address
+from controller.runtime.reliable import ReliableAgent
 from controller.schemes.sr.messages import DomainUpdate, FibUpdate, newer
 from flows.cache import DomainPlan, RouteCache
 

@@ -7,10 +7,10 @@ their own relays, whoever those now are. Relays that have met so tell each other
 import math
 from collections.abc import Iterable, Iterator
 
-from controller.agent import SWITCH, Address, Send
+from controller.runtime.agent import SWITCH, Address, Send
 from controller.schemes.lsdb import LinkStateDatabase
 from controller.schemes.sr.messages import COMPUTING, Gossip
-from flows.view import View
+from flows.routing.view import View
 
 # In sync intervals.
 _ALONE_AFTER, _FORGOTTEN_AFTER = 2.5, 6

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Mapping
 from operator import attrgetter
 
-from controller.agent import Install
-from controller.pacing import Pacing
+from controller.runtime.agent import Install
+from controller.runtime.pacing import Pacing
+from controller.runtime.state_machine import StateMachine
 from controller.schemes.sr.messages import DomainUpdate, newer
 from controller.schemes.sr.rules import Ingredients, SwitchRules, VersionRules
 from controller.schemes.sr.staging import Staging
-from controller.schemes.state_machine import StateMachine
 from flows.cache import DomainPlan, RouteCache
 from flows.fib import DeadEnds, Push, Transit
 from flows.labels import VERSIONS

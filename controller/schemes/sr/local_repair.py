@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterable
 
-from controller.pacing import Pacing
+from controller.runtime.pacing import Pacing
+from controller.runtime.state_machine import StateMachine
 from controller.schemes.sr.dead_ends import is_one_failure, outdated_stations, repointed_ports
 from controller.schemes.sr.detours import Detours, Knowledge, Setup
 from controller.schemes.sr.installer import Installer
@@ -15,11 +16,10 @@ from controller.schemes.sr.notices import (
     NoticeTable,
 )
 from controller.schemes.sr.port_history import PortHistory
-from controller.schemes.state_machine import StateMachine
 from flows.cache import DomainPlan, RouteCache
 from flows.fib import DeadEnds
 from flows.switch.rules import Packet
-from topologies.wiring import Link
+from topologies.base.links import Link
 
 
 class LocalRepair:

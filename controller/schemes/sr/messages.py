@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from controller.domains.forming import Domain
 from controller.schemes.lsdb import Advertisement
+from controller.schemes.sr.domains.forming import Domain
 from flows.cache import DomainPlan
 from flows.fib import Push, Transit
 

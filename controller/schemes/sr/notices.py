@@ -8,10 +8,10 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from controller.agent import Tell
-from controller.pacing import Pacing
-from controller.schemes.state_machine import StateMachine
-from topologies.wiring import Link
+from controller.runtime.agent import Tell
+from controller.runtime.pacing import Pacing
+from controller.runtime.state_machine import StateMachine
+from topologies.base.links import Link
 
 #: The most hops that a notice travels.
 LONGEST_REACH = 16

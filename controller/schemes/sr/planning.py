@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from controller.domains.forming import Domain
+from controller.schemes.sr.domains.forming import Domain
 from flows.cache import DomainPlan, Faults, RouteCache
-from flows.in_use import StationsInUse
-from topologies.wiring import Link
+from flows.routing.in_use import StationsInUse
+from topologies.base.links import Link
 
 # After so many changes, starting from shortest paths again is quicker than mending each.
 _MOST_MENDED = 64

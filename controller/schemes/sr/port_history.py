@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable, Iterator
 
-from controller.schemes.state_machine import StateMachine
-from flows.detours import Met
+from controller.runtime.state_machine import StateMachine
+from flows.sr.detours import Met
+from topologies.base.links import Link
 from topologies.contacts.plan import ContactPlan
-from topologies.wiring import Link
 
 # A link that has come back may fail again, and take the packets that are on it. So it counts as
 # down until it has stayed up for a moment, unless there is no other way. If it has already failed

@@ -2,8 +2,8 @@
 
 import math
 
+from controller.schemes.sr.work import WorkMeter
 from flows.cache import DomainPlan, RouteCache
-from flows.work import WorkMeter
 
 
 class Processor:

@@ -2,10 +2,10 @@
 
 import math
 
-from controller.agent import HOST, Address, Send, Tell
-from controller.pacing import Pacing
+from controller.runtime.agent import HOST, Address, Send, Tell
+from controller.runtime.pacing import Pacing
+from controller.runtime.reliable import ReliableAgent
 from controller.schemes.lsdb import Advertisement
-from controller.schemes.reliable import ReliableAgent
 from controller.schemes.sr.installer import Installer
 from controller.schemes.sr.local_repair import LocalRepair
 from controller.schemes.sr.messages import (
@@ -23,8 +23,8 @@ from controller.schemes.sr.succession import RelayWatch
 from flows.cache import RouteCache
 from flows.labels import VERSIONS
 from flows.switch.rules import Packet
+from topologies.base.links import Wire
 from topologies.contacts.contact import settle_s
-from topologies.wiring import Wire
 
 
 class SatelliteSwitch(ReliableAgent):

@@ -8,8 +8,8 @@ The next epoch is planned once its labels are free, and before it starts.
 import math
 from collections import deque
 
-from controller.pacing import Pacing
-from flows.epochs import Epochs
+from controller.runtime.pacing import Pacing
+from flows.routing.epochs import Epochs
 
 # The longest wait for a burst to end, in hold-down times. News that never stops must not put off a
 # repair for ever.

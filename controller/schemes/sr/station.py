@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 
-from controller.agent import SWITCH, Address, ReadCounters, Send, Tell
+from controller.runtime.agent import SWITCH, Address, ReadCounters, Send, Tell
 from controller.schemes.lsdb import Advertisement
 from controller.schemes.on_demand import Lookup, RequestingStation, by_own_tables
 from controller.schemes.sr.messages import (

@@ -9,12 +9,12 @@ that is cut off from the rest. Members return to an appointed relay as soon as o
 import math
 from collections.abc import Callable
 
-from controller.agent import SWITCH, Address, Send
-from controller.domains.forming import Domain
-from controller.pacing import Pacing
-from controller.schemes.reliable import DISCOVERY_S, RETRANSMIT_S
+from controller.runtime.agent import SWITCH, Address, Send
+from controller.runtime.pacing import Pacing
+from controller.runtime.reliable import DISCOVERY_S, RETRANSMIT_S
+from controller.runtime.state_machine import StateMachine
+from controller.schemes.sr.domains.forming import Domain
 from controller.schemes.sr.messages import COMPUTING, Poll, TakeOver
-from controller.schemes.state_machine import StateMachine
 from flows.cache import RouteCache
 
 # A centre that answers gets this long to appoint a better relay than a poll would find.

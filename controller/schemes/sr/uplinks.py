@@ -8,8 +8,8 @@ from typing import NamedTuple
 from controller.schemes.sr.dead_ends import is_one_failure
 from controller.schemes.sr.messages import DomainUpdate
 from flows.cache import RouteCache
-from flows.paths.search import crosses
-from topologies.wiring import Link, link_between
+from flows.routing.search import crosses
+from topologies.base.links import Link, link_between
 
 
 class Outlook(NamedTuple):

@@ -1,11 +1,14 @@
-"""`sr` with paths chosen on the ground for their load, by `sr-te` or by a user's planner."""
+"""`sr` with paths chosen on the ground for their load, by `sr-te` or by a user's planner.
+
+Start at `engineer.py`.
+"""
 
 from typing import Annotated
 
 from pydantic import ConfigDict, Field
 
-from controller.agent import Address, Agent
-from controller.pacing import Pacing
+from controller.runtime.agent import Address, Agent
+from controller.runtime.pacing import Pacing
 from controller.schemes.sr import SrSettings, agents_over, cache_for
 from controller.schemes.sr.messages import ENGINEER
 from controller.schemes.sr.station import Metering

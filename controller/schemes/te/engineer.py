@@ -7,11 +7,11 @@ switches `lead_s` before any station uses them, and stay until their last packet
 import math
 from dataclasses import dataclass, field
 
-from controller.agent import SWITCH, Address, Count
-from controller.pacing import Pacing
+from controller.runtime.agent import SWITCH, Address, Count
+from controller.runtime.pacing import Pacing
+from controller.runtime.reliable import ReliableAgent
 from controller.schemes.lsdb import LinkStateDatabase
 from controller.schemes.on_demand import host_address
-from controller.schemes.reliable import ReliableAgent
 from controller.schemes.sr.messages import CounterReport, Split, SplitUpdate, Sync, TunnelUpdate
 from controller.schemes.te.meter import DemandMeter
 from controller.schemes.te.routing import Algorithm, Situation
@@ -20,7 +20,7 @@ from flows.fib import Transit
 from flows.te.allocation import Pair, Shares
 from flows.te.tunnels import Buckets, TunnelNumbers, assigned
 from topologies.contacts.contact import DRAIN_S
-from topologies.rates import LinkRates
+from topologies.state.rates import LinkRates
 
 _SMALL_CHANGE, _PATIENCE_S = 0.02, 5
 

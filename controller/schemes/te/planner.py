@@ -10,12 +10,12 @@ from typing import Any
 
 from controller.schemes.te.routing import Situation
 from flows.labels import Labels
-from flows.paths.search import Path
+from flows.routing.search import Path
 from flows.switch.rules import SELECT_BUCKETS
 from flows.te.allocation import Pair, Shares
 from flows.te.tunnels import shares_by_weight
+from topologies.base.errors import InputError
 from topologies.contacts.plan import ContactPlan
-from topologies.errors import InputError
 
 # A detour needs some of the TTL too.
 _SPARE_HOPS = 16

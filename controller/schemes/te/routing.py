@@ -3,13 +3,13 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
+from flows.routing.view import Routes
 from flows.te.allocation import Allocation, Pair, Shares
 from flows.te.arcs import Arcs
 from flows.te.balancer import balance
-from flows.view import Routes
 from topologies.constellation import link_array
-from topologies.health import is_among
-from topologies.rates import LinkRates
+from topologies.state.health import is_among
+from topologies.state.rates import LinkRates
 
 
 class Situation(NamedTuple):

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from leoroute.access.route import MeasuredRoutes
+from leoroute.dish.route import MeasuredRoutes
 from leoroute.experiments.fit import delay, rate, tcp
 from leoroute.experiments.fit.bench import Bench
 from leoroute.experiments.fit.samples import Comparison, Seconds, first_half
+from topologies.base.errors import InputError
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
-from topologies.errors import InputError
+from topologies.formats.measurements import read_delays, read_rates
+from topologies.formats.measurements.series import Delays
+from topologies.ground.slots import Slots
 from topologies.scenario.access import Access, TraceFile
 from topologies.scenario.schema import Scenario
-from topologies.slots import Slots
-from topologies.traces import read_delays, read_rates
-from topologies.traces.series import Delays
 
 #: The route's light time is the mean over this long.
 _ROUTE_S = 600

@@ -3,11 +3,11 @@
 import math
 from typing import Any, NamedTuple
 
-from leoroute.engines.simulated.run import simulate
+from leoroute.engines.simulator.run import simulate
 from leoroute.results.schema import Result
-from topologies.orbits.earth import LIGHT_KM_S
+from topologies.formats.scenario.files import load_scenario
 from topologies.scenario.access import Access
-from topologies.scenario.files import load_scenario
+from topologies.space.earth import LIGHT_KM_S
 
 _LOWEST_KM, _HIGHEST_KM = 100, 50_000
 #: A run moves about this many packets, within these bounds on its slots.

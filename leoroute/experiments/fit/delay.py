@@ -8,9 +8,9 @@ from scipy.special import ndtr, ndtri
 
 from leoroute.experiments.fit.bench import Bench
 from leoroute.experiments.fit.samples import Comparison, rounded
-from topologies.orbits.earth import Bools, Floats
+from topologies.base.arrays import Bools, Floats
+from topologies.formats.measurements.series import Delays
 from topologies.scenario.access import Access
-from topologies.traces.series import Delays
 
 #: The pause is looked for in windows of this length, which it has to stand out from by so many
 #: deviations. Longer delays than the last figure are outages.

@@ -7,9 +7,9 @@ import numpy as np
 
 from leoroute.experiments.fit.bench import Bench
 from leoroute.experiments.fit.samples import Comparison, Seconds, rounded
+from topologies.formats.measurements.series import FRAME_BYTES, UDP_BYTES
 from topologies.scenario.access import DIRECTIONS, Access
-from topologies.scenario.table import LEAST_RATE_MBPS
-from topologies.traces.series import FRAME_BYTES, UDP_BYTES
+from topologies.scenario.section import LEAST_RATE_MBPS
 
 _WIDEST = 0.01, 100
 #: The comparison scales the link down to this rate, which changes nothing but its time to run.

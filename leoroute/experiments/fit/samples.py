@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from topologies.orbits.earth import Bools, Floats
-from topologies.traces.series import FRAME_BYTES, Rates, TcpFacts
+from topologies.base.arrays import Bools, Floats
+from topologies.formats.measurements.series import FRAME_BYTES, Rates, TcpFacts
 
 #: Halves alternate in blocks this long, which outlast a slot and TCP's memory of a loss.
 _BLOCK_S, _LEAST_BLOCKS = 60, 4

@@ -14,11 +14,11 @@ from leoroute.experiments.fit.bench import Bench
 from leoroute.experiments.fit.samples import Comparison, Seconds, rounded
 from leoroute.transport.tcp.congestion import BUILT_IN
 from leoroute.transport.tcp.header import MSS
-from topologies.errors import InputError
-from topologies.orbits.earth import Floats
+from topologies.base.arrays import Floats
+from topologies.base.errors import InputError
+from topologies.formats.measurements.series import TcpFacts
 from topologies.scenario.access import DIRECTIONS, Access
-from topologies.scenario.table import LEAST_RATE_MBPS
-from topologies.traces.series import TcpFacts
+from topologies.scenario.section import LEAST_RATE_MBPS
 
 #: One transfer cannot show how the link's own rate changes. These are "starlink-2024"'s.
 ASSUMED_SPREADS = {"down": (0.289, 1.4), "up": (0.324, 2.0)}

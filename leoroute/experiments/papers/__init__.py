@@ -1,4 +1,7 @@
-"""Each paper's experiments, at its own parameters."""
+"""Each paper's experiments, at its own parameters.
+
+Start at `findings.py`, and then the file with the paper's first author's name.
+"""
 
 from leoroute.experiments.papers import chen, qi, yang
 from leoroute.experiments.papers.findings import Findings

@@ -8,14 +8,14 @@ from itertools import pairwise
 from statistics import fmean
 from typing import NamedTuple
 
-from flows.paths.algorithms import ALGORITHMS
-from flows.paths.path_set import PathSet
-from flows.paths.search import Path
-from flows.view import Routes, View
+from flows.routing.algorithms import ALGORITHMS
+from flows.routing.path_set import PathSet
+from flows.routing.search import Path
+from flows.routing.view import Routes, View
+from topologies.base.links import Link
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
-from topologies.scenario.files import load_scenario
-from topologies.wiring import Link
+from topologies.formats.scenario.files import load_scenario
 
 _ORBIT_S = 6794
 _PAIRS = 2000

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from controller.domains.assignment import dod_unadjusted, lfr, moved_nearer, optimal, sdf
-from flows.paths.algorithms import ALGORITHMS
+from controller.schemes.sr.domains.assignment import dod_unadjusted, lfr, moved_nearer, optimal, sdf
+from flows.routing.algorithms import ALGORITHMS
 from leoroute.experiments.papers.backups import upkeep
 from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, note_of, run_all
 from leoroute.experiments.papers.verdicts import (

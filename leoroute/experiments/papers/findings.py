@@ -14,7 +14,7 @@ from leoroute.experiments.sweep import in_parallel
 from leoroute.report.figures import figure
 from leoroute.results.statistics import interval
 from leoroute.results.writing import write_file
-from topologies.files.sheet import as_csv
+from topologies.formats.common.sheet import as_csv
 
 Progress = Callable[[float], None]
 

@@ -14,14 +14,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from controller.schemes.xy import LONGEST_RECORD, torus_of
+from controller.schemes.xy import torus_of
+from controller.schemes.xy.settings import LONGEST_RECORD
 from flows.memo import LazyDict
-from flows.view import Routes, View
+from flows.routing.view import Routes, View
 from flows.xy.choice import Chooser
+from topologies.base.links import Link, link_between
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
-from topologies.scenario.files import load_scenario
-from topologies.wiring import Link, link_between
+from topologies.formats.scenario.files import load_scenario
 
 #: The time to send 1,000 bytes at 100 Mbit/s.
 _SENDING_MS = 0.08

@@ -13,11 +13,11 @@ from itertools import permutations
 import numpy as np
 
 from flows.xy.choice import Chooser
-from leoroute.engines.simulated.fixed_paths import FixedPaths
+from leoroute.engines.simulator.fixed_paths import FixedPaths
 from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, note_of, run_all
 from leoroute.experiments.papers.grid import DamagedGrid
 from leoroute.experiments.papers.verdicts import alike, all_of, lower, ratio
-from topologies.orbits import earth
+from topologies.space import earth
 
 _TERMINALS, _FAILED_PERCENT = 100, 10
 _PACKET_BYTES, _RATE_MBPS, _QUEUE_PACKETS, _ACCESS_DELAY_S = 1000, 100, 100, 0.004

@@ -10,7 +10,7 @@ import numpy as np
 
 from controller.schemes.xy import torus_of
 from flows.xy.choice import Chooser
-from leoroute.engines.simulated.run import simulate
+from leoroute.engines.simulator.run import simulate
 from leoroute.experiments.papers.findings import (
     Chart,
     Claim,
@@ -31,10 +31,11 @@ from leoroute.experiments.papers.verdicts import (
     near,
     ratio,
 )
-from leoroute.study import Study
+from leoroute.preflight.study import Study
+from topologies.base.links import Link, link_between
 from topologies.contacts.plan import ContactPlan
-from topologies.scenario.files import load_scenario
-from topologies.wiring import AFT, EAST, FORE, WEST, Link, link_between
+from topologies.formats.scenario.files import load_scenario
+from topologies.space.wiring import AFT, EAST, FORE, WEST
 
 _LINK_STATE = "link state"
 _SCHEMES: dict[str, dict[str, Any]] = {

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leoroute.engines.simulated.run import simulate
+from leoroute.engines.simulator.run import simulate
 from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, note_of, run_all
 from leoroute.experiments.papers.verdicts import (
     NEAR,
@@ -23,15 +23,15 @@ from leoroute.experiments.papers.verdicts import (
     lower,
     percent_less,
 )
-from leoroute.study import Study
+from leoroute.preflight.study import Study
+from topologies.base.links import Wire
 from topologies.constellation import Constellation
 from topologies.contacts.contact import Contact
-from topologies.contacts.files import COLUMNS, contact_rows
 from topologies.contacts.plan import ContactPlan
-from topologies.files.sheet import as_csv
-from topologies.orbits.earth import geodetic
-from topologies.scenario.files import load_scenario
-from topologies.wiring import Wire
+from topologies.formats.common.sheet import as_csv
+from topologies.formats.contacts.table import COLUMNS, contact_rows
+from topologies.formats.scenario.files import load_scenario
+from topologies.space.earth import geodetic
 
 _SCHEMES = ("ospf", "ospf-is", "ospf-sur")
 _ORBIT_S, _FIRST_HANDOVER_S = 5677, 10

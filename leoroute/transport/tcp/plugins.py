@@ -7,13 +7,13 @@ from numbers import Real
 from pathlib import Path
 from typing import NamedTuple
 
-from controller.users_code import blame
 from leoroute.transport.tcp.congestion import FEEDBACK, NEW_EPISODE, TIMEOUT, UNDO
 from leoroute.transport.tcp.header import MSS
 from leoroute.transport.tcp.scoreboard import MOST_CAPACITY
 from leoroute.transport.tcp.tcb import Tcb
 from leoroute.transport.tcp.window import INITIAL_WINDOW, RECOVERY, is_limiting
-from topologies.errors import InputError
+from topologies.base.errors import InputError
+from topologies.base.users_code import blame
 
 _MEGABITS_A_SEGMENT = MSS * 8e-6
 

@@ -1,1 +1,0 @@
-"""Relay satellites and their domains (Chen et al. 2023)."""

@@ -1,0 +1,212 @@
+"""What control messages travel through, at the speed of light.
+
+A message takes the shortest route over the links that their switches take to be live. It is lost on
+a link that has failed unnoticed, or that fails under it.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.runtime.agent import HOST, SWITCH, Address
+from flows.routing.bulk import Network, Tree
+from topologies.base.arrays import Ints
+from topologies.base.links import Wire, link_between
+from topologies.base.pieces import piece_labels
+from topologies.constellation import link_array
+from topologies.contacts.plan import ContactPlan
+from topologies.ground.segment import FIBRE_KM_S
+from topologies.space.earth import LIGHT_KM_S
+from topologies.state.health import LinkHealth, is_among
+
+# In orbit time. No link's delay changes by more than 0.05 ms in it.
+_FRESH_S = 1.0
+# Most messages stay near their sender, so among so many satellites a search first looks that far.
+_LARGE, _NEAR_S = 1000, 0.025
+_KEPT_TREES = 256
+
+
+class Route(NamedTuple):
+    sent_s: float
+    delay_s: float
+    #: The sender, the routers at which the message enters and leaves the core, and the receiver.
+    stops: tuple[int, ...] = ()
+    #: The core as it was when the message left.
+    tree: Callable[[int], Tree] | None = None
+    #: Between two routers: how many changes the core had had by then.
+    changes: int = -1
+
+
+class ControlNetwork:
+    def __init__(self, plan: ContactPlan, health: LinkHealth) -> None:
+        self.health = health
+        #: Before time 0 the first rules are preloaded: messages take no time, and need no route.
+        self.instant = False
+        #: Whether nothing reaches or leaves the controllers on the ground.
+        self.ground_cut_off = False
+        self._plan, self._constellation = plan, plan.constellation
+        self._first_terminal = plan.constellation.terminals.start
+        self._processing_s = plan.scenario.links.processing_ms / 1e3
+        self._fresh_s = (
+            _FRESH_S / plan.scenario.time_scale if plan.scenario.time_scale else math.inf
+        )
+        # Each of these is derived from the links, and has the count of changes that it has seen.
+        self._pieces: tuple[int, list[int]] = -1, []
+        self._ground_links: dict[int, tuple[object, list[tuple[int, float]]]] = {}
+        self._network: tuple[int, Network] | None = None
+        self._tree: Callable[[int], Tree] | None = None
+        self._measured_s = 0.0
+        self._delays_from: dict[int, Sequence[float]] = {}
+        self._searched_whole: set[int] = set()
+
+    def _connects(self, now: float, sender: Address, receiver: Address) -> bool:
+        a, b, first_terminal = sender.node, receiver.node, self._first_terminal
+        if self.instant or a == b:
+            return True
+        if self._pieces[0] != self.health.changes_in_core:
+            labels = piece_labels(first_terminal, self._core(now)[0])
+            self._pieces = self.health.changes_in_core, labels.tolist()
+        piece = self._pieces[1]
+        if a < first_terminal and b < first_terminal:
+            return piece[a] == piece[b]
+        near, far = ({piece[s] for s, _ in self._ways_up(now, node)} for node in (a, b))
+        return not near.isdisjoint(far)
+
+    def route(self, now: float, sender: Address, receiver: Address) -> Route | None:
+        if self._is_cut_off(sender, receiver):
+            return None
+        if self.instant or sender.node == receiver.node:
+            return Route(now, 0)
+        if not self._network or (
+            self._network[0] != self.health.changes_in_core
+            or now - self._measured_s > self._fresh_s
+        ):
+            self._measure(now)
+        # Delays are the same both ways, and many agents talk to few: search from one of the few.
+        root, leaf = sender.node, receiver.node
+        if sender.role == SWITCH or (receiver.role != SWITCH and leaf >= self._first_terminal):
+            root, leaf = leaf, root
+        if max(root, leaf) < self._first_terminal:
+            stops = sender.node, sender.node, receiver.node, receiver.node
+            delay_s, changes = self._between(now, root, leaf), self.health.changes_in_core
+            return Route(now, delay_s, stops, self._tree, changes) if delay_s < math.inf else None
+        if not self._connects(now, sender, receiver):
+            return None
+        delay_s, *core = min(
+            (up_s + self._between(now, first, last) + down_s, first, last)
+            for first, up_s in self._ways_up(now, root)
+            for last, down_s in self._ways_up(now, leaf)
+            if self._pieces[1][first] == self._pieces[1][last]
+        )
+        entry, way_out = map(int, core if root == sender.node else reversed(core))
+        return Route(now, delay_s, (sender.node, entry, way_out, receiver.node), self._tree)
+
+    def delivers(self, now: float, sender: Address, receiver: Address, route: Route) -> bool:
+        """Ask when the message is due."""
+        if self._is_cut_off(sender, receiver):
+            return False
+        is_unchanged = route.changes == self.health.changes_in_core
+        return (is_unchanged or self._connects(now, sender, receiver)) and self._has_survived(route)
+
+    def _has_survived(self, route: Route) -> bool:
+        if not route.tree or self.health.unnoticed_until_s <= route.sent_s:
+            return True
+        sender, entry, way_out, receiver = route.stops
+        tree = route.tree(way_out)
+        core = tree.path(entry) or [entry]
+        # The two links to the ground share what the core leaves of the delay.
+        ground_s = (route.delay_s - tree.cost[entry]) / max(
+            (sender != entry) + (receiver != way_out), 1
+        )
+        start_s = route.sent_s + ground_s * (sender != entry) + tree.cost[entry]
+        times = {sender: route.sent_s, receiver: route.sent_s + route.delay_s}
+        times |= {node: start_s - tree.cost[node] for node in core}
+        for a, b in pairwise((sender, *core, receiver)):
+            from_s, until_s = self.health.unnoticed.get(link_between(a, b), (math.inf, math.inf))
+            if from_s <= times[b] and times[a] < until_s:
+                return False
+        return True
+
+    def hop_s(self, now: float, wire: Wire) -> float:
+        if self.instant:
+            return 0
+        if wire.a in self._constellation.stations:
+            return self._constellation.link_delay_s(wire.link, now) + self._processing_s
+        step_s = _FRESH_S / max(self._plan.scenario.time_scale, 1)
+        at = self._constellation.positions(self._plan.orbit_clock(now // step_s * step_s))
+        return math.dist(at[wire.a].tolist(), at[wire.b].tolist()) / LIGHT_KM_S + self._processing_s
+
+    def _is_cut_off(self, sender: Address, receiver: Address) -> bool:
+        return self.ground_cut_off and (self._is_centre(sender) or self._is_centre(receiver))
+
+    def _is_centre(self, address: Address) -> bool:
+        is_there = address.node == self._constellation.ground_centre
+        return is_there and address.role not in (SWITCH, HOST)
+
+    def _core(self, now: float) -> tuple[Ints, Ints]:
+        """The links between routers, and which of them lead across the Internet.
+
+        That joins the centre to each point of presence, and to each gateway that has any link.
+        """
+        links, ground = self.health.trusted_core_links(now), self._constellation.ground
+        if not ground.routers:
+            return links, np.zeros(0, np.intp)
+        centre = self._constellation.ground_centre
+        hub = centre if centre is not None and centre in ground.routers else ground.routers[-1]
+        online = np.union1d(np.intersect1d(ground.gateways, links), ground.pops).astype(np.intp)
+        spokes = link_array(link_between(hub, node) for node in online.tolist() if node != hub)
+        spokes = spokes[~is_among(spokes, links)]
+        return np.vstack((links, spokes)), np.arange(len(spokes)) + len(links)
+
+    def _measure(self, now: float) -> None:
+        links, spokes = self._core(now)
+        constellation, own = self._constellation, links[: len(links) - len(spokes)]
+        delays_s = np.concatenate(
+            (
+                constellation.delays_s(own, self._plan.orbit_clock(now)),
+                constellation.ground.distances_km(*links[spokes].T) / FIBRE_KM_S,
+            )
+        )
+        network = Network(constellation.terminals, links, delays_s + self._processing_s)
+        self._network = self.health.changes_in_core, network
+        self._measured_s, self._delays_from, self._searched_whole = now, {}, set()
+        self._tree = lru_cache(maxsize=_KEPT_TREES)(network.tree)
+
+    def _between(self, now: float, root: int, leaf: int) -> float:
+        """For two routers. Infinite if there is no route."""
+        known = self._delays_from
+        for a, b in ((root, leaf), (leaf, root)):
+            if a in known and ((delay_s := known[a][b]) < math.inf or a in self._searched_whole):
+                return delay_s
+        if root == leaf:
+            return 0
+        if root not in known:
+            for wire in self._wires_of(now, root):
+                # No way round is shorter than a straight line.
+                if wire.far_end(root)[0] == leaf:
+                    return self.hop_s(now, wire)
+        assert self._network
+        if root not in known and self._first_terminal > _LARGE:
+            known[root] = self._network[1].costs_from(root, _NEAR_S)
+        if root not in known or known[root][leaf] == math.inf:
+            known[root] = self._network[1].costs_from(root)
+            self._searched_whole.add(root)
+        return known[root][leaf]
+
+    def _ways_up(self, now: float, node: int) -> list[tuple[int, float]]:
+        """The satellites by which a node's messages go, each with the delay to it."""
+        if node < self._first_terminal:
+            return [(node, 0)]
+        state = self.health.changes, now // self._fresh_s
+        if self._ground_links.get(node, (None,))[0] != state:
+            ways = [(wire.a, self.hop_s(now, wire)) for wire in self._wires_of(now, node)]
+            self._ground_links[node] = state, ways
+        return self._ground_links[node][1]
+
+    def _wires_of(self, now: float, node: int) -> list[Wire]:
+        wires = (self.health.trusted_wire(now, node, port) for port in self.health.live_ports[node])
+        return [wire for wire in wires if wire]

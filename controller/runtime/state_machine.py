@@ -1,0 +1,100 @@
+"""A base for agents: one method for each kind of event, and timers that call methods."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping
+from types import CellType, FunctionType
+
+from controller.runtime.agent import (
+    Address,
+    CountersRead,
+    Event,
+    Heard,
+    Output,
+    PacketIn,
+    PortChanged,
+    Received,
+    SetTimer,
+    Started,
+    TimerFired,
+)
+from flows.switch.rules import Packet
+
+
+class StateMachine:
+    def __init__(self) -> None:
+        self.now = 0.0
+        self.live_ports: set[int] = set()
+        self._outputs: list[Output] = []
+        self._timers: dict[Hashable, tuple[float, Callable[[], None]]] = {}
+
+    def on_start(self) -> None:
+        """The agent has just been started, with no memory."""
+
+    def on_port(self, port: int, live: bool) -> None:
+        """One of the node's own ports has changed."""
+
+    def on_message(self, sender: Address, body: object) -> None:
+        """A message has come across the network."""
+
+    def on_heard(self, port: int, body: object) -> None:
+        """A message has come from the neighbour behind a port."""
+
+    def on_packet(self, port: int, packet: Packet) -> None:
+        """The switch has handed over a packet that came in on a port."""
+
+    def on_counters(self, sent_bytes: Mapping[str, int]) -> None:
+        """The switch has answered a `ReadCounters`."""
+
+    def handle(self, now: float, event: Event) -> list[Output]:
+        self.now, self._outputs = now, []
+        if isinstance(event, Received):  # these two are by far the commonest, and `match` is slow
+            self.on_message(event.sender, event.body)
+            return self._outputs
+        if isinstance(event, Heard):
+            self.on_heard(event.port, event.body)
+            return self._outputs
+        match event:
+            case TimerFired((name, at_s)) if self._timers.get(name, (None,))[0] == at_s:
+                self._timers.pop(name)[1]()
+            case PacketIn(port, packet):
+                self.on_packet(port, packet)
+            case PortChanged(port, live):
+                (self.live_ports.add if live else self.live_ports.discard)(port)
+                self.on_port(port, live)
+            case CountersRead(sent_bytes):
+                self.on_counters(sent_bytes)
+            case Started(live_ports):
+                self.live_ports = set(live_ports)
+                self.on_start()
+        return self._outputs
+
+    def emit(self, *outputs: Output) -> None:
+        self._outputs += outputs
+
+    def call_in(self, delay_s: float, method: Callable[[], None]) -> None:
+        self.call_at(self.now + delay_s, method)
+
+    def call_at(self, at_s: float, method: Callable[[], None]) -> None:
+        """Scheduling a method that is pending already keeps the earlier time, so that a burst of
+        events causes one run."""
+        name, at_s = _timer_name(method), max(at_s, self.now)
+        if at_s < self._timers.get(name, (math.inf,))[0]:
+            self._timers[name] = at_s, method
+            self.emit(SetTimer(at_s, (name, at_s)))
+
+
+def _timer_name(method: Callable[[], None]) -> Hashable:
+    """A lambda is a new object each time, so it goes by its code and the values that it holds."""
+    if not isinstance(method, FunctionType):
+        return method
+    held = [cell.cell_contents for cell in method.__closure__ or () if _is_filled(cell)]
+    held += method.__defaults__ or ()
+    return method.__code__, *(v if isinstance(v, int | float | str) else id(v) for v in held)
+
+
+def _is_filled(cell: CellType) -> bool:
+    try:
+        cell.cell_contents  # noqa: B018
+    except ValueError:
+        return False
+    return True

@@ -1,0 +1,70 @@
+"""The keys that shape domains, and each satellite's age, memory and CPU."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from topologies.base.arrays import Floats, Ints
+from topologies.constellation import Constellation
+from topologies.scenario.section import NonNegative, Positive, Section
+
+#: Memory and CPU are counted in the satellites that they suffice to manage.
+Share = Annotated[int, Field(ge=0, le=1_000_000)]
+_LARGEST_USUAL_DOMAIN = 64
+_LIFETIME_YEARS = 7
+# Default resources, as multiples of what an even split of the shell would need.
+_LEAST_SHARE, _MOST_SHARE = 1.1, 1.6
+
+
+class SatelliteSettings(Section):
+    age_years: Annotated[float, Field(ge=0, le=100)] | None = None
+    memory: Share | None = None
+    cpu: Share | None = None
+
+
+class DomainSettings(Section):
+    relays: bool = True
+    domains: Annotated[int, Field(ge=1)] | None = None
+    partition: Literal["dod", "sdf", "lfr", "optimal"] = "dod"
+    reform_s: Positive = 60
+    memory: Share | None = None
+    cpu: Share | None = None
+    satellites: dict[str, SatelliteSettings] = Field(default_factory=dict)
+    #: The four weights of equations 2 and 3.
+    age_weight: NonNegative = 1
+    ground_weight: NonNegative = 1
+    memory_weight: NonNegative = 1
+    cpu_weight: NonNegative = 1
+
+    def domain_count(self, satellites: int) -> int:
+        """By default the paper's 12 for 288 satellites, and domains of bounded size."""
+        if not self.relays:
+            return 0
+        usual = max(round(math.sqrt(satellites / 2)), satellites // _LARGEST_USUAL_DOMAIN)
+        return min(self.domains or usual, satellites // 2)
+
+
+@dataclass(frozen=True)
+class Hardware:
+    age_years: Floats
+    memory: Ints
+    cpu: Ints
+
+
+def hardware_of(constellation: Constellation, settings: DomainSettings) -> Hardware:
+    count = len(constellation.satellites)
+    draws = np.random.default_rng([constellation.scenario.seed, count])
+    even = count / max(settings.domain_count(count), 1)
+    memory, cpu = np.ceil(even * draws.uniform(_LEAST_SHARE, _MOST_SHARE, (2, count))).astype(int)
+    hardware = Hardware(draws.uniform(0, _LIFETIME_YEARS, count), memory, cpu)
+    for key, values in vars(hardware).items():
+        if (for_all := getattr(settings, key, None)) is not None:
+            values[:] = for_all
+        for name, own in settings.satellites.items():
+            satellite = constellation.node(name, constellation.satellites, "routing.sr.satellites")
+            if getattr(own, key) is not None:
+                values[satellite] = getattr(own, key)
+    return hardware

@@ -1,0 +1,50 @@
+"""What its plans would cost one relay that shared nothing with any other, in steps."""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+from flows.cache import DomainPlan, RouteCache
+from flows.routing.path_set import PathSet
+
+
+class _Held(NamedTuple):
+    plan: DomainPlan
+    path_set: PathSet
+    answers: frozenset[Hashable]
+
+
+class WorkMeter:
+    """The relay keeps what its last plan for each epoch needed, and pays for the rest."""
+
+    def __init__(self, cache: RouteCache) -> None:
+        self._cache = cache
+        self._held: dict[int, _Held] = {}
+
+    def steps(self, plan: DomainPlan) -> int:
+        held, fib = self._held.get(plan.epoch), self._cache.domain_fib(plan)
+        if held and _goes_on_from(plan, held):
+            path_set, done = held.path_set, len(held.plan.faults.mended)
+        else:
+            ingredients = plan.epoch, plan.members, plan.algorithm, plan.failed_before
+            path_set, done = self._cache.fresh_path_set(*ingredients), 0
+        paid = path_set.tally.steps
+        for link in plan.faults.mended[done:]:
+            path_set.fail(*link)
+        path_set.complete_backups()
+        for target in fib.segment_ends:
+            path_set.toward(target)
+
+        searches = fib.searches()
+        new = searches.keys() - (held.answers if held else frozenset())
+        self._held = {epoch: old for epoch, old in self._held.items() if epoch >= plan.epoch - 1}
+        self._held[plan.epoch] = _Held(plan, path_set, frozenset(searches))
+        return path_set.tally.steps - paid + sum(searches[key] for key in new)
+
+
+def _goes_on_from(plan: DomainPlan, held: _Held) -> bool:
+    mended = held.plan.faults.mended
+    return (plan.members, plan.failed_before, plan.faults.mended[: len(mended)]) == (
+        held.plan.members,
+        held.plan.failed_before,
+        mended,
+    )

@@ -1,0 +1,1 @@
+"""Users' own schemes. `router.py` is their base class, and `plugins.py` finds them."""

@@ -1,0 +1,92 @@
+"""The base of users' own schemes."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from controller.runtime.agent import SWITCH, Address, Agent, Count, Tell
+from controller.runtime.state_machine import StateMachine
+from controller.schemes.on_demand import LocalTable
+from flows.cache import RouteCache
+from flows.fib import Departure
+from flows.switch.rules import Packet
+from topologies.base.errors import LeorouteError
+from topologies.contacts.plan import ContactPlan
+
+
+class Router(StateMachine):
+    """One of these runs on every satellite and station. Override `on_start`, `on_port` and
+    `on_heard`, and keep your state on `self`."""
+
+    #: Set it if your gateways and points of presence forward. Otherwise those roles are refused.
+    supports_gateways = False
+    #: Set it if you route to every node that `has_host`. Otherwise satellites can have none.
+    supports_satellite_hosts = False
+
+    def __init__(
+        self, node: int, plan: ContactPlan, cache: RouteCache, settings: Mapping[str, Any]
+    ) -> None:
+        super().__init__()
+        self.__node, self.__plan, self.__table = node, plan, LocalTable(node, cache)
+        self.name = plan.constellation.names[node]
+        self.is_station = node in plan.constellation.stations
+        #: Whether packets can be addressed to it: true of all stations, and of some satellites.
+        self.has_host = node in plan.constellation.hosts
+        #: "satellite", "terminal", "gateway" or "pop".
+        self.role = plan.constellation.ground.site(node).role if self.is_station else "satellite"
+        #: The names of all stations.
+        self.stations = tuple(plan.constellation.names[plan.constellation.stations.start :])
+        #: The scenario's `[routing.<scheme>]` table.
+        self.settings = settings
+
+    def peer(self, port: int) -> str | None:
+        """Whom the contact plan has behind a port just now."""
+        wire = self.__plan.wire_at(self.__node, port, self.now)
+        return self.__plan.constellation.names[wire.far_end(self.__node)[0]] if wire else None
+
+    def delay_s(self, port: int) -> float:
+        """The light time to that peer; infinite if there is none."""
+        plan = self.__plan
+        wire = plan.wire_at(self.__node, port, self.now)
+        return (
+            float(plan.constellation.wire_delays_s([wire], plan.orbit_clock(self.now))[0])
+            if wire
+            else math.inf
+        )
+
+    def tell(self, port: int, message: object) -> None:
+        """Reaches the peer's `on_heard` after the light time, if the link works."""
+        self.emit(Tell(port, message))
+
+    def count(self, name: str, amount: int = 1) -> None:
+        """Adds to a counter in the result's `control`."""
+        self.emit(Count(name, amount))
+
+    def set_routes(self, ports: Mapping[str, int]) -> None:
+        """Replaces this node's routes.
+
+        Args:
+            ports: For the name of each node that has a host, the port to send its packets by.
+
+        Raises:
+            LeorouteError: A name has no host, or this node has no such port.
+        """
+        constellation = self.__plan.constellation
+        if strange := set(ports.values()).difference(self.__plan.ports[self.__node]):
+            raise LeorouteError(f"set_routes: {self.name} has no port {strange.pop()!r}")
+        routes = {
+            constellation.host_named(name, "set_routes"): port for name, port in ports.items()
+        }
+        departures = {station: Departure((port,)) for station, port in routes.items()}
+        self.emit(*self.__table.set_routes(lambda n: departures.get(n, Departure(()))))
+
+    def on_packet(self, port: int, packet: Packet) -> None:
+        self.emit(*self.__table.take(packet))
+
+
+def router_agents(
+    router: type[Router], plan: ContactPlan, settings: Mapping[str, Any]
+) -> dict[Address, Agent]:
+    cache = RouteCache(plan)
+    nodes = range(len(plan.constellation.names))
+    return {Address(SWITCH, node): router(node, plan, cache, settings) for node in nodes}

@@ -1,1 +1,0 @@
-"""Shortest paths, and ways to keep paths and backups as links fail."""

@@ -1,0 +1,75 @@
+"""Shortest paths over a whole constellation, by SciPy. Terminals relay nothing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from topologies.base.arrays import Floats, Ints
+from topologies.constellation import Constellation
+
+
+@dataclass(frozen=True)
+class Tree:
+    """The shortest paths from every node to one root, as views of arrays."""
+
+    root: int
+    #: Infinite where there is no path.
+    cost: Sequence[float]
+    #: Negative at the root, and where there is no path.
+    next_hop: Sequence[int]
+
+    def path(self, source: int) -> list[int] | None:
+        path = [source]
+        while path[-1] != self.root:
+            if (hop := self.next_hop[path[-1]]) < 0:
+                return None
+            path.append(hop)
+        return path
+
+
+class Network:
+    """Links (lower node first) with their costs, ready for searches."""
+
+    def __init__(self, terminals: range, links: Ints, costs: Floats) -> None:
+        # Searches leave a terminal only from a copy of it that nothing leads into.
+        self._terminals = terminals
+        a, b = links.T
+        senders = np.concatenate((a, np.where(b >= terminals.start, b + len(terminals), b)))
+        size = terminals.stop + len(terminals)
+        ends = senders.astype(np.int32), np.concatenate((b, a)).astype(np.int32)
+        self._matrix = csr_array((np.tile(costs, 2), ends), shape=(size, size))
+
+    @classmethod
+    def by_delay(cls, constellation: Constellation, links: Ints, t_s: float) -> "Network":
+        return cls(constellation.terminals, links, constellation.delays_s(links, t_s))
+
+    def search(self, roots: Sequence[int], within: float = np.inf) -> tuple[Floats, Ints]:
+        """A row of costs and a row of next hops for each root."""
+        count, nodes = len(self._terminals), self._terminals.stop
+        starts = [root + count if root in self._terminals else root for root in roots]
+        costs, before = dijkstra(
+            self._matrix, indices=starts, return_predecessors=True, limit=within
+        )
+        hops = np.where(before >= nodes, before - count, before).astype(np.intp)
+        own = np.arange(len(roots)), np.array(roots, dtype=np.intp)
+        costs[own], hops[own] = 0, -1
+        return costs[:, :nodes], hops[:, :nodes]
+
+    def costs_from(self, satellite: int, within: float = np.inf) -> Sequence[float]:
+        return _sequence(dijkstra(self._matrix, indices=[satellite], limit=within)[0])
+
+    def trees(self, roots: Sequence[int]) -> list[Tree]:
+        rows = zip(roots, *self.search(roots), strict=True)
+        return [Tree(root, _sequence(costs), _sequence(hops)) for root, costs, hops in rows]
+
+    def tree(self, root: int) -> Tree:
+        return self.trees([root])[0]
+
+
+def _sequence(array: Any) -> Sequence[Any]:
+    """Gives plain numbers, nearly as fast as a list would, and copies nothing."""
+    return memoryview(array)

@@ -1,0 +1,73 @@
+"""The stations that exchange traffic. Switches hold rules for those alone."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from topologies.base.links import Link, link_between
+from topologies.constellation import Constellation
+from topologies.demand import demand_of
+
+# A scenario without traffic is for trying things by hand, so its first stations are made ready.
+_READY_WITHOUT_TRAFFIC = 10
+# Among more stations than this, paths cross most satellites, and each satellite would need a search
+# for each station.
+_LARGEST_REPAIRED_MESH = 16
+
+
+@dataclass(frozen=True)
+class StationsInUse:
+    #: Each of these exchanges traffic with every other.
+    mesh: frozenset[int] = frozenset()
+    #: More pairs, the lower number first.
+    pairs: frozenset[Link] = frozenset()
+
+    @classmethod
+    def at_start(cls, constellation: Constellation) -> "StationsInUse":
+        """The ends of the scenario's traffic. Other stations join when they send."""
+        traffic, terminals = constellation.scenario.traffic, constellation.terminals
+        if not traffic:
+            first = slice(_READY_WITHOUT_TRAFFIC)
+            ready = *terminals[first], *constellation.hosted_satellites[first]
+            pops = ((node, constellation.pop_of(node)) for node in ready)
+            return cls(frozenset(ready)).with_pairs((a, b) for a, b in pops if b is not None)
+        mesh, pairs = set[int](), list[tuple[int, int]]()
+        for flow in traffic:
+            if flow.kind == "poisson":
+                mesh.update(terminals)
+            elif len(ends := demand_of(constellation, flow).pairs) > _LARGEST_REPAIRED_MESH**2:
+                mesh.update(np.unique(ends).tolist())
+            else:
+                pairs += map(tuple, ends.tolist())
+        return cls(frozenset(mesh)).with_pairs(pairs)
+
+    @cached_property
+    def stations(self) -> frozenset[int]:
+        return self.mesh.union(*self.pairs)
+
+    def peers(self, station: int) -> frozenset[int]:
+        own = self.mesh if station in self.mesh else frozenset()
+        return own.union(*(pair for pair in self.pairs if station in pair)) - {station}
+
+    @property
+    def unrepaired(self) -> frozenset[int]:
+        """The stations of a mesh that is too large for each path to get backups of its own."""
+        return self.mesh if len(self.mesh) > _LARGEST_REPAIRED_MESH else frozenset()
+
+    @cached_property
+    def repaired_peers(self) -> dict[int, frozenset[int]]:
+        """For each station, the peers whose paths to it get backups of their own."""
+        own = StationsInUse(pairs=self.pairs) if self.unrepaired else self
+        return {station: own.peers(station) for station in sorted(own.stations)}
+
+    def directed_pairs(self) -> Iterator[tuple[int, int]]:
+        yield from itertools.permutations(sorted(self.mesh), 2)
+        for a, b in sorted(self.pairs):
+            yield from ((a, b), (b, a))
+
+    def with_pairs(self, pairs: Iterable[tuple[int, int]]) -> "StationsInUse":
+        more = {link_between(*pair) for pair in pairs if not self.mesh.issuperset(pair)}
+        return self if more <= self.pairs else StationsInUse(self.mesh, self.pairs | more)

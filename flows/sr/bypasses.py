@@ -1,0 +1,133 @@
+"""The bypass of each of a domain's links, as the switches along it are told it."""
+
+from collections import defaultdict
+from collections.abc import Container
+from functools import cached_property
+from typing import NamedTuple
+
+from flows.fib import StrictHops, Way
+from flows.labels import LONGEST_STRICT, Labels
+from flows.routing.path_set import PathSet
+from flows.routing.search import Path, bridges, links_of
+from flows.routing.view import Routes
+from flows.sr.strict import transits, way_into
+
+
+class BypassTables(NamedTuple):
+    #: switch -> port -> where its packets go while it is down
+    entries: defaultdict[int, dict[int, Way]]
+    #: switch -> the bypasses through it
+    hops: defaultdict[int, StrictHops]
+
+    def of(self, switch: int) -> tuple[dict[int, Way], StrictHops]:
+        """Plans share these, so they must not be edited."""
+        return self.entries.get(switch, {}), self.hops.get(switch, {})
+
+
+class Bypasses:
+    """Inside the domain if they can be, since only there does the relay hear of every fault."""
+
+    def __init__(
+        self,
+        path_set: PathSet,
+        shared: Routes,
+        known: Routes,
+        labels: Labels,
+        stations: Container[int],
+    ) -> None:
+        """A link keeps a bypass for as long as the `shared` routes may use it. Links to terminals
+        other than `stations` get none."""
+        self._path_set, self._shared, self._known, self._labels = path_set, shared, known, labels
+        self._stations, self._view, self._ports = stations, known.view, known.view.ports
+
+    def path(self, member: int, peer: int) -> Path | None:
+        """For one link, without working out the rest."""
+        if not self._needs_bypass(member, peer):
+            return None
+        is_inner = peer in self._path_set.graph[member]
+        path = self._path_set.backup(member, peer) if is_inner else None
+        return _if_short(path or self._known.way_round(member, peer))
+
+    def of_ports(self, member: int, ports: Container[int]) -> dict[int, Way]:
+        return {
+            port: way_into(self._view, path, self._labels.bypass(member, port))
+            for peer, port in self._ports[member].items()
+            if port in ports and (path := self.path(member, peer))
+        }
+
+    @cached_property
+    def outer(self) -> list[Path]:
+        """The bypasses that the path set lacks: for links that leave the domain or have failed, and
+        for links whose loss would split it."""
+        graph = self._path_set.graph
+        links = [
+            (member, peer)
+            for member, inner in graph.items()
+            for peer in self._ports[member]
+            if peer not in inner and self._needs_bypass(member, peer)
+        ]
+        for a, b in bridges(graph):
+            links += [(a, b), (b, a)]
+        return [path for link in links if (path := _if_short(self._known.way_round(*link)))]
+
+    def is_unaffected_since(self, old: "Bypasses") -> bool:
+        """Most faults of a large constellation are far from a domain, and this is quick to tell."""
+        changes = self._known.failed ^ old._known.failed
+        own = self._path_set.graph.keys()
+        if self._path_set.history != old._path_set.history or not all(
+            map(own.isdisjoint, changes | (self._shared.failed ^ old._shared.failed))
+        ):
+            return False
+        if changes - self._known.failed:  # a link that is back may shorten a bypass
+            return self.outer == old.outer
+        return all(changes.isdisjoint(links_of(path)) for path in old.outer)
+
+    @cached_property
+    def tables(self) -> BypassTables:
+        tables = BypassTables(defaultdict(dict), defaultdict(dict))
+        self._add(tables, _both_ways(self._inner).union(self.outer))
+        return tables
+
+    def changed_since(self, old: "Bypasses") -> set[int]:
+        """The switches whose bypasses differ, in the same epoch. Few do, so this also makes its
+        tables from the old ones."""
+        gone = _both_ways(old._inner - self._inner) | set(old.outer).difference(self.outer)
+        new = _both_ways(self._inner - old._inner) | set(self.outer).difference(old.outer)
+        touched = {node for path in gone | new for node in path[:-1]}
+        tables = BypassTables(old.tables.entries.copy(), old.tables.hops.copy())
+        entries, hops = tables
+        for node in touched:
+            entries[node], hops[node] = dict(entries[node]), dict(hops[node])
+        for path in gone:
+            del entries[path[0]][port := self._ports[path[0]][path[-1]]]
+            for node, left, _ in transits(self._view, path):
+                del hops[node][self._labels.bypass(path[0], port), left]
+        self._add(tables, new)
+        self.tables = tables
+        return {node for node in touched if tables.of(node) != old.tables.of(node)}
+
+    @cached_property
+    def _inner(self) -> set[Path]:
+        """One direction of each."""
+        return set(filter(_if_short, self._path_set.backups()))
+
+    def _needs_bypass(self, member: int, peer: int) -> bool:
+        is_wanted = peer not in self._view.terminals or peer in self._stations
+        own = self._shared.neighbours(member), self._known.neighbours(member)
+        return is_wanted and (peer in own[0] or peer in own[1])
+
+    def _add(self, tables: BypassTables, paths: set[Path]) -> None:
+        for path in paths:
+            label = self._labels.bypass(path[0], port := self._ports[path[0]][path[-1]])
+            tables.entries[path[0]][port] = way_into(self._view, path, label)
+            for node, left, onward in transits(self._view, path):
+                tables.hops[node][label, left] = onward
+
+
+def _both_ways(paths: set[Path]) -> set[Path]:
+    return paths | {path[::-1] for path in paths}
+
+
+def _if_short(path: Path | None) -> Path | None:
+    """A TTL has to count its links."""
+    return path if path and len(path) - 2 <= LONGEST_STRICT else None

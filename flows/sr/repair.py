@@ -1,0 +1,223 @@
+"""Backups for one destination that avoid the next satellite altogether, as TI-LFA's do.
+
+As in BKM, a search runs from the satellite at the failure to a node whose own path is clear of it,
+and the two are spliced. That node also has a smaller distance than the first (`flows.sr.reroutes`),
+so a packet gains with every repair, and cannot circle between two failures.
+"""
+
+from collections import defaultdict
+from collections.abc import Container, Sequence
+from functools import cached_property, partial
+from heapq import heappop, heappush
+from typing import NamedTuple
+
+import numpy as np
+
+from flows.fib import UNREACHABLE, Transit, Way
+from flows.labels import LONGEST_STRICT, LOOSE_TTL, Labels
+from flows.memo import LazyDict
+from flows.routing.bulk import Tree
+from flows.routing.in_use import StationsInUse
+from flows.routing.search import Path, Tally, crosses, follow
+from flows.routing.view import PASSING_COST, Routes
+from flows.sr.strict import transits, way_into
+from topologies.base.links import Link
+
+_KEPT_TABLES = 8
+
+#: A repair's station and path.
+_Laid = tuple[int, Path]
+#: For each satellite, as in `Fib.repair_hops`.
+_Hops = dict[int, dict[tuple[int, int, int], Transit]]
+
+
+class Repair(NamedTuple):
+    path: Path | None
+    steps: int
+    #: The nodes that its search has looked at. While those stay as they are, so does the result.
+    seen: tuple[int, ...]
+
+
+class RepairTables:
+    """The last few. A new one takes over what still holds from the one that is most like it."""
+
+    def __init__(self) -> None:
+        self._kept: dict[tuple[Routes, Routes, StationsInUse], RepairTable] = {}
+
+    def get(
+        self, routes: Routes, distances: Routes, in_use: StationsInUse, labels: Labels
+    ) -> "RepairTable":
+        if not (table := self._kept.pop((routes, distances, in_use), None)):
+            alike = [key for key in self._kept if key[0].view is routes.view]
+            key = min(alike, key=lambda key: len(key[0].failed ^ routes.failed), default=None)
+            if earlier := key and self._kept.pop(key):
+                self._kept[key] = earlier
+            table = RepairTable(routes, distances, in_use, labels, earlier)
+        self._kept[routes, distances, in_use] = table
+        while len(self._kept) > _KEPT_TABLES:
+            del self._kept[next(iter(self._kept))]
+        return table
+
+
+class RepairTable:
+    """The repairs of the satellites on the paths in use. All domains derive the same from the
+    shared routes, so each knows its part of a neighbour's repair path without being told."""
+
+    def __init__(
+        self,
+        routes: Routes,
+        distances: Routes,
+        in_use: StationsInUse,
+        labels: Labels,
+        earlier: "RepairTable | None" = None,
+    ) -> None:
+        """`earlier` has the same view. It spares searches, and changes no result."""
+        self._routes, self._peers, self._labels = routes, in_use.repaired_peers, labels
+        self._distances = distances
+        self._found: dict[tuple[int, int], Repair] = {}
+        self._entries: dict[tuple[int, int], Way] = {}
+        #: By station, or for all under None: the repairs, and their hops.
+        self._hops: dict[int | None, tuple[set[_Laid], _Hops]] = {}
+        # The earlier table's parts, and not the table itself, which would keep all earlier tables
+        # alive.
+        self._found_before = earlier._found if earlier else {}
+        self._hops_before = earlier._hops if earlier else {}
+        before = earlier._routes if earlier else routes
+        self._changed = LazyDict(partial(_changed_nodes, routes, before))
+
+    @cached_property
+    def on_paths(self) -> dict[int, set[int]]:
+        """For each satellite on a path in use, by any uplink of its source: the stations ahead."""
+        found: dict[int, set[int]] = defaultdict(set)
+        for target, sources in self._peers.items():
+            hops = self._routes.tree(target).next_hop
+            firsts = (first for source in sources for first in self._routes.neighbours(source))
+            for node in (*firsts, *(s for s in sources if s in self._routes.view.routers)):
+                while node != target and hops[node] >= 0 and target not in found[node]:
+                    found[node].add(target)
+                    node = hops[node]
+        return dict(found)
+
+    def repair(self, satellite: int, target: int) -> Repair:
+        if not (found := self._found.get(key := (satellite, target))):
+            found = self._found_before.get(key)
+            if not (found and self._changed[target].isdisjoint(found.seen)):
+                found = _find_repair(
+                    self._routes, self._distances.tree(target).cost, target, satellite
+                )
+            self._found[key] = found
+        return found
+
+    def entry(self, satellite: int, target: int) -> Way:
+        """How a repair starts. Its label stays to the end, so that even one link shows as a
+        repair."""
+        if (key := (satellite, target)) not in self._entries:
+            path, label = self.repair(*key).path, self._labels.repair(satellite)
+            way = way_into(self._routes.view, path, label) if path else UNREACHABLE
+            is_unlabelled = path and not way[1] and path[-1] != target
+            self._entries[key] = (way[0], label, LOOSE_TTL) if is_unlabelled else way
+        return self._entries[key]
+
+    def hops(
+        self, satellite: int, target: int | None = None
+    ) -> dict[tuple[int, int, int], Transit]:
+        """The repairs that pass through it, as in `Fib.repair_hops`.
+
+        With `target`, only for that station. The result is shared, and must not be edited.
+        """
+        if target not in self._hops:
+            ways = {
+                (station, path)
+                for start, ahead in self.on_paths.items()
+                for station in (ahead if target is None else ahead & {target})
+                if (path := self.repair(start, station).path)
+            }
+            self._hops[target] = ways, self._lay(ways, *self._hops_before.get(target, (set(), {})))
+        return self._hops[target][1].get(satellite, {})
+
+    def starts_over(self, link: Link) -> set[int]:
+        """The satellites that have a repair which crosses the link."""
+        first, labels = self._labels.repair(0), self._labels
+        near = {(end, station) for end in link for station in self.on_paths.get(end, ())}
+        for end in link:
+            near.update((n - first, labels.station_of(to)[0]) for n, to, _ in self.hops(end))
+        return {key[0] for key in near if crosses(self.repair(*key).path or (), [link])}
+
+    def _lay(self, ways: set[_Laid], old_ways: set[_Laid], old_hops: _Hops) -> _Hops:
+        gone, new, labels, view = old_ways - ways, ways - old_ways, self._labels, self._routes.view
+        touched = {node for _, path in gone | new for node in path[1:-1]}
+        hops = old_hops | {node: dict(old_hops.get(node, {})) for node in touched}
+        for station, path in gone:
+            for node, left, _ in transits(view, path):
+                del hops[node][labels.repair(path[0]), labels.station(station), left]
+        for station, path in new:
+            for node, left, port in transits(view, path):
+                key = labels.repair(path[0]), labels.station(station), left
+                hops[node][key] = port, left == 1 and path[-1] == station
+        return hops
+
+
+def _changed_nodes(routes: Routes, before: Routes, target: int) -> set[int]:
+    """The nodes that have other links than before, or another way to the target."""
+    new, old = routes.tree(target), before.tree(target)
+    moved = np.not_equal(new.cost, old.cost) | np.not_equal(new.next_hop, old.next_hop)
+    return set(np.flatnonzero(moved).tolist()).union(*(routes.failed ^ before.failed))
+
+
+def _find_repair(routes: Routes, distance: Sequence[float], target: int, start: int) -> Repair:
+    """The start of the shortest path that is left without the next satellite, or at the last one
+    without the downlink."""
+    tree, tally, seen = routes.tree(target), Tally(), {start, target}
+    shunned, path = tree.next_hop[start], None
+    if not routes.neighbours(target).keys() <= {start if shunned == target else shunned}:
+        satellites = routes.view.satellites
+        if start not in satellites and shunned in satellites:
+            # Rain takes all of a gateway's satellites at once, so its fibre comes first.
+            path = _search(routes, tree, distance, start, tally, seen, avoided=satellites)
+        path = path or _search(routes, tree, distance, start, tally, seen, avoided=(shunned,))
+    return Repair(
+        path if path and len(path) - 2 <= LONGEST_STRICT else None, tally.steps, (shunned, *seen)
+    )
+
+
+def _search(
+    routes: Routes,
+    tree: Tree,
+    distance: Sequence[float],
+    start: int,
+    tally: Tally,
+    seen: set[int],
+    avoided: Container[int],
+) -> Path | None:
+    """`avoided` are the first hops not to take. Adds the nodes that it looks at to `seen`."""
+    cost, shunned, target = tree.cost, tree.next_hop[start], tree.root
+    # A*, with the costs before the failure: the search keeps close to the paths that they give.
+    frontier, best, before = [(cost[start], cost[start], start)], {start: 0}, {start: start}
+    while frontier:
+        total, _, node = heappop(frontier)
+        if total > cost[start] + PASSING_COST / 2:  # a link that may not be up is no backup
+            return None
+        if total > best[node] + cost[node]:
+            continue
+        is_nearer = cost[node] < cost[start] and distance[node] < distance[start]
+        if is_nearer and _is_clear(tree, node, shunned, seen):
+            return follow(before, node, start)[::-1]
+        tally.steps += len(neighbours := routes.neighbours(node))
+        seen.update(neighbours)
+        for other, step in neighbours.items():
+            is_usable = node != start or other not in avoided
+            if other != target:
+                is_usable = is_usable and other != shunned and other in routes.view.routers
+            if is_usable and (other not in best or best[node] + step < best[other]):
+                best[other], before[other] = best[node] + step, node
+                heappush(frontier, (best[other] + cost[other], cost[other], other))
+    return None
+
+
+def _is_clear(tree: Tree, node: int, shunned: int, seen: set[int]) -> bool:
+    """For a node nearer than the satellite at the failure, whose path cannot cross that one."""
+    if shunned == tree.root:
+        return True
+    while tree.cost[node] > tree.cost[shunned]:
+        seen.add(node := tree.next_hop[node])
+    return node != shunned

@@ -1,0 +1,72 @@
+"""A domain's routes while nothing has failed: a segment label takes a packet to its exit."""
+
+from collections import defaultdict
+from functools import cached_property
+
+from flows.fib import UNREACHABLE, Transit, Way
+from flows.labels import LOOSE_TTL, Labels
+from flows.sr.exits import Exit, Exits
+
+
+class Segments:
+    """They follow the routes hop for hop, so a switch may pop one and go by the station's label."""
+
+    def __init__(self, exits: Exits, labels: Labels) -> None:
+        self._exits, self._routes, self._labels = exits, exits.routes, labels
+        self._view = exits.routes.view
+
+    def entry(self, member: int, station: int) -> Way:
+        way_out = self._exits.of(member, station)
+        return self._entry(member, station, way_out) if way_out else UNREACHABLE
+
+    def entries(self, member: int) -> dict[int, Way]:
+        """For the label of each station but the member itself."""
+        return self._entries[member]
+
+    def through(self, member: int) -> dict[int, Transit]:
+        return self._transits.get(member, {})
+
+    @cached_property
+    def _entries(self) -> dict[int, dict[int, Way]]:
+        entries = {member: dict[int, Way]() for member in self._exits.members}
+        for station, exits in self._exits.by_station.items():
+            label = self._labels.station(station)
+            for member in self._exits.members - {station}:
+                entries[member][label] = UNREACHABLE
+            for way_out, members in exits.items():
+                for member in members:
+                    entries[member][label] = self._entry(member, station, way_out)
+        return entries
+
+    @cached_property
+    def _transits(self) -> dict[int, dict[int, Transit]]:
+        """Where two stations' routes to one exit part, because two ways are equally short, the
+        member holds no rule for that segment."""
+        ports: dict[tuple[int, Exit], set[int]] = defaultdict(set)
+        for station, exits in self._exits.by_station.items():
+            hops = self._routes.tree(station).next_hop
+            for way_out, members in exits.items():
+                for member in members:
+                    ports[member, way_out].add(hops[member])
+        found: dict[int, dict[int, Transit]] = defaultdict(dict)
+        parted = set()
+        for (member, way_out), (hop, *others) in ports.items():
+            last, beyond = way_out
+            if member != last or beyond not in self._view.stations:
+                transit = self._view.ports[member][hop], member == last
+                if others or found[member].setdefault(self._label(way_out), transit) != transit:
+                    parted.add((member, self._label(way_out)))
+        for member, label in parted:
+            found[member].pop(label, None)
+        return found
+
+    def _entry(self, member: int, station: int, way_out: Exit) -> Way:
+        port = self._view.ports[member][self._routes.tree(station).next_hop[member]]
+        return (port, None, 0) if member == way_out[0] else (port, self._label(way_out), LOOSE_TTL)
+
+    def _label(self, way_out: Exit) -> int:
+        """A node segment ends by being unknown at its node."""
+        last, beyond = way_out
+        if beyond in self._view.stations:
+            return self._labels.node(last)
+        return self._labels.adjacency(last, self._view.ports[last][beyond])

@@ -1,0 +1,35 @@
+"""Strict paths: those that a packet follows to their end, or else leaves to a switch's agent.
+
+The label's TTL is the number of links that are left, and a rule matches both. So even where
+switches hold different plans' paths under one label, the packet ends where that label leads, and
+after no more links than it set out for.
+"""
+
+from collections.abc import Iterator, Sequence
+
+from flows.fib import UNREACHABLE, Way
+from flows.labels import LONGEST_STRICT
+from flows.routing.search import Path
+from flows.routing.view import View
+
+
+def way_into(view: View, path: Path, label: int) -> Way:
+    """How the path's first node sends a packet along it."""
+    port, left = view.ports[path[0]][path[1]], len(path) - 2
+    if left > LONGEST_STRICT:
+        return UNREACHABLE
+    return (port, label, left) if left else (port, None, 0)
+
+
+def transits(view: View, path: Path) -> Iterator[tuple[int, int, int]]:
+    """Each node between the path's ends, with the links that are left there, and its port."""
+    for left, node in enumerate(reversed(path[1:-1][-LONGEST_STRICT:]), start=1):
+        yield node, left, view.ports[node][path[-left]]
+
+
+def until_nearer(path: Sequence[int], distance: Sequence[float]) -> Path | None:
+    """The start of a path, up to its first node that is nearer than the one that it began at."""
+    for place, node in enumerate(path):
+        if distance[node] < distance[path[0]]:
+            return tuple(path[: place + 1])
+    return None

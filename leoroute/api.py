@@ -1,0 +1,28 @@
+"""The public names that are quick to import. They are here, and not in `__init__`, so that they
+are imported after name clashes have been dealt with."""
+
+from topologies.base.garbage_collector import rare_collections
+
+with rare_collections():
+    from controller.schemes.te.planner import Planner
+    from controller.schemes.user.router import Router
+    from leoroute.engines.simulator.run import simulate
+    from leoroute.results.folder import load_result
+    from leoroute.results.schema import Result
+    from leoroute.transport.tcp.plugins import CongestionControl
+    from topologies.base.errors import InputError, LeorouteError
+    from topologies.formats.scenario.files import load_scenario
+    from topologies.scenario.schema import Scenario
+
+__all__ = [
+    "CongestionControl",
+    "InputError",
+    "LeorouteError",
+    "Planner",
+    "Result",
+    "Router",
+    "Scenario",
+    "load_result",
+    "load_scenario",
+    "simulate",
+]

@@ -1,0 +1,69 @@
+"""The model's delay and rates for each terminal and slot. The link draws the waits and losses."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import ndtri
+
+from topologies.base.arrays import Floats
+from topologies.scenario.access import Access
+
+#: A spread's two ends are the 5th and the 95th percentile, so many deviations from the median.
+_SPREAD_SCORE = 1.645
+_DELAY_STRATA, _RATE_STRATA = 8, 16
+#: The autocorrelation of the series that puts a block's rates in order. Neighbouring slots then
+#: correlate by about 0.45, as real ones do.
+_RATE_MEMORY = 0.75
+# From one block to the next, the place within each part moves on by this, which spreads best.
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+class _Scores:
+    """Normal scores. So many slots in a row take one from each equal part of the distribution, so
+    that a run of that length is typical whatever its seed."""
+
+    def __init__(self, seed: int, count: int, strata: int, memory: float = 0) -> None:
+        self._seed, self._strata, self._memory = seed, strata, memory
+        self._offsets = np.random.default_rng([seed, strata]).random((count, strata))
+        self._block = lru_cache(maxsize=2)(self._draw_block)
+
+    def of(self, slot: int) -> Floats:
+        block, place = divmod(slot, self._strata)
+        scores: Floats = self._block(block)[:, place]
+        return scores
+
+    def _draw_block(self, block: int) -> Floats:
+        draws = np.random.default_rng([self._seed, block + 1, self._strata])
+        if self._memory:
+            noise = draws.normal(size=self._offsets.shape)
+            noise[:, 0] /= np.sqrt(1 - self._memory**2)
+            for place in range(1, self._strata):
+                noise[:, place] += self._memory * noise[:, place - 1]
+            strata = np.argsort(np.argsort(noise))
+        else:
+            strata = np.argsort(draws.random(self._offsets.shape))
+        within = (np.take_along_axis(self._offsets, strata, axis=1) + block * _GOLDEN) % 1
+        scores: Floats = ndtri((strata + within) / self._strata)
+        return scores
+
+
+class SlotDraws:
+    def __init__(self, seed: int, terminals: Sequence[Access]) -> None:
+        self._delays = _Scores(seed, len(terminals), _DELAY_STRATA)
+        self._rates = _Scores(seed, 2 * len(terminals), _RATE_STRATA, _RATE_MEMORY)
+        self._delay_keys = np.array([(a.delay_ms, a.slot_ms, a.slot_sigma) for a in terminals]).T
+        rates = [[(d.mbps or np.inf, *d.spread) for d in a.directions] for a in terminals]
+        self._rate_keys = np.array(rates).T
+
+    def delays_s(self, slot: int) -> Floats:
+        """One way, for each terminal."""
+        delay_ms, slot_ms, sigma = self._delay_keys
+        delays_s: Floats = (delay_ms + slot_ms * np.exp(sigma * self._delays.of(slot))) / 1e3
+        return delays_s
+
+    def rates_mbps(self, slot: int) -> Floats:
+        """A row for each direction. Log-normal, with a width of its own on each side."""
+        (median, low, high), scores = self._rate_keys, self._rates.of(slot).reshape(2, -1)
+        mbps: Floats = median * np.where(scores < 0, low, high) ** (abs(scores) / _SPREAD_SCORE)
+        return mbps

@@ -1,0 +1,256 @@
+"""The running constellation, as a Mininet network."""
+
+import os
+import re
+import socket
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Literal, Protocol, overload
+
+from mininet.log import error
+from mininet.net import Mininet
+
+from controller.runtime.agent import Note
+from controller.runtime.journal import Entry
+from leoroute.engines.linux.counts import FrameCounts
+from leoroute.engines.linux.fabric import Fabric
+from leoroute.engines.linux.nodes import ControllerNode, OrbitLink, OrbitSwitch
+from leoroute.engines.linux.runner import RealTimeRunner
+from leoroute.engines.linux.system.linux import NetworkNamespace, bind
+from leoroute.engines.linux.trace_report import TraceReport, TraceReporter
+from leoroute.engines.linux.uncarried import UncarriedFrames
+from leoroute.measure.losses import LoopReport
+from leoroute.playback.outcome import domains_of
+from leoroute.playback.tracers import Hop
+from leoroute.results.packets import Drops
+from leoroute.results.schema import Domains
+from topologies.base.arrays import Floats, Ints
+from topologies.base.errors import InputError
+from topologies.base.links import Wire, link_between
+from topologies.contacts.plan import ContactPlan, check_linked
+from topologies.mininet_topo import ConstellationTopo
+from topologies.scenario.ground import INTERNET
+from topologies.scenario.section import LEAST_RATE_MBPS, MOST_RATE_MBPS
+
+
+class ControlReports(Protocol):
+    notes: list[tuple[float, Note]]
+    most_rules: int | None
+
+    def counted(self) -> dict[str, int]: ...
+    @property
+    def problems(self) -> list[str]: ...
+    @property
+    def is_running(self) -> bool: ...
+    def log(self) -> str: ...
+    def recorded(self) -> Iterable[Entry]: ...
+
+
+class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
+    """Scripts may use Mininet's own API, and the methods that docs/python.md lists.
+
+    There is a subclass for each kind of switch, which provides the first four of these parts.
+    """
+
+    fabric: Fabric
+    counts: FrameCounts
+    control: ControlReports
+    runner: RealTimeRunner
+    #: It is made when the network starts.
+    uncarried: UncarriedFrames
+
+    def __init__(self, plan: ContactPlan) -> None:
+        self.plan = plan
+        self._hosts = plan.constellation.hosts
+        self._numbers = {name: node for node, name in enumerate(self.fabric.names)}
+        self._numbers |= {host.name: host.node for host in self._hosts.values()}
+        self._started = False
+        self._publish_names()
+        Mininet.inited = True  # or it would change the whole machine's sysctls
+        super().__init__(
+            topo=ConstellationTopo(plan),
+            switch=lambda name, **params: self.make_switch(self._numbers[name], **params),
+            link=OrbitLink,
+            controller=lambda name, **params: ControllerNode(name, self.run_controller, **params),
+        )
+
+    @abstractmethod
+    def start_nodes(self) -> None: ...
+
+    @abstractmethod
+    def run_controller(self, running: bool) -> None: ...
+
+    @abstractmethod
+    def check(self) -> None:
+        """Raises an error if a part has died."""
+
+    @abstractmethod
+    def misdelivered(self) -> int: ...
+
+    @abstractmethod
+    def finish_drop_log(self) -> LoopReport | None:
+        """Call it once the last packets have had time to land. It gives the loops too."""
+
+    @abstractmethod
+    def explain(self, records: Any, ends: Ints, sent_s: Floats) -> Drops:
+        """For lost packets, each with its last record in the drop log, its ends and its time."""
+
+    def make_switch(self, node: int, **params: Any) -> OrbitSwitch:
+        shard = self.fabric.shard_of(node)
+        return OrbitSwitch(self.fabric.names[node], shard, self.plan.ports[node], **params)
+
+    def start(self) -> None:
+        """Returns when every node has its rules."""
+        if not self._started:
+            self._started = True
+            self.runner.on_handover = self._hand_over
+            self._name_the_internet()
+            self.uncarried = UncarriedFrames(self.fabric)
+            self.start_nodes()
+
+    def host_problems(self) -> list[str]:
+        """What users' programs should know of."""
+        return [*self.uncarried.warnings(), *{host.problem for host in self.hosts} - {None}]
+
+    def stop(self) -> None:
+        """The network goes with its namespaces, when the run ends."""
+
+    def now(self) -> float:
+        """Scenario time, in seconds."""
+        return self.runner.clock()
+
+    def wait_until(self, t_s: float) -> None:
+        while (left_s := t_s - self.now()) > 0:
+            self.check()
+            time.sleep(min(self.fabric.clock.real_s(left_s), 0.5))
+
+    @overload
+    def trace(
+        self, source: str, target: str, timeout_s: float = 2, *, explain: Literal[False] = False
+    ) -> list[Hop] | None: ...
+
+    @overload
+    def trace(
+        self, source: str, target: str, timeout_s: float = 2, *, explain: Literal[True]
+    ) -> TraceReport: ...
+
+    def trace(
+        self, source: str, target: str, timeout_s: float = 2, *, explain: bool = False
+    ) -> list[Hop] | TraceReport | None:
+        """The links that a real packet crosses between two hosts; None if it is lost.
+
+        With `explain` it gives a report, which for a lost packet says how far it came, and why.
+        """
+        constellation = self.plan.constellation
+        source, target = (
+            name if name == INTERNET else constellation.names[self.host_node(name)]
+            for name in (source, target)
+        )
+        ends = constellation.ends(source, target)
+        if ends[0] == ends[1]:
+            raise InputError(f"trace: both ends are {source!r}; name two stations")
+        with self.runner.paused():
+            trace = self.runner.send_tracer(*ends)
+        has_arrived = trace.arrived.wait(self.fabric.clock.real_s(timeout_s))
+        if explain:
+            reporter = TraceReporter(self.fabric, self.runner, self.control.is_running)
+            return reporter.report(ends[0], trace)
+        return self.runner.paths.hops(trace) if has_arrived else None
+
+    def fail(self, name: str, peer: str | None = None) -> None:
+        """Fails a satellite, a gateway, or the link between two nodes."""
+        with self.runner.paused():
+            self.runner.set_by_hand(self._part(name, peer), up=False)
+
+    def restore(self, name: str, peer: str | None = None) -> None:
+        with self.runner.paused():
+            self.runner.set_by_hand(self._part(name, peer), up=True)
+
+    def set_rate(self, name: str, peer: str, rate_mbps: float) -> None:
+        if not LEAST_RATE_MBPS <= rate_mbps <= MOST_RATE_MBPS:
+            raise InputError("rate_mbps must be from 0.001 to 1,000,000")
+        link = link_between(*self._part(name, peer))
+        with self.runner.paused():
+            self.runner.set_rate(link, rate_mbps)
+
+    def domains(self) -> Domains | None:
+        """The domains that are in force; None for a scheme that has none."""
+        formed = [d for d in domains_of(self.control.notes) if d.from_s <= max(self.now(), 0)]
+        return formed[-1] if formed else None
+
+    def configLinkStatus(self, src: str, dst: str, status: str) -> None:
+        try:
+            if self.number_of(src) == self.number_of(dst):
+                super().configLinkStatus(src, dst, status)
+            else:
+                (self.restore if status == "up" else self.fail)(src, dst)
+        except InputError as fault:
+            error(f"{fault}\n")
+
+    def number_of(self, name: str, among: range | None = None) -> int:
+        return self.plan.constellation.named(self._own_name(name), "", among)
+
+    def host_node(self, name: str) -> int:
+        """The station or the satellite of that name, which must have a host."""
+        return self.plan.constellation.host_named(self._own_name(name), "")
+
+    def _own_name(self, name: str) -> str:
+        """A node also goes by its host's name, and by its switch's."""
+        node = self._numbers.get(name)
+        return name if node is None else self.plan.constellation.names[node]
+
+    def host_of(self, station: int) -> Any:
+        return self[self._hosts[station].name]
+
+    @contextmanager
+    def inside(self, station: int) -> Iterator[None]:
+        """In the network namespace of that station's host."""
+        namespace = NetworkNamespace(f"/proc/{self.host_of(station).pid}/ns/net")
+        with namespace.entered():
+            os.close(namespace.fd)
+            yield
+
+    def socket_of(self, station: int, kind: int = socket.SOCK_DGRAM) -> socket.socket:
+        with self.inside(station):
+            return socket.socket(type=kind)
+
+    def _part(self, name: str, peer: str | None) -> tuple[int, ...]:
+        if peer is None:
+            return (self.number_of(name, range(self.plan.constellation.ground.gateways.stop)),)
+        check_linked(self.plan, *(link := (self.number_of(name), self.number_of(peer))), "")
+        return link_between(*link)
+
+    def _publish_names(self) -> None:
+        """The hosts inherit the run's own mounts, which the machine does not see."""
+        lines, constellation = ["127.0.0.1 localhost"], self.plan.constellation
+        for host in self._hosts.values():
+            catalogue = constellation.catalogue_names([own := constellation.names[host.node]])
+            names = dict.fromkeys((host.name, own, *catalogue.values()))
+            valid = (name for name in names if re.fullmatch(r"[A-Za-z][\w.-]*", name, re.ASCII))
+            lines.append(" ".join((host.address, *valid)))
+        lines.append(f"127.0.1.1 {socket.gethostname()}\n")
+        (hosts := self.fabric.folder / "hosts").write_text("\n".join(lines))
+        if Path("/etc/hosts").exists():
+            bind(hosts, "/etc/hosts")
+
+    def _name_the_internet(self) -> None:
+        """Gives each terminal and satellite an /etc/hosts in which "internet" is its own point of
+        presence. That works because each host has mounts of its own."""
+        constellation, folder = self.plan.constellation, self.fabric.folder
+        if INTERNET in constellation.names or not Path("/etc/hosts").exists():
+            return
+        for node in (*constellation.terminals, *constellation.hosted_satellites):
+            if (pop := constellation.pop_of(node)) is not None:
+                line = f"{self._hosts[pop].address} {INTERNET}\n"
+                (hosts := folder / f"hosts{node}").write_text((folder / "hosts").read_text() + line)
+                self.host_of(node).cmd("mount --bind", hosts, "/etc/hosts")
+
+    def _hand_over(self, wire: Wire, up: bool) -> None:
+        a, b = self[self.fabric.names[wire.a]], self[self.fabric.names[wire.b]]
+        if up:
+            self.addLink(a, b, wire.a_port, wire.b_port)
+        else:
+            self.delLink(a.intfs[wire.a_port].link)

@@ -1,0 +1,79 @@
+"""Whether the machine kept up, and if not, how far to slow the scenario down."""
+
+import math
+from collections.abc import Iterator
+
+from controller.openflow.emulator_link import AGENT_DROPS, OVERLOADED
+from leoroute.preflight.limits import MOST_SLOWDOWN
+from leoroute.results.schema import Emulation, Result
+
+# Past these, delays and failure times are off by more than what people compare schemes by.
+_MOST_MEAN_LATE_MS, _MOST_P99_LATE_MS, _MOST_LAG_MS = 0.5, 10, 200
+# Lateness falls in proportion while the cores keep up, and much faster from a state in which they
+# did not. So the advice is twice what lateness asks for, within these bounds.
+_LEAST_FACTOR, _MOST_FACTOR = 4, 20
+# A machine that is busy for more than this share of the time has no room for bursts.
+_SAFE_LOAD = 0.25
+
+
+def overload_warnings(result: Result) -> list[str]:
+    """The result's own warnings, and then any warnings of overload, each of which names a cure."""
+    assert result.emulation
+    warnings = [*result.warnings, *(f"{OVERLOADED}: {sign}" for sign in _signs(result))]
+    if result.emulation.runtime == "frr":
+        return warnings
+    enough = min(math.ceil(result.emulation.slowdown * _factor(result)), MOST_SLOWDOWN)
+    cure = f". Or add --slowdown {enough}, which should be enough"
+    return [text + cure * text.startswith(OVERLOADED) for text in warnings]
+
+
+def _factor(result: Result) -> float:
+    assert result.emulation
+    factors = [_LEAST_FACTOR, 2 * max(_excesses(result.emulation))]
+    # TCP sends only what the machine carries, so its want has to be told from the links' rate.
+    for flow, asked in zip(result.traffic, result.scenario.traffic, strict=True):
+        if flow.kind == "iperf" and result.load and result.load.links:
+            fullest = max(result.load.links, key=lambda link: sum(link.utilisation))
+            wanted_mbps = min(asked.rate_mbps or math.inf, fullest.rate_mbps)
+            factors.append(wanted_mbps / (flow.mbps or 1e-9) / _SAFE_LOAD)
+    return min(max(factors), _MOST_FACTOR)
+
+
+def _excesses(emulation: Emulation) -> tuple[float, float]:
+    """How many times as late as allowed the links were, and how many times the runner."""
+    mean, p99 = emulation.mean_late_ms, emulation.p99_late_ms
+    lag = emulation.max_clock_lag_ms
+    return max(mean / _MOST_MEAN_LATE_MS, p99 / _MOST_P99_LATE_MS), lag / _MOST_LAG_MS
+
+
+def _signs(result: Result) -> Iterator[str]:
+    emulation = result.emulation
+    assert emulation
+    has_faster_way = emulation.switches == "ovs" and emulation.runtime != "frr"
+    advice = "send less traffic" + ", or use --switches model" * has_faster_way
+    links, runner = _excesses(emulation)
+    if links > 1:
+        yield (
+            f"links delivered {emulation.mean_late_ms:.1f} ms late on average, and 1 % of frames "
+            f"over {emulation.p99_late_ms:.0f} ms late, so delays are too high; {advice}"
+        )
+    if emulation.switch_drops:
+        yield (
+            f"switches had no time for {emulation.switch_drops:,} frames, so loss and throughput "
+            f"are the machine's and not the network's; {advice}"
+        )
+    if agent_drops := result.control.get(AGENT_DROPS):
+        yield (
+            f"the controller had no time for {agent_drops:,} packets that switches gave to their "
+            "agents; send fewer packets, or use `leoroute simulate`"
+        )
+    if emulation.false_alarms:
+        yield (
+            f"BFD timed out {emulation.false_alarms:,} times on links that worked; send less "
+            "traffic, or raise bfd_interval_ms"
+        )
+    if runner > 1:
+        yield (
+            f"orbits and failures ran up to {emulation.max_clock_lag_ms:.0f} ms behind the clock; "
+            f"{'lower time_scale, or ' * (result.scenario.time_scale > 1)}use fewer satellites"
+        )

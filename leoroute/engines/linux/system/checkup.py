@@ -1,0 +1,82 @@
+"""Tries what the emulator will do, since an installed package can still fail to start."""
+
+import os
+import socket
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from importlib.util import find_spec
+
+from controller import launch
+from controller.openflow import listening
+from leoroute.engines.linux.system.requirements import Requirement, requirements
+from leoroute.engines.linux.system.sandbox import run_isolated
+from topologies.base.errors import LeorouteError
+
+_PATIENCE_S = 60
+_OPENFLOW_13_HELLO = b"\x04\x00"
+
+
+def checkup() -> Iterator[Requirement]:
+    yield from (needs := list(requirements()))
+    if all(need.ok or need.optional for need in needs):
+        yield _namespaces()
+    # `run` takes Ryu where it is installed, so a broken one is no small matter.
+    if has_ryu := find_spec("ryu") is not None:
+        yield _controller("Ryu", "ryu", optional=False)
+    else:
+        remedy = "scripts/setup builds it; without it, os-ken runs the controller"
+        yield Requirement("Ryu", False, remedy, optional=True)
+    yield _controller("os-ken", "os-ken", optional=has_ryu)
+
+
+def require_controller() -> None:
+    """For the end of set-up, which may have no root."""
+    if not (ryu := _controller("Ryu", "ryu", optional=False)).ok:
+        raise SystemExit(ryu.remedy)
+
+
+def _namespaces() -> Requirement:
+    remedy = "start a container with --privileged"
+    try:
+        return Requirement("namespaces", run_isolated(lambda: True), remedy)
+    except (LeorouteError, OSError):
+        return Requirement("namespaces", False, remedy)
+
+
+def _controller(name: str, runtime: str, optional: bool) -> Requirement:
+    """Starts it on loopback, and connects as a switch would."""
+    host = listening.DEFAULT_HOST
+    port = listening.check_port_is_free(host, 0, "")
+    variables = {listening.SCENARIO_VARIABLE: "iridium", listening.SCHEME_VARIABLE: ""}
+    with tempfile.TemporaryFile() as log:
+        process = subprocess.Popen(
+            launch.command(runtime, host, port),
+            env=os.environ | variables,
+            cwd="/",  # where no file can hide the preset
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+        )
+        try:
+            ok = _says_hello(process, (host, port))
+        finally:
+            process.kill()
+            process.wait()
+        log.seek(0)
+        lines = log.read().decode(errors="replace").strip().splitlines()
+    cause = "" if ok or not lines else f" ({lines[-1]})"
+    remedy = f"the controller does not start{cause}; remove .venv, and run scripts/setup again"
+    return Requirement(name, ok, remedy, optional)
+
+
+def _says_hello(process: subprocess.Popen[bytes], address: tuple[str, int]) -> bool:
+    deadline = time.monotonic() + _PATIENCE_S
+    while process.poll() is None and time.monotonic() < deadline:
+        try:
+            with socket.create_connection(address, _PATIENCE_S) as switch:
+                return switch.recv(2) == _OPENFLOW_13_HELLO
+        except OSError:
+            time.sleep(0.1)
+    return False

@@ -1,0 +1,80 @@
+"""What every kind of traffic has in common."""
+
+import os
+import signal
+import subprocess
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from leoroute.engines.linux.network import ConstellationNet
+from leoroute.results.packets import Measurement, Packets
+from topologies.scenario.traffic import Traffic
+
+
+class Generator(ABC):
+    """Made before the clock starts. Its programs write to files, so that none waits on a pipe."""
+
+    #: How long before its start the program is launched.
+    lead_s = 0.0
+
+    def __init__(self, net: ConstellationNet, flow: Traffic, number: int, folder: Path) -> None:
+        constellation = net.plan.constellation
+        self.net, self.flow, self.number, self.hosts = net, flow, number, constellation.hosts
+        if flow.source:
+            self.source, self.target = constellation.ends(flow.source, flow.target)
+        #: The hosts' programs keep real time.
+        self.slowdown = net.fabric.clock.slowdown
+        #: Warnings for the result.
+        self.problems: list[str] = []
+        self.end_s = flow.end_s(constellation.scenario.duration_s)
+        self.output = folder / f"traffic{number}.out"
+        self.process: subprocess.Popen[bytes] | None = None
+
+    @abstractmethod
+    def start(self) -> None: ...
+
+    def stop_sending(self) -> None:  # noqa: B027
+        """For a run that ends early. Ping and iperf3 cannot stop sending and still listen."""
+
+    @abstractmethod
+    def finish(self, end_s: float) -> Measurement:
+        """What was sent up to `end_s`. Called once those packets have had time to land."""
+
+    def with_drops(self, packets: Packets, records: Any) -> Packets:
+        """`records` are those of its lost packets, from the drop log."""
+        if packets.ends is None:
+            ends = np.tile((self.source, self.target), (len(records), 1))
+        else:
+            ends = packets.ends[packets.lost]
+        return replace(packets, drops=self.net.explain(records, ends, packets.lost_s))
+
+    def launch(self, host: Any, command: list[str], output: Path) -> "subprocess.Popen[bytes]":
+        with output.open("wb") as file:
+            process: subprocess.Popen[bytes] = host.popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=file,
+                stderr=subprocess.STDOUT,
+                env=os.environ | {"LC_ALL": "C"},
+            )
+        return process
+
+
+def interrupt(process: "subprocess.Popen[bytes]", patience_s: float = 0) -> bool:
+    """Lets the program end by itself for a while, then asks it to report, then kills it.
+
+    Gives whether it ended by itself.
+    """
+    has_ended = True
+    for wait_s, then in ((patience_s, signal.SIGINT), (5, signal.SIGKILL)):
+        try:
+            process.wait(wait_s)
+        except subprocess.TimeoutExpired:
+            process.send_signal(then)
+            has_ended = False
+    process.wait()
+    return has_ended

@@ -1,0 +1,68 @@
+"""Runs the system's ping, and reads its output."""
+
+import re
+import time
+
+import numpy as np
+
+from leoroute.engines.linux.traffic.base import Generator, interrupt
+from leoroute.results.packets import Measurement, Packets
+
+_REPLY = re.compile(r"^\[([\d.]+)\] \d+ bytes from .*icmp_seq=(\d+) .*time=([\d.]+) ms$", re.M)
+_SENT = re.compile(r"^(\d+) packets transmitted", re.M)
+_MEAN = re.compile(r"^rtt min/avg/max/mdev = [\d.]+/([\d.]+)/", re.M)
+
+
+class Ping(Generator):
+    def start(self) -> None:
+        rate = self.flow.packets_per_s
+        self._started_s = self.net.now() * self.slowdown
+        self._wall_origin = time.time() - self._started_s
+        count = max(1, round((self.end_s - self.flow.start_s) * rate))
+        command = [
+            "ping",
+            "-n",
+            "-D",
+            f"-i{self.slowdown / rate:.3f}",
+            f"-c{count}",
+            f"-s{self.flow.payload_bytes}",
+        ]
+        command.append(self.hosts[self.target].address)
+        self.process = self.launch(self.net.host_of(self.source), command, self.output)
+
+    def finish(self, end_s: float) -> Measurement:
+        if not self.process:
+            return Packets.none()
+        interrupt(self.process)
+        interval_s = self.slowdown / self.flow.packets_per_s
+        real = read_ping(self.output.read_text(), self._wall_origin, self._started_s, interval_s)
+        ends = self.hosts[self.source].address, self.hosts[self.target].address
+        sent_s, delays_s = real.sent_s / self.slowdown, real.delays_s / self.slowdown
+        mean_s = real.mean_delay_s and real.mean_delay_s / self.slowdown
+        packets = Packets(sent_s, delays_s, mean_s).until(end_s)
+        sent_wall_s = self._wall_origin + packets.sent_s * self.slowdown
+        records = self.net.fabric.drop_log.of_pings(*ends, sent_wall_s, packets.lost)
+        return self.with_drops(packets, records)
+
+
+def read_ping(text: str, wall_origin: float, started_s: float, interval_s: float) -> Packets:
+    replies: dict[int, tuple[float, float]] = {}
+    index = 0
+    for stamp, sequence, round_trip_ms in _REPLY.findall(text):
+        # Sequence numbers start at 1 and have 16 bits: take the nearest index that fits.
+        index += (int(sequence) - 1 - index + 2**14) % 2**16 - 2**14
+        delay_s = float(round_trip_ms) / 1e3
+        replies.setdefault(index, (float(stamp) - wall_origin - delay_s, delay_s))
+    count = max(int(sent[1]) if (sent := _SENT.search(text)) else 0, max(replies, default=-1) + 1)
+    # ping does not say when it sent a lost packet; those are placed between their neighbours.
+    known = {0: started_s} | {index: replies[index][0] for index in sorted(replies)}
+    last = max(known)
+    if last:  # it may not have held the rate that it was asked for
+        interval_s = (known[last] - known[0]) / last
+    known[count] = known[last] + (count - last) * interval_s
+    sent_s = np.interp(np.arange(count), list(known), list(known.values()))
+    delays_s = np.full(count, np.nan)
+    delays_s[list(replies)] = [delay_s for _, delay_s in replies.values()]
+    # Each reply is printed with three digits, and the mean with all of them.
+    mean = _MEAN.search(text)
+    return Packets(sent_s, delays_s, float(mean[1]) / 1e3 if mean else None)

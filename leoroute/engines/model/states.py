@@ -1,0 +1,219 @@
+"""Model switches as a table of states, which is all that the data plane knows of them.
+
+A state is a switch, an ingress port and a label stack. Its answer is the port that such a packet
+leaves by, and the state that it is then in.
+"""
+
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from flows.labels import MAX_TTL
+from flows.switch.model import ModelSwitch
+from flows.switch.rules import CONTROLLER, TABLE, Packet, RuleSource
+from flows.switch.walk import ANY_TTL, Arrival, leave, without_ttl
+from leoroute.dataplane.link import DELIVERED, DROPPED, EXPIRED, MISDELIVERED, UNDETECTED
+from leoroute.dataplane.loop import END, FORWARD, PUNT, SELECT, Answer, Loops
+from leoroute.dataplane.ports import PortTable
+from leoroute.measure.losses import LoopReport
+from leoroute.playback.tracers import Trace, Tracers
+from topologies.base.addresses import HOST_PORT
+from topologies.base.arrays import Ints
+from topologies.base.links import Wire
+from topologies.contacts.plan import ContactPlan
+from topologies.state.health import LinkHealth
+
+#: Takes the time, the node, the ingress port and the packet.
+ToAgent = Callable[[float, int, int, Packet], None]
+
+_DROP = Answer(END, fate=DROPPED)
+_ENDINGS = {
+    "delivered": Answer(END, fate=DELIVERED),
+    "misdelivered": Answer(END, fate=MISDELIVERED),
+    "loop": Answer(END, fate=EXPIRED),
+    "to agent": Answer(PUNT),
+}
+
+
+class State(NamedTuple):
+    node: int
+    #: Negative where an agent has chosen the way out: minus that port.
+    in_port: int
+    packet: Packet
+    #: In a select group: how many of its branches the packet is known not to take; -1 once its
+    #: bucket is in `packet`.
+    passed_over: int = 0
+    #: Outside the switch of a terminal with a host link: about to go up it, or just down it.
+    at_host: Literal["sent", "delivered"] | None = None
+
+
+class Punted(NamedTuple):
+    since_s: float
+    state: int
+    cargo: object
+
+
+class StateTable(ABC):
+    """A subclass has the data plane, and brings the answers to it."""
+
+    def __init__(self, plan: ContactPlan, health: LinkHealth, to_agent: ToAgent) -> None:
+        self.plan, self.hosts, self.ports = plan, plan.constellation.hosts, PortTable(plan)
+        self.processing_s = plan.scenario.links.processing_ms / 1e3
+        self.switches = [ModelSwitch() for _ in plan.ports]
+        self.states: list[State] = []
+        self.tracers = Tracers()
+        #: Whether the links have settings or cuts that the data plane has yet to apply.
+        self.has_new_settings = False
+        #: The node of each port.
+        self.senders = [node for node, _ in plan.port_index]
+        self.senders += [node for node, own in self.ports.host_links.items() for _ in own]
+        #: The packets that agents have been given and have not sent on, by their cargo's identity.
+        self.with_agents: dict[int, Punted] = {}
+        self._health, self._to_agent = health, to_agent
+        self._has_agents = False
+        #: For a state that leads to the agent: the packet, as the switch's rules have left it.
+        self._for_agent: dict[int, Packet] = {}
+        self._numbers: dict[State, int] = {}
+        self._entries: dict[int, dict[str, int]] = defaultdict(dict)
+        self._answered: dict[int, set[int]] = defaultdict(set)
+
+    @abstractmethod
+    def invalidate(self, states: list[int]) -> None:
+        """Forgets the answers of these states, which may have changed."""
+
+    @abstractmethod
+    def cut(self, now: float, ports: Ints) -> None: ...
+
+    @abstractmethod
+    def carried_bytes(self, state: int) -> int: ...
+
+    @abstractmethod
+    def advance(self, now: float, until_s: float) -> bool:
+        """Moves packets until that time. Stops early, and gives True, if one goes to an agent."""
+
+    @abstractmethod
+    def send_tracer(self, now: float, source: int, target: int) -> Trace: ...
+
+    @abstractmethod
+    def send_on(self, now: float, node: int, port: int, packet: Packet) -> None:
+        """For a packet that an agent has dealt with."""
+
+    @property
+    def rules_built(self) -> int:
+        return sum(switch.rules_built for switch in self.switches)
+
+    def reset_links(self, now: float, wires: list[Wire]) -> None:
+        """Loses the packets that are on them."""
+        self.cut(now, self.plan.port_indexes(np.array(wires, dtype=np.intp)).ravel())
+        self.has_new_settings = True
+        for wire in wires:
+            self.forget(wire.a)
+            self.forget(wire.b)
+
+    def install(self, node: int, rules: RuleSource) -> None:
+        self.switches[node].load(rules)
+        self.forget(node)
+
+    def is_live(self, node: int, port: int) -> bool:
+        return self._has_agents if port == CONTROLLER else port in self._health.live_ports[node]
+
+    def set_agents(self, are_running: bool) -> None:
+        self._has_agents = are_running
+        for node in list(self._answered):
+            self.forget(node)
+
+    def forget(self, node: int) -> None:
+        """Call it when a switch might answer differently."""
+        if answered := self._answered.pop(node, None):
+            self.invalidate(list(answered))
+
+    def entry(self, source: int, target: int) -> int:
+        """The state of a packet that a host has just sent."""
+        state = State(*Arrival.from_host(self.hosts, source, target))
+        self._entries[source][self.hosts[target].address] = self.number(state)
+        has_link = source in self.ports.host_links
+        return self.number(state._replace(at_host="sent") if has_link else state)
+
+    def sent_bytes(self, station: int) -> dict[str, int]:
+        """What its switch has counted from its host, for each address."""
+        return {address: self.carried_bytes(n) for address, n in self._entries[station].items()}
+
+    def punt(self, now: float, state: int, cargo: object) -> None:
+        """Gives a packet to its switch's agent. `send_on` gets the cargo back."""
+        (node, in_port, *_), packet = self.states[state], self._for_agent[state]
+        self.with_agents[id(cargo)] = Punted(now, state, cargo)
+        self._to_agent(now, node, in_port, packet._replace(cargo=cargo))
+
+    def from_agent(self, node: int, port: int, packet: Packet) -> int:
+        self.with_agents.pop(id(packet.cargo), None)
+        in_port = HOST_PORT if port == TABLE else -port
+        return self.number(State(node, in_port, packet._replace(cargo=None)))
+
+    def nodes_at(self, places: Ints) -> Ints:
+        """For places as `loop.place_of_end` gives them."""
+        unique, rows = np.unique(places, return_inverse=True)
+        nodes = [self.states[n].node if n >= 0 else self.senders[~n] for n in unique.tolist()]
+        return np.array(nodes, np.intp)[rows]
+
+    def loop_report(self, loops: Loops, origin: float) -> LoopReport | None:
+        """`origin` is what the data plane's clock reads at time 0."""
+        if not loops.is_seen:
+            return None
+        return LoopReport(
+            loops.packets, loops.first_s - origin, self.states[loops.first_place].node
+        )
+
+    def see_tracer(self, tag: int, port: int, state: int, at_s: float) -> None:
+        node, _, packet, *_ = self.states[state]
+        self.tracers.see(tag, self.senders[port], node, packet, at_s)
+
+    def number(self, state: State) -> int:
+        if (number := self._numbers.get(state)) is None:
+            number = self._numbers[state] = len(self.states)
+            self.states.append(state)
+        return number
+
+    def answer(self, now: float, number: int) -> Answer:
+        node, in_port, packet, passed_over, at_host = state = self.states[number]
+        if at_host == "sent":
+            inside = self.number(state._replace(at_host=None))
+            return Answer(FORWARD, inside, self.ports.host_links[node][1], ttl=MAX_TTL)
+        if at_host:
+            return _ENDINGS[at_host]
+        self._answered[node].add(number)
+        switch, is_live = self.switches[node], partial(self.is_live, node)
+        if in_port == HOST_PORT and passed_over >= 0 and not packet.labels:
+            branches = switch.branches(packet, in_port)
+            buckets = branches[min(passed_over, len(branches) - 1)]
+            chosen = State(node, in_port, packet._replace(bucket=buckets[0]), -1)
+            if passed_over + 1 < len(branches):
+                other = self.number(State(node, in_port, packet, passed_over + 1))
+                bits = sum(1 << bucket for bucket in buckets)
+                return Answer(SELECT, self.number(chosen), buckets=bits, otherwise=other)
+            packet = chosen.packet
+        output = (-in_port, packet) if in_port < 0 else switch.forward(packet, in_port, is_live)
+        onward = leave(self.hosts, partial(self._health.working_wire, now), node, output)
+        if onward == "delivered" and node in self.ports.host_links:
+            outside = self.number(State(node, HOST_PORT, packet, at_host="delivered"))
+            return Answer(FORWARD, outside, self.ports.host_links[node][0], ttl=MAX_TTL)
+        if onward == "lost on link" and not isinstance(output, str) and is_live(output[0]):
+            return Answer(END, fate=UNDETECTED)
+        if onward == "to agent" and not isinstance(output, str):
+            self._for_agent[number] = without_ttl(output[1])
+        if isinstance(onward, str):
+            return _ENDINGS.get(onward, _DROP)
+        assert not isinstance(output, str)
+        port, sent = output
+        set_ttl = sent.labels[0][1] if sent.labels and sent.labels[0][1] <= MAX_TTL else 0
+        return Answer(
+            FORWARD,
+            self.number(State(onward.node, onward.in_port, without_ttl(sent))),
+            self.plan.port_index[node, port],
+            4 * len(sent.labels) + len(sent.header),
+            MAX_TTL if in_port < 0 else set_ttl,
+            keeps_ttl=bool(sent.labels) and sent.labels[0][1] == ANY_TTL,
+        )

@@ -1,0 +1,200 @@
+"""A scheme's agents, model switches and the runner, in order of time."""
+
+import heapq
+import math
+from collections import Counter
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+from controller.runtime.agent import Install, Note, PacketOut, ReadCounters
+from controller.runtime.channel import ControlNetwork
+from controller.runtime.journal import Entry, PortSeen
+from controller.runtime.pacing import Pacing
+from controller.runtime.plane import ControlPlane
+from controller.schemes import make_agents
+from flows.switch.rules import Packet, RuleSource
+from leoroute.engines.model.states import StateTable, ToAgent
+from leoroute.measure.repairs import REPAIR_PATIENCE_S
+from leoroute.playback.runner import ScenarioRunner
+from leoroute.playback.timeline import Changes, Timeline
+from leoroute.playback.tracers import Trace
+from topologies.contacts.plan import ContactPlan
+from topologies.state.health import Health, LinkHealth
+
+# BFD gives up three intervals after the last packet, which left half an interval ago on average.
+_BFD_INTERVALS_TO_FAIL = 2.5
+# A session that is down sends once a second.
+_BFD_RECOVERY_S = 1.0
+
+Data = TypeVar("Data", bound=StateTable)
+
+
+class ModelSwitchNetwork(Generic[Data]):
+    """Made with its first rules in place, at time 0. It is the runner's links and controller."""
+
+    def __init__(
+        self,
+        plan: ContactPlan,
+        pacing: Pacing,
+        make_data: Callable[[ContactPlan, LinkHealth, ToAgent], Data],
+    ) -> None:
+        self.plan, self.pacing, self.now = plan, pacing, 0.0
+        self.health = LinkHealth(plan, lambda: self.now)
+        self.timeline = Timeline(plan, self.health)
+        self.data = make_data(plan, self.health, self._to_agent)
+        self.ports = self.data.ports
+        self.counters: Counter[str] = Counter()
+        self.notes: list[tuple[float, Note]] = []
+        # Only the rules around failures are looked at again, and the rest would fill the memory.
+        self._journal: list[Entry] = []
+        self._unrecorded: dict[int, tuple[float, RuleSource]] = {}
+        self._recording_until_s, self._failures = math.inf, 0
+        self._plane: ControlPlane | None = None
+        self._network = ControlNetwork(plan, self.health)
+        self._bfd_s = 0.0
+        #: What switches are about to notice: when, how many changes the port had had, and what.
+        self._noticing: list[tuple[float, int, int, int, bool]] = []
+        self._changes: Counter[tuple[int, int]] = Counter()
+        self.runner = self.make_runner()
+        self.run_until(0)
+        self._bfd_s = (plan.scenario.links.bfd_interval_ms or 0) / 1e3
+        self.start()
+        self._network.instant = True
+        self.run_until(0)
+        self._network.instant = False
+        self._recording_until_s = 0
+
+    def make_runner(self) -> ScenarioRunner:
+        return ScenarioRunner(
+            self.plan, self.timeline, self, self, self.send_tracer, lambda: self.now
+        )
+
+    @property
+    def journal(self) -> list[Entry]:
+        return sorted(self._journal, key=lambda entry: entry.t_s)
+
+    def record_all_rules(self) -> None:
+        """From now on the journal has every set of rules, and not only those around failures."""
+        self._recording_until_s = math.inf
+
+    @property
+    def is_running(self) -> bool:
+        """Whether the agents are."""
+        return self._plane is not None
+
+    def counted(self) -> dict[str, int]:
+        return {**self.counters, "flow_mods": self.data.rules_built}
+
+    def run_until(self, end_s: float, with_runner: bool = True) -> None:
+        """Without the runner, links stay as they are: for the last packets to land."""
+        while True:
+            noticing_s, control_s, runner_s = self._due_times(with_runner)
+            due_s = min(noticing_s, control_s, runner_s)
+            if due_s > self.now and self.data.advance(self.now, min(due_s, end_s)):
+                continue
+            if due_s > end_s:
+                self.now = max(self.now, end_s)
+                return
+            self.now = max(self.now, due_s)
+            if due_s == runner_s:
+                self.runner.step()
+            elif due_s == noticing_s:
+                self._notice(*heapq.heappop(self._noticing)[1:])
+            else:
+                self._step_control()
+
+    def next_due(self, with_runner: bool) -> float:
+        return min(self._due_times(with_runner))
+
+    def _due_times(self, with_runner: bool) -> tuple[float, float, float]:
+        return (
+            self._noticing[0][0] if self._noticing else math.inf,
+            self._plane.next_due if self._plane else math.inf,
+            self.runner.next_due if with_runner else math.inf,
+        )
+
+    def send_tracer(self, source: int, target: int) -> Trace:
+        return self.data.send_tracer(self.now, source, target)
+
+    def set_health(self, changes: Changes) -> None:
+        if len(self.timeline.failures) > self._failures:
+            self._start_recording()
+        self.data.reset_links(self.now, [wire for wire, _ in changes])
+        lag_s = {
+            Health.DOWN: self.plan.scenario.links.detect_ms / 1e3,
+            Health.SILENT: _BFD_INTERVALS_TO_FAIL * self._bfd_s,
+            Health.UP: _BFD_RECOVERY_S if self._bfd_s else 0,
+        }
+        for wire, health in changes:
+            live = health is Health.UP or (health is Health.SILENT and not self._bfd_s)
+            for end in (wire[:2], wire[2:]):
+                self._changes[end] += 1
+                if health is Health.DOWN and not lag_s[health]:
+                    self._notice(self._changes[end], *end, False)
+                else:
+                    due_s = self.now + lag_s[health]
+                    heapq.heappush(self._noticing, (due_s, self._changes[end], *end, live))
+
+    def apply_settings(self) -> None:
+        self.data.has_new_settings = True
+
+    def start(self) -> None:
+        if self._plane:
+            return
+        self._plane = ControlPlane(
+            make_agents(self.plan, self.pacing), self._network, lambda: self.now
+        )
+        self._plane.counters = self.counters
+        self._plane.start()
+        self.data.set_agents(True)
+
+    def kill(self) -> None:
+        self._plane = None
+        self.data.set_agents(False)
+
+    def tell(self, **conditions: Any) -> None:
+        """The control network sees the broken links by itself."""
+        self._network.ground_cut_off = conditions.get(
+            "ground_cut_off", self._network.ground_cut_off
+        )
+
+    def _notice(self, change: int, node: int, port: int, live: bool) -> None:
+        if change == self._changes[node, port] and live != (port in self.health.live_ports[node]):
+            self.health.set_port(node, port, live)
+            self.data.forget(node)
+            self._record(node, PortSeen(port, live))
+            if self._plane:
+                self._plane.port_changed(node, port, live)
+
+    def _step_control(self) -> None:
+        assert self._plane
+        for node, effect in self._plane.step():
+            if isinstance(effect, Install):
+                self.data.install(node, effect.rules)
+                self._record(node, effect.rules)
+            elif isinstance(effect, PacketOut):
+                self.data.send_on(self.now, node, *effect)
+            elif isinstance(effect, ReadCounters):
+                self._plane.counters_read(node, self.data.sent_bytes(node))
+            else:
+                self.notes.append((self.now, effect))
+
+    def _record(self, node: int, what: PortSeen | RuleSource) -> None:
+        # Time 0 stands for what the network started with.
+        started = self._plane and not self._network.instant
+        t_s = self.now or (math.ulp(0) if started else 0)
+        if t_s <= self._recording_until_s or isinstance(what, PortSeen):
+            self._journal.append(Entry(t_s, node, what))
+        else:
+            self._unrecorded[node] = t_s, what
+
+    def _start_recording(self) -> None:
+        self._failures = len(self.timeline.failures)
+        self._recording_until_s = max(self._recording_until_s, self.now + REPAIR_PATIENCE_S)
+        self._journal += [Entry(t_s, node, what) for node, (t_s, what) in self._unrecorded.items()]
+        self._unrecorded.clear()
+
+    def _to_agent(self, now: float, node: int, in_port: int, packet: Packet) -> None:
+        self.now = now
+        if self._plane:
+            self._plane.packet_in(node, in_port, packet)

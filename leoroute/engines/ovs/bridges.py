@@ -1,0 +1,153 @@
+"""The Open vSwitch processes behind the Mininet switches, and their way to the controller.
+
+A userspace ovs-vswitchd polls all its ports for every packet. So bridges are spread over many
+processes, each in a network namespace of its own, with a veth to the controller's namespace.
+"""
+
+from collections.abc import Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from ipaddress import IPv4Address
+from pathlib import Path
+
+from controller.openflow.listening import DEFAULT_PORT
+from controller.schemes import scheme_of
+from leoroute.engines.linux.fabric import CONTROLLER_IP
+from leoroute.engines.linux.system import linux
+from leoroute.engines.ovs.budget import bridges_per_process
+from leoroute.engines.ovs.daemons import OpenVswitch, create_database
+from leoroute.engines.ovs.taps import Tap, TapFabric
+from topologies.base.addresses import datapath_id
+from topologies.base.clock import Clock
+from topologies.contacts.plan import ContactPlan
+
+# The kernel has room for 1,024 neighbours in all namespaces together. One address needs none.
+_NO_ARP = "address 02:00:00:00:00:02 arp off"
+# It leaves out a packet whose labels were changed before a group found no live bucket.
+_DROPPED_BY_RULES = "drop_action_of_pipeline"
+
+
+class SwitchFabric(TapFabric):
+    reports_ports = True
+
+    def __init__(self, plan: ContactPlan, folder: Path, clock: Clock) -> None:
+        super().__init__(plan, folder, clock, bridges_per_process(plan.constellation))
+        #: Open vSwitch keeps real time.
+        self._bfd_ms = round(clock.real_s(plan.scenario.links.bfd_interval_ms or 0))
+        self._instances = [OpenVswitch(shard.folder) for shard in self.shards]
+        self._empty_database = folder / "empty.db"
+
+    def configure(self) -> None:
+        commands = []
+        for number, shard in enumerate(self.shards):
+            commands += [
+                f"link add ctl{number} {_NO_ARP} up type veth "
+                f"peer name ctl netns {shard.namespace.path}",
+                f"address add {CONTROLLER_IP} peer {_shard_ip(number)} dev ctl{number}",
+            ]
+        linux.ip(commands)
+        create_database(self._empty_database)
+        with ThreadPoolExecutor(4) as pool:
+            list(pool.map(self._configure_shard, range(len(self.shards))))
+
+    def start(self) -> None:
+        for shard, instance in zip(self.shards, self._instances, strict=True):
+            with shard.namespace.entered():
+                instance.start_switching()
+
+    def restart(self, node: int) -> None:
+        """Restarts the process that holds this node's bridge."""
+        shard = self.shard_of(node)
+        with shard.namespace.entered():
+            self.instance_of(node).restart_switching()
+
+    def instance_of(self, node: int) -> OpenVswitch:
+        return self._instances[node // self._sharing]
+
+    def set_carrier(self, tap: Tap, on: bool) -> None:
+        """Open vSwitch goes by the operational state alone. If the kernel's carrier went too, the
+        daemon's next question about the port would block for milliseconds, in mid-failover."""
+        tap.set_running(on)
+
+    def after_carrier_loss(self, nodes: Collection[int]) -> None:
+        for instance in dict.fromkeys(map(self.instance_of, nodes)):
+            instance.drop_cached_flows()
+
+    def host_drops(self) -> int:
+        hosts, drops = self.plan.constellation.hosts, dict[str, int]()
+        for shard in dict.fromkeys(map(self.shard_of, hosts)):
+            drops |= shard.namespace.packet_drops()
+        return sum(drops.get(self.interface(host.node, host.port), 0) for host in hosts.values())
+
+    def dropped_by_rules(self, node: int) -> int:
+        return self.instance_of(node).drop_counters().get(_DROPPED_BY_RULES, 0)
+
+    def has_handled_all(self, node: int) -> bool:
+        unread = self.shard_of(node).namespace.packet_drops()
+        is_all_read = not any(
+            n for name, n in unread.items() if name.startswith(f"{self.names[node]}-")
+        )
+        return is_all_read and self.instance_of(node).drop_counters().keys() <= {_DROPPED_BY_RULES}
+
+    def set_priority(self) -> None:
+        for instance in self._instances:
+            instance.set_priority(self._bfd_ms / 1e3)
+
+    def is_bfd_settled(self) -> bool:
+        return all(instance.bfd_intervals_ms() <= {self._bfd_ms} for instance in self._instances)
+
+    def wake(self) -> None:
+        for instance in self._instances:
+            instance.wake()
+
+    def check(self) -> None:
+        for instance in self._instances:
+            instance.check()
+
+    def rules(self, node: int) -> dict[str, list[str]]:
+        def dump(*words: str) -> list[str]:
+            text = linux.call(["ovs-ofctl", "-O", "OpenFlow13", *words, self.names[node]])
+            return sorted(line.strip() for line in text.splitlines() if line.startswith(" "))
+
+        return {"flows": dump("--no-stats", "dump-flows"), "groups": dump("dump-groups")}
+
+    def _configure_shard(self, number: int) -> None:
+        shard = self.shards[number]
+        commands = [
+            f"address add {_shard_ip(number)} peer {CONTROLLER_IP} dev ctl",
+            f"link set ctl {_NO_ARP} up",
+            *(f"link set {name} mtu {self.mtu} up" for name in self.interfaces_in(shard)),
+        ]
+        for node in shard.nodes:
+            # So that ovs-ofctl finds any bridge from any shell.
+            socket = f"{self.names[node]}.mgmt"
+            (self.folder / socket).symlink_to(shard.folder / socket)
+        with shard.namespace.entered():
+            linux.ip(commands)
+        bridges = [word for node in shard.nodes for word in self._bridge(node)]
+        if scheme_of(
+            self.plan.scenario
+        ).measures_load and not self.plan.constellation.hosts.keys().isdisjoint(shard.nodes):
+            # A flow's counters are brought up to date only when the daemon revalidates.
+            bridges += ["--", "set", "Open_vSwitch", ".", "other_config:max-revalidator=100"]
+        self._instances[number].start_database(self._empty_database, bridges)
+
+    def _bridge(self, node: int) -> Iterator[str]:
+        name = self.names[node]
+        yield from ("--", f"--id=@{name}", "create", "Controller", "max_backoff=1000")
+        # A controller that computes for a while is not dead, and a dead one closes its sockets.
+        # An hour and not 0, with which a probe that is already out would time out at once.
+        yield from (f'target="tcp:{CONTROLLER_IP}:{DEFAULT_PORT}"', "inactivity_probe=3600000")
+        yield from ("--", "add-br", name, "--", "set", "Bridge", name, f"controller=@{name}")
+        yield from ("datapath_type=netdev", "fail_mode=secure", "other_config:disable-in-band=true")
+        yield f"other_config:datapath-id={datapath_id(node):016x}"
+        ports, host = self.plan.ports[node], self.plan.constellation.hosts.get(node)
+        for port in [*ports, host.port] if host else ports:
+            interface = self.interface(node, port)
+            yield from ("--", "add-port", name, interface)
+            yield from ("--", "set", "Interface", interface, f"ofport_request={port}")
+            if port in ports and (bfd_ms := self._bfd_ms):
+                yield from ("bfd:enable=true", f"bfd:min_tx={bfd_ms}", f"bfd:min_rx={bfd_ms}")
+
+
+def _shard_ip(number: int) -> IPv4Address:
+    return IPv4Address(CONTROLLER_IP) + 1 + number

@@ -1,0 +1,107 @@
+"""Follows each IP packet from link to link, in the process that carries the links.
+
+That shows loops, and the switch in which a packet was last seen.
+"""
+
+from dataclasses import dataclass, field
+from ipaddress import IPv4Address
+from typing import NamedTuple
+
+from controller.openflow import frames
+from leoroute.dataplane.link import DROPPED, EXPIRED, QUEUE_FULL
+from leoroute.dataplane.loop import Loops, note_loop
+from leoroute.dataplane.tables import table_of, view_of
+from leoroute.engines.linux.drop_log import HEAD_BYTES, DropLog, is_measured
+from topologies.ground.hosts import Hosts
+
+#: In place of a port's index: from a host, or not known.
+NO_PORT = -1
+_IP_TTL, _IP_TARGET = 8, slice(16, 20)
+# From the source address on. The TTL and the checksum change on the way.
+_IP_ID, _UNCHANGING = slice(4, 6), slice(12, HEAD_BYTES)
+
+#: A switch, the index of the port that led there, and a destination's address as a number.
+Stream = tuple[int, int, int]
+
+
+class FlightRecord(NamedTuple):
+    #: For each stream of measured packets: each time that it took another port, with that port.
+    ways_out: dict[Stream, list[tuple[float, int]]]
+    #: How many packets looped; and for the first, when and at which node.
+    loops: tuple[int, float, int] | None
+
+
+@dataclass(slots=True)
+class Flight:
+    key: bytes
+    head: bytes
+    is_measured: bool
+    #: The switch that has it, or whose link has it; since when; and the port that led there.
+    node: int
+    since: float = 0
+    way_in: int = NO_PORT
+    #: The port whose link has it.
+    way_out: int = NO_PORT
+    ttl: int = 0
+    #: Each port that it has left by, with its labels.
+    crossed: list[tuple[object, ...]] = field(default_factory=list)
+    has_looped: bool = False
+
+
+class Flights:
+    def __init__(self, hosts: Hosts, log: DropLog) -> None:
+        self._log = log
+        self._addresses = {node: IPv4Address(host.address).packed for node, host in hosts.items()}
+        self._flights: dict[bytes, Flight] = {}
+        self._ways_out: dict[Stream, list[tuple[float, int]]] = {}
+        self._loops = view_of(Loops, table_of(Loops, 1))[0]
+
+    def leave(
+        self, frame: bytes, node: int, port: int, is_tracer: bool, now: float
+    ) -> Flight | None:
+        """For a frame that a switch has sent. `port` is an index. None if it holds no IP packet."""
+        labels, header, ip_at = frames.layers(frame)
+        if not ip_at:
+            return None
+        head = frame[ip_at : ip_at + HEAD_BYTES]
+        flight = self._flights.get(key := head[_IP_ID] + head[_UNCHANGING])
+        if not flight or flight.node != node or flight.way_out != NO_PORT:
+            flight = self._flights[key] = Flight(key, head, is_measured(head), node)
+        flight.way_out, flight.ttl = port, labels[0][1] if labels else head[_IP_TTL]
+        if (crossing := (port, header, *[label for label, _ in labels])) in flight.crossed:
+            if not flight.has_looped:
+                note_loop(self._loops, is_tracer, now, node)
+            flight.has_looped = True
+        else:
+            flight.crossed.append(crossing)
+        if flight.is_measured:
+            stream = node, flight.way_in, int.from_bytes(head[_IP_TARGET])
+            if not (taken := self._ways_out.setdefault(stream, [])) or taken[-1][1] != port:
+                taken.append((now, port))
+        return flight
+
+    def land(self, flight: Flight, node: int, now: float) -> None:
+        flight.node, flight.since = node, now
+        flight.way_in, flight.way_out = flight.way_out, NO_PORT
+        if self._addresses.get(node) == flight.head[_IP_TARGET]:
+            # It may yet be lost in this switch, or its reply may.
+            self.end(flight, DROPPED, now)
+
+    def end(self, flight: Flight, fate: int, now: float) -> None:
+        self._flights.pop(flight.key, None)
+        self._write(flight, fate, now)
+
+    def finish(self, now: float) -> FlightRecord:
+        """Logs the packets that have not come out of a switch, or out of a queue."""
+        for flight in self._flights.values():
+            if flight.way_out != NO_PORT:
+                self._write(flight, QUEUE_FULL, now)
+            else:
+                self._write(flight, EXPIRED if flight.ttl <= 1 else DROPPED, flight.since)
+        own = self._loops
+        loops = (own.packets, own.first_s, own.first_place) if own.is_seen else None
+        return FlightRecord(self._ways_out, loops)
+
+    def _write(self, flight: Flight, fate: int, at_s: float) -> None:
+        if flight.is_measured:
+            self._log.write(flight.head, at_s, fate, flight.node, flight.way_in, flight.way_out)

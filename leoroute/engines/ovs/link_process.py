@@ -1,0 +1,330 @@
+"""Carries frames between the switches' tap devices, over the data plane's links.
+
+One process holds every tap. Unlike netem, that needs no kernel module, lets a delay follow the
+orbit, lets a port change its peer, and loses the frames that are on a link when it is cut.
+"""
+
+import gc
+import itertools
+import os
+import select
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from heapq import heapify, heappop, heappush, heapreplace
+from math import inf
+from multiprocessing.connection import Connection
+from queue import SimpleQueue
+from threading import Thread
+from typing import Any, NamedTuple
+
+from controller.schemes import FRROUTING
+from leoroute.dataplane import link
+from leoroute.dataplane.link import IN_FLIGHT, UNDETECTED, Packet, Port, Settings
+from leoroute.dataplane.ports import PortTable
+from leoroute.dataplane.tables import view_of
+from leoroute.engines.linux.counts import FrameCounts, Tally, note_lateness
+from leoroute.engines.linux.system import linux, pcap
+from leoroute.engines.ovs import control_frames
+from leoroute.engines.ovs.flights import Flight, Flights
+from leoroute.engines.ovs.taps import Tap, TapFabric
+from leoroute.playback.timeline import Changes
+from topologies.base.links import Link
+from topologies.state.health import Health
+
+#: A frame that ends with this is reported at every link that it crosses.
+TRACER_MARK = b"\x8dleoroute:tracer"
+_BURST = 32
+# Full frames that a switch has yet to read at one port. Its socket holds 92 by default.
+_KEEPING_UP, _FULL = 22, 82
+_REAL_PAUSE_S, _LONGEST_PAUSE_S = 0.0008, 0.25
+#: A host has taken a frame in by the time that it is written.
+_ENDLESS = 2**62
+_IDLE_AFTER_S = 1.0
+_LARGEST_FRAME = 9216
+
+
+class Sighting(NamedTuple):
+    sender: int
+    receiver: int
+    frame: bytes
+    #: On the run's clock.
+    at: float
+
+
+@dataclass(slots=True)
+class _Frame(Packet):
+    content: bytes = b""
+    flight: Flight | None = None
+
+
+@dataclass(slots=True, eq=False)
+class _End:
+    """One tap, and the direction of the link that leaves it."""
+
+    index: int
+    node: int
+    tap: Tap
+    port: Port
+    settings: Settings
+    #: When in each tick BFD frames land here, from 0 to 1.
+    bfd_turn: float
+    peer: "_End | None" = None
+    carrier: bool = False
+    capture: int | None = None
+    #: How many more frames the switch is known to have room for at this port.
+    room: int = _KEEPING_UP
+    #: Control frames remember this count, and are lost if it changes while they fly.
+    cuts: int = 0
+    #: What this port last said, since the link last changed.
+    is_bfd_up: bool = False
+    #: Until then, a BFD session that is down gets no frame through.
+    bfd_resumes_at: float = 0
+
+
+class LinkProcess:
+    def __init__(
+        self,
+        fabric: TapFabric,
+        taps: Sequence[Tap],
+        captures: Mapping[Link, int],
+        ports: PortTable,
+        counts: FrameCounts,
+        line: Connection,
+    ) -> None:
+        """`taps` are in the order of the ports."""
+        self._fabric, self._captures, self._line = fabric, captures, line
+        self._now = fabric.clock.now
+        rows, settings = view_of(Port, ports.rows), view_of(Settings, ports.settings)
+        turns = {shard.namespace: n / len(fabric.shards) for n, shard in enumerate(fabric.shards)}
+        self._ends = [
+            _End(n, node, taps[n], rows[n], settings[n], turns[taps[n].namespace])
+            for (node, _), n in fabric.plan.port_index.items()
+        ]
+        for node, own in ports.host_links.items():
+            down, up = (_End(n, node, taps[n], rows[n], settings[n], 0) for n in own)
+            down.peer, up.peer, up.room = up, down, _ENDLESS
+            self._ends += down, up
+        self._processing_s = fabric.plan.scenario.links.processing_ms / 1e3
+        self._bfd_tick_s = (fabric.plan.scenario.links.bfd_interval_ms or 0) / 2000
+        has_ospf = fabric.plan.scenario.routing.scheme == FRROUTING
+        self._has_control_frames = has_ospf or bool(self._bfd_tick_s)
+        self._tally, self._lateness = view_of(Tally, counts.tally)[0], memoryview(counts.histogram)
+        #: The frames on the links, by slot.
+        self._frames: Any = {}
+        self._numbers = itertools.count()
+        #: A heap with the next arrival, and the index, of each port that has frames.
+        self._arrivals: list[tuple[float, int]] = []
+        #: Off their links, where no cut can reach them: when each is due, and from where to where.
+        self._arrived: deque[tuple[float, _End, _End, _Frame]] = deque()
+        #: A heap of when each is due, its number, where it left, and that end's count of cuts.
+        self._control_frames: list[tuple[float, int, _End, int, bytes]] = []
+        self._resume_at = 0.0
+        self._flights = Flights(fabric.plan.constellation.hosts, fabric.drop_log)
+        self._carriers: SimpleQueue[Callable[[], None]] = SimpleQueue()
+
+    def run(self) -> None:
+        gc.disable()
+        linux.prctl(linux.PR_SET_TIMERSLACK, 1000)
+        linux.set_realtime_priority(0, rank=3)
+        Thread(target=self._set_carriers, daemon=True).start()
+        by_fd = {end.tap.fd: end for end in self._ends}
+        # epoll rounds its timeout up to a millisecond, and select does not; so select waits on
+        # the epoll descriptor, which has to be a low one. Standard input's is free here.
+        poller = select.epoll()
+        waited = [os.dup2(poller.fileno(), 0)]
+        for fd in (*by_fd, self._line.fileno()):
+            poller.register(fd, select.EPOLLIN)
+        arrivals, arrived, control = self._arrivals, self._arrived, self._control_frames
+        real_s = self._fabric.clock.real_s
+        while True:
+            if not (ready := poller.poll(0, 256)):
+                due = min(
+                    arrivals[0][0] if arrivals else inf,
+                    max(arrived[0][0], self._resume_at) if arrived else inf,
+                    control[0][0] if control else inf,
+                )
+                select.select(waited, (), (), linux.sleep_s(real_s(due - self._now())))
+            for fd, _ in ready:
+                if end := by_fd.get(fd):
+                    self._accept(end)
+                elif (changes := self._line.recv()) is None:
+                    self._line.send(self._flights.finish(self._now()))
+                else:
+                    self._obey(changes)
+            now = self._now()
+            if control:
+                self._deliver_control(now)
+            self._take_arrivals(now)
+            if arrived and now >= self._resume_at:
+                self._deliver(now)
+
+    def _set_carriers(self) -> None:
+        """On a thread of its own: the kernel may make it wait, and frames should not."""
+        # It waits for each timer's thread to start, which would take long at a lower priority.
+        linux.set_realtime_priority(0, rank=3, is_inherited=True)
+        while True:
+            self._carriers.get()()
+
+    def _accept(self, end: _End) -> None:
+        for _ in range(_BURST):
+            try:
+                content = os.read(end.tap.fd, _LARGEST_FRAME)
+            except BlockingIOError:
+                return
+            if self._has_control_frames and self._takes_as_control(end, content):
+                continue
+            size, now = 0 if content.endswith(TRACER_MARK) else len(content), self._now()
+            flight = self._flights.leave(content, end.node, end.index, not size, now)
+            frame = _Frame(wire_bytes=size, content=content, flight=flight)
+            if end.peer is None:
+                self._note_end(frame, UNDETECTED, now)
+                continue
+            self._frames[slot := next(self._numbers) % 2**30 + 1] = frame
+            if not link.enqueue(end.port, end.settings, self._frames, slot, now):
+                self._note_end(self._frames.pop(slot), frame.fate, now)
+            elif end.port.first == slot:
+                heappush(self._arrivals, (link.next_arrival_s(end.port, self._frames), end.index))
+
+    def _take_arrivals(self, now: float) -> None:
+        arrivals, on_links = self._arrivals, self._frames
+        while arrivals and arrivals[0][0] <= now:
+            due, index = arrivals[0]
+            end = self._ends[index]
+            slot = link.take_arrival(end.port, on_links, due)
+            if end.port.first:
+                heapreplace(arrivals, (link.next_arrival_s(end.port, on_links), index))
+            else:
+                heappop(arrivals)
+            if slot and (frame := on_links.pop(slot)).fate != IN_FLIGHT:
+                self._note_end(frame, frame.fate, due)
+            elif slot and end.peer and end.settings.is_host_link:
+                self._hand_over(due, end, end.peer, frame, now)
+            elif slot and end.peer:
+                self._arrived.append((due + self._processing_s, end, end.peer, frame))
+
+    def _hand_over(self, due: float, end: _End, peer: _End, frame: _Frame, now: float) -> None:
+        """Unless its switch has no room for it."""
+        if not peer.room:
+            peer.room = max(_FULL - peer.tap.unread_frames(), 0)
+        if not (peer.room and self._land(end, peer, frame.content, now)):
+            self._tally.switch_drops += not peer.room and frame.wire_bytes > 0
+            self._note_end(frame, IN_FLIGHT, now)
+            return
+        peer.room -= 1
+        note_lateness(self._tally, self._lateness, now - due)
+        if frame.flight:
+            self._flights.land(frame.flight, peer.node, now)
+        if not (frame.wire_bytes or end.settings.is_host_link):
+            self._line.send(Sighting(end.node, peer.node, frame.content, now))
+
+    def _note_end(self, frame: _Frame, fate: int, now: float) -> None:
+        if frame.flight:
+            self._flights.end(frame.flight, fate, now)
+
+    def _deliver(self, now: float) -> None:
+        arrived = self._arrived
+        while arrived and arrived[0][0] <= now:
+            due, end, peer, frame = arrived[0]
+            if not peer.room and self._must_wait_for(peer, now - due):
+                self._resume_at = now + _REAL_PAUSE_S / self._fabric.clock.slowdown
+                return
+            arrived.popleft()
+            self._hand_over(due, end, peer, frame, now)
+
+    def _land(self, end: _End, peer: _End, frame: bytes, now: float) -> bool:
+        try:
+            os.write(peer.tap.fd, frame)
+        except OSError:  # someone has set the interface down
+            return False
+        if end.capture:
+            pcap.append(end.capture, frame, self._fabric.wall_lead_s + now)
+        return True
+
+    def _must_wait_for(self, end: _End, late_s: float) -> bool:
+        """Finds the port's room. Past that, a switch would lose frames uncounted, and BFD's too.
+
+        Under BFD all data waits for a switch that falls behind. Otherwise TCP keeps the other
+        switches so busy that this one gets no turn for longer than BFD allows.
+        """
+        is_patient = bool(self._bfd_tick_s) and late_s < _LONGEST_PAUSE_S
+        end.room = max((_KEEPING_UP if is_patient else _FULL) - end.tap.unread_frames(), 0)
+        return is_patient and not end.room
+
+    def _takes_as_control(self, end: _End, frame: bytes) -> bool:
+        """BFD and OSPF pass the queue, as the messages of every other scheme do."""
+        if end.settings.is_host_link:
+            return False
+        if self._bfd_tick_s and control_frames.is_bfd(frame):
+            if end.peer:
+                self._accept_bfd(end, end.peer, frame, self._now())
+            return True
+        if is_ospf := control_frames.is_ospf(frame):
+            due = self._now() + end.settings.delay_s + self._processing_s
+            heappush(self._control_frames, (due, next(self._numbers), end, end.cuts, frame))
+        return is_ospf
+
+    def _accept_bfd(self, end: _End, peer: _End, frame: bytes, now: float) -> None:
+        was_up, end.is_bfd_up = end.is_bfd_up, control_frames.says_up(frame)
+        if was_up and not end.is_bfd_up and control_frames.says_timed_out(frame):
+            self._tally.false_alarms += 1
+        if now < end.bfd_resumes_at and not end.is_bfd_up:
+            return
+        due = now + end.settings.delay_s
+        # Waking a switch for each frame would take two cores for 66 satellites. So on idle links
+        # they land together, twice in each interval, and each process has its own turn.
+        if _is_idle(end, now) and _is_idle(peer, now):
+            due += (peer.bfd_turn * self._bfd_tick_s - due) % self._bfd_tick_s
+        heappush(self._control_frames, (due, next(self._numbers), end, end.cuts, frame))
+
+    def _deliver_control(self, now: float) -> None:
+        while self._control_frames and self._control_frames[0][0] <= now:
+            _, _, end, cuts, frame = heappop(self._control_frames)
+            if cuts == end.cuts and end.peer:
+                self._land(end, end.peer, frame, now)
+
+    def _obey(self, changes: Changes) -> None:
+        self._take_arrivals(now := self._now())
+        if changes:
+            self._set_health(changes, now)
+        for place, (_, index) in enumerate(self._arrivals):
+            end = self._ends[index]
+            link.apply_settings(end.port, end.settings, self._frames, now)
+            self._arrivals[place] = link.next_arrival_s(end.port, self._frames), index
+        heapify(self._arrivals)
+
+    def _set_health(self, changes: Changes, now: float) -> None:
+        carriers, busy, index = [], list[_End](), self._fabric.plan.port_index
+        for wire, health in changes:
+            a, b = self._ends[index[wire[:2]]], self._ends[index[wire[2:]]]
+            if health is Health.DOWN:
+                busy += [end for end in (a, b) if not _is_idle(end, now)]
+            for end, peer in ((a, b), (b, a)):
+                link.cut(end.port, self._frames, now)
+                end.peer = peer if health is Health.UP else None
+                end.capture = self._captures.get(wire.link)
+                if end.cuts:
+                    # A session that is down calls once a real second, whatever the slowdown.
+                    end.bfd_resumes_at = now + 1 - 1 / self._fabric.clock.slowdown
+                end.cuts, end.is_bfd_up = end.cuts + 1, False
+                if end.carrier != (health is not Health.DOWN):
+                    end.carrier = not end.carrier
+                    carriers.append(end)
+        self._announce(carriers, busy)
+
+    def _announce(self, changed: list[_End], busy: list[_End]) -> None:
+        """Sets carriers daemon by daemon, since each rereads all its ports whenever one changes.
+        Many at once take a while, so the daemons that are sending into a cut come first."""
+        by_daemon: dict[object, list[_End]] = {end.tap.namespace: [] for end in busy}
+        for end in sorted(changed, key=lambda end: end.index):
+            by_daemon.setdefault(end.tap.namespace, []).append(end)
+        for ends in by_daemon.values():
+            for end in ends:
+                self._carriers.put(partial(self._fabric.set_carrier, end.tap, end.carrier))
+            if senders := [end.node for end in ends if end in busy]:
+                self._carriers.put(partial(self._fabric.after_carrier_loss, senders))
+
+
+def _is_idle(end: _End, now: float) -> bool:
+    return end.port.last_arrival_s < now - _IDLE_AFTER_S and not end.port.first

@@ -1,1 +1,0 @@
-"""Looking at a running network and changing it: the prompt, and the HTTP API."""

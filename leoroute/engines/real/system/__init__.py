@@ -1,1 +1,0 @@
-"""What the emulator asks of Linux and Open vSwitch."""

@@ -1,1 +1,0 @@
-"""Real traffic between the hosts: ping, iperf3, sized transfers and numbered UDP probes."""

@@ -1,0 +1,175 @@
+"""The model switches' network, kept in step with the real clock.
+
+Agents, failures and orbits keep the simulator's order of events, each when the clock reaches it. If
+they fall behind, frames go on by the last table, and the lag is reported.
+"""
+
+import math
+import socket
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+from controller.openflow.emulator_link import AGENT_DROPS
+from controller.runtime.journal import Entry
+from controller.runtime.pacing import Pacing
+from flows.switch.ovs_text import format_rules
+from leoroute.engines.linux.fabric import Fabric
+from leoroute.engines.linux.runner import RealTimeRunner
+from leoroute.engines.linux.system.linux import NetworkNamespace
+from leoroute.engines.model.switch_network import ModelSwitchNetwork
+from leoroute.engines.realtime.forwarder import forwarder_died
+from leoroute.engines.realtime.table import ForwardingTable
+from topologies.base.clock import Clock
+from topologies.base.garbage_collector import rare_collections
+from topologies.base.links import Link
+from topologies.contacts.plan import ContactPlan
+
+# The prompt and the API get their turn at least this often, in scenario time.
+_SLICE_S = 0.005
+
+
+class ModelFabric(Fabric):
+    """One namespace holds the interfaces that face hosts. Links have no devices at all."""
+
+    def __init__(
+        self,
+        plan: ContactPlan,
+        pacing: Pacing,
+        folder: Path,
+        clock: Clock,
+        captures: Mapping[Link, int],
+    ) -> None:
+        super().__init__(plan, folder, clock, sharing=len(plan.ports))
+        self.network = RealTimeNetwork(plan, pacing, partial(ForwardingTable, self, captures))
+
+    def host_facing(self) -> list[tuple[NetworkNamespace, str]]:
+        return [(self.shards[0].namespace, "")]
+
+    def host_drops(self) -> int:
+        return self.network.data.forwarder.socket_drops()
+
+    def start(self) -> None:
+        names = (self.interface(h.node, h.port) for h in self.plan.constellation.hosts.values())
+        with self.shards[0].namespace.entered():
+            interfaces = [socket.if_nametoindex(name) for name in names]
+        self.network.start_forwarding(interfaces)
+
+    def check(self) -> None:
+        self.network.check()
+
+    def rules(self, node: int) -> dict[str, list[str]]:
+        with self.network.runner.paused():
+            return format_rules(self.network.data.switches[node].rules)
+
+
+class RealTimeNetwork(ModelSwitchNetwork[ForwardingTable]):
+    """To the emulator it is the links and the controller."""
+
+    runner: "_Runner"
+    _listener: threading.Thread
+    most_rules: int | None = None
+
+    def make_runner(self) -> "_Runner":
+        return _Runner(self)
+
+    def start_forwarding(self, interfaces: list[int]) -> None:
+        self.data.start(interfaces)
+        self._listener = threading.Thread(
+            target=self.data.listen, args=(self.runner.wake,), daemon=True
+        )
+        self._listener.start()
+
+    def check(self) -> None:
+        if not self._listener.is_alive():
+            raise forwarder_died()
+        if self.runner.error:
+            raise self.runner.error
+
+    def counted(self) -> dict[str, int]:
+        drops = self.data.forwarder.counts["agent_drops"]
+        return super().counted() | ({AGENT_DROPS: drops} if drops else {})
+
+    @property
+    def problems(self) -> list[str]:
+        if not (lost := self.data.forwarder.counts["lost_sightings"]):
+            return []
+        return [f"captures and traced paths lack {lost:,} frames, which came too fast to record"]
+
+    def log(self) -> str:
+        return ""
+
+    def recorded(self) -> list[Entry]:
+        with self.runner.paused():
+            self.kill()
+            return self.journal
+
+
+class _Runner(RealTimeRunner):
+    def __init__(self, network: RealTimeNetwork) -> None:
+        super().__init__(
+            network.plan,
+            network.timeline,
+            network,
+            network,
+            network.send_tracer,
+            network.data.clock,
+        )
+        self._network, self.now = network, lambda: network.now
+        self._woken = threading.Event()
+        self._until_s = -math.inf
+        self.error: Exception | None = None
+
+    def start_clock(self, lead_s: float) -> None:
+        super().start_clock(lead_s)
+        self._network.data.origin = self.origin
+
+    def wake(self) -> None:
+        self._woken.set()
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        with self._turn:
+            if self.clock() >= 0:
+                self._catch_up(self.clock())
+            yield
+            self._network.data.publish(self._network.now)
+        self.wake()
+
+    def play(self, until_s: float) -> None:
+        self._until_s = until_s
+        threading.Thread(target=self._follow_clock, daemon=True).start()
+
+    def stop(self) -> None:
+        """The agents go on, as a real controller would, while the last packets land."""
+        with self.paused():
+            self._until_s = -math.inf
+
+    @rare_collections()
+    def _follow_clock(self) -> None:
+        network = self._network
+        try:
+            while True:
+                self._woken.clear()
+                with self._turn:
+                    self._catch_up(min(self.clock(), self._next_s() + _SLICE_S))
+                    network.data.take_stopped(network.now)
+                    due_s = self._next_s()
+                # Even with work waiting, so that other threads can take the lock.
+                self._woken.wait(min(max(self._clock.real_s(due_s - self.clock()), 1e-5), 0.5))
+        except Exception as error:
+            self.error = error
+
+    def _next_s(self) -> float:
+        return self._network.next_due(with_runner=self.next_due < self._until_s)
+
+    def _catch_up(self, t_s: float) -> None:
+        network = self._network
+        if network.now < self._until_s:
+            network.run_until(min(t_s, math.nextafter(self._until_s, 0)))
+        if t_s >= self._until_s:
+            network.run_until(t_s, with_runner=False)
+        network.data.publish(network.now)
+        self.max_lag_s = network.data.max_lag_s

@@ -1,1 +1,0 @@
-"""The simulator: model switches and endpoints on a virtual clock, without root."""

@@ -1,0 +1,196 @@
+"""A scenario's TCP traffic in the simulator: its connections, and what they have measured."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flows.switch.rules import SELECT_BUCKETS
+from leoroute.dataplane.tables import compiled, table_of, view_of
+from leoroute.results.packets import DemandCarried, TcpSamples, Transfer
+from leoroute.transport.tcp import application, congestion, connection, receiver, sender
+from leoroute.transport.tcp.application import Application
+from leoroute.transport.tcp.connection import Connection, Pool, Tcp
+from leoroute.transport.tcp.header import MSS, Header
+from leoroute.transport.tcp.plugins import CongestionControl, UsersControl
+from leoroute.transport.tcp.samples import Sample
+from leoroute.transport.tcp.scoreboard import MOST_CAPACITY, Segment
+from leoroute.transport.transfers import NO_CONNECTION, sample_times_s, shares_of, write_bytes
+from topologies.base.arrays import Floats
+from topologies.base.errors import InputError, suggest
+from topologies.base.users_code import class_in
+from topologies.contacts.handovers import handovers_s
+from topologies.contacts.plan import ContactPlan
+from topologies.demand import demand_of
+from topologies.scenario.schema import Scenario
+from topologies.scenario.traffic import Traffic
+
+# A matrix opens its connections over this time, or their SYNs alone would overflow the queues.
+_OPENING_S = 0.1
+
+
+class _Wanted(NamedTuple):
+    """One connection."""
+
+    source: int
+    target: int
+    mbps: float
+    size_bytes: int | None
+
+
+def require_known_congestion(scenario: Scenario) -> None:
+    """Also runs a user's file, so that its errors come before anything is started."""
+    for number, flow in enumerate(scenario.traffic):
+        if file := scenario.congestion_files.get(number):
+            class_in(file, CongestionControl)
+        elif flow.congestion and flow.congestion not in congestion.BUILT_IN:
+            raise InputError(
+                f"{scenario.origin}: traffic[{number + 1}].congestion: the simulator has no "
+                f"{flow.congestion!r}; {suggest(flow.congestion, list(congestion.BUILT_IN))} "
+                "(your own is given as --congestion FILE.py, and `run` takes any that Linux has)"
+            )
+
+
+class Transfers:
+    def __init__(self, plan: ContactPlan, entry: Callable[[int, int], int]) -> None:
+        """`entry` gives the state in which packets from one host to another start."""
+        self._plan, self._entry, scenario = plan, entry, plan.scenario
+        self._handovers_s = cache(lambda station: handovers_s(plan, station))
+        flows = {n: flow for n, flow in enumerate(scenario.traffic) if flow.is_tcp}
+        self._wanted = {n: self._connections_of(flow) for n, flow in flows.items()}
+        times = {n: np.union1d(*self._sample_times(flow)) for n, flow in flows.items()}
+        self._rows, self._sample_rows = _ranges(self._wanted), _ranges(times)
+        self.tcp = Tcp(
+            table_of(Connection, sum(map(len, self._rows.values()))),
+            table_of(Header, 0),
+            table_of(Segment, 2 * MOST_CAPACITY),
+            table_of(Pool, 1),
+            table_of(Sample, sum(map(len, times.values()))),
+        )
+        self.tcp.samples["at_s"][:] = np.concatenate(list(times.values()))
+        self.connections = view_of(Connection, self.tcp.connections)
+        #: The object of each connection that has a user's congestion control.
+        self.users_controls: dict[int, UsersControl] = {}
+        for number, flow in flows.items():
+            draws = np.random.default_rng([scenario.seed, number])
+            for row, wanted in zip(self._rows[number], self._wanted[number], strict=True):
+                self._prepare(self.connections[row], number, wanted, draws)
+                if file := scenario.congestion_files.get(number):
+                    self._give_to_user(row, file, wanted)
+                else:
+                    name = flow.congestion or congestion.DEFAULT
+                    self.connections[row].tcb.algorithm = congestion.BUILT_IN[name]
+
+    def measurement(self, number: int) -> Transfer:
+        """For that place in the traffic, once the run is over."""
+        scenario, rows = self._plan.scenario, self._rows[number]
+        flow, own = scenario.traffic[number], [self.connections[row] for row in rows]
+        compiled(connection.take_last_samples)(self.tcp)
+        end_s = flow.end_s(scenario.duration_s)
+        spans_s = [min(one.completed_s, end_s) - flow.start_s for one in own]
+        received = [application.bytes_before(c.tcb.application, c.receiver.rcv_nxt) for c in own]
+        name, span_s = flow.congestion or congestion.DEFAULT, max(spans_s)
+        if not any(one.tcb.is_established for one in own):
+            return Transfer(0, [], None, NO_CONNECTION, name)
+        seconds_s, ticks_s = (
+            t[t <= flow.start_s + span_s + 1e-9] for t in self._sample_times(flow)
+        )
+        each_second = np.diff(self._column(number, "received_bytes", seconds_s), prepend=0)
+        demands = [
+            DemandCarried(
+                source=self._plan.constellation.names[wanted.source],
+                target=self._plan.constellation.names[wanted.target],
+                offered_mbps=wanted.mbps,
+                mbps=8e-6 * size / own_s,
+                retransmits=one.tcb.retransmits,
+                completion_s=own_s if one.completed_s < math.inf else None,
+            )
+            for wanted, one, size, own_s in zip(
+                self._wanted[number], own, received, spans_s, strict=True
+            )
+        ]
+        return Transfer(
+            mbps=8e-6 * sum(received) / span_s,
+            mbps_each_second=(8e-6 * each_second).tolist(),
+            retransmits=sum(one.tcb.retransmits for one in own),
+            error=None,
+            congestion=name,
+            samples=self._samples(number, ticks_s),
+            completion_s=span_s if all(one.completion_s for one in demands) else None,
+            demands=demands if flow.kind == "matrix" else None,
+        )
+
+    def _connections_of(self, flow: Traffic) -> list[_Wanted]:
+        pairs, rates_mbps, _ = demand_of(self._plan.constellation, flow)
+        if flow.kind == "matrix":
+            rows = zip(pairs.tolist(), rates_mbps.tolist(), strict=True)
+            return [_Wanted(a, b, mbps, flow.transfer_bytes) for (a, b), mbps in rows]
+        (source, target), shares = pairs[0].tolist(), shares_of(flow)
+        return [_Wanted(source, target, rates_mbps[0] / len(shares), size) for size in shares]
+
+    def _sample_times(self, flow: Traffic) -> tuple[Floats, Floats]:
+        seconds_s, ticks_s = sample_times_s(flow.span_s(self._plan.scenario.duration_s))
+        return flow.start_s + seconds_s, flow.start_s + ticks_s
+
+    def _prepare(
+        self, own: Connection, number: int, wanted: _Wanted, draws: np.random.Generator
+    ) -> None:
+        flow = self._plan.scenario.traffic[number]
+        own.end_s, own.completed_s = flow.end_s(self._plan.scenario.duration_s), math.inf
+        own.near.state = self._entry(wanted.source, wanted.target)
+        own.far.state = self._entry(wanted.target, wanted.source)
+        own.near.bucket, own.far.bucket = draws.integers(SELECT_BUCKETS, size=2).tolist()
+        own.random, own.tcb.bbr.random = draws.integers(2**63, size=2).tolist()
+        own.sampler.next = self._sample_rows[number].start
+        own.sampler.stop = self._sample_rows[number].stop
+        opening_s = min(_OPENING_S, (own.end_s - flow.start_s) / 10) * (flow.kind == "matrix")
+        own.send_timer.set_for_s = flow.start_s + max(opening_s, 0) * draws.random()
+        own.loss_timer.set_for_s = own.ack_timer.set_for_s = math.inf
+        _set_application(own.tcb.application, flow, wanted, draws.random())
+        sender.connect(own.tcb)
+        receiver.listen(own.receiver)
+
+    def _give_to_user(self, row: int, file: Path, wanted: _Wanted) -> None:
+        tcb, kind = self.connections[row].tcb, class_in(file, CongestionControl)
+        tcb.algorithm = congestion.USERS
+        times = sorted(self._handovers_s(wanted.source) | self._handovers_s(wanted.target))
+        self.users_controls[row] = UsersControl(kind, file, tcb, times)
+
+    def _column(self, number: int, name: str, times_s: Floats) -> Any:
+        rows = self._sample_rows[number]
+        at_s = self.tcp.samples["at_s"][rows.start : rows.stop]
+        return self.tcp.samples[name][rows.start + np.searchsorted(at_s, times_s)]
+
+    def _samples(self, number: int, ticks_s: Floats) -> TcpSamples:
+        ticks_s = ticks_s[self._column(number, "sending", ticks_s) > 0]
+        sending, cwnd, srtt_s, retransmits = (
+            self._column(number, name, ticks_s)
+            for name in ("sending", "cwnd", "srtt_s", "retransmits")
+        )
+        return TcpSamples(
+            t_s=ticks_s.round(2).tolist(),
+            window_kb=(cwnd * MSS / 1e3).round(1).tolist(),
+            rtt_ms=(1e3 * srtt_s / sending).round(2).tolist(),
+            retransmits=np.diff(retransmits, prepend=0).tolist(),
+        )
+
+
+def _set_application(own: Application, flow: Traffic, wanted: _Wanted, phase: float) -> None:
+    """A demand writes segment by segment, out of step with the others. iperf3 writes blocks."""
+    own.segments, own.last_segment_bytes = application.ENDLESS, MSS
+    if wanted.size_bytes:
+        own.segments = math.ceil(wanted.size_bytes / MSS)
+        own.last_segment_bytes = wanted.size_bytes - MSS * (own.segments - 1)
+    is_demand = flow.kind == "matrix"
+    own.write_segments = 1 if is_demand else math.ceil(write_bytes(flow) / MSS)
+    own.write_interval_s = 8e-6 * MSS * own.write_segments / wanted.mbps
+    own.first_write_s = flow.start_s + own.write_interval_s * phase * is_demand
+
+
+def _ranges(parts: dict[int, Any]) -> dict[int, range]:
+    """The rows that each has, if they stand one after another."""
+    stops = np.cumsum([0, *map(len, parts.values())]).tolist()
+    return {key: range(stops[n], stops[n + 1]) for n, key in enumerate(parts)}

@@ -1,1 +1,0 @@
-"""Model switches and their agents, for the two engines that have no Open vSwitch."""

@@ -1,0 +1,62 @@
+"""Refuses traffic and options that an engine cannot run, before anything is planned."""
+
+from collections.abc import Collection
+from numbers import Real
+
+from controller.schemes import FRROUTING
+from topologies.base.errors import InputError
+from topologies.constellation import Constellation
+from topologies.demand import demand_of, packets_per_s
+from topologies.scenario.schema import Scenario
+
+MAX_PACKETS, MAX_CONNECTIONS, MOST_SLOWDOWN = 50_000_000, 250_000, 1000
+
+
+def require_sendable_traffic(constellation: Constellation) -> None:
+    """Every packet's fate is kept in memory."""
+    scenario = constellation.scenario
+    total = sum(
+        packets_per_s(constellation, flow) * flow.span_s(scenario.duration_s)
+        for flow in scenario.traffic
+    )
+    if total > MAX_PACKETS:
+        cure = "lower rate_pps or duration_s"
+        if any(flow.kind == "matrix" for flow in scenario.traffic):
+            cure = "scale total_mbps and the links' rates down, or use `leoroute capacity`"
+        raise InputError(
+            f"{scenario.origin}: traffic: makes {total:,.0f} packets, and the limit is "
+            f"{MAX_PACKETS:,}; {cure}"
+        )
+    matrices = (flow for flow in scenario.traffic if flow.transport == "tcp")
+    demands = sum(len(demand_of(constellation, flow).pairs) for flow in matrices)
+    if demands > MAX_CONNECTIONS:
+        raise InputError(
+            f"{scenario.origin}: traffic: makes {demands:,} connections, and the limit is "
+            f"{MAX_CONNECTIONS:,}; use fewer stations, or a file with fewer demands"
+        )
+    if len(constellation.terminals) < 2 and any(f.kind == "poisson" for f in scenario.traffic):
+        raise InputError(
+            f"{scenario.origin}: traffic: needs two stations or more that are terminals"
+        )
+
+
+def require_slowdown(slowdown: float, schemes: Collection[str]) -> None:
+    if not (isinstance(slowdown, Real) and 1 <= slowdown <= MOST_SLOWDOWN):
+        raise InputError(f"--slowdown is {slowdown!r}; give a number from 1 to {MOST_SLOWDOWN:,}")
+    if slowdown != 1 and FRROUTING in schemes:
+        raise InputError(f"{FRROUTING}'s timers keep real time; leave out --slowdown")
+
+
+def require_linux_tcp(scenario: Scenario) -> None:
+    """Refuses the TCP traffic that only the simulator has."""
+    for number, flow in enumerate(scenario.traffic):
+        if file := scenario.congestion_files.get(number):
+            raise InputError(
+                f"{file}: real hosts use Linux's own congestion controls, so only `leoroute "
+                "simulate` can run this one"
+            )
+        if flow.transport == "tcp":
+            raise InputError(
+                f"{scenario.origin}: traffic[{number + 1}].transport: only `leoroute simulate` "
+                'runs a matrix over TCP; with real hosts, write each demand as kind = "iperf"'
+            )

@@ -1,0 +1,78 @@
+"""The one place where users' files become text."""
+
+import codecs
+import re
+import unicodedata
+from contextlib import suppress
+from pathlib import Path
+
+from topologies.base.errors import InputError
+
+MAX_FILE_BYTES = 64 * 2**20
+
+# UTF-32 comes first: its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Western words have an accent or two. More in a row are another script, whose code page a file
+# does not name.
+_ANOTHER_SCRIPT = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}")
+_XML_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["'](?!(?i:utf))([\w-]+)""")
+_WHOLE_UTF8_LETTER = re.compile(rb"[\xc3-\xc5][\x80-\xbf]|[\xe1-\xef][\x80-\xbf]{2}")
+
+
+def read_text(path: Path) -> str:
+    return as_text(path, read_bytes(path))
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: is not a file")
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot read it: {getattr(error, 'strerror', error)}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
+    return data
+
+
+def as_text(path: Path, data: bytes) -> str:
+    """A file's text, with Unix line ends and plain spaces."""
+    text = _decoded(path, data)
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path}, line {line}: not text; save the file as UTF-8 text")
+    # DOS programs end a file with Ctrl-Z, and joining files leaves byte-order marks inside.
+    text = text.removesuffix("\x1a").replace("\ufeff", "").replace("\N{NO-BREAK SPACE}", " ")
+    return unicodedata.normalize("NFC", re.sub(r"\r+\n|\r", "\n", text))
+
+
+def read_lines(path: Path) -> list[tuple[int, str]]:
+    return content_lines(read_text(path))
+
+
+def content_lines(text: str) -> list[tuple[int, str]]:
+    """The numbered lines that are neither blank nor `#` comments, trimmed."""
+    trimmed = enumerate((line.strip() for line in text.split("\n")), start=1)
+    return [(number, line) for number, line in trimmed if line and not line.startswith("#")]
+
+
+def _decoded(path: Path, data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if not encoding and data[:400].count(0) > len(data[:400]) / 4:
+        encoding = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        start = error.start
+    is_western = not (_ANOTHER_SCRIPT.search(data) or _WHOLE_UTF8_LETTER.search(data))
+    if not encoding and ((declared := _XML_ENCODING.match(data)) or is_western):
+        with suppress(LookupError, ValueError):
+            return data.decode(declared[1].decode() if declared else "cp1252")
+    line = data.count(b"\n", 0, start) + 1
+    raise InputError(f"{path}, line {line}: cannot tell the encoding; save the file as UTF-8")

@@ -1,0 +1,141 @@
+"""Reads orbit mean-elements messages (CCSDS OMM) as KVN, JSON, CSV and XML."""
+
+import math
+import re
+from collections.abc import Iterator
+from datetime import UTC, date, datetime, timedelta
+from pathlib import Path
+
+from sgp4.api import WGS72, Satrec
+
+from topologies.base.errors import InputError
+from topologies.formats.common import sheet
+from topologies.formats.common.documents import parse_json, parse_xml, place_of
+from topologies.formats.elements.kvn import is_kvn, kvn_rows
+from topologies.formats.elements.tle import Elements, check_ephemeris_type
+
+_RANGES = {
+    "MEAN_MOTION": (0.01, 20),
+    "ECCENTRICITY": (0, 0.999),
+    "INCLINATION": (0, 180),
+    "RA_OF_ASC_NODE": (-360, 360),
+    "ARG_OF_PERICENTER": (-360, 360),
+    "MEAN_ANOMALY": (-360, 360),
+}
+# What SGP4 takes for granted. A message that leaves a key out is taken to agree.
+_CONVENTIONS = {
+    "MEAN_ELEMENT_THEORY": ("SGP4", "SGP/SGP4"),
+    "CENTER_NAME": ("EARTH",),
+    "REF_FRAME": ("TEME",),
+    "TIME_SYSTEM": ("UTC",),
+}
+_NUMBERS = (*_RANGES, "BSTAR")
+_FIELDS = ("EPOCH", *_NUMBERS, *_CONVENTIONS, "OBJECT_NAME", "NORAD_CAT_ID", "EPHEMERIS_TYPE")
+#: Space-Track's. Where the standard has no key for it, it is a user-defined one.
+_DECAY = "DECAY_DATE", "USER_DEFINED_DECAY_DATE"
+_UNITS = dict.fromkeys(list(_RANGES)[2:], ("deg", "deg(rees?)?|°")) | {
+    "MEAN_MOTION": ("rev/day", "revs?/d(ay)?")
+}
+_NO_DATE = "", "null", "none", "nan", "nat", "n/a", "-"
+_SGP4_DAY_ZERO = datetime(1949, 12, 31, tzinfo=UTC)
+
+
+def read_omm(path: Path, text: str) -> list[Elements] | None:
+    """None if the text is in none of the four forms."""
+    if is_kvn(text):
+        return [_elements(row) for row in kvn_rows(path, text)]
+    lines = text.split("\n", 30)
+    start = next((n for n, line in enumerate(lines) if line.lstrip()[:1] in ("[", "{", "<")), None)
+    spellings = {field: [field.lower().replace("_", "")] for field in _FIELDS + _DECAY}
+    rows = sheet.rows_under_header(path, text, spellings, ("MEAN_MOTION",))
+    if rows is None and start is not None and "mean_motion" in text.lower():
+        body = "\n".join(lines[start:]).lstrip()
+        rows = list((_xml_rows if body.startswith("<") else _json_rows)(path, body, start))
+    return None if rows is None else [_elements(row) for row in rows]
+
+
+def _json_rows(path: Path, text: str, skipped: int) -> Iterator[sheet.Row]:
+    document = parse_json(path, text, skipped)
+    for number, record in enumerate(document if isinstance(document, list) else [document], 1):
+        place = f"{path}, record {number}"
+        if not isinstance(record, dict):
+            raise InputError(f"{place}: expected an object with OMM's keys")
+        cells = {key.upper(): str(value) for key, value in record.items() if value is not None}
+        yield sheet.Row(place, cells)
+
+
+def _xml_rows(path: Path, text: str, skipped: int) -> Iterator[sheet.Row]:
+    waiting = [parse_xml(path, text, skipped)]
+    while waiting:
+        if (element := waiting.pop()).tag != "segment":
+            waiting += reversed(element)
+            continue
+        cells = {}
+        for part in element.iter():
+            key, value, unit = part.tag.upper(), (part.text or "").strip(), part.get("units")
+            key = f"{key}_{part.get('parameter', '').upper()}" if key == "USER_DEFINED" else key
+            cells[key] = f"{value} [{unit}]" if unit and key in _UNITS else value
+        yield sheet.Row(place_of(path, element), cells)
+
+
+def _check_conventions(row: sheet.Row) -> None:
+    for key, known in _CONVENTIONS.items():
+        if (given := row.cells.get(key, "").strip()) and given.upper() not in known:
+            raise InputError(
+                f"{row.place}: {key} is {given[:20]!r}, and only {known[0]} can be propagated; "
+                "get this satellite's SGP4 elements"
+            )
+    check_ephemeris_type(row.cells.get("EPHEMERIS_TYPE", ""), row.place)
+
+
+def _without_units(row: sheet.Row) -> sheet.Row:
+    """Only numbers have units: brackets in a name, as in "STARLINK-11072 [DTC]", belong to it."""
+    cells = dict(row.cells)
+    for key in _NUMBERS:
+        value, bracket, unit = cells.get(key, "").partition("[")
+        if bracket and unit.endswith("]"):
+            cells[key], unit = value.strip(), unit[:-1].strip()
+            if key in _UNITS and not re.fullmatch(_UNITS[key][1], unit, re.IGNORECASE):
+                raise InputError(
+                    f"{row.place}: {key} is in {unit[:20]!r}; convert it to {_UNITS[key][0]}"
+                )
+    return sheet.Row(row.place, cells)
+
+
+def _date(row: sheet.Row, key: str = "EPOCH") -> datetime:
+    text = row.text(key).strip().upper().replace("/", "-")
+    try:
+        if ordinal := re.match(r"(\d{4})-(\d{3})(?=[T ]|$)", text):
+            day = date(int(ordinal[1]), 1, 1) + timedelta(int(ordinal[2]) - 1)
+            if day.year != int(ordinal[1]):
+                raise InputError(f"{row.place}: {key}: {ordinal[1]} has no day {ordinal[2]}")
+            text = day.isoformat() + text[ordinal.end() :]
+        moment = datetime.fromisoformat(text)
+        if not 1957 <= moment.year <= 2056:
+            raise ValueError
+    except (ValueError, OverflowError):
+        raise InputError(
+            f"{row.place}: {key} is {row.text(key)[:40]!r}; write it like 2022-08-15T12:00:00 "
+            "or 2022-227T12:00:00, with a year from 1957 to 2056"
+        ) from None
+    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def _elements(row: sheet.Row) -> Elements:
+    _check_conventions(row)
+    row = _without_units(row)
+    values = {field: row.number(field) for field in _RANGES}
+    for field, (low, high) in _RANGES.items():
+        if not low <= values[field] <= high:
+            raise InputError(f"{row.place}: {field} is {values[field]:g}; it runs {low} to {high}")
+    turns_a_day, eccentricity, *angles = values.values()
+    inclination, node, perigee, anomaly = map(math.radians, angles)
+    days = (_date(row) - _SGP4_DAY_ZERO).total_seconds() / 86_400
+    orbit = eccentricity, perigee, inclination, anomaly, turns_a_day * math.tau / 1440, node
+    record = Satrec()
+    # SGP4 uses neither the catalogue number nor the derivatives of the mean motion.
+    record.sgp4init(WGS72, "i", 0, days, row.number("BSTAR", 0), 0.0, 0.0, *orbit)
+    number = row.cells.get("NORAD_CAT_ID", "").lstrip("0").removesuffix(".0")
+    given = (key for key in _DECAY if row.cells.get(key, "").strip().lower() not in _NO_DATE)
+    decay_utc = next((_date(row, key) for key in given), None)
+    return Elements(row.cells.get("OBJECT_NAME") or number or row.place, number, record, decay_utc)

@@ -1,0 +1,1 @@
+"""Scenario files and presets. Start at `load_scenario` in `files.py`."""

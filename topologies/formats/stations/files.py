@@ -1,0 +1,136 @@
+"""Reads ground stations from a file in any of its forms."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from topologies.base.errors import InputError
+from topologies.formats.common import sheet
+from topologies.formats.common.amounts import without_separators
+from topologies.formats.common.archive import is_archive, kml_names, unpacked
+from topologies.formats.common.documents import document_in, parse_json, parse_xml
+from topologies.formats.common.text import as_text, read_bytes
+from topologies.formats.common.workbook import is_workbook, read_sheets
+from topologies.formats.stations import roles
+from topologies.formats.stations.coordinates import HEMISPHERES, coordinate
+from topologies.formats.stations.json_forms import json_listing
+from topologies.formats.stations.kml import kml_listing, kmz_listing
+from topologies.formats.stations.listing import Listing
+from topologies.formats.stations.tables import csv_listing, workbook_listing
+from topologies.scenario.ground import MAX_STATIONS, Station
+from topologies.scenario.validation import validated
+
+_MOST_IN_A_NOTE = 8
+_LONGEST_STEM = 190  # leaves room in a name for " (5000)"
+_OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
+_TOTAL = r"(?:grand |sub-? ?)?total[se]?|sum|summe|gesamt(?:summe)?|average|合计|合計|итого"
+_TOTAL_ALONE = re.compile(rf"(?:{_TOTAL})\W*(?:\(.*\)\W*)?|.* total", re.IGNORECASE)
+_TOTAL_FIRST = re.compile(rf"(?:{_TOTAL})\b", re.IGNORECASE)
+
+
+def read_stations(path: Path, taken: Collection[str] = ()) -> tuple[list[Station], list[str]]:
+    """The stations, with names that repeat neither each other nor `taken`; and notes for a user."""
+    listing = _listing(path)
+    rows = []
+    for row in listing.rows:
+        if _is_total(row):
+            listing.skip(row.place, "labelled as a total")
+        else:
+            metres = re.sub(r"(?<=\d) ?m$", "", row.cells.get("elevation_m", ""))
+            rows.append(replace(row, cells={**row.cells, "elevation_m": metres}))
+    with_roles = roles.has_roles(rows)
+    rows = roles.sites_in_service(listing, rows)
+    notes = [
+        f"{path}: skipped {_some([_within(path, place) for place in places])}: {reason}"
+        for reason, places in listing.skipped.items()
+    ]
+    if not rows and notes:
+        raise InputError(f"{path}: has no stations; {notes[0].removeprefix(f'{path}: ')}")
+    if not 1 <= len(rows) <= MAX_STATIONS:
+        raise InputError(f"{path}: has {len(rows):,} stations; give from 1 to {MAX_STATIONS:,}")
+    plain = without_separators(rows, ["elevation_m"], HEMISPHERES)
+    stations = [_station(row, with_roles) for row in plain]
+    if with_roles and (odd := [_within(path, r.place) for r in rows if roles.has_unknown_role(r)]):
+        notes.append(
+            f"{path}: took {_some(odd)} for terminals; the other roles are gateway and pop"
+        )
+    renamed = []
+    for at, name in _new_names([station.name for station in stations], taken):
+        stations[at] = stations[at].model_copy(update={"name": name})
+        renamed.append(f"{_within(path, rows[at].place)} is {name!r}")
+    if renamed:
+        notes.append(f"{path}: names repeat, so {_some(renamed)}")
+    return stations, notes
+
+
+def _listing(path: Path) -> Listing:
+    """The content decides the form, because a file's suffix is often wrong."""
+    data = read_bytes(path)
+    if data.startswith(_OLD_OFFICE_MARK):
+        raise InputError(f"{path}: is an xls file, or has a password; save it as plain xlsx or CSV")
+    if is_archive(data):
+        return _archive_listing(path, unpacked(path, data))
+    if not (found := document_in(text := as_text(path, data))):
+        return csv_listing(path, text)
+    body, skipped = found
+    if body.startswith("<"):
+        return kml_listing(path, parse_xml(path, body, skipped))
+    return json_listing(path, parse_json(path, body, skipped))
+
+
+def _archive_listing(path: Path, members: dict[str, bytes]) -> Listing:
+    if is_workbook(members):
+        return workbook_listing(path, read_sheets(path, members))
+    if not (maps := kml_names(members)):
+        raise InputError(f"{path}: is neither xlsx nor KMZ; save the stations as xlsx or CSV")
+    return kmz_listing(path, members, maps)
+
+
+def _is_total(row: sheet.Row) -> bool:
+    """Sums of latitudes and longitudes can lie on the Earth, so the label decides."""
+    name = row.cells.get("name", "")
+    # Under the names, a total's row has nothing or a count.
+    label = name if re.search(r"[^\W\d]", name) else row.label
+    has_position = all(row.cells.get(key) for key in HEMISPHERES)
+    return bool(_TOTAL_ALONE.fullmatch(label) or (not has_position and _TOTAL_FIRST.match(label)))
+
+
+def _station(row: sheet.Row, with_roles: bool) -> Station:
+    table = {"name": row.text("name"), "elevation_m": row.number("elevation_m", 0)}
+    table |= {key: coordinate(row, key) for key in HEMISPHERES}
+    table |= roles.role_keys(row) if with_roles else {}
+    return validated(Station, table | {"population": _population(row)}, row.place)
+
+
+def _population(row: sheet.Row) -> float | None:
+    """None if it is no count of people. Only the gravity model needs one, and then says so."""
+    cell = row.cells.get("population", "")
+    if grouped := re.fullmatch(r"([1-9]\d{0,2}(?:[.,'\u2019\s]\d{3})+)(?:[.,]\d\d?)?", cell):
+        cell = re.sub(r"\D", "", grouped[1])
+    count = sheet.as_number(cell)
+    return count if count is not None and count >= 0 else None
+
+
+def _new_names(names: Sequence[str], taken: Collection[str]) -> Iterator[tuple[int, str]]:
+    """The first to have a name keeps it, and later ones get the next number that is free."""
+    used, counts = {*names, *taken}, dict.fromkeys(taken, 1)
+    for at, name in enumerate(names):
+        if name not in counts:
+            counts[name] = 1
+            continue
+        new = name
+        while new in used:
+            counts[name] += 1
+            new = f"{name[:_LONGEST_STEM]} ({counts[name]})"
+        used.add(new)
+        yield at, new
+
+
+def _within(path: Path, place: str) -> str:
+    return place.removeprefix(f"{path}, ")
+
+
+def _some(items: Sequence[str]) -> str:
+    more = len(items) - _MOST_IN_A_NOTE
+    return ", ".join(items[:_MOST_IN_A_NOTE]) + (f" and {more:,} more" if more > 0 else "")

@@ -1,0 +1,66 @@
+"""Tracks in GeoJSON, and in JSON that lists one object for each position."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from topologies.base.errors import InputError
+from topologies.formats.common.sheet import Row, as_cell, cells_by_key
+from topologies.formats.tracks.recording import SPELLINGS, Recording
+
+#: GeoJSON has no times of its own. Converters keep a line's under one of these properties.
+_LINE_TIMES = ("coordTimes", "times", "timestamps", "time", "timestamp", "datetimes")
+_DEPTHS = {"Point": 0, "MultiPoint": 1, "LineString": 1, "MultiLineString": 2}
+
+
+def geojson_recording(path: Path, document: Any) -> Recording:
+    """A file that has lines may also mark places, like the airports. Those points are left out."""
+    if isinstance(document, dict):
+        document = document.get("features", [document])
+    if not isinstance(document, list) or not all(isinstance(item, dict) for item in document):
+        raise InputError(f"{path}: expected GeoJSON, or a list of objects with time, lat and lon")
+    lines, points = Recording(), Recording()
+    for number, item in enumerate(document, start=1):
+        place, geometry = f"{path}, feature {number}", item.get("geometry", item)
+        properties = own if isinstance(own := item.get("properties"), dict) else {}
+        kind = geometry.get("type") if isinstance(geometry, dict) else None
+        if isinstance(kind, str) and kind in _DEPTHS:
+            positions = list(_flattened(place, geometry.get("coordinates"), _DEPTHS[kind]))
+            _add(points if kind == "Point" else lines, place, positions, properties)
+        elif cells := cells_by_key(item, SPELLINGS):
+            points.rows.append(Row(place, cells))
+    return max(lines, points, key=lambda each: (_is_timed(each), len(each.rows)))
+
+
+def _is_timed(recording: Recording) -> bool:
+    return sum(bool(row.cells.get("time")) for row in recording.rows) > 1
+
+
+def _add(
+    recording: Recording, place: str, positions: list[Any], properties: Mapping[str, Any]
+) -> None:
+    nested = properties.get("coordinateProperties")
+    holders = [nested, properties] if isinstance(nested, dict) else [properties]
+    listed = (holder.get(key) for holder in holders for key in _LINE_TIMES)
+    found: list[Any] = next((each for each in listed if isinstance(each, list)), [])
+    times = [time for part in found for time in (part if isinstance(part, list) else [part])]
+    if times and len(times) != len(positions):
+        raise InputError(f"{place}: has {len(positions)} positions, but {len(times)} times")
+    cells = cells_by_key(properties, SPELLINGS) if len(positions) == 1 else {}
+    for number, position in enumerate(positions):
+        if not isinstance(position, list) or len(position) < 2:
+            raise InputError(f"{place}: a position is not [longitude, latitude]")
+        # Some maps write the time as a fourth coordinate.
+        time = times[number] if times else position[3] if position[3:] else cells.get("time")
+        own = cells | {"time": as_cell(time)}
+        recording.add_point(place, list(map(as_cell, position)), own)
+
+
+def _flattened(place: str, coordinates: Any, depth: int) -> Iterator[Any]:
+    if not depth:
+        yield coordinates
+    elif not isinstance(coordinates, list):
+        raise InputError(f"{place}: its coordinates are not a list")
+    else:
+        for part in coordinates:
+            yield from _flattened(place, part, depth - 1)

@@ -1,1 +1,0 @@
-"""Where satellites are: Walker shells and real elements."""

@@ -1,0 +1,115 @@
+"""Turns a scenario's failures into timed outages."""
+
+import math
+import random
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from topologies.base.errors import InputError
+from topologies.base.links import Link, link_between
+from topologies.contacts.plan import ContactPlan, check_linked
+from topologies.scenario.ground import INTERNET
+from topologies.scenario.schema import Failure
+from topologies.state.health import Health
+
+MAX_OUTAGES = 200_000
+
+Kind = Literal[
+    "link", "satellite", "gateway", "on_path", "gateway_of", "controller", "ground_centre"
+]
+#: What these fail depends on where traffic goes at the time.
+FOUND_BY_TRACING = ("on_path", "gateway_of")
+
+
+@dataclass(frozen=True)
+class Outage:
+    kind: Kind
+    #: A link's ends, a satellite, a gateway, or the two stations whose path is to be cut.
+    nodes: tuple[int, ...]
+    start_s: float
+    end_s: float = math.inf
+    silent: bool = False
+    #: For a gateway: whether its fibre goes on working.
+    rain: bool = False
+
+
+def outages(plan: ContactPlan) -> list[Outage]:
+    """The same scenario and seed give the same outages, whatever the scheme."""
+    scenario = plan.scenario
+    found: list[Outage] = []
+    for number, failure in enumerate(scenario.failures, start=1):
+        draws = random.Random(f"{scenario.seed} failures {number}")
+        for outage in _expand(plan, failure, f"failures[{number}]", draws):
+            found.append(outage)
+            if len(found) > MAX_OUTAGES:
+                raise InputError(
+                    f"{scenario.origin}: failures[{number}]: makes more than {MAX_OUTAGES:,} "
+                    "outages; raise mtbf_s or shorten the scenario"
+                )
+    return sorted(found, key=lambda outage: outage.start_s)
+
+
+def _expand(
+    plan: ContactPlan, failure: Failure, place: str, draws: random.Random
+) -> Iterator[Outage]:
+    constellation = plan.constellation
+    start_s, end_s = failure.at_s, failure.at_s + (failure.for_s or math.inf)
+
+    def outage(kind: Kind, *nodes: int) -> Outage:
+        return Outage(kind, nodes, start_s, end_s, failure.silent, failure.rain)
+
+    if failure.link:
+        a, b = (constellation.node(name, place=f"{place}.link") for name in failure.link)
+        check_linked(plan, a, b, f"{constellation.scenario.origin}: {place}.link")
+        yield outage("link", *link_between(a, b))
+    elif failure.satellite:
+        yield outage(
+            "satellite",
+            constellation.node(failure.satellite, constellation.satellites, f"{place}.satellite"),
+        )
+    elif failure.on_path:
+        yield outage("on_path", *constellation.ends(*failure.on_path))
+    elif failure.gateway:
+        gateways = constellation.ground.gateways
+        yield outage("gateway", constellation.node(failure.gateway, gateways, f"{place}.gateway"))
+    elif failure.gateway_of:
+        constellation.node(failure.gateway_of, constellation.terminals, f"{place}.gateway_of")
+        yield outage("gateway_of", *constellation.ends(failure.gateway_of, INTERNET))
+    elif failure.fraction:
+        links = sorted(w.link for w in plan.wires_at(start_s) if w.b in constellation.satellites)
+        for link in sorted(draws.sample(links, round(failure.fraction * len(links)))):
+            yield outage("link", *link)
+    elif failure.mtbf_s and failure.mttr_s:
+        salt = draws.random()
+        for link in sorted(
+            {c.wire.link for c in plan.contacts if c.wire.b in constellation.satellites}
+        ):
+            # A stream for each link, so that a longer run starts as the shorter one did.
+            own, t_s = random.Random(f"{salt} {link}"), start_s
+            while (t_s := t_s + own.expovariate(1 / failure.mtbf_s)) < min(end_s, plan.horizon_s):
+                repaired_s = t_s + own.expovariate(1 / failure.mttr_s)
+                yield Outage("link", link, t_s, repaired_s, failure.silent)
+                t_s = repaired_s
+    else:
+        yield outage("controller" if failure.controller else "ground_centre")
+
+
+class ActiveOutages:
+    """The outages of links, satellites and gateways that hold just now. They may overlap."""
+
+    def __init__(self, satellites: range) -> None:
+        self._satellites = satellites
+        self._holding: Counter[tuple[tuple[int, ...], bool, bool]] = Counter()
+
+    def apply(self, outage: Outage, begins: bool) -> None:
+        self._holding[outage.nodes, outage.rain, outage.silent] += 1 if begins else -1
+
+    def effect_on(self, link: Link) -> Health:
+        causes = [(link, False), (link[:1], False), (link[1:], False)]
+        causes += [(link[1:], True)] if link[0] in self._satellites else []
+        for is_silent, health in ((False, Health.DOWN), (True, Health.SILENT)):
+            if any(self._holding[*cause, is_silent] for cause in causes):
+                return health
+        return Health.UP

@@ -1,0 +1,69 @@
+"""The rate of each link."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from topologies.base.arrays import Floats, Ints
+from topologies.base.links import Link, link_between
+from topologies.contacts.contact import PlannedRate
+from topologies.contacts.plan import ContactPlan, check_linked
+
+
+class RateChange(NamedTuple):
+    """In both directions."""
+
+    t_s: float
+    link: Link
+    mbps: float
+
+
+class LinkRates:
+    """At one time. A rate that the scenario gives a link holds over the contact plan's."""
+
+    def __init__(self, plan: ContactPlan, t_s: float = 0) -> None:
+        constellation, scenario = plan.constellation, plan.scenario
+        ground = constellation.ground
+        self._by_higher_end = np.full(len(constellation.names), scenario.links.rate_mbps, float)
+        self._by_higher_end[constellation.stations] = list(
+            map(ground.rate_mbps, constellation.stations)
+        )
+        self._own = {link: fibre.rate_mbps for link, fibre in ground.fibres.items()}
+        changes: list[RateChange | PlannedRate] = []
+        for number, rate in enumerate(scenario.rates or (), start=1):
+            place = f"rates[{number}].link"
+            a, b = (constellation.node(name, place=place) for name in rate.link)
+            check_linked(plan, a, b, f"{scenario.origin}: {place}")
+            changes.append(RateChange(rate.at_s, link_between(a, b), rate.rate_mbps))
+        self._planned: dict[tuple[int, int], float] = {}
+        ordered = sorted([*plan.rates, *changes], key=lambda change: change.t_s)
+        for change in (change for change in ordered if change.t_s <= t_s):
+            self.apply(change)
+        self.later_changes = [change for change in ordered if change.t_s > t_s]
+
+    def apply(self, change: RateChange | PlannedRate) -> None:
+        if isinstance(change, RateChange):
+            self._own[change.link] = change.mbps
+        else:
+            self._planned[change.sender, change.receiver] = change.mbps
+
+    def of_arc(self, sender: int, receiver: int) -> float:
+        link = link_between(sender, receiver)
+        given = self._own.get(link) or self._planned.get((sender, receiver))
+        return given or float(self._by_higher_end[link[1]])
+
+    def of_link(self, link: Link) -> float:
+        """In its slower direction."""
+        return min(self.of_arc(*link), self.of_arc(*link[::-1]))
+
+    def of_arcs(self, arcs: Ints) -> Floats:
+        """From each row's first node to its second."""
+        mbps: Floats = self._by_higher_end[arcs.max(axis=1)]
+        special = [min(ends) for ends in (*self._own, *self._planned)]
+        for row in np.flatnonzero(np.isin(arcs.min(axis=1), special)).tolist():
+            mbps[row] = self.of_arc(*arcs[row].tolist())
+        return mbps
+
+    def both_ways(self, links: Ints) -> Floats:
+        """A row for the way from each link's first node, and one for the way back."""
+        return np.array([self.of_arcs(links), self.of_arcs(links[:, ::-1])])

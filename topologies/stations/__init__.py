@@ -1,1 +1,0 @@
-"""Ground stations from the files that people keep them in."""

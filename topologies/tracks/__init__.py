@@ -1,1 +1,0 @@
-"""Terminals that move: the files that say where they went, and where each is at time t."""
