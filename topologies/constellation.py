@@ -62,9 +62,10 @@ class Constellation:
         self.polar_cutoff_deg = np.array([g or u for g, u in zip(given, usual, strict=True)])[
             self.shell_of
         ]
-        # A star's own rule is about its crossing planes, and leaves links to other shells alone.
+        # A star's default cutoff is for its own planes, which cross near the poles. Links to other
+        # shells have a cutoff only if the scenario gives one.
         self._cutoff_between_shells_deg = np.array([g or 90 for g in given])[self.shell_of]
-        #: The links that have lasers of their own. Geometry decides when each is up.
+        #: The links between fixed pairs of satellites. Geometry decides when each is up.
         self.wires = (
             read_wires(links.file, self.fleet)
             if links.file
@@ -79,11 +80,11 @@ class Constellation:
         grid_ports = (max(wire.a_port, wire.b_port) for wire in self.wires)
         #: A satellite's ports up to this one face satellites, and those above it face stations.
         self.space_ports = max([4, *grid_ports, *map(max, self.free_ports)])
-        #: From coming into view until a link works, in scenario time.
+        #: The scenario time from a peer's coming into view until the link to it works.
         self.acquisition_s = links.acquisition_s / (scenario.time_scale or np.inf)
         self._fibre_s = {link: f.length_km / FIBRE_KM_S for link, f in ground.fibres.items()}
         self.positions = lru_cache(maxsize=4)(self._positions)
-        #: The satellites that have a host: those that the scenario names as one.
+        #: The satellites that have a host: those named in `hosts`, in traffic or in `on_path`.
         self.hosted_satellites = self._satellites_named()
         self._require_different_ends()
 
@@ -92,7 +93,10 @@ class Constellation:
         return self.named(name, located(self.scenario.origin, place), among)
 
     def named(self, name: str, where: str, among: range | None = None, kind: str = "") -> int:
-        """`kind` is what an error calls it, in place of the word for `among`."""
+        """The number of the node called `name`, which must be in `among`.
+
+        An error starts with `where`, and calls the node a `kind`: by default, the word for `among`.
+        """
         among = range(len(self.names)) if among is None else among
         node = self._numbers.get(name, -1)
         if node < 0:
@@ -129,7 +133,7 @@ class Constellation:
         return node
 
     def pop_of(self, node: int) -> int | None:
-        """A satellite's is the one that is nearest to it at time 0."""
+        """The node's point of presence. A satellite's is the one nearest to it at time 0."""
         if node in self.stations:
             return self.ground.pop_of(node)
         (position,) = self.positions_of(np.array([node]), 0)
@@ -151,7 +155,10 @@ class Constellation:
 
     @cached_property
     def switch_names(self) -> list[str]:
-        """In Mininet, for each node. Where a node has a host, its own name goes to that."""
+        """The name of each node's switch in Mininet.
+
+        If a node has a host, the host takes the node's name, so the switch gets another.
+        """
         names = self.names[: len(self.satellites)] + [f"gs{n}" for n in range(len(self.stations))]
         for number, satellite in enumerate(self.hosted_satellites):
             names[satellite] = f"sat{number}"
@@ -164,7 +171,10 @@ class Constellation:
 
     @cached_property
     def ground_centre(self) -> int | None:
-        """The station with the ground controller. By default one that has fibre, if any does."""
+        """The station with the ground controller.
+
+        By default it is the first terminal's point of presence, or else the first station.
+        """
         if name := self.scenario.routing.ground_centre:
             return self.node(name)
         pop = self.ground.pop_of(self.terminals[0]) if self.terminals else None
@@ -197,7 +207,10 @@ class Constellation:
         return satellites
 
     def _require_different_ends(self) -> None:
-        """The scenario compares only the names, and one node may have several."""
+        """Refuses traffic from a node to itself.
+
+        The schema compares only the two names, and one node may have several names.
+        """
         for number, flow in enumerate(self.scenario.traffic, start=1):
             if flow.source and len(set(pair := self.ends(flow.source, flow.target))) == 1:
                 raise InputError(
@@ -206,7 +219,10 @@ class Constellation:
                 )
 
     def _ever_usable(self, wires: list[Wire]) -> list[Wire]:
-        """A laser whose grid partner stays out of sight is of more use as a free one."""
+        """The wires whose ends see each other at some sampled time.
+
+        A laser whose grid partner stays out of sight is of more use as a free laser.
+        """
         a, b = link_array(wire.link for wire in wires).T
         samples = map(self.fleet.positions, np.linspace(0, _ORBIT_SAMPLED_S, 13).tolist())
         usable = np.any([self.in_sight(a, b, at[a], at[b]) for at in samples], axis=0)
@@ -265,7 +281,7 @@ class Constellation:
         return np.vstack((in_space, self.ground_links(t_s)))
 
     def ground_links(self, t_s: float, stations: Ints | None = None) -> Ints:
-        """Each of these stations, or of all, with every satellite in its view."""
+        """A (satellite, station) row for each satellite in view of `stations`, by default all."""
         at = self.positions(t_s)[: len(self.satellites)]
         wanted = (
             np.arange(len(self.stations)) if stations is None else stations - self.stations.start
@@ -308,7 +324,7 @@ class Constellation:
         return soon[:, 2] > now[:, 2]
 
     def in_sight(self, a: Ints, b: Ints, at_a: Floats, at_b: Floats) -> Bools:
-        """Whether geometry allows a link between each two satellites, at these positions."""
+        """Whether geometry allows a link from each satellite in `a` to its partner in `b`."""
         links, same_shell = self.scenario.links, self.shell_of[a] == self.shell_of[b]
         outside_caps = [
             abs(earth.latitude_deg(at))
@@ -323,7 +339,7 @@ class Constellation:
         return usable
 
     def _in_view(self, rows: Ints, places: Floats, zenith: Floats, at: Floats) -> Bools:
-        """Whether each of these stations, in that place, can use the satellite that is `at`."""
+        """Whether each station in `rows`, standing at `places`, can use the satellite at `at`."""
         ground = self.scenario.ground
         lowest = self.ground.min_elevation_deg[rows]
         sight = at - places

@@ -13,7 +13,7 @@ from topologies.scenario.traffic import Traffic
 
 
 class Demand(NamedTuple):
-    #: A row with a source and a target.
+    #: One row for each pair of nodes: the source and the target.
     pairs: Ints
     #: The rate of payload. Infinite for TCP without a limit.
     mbps: Floats
@@ -35,8 +35,10 @@ def demand_of(constellation: Constellation, flow: Traffic) -> Demand:
 
 
 def packets_per_s(constellation: Constellation, flow: Traffic) -> float:
-    """The packets that all of a flow's sources send in a second, and that the result records one by
-    one. That is none for TCP."""
+    """How many packets a second all of a flow's sources send together.
+
+    Only packets that the result records one by one are counted, so TCP gives 0.
+    """
     if flow.is_tcp:
         return 0
     if flow.kind == "matrix":
@@ -60,7 +62,7 @@ def _matrix(constellation: Constellation, flow: Traffic) -> Demand:
 
 
 def _gravity(constellation: Constellation) -> Demand:
-    """In proportion to the product of the two populations."""
+    """Demand between each two terminals, in proportion to the product of their populations."""
     place, people = f"{constellation.scenario.origin}: traffic", []
     for site in map(constellation.ground.site, constellation.terminals):
         if site.population is None:

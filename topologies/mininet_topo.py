@@ -27,14 +27,14 @@ _UPPER, _LOWER = "upper0", "wire0"
 
 
 def segments_only_with_offload() -> bool:
-    """Before Linux 6.11, the UDP_SEGMENT that QUIC stacks use needs checksum offload."""
+    """Whether UDP_SEGMENT, which QUIC stacks use, needs checksum offload: before Linux 6.11."""
     return tuple(map(int, re.findall(r"\d+", platform.release())[:2])) < (6, 11)
 
 
 class StationHost(Host):  # type: ignore[misc]
     #: The device whose other end is at the switch.
     wire: str
-    #: What its programs cannot do on this machine.
+    #: A warning of what the host's programs cannot do on this machine.
     problem: str | None = None
 
     def config(self, **params: Any) -> Any:
@@ -46,15 +46,18 @@ class StationHost(Host):  # type: ignore[misc]
         self.cmd("ethtool -K", self.defaultIntf(), "tx off")
         if segments_only_with_offload():
             self._offer_offload()
-        # Its switch needs no MAC address to route, and would need a rule for each to answer ARP.
+        # ARP is off: the switch routes without MAC addresses, and would need a rule for each
+        # address to answer ARP.
         self.cmd("ip link set", self.defaultIntf(), "arp off")
         for key, value in _KERNEL_SETTINGS.items():
             self.cmd(f"echo '{value}' > /proc/sys/net/ipv4/{key}")
         return super().config(**params)
 
     def _offer_offload(self) -> None:
-        """Programs get a macvlan, which always offers checksum offload. Linux then does that work
-        as each packet passes to the device below."""
+        """Gives programs a macvlan device, which always offers checksum offload.
+
+        Linux then computes the checksums as each packet passes to the device below.
+        """
         name = self.wire
         if refusal := self.cmd(f"ip link add link {name} name {_UPPER} type macvlan mode passthru"):
             self.problem = (
@@ -68,7 +71,7 @@ class StationHost(Host):  # type: ignore[misc]
 
 
 class ConstellationTopo(Topo):  # type: ignore[misc]
-    """The links are those of time 0."""
+    """The constellation's switches and hosts, with the links that are up at time 0."""
 
     def build(self, plan: ContactPlan) -> None:
         constellation = plan.constellation
@@ -83,7 +86,7 @@ class ConstellationTopo(Topo):  # type: ignore[misc]
         wires = plan.wires_at(0)
         for wire, delay_s in zip(wires, constellation.wire_delays_s(wires, 0), strict=True):
             ends = switches[wire.a], switches[wire.b], wire.a_port, wire.b_port
-            # Only Mininet's --link tc reads these two, and it needs the kernel's netem.
+            # Only Mininet's --link tc reads `delay` and `bw`, and it needs the kernel's netem.
             self.addLink(
                 *ends, delay=f"{delay_s * 1e3:.3f}ms", bw=constellation.scenario.links.rate_mbps
             )

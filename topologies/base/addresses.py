@@ -1,4 +1,4 @@
-"""How nodes are known on the wire. The controller and Mininet both derive it from here."""
+"""Datapath IDs, port numbers and other values that the controller and Mininet must agree on."""
 
 import re
 
@@ -7,7 +7,7 @@ HOST_PORT = 99
 #: With a longer number, the name of an interface could pass 15 characters.
 MAX_PORT = 9999
 PREFIX_LENGTH = 16
-#: A full Ethernet payload under three labels, and to spare.
+#: Room for a full Ethernet payload under three MPLS labels, with some to spare.
 LINK_MTU = 1600
 
 
@@ -20,5 +20,5 @@ def node_of_datapath(datapath: int) -> int:
 
 
 def is_satellite_name(name: str) -> bool:
-    """Whether it has the form of those that `Fleet.names` gives."""
+    """Whether `name` has the form that `Fleet.names` gives to satellites, like s3_12."""
     return bool(re.fullmatch(r"s\d+_\d+", name.strip(), re.IGNORECASE))

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 class Clock:
     """The machine's monotonic clock, slowed down. It reads the same in every process.
 
-    Its seconds are the scenario's. Scenario time is its reading, less that at time 0: the origin.
+    One second on this clock is one second of the scenario. Scenario time is the clock's reading
+    minus the origin, which is its reading at time 0.
     """
 
-    #: The real seconds in one of its own.
+    #: How many real seconds one second of this clock takes.
     slowdown: float = 1
 
     def now(self) -> float:

@@ -22,7 +22,7 @@ def located(*parts: str) -> str:
 
 
 def nearest(word: str, known: Iterable[str]) -> str | None:
-    """The known word that this one could be a slip for."""
+    """The known word that `word` is most likely a misspelling of, if any is close."""
     by_folded = {name.casefold(): name for name in known}
     close = get_close_matches(word.casefold(), by_folded, n=1)
     return by_folded[close[0]] if close else None

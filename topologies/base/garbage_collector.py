@@ -7,10 +7,11 @@ from contextlib import contextmanager
 
 @contextmanager
 def rare_collections() -> Iterator[None]:
-    """A full collection walks every agent and plan, which on a large shell takes a second.
+    """Makes the cycle collector run rarely inside the block.
 
-    The control plane makes millions of objects and hardly any cycles, so little is kept by this.
-    The same goes for importing the libraries, which the collector makes a quarter slower.
+    A full collection walks every agent and plan, which on a large shell takes a second. The control
+    plane makes millions of objects and hardly any cycles, so little garbage builds up. Importing
+    the libraries gains too: the collector makes that a quarter slower.
     """
     thresholds = gc.get_threshold()
     gc.set_threshold(200_000, 50, 1000)

@@ -1,9 +1,10 @@
-"""Pickles between the controller's process and the emulator's."""
+"""Loads pickles from another process, which may know our packages by other names."""
 
 import pickle
 from typing import Any
 
-# Beside a user's modules of the same names, one process has our packages under this prefix.
+# A process loads our packages under this prefix if a user's modules have the same names. See
+# `leoroute/name_clashes.py`.
 _PREFIX = "leoroute_"
 _OWN_PREFIX = _PREFIX if __name__.startswith(_PREFIX) else ""
 

@@ -15,5 +15,5 @@ def piece_labels(nodes: int, links: Ints) -> Ints:
 
 
 def piece_sizes(nodes: int, links: Ints) -> list[int]:
-    """Largest first."""
+    """The number of nodes in each connected piece, largest first."""
     return sorted(np.bincount(piece_labels(nodes, links)).tolist(), reverse=True)

@@ -10,12 +10,16 @@ from typing import Any
 
 from topologies.base.errors import InputError
 
-# Not the file's own name, which would hide a module of that name while the file runs.
+# The module name under which a user's file runs. The file's own name would hide any module of that
+# name while the file runs.
 _MODULE = "leoroute_scheme"
 
 
 def class_in(path: Path, *bases: type) -> Any:
-    """The file's last subclass of these. The file runs once, and again whenever it has changed."""
+    """The last subclass of any of `bases` that the file defines.
+
+    The file runs once, and again whenever it has changed.
+    """
     try:
         return _class_in(path, path.read_bytes(), bases)
     except OSError as error:
@@ -24,7 +28,7 @@ def class_in(path: Path, *bases: type) -> Any:
 
 @contextmanager
 def blame(path: Path) -> Iterator[None]:
-    """Turns an exception into one error, which names the line in that file."""
+    """Turns any exception into an `InputError` that names the line of `path` it came from."""
     try:
         yield
     except Exception as error:

@@ -1,7 +1,8 @@
 """Plans the gateways' antennas together, where no satellite is linked to another.
 
-A satellite is then of use only while two stations both have it. So gateways choose first, by what
-needs joining, and each terminal afterwards chooses among the satellites that gateways hold.
+A satellite is then of use only while two stations both point at it. So gateways choose first, to
+connect the terminals and each other, and each terminal afterwards chooses among the satellites that
+gateways hold.
 """
 
 import heapq
@@ -61,7 +62,7 @@ class BentPipes:
         self.pointings: list[Pointing] = []
         #: For each terminal, the parts of its passes that it should choose among.
         self.passes: dict[int, list[Window]] = defaultdict(list)
-        #: For each gateway that had too few antennas to join all that it could: when, at first.
+        #: When each gateway first had too few antennas to join all the stations that it could.
         self._shortages_s: dict[int, float] = {}
         self._plan([window for own in passes.values() for window in own], horizon_s)
 
@@ -71,11 +72,10 @@ class BentPipes:
         t_s, gateway = min((t_s, gateway) for gateway, t_s in self._shortages_s.items())
         name, others = self._constellation.names[gateway], len(self._shortages_s) - 1
         where = "on the station" if self._ground.site(gateway).terminals else "in [ground.gateway]"
+        more = f", and so have {others:,} more gateways at some time" if others else ""
         yield (
             f"at {t_s:g} s {name} has too few antennas ({self._ground.antennas(gateway)}) to join "
-            "all the stations that share a satellite with it"
-            + f", and so have {others:,} more gateways at some time" * bool(others)
-            + f"; raise terminals {where}"
+            f"all the stations that share a satellite with it{more}; raise terminals {where}"
         )
 
     def _plan(self, windows: list[Window], horizon_s: float) -> None:
@@ -92,7 +92,10 @@ class BentPipes:
             self._withdraw(window, math.inf)
 
     def _decisions(self, windows: list[Window], horizon_s: float) -> Iterator[tuple[float, float]]:
-        """When each was first due, and when it is made."""
+        """For each decision, when it was first due and when it is made.
+
+        Decisions are at least one step apart.
+        """
         times = {t_s for w in windows for t_s in (w.start_s, w.end_s - self._lead_s, w.end_s)}
         if self._slots:
             for start_s in map(self._slots.start_s, self._slots.before(horizon_s + self._lead_s)):
@@ -142,12 +145,16 @@ class BentPipes:
     def _release(self, link: Link, end_s: float) -> None:
         pointing = self._held.pop(link)._replace(end_s=end_s)
         self._promised_s.pop(link, None)
-        self.pointings += [pointing] * (pointing.start_s < end_s)
+        if pointing.start_s < end_s:
+            self.pointings.append(pointing)
         heapq.heappush(self._free[link[1]], (end_s + REPOINT_S, pointing.antenna))
 
     def _offer(self, due_s: float, now: float, visible: Mapping[Link, Window]) -> None:
-        """A terminal gets the satellites that lead to its point of presence; failing that, those
-        that a gateway holds; and failing that, all in its view."""
+        """Updates which passes each terminal may choose among.
+
+        A terminal gets the satellites that lead to its point of presence; failing that, the
+        satellites that any gateway holds; and failing that, all in its view.
+        """
         groups, held = Groups([*self._ground.fibres, *self._held]), {a for a, _ in self._held}
         ranked: dict[int, dict[int, list[Window]]] = defaultdict(lambda: defaultdict(list))
         for (satellite, station), window in visible.items():

@@ -11,19 +11,20 @@ from topologies.scenario.schema import Scenario
 REPOINT_S = 0.1
 #: The least scenario time between two sets of planned routes, unless an engine needs more.
 MIN_EPOCH_S = 1.0
-#: Time for the packets on a route that is given up to land.
+#: Time for the packets still on an abandoned route to arrive.
 DRAIN_S = 0.5
 
 
 class Contact(NamedTuple):
     wire: Wire
-    #: Minus infinity if it holds at time 0, and infinity if it still holds at the horizon.
+    #: The start is minus infinity if the contact is up at time 0. The end is infinity if the
+    #: contact is still up at the horizon.
     start_s: float
     end_s: float
 
 
 class PlannedRate(NamedTuple):
-    """In one direction, from that time on."""
+    """A rate that a contact plan gives to one direction of a link, from `t_s` on."""
 
     t_s: float
     sender: int

@@ -1,10 +1,11 @@
 """Pairs free lasers with satellites of any plane or shell, as geometry allows.
 
-Every few seconds of orbit time the idle lasers are paired: first so as to join what would
-otherwise be separate pieces, then for the longest contacts. A pair is kept until it loses sight,
-unless one of its lasers is the only means of joining two pieces.
+Every few seconds of orbit time the idle lasers are paired: first so as to join what would otherwise
+be separate pieces of the network, then for the longest contacts. A pair is kept until it loses
+sight, unless one of its lasers is the only means of joining two pieces.
 
-Times are orbit seconds. No choice depends on the horizon, so a longer plan starts as a shorter one.
+Times are orbit seconds. No choice depends on the horizon, so a longer plan starts with the same
+contacts as a shorter one.
 """
 
 import math
@@ -79,7 +80,8 @@ class _Pairing:
             self._peers[a].add(b)
             self._peers[b].add(a)
         links, scale = constellation.scenario.links, constellation.scenario.time_scale or 1
-        # A third laser changes peer by a rule of its own, so its links cannot be counted on.
+        # With three lasers, `spare.py` moves the third between peers, so its links cannot be
+        # counted on.
         is_shared = links.terminals == 3 and not links.file
         self._grid = link_array(
             w.link for w in constellation.wires if not (is_shared and w.a_port == EAST)
@@ -106,14 +108,15 @@ class _Pairing:
             self._join_pieces(ahead_s)
 
     def _pair_idle(self) -> bool:
-        """Gives whether any pair was made."""
+        """Pairs idle lasers with each other, and returns whether any pair was made."""
         constellation, idle, count = self._constellation, np.flatnonzero(self._idle), len(self.held)
         later_s = _LEAD_S + self._now // _FORESIGHT_STEP_S * _FORESIGHT_STEP_S
         pairs = self._nearest(
             idle, idle, np.hstack((self._at(self._now), self._at(later_s))), _PEERS
         )
         if len(constellation.fleet.shells) > 1:
-            # Within a grid they would add little, and be missed between the shells.
+            # A free link within one grid would add little, and take lasers that are needed between
+            # the shells.
             pairs = pairs[self._grid_piece[pairs[:, 0]] != self._grid_piece[pairs[:, 1]]]
         if not (ranked := self._longest_first(pairs, self._notice_s)):
             return False
@@ -135,7 +138,7 @@ class _Pairing:
         return False
 
     def _join_pieces(self, ahead_s: float) -> None:
-        """Joins the pieces that there will be by then, with busy lasers if need be."""
+        """Joins the pieces that the network will have in `ahead_s`, with busy lasers if need be."""
         labels = piece_labels(self._size, self._lasting(ahead_s))
         if not len(apart := np.flatnonzero(labels != np.bincount(labels).argmax())):
             return
@@ -154,7 +157,7 @@ class _Pairing:
                     self._pair(a, b)
 
     def _make_idle(self, satellite: int, ahead_s: float) -> bool:
-        """Gives whether it has an idle laser, after parting a pair that can be spared."""
+        """Whether the satellite has an idle laser, if need be by parting a pair it can spare."""
         if self._idle_ports[satellite]:
             return True
         own = [link for link in self.held if satellite in link]
@@ -171,7 +174,10 @@ class _Pairing:
         return bool(labels[a] == labels[b] or not is_own.any())
 
     def _lasting(self, ahead_s: float, working: bool = False) -> Ints:
-        """The links that will still be there by then; if `working`, none that is being acquired."""
+        """The present links that will still be in sight in `ahead_s`.
+
+        With `working`, pairs that are still acquiring each other are left out.
+        """
         since_s = self._now - self._ready_s * working
         held = link_array(k for k, (_, at_s) in self.held.items() if at_s <= max(since_s, 0))
         grid = self._grid
@@ -181,7 +187,7 @@ class _Pairing:
         return links[self._in_sight(links, self._now + ahead_s)] if ahead_s else links
 
     def _nearest(self, satellites: Ints, among: Ints, points: Floats, count: int) -> Ints:
-        """Each satellite with the nearest of its own shell, and with the nearest of the others."""
+        """Pairs each satellite with the nearest of `among`, in its own shell and in the others."""
         shell_of, keys = self._constellation.shell_of, [np.zeros(0, np.intp)]
         for shell in np.unique(shell_of[satellites]).tolist():
             own = satellites[shell_of[satellites] == shell]
@@ -194,7 +200,10 @@ class _Pairing:
         return np.column_stack(np.divmod(np.unique(np.concatenate(keys)), self._size))
 
     def _longest_first(self, pairs: Ints, least_s: float) -> list[Link]:
-        """The new pairs that stay in sight so long; of two that last alike, the nearer first."""
+        """The pairs not yet linked that stay in sight for `least_s`, the longest-lasting first.
+
+        Of two pairs that last equally long, the nearer comes first.
+        """
         for ahead_s in {0, least_s / 2 // SAMPLE_S * SAMPLE_S, least_s}:
             pairs = pairs[self._in_sight(pairs, self._now + ahead_s)]
         pairs = link_array((a, b) for a, b in pairs.tolist() if b not in self._peers[a])

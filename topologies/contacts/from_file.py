@@ -37,7 +37,7 @@ def read_contacts(
 
 
 def _joined(halves: list[Half]) -> list[Half]:
-    """Contacts that touch are one: that is how a plan states a change of rate."""
+    """Merges contacts that follow each other without a gap, as at a change of rate."""
     joined, latest = list[Half](), dict[tuple[int, int], int]()
     for half in halves:
         at = latest.get((half.node, half.peer), -1)
@@ -54,7 +54,11 @@ def _joined(halves: list[Half]) -> list[Half]:
 def _rates(
     path: Path, halves: list[Half], constellation: Constellation, notes: list[str]
 ) -> list[PlannedRate]:
-    """A row with no opposite gives its rate to both directions. With no rate, the usual holds."""
+    """The file's rates, if the scenario asks for them.
+
+    A row with no opposite row gives its rate to both directions. A row with no rate gets the
+    scenario's rate for that link.
+    """
     usual = constellation.usual_rate_mbps
     if not constellation.scenario.links.plan_rates:
         given = ((h.mbps, usual(h.node, h.peer)) for h in halves if h.mbps is not None)

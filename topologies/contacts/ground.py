@@ -58,7 +58,7 @@ class AntennaPlanner:
         return self._with_every_antenna() if several else self._one_at_a_time()
 
     def _with_every_antenna(self) -> Iterator[Pointing]:
-        """An idle antenna takes the highest satellite that no other has, until that one sets."""
+        """Each idle antenna follows the highest satellite not yet taken, until that pass ends."""
         waiting, held = self._waiting, list[Window]()
         free = [(-math.inf, n + 1) for n in range(self._antennas)]
         while waiting and free[0][0] < self._horizon_s:
@@ -101,9 +101,10 @@ class AntennaPlanner:
         return [window for window, own in zip(choices, likeness, strict=True) if own == least]
 
     def _slot_by_slot(self, slots: Slots) -> Iterator[Pointing]:
-        """Each slot has satellites that stay in view throughout it.
+        """Chooses, for each slot, satellites that stay in view throughout the slot.
 
-        A link is up from just before its first slot until the packets of its last have landed.
+        A link is up from just before its first slot until the packets of its last slot have
+        arrived.
         """
         constellation, count = self._constellation, self._antennas
         lead_s, pointings, held = (
@@ -159,7 +160,8 @@ class AntennaPlanner:
             else:
                 held = self._highest(choices, now)
                 leave_s = self._outranked_at(held, max(now, 0), held.end_s - both_s)
-            # The other antenna must be free by then, but a short pass need not be waited out.
+            # The next handover needs the other antenna, so it waits until the overlap is over, or
+            # until both links have ended if that is sooner.
             busy_s = min(now + abs(both_s), max(end_s, held.end_s))
             leave_s = round(max(leave_s, busy_s + REPOINT_S), 3)
             end_s = min(round(leave_s + both_s, 3), held.end_s)

@@ -8,7 +8,7 @@ from topologies.ground.slots import Slots
 
 
 def handovers_s(plan: ContactPlan, station: int) -> set[float]:
-    """Each time that it gives a satellite up, and each time that its access link pauses."""
+    """The times at which the station gives up a satellite, or its access link pauses."""
     constellation, scenario = plan.constellation, plan.scenario
     if station in constellation.satellites:
         return set()
@@ -20,7 +20,8 @@ def handovers_s(plan: ContactPlan, station: int) -> set[float]:
     ]
     times = set()
     for contact in contacts:
-        # With another link, routes leave this one early enough for their packets to land.
+        # If the station has another link, routes leave this contact early enough for the packets on
+        # it to arrive.
         early_s = contact.end_s - DRAIN_S
         has_other = any(c.start_s <= early_s and c.end_s > contact.end_s for c in contacts)
         times.add(early_s if has_other else contact.end_s)

@@ -33,10 +33,10 @@ class Groups:
 
 
 class Sky:
-    """Some links, by their ends."""
+    """Links between satellites and stations, indexed by satellite and by gateway."""
 
     def __init__(self, ground: GroundSegment, links: Iterable[Link]) -> None:
-        #: For each satellite, the stations of that role that see it.
+        #: For each satellite, the terminals that see it, and the gateways that see it.
         self.terminals: dict[int, set[int]] = defaultdict(set)
         self.gateways: dict[int, list[int]] = defaultdict(list)
         #: For each gateway, its links.
@@ -66,7 +66,10 @@ class Heights(dict[Link, float]):
 
 
 class Choice:
-    """It is greedy. Links that already work come first, so that traffic stays where it is."""
+    """A greedy choice of the links that gateways hold.
+
+    Links that already work come first, so that traffic stays where it is.
+    """
 
     def __init__(
         self,
@@ -88,14 +91,21 @@ class Choice:
         self._in_use: Counter[int] = Counter()
 
     def join(self, sky: Sky) -> tuple[set[Link], set[int]]:
-        """Adds to `chosen`. Gives the links that serve terminals, and the gateways that could have
-        joined more with another antenna."""
+        """Adds to `chosen` the links that serve terminals and that join gateways to each other.
+
+        Returns the links that serve terminals, and the gateways that could have joined more
+        stations with another antenna.
+        """
         self._in_use = Counter(gateway for _, gateway in self.chosen)
         serving, lacking = self._serve_terminals(sky)
         return serving, lacking | self._join_gateways(sky)
 
     def best_spare(self, sky: Sky, gateway: int, held: Collection[Link]) -> Link | None:
-        """For an idle antenna: a further way in for terminals, or else to another gateway."""
+        """The best link for a gateway's idle antenna.
+
+        That is the satellite that most terminals see; then one that another gateway holds; then the
+        highest.
+        """
 
         def worth(link: Link) -> tuple[int, bool, float]:
             is_shared = any((link[0], other) in held for other in sky.gateways[link[0]])
@@ -104,8 +114,11 @@ class Choice:
         return max((k for k in sky.links[gateway] if k not in held), key=worth, default=None)
 
     def _serve_terminals(self, sky: Sky) -> tuple[set[Link], set[int]]:
-        """By a gateway with fibre to the terminal's point of presence; failing that, by one that
-        other gateways can lead there; and failing that, by any."""
+        """Chooses a gateway's link for each terminal, and returns the same two sets as `join`.
+
+        It prefers a gateway with fibre to the terminal's point of presence; failing that, one that
+        can reach that point through other gateways; and failing that, any gateway.
+        """
         links = [link for own in sky.links.values() for link in own]
         fibres, waiting = list(self._ground.fibres), set(self._pops)
         serving, lacking = set[Link](), set[int]()
@@ -145,7 +158,11 @@ class Choice:
         return max(best, key=height) if best[1:] else best[0]
 
     def _join_gateways(self, sky: Sky) -> set[int]:
-        """Kruskal's algorithm, in which a satellite joins all the groups that have an antenna."""
+        """Joins groups of gateways through shared satellites, by Kruskal's algorithm.
+
+        A satellite joins all the groups that have an antenna for it. Returns the gateways that
+        lacked an antenna to join another group.
+        """
         groups = Groups(self._ground.fibres)
 
         def one_of_each_group(links: Iterable[Link]) -> list[Link]:

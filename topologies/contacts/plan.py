@@ -28,7 +28,7 @@ _START = attrgetter("start_s")
 
 
 class ContactPlan:
-    """Contacts from time 0 to the horizon. After it the satellites stand still."""
+    """Contacts from time 0 to the horizon. After the horizon the satellites stand still."""
 
     def __init__(
         self, constellation: Constellation, horizon_s: float, min_epoch_s: float = MIN_EPOCH_S
@@ -66,7 +66,7 @@ class ContactPlan:
         self.port_index = {end: index for index, end in enumerate(sorted(self._by_port))}
         for node, port in self.port_index:
             self.ports[node].append(port)
-        # `port_index` as an array, in which each node has a stretch as long as its highest port.
+        # `port_index` as one flat array. Each node has a stretch of it, indexed by port number.
         self._stretches = np.cumsum([0, *(max(own, default=0) + 1 for own in self.ports)])
         nodes, ports = np.array(list(self.port_index), dtype=np.intp).reshape(-1, 2).T
         self._port_indexes = np.zeros(self._stretches[-1], dtype=np.intp)
@@ -74,7 +74,7 @@ class ContactPlan:
 
     @cached_property
     def has_space_links(self) -> bool:
-        """Without any, the satellites are bent pipes."""
+        """Whether any contact joins two satellites. If none does, they are bent pipes."""
         return bool((self._table[:, 2] < self.constellation.stations.start).any())
 
     def port_indexes(self, wires: Ints) -> Ints:
@@ -188,7 +188,7 @@ def _from_orbits(
         notes += pipes.warnings()
     for windows in passes.values():
         pointings += AntennaPlanner(constellation, windows, horizon_s, min_epoch_s).pointings()
-    # Their ends play no part in the order, so that a longer plan gives the same ports.
+    # End times play no part in the order, so that a longer plan gives the same ports.
     in_order = sorted(pointings, key=lambda t: (t.start_s, t[2:]))
     for start_s, end_s, satellite, station, antenna in in_order:
         port = beams.take_free(satellite, constellation.space_ports + 1, start_s, end_s)

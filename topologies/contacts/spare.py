@@ -11,9 +11,10 @@ from topologies.contacts.windows import Window
 
 
 def spare_contacts(constellation: Constellation, windows: list[Window]) -> Iterator[Contact]:
-    """Idle ones take the contact that will last longest, and keep it to its end.
+    """Each idle third laser takes the contact that will last longest, and keeps it to its end.
 
-    Half of a plane's lasers at most face one way, so that no plane is left out.
+    At most half of a plane's third lasers face the same neighbouring plane, so that the other
+    neighbour is not left out.
     """
     rank = {wire.link: n for n, wire in enumerate(constellation.wires)}
     shares = [

@@ -10,17 +10,18 @@ from topologies.base.errors import InputError
 from topologies.base.links import Link
 from topologies.constellation import Constellation
 
-# In orbit time. A pass shorter than this can go unseen; it would be of no use to a link.
+# The sampling step, in orbit time. A shorter pass can go unseen, but is of no use to a link.
 SAMPLE_S = 5.0
 MAX_ORBIT_TIME_S = 7 * 86_400
 PRECISION_S = 1e-4
-# Sight lines to test in all; about ten minutes' work.
+# The most sight lines that one plan may test: about ten minutes' work.
 _MAX_SIGHTINGS = 5e10
 
 
 class Window(NamedTuple):
     link: Link
-    #: Minus infinity if it is open at time 0, and infinity if it is still open at the horizon.
+    #: The start is minus infinity if the window is open at time 0. The end is infinity if the
+    #: window is still open at the horizon.
     start_s: float
     end_s: float
 
@@ -28,7 +29,7 @@ class Window(NamedTuple):
 def visibility_windows(
     constellation: Constellation, horizon_s: float, foresight_s: float
 ) -> list[Window]:
-    """Looks `foresight_s` of orbit time past the horizon."""
+    """Every link's windows, from time 0 until `foresight_s` of orbit time past the horizon."""
     scenario = constellation.scenario
     orbit_time_s = horizon_s * scenario.time_scale
     if orbit_time_s > MAX_ORBIT_TIME_S:
@@ -80,7 +81,7 @@ def visibility_windows(
 def moments_of_change(
     constellation: Constellation, links: Ints, late: Floats, step_s: float
 ) -> Floats:
-    """When each link changed, given that it did so in the step before `late`."""
+    """When each link came into or went out of sight, within the `step_s` before `late`."""
     changed_to = constellation.visible(links, late)
     while step_s > PRECISION_S:
         step_s /= 2

@@ -29,7 +29,7 @@ _LEOCRAFT_KEY = re.compile(r"G-(\d{1,9})_G-(\d{1,9})", re.IGNORECASE)
 _JSON_START = re.compile(r'^\s*\{\s*["}]', re.MULTILINE)
 _FORMS = "the header from,to,rate_mbps, stations' names along both edges, or LEOCraft's JSON"
 
-#: Where it stands, the two stations' names, and the rate in Mbit/s.
+#: The entry's place in the file, the two stations' names, and the rate in Mbit/s.
 _Entry = tuple[str, str, str, float]
 
 
@@ -121,7 +121,10 @@ def _rate(row: sheet.Row, key: str, target: str) -> float:
 def _table(
     path: Path, text: str, constellation: Constellation
 ) -> tuple[list[str], Sequence[sheet.Record], str]:
-    """The header is the first line in which a station's name follows a delimiter."""
+    """A square table's header, its other rows, and its delimiter.
+
+    The header is the first line in which a station's name follows a delimiter.
+    """
     names = {name.casefold() for name in constellation.names[constellation.stations.start :]}
     lines = text.split("\n")
     for skipped, line in enumerate(lines[: sheet.MOST_TITLE_LINES]):
@@ -139,7 +142,7 @@ def _table(
 
 
 def _leocraft(path: Path, text: str, start: int, constellation: Constellation) -> list[_Entry]:
-    """Keys count the scenario's stations from 0, and values are in Gbit/s."""
+    """Reads LEOCraft's JSON, whose keys number the stations from 0, with rates in Gbit/s."""
     document = parse_json(path, text[start:], text.count("\n", 0, start), unique_keys=True)
     if not isinstance(document, dict):
         raise InputError(f"{path}: has several JSON documents; give one")

@@ -14,7 +14,8 @@ _FIRST_ADDRESS = IPv4Address("10.0.0.1")
 class Host(NamedTuple):
     #: From 0, in the order of the addresses.
     number: int
-    #: In Mininet, which hands names to a root shell. So it has only letters, digits and "_".
+    #: The name in Mininet, which hands names to a root shell. So it has only letters, digits and
+    #: "_".
     name: str
     address: str
     mac: str
@@ -23,7 +24,7 @@ class Host(NamedTuple):
 
 
 class Hosts(dict[int, Host]):
-    """By node. A node has at most one host."""
+    """The hosts, by the number of their node. A node has at most one host."""
 
     def __init__(self, node_names: Mapping[int, str], reserved: Iterable[str]) -> None:
         """Gives each of these nodes a host, with a name like its own that is not `reserved`."""

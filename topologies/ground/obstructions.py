@@ -10,13 +10,14 @@ from topologies.scenario.ground import Sector
 from topologies.space import earth
 
 _GEOSTATIONARY_KM = 42_164.0
-# Each round looks closer at the arc round its nearest point. The last has a step of 0.16°.
+# Each round samples the arc more finely near the closest point so far. The last has a step of
+# 0.16°.
 _ARC_SAMPLES, _ARC_ROUNDS = np.linspace(-1, 1, 17), 3
 
 
 class Obstructions:
     def __init__(self, sectors: Sequence[Sequence[Sector]], avoidance_deg: Sequence[float]) -> None:
-        """Both have an entry for each station."""
+        """`sectors` and `avoidance_deg` each have one entry for each station."""
         self._avoidance_deg = np.array(avoidance_deg, dtype=float)
         #: For each station and sector: where it starts, its width, and the elevation that it hides.
         self._sectors = np.full((len(sectors), max(map(len, sectors), default=0), 3), -1.0)
@@ -50,7 +51,10 @@ def _direction_deg(zenith: Floats, sight: Floats) -> tuple[Floats, Floats]:
 
 
 def _from_arc_deg(places: Floats, zenith: Floats, sight: Floats) -> Floats:
-    """The least angle to the part of the arc above the horizon. Near a pole there is none."""
+    """The least angle from each line of sight to the geostationary arc above the horizon.
+
+    Near a pole the whole arc is below the horizon, and the angle is infinite.
+    """
     own_lon = np.arctan2(zenith[:, 1], zenith[:, 0])[:, None]
     reach_km = _GEOSTATIONARY_KM * np.hypot(zenith[:, 0], zenith[:, 1])
     horizon_km = earth.dot(places, zenith)

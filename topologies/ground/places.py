@@ -16,11 +16,11 @@ _MOST_LISTED = 5
 
 
 class StationPlaces:
-    """Stations are counted from 0, and times are orbit time."""
+    """The stations' positions. Stations are counted from 0, and times are orbit time."""
 
     def __init__(self, scenario: Scenario, sites: Sequence[Station]) -> None:
         self._scenario, self._sites, read = scenario, sites, cache(read_fixes)
-        #: For each station that moves.
+        #: The track of each station that moves.
         self.tracks = {
             row: track_of(site, scenario.epoch, read, scenario.origin)
             for row, site in enumerate(sites)
@@ -53,14 +53,14 @@ class StationPlaces:
         self._changes_per_s[legs] = (self._points[legs + 1] - self._points[legs]) / steps_s[:, None]
 
     def at(self, rows: Ints, seconds: Floats | float) -> tuple[Floats, Floats]:
-        """The Earth-fixed position and the zenith of each, at one time or at a time each."""
+        """Each station's Earth-fixed position and zenith, at one time or at a time each."""
         if not self.tracks:
             return self._positions[rows], self._zenith[rows]
         zenith, heights_km = self._blended(rows, seconds)
         return earth.surface_position(zenith, heights_km), zenith
 
     def coordinates(self, rows: Ints, seconds: Floats | float) -> Floats:
-        """A row of latitude, longitude and height in km for each."""
+        """A row of latitude, longitude and height in km for each station."""
         zenith, heights_km = self._zenith[rows], self._heights_km[rows]
         if self.tracks:
             zenith, heights_km = self._blended(rows, seconds)
@@ -69,7 +69,7 @@ class StationPlaces:
         return np.column_stack((*angles, heights_km))
 
     def warnings(self, end_s: float) -> Iterator[str]:
-        """For a run that ends at this scenario time."""
+        """Warnings about the tracks, for a run that ends at scenario time `end_s`."""
         yield from _first(list(dict.fromkeys(n for t in self.tracks.values() for n in t.notes)))
         if self.tracks and not (scale := self._scenario.time_scale):
             yield "time_scale is 0, so terminals with a track stand still, as the orbits do"
@@ -84,7 +84,10 @@ class StationPlaces:
         )
 
     def _blended(self, rows: Ints, seconds: Floats | float) -> tuple[Floats, Floats]:
-        """It blends directions, not angles, so the date line and the poles are like any place."""
+        """Each station's zenith and height, interpolated along its track.
+
+        Vectors are interpolated, not angles, so the date line and the poles are no special cases.
+        """
         held_s = np.minimum(np.maximum(seconds, self._first_s[rows]), self._last_s[rows])
         legs = self._axis_s.searchsorted(held_s + self._offsets_s[rows], side="right") - 1
         since_s = held_s - self._times_s[legs]

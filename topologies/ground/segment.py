@@ -14,7 +14,7 @@ from topologies.scenario.ground import Station
 from topologies.scenario.schema import Scenario
 from topologies.space import earth
 
-#: In silica, whose group index is 1.468.
+#: The speed of light in silica, whose group index is 1.468.
 FIBRE_KM_S = earth.LIGHT_KM_S / 1.468
 _FIBRE_MBPS, _GATEWAY_ANTENNAS, _MIN_ELEVATION_DEG = 100_000, 8, 10
 _MEAN_RADIUS_KM = 6371.0
@@ -56,7 +56,7 @@ class GroundSegment:
         self.min_elevation_deg = np.array(
             [self._radio(site, "min_elevation_deg", usual_deg) for site in self.sites], dtype=float
         )
-        #: For each terminal that has an access link: its own, or else that of `[ground]`.
+        #: The access link of each terminal that has one: its own, or else that of `[ground]`.
         self.access = {
             node: access.in_force()
             for node in self.terminals
@@ -86,7 +86,7 @@ class GroundSegment:
         return float(self._radio(self.site(node), "rate_mbps", self._scenario.links.rate_mbps))
 
     def pop_of(self, node: int) -> int | None:
-        """A station's own, or else the nearest that has fibre."""
+        """The point of presence that the station names, or else the nearest one that has fibre."""
         if node in self._own_pops:
             return self._own_pops[node]
         return self.pop_near(self._first_zenith[node - self._first], but=node)
@@ -97,7 +97,7 @@ class GroundSegment:
         return self._nearest(zenith, served) if served else None
 
     def distances_km(self, a: Ints | int, b: Ints | int) -> Floats:
-        """Along the great circle, at time 0."""
+        """The great-circle distance between stations `a` and `b`, at time 0."""
         return _arcs_km(self._first_zenith[a - self._first], self._first_zenith[b - self._first])
 
     def _nearest(self, zenith: Floats, others: Sequence[int]) -> int:
@@ -129,7 +129,7 @@ class GroundSegment:
                 fault = "joins a station to itself" if a == b else "is listed twice"
                 raise InputError(f"{place}: {fault}; name two other stations")
             direct_km = float(self.distances_km(a, b))
-            # The sphere is within half a percent of the real Earth.
+            # The 1 % of slack is for the sphere, which is within half a percent of the real Earth.
             if fibre.length_km and fibre.length_km < 0.99 * direct_km - _SHORTEST_FIBRE_KM:
                 raise InputError(
                     f"{place}: length_km is {fibre.length_km:g}, but the two are "

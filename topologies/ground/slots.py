@@ -9,7 +9,7 @@ _SLACK_S = 1e-6
 
 
 class Slots(NamedTuple):
-    """Slot 0 is the one that holds time 0."""
+    """Time slots of equal length. Slot 0 is the one that holds time 0."""
 
     length_s: float
     first_start_s: float

@@ -17,9 +17,9 @@ from topologies.space import earth
 
 #: Between points this close, a straight blend stays within about 10 m of the geodesic.
 _LONGEST_LEG_KM = 200
-#: A gap is this long at least, and this many times the track's usual step.
+#: A step counts as a gap if it is longer than this, and than this many of the track's usual steps.
 _SHORTEST_GAP_S, _STEPS_A_GAP = 600, 10
-#: Shorter moves may be a receiver's noise.
+#: Shorter moves may be a receiver's noise, so they are never reported as jumps.
 _SHORTEST_JUMP_KM = 5
 _LONGEST_S = 100 * 365 * 86_400
 
@@ -27,7 +27,8 @@ _LONGEST_S = 100 * 365 * 86_400
 class Track(NamedTuple):
     """The terminal moves evenly from each point to the next, and stands still after the last."""
 
-    #: In orbit time, and rising. Those before the scenario's start are negative.
+    #: When the terminal is at each point, in rising orbit time. Negative before the scenario
+    #: starts.
     times_s: Floats
     zenith: Floats
     heights_km: Floats
@@ -107,7 +108,10 @@ def _oddities(station: Station, times_s: Floats, legs_km: Floats) -> Iterator[st
 
 
 def _legs_km(lat: Floats, lon: Floats) -> Floats:
-    """Along the ellipsoid. A short leg's chord is as good, and a file may have a million."""
+    """The length of each leg along the ellipsoid.
+
+    Short legs use the chord, which is as good and faster: a file may have a million legs.
+    """
     surface = earth.surface_position(earth.zenith(lat, lon), np.zeros(len(lat)))
     legs_km = earth.length(np.diff(surface, axis=0))
     for n in np.flatnonzero(legs_km > _LONGEST_LEG_KM).tolist():

@@ -28,7 +28,7 @@ class TraceFile(Section):
     """A file of measurements. The other keys settle what its content leaves in doubt."""
 
     file: FilePath
-    #: By name, or by number from 1.
+    #: The column of values and the column of times, each by name or by number from 1.
     column: Any = None
     time_column: Any = None
     unit: Literal["s", "ms", "us", "ns", "bps", "kbps", "mbps", "gbps"] | None = None
@@ -62,7 +62,7 @@ class Direction(NamedTuple):
 
 
 class Access(Section):
-    """docs/dish.md has the distributions."""
+    """A terminal's access link: its delay, rates and loss. docs/dish.md has the distributions."""
 
     delay_ms: Milliseconds = 0
     slot_ms: Milliseconds = 0
@@ -87,7 +87,10 @@ class Access(Section):
     @model_validator(mode="before")
     @classmethod
     def _with_its_model(cls, value: Any) -> Any:
-        """A saved scenario then has the figures, and keeps its meaning if they are fitted anew."""
+        """Replaces a model's name with its figures, under any keys that the user has given.
+
+        A saved scenario then holds the figures, and keeps its meaning if the model is refitted.
+        """
         own = {"model": value} if isinstance(value, str) else value
         if not (isinstance(own, dict) and "model" in own):
             return own
@@ -115,7 +118,10 @@ class Access(Section):
         return bool(self.down_mbps or self.up_mbps or self.down_trace or self.up_trace)
 
     def in_force(self) -> Self:
-        """A trace of delays has the real link's waits and pauses in it, and adds no loss."""
+        """The keys that apply: with a delay trace, the keys for delay and loss are set to 0.
+
+        The trace already holds the real link's waits and pauses, and a replay adds no loss.
+        """
         if not self.delay_trace:
             return self
         unused = "delay_ms", "slot_ms", "wait_ms", "pause_ms", "loss", "down_loss", "up_loss"

@@ -1,4 +1,7 @@
-"""The caller's choice of a congestion control, which unlike a scenario file's may be code."""
+"""The congestion control that the caller chooses, which may be a Python file.
+
+A scenario file can only give a name.
+"""
 
 import re
 from pathlib import Path
@@ -6,7 +9,8 @@ from typing import Any
 
 from topologies.base.errors import InputError
 
-#: A saved scenario holds only the name. With one of these it would run again as something else.
+#: Linux's congestion controls. A saved scenario holds only a Python file's name, so a file named
+#: like one of these is renamed: a rerun would otherwise use the built-in algorithm.
 _LINUX_NAMES = re.compile(
     "reno|cubic|bbr[23]?|bic|cdg|dctcp|highspeed|htcp|hybla|illinois|lp|nv|scalable|vegas|veno|"
     "westwood|yeah"
@@ -26,8 +30,11 @@ def set_congestion(table: dict[str, Any], congestion: object, origin: str) -> No
 
 
 def take_congestion_files(table: dict[str, Any]) -> dict[int, Path]:
-    """Puts a name in place of each Python file, and gives the files. Call it only if those keys
-    came from the caller, and not from a scenario file, which must never name code."""
+    """Replaces each Python file under `congestion` with a name, and returns the files by flow.
+
+    Call it only if those keys came from the caller, and not from a scenario file, which must never
+    name code.
+    """
     files = {}
     for number, flow in _tcp_flows(table).items():
         if str(flow.get("congestion")).endswith(".py"):

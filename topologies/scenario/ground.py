@@ -11,7 +11,7 @@ from topologies.scenario.section import FilePath, NonNegative, Pair, Rate, Secti
 MAX_STATIONS = 5_000
 MAX_ANTENNAS, _MAX_SECTORS = 32, 360
 LOWEST_M, HIGHEST_M, FASTEST_KMH = -500, 50_000, 10_000
-#: For access links, where there is no `reassign_s`.
+#: The length of an access link's slots if the scenario has no `reassign_s`.
 USUAL_SLOT_S = 15
 #: As one end of some traffic, it stands for the other end's point of presence.
 INTERNET = "internet"
@@ -34,7 +34,7 @@ class Radio(Section):
 
 
 class Sector(Section):
-    """A part of the sky that is hidden: clockwise from one azimuth to another, and so high."""
+    """A hidden part of the sky: clockwise from one azimuth to another, up to an elevation."""
 
     azimuth_deg: Annotated[tuple[_Azimuth, _Azimuth], Field(strict=False)]
     elevation_deg: Annotated[float, Field(gt=0, le=90)]

@@ -95,7 +95,8 @@ def _walker_shells(tables: list[ShellTable]) -> list[ShellTable]:
     return tables
 
 
-#: Pydantic puts these into the place of a fault, where a user would not know them.
+#: Pydantic puts these tags into an error's location. `validation.py` removes them, since a user
+#: would not know them.
 UNION_TAGS = _ONE, _SEVERAL = "<table>", "<array>"
 Shells = Annotated[
     Annotated[ShellTable, Tag(_ONE)]
@@ -249,7 +250,7 @@ class Scenario(Section):
 
     @property
     def congestion_files(self) -> dict[int, Path]:
-        """By place in `traffic`, for each congestion control that was given as a Python file."""
+        """The congestion controls that were given as Python files, by index in `traffic`."""
         return self._congestion_files
 
     @property
@@ -258,7 +259,7 @@ class Scenario(Section):
         return self._origin
 
     def ends_named(self) -> Iterator[tuple[str, str]]:
-        """Each name that stands for one end of some traffic, after its place in the file."""
+        """The place in the file and the name of each end of a flow or of an `on_path` failure."""
         for number, flow in enumerate(self.traffic, start=1):
             if flow.source:
                 yield f"traffic[{number}].from", flow.source

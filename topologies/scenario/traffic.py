@@ -11,7 +11,7 @@ MAX_PROBE_RATE_PPS = 20_000
 
 class Traffic(Section):
     kind: Literal["udp", "ping", "iperf", "poisson", "matrix"] = "udp"
-    #: Empty for `poisson` and `matrix`, which have many.
+    #: Both are empty for `poisson` and `matrix`, which have many sources and targets.
     source: str = Field("", alias="from")
     target: str = Field("", alias="to")
     start_s: NonNegative = 0

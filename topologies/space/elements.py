@@ -122,10 +122,13 @@ class ElementFleet(Fleet):
 
 
 def _fault_on_the_way(record: Any, day: float, fraction: float) -> str | None:
-    """Propagates to that moment, which leaves the mean elements for it in the record.
+    """Why the satellite cannot be propagated to the given Julian date, or None if it can.
 
-    Some time after a decay, SGP4's orbit grows again, and it reports no error. The stretch in which
-    it does report one ends at least 1.5 times as long after the element set as it begins.
+    Success leaves the mean elements for that date in `record`.
+
+    Earlier times are tried too, because some time after a decay SGP4's orbit grows again, and SGP4
+    reports no error. Counted from the element set, the stretch with errors ends at least 1.5 times
+    as late as it begins, so steps of `_LOOK_RATIO` cannot miss it.
     """
     days_away = [day - record.jdsatepoch + fraction - record.jdsatepochF]
     while abs(days_away[-1]) > _SHORTEST_LIFE_DAYS:
@@ -142,7 +145,7 @@ def _fault_on_the_way(record: Any, day: float, fraction: float) -> str | None:
 
 
 def _date_of(entry: Elements) -> datetime:
-    """To the millisecond, which is as exact as a TLE, so that every form of a file agrees."""
+    """The element set's date, rounded to a TLE's millisecond so that all forms of a file agree."""
     days = entry.record.jdsatepoch - J2000_DAY + entry.record.jdsatepochF
     return J2000 + timedelta(milliseconds=round(days * 86_400_000))
 

@@ -19,7 +19,7 @@ class Shell:
     has_seam: bool
     altitude_km: float
     inclination_deg: float
-    #: The shell's own polar rule, if the scenario gives one.
+    #: The latitude beyond which this shell has no links between planes, if its own table gives one.
     polar_cutoff_deg: float | None = None
 
     @property
@@ -74,7 +74,10 @@ class Fleet(ABC):
         return [f"s{plane}_{slot}" for plane, size in sizes for slot in range(size)]
 
     def by_catalogue_name(self) -> dict[str, list[int]]:
-        """In lower case, with and without a remark like `[DTC]`. A name may be shared."""
+        """The satellites that have each catalogue name. Several may share a name.
+
+        Names are in lower case, and are listed with and without a remark like `[DTC]`.
+        """
         found: dict[str, list[int]] = {}
         for satellite, name in enumerate(self.catalogue_names):
             whole = " ".join(name.casefold().split())

@@ -7,7 +7,8 @@ import scipy  # loads its slow subpackages on first use, and many runs need none
 
 from topologies.base.arrays import Floats, Ints
 
-#: For satellites that are not sorted into shells. Planes of the densest shells are 5° apart.
+#: The gap that parts two planes when satellites are not sorted into shells. Planes of the densest
+#: shells are 5° apart.
 USUAL_GAP_DEG = 2.0
 _LEAST_GAP_DEG, _WIDEST_PLANE_DEG = 0.3, 24.0
 # This many satellites, with their ascending nodes within this angle, are a plane by themselves.
@@ -47,7 +48,7 @@ def plane_gap_deg(mean: MeanElements, members: Ints) -> float:
     It is a share of the planes' spacing, so that loosely kept planes stay whole, and is narrowed
     while it joins planes that are plainly distinct.
     """
-    # The widest gap may be a seam. Of the rest, take the one in which most longitudes fall.
+    # The widest gap may be a seam. Of the rest, take the median, weighting each gap by its width.
     gaps = np.sort(_gaps_before(np.sort(mean.node[members])))
     gaps = gaps[:-1] if gaps[:-1].sum() > _WIDEST_PLANE_DEG else gaps
     spacing = gaps[np.searchsorted(gaps.cumsum(), gaps.sum() / 2)] or 360
@@ -70,7 +71,10 @@ def _is_several(mean: MeanElements, plane: Ints, widest_deg: float) -> bool:
 
 
 def without_drifters(mean: MeanElements, members: Ints, gap_deg: float) -> Ints:
-    """A lone satellite between two crowded planes would make a plane of one, or join the two."""
+    """The members that have enough others in their plane.
+
+    A lone satellite between two crowded planes would make a plane of one, or join the two.
+    """
     counts = company(mean, members, max(gap_deg, _TIGHT_DEG))
     settled: Ints = members[counts > np.median(counts) / 6]
     return settled
@@ -100,7 +104,8 @@ def without_spares(mean: MeanElements, planes: list[Ints]) -> tuple[list[Ints], 
     spares = {spare: working for _, own in thinned for spare, working in own.items()}
     gaps = [_gaps_before(mean.angle[plane]) for plane, _ in thinned]
     off_slot = sum(int((own < 0.7 * np.median(own)).sum()) for own in gaps)
-    # Where many fly close and the rest keep no even slots either, that is how the shell is flown.
+    # If many satellites fly close together and the rest are unevenly spaced too, the shell is flown
+    # that way, and none is a spare.
     if min(len(spares), off_slot) > _RARE * sum(map(len, planes)):
         return planes, {}
     return [plane for plane, _ in thinned], spares

@@ -28,7 +28,10 @@ _SMALLEST_LAYER, _SMALLEST_SHELL, _MOST_LAYERS = 3, 10, 200
 
 
 def find_shells(mean: MeanElements, usable: Ints) -> list[Ints]:
-    """Largest first. Stragglers make no shell, but there is always at least one."""
+    """The satellites of each shell, largest shell first.
+
+    Stragglers make no shell, but there is always at least one shell.
+    """
     is_low = mean.radius_km[usable] < RADIUS_KM + _LOW_ORBIT_KM
     low = list(_layers(mean, usable[is_low], _LOW))
     layers = [layer for layer in low if _holds_height(mean, layer)] or low[:1]
@@ -91,7 +94,8 @@ def _layers(mean: MeanElements, left: Ints, tolerance: _Tolerance) -> Iterator[I
         centres = np.unique((points * 4).round() / 4, axis=0)
         counts = index.query_ball_point(centres, 1, p=np.inf, return_length=True)
         near = index.query_ball_point(centres[np.argmax(counts)], 1, p=np.inf)
-        # Centred again, or the window could sit at a crowd's edge and take in its neighbours.
+        # Centre the window again, or it could sit at a crowd's edge and take in a neighbouring
+        # layer.
         near = index.query_ball_point(np.median(points[near], axis=0), 1, p=np.inf) or near
         if count and len(near) < _SMALLEST_LAYER:
             return
@@ -117,7 +121,10 @@ def _is_step(mean: MeanElements, members: Ints, layer: Ints) -> bool:
 
 
 def _holds_height(mean: MeanElements, layer: Ints) -> bool:
-    """Satellites that are coming down one by one fill a band of heights evenly."""
+    """Whether a layer keeps its height, or fills planes, as working satellites do.
+
+    Satellites that are coming down one by one fill a band of heights evenly instead.
+    """
     heights = np.sort(mean.radius_km[layer])
     alike = np.searchsorted(heights, heights + 0.5) - np.searchsorted(heights, heights - 0.5) - 1
     in_planes = np.median(company(mean, layer, _SAME_PLANE_DEG)) >= _SMALLEST_SHELL / 2

@@ -57,7 +57,8 @@ class WalkerFleet(Fleet):
 
     def eastern_neighbours(self, shell: Shell, shift: int) -> list[tuple[int, int]]:
         phase = self._phases[self.shells.index(shell)]
-        # Once around the Earth the phase offsets add up to F slots (Qi, theorems 1 and 2).
+        # Once around the Earth the phase offsets add up to Walker's F slots (Qi et al. 2020,
+        # theorems 1 and 2).
         return [
             (satellite, east[(slot + shift + phase * (east == shell.planes[0])) % len(east)])
             for west, east in shell.neighbouring_planes()

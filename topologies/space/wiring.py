@@ -59,9 +59,9 @@ def _nearby_pairs(fleet: Fleet, shell: Shell) -> Iterator[tuple[int, int]]:
 
 
 def free_ports(wires: list[Wire], satellites: int, count: int | None) -> list[list[int]]:
-    """For each satellite, the lowest ports that its wires leave over.
+    """For each satellite, the ports of its free lasers: the lowest that its wires leave unused.
 
-    Without a count it gets one, or as many as bring its lasers up to four.
+    Without a `count`, a satellite gets enough to bring its lasers up to four, and at least one.
     """
     taken: list[set[int]] = [set() for _ in range(satellites)]
     for wire in wires:

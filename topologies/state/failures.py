@@ -19,7 +19,7 @@ MAX_OUTAGES = 200_000
 Kind = Literal[
     "link", "satellite", "gateway", "on_path", "gateway_of", "controller", "ground_centre"
 ]
-#: What these fail depends on where traffic goes at the time.
+#: The kinds of failure whose victim depends on where traffic goes at the time.
 FOUND_BY_TRACING = ("on_path", "gateway_of")
 
 
@@ -36,7 +36,7 @@ class Outage:
 
 
 def outages(plan: ContactPlan) -> list[Outage]:
-    """The same scenario and seed give the same outages, whatever the scheme."""
+    """The outages, in order of start. They depend on the scenario and seed, not on the scheme."""
     scenario = plan.scenario
     found: list[Outage] = []
     for number, failure in enumerate(scenario.failures, start=1):
@@ -86,7 +86,8 @@ def _expand(
         for link in sorted(
             {c.wire.link for c in plan.contacts if c.wire.b in constellation.satellites}
         ):
-            # A stream for each link, so that a longer run starts as the shorter one did.
+            # Each link has its own random stream, so that a longer run starts with the same outages
+            # as a shorter one.
             own, t_s = random.Random(f"{salt} {link}"), start_s
             while (t_s := t_s + own.expovariate(1 / failure.mtbf_s)) < min(end_s, plan.horizon_s):
                 repaired_s = t_s + own.expovariate(1 / failure.mttr_s)

@@ -24,7 +24,7 @@ Faults = Sequence[tuple[float, Link, Health]]
 
 
 class LinkHealth:
-    """A run has one. It is the truth about the links, so no agent is given it."""
+    """The true state of a run's links and ports. No agent is given it."""
 
     def __init__(self, plan: ContactPlan, clock: Callable[[], float] = lambda: 0) -> None:
         self._plan, self._clock = plan, clock
@@ -39,8 +39,8 @@ class LinkHealth:
         #: What each switch believes, which lags behind a silent failure.
         self.live_ports: list[set[int]] = [set() for _ in plan.ports]
         self._live = np.zeros(len(plan.port_index), dtype=bool)
-        #: Count the changes, so that what is derived from them can tell when it is stale.
-        #: The core is the links between nodes that forward.
+        #: Counters of changes, so that whatever is derived from this state can tell when it is
+        #: stale. The core is the links between nodes that forward.
         self.changes = self.changes_in_core = 0
 
     def set_link(self, link: Link, health: Health) -> None:
@@ -67,7 +67,7 @@ class LinkHealth:
             self._count(in_core=any(c.wire.b < self._first_terminal for c in contacts))
 
     def working_wire(self, t_s: float, node: int, port: int) -> Wire | None:
-        """What really carries packets, whatever the switches believe."""
+        """The wire at the port if it really carries packets, whatever the switches believe."""
         wire = self._plan.wire_at(node, port, t_s)
         return None if wire and self.broken and wire.link in self.broken else wire
 
@@ -77,7 +77,7 @@ class LinkHealth:
         return None if wire and self.broken and wire.link in self.broken else wire
 
     def trusted_wire(self, t_s: float, node: int, port: int) -> Wire | None:
-        """One that the switches at both ends take to be live, rightly or not."""
+        """A wire that the switches at both ends take to be live, rightly or not."""
         wire, live = self._plan.wire_at(node, port, t_s), self.live_ports
         return (
             wire if wire and wire.a_port in live[wire.a] and wire.b_port in live[wire.b] else None

@@ -11,7 +11,7 @@ from topologies.contacts.plan import ContactPlan, check_linked
 
 
 class RateChange(NamedTuple):
-    """In both directions."""
+    """A rate that the scenario gives to both directions of a link, from `t_s` on."""
 
     t_s: float
     link: Link
@@ -19,7 +19,7 @@ class RateChange(NamedTuple):
 
 
 class LinkRates:
-    """At one time. A rate that the scenario gives a link holds over the contact plan's."""
+    """The links' rates at one time. A link's rate in the scenario overrides the contact plan's."""
 
     def __init__(self, plan: ContactPlan, t_s: float = 0) -> None:
         constellation, scenario = plan.constellation, plan.scenario
@@ -53,11 +53,11 @@ class LinkRates:
         return given or float(self._by_higher_end[link[1]])
 
     def of_link(self, link: Link) -> float:
-        """In its slower direction."""
+        """The link's rate in its slower direction."""
         return min(self.of_arc(*link), self.of_arc(*link[::-1]))
 
     def of_arcs(self, arcs: Ints) -> Floats:
-        """From each row's first node to its second."""
+        """The rate from each row's first node to its second."""
         mbps: Floats = self._by_higher_end[arcs.max(axis=1)]
         special = [min(ends) for ends in (*self._own, *self._planned)]
         for row in np.flatnonzero(np.isin(arcs.min(axis=1), special)).tolist():
@@ -65,5 +65,5 @@ class LinkRates:
         return mbps
 
     def both_ways(self, links: Ints) -> Floats:
-        """A row for the way from each link's first node, and one for the way back."""
+        """Two rows of rates: from each link's first node to its second, and back."""
         return np.array([self.of_arcs(links), self.of_arcs(links[:, ::-1])])

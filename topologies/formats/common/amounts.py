@@ -18,10 +18,10 @@ _OTHER_MARK = {".": ",", ",": "."}
 def without_separators(
     rows: Sequence[Row], columns: Collection[str], small: Collection[str] = ()
 ) -> list[Row]:
-    """The rows with no thousands separator in `columns`.
+    """The rows, with the thousands separators removed from `columns`.
 
-    What "1,540" means follows from the other numbers there, or else from the `small` columns, in
-    which every mark is a decimal one.
+    What "1,540" means follows from the other numbers in `columns`, or else from the `small`
+    columns, in which every mark is a decimal one.
     """
     own = _decimal_marks(row.cells.get(column, "") for row in rows for column in columns)
     beside = {mark for row in rows for c in small for mark in ".," if mark in row.cells.get(c, "")}
@@ -41,7 +41,7 @@ def without_separators(
 
 
 def both_readings(number: str) -> str:
-    """Advice for a number like 1,540, in spellings that have one reading each."""
+    """Advice on an ambiguous number like 1,540: an unambiguous spelling of each reading."""
     fraction = number.rstrip("0").rstrip(".,") if number.endswith("0") else number + "0"
     return f"write {re.sub('[.,]', '', number)}, or {fraction} for the smaller number"
 

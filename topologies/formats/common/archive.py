@@ -41,7 +41,7 @@ def unpacked(path: Path, data: bytes) -> dict[str, bytes]:
                 if member.compress_type not in _METHODS:
                     raise zipfile.BadZipFile
                 with archive.open(member) as file:
-                    # With a length, so that a member that understates its size does no harm.
+                    # The read is bounded, so that a member that understates its size does no harm.
                     members[member.filename] = file.read(member.file_size + 1)
     except _DAMAGE:
         raise InputError(

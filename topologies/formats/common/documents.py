@@ -25,9 +25,10 @@ def document_in(text: str) -> tuple[str, int] | None:
 
 
 def parse_json(path: Path, text: str, skipped: int = 0, unique_keys: bool = False) -> Any:
-    """`skipped` counts the lines above `text`. Several documents in a row give a list.
+    """Parses `text`, which has `skipped` lines above it. Several documents in a row give a list.
 
-    Without `unique_keys`, a key may repeat where it has plain values.
+    A repeated key is refused if it would hide an object or an array. With `unique_keys`, it is
+    refused for plain values too.
     """
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -76,7 +77,7 @@ def parse_xml(path: Path, text: str, skipped: int = 0) -> Element:
     parser.EndElementHandler = lambda tag: builder.end(_local(tag))
     parser.CharacterDataHandler, parser.EntityDeclHandler = builder.data, refuse
     try:
-        # The declaration names the encoding that the file had before it was decoded.
+        # The XML declaration is dropped: it names the encoding from before the file was decoded.
         parser.Parse(text.partition("?>")[2] if text[:5].lower() == "<?xml" else text, True)
     except expat.ExpatError as error:
         cause = expat.ErrorString(error.code)

@@ -79,7 +79,8 @@ def rows_among(
     """As `rows_under_header`, for rows that are already split into cells."""
     for at, (place, cells) in enumerate(records[:MOST_TITLE_LINES]):
         if set(required) <= _columns([_folded(cell) for cell in cells], spellings).keys():
-            # No delimiter can have slipped here, so cells beyond the header are only remarks.
+            # A stray delimiter cannot have shifted these cells, so any beyond the header are only
+            # remarks.
             body = ((where, row[: len(cells)]) for where, row in records[at + 1 :])
             return _rows((place, cells), (r for r in body if _is_data(r[1])), spellings)
     return None
@@ -88,7 +89,7 @@ def rows_among(
 def rows_under_header(
     path: Path, text: str, spellings: Mapping[str, Sequence[str]], required: Collection[str]
 ) -> list[Row] | None:
-    """None if no line near the top names the required columns.
+    """The rows under the header, or None if no line near the top names the required columns.
 
     `spellings` gives each column's headers, best first, in lower-case letters and digits alone.
     """
@@ -135,7 +136,11 @@ def row_of(
 
 
 def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Text that a spreadsheet would take for a formula gets an apostrophe, which we read past."""
+    """The rows as CSV.
+
+    Text that a spreadsheet would take for a formula gets a leading apostrophe, which `unguarded`
+    removes when we read the file.
+    """
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
     for row in (header, *rows):
@@ -177,7 +182,7 @@ def _is_data(cells: list[str]) -> bool:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    """A row of data may start with a name like "#1"."""
+    """Whether a row that starts with "#" is a comment, and not data with a name like "#1"."""
     return cells[0].startswith("# ") or all(as_number(cell) is None for cell in cells)
 
 

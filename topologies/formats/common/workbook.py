@@ -46,7 +46,7 @@ def read_sheets(path: Path, members: Mapping[str, bytes]) -> dict[str, list[Reco
 
 
 def _records(path: Path, file: io.BytesIO) -> Iterator[tuple[str, Record]]:
-    # Imported here, because it takes longer than most commands do.
+    # Imported here, because importing openpyxl takes longer than most commands do.
     from openpyxl import load_workbook
 
     scanned = itertools.count()
@@ -70,5 +70,5 @@ def _records(path: Path, file: io.BytesIO) -> Iterator[tuple[str, Record]]:
 
 
 def _text(cell: Any, written: object) -> str:
-    """A formula that was never calculated stands as it is, so that it cannot pass for a blank."""
+    """A cell's text. An uncalculated formula gives its source, so as not to pass for a blank."""
     return as_cell(written if cell.value is None and cell.data_type == "n" else cell.value)

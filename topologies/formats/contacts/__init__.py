@@ -1,1 +1,1 @@
-"""Contact plans as CSV and as ION's commands. Start at `half.py`, which both readers give."""
+"""Contact plans as CSV and as ION's commands. Start at `half.py`, the type both readers yield."""

@@ -10,8 +10,8 @@ class Half(NamedTuple):
     end_s: float
     node: int
     peer: int
-    #: 0 where the file leaves it to us.
+    #: The port at `node`, or 0 if the file leaves the choice to us.
     port: int
     place: str
-    #: From the node to its peer. None where the file gives none, and NaN if it is no number.
+    #: The rate from node to peer. None if the file gives none, and NaN if it is not a number.
     mbps: float | None = None

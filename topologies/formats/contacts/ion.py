@@ -29,7 +29,7 @@ class _Span(NamedTuple):
     mbps: float
 
 
-#: By the numbers of the sender and the receiver.
+#: The contacts of each pair, by the ION node numbers of the sender and the receiver.
 _Schedule = dict[tuple[int, int], list[_Span]]
 
 
@@ -40,15 +40,15 @@ def is_ion_plan(text: str) -> bool:
 def ion_halves(
     path: Path, text: str, constellation: Constellation, notes: list[str]
 ) -> Iterator[Half]:
-    """Ranges are passed over, since delay comes from the orbits."""
+    """The plan's contacts. `a range` commands are ignored, since delay comes from the orbits."""
     nodes = nodes_by_number(constellation)
     schedule, doubtful = _schedule(path, text, constellation.fleet.start_utc)
     advice = "a start of 0 marks a hypothetical contact; write +0 for one from the beginning"
     if not any(schedule.values()):
         fault = f"{path}: leaves no scheduled contact between two nodes"
-        raise InputError(fault + f"; {advice}" * bool(doubtful))
+        raise InputError(f"{fault}; {advice}" if doubtful else fault)
     if doubtful:
-        more = f", and {len(doubtful) - 1:,} more like it" * bool(doubtful[1:])
+        more = f", and {len(doubtful) - 1:,} more like it" if len(doubtful) > 1 else ""
         notes.append(f"{doubtful[0]}: is skipped{more}: {advice}")
     for pair, spans in schedule.items():
         for start_s, end_s, place, mbps in spans:
@@ -61,7 +61,11 @@ def ion_halves(
 
 
 def nodes_by_number(constellation: Constellation) -> dict[int, int]:
-    """A node counts from 1, unless `links.nodes` takes either it or its number."""
+    """Our node for each ION node number.
+
+    Our node n has the number n + 1, unless `links.nodes` gives that node another number, or gives
+    that number to another node.
+    """
     numbers: dict[int, int] = {}
     for number, name in (constellation.scenario.links.nodes or {}).items():
         where = f"{constellation.scenario.origin}: links.nodes.{number}"
@@ -83,7 +87,7 @@ def _how_to_map(number: int, constellation: Constellation) -> str:
 
 
 def _commands(path: Path, text: str) -> Iterator[tuple[str, list[str]]]:
-    """The place and words of each command, but for other programs' in a combined file."""
+    """The place and words of each command. In a combined file, other programs' are skipped."""
     is_ours = True
     for number, line in enumerate(text.lower().split("\n"), start=1):
         if section := _SECTION.match(line.strip()):
@@ -112,7 +116,8 @@ def _schedule(path: Path, text: str, start_utc: datetime) -> tuple[_Schedule, li
                 # The manual marks a hypothetical contact by its end, and ionadmin by its start.
                 if _HYPOTHETICAL in (start, end):
                     is_empty = 0 in map(sheet.as_number, (end, rate, *rest))
-                    doubtful += [place] * (not is_empty and pair[0] != pair[1])
+                    if not is_empty and pair[0] != pair[1]:
+                        doubtful.append(place)
                 elif start != _REGISTRATION and pair[0] != pair[1]:  # every node has a loopback
                     start_s = _seconds(start, reference_s, start_utc, place)
                     end_s = (
@@ -144,7 +149,10 @@ def _schedule(path: Path, text: str, start_utc: datetime) -> tuple[_Schedule, li
 
 
 def _mbps(bytes_per_s: str) -> float:
-    """NaN for what is no whole number, which matters only if the scenario asks for the rates."""
+    """The rate in Mbit/s, or NaN if the field is not a whole number.
+
+    NaN is an error only if the scenario asks for the plan's rates.
+    """
     return 8e-6 * int(bytes_per_s) if re.fullmatch(r"[0-9]{1,18}", bytes_per_s) else math.nan
 
 

@@ -16,13 +16,16 @@ if TYPE_CHECKING:
     from topologies.contacts.plan import ContactPlan
     from topologies.state.rates import LinkRates
 
-#: A rate in Mbit/s, from that second on.
+#: A link's rates in Mbit/s, each by the second at which it starts.
 _Steps = dict[int, float]
 
 
 def as_ion(plan: ContactPlan, contacts: Iterable[Contact], first: LinkRates) -> str:
-    """`first` are the rates at time 0. ION counts whole seconds, so contacts shrink to them, and
-    every range is one second."""
+    """The contacts as ionadmin's commands. `first` holds the rates at time 0.
+
+    ION counts whole seconds, so each contact shrinks to whole seconds, and every range is one
+    second.
+    """
     constellation, duration_s = plan.constellation, plan.scenario.duration_s
     numbers = {node: number for number, node in nodes_by_number(constellation).items()}
     lines = [f"# node {numbers[node]} is {constellation.names[node]}" for node in sorted(numbers)]

@@ -18,7 +18,10 @@ def is_kvn(text: str) -> bool:
 
 
 def kvn_rows(path: Path, text: str) -> list[Row]:
-    """A message starts at its version; in a file without versions, where a key comes again."""
+    """One row for each message.
+
+    A message starts at its version line or, in a file without those, where a key repeats.
+    """
     messages: list[tuple[str, dict[str, str]]] = []
     for number, line in content_lines(text):
         place, pair = f"{path}, line {number}", _PAIR.fullmatch(line)

@@ -31,7 +31,8 @@ _CONVENTIONS = {
 }
 _NUMBERS = (*_RANGES, "BSTAR")
 _FIELDS = ("EPOCH", *_NUMBERS, *_CONVENTIONS, "OBJECT_NAME", "NORAD_CAT_ID", "EPHEMERIS_TYPE")
-#: Space-Track's. Where the standard has no key for it, it is a user-defined one.
+#: Space-Track's keys for the date of decay. Where the standard has no such key, Space-Track uses a
+#: user-defined one.
 _DECAY = "DECAY_DATE", "USER_DEFINED_DECAY_DATE"
 _UNITS = dict.fromkeys(list(_RANGES)[2:], ("deg", "deg(rees?)?|°")) | {
     "MEAN_MOTION": ("rev/day", "revs?/d(ay)?")
@@ -41,7 +42,7 @@ _SGP4_DAY_ZERO = datetime(1949, 12, 31, tzinfo=UTC)
 
 
 def read_omm(path: Path, text: str) -> list[Elements] | None:
-    """None if the text is in none of the four forms."""
+    """The element sets, or None if the text is not OMM as KVN, JSON, CSV or XML."""
     if is_kvn(text):
         return [_elements(row) for row in kvn_rows(path, text)]
     lines = text.split("\n", 30)
@@ -89,7 +90,10 @@ def _check_conventions(row: sheet.Row) -> None:
 
 
 def _without_units(row: sheet.Row) -> sheet.Row:
-    """Only numbers have units: brackets in a name, as in "STARLINK-11072 [DTC]", belong to it."""
+    """Checks and removes the units in brackets after numbers.
+
+    Brackets in a name, as in "STARLINK-11072 [DTC]", are part of the name.
+    """
     cells = dict(row.cells)
     for key in _NUMBERS:
         value, bracket, unit = cells.get(key, "").partition("[")

@@ -43,14 +43,15 @@ class Elements:
     #: The catalogue number; empty if the file gives none.
     number: str
     record: Any  # sgp4's Satrec
-    #: The day on which it came down, where the file says so.
+    #: The day on which the satellite came down, if the file gives one.
     decay_utc: datetime | None = None
 
 
 @dataclass(frozen=True)
 class ElementFile:
     satellites: list[Elements]
-    #: Planes and satellites a plane, where the file starts with them as Hypatia's do.
+    #: The number of planes and of satellites in each, if the file starts with them, as Hypatia's
+    #: do.
     grid: tuple[int, int] | None = None
 
 
@@ -81,7 +82,7 @@ def read_tle(path: Path, text: str) -> ElementFile:
             f"{path}: its first line announces {grid[0]} × {grid[1]} satellites, "
             f"but {len(sets)} follow"
         )
-    # What stands above a file of two-line sets is a title.
+    # If only the first of several sets has a name line, that line is the file's title.
     named = len(sets) == 1 or any(name for name, _, _ in sets[1:])
     satellites = []
     for name, line, second in sets:
@@ -92,7 +93,7 @@ def read_tle(path: Path, text: str) -> ElementFile:
 
 
 def check_ephemeris_type(kind: str, place: str) -> None:
-    """SGP4 would take SGP4-XP's elements, and give wrong positions."""
+    """Refuses SGP4-XP's elements, which SGP4 would accept and turn into wrong positions."""
     if as_number(kind) == 4:
         raise InputError(
             f"{place}: ephemeris type 4 is SGP4-XP, and only SGP4 can be propagated; "
@@ -101,7 +102,11 @@ def check_ephemeris_type(kind: str, place: str) -> None:
 
 
 def _record(line: str, second: str) -> Any:
-    """sgp4 would misread an exponent of two digits, so it is given such a drag term apart."""
+    """The two lines as sgp4's `Satrec`.
+
+    sgp4 would misread an exponent of two digits, so such a field is zeroed before parsing, and such
+    a drag term is then passed as a number.
+    """
     drag = line[_DRAG]
     for field in (_SECOND_DERIVATIVE, _DRAG):
         if re.fullmatch(_TINY, line[field]):

@@ -25,7 +25,7 @@ def read_delays(trace: TraceFile) -> Delays:
 
 
 def read_rates(trace: TraceFile, direction: str) -> Rates:
-    """`direction` chooses, if the file has both."""
+    """The file's rates. If it has both directions, `direction` says which to take."""
     return _rates(trace, direction, read_bytes(trace.file))
 
 
@@ -67,7 +67,7 @@ def _rates(trace: TraceFile, direction: str, data: bytes) -> Rates:
 
 
 def _text(path: Path, data: bytes) -> str:
-    """irtt compresses its output by default."""
+    """The file's text, unpacked first if it is gzip, as irtt's output is by default."""
     if data.startswith(_GZIP_MARK):
         try:
             data = (stream := zlib.decompressobj(_GZIP_BITS)).decompress(data, MAX_FILE_BYTES)
@@ -79,7 +79,10 @@ def _text(path: Path, data: bytes) -> str:
 
 
 def _document(path: Path, text: str) -> object:
-    """None if it is not JSON. iperf3 may put a warning before its JSON, and an error after it."""
+    """The parsed JSON, or None if the text is not JSON.
+
+    iperf3 may put a warning before its JSON, and an error after it.
+    """
     lines = text.strip().split("\n")
     first = next((n for n, line in enumerate(lines[:5]) if line.lstrip().startswith("{")), None)
     if first is None:

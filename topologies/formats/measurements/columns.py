@@ -66,7 +66,11 @@ def read_rates(trace: TraceFile, text: str, direction: str) -> Rates:
 
 
 def _column(table: MeasuredTable, what: str, names: list[Set[str]], unwanted: Set[str]) -> int:
-    """`names` are the words that its header may have, the best first."""
+    """The index of the column that holds the delays or the rates.
+
+    `names` are sets of words that its header may have, the best first. A header with an `unwanted`
+    word is passed over.
+    """
     if (column := table.chosen("column")) is not None:
         return column
     if not table.header or table.width == 1:

@@ -36,7 +36,7 @@ def _read(path: Path, document: Any, direction: str) -> Rates:
     test, end = document["start"].get("test_start", {}), document.get("end", {})
     # Under --bidir the client is behind the dish, so its reverse stream is the download.
     is_second = "sum_bidir_reverse" in document["intervals"][0] and direction == "down"
-    suffix = "_bidir_reverse" * is_second
+    suffix = "_bidir_reverse" if is_second else ""
     sums = _sums(document, suffix)
     if test.get("protocol") == "UDP" and sums[0].get("sender"):
         if "server_output_json" not in document:

@@ -1,4 +1,4 @@
-"""Reads the two files of one whole number a line: Mahimahi's rates, and LeoReplayer's delays."""
+"""Reads two formats with one whole number a line: Mahimahi's rates and LeoReplayer's delays."""
 
 import re
 
@@ -14,12 +14,15 @@ _WHOLE_NUMBERS = re.compile(r"[0-9\n]+")
 #: Mahimahi's packet, and LeoReplayer's step. Rates are counted over such steps too.
 _PACKET_BYTES, _STEP_MS = 1500, 10
 _LONGEST_MS = 86_400_000
-#: One way. More would be another unit, or a file of another kind.
+#: The largest median one-way delay. A larger one means another unit, or a file of another kind.
 _MOST_USUAL_DELAY_MS = 1000
 
 
 def read_rates(trace: TraceFile, text: str) -> Rates | None:
-    """Each line is the millisecond of one chance to send a packet. None for any other file."""
+    """The rates of a Mahimahi trace, or None for any other file.
+
+    Each line is the millisecond of one chance to send a packet.
+    """
     chances_ms = _numbers(trace, text)
     if chances_ms is None or (np.diff(chances_ms) < 0).any():
         return None
@@ -33,7 +36,10 @@ def read_rates(trace: TraceFile, text: str) -> Rates | None:
 
 
 def read_delays(trace: TraceFile, text: str) -> Delays | None:
-    """Each line is the one-way delay of 10 ms. None for any other file."""
+    """The round trips of a LeoReplayer trace, or None for any other file.
+
+    Each line is the one-way delay during one step of 10 ms.
+    """
     delays_ms = _numbers(trace, text)
     if delays_ms is None or trace.one_way is False or np.median(delays_ms) > _MOST_USUAL_DELAY_MS:
         return None

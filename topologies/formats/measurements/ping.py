@@ -28,7 +28,7 @@ def read(trace: TraceFile, text: str) -> Delays:
         runs += line.startswith(("PING ", "Pinging "))
         time, sequence, stamp = _TIME.search(line), _NUMBER.search(line), _STAMP.search(line)
         if time and sequence:
-            # It has 16 bits, and replies may come out of order.
+            # The sequence number wraps at 16 bits, and replies may come out of order.
             step = (int(sequence[1] or sequence[2]) - number + _WRAP // 2) % _WRAP - _WRAP // 2
             number += step
         elif (time and "ttl=" in line.lower()) or (not sequence and _WINDOWS_LOSS.search(line)):

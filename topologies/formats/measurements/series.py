@@ -11,7 +11,7 @@ FRAME_BYTES, UDP_BYTES = 1514, 1472
 
 
 class Delays(NamedTuple):
-    #: In order, from any origin.
+    #: When each probe was sent: in order, and from any origin.
     sent_s: Floats
     #: NaN for a lost probe.
     rtt_ms: Floats
@@ -23,19 +23,19 @@ class TcpFacts(NamedTuple):
     congestion: str | None
     connections: int
     segment_bytes: int
-    #: In all, and in each of the file's intervals. None where it does not say.
+    #: Retransmissions in all, and in each interval. None where the file does not give them.
     retransmits: int | None
     interval_retransmits: Floats | None
 
 
 class Rates(NamedTuple):
-    """Intervals that follow one another without gaps."""
+    """Measured rates, over intervals that follow one another without gaps."""
 
     length_s: Floats
-    #: As the file counts them: `payload_bytes` for each full frame.
+    #: The rates as the file counts them: `payload_bytes` for each full frame.
     mbps: Floats
     payload_bytes: int
-    #: For a TCP transfer, which shows less than the link could carry.
+    #: Set if the rates are a TCP transfer's, which are lower than the link could carry.
     tcp: TcpFacts | None = None
     notes: tuple[str, ...] = ()
 
@@ -44,7 +44,10 @@ class Rates(NamedTuple):
         return self.mbps * (FRAME_BYTES / self.payload_bytes)
 
     def each_second(self, amounts: Floats | None = None) -> Floats:
-        """The rate in each whole second; or its part of some amount that each interval has."""
+        """The rate in each whole second.
+
+        Given `amounts`, one for each interval, it returns how much of them falls in each second.
+        """
         amounts = self.mbps * self.length_s if amounts is None else amounts
         ends_s, totals = (np.append(0, np.cumsum(each)) for each in (self.length_s, amounts))
         own: Floats = np.diff(np.interp(np.arange(int(ends_s[-1] + 0.01) + 1), ends_s, totals))

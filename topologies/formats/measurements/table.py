@@ -22,7 +22,7 @@ _NO_VALUE = {"", "-", "nan", "na", "n/a", "#n/a", "null", "none", "lost", "timeo
 _SPELLINGS = {"µs": "us", "μs": "us", "usec": "us", "msec": "ms", "sec": "s", "seconds": "s"}
 #: Past this, a number of seconds is a Unix time.
 _YEAR_1973_S = 1e8
-#: Times without a unit that are further apart may as well be milliseconds.
+#: Times without a unit that are further apart than this could be milliseconds, so are refused.
 _LONGEST_STEP_S = 5
 #: Spreadsheets count days from 1900. These are the years from 2009 to 2064.
 _SPREADSHEET_DAYS, _LONGEST_STEP_DAYS, _DAY_S = (40_000, 60_000), 0.005, 86_400.0
@@ -61,7 +61,7 @@ class MeasuredTable:
         )
 
     def chosen(self, key: str) -> int | None:
-        """The column that the user has given under that key."""
+        """The index of the column that the trace's `column` or `time_column` key names, if any."""
         wanted: str | int | None = getattr(self.trace, key)
         names = [name.casefold() for name in self.header]
         if isinstance(wanted, str) and wanted.casefold() in names:
@@ -80,7 +80,7 @@ class MeasuredTable:
         return next((word for word in reversed(words) if word in units), None)
 
     def numbers(self, column: int) -> Floats:
-        """NaN where a row has none."""
+        """The column's numbers, with NaN where a row has none."""
         return np.array([self._number(place, cells, column) for place, cells in self._rows])
 
     def times_s(self, value_column: int) -> Floats:
@@ -104,12 +104,12 @@ class MeasuredTable:
         named = [n for n, words in enumerate(self.words) if _TIME_WORDS.intersection(words)]
         others = [n for n in (named if self.header else range(self.width)) if n != value_column]
         if not others:
-            keys = "interval_ms = 100" + " (or time_column)" * (self.width > 1)
+            keys = "interval_ms = 100" + (" (or time_column)" if self.width > 1 else "")
             raise self.doubt("has no column of times, to say how far apart its rows are", keys)
         return others[0]
 
     def _time_unit(self, times: Floats) -> str:
-        """A Unix time tells its unit by its size."""
+        """Guesses the unit of times that have none given. A Unix time's size tells its unit."""
         for unit in reversed(SECONDS_IN):
             if times.min() * SECONDS_IN[unit] > _YEAR_1973_S:
                 return unit
@@ -132,13 +132,16 @@ class MeasuredTable:
 
 
 def _is_data(cells: list[str]) -> bool:
-    """A lost probe's row may have nothing but its date."""
+    """Whether a row holds a measurement. A lost probe's row may have nothing but its date."""
     has_date = len(cells) > 1 and _DATE_AND_TIME.fullmatch(cells[0])
     return bool(has_date) or (any(map(_is_value, cells)) and not _is_title(cells))
 
 
 def _header(above: list[list[str]], width: int) -> list[str]:
-    """From the rows above the data. A row of units may follow the names; a title has one cell."""
+    """The columns' names, from the rows above the data.
+
+    A row of units may follow the names. A single cell above wider data is a title.
+    """
     if not above or _width(names := above[-1]) == 1 < width:
         return []
     are_units = all(set(_words(cell)) <= _UNITS for cell in names)
@@ -156,7 +159,7 @@ def _is_value(cell: str) -> bool:
 
 
 def _is_title(cells: list[str]) -> bool:
-    """A sentence that was split at its spaces may have a number in it too."""
+    """Whether a row is a sentence that was split at its spaces, though it may hold a number."""
     return len(cells) > 2 and cells[0].isalpha() and cells[1].isalpha() and not _is_value(cells[2])
 
 

@@ -104,7 +104,7 @@ def load_scenario(
 
 
 def as_table(scenario: Scenario) -> dict[str, Any]:
-    """Every key with its value, so that no preset or default has to stay as it is."""
+    """The scenario as a table with every key, so that it depends on no preset or default."""
     table = scenario.model_dump(by_alias=True, exclude_none=True)
     for part, key, _ in named_files(table):
         part[key] = str(part[key])
@@ -182,7 +182,10 @@ def _with_preset(table: dict[str, Any], origin: str) -> dict[str, Any]:
 
 
 def _check_inherited_phase(table: Mapping[str, Any], typed: Mapping[str, Any], origin: str) -> None:
-    """`typed` is the scenario without what its preset has added."""
+    """Refuses a phase that comes from the preset and is too large for the user's planes.
+
+    `typed` is the scenario without what its preset has added.
+    """
     match table.get("constellation"), typed.get("constellation"):
         case {"phase": int(phase), "planes": int(planes)}, dict(own) if 0 < planes <= phase:
             if "phase" not in own and "preset" in typed:
@@ -199,7 +202,7 @@ def _overlay(base: Mapping[str, Any], top: Mapping[str, Any], section: str = "")
             if any(key in top for key in given):
                 merged = {key: value for key, value in merged.items() if key not in displaced}
     for key, value in top.items():
-        # Keys for one shell cannot go over a preset's several.
+        # Keys that change one shell cannot be merged into a preset that has several shells.
         is_partial = isinstance(value, dict) and not value.keys() & {"elements", "planes"}
         if key == "constellation" and is_partial and isinstance(merged.get(key), list):
             raise InputError(

@@ -12,7 +12,7 @@ _SEXAGESIMAL = re.compile(
 
 
 def coordinate(row: sheet.Row, key: str) -> float:
-    """Like -8.84, 8.84 S, S 8.84° or 8°50'24"S."""
+    """The row's latitude or longitude, written like -8.84, 8.84 S, S 8.84° or 8°50'24"S."""
     cell = row.text(key)
     positive, negative = HEMISPHERES[key]
     bare = cell.upper().strip(f"{positive}{negative} ")

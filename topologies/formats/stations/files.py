@@ -65,7 +65,7 @@ def read_stations(path: Path, taken: Collection[str] = ()) -> tuple[list[Station
 
 
 def _listing(path: Path) -> Listing:
-    """The content decides the form, because a file's suffix is often wrong."""
+    """Reads the file in the form that its content shows, because a suffix is often wrong."""
     data = read_bytes(path)
     if data.startswith(_OLD_OFFICE_MARK):
         raise InputError(f"{path}: is an xls file, or has a password; save it as plain xlsx or CSV")
@@ -88,9 +88,12 @@ def _archive_listing(path: Path, members: dict[str, bytes]) -> Listing:
 
 
 def _is_total(row: sheet.Row) -> bool:
-    """Sums of latitudes and longitudes can lie on the Earth, so the label decides."""
+    """Whether a row is a spreadsheet's total.
+
+    Sums of latitudes and longitudes can look like a real position, so the label decides.
+    """
     name = row.cells.get("name", "")
-    # Under the names, a total's row has nothing or a count.
+    # In the column of names, a total's row may have nothing or a count.
     label = name if re.search(r"[^\W\d]", name) else row.label
     has_position = all(row.cells.get(key) for key in HEMISPHERES)
     return bool(_TOTAL_ALONE.fullmatch(label) or (not has_position and _TOTAL_FIRST.match(label)))
@@ -104,7 +107,10 @@ def _station(row: sheet.Row, with_roles: bool) -> Station:
 
 
 def _population(row: sheet.Row) -> float | None:
-    """None if it is no count of people. Only the gravity model needs one, and then says so."""
+    """The row's population, or None if the cell is not a count of people.
+
+    Only the gravity model needs a population, and it reports a missing one itself.
+    """
     cell = row.cells.get("population", "")
     if grouped := re.fullmatch(r"([1-9]\d{0,2}(?:[.,'\u2019\s]\d{3})+)(?:[.,]\d\d?)?", cell):
         cell = re.sub(r"\D", "", grouped[1])
@@ -113,7 +119,10 @@ def _population(row: sheet.Row) -> float | None:
 
 
 def _new_names(names: Sequence[str], taken: Collection[str]) -> Iterator[tuple[int, str]]:
-    """The first to have a name keeps it, and later ones get the next number that is free."""
+    """The index and the new name of each station whose name is already in use.
+
+    The first station with a name keeps it, and later ones get the next free number appended.
+    """
     used, counts = {*names, *taken}, dict.fromkeys(taken, 1)
     for at, name in enumerate(names):
         if name not in counts:

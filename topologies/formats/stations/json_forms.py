@@ -57,7 +57,7 @@ def _search(listing: Listing, path: Path, key: str, value: Any, depth: int = 0) 
 
 
 def _search_members(listing: Listing, path: Path, members: dict[str, Any], depth: int) -> None:
-    """Keys are either the stations' names, or headings above lists of stations."""
+    """Searches an object whose keys are stations' names, or headings above lists of stations."""
     has_lists = _holds_stations(members)
     by_name = not has_lists and any(map(_is_station, members.values()))
     for key, item in members.items():
@@ -118,7 +118,7 @@ def _positions(place: str, geometry: Any) -> Iterator[list[str] | None]:
 
 
 def _cells(record: dict[str, Any]) -> dict[str, str]:
-    """An object inside the record, like "location": {"lat": …}, fills in what the record lacks."""
+    """The record's cells. An inner object, like "location": {"lat": …}, fills in missing ones."""
     cells: dict[str, str] = {}
     inner = [value for value in record.values() if isinstance(value, dict)]
     for part in (record, *inner):

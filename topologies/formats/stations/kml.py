@@ -25,12 +25,12 @@ class _Found(NamedTuple):
     element: Element
     #: For messages.
     file: Path
-    #: In an archive, where its links start from.
+    #: The file's folder in its archive, to which the file's links are relative.
     folder: str
 
 
 def kmz_listing(path: Path, members: Mapping[str, bytes], maps: list[str]) -> Listing:
-    """From the main one of the archive's `maps`, and the files in the archive that it links to."""
+    """The stations in the main one of an archive's `maps`, and in the files that it links to."""
     first, unread = min(maps, key=lambda name: name.lower() != "doc.kml"), dict(members)
     listing = _listing(path, _opened(path, first, unread.pop(first), is_main=True), unread)
     for name in (name for name in maps if name in unread):
@@ -48,7 +48,10 @@ def _opened(path: Path, name: str, data: bytes, is_main: bool = False) -> _Found
 
 
 def _listing(path: Path, root: _Found, unread: dict[str, bytes]) -> Listing:
-    """Each file that a link leads to is taken out of `unread`, so none is read twice."""
+    """The placemarks under `root`, and in the files that its network links lead to.
+
+    Each such file is taken out of `unread`, so none is read twice.
+    """
     listing, waiting, linkable = Listing(), [root], set(unread)
     while waiting:
         element, file, folder = found = waiting.pop()

@@ -40,7 +40,7 @@ class Listing:
     def add_point(self, place: str, cells: Mapping[str, str], position: list[str]) -> None:
         """`position` is longitude, latitude and perhaps height, as maps give them."""
         lon, lat, height, *_ = (*position, "", "", "")
-        # Maps need no names, and many write a height of 0 where they know none.
+        # A point on a map need not have a name, and many maps write 0 for an unknown height.
         point = {"name": f"Station {len(self.rows) + 1}", **cells, "lat": lat, "lon": lon}
         if height and sheet.as_number(height) != 0:
             point["elevation_m"] = height

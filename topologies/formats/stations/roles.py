@@ -16,7 +16,10 @@ _NOT_BUILT = ("planned", "proposed", "underconstruction", "construction")
 
 
 def sites_in_service(listing: Listing, rows: Sequence[sheet.Row]) -> list[sheet.Row]:
-    """A file that names no role is a list of terminals, whatever its other columns say."""
+    """The rows without the sites whose status says that they are not yet built.
+
+    A file that names no role is a list of terminals, and keeps every row whatever its status.
+    """
     if not has_roles(rows):
         return list(rows)
     kept = []
@@ -33,7 +36,7 @@ def has_roles(rows: Sequence[sheet.Row]) -> bool:
 
 
 def has_unknown_role(row: sheet.Row) -> bool:
-    # GeoJSON calls every site a feature, under the same key.
+    # GeoJSON's own "type" is "Feature" or "Point", and "type" is also a header for the role.
     return _word(row, "role") not in (*_ROLES, "", "feature", "point")
 
 

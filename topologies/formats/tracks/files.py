@@ -21,7 +21,8 @@ from topologies.formats.tracks.times import Times, times_of, written_time
 from topologies.scenario.ground import HIGHEST_M, LOWEST_M
 
 _METRES_A_FOOT = 0.3048
-#: For heights with no unit. Few roads are higher than the first, and no airliner than the second.
+#: Limits for heights with no unit. Few roads are above the first, so higher values get a note. No
+#: airliner is above the second in metres, so higher values are taken as feet.
 _DOUBTFUL_M, _SURELY_FEET = 3000, 16_000
 #: AIS's latitude and longitude for "not available".
 _NO_LAT, _NO_LON = 91, 181
@@ -62,7 +63,7 @@ def read_fixes(path: Path) -> Fixes:
 
 
 def _recording(path: Path) -> Recording:
-    """The content decides the form, because a file's suffix is often wrong."""
+    """Reads the file in the form that its content shows, because a suffix is often wrong."""
     if is_archive(data := read_bytes(path)):
         members = unpacked(path, data)
         if not (maps := [members[name] for name in kml_names(members)]):
@@ -73,7 +74,7 @@ def _recording(path: Path) -> Recording:
     body, skipped = found
     if not body.startswith("<"):
         return geojson_recording(path, parse_json(path, body, skipped))
-    # For GPX too, since this refuses entity declarations, and names the line of a fault.
+    # GPX goes through `parse_xml` too, which refuses entity declarations and names a fault's line.
     if (root := parse_xml(path, body, skipped)).tag != "gpx":
         return kml_recording(path, [root])
     from topologies.formats.tracks.gpx import gpx_recording  # here, since gpxpy is slow to import

@@ -8,13 +8,17 @@ from topologies.base.errors import InputError
 from topologies.formats.common.sheet import Row, as_cell, cells_by_key
 from topologies.formats.tracks.recording import SPELLINGS, Recording
 
-#: GeoJSON has no times of its own. Converters keep a line's under one of these properties.
+#: GeoJSON has no times of its own. Converters keep a line's times under one of these properties.
 _LINE_TIMES = ("coordTimes", "times", "timestamps", "time", "timestamp", "datetimes")
 _DEPTHS = {"Point": 0, "MultiPoint": 1, "LineString": 1, "MultiLineString": 2}
 
 
 def geojson_recording(path: Path, document: Any) -> Recording:
-    """A file that has lines may also mark places, like the airports. Those points are left out."""
+    """The positions of the file's lines or of its points, never both.
+
+    A file with lines may also mark places, such as airports. The kind that has times is taken, or
+    else the kind with more positions.
+    """
     if isinstance(document, dict):
         document = document.get("features", [document])
     if not isinstance(document, list) or not all(isinstance(item, dict) for item in document):

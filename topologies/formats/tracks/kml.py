@@ -11,7 +11,7 @@ from topologies.formats.tracks.recording import Recording
 
 
 def kml_recording(path: Path, roots: Sequence[Element]) -> Recording:
-    """From `gx:Track`; failing that, from points that have times; and failing that, from lines."""
+    """The positions of `gx:Track`s; failing those, of points with times; or else of lines."""
     placemarks = [placemark for root in roots for placemark in root.iter("placemark")]
     recording = Recording()
     for add in (_add_tracks, _add_timed_points, _add_lines):

@@ -24,7 +24,7 @@ def csv_recording(path: Path, text: str) -> Recording:
 
 
 def _with_position_split(row: sheet.Row) -> sheet.Row:
-    """This is Flightradar24's form, whose altitude is in feet."""
+    """Splits the position cell of Flightradar24's form, whose altitude is in feet."""
     cells = dict(row.cells)
     parts = re.split(r"\s*[,;]\s*|\s+", cell) if (cell := cells.get("position")) else ["", ""]
     if len(parts) != 2:

@@ -13,9 +13,11 @@ from topologies.base.errors import InputError
 from topologies.formats.common.sheet import Row, as_number
 
 _DAY_S = 86_400
-#: A smaller number counts from the track's own start. A Unix time's size tells its unit.
+#: The range of Unix times, whose size tells their unit. Smaller numbers count from the track's own
+#: start.
 _EARLIEST_UNIX_S, _LATEST_UNIX_S = 1e8, 1e11
-#: A spreadsheet counts days. As seconds, such numbers would be over 20 positions a second.
+#: A spreadsheet's dates are numbers of days. Read as seconds, they would give over 20 positions a
+#: second.
 _SHEET_DAYS, _SHEET_DAY_OF_1970 = (30_000, 70_000), 25_569
 _CLOCK = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?", re.ASCII)
 _YEAR_LAST = re.compile(r"(\d\d?)[./-](\d\d?)[./-](\d{4})", re.ASCII)
@@ -27,7 +29,7 @@ class Times(NamedTuple):
     seconds: Floats
     #: Whether they are Unix times. Otherwise only their differences mean anything.
     is_dated: bool
-    #: Where they can be read in two ways, which was taken.
+    #: If the times can be read in two ways, the reading that was taken.
     guess: str | None = None
 
 
@@ -52,7 +54,7 @@ def times_of(rows: Sequence[Row]) -> Times:
             faults.append(fault)
     if not readings:
         raise faults[0]
-    # Read the wrong way round, the next day is a month later.
+    # With day and month swapped, the next day is a month later, so the shorter span is taken.
     spans = [np.ptp(reading) for reading in readings]
     is_in_doubt = len(readings) == 2 and spans[0] == spans[1] and readings[0][0] != readings[1][0]
     return Times(
