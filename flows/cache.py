@@ -1,7 +1,7 @@
-"""Whatever follows from the contact plan and a few values, worked out once for all agents.
+"""Works out views, routes and FIBs from the contact plan, once for all agents.
 
-A run has one cache. Sharing it tells no agent anything: each answer is a pure function of the
-question and the plan, so an entry that has been evicted is simply worked out again.
+A run has one cache. An agent learns nothing from sharing it, since each answer is a pure function
+of the question and the contact plan. An evicted entry is simply worked out again.
 """
 
 from collections.abc import Iterable, Sequence
@@ -30,7 +30,8 @@ from topologies.base.links import Link, Wire
 from topologies.contacts.contact import MIN_EPOCH_S
 from topologies.contacts.plan import ContactPlan
 
-# Pieces of rules: about twice what a satellite of a grid uses at a time.
+# The size of the cache of rule pieces, for each node: about twice as many pieces as a satellite of
+# a grid uses at a time.
 _PIECES_A_NODE = 160
 
 
@@ -45,13 +46,13 @@ class Faults(NamedTuple):
 
 
 class DomainPlan(NamedTuple):
-    """All that a domain's rules depend on. It stands for them in messages."""
+    """All that a domain's rules depend on. Messages carry this plan in place of the rules."""
 
     epoch: int
     members: frozenset[int]
     faults: Faults
     in_use: StationsInUse
-    #: How the path set is kept up.
+    #: The name, in `ALGORITHMS`, of the algorithm that updates the path set when a link fails.
     algorithm: str
     has_trees: bool
     #: Whether traffic stays on a repair that is shorter than the mended path.
@@ -62,7 +63,8 @@ class DomainPlan(NamedTuple):
 
     @property
     def failed_before(self) -> frozenset[Link]:
-        """The links inside the domain that its paths began without."""
+        """The failed links inside the domain that were left out when its paths were first
+        computed."""
         inside = frozenset(link for link in self.faults.known if self.members.issuperset(link))
         return inside.difference(self.faults.mended)
 
@@ -81,7 +83,8 @@ class RouteCache:
         self.epochs = Epochs(plan, refresh_s, min_epoch_s, self.in_use.stations)
         self.labels = Labels(plan)
         self.detours = DetourFinder(plan)
-        #: For the pieces that rules are made of, since few ever change.
+        #: Caches the small rule sets from which switches' rules are put together, since few of them
+        #: ever change.
         self.pieces = memo(_PIECES_A_NODE * len(plan.ports))
         self.view = lru_cache(maxsize=6)(self._view)
         self.link_state_view = lru_cache(maxsize=32)(self._link_state_view)
@@ -148,7 +151,8 @@ class RouteCache:
     def _link_state_view(
         self, measured_s: float, planned_s: float, failed: frozenset[Link], added: frozenset[Wire]
     ) -> View:
-        """The links planned at one time, as a link-state database corrects them."""
+        """The links planned for `planned_s`, corrected by a link-state database's `failed` and
+        `added` links, with the delays at `measured_s`."""
         kept = [wire for wire in self.planned_wires(planned_s) if wire.link not in failed]
         return View.of_wires(self.constellation, sorted([*kept, *added]), measured_s)
 
@@ -183,7 +187,7 @@ class RouteCache:
     def fresh_path_set(
         self, epoch: int, members: frozenset[int], algorithm: str, failed: frozenset[Link]
     ) -> PathSet:
-        """A new one each time, for which nothing has been worked out."""
+        """A new path set that bypasses the cache, with no tree or backup computed yet."""
         view = self.view(epoch)
         return ALGORITHMS[algorithm].within(Routes(view, failed).graph, members, view.penalties)
 

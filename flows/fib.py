@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-#: Leave by a port, under one more label if there is one. Plain tuples: plans make very many.
+#: An output port, and a label to push or None. A plain tuple, since plans make very many.
 Push = tuple[int, int | None]
 #: A `Push`, and the TTL of that label.
 Way = tuple[int, int | None, int]
-#: Leave by a port, and whether the top label's path ends with this link.
+#: An output port, and whether the top label's path ends with that port's link.
 Transit = tuple[int, bool]
 #: For each strict label, with the number of links that its path has left: the port.
 StrictHops = dict[tuple[int, int], int]
@@ -52,13 +52,14 @@ class Fib:
     #: For each repair label, station's label and number of links left: the port, and whether it
     #: leads to that station.
     repair_hops: dict[tuple[int, int, int], Transit] = field(default_factory=dict)
-    #: For the labels of each station that has last-resort trees.
+    #: For each label of a station that has last-resort trees: where those trees lead from here.
     forks: dict[int, Fork] = field(default_factory=dict)
     #: The ports by which a packet may set out for the trees.
     escapes: tuple[int, ...] = ()
     #: Ports that are used only where their backups are down.
     damped: frozenset[int] = frozenset()
-    #: Set for a gateway: the trees are in orbit, so it passes on a packet that has escaped.
+    #: Set for a gateway. The trees span only satellites, so a gateway sends a packet with the
+    #: escape label up to one.
     passes_escapes_up: bool = False
 
     def ports_in_use(self) -> set[int]:
@@ -76,7 +77,8 @@ class Fib:
         )
 
     def with_paths_of(self, other: "Fib") -> "Fib":
-        """A copy that also carries the strict paths of another plan. Its own take precedence."""
+        """A copy that also carries the strict paths of another plan. Where both FIBs have an entry,
+        this FIB's is kept."""
         return replace(
             self,
             strict=other.strict | self.strict,
@@ -116,7 +118,8 @@ class Fib:
 
 
 class DeadEnds(NamedTuple):
-    """What a switch's agent knows better than the plan."""
+    """The ports and entries that a switch's agent avoids, because it has newer news than its
+    plan."""
 
     #: Ports that are down.
     down: frozenset[int] = frozenset()
@@ -136,8 +139,8 @@ def differing(new: Mapping[int, object], old: Mapping[int, object]) -> set[int]:
 class Departure(NamedTuple):
     """How a station sends to another."""
 
-    #: The first of these that is live is used. With none, the packet is dropped. `TABLE` hands it
-    #: to the forwarding tables of a station that has them.
+    #: The packet leaves by the first live port, or is dropped if there is none. The port `TABLE`
+    #: hands the packet to the station's own forwarding tables, if the station is a router.
     ports: tuple[int, ...]
     #: A label to put above the station's.
     segment: int | None = None
@@ -146,6 +149,6 @@ class Departure(NamedTuple):
 
 
 def best_first(costs: Mapping[int, float], ports: Mapping[int, int]) -> tuple[int, ...]:
-    """The ports to these neighbours, in the order of the cost by each."""
+    """The ports to the neighbours in `costs`, the cheapest neighbour's first."""
     ranked = sorted((cost, ports[neighbour]) for neighbour, cost in costs.items())
     return tuple(dict.fromkeys(port for _, port in ranked))

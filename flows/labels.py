@@ -19,7 +19,8 @@ BYPASS_BASE = 350_000
 VERSION_STEP = 500_000
 VERSIONS = (0, 1)
 
-#: Sends a packet whose backup has failed too to any neighbour, which puts it on the trees.
+#: Marks a packet whose port and backups are all down. The neighbour that receives the packet puts
+#: it on the last-resort trees.
 ESCAPE = TREE_BASE - 1
 #: Marks an X-Y packet that carries a node list.
 RECORDED = 900
@@ -28,14 +29,16 @@ DETOURS = range(len(VERSIONS) * VERSION_STEP, 2**20)
 
 MAX_TTL = 255
 #: Above the station's label, the TTL says what a switch does with a label that it does not know.
-#: It pops a *loose* label, and gives a detour's to its agent. A *strict* label's TTL is the number
-#: of links that its path has left. A switch that has no rule for that number has the wrong path.
+#: The switch pops a *loose* label, and gives a packet with a detour's label to its agent. A
+#: *strict* label's TTL is the number of links that its path has left. A switch with no rule for
+#: that label and number holds a different path from the one that the packet set out on.
 LOOSE_TTL, DETOUR_TTL, LONGEST_STRICT = 255, 254, 253
 
 
 def tree_label(state: int, fresh: bool) -> int:
-    """A packet that has just changed trees is fresh, and gets a new TTL at the next switch."""
-    return TREE_BASE + 100 * fresh + state
+    """The label for a packet's state on the trees. A packet that has just changed trees is `fresh`,
+    and gets a new TTL at the next switch."""
+    return TREE_BASE + (100 if fresh else 0) + state
 
 
 def is_last_resort(label: int) -> bool:
@@ -55,13 +58,14 @@ def is_bypass(label: int) -> bool:
 
 
 def is_detour(label: int) -> bool:
-    """Whether a packet with this on top is on its way round a failure."""
+    """Whether a packet with this top label is on its way round a failure."""
     is_backup = is_bypass(label) or is_repair(label) or is_last_resort(label)
     return is_backup or label in DETOURS or label == RECORDED
 
 
 class Labels:
-    """A packet has at most three: a bypass; a segment, tunnel, repair or detour; a station."""
+    """The labels of one version. A packet carries at most three, from the top down: a bypass; a
+    segment, tunnel, repair or detour; and its station."""
 
     def __init__(self, plan: ContactPlan) -> None:
         constellation = plan.constellation
@@ -89,7 +93,8 @@ class Labels:
             )
         self._ports = ports
         self._port_number = {end: n for n, end in enumerate(ports)}
-        #: Room for any detour, yet a packet caught in a loop does not circle for long.
+        #: The first TTL of a station's label: enough for any way round a failure, yet low enough
+        #: that a packet caught in a loop does not circle for long.
         self.ttl = min(MAX_TTL, 2 * len(constellation.routers) + 16)
         self._versions: list[Labels] = [self, copy(self)]
         self._versions[1]._versions, self._versions[1].version = self._versions, 1
@@ -98,7 +103,8 @@ class Labels:
         return self._versions[epoch % len(VERSIONS)]
 
     def station(self, station: int, turn: int = 0) -> int:
-        """The adjacency down to a station, from whichever satellite serves it.
+        """The label for the link down to a station, from whichever satellite serves it. `turn`
+        numbers, from 0, the root of the last-resort trees that the packet is heading for.
 
         Here and in all of routing, a satellite that has a host counts as a station.
         """

@@ -1,4 +1,4 @@
-"""Remembers the results of pure functions, for as long as its owner lives."""
+"""Caches for the results of pure functions. Each is freed with the object that holds it."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -10,7 +10,8 @@ P = ParamSpec("P")
 
 
 class LazyDict(dict[K, V], Generic[K, V]):
-    """Works out each value when it is first looked up. Only look up: its keys mean nothing."""
+    """Works out each value when it is first looked up. Use only indexing: the keys are merely those
+    looked up so far, so `in`, `get` and iteration mislead."""
 
     def __init__(self, value_of: Callable[[K], V]) -> None:
         super().__init__()
@@ -26,6 +27,7 @@ class Memo(Protocol):
 
 
 def memo(size: int) -> Memo:
-    """`memo(function, *args)` is `function(*args)`, for the last `size` different calls."""
+    """Gives a callable `cached`, for which `cached(function, *args)` is `function(*args)`. It
+    remembers the results of the last `size` different calls."""
     remembered: Any = lru_cache(maxsize=size)(lambda function, *args: function(*args))
     return remembered  # type: ignore[no-any-return]

@@ -36,7 +36,9 @@ _SWAP_FOR_ESCAPE = set_field("mpls_label", ESCAPE)
 
 
 def last_buckets(has_detours: bool, mark: Action, escapes: Iterable[int]) -> list[Bucket]:
-    """A bucket cannot look anything up, so it is the neighbour that finds the trees."""
+    """The buckets that end a failover group: the agent's, if it makes detours, and one for each
+    port in `escapes`. A bucket cannot look up the packet's station, so it only sets the escape
+    label, by `mark`, and the neighbour finds the trees."""
     escaping = [Bucket(port, (mark, output(port))) for port in escapes]
     return [_TO_AGENT, *escaping] if has_detours else escaping
 
@@ -50,7 +52,8 @@ def detour_rules(piece: Memo, hops: Mapping[int, Push | None], escapes: tuple[in
 
 
 def _misses(escapes: tuple[int, ...]) -> RuleSet:
-    """A packet that the trees have no rule for must not escape to them, or it would never end."""
+    """The rules for packets that match no other. A packet that the trees have no rule for goes to
+    the agent alone: if it escaped to the trees again, it would circle for ever."""
     anything = matching(eth_type=MPLS)
     unknown_detour = matching(eth_type=MPLS, mpls_bos=0, mpls_ttl=DETOUR_TTL)
     may_escape = matching(eth_type=MPLS, metadata=MAY_ESCAPE[0])

@@ -62,9 +62,11 @@ def base_rules(piece: Memo, has_detours: bool = False) -> RuleSet:
 
 
 def satellite_rules(piece: Memo, fib: Fib, version: int = 0, has_detours: bool = False) -> RuleSet:
-    """For one version of the labels. With `has_detours`, the switch's agent makes detours."""
+    """The rules for a FIB, in one version of the labels. With `has_detours`, the switch's agent
+    makes detours."""
     pieces, last = [base_rules(piece, has_detours)], _LastResort(has_detours, fib.escapes)
-    # The version of a port's group, or None where the port has nothing to fall back on.
+    # For each port, the label version that numbers its failover group; None if the port has nothing
+    # to fall back on, and so no group.
     ports = fib.ports_in_use()
     grouped: dict[int, int | None] = dict.fromkeys(ports)
     for port in fib.backups.keys() | (ports if any(last) else ()):
@@ -96,8 +98,9 @@ def satellite_rules(piece: Memo, fib: Fib, version: int = 0, has_detours: bool =
 
 
 def _base_rules(has_detours: bool) -> RuleSet:
-    """Without detours, a packet whose strict label is unknown goes by its station's label too. That
-    is how it can come back to a failure that it has been led round, and circle."""
+    """The rules that do not depend on the FIB. Without detours, a packet with an unknown strict
+    label goes by its station's label, as with a loose one. The packet can then come back to a
+    failure that it has been led round, and circle."""
     above, bottom = (matching(eth_type=MPLS, mpls_bos=is_bottom) for is_bottom in (0, 1))
     onward, noted = (DETOUR, MAY_ESCAPE) if has_detours else (STATION, None)
     return RuleSet.of(
@@ -148,13 +151,14 @@ def _repaired_station(
         marks = (pop(),) if onto is None else (set_field("mpls_label", onto), set_ttl(ttl))
     bucket = Bucket(port, (*marks, output(port)))
     group = _port_group(way[0], [bucket, *_bypass_buckets(backup)], last, is_damped)
-    # It keeps its number when its other buckets change, so that its flows need not.
+    # The group keeps its number when its other buckets change, so that its flows need not change.
     number = group_number((way[0], bucket, label // VERSION_STEP))
     return RuleSet.of(_station_flow(label, way, to_group(number)), groups={number: group})
 
 
 def _repair(label: int, station: int, left: int, hop: Transit, version: int | None) -> RuleSet:
-    """The label comes off before the station. Before any other end it turns loose."""
+    """One hop of a repair path. On the path's last link the repair label is popped if that link
+    leads to the station, and otherwise becomes a loose label."""
     port, is_to_station = hop
     marks = _pushed(None if is_to_station else label, left - 1 or LOOSE_TTL)
     noted = (label << 8 | left) << _REPAIR_SHIFT
@@ -185,7 +189,8 @@ def _top(label: int, ttl: int) -> Match:
 
 
 def _bypass(label: int, left: int, port: int, version: int, last: _LastResort) -> RuleSet:
-    """The stack has no room for a bypass of a bypass."""
+    """One hop of a bypass. Its port falls back only on the last resort, since the label stack has
+    no room for a second bypass."""
     leave, groups = output(port), {}
     if any(last):
         number = _group_id(_END_OF_BYPASS if left == 1 else _MID_BYPASS, version, port)
@@ -196,7 +201,8 @@ def _bypass(label: int, left: int, port: int, version: int, last: _LastResort) -
 
 
 def _escape_up(version: int, uplinks: tuple[int, ...]) -> RuleSet:
-    """The escape label has no version, so each version has a rule, and the higher one counts."""
+    """A gateway's rule that sends an escaped packet up to a satellite. Both versions' rules match
+    the same escape label, so they differ in priority, and the higher version's wins."""
     number, match = _group_id(_PRIMARY, version, 0), matching(eth_type=MPLS, mpls_label=ESCAPE)
     buckets = tuple(Bucket(port, (output(port),)) for port in uplinks)
     flow = Flow(TOP, OVERRIDE + version, match, (to_group(number),))

@@ -1,7 +1,7 @@
-"""A station's rules: it labels its host's packets, and takes those for its host.
+"""A station's rules, which label the packets from its host and deliver those for its host.
 
-A packet for a station that it has no rule for goes to its agent, so that it holds rules only for
-the stations that it exchanges traffic with.
+A packet for a destination that has no rule goes to the station's agent. So a station holds rules
+only for the stations that it exchanges traffic with.
 """
 
 from collections.abc import Mapping

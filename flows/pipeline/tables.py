@@ -8,7 +8,7 @@ TOP = 1
 UNWRAP = 2
 #: Chooses the next segment by the bottom label.
 STATION = 3
-#: Bares the bottom label of a packet that is to take to the trees.
+#: Pops down to the bottom label of a packet that is about to enter the last-resort trees.
 STRIP = 4
 #: Finds the fork of the trees that lead to the packet's station.
 FORK = 5

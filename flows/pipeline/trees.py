@@ -47,19 +47,21 @@ def tree_rules(piece: Memo, forks: tuple[tuple[int, Fork], ...]) -> RuleSet:
 
 
 def _number(fork: Fork) -> int:
-    """A fork's number in the metadata. It leaves out what is one root's own, so that roots can
-    share rules."""
+    """A fork's number in the metadata. It leaves out the fields that are particular to one root, so
+    that roots can share rules."""
     return digest(fork._replace(next_label=0, first_trial=0)) & _FORK_BITS
 
 
 def _has_branches(fork: Fork) -> bool:
-    """At a root all trees end, so a packet's state no longer matters, and one flow serves all."""
+    """False at a root, where all trees end. A packet's state no longer matters there, so one flow
+    serves all states."""
     return any(fork.ports)
 
 
 def _station_flow(label: int, fork: Fork) -> RuleSet:
     match = matching(eth_type=MPLS, mpls_label=label)
-    # The station takes any of its labels, so a root can change it before it tries the downlink.
+    # The station accepts any of its labels, so a root can swap in the next root's label before it
+    # tries the downlink.
     actions = (DEC_TTL, set_field("mpls_label", fork.next_label)) if fork.next_label else (DEC_TTL,)
     written = _FORK_BITS if _has_branches(fork) else _FORK_BITS | _STATE_BITS
     return RuleSet.of(Flow(FORK, EXACT, match, actions, TREE, (_number(fork), written)))
@@ -67,7 +69,8 @@ def _station_flow(label: int, fork: Fork) -> RuleSet:
 
 def _fork_rules(fork: Fork) -> RuleSet:
     flows, groups, fork_number = [], {}, _number(fork)
-    # With no label on top, the neighbour finds no route, and starts on the first tree.
+    # A packet for the next root needs no tree label to start on the first tree: the neighbour finds
+    # no route for it, and so puts it on that tree.
     mark = (push(tree_label(11 * fork.onward_trial, True)),) if fork.onward_trial else ()
     for state in states(len(fork.ports), fork.first_trial) if _has_branches(fork) else (0,):
         buckets = [Bucket(fork.downlink, (output(fork.downlink),))] if fork.downlink else []

@@ -1,4 +1,4 @@
-"""The ways to keep paths and backups, by the names that a scenario gives them."""
+"""The algorithms that update paths and backups, by the names that a scenario gives them."""
 
 from flows.routing.bkm import BkmPathSet
 from flows.routing.incremental import IncrementalPathSet

@@ -11,7 +11,7 @@ _SEARCH_DEPTH = 3
 
 
 class BkmPathSet(PathSet):
-    #: The graph before the failures in `history`, and the backup that took each one's place.
+    #: The graph before the failures in `history`, and the backup that replaced each failed link.
     _first_graph: Graph
     _detours: tuple[Path | None, ...]
 
@@ -41,7 +41,8 @@ class BkmPathSet(PathSet):
         return hops
 
     def _search(self, walked: Path, target: int) -> Path | None:
-        """Depth first over the nearest next hops, to a node whose own path avoids the link."""
+        """Searches depth first, nearest neighbour first, for a node whose own path to `target`
+        avoids the link from `walked[0]` to `target`. Gives the backup through that node."""
         start, hops = walked[0], self.toward(target)
         neighbours = self.graph[walked[-1]]
         self.tally.steps += len(neighbours)
@@ -74,7 +75,8 @@ def _mend(
 def _splice(
     hops: dict[int, int], target: int, orphan: int, detour: Path | None, tally: Tally
 ) -> None:
-    """Leads the paths that crossed the failed link along its backup, until they are clear of it."""
+    """Leads the paths that crossed the failed link along its backup, `detour`, up to the first node
+    whose own path avoids the link. `orphan` is the node whose next hop was over that link."""
 
     def depends_on_orphan(node: int) -> bool:
         while node != target and node != orphan:

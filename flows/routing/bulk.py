@@ -35,7 +35,8 @@ class Network:
     """Links (lower node first) with their costs, ready for searches."""
 
     def __init__(self, terminals: range, links: Ints, costs: Floats) -> None:
-        # Searches leave a terminal only from a copy of it that nothing leads into.
+        # So that no path passes through a terminal, its outgoing links start at a copy of the
+        # terminal that has no incoming links.
         self._terminals = terminals
         a, b = links.T
         senders = np.concatenate((a, np.where(b >= terminals.start, b + len(terminals), b)))
@@ -71,5 +72,6 @@ class Network:
 
 
 def _sequence(array: Any) -> Sequence[Any]:
-    """Gives plain numbers, nearly as fast as a list would, and copies nothing."""
+    """A view of the array, with no copy. Indexing it gives plain Python numbers, nearly as fast as
+    a list would."""
     return memoryview(array)

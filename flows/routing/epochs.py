@@ -1,10 +1,10 @@
 """Cuts time into epochs, each with links that last through it.
 
-Stations move to an epoch's labels when it starts. Routes leave a link in the last epoch that
-packets could still be flying in before it ends, and take a new one in the first epoch after it is
-up. Only where there is no other way do they use a *passing* link, one that is up for part of the
-epoch; the switches then treat its start or end as they would a failure. Every controller derives
-the same epochs from the contact plan.
+Stations move to an epoch's labels when it starts. An epoch's routes avoid a link that ends before
+the epoch's last packets have landed, and take a new link from the first epoch after it is up. Only
+where there is no other way do routes use a *passing* link, one that is up for part of the epoch;
+the switches then treat its start or end as they would a failure. Every controller derives the same
+epochs from the contact plan.
 """
 
 import math
@@ -20,8 +20,9 @@ from topologies.contacts.plan import ContactPlan
 from topologies.ground.slots import Slots
 
 _SLACK_S = 1e-6
-# Each epoch rewrites every switch. A station with so many other links loses little by leaving one
-# early or taking one late, so its handovers wait for the epoch that refreshes the delays.
+# Each epoch rewrites every switch's rules. A station with at least this many other links loses
+# little by leaving a link early or taking one late, so its handovers start no epoch, and wait for
+# the one that refreshes the delays.
 _SPARE_LINKS = 2
 
 
@@ -31,8 +32,8 @@ class Epochs:
     ) -> None:
         """`refresh_s` is in orbit time: delays drift even while no link changes.
 
-        Only the handovers of gateways and `stations` start epochs. Others would cost as much,
-        for no traffic.
+        Only the handovers of gateways and `stations` start epochs. Epochs for other stations would
+        cost as much, and serve no traffic.
         """
         self._plan = plan
         self._settle_s = settle_s(plan.scenario)
@@ -64,7 +65,8 @@ class Epochs:
             self.starts.append(start)
 
     def _has_links_to_spare(self, wire: Wire, t_s: float) -> bool:
-        """Among bent pipes, one satellite cannot stand in for another."""
+        """Whether the wire's station has enough other links to satellites. Never so without links
+        between satellites, since one bent-pipe satellite cannot stand in for another."""
         plan = self._plan
         others = (plan.wire_at(wire.b, p, t_s) for p in plan.ports[wire.b] if p != wire.b_port)
         count = sum(other.a in plan.constellation.satellites for other in others if other)
@@ -78,7 +80,7 @@ class Epochs:
         return max(bisect_right(self.starts, t_s) - 1, 0)
 
     def start_s(self, epoch: int) -> float:
-        """Infinite for one that never comes."""
+        """Infinite for an epoch that never starts."""
         return self.starts[epoch] if epoch < len(self.starts) else math.inf
 
     def drained_s(self, epoch: int) -> float:
@@ -91,7 +93,7 @@ class Epochs:
 
     def wires(self, epoch: int) -> tuple[Ints, Floats]:
         """An epoch's wires, and for each the share of the epoch in which it cannot be counted on.
-        That is 0 for most."""
+        The share is 0 for all but the passing links."""
         from_s = self.starts[epoch] - self._settle_s + _SLACK_S
         until_s = self.start_s(epoch + 1) + DRAIN_S - _SLACK_S
         wires, starts, ends = self._plan.contacts_between(self.starts[epoch], until_s)

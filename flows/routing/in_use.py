@@ -13,16 +13,16 @@ from topologies.demand import demand_of
 
 # A scenario without traffic is for trying things by hand, so its first stations are made ready.
 _READY_WITHOUT_TRAFFIC = 10
-# Among more stations than this, paths cross most satellites, and each satellite would need a search
-# for each station.
+# A mesh of more stations than this gets no repairs: its paths cross most satellites, and each
+# satellite would need a search for each station.
 _LARGEST_REPAIRED_MESH = 16
 
 
 @dataclass(frozen=True)
 class StationsInUse:
-    #: Each of these exchanges traffic with every other.
+    #: Stations that all exchange traffic with each other.
     mesh: frozenset[int] = frozenset()
-    #: More pairs, the lower number first.
+    #: Further pairs that exchange traffic, each with its lower node first.
     pairs: frozenset[Link] = frozenset()
 
     @classmethod
@@ -54,12 +54,12 @@ class StationsInUse:
 
     @property
     def unrepaired(self) -> frozenset[int]:
-        """The stations of a mesh that is too large for each path to get backups of its own."""
+        """The stations of the mesh, if it is too large for its paths to get repairs."""
         return self.mesh if len(self.mesh) > _LARGEST_REPAIRED_MESH else frozenset()
 
     @cached_property
     def repaired_peers(self) -> dict[int, frozenset[int]]:
-        """For each station, the peers whose paths to it get backups of their own."""
+        """For each station, the peers whose paths to it get repairs."""
         own = StationsInUse(pairs=self.pairs) if self.unrepaired else self
         return {station: own.peers(station) for station in sorted(own.stations)}
 

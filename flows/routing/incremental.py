@@ -35,8 +35,8 @@ class IncrementalPathSet(PathSet):
         return {node: hop for _, node, hop in settled[1:]}
 
     def _reattach(self, hops: dict[int, int], costs: dict[int, int], orphan: int) -> None:
-        """Among equally short paths it takes the one with the nearest next hop, as a new search
-        would."""
+        """Finds new paths for `orphan` and the nodes below it in the tree. Among equally short
+        paths it takes the one whose next hop is nearest to the target, as a new search would."""
         graph, orphans = self.graph, [orphan]
         for node in orphans:
             orphans += [other for other in graph[node] if hops.get(other) == node]

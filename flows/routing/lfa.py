@@ -1,4 +1,5 @@
-"""LFA+, which Chen et al. compare with but do not specify: loop-free alternates, kept up."""
+"""LFA+: loop-free alternates, updated as links fail. Chen et al. compare BKM with it, but do not
+specify it."""
 
 from flows.routing.path_set import PathSet
 from flows.routing.search import Path, follow, settle, without_loops

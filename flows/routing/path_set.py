@@ -1,4 +1,4 @@
-"""The paths and backups of one domain, kept up as its links fail and recover."""
+"""The paths and backups of one domain, updated as its links fail and recover."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Container, Set
@@ -13,17 +13,18 @@ class PathSet(ABC):
     """Holds the initial path set, as one tree of next hops for each target, and the backup set.
 
     Trees are what switches can follow: a node segment has one next hop on each switch. Both sets
-    are filled on first use, so a large domain pays only for the targets that traffic has. What
-    they hold never depends on when that was.
+    are filled on first use, so a large domain pays only for the targets that its traffic has. A
+    tree or a backup is the same whenever it is first asked for.
     """
 
     def __init__(self, graph: Graph) -> None:
-        #: Copies share each node's neighbours, so those are replaced and never edited.
+        #: Copies of a path set share each node's dict of neighbours, so replace such a dict, and
+        #: never edit it.
         self.graph = dict(graph)
         #: The links that have failed since the paths were last the shortest, in order.
         self.history: tuple[Link, ...] = ()
         self._trees: dict[int, dict[int, int]] = {}
-        #: From the link's lower end to its higher; None where there is no way round.
+        #: Each link's backup, from its lower node to its higher; None where there is no way round.
         self._backups: dict[Link, Path | None] = {}
         #: For each link, the links whose backups cross it, or once did.
         self._guarded_over: dict[Link, frozenset[Link]] = {}
@@ -84,7 +85,7 @@ class PathSet(ABC):
                     self.backup(*link)
 
     def backups(self) -> list[Path]:
-        """For each link that has one, from its lower end."""
+        """The backup of each link that has one, starting at the link's lower node."""
         self.complete_backups()
         return [path for path in self._backups.values() if path]
 
@@ -93,7 +94,8 @@ class PathSet(ABC):
         """Takes the link out of the graph and out of every path."""
 
     def restore(self, a: int, b: int, cost: int) -> None:
-        """Starts afresh. Mended paths only ever grow, and any of them might gain by this link."""
+        """Puts the link back, and forgets all paths and backups: mending only ever lengthens paths,
+        and this link might shorten any of them."""
         self.graph[a], self.graph[b] = {**self.graph[a], b: cost}, {**self.graph[b], a: cost}
         self._forget()
 
@@ -113,7 +115,8 @@ class PathSet(ABC):
             self._guarded_over[crossed] = self._guarded_over.get(crossed, frozenset()) | {link}
 
     def _drop_backups_over(self, a: int, b: int) -> list[Link]:
-        """Gives the links that have lost their backup."""
+        """Forgets the backups that cross the link from `a` to `b`, and gives the links that they
+        protected."""
         failed = link_between(a, b)
         guarded = sorted(self._guarded_over.pop(failed, ()))
         broken = [link for link in guarded if failed in links_of(self._backups.get(link) or ())]

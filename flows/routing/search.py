@@ -57,8 +57,8 @@ def way_round(graph: Mapping[int, Mapping[int, int]], a: int, b: int, tally: Tal
 def guided_way_round(
     graph: Graph, a: int, b: int, places: Sequence[Sequence[float]], tally: Tally
 ) -> Path | None:
-    """The way round a link, found by A*. No two `places` may be farther apart than a path between
-    them costs."""
+    """The shortest path from `a` to `b` without their own link, found by A*. `places` are the
+    nodes' positions, and no two may be farther apart than a path between those nodes costs."""
     goal, best, before = places[b], {a: 0}, {a: a}
     frontier = [(0.0, 0, a)]
     while frontier:
@@ -85,14 +85,14 @@ def links_of(path: Path) -> list[Link]:
 
 
 def crosses(path: Sequence[int], links: Iterable[Link]) -> bool:
-    """Quick for few links."""
+    """Whether the path uses any of the links. Quick if the links are few."""
     return any(
         a in path and b in path and abs(path.index(a) - path.index(b)) == 1 for a, b in links
     )
 
 
 def without_loops(path: Path) -> Path:
-    """Splicing two paths can visit a node twice; this leaves out what lies between."""
+    """Cuts out the loops of a path that visits a node twice, as a splice of two paths can."""
     last_visit = {node: place for place, node in enumerate(path)}
     kept, place = [], 0
     while place < len(path):

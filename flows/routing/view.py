@@ -17,14 +17,16 @@ from topologies.constellation import Constellation, link_array
 from topologies.space.earth import LIGHT_KM_S
 from topologies.state.health import is_among
 
-# A search that has not ended after so many nodes is left to SciPy.
+# A search for a way round a station's link is handed to SciPy if it has not ended after this many
+# nodes.
 _FEW_NODES = 40
-#: In µs: more than any path of lasting links costs.
+#: The least penalty for a passing link, in µs: more than any path of lasting links costs.
 PASSING_COST = 20_000_000
 
 
 class View:
-    """Links that cost their light time at one moment, in whole microseconds. It never changes."""
+    """The network at one moment, which never changes. Each link costs its light time, in whole
+    microseconds."""
 
     def __init__(
         self, constellation: Constellation, wires: Ints, t_s: float, absent: Floats | None = None
@@ -76,18 +78,20 @@ class Routes:
     def __init__(
         self, view: View, failed: frozenset[Link] = frozenset(), intact: "Routes | None" = None
     ) -> None:
-        """`intact` has the same view without failures, most of whose ways round still hold."""
+        """`intact` is the routes of the same view without failures. Its ways round a link are
+        reused where they cross no failed link."""
         self.view, self.failed, self._intact = view, failed, intact
-        # No function here holds `self`: a run makes thousands, and frees them by their counts.
+        # These functions do not hold `self`, so that there is no reference cycle: a run makes
+        # thousands of `Routes`, and reference counting frees them.
         at_failures = self._at_failures = {node for link in failed for node in link}
         #: For any node, the cost to each neighbour, stations included.
         self.neighbours = partial(_neighbours, view, failed, at_failures)
-        #: Has no links to terminals, so no path in it leads through one.
+        #: The graph of the routers. It has no links to terminals, so no path leads through one.
         self.graph: Graph = LazyDict(partial(_routers, self.neighbours, view.terminals.start))
         self._trees: dict[int, Tree] = {}
         self._ways_round: dict[Link, Path | None] = {}
-        #: The steps that each way round has taken to find, and that a search of the whole network
-        #: takes.
+        #: The search steps that each way round a link has taken. `steps_a_tree` is the steps of one
+        #: search of the whole network.
         self.steps_round: dict[Link, int] = {}
         self.steps_a_tree = 2 * len(view.links)
 
@@ -99,7 +103,7 @@ class Routes:
 
     @cached_property
     def pieces(self) -> list[int]:
-        """For each router, the number of its piece. Routers that lasting links join have the same.
+        """For each router, the number of its connected piece of the network, by lasting links.
         Gateways and points of presence are all on the Internet, and so in one piece."""
         view = self.view
         links = view.links[view.links[:, 1] < view.terminals.start]

@@ -1,4 +1,4 @@
-"""The bypass of each of a domain's links, as the switches along it are told it."""
+"""The bypass of each of a domain's links, and the entries that the switches along it need."""
 
 from collections import defaultdict
 from collections.abc import Container
@@ -20,12 +20,13 @@ class BypassTables(NamedTuple):
     hops: defaultdict[int, StrictHops]
 
     def of(self, switch: int) -> tuple[dict[int, Way], StrictHops]:
-        """Plans share these, so they must not be edited."""
+        """The switch's entries and hops. Plans share these dicts, so they must not be edited."""
         return self.entries.get(switch, {}), self.hops.get(switch, {})
 
 
 class Bypasses:
-    """Inside the domain if they can be, since only there does the relay hear of every fault."""
+    """A domain's bypasses. They stay inside the domain where possible, since only there does the
+    relay hear of every fault."""
 
     def __init__(
         self,
@@ -41,7 +42,7 @@ class Bypasses:
         self._stations, self._view, self._ports = stations, known.view, known.view.ports
 
     def path(self, member: int, peer: int) -> Path | None:
-        """For one link, without working out the rest."""
+        """The bypass of one link, without working out the other links' bypasses."""
         if not self._needs_bypass(member, peer):
             return None
         is_inner = peer in self._path_set.graph[member]
@@ -71,7 +72,8 @@ class Bypasses:
         return [path for link in links if (path := _if_short(self._known.way_round(*link)))]
 
     def is_unaffected_since(self, old: "Bypasses") -> bool:
-        """Most faults of a large constellation are far from a domain, and this is quick to tell."""
+        """A quick test that no bypass differs from `old`'s. It usually passes, since most faults of
+        a large constellation are far from the domain."""
         changes = self._known.failed ^ old._known.failed
         own = self._path_set.graph.keys()
         if self._path_set.history != old._path_set.history or not all(
@@ -89,8 +91,8 @@ class Bypasses:
         return tables
 
     def changed_since(self, old: "Bypasses") -> set[int]:
-        """The switches whose bypasses differ, in the same epoch. Few do, so this also makes its
-        tables from the old ones."""
+        """The switches whose bypasses differ from those of `old`, in the same epoch. Few do, so
+        this method also builds `self.tables` by editing a copy of the old tables."""
         gone = _both_ways(old._inner - self._inner) | set(old.outer).difference(self.outer)
         new = _both_ways(self._inner - old._inner) | set(self.outer).difference(old.outer)
         touched = {node for path in gone | new for node in path[:-1]}
@@ -108,7 +110,8 @@ class Bypasses:
 
     @cached_property
     def _inner(self) -> set[Path]:
-        """One direction of each."""
+        """The path set's backups that are short enough for a strict label, each in one direction
+        only."""
         return set(filter(_if_short, self._path_set.backups()))
 
     def _needs_bypass(self, member: int, peer: int) -> bool:
@@ -129,5 +132,5 @@ def _both_ways(paths: set[Path]) -> set[Path]:
 
 
 def _if_short(path: Path | None) -> Path | None:
-    """A TTL has to count its links."""
+    """The path, or None if it has more links than a strict label's TTL can count."""
     return path if path and len(path) - 2 <= LONGEST_STRICT else None

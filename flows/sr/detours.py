@@ -2,7 +2,7 @@
 
 A detour carries the failures that its packets have met, and never goes back to one. So it either
 reaches the station, or has met every link that could have led there. Failures that an agent has
-only heard of may be over. A detour avoids them if it can, and otherwise goes to look.
+only heard of may be over. A detour avoids those links if it can, and otherwise tries them.
 """
 
 import math
@@ -21,21 +21,25 @@ from topologies.contacts.contact import settle_s
 from topologies.contacts.plan import ContactPlan
 from topologies.state.health import is_among
 
-#: How often a packet goes back to failures that it met before another link went down.
+#: The most times that a packet goes back to see whether failures that it met are over. It does so
+#: only for failures that it met before another link went down.
 MOST_RECHECKS = 8
-# Added to a link's delay. The first is more than any path takes, and the second more than the first
-# for any number of links.
+# Penalties on a link's delay. `_PASSING_S`, for a link that has just started or soon ends, is more
+# than any path takes. `_HEARD_S`, for a link that is reported to have failed, outweighs a whole
+# path of such passing links.
 _PASSING_S, _HEARD_S = 10, 10_000
-# A detour leaves a link this long before its planned end. Few packets take longer to get there.
+# A detour stops using a link this long before its planned end. Few packets take longer to reach the
+# link.
 _FLIGHT_S = 0.2
 
 
 class Met(NamedTuple):
-    """A link that a detour's packets find down at one of its own ends."""
+    """A failed link that a detour has met: the agent at one of the link's ends has found it
+    down."""
 
     link: Link
-    #: It has been down without a break from the first time until the second, and the packets come
-    #: there no sooner than the second.
+    #: The link has been down without a break from `since_s` until `seen_s`, and the detour's
+    #: packets reach it no sooner than `seen_s`.
     since_s: float
     seen_s: float
 
@@ -48,7 +52,8 @@ class Carried(NamedTuple):
     rechecks: int = 0
 
     def with_own_ports(self, node: int, down: Iterable[Met], damped: Iterable[Link]) -> "Carried":
-        """A node knows its own links better than anyone."""
+        """Replaces what is carried about the node's links by the state of the node's own ports,
+        which is more reliable."""
         met = frozenset(each for each in self.met if node not in each.link).union(down)
         heard = frozenset(link for link in self.heard if node not in link)
         return self._replace(met=met, heard=heard.union(damped))
@@ -78,7 +83,7 @@ class DetourFinder:
         self._starts_s = [contact.start_s for contact in plan.contacts]
 
     def course(self, query: Query, now: float, until_s: float) -> Course:
-        """For the packets that come to the node from now until that time."""
+        """The course for the packets that come to the query's node from `now` until `until_s`."""
         while not (path := self._search(query, now, now)):
             met, heard, rechecks = query.carried
             if rechecks == MOST_RECHECKS or not (doubtful := self._doubtful(query, now)):
@@ -90,7 +95,8 @@ class DetourFinder:
         return Course(path, query.carried, review_s)
 
     def _doubtful(self, query: Query, now: float) -> Set[Met]:
-        """For failures that leave no path: those that may have been over before the last began."""
+        """Called when the failures met leave no path. Gives those that may have been over before
+        the latest one began."""
         met = query.carried.met
         first_s = min((each.seen_s for each in met), default=now)
         latest_s = max((each.since_s for each in met), default=first_s)
@@ -99,7 +105,8 @@ class DetourFinder:
         return {each for each in met if each.seen_s < latest_s}
 
     def _next_hope_s(self, query: Query, now: float, until_s: float) -> float:
-        """The next start of a contact, unless none before `until_s` can give a path."""
+        """When the next contact starts; infinite if no contact that starts by `until_s` can give a
+        path."""
         later = bisect_right(self._starts_s, now)
         has_starts = later < bisect_right(self._starts_s, until_s)
         return (
@@ -107,7 +114,8 @@ class DetourFinder:
         )
 
     def _search(self, query: Query, from_s: float, until_s: float) -> Path | None:
-        """Over the links that the plan has at any time between the two."""
+        """The cheapest path to the station, over the links that the contact plan has at any time
+        from `from_s` to `until_s`."""
         plan, (node, station, carried) = self._plan, query
         wires, starts_s, ends_s = plan.contacts_between(from_s, math.nextafter(until_s, math.inf))
         links = np.sort(wires[:, ::2], axis=1)

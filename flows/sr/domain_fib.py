@@ -1,8 +1,8 @@
 """One domain's forwarding information: a pure function of its members, the epoch and the faults.
 
-It has three layers. The planned routes hold while nothing has failed. The shortest routes round
-the faults that all domains have heard of replace some of those entries. The relay's mending, for
-faults that only it knows of, replaces a few more.
+The information has three layers. The planned routes hold while nothing has failed. The shortest
+routes round the faults that all domains have heard of replace some of those entries. The relay's
+mending, for faults that only this domain knows of, replaces a few more.
 
 Nothing is worked out until it is asked for: the simulator asks only about the labels of the packets
 that a switch meets, and a real switch about everything.
@@ -60,7 +60,8 @@ class DomainFib:
         path_set: PathSet,
         keeps_repairs: bool,
     ) -> None:
-        """The exits are those of the shared routes. `known` has this domain's own faults too."""
+        """`exits` are those of the shared routes. The `known` routes also avoid the faults that
+        only this domain knows of."""
         self.members, self.path_set, self.in_use = exits.members, path_set, shared.in_use
         self._segments, self._shared, self._exits, self._known = segments, shared, exits, known
         self._labels, self._repairs, self._ports = shared.labels, shared.repairs, known.view.ports
@@ -83,14 +84,16 @@ class DomainFib:
             fib.stations[labels[0]] = self.entry(satellite, station)
             if self.repair(satellite, station):
                 fib.repairs[labels[0]] = self._repairs.entry(satellite, station)
-        # A repair or a reroute depends on the station's label, so such a member pops every segment.
+        # A repair or a reroute depends on the station's label. So a member that may have one holds
+        # no rules for segments, and pops each segment to read that label.
         is_met = labels is None or any(map(is_segment, labels))
         if is_met and not rerouted and satellite not in self._repairs.on_paths:
             fib.segments = self._segments.through(satellite)
         return fib
 
     def paths_through(self, satellite: int, labels: Sequence[int] | None = None) -> Fib:
-        """The part of a switch's FIB that carries strict paths. Outside the domain it is all."""
+        """The part of a switch's FIB that carries strict paths. A switch outside the domain gets
+        nothing else from this domain."""
         fib = Fib()
         if labels is None:
             fib.backups, fib.bypasses = self.bypasses.tables.of(satellite)
@@ -111,8 +114,8 @@ class DomainFib:
         return rerouted or self._segments.entry(member, station)
 
     def repair(self, member: int, station: int) -> Path | None:
-        """None unless the member holds one. It holds none that the relay knows to be cut, and none
-        for an entry that the relay has mended."""
+        """The member's repair path to the station, or None. A member holds no repair that the relay
+        knows to be cut, and none for an entry that the relay has mended."""
         if station not in self._repairs.on_paths.get(member, ()):
             return None
         path = self._repairs.repair(member, station).path
@@ -124,7 +127,8 @@ class DomainFib:
         return path
 
     def stations_on_paths(self, member: int) -> Set[int]:
-        """The stations whose paths in use pass through the member, where those are worked out."""
+        """The stations to which a path in use passes through the member. Only paths that get
+        repairs count."""
         return self._repairs.on_paths.get(member, set())
 
     def carries_traffic(self, member: int) -> bool:
@@ -140,7 +144,7 @@ class DomainFib:
         return replace(fib, segments=fib.segments | kept)
 
     def with_backups(self, fib: Fib, member: int) -> Fib:
-        """For all the ports that its entries use."""
+        """Adds to the FIB the bypass of each port that its entries use."""
         backups = self.bypasses.of_ports(member, fib.ports_in_use() - fib.backups.keys())
         return replace(fib, backups=fib.backups | backups)
 
@@ -187,11 +191,12 @@ class DomainFib:
 
     @property
     def segment_ends(self) -> set[int]:
-        """The targets of the trees that it needs of its path set."""
+        """The members at which routes leave the domain. The path set needs a tree to each."""
         return {last for exits in self._exits.by_station.values() for last, _ in exits}
 
     def searches(self) -> dict[Hashable, int]:
-        """The steps of each search that it needs beyond its path set. A key names the answer."""
+        """The steps of each search that this FIB needs beyond those of its path set. Each key
+        identifies a search's result, so a plan with the same key needs no new search."""
         shared = self._shared.routes
         steps: dict[Hashable, int] = {
             (routes.failed, station): shared.steps_a_tree
@@ -207,7 +212,8 @@ class DomainFib:
         return steps
 
     def _station_of(self, label: int) -> int | None:
-        """None unless it is the first label of a station in use."""
+        """The label's station; None unless the station is in use and the label is that of turn
+        0."""
         station, turn = self._labels.station_of(label)
         return station if station in self.in_use.stations and not turn else None
 
@@ -223,8 +229,8 @@ class DomainFib:
 
     @cached_property
     def _outside(self) -> dict[int, StrictHops]:
-        """Where the members' strict segments cross other domains. Their own relays lay
-        those too, but may hear of the fault later."""
+        """The hops of the members' strict segments that lie in other domains. Those domains' relays
+        install the same hops, but may hear of the fault later."""
         found, paths = Reroutes(self._known.view, self._labels), self._shared.reroutes.paths
         for member in sorted(self.members & paths.keys()):
             for station, path in paths[member].items():
@@ -250,14 +256,16 @@ class DomainFib:
         return self._changes[member]
 
     def _touched_since(self, old: "DomainFib") -> frozenset[int]:
-        """The members whose routes or repairs other unshared faults may have changed."""
+        """The members whose routes or repairs may differ from `old`'s, where only the unshared
+        faults differ."""
         new, before = self._mending.reroutes, old._mending.reroutes
         mended = differing(new.entries, before.entries) | differing(new.strict, before.strict)
         starts = map(self._repairs.starts_over, self._unshared ^ old._unshared)
         return self.members & mended.union(*starts)
 
     def _offer(self, station: int) -> list[float]:
-        """What the station chooses its uplinks by."""
+        """The costs by which the station ranks its uplinks: from each member that serves it to each
+        of its peers."""
         own = sorted(self.members.intersection([station, *self._ports[station]]))
         trees = map(self._shared.routes.tree, sorted(self.in_use.peers(station)))
         return [tree.cost[member] for tree in trees for member in own]

@@ -15,7 +15,8 @@ class Exits:
         self._found: dict[int, dict[Exit, set[int]]] = {}
 
     def is_inner(self, member: int, peer: int) -> bool:
-        """The path set has only lasting links, so a passing one ends a segment."""
+        """Whether a segment can go on from `member` to `peer`. The path set has only lasting links,
+        so a link that is up for part of the epoch ends a segment."""
         return peer in self.members and (member, peer) not in self._passing
 
     def of(self, member: int, station: int) -> Exit | None:
@@ -26,7 +27,7 @@ class Exits:
 
     @cached_property
     def by_station(self) -> dict[int, dict[Exit, set[int]]]:
-        """The members that leave by each exit."""
+        """For each station: the members whose routes to it leave by each exit."""
         return {station: self.toward(station) for station in sorted(self._stations)}
 
     def toward(self, station: int) -> dict[Exit, set[int]]:

@@ -29,8 +29,8 @@ class Mending:
         labels: Labels,
         repairs: RepairTable | None,
     ) -> None:
-        """`failed` are the links that the exits' routes still use. With `repairs`, traffic stays on
-        a repair that is no longer than the mended path."""
+        """`failed` are the failed links that the exits' routes still use. With `repairs`, traffic
+        stays on a repair that is no longer than the mended path."""
         self._exits, self._failed, self._path_set = exits, failed, path_set
         self._routes, self._distances, self._repairs = exits.routes, distances, repairs
         self.reroutes = Reroutes(exits.routes.view, labels)
@@ -52,7 +52,7 @@ class Mending:
         return self
 
     def _behind(self, cut: set[int], members: set[int], station: int) -> list[int]:
-        """The members whose routes pass through any of those."""
+        """The members whose routes to the station pass through a node in `cut`, and those nodes."""
         tree, behind = self._routes.tree(station), set(cut)
         for member in sorted(members, key=tree.cost.__getitem__) if cut else ():
             if tree.next_hop[member] in behind:
@@ -77,7 +77,7 @@ class Mending:
             if not place:
                 assert self._repairs
                 self.reroutes.add_entry(member, station, self._repairs.entry(member, station))
-        elif start and not (place and start == route[:2]):  # which its entry does already
+        elif start and not (place and start == route[:2]):  # skip an unchanged entry
             self.reroutes.add_path(station, start)
 
     def _intact_repair(self, member: int, station: int) -> Path | None:
@@ -87,7 +87,7 @@ class Mending:
         return path if path and not crosses(path, self._failed) else None
 
     def _length(self, path: Path, station: int) -> float:
-        """Of the whole way to the station that starts with this path."""
+        """The cost of this path, plus that of the route from its end to the station."""
         costs = self._routes.view.costs
         return (
             sum(costs[a][b] for a, b in pairwise(path)) + self._routes.tree(station).cost[path[-1]]

@@ -1,8 +1,9 @@
 """Backups for one destination that avoid the next satellite altogether, as TI-LFA's do.
 
-As in BKM, a search runs from the satellite at the failure to a node whose own path is clear of it,
-and the two are spliced. That node also has a smaller distance than the first (`flows.sr.reroutes`),
-so a packet gains with every repair, and cannot circle between two failures.
+As in BKM, a search runs from the satellite at the failure to a node whose own path avoids the
+failure, and the two paths are spliced. That node also has a smaller distance (see
+`flows.sr.reroutes`) than the satellite. So every repair brings a packet nearer, and the packet
+cannot circle between two failures.
 """
 
 from collections import defaultdict
@@ -34,12 +35,14 @@ _Hops = dict[int, dict[tuple[int, int, int], Transit]]
 class Repair(NamedTuple):
     path: Path | None
     steps: int
-    #: The nodes that its search has looked at. While those stay as they are, so does the result.
+    #: The nodes that the search has looked at. The repair holds for as long as their links and
+    #: their routes to the station stay the same.
     seen: tuple[int, ...]
 
 
 class RepairTables:
-    """The last few. A new one takes over what still holds from the one that is most like it."""
+    """Keeps the last few repair tables. A new table reuses what still holds from the kept one whose
+    failed links differ least from its own."""
 
     def __init__(self) -> None:
         self._kept: dict[tuple[Routes, Routes, StationsInUse], RepairTable] = {}
@@ -71,15 +74,16 @@ class RepairTable:
         labels: Labels,
         earlier: "RepairTable | None" = None,
     ) -> None:
-        """`earlier` has the same view. It spares searches, and changes no result."""
+        """`earlier` is a table for the same view. Reusing its repairs saves searches, and changes
+        no result."""
         self._routes, self._peers, self._labels = routes, in_use.repaired_peers, labels
         self._distances = distances
         self._found: dict[tuple[int, int], Repair] = {}
         self._entries: dict[tuple[int, int], Way] = {}
         #: By station, or for all under None: the repairs, and their hops.
         self._hops: dict[int | None, tuple[set[_Laid], _Hops]] = {}
-        # The earlier table's parts, and not the table itself, which would keep all earlier tables
-        # alive.
+        # Only parts of the earlier table are kept. A reference to the table itself would keep all
+        # earlier tables alive.
         self._found_before = earlier._found if earlier else {}
         self._hops_before = earlier._hops if earlier else {}
         before = earlier._routes if earlier else routes
@@ -87,7 +91,8 @@ class RepairTable:
 
     @cached_property
     def on_paths(self) -> dict[int, set[int]]:
-        """For each satellite on a path in use, by any uplink of its source: the stations ahead."""
+        """For each satellite on a path in use: the stations that such paths lead to. A source has a
+        path by each of its uplinks."""
         found: dict[int, set[int]] = defaultdict(set)
         for target, sources in self._peers.items():
             hops = self._routes.tree(target).next_hop
@@ -109,8 +114,8 @@ class RepairTable:
         return found
 
     def entry(self, satellite: int, target: int) -> Way:
-        """How a repair starts. Its label stays to the end, so that even one link shows as a
-        repair."""
+        """The entry by which a satellite starts its repair. A repair of one link needs no label,
+        but gets a loose one unless it ends at the station, so that its packets show as repaired."""
         if (key := (satellite, target)) not in self._entries:
             path, label = self.repair(*key).path, self._labels.repair(satellite)
             way = way_into(self._routes.view, path, label) if path else UNREACHABLE
@@ -121,7 +126,7 @@ class RepairTable:
     def hops(
         self, satellite: int, target: int | None = None
     ) -> dict[tuple[int, int, int], Transit]:
-        """The repairs that pass through it, as in `Fib.repair_hops`.
+        """The repairs that pass through the satellite, as in `Fib.repair_hops`.
 
         With `target`, only for that station. The result is shared, and must not be edited.
         """
@@ -165,14 +170,14 @@ def _changed_nodes(routes: Routes, before: Routes, target: int) -> set[int]:
 
 
 def _find_repair(routes: Routes, distance: Sequence[float], target: int, start: int) -> Repair:
-    """The start of the shortest path that is left without the next satellite, or at the last one
-    without the downlink."""
+    """The first part of the shortest path from `start` to `target` that avoids the next satellite.
+    At the route's last satellite, the path avoids the downlink instead."""
     tree, tally, seen = routes.tree(target), Tally(), {start, target}
     shunned, path = tree.next_hop[start], None
     if not routes.neighbours(target).keys() <= {start if shunned == target else shunned}:
         satellites = routes.view.satellites
         if start not in satellites and shunned in satellites:
-            # Rain takes all of a gateway's satellites at once, so its fibre comes first.
+            # Rain cuts all of a gateway's links to satellites at once, so its fibre is tried first.
             path = _search(routes, tree, distance, start, tally, seen, avoided=satellites)
         path = path or _search(routes, tree, distance, start, tally, seen, avoided=(shunned,))
     return Repair(
@@ -215,7 +220,8 @@ def _search(
 
 
 def _is_clear(tree: Tree, node: int, shunned: int, seen: set[int]) -> bool:
-    """For a node nearer than the satellite at the failure, whose path cannot cross that one."""
+    """Whether the node's path avoids the failure at the next hop `shunned`. The node must be nearer
+    to the station than the repair's start, so that its path cannot pass through the start."""
     if shunned == tree.root:
         return True
     while tree.cost[node] > tree.cost[shunned]:

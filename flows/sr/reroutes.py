@@ -18,7 +18,7 @@ from flows.sr.strict import transits, way_into
 
 
 class Reroutes:
-    """What takes the place of planned entries."""
+    """The entries and strict segments that replace planned entries after failures."""
 
     def __init__(self, view: View, labels: Labels) -> None:
         self._view, self._labels = view, labels
@@ -33,7 +33,8 @@ class Reroutes:
         self.entries[node][self._labels.station(station)] = way
 
     def add_path(self, station: int, path: Path) -> None:
-        """An entry at the path's first node. The path has to end nearer to the station."""
+        """Adds an entry at the path's first node, and a strict segment along the path. The path has
+        to end nearer to the station than it starts."""
         label = self._labels.node(path[-1])
         self.add_entry(path[0], station, way_into(self._view, path, label))
         if path[2:]:
@@ -45,7 +46,7 @@ class Reroutes:
 def shortest_reroutes(
     planned: Routes, routes: Routes, distances: Routes, stations: Iterable[int], labels: Labels
 ) -> Reroutes:
-    """For each router whose next hop is another in `routes` than in `planned`."""
+    """New entries for the routers whose next hop in `routes` differs from that in `planned`."""
     found, routers = Reroutes(routes.view, labels), len(routes.view.routers)
     for station in sorted(stations) if routes.failed else ():
         hops, distance = routes.tree(station).next_hop, distances.tree(station).cost

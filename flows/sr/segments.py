@@ -9,7 +9,8 @@ from flows.sr.exits import Exit, Exits
 
 
 class Segments:
-    """They follow the routes hop for hop, so a switch may pop one and go by the station's label."""
+    """A domain's segments. They follow the routes hop for hop, so a switch may pop a segment's
+    label and go by the station's."""
 
     def __init__(self, exits: Exits, labels: Labels) -> None:
         self._exits, self._routes, self._labels = exits, exits.routes, labels
@@ -20,7 +21,7 @@ class Segments:
         return self._entry(member, station, way_out) if way_out else UNREACHABLE
 
     def entries(self, member: int) -> dict[int, Way]:
-        """For the label of each station but the member itself."""
+        """The member's entries, by the label of each station other than the member itself."""
         return self._entries[member]
 
     def through(self, member: int) -> dict[int, Transit]:
@@ -40,8 +41,8 @@ class Segments:
 
     @cached_property
     def _transits(self) -> dict[int, dict[int, Transit]]:
-        """Where two stations' routes to one exit part, because two ways are equally short, the
-        member holds no rule for that segment."""
+        """Each member's next hop for each segment. Two stations' routes to one exit can part at a
+        member, if two ways are equally short. That member holds no rule for the segment."""
         ports: dict[tuple[int, Exit], set[int]] = defaultdict(set)
         for station, exits in self._exits.by_station.items():
             hops = self._routes.tree(station).next_hop
@@ -65,7 +66,8 @@ class Segments:
         return (port, None, 0) if member == way_out[0] else (port, self._label(way_out), LOOSE_TTL)
 
     def _label(self, way_out: Exit) -> int:
-        """A node segment ends by being unknown at its node."""
+        """The label of the segment to an exit. A node segment's last node has no rule for the
+        label, and so pops it."""
         last, beyond = way_out
         if beyond in self._view.stations:
             return self._labels.node(last)

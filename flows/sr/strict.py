@@ -1,8 +1,8 @@
-"""Strict paths: those that a packet follows to their end, or else leaves to a switch's agent.
+"""Strict paths: a packet follows one to its end, or else goes to a switch's agent.
 
-The label's TTL is the number of links that are left, and a rule matches both. So even where
-switches hold different plans' paths under one label, the packet ends where that label leads, and
-after no more links than it set out for.
+The label's TTL is the number of links that are left, and a rule matches both label and TTL. So even
+where switches hold different plans' paths under one label, the packet ends where that label leads,
+after no more links than its first TTL allowed.
 """
 
 from collections.abc import Iterator, Sequence
@@ -28,7 +28,8 @@ def transits(view: View, path: Path) -> Iterator[tuple[int, int, int]]:
 
 
 def until_nearer(path: Sequence[int], distance: Sequence[float]) -> Path | None:
-    """The start of a path, up to its first node that is nearer than the one that it began at."""
+    """The start of a path, up to the first node whose distance is smaller than that of
+    `path[0]`."""
     for place, node in enumerate(path):
         if distance[node] < distance[path[0]]:
             return tuple(path[: place + 1])

@@ -43,10 +43,11 @@ class _Dropped(Exception):
 
 
 class ModelSwitch:
-    """Takes its rules as changes, or as a source that it asks when a new kind of packet comes."""
+    """A switch that gets its rules either as changes (`apply`), or from a source (`load`) that it
+    asks whenever a new kind of packet comes."""
 
     def __init__(self) -> None:
-        #: How many flows and groups it has had to ask for.
+        #: How many flows and groups the switch has got from its sources.
         self.rules_built = 0
         self._source: RuleSource | None = None
         self._clear()
@@ -139,7 +140,8 @@ class ModelSwitch:
         return "no rule"
 
     def branches(self, packet: Packet, in_port: int) -> list[list[int]]:
-        """The buckets of the select group that a host's packet meets, by what they do."""
+        """The numbers of the buckets in the select group that a host's packet meets, with those
+        that have the same actions in one list."""
         self._build_for(packet)
         flow = self._lookup(0, packet, in_port, 0)
         groups = (

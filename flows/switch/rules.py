@@ -10,7 +10,7 @@ IPV4, MPLS = 0x0800, 0x8847
 IN_PORT = 0xFFFFFFF8
 #: Output to the switch's agent. As a bucket's `watch_port`, it is live while the agent runs.
 CONTROLLER = 0xFFFFFFFD
-#: For an agent's packet: through the switch's tables, from the first.
+#: Output for a packet that an agent sends: it goes through the switch's tables, from the first.
 TABLE = 0xFFFFFFF9
 
 #: A select group has this many buckets of equal weight. A change of shares then moves only the
@@ -72,7 +72,7 @@ def matching(**fields: Value) -> Match:
 
 
 def digest(value: object) -> int:
-    """63 bits that are the same in every process."""
+    """A 63-bit hash of the value that is the same in every process."""
     return int.from_bytes(blake2b(repr(value).encode(), digest_size=8).digest()) >> 1
 
 
@@ -133,7 +133,7 @@ class Packet(NamedTuple):
     header: bytes = b""
     #: What the engine needs to send the packet on. An agent leaves it as it is.
     cargo: object = None
-    #: The one that its flow takes in a select group.
+    #: The bucket that the packet's flow takes in a select group.
     bucket: int = 0
 
 
@@ -160,8 +160,9 @@ class Combined:
 class Change:
     """One atomic update, in the order of its fields.
 
-    Groups exist before the flows that use them, and go last, because deleting a group deletes
-    those flows. A new flow replaces an old one with the same match, so no table is ever empty.
+    New groups are added before the flows that use them. Stale groups are deleted last, because
+    deleting a group deletes its flows. A new flow replaces an old one with the same match, so no
+    table is ever empty.
     """
 
     new_groups: Mapping[int, Group]
@@ -175,14 +176,16 @@ class Change:
 
 
 class Installed:
-    """What a switch holds. Of rules that were there before us, only the numbers are known."""
+    """The rules that a switch holds. For rules that were read back from the switch, only the
+    cookies and group numbers are known."""
 
     def __init__(self, cookies: Collection[int] = (), group_ids: Collection[int] = ()) -> None:
         self._flows: Mapping[int, Flow | None] = dict.fromkeys(cookies)
         self._groups: Mapping[int, Group | None] = dict.fromkeys(group_ids)
 
     def update(self, desired: RuleSet) -> Change:
-        """The change that turns these rules into the desired ones, taken as made from now on."""
+        """Gives the change that turns the held rules into the desired ones, and from then on
+        assumes that the switch has made it."""
         flows, held = desired.flows, self._groups
         differing = {n: g for n, g in desired.groups.items() if held.get(n) != g}
         new_flows = {cookie: flows[cookie] for cookie in sorted(flows.keys() - self._flows.keys())}

@@ -12,7 +12,7 @@ from topologies.ground.hosts import Hosts
 
 #: Takes a node and a port, and gives the link there if it really carries packets.
 WorkingWire = Callable[[int, int], Wire | None]
-#: Stands for any TTL of a station's label. No rule sets it.
+#: A placeholder for any TTL of a station's label. No rule sets a TTL this high.
 ANY_TTL = 1000
 
 
@@ -54,8 +54,8 @@ class Walk:
 
 
 def without_ttl(packet: Packet) -> Packet:
-    """No rule matches the TTL of the station's label, so packets that differ only in that are
-    treated alike. Whoever moves such a packet has to count its hops."""
+    """Replaces the TTL of the station's label by `ANY_TTL`. No rule matches that TTL, so packets
+    that differ only there are treated alike. The caller has to count the packet's hops itself."""
     labels = enumerate(packet.labels)
     plain = [
         (label, ttl if depth and ttl <= MAX_TTL else ANY_TTL) for depth, (label, ttl) in labels
@@ -84,8 +84,8 @@ def walk(
     working_wire: WorkingWire,
     start: Arrival,
 ) -> Walk:
-    """`is_live(node, port)` is what the switch believes. It differs from `working_wire` while a
-    failure has not been noticed."""
+    """Follows a packet from `start` to its fate. `is_live(node, port)` is what the switch believes,
+    which differs from `working_wire` while a failure has not been noticed."""
     node, in_port, packet = start
     crossings: list[Crossing] = []
     seen, dead_ports = set(), list[int]()

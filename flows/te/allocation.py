@@ -16,7 +16,8 @@ Pair = tuple[int, int]
 #: How many of a pair's buckets take each path. None is the shortest, which needs no tunnel.
 Shares = dict[Path | None, int]
 
-# A view gives a link that ends during its epoch a delay of many seconds.
+# An arc with less delay than this lasts the whole epoch. A view adds many seconds to the delay of a
+# link that does not.
 _LASTING_S = 1
 
 
@@ -38,7 +39,7 @@ class Allocation:
     ) -> None:
         """Starts from the `earlier` shares, as far as their paths still exist."""
         self.arcs = arcs
-        #: For each arc, as if no link dropped anything.
+        #: The load on each arc in Mbit/s, as if no link dropped anything.
         self.loads = np.zeros(len(arcs))
         self._along: dict[Path, Ints | None] = {}
         self.demands = [
@@ -101,7 +102,8 @@ class Allocation:
 
 
 def _as_sent(arcs: Arcs, demands_mbps: Mapping[Pair, float]) -> dict[Pair, float]:
-    """What a station's own links cannot carry never loads any other."""
+    """Scales each source's demands down to what its own links can carry, since the excess never
+    loads another link."""
     totals: dict[int, float] = dict.fromkeys((source for source, _ in demands_mbps), 0)
     for (source, _), mbps in demands_mbps.items():
         totals[source] += mbps

@@ -11,7 +11,8 @@ from topologies.base.arrays import Floats, Ints
 
 
 class Arcs:
-    """Link n is arcs n and n + the number of links. No path leads through a terminal."""
+    """The two directions of link n are arc n and arc n + `len(links)`. No path leads through a
+    terminal."""
 
     def __init__(self, terminals: range, links: Ints, delays_s: Floats, mbps: Floats) -> None:
         """`mbps` is one value for each link, or a row for each direction."""
@@ -36,12 +37,13 @@ class Arcs:
         return self._order[places] if len(self) and (self._keys[places] == keys).all() else None
 
     def nodes(self, steps: Ints) -> tuple[int, ...]:
-        """The path in a row that `shortest` has given."""
+        """The nodes of a path, from one row of arcs that `shortest` has given."""
         arcs = steps[steps >= 0][::-1]
         return (int(self.tails[arcs[0]]), *self.heads[arcs].tolist())
 
     def shortest(self, weights: Floats, pairs: Ints) -> tuple[Floats, Ints]:
-        """For each pair its distance, and a row of its arcs from the last back, filled with -1."""
+        """For each pair its distance, and a row with its path's arcs, last first, padded with
+        -1."""
         graph = csr_array((weights[self._order], *self._structure), shape=(self._size,) * 2)
         sources, rows = np.unique(self._leaving(pairs[:, 0]), return_inverse=True)
         costs, before = dijkstra(graph, indices=sources, return_predecessors=True)
@@ -57,5 +59,6 @@ class Arcs:
         return costs[rows, pairs[:, 1]], np.column_stack(steps)
 
     def _leaving(self, nodes: Ints) -> Ints:
-        """Arcs leave a terminal from a copy of it that nothing leads into."""
+        """The vertices that these nodes' arcs leave from. A terminal's is a copy of it with no
+        incoming arcs, so that no path passes through the terminal."""
         return np.where(nodes >= self._terminals.start, nodes + len(self._terminals), nodes)

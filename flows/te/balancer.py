@@ -1,8 +1,8 @@
 """Shares the demands' buckets among paths, so that as much as possible gets through.
 
-While the demand fits, spreading it is enough. Beyond that, links drop packets, and later links have
-less to carry than spreading believes. So a change is then judged by what a fluid would deliver, and
-is made only if that gains by a margin.
+While the demand fits, spreading it (`spreading.py`) is enough. Beyond that, links drop packets, so
+the links after them carry less than spreading assumes. A change is then judged by what the traffic
+would deliver as a fluid (`fluid.py`), and is kept only if that rises by a margin.
 """
 
 from collections.abc import Callable
@@ -15,12 +15,12 @@ from flows.te.fluid import Fluid
 from flows.te.spreading import MARGIN, spread
 
 _OVERLOAD, _WORTH_A_CHANGE = 1.02, 1.003
-# The work of one call: trials, and trials × paths.
+# Limits on one call of `_relieve`: the number of trials, and trials × paths.
 _MOST_TRIALS, _MOST_WORK, _TRIALS_A_ROUND = 300, 100_000, 8
 
 
 def balance(allocation: Allocation) -> bool:
-    """Gives whether it is done."""
+    """Improves the allocation, with bounded work. Gives False if another call may gain more."""
     if not _is_overloaded(allocation):
         return spread(allocation)
     if not _if_it_gains(allocation, spread):
@@ -33,7 +33,8 @@ def _is_overloaded(allocation: Allocation) -> bool:
 
 
 def _if_it_gains(allocation: Allocation, change: Callable[[Allocation], bool]) -> bool:
-    """Makes a change, or takes it back. Gives whether there is no more to gain by it."""
+    """Makes a change, and undoes it if links are still overloaded and too little more is delivered.
+    Gives whether repeating the change would gain nothing."""
     saved, before_mbps = allocation.save(), allocation.fluid().delivered_mbps
     is_done = change(allocation)
     if (
@@ -46,7 +47,8 @@ def _if_it_gains(allocation: Allocation, change: Callable[[Allocation], bool]) -
 
 
 def _relieve(allocation: Allocation) -> bool:
-    """Tries other paths for buckets that add little. Chance varies the trials, by a fixed seed."""
+    """Tries other paths for the buckets that add little to the delivered traffic. The trials are
+    random, with a fixed seed."""
     fluid, draws, arcs = allocation.fluid(), np.random.default_rng(0), allocation.arcs
     for _ in range(min(_MOST_TRIALS, _MOST_WORK // len(allocation.routes())) // _TRIALS_A_ROUND):
         routes, worth = allocation.routes(), fluid.worth()

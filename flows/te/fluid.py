@@ -17,7 +17,7 @@ class Fluid:
         """`paths` are rows of arcs, and `mbps` is what is sent on each."""
         self._arcs, places = np.unique(np.concatenate(paths), return_inverse=True)
         self._size, self._mbps = len(capacities), mbps
-        # Short paths are filled up with an arc that has no limit.
+        # Short paths are padded with an extra arc of unlimited capacity.
         self._capacities = np.append(capacities[self._arcs], np.inf)
         lengths = np.array([len(path) for path in paths])
         self._rows = np.full((len(paths), lengths.max() + 1), len(self._arcs))
@@ -31,13 +31,14 @@ class Fluid:
 
     @property
     def loads_mbps(self) -> Floats:
-        """What comes to each arc."""
+        """The traffic that arrives at each arc, before the arc drops any."""
         loads = np.zeros(self._size)
         loads[self._arcs] = self._arriving[:-1]
         return loads
 
     def worth(self) -> Floats:
-        """For each path: what one more Mbit/s on it would add, less what it would crowd out."""
+        """For each path: how much more would be delivered if it were sent one more Mbit/s, less the
+        other traffic that this would crowd out."""
         passing, crowding = self._passing[self._rows], np.zeros(len(self._capacities))
         values = np.ones((len(self._rows), self._rows.shape[1] + 1))
         for _ in range(3):

@@ -17,7 +17,8 @@ from topologies.base.arrays import Floats, Ints
 from topologies.base.errors import LeorouteError
 
 _EXACT = 1e-9
-# A program with fewer entries is solved in moments, and so to the end.
+# A linear program with fewer non-zero entries than this is quick to solve, so it is solved to the
+# exact optimum, whatever gap was asked for.
 _SMALL_ENTRIES = 20_000
 _MOST_ROUNDS = 300
 # A small price for each hop, so that of two paths that cost the same, the shorter is taken.
@@ -28,7 +29,7 @@ class Flow(NamedTuple):
     mbps: float
     #: No routing carries more than this.
     bound_mbps: float
-    #: On each arc.
+    #: The load on each arc.
     loads_mbps: Floats
 
     @property
@@ -37,7 +38,7 @@ class Flow(NamedTuple):
 
 
 class _Paths(NamedTuple):
-    #: The demand that each serves.
+    #: The demand that each path serves.
     owners: Ints
     #: A row for each path, and a column for each arc.
     arcs: Any
@@ -56,7 +57,8 @@ def on_shortest_paths(arcs: Arcs, pairs: Ints, demands_mbps: Floats) -> Flow:
 def optimum(
     arcs: Arcs, pairs: Ints, demands_mbps: Floats, gap: float, progress: Callable[[float], None]
 ) -> Flow:
-    """Ends within `gap` of the bound, as a share of it. `progress` is told the gap so far."""
+    """The most that fits on any paths. The search ends when the flow is within `gap` of the upper
+    bound, as a share of the bound. `progress` is told the gap after each round."""
     paths = _cheapest(arcs, arcs.delays_s, pairs)[1]
     bound_mbps, best_prices = float(demands_mbps[paths.owners].sum()), np.zeros(len(arcs))
     for _ in range(_MOST_ROUNDS):

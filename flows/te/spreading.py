@@ -11,7 +11,8 @@ from flows.routing.search import Path
 from flows.te.allocation import Allocation, Demand
 from topologies.base.arrays import Bools, Floats, Ints
 
-#: Traffic leaves its paths when a link is fuller than this, and comes back while that leaves room.
+#: Utilisations: traffic moves off a link that is above `FULL`, and returns to its shortest path as
+#: far as that keeps the links within `ROOM`.
 FULL, ROOM = 0.9, 0.7
 #: The least gain that is worth a move, as a share of the traffic that moves.
 MARGIN = 0.02
@@ -20,12 +21,12 @@ _UTILISATIONS, _PRICES = np.array([ROOM, 0.95, 1.02, 3]), np.array([0, 0.03, 1, 
 _BENDS = np.diff(np.diff(_PRICES) / np.diff(_UTILISATIONS), prepend=0)
 # The cost of one more Mbit/s, for each second of a path's delay.
 _DELAY_PRICE = 1.0
-# The work of one call. The next goes on from there.
+# Limits on one call of `spread`. The next call continues from the allocation that is left.
 _MOST_ROUNDS, _PAIRS_A_ROUND, _MOST_TRIES = 24, 200, 1600
 
 
 def spread(allocation: Allocation) -> bool:
-    """Gives whether it is done."""
+    """Moves buckets between paths, with bounded work. Gives False if another call may gain more."""
     for demand in allocation.demands:
         _return_to_shortest(allocation, demand)
     was_full, settled, tries = np.zeros(len(allocation.arcs), dtype=bool), set[int](), 0
@@ -82,7 +83,8 @@ def _prices(allocation: Allocation, more_mbps: float) -> Floats:
 
 
 def _improve(allocation: Allocation, demand: Demand, offered: Path) -> bool:
-    """Moves buckets to the path on offer, as many from each other path as gains most."""
+    """Moves buckets to the `offered` path: from each other path, the number that lowers the cost
+    most. Gives whether any moved."""
     has_moved = False
     others = (path for path, _ in demand.counts.most_common() if path != offered)
     for path in others if allocation.lasts(offered) else ():

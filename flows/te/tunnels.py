@@ -21,7 +21,8 @@ Buckets = tuple[Path | None, ...]
 
 
 def shares_by_weight(weights: Mapping[Path | None, float]) -> Shares:
-    """By largest remainders. A path with a weight too small for one bucket gets none."""
+    """Shares the buckets out in proportion to the weights, by largest remainders. A path with a
+    weight too small for one bucket gets none."""
     exact = {path: SELECT_BUCKETS * w / sum(weights.values()) for path, w in weights.items()}
     shares = {path: int(share) for path, share in exact.items()}
     by_remainder = sorted(exact, key=lambda path: shares[path] - exact[path])
@@ -31,7 +32,8 @@ def shares_by_weight(weights: Mapping[Path | None, float]) -> Shares:
 
 
 def assigned(shares: Shares, earlier: Buckets | None) -> Buckets:
-    """Changes as few buckets as it can, since each change reorders that bucket's flows."""
+    """Gives each bucket a path, and changes as few of the `earlier` buckets as possible, since a
+    change reorders the packets of that bucket's flows."""
     left, kept = Counter(shares), {}
     for bucket, path in enumerate(earlier or (None,) * SELECT_BUCKETS):
         if left[path]:
@@ -42,7 +44,8 @@ def assigned(shares: Shares, earlier: Buckets | None) -> Buckets:
 
 
 class TunnelNumbers:
-    """A path keeps its number while it is in use, and a number rests as long as it can."""
+    """Numbers the tunnels. A path keeps its number while it is in use, and a freed number is reused
+    as late as possible."""
 
     def __init__(self) -> None:
         self._numbers: dict[Path, int] = {}

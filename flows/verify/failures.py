@@ -44,13 +44,14 @@ class Findings:
     exhaustive: bool = True
     violations: Counter[str] = field(default_factory=Counter)
     smallest: Counterexample | None = None
-    #: The fewest failed links that stopped a packet, be it by a fault or by leaving it no way.
+    #: The fewest failed links between satellites that stopped a packet, whether the rules were at
+    #: fault or no path was left.
     fewest_fatal: float = math.inf
     #: Like `fewest_fatal`, where links to the ground may fail too.
     fewest_fatal_with_ground: float = math.inf
-    #: Cases in which no path was left, and the packet was dropped as it should be.
+    #: Cases in which failures in orbit left no path, and the packet was rightly dropped.
     cut_off: int = 0
-    #: Such cases in which a link to the ground had failed.
+    #: Like `cut_off`, for the cases in which a link to the ground had failed.
     cut_off_with_ground: int = 0
     worst_stretch: float = 1
     most_hops: int = 0
@@ -77,7 +78,7 @@ class Verifier:
         t_s: float,
         findings: Findings,
     ) -> None:
-        """Adds to `findings`."""
+        """Each check adds its results to `findings`."""
         self.findings, self._t_s = findings, t_s
         self._switches, self._hosts, self._view = switches, hosts, view
         self._peers: dict[int, dict[int, int]] = LazyDict(
@@ -89,9 +90,9 @@ class Verifier:
         self._budget = 0
 
     def check(self, source: int, target: int, failures: int, budget: int, seed: int) -> None:
-        """Tries every set of up to so many failures, on each branch of a select group.
+        """Tries every set of up to `failures` failed links, on each branch of a select group.
 
-        Past `budget` cases, it samples as many.
+        If that takes more than `budget` cases, it stops and tries as many random ones.
         """
         self._pair = source, target
         self._least_delay = Routes(self._view).tree(target).cost[source]
@@ -139,7 +140,8 @@ class Verifier:
     ) -> list[Link]:
         """Gives the links that the packet goes on to cross, if it arrives.
 
-        `crossed` are known to work in this branch.
+        `crossed` are the links known to work in this branch of the search, and `more` is how many
+        further links may fail.
         """
         dead: dict[int, tuple[int, ...]] = {}
         for a, b in sorted(failed):

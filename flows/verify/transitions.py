@@ -1,7 +1,8 @@
 """Looks for loops while switches change from one set of rules to the next.
 
-Switches take new rules at different moments. So at each switch a packet is sent on by every set
-that the switch has had, which covers every order in which the updates could have come.
+Switches take new rules at different moments. So at each switch the search follows a packet under
+every rule set that the switch has had, which covers every order in which the updates could have
+come.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,7 +20,7 @@ _VIOLATIONS: tuple[Fate, ...] = "loop", "label overflow", "misdelivered"
 
 class SwitchState(NamedTuple):
     switch: ModelSwitch
-    #: When it got these rules.
+    #: When the switch got these rules.
     since_s: float
     live_ports: frozenset[int]
 
@@ -30,7 +31,8 @@ class Step(NamedTuple):
     since_s: float
 
 
-# What a search has reached, each with the step that first led there. A start may have none.
+# The arrivals and fates that a search has reached, each with the step that first led there. A start
+# has None, unless a step leads back to it.
 _Found = dict[Arrival | Fate, Step | None]
 
 
@@ -41,7 +43,8 @@ class Violation(NamedTuple):
 
 
 class MixedRules:
-    """For a stretch of time in which no link changes."""
+    """Every mix of the switches' old and new rules, over a stretch of time in which no link
+    changes."""
 
     def __init__(
         self,
@@ -49,13 +52,15 @@ class MixedRules:
         hosts: Hosts,
         working_wire: WorkingWire,
     ) -> None:
-        """`states` gives those that a node's switch goes through, in order."""
+        """`states(node)` gives the states that the node's switch goes through, in order."""
         self._states, self._hosts, self._working_wire = states, hosts, working_wire
-        #: For each arrival that has come up: where it can lead, and by the rules of which time.
+        #: For each arrival met so far: where it can lead, and when the switch got the rules that
+        #: lead there.
         self.onward: dict[Arrival, dict[Arrival | Fate, float]] = LazyDict(self._choices)
 
     def violation(self, starts: Sequence[Arrival]) -> Violation | None:
-        """Of several loops, it gives the shortest."""
+        """A violation that a packet from `starts` can meet, if any. Of several loops, the
+        shortest."""
         came_by = self._search(starts)
         for fate in _VIOLATIONS:
             if fate in came_by:
@@ -70,7 +75,8 @@ class MixedRules:
         return None
 
     def last_way(self, start: Arrival) -> list[Arrival]:
-        """Where such packets may be when the stretch ends."""
+        """The arrivals on the way from `start` under each switch's last rules. Packets may be at
+        any of them when the stretch ends."""
         way: dict[Arrival, None] = {}
         onward: Arrival | Fate = start
         while not isinstance(onward, str) and onward not in way:
@@ -79,7 +85,7 @@ class MixedRules:
         return list(way)
 
     def _search(self, starts: Sequence[Arrival]) -> _Found:
-        """Breadth first."""
+        """Finds all that can follow from `starts`, breadth first."""
         came_by: _Found = dict.fromkeys(queue := list(starts))
         for arrival in queue:
             for onward, since_s in self.onward[arrival].items():
@@ -89,7 +95,7 @@ class MixedRules:
         return came_by
 
     def _choices(self, arrival: Arrival) -> dict[Arrival | Fate, float]:
-        """Where several sets of rules agree, it names the first."""
+        """Where the arrival can lead, each with the time of the first rule set that leads there."""
         states = reversed(self._states(arrival.node))
         return {self._step(arrival, state): state.since_s for state in states}
 

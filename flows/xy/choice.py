@@ -31,7 +31,8 @@ class Chooser:
         previous: int | None = None,
         record: tuple[int, ...] = (),
     ) -> Choice | None:
-        """None if the packet has been everywhere that it can go."""
+        """The packet's next direction and node list; None if it has been everywhere that it can
+        go."""
         around = self.torus.neighbours[node]
         direction, is_primary = self.largest_vector(
             node, target, available, known_failed, previous, record
@@ -42,8 +43,8 @@ class Chooser:
             if node == record[0]:
                 return None
             if around[direction] != _backtracking_node(node, previous, record):
-                # The way back has failed behind the packet. By the paper's rule it could now
-                # bounce between two satellites for ever, so it starts a new search from here.
+                # The way back has failed behind the packet. By the paper's rule the packet could
+                # now bounce between two satellites for ever, so it starts a new node list here.
                 direction, _ = self.largest_vector(node, target, available, known_failed, None, ())
                 return Choice(direction, (node,))
         keeps_record = record or not is_primary or self.full_record
@@ -64,7 +65,8 @@ class Chooser:
         backtracking = _backtracking_node(node, previous, record)
 
         def is_clear(direction: int) -> bool:
-            """Whether N_block is 0. No notice travels farther along a path than this looks."""
+            """Whether the direction's path has no known failed link: the paper's N_block is 0. Only
+            the path's first links are checked, since news of a failure travels no farther."""
             if direction not in paths or not (self.secondary_state or direction in primary):
                 return False
             near = islice(paths[direction], self.flood_ttl + 4)

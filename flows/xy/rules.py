@@ -1,8 +1,9 @@
 """X-Y routing in a switch, and the header of the packets that a switch cannot route.
 
-A packet carries its destination satellite's label over its station's. One with a node list has
-a third label on top, which sends it to each satellite's agent, and the list behind the labels.
-A list that has only the sender in it is left out, so that a switch can start one by itself.
+A packet carries its destination satellite's label over its station's. A packet with a node list has
+the list behind the labels, and a third label on top, which sends it to each satellite's agent. A
+list that has only the sender in it is left out, so that a switch can start a list without its
+agent, by pushing the third label.
 """
 
 import struct
@@ -31,7 +32,7 @@ def route_rule(label: int, port: int, starts_list: bool, in_port: int | None = N
     actions = (push(RECORDED), output(port)) if starts_list else (output(port),)
     if in_port is None:
         return RuleSet.of(Flow(_ROUTE, _ANY_PORT, match, actions))
-    if port == in_port:  # a switch would skip that output
+    if port == in_port:  # OpenFlow ignores an output to the ingress port
         actions = (output(CONTROLLER),)
     return RuleSet.of(Flow(_ROUTE, _ONE_PORT, matching(in_port=in_port) + match, actions))
 
@@ -47,7 +48,8 @@ def arrival_rules(own_label: int, downlinks: Mapping[int, int]) -> RuleSet:
 
 
 def packed(record: tuple[int, ...]) -> bytes:
-    """nNodeTraversed, and two bytes for each satellite."""
+    """The node list as a header: its length (the paper's nNodeTraversed), and two bytes for each
+    satellite. Empty if the list has only the sender."""
     return struct.pack(f"!{len(record) + 1}H", len(record), *record) if len(record) > 1 else b""
 
 

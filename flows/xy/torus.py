@@ -1,4 +1,4 @@
-"""The twisted torus of theorems 1 and 2, and the primary and secondary paths on it."""
+"""The twisted torus of Qi et al.'s theorems 1 and 2, and the primary and secondary paths on it."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -22,7 +22,7 @@ class Torus:
         self.neighbours: list[dict[int, int]] = [{} for _ in range(self.size)]
         for node, around in enumerate(self.neighbours):
             plane, slot = divmod(node, per_plane)
-            gain = shift + phase * (plane == planes - 1)
+            gain = shift + phase if plane == planes - 1 else shift
             around[EAST] = (plane + 1) % planes * per_plane + (slot + gain) % per_plane
             around[FORE] = plane * per_plane + (slot + 1) % per_plane
             for direction in (EAST, FORE):
@@ -47,8 +47,10 @@ class Torus:
             ahead, aside = repeat(along, legs[along]), legs[across]
             if legs[along]:
                 moves[along] = chain(ahead, repeat(across, aside))
-            # A secondary path steps off, runs along the other axis, and finishes along the first.
-            for off in () if not aside else [OPPOSITE[along]] + [along] * (not legs[along]):
+            # A secondary path takes one hop in a direction that is not primary, runs along the
+            # other axis, and finishes along the first.
+            secondary = [OPPOSITE[along]] if legs[along] else [OPPOSITE[along], along]
+            for off in secondary if aside else ():
                 back = repeat(OPPOSITE[off], legs[along] + 1)
                 moves[off] = chain([off], repeat(across, aside), back)
         return primary, moves

@@ -40,16 +40,17 @@ class Forest:
             and all(wire[1::2] in ((FORE, AFT), (EAST, WEST)) for wire in wires)
             and wires == frozenset(constellation.wires)
         )
-        # Not an lru_cache of the method: the controller frees old forests by their counts alone.
+        # An lru_cache of the method would make a reference cycle, and the controller frees old
+        # forests by reference counting alone.
         self._forks: dict[int, list[Fork]] = {}
 
     @cached_property
     def connectivity(self) -> int:
-        """One more than the link failures that are always survived; at most four."""
+        """The edge connectivity, up to four. Packets survive any set of fewer link failures."""
         return MOST_TREES if self._is_torus else edge_connectivity(self.ports, MOST_TREES)
 
     def forks(self, root: int) -> list[Fork]:
-        """For each satellite, without downlinks."""
+        """Each satellite's fork of the trees to `root`, with no downlink filled in."""
         if root not in self._forks:
             if len(self._forks) >= _KEPT_ROOTS:
                 del self._forks[next(iter(self._forks))]
@@ -79,7 +80,8 @@ class Forest:
 
 
 def states(trees: int, first_trial: int = 0) -> Iterator[int]:
-    """A state's tens are the tree on trial, and its units the tree that the packet is on."""
+    """The states that a packet can have. A state's tens digit is the tree that the packet is
+    trying, and its units digit the tree that it is on, which differs after a bounce."""
     bouncing = trees if trees == MOST_TREES else trees - 2
     for trial in range(first_trial, trees):
         yield from (10 * trial + on for on in (range(bouncing) if trial < bouncing else [trial]))

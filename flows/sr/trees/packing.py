@@ -7,12 +7,13 @@ Neighbours = Mapping[int, Collection[int]]
 
 
 def edge_connectivity(graph: Neighbours, most: int) -> int:
-    """The fewest links whose loss splits the graph, or `most` if that takes as many."""
+    """The fewest links whose loss splits the graph, capped at `most`."""
     order = _breadth_first(graph, next(iter(graph)))
     if len(order) < len(graph) or len(graph) < 2:
         return 0
-    # Any cut has a first node on its far side, with all the earlier ones on the near side.
-    # Those are close by, so each flow is a local matter.
+    # In breadth-first order, any cut has a first node on its far side, with all earlier nodes on
+    # the near side. So it is enough to find the flow from each node to the earlier ones. Some of
+    # them are close by, which keeps each search local.
     earlier = {order[0]}
     most = min(most, len(graph[order[0]]))
     for node in order[1:]:
@@ -22,9 +23,10 @@ def edge_connectivity(graph: Neighbours, most: int) -> int:
 
 
 def packed_trees(graph: Neighbours, root: int, count: int) -> list[dict[int, int]]:
-    """The trees grow in turn, which keeps them all shallow.
+    """`count` arc-disjoint trees to `root`, each as the parent of every other node. The trees grow
+    in turn, which keeps them all shallow.
 
-    One takes an arc only if every tree can still be completed without it (Lovász, 1976).
+    A tree takes an arc only if every other tree can still be completed without it (Lovász, 1976).
     """
     free = {node: list(neighbours) for node, neighbours in graph.items()}
     trees: list[dict[int, int]] = [{root: root} for _ in range(count)]
@@ -58,7 +60,8 @@ def _breadth_first(graph: Neighbours, start: int) -> list[int]:
 def _flow(
     arcs: Neighbours, source: int, sinks: Collection[int], trees: list[dict[int, int]], most: int
 ) -> int:
-    """Arc-disjoint paths from the source: any number to the sinks, and one to each tree."""
+    """Counts arc-disjoint paths from the source, up to `most`. Any number may end at the sinks, and
+    one at each tree."""
     # Each tree is a node of its own, with a negative number and an arc from each of its members.
     carrying: set[tuple[int, int]] = set()
     unserved = {-1 - number for number in range(len(trees))}

@@ -6,13 +6,15 @@ from flows.sr.trees.packing import Neighbours
 
 
 def redundant_trees(graph: Neighbours, root: int) -> list[dict[int, int]]:
-    """Within each 2-connected block the nodes are put in a line with the block's gate at both
-    ends (an st-numbering). One tree only ever goes down that line, and the other only up."""
+    """Within each 2-connected block, the nodes are put in a line (an st-numbering). At both ends is
+    the block's *gate*, the node by which paths leave the block for the root. One tree only ever
+    goes down that line, and the other only up."""
     order, parent, low = _depth_first(graph, root)
     number = {node: n for n, node in enumerate(order)}
     # A block is known by its first node, whose parent is its gate to the root.
     block: dict[int, int] = {}
-    # Each block's line is a ring through its gate, which stands in it as ~first.
+    # Each block's line is kept as a ring through the gate. The gate's key in the ring is `~first`,
+    # where `first` is the block's first node.
     ahead: dict[int, int] = {}
     behind: dict[int, int] = {}
     went_before: dict[int, bool] = {}
@@ -25,7 +27,7 @@ def redundant_trees(graph: Neighbours, root: int) -> list[dict[int, int]]:
             continue
         block[node] = block[above]
         lowest = order[low[node]]
-        # Tarjan's rule (1986): next to the parent, on the side where the low point is.
+        # Tarjan's rule (1986): a node goes next to its parent, on the side where its low point is.
         before = lowest == parent[block[node]] or not went_before[lowest]
         left, right = (behind[above], above) if before else (above, ahead[above])
         ahead[left], behind[node], ahead[node], behind[right] = node, left, right, node
@@ -56,7 +58,8 @@ def redundant_trees(graph: Neighbours, root: int) -> list[dict[int, int]]:
 
 
 def _depth_first(graph: Neighbours, root: int) -> tuple[list[int], dict[int, int], dict[int, int]]:
-    """Nodes in order of discovery, their parents, and the earliest that each subtree touches."""
+    """The nodes in order of discovery, their parents, and their low points: the earliest place in
+    that order to which each node's subtree has a link."""
     order, parent, low = [root], {root: root}, {root: 0}
     number = {root: 0}
     stack = [(root, iter(graph[root]))]

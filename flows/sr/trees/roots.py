@@ -1,12 +1,14 @@
 """Leads the last-resort trees to a station by each of its links in turn.
 
-Trees have one root, a satellite that serves the station. If a packet gets there and finds the
-downlink dead, it takes the station's next label, whose trees have the next such satellite as root.
-Each dead downlink is one of the three failures that four trees survive, and f failures spoil at
-most f trees. So the packet tries one tree fewer for each root, which saves the switches many rules.
+A set of trees has one root, a satellite that serves the station. If a packet gets there and finds
+the downlink dead, it takes the station's next label, whose trees have the next such satellite as
+root. Each dead downlink is one of the three failures that four trees survive, and f failures spoil
+at most f trees. So the packet tries one tree fewer at each further root, which saves the switches
+many rules.
 
 A station with fibre is served by the satellites of the gateways that its fibre leads to. A packet
-comes down to those under the next label already, so one that has to go up again cannot circle.
+already has the next root's label when it comes down to such a gateway, so it cannot circle if it
+has to go up again.
 
 A satellite that has a host is its own and only root.
 """
@@ -36,7 +38,8 @@ class StationRoots:
             self._below[station] = station
         else:
             self._by_fibre = {node: hop for _, node, hop in settle(fibre, station, Tally())}
-        # Round the gateways in turn, since a gateway fails as a whole.
+        # Roots are taken from each gateway in turn, since a gateway fails with all its links at
+        # once.
         for row in zip_longest(*map(self._satellites_of, self._by_fibre)):
             for satellite, gateway in zip(row, self._by_fibre, strict=True):
                 if satellite is not None:
@@ -44,7 +47,7 @@ class StationRoots:
         self._roots = list(self._below)[: ROOTS - self._has_fibre]
 
     def fork(self, node: int, turn: int) -> Fork | None:
-        """Where the trees to the station's root of that turn lead from a router."""
+        """Where the trees to the station's root number `turn`, from 0, lead from a router."""
         if node not in self._view.satellites:
             return self._on_the_ground(node, turn)
         if turn >= len(self._roots):
@@ -54,7 +57,8 @@ class StationRoots:
         if downlink := (node == root or not self._has_fibre) and ports.get(self._below[root]):
             fork = fork._replace(downlink=downlink)
         is_last = turn + 1 == len(self._roots)
-        # A gateway fails with all its links at once, so its dead downlinks count for nothing.
+        # A gateway fails with all its links at once, so its dead downlinks do not count among the
+        # three failures, and the packet skips no tree.
         skips_trees = len(fork.ports) == MOST_TREES and not self._has_fibre
         if skips_trees and turn:
             fork = fork._replace(first_trial=turn)
@@ -74,7 +78,8 @@ class StationRoots:
         return Fork(ports[self._by_fibre[node]], (0,), (0,), onward=onward)
 
     def _satellites_of(self, station: int) -> list[int]:
-        """Lasting links come first, and satellites that no tree reaches last."""
+        """The station's satellites: first those with lasting links to it, and last those that no
+        tree reaches."""
         view, forest = self._view, self._forest
 
         def order(satellite: int) -> tuple[bool, int, int]:
