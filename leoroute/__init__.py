@@ -45,7 +45,8 @@ __all__ = [
     "snapshot",
 ]
 
-# These bring in Mininet, networkx and Matplotlib, so they are loaded when first asked for.
+# The module of each name that is imported on first use, because these modules bring in Mininet,
+# networkx and Matplotlib.
 _HOMES = {
     "emulate": "engines.emulator.run",
     "snapshot": "report.snapshot",
@@ -57,6 +58,6 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'leoroute' has no attribute {name!r}")
     if name == "emulate" and not platforms.IS_LINUX:
-        # Refuses when it is called, so that `from leoroute import *` works everywhere.
+        # The stand-in raises only when called, so that `from leoroute import *` works everywhere.
         return lambda *_, **__: platforms.require_linux()
     return getattr(import_module(f"leoroute.{_HOMES[name]}"), name)

@@ -1,5 +1,5 @@
-"""The public names that are quick to import. They are here, and not in `__init__`, so that they
-are imported after name clashes have been dealt with."""
+"""The public names that are quick to import. `leoroute/__init__.py` imports this module only after
+`avoid_name_clashes` has run."""
 
 from topologies.base.garbage_collector import rare_collections
 

@@ -7,7 +7,8 @@ sudo mn --custom leoroute/mn_custom.py --topo leo,iridium --controller remote
 
 
 def _find_leoroute() -> None:
-    """The system's `mn` runs outside our environment, and does not even set `__file__`."""
+    """Puts leoroute's site-packages on the path. The system's `mn` runs outside our virtual
+    environment, and does not set `__file__`."""
     import site
     import sys
     from pathlib import Path
@@ -37,7 +38,8 @@ switches = {"default": _classic.UserspaceSwitch}
 
 
 def cleanup() -> None:
-    """Replaces what `mn` does after any error: kill by name, and delete every bridge there is.
+    """Replaces `mn`'s clean-up after an error, which kills processes by name and deletes every
+    bridge on the machine.
 
     Our own interfaces and daemons are removed when the process exits.
     """

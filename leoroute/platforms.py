@@ -18,4 +18,4 @@ def require_linux() -> None:
 def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
-    return min(os.cpu_count() or 1, 60)  # Windows can wait for no more processes
+    return min(os.cpu_count() or 1, 60)  # Windows can wait on only about 60 processes at once

@@ -64,7 +64,7 @@ def _options(
 
 
 def main() -> None:
-    gc.freeze()  # or each full collection, and the exit, would walk all that was imported
+    gc.freeze()  # keeps imported objects out of full collections, including the one at exit
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for consoles that are not UTF-8
     try:

@@ -1,4 +1,4 @@
-"""`capacity`."""
+"""The `capacity` command."""
 
 from collections.abc import Iterator
 from typing import Annotated, Any

@@ -1,4 +1,4 @@
-"""`compare`."""
+"""The `compare` command."""
 
 import os
 import tempfile
@@ -60,7 +60,7 @@ def compare(
             result |= {} if mbps is None else {"optimal_mbps": mbps}
     document = {"format": 1, "runs": results, "summary": (rows := statistics.summarise(results))}
     warnings = dict.fromkeys(f"\nWarning: {text}" for one in results for text in one["warnings"])
-    notes = f"\n{slowdown_note(slowdown)}" * (slowdown > 1) + "".join(warnings)
+    notes = (f"\n{slowdown_note(slowdown)}" if slowdown > 1 else "") + "".join(warnings)
     answer(as_json, document, lambda: columns(statistics.as_cells(rows)) + notes)
     if out:
         from leoroute.experiments.comparison import save_comparison
@@ -72,7 +72,8 @@ def compare(
 
 @contextmanager
 def _store(out: Path | None, runs: list[sweep.Run]) -> Iterator[Path]:
-    """Without `--out`, finished runs are kept only until the sweep is whole."""
+    """The folder for finished runs. Without `--out` it is the user's cache, from which the runs are
+    removed once the sweep is complete."""
     if out:
         yield out / "runs"
         return

@@ -26,7 +26,7 @@ def contacts(
 ) -> None:
     """Print the contact plan: which terminal has which peer, from when until when."""
     plan = Study(scenario_with(scenario)).plan
-    # Fibre is no contact: a scenario that reads this file back has it by its own keys.
+    # Fibre is left out: a scenario that reads this file back gets its fibre from its own keys.
     listed = [c for c in plan.contacts if c.wire.a in plan.constellation.satellites]
     rows = contact_rows(plan.constellation, listed)
     if form == "ion":

@@ -1,4 +1,4 @@
-"""`fit`."""
+"""The `fit` command."""
 
 import os
 import tomllib
@@ -102,6 +102,7 @@ def _lines(document: dict[str, Any], titles: dict[str, str]) -> Iterator[str]:
     rows = [["", "", "Measured", "Simulated"]]
     for way, figures in document["check"].items():
         for number, (name, pair) in enumerate(figures.items()):
-            rows.append([titles[way] * (not number), name, *(f"{v:.3g}" for v in pair.values())])
+            title = titles[way] if number == 0 else ""
+            rows.append([title, name, *(f"{v:.3g}" for v in pair.values())])
     yield columns(rows)
     yield from (f"Warning: {warning}" for warning in document["warnings"])

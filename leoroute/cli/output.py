@@ -1,4 +1,4 @@
-"""What all commands share: their common arguments, and where their words go."""
+"""What all commands share: their common arguments, their output and their progress bars."""
 
 import json
 import os
@@ -35,7 +35,7 @@ SwitchesOption = Annotated[
 ]
 OutOption = Annotated[Path | None, typer.Option(metavar="DIR", help="Save everything here.")]
 
-# Without a console, progress is a line now and then.
+# When stderr is not a console, progress is printed as a line at most this often.
 _QUIET_S = 5
 
 
@@ -48,7 +48,7 @@ def scenario_with(source: str, scheme: str | None = None, **keys: object) -> Sce
 def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
     """Gives a function to call with the share that is done."""
     if sys.stderr.isatty():
-        # No thread of its own, since the work may fork.
+        # The bar has no refresh thread, since the work may fork.
         with Progress(console=Console(stderr=True), transient=True, auto_refresh=False) as bar:
             task = bar.add_task(title, total=1)
             yield lambda share: bar.update(task, completed=share, refresh=True)
@@ -79,7 +79,7 @@ def tell(text: str) -> None:
 
 
 def _write(stream: TextIO, text: str) -> None:
-    """A reader that has gone, like `head`, must not stop the files from being saved."""
+    """Ignores a closed pipe, as after `| head`, so that the command still saves its files."""
     try:
         print(text, file=stream, flush=True)
     except BrokenPipeError:

@@ -1,4 +1,4 @@
-"""`paths`."""
+"""The `paths` command."""
 
 from typing import Annotated, Any
 

@@ -1,4 +1,4 @@
-"""`report`."""
+"""The `report` command."""
 
 from contextlib import suppress
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`reproduce`."""
+"""The `reproduce` command."""
 
 from typing import Annotated, Literal
 

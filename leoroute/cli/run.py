@@ -1,4 +1,4 @@
-"""`run`, `simulate` and `controller`."""
+"""The `run`, `simulate` and `controller` commands."""
 
 import json
 import os
@@ -47,7 +47,8 @@ Port = Annotated[int, typer.Option(min=0, max=65535, metavar="PORT", help="Liste
 
 
 class RunCommand(TyperCommand):
-    """Typer has no option that repeats and takes two values, so each value gets its own."""
+    """Rewrites `--exec STATION COMMAND` as two `--exec` options, because Typer has no option that
+    both repeats and takes two values."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         words, rest = [], iter(args)
@@ -171,7 +172,7 @@ def _capture(link: str, out: Path | None) -> tuple[tuple[str, str], Path]:
 
 
 def _deliver(result: Result, out: Path | None, as_json: bool) -> None:
-    # Printed first: a full disk should not cost the figures too.
+    # Print before saving, so that the user still sees the result if the disk is full.
     answer(as_json, result.as_json(), lambda: "\n" + summary(result))
     if out:
         leoroute.save_result(result, out)

@@ -1,4 +1,4 @@
-"""`verify`."""
+"""The `verify` command."""
 
 from collections.abc import Iterator
 from typing import Annotated, Any

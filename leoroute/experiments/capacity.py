@@ -81,7 +81,8 @@ def _demand_at(
 def _health_at(
     plan: ContactPlan, outages: list[Outage], t_s: float, warnings: list[str]
 ) -> LinkHealth:
-    """A failure on a path takes the shortest one that works when it starts."""
+    """The links' health at `t_s`. An `on_path` or `gateway_of` failure is placed on the shortest
+    path that works when the failure starts."""
     timeline = Timeline(plan, LinkHealth(plan))
     changes, begun = iter(plan.changes()), list[Outage]()
     change = next(changes, None)

@@ -1,4 +1,5 @@
-"""Runs simulations on a Dask cluster. Only the workers need leoroute, and none needs our files."""
+"""Runs simulations on a Dask cluster. The workers need leoroute installed, and the scheduler does
+not. The files that a scenario names are sent to the workers."""
 
 import logging
 import pickle
@@ -15,7 +16,7 @@ from topologies.base.errors import LeorouteError
 from topologies.formats.scenario.files import files_of, with_files_at
 from topologies.scenario.schema import Scenario
 
-#: A cluster that starts its workers on demand gets this long for the first.
+#: How long to wait while the cluster has no workers, since some start them on demand.
 PATIENCE_S = 60
 
 Work = Callable[[Scenario], Any]
@@ -24,7 +25,7 @@ Work = Callable[[Scenario], Any]
 def on_cluster(
     scheduler: str, work: Work, scenarios: Sequence[Scenario], say: Callable[[str], None]
 ) -> Iterator[tuple[int, Any]]:
-    """Each answer with its scenario's place, in the order in which they end."""
+    """Yields each scenario's index and what `work` returned for it, in the order of completion."""
     try:
         from distributed import Client
     except ImportError:
@@ -33,12 +34,12 @@ def on_cluster(
         client = Client(scheduler, timeout=10)
     except (OSError, ValueError) as error:
         raise LeorouteError(f"cannot reach the Dask scheduler at {scheduler}: {error}") from None
-    # It would log a traceback for each try to reconnect.
+    # Dask would otherwise log a traceback for each attempt to reconnect.
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         yield from _answers(client, work, scenarios, scheduler, say)
     except Exception as error:
-        # What Dask raises depends on its version, and on the moment.
+        # What Dask raises when the scheduler goes away depends on its version and on the timing.
         is_cut = isinstance(error, OSError) and not error.filename
         if not (is_cut or isinstance(error, CancelledError) or client.status != "running"):
             raise
@@ -79,8 +80,11 @@ def _answers(
 
 
 def _task(wanted: str) -> Callable[..., bytes]:
-    """The scheduler unpickles every task. A nested function travels by value, and our own objects
-    as bytes, so it has nothing to import."""
+    """The function that workers run, which first checks that they have leoroute version `wanted`.
+
+    The scheduler unpickles every task, but may lack leoroute. A nested function is pickled by
+    value, and our own objects are passed as bytes, so the scheduler has nothing to import.
+    """
 
     def simulate(job: bytes, *contents: bytes) -> bytes:
         import importlib.metadata

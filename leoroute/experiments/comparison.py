@@ -21,7 +21,7 @@ _MOST_MAPS = 12
 def save_comparison(
     document: Mapping[str, Any], runs: Sequence[Run], finished: Sequence[Finished], folder: Path
 ) -> None:
-    """The page has a map for the first seed of each variant."""
+    """Saves the sweep. Its page maps the first seed of each variant, up to `_MOST_MAPS` maps."""
     scenes: list[dict[str, Any]] = []
     for run, done in zip(runs, finished, strict=True):
         if run.scenario.seed == runs[0].scenario.seed and len(scenes) < _MOST_MAPS:

@@ -20,8 +20,12 @@ MAX_SAMPLES = 1_000_000
 
 
 class GeometryPaths:
-    """A station may use any satellite in view, unless the scenario says more of the ground: one
-    satellite at a time, slots or gateways. Then only the planned links count."""
+    """Finds the path between two nodes at each time.
+
+    A station may use any satellite in view, unless the scenario has a policy of one satellite at a
+    time, reassignment slots, gateways, points of presence or a contact-plan file. Then only the
+    planned links count.
+    """
 
     def __init__(self, scenario: Scenario, source: str, target: str) -> None:
         checked_settings(scenario)

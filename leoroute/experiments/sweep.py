@@ -47,7 +47,7 @@ class Run:
 
     @cached_property
     def key(self) -> str:
-        """Changes with anything that could change the result."""
+        """The name under which the run is saved: a digest of all that could change its result."""
         text = as_toml(as_table(self.scenario))
         about = f"{version('leoroute')} {self.engine} {self.switches} {self.slowdown:f} {text}"
         digest = hashlib.sha256(about.encode())
@@ -65,7 +65,8 @@ def plan_runs(
     switches: Literal["ovs", "model"] = "ovs",
     slowdown: float = 1,
 ) -> list[Run]:
-    """Every variant is checked before any is run."""
+    """Lists the sweep's runs, and checks every variant, so that a mistake is found before any
+    run."""
     base = load_scenario(source)
     values = dict(map(_parse_variation, vary))
     if len(values) < len(vary) or values.keys() & {"seed", "routing.scheme"}:
@@ -92,7 +93,7 @@ def plan_runs(
         (require_known_congestion if engine == "simulator" else require_linux_tcp)(scenario)
         seeded = (scenario.model_copy(update={"seed": base.seed + n}) for n in range(seeds))
         runs += [Run(each, engine, varied, switches, slowdown) for each in seeded]
-    # Only now, so that no variant is planned if a later one is past a limit.
+    # Contact plans can take minutes, so none is made until all variants are within the limits.
     for run in runs[::seeds]:
         Study(run.scenario).require_links()
     return runs
@@ -140,7 +141,8 @@ def optima(runs: Sequence[Run], progress: Callable[[float], None]) -> list[float
 
 
 def _optimum(job: tuple[str, Scenario]) -> tuple[str, float | None]:
-    """The mean of three moments; None unless all the traffic runs at the same time."""
+    """The optimum, averaged over three moments of the traffic. It is None unless all traffic
+    entries start and end together."""
     key, scenario = job
     spans = {(flow.start_s, flow.span_s(scenario.duration_s)) for flow in scenario.traffic}
     start_s, span_s = spans.pop()
@@ -151,7 +153,7 @@ def _optimum(job: tuple[str, Scenario]) -> tuple[str, float | None]:
 
 
 def in_parallel(work: Callable[[Any], Any], jobs: Sequence[Any]) -> Iterator[Any]:
-    """On this machine's cores, in the order in which the jobs end."""
+    """Runs `work` on each job on this machine's cores, and yields the results as they come."""
     workers = min(usable_cores(), len(jobs))
     with multiprocessing.Pool(workers, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
         yield from pool.imap_unordered(work, jobs)
@@ -220,6 +222,7 @@ def _put(overrides: dict[str, Any], base: dict[str, Any], key: str, value: Any) 
             place[step] = value
         else:
             inherited = inherited.get(step, {}) if isinstance(inherited, dict) else {}
-            # Unlike other tables, these take the place of what they are laid over.
+            # In the overrides, a list or an `access` table replaces the scenario's whole value, so
+            # it has to start with the scenario's contents.
             is_whole = isinstance(inherited, list) or step == "access"
             place = place.setdefault(step, inherited if is_whole else {})

@@ -29,7 +29,7 @@ Pair = tuple[int, int]
 
 
 def verify_transitions(scenario: Scenario, until_s: float = 0) -> dict[str, Any]:
-    """Until that time; for 0, until the scenario's end."""
+    """Checks the rules' changes until `until_s`, or until the scenario's end if that is 0."""
     require_verifiable(scenario, until_s)
     until_s = until_s or scenario.duration_s
     scenario = scenario.model_copy(update={"duration_s": max(scenario.duration_s, until_s)})
@@ -67,7 +67,8 @@ def verify_transitions(scenario: Scenario, until_s: float = 0) -> dict[str, Any]
 
 
 def _played(scenario: Scenario, until_s: float) -> SimulatedNetwork:
-    """With its traffic, since agents install some rules only when a packet needs them."""
+    """Simulates the scenario and records all rules. The traffic is sent too, since agents install
+    some rules only when a packet needs them."""
     require_known_congestion(scenario)
     study = Study(scenario, require=require_sendable_traffic)
     study.require_links()
@@ -80,7 +81,8 @@ def _played(scenario: Scenario, until_s: float) -> SimulatedNetwork:
 
 
 def _boundaries_s(net: SimulatedNetwork, until_s: float) -> list[float]:
-    """Where links change, and where an epoch's labels come into use or are free again."""
+    """The times that divide the run into stretches: when links change, when an epoch's labels come
+    into use or are free again, and when the controller stops or restarts."""
     plan, timeline = net.plan, net.timeline
     epochs = cache_for(plan, net.pacing, sr_settings(plan.scenario)).epochs
     times_s = {t_s for t_s, _, _ in (*plan.changes(), *timeline.faults)}
@@ -113,7 +115,7 @@ class _History:
                 self._latest[node] = SwitchState(ModelSwitch(), t_s, before.live_ports)
                 self._latest[node].switch.load(what)
                 self.updates += t_s > 0
-            if t_s:  # and so not one of the steps by which the first rules were preloaded
+            if t_s:  # entries at time 0 only preload the first rules, and are not transitions
                 changed.setdefault(node, [before]).append(self._latest[node])
         is_stopped = any(first_s <= from_s < last_s for first_s, last_s in self._stops)
         agent = set() if is_stopped else {CONTROLLER}

@@ -51,7 +51,7 @@ def verify(
     if live:
         from leoroute.engines.emulator.run import emulate
 
-        # Which stations have traffic decides which get rules. None of it has to be sent.
+        # The traffic decides which stations get rules. So it stays, but starts too late to be sent.
         unsent = [
             flow.model_copy(update={"start_s": scenario.duration_s}) for flow in scenario.traffic
         ]
@@ -79,7 +79,7 @@ def _moments(net: Any, until_s: float) -> Iterator[tuple[float, list[ModelSwitch
     plan = net.plan
     epochs = cache_for(plan, net.pacing, sr_settings(plan.scenario)).epochs
     changes = {*epochs.starts, *(t_s for t_s, _, _ in plan.changes()), until_s}
-    if scheme_of(plan.scenario).measures_load:  # its rules change whenever it has measured
+    if scheme_of(plan.scenario).measures_load:  # the rules may change at each measurement
         changes.update(np.arange(0, until_s, scheme_settings(plan.scenario).measure_s).tolist())
     for t_s in sorted(t_s for t_s in changes if 0 < t_s <= until_s):
         net.run_until(math.nextafter(t_s, 0))
@@ -104,7 +104,8 @@ def check_rules(
     failures: int,
     most_cases: int = MOST_CASES,
 ) -> dict[str, Any]:
-    """`moments` gives times, each with the switches as they then are. Each has `most_cases`."""
+    """Checks the rules under up to `failures` failed links. `moments` gives times, each with the
+    switches' rules at that time. The budget of `most_cases` applies to each moment."""
     constellation, found = plan.constellation, Findings()
     in_use = list(StationsInUse.at_start(constellation).directed_pairs())
     checked, sizes, times = set[tuple[int, int]](), list[int](), list[float]()
@@ -129,7 +130,8 @@ def check_rules(
         raise InputError(f"{plan.scenario.origin}: no path joins the stations {when}")
 
     def guarantee(fewest_fatal: float) -> int | None:
-        """A sample proves nothing, and neither do rules that fail with every link up."""
+        """How many failures the rules are proven to survive. None if the cases were only sampled,
+        or if a packet is lost with every link up."""
         return int(min(failures, fewest_fatal - 1)) if found.exhaustive and fewest_fatal else None
 
     return {
@@ -165,7 +167,7 @@ def _replay(example: Counterexample, constellation: Constellation) -> Iterator[s
     if example.satellite is not None and example.satellite not in constellation.ground.pops:
         kind = "satellite" if example.satellite in constellation.satellites else "gateway"
         causes = [f"{kind} = {json.dumps(names[example.satellite])}"]
-    # A later moment is the last of its stretch, so the failures come a little before it.
+    # A moment after time 0 is the very end of its stretch, so the failures are placed just before.
     at_s = max(round(example.t_s - 0.1, 3), 0) if example.t_s else 0.2
     yield f"[[failures]]\nat_s = {max(round(at_s - 0.1, 3), 0)}\ncontroller = true"
     yield from (f"\n[[failures]]\nat_s = {at_s}\n{cause}" for cause in causes)

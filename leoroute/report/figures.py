@@ -79,7 +79,8 @@ def traffic_figure(folder: Path, result: Result, series: Sequence[Mapping[str, A
 
 
 def map_figure(folder: Path, plan: ContactPlan, result: Result) -> None:
-    """At the first detour, if there was one. A loaded network is shown near the run's end."""
+    """Draws the map at the first detour, or at time 0 without one. A loaded network is shown near
+    the run's end instead."""
     detour = next((path for path in result.paths if path.delivered and path.detours), None)
     t_s, constellation = detour.t_s if detour else 0, plan.constellation
     if is_loaded := bool(result.load and result.load.is_heavy):
@@ -87,7 +88,7 @@ def map_figure(folder: Path, plan: ContactPlan, result: Result) -> None:
     flat = scene.places(constellation, t_s)
     at = dict(zip(constellation.names, zip(flat[1::2], flat[::2], strict=True), strict=True))
     in_use = {(p.source, p.target): p.path for p in result.paths if p.t_s <= t_s}
-    # The marked packet met the failure a moment after it was sent.
+    # `t_s` is when the tracer was sent, and it may have met a failure that began a little later.
     failed = [o.link for o in result.outages if o.from_s - 0.3 <= t_s < (o.until_s or t_s + 1)]
     planned = [[constellation.names[node] for node in wire.link] for wire in plan.wires_at(t_s)]
     used = [link for path in in_use.values() for link in pairwise(path) if not is_loaded]
@@ -128,7 +129,7 @@ def map_figure(folder: Path, plan: ContactPlan, result: Result) -> None:
 
 
 def _draw_load(drawn: Figure, axes: Any, result: Result, at: Mapping[str, Any], t_s: float) -> None:
-    """Each link in the colour of its fuller direction, unless the whole run was lightly loaded."""
+    """Colours each link by its fuller direction, unless the whole run was lightly loaded."""
     if not result.load or not result.load.is_heavy:
         return
     step = min(int(t_s // result.load.step_s), len(result.load.links[0].utilisation) - 1)
@@ -166,7 +167,7 @@ def comparison_figure(folder: Path, summary: Sequence[Mapping[str, Any]]) -> Non
 
 
 def load_figure(folder: Path, summary: Sequence[Mapping[str, Any]]) -> None:
-    """Delivered against offered load, if the sweep has varied that."""
+    """Plots delivered against offered load, if the sweep varied the traffic."""
     rows = [row for row in summary if row.get("optimal_mbps")]
     keys = [key for key in summary[0]["vary"] if key.startswith("traffic")]
     if len({str([row["vary"][key] for key in keys]) for row in rows}) < 2:

@@ -28,7 +28,7 @@ def _page(main_script: str, data: Mapping[str, Any]) -> str:
 
     everything = {**data, "land": coastlines(), "measures": MEASURES, "tcpMeasures": TCP_MEASURES}
     everything |= {"loadColours": LOAD_COLOURS, "trackColour": TRACK_COLOUR}
-    # With no "<" in it, no name can end the element that holds the data.
+    # "<" is escaped, so that no name in the data can close the element that holds the data.
     encoded = json.dumps(everything, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     script = "\n".join(
         map(text, ("elements.js", "projections.js", "map.js", "charts.js", main_script))

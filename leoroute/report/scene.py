@@ -15,12 +15,12 @@ from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 from topologies.space.earth import RADIUS_KM
 
-# In orbit time. The page moves satellites along straight lines between key frames.
+# The orbit time between key frames. The page moves satellites along straight lines between them.
 _KEY_FRAME_S = 60
 _MOST_KEY_PLACES = 300_000
 _MOST_TRACK_POINTS, _MOST_POINTS_OF_ALL_TRACKS = 300, 20_000
 _SMALLEST_LAND_KM2 = 3000
-#: From an idle link to a full one.
+#: The colour scale, from an idle link to a full one.
 LOAD_COLOURS = ["#9fd0e8", "#5ab4ac", "#f2b701", "#e4572e", "#7a0425"]
 TRACK_COLOUR = "#7b3294"
 _LAND, _ANTARCTICA = "1", "5"
@@ -80,7 +80,7 @@ def split_at_antimeridian(a: Sequence[float], b: Sequence[float]) -> list[list[l
 
 
 def told(events: Sequence[Mapping[str, Any]], constellation: Constellation) -> list[dict[str, Any]]:
-    """The events worth a line, each with its words."""
+    """All events but handovers, each with a sentence under `text`."""
     catalogue = constellation.catalogue_names(constellation.names)
     return [
         {**e, "text": sentence(Event(**e), catalogue)} for e in events if e["kind"] != "handover"

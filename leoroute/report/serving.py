@@ -22,7 +22,7 @@ class _Handler(BaseHTTPRequestHandler):
     server: PageServer
 
     def do_GET(self) -> None:
-        # Another site could point its own name at 127.0.0.1, and so read the page.
+        # Against DNS rebinding: another site could point its name at 127.0.0.1, and read the page.
         if self.headers.get("Host", "").partition(":")[0] not in ("127.0.0.1", "localhost"):
             self.send_error(HTTPStatus.FORBIDDEN)
         elif self.path != "/":
@@ -35,4 +35,4 @@ class _Handler(BaseHTTPRequestHandler):
             self.wfile.write(self.server.page)
 
     def log_message(self, format: str, *args: Any) -> None:
-        """Requests are no news."""
+        """Suppresses the log line for each request."""

@@ -25,7 +25,7 @@ def prepare_folder(folder: Path) -> None:
 
 
 def save_data(result: Result, folder: Path) -> None:
-    """Replaces an earlier result in the same folder."""
+    """Writes the result, its scenario, packets and logs. An earlier result there is replaced."""
     prepare_folder(folder)
     table = as_table(result.scenario)
     files = {}

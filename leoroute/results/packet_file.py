@@ -15,7 +15,7 @@ from leoroute.results.schema import Result
 from topologies.base.errors import InputError
 from topologies.formats.common.sheet import as_csv, unguarded
 
-# Files that were saved before losses had causes have only the first four.
+# A file with only the first four columns, and so without the causes of losses, is also read.
 _COLUMNS = ["traffic", "seq", "sent_s", "delay_ms", "cause", "node"]
 _CAUSES = {cause: cause for cause in get_args(Cause)}
 
@@ -38,7 +38,7 @@ def packet_rows(result: Result) -> Iterator[str]:
 
 
 def read_packets(path: Path, result: Result) -> list[Measurement] | None:
-    """None if the file does not hold the packets that the result counts."""
+    """Each traffic entry's packets, or None if the file does not match the result's counts."""
     losses: list[tuple[str, str]] = []
     try:
         with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
@@ -63,7 +63,8 @@ def read_packets(path: Path, result: Result) -> list[Measurement] | None:
 def _numbers(
     path: Path, lines: Iterable[str], losses: list[tuple[str, str]]
 ) -> Iterator[tuple[float, float, float]]:
-    """Adds each lost packet's cause and node to `losses`."""
+    """Yields each row's traffic index, sending time and delay, and appends each lost packet's cause
+    and node to `losses`."""
     reader, node_name, row = csv.reader(lines), cache(unguarded), list[str]()
     try:
         for row in reader:

@@ -27,10 +27,10 @@ class Drops(NamedTuple):
 
     #: The data plane's fates. `IN_FLIGHT` where nothing is known.
     fates: Ints
-    #: Where it was last. Negative where that is not known.
+    #: Where each packet was last seen. Negative if that is not known.
     places: Ints
     at_s: Floats
-    #: Whether it was a ping's reply, and so on its way to the flow's source.
+    #: Whether the packet was a ping's reply, and so on its way to the flow's source.
     is_reply: Bools
 
 
@@ -39,14 +39,15 @@ class Packets:
     sent_s: Floats
     #: NaN for a lost packet.
     delays_s: Floats
-    #: Where the tool knows the mean more exactly than it prints each delay.
+    #: Set if the measuring tool, such as ping, reports the mean more exactly than each delay.
     mean_delay_s: float | None = None
-    #: Where they differ from packet to packet: a row with its source and its target.
+    #: A row of source and target for each packet, if these differ from packet to packet.
     ends: Ints | None = None
-    #: With nodes for places. The causes are worked out from it, and saved results do not keep it.
+    #: The lost packets' fates, with node numbers as `places`. `causes` is worked out from these,
+    #: and saved results do not keep them.
     drops: Drops | None = None
-    #: For each of `lost_s`: its `Cause`, and the name of the node where it was last, or "". None in
-    #: results that did not record them.
+    #: For each lost packet: its `Cause`, and the name of the node where it was last seen, or "".
+    #: None in results that did not record them.
     causes: NDArray[np.object_] | None = None
     nodes: NDArray[np.object_] | None = None
 
@@ -55,7 +56,8 @@ class Packets:
         return cls(np.empty(0), np.empty(0))
 
     def until(self, end_s: float) -> "Packets":
-        """Later ones may still have been in flight when the counting stopped."""
+        """Only the packets sent by about `end_s`. Later packets may still have been in flight when
+        the counting stopped."""
         if (in_time := self.sent_s <= end_s + 0.05).all():
             return self
         ends = None if self.ends is None else self.ends[in_time]
@@ -80,12 +82,13 @@ class Packets:
 
 @dataclass(frozen=True)
 class TcpSamples:
-    """What the sender had at each time, over all connections."""
+    """The sender's state over time. Windows and retransmissions are summed over the connections,
+    and round trips are averaged."""
 
     t_s: list[float]
     window_kb: list[float]
     rtt_ms: list[float]
-    #: Since the sample before.
+    #: The segments retransmitted since the previous sample.
     retransmits: list[int]
 
 
@@ -108,7 +111,7 @@ class Transfer:
     error: str | None
     congestion: str | None = None
     samples: TcpSamples | None = None
-    #: With `size_mb`, if it all arrived: from the start until the receiver had the last byte.
+    #: For a transfer with `size_mb` that finished: the time until the receiver had the last byte.
     completion_s: float | None = None
     demands: list[DemandCarried] | None = None
 

@@ -34,12 +34,12 @@ class TrafficResult(_Record):
     kind: str
     source: str = Field(alias="from")
     target: str = Field(alias="to")
-    #: What "internet" stood for.
+    #: The point of presence that "internet" stood for.
     pop: str | None = None
     sent: int | None = None
     received: int | None = None
     lost: int | None = None
-    #: They add up to `lost`. A cause without packets is left out.
+    #: The lost packets by cause, adding up to `lost`. A cause without packets is left out.
     losses: dict[Cause, int] | None = None
     max_gap_ms: float | None = None
     #: How long traffic was lost although a working path existed: in all, and at a stretch.
@@ -62,7 +62,7 @@ class TrafficResult(_Record):
     #: For a TCP matrix: each connection, and Jain's index of their goodputs.
     demands: list[DemandResult] | None = None
     fairness: float | None = None
-    #: For ping, which may send fewer than it is asked to.
+    #: The rate that ping really sent at, which may be below the rate asked for.
     rate_pps: float | None = None
     error: str | None = None
 
@@ -79,14 +79,14 @@ class Event(_Record):
     satellite: str | None = None
     gateway: str | None = None
     silent: bool = False
-    #: For a failure: until the packets that it stopped get through again.
+    #: For a failure: the time until the packets that it stopped get through again.
     repair_ms: float | None = None
-    #: For a failure: until the paths beside it are mended, and have backups again.
+    #: For a failure: the time until the paths beside it are mended, and have backups again.
     protected_ms: float | None = None
 
 
 class PathInUse(_Record):
-    """The way that a marked packet went, where it differs from the one before."""
+    """The path that a tracer took. One is recorded only when it differs from the previous path."""
 
     t_s: float
     source: str = Field(validation_alias="from", serialization_alias="from")
@@ -121,7 +121,7 @@ class Load(_Record):
 
     @property
     def is_heavy(self) -> bool:
-        """Whether a map should be coloured by it."""
+        """Whether any link was ever 10 % full. Maps then colour the links by their load."""
         return any(max(link.utilisation) >= 0.1 for link in self.links)
 
 
@@ -146,9 +146,9 @@ class Simulation(_Record):
 class CommandResult(_Record):
     station: str
     command: str
-    #: Negative for the signal that ended it.
+    #: If a signal ended the command, the signal's number, negated.
     exit_status: int
-    #: Whether it was still running at the end.
+    #: Whether the command was still running at the end of the run.
     interrupted: bool
     output: str
 
@@ -239,5 +239,5 @@ class Result(_Record):
         return self._script_value
 
     def as_json(self) -> dict[str, Any]:
-        """Fields that do not apply to a kind of traffic or event are left out."""
+        """The content of `result.json`, without fields that do not apply to a flow or an event."""
         return {"format": self.format, **self.model_dump(by_alias=True, exclude_unset=True)}

@@ -31,18 +31,21 @@ def series_of(result: Result) -> list[dict[str, Any]]:
     series = []
     for index, flow in enumerate(result.traffic[:_MOST_SERIES]):
         given, packets = result.scenario.traffic[index], result.packets(index)
-        name = f"{flow.kind}, {flow.source} to {flow.target}" + " and back" * (flow.kind == "ping")
+        name = f"{flow.kind}, {flow.source} to {flow.target}"
+        if flow.kind == "ping":
+            name += " and back"
         if given.is_tcp and (flow.mbps_each_second or flow.tcp):
             seconds = flow.mbps_each_second or []
             times = [given.start_s + second + 0.5 for second in range(len(seconds))]
-            name += f" ({flow.congestion})" * bool(flow.congestion)
+            if flow.congestion:
+                name += f" ({flow.congestion})"
             series.append({"name": name, "t": times, "mbps": seconds})
             if flow.tcp:
-                # These have times of their own.
+                # TCP's samples have their own times, which are kept under `tcp_t`.
                 samples = asdict(flow.tcp)
                 series[-1] |= {"tcp_t": samples.pop("t_s"), **samples}
         elif len(packets.sent_s):
-            # Whole numbers of packets, so that steady traffic gives a flat line.
+            # Each step has a whole number of packets, so that steady traffic gives a flat line.
             each = max(math.ceil(len(packets.sent_s) / _MOST_STEPS), _LEAST_PACKETS)
             step = np.arange(len(packets.sent_s)) // each
             sent, arrived = np.bincount(step), np.bincount(step, np.isfinite(packets.delays_s))

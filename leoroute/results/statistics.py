@@ -44,7 +44,8 @@ def summarise(results: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
     rows = []
     for (varied, scheme), runs in groups.items():
         values = {name: [run[name] for run in runs if name in run] for name in FIGURES}
-        if len(values["completion_s"]) < len(runs):  # a mean of the quicker runs would flatter
+        # If a transfer never finished in some run, the mean of the other runs would be too low.
+        if len(values["completion_s"]) < len(runs):
             values["completion_s"] = []
         row = {"scheme": scheme, "vary": json.loads(varied), "runs": len(runs)}
         rows.append(
@@ -76,7 +77,7 @@ def as_cells(summary: Sequence[Mapping[str, Any]]) -> list[list[str]]:
 
 
 def _figures(result: Mapping[str, Any]) -> dict[str, float]:
-    """Over all of a run's traffic. Delay is one way, so a ping counts half."""
+    """A run's figures over all its traffic. Delay is one way, so a ping's round trip is halved."""
     flows = result["traffic"]
     counted = [flow for flow in flows if flow.get("sent")]
     # FRRouting's daemons send messages too, but nothing counts them.

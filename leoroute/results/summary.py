@@ -1,4 +1,4 @@
-"""Tells a result in a few lines, for someone who has never seen one."""
+"""Summarises a result in a few lines of text, for a reader who is new to leoroute."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,7 +12,7 @@ from topologies.scenario.traffic import Traffic
 _MOST_EVENTS = _MOST_MEMBERS = _MOST_OUTPUT_LINES = 12
 # A failure is blamed for lost packets that were in flight, or were sent soon after it.
 _IN_FLIGHT_S, _AFTERMATH_S, _APART_S = 0.3, 5.0, 1.0
-# Antennas that add more than this share to the delay are worth a word.
+# The summary says so if the stations' choice of satellites adds more than this share to the delay.
 _COSTLY_ANTENNAS = 0.2
 
 _FULL, _MOST_BOTTLENECKS = 0.9, 5
@@ -49,7 +49,7 @@ def summary(result: Result) -> str:
 
 
 def _lines(result: Result) -> Iterator[str]:
-    how = "simulated " * (result.engine == "simulator")
+    how = "simulated " if result.engine == "simulator" else ""
     yield f"{result.satellites} satellites under {result.scheme}, {how}for {result.duration_s:g} s"
     if result.emulation and (slowdown := result.emulation.slowdown) > 1:
         yield slowdown_note(slowdown)
@@ -69,9 +69,8 @@ def _lines(result: Result) -> Iterator[str]:
     if result.traffic:
         yield "\nTraffic"
     for flow, asked in zip(result.traffic, result.scenario.traffic, strict=True):
-        yield f"  {flow.kind} from {flow.source} to {flow.target}" + f" (by {flow.pop})" * bool(
-            flow.pop
-        )
+        by_pop = f" (by {flow.pop})" if flow.pop else ""
+        yield f"  {flow.kind} from {flow.source} to {flow.target}{by_pop}"
         yield from (f"    {line}" for line in _traffic(flow, asked, result.scenario))
     if result.access_drops:
         yield f"  The access links lost packets at random: {result.access_drops:,}."
@@ -127,7 +126,7 @@ def antenna_cost(scenario: Scenario, own_ms: float | None, best_ms: float | None
     if not (own_ms and best_ms) or own_ms <= (1 + _COSTLY_ANTENNAS) * best_ms:
         return None
     ground = scenario.ground
-    cures = ['set policy = "spread"'] * (ground.policy != "spread")
+    cures = ['set policy = "spread"'] if ground.policy != "spread" else []
     if ground.terminals < (MAX_ANTENNAS if ground.uses_every_antenna else 3):
         cures.append(f"raise terminals from {ground.terminals}")
     joined = (", or " if ground.uses_every_antenna else " and ").join(cures)
@@ -146,7 +145,8 @@ def sentence(event: Event, catalogue: Mapping[str, str]) -> str:
     words = _SENTENCES.get(event.kind, event.kind).format(**fields)
     if fields.get("rain") and event.kind == "gateway_down":
         words = f"gateway {event.gateway} was rained out"
-    words += ", without the centre" * bool(fields.get("acting"))
+    if fields.get("acting"):
+        words += ", without the centre"
     return words + (" silently" if event.silent and event.kind.endswith("_down") else "")
 
 
@@ -154,16 +154,18 @@ def domain_lines(formed: Domains) -> Iterator[str]:
     yield f"{'domain':<7}{'computing':<11}{'forwarding':<11}{'size':>5}{'capacity':>9}  members"
     for number, domain in enumerate(formed.domains):
         members = " ".join(domain.members[:_MOST_MEMBERS])
+        if len(domain.members) > _MOST_MEMBERS:
+            members += " ..."
         yield (
             f"{number:<7}{domain.computing:<11}{domain.forwarding:<11}{len(domain.members):>5}"
-            f"{domain.capacity:>9}  {members}{' ...' * (len(domain.members) > _MOST_MEMBERS)}"
+            f"{domain.capacity:>9}  {members}"
         )
     if formed.unassigned:
         yield f"{len(formed.unassigned)} satellites are run from the ground."
 
 
 def printable(text: str) -> str:
-    """Names come from users' files, and must not steer the console."""
+    """Escapes control characters, so that names from users' files cannot control the console."""
     return "".join(c if c.isprintable() or c in "\n\t" else ascii(c)[1:-1] for c in text)
 
 
@@ -174,7 +176,8 @@ def _repair_times(event: Event) -> str:
 
 
 def _cost(result: Result, event: Event) -> str:
-    """Left out where losses have other causes too: a near failure, a queue or an access link."""
+    """Says how many packets each flow lost to this failure. Empty if losses may have other causes
+    too: another failure at about the same time, a full queue or an access link."""
     counts = result.simulation or result.emulation
     if result.access_drops or (counts and counts.queue_drops):
         return ""
@@ -194,7 +197,7 @@ def _cost(result: Result, event: Event) -> str:
 
 
 def rate_text(mbps: float, decimals: int = 1) -> str:
-    """With at least two significant digits."""
+    """Formats a rate with at least two significant digits."""
     if 0 < mbps < 10:
         decimals = min(1 - math.floor(math.log10(mbps)), 6)
     return f"{mbps:,.{decimals}f}"
@@ -208,9 +211,9 @@ def _traffic(flow: TrafficResult, asked: Traffic, scenario: Scenario) -> Iterato
         how = [flow.congestion, (flow.connections or 1) > 1 and f"{flow.connections} connections"]
         how.append(cap_mbps is not None and f"the scenario caps it at {cap_mbps:g} Mbit/s")
         about = ", ".join(str(word) for word in how if word)
-        yield f"TCP carried {rate_text(flow.mbps or 0)} Mbit/s" + f" ({about})" * bool(about)
+        yield f"TCP carried {rate_text(flow.mbps or 0)} Mbit/s" + (f" ({about})" if about else "")
         if flow.completion_s:
-            each = " each" * bool(flow.demands)
+            each = " each" if flow.demands else ""
             yield f"{asked.size_mb:g} MB{each} arrived in {flow.completion_s:.3f} s"
         if flow.demands and flow.fairness:
             rates = [demand.mbps for demand in flow.demands]

@@ -1,4 +1,4 @@
-"""Writes files as a program that runs as root should."""
+"""Writes files safely even as root: atomically, not through symbolic links, and for sudo's user."""
 
 import os
 import stat
@@ -10,7 +10,7 @@ from topologies.base.errors import InputError
 
 
 def make_folder(folder: Path) -> None:
-    """Fails before the work, and not after it, if nothing could be saved there."""
+    """Makes the folder and checks that it is writable, so that a command can fail early."""
     try:
         for part in (*reversed(folder.parents), folder):
             if not part.is_dir():
@@ -28,7 +28,7 @@ def write_new_file(path: Path, content: bytes) -> None:
 
 
 def write_file(path: Path, content: bytes) -> None:
-    """Whole or not at all; a link in its place is replaced, never followed."""
+    """Writes the file atomically. A symbolic link at `path` is replaced, never followed."""
     try:
         with tempfile.NamedTemporaryFile(dir=path.parent, prefix=".", delete=False) as file:
             file.write(content)
@@ -41,7 +41,8 @@ def write_file(path: Path, content: bytes) -> None:
 
 
 def _give_to_user(path: Path) -> None:
-    """Under sudo, files belong to whoever typed the command, in folders open to them."""
+    """Under sudo, gives the file to the user who ran sudo, if its folder is that user's or is
+    world-writable."""
     user, group = os.environ.get("SUDO_UID", ""), os.environ.get("SUDO_GID", "")
     if sys.platform != "win32" and user.isdigit() and group.isdigit() and os.geteuid() == 0:
         folder = path.parent.stat()

@@ -13,7 +13,7 @@ import numpy as np
 from controller.openflow.emulator_link import OVERLOADED
 from leoroute import Result, emulate, load_scenario
 
-#: As a rule: what was measured, its target, and the figure.
+#: A benchmark's table rows. Most have three cells: what was measured, its target, and the figure.
 Rows = Iterator[tuple[str, ...]]
 
 DATA = Path(os.environ.get("LEOROUTE_DATA") or Path(__file__).parents[3] / "shared/data")
@@ -36,7 +36,7 @@ TEN_STATIONS = [{"name": name, "lat": lat, "lon": lon} for name, (lat, lon) in _
 
 
 class MissingData(Exception):
-    """The benchmark's earlier figures then stay in the manual."""
+    """A data file is missing. The benchmark is skipped, and the manual keeps its old figures."""
 
 
 def data_file(name: str) -> str:
@@ -59,7 +59,7 @@ def emulated(preset: str = "iridium", script: Any = None, **keys: Any) -> Result
 
 
 def without_replays() -> AbstractContextManager[Any]:
-    """Repair times and light times are worked out after a run, and would double its cost."""
+    """Skips working out repair times and light times after a run, which would double its cost."""
     return patch.multiple(
         "leoroute.playback.outcome",
         time_repairs=lambda *_: None,
@@ -78,13 +78,15 @@ def link_failures(result: Result) -> list[Any]:
 
 
 def lost_around(result: Result, t_s: float, after_s: float = 1.2) -> int:
-    """The first traffic's lost packets that were in flight at that time, or sent soon after."""
+    """How many of the first flow's lost packets were in flight at `t_s`, or were sent soon
+    after."""
     lost_s = result.packets(0).lost_s
     return int(((lost_s > t_s - 0.3) & (lost_s < t_s + after_s)).sum())
 
 
 def silence_ms(result: Result, t_s: float, after_s: float = 1.2) -> float:
-    """The longest gap in the first traffic's arrivals, less what a longer path accounts for."""
+    """The first flow's longest gap around `t_s`. It is measured between the sending times of
+    packets that arrived, so a longer path does not add to it."""
     packets = result.packets(0)
     near = (packets.sent_s > t_s - 0.5) & (packets.sent_s < t_s + after_s + 0.5)
     sent_s = packets.sent_s[near & np.isfinite(packets.delays_s)]
@@ -98,12 +100,14 @@ def spread(values: Iterable[float], unit: str = "", digits: int = 0) -> str:
 
 
 def overload(result: Result) -> str:
-    """To follow a figure."""
-    return "; the run warned of overload" * any(t.startswith(OVERLOADED) for t in result.warnings)
+    """A remark to append to a figure if the run warned of overload; otherwise empty."""
+    has_warned = any(t.startswith(OVERLOADED) for t in result.warnings)
+    return "; the run warned of overload" if has_warned else ""
 
 
 def memory_mb(pids: Iterable[int] | None = None) -> float:
-    """Proportional set size. Inside a script, all processes are the run's own."""
+    """The proportional set size of those processes, or of all. In a run's script, only the run's
+    own processes are visible."""
     everyone = (int(path.name) for path in Path("/proc").glob("[0-9]*"))
     total_kb = 0
     for pid in pids or everyone:

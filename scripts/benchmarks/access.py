@@ -1,4 +1,4 @@
-"""The dishes that have names: repeats their fits, and judges them on whole constellations."""
+"""Repeats the fit of each named dish, and checks each against its data on a whole constellation."""
 
 import csv
 import tempfile
@@ -19,7 +19,7 @@ from topologies.scenario.access import DIRECTIONS, Access, TraceFile
 
 #: OneWeb's rates are assumed, since no file measures them.
 _ONEWEB = {"down_mbps": 100, "up_mbps": 20}
-#: For each model: the preset and the access link that its fit starts from, and its pings.
+#: For each named dish: the preset and the access link that its fit starts from, and its ping file.
 SOURCES = {
     "starlink": ("starlink-access", {}, "ground/ping-seattle.txt"),
     "starlink-2024": ("starlink-access", "starlink", "dish/victoria-2024-rtt.csv"),
@@ -47,7 +47,7 @@ def fitted(model: str, files: dict[str, TraceFile]) -> Any:
 
 
 def behind(model: str, duration_s: float, *traffic: tuple[str, dict[str, Any]], **keys: Any) -> Any:
-    """The model's preset, with traffic that goes down or up."""
+    """The scenario of that named dish's preset, with each flow given as ("down" or "up", keys)."""
     preset = SOURCES[model][0]
     dish = load_scenario(preset).ground.stations[0].name
     ends = {"down": {"from": "internet", "to": dish}, "up": {"from": dish, "to": "internet"}}
@@ -86,7 +86,8 @@ def _pings(model: str, trace: TraceFile) -> Comparison:
 
 
 def _udp(model: str, way: str, trace: TraceFile) -> Comparison:
-    """Four flows of 12,000 packets a second offer 565 Mbit/s."""
+    """Floods the link, and compares its rates with the unfitted half of the file. Downwards, four
+    flows of 12,000 packets a second offer 565 Mbit/s."""
     flood = way, {"size_bytes": 1472, "rate_pps": 12_000 if way == "down" else 1500}
     result = simulate(behind(model, _FLOODED_S, *[flood] * 4))
     arrivals_s = [result.packets(n).sent_s + result.packets(n).delays_s for n in range(4)]
@@ -100,7 +101,7 @@ def _rows(comparison: Comparison, percent: int | None, percentiles: tuple[int, .
     measure = f"{comparison.measure} at percentiles {listed(percentiles)}"
     figure = f"{listed(ours)} against {listed(real)}"
     is_met = percent is None or bool((abs(ours / real - 1) <= percent / 100).all())
-    yield "", measure, f"within {percent} %" * bool(percent), judged(figure, is_met)
+    yield "", measure, f"within {percent} %" if percent else "", judged(figure, is_met)
 
 
 def listed(values: Any) -> str:

@@ -16,7 +16,8 @@ from topologies.base.addresses import is_satellite_name
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 
-#: The longest black hole under `sr`, by the worst that happens; docs/schemes.md explains each.
+#: The longest black hole allowed under `sr`, by the worst kind of event in a scenario.
+#: docs/schemes.md explains each bound.
 BOUNDS_S = {"planned": 1.5, "failure": 2.0, "silent": 4.0, "controller": 5.0}
 _WORDS = {
     "planned": "Planned changes only",
@@ -70,7 +71,7 @@ def scenario_keys(seed: int, has_fixed_ends: bool = False) -> dict[str, Any]:
     }
     if not has_fixed_ends:
         _let_ends_move(stations, keys["traffic"], random.Random(f"{seed} ends"))
-    # What is in use in a run without failures is what is worth failing.
+    # A short run without failures shows which paths and relays are in use, and so worth failing.
     calm = simulate(load_scenario(None, keys | {"duration_s": 0.3}))
     kinds = draws.choices(_KINDS, k=draws.choice([0, 1, 2, 3, 4, 5]))
     return keys | {"failures": [f for kind in kinds for f in _failures(kind, calm, draws)]}
@@ -142,7 +143,8 @@ def longest_black_holes(result: Result) -> Iterator[tuple[float, float, int]]:
 
 
 def worst_by_kind(seed: int, has_fixed_ends: bool = False) -> dict[str, tuple[float, float, int]]:
-    """While the controller is down nothing is promised, so that time is taken off."""
+    """The scenario's longest black hole for each kind in `BOUNDS_S`. Nothing is promised while the
+    controller is down, so a black hole counts only from the controller's restart."""
     with without_replays():
         result = simulate(load_scenario(None, scenario_keys(seed, has_fixed_ends)))
     worst: dict[str, tuple[float, float, int]] = defaultdict(lambda: (0.0, 0.0, 0))

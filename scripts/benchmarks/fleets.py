@@ -1,4 +1,4 @@
-"""Today's fleets, from CelesTrak's files. LEOROUTE_DATA names the folder that holds them."""
+"""Real fleets, from CelesTrak's element files. LEOROUTE_DATA names the folder that holds them."""
 
 import subprocess
 import sys

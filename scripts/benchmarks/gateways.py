@@ -27,7 +27,7 @@ def scenario(failure_s: float) -> Scenario:
 
 
 def in_flight(result: Result) -> int:
-    """Of the UDP packets, before the failure."""
+    """How many UDP packets are in flight at once, by their mean delay before the failure."""
     before = result.packets(1).sent_s < result.scenario.failures[0].at_s - 1
     return int(np.ceil(_RATE_PPS * np.nanmean(result.packets(1).delays_s[before])))
 

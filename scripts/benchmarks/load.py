@@ -14,7 +14,7 @@ from leoroute.experiments.capacity import capacity
 
 _EXAMPLE = DOCS.parent / "examples/load.toml"
 _SCHEMES = "sr", "sr-te"
-# The second before 10 s are over, and one after the cut at 12 s.
+# The seconds in which throughput is judged: from 9 to 10 s, and one after the cut at 12 s.
 _SECONDS = 9, 18
 
 
@@ -81,7 +81,7 @@ def balance() -> Rows:
 
 
 def _draw() -> None:
-    """By the command that the manual prints beside the figure."""
+    """Draws docs/load.svg with the command that docs/tasks/figure.md shows beside it."""
     page = (DOCS / "tasks/figure.md").read_text().replace("\\\n", "")
     words = next(line for line in page.splitlines() if " compare " in line).split()[1:-1]
     with tempfile.TemporaryDirectory() as folder:

@@ -7,7 +7,8 @@ from pathlib import Path
 
 
 def with_rows(text: str, name: str, rows: Sequence[Sequence[str]]) -> str:
-    """A benchmark's rows are the one that starts with its name, and the nameless ones below."""
+    """Replaces a benchmark's rows in the text: the row that starts with its name, and the rows
+    below that have an empty first cell."""
     own = re.compile(rf"^\| `{name}` \|.*\n(?:\| \|.*\n)*", re.MULTILINE)
     if len(own.findall(text)) != 1:
         raise LookupError(f"the page must have exactly one table row that starts with `{name}`")
@@ -15,7 +16,7 @@ def with_rows(text: str, name: str, rows: Sequence[Sequence[str]]) -> str:
 
 
 def as_table_rows(name: str, rows: Sequence[Sequence[str]]) -> str:
-    lines = ([f"`{name}`" * (number == 0), *row] for number, row in enumerate(rows))
+    lines = ([f"`{name}`" if number == 0 else "", *row] for number, row in enumerate(rows))
     return "".join("|" + "".join(f" {c} |" if c else " |" for c in line) + "\n" for line in lines)
 
 

@@ -39,7 +39,7 @@ def throughput() -> Rows:
 
 
 def round_trip() -> Rows:
-    """Against the simulator, whose packets take the same paths and exactly their time."""
+    """Compares ping's round trip with light time, and with the simulator's on the same paths."""
     scenario = load_scenario("starlink-550", {"traffic": [{"kind": "ping", **ROUTE}]})
     real, exact = emulate(scenario, switches="model"), simulate(scenario)
     above_ms = 1e3 * (np.nanmean(real.packets(0).delays_s) - np.nanmean(exact.packets(0).delays_s))
@@ -82,7 +82,8 @@ def first_ping() -> Rows:
 
 
 def outage() -> Rows:
-    """Longer than the 120 s after which iperf3 would give up. TCP may then wait 120 s more."""
+    """TCP through an outage longer than the 120 s after which iperf3 would give up. The run goes on
+    for another 120 s, since TCP's retransmission timer may have backed off that far."""
     keys = {
         "duration_s": 252,
         "time_scale": 0,

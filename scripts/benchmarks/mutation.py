@@ -19,7 +19,7 @@ from benchmarks import DOCS, Rows, judged
 
 _ROOT = DOCS.parent
 #: For each part: its files, how many faults it gets, and the tests that should notice, in order.
-#: The recorded runs come last, since they show that something has changed and not what is right.
+#: The recorded runs come last, since they show only that behaviour changed, not that it is wrong.
 _PARTS = {
     "the data plane": (
         ["leoroute/dataplane/*.py"],
@@ -33,11 +33,11 @@ _PARTS = {
         ["dish", "recorded/test_recorded_tcp.py"],
     ),
 }
-#: After writing tests for the removals that one seed drew, measure with another.
+#: Change the seed after writing tests for faults that it drew, or the figure would be too good.
 _SEED = 4
 _LEAST_NOTICED = 36
-#: The slowest test compiles TCP, which takes under a minute. A hang in compiled code never returns
-#: to Python, so only the fault handler's own thread can end it.
+#: A test that takes this long has hung: the slowest compiles TCP, in under a minute. A hang in
+#: compiled code never returns to Python, so only the fault handler's own thread can end it.
 _HANG_S = 120
 #: A fault that allocates without end then fails its test, and does not exhaust the machine.
 _WITH_MEMORY_LIMIT = ["prlimit", f"--as={8 << 30}"]
@@ -95,7 +95,8 @@ def opposite_operators(file: Path) -> Iterator[Mutant]:
 
 
 def removed_statements(file: Path) -> Iterator[Mutant]:
-    """Each call, and each change of a field. Without a local variable, any test would fail."""
+    """Each call statement, augmented assignment and assignment to a field or an item, removed.
+    Plain assignments to local variables stay, since any test would notice a missing variable."""
     for node in _nodes_in_functions(file):
         match node:
             case ast.Expr(value=ast.Call()) | ast.AugAssign():
@@ -138,7 +139,8 @@ def first_failure(mutant: Mutant | None, tests: list[str]) -> str | None:
 
 
 def failure_in(done: subprocess.CompletedProcess[str]) -> str | None:
-    """A run that ends for any other reason, such as a lack of memory, has shown nothing."""
+    """The test that failed, hung or crashed, or None if all passed. Raises if pytest ended for
+    another reason, such as a lack of memory, since that run shows nothing."""
     if not done.returncode:
         return None
     if failed := re.search(r"^(?:FAILED|ERROR) (tests/\S+)", done.stdout, re.MULTILINE):

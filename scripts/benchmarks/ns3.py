@@ -1,6 +1,6 @@
-"""The simulator's CPU time beside ns-3's. They need g++ and Debian's libns3-dev.
+"""The simulator's CPU time beside ns-3's. These benchmarks need g++ and Debian's libns3-dev.
 
-Ours includes starting, routing and measuring the whole shell, while ns-3 has only the one path.
+Our time includes starting, routing and measuring the whole shell, while ns-3 has only one path.
 """
 
 import subprocess
@@ -51,7 +51,7 @@ def _ours(preset: str, duration_s: float, flow: Any, **keys: Any) -> tuple[Resul
 
 
 def _theirs(result: Result, rate_pps: int, payload_bytes: int) -> tuple[int, float]:
-    """Over that run's first path: the bytes received, and the CPU time."""
+    """Runs ns-3 over the result's first path. Returns the bytes received, and ns-3's CPU time."""
     scenario, links = result.scenario, snapshot(result.scenario).edges
     delays_us = [round(links[hop]["delay_ms"] * 1e3) for hop in pairwise(result.paths[0].path)]
     arguments = rate_pps, payload_bytes, scenario.links.queue_packets, scenario.duration_s

@@ -1,4 +1,5 @@
-"""One time step by Hypatia's satgenpy. It runs in a scratch folder and environment."""
+"""Times one step of Hypatia's satgenpy. `planning.hypatia` runs this script in a scratch folder and
+virtual environment."""
 
 import time
 from pathlib import Path
@@ -40,7 +41,7 @@ def hop_km(a: int, b: int) -> float:
     return metres / 1000
 
 
-# The length of the path that its next hops give, for each pair of stations.
+# The length of the path that satgenpy's next hops give, for each pair of stations.
 nodes = range(len(satellites), len(satellites) + len(stations))
 km = np.full((len(nodes), len(nodes)), np.inf)
 for row, target in enumerate(nodes):

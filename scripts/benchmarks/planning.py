@@ -154,7 +154,7 @@ def hypatia() -> Rows:
 
 
 def simulator() -> Rows:
-    simulate(load_scenario("iridium", {"duration_s": 1}))  # compiles the kernel
+    simulate(load_scenario("iridium", {"duration_s": 1}))  # compiles the loop
     traffic = [{"kind": "poisson", "rate_pps": 10_000}]
     scenario = load_scenario("starlink-1600", {"ground": _GROUND, "traffic": traffic})
     began = time.process_time()
@@ -176,7 +176,7 @@ def failover() -> Rows:
         found = verify(load_scenario("starlink-1600", keys), 3, False, print)
         yield (
             f"{planes} × {per_plane}, F = {phase}",
-            f"{found['cases']:,}" + " (a sample)" * (not found["exhaustive"]),
+            f"{found['cases']:,}" + ("" if found["exhaustive"] else " (a sample)"),
             judged(str(found["violations"]), not found["violations"]),
             f"{found['worst_stretch']:.1f}",
             f"{found['most_hops']} hops",

@@ -19,7 +19,7 @@ from topologies.contacts.plan import ContactPlan
 
 _DURATION_S, _RATE_PPS = 4, 100
 _MORE_LOST, _MORE_SILENCE_MS, _WANTED_SHARE = 1.1, 60, 0.99
-# Lower seeds are the tests', and served to develop the scheme.
+# Lower seeds are left out, because the tests use them and the scheme was developed on them.
 SEEDS = range(1000, 3000)
 FAMILIES: dict[str, dict[str, Any]] = {
     "star": {"constellation": walker(6, 11, 780, 86.4, pattern="star", phase=2)},
@@ -59,7 +59,7 @@ def scenario_keys(seed: int) -> dict[str, Any]:
         },
         "traffic": [{"from": a, "to": b, "rate_pps": _RATE_PPS} for a, b in pairs],
     }
-    # What is in use in a run without failures is what is worth failing.
+    # A short run without failures shows which paths and relays are in use, and so worth failing.
     calm = simulate(load_scenario(None, keys | {"duration_s": 0.3}))
     kinds = dict.fromkeys(draws.choices(_KINDS, k=draws.randint(1, 3)))
     return keys | {"failures": [f for kind in kinds for f in _failures(kind, calm, draws)]}

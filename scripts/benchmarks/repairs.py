@@ -16,8 +16,9 @@ from topologies.base.links import Link, Wire, link_between
 
 
 def stretches(preset: str, stations: int) -> Iterator[tuple[str, float]]:
-    """For each link and satellite on each path: the way from the repairing switch, against the
-    shortest that is left by networkx. Infinite if the packet is lost."""
+    """Fails each link and satellite on each path in turn, and yields the stretch: the delay from
+    the repairing switch on, over that of the shortest path that networkx finds left. It is infinite
+    if the packet is lost."""
     keys = {"time_scale": 0, "traffic": [], "ground": {"stations": TEN_STATIONS[:stations]}}
     plan = Study(load_scenario(preset, keys)).plan
     switches, all_stations = (
@@ -43,7 +44,7 @@ def stretches(preset: str, stations: int) -> Iterator[tuple[str, float]]:
             for kind, down in (("link", [(start, ahead)]), ("satellite", list(graph.edges(ahead)))):
                 if ahead == target and kind == "satellite":
                     continue
-                left = nx.restricted_view(graph, [source] * bool(hop), down)
+                left = nx.restricted_view(graph, [source] if hop else [], down)
                 if nx.has_path(left, start, target):
                     detour = journey(source, target, {link_between(*link) for link in down})
                     taken_s = sum(whole.edges[link]["weight"] for link in detour.links[hop:])

@@ -89,7 +89,7 @@ def storm() -> Iterator[tuple[str, ...]]:
 def _losses(result: Result) -> str:
     (udp,) = result.traffic
     causes = ", ".join(f"{count} `{cause}`" for cause, count in udp.losses.items())
-    return f"{udp.lost} ({causes})" + " †" * bool(overload(result))
+    return f"{udp.lost} ({causes})" + (" †" if overload(result) else "")
 
 
 def _beyond(result: Result, for_s: float) -> str:
@@ -103,11 +103,11 @@ def _cell(result: Result, for_s: float, times_s: list[float] | None = None) -> s
     times_s = times_s or [event.t_s for event in link_failures(result)]
     lost = median(lost_around(result, t_s, for_s) for t_s in times_s)
     outage_ms = median(silence_ms(result, t_s, for_s) for t_s in times_s) if lost else 0
-    return f"{lost:,.0f} / {outage_ms:,.0f} ms" + " †" * bool(overload(result))
+    return f"{lost:,.0f} / {outage_ms:,.0f} ms" + (" †" if overload(result) else "")
 
 
 def _handover(keys: dict[str, Any]) -> str:
-    """The plan ends the link between satellites in the middle of the path."""
+    """The table's cell for a planned handover, which ends the link in the middle of the path."""
     if keys["routing"]["scheme"] == "xy":
         return "needs all links"
     keys = {**keys, "duration_s": 8}

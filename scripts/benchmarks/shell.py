@@ -79,8 +79,11 @@ def starlink() -> Rows:
 
 
 def _recovery(net: Any) -> tuple[int, int, float]:
-    """Tracers for every pair would take both cores. So the journal of confirmed rules is replayed
-    to find from when on no pair needs a detour, and one round of tracers confirms delivery."""
+    """The connected pairs, the pairs whose tracer had to be sent twice, and the recovery time.
+
+    Tracing every pair all the time would take both cores. So the journal of confirmed rules is
+    replayed to find from when on the rules deliver every pair. One round of tracers checks that.
+    """
     with net.runner.paused():
         timeline = net.runner.timeline
         faults = list(timeline.faults)

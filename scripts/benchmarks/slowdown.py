@@ -80,7 +80,7 @@ def slow_gateways() -> Rows:
 
 
 def slow_silent() -> Rows:
-    """As long in real time as the run of `silent`."""
+    """Runs for 5 real minutes, like the test for false alarms in the `silent` benchmark."""
     keys = {"duration_s": 30, "links": {"bfd_interval_ms": 45}}
     keys["traffic"] = [{"kind": "iperf", "congestion": "bbr", **ROUTE}]
     result = emulate(load_scenario("iridium", keys), slowdown=10)
@@ -112,7 +112,7 @@ def slow_schemes() -> Rows:
 
 
 def slow_tcp() -> Iterator[tuple[str, ...]]:
-    """Each algorithm has two stations of its own, whose links to the satellites are its limit."""
+    """Each algorithm has its own two stations, whose links to the satellites are the bottleneck."""
     places = [station for station in TEN_STATIONS if station["name"] in ROUTE.values()]
     stations = [{**one, "name": f"{one['name']} {own}"} for own in _ALGORITHMS for one in places]
     traffic = [

@@ -17,7 +17,7 @@ _SLOW_START_S = 20
 
 
 def tcp_mathis() -> Rows:
-    """The formula is for a window that grows by one a round trip, and halves at each loss."""
+    """Mathis's formula is for a window that grows by one a round trip, and halves at each loss."""
     for loss in (0.0001, 0.001, 0.01):
         keys = {"duration_s": 600, "time_scale": 0, "links": {"rate_mbps": 1000}}
         keys["ground"] = {"access": {"loss": 1 - math.sqrt(1 - loss)}}

@@ -11,7 +11,7 @@ from leoroute import Result, Scenario, emulate, load_scenario, simulate
 
 ALGORITHMS = {"reno": "Reno", "cubic": "CUBIC", "bbr": "BBR"}
 _ENDS = ("Paris", "Luanda")
-#: The middle of the path. Its round trip is 79 ms with this link, and 105 ms without.
+#: The link in the middle of the path. The round trip is 79 ms with this link, and 105 ms without.
 _LINK = ["s4_10", "s4_9"]
 _ROUND_TRIP_S, _PACKET_BITS = 0.08, 1522 * 8
 _FLOW_KEYS = {"connections", "start_s", "size_mb"}
@@ -25,7 +25,7 @@ class Figures(NamedTuple):
 
 
 def cases(rate_mbps: float, duration_s: float) -> dict[str, dict[str, Any]]:
-    """Each changes one thing in the first."""
+    """The cases by name. Each differs from the first case in one respect."""
     queue, at_s = round(rate_mbps * 1e6 * _ROUND_TRIP_S / _PACKET_BITS), 0.4 * duration_s
     silence = {"link": _LINK, "at_s": at_s, "for_s": 2, "silent": True}
     changes: dict[str, dict[str, Any]] = {
@@ -34,7 +34,7 @@ def cases(rate_mbps: float, duration_s: float) -> dict[str, dict[str, Any]]:
         "0.1 % random loss": {"access": {"loss": 0.0005}},  # on the way up, and on the way down
         "A cut with fast reroute": {"failures": [{"link": _LINK, "at_s": at_s}]},
         "A 2 s outage": {"failures": [silence]},
-        # Its traffic waits until the routes round the missing link have settled.
+        # The traffic starts late, once the routes round the missing link have settled.
         "A path that gets shorter": {"failures": [{"link": _LINK, "for_s": at_s}], "start_s": 2},
         "Four connections": {"connections": 4},
     }
@@ -45,7 +45,7 @@ def cases(rate_mbps: float, duration_s: float) -> dict[str, dict[str, Any]]:
 def scenario(
     case: dict[str, Any], seed: int, algorithms: Sequence[str] = (*ALGORITHMS,)
 ) -> Scenario:
-    """Each algorithm has two stations of its own, whose links to the satellites are its limit."""
+    """Each algorithm has its own two stations, whose links to the satellites are the bottleneck."""
     places = [station for station in TEN_STATIONS if station["name"] in _ENDS]
     numbers = range(len(algorithms))
     stations = [{**one, "name": f"{one['name']} {n}"} for n in numbers for one in places]
@@ -88,7 +88,7 @@ def tcp_linux() -> Iterator[tuple[str, ...]]:
         for place, algorithm in enumerate(ALGORITHMS.values()):
             figures = ([figures_of(result, place) for result in own] for own in (ours, linux))
             title = name + max(map(overload, linux))
-            yield title * (place == 0), algorithm, *cells(*figures)
+            yield title if place == 0 else "", algorithm, *cells(*figures)
     plot(runs).savefig(DOCS / "tcp-linux.png", dpi=80)
 
 

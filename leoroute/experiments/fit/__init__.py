@@ -1,4 +1,4 @@
-"""Fits a dish's model to measurements, and judges it on the half of them that it has not seen."""
+"""Fits a dish's parameters to half of the measurements, and checks them on the other half."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -29,10 +29,10 @@ _FEW_SLOTS = 8
 @dataclass
 class Fit:
     terminal: str
-    #: The route's own part of a round trip, which the model leaves out.
+    #: The route's light time in a round trip, which the fitted delays leave out.
     light_ms: float
     access: Access
-    #: By `ping`, `down` and `up`.
+    #: The keys are `ping`, `down` and `up`.
     comparisons: dict[str, Comparison] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
@@ -42,7 +42,8 @@ def fit(
     files: Mapping[str, TraceFile],
     progress: Callable[[float], None] = lambda share: None,
 ) -> Fit:
-    """For the scenario's first terminal. What no file measures stays as the scenario has it."""
+    """Fits the access link of the scenario's first terminal. Keys that no file measures keep the
+    scenario's values."""
     pings = _pings(files["ping"]) if "ping" in files else None
     rates = {way: _seconds(files[way], way) for way in files if way != "ping"}
     found = _unfitted(scenario, [f"{'delay' if way == 'ping' else way}_trace" for way in files])
@@ -68,7 +69,7 @@ def fit(
         found.comparisons[way] = compare(unseen, way, found.access, bench)
     for done, way in enumerate(transfers, start=len(transfers) + 1):
         progress(done / (2 * len(transfers) + 1))
-        # Half of one transfer holds too few losses to spare the other half.
+        # Half of one transfer holds too few losses, so the final fit uses the whole transfer.
         guess = _with(found.access, tcp.first_guess(rates[way], way))
         found.access, notes = tcp.fit(rates[way], way, guess, bench)
         found.warnings += [f"{files[way].file.name} {note}" for note in notes]

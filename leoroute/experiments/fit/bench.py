@@ -10,7 +10,7 @@ from topologies.scenario.access import Access
 from topologies.space.earth import LIGHT_KM_S
 
 _LOWEST_KM, _HIGHEST_KM = 100, 50_000
-#: A run moves about this many packets, within these bounds on its slots.
+#: A run lasts long enough for about `_PACKETS` packets, but from 16 to 64 slots.
 _PACKETS, _LEAST_SLOTS, _MOST_SLOTS = 2_000_000, 16, 64
 _PACKET_MEGABITS = 0.012
 
@@ -20,7 +20,8 @@ class Bench(NamedTuple):
     slot_s: float
 
     def duration_s(self, mbps: float) -> float:
-        """Whole blocks of slots, so that the run is typical."""
+        """The length of a run at that rate, in whole blocks of 16 slots. A dish's rates cover their
+        whole distribution in each block, so the run is typical whatever its seed."""
         slots = _PACKETS * _PACKET_MEGABITS / mbps / self.slot_s
         blocks = math.ceil(min(slots, _MOST_SLOTS) / _LEAST_SLOTS)
         return blocks * _LEAST_SLOTS * self.slot_s
@@ -28,7 +29,8 @@ class Bench(NamedTuple):
     def run(
         self, access: Access, way: str, traffic: list[dict[str, Any]], duration_s: float, seed: int
     ) -> Result:
-        """Both ends stand under one satellite, whose height gives the route its light time."""
+        """Simulates the traffic between two stations under one satellite, whose height is chosen to
+        give a round trip of `light_ms`."""
         altitude_km = min(max(self.light_ms / 1e3 * LIGHT_KM_S / 4, _LOWEST_KM), _HIGHEST_KM)
         place, ends = {"lat": 90, "lon": 0}, ["far", "dish"][:: 1 if way == "down" else -1]
         table = access.model_dump(exclude_none=True, mode="json")

@@ -1,4 +1,4 @@
-"""Fits the delays, the wait and the pause to round trips."""
+"""Fits a dish's delays, its wait for a grant and its pause in each slot to round-trip times."""
 
 from collections.abc import Iterator
 
@@ -12,30 +12,32 @@ from topologies.base.arrays import Bools, Floats
 from topologies.formats.measurements.series import Delays
 from topologies.scenario.access import Access
 
-#: The pause is looked for in windows of this length, which it has to stand out from by so many
-#: deviations. Longer delays than the last figure are outages.
+#: The pause is sought in windows of `_WINDOW_S`. Its window's mean delay must exceed the others' by
+#: `_SIGNIFICANT` standard deviations. Delays beyond `_LONGEST_PAUSE_MS` are outages, and are
+#: clipped to that value.
 _WINDOW_S, _SIGNIFICANT, _LONGEST_PAUSE_MS = 0.5, 4, 1000
 #: A round trip has two exponential waits. The quartiles of their sum are this many means apart.
 _QUARTILES_APART = 1.731
 _LEAST_IN_A_SLOT = 8
 _MOST_MS, _MOST_SIGMA = 10_000, 3
-#: Losses are regular if this share of the gaps between them is within a quarter of their median.
-#: By chance it would be 0.17.
+#: Losses count as regular if over this share of the gaps between them is within a quarter of the
+#: median gap. Random losses would give 0.17.
 _REGULAR, _LEAST_LOSSES = 0.4, 20
 _SIMULATED_SLOTS, _SIMULATED_PPS = 160, 23
 
 
 def only(pings: Delays, chosen: Bools) -> Delays:
-    """Without the lost ones."""
+    """The chosen pings, apart from those that were lost."""
     chosen = chosen & np.isfinite(pings.rtt_ms)
     return Delays(pings.sent_s[chosen], pings.rtt_ms[chosen])
 
 
 def fit(pings: Delays, bench: Bench) -> dict[str, float]:
-    """The route's own light time is taken off first, so that nothing of it is in the result."""
+    """The access link's delay keys that best match the pings. They leave out the route's own light
+    time."""
     start_s, pause_ms = _pause(pings, bench.slot_s)
     slots, phases_s = np.divmod(pings.sent_s - start_s + _WINDOW_S / 2, bench.slot_s)
-    is_steady = phases_s > _WINDOW_S * bool(pause_ms)
+    is_steady = phases_s > (_WINDOW_S if pause_ms else 0)
     steady_ms = pings.rtt_ms[is_steady]
     within = [own for own in _groups(steady_ms, slots[is_steady]) if len(own) >= _LEAST_IN_A_SLOT]
     apart_ms = [np.ptp(np.percentile(own, (25, 75))) for own in within or [steady_ms]]
@@ -88,7 +90,8 @@ def notes(pings: Delays, light_ms: float) -> Iterator[str]:
 
 
 def _pause(pings: Delays, slot_s: float) -> tuple[float, float]:
-    """When in a slot it comes, since clocks differ, and its length; 0 if none stands out."""
+    """The pause's phase within a slot, in s, and its length, in ms; both come from the pings, whose
+    clock need not be aligned with the slots. The length is 0 if no pause stands out."""
     slots, phases_s = np.divmod(pings.sent_s, slot_s)
     medians_ms = [np.full(len(own), np.median(own)) for own in _groups(pings.rtt_ms, slots)]
     excess_ms = np.minimum(pings.rtt_ms - np.concatenate(medians_ms), _LONGEST_PAUSE_MS)
@@ -111,5 +114,5 @@ def _apart_s(phases_s: Floats, phase_s: float, slot_s: float) -> Floats:
 
 
 def _groups(values: Floats, keys: Floats) -> list[Floats]:
-    """The keys are in order."""
+    """Splits `values` into one group for each key. `keys` must be sorted."""
     return np.split(values, np.flatnonzero(np.diff(keys)) + 1)

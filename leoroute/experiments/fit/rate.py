@@ -12,7 +12,7 @@ from topologies.scenario.access import DIRECTIONS, Access
 from topologies.scenario.section import LEAST_RATE_MBPS
 
 _WIDEST = 0.01, 100
-#: The comparison scales the link down to this rate, which changes nothing but its time to run.
+#: `compare` scales the link down to about this rate, and its results back up, to run faster.
 _SCALED_MBPS, _SIMULATED_SLOTS = 2, 160
 
 

@@ -1,4 +1,4 @@
-"""Measurements in two halves, and beside what the model gives."""
+"""Splits measurements into a half to fit and a half to compare with a simulation."""
 
 from typing import Any, NamedTuple
 
@@ -12,20 +12,22 @@ _BLOCK_S, _LEAST_BLOCKS = 60, 4
 
 
 def first_half(times_s: Floats) -> Bools:
-    """Every other minute, from the first; in a short file, every other quarter."""
+    """Marks every other minute, starting with the first; in a short file, every other quarter of
+    the file."""
     block_s = min(_BLOCK_S, (np.ptp(times_s) + 1e-6) / _LEAST_BLOCKS)
     chosen: Bools = (times_s - times_s[0]) // block_s % 2 == 0
     return chosen
 
 
 class Seconds(NamedTuple):
-    """Some of a file's seconds."""
+    """The rate in each second of a measurement file, or of one half of it."""
 
     mbps: Floats
-    #: What to multiply by for the rate of the link's frames.
+    #: The factor from the measured payload rate to the rate of the link's frames.
     framing: float
     tcp: TcpFacts | None
-    #: For TCP: in each second, if the file has that; and as a share of the segments.
+    #: TCP's retransmissions: the count in each second, and the share of all segments. Each is None
+    #: if the file does not give it.
     retransmits: Floats | None
     retransmitted: float | None
     notes: tuple[str, ...]
@@ -57,7 +59,7 @@ class Comparison(NamedTuple):
     real: Floats
     simulated: Floats
     percentiles: tuple[int, ...]
-    #: More figures, by name: the real one, and the simulated one.
+    #: Further figures by name, each as (measured, simulated).
     others: dict[str, tuple[float, float]]
 
     def figures(self) -> dict[str, Any]:
@@ -71,5 +73,5 @@ class Comparison(NamedTuple):
 
 
 def rounded(value: float) -> float:
-    """No fit is good for more than three digits."""
+    """Rounds to three significant digits, since no fit is more exact than that."""
     return float(f"{value:.3g}")

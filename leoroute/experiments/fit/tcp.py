@@ -1,6 +1,6 @@
 """Fits a direction's loss to a TCP transfer, by simulating that transfer.
 
-TCP gets less than the link could carry, so its rate is no measure of the link's. A transfer bears
+TCP gets less than the link could carry, so its rate is no measure of the link's. A transfer gives
 three figures: its best second, which the link at least reaches; its share of retransmissions, which
 gives the loss; and its mean, which tells into how many bursts that loss is divided.
 """
@@ -20,7 +20,8 @@ from topologies.formats.measurements.series import TcpFacts
 from topologies.scenario.access import DIRECTIONS, Access
 from topologies.scenario.section import LEAST_RATE_MBPS
 
-#: One transfer cannot show how the link's own rate changes. These are "starlink-2024"'s.
+#: One transfer cannot show how the link's own rate varies, so the spreads of the named dish
+#: "starlink-2024" are assumed.
 ASSUMED_SPREADS = {"down": (0.289, 1.4), "up": (0.324, 2.0)}
 _FIRST_BURST_MS, _BURSTS_MS, _MOST_LOSS = 3.0, (0.01, 300.0), 0.5
 #: Each simulation has another seed, and the steps shrink, so that the noise averages out.
@@ -48,7 +49,7 @@ def first_guess(seconds: Seconds, way: str) -> dict[str, Any]:
 
 
 def fit(seconds: Seconds, way: str, access: Access, bench: Bench) -> tuple[Access, list[str]]:
-    """`access` has the first guess. Also gives what the user should know."""
+    """Refines the first guess in `access`. Returns the fitted link, and notes for the user."""
     assert seconds.tcp
     guess = access.directions[DIRECTIONS.index(way)]
     assert guess.mbps
@@ -61,7 +62,8 @@ def fit(seconds: Seconds, way: str, access: Access, bench: Bench) -> tuple[Acces
             min(loss * factor, _MOST_LOSS),
             burst_ms * factor * ratio ** (gain / _POWER),
         )
-        # BBR takes no notice of a little loss, and bursts have their limits. The rate is left then.
+        # The mean is matched through the bursts' length where that can work. Otherwise the link's
+        # rate is adjusted: BBR ignores a little loss, and the length has bounds.
         heeds_loss = seconds.tcp.congestion != "bbr" and loss > guess.loss / _LARGEST_STEP
         if heeds_loss and _BURSTS_MS[0] <= wanted_ms <= _BURSTS_MS[1]:
             burst_ms = wanted_ms
@@ -82,7 +84,8 @@ def fit(seconds: Seconds, way: str, access: Access, bench: Bench) -> tuple[Acces
 def compare(seconds: Seconds, way: str, access: Access, bench: Bench) -> Comparison:
     mbps, share = _simulated(seconds, way, access, bench, seed=1)
     others = {}
-    # Where the file has only a total, the fit has used it.
+    # A file's total of retransmissions went into the fit, so only counts for each second can check
+    # it.
     if seconds.retransmits is not None and seconds.retransmitted is not None:
         others["retransmitted_percent"] = 100 * seconds.retransmitted, 100 * share
     return Comparison(f"TCP {way}, each second (Mbit/s)", seconds.mbps, mbps, (5, 50, 95), others)

@@ -22,17 +22,18 @@ _PAIRS = 2000
 
 
 class Upkeep(NamedTuple):
-    #: The mean time for each failure: to bring the backups up to date, which is the paper's
-    #: measure, and to do that and keep the paths of all pairs too.
+    #: The mean CPU time for each failure. `backups_ms` covers updating the backups, which is the
+    #: paper's measure; `all_pairs_ms` also covers updating the paths of all pairs.
     backups_ms: float
     all_pairs_ms: float
     delay_ms: float
-    #: Against the shortest paths.
+    #: The mean delay as a multiple of that on the shortest paths.
     stretch: float
 
 
 def upkeep(seed: int, percents: Sequence[int]) -> dict[tuple[str, int], Upkeep]:
-    """At a random moment of the orbit, links fail one by one. All 288 satellites are one domain."""
+    """Measures each algorithm at each percentage of failed links. The links fail one by one, at a
+    random moment of the orbit, and all 288 satellites are one domain."""
     draws = random.Random(seed)
     t_s = draws.uniform(0, _ORBIT_S)
     constellation = Constellation(load_scenario("teledesic", {"ground": {"stations": []}}))

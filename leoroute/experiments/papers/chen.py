@@ -27,7 +27,7 @@ from leoroute.experiments.papers.verdicts import (
 _DOMAINS, _SIDE = 12, 100
 _SIZES = range(20, 221, 20)
 _CROWDS = range(250, 501, 50)
-# The paper gives no capacities. These have room for about 260 nodes in all.
+# The paper gives no capacities. With these bounds the domains hold about 260 nodes in all.
 _LEAST_SHARE, _MOST_SHARE = 15, 35
 _METHODS = {"DOD": dod_unadjusted, "SDF": sdf, "LFR": lfr}
 _BASELINES, _ADJUSTED = ("SDF", "LFR"), ", adjusted"

@@ -25,7 +25,7 @@ class Claim(NamedTuple):
     published: str
     measured: str
     verdict: Verdict
-    #: The method where it is not the paper's, and explanations that the measurement bears out.
+    #: How our method differs from the paper's, and any explanations that the measurement supports.
     note: str = ""
 
     def __str__(self) -> str:
@@ -41,12 +41,13 @@ class Claim(NamedTuple):
 
 
 def note_of(method: str = "", *explanations: tuple[bool, str]) -> str:
-    """Each explanation comes after its premise, and is given only if the result shows that."""
+    """Joins `method` and the explanations. Each is a pair (condition, text), and its text is
+    included only if the condition is true."""
     return " ".join(filter(None, [method, *(text for is_shown, text in explanations if is_shown)]))
 
 
 class Chart:
-    """Several samples at one point, from several seeds, are averaged."""
+    """A figure with named curves. Each point is the mean of its samples, one for each seed."""
 
     def __init__(self, name: str, x_label: str, y_label: str, log: bool = False) -> None:
         self.name, self._labels, self._log = name, (x_label, y_label), log
@@ -62,7 +63,7 @@ class Chart:
         return {x: self.at(curve, x) for x in sorted(self._samples[curve])}
 
     def samples(self, curve: str, x: float | None = None) -> list[float]:
-        """One for each seed: at that point, or else its mean over the whole curve."""
+        """One value for each seed: its sample at `x`, or without `x` its mean over the curve."""
         points = self._samples[curve]
         return points[x] if x is not None else list(map(fmean, zip(*points.values(), strict=True)))
 
@@ -116,7 +117,7 @@ class Findings:
 
 
 def run_all(jobs: Sequence[Callable[[], Any]], progress: Progress) -> list[Any]:
-    """On all cores. The answers are in the jobs' order."""
+    """Runs the jobs on all cores, and returns their results in the jobs' order."""
     answers = {}
     for number, answer in in_parallel(_numbered, list(enumerate(jobs))):
         answers[number] = answer

@@ -1,7 +1,8 @@
-"""Qi's shell at one moment, with failures that have been flooded: the path of any packet.
+"""Finds any packet's path through Qi's shell at one moment, after its failures have been flooded.
 
-The paper's overall figures average millions of packets in a network that is otherwise idle.
-Each is then just a walk, made here by the same `Chooser` that the satellites' agents use.
+The paper's overall figures average millions of packets in a network that is otherwise idle. So a
+packet's delay follows from its path, which is chosen here by the same `Chooser` that the
+satellites' agents use.
 """
 
 import random
@@ -31,13 +32,13 @@ _SENDING_MS = 0.08
 class Trip(NamedTuple):
     delay_ms: float
     path: tuple[int, ...]
-    #: What the node list has grown to at the end, at two bytes a satellite.
+    #: The size of the packet's list of visited nodes on arrival, at two bytes a satellite.
     header_bytes: int = 0
 
 
 class DamagedGrid:
     def __init__(self, percent: float, draws: random.Random, t_s: float | None = None) -> None:
-        """Without a time, at a random moment of the orbit."""
+        """Fails `percent` % of the links, at `t_s` or else at a random moment of the orbit."""
         t_s = draws.uniform(0, 7200) if t_s is None else t_s
         constellation = Constellation(load_scenario("starlink-1600", {"ground": {"stations": []}}))
         plan = ContactPlan(constellation, 1)
@@ -45,7 +46,7 @@ class DamagedGrid:
         self._view = View(constellation, plan.wire_table_at(0), t_s)
         self.positions = constellation.positions(t_s)
         links = sorted(wire.link for wire in plan.wires_at(0))
-        # As in the paper, only sets of failures that leave the shell connected.
+        # As in the paper, only a set of failures that leaves the shell connected is accepted.
         while True:
             self.failed = frozenset(draws.sample(links, round(len(links) * percent / 100)))
             self._network = Routes(self._view, self.failed).network
@@ -56,7 +57,8 @@ class DamagedGrid:
         self.open_ways = LazyDict(self._open_ways)
 
     def with_failures(self, failed: frozenset[Link]) -> Self:
-        """The same moment with other failures, for `router` alone."""
+        """A copy with other failed links. Use it only for `router`: `shortest` would still follow
+        the original failures."""
         other = copy(self)
         other.failed, other.open_ways = failed, LazyDict(other._open_ways)
         return other
@@ -66,7 +68,8 @@ class DamagedGrid:
         return {way: peer for way, peer in around if link_between(node, peer) not in self.failed}
 
     def flood(self, ttl: int) -> tuple[dict[int, set[Link]], int]:
-        """What each satellite learns, and the link-state packets that it takes."""
+        """The failed links that each satellite learns of in a flood of `ttl` hops, and the number
+        of link-state packets sent."""
         known: dict[int, set[Link]] = defaultdict(set)
         packets = 0
         for link in self.failed:
@@ -74,11 +77,13 @@ class DamagedGrid:
                 for hops, ring in zip(range(ttl + 1), self._rings(origin), strict=False):
                     for node in ring:
                         known[node].add(link)
-                        packets += len(self.open_ways[node]) * (hops < ttl)
+                        if hops < ttl:
+                            packets += len(self.open_ways[node])
         return known, packets
 
     def full_flood_packets(self) -> int:
-        """Every notice reaches every satellite, which passes it to all its neighbours."""
+        """The link-state packets in a flood without a hop limit: both ends report each failure, and
+        every satellite passes each report to all its neighbours."""
         return 2 * len(self.failed) * sum(len(self.open_ways[n]) for n in range(self.torus.size))
 
     def delay_s(self, a: int, b: int) -> float:

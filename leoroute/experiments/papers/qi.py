@@ -1,4 +1,5 @@
-"""Qi et al. (2020): figures 11, 12 and 14 to 16. The experiments with stations are beside it."""
+"""Qi et al. (2020): figures 11, 12 and 14 to 16. The experiments with stations are in
+`qi_session.py` and `qi_load.py`."""
 
 import random
 from collections.abc import Iterator

@@ -1,7 +1,7 @@
 """Qi's figures 17 to 20: a hundred terminals under rising load, through finite queues.
 
-The failures come first and stay, so each pair of terminals has one path. The simulator is given
-those paths, which spares millions of packets a visit to an agent.
+The links fail before the traffic starts and stay down, so each pair of terminals has one path. The
+simulator is given those paths, so that agents need not route millions of packets one by one.
 """
 
 import random
@@ -29,7 +29,8 @@ _WARM_UP_S = 0.3
 
 def reproduce(quick: bool, progress: Progress) -> Findings:
     span_s, rates = (0.05, _RATES_PPS[1::4]) if quick else (0.3, _RATES_PPS)
-    # The paper has two scenarios. More, at the highest load alone, give the intervals.
+    # The paper has two scenarios. Further ones, run only at the highest load, narrow the confidence
+    # intervals.
     cases = [(n, name) for n in range(1, 3 if quick else 7) for name in _FLOOD_TTLS]
     jobs = [partial(_losses, n, name, rates if n < 3 else rates[-1:], span_s) for n, name in cases]
     x_label = "Packets a second from each terminal"
@@ -90,7 +91,7 @@ def _losses(scenario: int, name: str, rates: tuple[int, ...], span_s: float) -> 
     route = grid.shortest if ttl is None else grid.router(Chooser(grid.torus, ttl))
     pairs = list(permutations(range(_TERMINALS), 2))
     trips = (route(access[source], access[target]) for source, target in pairs)
-    # Terminals are negative numbers.
+    # In these paths terminal n is ~n, which is negative and so differs from every satellite.
     network = FixedPaths(
         ((~a, *trip.path, ~b) if trip else () for (a, b), trip in zip(pairs, trips, strict=True)),
         lambda a, b: grid.delay_s(a, b) if min(a, b) >= 0 else _ACCESS_DELAY_S,

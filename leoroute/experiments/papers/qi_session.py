@@ -102,7 +102,7 @@ def _plan(duration_s: float) -> ContactPlan:
 
 
 def _outages(plan: ContactPlan, seed: int, intensity: float = 1) -> list[tuple[float, float, Link]]:
-    """Each with its start and its length."""
+    """Random outages of links in the session's rectangle, each as (start, length, link)."""
     draws, links, t_s, outages = random.Random(seed), _rectangle(plan), 0.0, []
     while (t_s := t_s + draws.expovariate(intensity / _MEAN_INTERVAL_S)) < plan.horizon_s:
         outages.append((t_s, draws.expovariate(1 / _MEAN_OUTAGE_S), draws.choice(links)))
@@ -153,7 +153,7 @@ def _access_satellites(plan: ContactPlan) -> tuple[int, int]:
 
 
 def _rectangle(plan: ContactPlan) -> list[Link]:
-    """The links between the two access satellites."""
+    """All links in the rectangle of the grid that has the access satellites at opposite corners."""
     torus = torus_of(plan)
     first, last = _access_satellites(plan)
     east, ahead = torus.offset(first, last)

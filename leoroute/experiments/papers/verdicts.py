@@ -12,7 +12,8 @@ from typing import Literal, NamedTuple
 from leoroute.results.statistics import half_width
 
 Verdict = Literal["holds", "fails", "unclear"]
-#: How far a published figure may be from ours, and two alike figures from each other, as shares.
+#: As shares: `NEAR` is how far our figure may be from a published one, and `ALIKE` is how far apart
+#: two figures may be that a paper calls alike.
 NEAR, ALIKE = 0.25, 0.1
 
 
@@ -48,7 +49,7 @@ def percent_less(ours: Sequence[float], theirs: Sequence[float]) -> Estimate:
 
 
 def within(measured: Estimate, low: float, high: float) -> Verdict:
-    """The ends do not count, so that "lower" fails for equal values."""
+    """Judges the measurement against an open range, so that `lower` fails for equal values."""
     least, most = measured.mean - measured.half, measured.mean + measured.half
     if low < least and most < high:
         return "holds"
@@ -60,7 +61,7 @@ def near(measured: Estimate, published: float) -> Verdict:
 
 
 def gains_as_much(measured: Estimate, published: float) -> Verdict:
-    """A gain that is larger than the published one bears it out too."""
+    """Like `near`, but a gain that is larger than the published one also supports the claim."""
     return within(measured, (1 - NEAR) * published, math.inf)
 
 

@@ -35,15 +35,18 @@ from topologies.space.earth import geodetic
 
 _SCHEMES = ("ospf", "ospf-is", "ospf-sur")
 _ORBIT_S, _FIRST_HANDOVER_S = 5677, 10
-# Long enough for the new link of one handover, and for the ends of five.
+# The runs' lengths. `_ONE_S` lasts until one handover's new link is up, and `_FIVE_S` until five
+# links have ended.
 _ONE_S, _FIVE_S = 80, 150
 _HELLO_S, _HELLOS_S = 1, (0.5, 1, 5)
-# At the paper's intervals a link holds less than one packet, too few to tell two losses apart.
+# The sending interval at which claims are judged. At the paper's intervals less than one packet is
+# on a link at a time, too few to tell two schemes' losses apart.
 _JUDGED_S = 0.005
 _INTERVALS_S, _HANDOVERS = (_JUDGED_S, 0.05, 0.1, 0.2), (1, 3, 5)
 #: A lost packet is sent again after this long, which is about the longest round trip.
 _RETRANSMIT_S = 4
-# A terminal that stays linked to every so many satellites stands for the traffic between those.
+# Every fifth satellite has a terminal that stays linked to it. Traffic between the terminals stands
+# in for traffic between those satellites.
 _TERMINAL_EVERY = 5
 _REROUTES_AT_ONCE = (
     "Our OSPF-IS reroutes beside the link at once. Packets that then circle while its flood "
@@ -68,7 +71,7 @@ class _Case(NamedTuple):
 
 class _Outcome(NamedTuple):
     loss_percent: float
-    #: With retransmissions.
+    #: The mean delay, including the time that lost packets would take to be sent again.
     delay_ms: float
     received_each_second: list[int]
 
@@ -109,7 +112,7 @@ def _two_orbits() -> ContactPlan:
 
 
 def _run(case: _Case) -> _Outcome:
-    """A stretch of the shell's own second orbit, from just before one of its handovers."""
+    """Simulates a part of the shell's second orbit, starting just before one of its handovers."""
     plan, draws = _two_orbits(), random.Random(case.seed)
     ends_s = [t_s for t_s, up, _ in plan.changes() if not up and _ORBIT_S < t_s < 1.9 * _ORBIT_S]
     start_s = draws.choice(ends_s) - _FIRST_HANDOVER_S
@@ -144,7 +147,8 @@ def _run(case: _Case) -> _Outcome:
 
 
 def _contacts_from(plan: ContactPlan, start_s: float, case: _Case) -> Iterator[Contact]:
-    """The paper limits the number of handovers, so the other links keep their peers."""
+    """The plan's contacts, with `start_s` as time 0. The paper limits the number of handovers, so
+    only the first `case.handovers` take place, and the other links keep their peers."""
     ends_s = sorted(c.end_s for c in plan.contacts if c.end_s >= start_s + _FIRST_HANDOVER_S - 1e-6)
     allowed_s, held = ends_s[: case.handovers], set[tuple[int, int]]()
     for wire, from_s, until_s in plan.contacts:

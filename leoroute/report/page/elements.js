@@ -1,4 +1,4 @@
-// Builds the page's elements. Text only ever goes in as text.
+// Builds the page's elements. Strings are inserted as text nodes, and never parsed as HTML.
 const DATA = JSON.parse(document.getElementById("data").textContent);
 const COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000", "#999"];
 const PATH = "#0072B2", DETOUR = "#E69F00", FAILED = "#D7263D", INK = "#1c2733";

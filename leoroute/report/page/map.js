@@ -3,7 +3,7 @@
 const DOMAIN_COLOURS = ["#117733", "#AA4499", "#999933", "#332288", "#44AA99", "#CC6677", "#8C510A",
   "#6699CC", "#882255", "#555555", "#7FBC41", "#9970AB"];
 const LINK = "#a9b6c3", FIBRE = "#8a6d4b", SATELLITE = "#44566b", LOAD_STEPS = 20;
-// Corners and turn of each role's mark.
+// The polygon that marks each role of station: its number of corners, and its rotation in degrees.
 const MARKS = { terminal: [3, -90], gateway: [3, 90], pop: [6, 0] };
 
 function loadColour(share) {
@@ -115,7 +115,7 @@ class WorldMap {
     this.drawStations();
   }
 
-  // Fuller links last, so that each shows the fuller of its two directions.
+  // Higher loads are drawn last, so that each link shows the fuller of its two directions.
   drawLoads(width) {
     const steps = Array.from({ length: LOAD_STEPS + 1 }, () => []);
     for (const link of this.frame.loads) steps[Math.round(link[2] * LOAD_STEPS)].push(link);
@@ -197,7 +197,8 @@ class WorldMap {
     if (corners < 12) pen.stroke();
   }
 
-  // The satellite, gateway or link under the pointer, as its nodes. Failed links and those in use come first.
+  // The satellite, gateway or link under the pointer, as a list of its nodes. Failed links and
+  // links in use are preferred to others nearby.
   pick(x, y) {
     let best = { distance: 6 };
     const offer = (nodes, distance) => { if (distance < best.distance) best = { nodes, distance }; };

@@ -44,7 +44,7 @@ class FlatMap {
 
   middle(a, b) { return this.project(...between(this.vectors[a], this.vectors[b], 0.5)); }
 
-  // A link follows its great circle, and goes on at the other edge of the map.
+  // The line segments of a link's great circle. At the map's edge they continue on the other side.
   pieces(a, b) {
     const from = this.points[a], to = this.points[b], world = 360 * this.scale;
     const steps = Math.min(16, Math.ceil(Math.hypot(from[0] - to[0], from[1] - to[1]) / 25)) || 1;
@@ -72,7 +72,7 @@ class FlatMap {
   }
 }
 
-// Seen from far away, with satellites at their true heights. Lengths are in radii of the Earth.
+// An orthographic view, with satellites at their true heights. Lengths are in radii of the Earth.
 class Globe {
   zoom = 1;
   lat = 25;
@@ -89,7 +89,7 @@ class Globe {
     return this.turned.map((place) => (this.isSeen(place) ? this.project(place) : null));
   }
 
-  // To the right, up, and towards the viewer.
+  // Rotates a vector into the viewer's axes: to the right, up, and towards the viewer.
   turn([x, y, z], radius = 1) {
     const [a, b, c] = this.axes;
     return [(a[0] * x + a[1] * y + a[2] * z) * radius, (b[0] * x + b[1] * y + b[2] * z) * radius,
@@ -112,7 +112,7 @@ class Globe {
       const turned = outline.map((vector) => this.turn(vector));
       if (turned.every(([, , z]) => z < 0)) continue;
       pen.beginPath();
-      // What is behind the Earth is laid along its rim.
+      // Points of the outline that are on the far side are moved out to the Earth's rim.
       for (const [x, y, z] of turned) {
         const out = z < 0 ? Math.hypot(x, y) : 1;
         pen.lineTo(...this.project([x / out, y / out]));

@@ -18,7 +18,7 @@ function frameAt(t) {
     if (path.t_s <= t || !paths.has(pair)) paths.set(pair, path);
   }
   const domains = result.domains.findLast((d) => d.from_s <= t);
-  // Older comparisons have no heights.
+  // A saved comparison may lack the nodes' heights.
   const radii = run.radii ?? run.names.map((_, n) => (n < run.satellites ? 1.1 : 1));
   return { places, radii, links, loads: loadsAt(t), paths: [...paths.values()], domains };
 }
@@ -46,7 +46,8 @@ function showBottlenecks(load) {
   ]), links.length > 10 ? `and ${links.length - 10} more in result.json` : "");
 }
 
-// Just after the first failure, when a marked packet has gone round it; else where load has settled.
+// The time at which the page opens: just after the first failure, once a tracer has gone round it.
+// Without a failure it is 0, or near the end of a loaded run, when the load has settled.
 function openingTime({ result, isLoaded }) {
   const failure = result.events.find((event) => event.kind.endsWith("_down"));
   if (!failure) return isLoaded ? 0.9 * result.duration_s : 0;
