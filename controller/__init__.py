@@ -1,4 +1,4 @@
 """The control plane: which node decides what, and when. Start at `runtime/agent.py`.
 
-Internal, but for `controller.app`, which ryu-manager loads.
+The package is internal, except for `controller.app`, which ryu-manager loads.
 """

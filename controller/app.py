@@ -22,7 +22,7 @@ from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 from topologies.formats.scenario.files import load_scenario
 
-# The runtimes' own defaults are every address, and a second port for OpenFlow 1.0's sake.
+# By default, Ryu and os-ken listen on every address, and on a second port for OpenFlow 1.0.
 cfg.CONF.set_default("ofp_listen_host", listening.DEFAULT_HOST)
 cfg.CONF.set_default("ofp_tcp_listen_port", listening.DEFAULT_PORT)
 # A switch that is too busy to read for five seconds is not dead.
@@ -108,13 +108,14 @@ class Leoroute(App):  # type: ignore[misc]
         except LeorouteError as error:
             _end(error)
         except Exception:
-            # Both runtimes would carry on with a dead app, and the switches would never know.
+            # Ryu and os-ken would carry on with a dead app, and the switches would never know.
             traceback.print_exc()
             _end(LeorouteError("the control plane failed"))
 
 
 def _plan(horizon_s: float, pacing: Pacing) -> ContactPlan:
-    """Without the emulator nothing moves the links, so they stay as they are at time 0."""
+    """The contact plan of the scenario that the environment names. Without the emulator,
+    `horizon_s` is 0 and nothing moves the links, so they stay as they are at time 0."""
     if not (source := os.environ.get(listening.SCENARIO_VARIABLE)):
         raise InputError(f"set {listening.SCENARIO_VARIABLE} to a scenario file or a preset's name")
     overrides: dict[str, object] = {} if horizon_s else {"time_scale": 0}
@@ -126,5 +127,5 @@ def _plan(horizon_s: float, pacing: Pacing) -> ContactPlan:
 
 def _end(error: LeorouteError) -> NoReturn:
     print(f"leoroute: {error}", file=sys.stderr, flush=True)
-    # The runtimes' threads would keep the process alive through a normal exit.
+    # Ryu's or os-ken's threads would keep the process alive through a normal exit.
     os._exit(error.exit_status)

@@ -24,7 +24,7 @@ _START = (
 
 
 def choose_runtime(wanted: str | None) -> str:
-    """Ryu where it is installed, unless the user names the other."""
+    """The runtime that the user names. By default Ryu if it is installed, and otherwise os-ken."""
     if wanted and wanted not in RUNTIMES:
         raise InputError(f"unknown runtime {wanted!r}; choose ryu or os-ken")
     for name in [wanted] if wanted else RUNTIMES:
@@ -41,7 +41,7 @@ def command(runtime: str, host: str, port: int, tls: TlsFiles | None = None) -> 
     if tls:
         options += [f"--ofp-ssl-listen-port={port}", f"--ctl-privkey={tls.key}"]
         options += [f"--ctl-cert={tls.certificate}", f"--ca-certs={tls.authority}"]
-    # -P: this runs as root, and must not import from whatever folder it was started in.
+    # -P: the controller runs as root, and must not import from whatever folder it was started in.
     return [sys.executable, "-P", "-c", _START, str(_HOME), runtime, *options]
 
 

@@ -27,15 +27,18 @@ from topologies.state.health import LinkHealth
 
 LOG = logging.getLogger("leoroute")
 
-# How long after the last switch has come to go on without the missing ones. Open vSwitch leaves up
-# to 8 s between its tries, and domains formed without a switch differ from those formed with it.
+# If no further switch connects for this long, the driver starts without the missing ones. Open
+# vSwitch leaves up to 8 s between its tries, and domains formed without a switch differ from those
+# formed with it.
 _PATIENCE_S = 12.0
-# Ryu's threads are cooperative: its sockets are served only when this one yields.
+# Ryu's threads are cooperative: its sockets are served only when the driver's thread yields, which
+# it does after working for this long.
 _SLICE_S = 0.002
 _COUNT_EVERY_S = 0.05
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.1, 2.0
 _ENCODED_PIECES = 1 << 14
-# Packets that the agents have no time for must not keep news of the ports waiting behind them.
+# Packet-ins are dropped while the agents are this far behind, so that port changes do not have to
+# wait behind them.
 _LONGEST_PACKET_WAIT_S = 0.1
 
 
@@ -49,7 +52,7 @@ class Driver:
         report: Callable[[object], None] | None = None,
         journal: JournalWriter | None = None,
     ) -> None:
-        """`report` reaches the emulator. Without one, the driver starts the clock by itself."""
+        """`report` sends a message to the emulator. Without it, the driver starts the clock."""
         self.inbox = hub.Queue()
         self._plan = plan
         self._alone = report is None
@@ -123,7 +126,8 @@ class Driver:
             self._announce_ready()
 
     def _warn_if_late(self) -> None:
-        """Rules are sent only so far ahead of the packets that need them."""
+        """Warns, once, if the controller is more than `lead_s` behind. Rules are sent only that far
+        ahead of the packets that need them."""
         late_s = self._now() - self._plane.next_due
         if late_s > self._lead_s and self._ready and not self._has_been_late:
             self._has_been_late = True
@@ -134,7 +138,8 @@ class Driver:
             )
 
     def _is_network_whole(self) -> bool:
-        """A new emulation waits for every link. Later, links may be down for a reason."""
+        """Whether every switch has reported its ports. At an emulation's start, every link must be
+        up too. A restarted or stand-alone controller may find links that have failed."""
         if len(self._live_ports) < len(self._plan.constellation.names):
             return False
         live, is_new = self._live_ports, not self._alone and self._origin is None
@@ -197,7 +202,8 @@ class Driver:
             self._take_message(node, item.msg)
 
     def _node_of(self, datapath: Any) -> int | None:
-        """None for a connection that has been replaced, or was never ours."""
+        """The node of a connection's switch. None if the connection has been replaced, or its
+        switch is not in the scenario."""
         session = self._sessions.get(node := node_of_datapath(datapath.id or 0))
         return node if session and session.datapath is datapath else None
 
@@ -236,12 +242,14 @@ class Driver:
             self._follow_ports(node, frozenset(session.live_ports))
         if session.knows_rules and not knew_rules:
             self._push(node)
-        # The emulator brings every switch, however long a large shell takes.
+        # No deadline is set while an emulation starts: the emulator brings up every switch, however
+        # long that takes for a large shell.
         if session.has_ports and not had_ports and (self._alone or self._origin is not None):
             self._start_by = time.monotonic() + _PATIENCE_S
 
     def _take_error(self, node: int, error: Any) -> None:
-        """The first retry is at once, and later ones wait longer and longer."""
+        """Schedules a read-back of the switch's rules, and so a retry. The first retry is at once,
+        and later ones wait longer and longer."""
         session = self._sessions[node]
         if session.knows_rules:
             name = self._plan.constellation.names[node]
@@ -257,7 +265,8 @@ class Driver:
                 session.read_back()
 
     def _follow_ports(self, node: int, live: frozenset[int]) -> None:
-        """A switch may report one change several times; only differences go on."""
+        """Passes on the changes in a switch's live ports. A switch may report one change several
+        times, so only differences count."""
         before, self._live_ports[node] = self._live_ports.get(node, frozenset()), live
         for port in sorted(before ^ live):
             self._record(node, PortSeen(port, port in live))

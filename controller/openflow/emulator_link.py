@@ -1,4 +1,4 @@
-"""The line between the emulator and the controller's adapter. No scheme sees it.
+"""The socket between the emulator and the controller's adapter. No scheme sees it.
 
 The emulator gives the clock, and the faults that the control network has to honour. The adapter
 gives what happened, for the result. Only root can reach the socket: it is in the run's own mounts.
@@ -19,7 +19,7 @@ SOCKET_VARIABLE = "LEOROUTE_SOCKET"
 HORIZON_VARIABLE, PACING_VARIABLE = "LEOROUTE_HORIZON", "LEOROUTE_PACING"
 #: The counter of packets that came for an agent while the controller was behind.
 AGENT_DROPS = "agent_drops"
-#: How a warning starts whose cause is the machine, and not the network.
+#: The first words of a warning whose cause is the machine, and not the network.
 OVERLOADED = "the machine was overloaded"
 
 

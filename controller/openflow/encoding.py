@@ -1,7 +1,7 @@
 """A rule change as the bytes of one OpenFlow 1.3 bundle.
 
-The runtimes' message classes take twenty times as long, and a large shell starts with 300,000
-rules. The tests hold these bytes against theirs.
+Ryu's and os-ken's message classes take twenty times as long, and a large shell starts with 300,000
+rules. The tests compare these bytes with those classes' output.
 """
 
 import socket
@@ -20,7 +20,7 @@ _ANY, _ALL_TABLES, _ALL_BITS = 0xFFFFFFFF, 0xFF, 2**64 - 1
 _ONF, _BUNDLE_CONTROL, _BUNDLE_ADD = 0x4F4E4600, 2300, 2301
 _BUNDLE, _COMMIT, _ATOMIC_AND_ORDERED = 1, 4, 3
 
-#: Each field's class, number and bytes.
+#: Each OXM field's class, number and length in bytes.
 _FIELDS = {
     "in_port": (0x8000, 0, 4),
     "metadata": (0x8000, 2, 8),
@@ -37,7 +37,8 @@ _SETTABLE = _FIELDS | {"in_port": (0, 0, 2)}
 
 
 def bundle(piece: Memo, change: Change) -> bytes:
-    """Ends with a barrier. The first message opens the bundle, which saves the switch an answer."""
+    """The bundle's messages, its commit and a barrier. The first message opens the bundle
+    implicitly, which saves the switch an answer."""
     commit = struct.pack("!IIIHH", _ONF, _BUNDLE_CONTROL, _BUNDLE, _COMMIT, _ATOMIC_AND_ORDERED)
     return b"".join(
         [
@@ -76,7 +77,8 @@ def _flow_head(cookie: int, mask: int, table: int, command: int, priority: int) 
 
 
 def _match(match: tuple[tuple[str, Value], ...]) -> bytes:
-    # A field must follow those that it depends on, and Open vSwitch's own depend on the standard's.
+    # A field must follow those that it depends on, and Open vSwitch's own fields depend on standard
+    # ones.
     ordered = sorted(((_FIELDS[name], value) for name, value in match), key=_field_order)
     fields = b"".join(_field(*entry) for entry in ordered)
     return _padded(struct.pack("!HH", 1, 4 + len(fields)) + fields)

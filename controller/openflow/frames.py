@@ -1,4 +1,4 @@
-"""Between the bytes of a frame and the packet that an agent sees."""
+"""Converts between the bytes of a frame and the packet that an agent sees."""
 
 from flows.switch.rules import IPV4, MPLS, Packet
 from flows.xy.rules import header_length

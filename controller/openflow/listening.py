@@ -21,7 +21,8 @@ class TlsFiles(NamedTuple):
 
 
 def check_port_is_free(host: str, port: int, option: str) -> int:
-    """Ryu shares a busy port without a word, and two controllers would split the switches.
+    """Refuses a busy port. Ryu would silently share it, and the two controllers would each get some
+    of the switches.
 
     Gives the port, which for 0 is one that the system chose.
     """
@@ -46,7 +47,8 @@ def is_loopback(host: str) -> bool:
 def tls_files(
     key: Path | None, certificate: Path | None, authority: Path | None
 ) -> TlsFiles | None:
-    """Tries them here, because the runtimes find a bad file only when a switch connects."""
+    """Checks the TLS files by loading them, because Ryu and os-ken notice a bad file only when a
+    switch connects."""
     if not (key or certificate or authority):
         return None
     if not (key and certificate and authority):

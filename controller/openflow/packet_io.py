@@ -1,6 +1,7 @@
 """Packet-in and packet-out messages, which `xy` needs for every packet at every hop of a detour.
 
-The runtimes' message classes take several times as long. The tests hold these against theirs.
+Ryu's and os-ken's message classes take several times as long. The tests compare this module's
+results with theirs.
 """
 
 import struct
@@ -20,7 +21,7 @@ _PACKET_OUT = struct.Struct("!BBH4xIIH6xHHIH6x")
 class OFPPacketIn(parser.OFPPacketIn):  # type: ignore[misc]
     """Parses its match only if asked, which another app in the process may do.
 
-    The runtimes find a message's event by the name of its class.
+    This class keeps its base's name, since Ryu and os-ken find a message's event by class name.
     """
 
     def __init__(
@@ -39,7 +40,8 @@ class OFPPacketIn(parser.OFPPacketIn):  # type: ignore[misc]
 
     @property
     def in_port(self) -> int:
-        """Open vSwitch puts it first, but OpenFlow does not promise that."""
+        """Open vSwitch puts the ingress port first in the match, but OpenFlow does not promise
+        that."""
         field, value = _FIRST_FIELD.unpack_from(self.buf, _PACKET_IN.size)
         return int(value if field == ofproto.OXM_OF_IN_PORT else self.match["in_port"])
 

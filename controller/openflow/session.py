@@ -1,4 +1,5 @@
-"""One switch's OpenFlow connection: what it held when it came, and what it has been sent since."""
+"""One switch's OpenFlow connection: the rules that the switch held when it connected, and what it
+has been sent since."""
 
 from collections import deque
 from typing import Any
@@ -11,7 +12,7 @@ from flows.switch.rules import TABLE, Change, Installed, RuleSet
 from topologies.base.addresses import HOST_PORT
 
 _READING = "reading"
-#: What a barrier's reply confirms: a change, all the rules, the end of a reading, or nothing.
+#: What a barrier's reply confirms: a change, all the rules, the end of a read-back, or nothing.
 _Awaited = Change | RuleSet | str | None
 
 
@@ -48,8 +49,8 @@ class Session:
         self.datapath.send_barrier()
 
     def distrust(self) -> None:
-        """After an error. Open vSwitch may have dropped the bundle, or committed a part of it, and
-        the bundles behind it were differences from rules that it does not hold."""
+        """Forgets the switch's rules after an error. Open vSwitch may have dropped the bundle or
+        committed a part of it, and later bundles were differences from rules that it lacks."""
         self._installed, self.refusals = None, self.refusals + 1
         self._awaited = deque(None for _ in self._awaited)
 
@@ -77,7 +78,8 @@ class Session:
         """Sends the difference as one bundle; gives the number of modifications in it."""
         assert self._installed
         if change := self._installed.update(rules):
-            # What the switch held before is on no record, so the first change alone would mislead.
+            # The journal lacks what the switch held at a read-back, so the first change after one
+            # is recorded as the whole set of rules.
             self._awaited.append(rules if self._is_first_since_reading else change)
             self._is_first_since_reading = False
             self.datapath.send(bundle(self._encoded, change))

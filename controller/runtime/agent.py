@@ -16,7 +16,7 @@ class Address(NamedTuple):
     node: int
 
 
-#: The role that hears of a node's ports.
+#: The role of the agent that is told when its node's ports change.
 SWITCH = "switch"
 #: On a gateway or a point of presence, the role that labels the packets of the station's own host.
 HOST = "host"
@@ -52,8 +52,8 @@ class PacketIn(NamedTuple):
 
 
 class CountersRead(NamedTuple):
-    #: For each IPv4 address, the bytes that the station's host has sent to it since its rule was
-    #: made.
+    #: For each IPv4 address, the bytes that the station's host has sent to it since the rule for
+    #: that address was installed.
     sent_bytes: Mapping[str, int]
 
 
@@ -61,20 +61,21 @@ Event = Started | PortChanged | TimerFired | Received | Heard | PacketIn | Count
 
 
 class Send(NamedTuple):
-    """Arrives after the light time of the best route, or not at all if there is none."""
+    """A message that arrives after the light time of the best route, or not at all if there is
+    none."""
 
     to: Address
     body: object
 
 
 class Tell(NamedTuple):
-    """Crosses one link, to the switch agent behind a port, if that link works."""
+    """A message that crosses one link, to the switch agent behind a port, if that link works."""
 
     port: int
     body: object
-    #: A control counter that it adds to, besides "messages".
+    #: A control counter that the message adds to, besides "messages".
     counted_as: str | None = None
-    #: Whether packets wait for it. A controller that has fallen behind delivers it first.
+    #: Whether packets wait for this message. If so, a controller that is behind delivers it first.
     is_urgent: bool = False
 
 

@@ -1,7 +1,7 @@
-"""What control messages travel through, at the speed of light.
+"""The network that carries control messages, at the speed of light.
 
 A message takes the shortest route over the links that their switches take to be live. It is lost on
-a link that has failed unnoticed, or that fails under it.
+a link that has failed unnoticed, or that fails while the message is on it.
 """
 
 import math
@@ -23,9 +23,11 @@ from topologies.ground.segment import FIBRE_KM_S
 from topologies.space.earth import LIGHT_KM_S
 from topologies.state.health import LinkHealth, is_among
 
-# In orbit time. No link's delay changes by more than 0.05 ms in it.
+# How long measured delays are reused, in orbit time. No link's delay changes by more than 0.05 ms
+# in that time.
 _FRESH_S = 1.0
-# Most messages stay near their sender, so among so many satellites a search first looks that far.
+# Most messages stay near their sender. So with more than `_LARGE` routers, a search first goes only
+# as far as a delay of `_NEAR_S`.
 _LARGE, _NEAR_S = 1000, 0.025
 _KEPT_TREES = 256
 
@@ -34,10 +36,11 @@ class Route(NamedTuple):
     sent_s: float
     delay_s: float
     #: The sender, the routers at which the message enters and leaves the core, and the receiver.
+    #: The core is all routers (the nodes that forward) and the links between them.
     stops: tuple[int, ...] = ()
-    #: The core as it was when the message left.
+    #: Gives the shortest-path tree to a router, in the core as it was when the message left.
     tree: Callable[[int], Tree] | None = None
-    #: Between two routers: how many changes the core had had by then.
+    #: For a message between two routers: the core's count of changes when the message left.
     changes: int = -1
 
 
@@ -54,7 +57,7 @@ class ControlNetwork:
         self._fresh_s = (
             _FRESH_S / plan.scenario.time_scale if plan.scenario.time_scale else math.inf
         )
-        # Each of these is derived from the links, and has the count of changes that it has seen.
+        # Caches derived from the links, each with the count of link changes that it reflects.
         self._pieces: tuple[int, list[int]] = -1, []
         self._ground_links: dict[int, tuple[object, list[tuple[int, float]]]] = {}
         self._network: tuple[int, Network] | None = None
@@ -106,7 +109,7 @@ class ControlNetwork:
         return Route(now, delay_s, (sender.node, entry, way_out, receiver.node), self._tree)
 
     def delivers(self, now: float, sender: Address, receiver: Address, route: Route) -> bool:
-        """Ask when the message is due."""
+        """Whether a message arrives. Call this at the time when the message is due."""
         if self._is_cut_off(sender, receiver):
             return False
         is_unchanged = route.changes == self.health.changes_in_core
@@ -118,7 +121,7 @@ class ControlNetwork:
         sender, entry, way_out, receiver = route.stops
         tree = route.tree(way_out)
         core = tree.path(entry) or [entry]
-        # The two links to the ground share what the core leaves of the delay.
+        # The delay outside the core is split evenly among the message's links to terminals.
         ground_s = (route.delay_s - tree.cost[entry]) / max(
             (sender != entry) + (receiver != way_out), 1
         )
@@ -148,9 +151,9 @@ class ControlNetwork:
         return is_there and address.role not in (SWITCH, HOST)
 
     def _core(self, now: float) -> tuple[Ints, Ints]:
-        """The links between routers, and which of them lead across the Internet.
+        """The links between routers, and the indexes of those that lead across the Internet.
 
-        That joins the centre to each point of presence, and to each gateway that has any link.
+        The Internet joins the centre to each point of presence, and to each gateway with a link.
         """
         links, ground = self.health.trusted_core_links(now), self._constellation.ground
         if not ground.routers:
@@ -177,7 +180,7 @@ class ControlNetwork:
         self._tree = lru_cache(maxsize=_KEPT_TREES)(network.tree)
 
     def _between(self, now: float, root: int, leaf: int) -> float:
-        """For two routers. Infinite if there is no route."""
+        """The delay between two routers; infinite if there is no route."""
         known = self._delays_from
         for a, b in ((root, leaf), (leaf, root)):
             if a in known and ((delay_s := known[a][b]) < math.inf or a in self._searched_whole):

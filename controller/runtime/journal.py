@@ -10,7 +10,8 @@ from typing import NamedTuple
 from flows.switch.rules import Change, RuleSource
 from topologies.base.pickles import Unpickler
 
-# A pickler writes a rule that it has seen as a reference, but keeps every such rule alive.
+# A pickler writes a rule that it has seen before as a reference, but keeps every such rule in
+# memory. So the writer starts a new pickler after this many entries.
 _ENTRIES_REMEMBERED = 1000
 
 
@@ -27,7 +28,8 @@ class Entry(NamedTuple):
 
 
 class JournalWriter:
-    """Each controller process writes a file of its own, so that a killed one spoils no other."""
+    """Each controller process writes a file of its own, so that killing one process damages no
+    other's entries."""
 
     def __init__(self, folder: Path) -> None:
         self._file = next(path for path in _paths(folder) if not path.exists()).open("wb")
@@ -45,7 +47,7 @@ class JournalWriter:
 
 
 class Journal:
-    """What the controllers have written so far. It can be read again and again."""
+    """The entries that the controllers have written so far. Each iteration reads them anew."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder

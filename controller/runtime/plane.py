@@ -42,7 +42,8 @@ _URGENT_IN_A_ROW = 8
 
 
 class ControlPlane:
-    """An engine gives it a clock and port changes, and calls `step` whenever `next_due` comes."""
+    """Runs the agents. The engine supplies a clock and port changes, and calls `step` whenever the
+    time `next_due` has come."""
 
     def __init__(
         self, agents: Mapping[Address, Agent], network: ControlNetwork, clock: Callable[[], float]
@@ -101,7 +102,7 @@ class ControlPlane:
         if not (agent := self.agents.get(address)):  # a scheme need not have one on every node
             return []
         outputs = agent.handle(now, event)
-        # On a real clock, what was computed leaves only once the computing is done.
+        # On a real clock the agent has taken time, and its outputs leave only once it is done.
         now = self._clock()
         effects: list[tuple[int, Effect]] = []
         for output in outputs:
@@ -136,7 +137,8 @@ class ControlPlane:
         return routine
 
     def _whole_table(self, address: Address, install: Install) -> Install | None:
-        """A switch with two agents gets the rules of both, and nothing until both have some."""
+        """The rules for the whole switch. A switch with two agents gets the rules of both, and
+        nothing until each has given its part."""
         if (parts := self._shared_switches.get(address.node)) is None:
             return install
         parts[address.role] = install.rules

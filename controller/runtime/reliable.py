@@ -24,13 +24,14 @@ class Ack(NamedTuple):
 class ReliableAgent(StateMachine):
     """An agent whose messages each carry a whole state, so only the newest of a type matters.
 
-    That one is sent again until it is acknowledged, and an older one that comes later is dropped.
+    The sender repeats its newest message until that is acknowledged. The receiver drops an older
+    message that arrives after a newer one.
     """
 
     def __init__(self) -> None:
         super().__init__()
         self._sequence = 0
-        #: By receiver and topic, each with the time at which to send it again.
+        #: For each receiver and topic: the newest message, and when to send it again.
         self._unacknowledged: dict[tuple[Address, type], tuple[Message, float]] = {}
         self._newest: dict[tuple[Address, type], int] = {}
 
@@ -38,7 +39,7 @@ class ReliableAgent(StateMachine):
         """A state has come that is newer than the last of its type from this sender."""
 
     def on_ack(self, sender: Address) -> None:
-        """Some message has arrived there."""
+        """`sender` has acknowledged one of this agent's messages."""
 
     def on_retransmit(self, to: Address) -> None:
         """A message has just had to be sent again."""

@@ -75,8 +75,8 @@ class StateMachine:
         self.call_at(self.now + delay_s, method)
 
     def call_at(self, at_s: float, method: Callable[[], None]) -> None:
-        """Scheduling a method that is pending already keeps the earlier time, so that a burst of
-        events causes one run."""
+        """Calls a method at a time. If the method is pending already, only the earlier time is
+        kept, so that a burst of events causes one run."""
         name, at_s = _timer_name(method), max(at_s, self.now)
         if at_s < self._timers.get(name, (math.inf,))[0]:
             self._timers[name] = at_s, method
@@ -84,7 +84,8 @@ class StateMachine:
 
 
 def _timer_name(method: Callable[[], None]) -> Hashable:
-    """A lambda is a new object each time, so it goes by its code and the values that it holds."""
+    """The key of a method's timer. A lambda is a new object each time, so its key is its code and
+    the values that it has captured."""
     if not isinstance(method, FunctionType):
         return method
     held = [cell.cell_contents for cell in method.__closure__ or () if _is_filled(cell)]

@@ -53,9 +53,9 @@ class Scheme:
     #: Whether the switches' rules alone decide where every packet goes.
     is_static: bool = True
     supports_gateways: bool = True
-    #: Why satellites can have no host under it, and what to do; None if they can.
+    #: Why satellites can have no host under this scheme, and what to do; None if they can.
     no_satellite_hosts: str | None = None
-    #: Whether its rules depend on the traffic that switches have counted.
+    #: Whether the scheme's rules depend on the traffic that switches have counted.
     measures_load: bool = False
 
 
@@ -101,7 +101,8 @@ def _users_scheme(kind: plugins.UsersClass) -> Scheme:
 
 
 def checked_settings(scenario: Scenario) -> Any:
-    """Also runs a user's code, so that its errors come before anything is started."""
+    """The chosen scheme's settings, checked against the scenario. This also loads a user's scheme,
+    so that errors in its code come before anything is started."""
     has_routers = any(station.role != "terminal" for station in scenario.ground.stations)
     if not (scheme := scheme_of(scenario)).supports_gateways and has_routers:
         cure = "make them forward, and set supports_gateways = True in its class"
@@ -136,13 +137,14 @@ def sr_settings(scenario: Scenario) -> SrSettings:
 
 
 def makes_detours(scenario: Scenario) -> bool:
-    """Whether agents deliver the packets that their switches have no way on for."""
+    """Whether agents make detours for the packets that their switches cannot forward."""
     settings = scheme_settings(scenario)
     return isinstance(settings, SrSettings) and settings.reroute == "guaranteed"
 
 
 def scheme_settings(scenario: Scenario, name: str | None = None) -> Any:
-    """The settings of the chosen scheme, or of the named one. All others are checked too."""
+    """The settings of the chosen scheme, or of the named one. The scenario's tables for all other
+    schemes are checked too."""
     routing, origin = scenario.routing, scenario.origin
     models = {known: scheme.settings for known, scheme in SCHEMES.items()}
     models[routing.scheme] = scheme_of(scenario).settings
@@ -157,9 +159,8 @@ def scheme_settings(scenario: Scenario, name: str | None = None) -> Any:
                 raise InputError(f"{origin}: routing.{key}: unknown key; {suggest(key, keys)}")
         settings[key] = validated(models.get(key, _AnySettings), table, origin, f"routing.{key}")
     chosen = settings[name]
-    if (
-        isinstance(chosen, TeSettings) and "sr" in settings
-    ):  # it is `sr`, with keys of its own on top
+    # A scheme that builds on `sr` inherits `[routing.sr]`; its own table overrides those keys.
+    if isinstance(chosen, TeSettings) and "sr" in settings:
         tables = routing.model_extra or {}
         return validated(
             type(chosen), tables["sr"] | tables.get(name, {}), origin, f"routing.{name}"

@@ -26,7 +26,7 @@ class CentralSettings(Section):
 
 
 class Departures(NamedTuple):
-    """From the controller to a station."""
+    """The controller's message to a station: how to send to each of its peers."""
 
     to_peer: dict[int, Departure]
 
@@ -107,7 +107,8 @@ class GroundController(ReliableAgent):
         elif not self._unheard:
             self._refresh()
         else:
-            # Rules from half a picture would break what an earlier controller left working.
+            # Wait for the other switches' reports: rules made without them would break the routes
+            # that an earlier controller left working.
             self.call_in(DISCOVERY_S, self._end_discovery)
 
     def _end_discovery(self) -> None:
@@ -115,7 +116,7 @@ class GroundController(ReliableAgent):
             self._refresh()
 
     def _refresh(self) -> None:
-        """Delays drift even while no link changes."""
+        """Measures the delays again and replans, since they drift even while no link changes."""
         self._measured_s = self._cache.plan.orbit_clock(self.now)
         self._replan()
         if self._cache.plan.scenario.time_scale:
@@ -140,7 +141,7 @@ class GroundController(ReliableAgent):
             )
             for station in sorted(in_use.stations)
         }
-        # A satellite that is cut off keeps its old rules: they serve when it comes back.
+        # A satellite that is cut off keeps its old rules: they are of use when its links come back.
         for node in (node for node in view.routers if view.ports[node]):
             updates[Address(SWITCH, node)] = Fib(segments.entries(node), segments.through(node))
         for address, update in updates.items():

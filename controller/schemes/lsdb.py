@@ -24,12 +24,13 @@ class Advertisement(NamedTuple):
     added: frozenset[Wire] = frozenset()
     #: In a station's advertisement: the stations that it has asked for routes to.
     peers: frozenset[int] = frozenset()
-    #: When its origin made it, where the scheme goes by that.
+    #: When the origin issued the advertisement. Only `sr` sets this.
     issued_s: float = 0
 
     @property
     def key(self) -> tuple[int, bool]:
-        """A gateway both reports links and asks for routes, and numbers the two apart."""
+        """The advertisement's place in a database. A gateway both reports links and asks for
+        routes, with separate sequence numbers, so one origin can have two places."""
         return self.origin, bool(self.peers)
 
 
@@ -72,7 +73,7 @@ class LinkStateDatabase:
         return tuple(each for each in own if each.sequence > theirs.get(each.key, 0))
 
     def merge(self, advertisements: Iterable[Advertisement]) -> bool:
-        """Gives whether any of them was news."""
+        """Stores the advertisements that are newer than those held. Gives whether any was."""
         before, mentions, in_use = self.sequence, self._mentions, self.in_use
         links, wires = set[Link](), set[Wire]()
         # Gossip and syncs bring whole databases, of which next to nothing is news.

@@ -15,13 +15,13 @@ from flows.pipeline.station import station_rules
 from flows.switch.rules import TABLE, Combined, Packet, RuleSet
 from topologies.constellation import Constellation
 
-#: How a node sends to a station.
+#: Given a target station, says how a node sends to it.
 Lookup = Callable[[int], Departure]
 _MOST_HELD, _LONGEST_HELD_S = 256, 30
 
 
 def destination(cache: RouteCache, packet: Packet) -> int | None:
-    """The station that a packet is for, by its bottom label, or without one by its address."""
+    """The station that a packet is for, by its bottom label or, if unlabelled, by its address."""
     hosts = cache.constellation.hosts
     if packet.labels:
         host = hosts.get(cache.labels.station_of(packet.labels[0][0])[0])
@@ -48,7 +48,7 @@ def departure_rules(
     lookup: Lookup,
     packet: Packet | None,
 ) -> RuleSet:
-    """A station's own rules. With all arguments but the packet given, it is a `RuleSource`."""
+    """A station's own rules. With every argument but `packet` bound, this is a `RuleSource`."""
     if packet:
         peers &= frozenset() if packet.labels else {destination(cache, packet)}
     departures = {peer: lookup(peer) for peer in sorted(peers)}
@@ -73,7 +73,7 @@ class LocalTable:
             yield Install(partial(self._rules, routes))
 
     def take(self, packet: Packet) -> Iterator[Output]:
-        """For a packet that the switch had no rule for."""
+        """Installs the route for a packet that the switch had no rule for, and resubmits it."""
         if (station := destination(self._cache, packet)) not in (None, self._node):
             self._wanted |= {station}
             yield from self.set_routes(self._lookup)
@@ -102,8 +102,9 @@ class LocalTable:
 class RequestingStation(ReliableAgent):
     """The agent of a station whose routes come from a controller.
 
-    It asks for routes to a new peer. With `holds_packets`, the first packets leave a while after
-    the answer has come, by when the satellites on the way have their rules too.
+    The agent asks for routes to each new peer. With `holds_packets`, it holds the first packets
+    until `lead_s` after the answer has come, by when the satellites on the way have their rules
+    too.
     """
 
     def __init__(
@@ -123,7 +124,8 @@ class RequestingStation(ReliableAgent):
         raise NotImplementedError
 
     def on_new_peer(self) -> None:
-        """A station that holds no packets has to call `set_routes` now."""
+        """Without `holds_packets`, a packet for a new peer has come. A subclass must call
+        `set_routes` here, since the packet is sent on at once."""
 
     def on_start(self) -> None:
         # A station with peers and links keeps an earlier controller's rules, which may still work,

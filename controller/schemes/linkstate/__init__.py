@@ -1,5 +1,5 @@
-"""Link-state routing in three settings (Yang et al. 2022). It behaves like OSPF, but does not
-speak its wire format."""
+"""Link-state routing in three variants (Yang et al. 2022). It behaves like OSPF, but does not speak
+its wire format."""
 
 import random
 from typing import Annotated

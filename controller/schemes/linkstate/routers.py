@@ -55,7 +55,7 @@ class HelloRouter(StateMachine):
         super().__init__()
         self.node, self.cache, self.schedule, self.timers = node, cache, schedule, timers
         self.is_terminal = node in cache.constellation.terminals
-        #: port -> the link behind it, and when its Hellos are overdue
+        #: For each port: the link behind it, and when the neighbour's Hellos are overdue.
         self.neighbours: dict[int, tuple[Wire, float]] = {}
         self.database = LinkStateDatabase(cache.constellation.terminals, cache.in_use)
         self.own = Advertisement(node, 0)
@@ -88,7 +88,7 @@ class HelloRouter(StateMachine):
         self.emit(Tell(port, Hello(self.node, port), "hellos"))
 
     def add_neighbour(self, port: int, wire: Wire) -> bool:
-        """Gives whether the neighbour is a new one."""
+        """Records a neighbour and restarts its dead timer. Gives whether the neighbour is new."""
         is_new = port not in self.neighbours or self.neighbours[port][0] != wire
         self.neighbours[port] = wire, self.now + self.timers.dead_s
         self.call_in(self.timers.dead_s, self._expire)
@@ -99,7 +99,7 @@ class HelloRouter(StateMachine):
         self.call_in(self.timers.spf_delay_s, self.compute)
 
     def exchange(self, port: int) -> None:
-        """A new neighbour may have missed floods."""
+        """Sends the whole database to a new neighbour, which may have missed floods."""
         if not self.is_terminal and (known := self.database.advertisements):
             self.emit(Tell(port, Update(known), "database_exchanges"))
 
@@ -121,13 +121,13 @@ class HelloRouter(StateMachine):
             self._flood([self.own])
 
     def _take(self, advertisement: Advertisement) -> bool:
-        """Gives whether it was news."""
+        """Merges an advertisement into the database. Gives whether it was news."""
         if is_news := self.database.merge([advertisement]):
             self.call_in(self.timers.spf_delay_s, self.compute)
         return is_news
 
     def routes(self, measured_s: float) -> Routes:
-        """Over the database's links. Routers whose databases agree share the work."""
+        """The routes over the database's links. Routers whose databases agree share the work."""
         failed, added = self.database.failed, self.database.added
         view = self.cache.link_state_view(measured_s, self._baseline_s, failed, added)
         return self.cache.routes(view)
@@ -149,7 +149,8 @@ class HelloRouter(StateMachine):
         return Departure(best_first(costs, ports)[:1])
 
     def _measure(self) -> None:
-        """A method has one timer, and `compute` needs its own for the SPF delay."""
+        """Wraps `compute` to get a second timer: each method has only one, and `compute` needs its
+        own for the SPF delay."""
         self.compute()
 
     def _flood(self, advertisements: Sequence[Advertisement], but: int | None = None) -> None:

@@ -7,9 +7,9 @@ from flows.routing.view import Routes
 
 
 class SelfUpdatingRouter(InterfaceRouter):
-    """An advertisement lists only how a router's links differ from the plan.
+    """`ospf-sur`: an advertisement lists only how a router's links differ from the plan.
 
-    So a planned change leaves it as it is and floods nothing, and a flood that is under way
+    So a planned change alters no advertisement and floods nothing, and a flood that is under way
     during a planned change cannot undo that change.
     """
 
@@ -46,5 +46,5 @@ class SelfUpdatingRouter(InterfaceRouter):
         return self.cache.routes(view, self.database.failed)
 
     def _update_from_plan(self) -> None:
-        """Has a timer of its own, which no SPF delay displaces."""
+        """Wraps `compute` to get a separate timer, which the SPF delay's timer cannot displace."""
         self.compute()

@@ -28,9 +28,9 @@ from topologies.scenario.section import Positive
 class SrSettings(DomainSettings):
     backups: Literal["bkm", "lfa+", "incremental", "dijkstra"] = "bkm"
     reroute: Literal["guaranteed", "paper"] = "guaranteed"
-    #: By default "shorter", and under the paper's reroute "mended".
+    #: The default is "shorter", or "mended" under `reroute = "paper"`.
     first_answer: Literal["shorter", "mended"] | None = None
-    #: Computing takes no time where these are left out.
+    #: Computing takes no time where these speeds are left out.
     relay_steps_per_s: Positive | None = None
     ground_steps_per_s: Positive | None = None
     last_resort: Literal["traffic", "all", "none"] = "traffic"
@@ -71,7 +71,7 @@ def agents_over(
             node, planner, pacing, centre, settings.sync_s, speed
         )
         agents[Address(FORWARDING, node)] = ForwardingRelay(cache)
-    # A bent pipe is in reach for minutes at a time, and can run no domain.
+    # A shell of bent pipes has no relays: each satellite is in reach for only minutes at a time.
     has_relays = settings.relays and (plan.has_space_links or not constellation.ground.routers)
     for node in constellation.routers:
         may_be_relay = has_relays and node != site

@@ -14,7 +14,8 @@ class ActingDomain:
         self._offers: dict[int, float] = {}
 
     def offer(self, now: float, member: int) -> None:
-        """A reply to this satellite's poll. It may come after the poll has ended."""
+        """Takes a member's reply to this satellite's poll, which may come after the poll has
+        ended."""
         self._offers[member] = now
         if self.domain:
             self._set(self.domain.members | {member})

@@ -18,7 +18,8 @@ from controller.schemes.sr.messages import (
 )
 from flows.cache import RouteCache
 
-# Counted in syncs and not in seconds, so that a busy controller does not take live relays for dead.
+# These two are counted in syncs and not in seconds, so that a busy controller does not take live
+# relays for dead.
 _MISSED_WHEN_DEAD = 4
 _SYNCS_UNTIL_ELIGIBLE = 120
 
@@ -47,7 +48,8 @@ class GroundCentre(ReliableAgent):
         #: Relays that fell silent, and for how many more syncs they cannot be elected.
         self._silent: Counter[int] = Counter()
         self._syncs = 0
-        #: The switches by which it reaches the network, each with the last sync that it answered.
+        #: The switches by which the centre reaches the network, each with the number of the last
+        #: sync whose keepalive it acknowledged.
         self._access: dict[int, int] = {}
 
     def on_update(self, sender: Address, body: object) -> None:
@@ -57,7 +59,8 @@ class GroundCentre(ReliableAgent):
             self._database.merge([body])
             self._unheard.discard(body.origin)
             if not self._current:
-                # Rules from half a picture would break what an earlier controller left working.
+                # Wait for the other switches' reports: rules made without them would break the
+                # routes that an earlier controller left working.
                 self.call_in(DISCOVERY_S if self._unheard else 0, self._sync)
 
     def on_ack(self, sender: Address) -> None:
@@ -92,7 +95,7 @@ class GroundCentre(ReliableAgent):
         self.call_in(self._sync_s, self._sync)
 
     def _send_keepalives(self) -> None:
-        """Silence from the relays means little unless the centre itself is heard."""
+        """Tests the centre's own links. A relay's silence means little if those are down."""
         self._syncs += 1
         for satellite in self._access:
             self.give_up(Address(SWITCH, satellite))
@@ -105,14 +108,15 @@ class GroundCentre(ReliableAgent):
             self.send_reliably(Address(SWITCH, satellite), Keepalive())
 
     def _reachable(self, epoch: int) -> set[int]:
-        """The satellites that it should be able to reach, by the plan and the known faults."""
+        """The satellites that the centre should be able to reach, by the plan and the known
+        faults."""
         piece = self._cache.routes(self._cache.view(epoch), self._database.failed).pieces
         heard = {piece[s] for s, sync in self._access.items() if sync == self._syncs}
         return {satellite for satellite, own in enumerate(piece) if own in heard}
 
     def _relays_away(self, reachable: set[int]) -> set[int]:
-        """Relays that the centre cannot reach, together with most of their domain. The centre does
-        not replace them, because they may still be serving it."""
+        """The unreachable relays of domains whose members are mostly unreachable too. The centre
+        does not replace these relays, because they may still be serving their domains."""
         return {
             relay
             for domain in (*self._assignment.domains, *self._assignment.coming)
@@ -139,7 +143,7 @@ class GroundCentre(ReliableAgent):
         unfit = self._unfit() - away
         if unfit.isdisjoint(relay.node for relay in in_orbit):
             return
-        # A successor has to hear of its appointment.
+        # Only a satellite that the centre can reach would hear of its appointment as successor.
         relays = {relay.node for relay in in_orbit}
         unfit |= set(self._cache.constellation.satellites) - reachable - relays
         situation = self._cache.view(epoch), self._cache.plan.orbit_clock(self.now), unfit
@@ -157,7 +161,8 @@ class GroundCentre(ReliableAgent):
         self._announce(self._current, self.now, old)
 
     def _reform_if_due(self, epoch: int) -> None:
-        """Two epochs ahead, since the next one's rules may be on their way already."""
+        """Re-forms the domains from `epoch` on, if that is due. The caller looks two epochs ahead,
+        since the next epoch's rules may be on their way already."""
         assert self._current
         start_s, plan = self._cache.epochs.start_s(epoch), self._cache.plan
         age_s = (min(start_s, plan.horizon_s) - self._formed_s) * plan.scenario.time_scale

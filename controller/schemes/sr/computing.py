@@ -1,4 +1,4 @@
-"""A domain's computing relay. It joins the fault exchange, the scheduler and the planner."""
+"""A domain's computing relay. It combines the fault exchange, the scheduler and the planner."""
 
 from collections import defaultdict
 
@@ -49,13 +49,15 @@ class ComputingRelay(ReliableAgent):
         self._gossiper = Gossiper(node, self._faults.shared, sync_s)
         self._scheduler = Scheduler(self._cache.epochs, pacing, node / len(self._cache.plan.ports))
         self._processor = Processor(self._cache, steps_per_s)
-        #: The last that was sent for the epoch in use, and for the next.
+        #: The last update that was sent for the epoch in use, and for the next.
         self._sent: dict[int, DomainUpdate] = {}
-        #: The terms whose forwarding relay has not answered, so that this one delivers by itself.
+        #: The terms (`Domain.term`) in which the forwarding relay has failed to answer. In those
+        #: terms, this relay delivers its plans by itself.
         self._without_forwarding: set[int] = set()
 
     def on_message(self, sender: Address, body: object) -> None:
-        """What is not sent reliably is either repeated by its sender, or made up for by a sync."""
+        """Also takes messages that are not sent reliably. If such a message is lost, its sender
+        repeats it, or a sync makes up for it."""
         (super().on_message if isinstance(body, Message | Ack) else self.on_update)(sender, body)
 
     def on_update(self, sender: Address, body: object) -> None:
@@ -82,7 +84,8 @@ class ComputingRelay(ReliableAgent):
         if self._acting.domain != acting:
             self._scheduler.note_assignment(self.now)
         if self._faults.changes != changes:
-            # What a new relay is told first is old, however much it is.
+            # A new relay's first advertisements describe old faults, so their number does not count
+            # towards a storm.
             links = self._faults.known.link_changes - links if self._sent else 0
             is_burst = self._scheduler.note_news(self.now, links)
             if is_burst and isinstance(body, Advertisement):
@@ -124,7 +127,7 @@ class ComputingRelay(ReliableAgent):
             self.emit(*self._gossiper.to_border(self._cache.view(epoch), domain.members))
 
     def _share_and_plan(self) -> None:
-        """Treats the faults that it knows of as shared, as it would after a sync, and plans."""
+        """Treats all faults that the relay knows of as shared, as after a sync, and replans."""
         changes = self._faults.changes
         self._share()
         if self._faults.changes != changes:
@@ -183,7 +186,7 @@ class ComputingRelay(ReliableAgent):
         return self._planner.plan(domain, epoch, faults, shared.in_use)
 
     def _send_plans(self) -> None:
-        """A message replaces the one before, so it has all the plans that are still wanted."""
+        """Sends all the plans that are still wanted, since each message replaces the one before."""
         if self.now < self._processor.busy_until_s:
             self.call_at(self._processor.busy_until_s, self._send_plans)
             return

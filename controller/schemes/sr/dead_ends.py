@@ -1,8 +1,8 @@
 """Which of a plan's entries a switch's agent takes out of use, so that their packets get detours.
 
 The switches deal with one failure by themselves, be it of a link or of a satellite. Their backups
-were chosen for that. After more changes those can lead far astray, so until a plan has caught up,
-the agents take over the routes that the changes touch.
+were chosen for a single failure, and after more changes can lead far astray. So until a plan has
+caught up, the agents take over the routes that the changes touch.
 """
 
 from collections.abc import Iterator, Set
@@ -13,7 +13,7 @@ from topologies.base.links import Link
 
 
 def is_one_failure(links: Set[Link]) -> bool:
-    """Whether they all belong to one node."""
+    """Whether all the links meet at one node, so that a single failure can explain them."""
     return len(links) < 2 or any(all(node in link for link in links) for node in next(iter(links)))
 
 
@@ -31,7 +31,8 @@ def outdated_stations(
 
 
 def repointed_ports(cache: RouteCache, node: int, epoch: int, now: float) -> Iterator[int]:
-    """A port that serves part of an epoch may be pointed at another node for the rest."""
+    """The ports whose current or next contact is with another node than the epoch's routes expect.
+    A link that lasts for only part of an epoch leaves its port free for the rest."""
     view, from_s = cache.view(epoch), max(now, cache.epochs.start_s(epoch))
     for peer, port in view.ports[node].items():
         if (node, peer) in view.penalties:

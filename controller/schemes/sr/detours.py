@@ -1,8 +1,9 @@
-"""A switch's agent makes a detour for a packet that the switch has no way on for.
+"""A switch's agent makes a detour for a packet that the switch cannot forward.
 
 A detour is a label-switched path to the packet's station. Its set-up message goes just ahead of the
 packet, from neighbour to neighbour, and each agent on the way installs a rule. An agent that finds
-the rest of the path cut chooses another from there on, and the failures met so far go with it.
+the rest of the path cut chooses a new path from there. The set-up message lists the failures met so
+far.
 """
 
 import math
@@ -27,28 +28,29 @@ from topologies.contacts.contact import DRAIN_S
 LIFETIME_S = 1.0
 # A packet that has overtaken its set-up message waits this long for it, and then starts afresh.
 _PATIENCE_S = 0.05
-# For packets that queues have held up, an agent remembers a set-up message so long after its rule.
+# An agent remembers a set-up message for this long after the detour has expired, for the sake of
+# packets that queues have held up.
 _REMEMBERED_S = 60
 
 
 class Setup(NamedTuple):
     """From one agent to the next on a detour."""
 
-    #: The one that the packets come with.
+    #: The label with which the detour's packets reach the receiver.
     label: int
-    #: From the receiver to the station.
+    #: The rest of the detour, from the receiver to the station.
     path: Path
     carried: Carried
-    #: When the first switch stops using it.
+    #: When the detour's first switch stops using the detour.
     until_s: float
 
 
 class Knowledge(NamedTuple):
     """What an agent has heard of failed links."""
 
-    #: From its neighbours, in the last moments.
+    #: The failed links in its neighbours' recent notices.
     fresh: frozenset[Link]
-    #: Those, and the ones in its relay's plan that are not known to be back.
+    #: The `fresh` links, and the failed links in its relay's plan that are not known to be back.
     failed: frozenset[Link]
 
 
@@ -58,7 +60,7 @@ class _Leg(NamedTuple):
     course: Course
     #: Whether this agent chose the course, and did not just take it from the set-up message.
     is_own_choice: bool
-    #: When its rule goes.
+    #: When the switch's rule for this stretch is withdrawn.
     until_s: float
 
 
@@ -72,12 +74,12 @@ class Detours:
         knowledge: Callable[[], Knowledge],
         on_expiry: Callable[[], None],
     ) -> None:
-        """Any call may change `hops`. So may a timer, which then calls `on_expiry`."""
+        """Any method may change `hops`. So may a timer, which then calls `on_expiry`."""
         self._agent, self._node, self._cache, self._ports = agent, node, cache, ports
         self._knowledge, self._on_expiry = knowledge, on_expiry
         #: What the switch should hold, as `detour_rules` takes it.
         self.hops: dict[int, Push | None] = {}
-        # These go by the same labels. The set-up messages are in order of age.
+        # These three are keyed by label, like `hops`. The set-up messages are in order of age.
         self._legs: dict[int, _Leg] = {}
         self._setups: dict[int, Setup] = {}
         self._early: dict[int, tuple[float, list[Packet]]] = {}
@@ -102,8 +104,8 @@ class Detours:
             self._send_on(packet)
 
     def review(self, has_port_changed: bool = False) -> None:
-        """Call it when the agent has news. It withdraws the rules that the news makes wrong, so
-        that the next packet, if any comes, asks for a new one."""
+        """Withdraws the rules that the agent's latest news makes wrong, so that the next packet, if
+        any comes, asks for a new detour. Call this whenever the agent has news."""
         for label, ((path, carried, _), is_own_choice, _) in list(self._legs.items()):
             is_outdated = label not in DETOURS and not carried.heard <= self._knowledge().failed
             is_outdated |= has_port_changed and is_own_choice
@@ -126,7 +128,8 @@ class Detours:
             agent.emit(PacketOut(port, packet._replace(labels=labels)))
 
     def _open(self, label: int, station: int, until_s: float) -> None:
-        """`until_s` is when the detour's first switch stops using it."""
+        """Sets up a detour's stretch from this node on. `until_s` is when the detour's first switch
+        stops using the detour."""
         setup = self._setups.get(label)
         told = setup if setup and not self._is_cut(setup.path, setup.carried) else None
         if told:
@@ -139,7 +142,7 @@ class Detours:
         self._agent.call_at(end_s, self._expire)
 
     def _is_cut(self, path: Path, carried: Carried) -> bool:
-        """Whether its next link is down, or the agent has news of a failure further on."""
+        """Whether the path's next link is down, or the agent has news of a failure further on."""
         news = self._knowledge().fresh - carried.heard
         return not (self._port_to(path[1]) and news.isdisjoint(links_of(path[1:])))
 
@@ -151,7 +154,8 @@ class Detours:
         return self._cache.detours.course(query, self._agent.now, until_s + DRAIN_S)
 
     def _signal(self, course: Course, until_s: float) -> Push | None:
-        """Tells the next agent, unless that is the station's. Gives the way there."""
+        """Sends the set-up message to the next agent, unless that is the station's. Gives the port
+        and label for the next hop, or None if the course has no path."""
         if not course.path:
             return None
         port = self._port_to(course.path[1])
@@ -179,13 +183,14 @@ class Detours:
         self._on_expiry()
 
     def _port_to(self, peer: int) -> int:
-        """0 unless a live port leads there."""
+        """The live port that leads to `peer`, or 0 if there is none."""
         contact = self._cache.plan.contact_between(self._node, peer, self._agent.now)
         port = contact.wire.port_of(self._node) if contact else 0
         return port if port in self._agent.live_ports else 0
 
     def _free_label(self, port: int) -> int:
-        """Labels are taken in turn, so that each rests as long as it can."""
+        """The next detour label for a port. Labels are taken in turn, so that each is reused as
+        late as possible."""
         wire = self._cache.plan.wire_at(self._node, port, self._agent.now)
         assert wire
         labels = self._cache.labels.detours(*wire.far_end(self._node))

@@ -11,7 +11,7 @@ class FaultExchange:
     """All relays take their exits from the same routes, so that their paths join up.
 
     Those routes avoid the `shared` faults. A fault that the domain can mend by itself changes no
-    exit, and is only `known` until the centre's next sync. Any other is shared at once.
+    exit, and is only `known` until the centre's next sync. Any other fault is shared at once.
     """
 
     def __init__(self, cache: RouteCache) -> None:
@@ -33,17 +33,18 @@ class FaultExchange:
         self.shared.merge(advertisements)
 
     def from_centre(self, sync: Sync) -> tuple[Advertisement, ...]:
-        """Gives what the centre lacks."""
+        """Merges a sync's advertisements, and gives the advertisements that the centre lacks."""
         if sync.sequence != self._synced:
             self._synced = sync.sequence
             self.from_peer(sync.advertisements)
         return self.known.newer_than(sync.advertisements)
 
     def has_news_for_all(self) -> bool:
-        """A link that is back, or a station that now sends, concerns every domain.
+        """Whether the relay has unshared news that concerns every domain.
 
-        So does a gateway's link. Its other links may be failing too, and a domain that mends by
-        itself goes without the repairs that lead to the next gateway.
+        That is a link that is back, a station that now sends, or a gateway's failed link. The
+        gateway's other links may be failing too, and a domain that mends by itself goes without the
+        repairs that lead to the next gateway.
         """
         known, shared = self.known, self.shared
         return (
@@ -53,7 +54,7 @@ class FaultExchange:
         )
 
     def share(self) -> tuple[Advertisement, ...]:
-        """Gives what the peers have to be told."""
+        """Marks all known advertisements as shared, and gives those to send to the other relays."""
         if self._shared_up_to == self.known.sequence:
             return ()
         self._shared_up_to = self.known.sequence

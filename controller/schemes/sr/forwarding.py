@@ -38,7 +38,7 @@ class ForwardingRelay(ReliableAgent):
             self.send_reliably(Address(SWITCH, node), FibUpdate(tuple([d.newest for d in own])))
 
     def _take(self, update: DomainUpdate) -> set[int]:
-        """Gives the switches that have to be sent it."""
+        """Stores an update, and gives the switches to which it has to be sent."""
         delivery = self._deliveries.get(update.plan.epoch)
         if not delivery:
             delivery = self._deliveries[update.plan.epoch] = _Delivery(update)
@@ -58,5 +58,6 @@ class ForwardingRelay(ReliableAgent):
 
 
 def _replaces(update: DomainUpdate, held: DomainUpdate) -> bool:
-    """Terms order the appointed relays. An acting one has none, and the switches judge it."""
+    """Whether `update` replaces `held`. Terms order only the appointed relays' updates. An acting
+    relay has no term, so between an acting and an appointed relay the switches decide."""
     return update != held and (update.is_acting != held.is_acting or newer(update, held) is update)

@@ -1,7 +1,7 @@
 """Keeps relays' databases alike while the centre's syncs do not come.
 
-A relay that is on its own writes to the satellites just outside its domain, which pass that to
-their own relays, whoever those now are. Relays that have met so tell each other their news.
+A relay that gets no syncs sends its database to the satellites just outside its domain, which pass
+it to their own current relays. Relays that have met in this way then tell each other their news.
 """
 
 import math
@@ -12,7 +12,8 @@ from controller.schemes.lsdb import LinkStateDatabase
 from controller.schemes.sr.messages import COMPUTING, Gossip
 from flows.routing.view import View
 
-# In sync intervals.
+# In sync intervals: how long a relay goes without a sync before it gossips, and how long it
+# remembers a relay that has fallen silent.
 _ALONE_AFTER, _FORGOTTEN_AFTER = 2.5, 6
 
 
@@ -20,7 +21,7 @@ class Gossiper:
     def __init__(self, node: int, shared: LinkStateDatabase, sync_s: float) -> None:
         self._node, self._shared, self.interval_s = node, shared, sync_s
         self._synced_s = self._turns_unsynced = 0.0
-        #: The relays that it has met, and when it last heard from each.
+        #: The relays that this one has met, and when it last heard from each.
         self._met: dict[int, float] = {}
         self._told = 0
 
@@ -31,10 +32,12 @@ class Gossiper:
         self._synced_s, self._turns_unsynced = -math.inf, math.inf
 
     def take_turn(self, now: float) -> bool:
-        """Call it once an interval. Gives whether the relay is on its own.
+        """Gives whether the syncs have stopped, so that the relay should gossip. Call this once in
+        each sync interval.
 
-        A busy controller delays the syncs and these turns alike. By the clock alone, every relay
-        would then begin to gossip, and make the controller busier still.
+        Calls are counted as well as time, since a busy controller delays the syncs and these calls
+        alike. By the clock alone, every relay would then begin to gossip, and make the controller
+        busier still.
         """
         self._turns_unsynced += 1
         is_overdue = now > self._synced_s + _ALONE_AFTER * self.interval_s
@@ -45,10 +48,10 @@ class Gossiper:
         return self._send((Address(SWITCH, n) for n in outside - members), wants_reply=True)
 
     def hear(self, now: float, gossip: Gossip) -> Iterator[Send]:
-        """Call it after merging what was heard."""
+        """Replies to gossip if need be. Call this after merging the gossip's advertisements."""
         if gossip.relay == self._node:
             return
-        # It comes by each satellite at the border, and one reply will do.
+        # The same gossip comes by each satellite at the border, and one reply will do.
         is_repeat = now < self._met.get(gossip.relay, -self.interval_s) + self.interval_s / 2
         if not (is_repeat and gossip.wants_reply):
             self._met[gossip.relay] = now

@@ -22,12 +22,12 @@ class Installer:
     def __init__(self, agent: StateMachine, node: int, cache: RouteCache, pacing: Pacing) -> None:
         self._agent, self._node, self._cache, self._lead_s = agent, node, cache, pacing.lead_s
         self._staging = Staging(node, cache, pacing.hold_down_s)
-        #: By version: the number of the switch's own domain.
+        #: For each version of the labels: the number of the switch's own domain.
         self._domains: dict[int, int] = {}
         #: By epoch and domain: the updates of other domains, whose paths lead through here.
         self.foreign: dict[tuple[int, int], DomainUpdate] = {}
         self._tunnels: Mapping[int, Mapping[int, Transit]] = {}
-        #: An agent that makes detours sets these two.
+        #: `LocalRepair` sets these two, in an agent that makes detours.
         self.detours: Mapping[int, Push | None] | None = None
         self.dead_ends: Callable[[DomainPlan], DeadEnds] = lambda plan: DeadEnds()
         self._installed: dict[int, VersionRules] = {}
@@ -35,7 +35,7 @@ class Installer:
 
     @property
     def plans(self) -> list[DomainPlan]:
-        """Those in force, the oldest epoch first."""
+        """The plans in force, the oldest epoch first."""
         return sorted(self._staging.in_force.values(), key=attrgetter("epoch"))
 
     def take_own(self, update: DomainUpdate) -> None:
@@ -59,8 +59,9 @@ class Installer:
         self.install()
 
     def install_in_time(self) -> None:
-        """Several relays write to a switch for each epoch. While that is still ahead, their
-        updates are gathered for a moment, so that the switch changes its tables once."""
+        """Installs the rules now, or after a moment. Several relays write to a switch for each
+        epoch. While an epoch is still ahead, their updates are gathered, so that the switch changes
+        its tables once."""
         now, wanted = self._agent.now, self._wanted()
         changed = [own.plan.epoch for v, own in wanted.items() if not self._is_installed(v, own)]
         first_s = self._cache.epochs.start_s(min(changed)) if changed else 0
@@ -98,7 +99,8 @@ class Installer:
         next_s = self._staging.advance(now)
         for version, plan in self._staging.in_force.items():
             if plan.is_guaranteed:
-                # Its labels are about to be another epoch's, whose distances are not the same.
+                # The plan expires just before its labels are reused by a later epoch, in which the
+                # nodes' distances to the stations differ.
                 void_s = self._cache.epochs.start_s(plan.epoch + len(VERSIONS))
                 void_s -= _GATHERING * self._lead_s
                 if now >= void_s:
@@ -109,7 +111,7 @@ class Installer:
                 for (epoch, number), update in self.foreign.items()
                 if epoch == plan.epoch and number != self._domains[version]
             ]
-            # Where two relays have planned the same bypass, the later one knows more.
+            # Where two relays have planned the same bypass, the later plan is better informed.
             foreign = [update.plan for update in sorted(others, key=attrgetter("issued_s"))]
             beside = *self._staging.beside(plan.epoch), *foreign
             tunnels = self._tunnels.get(plan.epoch, {})
@@ -118,5 +120,6 @@ class Installer:
         return wanted
 
     def _review(self) -> None:
-        """A method has one timer, and `install` needs its own for the gathering."""
+        """Gives the review a separate timer: each method has only one, and `install` needs its own
+        for gathering updates."""
         self.install_in_time()

@@ -38,7 +38,7 @@ class LocalRepair:
         self.ports = PortHistory(agent, node, cache.plan, self._note_damping)
         self._on_damping = on_damping
         self._detours = Detours(agent, node, cache, self.ports, self._knowledge, installer.install)
-        #: Its own links that are down, each with how far it has sent the news.
+        #: The node's own links that are down, each with how many hops its notice has been sent.
         self._reach: dict[Link, int] = {}
         self._has_had_packets = self._knows_of_more = False
         installer.detours, installer.dead_ends = self._detours.hops, self._dead_ends
@@ -64,7 +64,8 @@ class LocalRepair:
         self._installer.install_in_time()
 
     def announce(self, failed: frozenset[Link]) -> None:
-        """Takes the node's own links that the contact plan has, and that are down."""
+        """Sends notices of the node's own links that have failed or come back. `failed` has all its
+        links that the contact plan has, and that are down."""
         now = self._agent.now
         back = [
             Notice(link, True, now, self._reach.pop(link)) for link in self._reach.keys() - failed
@@ -98,7 +99,8 @@ class LocalRepair:
             self._installer.install_in_time()
 
     def _extend_reach(self) -> None:
-        """News of a link goes as many hops as the way round it has. That grows with more news."""
+        """Sends a failed link's notice as many hops as the way round the link has. News of further
+        failures can lengthen that way, and the notice is then sent again."""
         growing = [link for link, reach in self._reach.items() if reach < LONGEST_REACH]
         if not (growing := [link for link in growing if link in self._notices.down]):
             return
@@ -131,7 +133,8 @@ class LocalRepair:
             stations = outdated_stations(cache, node, plan, failed, returned)
             barred |= down | self.ports.damped
         labels = frozenset(map(cache.labels.of_epoch(plan.epoch).station, stations))
-        # A dead port alone changes no rule, since the switch's groups see to that. It counts once
-        # packets have come to the agent, so that the next ones go straight to their detour.
+        # A dead port alone changes no rule, since the switch's groups see to that. The port counts
+        # as a dead end once packets have come to the agent, so that the next ones go straight to
+        # their detour.
         down = down if self._has_had_packets else frozenset()
         return DeadEnds(down, barred, labels, self.ports.damped)

@@ -22,7 +22,7 @@ class LinkStateUpdate(NamedTuple):
 class DomainAssignment(NamedTuple):
     """The current domains, and the domains that replace them when a coming epoch starts."""
 
-    #: Rises whenever the rest changes.
+    #: Rises whenever the other fields change.
     sequence: int = 0
     domains: tuple[Domain, ...] = ()
     change_epoch: int = 0
@@ -33,7 +33,7 @@ class DomainAssignment(NamedTuple):
 
 
 class Sync(NamedTuple):
-    """From the centre to every relay, again and again. The ack shows that the relay lives."""
+    """From the centre to every relay, every `sync_s`. The ack shows that the relay is alive."""
 
     assignment: DomainAssignment
     advertisements: tuple[Advertisement, ...]
@@ -42,7 +42,8 @@ class Sync(NamedTuple):
 
 
 class DomainUpdate(NamedTuple):
-    """A domain's rules for one epoch. A switch outside the domain takes bypasses or uplinks."""
+    """A domain's rules for one epoch. A switch outside the domain uses the update only for the
+    strict paths that cross it or, at a station, to choose its uplinks."""
 
     domain: Domain
     plan: DomainPlan
@@ -52,7 +53,7 @@ class DomainUpdate(NamedTuple):
 
     @property
     def is_acting(self) -> bool:
-        """Whether it comes from a relay that the centre has not appointed."""
+        """Whether the update comes from a relay that the centre has not appointed."""
         return self.domain.number < GROUND_DOMAIN
 
 
@@ -66,7 +67,7 @@ class CounterReport(NamedTuple):
     """From a station to the traffic engineer."""
 
     read_s: float
-    #: For each target, since its rule was made.
+    #: For each target, the bytes sent since the rule for that target was installed.
     sent_bytes: Mapping[int, int]
 
 
@@ -85,7 +86,7 @@ class Split(NamedTuple):
 
 
 class SplitUpdate(NamedTuple):
-    """From the traffic engineer to a station, the oldest first."""
+    """From the traffic engineer to a station: its splits, the oldest first."""
 
     splits: tuple[Split, ...]
 
@@ -95,7 +96,7 @@ class Keepalive(NamedTuple):
 
 
 class Gossip(NamedTuple):
-    """Between relays that cannot count on the centre."""
+    """A relay's shared advertisements, for other relays while the centre's syncs do not come."""
 
     relay: int
     advertisements: tuple[Advertisement, ...]
@@ -113,13 +114,13 @@ class Join(NamedTuple):
 
 
 class Leave(NamedTuple):
-    """From a satellite to its acting relay."""
+    """From a satellite to an acting relay whose domain it leaves, or declines to join."""
 
 
 class TakeOver(NamedTuple):
     """From a satellite whose poll has ended, to the computing relay that it then becomes."""
 
-    #: The one that it was a member of.
+    #: The domain that the satellite was a member of.
     former: Domain | None
 
 

@@ -1,7 +1,8 @@
 """News of a link for the nodes around it, passed from neighbour to neighbour.
 
-No packet depends on it to arrive. It lets a detour avoid failures that it would otherwise have to
-find, and a station leave a satellite that is cut off, before any relay could say so.
+No packet's delivery depends on a notice. A notice lets a detour avoid failures that it would
+otherwise have to find, and a station leave a satellite that is cut off, before any relay could say
+so.
 """
 
 import math
@@ -15,7 +16,8 @@ from topologies.base.links import Link
 
 #: The most hops that a notice travels.
 LONGEST_REACH = 16
-#: By then the relays have told everyone whom it concerns. While none answers, it is sent again.
+#: How long a notice is valid. By then the relays have told every node concerned. While a relay does
+#: not answer, the notice's origin sends it again.
 VALID_S = 1.0
 
 
@@ -23,7 +25,7 @@ class Notice(NamedTuple):
     link: Link
     is_up: bool
     issued_s: float
-    #: How many more hops it travels.
+    #: How many more hops the notice travels.
     reach: int
 
 
@@ -40,7 +42,7 @@ class NoticeTable:
         self.down, self.up = frozenset[Link](), frozenset[Link]()
 
     def take(self, notices: tuple[Notice, ...]) -> list[Notice]:
-        """Gives those that are newer than the ones that it had, or that reach farther."""
+        """Stores and gives the notices that are newer than those held, or that reach farther."""
         taken = []
         for notice in notices:
             held = self._newest.get(notice.link)
@@ -55,7 +57,7 @@ class NoticeTable:
         return (failed - self.up) | self.down
 
     def _sort(self) -> None:
-        """Also forgets those that are too old."""
+        """Sorts the links into `up` and `down`, after forgetting the notices that have expired."""
         now, before = self._agent.now, (self.down, self.up)
         self._newest = {k: n for k, n in self._newest.items() if n.issued_s + VALID_S > now}
         self.up = frozenset(link for link, notice in self._newest.items() if notice.is_up)
@@ -71,7 +73,7 @@ class Flooder:
 
     def __init__(self, agent: StateMachine, table: NoticeTable, pacing: Pacing) -> None:
         self._agent, self._table, self._gap_s = agent, table, pacing.hold_down_s
-        #: Each with the port that it came by.
+        #: The notices to pass on, each with the port that it came by (0 for the node's own).
         self._waiting: dict[Link, tuple[Notice, int]] = {}
         self._sent_s = -math.inf
 

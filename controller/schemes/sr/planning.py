@@ -7,7 +7,8 @@ from flows.cache import DomainPlan, Faults, RouteCache
 from flows.routing.in_use import StationsInUse
 from topologies.base.links import Link
 
-# After so many changes, starting from shortest paths again is quicker than mending each.
+# After more link changes than this, starting from shortest paths again is quicker than mending
+# each.
 _MOST_MENDED = 64
 
 
@@ -19,14 +20,15 @@ class DomainPlanner(NamedTuple):
     is_guaranteed: bool
 
     def plan(self, domain: Domain, epoch: int, faults: Faults, in_use: StationsInUse) -> DomainPlan:
-        """`cache.domain_fib` gives the rules that it stands for."""
+        """The domain's plan for an epoch. `cache.domain_fib` turns the plan into rules."""
         how = self.algorithm, self.has_trees, self.keeps_repairs, self.is_guaranteed
         return DomainPlan(epoch, domain.members, faults, in_use, *how)
 
     def faults(
         self, earlier: DomainPlan | None, shared: frozenset[Link], known: frozenset[Link]
     ) -> Faults:
-        """Goes on mending the paths of the epoch's earlier plan, where new failures allow that."""
+        """The faults for a new plan. Where possible, new failures are listed as `mended`, so that
+        the paths of the epoch's earlier plan are mended and not computed afresh."""
         if earlier is None:
             return Faults(shared, known)
         changed = known ^ earlier.faults.known

@@ -18,7 +18,7 @@ class PortHistory:
     def __init__(
         self, agent: StateMachine, node: int, plan: ContactPlan, on_damping: Callable[[], None]
     ) -> None:
-        """It calls `on_damping` when `damped` has changed."""
+        """`on_damping` is called when `damped` has changed."""
         self._agent, self._node, self._plan, self._on_damping = agent, node, plan, on_damping
         self._down_since_s: dict[int, float] = {}
         self._returned_s: dict[int, float] = {}
@@ -26,7 +26,7 @@ class PortHistory:
 
     @property
     def damped(self) -> frozenset[int]:
-        """The ports that are up, and have not been for long enough."""
+        """The ports that have come back, but have not yet stayed up for long enough."""
         return frozenset(self._damped_until_s)
 
     def note_port(self, port: int, live: bool) -> None:

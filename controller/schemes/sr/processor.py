@@ -13,7 +13,7 @@ class Processor:
         self.busy_until_s = -math.inf
 
     def work_out(self, now: float, plan: DomainPlan) -> int:
-        """Gives the steps that it takes."""
+        """Keeps the processor busy for the plan's work, and gives the number of steps."""
         if not self._steps_per_s:
             return 0
         steps = self._meter.steps(plan)

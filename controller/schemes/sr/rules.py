@@ -1,5 +1,5 @@
-"""A forwarding switch's rules, from the plans that it holds. Each version of the labels is built
-by itself, so that a new epoch costs nothing for the one in use."""
+"""A forwarding switch's rules, from the plans that it holds. Each version of the labels is built by
+itself, so that a new epoch does not rebuild the rules of the epoch in use."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from flows.switch.rules import Packet, RuleSet
 
 class Ingredients(NamedTuple):
     plan: DomainPlan
-    #: The other plans whose strict paths it carries. Later ones take precedence.
+    #: The other plans whose strict paths the switch carries. Later ones take precedence.
     beside: tuple[DomainPlan, ...]
     tunnels: Mapping[int, Transit]
     dead_ends: DeadEnds
@@ -50,7 +50,7 @@ class VersionRules:
 
 @dataclass(frozen=True)
 class SwitchRules:
-    """A `RuleSource`."""
+    """The `RuleSource` of a whole switch: its base rules, each version's rules and its detours."""
 
     piece: Memo
     by_version: Mapping[int, VersionRules]

@@ -50,7 +50,8 @@ class SatelliteSwitch(ReliableAgent):
         )
         self._informed: set[int] = set()
         self._watch = RelayWatch(self, node, cache, pacing, self._probe) if may_be_relay else None
-        #: The acting relay that it follows, and the satellites whose polls it has answered since.
+        #: The acting relay that this satellite follows, and the satellites whose polls it has
+        #: answered since that relay last changed.
         self._acting: int | None = None
         self._polled_by: set[int] = set()
 
@@ -69,7 +70,8 @@ class SatelliteSwitch(ReliableAgent):
             self.emit(Tell(port, FibUpdate(tuple(self._own.values()))))
 
     def _may_have_missed(self, wire: Wire, update: DomainUpdate) -> bool:
-        """A terminal or a bent pipe that had no link would wait for its updates' repeats."""
+        """Whether the far end of a link that has just come up may have missed an update. A terminal
+        or a bent pipe that had no link would otherwise wait for a retransmission."""
         constellation = self._cache.constellation
         if wire.b in constellation.terminals:
             return wire.b in update.plan.in_use.stations
@@ -120,7 +122,7 @@ class SatelliteSwitch(ReliableAgent):
             self._inform_relays()
 
     def _follows(self, update: DomainUpdate, held: DomainUpdate | None) -> bool:
-        """Whether an update that counts this satellite as a member replaces the one that it has."""
+        """Whether an update that counts this satellite as a member replaces the update `held`."""
         if held and update.plan.epoch < held.plan.epoch:
             return False
         relay = update.domain.computing if update.is_acting else None
@@ -142,7 +144,7 @@ class SatelliteSwitch(ReliableAgent):
             self._watch.note_ack(sender)
 
     def on_retransmit(self, to: Address) -> None:
-        """The relay may be dead, and the centre would want to know why."""
+        """A relay that does not acknowledge may be dead, so the centre is sent the report too."""
         if to.role == COMPUTING and to.node not in self._relays():
             self.give_up(to)
         elif to.role == COMPUTING:
@@ -160,7 +162,8 @@ class SatelliteSwitch(ReliableAgent):
             self.emit(Send(Address(COMPUTING, relay), body))
 
     def _review_ports(self) -> None:
-        """A port that is down is a fault only while the plan has a link on it."""
+        """Reports any change in the node's faults. A port that is down is a fault only while the
+        contact plan has a link on it."""
         plan, failed, next_s = self._cache.plan, set(), math.inf
         grace_s = settle_s(plan.scenario)
         steady = self.live_ports - (self._repair.ports.damped if self._repair else set())

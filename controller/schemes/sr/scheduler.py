@@ -1,8 +1,8 @@
 """When a computing relay plans.
 
-The first fault is mended at once. In a burst, the relay holds down until it has the whole picture.
-A storm of faults would swamp a shared processor, so the relays wait for its end and take turns.
-The next epoch is planned once its labels are free, and before it starts.
+The first fault is mended at once. In a burst, the relay waits until the news has stopped. A storm
+of faults would swamp a shared processor, so the relays wait for its end and take turns. The next
+epoch is planned once its labels are free, and before it starts.
 """
 
 import math
@@ -14,27 +14,27 @@ from flows.routing.epochs import Epochs
 # The longest wait for a burst to end, in hold-down times. News that never stops must not put off a
 # repair for ever.
 _LONGEST_BURST = 15
-#: More links than this within `storm_s` are a storm. One satellite seldom has so many.
+#: More links than this within `storm_s` are a storm. One satellite seldom has so many links.
 STORM_LINKS = 8
 
 
 class Scheduler:
     def __init__(self, epochs: Epochs, pacing: Pacing, turn: float) -> None:
-        """`turn`, from 0 to 1, is this relay's place where the pacing staggers the relays."""
+        """`turn`, from 0 to 1, is this relay's place in the order when relays take turns."""
         self._epochs, self._pacing, self._turn = epochs, pacing, turn
         self._last_news_s = self._storm_ends_s = -math.inf
         self._repair_s = self._latest_repair_s = math.inf
         self._is_holding = False
         #: When each of the last few links was heard to change.
         self._changes_s: deque[float] = deque(maxlen=STORM_LINKS + 1)
-        #: More news is likely until then, and would make the next epoch's plan obsolete.
+        #: Until this time more news is likely, which would make the next epoch's plan obsolete.
         self._settled_s: float | None = None
 
     def note_assignment(self, now: float) -> None:
         self._repair_s, self._is_holding = now, False
 
     def note_news(self, now: float, links: int) -> bool:
-        """`links` is how many have changed. Gives whether the news is part of a burst.
+        """Takes news that `links` links have changed. Gives whether the news is part of a burst.
 
         A busy controller hands over news and timers late. So a burst lasts until the relay has
         acted on it, and a storm goes by how fast links change, and not by how many since a plan.
@@ -70,7 +70,8 @@ class Scheduler:
         return self._repair_s == math.inf
 
     def next_epoch_s(self, epoch: int) -> float:
-        """When to plan the epoch after this one, whose labels the one before has to give up."""
+        """When to plan `epoch + 1`. It reuses the labels of `epoch - 1`, whose packets have to land
+        first."""
         if epoch + 1 >= self._epochs.count:
             return math.inf
         free_s = self._epochs.drained_s(epoch)

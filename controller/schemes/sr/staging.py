@@ -1,8 +1,9 @@
 """Make before break: when a switch starts to use a new plan's paths, and when it drops the old.
 
 Switches get a plan at different moments. That cannot make a packet loop, but a packet on a strict
-path that the next switch lacks needs an agent. So a switch carries a plan's paths from when it gets
-it until a while after the next, and waits a little before it moves traffic to a new one.
+path that the next switch lacks needs an agent. So a switch carries a plan's paths from when the
+plan arrives until a while after the next plan takes over, and waits a little before it moves
+traffic to a new plan.
 """
 
 import math
@@ -13,7 +14,8 @@ from flows.cache import DomainPlan, RouteCache
 from flows.labels import LOOSE_TTL, is_segment
 from topologies.contacts.contact import DRAIN_S
 
-# In a burst of plans, keeping more would cost more than the detours that it saves.
+# The most replaced plans whose paths a switch keeps. In a burst of plans, keeping more would cost
+# more than the detours that they save.
 _MOST_RETIRED = 4
 
 
@@ -21,10 +23,10 @@ class Staging:
     def __init__(self, node: int, cache: RouteCache, install_s: float) -> None:
         """`install_s` is time for the switches ahead to install a plan that they have been sent."""
         self._node, self._cache, self._install_s = node, cache, install_s
-        #: Both by the version of the labels. A plan that waits has its time.
+        #: Both are keyed by the version of the labels. A waiting plan has the time when it is due.
         self.in_force: dict[int, DomainPlan] = {}
         self._waiting: dict[int, tuple[float, DomainUpdate]] = {}
-        #: Each with the time until which its paths stay.
+        #: Replaced plans, each with the time until which the switch keeps its paths.
         self._retired: deque[tuple[float, DomainPlan]] = deque(maxlen=_MOST_RETIRED)
 
     def offer(self, now: float, version: int, update: DomainUpdate) -> None:
@@ -51,7 +53,7 @@ class Staging:
             self._retired.append((last_used_s + DRAIN_S, plan))
 
     def advance(self, now: float) -> float:
-        """Gives the time at which to call it again."""
+        """Puts due plans in force and drops expired ones. Gives the time for the next call."""
         for version, (due_s, update) in list(self._waiting.items()):
             if due_s <= now:
                 del self._waiting[version]
@@ -72,9 +74,12 @@ class Staging:
         self.in_force[version] = update.plan
 
     def _due_s(self, now: float, held: DomainPlan | None, update: DomainUpdate) -> float:
-        """After a link's return, all switches on a path move at the time that the relays name.
-        Otherwise a packet could leave the old way round, meet it again, and take longer than on
-        either."""
+        """When the switch starts to use an update's plan.
+
+        After a link's return, all switches on a path move at the time that the relays name.
+        Otherwise a packet could leave the old way round the link, rejoin it later, and take longer
+        than on either the old path or the new.
+        """
         plan, node = update.plan, self._node
         is_in_use = self._cache.epochs.start_s(plan.epoch) <= now
         if not (held and held.epoch == plan.epoch and plan.is_guaranteed and is_in_use):

@@ -23,7 +23,8 @@ from flows.cache import RouteCache
 from flows.fib import Departure, Push, best_first
 from topologies.contacts.contact import DRAIN_S
 
-# How long into an epoch a station waits for its plan. The last epoch's links stay up for longer.
+# How long into an epoch a station waits for that epoch's plan. The previous epoch's links stay up
+# for longer than this.
 _GRACE_S = DRAIN_S / 4
 
 
@@ -35,10 +36,10 @@ class Metering(NamedTuple):
 
 
 class StationSwitch(RequestingStation):
-    """Moves to an epoch's labels and uplinks when it starts, if they have come.
+    """Moves to an epoch's labels and uplinks when the epoch starts, if its plan has come.
 
-    With `is_guaranteed` it waits for no relay, since the satellites' agents deliver any packet that
-    their switches have no rule for.
+    With `is_guaranteed` the station waits for no relay, since the satellites' agents deliver any
+    packet that their switches have no rule for.
     """
 
     def __init__(
@@ -51,7 +52,8 @@ class StationSwitch(RequestingStation):
     ) -> None:
         super().__init__(node, cache, lead_s, holds_packets=not is_guaranteed)
         self._metering, self._is_guaranteed = metering, is_guaranteed
-        #: By epoch and domain. An update that brings a link back waits for its time.
+        #: Both are keyed by epoch and domain. An update that brings a link back waits until the
+        #: time that the relays name.
         self._updates: dict[tuple[int, int], DomainUpdate] = {}
         self._waiting: dict[tuple[int, int], tuple[float, DomainUpdate]] = {}
         self._splits: tuple[Split, ...] = ()
@@ -148,7 +150,8 @@ class StationSwitch(RequestingStation):
 
     def _wait_for_next_epoch(self, epoch: int) -> None:
         due_s = self._cache.epochs.start_s(epoch + 1) + _GRACE_S
-        # Rounding may have left the timer for that time in the epoch before.
+        # By rounding, the timer for `due_s` may fire while the earlier epoch still counts. So the
+        # next timer is always later than now.
         self.call_at(max(due_s, math.nextafter(self.now, math.inf)), self._enter_epoch)
 
     def _with_split(
@@ -159,7 +162,8 @@ class StationSwitch(RequestingStation):
 
 
 class RouterHost(StationSwitch):
-    """For the host of a node that forwards. It hears of plans from the switch's other agent."""
+    """The agent for the host of a node that forwards. The node's other agent, `SatelliteSwitch`,
+    passes plans on to it."""
 
     def ask(self, request: Advertisement) -> None:
         self.emit(Send(Address(SWITCH, self._node), request))

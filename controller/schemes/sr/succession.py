@@ -2,8 +2,9 @@
 
 A relay is in doubt when it does not acknowledge a report, or when an epoch's plan does not come.
 The satellite then polls its domain. Unless the relay answers, or a satellite with a lower number is
-polling too, it becomes the acting relay of those that reply. That also serves a part of a domain
-that is cut off from the rest. Members return to an appointed relay as soon as one writes to them.
+polling too, the poller becomes the acting relay of the satellites that reply. That also serves a
+part of a domain that is cut off from the rest. Members return to an appointed relay as soon as one
+writes to them.
 """
 
 import math
@@ -19,8 +20,8 @@ from flows.cache import RouteCache
 
 # A centre that answers gets this long to appoint a better relay than a poll would find.
 _CENTRE_TURN_S = 3.0
-# Satellites take turns, so that the first poll spares most of the others: in a domain, and among
-# all satellites where there are no domains yet.
+# Satellites poll in turn, so that the first poll makes most others needless. The turns are spread
+# over `_TURNS_S` in a domain, or over `_TURNS_OF_ALL_S` while there are no domains yet.
 _TURNS_S, _TURNS_OF_ALL_S = 0.05, 2.0
 # A timer that is later than this shows a busy controller, and silence then proves nothing.
 _LATE_S = 0.05

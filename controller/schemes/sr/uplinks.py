@@ -16,19 +16,21 @@ class Outlook(NamedTuple):
     """What a station knows of the network."""
 
     epoch: int
-    #: The newest from each relay. They are for an earlier epoch if none has come for this one.
+    #: The newest update from each relay. These are for an earlier epoch if none has come for this
+    #: one.
     updates: tuple[DomainUpdate, ...]
-    #: The links that it has just heard to be down, and to be back.
+    #: The links that the station has just heard to be down, and to be back.
     down: frozenset[Link]
     up: frozenset[Link]
-    #: Its own ports that have only just come back.
+    #: The station's own ports that have only just come back.
     damped: frozenset[int]
 
 
 def uplinks_in_order(
     cache: RouteCache, station: int, outlook: Outlook, target: int
 ) -> tuple[int, ...]:
-    """All its ports. A link that seems to lead nowhere comes last, since that news may be old."""
+    """All the station's ports, the best for `target` first. A link that seems to lead nowhere is
+    kept and comes last, since that news may be old."""
     view = cache.view(outlook.epoch)
 
     def rank(satellite: int) -> tuple[float, ...]:
@@ -58,7 +60,8 @@ def uplinks_in_order(
 
 
 def _faults_at(cache: RouteCache, outlook: Outlook, satellite: int) -> frozenset[Link]:
-    """Two relays may speak for one satellite: the one that it is joined to counts, or the later."""
+    """The shared faults according to the satellite's relay. If two relays count the satellite as a
+    member, a relay that is connected to it is preferred, and then the later update."""
     own = [update for update in outlook.updates if satellite in update.domain.members]
     if own[1:]:
         own = [max(own, key=partial(_authority, cache, satellite))]

@@ -1,4 +1,4 @@
-"""What its plans would cost one relay that shared nothing with any other, in steps."""
+"""Counts the steps that a relay's plans would take if it shared no results with other relays."""
 
 from collections.abc import Hashable
 from typing import NamedTuple
@@ -14,7 +14,8 @@ class _Held(NamedTuple):
 
 
 class WorkMeter:
-    """The relay keeps what its last plan for each epoch needed, and pays for the rest."""
+    """A relay keeps the results that its last plan for each epoch needed, and is charged only for
+    the other searches."""
 
     def __init__(self, cache: RouteCache) -> None:
         self._cache = cache

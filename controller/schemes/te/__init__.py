@@ -1,4 +1,4 @@
-"""`sr` with paths chosen on the ground for their load, by `sr-te` or by a user's planner.
+"""`sr` with load-aware paths, chosen on the ground by `sr-te` or by a user's planner.
 
 Start at `engineer.py`.
 """
@@ -23,7 +23,7 @@ class TeSettings(SrSettings):
 
 
 class PlannerSettings(TeSettings):
-    """The other keys are the planner's own."""
+    """The settings under a user's planner. Unknown keys are passed on to the planner."""
 
     model_config = ConfigDict(extra="allow")
 

@@ -27,12 +27,12 @@ _SMALL_CHANGE, _PATIENCE_S = 0.02, 5
 
 @dataclass
 class _EpochPlan:
-    #: The faults and rates that it was made for; None if the algorithm had more to do.
+    #: The faults and rates that this plan was made for; None if the algorithm had more to do.
     network: object = None
     demands: dict[Pair, float] = field(default_factory=dict)
     made_s: float = 0
     shares: dict[Pair, Shares] = field(default_factory=dict)
-    #: Each version of the buckets with its start, for as long as packets may follow it.
+    #: Each version of the buckets with its start time, kept while packets may still follow it.
     versions: list[tuple[float, dict[Pair, Buckets]]] = field(default_factory=list)
 
 
@@ -87,14 +87,15 @@ class TrafficEngineer(ReliableAgent):
         return count != sum(len(plan.versions) for plan in self._plans.values())
 
     def _plan_epoch(self, epoch: int) -> bool:
-        """Gives whether any bucket has changed."""
+        """Plans the epoch's tunnels if need be. Gives whether any bucket has changed."""
         cache, database = self._cache, self._database
         demands = dict.fromkeys(database.in_use.directed_pairs(), 0.0) | self._meter.demands
         rates = LinkRates(cache.plan, max(self.now, cache.epochs.start_s(epoch)))
         plan, network = self._plans.get(epoch), (database.failed, rates.later_changes)
         if plan and plan.network == network and self._is_alike(plan, demands):
             return False
-        # It goes on from the newest plan, so that an epoch's start moves as few flows as it can.
+        # The algorithm starts from the newest plan, so that an epoch's start moves as few flows as
+        # it can.
         known = (other for n, other in sorted(self._plans.items(), reverse=True) if n <= epoch)
         before = max(known, key=lambda other: other.made_s, default=_EpochPlan())
         routes = cache.routes(cache.view(epoch), database.failed)
@@ -116,8 +117,8 @@ class TrafficEngineer(ReliableAgent):
         return True
 
     def _is_alike(self, plan: _EpochPlan, demands: dict[Pair, float]) -> bool:
-        """Whether the demands are close enough to the plan's to keep it. Among many demands some
-        always drift, and such drift can wait."""
+        """Whether the demands are close enough to the plan's for the plan to be kept. Among many
+        demands some always drift, and such drift can wait."""
         if self.now > plan.made_s + _PATIENCE_S or demands.keys() != plan.demands.keys():
             return demands == plan.demands
         change_mbps = sum(abs(mbps - plan.demands[pair]) for pair, mbps in demands.items())

@@ -1,4 +1,4 @@
-"""Turns stations' byte counters into rates that hold still while the traffic does."""
+"""Turns stations' byte counters into rates that stay constant while the traffic is steady."""
 
 import math
 from collections import defaultdict, deque
@@ -7,18 +7,18 @@ from controller.schemes.sr.messages import CounterReport
 from flows.te.allocation import Pair
 
 _MOST_READINGS, _PACKET_BYTES = 9, 1500
-# A reading that is off by so many standard deviations and this share besides is a new rate. Real
-# switches bring their counters up to date only every 0.1 s.
+# A reading marks a new rate if it misses the expected bytes by `_DEVIATIONS` standard deviations
+# plus the share `_STEP` of those bytes. Real switches update their counters only every 0.1 s.
 _DEVIATIONS, _STEP = 3, 0.25
-# A smaller drift is not passed on, so that it moves no path.
+# A rate that drifts by less than this share is not updated, so that the drift moves no path.
 _DRIFT = 0.03
 
 
 class DemandMeter:
     def __init__(self) -> None:
-        #: In Mbit/s, of whole frames.
+        #: Each pair's rate in Mbit/s, counting whole frames.
         self.demands: dict[Pair, float] = {}
-        #: Times and counts, since the rate last changed.
+        #: Each pair's latest readings (time and byte count) since its rate last changed.
         self._readings: dict[Pair, deque[tuple[float, int]]] = defaultdict(
             lambda: deque(maxlen=_MOST_READINGS)
         )
@@ -29,7 +29,7 @@ class DemandMeter:
 
     def _take_reading(self, pair: Pair, t_s: float, count: int) -> None:
         readings = self._readings[pair]
-        if readings and t_s <= readings[-1][0]:  # it was overtaken
+        if readings and t_s <= readings[-1][0]:  # a later report has overtaken this one
             return
         if readings and count < readings[-1][1]:  # the switch has a new rule
             readings.clear()
@@ -46,5 +46,5 @@ class DemandMeter:
 
 
 def _noise(sent_bytes: float) -> float:
-    """The standard deviation, if packets come at random."""
+    """The standard deviation of a byte count, if packets come at random."""
     return math.sqrt(sent_bytes * _PACKET_BYTES)

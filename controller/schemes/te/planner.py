@@ -17,7 +17,7 @@ from flows.te.tunnels import shares_by_weight
 from topologies.base.errors import InputError
 from topologies.contacts.plan import ContactPlan
 
-# A detour needs some of the TTL too.
+# A planner's path must leave this many hops of the TTL unused, since a detour needs some too.
 _SPARE_HOPS = 16
 
 

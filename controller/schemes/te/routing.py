@@ -1,4 +1,4 @@
-"""What a traffic engineer asks of an algorithm, and `sr-te`'s own answer."""
+"""The interface between the traffic engineer and an algorithm, and `sr-te`'s own algorithm."""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -13,18 +13,18 @@ from topologies.state.rates import LinkRates
 
 
 class Situation(NamedTuple):
-    """For one epoch."""
+    """An algorithm's input for one epoch."""
 
     routes: Routes
     rates: LinkRates
-    #: In Mbit/s, for every pair in use.
+    #: The demand in Mbit/s of every pair in use.
     demands: Mapping[Pair, float]
-    #: The shares that traffic has so far.
+    #: How the previous plan shared each pair's traffic among paths.
     earlier: Mapping[Pair, Shares]
 
 
-#: Gives the shares of the pairs that leave their shortest path, and whether it would give the same
-#: if it were asked again.
+#: An algorithm gives the shares of the pairs that leave their shortest path, and whether it is
+#: done: whether a second call would give the same shares.
 Algorithm = Callable[[Situation], tuple[dict[Pair, Shares], bool]]
 
 

@@ -15,12 +15,12 @@ from topologies.contacts.plan import ContactPlan
 
 
 class Router(StateMachine):
-    """One of these runs on every satellite and station. Override `on_start`, `on_port` and
-    `on_heard`, and keep your state on `self`."""
+    """The base of a user's distributed scheme. An instance runs on every satellite and station.
+    Override `on_start`, `on_port` and `on_heard`, and keep your state on `self`."""
 
     #: Set it if your gateways and points of presence forward. Otherwise those roles are refused.
     supports_gateways = False
-    #: Set it if you route to every node that `has_host`. Otherwise satellites can have none.
+    #: Set it if you route to every node that `has_host`. Otherwise hosts on satellites are refused.
     supports_satellite_hosts = False
 
     def __init__(
@@ -30,7 +30,8 @@ class Router(StateMachine):
         self.__node, self.__plan, self.__table = node, plan, LocalTable(node, cache)
         self.name = plan.constellation.names[node]
         self.is_station = node in plan.constellation.stations
-        #: Whether packets can be addressed to it: true of all stations, and of some satellites.
+        #: Whether packets can be addressed to this node: true of all stations, and of some
+        #: satellites.
         self.has_host = node in plan.constellation.hosts
         #: "satellite", "terminal", "gateway" or "pop".
         self.role = plan.constellation.ground.site(node).role if self.is_station else "satellite"
@@ -40,12 +41,12 @@ class Router(StateMachine):
         self.settings = settings
 
     def peer(self, port: int) -> str | None:
-        """Whom the contact plan has behind a port just now."""
+        """The name of the node that the contact plan has behind a port just now, or None."""
         wire = self.__plan.wire_at(self.__node, port, self.now)
         return self.__plan.constellation.names[wire.far_end(self.__node)[0]] if wire else None
 
     def delay_s(self, port: int) -> float:
-        """The light time to that peer; infinite if there is none."""
+        """The light time to the peer behind a port; infinite if there is none."""
         plan = self.__plan
         wire = plan.wire_at(self.__node, port, self.now)
         return (
@@ -55,7 +56,8 @@ class Router(StateMachine):
         )
 
     def tell(self, port: int, message: object) -> None:
-        """Reaches the peer's `on_heard` after the light time, if the link works."""
+        """Sends a message to the peer behind a port. If the link works, the message reaches that
+        peer's `on_heard` after the light time."""
         self.emit(Tell(port, message))
 
     def count(self, name: str, amount: int = 1) -> None:

@@ -11,25 +11,26 @@ from controller.runtime.reliable import ReliableAgent
 from flows.xy.torus import Torus
 from topologies.contacts.plan import ContactPlan
 
-#: Up to this size, news of a single cut stays within two hops of it.
+#: The most satellites in a cut-off group that is detected. With this limit, news of a single cut
+#: stays within two hops of the cut.
 LARGEST_GROUP = 16
 # The wait before telling neighbours of a changed port, since the switch's new rules are more
 # urgent.
 _HOLD_DOWN_S = 0.005
 
-#: The satellites within 0, 1, 2... hops of one. It ends before a set that is too large for a
-#: group, or with the same set twice, which is then all that the satellite can reach.
+#: The sets of satellites within 0, 1, 2... hops of one satellite. The tuple ends before a set that
+#: is too large for a group, or with the same set twice, which is then all that can be reached.
 Reach = tuple[frozenset[int], ...]
 
 
 class NeighbourReach(NamedTuple):
     reach: Reach
-    #: Whether the sender has not heard the receiver's since their link came up.
+    #: Whether the sender has not heard the receiver's reach since their link came up.
     wants_reply: bool
 
 
 class CutOff(NamedTuple):
-    """From a satellite to its stations."""
+    """A satellite tells its stations whether it is cut off from the rest."""
 
     #: The only satellites that the sender can reach; empty once it has joined the rest again.
     group: frozenset[int]
@@ -46,11 +47,13 @@ class PartitionDetector(ReliableAgent):
         self._node, self._plan, self._torus = node, plan, torus
         self._around = torus.neighbours[node]
         self._largest = min(LARGEST_GROUP, torus.size // 2)
-        #: By neighbour. None if their link has failed since; absent while the grid is whole there.
+        #: The reach that each neighbour last reported, or None if the link to it has failed since.
+        #: A neighbour with no entry is taken to have the reach of an intact grid.
         self._heard: dict[int, Reach | None] = {}
         self._reach: Reach | None = None
         self._owed: set[int] = set()
-        #: By station. None if the link to it has ended since, and the message may have been lost.
+        #: The group that each station was last told of. None if the link to the station has ended
+        #: since, so that the message may have been lost.
         self._told: dict[int, frozenset[int] | None] = {}
 
     def on_port(self, port: int, live: bool) -> None:

@@ -14,7 +14,8 @@ from flows.xy.choice import Choice, Chooser
 from flows.xy.torus import DIRECTIONS
 from topologies.base.links import Link, link_between
 
-# A flow's packets all come with the same node list. A long one is a search, and seldom recurs.
+# Choices are cached by node list, since a flow's packets all come with the same list. A long list
+# belongs to a packet that is searching for a way, and seldom recurs.
 _MOST_REMEMBERED, _LONGEST_REMEMBERED = 64, 32
 
 
@@ -116,7 +117,8 @@ class XySatellite(PartitionDetector):
             self._around.get(in_port),
             record,
         )
-        # The target never reads the list, and its switch cannot remove one.
+        # The last hop drops the node list: the target never reads it, and a switch cannot remove
+        # it.
         if choice and self._around[choice.direction] == target:
             return Choice(choice.direction, ())
         return choice
@@ -146,14 +148,15 @@ class XySatellite(PartitionDetector):
         self.emit(Install(RuleSet.union(pieces)))
 
     def _route_rules(self, target: int) -> RuleSet:
-        """For packets without a node list."""
+        """The rules that forward packets without a node list towards a satellite."""
         if not (best := self._choose(target, 0)):
             return RuleSet()
         piece, label = self._cache.pieces, self._cache.labels.node(target)
         usual = piece(rules.route_rule, label, best.direction, bool(best.record))
         if not best.record:
             return usual
-        # The best way may be a secondary one, but not for a packet that has just come from there.
+        # The best direction may be a secondary one. A packet that has just come from that direction
+        # needs another.
         other = self._choose(target, best.direction)
         assert other
         back = piece(rules.route_rule, label, other.direction, bool(other.record), best.direction)

@@ -1,4 +1,4 @@
-"""A station under X-Y routing, which the paper leaves open."""
+"""A station's agent under X-Y routing. The paper does not say what stations do."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -27,7 +27,8 @@ class AccessFaults(NamedTuple):
 class XyStation(ReliableAgent):
     """Takes from the contact plan the two access satellites with the fewest hops between them.
 
-    It tells the other stations which of its own are lost or cut off, since no satellite would.
+    A station tells the others which of its own satellites are lost or cut off, since no satellite
+    would tell them.
     """
 
     def __init__(self, node: int, cache: RouteCache, torus: Torus) -> None:

@@ -1,7 +1,8 @@
 """Four ways to share nodes among domains of limited capacity.
 
-Each takes the distance from every domain's forwarding relay (rows) to every node (columns), and
-the room left in each domain. It gives each node's domain. No node joins one that is infinitely far.
+Each takes the distance from every domain's forwarding relay (rows) to every node (columns), and the
+room left in each domain. The result is each node's domain. No node joins a domain that is
+infinitely far away.
 """
 
 from collections.abc import Callable
@@ -17,7 +18,7 @@ _MOST_OPTIMAL_CELLS = 40_000_000
 
 
 def dod(distance: Floats, capacity: Ints) -> Ints:
-    """Algorithm 1, with our reading of its last line."""
+    """Algorithm 1 of Chen et al., with `moved_nearer` as our reading of its last line."""
     return moved_nearer(distance, capacity, dod_unadjusted(distance, capacity))
 
 
@@ -133,7 +134,7 @@ def _place_by_replacing(distance: Floats, room: Ints, owner: Ints, node: int) ->
 
 
 def moved_nearer(distance: Floats, capacity: Ints, owner: Ints) -> Ints:
-    """Line 14's adjustment: a node moves to a nearer domain that has room."""
+    """The adjustment in line 14 of Algorithm 1: a node moves to a nearer domain that has room."""
     owner, room = owner.copy(), capacity - np.bincount(owner[owner >= 0], minlength=len(capacity))
     moved = True
     while moved:

@@ -1,4 +1,4 @@
-"""Chooses a region's computing and forwarding relay, by equations 1 to 3."""
+"""Chooses a region's computing and forwarding relay, by equations 1 to 3 of Chen et al."""
 
 from collections.abc import Collection, Iterator, Mapping
 
@@ -41,7 +41,8 @@ class Election:
                 self.clear_s[abs(latitude_deg(at)) > constellation.polar_cutoff_deg] = ahead_s
 
     def capacity(self, computing: int, forwarding: int) -> int:
-        """Equations 5 and 6: the one relay's CPU and the other's memory both have to suffice."""
+        """Equations 5 and 6: the computing relay's CPU and the forwarding relay's memory both limit
+        a domain's size."""
         return int(min(self._hardware.cpu[computing], self._hardware.memory[forwarding]))
 
     def elect(
@@ -51,7 +52,8 @@ class Election:
         ports: Mapping[int, Collection[int]],
         kept: tuple[int | None, int | None],
     ) -> tuple[int, int] | None:
-        """The computing and the forwarding relay. `kept` names one that is to keep its role."""
+        """Elects a region's computing and forwarding relay. `kept` has, for each of the two roles,
+        the satellite that is to keep it, or None."""
         for candidates in self._shortlists(region, free):
             computing, forwarding = (candidates if relay is None else [relay] for relay in kept)
             wanted = set(forwarding)
@@ -65,7 +67,8 @@ class Election:
         return None
 
     def _shortlists(self, region: Ints, free: Collection[int]) -> Iterator[list[int]]:
-        """Central ones that stay out of the caps longest, then ever less fitting ones."""
+        """Lists of candidates to try in turn: first the region's central satellites that stay out
+        of the polar caps longest, then ever less suitable satellites."""
         middle = self._at[region].mean(axis=0)
 
         def by_centrality(nodes: Ints) -> Ints:

@@ -36,7 +36,7 @@ class Domain:
 @dataclass(frozen=True)
 class Partition:
     domains: tuple[Domain, ...]
-    #: No relay has room for these, or reaches them.
+    #: The satellites that no relay has room for, or that none reaches.
     unassigned: frozenset[int]
 
     def moved_since(self, earlier: "Partition") -> int:
@@ -63,7 +63,8 @@ class DomainFormer:
         self.hardware = hardware_of(constellation, settings)
 
     def form(self, view: View, t_s: float, unfit: Collection[int] = ()) -> Partition:
-        """Domains follow the planned links, so a failure moves no satellite."""
+        """Forms domains from scratch. They follow the planned links, so a failure moves no
+        satellite to another domain."""
         network = _in_orbit(view)
         regions = _regions(
             network, view, self._settings.domain_count(len(self._constellation.satellites))
@@ -80,7 +81,8 @@ class DomainFormer:
     def reform(
         self, old: Partition, view: View, t_s: float, unfit: Collection[int], kept: Collection[int]
     ) -> Partition:
-        """For the time ahead: relays that near a polar cap hand over, unless they are `kept`."""
+        """Forms the domains again for the coming time `t_s`. Relays that near a polar cap hand
+        over, unless they are in `kept`."""
         election = Election(self._constellation, self._settings, self.hardware, t_s)
         leaving = np.flatnonzero(election.clear_s <= 1.5 * self._settings.reform_s).tolist()
         elected = self._reelect(old, view, election, {*unfit, *leaving}.difference(kept))
@@ -145,7 +147,8 @@ class DomainFormer:
 
 
 def _in_orbit(view: View) -> Network:
-    """Domains keep to the links between satellites, since those to gateways soon change."""
+    """The network in which domains are formed. It leaves out the links to gateways, since those
+    soon change."""
     in_orbit = view.links[:, 1] < view.stations.start
     kept = in_orbit | (view.links[:, 1] >= view.terminals.start)
     return Network(view.terminals, view.links[kept], view.link_costs[kept])
@@ -162,7 +165,8 @@ def isolated(view: View, failed: Collection[Link]) -> set[int]:
 
 
 def _reaches(network: Network, roots: list[int]) -> Iterator[float]:
-    """How far each relay looks. Among very many, it first tries a few domains' widths."""
+    """The search radii to try in turn. With very many relays, the first is only a few domains'
+    widths. The last is unlimited."""
     if len(roots) > _MOST_SEEING_ALL:
         costs = network.search(roots[:1])[0]
         yield _REACH_IN_DOMAINS * costs[np.isfinite(costs)].max() / len(roots) ** 0.5
@@ -170,7 +174,8 @@ def _reaches(network: Network, roots: list[int]) -> Iterator[float]:
 
 
 def _distances(network: Network, roots: list[int], nodes: Ints, reach: float) -> Floats:
-    """Light time along the links. Single precision, since the matrix is large."""
+    """The light time along the links from each root to each node, in single precision since the
+    matrix is large."""
     distance: Any = np.empty((len(roots), len(nodes)), dtype=np.float32)
     for first in range(0, len(roots), _ROOTS_AT_ONCE):
         block = slice(first, first + _ROOTS_AT_ONCE)
@@ -180,7 +185,8 @@ def _distances(network: Network, roots: list[int], nodes: Ints, reach: float) ->
 
 
 def _regions(network: Network, view: View, count: int) -> list[Ints]:
-    """Spreads the relays: each region grows from the satellite farthest from the earlier ones.
+    """Spreads the relays: each region grows from the satellite farthest from earlier regions'
+    seeds.
 
     The paper ranks all satellites at once, which would put every relay above the same station.
     """

@@ -33,14 +33,15 @@ class DomainSettings(Section):
     memory: Share | None = None
     cpu: Share | None = None
     satellites: dict[str, SatelliteSettings] = Field(default_factory=dict)
-    #: The four weights of equations 2 and 3.
+    #: The four weights of the relays' election, in equations 2 and 3 of Chen et al.
     age_weight: NonNegative = 1
     ground_weight: NonNegative = 1
     memory_weight: NonNegative = 1
     cpu_weight: NonNegative = 1
 
     def domain_count(self, satellites: int) -> int:
-        """By default the paper's 12 for 288 satellites, and domains of bounded size."""
+        """The number of domains. The default is the paper's 12 for 288 satellites, and keeps
+        domains to a bounded size in large shells."""
         if not self.relays:
             return 0
         usual = max(round(math.sqrt(satellites / 2)), satellites // _LARGEST_USUAL_DOMAIN)
