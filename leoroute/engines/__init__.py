@@ -1,5 +1,5 @@
 """The three ways to run a scenario: `simulator/`, `realtime/` and `ovs/`.
 
-`model/` is shared by the first two, and `linux/` by the last two, which `emulator/` runs. Start at
-`simulator/run.py`.
+The first two share `model/`. The last two carry real packets: they share `linux/`, and `emulator/`
+runs a scenario on either. Start at `simulator/run.py`.
 """

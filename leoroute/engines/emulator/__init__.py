@@ -2,5 +2,5 @@
 
 from leoroute.platforms import require_linux
 
-# Before any module here imports Mininet, or a part of Python that only Linux has.
+# Check before any module here imports Mininet, or a part of Python that only Linux has.
 require_linux()

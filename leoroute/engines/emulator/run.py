@@ -122,7 +122,7 @@ def emulate(
     placed = [(constellation.host_named(name, "--exec"), text) for name, text in commands]
     runtime = _require_machine(study, switches, runtime)
     with ExitStack() as stack:
-        # Made out here, on the machine's own loopback; the run's namespaces have another.
+        # Bind the server before entering the run's namespaces, which have their own loopback.
         server = None if dashboard_port is None else stack.enter_context(ApiServer(dashboard_port))
         captures = {}
         for names, file in (pcaps or {}).items():
@@ -167,15 +167,16 @@ def _open_horizon_s(scenario: Scenario, satellites: int) -> float:
 def _require_size(switches: str, constellation: Constellation) -> None:
     require_sendable_traffic(constellation)
     if switches == "ovs":
-        require_room(constellation, ports=0)  # they are known once the contacts are planned
+        require_room(constellation, ports=0)  # ports are unknown until contacts are planned
 
 
 def _require_machine(study: Study, switches: str, runtime: str | None) -> str:
-    """Gives the name of what will run the control plane."""
+    """Checks that the machine can do this run. Returns the name of the control plane's runtime."""
     scenario = study.plan.scenario
     with_frr = scenario.routing.scheme == FRROUTING
-    unused = ["iperf3"] * (Iperf not in map(_generator_of, scenario.traffic))
-    unused += ["ospfd"] * (not with_frr)
+    unused = [] if Iperf in map(_generator_of, scenario.traffic) else ["iperf3"]
+    if not with_frr:
+        unused.append("ospfd")
     if switches == "model":
         if with_frr or runtime:
             what = FRROUTING if with_frr else "--runtime"
@@ -285,7 +286,7 @@ def _play(
         try:
             if not is_open_ended:
                 real_s = options.clock.real_s(duration_s)
-                slowly = f", which take {real_s:g} s" * (real_s > duration_s)
+                slowly = f", which take {real_s:g} s" if real_s > duration_s else ""
                 options.say(f"Up after {startup_s:.1f} s; running for {duration_s:g} s{slowly}")
             net.wait_until(0 if is_open_ended else duration_s)
             value = options.script(net) if options.script else None
@@ -294,8 +295,8 @@ def _play(
                     options.say(slowdown_note(options.clock.slowdown))
                 open_prompt(net, options.say)
             if is_open_ended:
-                # Otherwise links would count drops of packets that the result does not count as
-                # sent.
+                # Stop the senders now, or links would count drops of packets that the result does
+                # not count as sent.
                 for generator in generators:
                     generator.stop_sending()
             end_s = net.now() if is_open_ended else duration_s

@@ -14,7 +14,8 @@ _PATIENCE_S = 2
 
 
 class Command:
-    """It comes from the command line or the caller, and never from a scenario file."""
+    """A shell command on a host. It comes from `--exec` or the Python caller, and never from a
+    scenario file."""
 
     def __init__(self, net: ConstellationNet, station: int, text: str, output: Path) -> None:
         self._net, self._station, self._text, self._output = net, station, text, output
@@ -28,7 +29,8 @@ class Command:
             )
 
     def finish(self) -> CommandResult:
-        """One that is still running is interrupted, with its children, and then killed."""
+        """Collects the output. A command that is still running is first interrupted, with its
+        children, and then killed."""
         if not self._process:
             self.start()
         process = self._process
@@ -40,7 +42,8 @@ class Command:
                 process.wait(_PATIENCE_S)
         with self._output.open("rb") as file:
             output = file.read(_MOST_OUTPUT_BYTES).decode(errors="replace")
-            output += "\n[leoroute: the rest of the output is left out]\n" * bool(file.read(1))
+            if file.read(1):
+                output += "\n[leoroute: the rest of the output is left out]\n"
         return CommandResult(
             station=self._net.plan.constellation.names[self._station],
             command=self._text,

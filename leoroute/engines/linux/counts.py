@@ -1,4 +1,4 @@
-"""What the process that carries real frames counts, in memory that the run reads."""
+"""The counters of the process that carries real frames, in memory shared with the main process."""
 
 from typing import Any
 
@@ -17,7 +17,8 @@ class Tally:
     #: Frames that a switch, or a host, had no room for.
     switch_drops: Int64
     false_alarms: Int64
-    #: On model switches: frames for an agent, and sightings, that Python had no room for.
+    #: On model switches: frames to or from the agents' process, and reports of traced or captured
+    #: frames, that were lost to a full buffer.
     agent_drops: Int64
     lost_sightings: Int64
 
@@ -30,7 +31,7 @@ def note_lateness(tally: Tally, histogram: Any, late_s: float) -> None:
 
 
 class FrameCounts:
-    """Make it before the fork."""
+    """Counters in shared memory. Create them before forking the process that carries the frames."""
 
     def __init__(self, ports: Table[Port]) -> None:
         self.tally = table_of(Tally, 1, shared=True)
@@ -45,7 +46,7 @@ class FrameCounts:
         self._before = int(self._ports["packets"].sum()), int(self._ports["queue_drops"].sum())
 
     def figures(self) -> dict[str, Any]:
-        """Under their names in the result's `emulation`."""
+        """The counts since `reset`, keyed by their names in the result's `emulation`."""
         landed = np.cumsum(self.histogram)
         return {
             "frames": int(self._ports["packets"].sum()) - self._before[0],

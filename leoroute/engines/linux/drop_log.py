@@ -15,18 +15,18 @@ from leoroute.dataplane.tables import c_struct
 from topologies.base.arrays import Floats, Ints
 
 HEAD_BYTES = 36
-#: A UDP probe's payload starts with this, its traffic's number, and its own number.
+#: A UDP probe's payload starts with this mark, its traffic entry's number, and its sequence number.
 PROBE_MARK = 0x8D4C
 _ICMP, _UDP, _ECHO_REPLY, _ECHO_REQUEST = 1, 17, 0, 8
 
 
 class Drop:
-    """What stands before the head in a record."""
+    """The first part of a record. The head of the IP packet follows."""
 
     #: On the run's clock.
     at_s: float
     fate: int
-    #: What these mean is up to the kind of switch.
+    #: The meaning of these three fields depends on the engine: model switches or Open vSwitch.
     place: int
     way_in: int
     way_out: int
@@ -50,7 +50,7 @@ RECORD = np.dtype(
         "itemsize": DROP.itemsize + HEAD_BYTES,
     }
 )
-#: The fate in a record that stands for a packet of which the file has none.
+#: The fate in a placeholder record, for a lost packet that the log does not mention.
 UNSEEN = -1
 
 
@@ -77,18 +77,19 @@ class DropLog:
         os.write(self.fd, bytes(drop) + ip_packet[:HEAD_BYTES])
 
     def of_probes(self, traffic: int, lost: Ints) -> Any:
-        """The last record of each of these probes of that traffic."""
+        """The last record of each probe in `lost`, for the traffic entry with this number."""
         records = self._read(_UDP)
         records = records[records["traffic"] == traffic % 2**16]
         return _last_of(lost, records, records["probe"])
 
     def of_pings(self, source: str, target: str, sent_wall_s: Floats, lost: Ints) -> Any:
-        """The last record of each of these pings between two addresses, or of its reply."""
+        """The last record of each ping in `lost`, or of its reply, between these two addresses."""
         records, near, far = self._read(_ICMP), int(IPv4Address(source)), int(IPv4Address(target))
         ways = np.column_stack((records["icmp_type"], records["source"], records["target"]))
         own = [(_ECHO_REQUEST, near, far), (_ECHO_REPLY, far, near)]
         records = records[(ways[:, None] == own).all(axis=2).any(axis=1)]
-        # Sequence numbers start at 1 and have 16 bits: take the one that was sent at that time.
+        # Sequence numbers start at 1 and wrap at 16 bits. Of the pings with a record's number, take
+        # the one sent nearest to the time in the record's payload.
         nearby = np.searchsorted(sent_wall_s, records["wall_s"])
         indexes = nearby + (records["sequence"].astype(int) - 1 - nearby + 2**15) % 2**16 - 2**15
         is_ours = (indexes >= 0) & (indexes < len(sent_wall_s))
@@ -101,10 +102,11 @@ class DropLog:
 
 
 def _last_of(wanted: Ints, records: Any, indexes: Ints) -> Any:
-    """`wanted` is sorted, and `indexes` says which packet each record is about."""
+    """The latest record of each packet in `wanted`, which is sorted. `indexes` says which packet
+    each record is about."""
     found = np.zeros(len(wanted), RECORD)
     found["fate"] = UNSEEN
     rows = np.flatnonzero(np.isin(indexes, wanted))
     rows = rows[np.argsort(records["at_s"][rows], kind="stable")]
-    found[np.searchsorted(wanted, indexes[rows])] = records[rows]  # a later one replaces an earlier
+    found[np.searchsorted(wanted, indexes[rows])] = records[rows]  # the latest record wins
     return found

@@ -1,4 +1,4 @@
-"""What stands behind the Mininet switches, in network namespaces."""
+"""The fabric: the switches or routers behind Mininet's switch objects, in network namespaces."""
 
 import time
 from abc import ABC, abstractmethod
@@ -15,7 +15,7 @@ CONTROLLER_IP = "192.168.0.1"
 
 
 def ovs_variables(folder: Path) -> dict[str, str]:
-    """The environment in which Open vSwitch's programs keep and find all their files there."""
+    """The environment variables that make Open vSwitch's programs keep all files in `folder`."""
     return {f"OVS_{kind}DIR": str(folder) for kind in ("RUN", "DB", "LOG", "SYSCONF")}
 
 
@@ -28,7 +28,7 @@ class Shard:
 
 class Fabric(ABC):
     def __init__(self, plan: ContactPlan, folder: Path, clock: Clock, sharing: int) -> None:
-        """`sharing` nodes have a namespace between them."""
+        """`sharing` is the number of nodes in each shard. A shard's nodes share one namespace."""
         self.plan, self.folder, self.clock, self._sharing = plan, folder, clock, sharing
         self.names = plan.constellation.switch_names
         nodes = range(len(self.names))
@@ -37,7 +37,7 @@ class Fabric(ABC):
             for n in nodes[::sharing]
         ]
         self.drop_log = DropLog(folder)
-        #: For captures, which follow the run's clock from now on.
+        #: The wall clock minus the run's clock at the start. Captures add it to their time stamps.
         self.wall_lead_s = time.time() - clock.now()
 
     def shard_of(self, node: int) -> Shard:
@@ -47,7 +47,8 @@ class Fabric(ABC):
         return f"{self.names[node]}-eth{port}"
 
     def host_facing(self) -> list[tuple[linux.NetworkNamespace, str]]:
-        """The interfaces at which the hosts' frames come in. "" is all of a namespace's."""
+        """The interfaces at which the hosts' frames come in. The name "" means every interface in
+        that namespace."""
         hosts = self.plan.constellation.hosts.values()
         return [(self.shard_of(h.node).namespace, self.interface(h.node, h.port)) for h in hosts]
 
@@ -64,4 +65,4 @@ class Fabric(ABC):
 
     @abstractmethod
     def rules(self, node: int) -> dict[str, list[str]]:
-        """What the node holds, as its own tools print it."""
+        """The node's flows and groups, or its routes, as `ovs-ofctl` or `ip route` prints them."""

@@ -50,16 +50,17 @@ class ControlReports(Protocol):
 
 
 class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
-    """Scripts may use Mininet's own API, and the methods that docs/python.md lists.
+    """The network that a script gets. It has Mininet's API, and the methods in docs/python.md.
 
-    There is a subclass for each kind of switch, which provides the first four of these parts.
+    There is a subclass for each kind of switch, which sets `fabric`, `counts`, `control` and
+    `runner`.
     """
 
     fabric: Fabric
     counts: FrameCounts
     control: ControlReports
     runner: RealTimeRunner
-    #: It is made when the network starts.
+    #: Set by `start`.
     uncarried: UncarriedFrames
 
     def __init__(self, plan: ContactPlan) -> None:
@@ -69,7 +70,7 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
         self._numbers |= {host.name: host.node for host in self._hosts.values()}
         self._started = False
         self._publish_names()
-        Mininet.inited = True  # or it would change the whole machine's sysctls
+        Mininet.inited = True  # or Mininet would change the whole machine's sysctls
         super().__init__(
             topo=ConstellationTopo(plan),
             switch=lambda name, **params: self.make_switch(self._numbers[name], **params),
@@ -92,11 +93,13 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
 
     @abstractmethod
     def finish_drop_log(self) -> LoopReport | None:
-        """Call it once the last packets have had time to land. It gives the loops too."""
+        """Completes the drop log, and reports any forwarding loops. Call this once the last packets
+        have had time to arrive."""
 
     @abstractmethod
     def explain(self, records: Any, ends: Ints, sent_s: Floats) -> Drops:
-        """For lost packets, each with its last record in the drop log, its ends and its time."""
+        """Says where and why packets were lost. The arguments have a row for each lost packet: its
+        last record in the drop log, its source and target, and when it was sent."""
 
     def make_switch(self, node: int, **params: Any) -> OrbitSwitch:
         shard = self.fabric.shard_of(node)
@@ -112,11 +115,11 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
             self.start_nodes()
 
     def host_problems(self) -> list[str]:
-        """What users' programs should know of."""
+        """Warnings about conditions that affect the user's own programs on the hosts."""
         return [*self.uncarried.warnings(), *{host.problem for host in self.hosts} - {None}]
 
     def stop(self) -> None:
-        """The network goes with its namespaces, when the run ends."""
+        """Does nothing: the kernel removes the network with its namespaces when the run ends."""
 
     def now(self) -> float:
         """Scenario time, in seconds."""
@@ -198,7 +201,7 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
         return self.plan.constellation.host_named(self._own_name(name), "")
 
     def _own_name(self, name: str) -> str:
-        """A node also goes by its host's name, and by its switch's."""
+        """The node's name in the scenario, given that name or the name of its host or switch."""
         node = self._numbers.get(name)
         return name if node is None else self.plan.constellation.names[node]
 
@@ -207,7 +210,7 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
 
     @contextmanager
     def inside(self, station: int) -> Iterator[None]:
-        """In the network namespace of that station's host."""
+        """Runs the block in the network namespace of the station's host."""
         namespace = NetworkNamespace(f"/proc/{self.host_of(station).pid}/ns/net")
         with namespace.entered():
             os.close(namespace.fd)
@@ -224,7 +227,8 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
         return link_between(*link)
 
     def _publish_names(self) -> None:
-        """The hosts inherit the run's own mounts, which the machine does not see."""
+        """Mounts a file with every host's names over /etc/hosts. The hosts inherit the run's
+        mounts, and the rest of the machine does not see them."""
         lines, constellation = ["127.0.0.1 localhost"], self.plan.constellation
         for host in self._hosts.values():
             catalogue = constellation.catalogue_names([own := constellation.names[host.node]])

@@ -1,4 +1,4 @@
-"""Mininet's nouns, as this emulator has them."""
+"""This emulator's subclasses of Mininet's interface, switch, link and controller."""
 
 import os
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from leoroute.engines.linux.fabric import CONTROLLER_IP, Shard, ovs_variables
 from leoroute.engines.linux.system import linux
 from topologies.base.addresses import HOST_PORT
 
-#: In packets. Recent kernels refuse a longer queue.
+#: The queue length of a host's tap, in packets. Recent kernels refuse a longer queue.
 _LARGEST_BURST = 32_767
 
 
@@ -33,7 +33,7 @@ class SwitchPort(Intf):  # type: ignore[misc]
 class OrbitSwitch(OVSSwitch):  # type: ignore[misc]
     """A bridge in one of the fabric's processes. Its shell starts only if it is used."""
 
-    #: Where the data plane has the link to its host: the tap that waits for that host.
+    #: If the terminal has a host link: the name of the tap that will be moved into its host.
     host_tap: str | None = None
 
     def __init__(self, name: str, shard: Shard, ports: list[int], **params: Any) -> None:
@@ -58,7 +58,7 @@ class OrbitSwitch(OVSSwitch):  # type: ignore[misc]
 
     def startShell(self, mnopts: str | None = None) -> None:
         if self._shell_wanted and not self.shell:
-            self.inNamespace = False  # or Mininet would make it a new one
+            self.inNamespace = False  # or Mininet would give the shell a new namespace
             with self.namespace.entered():
                 super().startShell(mnopts)
 
@@ -94,7 +94,8 @@ class OrbitLink(Link):  # type: ignore[misc]
             inner, outer = params["intfName1"], self.intfName(node2, port2)
             with node2.namespace.entered():
                 if node2.host_tap:
-                    # A tap drops what its queue has no room for, and a whole window may come.
+                    # Lengthen the tap's queue: a whole TCP window may come at once, and a tap drops
+                    # what does not fit.
                     moving = f"netns {node1.pid} name {inner} txqueuelen {_LARGEST_BURST}"
                     linux.ip([f"link set {node2.host_tap} {moving}", f"link set {outer} up"])
                 else:

@@ -7,10 +7,11 @@ from controller.openflow.emulator_link import AGENT_DROPS, OVERLOADED
 from leoroute.preflight.limits import MOST_SLOWDOWN
 from leoroute.results.schema import Emulation, Result
 
-# Past these, delays and failure times are off by more than what people compare schemes by.
+# Beyond these limits, delays and failure times are off by more than the differences by which people
+# compare schemes.
 _MOST_MEAN_LATE_MS, _MOST_P99_LATE_MS, _MOST_LAG_MS = 0.5, 10, 200
-# Lateness falls in proportion while the cores keep up, and much faster from a state in which they
-# did not. So the advice is twice what lateness asks for, within these bounds.
+# A slowdown cuts lateness in proportion while the cores keep up, and by much more if they did not.
+# So the advised factor is twice the lateness divided by its limit, kept within these bounds.
 _LEAST_FACTOR, _MOST_FACTOR = 4, 20
 # A machine that is busy for more than this share of the time has no room for bursts.
 _SAFE_LOAD = 0.25
@@ -24,13 +25,14 @@ def overload_warnings(result: Result) -> list[str]:
         return warnings
     enough = min(math.ceil(result.emulation.slowdown * _factor(result)), MOST_SLOWDOWN)
     cure = f". Or add --slowdown {enough}, which should be enough"
-    return [text + cure * text.startswith(OVERLOADED) for text in warnings]
+    return [text + cure if text.startswith(OVERLOADED) else text for text in warnings]
 
 
 def _factor(result: Result) -> float:
     assert result.emulation
     factors = [_LEAST_FACTOR, 2 * max(_excesses(result.emulation))]
-    # TCP sends only what the machine carries, so its want has to be told from the links' rate.
+    # TCP slows down on an overloaded machine, so its measured rate understates its demand. Estimate
+    # the demand from the link rate.
     for flow, asked in zip(result.traffic, result.scenario.traffic, strict=True):
         if flow.kind == "iperf" and result.load and result.load.links:
             fullest = max(result.load.links, key=lambda link: sum(link.utilisation))
@@ -40,7 +42,7 @@ def _factor(result: Result) -> float:
 
 
 def _excesses(emulation: Emulation) -> tuple[float, float]:
-    """How many times as late as allowed the links were, and how many times the runner."""
+    """The links' lateness and the runner's lag, each as a multiple of its limit."""
     mean, p99 = emulation.mean_late_ms, emulation.p99_late_ms
     lag = emulation.max_clock_lag_ms
     return max(mean / _MOST_MEAN_LATE_MS, p99 / _MOST_P99_LATE_MS), lag / _MOST_LAG_MS
@@ -50,7 +52,7 @@ def _signs(result: Result) -> Iterator[str]:
     emulation = result.emulation
     assert emulation
     has_faster_way = emulation.switches == "ovs" and emulation.runtime != "frr"
-    advice = "send less traffic" + ", or use --switches model" * has_faster_way
+    advice = "send less traffic, or use --switches model" if has_faster_way else "send less traffic"
     links, runner = _excesses(emulation)
     if links > 1:
         yield (
@@ -73,7 +75,8 @@ def _signs(result: Result) -> Iterator[str]:
             "traffic, or raise bfd_interval_ms"
         )
     if runner > 1:
+        other_way = "lower time_scale, or " if result.scenario.time_scale > 1 else ""
         yield (
             f"orbits and failures ran up to {emulation.max_clock_lag_ms:.0f} ms behind the clock; "
-            f"{'lower time_scale, or ' * (result.scenario.time_scale > 1)}use fewer satellites"
+            f"{other_way}use fewer satellites"
         )

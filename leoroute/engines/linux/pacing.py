@@ -7,7 +7,8 @@ _LEAST_STORM_S = 0.5
 
 
 def shared_processor_pacing(satellites: int) -> Pacing:
-    """Planning and installing take time in proportion to the satellites, relay after relay."""
+    """Scales the timers with the number of satellites. Planning and installing take time in
+    proportion to that number, and the relays work one after another."""
     usual = Pacing()
     hold_down_s = max(usual.hold_down_s, satellites / 6000)
     return Pacing(

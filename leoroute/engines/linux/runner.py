@@ -25,7 +25,7 @@ class RealTimeRunner(ScenarioRunner):
         self._clock = clock
         #: The run's clock at scenario time 0.
         self.origin = math.nan
-        #: The latest that a move of the orbits or a failure has come.
+        #: The longest that an orbit update or a failure has been applied after it was due.
         self.max_lag_s = 0.0
         self._turn = threading.Condition()
         self._over = False
@@ -42,13 +42,15 @@ class RealTimeRunner(ScenarioRunner):
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        """For other threads: the prompt and the dashboard read and change the same things."""
+        """Holds the runner still, so that another thread, such as the prompt's or the dashboard's,
+        can safely read and change its state."""
         with self._turn:
             yield
             self._turn.notify()
 
     def play(self, until_s: float) -> None:
-        """Returns when it is stopped. Nothing happens that is due at or after `until_s`."""
+        """Applies each event when it is due, until `stop` is called. Events that are due at or
+        after `until_s` are not applied."""
         while not self._over:
             with self._turn:
                 due_s = self.next_due

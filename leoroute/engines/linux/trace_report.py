@@ -14,13 +14,14 @@ from topologies.state.health import Health
 
 class TraceReport(NamedTuple):
     delivered: bool
-    #: As far as it came. A loop is shown once.
+    #: The hops that the packet made. A loop is shown once.
     hops: list[Hop]
-    #: The last node that it reached.
+    #: The last node that the packet reached.
     node: str
     #: For a lost packet: why, in words.
     reason: str | None = None
-    #: The last flow that it matched there, or under `frrouting` the route, and the flow's group.
+    #: The last flow that the packet matched at that node (under `frrouting`, the route), and the
+    #: flow's group.
     rule: str | None = None
     group: str | None = None
 
@@ -114,7 +115,7 @@ class TraceReporter:
         return f"it was sent out of port {port}, which has no working link"
 
     def _is_live(self, node: int, port: int) -> bool:
-        """As the switch believes. Only BFD tells it of a silent failure."""
+        """Whether the switch believes the port to be live. Only BFD reveals a silent failure."""
         if port == CONTROLLER:
             return self._has_controller
         health, has_bfd = self._health(node, port), self._plan.scenario.links.bfd_interval_ms

@@ -1,6 +1,6 @@
-"""Counts what hosts send that no scheme carries: all but IPv4 to another host's address.
+"""Counts the hosts' frames that no scheme carries: all but IPv4 to another host's address.
 
-It listens beside the switches, so it counts alike whichever kind they are.
+The count comes from packet sockets of its own, so it works alike for every kind of switch.
 """
 
 import ctypes
@@ -22,7 +22,7 @@ from leoroute.engines.linux.system.linux import (
 
 _EVERY_TYPE, _IPV4, _ARP, _IPV6 = 0x0003, 0x0800, 0x0806, 0x86DD
 _SO_ATTACH_FILTER, _PACKET_IGNORE_OUTGOING = 26, 23
-#: Where a frame has its type, and its IPv4 destination; and how much of it is kept.
+#: The offsets of a frame's EtherType and IPv4 destination, and the bytes kept of each frame.
 _TYPE_AT, _DESTINATION_AT, _HEAD_BYTES = 12, 30, 34
 # Classic BPF's instructions.
 _LOAD_WORD, _LOAD_HALF, _IF_EQUAL, _IF_ABOVE, _IF_AT_LEAST, _KEEP = 32, 40, 21, 37, 53, 6
@@ -58,7 +58,8 @@ class UncarriedFrames:
 
 
 def _filter(first_address: int, last_address: int, has_arp: bool) -> bytes:
-    """Each instruction has how many others it skips if it is true, and if it is false."""
+    """A classic BPF program that passes only the uncarried frames. An instruction is its opcode,
+    how many instructions to skip if true and if false, and its operand."""
     instructions = [
         (_LOAD_HALF, 0, 0, _TYPE_AT),
         (_IF_EQUAL, 4 * has_arp, 0, _ARP),
@@ -73,7 +74,7 @@ def _filter(first_address: int, last_address: int, has_arp: bool) -> bytes:
 
 
 def _listener(namespace: NetworkNamespace, interface: str, program: bytes) -> socket.socket:
-    """With no interface named, it hears all of the namespace's."""
+    """A filtered packet socket on `interface`, or on all the namespace's if the name is empty."""
     with namespace.entered():
         own = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)  # deaf until it is bound
         code = ctypes.create_string_buffer(program)

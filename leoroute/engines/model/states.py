@@ -27,7 +27,7 @@ from topologies.base.links import Wire
 from topologies.contacts.plan import ContactPlan
 from topologies.state.health import LinkHealth
 
-#: Takes the time, the node, the ingress port and the packet.
+#: Gives a packet to an agent. Arguments: the time, the node, the ingress port and the packet.
 ToAgent = Callable[[float, int, int, Packet], None]
 
 _DROP = Answer(END, fate=DROPPED)
@@ -41,13 +41,14 @@ _ENDINGS = {
 
 class State(NamedTuple):
     node: int
-    #: Negative where an agent has chosen the way out: minus that port.
+    #: The ingress port; or, if an agent has chosen the output port, minus that output port.
     in_port: int
     packet: Packet
-    #: In a select group: how many of its branches the packet is known not to take; -1 once its
-    #: bucket is in `packet`.
+    #: In a select group: how many branches (sets of buckets that act alike) the packet is known not
+    #: to take. It is -1 once the bucket is chosen and stored in `packet`.
     passed_over: int = 0
-    #: Outside the switch of a terminal with a host link: about to go up it, or just down it.
+    #: Set when the packet is at the host's end of a terminal's host link: "sent" before it goes up
+    #: the link to the switch, and "delivered" after it has come down.
     at_host: Literal["sent", "delivered"] | None = None
 
 
@@ -58,7 +59,8 @@ class Punted(NamedTuple):
 
 
 class StateTable(ABC):
-    """A subclass has the data plane, and brings the answers to it."""
+    """Numbers the states and answers them. A subclass owns the data plane, and copies the answers
+    into it."""
 
     def __init__(self, plan: ContactPlan, health: LinkHealth, to_agent: ToAgent) -> None:
         self.plan, self.hosts, self.ports = plan, plan.constellation.hosts, PortTable(plan)
@@ -71,7 +73,7 @@ class StateTable(ABC):
         #: The node of each port.
         self.senders = [node for node, _ in plan.port_index]
         self.senders += [node for node, own in self.ports.host_links.items() for _ in own]
-        #: The packets that agents have been given and have not sent on, by their cargo's identity.
+        #: The packets that agents have been given and have not sent on, keyed by `id(cargo)`.
         self.with_agents: dict[int, Punted] = {}
         self._health, self._to_agent = health, to_agent
         self._has_agents = False
@@ -93,21 +95,21 @@ class StateTable(ABC):
 
     @abstractmethod
     def advance(self, now: float, until_s: float) -> bool:
-        """Moves packets until that time. Stops early, and gives True, if one goes to an agent."""
+        """Moves packets until `until_s`. Returns True early if a packet goes to an agent."""
 
     @abstractmethod
     def send_tracer(self, now: float, source: int, target: int) -> Trace: ...
 
     @abstractmethod
     def send_on(self, now: float, node: int, port: int, packet: Packet) -> None:
-        """For a packet that an agent has dealt with."""
+        """Puts a packet that an agent sends out back into the data plane."""
 
     @property
     def rules_built(self) -> int:
         return sum(switch.rules_built for switch in self.switches)
 
     def reset_links(self, now: float, wires: list[Wire]) -> None:
-        """Loses the packets that are on them."""
+        """Drops the packets on these wires, and forgets the answers of the switches they join."""
         self.cut(now, self.plan.port_indexes(np.array(wires, dtype=np.intp)).ravel())
         self.has_new_settings = True
         for wire in wires:
@@ -127,7 +129,7 @@ class StateTable(ABC):
             self.forget(node)
 
     def forget(self, node: int) -> None:
-        """Call it when a switch might answer differently."""
+        """Forgets a switch's answers. Call this whenever the switch might answer differently."""
         if answered := self._answered.pop(node, None):
             self.invalidate(list(answered))
 
@@ -139,7 +141,7 @@ class StateTable(ABC):
         return self.number(state._replace(at_host="sent") if has_link else state)
 
     def sent_bytes(self, station: int) -> dict[str, int]:
-        """What its switch has counted from its host, for each address."""
+        """The bytes that the station's switch has taken from its host, by destination address."""
         return {address: self.carried_bytes(n) for address, n in self._entries[station].items()}
 
     def punt(self, now: float, state: int, cargo: object) -> None:
@@ -154,7 +156,7 @@ class StateTable(ABC):
         return self.number(State(node, in_port, packet._replace(cargo=None)))
 
     def nodes_at(self, places: Ints) -> Ints:
-        """For places as `loop.place_of_end` gives them."""
+        """The node of each place: a state or a port, as `loop.place_of_end` encodes them."""
         unique, rows = np.unique(places, return_inverse=True)
         nodes = [self.states[n].node if n >= 0 else self.senders[~n] for n in unique.tolist()]
         return np.array(nodes, np.intp)[rows]

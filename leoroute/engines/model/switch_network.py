@@ -1,4 +1,4 @@
-"""A scheme's agents, model switches and the runner, in order of time."""
+"""Runs the events of a scheme's agents, the model switches and the runner in order of time."""
 
 import heapq
 import math
@@ -23,14 +23,17 @@ from topologies.state.health import Health, LinkHealth
 
 # BFD gives up three intervals after the last packet, which left half an interval ago on average.
 _BFD_INTERVALS_TO_FAIL = 2.5
-# A session that is down sends once a second.
+# A BFD session that is down sends only once a second.
 _BFD_RECOVERY_S = 1.0
 
 Data = TypeVar("Data", bound=StateTable)
 
 
 class ModelSwitchNetwork(Generic[Data]):
-    """Made with its first rules in place, at time 0. It is the runner's links and controller."""
+    """A network of model switches, which starts at time 0 with its first rules in place.
+
+    The runner uses this object as both its `Links` and its `Control`.
+    """
 
     def __init__(
         self,
@@ -45,14 +48,16 @@ class ModelSwitchNetwork(Generic[Data]):
         self.ports = self.data.ports
         self.counters: Counter[str] = Counter()
         self.notes: list[tuple[float, Note]] = []
-        # Only the rules around failures are looked at again, and the rest would fill the memory.
+        # The journal keeps only the rules around failures. No others are read back, and they would
+        # fill the memory.
         self._journal: list[Entry] = []
         self._unrecorded: dict[int, tuple[float, RuleSource]] = {}
         self._recording_until_s, self._failures = math.inf, 0
         self._plane: ControlPlane | None = None
         self._network = ControlNetwork(plan, self.health)
         self._bfd_s = 0.0
-        #: What switches are about to notice: when, how many changes the port had had, and what.
+        #: A heap of the port changes that switches have yet to notice: the time due, the port's
+        #: count of changes (to skip superseded ones), the node, the port, and whether it is live.
         self._noticing: list[tuple[float, int, int, int, bool]] = []
         self._changes: Counter[tuple[int, int]] = Counter()
         self.runner = self.make_runner()
@@ -79,14 +84,15 @@ class ModelSwitchNetwork(Generic[Data]):
 
     @property
     def is_running(self) -> bool:
-        """Whether the agents are."""
+        """Whether the agents are running."""
         return self._plane is not None
 
     def counted(self) -> dict[str, int]:
         return {**self.counters, "flow_mods": self.data.rules_built}
 
     def run_until(self, end_s: float, with_runner: bool = True) -> None:
-        """Without the runner, links stay as they are: for the last packets to land."""
+        """Runs all events up to `end_s`. Without the runner, links stay as they are, which lets the
+        last packets of a run arrive."""
         while True:
             noticing_s, control_s, runner_s = self._due_times(with_runner)
             due_s = min(noticing_s, control_s, runner_s)
@@ -153,7 +159,7 @@ class ModelSwitchNetwork(Generic[Data]):
         self.data.set_agents(False)
 
     def tell(self, **conditions: Any) -> None:
-        """The control network sees the broken links by itself."""
+        """Takes only `ground_cut_off`: the control network reads broken links from `health`."""
         self._network.ground_cut_off = conditions.get(
             "ground_cut_off", self._network.ground_cut_off
         )
@@ -180,7 +186,7 @@ class ModelSwitchNetwork(Generic[Data]):
                 self.notes.append((self.now, effect))
 
     def _record(self, node: int, what: PortSeen | RuleSource) -> None:
-        # Time 0 stands for what the network started with.
+        # In the journal, time 0 marks the initial state. A change at time 0 is dated just after.
         started = self._plane and not self._network.instant
         t_s = self.now or (math.ulp(0) if started else 0)
         if t_s <= self._recording_until_s or isinstance(what, PortSeen):

@@ -20,9 +20,11 @@ from topologies.base.addresses import datapath_id
 from topologies.base.clock import Clock
 from topologies.contacts.plan import ContactPlan
 
-# The kernel has room for 1,024 neighbours in all namespaces together. One address needs none.
+# The kernel has room for 1,024 ARP entries in all namespaces together. The veths to the controller
+# all share one MAC address, and so need none.
 _NO_ARP = "address 02:00:00:00:00:02 arp off"
-# It leaves out a packet whose labels were changed before a group found no live bucket.
+# Open vSwitch's counter of packets that its rules dropped. The counter misses a packet whose labels
+# were changed before a group found no live bucket.
 _DROPPED_BY_RULES = "drop_action_of_pipeline"
 
 
@@ -31,7 +33,7 @@ class SwitchFabric(TapFabric):
 
     def __init__(self, plan: ContactPlan, folder: Path, clock: Clock) -> None:
         super().__init__(plan, folder, clock, bridges_per_process(plan.constellation))
-        #: Open vSwitch keeps real time.
+        #: BFD's interval in real milliseconds, since Open vSwitch keeps real time.
         self._bfd_ms = round(clock.real_s(plan.scenario.links.bfd_interval_ms or 0))
         self._instances = [OpenVswitch(shard.folder) for shard in self.shards]
         self._empty_database = folder / "empty.db"
@@ -64,8 +66,9 @@ class SwitchFabric(TapFabric):
         return self._instances[node // self._sharing]
 
     def set_carrier(self, tap: Tap, on: bool) -> None:
-        """Open vSwitch goes by the operational state alone. If the kernel's carrier went too, the
-        daemon's next question about the port would block for milliseconds, in mid-failover."""
+        """Sets only the operational state, which is all that Open vSwitch reads. If the kernel's
+        carrier went too, the daemon's next query of the port would block for milliseconds, in the
+        middle of a failover."""
         tap.set_running(on)
 
     def after_carrier_loss(self, nodes: Collection[int]) -> None:
@@ -134,8 +137,9 @@ class SwitchFabric(TapFabric):
     def _bridge(self, node: int) -> Iterator[str]:
         name = self.names[node]
         yield from ("--", f"--id=@{name}", "create", "Controller", "max_backoff=1000")
-        # A controller that computes for a while is not dead, and a dead one closes its sockets.
-        # An hour and not 0, with which a probe that is already out would time out at once.
+        # Inactivity probes are not wanted: a controller that computes for a while is not dead, and
+        # a dead one closes its sockets. The interval is an hour and not 0, because with 0 a probe
+        # that is already out would time out at once.
         yield from (f'target="tcp:{CONTROLLER_IP}:{DEFAULT_PORT}"', "inactivity_probe=3600000")
         yield from ("--", "add-br", name, "--", "set", "Bridge", name, f"controller=@{name}")
         yield from ("datapath_type=netdev", "fail_mode=secure", "other_config:disable-in-band=true")

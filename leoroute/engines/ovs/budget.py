@@ -9,15 +9,16 @@ from controller.schemes import FRROUTING
 from topologies.base.errors import LeorouteError
 from topologies.constellation import Constellation
 
-# Measured, except that FRRouting's is an estimate; docs/performance.md has the method.
+# Memory use, measured except for FRRouting's, which is an estimate. See docs/performance.md.
 _BASE_MB, _OVS_PROCESS_MB, _SWITCH_MB, _FRR_NODE_MB, _HOST_MB = 300, 14, 1.4, 14, 3
-# A process for each bridge is fastest. Large shells share, up to four to one.
+# One ovs-vswitchd for each bridge is fastest. In large shells, up to four bridges share a process.
 _MOST_SEPARATE, _MOST_SHARED = 100, 4
 _SPARE_DESCRIPTORS = 100
 
 
 def bridges_per_process(constellation: Constellation) -> int:
-    """With BFD all bridges are busy all the time, and it is cheaper to wake them together."""
+    """How many bridges share an ovs-vswitchd. With BFD at least two do, because all bridges are
+    then busy all the time, and it is cheaper to wake them together."""
     least = 2 if constellation.scenario.links.bfd_interval_ms else 1
     return min(max(math.ceil(len(constellation.names) / _MOST_SEPARATE), least), _MOST_SHARED)
 

@@ -62,7 +62,8 @@ def _provide_switching(topo: ConstellationTopo) -> None:
 
 
 class UserspaceSwitch(OVSSwitch):  # type: ignore[misc]
-    """The kernel's datapath may be absent, and older ones match only one label."""
+    """A bridge on the userspace datapath. The kernel's datapath may be absent, and in older kernels
+    it matches only one MPLS label."""
 
     def __init__(self, name: str, **params: Any) -> None:
         # mn would open a management port for each switch, on every address of the machine.

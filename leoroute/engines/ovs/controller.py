@@ -26,7 +26,8 @@ from topologies.base.errors import LeorouteError
 from topologies.contacts.plan import ContactPlan
 from topologies.formats.scenario.files import as_table, as_toml
 
-# On two idle cores Iridium's takes 4 s to load and read the rules back. Busy switches come first.
+# On two idle cores, Iridium's controller takes 4 s to load and read the rules back. It takes longer
+# when the switches are busy, because they have the higher priority until it is ready.
 _SLOW_RESTART_S = 5
 _SLOW_RESTART = (
     f"{emulator_link.OVERLOADED}: the controller took over {_SLOW_RESTART_S} s to restart, so "
@@ -36,22 +37,23 @@ _SLOW_RESTART = (
 
 
 class ControllerProcess:
-    """Can be killed and started again; each new process begins with no memory.
+    """The controller, which can be killed and started again. A new process remembers nothing.
 
-    The runner calls `start` and `kill`, so neither waits: on a busy machine a killed process can
-    take most of a second to go. A thread carries them out in order, and `wait` waits for it.
+    The runner calls `start` and `kill`, so neither may block: on a busy machine a killed process
+    can take most of a second to go. A worker thread carries the calls out in order, and `wait`
+    waits for that thread.
     """
 
     def __init__(
         self, plan: ContactPlan, pacing: Pacing, runtime: str | None, folder: Path, clock: Clock
     ) -> None:
-        """Without a runtime there is no process: the routers need none."""
+        """With `runtime` None no process is started, since FRRouting needs no controller."""
         self.ready = threading.Event()
         self.counters: Counter[str] = Counter()
         self.notes: list[tuple[float, Note]] = []
         self.most_rules: int | None = 0
         self.problems: list[str] = []
-        #: Called again and again while a controller waits for its switches.
+        #: Prompts the switches to connect. Called repeatedly while a controller waits for them.
         self.call_switches: Callable[[], None] = lambda: None
         self._call_every_s = max(0.2, len(plan.constellation.names) / 1000)
         self._runtime = runtime
@@ -79,7 +81,8 @@ class ControllerProcess:
         self._server = socket.create_server(str(line), family=socket.AF_UNIX)
 
     def start_threads(self) -> list[threading.Thread]:
-        """One takes in reports, and one starts and kills. Call it once nothing more will fork."""
+        """Starts the thread that takes in the controller's reports, and the thread that starts and
+        kills the controller. Call this only after the last fork."""
         listener = threading.Thread(target=self._serve, daemon=True)
         listener.start()
         return [listener, self._worker.submit(threading.current_thread).result()]
@@ -91,7 +94,7 @@ class ControllerProcess:
         self.ready.clear()
         if self._killed:
             self._restarting_since = self._conditions.clock.now()
-        # Every address of this namespace: there is no other machine to hear it.
+        # Listening on all addresses is safe: no other machine can reach the run's namespace.
         command = launch.command(self._runtime, "0.0.0.0", DEFAULT_PORT)
         self._process = linux.spawn(command, self._log, **self._variables)
 
@@ -103,7 +106,7 @@ class ControllerProcess:
         # Ryu works in one thread. os-ken has many, and starts more for each switch.
         has_threads = self._runtime == "os-ken"
         for thread in linux.threads_of(process.pid) if has_threads else [process.pid]:
-            with suppress(ProcessLookupError):  # it has just ended
+            with suppress(ProcessLookupError):  # the thread has just ended
                 if self._with_bfd:
                     linux.raise_priority(thread)
                 elif len(os.sched_getaffinity(0)) > 1:
@@ -149,7 +152,7 @@ class ControllerProcess:
         return Journal(self._log.parent)
 
     def tell(self, **conditions: Any) -> None:
-        with self._sending, suppress(OSError):  # a process that has gone; the next will be told
+        with self._sending, suppress(OSError):  # if the process has gone, the next is told
             self._conditions = replace(self._conditions, **conditions)
             if self._line:
                 emulator_link.send(self._line, self._conditions)
@@ -190,7 +193,7 @@ class ControllerProcess:
             for message in emulator_link.receive(self._line):
                 match message:
                     case emulator_link.Ready():
-                        if self._killed:  # the first process has it before the switches start
+                        if self._killed:  # a restart; the first process was given priority earlier
                             self.set_priority()
                         self._end_restart()
                         self.ready.set()

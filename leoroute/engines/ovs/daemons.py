@@ -62,68 +62,73 @@ class OpenVswitch:
         self.vsctl("--no-wait", "init", *settings, *configuration)
 
     def start_switching(self) -> None:
-        """Starts in the thread's network namespace."""
+        """Starts ovs-vswitchd in the calling thread's network namespace."""
         address = self.folder / "db.sock"
         self._spawn("ovs-vswitchd", f"unix:{address}", "--disable-system", "--disable-system-route")
 
     def restart_switching(self) -> None:
-        """The new daemon has the same bridges, and no rules. Call it in the same namespace."""
+        """Replaces ovs-vswitchd by a new daemon with the same bridges and no rules. Call this in
+        the old daemon's network namespace."""
         daemon = self._daemons.pop()
         daemon.kill()
         daemon.wait()
         self.start_switching()
 
     def set_priority(self, bfd_interval_s: float) -> None:
-        """The main thread forwards, the revalidator keeps its cache, and the monitor sends BFD.
+        """Raises the priority of ovs-vswitchd's threads.
 
-        Among real-time threads, a busy switch would keep an idle one from its BFD for too long.
+        The main thread forwards, the revalidator updates the flow cache, and the monitor sends BFD.
+        With BFD no thread gets real-time priority, since a busy switch would then delay an idle
+        switch's BFD for too long.
         """
         for thread in Path(f"/proc/{self._daemons[-1].pid}/task").iterdir():
             name, number = (thread / "comm").read_text(), int(thread.name)
             if bfd_interval_s:
                 raise_priority(number)
-                if name.startswith("monitor"):  # so that it sends several BFD packets a waking
+                if name.startswith("monitor"):  # so that it sends BFD packets in batches
                     let_wake_late(number, bfd_interval_s / 8)
             elif name.startswith(("ovs-vswitchd", "revalidator")):
                 set_realtime_priority(number, rank=1)
 
     def bfd_intervals_ms(self) -> set[int]:
-        """What the sessions that are up expect of their peers."""
+        """The minimum transmit intervals that peers announce, in the BFD sessions that are up."""
         listing = self._appctl("bfd/show")
         pattern = r"Local Session State: up.*?Remote Minimum TX Interval: (\d+)ms"
         return set(map(int, re.findall(pattern, listing, re.S)))
 
     def drop_counters(self) -> dict[str, int]:
-        """Those that are not 0."""
+        """The daemon's coverage counters of drops, by name. Counters at 0 are left out."""
         found = re.findall(
             r"^(\w*drop\w*|rconn_overflow) .*total: (\d+)", self._appctl("coverage/show"), re.M
         )
         return {name: int(count) for name, count in found}
 
     def wake(self) -> None:
-        """The daemon sets no timer for its next try at a controller, and idles for 5 s a time."""
+        """Wakes the daemon, so that it tries the controller again. The daemon sets no timer for
+        that retry, and sleeps for 5 s at a time when idle."""
         with socket(AF_UNIX) as caller:
             caller.setblocking(False)
             caller.connect_ex(self._control_socket)
 
     def drop_cached_flows(self) -> None:
-        """Call it just after a port has lost its carrier. It does not wait.
+        """Asks the daemon to empty its flow cache, without waiting. Call this just after a port has
+        lost its carrier.
 
-        The daemon would go on using the dead port for cached flows until its second revalidation,
-        5 ms later. It needs a few turns of its main loop to learn of the port, and answers ten
-        requests a turn, so the cache is emptied in each of the next turns.
+        The daemon would go on using the dead port for cached flows until its second revalidation, 5
+        ms later. It needs a few turns of its main loop to learn of the port, and answers ten
+        requests a turn. So each request to empty the cache is padded to ten, to fill one turn.
         """
         if self._caller:
             self._caller.close()
         self._caller = socket(AF_UNIX)  # kept open, or the daemon would stop at its first reply
         self._caller.setblocking(False)
-        with suppress(OSError):  # it is being restarted, and then has no cache
+        with suppress(OSError):  # the daemon is being restarted, and so has no cache
             pid = int((self.folder / "ovs-vswitchd.pid").read_text() or 0)
             self._caller.connect(str(self.folder / f"ovs-vswitchd.{pid}.ctl"))
             self._caller.send(_CACHE_DROPS)
             if os.sched_getparam(pid).sched_priority:
-                # At a lower priority, the controller would take the daemon's core on hearing of a
-                # lost port, just when the daemon has to move traffic to the backup.
+                # Briefly rank the daemon above the controller. Otherwise the controller would take
+                # its core on hearing of the lost port, just when traffic has to move to the backup.
                 set_realtime_priority(pid, rank=2)
                 Timer(_FAILOVER_S, _restore_priority, (pid,)).start()
 

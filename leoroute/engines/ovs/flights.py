@@ -1,6 +1,6 @@
-"""Follows each IP packet from link to link, in the process that carries the links.
+"""Follows each IP packet from link to link, in the link process.
 
-That shows loops, and the switch in which a packet was last seen.
+This reveals loops, and the switch in which a packet was last seen.
 """
 
 from dataclasses import dataclass, field
@@ -17,7 +17,8 @@ from topologies.ground.hosts import Hosts
 #: In place of a port's index: from a host, or not known.
 NO_PORT = -1
 _IP_TTL, _IP_TARGET = 8, slice(16, 20)
-# From the source address on. The TTL and the checksum change on the way.
+# The bytes that identify a packet: its IP ID, and its head from the source address on. The TTL and
+# the checksum are left out, because they change on the way.
 _IP_ID, _UNCHANGING = slice(4, 6), slice(12, HEAD_BYTES)
 
 #: A switch, the index of the port that led there, and a destination's address as a number.
@@ -25,7 +26,7 @@ Stream = tuple[int, int, int]
 
 
 class FlightRecord(NamedTuple):
-    #: For each stream of measured packets: each time that it took another port, with that port.
+    #: For each stream of measured packets: when its output port changed, and the new port.
     ways_out: dict[Stream, list[tuple[float, int]]]
     #: How many packets looped; and for the first, when and at which node.
     loops: tuple[int, float, int] | None
@@ -36,14 +37,15 @@ class Flight:
     key: bytes
     head: bytes
     is_measured: bool
-    #: The switch that has it, or whose link has it; since when; and the port that led there.
+    #: The switch that holds the packet, or last sent it; when the packet came there; and the port
+    #: whose link led there.
     node: int
     since: float = 0
     way_in: int = NO_PORT
-    #: The port whose link has it.
+    #: The port whose link the packet is on, or NO_PORT while the packet is in a switch.
     way_out: int = NO_PORT
     ttl: int = 0
-    #: Each port that it has left by, with its labels.
+    #: Each port that the packet has left by, with its labels at the time.
     crossed: list[tuple[object, ...]] = field(default_factory=list)
     has_looped: bool = False
 
@@ -59,7 +61,8 @@ class Flights:
     def leave(
         self, frame: bytes, node: int, port: int, is_tracer: bool, now: float
     ) -> Flight | None:
-        """For a frame that a switch has sent. `port` is an index. None if it holds no IP packet."""
+        """Notes that `node` has sent a frame out of the port with index `port`. Returns the
+        packet's flight, or None if the frame holds no IP packet."""
         labels, header, ip_at = frames.layers(frame)
         if not ip_at:
             return None
@@ -84,7 +87,7 @@ class Flights:
         flight.node, flight.since = node, now
         flight.way_in, flight.way_out = flight.way_out, NO_PORT
         if self._addresses.get(node) == flight.head[_IP_TARGET]:
-            # It may yet be lost in this switch, or its reply may.
+            # Log a provisional drop: the packet, or its reply, may yet be lost in this last switch.
             self.end(flight, DROPPED, now)
 
     def end(self, flight: Flight, fate: int, now: float) -> None:

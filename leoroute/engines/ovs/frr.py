@@ -19,7 +19,7 @@ from topologies.base.clock import Clock
 from topologies.contacts.plan import ContactPlan
 
 _FIRST_ROUTER_ID = IPv4Address("10.128.0.1")
-# With one address everywhere the links need no ARP, which would cost a round trip after each cut.
+# All links share one MAC address, and so need no ARP, which would cost a round trip after each cut.
 _LINK_MAC = "02:00:00:00:00:01"
 # A terminal's links cost more than any path, so nothing is routed through one.
 _TERMINAL_COST, _MOST_COST, _COST_UNIT_S = 30_000, 65_535, 1e-5
@@ -46,7 +46,7 @@ _PRIVATE_FOLDERS = (
 
 
 def bfdd_options(program: Path, folder: Path) -> list[str]:
-    """Until FRRouting 10.1, each bfdd needs a control socket of its own. Later ones have none."""
+    """Before FRRouting 10.1, each bfdd needs its own control socket. Later versions have none."""
     control = [f"--bfdctl={folder}/bfd"] if "--bfdctl" in _usage(program) else []
     return [f"--config_file={folder}/bfdd.conf", *control]
 
@@ -68,13 +68,14 @@ class RouterFabric(TapFabric):
         self._unconverged = list(range(len(self.names)))
 
     def set_carrier(self, tap: Tap, on: bool) -> None:
-        """Linux stops using a next hop only when both have gone."""
+        """Sets the carrier and the operational state: Linux uses a next hop until both go."""
         tap.set_carrier(on)
         tap.set_running(on)
 
     def _drop_queues(self, shard: Shard) -> None:
-        """The link has the queue. One on the tap would also make each lost carrier hold a lock of
-        the whole kernel for milliseconds. Call it inside the shard's namespace."""
+        """Removes the taps' qdiscs, since the link process does the queueing. With a qdisc, each
+        lost carrier would also hold a kernel-wide lock for milliseconds. Call this inside the
+        shard's namespace."""
         commands = (f"qdisc add dev {name} root noqueue\n" for name in self.interfaces_in(shard))
         linux.call(["tc", "-batch", "-"], "".join(commands))
 
@@ -87,8 +88,9 @@ class RouterFabric(TapFabric):
                 commands.append(f"address add {_FIRST_ROUTER_ID + node}/32 dev {name}")
             if host := self.plan.constellation.hosts.get(node):
                 name = self.interface(node, host.port)
-                # ospfd holds external routes back for a second, but advertises a loopback's
-                # address at once. So the host's address is one, which the kernel sends on.
+                # ospfd holds external routes back for a second, but advertises a loopback's address
+                # at once. So the host's address goes on the loopback, and its local route is
+                # replaced by a route to the host.
                 commands += [
                     f"address add {_FIRST_ROUTER_ID + node}/32 dev {name}",
                     f"address add {host.address}/32 dev lo",
@@ -152,7 +154,8 @@ class RouterFabric(TapFabric):
             return {"routes": linux.call(["ip", "-oneline", "route"]).splitlines()}
 
     def _ospf(self, node: int) -> Iterator[str]:
-        """Timers are as short as FRRouting allows: it reacts to the first event without delay."""
+        """The lines of a node's ospfd.conf. Timers are as short as FRRouting allows, so that ospfd
+        reacts to the first event without delay."""
         constellation = self.plan.constellation
         for port in self.plan.ports[node]:
             wire, start_s, _ = self.plan.contacts_of(node, port)[0]
@@ -180,7 +183,7 @@ class RouterFabric(TapFabric):
             self._daemons.append(linux.spawn(command, self.folder / "frr.log"))
 
     def _ask(self, node: int, program: str, command: str) -> str:
-        """Empty while the daemon is starting."""
+        """A daemon's reply to a vty command; empty while the daemon is starting."""
         with socket.socket(socket.AF_UNIX) as line:
             if line.connect_ex(os.fspath(self.shards[node].folder / f"{program}.vty")):
                 return ""

@@ -1,6 +1,6 @@
-"""A record of what a network under stock `mn` makes, so that only that is ever removed.
+"""Records the devices that a network under stock `mn` makes, so that clean-up removes only those.
 
-`leoroute run` needs none: its namespaces take everything with them.
+`leoroute run` needs no record, since all its devices go with its namespaces.
 """
 
 import fcntl
@@ -20,7 +20,7 @@ _RECORD = "made.json"
 
 
 class Claim:
-    """Held, by a lock that dies with the process, while the network is in use."""
+    """One network's record, locked while the network is in use. The lock ends with the process."""
 
     def __init__(self, interfaces: Iterable[str], system_bridges: Iterable[str]) -> None:
         RECORDS.mkdir(mode=0o755, exist_ok=True)
@@ -46,7 +46,7 @@ def present_interfaces() -> set[str]:
 
 
 def remove_abandoned() -> list[str]:
-    """Gives the names of what it removed."""
+    """Removes what networks that are no longer running left behind. Returns the names removed."""
     folders = sorted(RECORDS.iterdir()) if RECORDS.is_dir() else []
     if folders and os.geteuid():
         raise LeorouteError("removing leftovers needs root; run the command with sudo")

@@ -36,10 +36,11 @@ from topologies.state.health import Health
 #: A frame that ends with this is reported at every link that it crosses.
 TRACER_MARK = b"\x8dleoroute:tracer"
 _BURST = 32
-# Full frames that a switch has yet to read at one port. Its socket holds 92 by default.
+# Limits on the full-size frames that a switch has yet to read at one port: up to the first it is
+# keeping up, and at the second it is sent no more. Its socket holds 92 by default.
 _KEEPING_UP, _FULL = 22, 82
 _REAL_PAUSE_S, _LONGEST_PAUSE_S = 0.0008, 0.25
-#: A host has taken a frame in by the time that it is written.
+#: The room at a host's tap is unlimited: the host has taken a frame in when the write returns.
 _ENDLESS = 2**62
 _IDLE_AFTER_S = 1.0
 _LARGEST_FRAME = 9216
@@ -68,18 +69,18 @@ class _End:
     tap: Tap
     port: Port
     settings: Settings
-    #: When in each tick BFD frames land here, from 0 to 1.
+    #: When BFD frames are delivered to this tap, as a fraction of the tick (half a BFD interval).
     bfd_turn: float
     peer: "_End | None" = None
     carrier: bool = False
     capture: int | None = None
     #: How many more frames the switch is known to have room for at this port.
     room: int = _KEEPING_UP
-    #: Control frames remember this count, and are lost if it changes while they fly.
+    #: Counts the link's changes. A BFD or OSPF frame is lost if the count changes on its way.
     cuts: int = 0
-    #: What this port last said, since the link last changed.
+    #: Whether this port's last BFD frame since the link changed said that the session is up.
     is_bfd_up: bool = False
-    #: Until then, a BFD session that is down gets no frame through.
+    #: Until this time, the frames of a BFD session that is down are discarded.
     bfd_resumes_at: float = 0
 
 
@@ -116,9 +117,11 @@ class LinkProcess:
         self._numbers = itertools.count()
         #: A heap with the next arrival, and the index, of each port that has frames.
         self._arrivals: list[tuple[float, int]] = []
-        #: Off their links, where no cut can reach them: when each is due, and from where to where.
+        #: Frames that have left their links, so that no cut can lose them, and await delivery: the
+        #: time due, the sending end, the receiving end, and the frame.
         self._arrived: deque[tuple[float, _End, _End, _Frame]] = deque()
-        #: A heap of when each is due, its number, where it left, and that end's count of cuts.
+        #: A heap of the BFD and OSPF frames on their way: the time due, a serial number, the
+        #: sending end, that end's `cuts` at the time, and the frame.
         self._control_frames: list[tuple[float, int, _End, int, bytes]] = []
         self._resume_at = 0.0
         self._flights = Flights(fabric.plan.constellation.hosts, fabric.drop_log)
@@ -161,8 +164,9 @@ class LinkProcess:
                 self._deliver(now)
 
     def _set_carriers(self) -> None:
-        """On a thread of its own: the kernel may make it wait, and frames should not."""
-        # It waits for each timer's thread to start, which would take long at a lower priority.
+        """Sets carriers in a thread of its own: the kernel may block, and frames must not wait."""
+        # `drop_cached_flows` starts timer threads from here, and waits for each to start. They
+        # inherit this priority, or that wait would be long.
         linux.set_realtime_priority(0, rank=3, is_inherited=True)
         while True:
             self._carriers.get()()
@@ -205,7 +209,7 @@ class LinkProcess:
                 self._arrived.append((due + self._processing_s, end, end.peer, frame))
 
     def _hand_over(self, due: float, end: _End, peer: _End, frame: _Frame, now: float) -> None:
-        """Unless its switch has no room for it."""
+        """Writes a frame to the peer's tap, or drops the frame if that switch has no room."""
         if not peer.room:
             peer.room = max(_FULL - peer.tap.unread_frames(), 0)
         if not (peer.room and self._land(end, peer, frame.content, now)):
@@ -243,17 +247,19 @@ class LinkProcess:
         return True
 
     def _must_wait_for(self, end: _End, late_s: float) -> bool:
-        """Finds the port's room. Past that, a switch would lose frames uncounted, and BFD's too.
+        """Updates `end.room`, and returns whether delivery should pause for that switch.
 
-        Under BFD all data waits for a switch that falls behind. Otherwise TCP keeps the other
-        switches so busy that this one gets no turn for longer than BFD allows.
+        Beyond its room, a switch would lose frames uncounted, BFD's among them. Under BFD all data
+        waits for a switch that falls behind. Otherwise TCP would keep the other switches so busy
+        that this switch would get no CPU time for longer than BFD allows.
         """
         is_patient = bool(self._bfd_tick_s) and late_s < _LONGEST_PAUSE_S
         end.room = max((_KEEPING_UP if is_patient else _FULL) - end.tap.unread_frames(), 0)
         return is_patient and not end.room
 
     def _takes_as_control(self, end: _End, frame: bytes) -> bool:
-        """BFD and OSPF pass the queue, as the messages of every other scheme do."""
+        """Takes a BFD or OSPF frame, and returns whether it did. These frames skip the link's
+        queue, as the control messages of every other scheme do."""
         if end.settings.is_host_link:
             return False
         if self._bfd_tick_s and control_frames.is_bfd(frame):
@@ -272,8 +278,9 @@ class LinkProcess:
         if now < end.bfd_resumes_at and not end.is_bfd_up:
             return
         due = now + end.settings.delay_s
-        # Waking a switch for each frame would take two cores for 66 satellites. So on idle links
-        # they land together, twice in each interval, and each process has its own turn.
+        # Waking a switch for each BFD frame would take two cores for 66 satellites. So on idle
+        # links the frames are delivered in batches, twice an interval, at a different moment for
+        # each daemon.
         if _is_idle(end, now) and _is_idle(peer, now):
             due += (peer.bfd_turn * self._bfd_tick_s - due) % self._bfd_tick_s
         heappush(self._control_frames, (due, next(self._numbers), end, end.cuts, frame))
@@ -305,7 +312,8 @@ class LinkProcess:
                 end.peer = peer if health is Health.UP else None
                 end.capture = self._captures.get(wire.link)
                 if end.cuts:
-                    # A session that is down calls once a real second, whatever the slowdown.
+                    # A BFD session that is down sends once a real second, whatever the slowdown.
+                    # Hold its frames back, so that it still takes a scenario second to recover.
                     end.bfd_resumes_at = now + 1 - 1 / self._fabric.clock.slowdown
                 end.cuts, end.is_bfd_up = end.cuts + 1, False
                 if end.carrier != (health is not Health.DOWN):
@@ -314,8 +322,8 @@ class LinkProcess:
         self._announce(carriers, busy)
 
     def _announce(self, changed: list[_End], busy: list[_End]) -> None:
-        """Sets carriers daemon by daemon, since each rereads all its ports whenever one changes.
-        Many at once take a while, so the daemons that are sending into a cut come first."""
+        """Sets carriers daemon by daemon, since a daemon rereads all its ports when one changes.
+        Many changes take a while, so daemons that are sending into a cut link come first."""
         by_daemon: dict[object, list[_End]] = {end.tap.namespace: [] for end in busy}
         for end in sorted(changed, key=lambda end: end.index):
             by_daemon.setdefault(end.tap.namespace, []).append(end)

@@ -18,7 +18,7 @@ from topologies.base.links import Link
 
 
 class TapLinks:
-    """The handle on the process. Make it before any thread, because it forks."""
+    """The handle on the link process. Create it before any thread, because it forks."""
 
     def __init__(
         self,
@@ -45,11 +45,11 @@ class TapLinks:
         self.listener.start()
 
     def set_health(self, changes: Changes) -> None:
-        with suppress(OSError):  # `check` tells
+        with suppress(OSError):  # `check` reports a dead process
             self._line.send(changes)
 
     def apply_settings(self) -> None:
-        self.set_health([])  # the process applies them after every order
+        self.set_health([])  # the link process applies the settings after every order
 
     def finish_flights(self) -> FlightRecord:
         with suppress(OSError):

@@ -35,7 +35,7 @@ from topologies.state.health import LinkHealth
 
 # Time for the last advertisements to cross the shell, and for the routes to follow.
 _FRR_SETTLING_S = 2
-# It takes a second, unless sessions keep falling for want of CPU time.
+# BFD settles in a second, unless sessions keep failing for want of CPU time.
 _BFD_SETTLING_S = 5
 
 
@@ -115,9 +115,11 @@ class OvsNet(ConstellationNet):
             self._await(self.fabric.is_converged, self.fabric.why_unconverged)
             time.sleep(_FRR_SETTLING_S)
             return
-        # A switch that is refused at its first try backs off for up to 8 s, whatever it is told.
+        # Wait until the controller listens: a switch whose first connection is refused backs off
+        # for up to 8 s, whatever its `max_backoff`.
         self._await(lambda: is_listening(os.getpid(), DEFAULT_PORT), self._why_no_rules)
-        # A switch calls again if it has no answer in a second, and thousands start at once.
+        # Give the controller priority first: a switch reconnects if it has no answer in a second,
+        # and thousands start at once.
         self.control.set_priority()
         self.fabric.start()
         self.control.call_switches = self.fabric.wake
@@ -129,7 +131,8 @@ class OvsNet(ConstellationNet):
             self.runner.at(-math.inf, self._keep_time_before_the_switches)
 
     def _await_bfd(self, fabric: SwitchFabric) -> None:
-        """A session comes up with an interval of a second, and shortens it only a packet later."""
+        """Waits for every BFD session to reach its configured interval. A session comes up with an
+        interval of a second, and shortens it only a packet later."""
         deadline = self.fabric.clock.now() + _BFD_SETTLING_S
         while not fabric.is_bfd_settled():
             if self.fabric.clock.now() > deadline:
@@ -141,9 +144,10 @@ class OvsNet(ConstellationNet):
             time.sleep(0.1)
 
     def _keep_time_before_the_switches(self) -> None:
-        """For the runner's thread, or links would change late while new rules fill the cores.
+        """Ranks the runner's thread above the switches, or links would change late while new rules
+        fill the cores. Call this from that thread.
 
-        The helper threads need the same priority, since it waits for them to free the interpreter.
+        The helper threads need the same priority, since the runner waits for them to free the GIL.
         """
         for thread in (threading.current_thread(), *self._helpers):
             set_realtime_priority(thread.native_id or 0, rank=2)

@@ -1,4 +1,4 @@
-"""Nodes with a tap device for each port. A tap's other side is a descriptor."""
+"""Gives each port of a switch or router a tap device, whose descriptor the link process holds."""
 
 import fcntl
 import os
@@ -21,19 +21,20 @@ _TUNSETIFF, _TUNSETPERSIST, _TUNSETCARRIER = 0x400454CA, 0x400454CB, 0x400454E2
 _IFF_TAP, _IFF_NO_PI = 0x0002, 0x1000
 _RTM_SETLINK, _NLM_F_REQUEST, _IFLA_OPERSTATE = 19, 1, 16
 _DORMANT, _UP = 5, 6
-# What a full frame takes of a socket's buffer.
+# The bytes that a full-size frame takes up in a socket's buffer.
 _FRAME_BYTES = 2304
 
 
 class Tap:
     def __init__(self, name: str, namespace: NetworkNamespace, netlink: socket.socket) -> None:
-        """The thread and `netlink` have to be in the namespace."""
+        """The calling thread and the `netlink` socket have to be in `namespace`."""
         self.namespace = namespace
         self.fd = os.open(DEVICE, os.O_RDWR | os.O_NONBLOCK)
         fcntl.ioctl(
             self.fd, _TUNSETIFF, struct.pack("16sH22x", name.encode(), _IFF_TAP | _IFF_NO_PI)
         )
-        # It then goes with its namespace, all at once; one at a time each would take 15 ms.
+        # Persistent taps are removed all at once with their namespace. One at a time, each would
+        # take 15 ms.
         fcntl.ioctl(self.fd, _TUNSETPERSIST, 1)
         self._netlink = netlink
         self._index = socket.if_nametoindex(name)
@@ -62,13 +63,13 @@ class TapFabric(Fabric):
     def __init__(self, plan: ContactPlan, folder: Path, clock: Clock, sharing: int) -> None:
         super().__init__(plan, folder, clock, sharing)
         self.mtu = LINK_MTU
-        #: By terminal, what its host's tap is called until the host has it.
+        #: By terminal: the name of its host's tap, until the tap is moved into the host.
         self.host_taps: dict[int, str] = {}
         if isinstance(settings := scheme_settings(plan.scenario), XySettings):
             self.mtu += 2 * min(settings.hop_limit, 2 * len(self.names))
 
     def make_taps(self) -> list[Tap]:
-        """One for every port that the plan ever uses, in their order, all without carrier."""
+        """Makes a tap for every port that the plan ever uses, in port order, without carrier."""
         taps = []
         for shard in self.shards:
             with shard.namespace.entered():
@@ -79,7 +80,7 @@ class TapFabric(Fabric):
         return taps
 
     def make_host_taps(self, terminal: int) -> tuple[Tap, Tap]:
-        """The two ends of its host link: the switch's, and the one that its host will take."""
+        """Makes the two ends of a terminal's host link: the switch's tap, and then the host's."""
         shard, port = self.shard_of(terminal), self.plan.constellation.hosts[terminal].port
         self.host_taps[terminal] = f"host{terminal}"
         with shard.namespace.entered():
@@ -106,9 +107,9 @@ class TapFabric(Fabric):
 
     @abstractmethod
     def dropped_by_rules(self, node: int) -> int:
-        """The packets that a node has counted as having no way on. It may miss some, and nodes
-        that share a process share the count."""
+        """How many packets a node has dropped for want of a rule or route. The count may miss some,
+        and nodes that share a process share the count."""
 
     def has_handled_all(self, node: int) -> bool:
-        """Whether its counters show that it has put every frame through its rules."""
+        """Whether the node's counters show that every frame sent to it went through its rules."""
         return False

@@ -23,7 +23,7 @@ class UdpTracers:
 
     def send(self, source: int, target: int) -> Trace:
         for station in {source, target} - self._sockets.keys():
-            # Bound, so that a tracer is not answered with an ICMP error.
+            # Bind the port, so that the target does not answer a tracer with an ICMP error.
             self._sockets[station] = self._open_socket(station)
             self._sockets[station].bind(("", _DISCARD_PORT))
         trace = self._tracers.begin(target, self._clock.now())

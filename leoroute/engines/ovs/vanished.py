@@ -1,8 +1,9 @@
 """What became of a packet that went into a real switch or router, and did not come out.
 
-A packet may vanish at a dead port before the link process sees it. It is then known by the port
-that its predecessors took. Any other counts as dropped only if the node's own counters have that
-many drops, or rule out overload. Otherwise its cause stays unknown.
+A packet may vanish at a dead port before the link process sees it. That port is inferred from the
+port that earlier packets of the same stream took. Any other vanished packet counts as dropped only
+if the node's own counters show that many drops, or rule out overload. Otherwise the cause of its
+loss stays unknown.
 """
 
 import math
@@ -40,7 +41,7 @@ class Evidence(NamedTuple):
     origin: float
     #: Whether the controller had time for every packet that a switch gave it.
     has_controller_kept_up: bool
-    #: For a node with a host: how many packets for other addresses that has discarded.
+    #: For a node with a host: how many packets that host has discarded as addressed to others.
     misdelivered_at: Callable[[int], int]
 
 
@@ -60,14 +61,14 @@ class Inquiry:
         # The link process first sees a packet when it leaves its host's own switch.
         records["place"][is_unseen], records["fate"][is_unseen] = ends[is_unseen, 0], DROPPED
         records["way_in"][is_unseen] = records["way_out"][is_unseen] = NO_PORT
-        # Likewise, the reply to a ping that has arrived is last seen as that request.
+        # Likewise, a reply that is lost in its first switch leaves only its request's record.
         has_arrived = (records["fate"] == DROPPED) & (records["place"] == ends[:, 1]) & ~replies
         is_answer = has_arrived & (records["protocol"] == IPPROTO_ICMP)
         records["way_in"][is_answer], replies = NO_PORT, replies | is_answer
         targets = np.where(replies, ends[:, 0], ends[:, 1])
         fates, nodes, unexplained = records["fate"].copy(), records["place"], list[int]()
         for row in np.flatnonzero(np.isin(fates, (DROPPED, UNDETECTED))).tolist():
-            if nodes[row] == targets[row]:  # all that is left to lose it is the host
+            if nodes[row] == targets[row]:  # only the target host can have lost the packet
                 fates[row] = IN_FLIGHT
             elif (fate := self._at_dead_port(records[row], int(targets[row]))) is None:
                 unexplained.append(row)
@@ -101,7 +102,7 @@ class Inquiry:
         return UNDETECTED if t_s < reported_s + _AFTER_REPORT_S / self._slowdown else DROPPED
 
     def _failure(self, node: int, port: int, t_s: float) -> tuple[float, Health] | None:
-        """Since when a port has had no working link, and in what way."""
+        """Since when a port has had no working link, and the link's health; None if it works."""
         if not (wire := self._plan.wire_at(node, port, t_s)):
             ends_s = (contact.end_s for contact in self._plan.contacts_of(node, port))
             return max((end_s for end_s in ends_s if end_s <= t_s), default=0), Health.DOWN

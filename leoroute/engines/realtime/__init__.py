@@ -1,9 +1,9 @@
-"""Real hosts on model switches, which the data plane carries on the real clock.
+"""Model switches under real hosts: the data plane carries the hosts' frames on the real clock.
 
 Start at `hosts.py`.
 """
 
 from leoroute.platforms import require_linux
 
-# Before any module here imports Mininet, or a part of Python that only Linux has.
+# Check before any module here imports Mininet, or a part of Python that only Linux has.
 require_linux()

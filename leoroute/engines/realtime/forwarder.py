@@ -1,4 +1,4 @@
-"""Starts the forwarding process, and speaks to it."""
+"""Starts the forwarding process, and exchanges messages with it."""
 
 import os
 import socket
@@ -36,7 +36,8 @@ _MOST_MESSAGES = loop.MESSAGE_BYTES // _HEAD.itemsize
 
 
 class Forwarder:
-    """Make it before any thread, because it forks. It compiles while the hosts are made."""
+    """The handle on the forwarding process. Create it before any thread, because it forks. The
+    child compiles its loop while the hosts are being made."""
 
     def __init__(self, fabric: Fabric, ports: PortTable, processing_s: float) -> None:
         with fabric.shards[0].namespace.entered():
@@ -88,13 +89,13 @@ class Forwarder:
         self._send(_packed(replace(message, kind=loop.INJECT)) + frame)
 
     def events(self) -> Iterator[tuple[Message, bytes]]:
-        """Each with its frame, until the process ends."""
+        """Yields each message from the forwarding process, with its frame, until it ends."""
         with suppress(OSError):
             while data := self._line.recv(loop.MESSAGE_BYTES):
                 yield Message(*np.frombuffer(data, _HEAD, 1).item()), data[_HEAD.itemsize :]
 
     def socket_drops(self) -> int:
-        """Frames from the hosts that the process did not read in time. Call it once."""
+        """Frames from the hosts that the process did not read in time. Reading resets the count."""
         return linux.take_packet_counts(self._wire).dropped
 
     def _send(self, message: bytes) -> None:

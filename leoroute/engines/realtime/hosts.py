@@ -49,8 +49,12 @@ class ModelNet(ConstellationNet):
         self._share_out_cores()
 
     def _share_out_cores(self) -> None:
-        """Linux would run a host's TCP inside the write that delivers its frame, and so make other
-        frames late. Receive packet steering moves that to the other cores, where it is allowed."""
+        """Gives the forwarding process the last core, and the hosts' network stacks the others.
+
+        Linux would run a host's TCP inside the write that delivers its frame, and so make other
+        frames late. Receive packet steering moves that work to the other cores, where it is
+        allowed.
+        """
         *others, last = sorted(os.sched_getaffinity(0))
         mask = sum(1 << core for core in others)
         words = ",".join(

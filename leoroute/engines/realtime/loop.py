@@ -1,8 +1,8 @@
 """The forwarding process: frames from the hosts cross the data plane on the real clock.
 
 A frame is read once, moved from hop to hop as a packet, and written when it arrives. The loop is
-compiled and never waits for Python. Messages bring it new answers, and a frame that it has no
-answer for leaves as a message, while the others go on.
+compiled, and never waits for the agents' process, which sends it new answers as messages. A frame
+whose state has no answer is sent to that process in a message, while the other frames go on.
 """
 
 from dataclasses import dataclass
@@ -23,19 +23,20 @@ from leoroute.engines.linux.system.linux import sleep_s
 from leoroute.engines.realtime import syscalls
 from leoroute.engines.realtime.syscalls import Calls
 
-#: A message's kind. The first five come from Python, and the last three go to it.
+#: A message's kind. The first five come from the agents' process, and the last three go to it.
 SET_ANSWER, SET_ENTRY, CUT_PORT, APPLY_SETTINGS, INJECT, STOPPED, NO_ENTRY, SIGHTING = range(8)
 FRAME_BYTES, MESSAGE_BYTES, ETHERNET_BYTES = 1536, 65_536, 14
 
 _BURST = 256
 _NO_ANSWER = Answer()
-# Under load the loop sleeps at least this long, and so leaves the hosts' programs their turns.
+# Under load the loop sleeps at least this long, so that the hosts' programs get CPU time.
 _LEAST_SLEEP_S = 60e-6
 
 
 @dataclass
 class Message:
-    """One about a packet has its frame behind it. The others come several at a time."""
+    """A message between the two processes. A message about a packet is followed by the packet's
+    frame. Other messages are sent in batches."""
 
     kind: int
     state: int = 0
@@ -59,11 +60,12 @@ class Forwarding(NamedTuple):
     #: The bytes of each packet, by its slot.
     frames: Any
     calls: Table[Calls]
-    #: One buffer, as messages and as bytes, and its part behind the first message.
+    #: Three views of one buffer: as messages, as bytes, and the bytes after the first message.
     messages: Table[Message]
     buffer: Any
     frame: Any
-    #: By a host's number: its address, and its interface. By an interface: that number, plus one.
+    #: `addresses` and `receivers` are indexed by host number. `host_at` gives, for an interface's
+    #: index, the host's number plus one.
     addresses: Any
     receivers: Table[Receiver]
     host_at: Any
@@ -71,14 +73,14 @@ class Forwarding(NamedTuple):
     entries: Any
     tally: Table[Tally]
     lateness: Any
-    #: One record for the log of drops, as bytes and as its first part; and the log.
+    #: A buffer for one record of the drop log, as bytes and as a `Drop`; and the log's descriptor.
     record: Any
     drop: Table[Drop]
     drops_fd: int
 
 
 def forward(own: Forwarding) -> None:
-    """Returns when Python has gone."""
+    """Forwards frames until the agents' process has gone."""
     calls, plane = own.calls[0], own.plane
     while True:
         syscalls.compare_clocks(calls)
@@ -132,8 +134,8 @@ def _send(own: Forwarding, at_s: float, state: int, tag: int, frame: Any) -> int
 
 
 def _bucket(frame: Any) -> int:
-    """By FNV-1a of the addresses, and of the ports of TCP and UDP, unless they may be in another
-    fragment."""
+    """The frame's bucket in a select group: an FNV-1a hash of its IP addresses, and of its TCP or
+    UDP ports unless the packet is fragmented."""
     is_whole = len(frame) >= 38 and not (frame[20] & 0x3F or frame[21])
     stop = 38 if is_whole and (frame[23] == 6 or frame[23] == 17) else 34
     mixed = np.int64(2166136261)
@@ -193,7 +195,7 @@ def _head_bytes(own: Forwarding) -> int:
 
 
 def _obey(own: Forwarding, size: int, now: float) -> None:
-    """What came at one time takes effect as a whole, between two frames."""
+    """Applies one batch of messages as a whole, so that no frame sees only part of the batch."""
     plane, first = own.plane, own.messages[0]
     if first.kind == INJECT:
         if loop.free_slots(plane):

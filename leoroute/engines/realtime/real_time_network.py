@@ -1,7 +1,7 @@
 """The model switches' network, kept in step with the real clock.
 
-Agents, failures and orbits keep the simulator's order of events, each when the clock reaches it. If
-they fall behind, frames go on by the last table, and the lag is reported.
+The events of agents, failures and orbits run in the simulator's order, each when the clock reaches
+its time. If they fall behind, frames follow the last published table, and the lag is reported.
 """
 
 import math
@@ -27,7 +27,7 @@ from topologies.base.garbage_collector import rare_collections
 from topologies.base.links import Link
 from topologies.contacts.plan import ContactPlan
 
-# The prompt and the API get their turn at least this often, in scenario time.
+# The runner frees its lock for the prompt and the API at least this often, in scenario time.
 _SLICE_S = 0.005
 
 
@@ -66,7 +66,7 @@ class ModelFabric(Fabric):
 
 
 class RealTimeNetwork(ModelSwitchNetwork[ForwardingTable]):
-    """To the emulator it is the links and the controller."""
+    """The model switches on the real clock. The emulator uses this as its links and controller."""
 
     runner: "_Runner"
     _listener: threading.Thread
@@ -157,7 +157,7 @@ class _Runner(RealTimeRunner):
                     self._catch_up(min(self.clock(), self._next_s() + _SLICE_S))
                     network.data.take_stopped(network.now)
                     due_s = self._next_s()
-                # Even with work waiting, so that other threads can take the lock.
+                # Wait briefly even if work is due, so that other threads can take the lock.
                 self._woken.wait(min(max(self._clock.real_s(due_s - self.clock()), 1e-5), 0.5))
         except Exception as error:
             self.error = error

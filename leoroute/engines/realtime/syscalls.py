@@ -10,7 +10,7 @@ from numba import types
 from leoroute.dataplane.tables import Int64, Table, table_of, view_of
 
 _DONT_WAIT, _POLL_IN, _WALL, _MONOTONIC = 0x40, 1, 0, 1
-# If reading the clocks takes longer, the process was paused between them.
+# If reading both clocks takes longer than this, the process was paused between the readings.
 _LONGEST_READING_S = 20e-6
 
 
@@ -81,7 +81,7 @@ class Calls:
 
 
 def calls_for(line: int, wire: int, slowdown: float) -> Table[Calls]:
-    """`line` leads to Python, and `wire` is the hosts' packet socket."""
+    """`line` is the socket to the agents' process, and `wire` is the hosts' packet socket."""
     table = table_of(Calls, 1)
     own, at = view_of(Calls, table)[0], cast(Any, ctypes.addressof)
     own.time_at, own.line_at, own.header_at = at(own.time), at(own.line), at(own.header)
@@ -104,7 +104,7 @@ def _real_s(calls: Calls, clock: int) -> float:
 
 
 def compare_clocks(calls: Calls) -> None:
-    """The lead is never too large, which would make frames early."""
+    """Updates `wall_lead_s`, erring low, since too large a lead would deliver frames early."""
     before_s, wall_s = _real_s(calls, _MONOTONIC), _real_s(calls, _WALL)
     after_s = _real_s(calls, _MONOTONIC)
     if after_s - before_s < _LONGEST_READING_S:
@@ -112,14 +112,15 @@ def compare_clocks(calls: Calls) -> None:
 
 
 def receive_frame(calls: Calls, room: Any) -> int:
-    """Gives its size, or -1. `calls.address` and `sent_s` then tell where and when it came."""
+    """Reads a frame into `room`. Returns its size, or -1 if none waits. `calls.address` and
+    `sent_s` then tell where and when the frame came in."""
     calls.piece.base, calls.piece.size = _start(room), len(room)
     calls.header.name_bytes, calls.header.control_bytes = 20, 32
     return int(_recvmsg(calls.wire.fd, calls.header_at, _DONT_WAIT))
 
 
 def sent_s(calls: Calls) -> float:
-    """When the host sent it, so that a wait in the socket counts as lateness."""
+    """When the host sent the frame just read, so that a wait in the socket counts as lateness."""
     stamp, now = calls.control.stamp, clock_s(calls)
     stamped_s = stamp.seconds + stamp.nanoseconds * 1e-9 - calls.wall_lead_s
     return min(stamped_s / calls.slowdown, now) if calls.header.control_bytes else now
@@ -131,7 +132,7 @@ def send_frame(calls: Calls, frame: Any, interface: int) -> bool:
 
 
 def receive_message(calls: Calls, room: Any) -> int:
-    """Gives its size; -1 if there is none, and 0 once Python has gone."""
+    """Reads a message. Returns its size, -1 if none waits, or 0 if the agents' process has gone."""
     return int(_recv(calls.line.fd, _start(room), len(room), _DONT_WAIT))
 
 
@@ -140,7 +141,8 @@ def send_message(calls: Calls, message: Any) -> bool:
 
 
 def wait(calls: Calls, wait_s: float, for_frames: bool) -> None:
-    """For less than a real second. A message ends it."""
+    """Sleeps for `wait_s` real seconds, which must be less than 1. A message ends the sleep early,
+    and so does a frame if `for_frames`."""
     calls.time.seconds, calls.time.nanoseconds = 0, int(wait_s * 1e9)
     _ppoll(calls.line_at, 1 + for_frames, calls.time_at, 0)
 

@@ -1,4 +1,4 @@
-"""Keeps the forwarding process's table ahead of the frames.
+"""Fills the forwarding process's table of answers before frames need them.
 
 Whenever a switch's rules or ports change, every state that traffic can reach is answered anew, and
 only then published. So frames follow the old answers or the new, and do not wait for either.
@@ -30,7 +30,8 @@ from topologies.base.links import Link, link_between
 from topologies.contacts.plan import ContactPlan
 from topologies.state.health import LinkHealth
 
-# A state that no entry leads to any more is kept up for this long, for the frames that are in it.
+# A state that new packets no longer reach keeps its answer for at least this long, for the frames
+# that are still in it.
 _LINGER_S = 1.5
 _MOST_READY_PAIRS = 256
 
@@ -53,9 +54,9 @@ class ForwardingTable(StateTable):
         self.forwarder = Forwarder(fabric, self.ports, self.processing_s)
         #: The run's clock at scenario time 0; None until the process runs.
         self.origin: float | None = None
-        #: The most that a change of the table has come after its time.
+        #: The longest that a change of the table has been published after it was due.
         self.max_lag_s = 0.0
-        #: Frames that wait for Python. Another thread fills it.
+        #: Frames that the forwarding process has handed over. The thread in `listen` adds to it.
         self.stopped: deque[tuple[Message, bytes]] = deque()
         self._answers: dict[int, Answer] = {}
         self._stale: set[int] = set()
@@ -83,7 +84,7 @@ class ForwardingTable(StateTable):
         self._stale.update(self._answers.keys() & states)
 
     def advance(self, now: float, until_s: float) -> bool:
-        """The frames move by themselves; it only remains to publish what has changed by `now`."""
+        """Only publishes what has changed by `now`: the forwarding process moves the frames."""
         self.publish(now)
         return False
 
@@ -94,7 +95,7 @@ class ForwardingTable(StateTable):
             self._commands.append(Message(loop.APPLY_SETTINGS))
         if not (self.origin and (self._stale or self._commands)):
             return
-        if now > self._swept_s + _LINGER_S:  # first, while the entries still lead the old way
+        if now > self._swept_s + _LINGER_S:  # sweep first, while the old answers still stand
             self._sweep(now)
         changes, waiting, self._stale = [], list(self._stale), set()
         answered = set(waiting)
@@ -109,7 +110,8 @@ class ForwardingTable(StateTable):
                 if onward not in self._answers and onward not in answered:
                     answered.add(onward)
                     waiting.append(onward)
-        # The last found go first, in case there are too many for one message.
+        # Send the states found last first. If the changes need several batches, new states then
+        # have answers before frames are led to them.
         commands, self._commands = [*reversed(changes), *self._commands], []
         if commands:
             self.forwarder.command(commands)
@@ -141,7 +143,8 @@ class ForwardingTable(StateTable):
                 self._resume(message, frame)
 
     def listen(self, wake: Callable[[], None]) -> None:
-        """For a thread of its own. It touches nothing that the control plane does."""
+        """Takes in the forwarding process's messages. This runs in a thread of its own, and touches
+        nothing that the control plane uses."""
         for message, frame in self.forwarder.events():
             if message.kind != loop.SIGHTING:
                 self.stopped.append((message, frame))
@@ -175,7 +178,7 @@ class ForwardingTable(StateTable):
         self.forwarder.inject(message, frame)
 
     def _sweep(self, now: float) -> None:
-        """Gives up the states of earlier paths, or each change would answer them all again."""
+        """Forgets the states of earlier paths, or each change would answer them all again."""
         self._swept_s, reached = now, set[int]()
         waiting = list(self._announced.values())
         while waiting:

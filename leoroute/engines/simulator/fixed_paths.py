@@ -23,7 +23,7 @@ class FixedPaths:
         rate_mbps: float,
         queue_packets: int,
     ) -> None:
-        """Each path is a list of nodes. An empty one loses its packets."""
+        """Each path is a list of nodes. Packets on an empty path are dropped."""
         ports: dict[tuple[int, int], int] = {}
         self._answers, self._entries = list[Answer](), list[int]()
         for path in paths:
@@ -37,7 +37,7 @@ class FixedPaths:
         settings["delay_s"][:] = [delay_s(*hop) for hop in ports]
 
     def send(self, sent_s: Floats, paths: Ints, size_bytes: int) -> Packets:
-        """Into empty queues: at each of these times, a packet on the path of that number."""
+        """Sends packet n at `sent_s[n]` along path number `paths[n]`. All queues start empty."""
         simulator = Simulator(self._settings, table_of(Port, len(self._settings)), 0)
         simulator.make_room_for(len(self._answers))
         for state, answer in enumerate(self._answers):

@@ -15,7 +15,7 @@ from topologies.base.garbage_collector import rare_collections
 from topologies.scenario.schema import Scenario
 
 _PROGRESS_STEPS = 100
-# An agent that has had a packet for longer has dropped it.
+# If an agent has held a packet for longer than this, the packet is taken to be dropped.
 _LONGEST_WITH_AGENT_S = 0.1
 
 

@@ -42,7 +42,7 @@ class SimulatedTable(StateTable):
         self.simulator.load(probes, self._transfers)
 
     def measurements(self, now: float) -> list[Measurement]:
-        """Once the run is over."""
+        """A measurement for each traffic entry. Call this once the run is over."""
         self.simulator.give_up(now, cast(Any, self.with_agents.values()))
         return [
             self._transfers.measurement(number)
@@ -90,7 +90,7 @@ class SimulatedTable(StateTable):
             if reason == SEEN:
                 self.see_tracer(packet.tag, status.port, packet.state, status.now_s)
             elif reason == UNANSWERED:
-                answer = self.answer(status.now_s, packet.state)  # which may replace the table
+                answer = self.answer(status.now_s, packet.state)  # may replace `simulator.plane`
                 simulator.plane.answers[packet.state] = answer
             else:
                 self.punt(status.now_s, packet.state, simulator.take_packet())

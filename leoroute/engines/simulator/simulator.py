@@ -28,16 +28,16 @@ class Probes(NamedTuple):
     """What one endpoint sends. The arrays have a value for each packet."""
 
     sent_s: Floats
-    #: The state that each starts in.
+    #: The state that each packet starts in.
     states: Ints
     size_bytes: int
     buckets: Ints | int = 0
-    #: For ping, the state that the answers start in.
+    #: For ping, the state that the replies start in.
     echo_state: int | None = None
 
 
 class TakenPacket(NamedTuple):
-    """One that is outside the data plane: with an agent, or about to be sent."""
+    """A packet that is outside the data plane: with an agent, or about to be sent."""
 
     packet: Packet
     header: Header | None = None
@@ -54,7 +54,7 @@ class Simulator:
 
     @property
     def packet(self) -> Packet:
-        """The one that `run` has stopped for."""
+        """The packet that made `run` stop."""
         return self._packets[self.status.slot]
 
     def load(self, traffic: Sequence[Probes], transfers: Transfers | None = None) -> None:
@@ -80,8 +80,8 @@ class Simulator:
             self._load_transfers(transfers, 1 + 2 * len(traffic))
 
     def give_up(self, now: float, with_agents: Iterable[tuple[float, int, TakenPacket]]) -> None:
-        """At the end of a run, counts as lost the probes that still wait in a queue, and those that
-        an agent has kept. For the latter it takes the time and the state in which they came."""
+        """At the end of a run, counts as lost the probes that are still queued or with an agent.
+        `with_agents` gives each held packet with the time and state in which the agent got it."""
         for at_s, state, taken in with_agents:
             self._note_fate(taken.packet, DROPPED, at_s, state)
         for port in np.flatnonzero(self.plane.ports["first"]).tolist():
@@ -91,7 +91,7 @@ class Simulator:
                 slot = self._packets[slot].next
 
     def record_of(self, number: int) -> Packets:
-        """For that place in the traffic. The drops' places are those of `loop.place_of_end`."""
+        """The packets of `traffic[number]`. Drops' places are encoded as in `loop.place_of_end`."""
         own = np.asarray(self._transport.probes)[slice(*self._stops[number : number + 2])]
         lost = own[is_lost := own["fate"] != DELIVERED]
         delays_s = own["ended_s"] - own["sent_s"]
@@ -111,7 +111,7 @@ class Simulator:
             self.plane = self.plane._replace(answers=answers, carried=carried)
 
     def take_packet(self) -> TakenPacket:
-        """A copy of the one that `run` has stopped for, which leaves the data plane."""
+        """Removes the packet that made `run` stop from the data plane, and returns a copy."""
         header = copy(self._headers[self.status.slot]) if self._tcp else None
         taken = TakenPacket(copy(self.packet), header)
         compiled(loop.release)(self.plane)
@@ -126,9 +126,10 @@ class Simulator:
             self._headers[slot] = header
 
     def run(self, until_s: float) -> int:
-        """Gives the reason for which it has stopped, as `advance` does."""
+        """Runs until `until_s`, or until a packet needs the caller. Returns the reason for
+        stopping, as `loop.advance` does."""
         if self._first_event.due_s > until_s and not self.status.is_switching:
-            return loop.IDLE  # as between most control messages, and it saves the call
+            return loop.IDLE  # usual between control messages; this saves the compiled call
         run = compiled(endpoints.run)
         while True:
             reason = run(self.plane, self._transport, self._tcp, float(until_s))

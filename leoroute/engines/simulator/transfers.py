@@ -33,7 +33,7 @@ _OPENING_S = 0.1
 
 
 class _Wanted(NamedTuple):
-    """One connection."""
+    """What the scenario asks of one connection."""
 
     source: int
     target: int
@@ -42,7 +42,8 @@ class _Wanted(NamedTuple):
 
 
 def require_known_congestion(scenario: Scenario) -> None:
-    """Also runs a user's file, so that its errors come before anything is started."""
+    """Rejects a congestion control that the simulator lacks. Also loads a user's own congestion
+    control file, so that its errors show before anything is started."""
     for number, flow in enumerate(scenario.traffic):
         if file := scenario.congestion_files.get(number):
             class_in(file, CongestionControl)
@@ -72,7 +73,7 @@ class Transfers:
         )
         self.tcp.samples["at_s"][:] = np.concatenate(list(times.values()))
         self.connections = view_of(Connection, self.tcp.connections)
-        #: The object of each connection that has a user's congestion control.
+        #: By connection: the instance of the user's congestion control, where one is used.
         self.users_controls: dict[int, UsersControl] = {}
         for number, flow in flows.items():
             draws = np.random.default_rng([scenario.seed, number])
@@ -85,7 +86,7 @@ class Transfers:
                     self.connections[row].tcb.algorithm = congestion.BUILT_IN[name]
 
     def measurement(self, number: int) -> Transfer:
-        """For that place in the traffic, once the run is over."""
+        """What `traffic[number]` achieved. Call this once the run is over."""
         scenario, rows = self._plan.scenario, self._rows[number]
         flow, own = scenario.traffic[number], [self.connections[row] for row in rows]
         compiled(connection.take_last_samples)(self.tcp)
@@ -179,7 +180,8 @@ class Transfers:
 
 
 def _set_application(own: Application, flow: Traffic, wanted: _Wanted, phase: float) -> None:
-    """A demand writes segment by segment, out of step with the others. iperf3 writes blocks."""
+    """Sets how the sending application writes. A matrix's demand writes one segment at a time, out
+    of phase with the other demands. Any other transfer writes blocks, as iperf3 does."""
     own.segments, own.last_segment_bytes = application.ENDLESS, MSS
     if wanted.size_bytes:
         own.segments = math.ceil(wanted.size_bytes / MSS)
@@ -191,6 +193,6 @@ def _set_application(own: Application, flow: Traffic, wanted: _Wanted, phase: fl
 
 
 def _ranges(parts: dict[int, Any]) -> dict[int, range]:
-    """The rows that each has, if they stand one after another."""
+    """The rows that each part takes up when all parts are laid end to end in one table."""
     stops = np.cumsum([0, *map(len, parts.values())]).tolist()
     return {key: range(stops[n], stops[n + 1]) for n, key in enumerate(parts)}

@@ -1,4 +1,4 @@
-"""The running network, as the HTTP API and the live map ask for it."""
+"""Answers the requests of the HTTP API and the live map from the running network."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -23,7 +23,7 @@ class LiveNetwork:
         return live_page(self._constellation)
 
     def frame(self) -> Mapping[str, Any]:
-        """For the page alone; it may change between releases."""
+        """One update of the live map. Only that page uses it, so it may change between releases."""
         t_s, links = self._links()
         domains = self._net.domains()
         with self._runner.paused():

@@ -19,7 +19,7 @@ from topologies.base.errors import InputError
 
 class Prompt(CLI):  # type: ignore[misc]
     def default(self, line: str) -> None:
-        """Mininet knows a host by one name. This also takes any other that its node has."""
+        """Mininet knows a host by one name. This lets a command start with any name of its node."""
         with suppress(ValueError, InputError):
             words = shlex.shlex(rest := io.StringIO(line), posix=True)
             words.whitespace_split = True
@@ -76,7 +76,7 @@ class Prompt(CLI):  # type: ignore[misc]
 def open_prompt(net: ConstellationNet, say: Callable[[str], None]) -> None:
     hosts = " ".join(host.name for host in net.hosts[:12])
     say(f"Hosts: {hosts}. Try `pingall`, `trace A B`, `fail`, `help`; `exit` ends the run.")
-    # Standard output is the result's.
+    # Redirected standard output is reserved for the result, so the prompt then uses standard error.
     sys.stdout.flush()
     if not os.isatty(1):
         os.dup2(2, 1)

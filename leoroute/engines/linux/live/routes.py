@@ -1,4 +1,4 @@
-"""What each route answers."""
+"""The routes of the HTTP API, and the reply to each."""
 
 import json
 from collections.abc import Iterable, Mapping

@@ -1,4 +1,5 @@
-"""Serves the API on loopback, and keeps out whoever should not drive a process that is root."""
+"""Serves the API on loopback. The process may be root, so requests from other sites are refused,
+and changes need a token."""
 
 import errno
 import json
@@ -26,7 +27,7 @@ class ApiServer(ThreadingHTTPServer):
     backend: Backend
 
     def __init__(self, port: int) -> None:
-        """Takes the port at once, so that a busy one is found before the network is built."""
+        """Binds the port at once, so that a port in use is reported before the network is built."""
         try:
             super().__init__(("127.0.0.1", port), _Handler)
         except OSError as error:
@@ -39,7 +40,7 @@ class ApiServer(ThreadingHTTPServer):
 
     @property
     def url(self) -> str:
-        """A browser keeps the part after the # to itself, so the token is in no log."""
+        """The live map's URL. A browser does not send the fragment, so the token is in no log."""
         return f"http://127.0.0.1:{self.server_port}/#token={self.token}"
 
     def start(self, backend: Backend) -> None:
@@ -47,7 +48,7 @@ class ApiServer(ThreadingHTTPServer):
         threading.Thread(target=self.serve_forever, daemon=True).start()
 
     def handle_error(self, request: Any, client_address: Any) -> None:
-        """A browser that leaves in the middle of an answer is no news."""
+        """Prints nothing: a browser that disconnects during a reply is not worth reporting."""
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -70,10 +71,11 @@ class _Handler(BaseHTTPRequestHandler):
     do_POST = do_GET
 
     def log_message(self, format: str, *args: Any) -> None:
-        """The console belongs to the run."""
+        """Logs no requests, which would mix with the run's own output on the console."""
 
     def _check_sender(self) -> None:
-        """Another site could point its own name at 127.0.0.1, or post from a page of its own."""
+        """Checks `Host` and `Origin`. Another site could point its own name at 127.0.0.1 (DNS
+        rebinding), or post from a page of its own."""
         hosts = self.server.hosts
         if self.headers.get("Host", "").lower() not in hosts:
             raise Refusal(HTTPStatus.FORBIDDEN, f"the Host must be {min(hosts)}")

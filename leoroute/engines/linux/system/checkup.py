@@ -1,4 +1,4 @@
-"""Tries what the emulator will do, since an installed package can still fail to start."""
+"""Checks the machine by trying namespaces and controllers: an installed package can still fail."""
 
 import os
 import socket
@@ -22,7 +22,7 @@ def checkup() -> Iterator[Requirement]:
     yield from (needs := list(requirements()))
     if all(need.ok or need.optional for need in needs):
         yield _namespaces()
-    # `run` takes Ryu where it is installed, so a broken one is no small matter.
+    # `leoroute run` uses Ryu wherever it is installed, so an installed Ryu has to work.
     if has_ryu := find_spec("ryu") is not None:
         yield _controller("Ryu", "ryu", optional=False)
     else:
@@ -32,7 +32,7 @@ def checkup() -> Iterator[Requirement]:
 
 
 def require_controller() -> None:
-    """For the end of set-up, which may have no root."""
+    """Exits unless Ryu starts. `scripts/setup` calls this at its end, perhaps without root."""
     if not (ryu := _controller("Ryu", "ryu", optional=False)).ok:
         raise SystemExit(ryu.remedy)
 
@@ -46,7 +46,7 @@ def _namespaces() -> Requirement:
 
 
 def _controller(name: str, runtime: str, optional: bool) -> Requirement:
-    """Starts it on loopback, and connects as a switch would."""
+    """Starts the controller on loopback, and connects to it as a switch would."""
     host = listening.DEFAULT_HOST
     port = listening.check_port_is_free(host, 0, "")
     variables = {listening.SCENARIO_VARIABLE: "iridium", listening.SCHEME_VARIABLE: ""}

@@ -19,7 +19,8 @@ NEW_MOUNT, NEW_USER, NEW_PID, NEW_NET = 0x20000, 0x10000000, 0x20000000, 0x40000
 _BIND = 0x1000
 PR_SET_PDEATHSIG, PR_SET_TIMERSLACK = 1, 29
 SOL_PACKET, _PACKET_STATISTICS = 263, 6
-# A processor wakes late from a long sleep, and on time from a short one.
+# A processor wakes late from a long sleep, and on time from a short one. So a long sleep ends this
+# much early.
 _WAKE_EARLY_S = 0.0003
 
 _libc = ctypes.CDLL(None, use_errno=True)
@@ -48,7 +49,7 @@ def bind(file: Path, over: str) -> None:
 
 
 def bind_packet_socket(own: socket.socket, frame_type: int, interface: int) -> None:
-    """By the interface's index, which may be 0 for all. Python's own `bind` needs a name."""
+    """Binds a packet socket by interface index, or 0 for all. Python's `bind` needs a name."""
     address = struct.pack("HHi12x", socket.AF_PACKET, socket.htons(frame_type), interface)
     _checked(_libc.bind(own.fileno(), address, len(address)))
 
@@ -60,12 +61,13 @@ class PacketCounts(NamedTuple):
 
 
 def take_packet_counts(own: socket.socket) -> PacketCounts:
-    """Since the last call, because reading resets them."""
+    """A packet socket's counts since the last call. Reading them resets them."""
     return PacketCounts(*struct.unpack("II", own.getsockopt(SOL_PACKET, _PACKET_STATISTICS, 8)))
 
 
 def become_root_of_new_namespaces() -> None:
-    """For a process without threads. Its next child is process 1; outside, it gains no rights."""
+    """Enters a new user namespace as its root, which gives no rights outside it. The caller must
+    have no threads. Its next child is process 1 of a new PID namespace."""
     user, group = os.geteuid(), os.getegid()
     unshare(NEW_USER | NEW_PID)
     for name, text in (
@@ -78,7 +80,7 @@ def become_root_of_new_namespaces() -> None:
 
 @contextmanager
 def returning_to(namespace: str) -> Iterator[None]:
-    """Whatever namespace of this kind the thread enters in the block, it leaves at the end."""
+    """Returns the thread to its present namespace of this kind when the block ends."""
     process, home = os.getpid(), os.open(f"/proc/thread-self/ns/{namespace}", os.O_RDONLY)
     try:
         yield
@@ -89,7 +91,7 @@ def returning_to(namespace: str) -> Iterator[None]:
 
 
 class NetworkNamespace:
-    """Held by a descriptor and not by a name, so it goes when its processes do."""
+    """A network namespace held by a descriptor and not by a name, so it ends with its processes."""
 
     def __init__(self, path: str | None = None) -> None:
         """Opens the namespace at `path`, or makes a new one, without IPv6."""
@@ -111,7 +113,7 @@ class NetworkNamespace:
             yield
 
     def unread_bytes(self, interface: int) -> int:
-        """In the packet sockets of the interface with this index."""
+        """The most bytes that wait unread in a packet socket on the interface with this index."""
         table = b""
         # The kernel gives this file a page at a time, however much is asked for.
         while page := os.pread(self._packet_sockets, 1 << 16, len(table)):
@@ -148,20 +150,20 @@ def set_realtime_priority(thread: int, rank: int, is_inherited: bool = False) ->
 
 
 def threads_of(pid: int) -> list[int]:
-    """Empty if the process has ended."""
+    """The IDs of a process's threads; empty if the process has ended."""
     with suppress(OSError):
         return [int(task.name) for task in Path(f"/proc/{pid}/task").iterdir()]
     return []
 
 
 def raise_priority(thread: int) -> None:
-    """Gives a thread a larger share, yet leaves the others their turns."""
+    """Gives a thread more CPU time by its nice value, without starving other threads."""
     with suppress(PermissionError):
         os.setpriority(os.PRIO_PROCESS, thread, -5)
 
 
 def sleep_s(left_s: float) -> float:
-    """How long a loop should sleep, to be awake for what is due in this time."""
+    """How long a loop should sleep, so as to be awake for an event that is due in `left_s`."""
     return min(max(left_s - _WAKE_EARLY_S * (left_s > 3 * _WAKE_EARLY_S), 0.0), 0.5)
 
 
@@ -176,7 +178,7 @@ def is_listening(pid: int, port: int) -> bool:
 
 
 def ip_counter(process: int | str, name: str) -> int:
-    """One of IPv4's counters, in the network namespace of that entry of /proc."""
+    """An IPv4 counter in the network namespace of `process`, which is a PID or "thread-self"."""
     files = (Path(f"/proc/{process}/net/{file}").read_text() for file in ("snmp", "netstat"))
     lines = [line.split() for text in files for line in text.splitlines()]
     own = [words for words in lines if words[0] in ("Ip:", "IpExt:")]
@@ -201,7 +203,7 @@ def ip(commands: Sequence[str]) -> None:
 
 
 def spawn(command: Sequence[str], log: Path, **variables: str) -> "subprocess.Popen[bytes]":
-    """Starts a daemon, in a session of its own, with these added to its environment."""
+    """Starts a daemon in a session of its own, with `variables` added to its environment."""
     with log.open("ab") as file:
         streams: Any = {"stdin": subprocess.DEVNULL, "stdout": file, "stderr": file}
         process: subprocess.Popen[bytes] = subprocess.Popen(

@@ -26,7 +26,7 @@ PROGRAMS = {
     "iperf3": "iperf3",
     "ospfd": "frr",
 }
-#: What model switches do without.
+#: The requirements that a run on model switches does not have.
 ONLY_FOR_OVS = ["root", DEVICE, "tc", "ss", *(name for name in PROGRAMS if name.startswith("ovs"))]
 FRR_FOLDER = Path("/usr/lib/frr")
 
@@ -40,7 +40,7 @@ class Requirement:
 
 
 def search_path() -> str:
-    """A user's, with the folders that root's has too."""
+    """The user's PATH, plus the sbin folders that only root usually has."""
     return os.environ.get("PATH", "") + ":/usr/sbin:/sbin"
 
 
@@ -61,9 +61,9 @@ def require_emulator(unused: Collection[str] = ()) -> None:
     missing = [need for need in requirements() if not need.ok and need.name not in unused]
     programs = [need.name for need in missing if need.name in PROGRAMS]
     if missing and missing[0].name not in PROGRAMS:
-        other_way = ", or use --switches model" * (
-            missing[0].name in ONLY_FOR_OVS and "ospfd" in unused
-        )
+        other_way = ""
+        if missing[0].name in ONLY_FOR_OVS and "ospfd" in unused:
+            other_way = ", or use --switches model"
         raise LeorouteError(f"the emulator needs {missing[0].name}; {missing[0].remedy}{other_way}")
     if programs:
         packages = " ".join(dict.fromkeys(PROGRAMS[program] for program in programs))

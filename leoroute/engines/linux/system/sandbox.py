@@ -1,7 +1,7 @@
 """Runs a function as process 1 of new PID, mount and network namespaces.
 
-When process 1 ends, the kernel ends every other process there, and their devices and mounts go
-with them. It is killed when its parent dies. So there is no clean-up code that could be skipped.
+When process 1 ends, the kernel ends every other process there, and their devices and mounts go with
+them. Process 1 is killed when its parent dies. So no clean-up code exists to be skipped.
 """
 
 import os
@@ -27,7 +27,8 @@ _RECURSIVE_SLAVE = 0x4000 | 0x80000
 
 
 def run_isolated(work: Callable[[], T], interactive: bool = False) -> T:
-    """Gives what `work` returns, or raises what it raised. Ctrl-C is its own if `interactive`."""
+    """Returns what `work` returns, or raises what it raised. If `interactive`, the caller ignores
+    Ctrl-C, and `work` gets it."""
     sys.stdout.flush()
     sys.stderr.flush()
     reader, writer = os.pipe()
@@ -70,7 +71,8 @@ def _fork(serve: Callable[[], NoReturn], reader: int, writer: int) -> int:
 
 
 def _serve_without_root(serve: Callable[[], NoReturn], writer: int) -> NoReturn:
-    """A user namespace cannot be left again, so a process in between enters it."""
+    """Runs in an intermediate process, which enters the user namespace. The caller must not enter
+    it, because a user namespace cannot be left again."""
     try:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         linux.become_root_of_new_namespaces()
@@ -97,7 +99,7 @@ def _no_namespaces(as_root: bool = True) -> LeorouteError:
 def _serve(work: Callable[[], object], writer: int, interactive: bool) -> NoReturn:
     try:
         linux.prctl(linux.PR_SET_PDEATHSIG, signal.SIGKILL)
-        # The parent may have died before that call; its end of the pipe tells.
+        # The parent may have died before that call. If so, its end of the pipe is closed.
         orphaned = select.poll()
         orphaned.register(writer, select.POLLERR)
         if orphaned.poll(0):
@@ -133,7 +135,8 @@ def _isolate() -> None:
 
 
 def _portable(error: BaseException) -> BaseException:
-    """The error in a form that survives the pipe, with the traceback that would not."""
+    """A copy of the error that survives pickling. Pickling loses the traceback, so an unexpected
+    error carries it as text."""
     where = "".join(traceback.format_exception(error))
     try:
         copy: BaseException = pickle.loads(pickle.dumps(error))

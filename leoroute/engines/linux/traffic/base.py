@@ -16,9 +16,10 @@ from topologies.scenario.traffic import Traffic
 
 
 class Generator(ABC):
-    """Made before the clock starts. Its programs write to files, so that none waits on a pipe."""
+    """Runs one traffic entry of the scenario, and is made before the clock starts. Its programs
+    write to files, so that none blocks on a pipe."""
 
-    #: How long before its start the program is launched.
+    #: How long before the traffic's start its program is launched.
     lead_s = 0.0
 
     def __init__(self, net: ConstellationNet, flow: Traffic, number: int, folder: Path) -> None:
@@ -26,7 +27,7 @@ class Generator(ABC):
         self.net, self.flow, self.number, self.hosts = net, flow, number, constellation.hosts
         if flow.source:
             self.source, self.target = constellation.ends(flow.source, flow.target)
-        #: The hosts' programs keep real time.
+        #: Real seconds per scenario second. The hosts' programs keep real time.
         self.slowdown = net.fabric.clock.slowdown
         #: Warnings for the result.
         self.problems: list[str] = []
@@ -38,14 +39,15 @@ class Generator(ABC):
     def start(self) -> None: ...
 
     def stop_sending(self) -> None:  # noqa: B027
-        """For a run that ends early. Ping and iperf3 cannot stop sending and still listen."""
+        """Stops sending but keeps receiving, for a run that ends early. Ping and iperf3 cannot do
+        that, so by default this does nothing."""
 
     @abstractmethod
     def finish(self, end_s: float) -> Measurement:
         """What was sent up to `end_s`. Called once those packets have had time to land."""
 
     def with_drops(self, packets: Packets, records: Any) -> Packets:
-        """`records` are those of its lost packets, from the drop log."""
+        """Adds where and why packets were lost. `records` has a drop log record for each loss."""
         if packets.ends is None:
             ends = np.tile((self.source, self.target), (len(records), 1))
         else:
@@ -65,9 +67,10 @@ class Generator(ABC):
 
 
 def interrupt(process: "subprocess.Popen[bytes]", patience_s: float = 0) -> bool:
-    """Lets the program end by itself for a while, then asks it to report, then kills it.
+    """Waits `patience_s` for the program to end, then sends SIGINT so that it reports, and at last
+    kills it.
 
-    Gives whether it ended by itself.
+    Returns whether the program ended by itself.
     """
     has_ended = True
     for wait_s, then in ((patience_s, signal.SIGINT), (5, signal.SIGKILL)):

@@ -19,7 +19,8 @@ from topologies.scenario.traffic import Traffic
 _FIRST_PORT, _HANDSHAKE_ROUND_TRIPS = 5301, 4
 _LONGEST_INTERVAL_S, _LONGEST_TIME_S = 60, 86_400
 _UNPACED_TABLE, _TIMER_SLACK_S = 100, 0.1
-# From version 3.10 the receiver gives up after 120 s of silence. This is the most that it allows.
+# From iperf3 3.10, the receiver gives up after 120 s of silence. A day is the longest timeout that
+# it accepts.
 _SILENCE_OPTION, _DAY_MS = "--rcv-timeout", 86_400_000
 
 
@@ -32,9 +33,8 @@ class Iperf(Generator):
         command = ["iperf3", "--server", "--one-off", "--json", f"--port={self._port}", "-4"]
         self._reports_per_s = math.ceil(self.slowdown / _LONGEST_INTERVAL_S)
         command += [f"--interval={self.slowdown / self._reports_per_s:f}"]
-        command += [f"{_SILENCE_OPTION}={_DAY_MS}"] * (
-            _SILENCE_OPTION in call(["iperf3", "--help"])
-        )
+        if _SILENCE_OPTION in call(["iperf3", "--help"]):
+            command += [f"{_SILENCE_OPTION}={_DAY_MS}"]
         self._real_s = math.ceil((self.end_s - flow.start_s) * self.slowdown)
         if flow.congestion:
             self._open_unpaced()
@@ -43,8 +43,11 @@ class Iperf(Generator):
             time.sleep(0.005)
 
     def _open_unpaced(self) -> None:
-        """iperf3 names its algorithm only once it has connected. Where the machine's default is
-        BBR, Linux has begun to pace by then, and would go on pacing under Reno or CUBIC."""
+        """Makes connections to this port open under Reno, so that Linux does not pace them.
+
+        iperf3 sets its algorithm only once it has connected. Where the machine's default is BBR,
+        Linux has begun to pace by then, and would go on pacing under Reno or CUBIC.
+        """
         host = self.net.host_of(self.source)
         route = f"route replace default dev {host.defaultIntf()} table {_UNPACED_TABLE}"
         rule = f"rule add ipproto tcp dport {self._port} table {_UNPACED_TABLE}"
@@ -65,10 +68,9 @@ class Iperf(Generator):
         if seconds > _LONGEST_TIME_S:
             command = ["timeout", "--signal=INT", str(seconds), *command[:-1], "--time=0"]
         command += [f"--client={self.hosts[self.target].address}", f"--parallel={connections}"]
-        command += [
-            f"--interval={min(sample_s, _LONGEST_INTERVAL_S):.1f}",
-            *[f"--congestion={flow.congestion}"] * bool(flow.congestion),
-        ]
+        command += [f"--interval={min(sample_s, _LONGEST_INTERVAL_S):.1f}"]
+        if flow.congestion:
+            command += [f"--congestion={flow.congestion}"]
         # From version 3.16 the receiver counts only whole blocks, of 128 KiB by default.
         command += [f"--length={write_bytes(flow, self._slowest_link_mbps())}"]
         if flow.rate_mbps:
@@ -87,15 +89,16 @@ class Iperf(Generator):
     def finish(self, end_s: float) -> Measurement:
         has_ended = False
         if self.process:
-            # It starts a few round trips late, and needs a few more to exchange its counts.
+            # iperf3 starts a few round trips late, and needs a few more to exchange its counts.
             has_ended = interrupt(self.process, 5 * self.slowdown * (end_s >= self.end_s))
         interrupt(self._server, patience_s=0.5 * self.slowdown)
         client, server = _report(self.output), _report(self._server_output)
-        # The receiver reports on until it hears of the end, which may wait in a long queue.
+        # The receiver keeps reporting until the sender's end-of-test message arrives, which a long
+        # queue may delay. Those extra intervals are left out.
         intervals = [interval["sum"] for interval in server.get("intervals", [])]
         intervals = [one for one in intervals if one["start"] < self._real_s - _TIMER_SLACK_S]
         seconds = sum(interval["seconds"] for interval in intervals) / self.slowdown
-        # One that we have interrupted calls that an error too.
+        # iperf3 reports an interruption as an error, and `timeout` interrupts a very long transfer.
         has_ended &= self._real_s <= _LONGEST_TIME_S
         error = f"iperf3: {client['error']}" if has_ended and "error" in client else None
         if not seconds:
@@ -117,7 +120,7 @@ class Iperf(Generator):
                 yield 8e-6 * sum(interval["bytes"] for interval in own) / seconds
 
     def _asked_or_default(self) -> str:
-        """For a transfer that ended before iperf3 could say."""
+        """The congestion control's name, for a transfer that ended before iperf3 reported it."""
         setting = "/proc/sys/net/ipv4/tcp_congestion_control"
         return (
             self.flow.congestion
@@ -125,8 +128,9 @@ class Iperf(Generator):
         )
 
     def _samples(self, intervals: list[Any]) -> TcpSamples:
-        """iperf3 counts from the end of its own handshake: a few round trips, and one for each
-        connection. So the times are right to about one round trip."""
+        """The sender's samples, in scenario time. iperf3's clock starts after its own handshake,
+        which takes a few round trips, and one more for each connection. That offset is estimated,
+        so the times are right to about one round trip."""
         streams = [interval["streams"] for interval in intervals if interval["streams"]]
         real_us = (fmean(s.get("rtt", 0) for s in each) for each in streams)
         rtt_ms = [round(us / 1e3 / self.slowdown, 2) for us in real_us]

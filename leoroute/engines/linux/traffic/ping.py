@@ -57,12 +57,12 @@ def read_ping(text: str, wall_origin: float, started_s: float, interval_s: float
     # ping does not say when it sent a lost packet; those are placed between their neighbours.
     known = {0: started_s} | {index: replies[index][0] for index in sorted(replies)}
     last = max(known)
-    if last:  # it may not have held the rate that it was asked for
+    if last:  # ping may not have held the rate that it was asked for
         interval_s = (known[last] - known[0]) / last
     known[count] = known[last] + (count - last) * interval_s
     sent_s = np.interp(np.arange(count), list(known), list(known.values()))
     delays_s = np.full(count, np.nan)
     delays_s[list(replies)] = [delay_s for _, delay_s in replies.values()]
-    # Each reply is printed with three digits, and the mean with all of them.
+    # ping rounds each reply's time to three digits, so its own mean is the more exact.
     mean = _MEAN.search(text)
     return Packets(sent_s, delays_s, float(mean[1]) / 1e3 if mean else None)

@@ -22,9 +22,9 @@ from topologies.demand import packets_per_s
 from topologies.scenario.traffic import Traffic
 
 _PROGRAM = Path(__file__).with_name("probe_program.py")
-# Past these, the load that was sent is not the load that was asked for.
+# If a smaller share is sent, or packets leave later, the load is not what the scenario asked for.
 _LEAST_SENT, _MOST_LATE_S = 0.99, 0.1
-# Up to this rate in all, the senders take a small part of one core, and so may come first.
+# Up to this total rate the senders take a small part of one core, and so get real-time priority.
 _MOST_PRIORITY_PPS = 5000
 
 
@@ -36,7 +36,7 @@ class Probe(Generator):
         self._schedule = schedule = schedule_of(net.plan.constellation, number)
         self._stations, places = np.unique(schedule.pairs, return_inverse=True)
         senders, receivers = places.reshape(-1, 2)[schedule.rows].T
-        # Flow 0 stands for the host's own address.
+        # The program sends flow 0 from the host's own address. A matrix's flows start at 1.
         columns = (
             schedule.sent_s * self.slowdown,
             senders,

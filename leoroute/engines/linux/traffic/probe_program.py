@@ -1,10 +1,10 @@
-"""Sends UDP probes between stations' sockets by a schedule, and takes them in, until SIGINT.
+"""Sends UDP probes between stations' sockets by a schedule, and receives them, until SIGINT.
 
-SIGURG ends the sending alone. Unlike SIGUSR1, it is harmless before there is a handler for it.
+SIGURG stops only the sending. Unlike SIGUSR1, that signal is harmless before it has a handler.
 
-It runs as a script, with the standard library alone, so that it starts in milliseconds. Arrival
-times are the kernel's, so this process being late does not count as delay. It replaces the file of
-the schedule with each packet's time of sending, and then each packet's delay.
+This file runs as a script, with the standard library alone, so that it starts in milliseconds.
+Arrival times are the kernel's, so a late read does not count as delay. At the end, the script
+overwrites the schedule's file with each packet's time of sending, and then each packet's delay.
 """
 
 import math
@@ -21,9 +21,9 @@ from pathlib import Path
 from typing import Any
 
 _SO_RCVBUFFORCE, _SO_TIMESTAMPNS, _IP_PKTINFO = 33, 35, 8
-_PAYLOAD = struct.Struct("!IIQ")  # its traffic's mark, its number, and the wall clock in ns
+_PAYLOAD = struct.Struct("!IIQ")  # the traffic's mark, the probe's number, the wall clock in ns
 _TIMESPEC = struct.Struct("@ll")
-#: When it is due, which sockets send and receive it, and its flow.
+#: A row of the schedule: when the probe is due, which sockets send and receive it, and its flow.
 _ROW = struct.Struct("4d")
 _LONGEST_SLEEP_S = 0.05
 # Open vSwitch hashes UDP by its addresses alone, so each flow has a source address of its own, from

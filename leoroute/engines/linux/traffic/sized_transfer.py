@@ -1,6 +1,6 @@
 """Runs a TCP transfer of `size_mb`, and times it until the receiver has the last byte.
 
-iperf3 cannot: it ends such a test at its last write, when much has yet to be sent.
+iperf3 cannot measure this: it ends such a test at its last write, when much has yet to be sent.
 """
 
 import json

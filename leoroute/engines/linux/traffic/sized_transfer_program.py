@@ -1,8 +1,8 @@
-"""Sends so many bytes over each of some TCP sockets, and receives them.
+"""Sends a given number of bytes over each of several TCP connections, and receives them.
 
-It runs as a script, with the standard library alone. It takes its orders from a JSON file, and
-replaces that with what it has measured. Times are real seconds from the transfer's start.
-SIGURG ends it early: unlike SIGINT, that is harmless while the program starts or exits.
+This file runs as a script, with the standard library alone. It reads its orders from a JSON file,
+and overwrites that file with its measurements. Times are real seconds from the transfer's start.
+SIGURG ends the transfer early: unlike SIGINT, it is harmless while the script starts or exits.
 """
 
 import json
@@ -55,7 +55,7 @@ class Transfer:
         }
 
     def stop_sending(self) -> None:
-        """With a reset, or Linux would go on sending what has been written."""
+        """Makes the sockets close with a reset, or Linux would go on sending the buffered data."""
         for own in self._senders:
             own.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
 
