@@ -1,4 +1,4 @@
-"""What is due next, as a binary heap. Events of one instant come in the order of their making."""
+"""The pending events, as a binary heap. Simultaneous events come in the order of scheduling."""
 
 from leoroute.dataplane.tables import Int64, Table
 
@@ -6,7 +6,7 @@ from leoroute.dataplane.tables import Int64, Table
 class Event:
     due_s: float
     order: Int64
-    #: A packet's slot, or for the next arrival on a link, the complement of its port's number.
+    #: A packet's slot; or, for the next arrival on a link, `~port` of the port that sends on it.
     subject: int
 
 
@@ -38,7 +38,7 @@ def remove_first(agenda: Agenda, events: Table[Event]) -> None:
 
 
 def reorder(agenda: Agenda, events: Table[Event]) -> None:
-    """Restores the heap after its times have been changed in place."""
+    """Restores the heap after the events' times have been changed in place."""
     for place in range(agenda.size // 2 - 1, -1, -1):
         event = events[place]
         _sift_down(agenda, events, place, event.due_s, event.order, event.subject)

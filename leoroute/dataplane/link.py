@@ -1,8 +1,8 @@
 """One direction of a link: a queue, a transmitter, and a wire. Every engine uses this code.
 
-A port keeps its packets in one list, in the order in which they came, so none can overtake. Those
-before `sending` are on the wire, and those after it wait. Sending is worked out only when someone
-asks, so a hop costs one event. Times never go back, and are on whatever clock the caller has.
+A port keeps its packets in one list, in order of arrival, so none can overtake. Packets before
+`sending` are on the wire, and packets after it wait. A port works out what it has sent only when it
+is next called, so a hop costs one event. Times are on the caller's clock, and never go back.
 """
 
 import math
@@ -11,57 +11,60 @@ from dataclasses import dataclass
 from leoroute.dataplane.draws import uniform
 from leoroute.dataplane.tables import Int8, Int64, Table
 
-#: In place of a packet's slot in its table, whose first row stays empty.
+#: The slot number that means no packet. Row 0 of the packets' table is never used.
 NO_PACKET = 0
-#: A packet's fate. These three ways to be lost are a link's.
+#: A packet's fate. The last three are the ways in which a link can lose a packet.
 IN_FLIGHT, DELIVERED, QUEUE_FULL, RANDOM_LOSS, CUT = range(5)
-#: These are a switch's. It had no way on for the packet; led it to the wrong host; sent it into a
-#: failure that it had not noticed; or found its TTL used up.
+#: The ways in which a switch can lose a packet: it had no way on for the packet; led it to the
+#: wrong host; sent it into a failure that the switch had not noticed; or found its TTL used up.
 DROPPED, MISDELIVERED, UNDETECTED, EXPIRED = range(5, 9)
 
 
 @dataclass(slots=True)
 class Packet:
-    #: While it waits, when it joined the queue. On the wire, when it arrives.
+    #: For a waiting packet, when it joined the queue. For a packet on the wire, when it arrives.
     at_s: float = 0
     #: The packet's size with its labels. It is 0 for a tracer, which waits its turn, but takes no
     #: room and no time.
     wire_bytes: int = 0
     next: int = NO_PACKET
     fate: Int8 = IN_FLIGHT
-    # The link uses none of the rest.
-    #: The one that its flow's hash takes in a select group.
+    # The remaining fields are for the loop and the endpoints. The link does not use them.
+    #: The bucket that the hash of the packet's flow chooses in a select group.
     bucket: Int8 = 0
-    #: Whether it has come to the same state twice.
+    #: Whether the packet has been in the same state twice, or has used up its TTL.
     has_looped: bool = False
     hops: int = 0
     state: int = 0
     size_bytes: int = 0
     hops_left: int = 0
-    #: Who is handed it at its end, and what they know it by.
+    #: The endpoint that is handed the packet when it ends, and that endpoint's number for it.
     endpoint: int = 0
     tag: int = 0
 
 
 class Settings:
-    """Anyone may write these, and then has `apply_settings` called for the ports with packets."""
+    """A port's settings. After a change, `apply_settings` must be called for ports with packets."""
 
     #: The time to send one byte. Infinite for a rate of 0, which holds the packets.
     byte_s: float
     delay_s: float
-    #: The share of the time in which packets are lost, and the mean length of such a stretch. With
-    #: a length of 0, each packet has that chance by itself.
+    #: The share of the time in which packets are lost, and the mean length of a burst of loss. If
+    #: `burst_s` is 0, each packet is lost independently, with probability `loss`.
     loss: float
     burst_s: float
-    #: An access link sends only at grants, which come this far apart on average, and may pause.
+    #: An access link sends only at grants (the moments when the satellite lets it), which come this
+    #: far apart on average. It gets no grant before `paused_until_s`.
     grant_interval_s: float
     paused_until_s: float
     has_grants: bool
-    #: Whether the engine reports every packet that arrives, as it does a tracer.
+    #: Whether the engine reports every packet that arrives, and not only the tracers.
     is_captured: bool
-    #: Between a host and its switch. It is no hop: nothing sees it, and it adds no processing.
+    #: Whether the link joins a host to its switch. Such a link is not reported to tracers or
+    #: captures, and adds no processing delay.
     is_host_link: bool
-    #: The packet that is being sent takes no place. A shorter queue drops none that it holds.
+    #: The queue's limit, not counting the packet that is being sent. Lowering the limit drops no
+    #: packet that is already queued.
     queue_packets: int
 
 
@@ -69,21 +72,22 @@ class Port:
     first: int
     sending: int
     last: int
-    #: The packets from `sending` on, without tracers.
+    #: How many packets there are from `sending` on, not counting tracers.
     queued: int
     #: The bytes of the packets that wait behind `sending`.
     waiting_bytes: Int64
-    #: What was left of `sending` at that time. On an idle port, when it became idle.
+    #: The bytes of `sending` that were still unsent at `since_s`. On an idle port, `since_s` is
+    #: when the port became idle.
     unsent_bytes: float
     since_s: float
     last_arrival_s: float
     grant_s: float
-    #: When the last packet left that could have been lost, and whether it was.
+    #: When the last packet that was exposed to random loss left, and whether it was lost.
     last_chance_s: float
     is_in_burst: bool
-    #: The state of its own random numbers, so that no link's draws depend on another's traffic.
+    #: The state of the port's random numbers, so that no link's draws depend on another's traffic.
     random: Int64
-    # The settings that have been in force since the port last looked.
+    # The settings in force: a copy, taken by `apply_settings` or when an idle port gets a packet.
     byte_s: float
     delay_s: float
     loss: float
@@ -124,14 +128,15 @@ def enqueue(port: Port, settings: Settings, packets: Table[Packet], slot: int, n
 
 
 def next_arrival_s(port: Port, packets: Table[Packet]) -> float:
-    """For a port with packets. Its first arrives no sooner, unless the settings change."""
+    """The earliest arrival of the port's first packet at its current settings. It must have one."""
     if port.first == port.sending:
         return _sent_s(port) + port.delay_s
     return packets[port.first].at_s
 
 
 def take_arrival(port: Port, packets: Table[Packet], now: float) -> int:
-    """The first packet, if it has arrived by now. Its fate says if it was lost on the way."""
+    """Removes and gives the first packet, if it has arrived by now. Its fate says whether it was
+    lost on the way."""
     _transmit(port, packets, now)
     slot = port.first
     if slot == port.sending or packets[slot].at_s > now:
@@ -152,7 +157,7 @@ def apply_settings(port: Port, settings: Settings, packets: Table[Packet], now: 
 
 
 def cut(port: Port, packets: Table[Packet], now: float) -> None:
-    """Loses the queue and what is on the wire. `take_arrival` then gives them all at once."""
+    """Loses the queued packets and those on the wire. `take_arrival` then gives them at once."""
     _transmit(port, packets, now)
     if port.sending and port.byte_s < math.inf:
         port.busy_s += max(now - port.since_s, 0.0)
@@ -210,13 +215,15 @@ def _propagate(port: Port, packet: Packet, sent_s: float) -> None:
         if sent_s > port.grant_s:
             port.grant_s = sent_s - port.grant_interval_s * math.log1p(-uniform(port))
         sent_s = port.grant_s
-        port.last_arrival_s += packet.wire_bytes * port.byte_s  # one grant's still go one by one
+        # Packets that share a grant still arrive one by one, at the link's rate.
+        port.last_arrival_s += packet.wire_bytes * port.byte_s
     # When the delay shrinks, a packet arrives together with the one before it, and not sooner.
     packet.at_s = port.last_arrival_s = max(sent_s + port.delay_s, port.last_arrival_s)
 
 
 def _is_lost(port: Port, sent_s: float) -> bool:
-    """Gilbert's two states, in continuous time: a burst takes more packets from a faster flow."""
+    """Gilbert's two-state loss model, in continuous time, so that a burst takes more packets from a
+    faster flow."""
     chance = port.loss
     if port.burst_s and port.loss < 1:
         memory = math.exp((port.last_chance_s - sent_s) / (port.burst_s * (1 - port.loss)))

@@ -1,7 +1,7 @@
 """Moves packets from link to link, in order of time.
 
-It knows nothing of rules. A packet is in a *state* (a switch, a port and a label stack), and a
-table of answers says where each state leads. `advance` runs until something needs its caller.
+The loop knows nothing of rules. A packet is in a *state* (a switch, a port and a label stack), and
+a table of answers says where each state leads. `advance` runs until the caller has to act.
 """
 
 from typing import Any, NamedTuple
@@ -26,15 +26,18 @@ from leoroute.dataplane.tables import Int64, Table, shared_zeros, table_of
 #: An answer's action.
 UNKNOWN, FORWARD, SELECT, END, PUNT = range(5)
 #: Why `advance` has returned. All but IDLE are about the packet in `status.slot`:
-#: - TIMER: it is an endpoint's timer, and ENDED: it has its fate. The caller then calls `release`.
+#: - TIMER: it is an endpoint's timer, which is due. The caller then calls `release`.
+#: - ENDED: it has been delivered or lost, as its fate says. The caller then calls `release`.
 #: - SEEN: it has crossed the link from `status.port`, and goes on at the next call.
 #: - UNANSWERED: its state has no answer. The caller gives one, or calls `release`.
 #: - PUNTED: it is for the switch's agent. The caller takes a copy, and calls `release`.
 _MOVING, IDLE, TIMER, ENDED, SEEN, UNANSWERED, PUNTED = range(7)
 _TIMER_STATE = -1
-# A loop of up to so many hops is noticed in its first round. A longer one, when the TTL runs out.
+# A forwarding loop of up to this many hops is noticed in its first round. A longer loop is noticed
+# when the TTL runs out.
 _RECENT_STATES = 8
-# After so many hops each one counts, or a loop of rules that keep the TTL would never end.
+# Past this many hops, every hop lowers the TTL. Otherwise a packet would circle for ever among
+# rules that keep the TTL.
 _MOST_FREE_HOPS = 4 * MAX_TTL
 
 
@@ -46,9 +49,9 @@ class Answer(NamedTuple):
     port: int = 0
     more_bytes: int = 0
     ttl: int = 0
-    #: For FORWARD: whether the switch leaves that TTL as it is, as it does under a strict label.
+    #: For FORWARD: whether the switch keeps the packet's TTL, as it does under a strict label.
     keeps_ttl: bool = False
-    #: For SELECT: a bit for each bucket that leads to `next`, and the state for the others.
+    #: For SELECT: a bit for each bucket that leads to `next`, and the state for the other buckets.
     buckets: Int64 = 0
     otherwise: int = 0
     #: For END.
@@ -58,9 +61,9 @@ class Answer(NamedTuple):
 class Loops:
     """The packets that have gone round a loop, whether or not they arrived in the end."""
 
-    #: Without tracers.
+    #: How many, not counting tracers.
     packets: Int64
-    #: For the first, tracers included: when it closed its loop, and where.
+    #: Whether any packet or tracer has looped, and when and where the first closed its loop.
     is_seen: bool
     first_s: float
     first_place: int
@@ -88,19 +91,19 @@ class DataPlane(NamedTuple):
     settings: Table[Settings]
     ports: Table[Port]
     answers: Table[Answer]
-    #: For each state in which hosts' packets start, the bytes that have been in it.
+    #: For each state in which hosts' packets start, how many bytes have passed through it.
     carried: Any
     packets: Table[Packet]
     #: For each packet, a ring of the last states that it has been in.
     recent_states: Any
-    #: With room for one for each packet.
+    #: The agenda's heap, with room for one event for each packet slot.
     events: Table[Event]
 
 
 def data_plane(
     settings: Table[Settings], ports: Table[Port], processing_s: float, states: int, slots: int
 ) -> DataPlane:
-    """A process that is forked from this one shares the status and the counts."""
+    """Allocates the tables. `status` and `carried` are shared with any process forked later."""
     status = table_of(Status, 1, shared=True)
     status["processing_s"][0] = processing_s
     answers, carried = table_of(Answer, states), shared_zeros(states, np.int64)
@@ -116,7 +119,7 @@ def free_slots(plane: DataPlane) -> int:
 def send(
     plane: DataPlane, at_s: float, state: int, size_bytes: int, bucket: int, endpoint: int, tag: int
 ) -> int:
-    """Puts a new packet into a switch at that time, and gives its slot. One has to be free."""
+    """Puts a new packet into a switch at `at_s`, and gives its slot. A slot has to be free."""
     status = plane.status[0]
     status.slots_used += 1
     # The slot that was released last is still in the processor's cache.
@@ -131,7 +134,7 @@ def send(
 
 
 def set_timer(plane: DataPlane, at_s: float, endpoint: int, tag: int) -> None:
-    """It takes a slot, as a packet does."""
+    """A timer takes a slot, as a packet does, so a slot has to be free."""
     send(plane, at_s, _TIMER_STATE, 0, 0, endpoint, tag)
 
 
@@ -143,8 +146,8 @@ def release(plane: DataPlane) -> None:
 
 
 def place_of_end(status: Status, packet: Packet) -> int:
-    """For the packet that has just ended: its state, or if it was lost on a link, the complement of
-    the port that it left by."""
+    """Where the packet that has just ended was last: its state, or if it was lost on a link,
+    `~port` of the port that it left by."""
     return ~status.port if packet.fate in (CUT, RANDOM_LOSS) else packet.state
 
 
@@ -155,7 +158,7 @@ def note_loop(loops: Loops, is_tracer: bool, now: float, place: int) -> None:
 
 
 def cut(plane: DataPlane, port: int, now: float) -> None:
-    """Call `apply_settings` before the next `advance`."""
+    """Loses the port's packets. Call `apply_settings` before the next `advance`."""
     link.cut(plane.ports[port], plane.packets, now)
 
 
@@ -195,7 +198,7 @@ def _take_from_link(plane: DataPlane, status: Status) -> int:
         agenda.postpone_first(status.agenda, plane.events, link.next_arrival_s(port, plane.packets))
     else:
         agenda.remove_first(status.agenda, plane.events)
-    if not status.slot:  # it has had to wait for a grant
+    if not status.slot:  # the packet has waited for a grant, and so arrives later
         return _MOVING
     packet = plane.packets[status.slot]
     if packet.fate != IN_FLIGHT:
@@ -229,7 +232,7 @@ def _switch(plane: DataPlane, status: Status) -> int:
 
 
 def _is_repeat(plane: DataPlane, slot: int, packet: Packet) -> bool:
-    """Notes the packet's state, and gives whether it has lately been in the same."""
+    """Records the packet's state, and gives whether that state is among its recent ones."""
     is_repeat = False
     for place in range(_RECENT_STATES):
         is_repeat |= (place < packet.hops) & (plane.recent_states[slot, place] == packet.state)

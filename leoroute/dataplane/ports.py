@@ -1,12 +1,12 @@
 """A scenario's ports: how the link that leaves each behaves, and what it has carried.
 
-The runner writes the first and reads the second. Whatever moves the packets shares the memory, so
-thousands of delays can change ten times a second, and no packet waits for that.
+The runner writes the settings and reads the counters. The process that moves the packets shares
+this memory, so thousands of delays can change ten times a second, and no packet waits for that.
 
-A dish is in two places. Its delays are on the terminal's links to satellites. Its rate and its
-queues are on a *host link*, between the terminal's host and its switch, so that all its antennas
-share them and a handover loses nothing that waits. Its loss is where its rate is, since the rate
-decides how many packets a burst takes.
+A dish is simulated on two kinds of link. Its delays are on the terminal's links to satellites. Its
+rate and its queues are on a *host link*, between the terminal's host and its switch, so that all
+its antennas share them and a handover loses nothing that waits. Its loss is on the host link too,
+if it has one, since the rate decides how many packets a burst takes.
 """
 
 import numpy as np
@@ -27,11 +27,12 @@ class PortTable:
         self._plan, count = plan, len(plan.port_index)
         self._terminals, access = plan.constellation.terminals, plan.constellation.ground.access
         limited = [terminal for terminal, own in access.items() if own.limits_rate]
-        #: For each terminal that has one: its host link's port down, and its port up.
+        #: For each terminal whose dish limits its rate: its host link's port down, and its port up.
         self.host_links = {t: (count + 2 * n, count + 2 * n + 1) for n, t in enumerate(limited)}
         self._host_ports = np.array(list(self.host_links.values()), np.intp).reshape(-1, 2).T
         self._limited = np.array(limited, np.intp) - self._terminals.start
-        #: Both in the order of the plan's `port_index`, and then the host links'.
+        #: `settings` and `rows` list the ports in the order of the plan's `port_index`, followed by
+        #: the host links' ports.
         self.settings = table_of(Settings, count + 2 * len(limited), shared=True)
         self.rows = table_of(Port, len(self.settings), shared=True)
         #: What the links' clock reads at scenario time 0.
@@ -61,7 +62,8 @@ class PortTable:
         self.settings["delay_s"][ends] = self._delays_s(ends) if self._dish_ports.size else light_s
 
     def connect(self, wires: Ints, rates_mbps: Floats) -> None:
-        """A satellite's port may face a terminal in one contact, and a gateway in the next."""
+        """Sets up the ports of these wires. It clears any earlier dish's settings, since a
+        satellite's port may face a terminal in one contact, and a gateway in the next."""
         ends, settings = self._plan.port_indexes(wires), self.settings
         with np.errstate(divide="ignore"):
             settings["byte_s"][ends] = 8e-6 / rates_mbps
@@ -88,7 +90,7 @@ class PortTable:
         self.settings["queue_packets"][self._host_ports] = packets[:, self._limited]
 
     def pause_access_links(self, until_s: Floats) -> None:
-        """A time for each terminal."""
+        """Withholds the dishes' grants until `until_s`, a scenario time for each terminal."""
         ports = self._dish_ports
         self.settings["paused_until_s"][ports] = self.origin + until_s[self._dish[1, ports]]
 

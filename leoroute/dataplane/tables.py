@@ -1,7 +1,7 @@
 """Tables of C structures, declared as annotated classes, and code that is compiled to work on them.
 
-The declaration is the only one: mypy checks the fields against it, NumPy and Numba get their
-record type from it, and Python gets a view of the same memory with the same attributes.
+The class is a structure's only declaration: mypy checks the fields against it, NumPy and Numba get
+their record type from it, and Python gets a view of the same memory with the same attributes.
 """
 
 import ctypes
@@ -23,12 +23,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Int8 = Annotated[int, ctypes.c_int8]
 Int64 = Annotated[int, ctypes.c_int64]
 _C_TYPES: dict[Any, Any] = {int: ctypes.c_int32, float: ctypes.c_double, bool: ctypes.c_bool}
-# Without its runtime, Numba counts no references to the tables, which would take longer than a hop.
+# `_nrt` turns off Numba's runtime, whose counting of references to the tables would take longer
+# than a packet's hop.
 _OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
 
 
 class Table(Protocol[Row]):
-    """A NumPy array. Compiled code takes its rows, and Python its columns or a `view_of` it."""
+    """A NumPy record array. Compiled code indexes it by row; Python, by column or via `view_of`."""
 
     ctypes: Any
 
@@ -66,7 +67,7 @@ def view_of(declared: type[Row], table: Table[Row]) -> Table[Row]:
 
 
 def extended(table: Any, rows: int) -> Any:
-    """A copy, with so many rows of zeros at its end."""
+    """A copy of the table, with `rows` more rows of zeros at its end."""
     longer = np.zeros((len(table) + rows, *table.shape[1:]), table.dtype)
     longer[: len(table)] = table
     return longer
@@ -74,7 +75,7 @@ def extended(table: Any, rows: int) -> Any:
 
 @cache
 def compiled(function: Function) -> Function:
-    """By Numba, together with the functions that it calls.
+    """Compiles the function with Numba, together with the functions that it calls.
 
     None of them may allocate memory or use `:=`. They all stay plain Python too, so that Open
     vSwitch's runs can use them without loading Numba.
@@ -89,14 +90,15 @@ def compiled(function: Function) -> Function:
     version = sha256(source).hexdigest()
 
     def entry(*arguments: Any) -> Any:
-        # Numba's cache goes by this closure, and would not notice a change in another file.
+        # Puts the sources' hash into the closure, which is part of Numba's cache key. Numba would
+        # not otherwise notice a change in another file.
         assert len(version)
         return function(*arguments)
 
-    entry.__qualname__ = function.__name__  # which names its files in the cache
+    entry.__qualname__ = function.__name__  # Numba names the cache's files after this
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(entry))
-    except RuntimeError:  # this user has no folder to keep it in
+    except RuntimeError:  # this user has no folder for Numba's cache
         return cast(Function, numba.njit(**_OPTIONS)(entry))
 
 
@@ -108,13 +110,15 @@ def _register(function: FunctionType) -> None:
 
 
 def _reached_from(first: FunctionType) -> list[FunctionType]:
-    """Itself, and the functions of the same package that it names, and so on."""
+    """`first`, and every function of its package that it names, directly or indirectly."""
     reached, package = [first], first.__module__.partition(".")[0]
     for function in reached:
         names = function.__code__.co_names
         named = [function.__globals__.get(name) for name in names]
         named += [vars(m).get(name) for m in named if isinstance(m, ModuleType) for name in names]
         for one in named:
-            if isinstance(one, FunctionType) and one not in reached:
-                reached += [one] * (one.__module__.partition(".")[0] == package)
+            if not isinstance(one, FunctionType) or one in reached:
+                continue
+            if one.__module__.partition(".")[0] == package:
+                reached.append(one)
     return reached

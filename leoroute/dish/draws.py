@@ -1,4 +1,5 @@
-"""The model's delay and rates for each terminal and slot. The link draws the waits and losses."""
+"""The delay and rates that the dish model draws for each terminal and time slot. Waits for grants
+and losses are drawn by the link (`leoroute/dataplane/link.py`)."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -9,19 +10,21 @@ from scipy.special import ndtri
 from topologies.base.arrays import Floats
 from topologies.scenario.access import Access
 
-#: A spread's two ends are the 5th and the 95th percentile, so many deviations from the median.
+#: A spread's ends are the 5th and 95th percentiles: this many standard deviations from the median.
 _SPREAD_SCORE = 1.645
 _DELAY_STRATA, _RATE_STRATA = 8, 16
 #: The autocorrelation of the series that puts a block's rates in order. Neighbouring slots then
 #: correlate by about 0.45, as real ones do.
 _RATE_MEMORY = 0.75
-# From one block to the next, the place within each part moves on by this, which spreads best.
+# From one block to the next, the position within each stratum advances by this fraction. The golden
+# ratio spreads the positions most evenly.
 _GOLDEN = (5**0.5 - 1) / 2
 
 
 class _Scores:
-    """Normal scores. So many slots in a row take one from each equal part of the distribution, so
-    that a run of that length is typical whatever its seed."""
+    """Stratified standard normal draws. A block of `strata` successive slots takes one from each
+    equally likely part of the distribution, so a run of that length is typical whatever its
+    seed."""
 
     def __init__(self, seed: int, count: int, strata: int, memory: float = 0) -> None:
         self._seed, self._strata, self._memory = seed, strata, memory
@@ -57,13 +60,14 @@ class SlotDraws:
         self._rate_keys = np.array(rates).T
 
     def delays_s(self, slot: int) -> Floats:
-        """One way, for each terminal."""
+        """Each terminal's one-way delay in that slot."""
         delay_ms, slot_ms, sigma = self._delay_keys
         delays_s: Floats = (delay_ms + slot_ms * np.exp(sigma * self._delays.of(slot))) / 1e3
         return delays_s
 
     def rates_mbps(self, slot: int) -> Floats:
-        """A row for each direction. Log-normal, with a width of its own on each side."""
+        """Each terminal's rates in that slot, with a row for each direction. They are log-normal,
+        with different widths below and above the median."""
         (median, low, high), scores = self._rate_keys, self._rates.of(slot).reshape(2, -1)
         mbps: Floats = median * np.where(scores < 0, low, high) ** (abs(scores) / _SPREAD_SCORE)
         return mbps

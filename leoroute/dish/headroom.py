@@ -1,4 +1,4 @@
-"""Whether a scenario's other links can carry what its dishes do."""
+"""Warns when a scenario's other links are too slow, or their queues too short, for its dishes."""
 
 import math
 from collections.abc import Iterator
@@ -47,7 +47,7 @@ def headroom_warnings(plan: ContactPlan) -> Iterator[str]:
 def _high_rates_mbps(plan: ContactPlan) -> dict[int, float]:
     """For each terminal that has a rate, the 95th percentile in its faster direction."""
     highs = {
-        terminal: max((d.mbps or 0) * d.spread[1] * (not d.trace) for d in access.directions)
+        terminal: max(0.0 if d.trace else (d.mbps or 0) * d.spread[1] for d in access.directions)
         for terminal, access in plan.constellation.ground.access.items()
         if access.limits_rate
     }

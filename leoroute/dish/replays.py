@@ -25,7 +25,7 @@ class RateReplay(NamedTuple):
 
 class DelayReplay(NamedTuple):
     terminals: list[int]
-    #: Down, and up. The routes' light time has yet to be taken off.
+    #: The delays down and up. They still include the routes' light time.
     steps: tuple[Steps, Steps]
     routes: MeasuredRoutes
 
@@ -83,5 +83,5 @@ class Replays:
 
 @lru_cache(maxsize=1)
 def replays_of(plan: ContactPlan) -> Replays:
-    """The checks and the run both need them."""
+    """Cached, since both the preflight checks and the run need the traces."""
     return Replays(plan)

@@ -1,4 +1,4 @@
-"""The light time that is in a round trip measured behind a dish."""
+"""The light time that a round trip measured behind a dish already includes."""
 
 import numpy as np
 
@@ -13,8 +13,9 @@ _SAMPLED_AT = 0.6
 
 
 class MeasuredRoutes:
-    """From each terminal to its point of presence, over the links of the plan. For a terminal that
-    has none, by its nearest satellite to a gateway that is as far from that satellite."""
+    """The light time from each terminal to its point of presence, over the links of the plan. A
+    terminal with no point of presence gets twice the light time to its nearest linked satellite, as
+    if a gateway were equally far from that satellite."""
 
     def __init__(self, plan: ContactPlan, terminals: list[int]) -> None:
         self._plan, self._terminals = plan, terminals
@@ -24,7 +25,7 @@ class MeasuredRoutes:
         found_s = np.array([self._at((n + _SAMPLED_AT) * self.step_s) for n in range(count)])
         has_path = np.isfinite(found_s)
         self.has_path = has_path.any(axis=0)
-        #: One way, for each terminal. It also stands in while there is no route.
+        #: Each terminal's mean one-way light time, which is also used while it has no route.
         self.mean_s: Floats = found_s.sum(axis=0, where=has_path) / np.maximum(has_path.sum(0), 1)
         #: Each terminal's one-way light time, in a row for each step.
         self.light_s = np.where(has_path, found_s, self.mean_s)

@@ -1,4 +1,4 @@
-"""A trace as values that each hold for a while, and start again at its end."""
+"""A measured trace as a step function, which repeats when the trace ends."""
 
 import itertools
 from collections.abc import Iterator
@@ -9,14 +9,15 @@ import numpy as np
 from topologies.base.arrays import Floats
 from topologies.formats.measurements.series import Delays, Rates
 
-#: A runner on the real clock can keep up with this many changes, and no more.
+#: A runner on the real clock cannot keep up with changes that are closer together than this.
 _SHORTEST_STEP_S = 0.01
-#: A silence that is longer than both of these is a break in the measurements.
+#: A gap between probes is a break in the measurements if it is longer than both this many seconds
+#: and this many of the usual intervals.
 _BREAK_S, _BREAK_STEPS = 10, 5
 
 
 class Steps(NamedTuple):
-    #: The first is 0.
+    #: When each value begins to hold. The first time is 0.
     starts_s: Floats
     values: Floats
     period_s: float
@@ -34,7 +35,8 @@ class Steps(NamedTuple):
 
 
 def rate_steps(rates: Rates) -> Steps:
-    """In Mbit/s of frames. Shorter intervals are joined, so that every byte keeps its time."""
+    """The rates, in Mbit/s of frames. Intervals shorter than `_SHORTEST_STEP_S` are merged at their
+    mean rate, so that the bytes carried stay the same."""
     ends_s = np.append(0, np.cumsum(rates.length_s))
     megabits = np.append(0, np.cumsum(rates.link_mbps * rates.length_s))
     kept = np.append(_thinned(ends_s[:-1]), len(ends_s) - 1)
@@ -45,8 +47,8 @@ def rate_steps(rates: Rates) -> Steps:
 def delay_steps(delays: Delays) -> tuple[Steps, Steps]:
     """Half of each round trip, in seconds, down and up.
 
-    A probe's value holds until halfway to the next probe. On the way down it holds that much later
-    as the probe took to get there, so that one probe's two halves meet.
+    A probe's value holds until halfway to the next probe. The downward steps are shifted later by
+    the probe's time on the way up, so that a replayed probe gets both halves of one round trip.
     """
     arrived, steps_s = np.isfinite(delays.rtt_ms), np.diff(delays.sent_s)
     usual_s = float(np.median(steps_s)) if steps_s.any() else 1.0
@@ -64,6 +66,6 @@ def delay_steps(delays: Delays) -> tuple[Steps, Steps]:
 
 
 def _thinned(starts_s: Floats) -> list[int]:
-    """The first that starts in each shortest step."""
+    """The index of the first start in each interval of `_SHORTEST_STEP_S`."""
     firsts = np.unique((starts_s / _SHORTEST_STEP_S + 1e-6).astype(np.int64), return_index=True)[1]
     return list(firsts.tolist())

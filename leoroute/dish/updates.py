@@ -20,7 +20,8 @@ _QUEUE_S, _LEAST_QUEUE = 0.2, 100
 
 
 class AccessPlayer:
-    """Arrays have a row for each direction, and a column for each terminal."""
+    """Sets the dishes' delays and rates as time passes. Its arrays have a row for each direction,
+    and a column for each terminal."""
 
     def __init__(
         self,
@@ -65,7 +66,7 @@ class AccessPlayer:
     def _enter_slot(self, slot: int) -> None:
         start_s, mbps = self._slots.start_s(slot), self._draws.rates_mbps(slot)
         self._delays_s[:, self._has_delay_model] = self._draws.delays_s(slot)[self._has_delay_model]
-        pauses_s = self._pauses_s * (slot > 0)
+        pauses_s = self._pauses_s if slot > 0 else np.zeros_like(self._pauses_s)
         self._ports.pause_access_links(start_s + pauses_s)
         is_paused = self._has_rate_model & (pauses_s > 0) & np.isfinite(mbps)
         np.copyto(self._mbps, np.where(is_paused, 0, mbps), where=self._has_rate_model)
@@ -81,7 +82,8 @@ class AccessPlayer:
         self._publish()
 
     def _let_packets_land(self) -> None:
-        """The links stay as they are when the run ends, so none may end at a rate of 0."""
+        """Gives links at a rate of 0 their usual rate. Links stay as they are once the run ends, so
+        such a link would hold its last packets for ever."""
         np.copyto(self._mbps, self._usual_mbps, where=self._mbps == 0)
         self._publish()
 

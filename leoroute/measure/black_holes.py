@@ -17,10 +17,11 @@ from topologies.state.health import Faults
 def black_holes(
     plan: ContactPlan, faults: Faults, flow: Traffic, measured: Measurement
 ) -> list[tuple[float, float]] | None:
-    """Each from the first packet that it took to the next one's turn.
+    """The start and end of each black hole: from the sending of its first lost packet until the
+    packet after its last was due.
 
-    What a full queue or random loss took does not count. None where it cannot be told: for a TCP
-    matrix, and for a transfer too slow to have data in every second.
+    Losses to a full queue or to chance do not count. Gives None where black holes cannot be told:
+    for a TCP matrix, and for a transfer too slow to have data in every second.
     """
     if isinstance(measured, Packets):
         sent_s, is_lost = measured.sent_s, np.isnan(measured.delays_s)
@@ -57,7 +58,7 @@ def _writes_every_second(flow: Traffic) -> bool:
 
 
 def _runs(sent_s: Floats, is_lost: Bools, ends: Ints) -> list[tuple[float, float]]:
-    """The first and last of each run of losses between one pair."""
+    """When the first and the last packet were sent, for each run of losses between one pair."""
     order = np.lexsort((sent_s, *ends.T))
     lost, same_pair = is_lost[order], (np.diff(ends[order], axis=0) == 0).all(axis=1)
     goes_on = lost[1:] & lost[:-1] & same_pair

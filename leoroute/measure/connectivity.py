@@ -13,7 +13,7 @@ from topologies.contacts.contact import settle_s
 from topologies.contacts.plan import ContactPlan
 from topologies.state.health import Faults, Health, PastHealth, is_among
 
-#: A link, and from when until when it is left out.
+#: A link, and the start and end of a time in which paths may not use it.
 Absence = tuple[Link, float, float]
 
 
@@ -32,7 +32,8 @@ def joined_throughout(
     absent_links = link_array(link for link, _, _ in absences)
     absent_s = np.array([span for _, *span in absences]).reshape(-1, 2)
     changes = np.unique([*(change[0] for change in (*plan.changes(), *faults)), *absent_s.flat])
-    # A stretch is the time between two changes. Each pair is asked once in each of its stretches.
+    # A stretch is the time between two changes. Each pair is checked once in each stretch that its
+    # time span overlaps.
     first, last = (np.searchsorted(changes, t_s, side="right") for t_s in (from_s, until_s))
     order = np.argsort(first, kind="stable")
     starts = np.searchsorted(first[order], np.arange(len(changes) + 2))

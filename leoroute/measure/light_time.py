@@ -11,14 +11,14 @@ from topologies.demand import demand_of
 from topologies.state.health import Faults, PastHealth, is_among
 
 _MOST_SAMPLES, _LEAST_SAMPLES = 200, 5
-# Samples × nodes × ends of a flow.
+# The budget for one flow's samples × the network's nodes × the flow's ends.
 _MOST_WORK = 200_000
 
 
 def light_time_figures(
     plan: ContactPlan, faults: Faults, last_s: float
 ) -> list[dict[str, float | None]]:
-    """For each flow, averaged over the times at which it had a path."""
+    """Each flow's light-time delay and hops, averaged over the times at which it had a path."""
     constellation, traffic = plan.constellation, plan.scenario.traffic
     pairs, weights = {}, {}
     flows_at: dict[float, list[int]] = defaultdict(list)
@@ -65,7 +65,8 @@ def _means(totals: list[float], ways: int) -> dict[str, float | None]:
 
 
 def _figures_at(plan: ContactPlan, working: Ints, pairs: Ints, t_s: float) -> Floats:
-    """A row for each pair: 1, the delay, the hops, and the delay by any satellite in view."""
+    """A row for each pair: 1 (to count the sample), the delay, the hops, and the delay if the
+    stations could use any satellite in view."""
     constellation, clock_s = plan.constellation, plan.orbit_clock(t_s)
     sources, (roots, row) = pairs[0], np.unique(pairs[1], return_inverse=True)
     costs, next_hop = Network.by_delay(constellation, working, clock_s).search(roots.tolist())
@@ -75,7 +76,8 @@ def _figures_at(plan: ContactPlan, working: Ints, pairs: Ints, t_s: float) -> Fl
         hops, at = hops + moving, np.where(moving, next_hop[row, at], at)
     if not plan.scenario.links.contact_plan:
         in_view = constellation.ground_links(clock_s, np.unique(pairs))
-        # A planned link that does not work has failed, and so has a satellite with no working link.
+        # Adds no link that has failed: neither a planned link that does not work, nor a link to a
+        # satellite that has no working link.
         is_new = ~is_among(in_view, plan.wire_table_at(t_s)[:, ::2])
         links = np.vstack((working, in_view[is_new & np.isin(in_view[:, 0], working)]))
         network = Network.by_delay(constellation, links, clock_s)

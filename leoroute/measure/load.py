@@ -12,7 +12,7 @@ from topologies.contacts.plan import ContactPlan
 from topologies.state.rates import LinkRates
 
 _MOST_STEPS = 100
-# Links × steps in a result. Past that, neighbouring steps are merged.
+# The most links × steps in a result. Past that, neighbouring steps are merged.
 _MOST_CELLS = 100_000
 _PACKETS, _BUSY, _QUEUED, _DROPS = _COLUMNS = range(4)
 
@@ -23,13 +23,13 @@ class LoadLog:
         self.step_s = math.ceil(plan.scenario.duration_s / _MOST_STEPS)
         self._step, self._end_s = 0, math.inf
         self._all = np.arange(len(plan.port_index))
-        #: For each port, the direction of a link that it sends on, as one number.
+        #: For each port, the directed link that it sends on, as sender × node count + receiver.
         self._direction = np.zeros(len(self._all), dtype=np.intp)
         self._counted = np.zeros((len(self._all), len(_COLUMNS)))
         self._records: list[tuple[int, Ints, Floats]] = []
 
     def connect(self, now: float, wires: Ints) -> None:
-        """What the ports have carried so far belongs to their earlier links."""
+        """Moves the ports to these wires, after booking their traffic so far to their old links."""
         ends, size = self._plan.port_indexes(wires), len(self._plan.ports)
         self._read(now, ends.ravel())
         a, b = wires[:, 0], wires[:, 2]
@@ -44,7 +44,7 @@ class LoadLog:
         self._end_s = end_s
 
     def finish(self, rates: LinkRates) -> Load:
-        """Packets that flew past the run's end count in its last step, but take up no time."""
+        """Packets that flew past the run's end count in its last step, but add no busy time."""
         self._read(math.inf, self._all)
         self._records[-1][2][:, _BUSY] = 0
         steps = np.concatenate([np.full(len(keys), step) for step, keys, _ in self._records])
@@ -80,7 +80,7 @@ class LoadLog:
 
     def _read(self, now: float, ports: Ints) -> None:
         rows: Any = np.asarray(self._ports.rows)[ports]
-        # A port books its busy time only when it next looks at its packets.
+        # A port adds to `busy_s` only when the link's code next runs, so add the time since then.
         is_sending = (rows["sending"] != 0) & np.isfinite(rows["byte_s"])
         left_s = (rows["unsent_bytes"] + rows["waiting_bytes"]) * np.where(
             is_sending, rows["byte_s"], 0

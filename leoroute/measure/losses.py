@@ -1,5 +1,5 @@
-"""Why each lost packet was lost. The engine says how it ended, and the links' record whether a
-switch that dropped it had a way on."""
+"""Why each lost packet was lost. The engine gives the packet's fate. If a switch dropped it, the
+record of the links shows whether a path existed."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -30,13 +30,14 @@ _CAUSE_OF_FATE: dict[int, Cause] = {
 
 
 class LoopReport(NamedTuple):
-    #: Those that went round a loop, without tracers.
+    #: How many packets went round a loop, not counting tracers.
     packets: int
     first_s: float
     first_node: int
 
     def warning(self, names: Sequence[str]) -> str:
-        who = f"{self.packets:,} packet{'s' * (self.packets > 1)}" if self.packets else "a tracer"
+        noun = "packets" if self.packets > 1 else "packet"
+        who = f"{self.packets:,} {noun}" if self.packets else "a tracer"
         return (
             f"loop: {who} went round in a circle, first through {names[self.first_node]} at "
             f"{self.first_s:.2f} s; `leoroute verify --transitions` may show where"
@@ -67,7 +68,8 @@ class LossJudge:
     def _had_path(
         self, flow: Traffic, packets: Packets, rows: Ints, absences: Sequence[Absence] = ()
     ) -> Bools:
-        """For these of the lost packets: from where each was dropped, ever since it was sent."""
+        """For these rows of the lost packets: whether the node that dropped each had a path to its
+        target at all times from its sending to its drop."""
         if not (packets.drops and len(rows)):
             return np.zeros(0, dtype=bool)
         drops, indexes = packets.drops, packets.lost[rows]
@@ -77,7 +79,7 @@ class LossJudge:
         else:
             targets = packets.ends[indexes, 1]
         ends = np.column_stack((drops.places[rows], targets))
-        # A packet that is sent at the very instant of a change goes first.
+        # A packet that is sent at the very instant of a change counts as sent before the change.
         sent_s = np.nextafter(packets.sent_s[indexes], -np.inf)
         until_s = np.maximum(drops.at_s[rows], sent_s)
         return joined_throughout(self._plan, self._faults, ends, sent_s, until_s, absences)

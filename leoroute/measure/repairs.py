@@ -18,12 +18,12 @@ from topologies.base.links import Wire
 
 REPAIR_PATIENCE_S = 10
 _MOST_STATIONS = 4
-# Each failure costs walks across the shell, so a large one has fewer of them timed.
+# Each failure costs walks across the shell, so a large shell has fewer failures timed.
 _MOST_FAILURES, _FAILURES_TIMES_SATELLITES = 300, 20_000
 
-#: Gives nothing if it passes, or else the nodes where a change could make it pass.
+#: A check gives an empty set if it passes, or else the nodes where a change could make it pass.
 Check = Callable[[], set[int]]
-#: Its time, its event, and the wires that it took down.
+#: A failure's time, its event, and the wires that it took down.
 Failure = tuple[float, Event, list[Wire]]
 
 
@@ -66,7 +66,7 @@ def time_repairs(replay: Replay, failures: Sequence[Failure]) -> None:
 
 
 def _stopwatches(replay: Replay, t_s: float, event: Event, failed: list[Wire]) -> list[_Stopwatch]:
-    """Call it while the replay has the wires still up."""
+    """The stopwatches for one failure. Call it before the replay takes the failed wires down."""
     constellation, links = replay.plan.constellation, {wire.link for wire in failed}
     is_whole_node = not getattr(event, "rain", False)
     dead = {constellation.node(n) for n in (event.satellite, event.gateway) if n and is_whole_node}
@@ -95,7 +95,9 @@ def _stopwatches(replay: Replay, t_s: float, event: Event, failed: list[Wire]) -
         if node != target and left.tree(target).path(node)
     ]
     watches = [_Stopwatch(event, "protected_ms", t_s, repaired + protected)] if protected else []
-    return watches + [_Stopwatch(event, "repair_ms", t_s, repaired)] * (bool(repaired) or not users)
+    if repaired or not users:
+        watches.append(_Stopwatch(event, "repair_ms", t_s, repaired))
+    return watches
 
 
 def _delivers(replay: Replay, start: int, target: int) -> set[int]:
@@ -106,7 +108,7 @@ def _delivers(replay: Replay, start: int, target: int) -> set[int]:
 def _is_protected(replay: Replay, left: Routes, start: int, target: int) -> set[int]:
     journey = replay.journey(start, target)
     tops = [crossing.labels[0] for crossing in journey.crossings]
-    # A repair that the relay has made the route is no detour any more.
+    # If no switch failed over, a repair label is the relay's chosen route, and not a detour.
     detours = (top for top in tops if journey.has_failed_over or not is_repair(top))
     if journey.fate != "delivered" or any(map(is_detour, detours)):
         return _nodes(start, journey)

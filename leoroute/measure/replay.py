@@ -24,7 +24,7 @@ class _Switches(dict[int, ModelSwitch]):
         self._pending: dict[int, list[Change | RuleSource]] = defaultdict(list)
 
     def take(self, node: int, what: Change | RuleSource) -> None:
-        if not isinstance(what, Change):  # it replaces all that came before
+        if not isinstance(what, Change):  # a whole set of rules replaces all earlier changes
             self._pending.pop(node, None)
         self._pending[node].append(what)
 
@@ -61,7 +61,7 @@ class Replay:
         self._next = next(self._steps, None)
 
     def moments(self, before_s: float) -> Iterator[set[int]]:
-        """Moves on until just before that time. Gives the nodes that each moment has touched."""
+        """Replays each moment before `before_s`, and yields the nodes that the moment touched."""
         while self._next and (t_s := self._next[0]) < before_s:
             touched = set[int]()
             self.health.move_to(t_s)
@@ -77,7 +77,9 @@ class Replay:
             yield touched
 
     def delivers(self, journey: Walk) -> bool:
-        """For a packet that has a path. An agent that makes detours finds that path."""
+        """Whether a packet arrives, given that a working path exists. A packet that goes to an
+        agent counts, if the controller runs and the scheme makes detours: the agent finds that
+        path."""
         is_running = self._is_controller_running()
         return journey.fate == "delivered" or (
             journey.fate == "to agent" and is_running and self._has_detours
@@ -87,7 +89,8 @@ class Replay:
         return not any(from_s <= self.now < until_s for from_s, until_s in self._stops)
 
     def journey(self, start: int, target: int, without: Link | None = None) -> Walk:
-        """From any node. `without` is a link that has just lost its carrier."""
+        """A packet's walk to `target` from any node. `without` is a link to treat as having just
+        lost its carrier."""
 
         def wire_at(node: int, port: int) -> Wire | None:
             wire = self.health.working_wire(self.now, node, port)
@@ -103,7 +106,7 @@ class Replay:
         follow = partial(walk, self._switches, hosts, is_live, wire_at)
         if start in self.plan.constellation.terminals:
             return follow(Arrival.from_host(hosts, start, target))
-        # Labelled as a station would label it just now.
+        # A packet that starts at a router gets the label that a station would now give it.
         for station in sorted(self.in_use.peers(target)):
             _, port, packet = Arrival.from_host(hosts, station, target)
             sent = self._switches[station].forward(packet, port, lambda _: True)

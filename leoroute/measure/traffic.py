@@ -1,4 +1,4 @@
-"""From packets to figures."""
+"""Turns the measurements of a traffic entry into its figures in the result."""
 
 from collections.abc import Mapping, Sequence
 
@@ -30,7 +30,7 @@ def traffic_result(
 
 
 def jain_index(rates: Sequence[float]) -> float | None:
-    """1 if all are equal, and 1/n if one of n has everything. None if none has anything."""
+    """Jain's fairness: 1 for equal rates, 1/n if one of n has everything, None if all are 0."""
     squares = sum(rate**2 for rate in rates)
     return sum(rates) ** 2 / (len(rates) * squares) if squares else None
 
@@ -70,7 +70,7 @@ def _demand_figures(flow: Traffic, demand: DemandCarried) -> dict[str, object]:
 
 
 def _mbps(mbps: float) -> float:
-    """A trickle must not read as nothing."""
+    """Rounds a rate, with more digits below 1 Mbit/s, so that a small rate does not read as 0."""
     return round(mbps, 2 if mbps >= 1 else 4)
 
 
@@ -93,7 +93,8 @@ def packet_figures(packets: Packets) -> dict[str, object]:
     if len(delays_s):
         p50, p99 = np.percentile(delays_s, (50, 99))
         delay = Delay(mean=_ms(packets.mean_delay_s or delays_s.mean()), p50=_ms(p50), p99=_ms(p99))
-    # An outage at the very start or end is a gap too: from when the packet would have come.
+    # An outage at the very start or end is a gap too, so the first and the last packet bound the
+    # gaps even if they were lost.
     ends = [0, -1] if len(sent_s) else []
     edges = sent_s[ends] + (delays_s[ends] if len(delays_s) else 0)
     arrivals_s = np.sort(np.concatenate((sent_s[arrived] + delays_s, edges)))

@@ -32,7 +32,7 @@ BLACK_HOLE = "black hole"
 class ControlRecord:
     counters: Mapping[str, int]
     notes: Sequence[tuple[float, Note]]
-    #: It may be read several times.
+    #: The journal is read several times, so it must not be a one-shot iterator.
     journal: Iterable[Entry]
     problems: Sequence[str] = ()
 
@@ -154,7 +154,7 @@ def assemble(
 
 
 def _note_black_holes(flow: TrafficResult, holes: list[tuple[float, float]] | None) -> list[str]:
-    """Writes them into the flow's figures, and gives a warning if one is long."""
+    """Writes the black holes into the flow's figures, and gives a warning if one is long."""
     if holes is None:
         flow.black_hole_s = flow.longest_black_hole_s = None
         return []

@@ -23,10 +23,10 @@ from topologies.state.failures import FOUND_BY_TRACING, Kind, Outage
 from topologies.state.health import Health
 from topologies.state.rates import LinkRates, RateChange
 
-# In orbit time. No delay changes by more than 5 µs in it.
+# How often the delays are updated, in orbit time. No delay changes by more than 5 µs in a step.
 _DELAY_STEP_S = 0.1
 _SHORTEST_STEP_S = 0.02
-# Tracers go out this long before a cut on the path, so that one has arrived when it is due.
+# Tracers start this long before a cut on a flow's path, so that one has found the path by then.
 _TRACE_LEAD_S, _TRACE_STEP_S, _TRACE_PATIENCE_S = 0.6, 0.04, 3.0
 # A repair is over in moments, so around the first failures the path is sampled closely.
 _CLOSELY_WATCHED, _CLOSE_LOOKS_S = 30, np.arange(-0.1, 0.3, 0.02).tolist()
@@ -37,7 +37,7 @@ class Links(Protocol):
 
     def set_health(self, changes: Changes) -> None: ...
     def apply_settings(self) -> None:
-        """Makes what has been written to `ports` hold for the packets that wait, too."""
+        """Makes what has been written to `ports` apply to the packets already queued, too."""
 
 
 class Control(Protocol):

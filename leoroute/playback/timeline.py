@@ -37,7 +37,7 @@ class Timeline:
         return [(wire, health if up else Health.DOWN)]
 
     def apply(self, t_s: float, outage: Outage, begins: bool) -> Changes:
-        """For an outage of a link, a satellite or a gateway."""
+        """Begins or ends an outage of a link, a satellite or a gateway. Gives the changes."""
         self._outages.apply(outage, begins)
         if outage.kind != "link":
             links = [link for link in self.planned if outage.nodes[0] in link]
@@ -64,12 +64,13 @@ class Timeline:
         self.events.append(Event.model_validate({"t_s": round(t_s, 4), "kind": kind, **details}))
 
     def controller_stops(self) -> list[tuple[float, float]]:
-        """From when until when the scenario had the controller down."""
+        """The start and end of each time in which the scenario had the controller down."""
         times_s = [event.t_s for event in self.events if event.kind.startswith("controller_")]
         return list(zip(times_s[::2], [*times_s[1::2], math.inf], strict=False))
 
     def on_path(self, outage: Outage, path: Sequence[Crossing]) -> Outage | None:
-        """What an `on_path` or `gateway_of` failure comes to, for traffic on that path."""
+        """Turns an `on_path` or `gateway_of` failure into an outage of one link or gateway of
+        `path`. None if the path has no such link or gateway."""
         if outage.kind == "on_path":
             link = self._middle_link(path)
             return replace(outage, kind="link", nodes=link) if link else None
@@ -91,7 +92,7 @@ class Timeline:
         return links[len(links) // 2] if links else None
 
     def _set(self, t_s: float, link: Link, health: Health) -> bool:
-        """Gives whether that is a change."""
+        """Sets and records the link's health, and gives whether it has changed."""
         if is_change := health is not self.health.broken.get(link, Health.UP):
             self.health.set_link(link, health)
             self.faults.append((t_s, link, health))

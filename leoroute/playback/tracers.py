@@ -1,4 +1,4 @@
-"""The paths that traffic takes, as marked packets find them. That works for any scheme."""
+"""Finds the paths that traffic takes by following tracers (marked packets), under any scheme."""
 
 import itertools
 import threading
@@ -15,27 +15,28 @@ from topologies.contacts.plan import ContactPlan
 
 _MOST_PAIRS, _MOST_PATHS, _MOST_SAMPLES = 4, 20_000, 4000
 _SHORTEST_PERIOD_S = 0.25
-#: A tracer that has not arrived after this long is lost.
+#: A tracer that has not arrived after this long counts as lost: in a result, and in a live view.
 _PATIENCE_S, _LIVE_PATIENCE_S = 5.0, 1.0
 
 
 @dataclass
 class Trace:
-    """Fills up as the packet travels."""
+    """One tracer's record, which fills up as the packet travels."""
 
-    #: What the packet carries, so that it is known wherever it is seen.
+    #: The number that the packet carries, which identifies it wherever it is seen.
     tag: int
     target: int
     sent_s: float
     crossings: list[Crossing] = field(default_factory=list)
-    #: As it was on each of those links.
+    #: The packet as it was on each link of `crossings`.
     packets: list[Packet] = field(default_factory=list)
     arrived: threading.Event = field(default_factory=threading.Event)
     delay_s: float = 0
 
 
 class Tracers:
-    """The traces that somebody still waits for. Engines send the packets, and say where they go."""
+    """The traces that a caller still holds. Engines send the tracers, and report each link that
+    they cross to `see`."""
 
     def __init__(self) -> None:
         self._tags = itertools.count()
@@ -90,12 +91,12 @@ class PathLog:
         self._flying.append((t_s, pair, trace))
 
     def finish(self, end_s: float) -> list[PathInUse]:
-        """Once the packets sent until `end_s` have had time to land."""
+        """All changes of path. Call it once the tracers sent until `end_s` could have landed."""
         self._settle(end_s)
         return list(self._changes)
 
     def newest(self) -> list[PathInUse]:
-        """For a live view, which cannot wait long to see whether a tracer is lost."""
+        """Each pair's latest path, for a live view, which cannot wait long for a lost tracer."""
         return [self._path(*self._newest[pair]) for pair in self.pairs if pair in self._newest]
 
     def newest_delays_ms(self) -> list[float | None]:
@@ -131,7 +132,8 @@ class PathLog:
 
 
 def _detours(crossings: list[Crossing]) -> list[int]:
-    """A detour's label comes off one hop before its end, but a repair's stays to the end."""
+    """The numbers of the hops that go round a failure. A detour's label comes off one hop before
+    the detour ends, so the next hop counts too; a repair's label stays to the end."""
     tops = {n: hop.labels[0] for n, hop in enumerate(crossings) if hop.labels}
     marked = {n for n, top in tops.items() if is_detour(top)}
     return sorted(marked | {n + 1 for n in marked if n + 1 in tops and not is_repair(tops[n])})

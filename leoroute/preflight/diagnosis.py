@@ -1,6 +1,6 @@
 """What a user should know of a scenario before trusting its figures, each with a cure.
 
-A cure is named only if the scenario does not have it already, and its keys apply there.
+A warning suggests a setting only if the scenario lacks it, and it would apply to that scenario.
 """
 
 import math
@@ -99,7 +99,7 @@ def pieces_at(plan: ContactPlan, t_s: float) -> list[int]:
 
 
 def why_no_links(plan: ContactPlan) -> str | None:
-    """None if some two satellites are linked, or none were meant to be."""
+    """Why no two satellites are ever linked. None if some are, or none were meant to be."""
     constellation, links = plan.constellation, plan.scenario.links
     has_lasers = constellation.wires or constellation.free_ports
     if (
@@ -138,8 +138,9 @@ def _several_pieces(plan: ContactPlan) -> str | None:
     for t_s in [0, *ends[:: len(ends) // _PIECE_SAMPLES + 1]]:
         if len(sizes := pieces_at(plan, t_s)) > 1:
             listed = ", ".join(map(str, sizes[:_MOST_LISTED]))
-            by_ground = " except by a gateway" * bool(constellation.ground.gateways)
-            listed += ", ..." * (len(sizes) > _MOST_LISTED)
+            by_ground = " except by a gateway" if constellation.ground.gateways else ""
+            if len(sizes) > _MOST_LISTED:
+                listed += ", ..."
             return (
                 f"at {t_s:g} s the links between satellites form {len(sizes)} pieces ({listed}), "
                 f"and no traffic passes from one to another{by_ground}; "
@@ -163,8 +164,10 @@ def _how_to_join(constellation: Constellation) -> str:
         cures.append(f"set {key} under [links], which pairs terminals by geometry")
     elif links.free_terminals and links.free_terminals < 4:
         cures.append("raise links.free_terminals")
-    cures += ["raise links.max_range_km"] * bool(links.max_range_km)
-    cures += ["lower links.grazing_km"] * bool(links.grazing_km)
+    if links.max_range_km:
+        cures.append("raise links.max_range_km")
+    if links.grazing_km:
+        cures.append("lower links.grazing_km")
     return ", or ".join(cures) or "the fleet needs more satellites to close the gaps"
 
 
@@ -193,7 +196,8 @@ def _empty_slots(plan: ContactPlan) -> Iterator[str]:
         unserved = dict.fromkeys(set(plan.constellation.terminals) - set(served), t_s) | unserved
     for station, t_s in sorted(unserved.items())[:_MOST_LISTED]:
         whom = plan.constellation.names[station]
-        whom += " and of a gateway" * has_bent_pipes(plan.constellation)
+        if has_bent_pipes(plan.constellation):
+            whom += " and of a gateway"
         yield (
             f"no satellite stays in view of {whom} for the whole slot from {t_s:g} s, so it has "
             "no link then; lower reassign_s or min_elevation_deg"

@@ -13,7 +13,7 @@ MAX_PACKETS, MAX_CONNECTIONS, MOST_SLOWDOWN = 50_000_000, 250_000, 1000
 
 
 def require_sendable_traffic(constellation: Constellation) -> None:
-    """Every packet's fate is kept in memory."""
+    """The number of packets is limited because every packet's fate is kept in memory."""
     scenario = constellation.scenario
     total = sum(
         packets_per_s(constellation, flow) * flow.span_s(scenario.duration_s)

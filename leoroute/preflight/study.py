@@ -29,7 +29,8 @@ from topologies.scenario.schema import Scenario
 from topologies.state.failures import outages
 from topologies.state.rates import LinkRates
 
-# Forming domains takes seconds beyond this. `leoroute domains` still does it.
+# With more satellites than this, forming domains takes seconds, so the warnings skip it. `leoroute
+# domains` still forms them.
 _LARGEST_PARTITION_CHECKED = 10_000
 
 
@@ -41,8 +42,9 @@ class Study:
         pacing_for: Callable[[int], Pacing] = lambda satellites: Pacing(),
         require: Callable[[Constellation], None] = lambda constellation: None,
     ) -> None:
-        """The first two functions take the number of satellites. `require` refuses what is past a
-        limit, before the planning, which can take minutes."""
+        """`pacing_for`, and `horizon_s` if it is a function, take the number of satellites.
+        `require` refuses a constellation that is past a limit, before the contacts are planned,
+        which can take minutes."""
         self._settings = checked_settings(scenario)
         constellation = Constellation(scenario)
         self.pacing = pacing_for(len(constellation.satellites))
@@ -73,7 +75,7 @@ class Study:
         return Domains(from_s=0, **self.partition.described(self.plan.constellation.names))
 
     def shortfall(self, partition: Domains) -> str | None:
-        """What the relays lack, if some satellites have none."""
+        """A warning that says what the relays lack, if some satellites are left without a relay."""
         constellation = self.plan.constellation
         if not (partition.unassigned and self._sr.domain_count(len(constellation.satellites))):
             return None

@@ -1,8 +1,8 @@
-"""The seam between the data plane and what sends over it.
+"""The interface between the data plane and the endpoints that send over it.
 
 An endpoint is handed a timer that it has set, or a packet that is addressed to it, and may `send`
-and `set_timer`. It is handed lost packets too, for the record: their fate says so. A new kind of
-endpoint is a record in `Endpoint`, and a branch in `_hand`.
+and `set_timer`. It is also handed lost packets, marked by their fate, so that it can record them. A
+new kind of endpoint needs a field in `Endpoint`, and a branch in `_hand`.
 """
 
 from typing import NamedTuple
@@ -17,10 +17,10 @@ from leoroute.transport.tcp.connection import Tcp
 
 #: An endpoint's kind. The first row is NOBODY, to whom tracers go.
 NOBODY, SENDER, ECHO, TCP = range(4)
-#: Why `run` returns, beside the reasons of `advance`. A table has to grow; or a user's congestion
-#: control has news, in the connection that the current packet was for.
+#: Why `run` returns, besides the reasons of `advance`. NEEDS_ROOM: a table has to grow. CONSULT:
+#: the current packet's connection has events for a user's congestion control.
 NEEDS_ROOM, CONSULT = -1, -2
-#: The most that an endpoint takes each time that it is handed something.
+#: The most packet slots that an endpoint takes each time that it is handed a packet or a timer.
 MOST_SLOTS = connection.LONGEST_BURST + 2
 
 
@@ -28,7 +28,7 @@ class Endpoint:
     kind: int
     sender: Sender
     echo: Echo
-    #: For both ends of TCP: its row among the connections.
+    #: For either end of a TCP connection: the connection's row in `Tcp.connections`.
     connection: int
 
 
@@ -38,9 +38,9 @@ class Transport(NamedTuple):
 
 
 def run(plane: DataPlane, transport: Transport, tcp: Tcp | None, until_s: float) -> int:
-    """`advance`, with the timers and the ended packets dealt with.
+    """Runs `loop.advance`, and hands each timer and each ended packet to its endpoint.
 
-    Where `tcp` is None, Numba leaves TCP out, which takes it far longer to compile than the rest.
+    If `tcp` is None, Numba leaves out TCP, which takes far longer to compile than the rest.
     """
     while loop.free_slots(plane) >= MOST_SLOTS:
         if tcp is not None and not connection.has_room(tcp):

@@ -10,20 +10,23 @@ class Probe:
 
     sent_s: float
     ended_s: float
-    #: The state that it starts in, which stands for its two hosts. Later, its `place_of_end`.
+    #: The state that the packet starts in, which identifies its two hosts. Once the packet has
+    #: ended, its `place_of_end`.
     place: int
     bucket: Int8
     fate: Int8
-    #: For a ping: whether the request has arrived, so that the rest is about the reply.
+    #: For a ping: whether the request has arrived, in which case `ended_s`, `place` and `fate` are
+    #: the reply's.
     is_answered: bool
 
 
 class Sender:
-    """Its probes are the rows up to `stop`. A timer's tag, like a packet's, is its probe's row."""
+    """Sends the rows of `probes` up to `stop`. Its timers and packets have their row as a tag."""
 
     stop: int
     size_bytes: int
-    #: The endpoint that its packets go to: itself, which then stands for the receiver, or an echo.
+    #: The endpoint that is handed its packets: an `Echo` for a ping, or else the sender itself,
+    #: which then acts as the receiver too.
     peer: int
 
 

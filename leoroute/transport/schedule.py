@@ -1,4 +1,4 @@
-"""When each packet of some traffic is sent, and between whom. It is the same in every engine."""
+"""When each packet of a traffic entry is sent, and between which hosts. All engines share this."""
 
 from typing import NamedTuple
 
@@ -27,7 +27,7 @@ class Schedule(NamedTuple):
 
 
 def schedule_of(constellation: Constellation, number: int) -> Schedule:
-    """For `traffic[number]`, unless that is iperf."""
+    """The schedule of the scenario's `traffic[number]`, which must not be of kind iperf."""
     scenario = constellation.scenario
     flow = scenario.traffic[number]
     span_s = flow.span_s(scenario.duration_s)

@@ -7,7 +7,7 @@ import numpy as np
 from topologies.base.arrays import Floats
 from topologies.scenario.traffic import Traffic
 
-#: Under `rate_mbps`, larger writes would leave as bursts that fill the queue.
+#: In bytes. With a `rate_mbps`, larger writes would leave as bursts that fill the queue.
 _LARGEST_WRITE = 8192
 #: A slow transfer writes smaller blocks, so that each of its seconds has several.
 _SMALLEST_WRITE, _WRITES_PER_S, _WRITES_PER_FULL_S = 128, 10, 100
@@ -16,7 +16,7 @@ _SHORTEST_SAMPLE_S, _MOST_SAMPLES = 0.1, 1000
 
 
 def write_bytes(flow: Traffic, link_mbps: float = math.inf) -> int:
-    """The size of the blocks that each connection writes, if its slowest link has that rate."""
+    """The size of the blocks that each connection writes, if its slowest link has `link_mbps`."""
     megabits = min((flow.rate_mbps or math.inf) / _WRITES_PER_S, link_mbps / _WRITES_PER_FULL_S)
     size = min(megabits / 8e-6 / (flow.connections or 1), _LARGEST_WRITE)
     return max(int(size), _SMALLEST_WRITE)
@@ -27,7 +27,8 @@ def sample_interval_s(span_s: float) -> float:
 
 
 def sample_times_s(span_s: float) -> tuple[Floats, Floats]:
-    """From the start: the end of each whole second, and each look at the senders' state."""
+    """Two series of times, counted from the transfer's start: the end of each whole second, and the
+    moments at which the senders' state is sampled."""
     return _steps(span_s, 1), _steps(span_s, sample_interval_s(span_s))
 
 

@@ -5,11 +5,12 @@ _ROUNDS, _MOST_EXTRA_S = 5, 0.1
 
 
 class AckAggregation:
-    #: When the current burst of ACKs began: the last moment at which they came no faster than the
+    #: When the current burst of ACKs began: the last moment at which ACKs came no faster than BBR's
     #: rate.
     epoch_s: float
     acked: int
-    #: The largest excess in these few rounds, and in the few before.
+    #: The most segments acknowledged beyond what that rate predicts: in the current period of
+    #: `_ROUNDS` rounds, and in the period before.
     extra: int
     earlier_extra: int
     rounds: int

@@ -10,7 +10,8 @@ from leoroute.transport.tcp.tcb import Tcb
 
 
 def read(tcb: Tcb, segments: Table[Segment], ack: Header, now: float) -> bool:
-    """Gives whether it covers a segment that was sent only once, before the recovery point."""
+    """Gives whether the ACK newly covers a segment that lies before the recovery point and was
+    never retransmitted."""
     board, feedback = tcb.board, tcb.feedback
     feedback.has_advanced, tcb.rack.prior_fack = ack.sequence > board.snd_una, tcb.rack.fack
     if ack.dsack != NONE:

@@ -1,4 +1,4 @@
-"""What the sending program has written: all that it has, or blocks at a steady rate."""
+"""The sending program, which writes either all its data at once, or blocks at a steady rate."""
 
 import math
 
@@ -11,7 +11,7 @@ ENDLESS = 2**31 - 2**17
 class Application:
     segments: int
     last_segment_bytes: int
-    #: 0 if it writes all at once.
+    #: 0 if the program writes all its data at once.
     write_interval_s: float
     write_segments: int
     first_write_s: float
@@ -26,7 +26,7 @@ def next_write_s(own: Application) -> float:
 
 
 def write(own: Application, now: float) -> None:
-    """Like iperf3, it catches up on the writes that it has missed."""
+    """Makes the writes that are due. Like iperf3, the program catches up on missed writes."""
     if now < next_write_s(own):
         return
     own.written = own.segments

@@ -1,14 +1,16 @@
 """Linux grows its receive window to twice what arrives in a round trip, or more while that rises.
 
-The window is taken to stay ahead of the sender. It matters because Linux acknowledges at once each
-segment that widens it, so a slow start goes without delayed ACKs, and leaves in smaller bursts.
+Here the receive window is assumed never to limit the sender. Its growth still matters, because
+Linux at once acknowledges each segment that widens the window. So a slow start has no delayed ACKs,
+and sends smaller bursts.
 """
 
 from leoroute.transport.tcp.window import INITIAL_WINDOW
 
 #: 64 KiB, in segments.
 _FIRST_WINDOW = 45
-#: Flights come one round trip apart, and microseconds should not decide whether one starts a round.
+#: A round lasts this share of a round trip. Flights come one round trip apart, so with a whole
+#: round trip, microseconds would decide whether a flight starts a new round.
 _ROUND = 7 / 8
 
 
@@ -28,7 +30,7 @@ def start(own: Autotuning, rtt_s: float, now: float) -> None:
 
 
 def widens_window(own: Autotuning, rcv_nxt: int, now: float) -> bool:
-    """Call it for each new segment."""
+    """Whether this segment widens the receive window. Call it for each new in-order segment."""
     if now >= own.round_start_s + _ROUND * own.rtt_s:
         count, most = rcv_nxt - own.round_start, own.most_in_a_round
         own.round_start_s, own.round_start = now, rcv_nxt

@@ -16,7 +16,7 @@ STARTUP, DRAIN, PROBE_BW, PROBE_RTT = range(4)
 _HIGH_GAIN = 2 / math.log(2)
 _GAIN_CYCLE = (1.25, 0.75, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0)
 _BTL_BW_ROUNDS, _RTPROP_WINDOW_S, _PROBE_RTT_S, _MIN_PIPE_CWND = 10, 10.0, 0.2, 4
-#: The pipe is full once the rate has not grown this much for so many rounds.
+#: The pipe is full once the rate has not grown by this factor for this many rounds.
 _FULL_BW_GROWTH, _FULL_BW_ROUNDS = 1.25, 3
 #: Linux paces a little below the estimate, so that a queue drains.
 _PACING_MARGIN = 0.99
@@ -40,7 +40,7 @@ class Bbr:
     full_bw_count: int
     cycle_index: int
     cycle_stamp_s: float
-    #: 0 until the flight has shrunk.
+    #: When PROBE_RTT may end; 0 until the flight has shrunk to `_MIN_PIPE_CWND`.
     probe_rtt_done_s: float
     is_probe_rtt_round_done: bool
     is_idle_restart: bool
@@ -137,7 +137,9 @@ def _set_pacing_rate(window: Window, rate_pps: float) -> None:
 
 
 def _inflight(own: Bbr, window: Window, gain: float, extra: int = 0) -> int:
-    """Linux makes it even, for delayed ACKs, and adds 2 to probe even the smallest pipe."""
+    """The target number of segments in flight at that gain. Linux rounds it up to an even number,
+    for delayed ACKs, and adds 2 in the phase that probes, so that even the smallest pipe is
+    probed."""
     segments = math.ceil(gain * own.btl_bw_pps * own.rtprop_s) + extra + 3 * window.send_quantum
     return segments + segments % 2 + 2 * (own.mode == PROBE_BW and own.cycle_index == 0)
 
@@ -159,7 +161,7 @@ def _check_full_pipe(own: Bbr) -> None:
 
 
 def _enter_probe_bw(own: Bbr, now: float) -> None:
-    """In any phase but the one that drains."""
+    """Starts the gain cycle at a random phase, but never at the phase that drains."""
     phase = 2 + int(uniform(own) * (len(_GAIN_CYCLE) - 1))
     own.mode, own.cycle_index, own.cycle_stamp_s = PROBE_BW, phase % len(_GAIN_CYCLE), now
 

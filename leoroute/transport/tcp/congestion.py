@@ -1,7 +1,7 @@
 """Hands each event to the connection's congestion control.
 
-Compiled code cannot call a user's. For that one the event is noted in `signals`, and the simulator
-passes it on before the connection sends again.
+Compiled code cannot call a user's congestion control. Its events are noted in `Tcb.signals`, and
+the simulator passes them on before the connection sends again.
 """
 
 from leoroute.transport.tcp import bbr, cubic, prr, reno
@@ -56,7 +56,7 @@ def on_reordering_timeout(tcb: Tcb, has_begun_recovery: bool) -> None:
 
 
 def on_congestion(tcb: Tcb) -> None:
-    """Once for each episode of losses."""
+    """Called once for each episode of losses."""
     if tcb.algorithm == RENO:
         reno.on_congestion(tcb.window)
     elif tcb.algorithm == CUBIC:

@@ -14,10 +14,10 @@ from leoroute.transport.tcp.samples import Sample, Sampler
 from leoroute.transport.tcp.scoreboard import Segment
 from leoroute.transport.tcp.tcb import Tcb
 
-#: A timer's tag. The receiver has the last, and the sender the others.
+#: A timer's tag. ACK_TIMER is the receiver's, and the other two are the sender's.
 SEND_TIMER, LOSS_TIMER, ACK_TIMER = range(3)
-#: A longer burst goes on at a timer of the same instant. So it needs few slots at a time, and
-#: its ring grows once at most.
+#: The most segments sent in one call. A longer burst continues at a timer set for the same instant.
+#: So one call needs few packet slots, and grows the scoreboard's ring once at most.
 LONGEST_BURST = 8
 #: A host takes up to this long to answer. With no such noise, which connection finds a queue full
 #: would depend on microseconds of path length (Floyd and Jacobson's phase effects).
@@ -26,20 +26,20 @@ _HOST_JITTER_S = 0.0002
 
 class End:
     endpoint: int
-    #: What its packets start with.
+    #: The data-plane state in which this end's packets start, and their bucket in select groups.
     state: int
     bucket: Int8
 
 
 class Timer:
-    """The data plane cannot take a timer back. So one that is put off fires early, and is set
-    again; one that is brought forward is set anew, and the old one is ignored."""
+    """The data plane cannot cancel a timer. So a postponed timer fires at its old time, and is then
+    set again. To bring a timer forward, a new one is set, and the old one is ignored."""
 
     set_for_s: float
 
 
 class Connection:
-    #: Both ends fall silent then.
+    #: When both ends stop sending.
     end_s: float
     #: When the receiver had the whole transfer; infinite until then.
     completed_s: float
@@ -77,7 +77,7 @@ def has_room(tcp: Tcp) -> bool:
 def hand(plane: DataPlane, tcp: Tcp, number: int, is_timer: bool) -> bool:
     """Hands the data plane's current packet or timer to one of that connection's ends.
 
-    Gives True if a user's congestion control has to hear of it before the sender goes on.
+    Gives True if a user's congestion control has to be consulted before the sender goes on.
     """
     own, slot, now = tcp.connections[number], plane.status[0].slot, plane.status[0].now_s
     packet = plane.packets[slot]
@@ -124,7 +124,7 @@ def _run_receiver(plane: DataPlane, tcp: Tcp, own: Connection, now: float) -> No
 
 
 def _run_sender(plane: DataPlane, tcp: Tcp, own: Connection, now: float) -> float:
-    """Gives the time at which it may have more to send."""
+    """Sends what may go now, and gives the time at which the sender may have more to send."""
     tcb, board, pool = own.tcb, own.tcb.board, tcp.pool[0]
     for _ in range(LONGEST_BURST):
         if scoreboard.is_full(board) and board.capacity < scoreboard.MOST_CAPACITY:

@@ -8,9 +8,11 @@ from leoroute.transport.tcp.scoreboard import Scoreboard
 from leoroute.transport.tcp.window import Window, is_limiting, slow_start
 
 _C, _BETA = 0.4, 0.7
-#: Linux keeps this slope throughout, where the RFC goes on to Reno's.
+#: The slope of the Reno-friendly window. Linux keeps it throughout, whereas the RFC later switches
+#: to Reno's slope.
 _ALPHA = 3 * (1 - _BETA) / (1 + _BETA)
-#: In segments for each that is acknowledged. Linux adds the last, for want of a known maximum.
+#: Bounds on the window's growth, in segments for each acknowledged segment. Linux applies the lower
+#: bound before the first loss, when `w_max` is not yet known.
 _MOST_GROWTH, _LEAST_GROWTH_BEFORE_LOSS = 0.5, 0.05
 
 
@@ -29,7 +31,7 @@ class Cubic:
 
 
 def reset(own: Cubic, board: Scoreboard, now: float) -> None:
-    """At the start, and as in Linux after a timeout."""
+    """Called at the start and, as in Linux, after a timeout."""
     own.w_max, own.is_in_epoch, own.min_rtt_s, own.hystart.has_found = 0.0, False, math.inf, False
     hystart.start_round(own.hystart, board.snd_nxt, now)
 

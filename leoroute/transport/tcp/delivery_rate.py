@@ -13,7 +13,7 @@ class Snapshot:
 
 
 class RateSample:
-    #: In segments a second. 0 if this ACK gives none.
+    #: In segments a second. 0 if this ACK gives no sample.
     rate_pps: float
     prior_delivered: int
     is_app_limited: bool
@@ -23,7 +23,8 @@ class Delivery:
     delivered: int
     delivered_s: float
     first_sent_s: float
-    #: Samples may be too low for want of data until `delivered` passes this. 0 if they are not.
+    #: Until `delivered` passes this count, samples may be too low because the sender lacked data. 0
+    #: if the sender is not application-limited.
     app_limited: int
     #: The number of the latest transmission that is known to have arrived.
     transmission: Int64
@@ -60,10 +61,10 @@ def on_delivered(
 
 
 def take_sample(own: Delivery, min_rtt_s: float) -> None:
-    """After all that one ACK delivers."""
+    """Call it once for each ACK, after `on_delivered` for every segment that the ACK covers."""
     if own.delivered > own.app_limited:
         own.app_limited = 0
-    # The slower of the two rates, since ACKs that come in a bunch would overstate theirs.
+    # The slower of the send rate and the ACK rate, since bunched ACKs overstate the ACK rate.
     interval_s = max(own.send_elapsed_s, own.delivered_s - own.prior_s)
     own.sample.rate_pps = 0.0
     if own.has_news and interval_s >= min_rtt_s and interval_s > 0:

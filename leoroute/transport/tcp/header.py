@@ -7,9 +7,9 @@ from typing import Annotated
 MSS = 1448
 #: Ethernet, IP, TCP and the timestamps option. A SYN has more options.
 HEADER_BYTES, SYN_BYTES = 66, 74
-#: No more fit beside the timestamps, and a D-SACK takes the place of one.
+#: No more SACK blocks fit beside the timestamps option, and a D-SACK takes one block's place.
 MOST_SACK_BLOCKS = 3
-#: In place of a sequence number. Data is numbered from 0.
+#: Special values of a sequence number. Data segments are numbered from 0.
 NONE, SYN = -1, -2
 
 Edges = Annotated[list[int], ctypes.c_int32 * MOST_SACK_BLOCKS]
@@ -24,7 +24,8 @@ class SackBlocks:
 
 
 class Header:
-    #: From the sender: its segment, or SYN. From the receiver: the next that it needs, or SYN.
+    #: From the sender: the segment's number, or SYN. From the receiver: the next segment that it
+    #: needs, or SYN for a SYN-ACK.
     sequence: int
     #: RFC 7323. From the sender: when it sent this. From the receiver: the echo of such a time.
     timestamp_s: float

@@ -3,7 +3,8 @@
 import math
 
 _LOW_WINDOW, _LEAST_SAMPLES = 16, 8
-#: ACKs that are further apart are no train. The receiver may add the second figure to a train.
+#: ACKs that are further apart than the spacing do not form a train. The delay is an allowance for
+#: the receiver's delayed ACKs, which lengthen a train.
 _ACK_SPACING_S, _ACK_DELAY_S = 0.002, 0.001
 _LEAST_RISE_S, _MOST_RISE_S = 0.004, 0.016
 

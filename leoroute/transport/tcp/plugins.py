@@ -19,9 +19,9 @@ _MEGABITS_A_SEGMENT = MSS * 8e-6
 
 
 class Ack(NamedTuple):
-    #: Segments that it newly acknowledges, cumulatively or by SACK.
+    #: Segments that the ACK newly acknowledges, cumulatively or by SACK.
     acked: int
-    #: None if it gives no sample.
+    #: The round trip and the delivery rate are each None if the ACK gives no sample of it.
     rtt_s: float | None
     delivery_mbps: float | None
     in_recovery: bool
@@ -37,7 +37,8 @@ class Loss(NamedTuple):
 
 
 class CongestionControl:
-    """Extend it, and set `cwnd` or `pacing_mbps` in the methods. Each connection gets one.
+    """Subclass this, and set `cwnd` or `pacing_mbps` in the methods. Each connection has an
+    instance.
 
     The sender finds and repairs losses by itself. It keeps the other attributes up to date.
     """
@@ -53,29 +54,30 @@ class CongestionControl:
     srtt_s: float = 0
     min_rtt_s: float = 0
     in_flight: int = 0
-    #: The handovers of the station at either end, in scenario time. They are minus infinity and
-    #: infinity if there is none.
+    #: The last and the next handover of the station at either end, in scenario time. They are minus
+    #: infinity and infinity if there is none.
     last_handover_s: float = -math.inf
     next_handover_s: float = math.inf
 
     def on_ack(self, ack: Ack) -> None:
-        """For every ACK, after any loss that it reveals."""
+        """Called for every ACK, after `on_loss` for any loss that the ACK reveals."""
 
     def on_loss(self, loss: Loss) -> None:
-        """When segments are found to be lost, other than by a timeout."""
+        """Called when segments are found to be lost, other than by a timeout."""
 
     def on_timeout(self) -> None:
-        """When the retransmission timer fires. By default, as in Reno."""
+        """Called when the retransmission timer fires. By default, it acts as Reno does."""
         if self.cwnd > 1:
             self.ssthresh, self.cwnd = max(self.cwnd // 2, 2), 1
 
     def on_undo(self, cwnd: float, ssthresh: float) -> None:
-        """When an episode's losses prove to be none. It gets the values from before that."""
+        """Called when an episode's losses prove spurious, with the values from before it."""
         self.cwnd, self.ssthresh = max(self.cwnd, cwnd), max(self.ssthresh, ssthresh)
 
 
 class UsersControl:
-    """Passes one connection's signals to a user's object, and its answer back."""
+    """Passes one connection's signals to a user's object, and copies back the window and the pacing
+    rate that the object sets."""
 
     def __init__(
         self, kind: type[CongestionControl], file: Path, tcb: Tcb, handovers_s: Sequence[float]

@@ -17,11 +17,11 @@ class Rack:
     #: The number of the latest transmission that is known to have arrived.
     transmission: Int64
     rtt_s: float
-    #: Past the highest segment that had arrived before this ACK, and with it.
+    #: One past the highest segment that has arrived: before the current ACK, and including it.
     prior_fack: int
     fack: int
     reordering_seen: bool
-    #: In quarters of the least round trip, beyond the first.
+    #: The reordering window is a quarter of the least round trip, plus this many more quarters.
     reo_wnd_steps: int
     reo_wnd_persist: int
     dsack_round: int
@@ -31,15 +31,16 @@ def on_delivered(own: Rack, segment: Segment, sequence: int, min_rtt_s: float, n
     own.fack = max(own.fack, sequence + 1)
     if sequence < own.prior_fack and not segment.was_retransmitted:
         own.reordering_seen = True
-    # An answer that comes so soon is to the original, and says nothing of the retransmission.
+    # An ACK within the least round trip of a retransmission is for the original, and says nothing
+    # of the retransmission.
     if not (segment.was_retransmitted and now - segment.sent_s < min_rtt_s):
         own.rtt_s = now - segment.sent_s
         own.transmission = max(own.transmission, segment.transmission)
 
 
 def on_dsack(own: Rack, board: Scoreboard) -> None:
-    """A needless retransmission widens the window, once a round trip. Linux does so only after it
-    has seen reordering, since lost ACKs cause such retransmissions too."""
+    """A needless retransmission widens the reordering window, once a round trip. Linux does so only
+    after it has seen reordering, since lost ACKs cause such retransmissions too."""
     if own.reordering_seen and board.snd_una >= own.dsack_round:
         own.reo_wnd_steps += 1
         own.dsack_round, own.reo_wnd_persist = board.snd_nxt, _PERSISTENCE
@@ -60,7 +61,8 @@ def reordering_window_s(own: Rack, rtt: Rtt, sacked: int, is_recovering: bool) -
 def detect_loss(
     own: Rack, board: Scoreboard, segments: Table[Segment], window_s: float, now: float
 ) -> float:
-    """Gives the time at which the next segment will count as lost, unless it has arrived."""
+    """Marks overdue segments as lost. Gives the time at which the next one will be overdue, or
+    infinity if no earlier segment is in flight than the latest that has arrived."""
     while board.oldest_in_flight != NONE:
         segment = scoreboard.segment_at(board, segments, board.oldest_in_flight)
         if segment.transmission >= own.transmission:

@@ -23,7 +23,7 @@ _QUICK_ACKS, _SILENCE_S = 16, 0.3
 
 
 class Receiver:
-    #: All before this one have gone to the application, in order.
+    #: All segments before this one have gone to the application, in order.
     rcv_nxt: int
     #: When the next ACK is due; infinite if none is.
     ack_s: float
@@ -32,7 +32,7 @@ class Receiver:
     ts_recent_s: float
     last_segment_s: float
     quick_acks: int
-    #: How many segments it holds out of order.
+    #: How many segments the receiver holds out of order.
     held: int
     dsack: int
     sack: SackBlocks
@@ -47,7 +47,7 @@ def listen(own: Receiver) -> None:
 def on_segment(
     own: Receiver, ring: Scoreboard, segments: Table[Segment], header: Header, now: float
 ) -> None:
-    """It uses `ring` only to find a segment's row."""
+    """`ring` is the sender's scoreboard, which the receiver uses only to find a segment's row."""
     sequence = header.sequence
     if sequence == SYN:
         if own.last_segment_s < 0:
@@ -56,7 +56,8 @@ def on_segment(
         return
     if own.last_segment_s < 0:
         autotuning.start(own.autotuning, now - own.syn_s, now)
-    # RFC 7323: a delayed ACK echoes its first segment, and a SACK the last that came in order.
+    # RFC 7323: a delayed ACK echoes the timestamp of the first segment that it covers, and a SACK
+    # that of the last segment that came in order.
     if own.last_ack_sent - 1 <= sequence <= own.last_ack_sent:
         own.ts_recent_s = max(own.ts_recent_s, header.timestamp_s)
     if sequence < own.rcv_nxt or now > own.last_segment_s + _SILENCE_S:

@@ -12,7 +12,8 @@ from leoroute.transport.tcp.window import LOSS, OPEN, RECOVERY
 def on_ack(
     tcb: Tcb, segments: Table[Segment], echo_s: float, has_acked_original: bool, now: float
 ) -> None:
-    """`has_acked_original`: of a segment that was sent only once, before the recovery began."""
+    """`has_acked_original` says whether the ACK covers a segment that was sent only once, before
+    the recovery began."""
     tcb.holds_retransmissions = False
     is_spurious = tcb.feedback.has_advanced and undo.original_has_arrived(tcb.undo, echo_s)
     if tcb.state == RECOVERY:
@@ -31,7 +32,7 @@ def detect_loss(tcb: Tcb, segments: Table[Segment], now: float) -> None:
     window_s = rack.reordering_window_s(tcb.rack, tcb.rtt, board.sacked, tcb.state != OPEN)
     tcb.timers.reordering_s = rack.detect_loss(tcb.rack, board, segments, window_s, now)
     tcb.feedback.lost = board.lost - lost
-    # A slow start that loses its retransmissions too has met new congestion.
+    # If the slow start after a timeout loses a retransmission too, that is new congestion.
     is_lost_again = tcb.state == LOSS and board.retransmitted < retransmitted
     if is_lost_again or (tcb.state == OPEN and board.lost):
         _reduce(tcb)
@@ -92,16 +93,16 @@ def _go_on_after_timeout(tcb: Tcb, segments: Table[Segment], is_spurious: bool) 
         tcb.state = OPEN
         rack.on_recovered(tcb.rack)
     elif board.snd_nxt > tcb.recovery_point:
-        tcb.is_in_frto = False  # the answer to F-RTO's new data has not covered the old
+        tcb.is_in_frto = False  # the ACK after F-RTO's new data did not cover the old data
     elif tcb.is_in_frto and tcb.feedback.has_advanced:
-        # New data first: what its ACK covers will tell a delay from a loss.
+        # F-RTO sends new data first: the next ACK then shows whether the old was late or lost.
         has_data = tcb.application.written > board.snd_nxt
         tcb.is_in_frto = has_data and board.snd_nxt - board.snd_una < scoreboard.MOST_CAPACITY
         tcb.holds_retransmissions = tcb.is_in_frto
 
 
 def _undo(tcb: Tcb, segments: Table[Segment]) -> None:
-    """RACK then marks again whatever really is lost."""
+    """Takes back the window's cut and the marks of loss. RACK marks any real losses again."""
     congestion.on_undo(tcb)
     scoreboard.unmark_lost(tcb.board, segments)
     tcb.state, tcb.undo.is_possible = OPEN, False

@@ -11,7 +11,7 @@ class Rtt:
     srtt_s: float
     rttvar_s: float
     #: What the timeout adds to `srtt_s`. With a sample for every ACK the variance would be
-    #: forgotten within a round trip, so as in Linux this falls only once in each.
+    #: forgotten within a round trip, so, as in Linux, the margin falls only once a round trip.
     margin_s: float
     round_margin_s: float
     round_end: int
@@ -21,12 +21,12 @@ class Rtt:
 
 
 def add_sample(own: Rtt, sample_s: float, snd_una: int, snd_nxt: int) -> None:
-    """It also ends the back-off."""
+    """Updates the estimates and recomputes the timeout, which ends any back-off."""
     if not own.srtt_s:
         own.srtt_s, own.rttvar_s = sample_s, sample_s / 2
     else:
         fall_s = own.srtt_s - sample_s
-        # A round trip that shrinks is no reason to wait longer, so Linux weighs that less.
+        # A round trip that shrinks is no reason to wait longer, so Linux weighs such a sample less.
         gain = 1 / 32 if fall_s > own.rttvar_s else 1 / 4
         own.rttvar_s += gain * (abs(fall_s) - own.rttvar_s)
         own.srtt_s -= fall_s / 8

@@ -1,7 +1,7 @@
 """What a transfer's result keeps of its connections over time.
 
-A connection changes only when it is handed something. So it adds itself to the samples that have
-come due just before that, and needs no timer for them.
+A connection's state changes only when it is handed a packet or a timer. Just before that, it adds
+its figures to the samples that have come due, so sampling needs no timer.
 """
 
 from leoroute.dataplane.tables import Int64, Table
@@ -11,7 +11,8 @@ from leoroute.transport.tcp.tcb import Tcb
 
 
 class Sample:
-    """Sums over the connections that are sending; the last two, over all, since the start."""
+    """A transfer at one time. `cwnd` and `srtt_s` are sums over the connections that are sending.
+    `retransmits` and `received_bytes` are totals over all connections since the start."""
 
     at_s: float
     sending: int
@@ -22,7 +23,7 @@ class Sample:
 
 
 class Sampler:
-    #: The transfer's rows that this connection has yet to add itself to.
+    #: The range of the transfer's samples to which this connection has yet to add its figures.
     next: int
     stop: int
 

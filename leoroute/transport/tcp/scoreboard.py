@@ -9,27 +9,31 @@ from leoroute.dataplane.tables import Int64, Table
 from leoroute.transport.tcp.delivery_rate import Snapshot
 from leoroute.transport.tcp.header import NONE
 
-#: A ring starts small, and doubles. The largest stands for the receive window: it is about what
-#: the real hosts' buffers of 128 MiB allow.
+#: A ring starts small, and doubles. The largest capacity acts as the receive window, and is about
+#: what the real hosts' buffers of 128 MiB allow.
 FIRST_CAPACITY, MOST_CAPACITY = 16, 1 << 16
 
 
 class Segment:
     sent_s: float
-    #: Counts the connection's transmissions, since several may share one instant.
+    #: The serial number of the segment's latest transmission. Times cannot give the order, since
+    #: several transmissions may share one instant.
     transmission: Int64
     earlier: int
     later: int
-    #: 0 unless it is SACKed. All from this segment up to that one are, which spares a search.
+    #: 0 unless the segment is SACKed. Otherwise every segment from this one up to, but not
+    #: including, `sacked_until` is SACKed, so a search can skip them.
     sacked_until: int
-    #: Only until it is sent again.
+    #: Cleared when the segment is retransmitted.
     is_lost: bool
     was_retransmitted: bool
     snapshot: Snapshot
-    # The receiver's two. What it holds out of order is always within the sender's ring.
-    #: One more than the sequence number, if it holds the segment; the row's earlier ones differ.
+    # The last two fields are the receiver's. It can share these rows, because the segments that it
+    # holds out of order are always within the sender's ring.
+    #: The sequence number plus 1, if the receiver holds the segment. A value left by an earlier
+    #: segment in this row cannot match.
     held: int
-    #: In the first and the last of a run of held segments: the one at the run's other end.
+    #: In the first and the last of a run of held segments: the segment at the run's other end.
     other_end: int
 
 
@@ -38,11 +42,11 @@ class Scoreboard:
     capacity: int
     snd_una: int
     snd_nxt: int
-    # The list's two ends, and where its lost segments stop.
+    # The two ends of the list in order of transmission, and its first segment that is not lost.
     oldest: int
     newest: int
     oldest_in_flight: int
-    #: How many are in flight, and how many of those are retransmissions.
+    #: How many segments are in flight, and how many of those are retransmissions.
     pipe: int
     retransmitted: int
     lost: int
@@ -65,7 +69,7 @@ def is_full(board: Scoreboard) -> bool:
 
 
 def grow(board: Scoreboard, segments: Table[Segment], free_row: int) -> None:
-    """Moves the ring to unused rows, from that one on."""
+    """Moves the ring to unused rows, starting at `free_row`, and doubles its capacity."""
     capacity = max(2 * board.capacity, FIRST_CAPACITY)
     for sequence in range(board.snd_una, board.snd_nxt):
         segments[free_row + (sequence & (capacity - 1))] = segment_at(board, segments, sequence)
@@ -73,7 +77,7 @@ def grow(board: Scoreboard, segments: Table[Segment], free_row: int) -> None:
 
 
 def transmit(board: Scoreboard, segments: Table[Segment], sequence: int, now: float) -> Segment:
-    """For the first time, if it is `snd_nxt`."""
+    """Records that the segment is sent: as new data if it is `snd_nxt`, or else again."""
     segment = segment_at(board, segments, sequence)
     segment.was_retransmitted = sequence < board.snd_nxt
     if segment.was_retransmitted:
@@ -96,7 +100,7 @@ def transmit(board: Scoreboard, segments: Table[Segment], sequence: int, now: fl
 
 
 def unlink(board: Scoreboard, segments: Table[Segment], sequence: int) -> None:
-    """For a segment that has been delivered, or is about to be retransmitted."""
+    """Takes a segment off the list, when it has been delivered or is about to be retransmitted."""
     segment = segment_at(board, segments, sequence)
     if segment.is_lost:
         board.lost -= 1
@@ -136,7 +140,7 @@ def unmark_lost(board: Scoreboard, segments: Table[Segment]) -> None:
 
 
 def first_lost(board: Scoreboard, segments: Table[Segment]) -> int:
-    """There has to be one."""
+    """The lowest sequence number that is marked lost. At least one segment has to be lost."""
     sequence = max(board.first_lost, board.snd_una)
     while True:
         segment = segment_at(board, segments, sequence)

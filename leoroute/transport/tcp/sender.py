@@ -23,7 +23,7 @@ from leoroute.transport.tcp.window import INITIAL_WINDOW, OPEN, RECOVERY
 
 
 def connect(tcb: Tcb) -> None:
-    """For a block of zeros, in which only the application and the algorithm are set."""
+    """Starts a connection. `tcb` must be all zeros, apart from its application and algorithm."""
     scoreboard.start(tcb.board)
     tcb.timers.retransmission_s = tcb.timers.probe_s = tcb.timers.reordering_s = math.inf
     tcb.window.cwnd, tcb.window.ssthresh, tcb.window.send_quantum = INITIAL_WINDOW, math.inf, 1

@@ -15,7 +15,7 @@ from leoroute.transport.tcp.window import Feedback, Window
 
 
 class Timers:
-    """When each is due; infinite if it is not running."""
+    """When each timer is due; infinite if it is not running."""
 
     retransmission_s: float
     probe_s: float
@@ -25,14 +25,15 @@ class Timers:
 class Tcb:
     is_established: bool
     is_syn_due: bool
-    #: Since the last ACK that advanced.
+    #: How many timeouts there have been since the cumulative ACK last advanced.
     timeouts: int
-    #: OPEN, RECOVERY or LOSS. The last two end when all before `recovery_point` is acknowledged.
+    #: OPEN, RECOVERY or LOSS. The last two end when all data before `recovery_point` is
+    #: acknowledged.
     state: int
     recovery_point: int
     #: F-RTO (RFC 5682): whether the last timeout may yet prove spurious.
     is_in_frto: bool
-    #: Until the next ACK, while it is in doubt whether the segments marked lost really are.
+    #: Whether retransmissions wait for the next ACK, because the segments marked lost may not be.
     holds_retransmissions: bool
     #: Whether one segment may leave although the window is full.
     is_fast_retransmit_due: bool
@@ -53,5 +54,5 @@ class Tcb:
     algorithm: int
     cubic: Cubic
     bbr: Bbr
-    #: For a user's algorithm: a bit for each thing that it has yet to be told.
+    #: For a user's algorithm: a bit, from `congestion.py`, for each event that it has yet to hear.
     signals: int

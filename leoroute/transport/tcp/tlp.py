@@ -2,14 +2,15 @@
 
 from leoroute.transport.tcp.header import Header
 
-#: A lone segment may wait this long for its ACK. Otherwise Linux allows for a timer's tick.
+#: What the probe's timeout adds to two round trips: for a lone segment, the longest that its ACK
+#: may be delayed; otherwise, as in Linux, a timer's tick.
 _MAX_ACK_DELAY_S, _TICK_S = 0.2, 0.002
 
 
 class TailLossProbe:
     #: Whether the timer has fired, and the probe is yet to be sent.
     is_due: bool
-    #: Past the last segment when the probe was sent; 0 if none is unanswered.
+    #: `snd_nxt` just after the probe was sent; 0 if no probe is unanswered.
     end_sequence: int
     is_retransmission: bool
 
@@ -24,11 +25,12 @@ def is_answer(own: TailLossProbe, dsack: int) -> bool:
 
 
 def has_repaired_loss(own: TailLossProbe, ack: Header) -> bool:
-    """Call it for each ACK. A probe that filled the only hole has hidden a loss from RACK."""
+    """Whether the ACK shows that the probe repaired a loss. Call it for each ACK: RACK never sees a
+    loss if the probe filled the only hole."""
     if not own.end_sequence or ack.sequence < own.end_sequence:
         return False
     was_needed = own.is_retransmission and not is_answer(own, ack.dsack)
     if was_needed and ack.sequence == own.end_sequence:
-        return False  # its D-SACK may yet come
+        return False  # a D-SACK for the probe may yet come
     own.end_sequence = 0
     return was_needed

@@ -9,7 +9,7 @@ from leoroute.transport.tcp.window import Window
 class Undo:
     #: Whether there is a reduction of the window that could be taken back.
     is_possible: bool
-    #: The first segment that was unacknowledged when it began.
+    #: The first segment that was unacknowledged when that reduction began.
     marker: int
     prior_cwnd: float
     prior_ssthresh: float
@@ -21,7 +21,7 @@ class Undo:
 
 def start(own: Undo, window: Window, board: Scoreboard) -> None:
     own.is_possible, own.marker = True, board.snd_una
-    # Linux goes back to at least three quarters of the window.
+    # On an undo, Linux restores ssthresh to at least three quarters of the old window.
     own.prior_cwnd, own.prior_ssthresh = window.cwnd, max(window.ssthresh, window.cwnd * 3 // 4)
     own.unanswered = board.retransmitted
     if not board.retransmitted:
@@ -39,7 +39,8 @@ def on_dsack(own: Undo, sequence: int) -> None:
 
 
 def original_has_arrived(own: Undo, echo_s: float) -> bool:
-    """For an ACK that advances. It echoes the timestamp of the segment that let it."""
+    """Whether an advancing ACK was caused by an original, and not by a retransmission. `echo_s` is
+    the timestamp that the ACK echoes, from the segment that advanced it."""
     return own.is_possible and echo_s < own.retransmitted_s
 
 

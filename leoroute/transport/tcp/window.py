@@ -12,14 +12,15 @@ class Window:
     pacing_pps: float
     #: How many segments the pacer lets go together.
     send_quantum: int
-    # RFC 7661: whether the window was full, and the most in flight, until that segment is acked.
+    # RFC 7661: whether the window was full, and the most segments outstanding. Both are kept until
+    # the cumulative ACK reaches `usage_until`.
     was_full: bool
     most_outstanding: int
     usage_until: int
 
 
 class Feedback:
-    """From one ACK, or from one timer."""
+    """What one ACK, or one expiry of the loss timer, tells the congestion control."""
 
     is_ack: bool
     #: Segments that are newly acknowledged, cumulatively or by SACK.
@@ -29,7 +30,7 @@ class Feedback:
     has_advanced: bool
     #: The round trip of the newest segment that the ACK covers; 0 if it gives no sample.
     rtt_s: float
-    #: Segments in flight, before and after.
+    #: Segments in flight, before and after the ACK or the timer.
     prior_pipe: int
     pipe: int
     state: int
@@ -43,7 +44,7 @@ def note_usage(own: Window, is_full: bool, snd_una: int, snd_nxt: int) -> None:
 
 
 def is_limiting(own: Window) -> bool:
-    """A window that the sender does not use must not grow."""
+    """Whether cwnd limits the sender. A window that the sender does not use must not grow."""
     return own.was_full or (own.cwnd < own.ssthresh and own.cwnd < 2 * own.most_outstanding)
 
 
