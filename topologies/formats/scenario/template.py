@@ -59,7 +59,7 @@ _NOTES: dict[str, dict[str, tuple[str, str]]] = {
     },
     "routing": {
         "scheme": ("", "or sr-te, sr-central, xy, ospf-sur, ospf-is, ospf, frrouting"),
-        "ground_centre": ('"Paris"', "where the controller is; the first station if left out"),
+        "ground_centre": ('"Paris"', "where the controller is; by default a pop, or station 1"),
     },
 }
 _TRAFFIC = """
