@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from leoroute.dataplane.tables import c_struct
-from leoroute.transport.tcp import application, congestion, delivery_rate, window
+from leoroute.transport.tcp import application, congestion, delivery_rate, events, window
 from leoroute.transport.tcp.application import Application
 from leoroute.transport.tcp.delivery_rate import Delivery, Snapshot
 from leoroute.transport.tcp.window import Window
@@ -77,7 +77,7 @@ def test_cubics_curve_waits_for_an_application_that_pauses():
         tcb.feedback.acked, tcb.feedback.has_advanced = 10, True
         for now, was_full in ((5, True), (5 + pause_s, False), (6 + pause_s, True)):
             tcb.window.was_full = was_full
-            congestion.on_ack(tcb, now)
+            congestion.notify(tcb, events.ACK, now)
         return tcb.window.cwnd
 
     assert window_after(30) == approx(window_after(0))

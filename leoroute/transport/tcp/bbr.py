@@ -2,15 +2,18 @@
 
 import ctypes
 import math
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from leoroute.dataplane.draws import uniform
 from leoroute.dataplane.tables import Int64
-from leoroute.transport.tcp import ack_aggregation, delivery_rate
+from leoroute.transport.tcp import ack_aggregation, delivery_rate, events
 from leoroute.transport.tcp.ack_aggregation import AckAggregation
 from leoroute.transport.tcp.delivery_rate import Delivery
 from leoroute.transport.tcp.header import MSS
 from leoroute.transport.tcp.window import INITIAL_WINDOW, LOSS, OPEN, RECOVERY, Feedback, Window
+
+if TYPE_CHECKING:
+    from leoroute.transport.tcp.tcb import Tcb
 
 STARTUP, DRAIN, PROBE_BW, PROBE_RTT = range(4)
 _HIGH_GAIN = 2 / math.log(2)
@@ -49,6 +52,21 @@ class Bbr:
     conserves_packets: bool
     aggregation: AckAggregation
     random: Int64
+
+
+def handle(tcb: "Tcb", event: int, now: float) -> None:
+    if event == events.START:
+        start(tcb.bbr, tcb.window, tcb.rtt.srtt_s, now)
+    elif event == events.ACK:
+        on_ack(tcb.bbr, tcb.window, tcb.feedback, tcb.delivery, now)
+    elif event == events.CONGESTION:
+        save_cwnd(tcb.bbr, tcb.window)
+    elif event == events.TIMEOUT:
+        on_timeout(tcb.bbr)
+    elif event == events.UNDO:
+        on_undo(tcb.bbr)
+    elif event == events.RESTART and tcb.delivery.app_limited:
+        on_restart_from_idle(tcb.bbr, tcb.window, now)
 
 
 def start(own: Bbr, window: Window, rtt_s: float, now: float) -> None:

@@ -1,11 +1,15 @@
 """CUBIC (RFC 9438)."""
 
 import math
+from typing import TYPE_CHECKING
 
-from leoroute.transport.tcp import hystart
+from leoroute.transport.tcp import events, hystart, reno
 from leoroute.transport.tcp.hystart import HyStart
 from leoroute.transport.tcp.scoreboard import Scoreboard
 from leoroute.transport.tcp.window import Window, is_limiting, slow_start
+
+if TYPE_CHECKING:
+    from leoroute.transport.tcp.tcb import Tcb
 
 _C, _BETA = 0.4, 0.7
 #: The slope of the Reno-friendly window. Linux keeps it throughout, whereas the RFC later switches
@@ -28,6 +32,20 @@ class Cubic:
     min_rtt_s: float
     last_ack_s: float
     hystart: HyStart
+
+
+def handle(tcb: "Tcb", event: int, now: float) -> None:
+    """As in Linux, an undo gives the window back, and a new curve starts from there."""
+    if event & (events.START | events.TIMEOUT):
+        reset(tcb.cubic, tcb.board, now)
+    elif event == events.RTT_SAMPLE:
+        on_rtt(tcb.cubic, tcb.window, tcb.board, tcb.feedback.rtt_s, now)
+    elif event == events.ACK and reno.may_grow(tcb):
+        on_ack(tcb.cubic, tcb.window, tcb.feedback.acked, now)
+    elif event == events.CONGESTION:
+        on_congestion(tcb.cubic, tcb.window)
+    else:
+        reno.handle_recovery(tcb, event)
 
 
 def reset(own: Cubic, board: Scoreboard, now: float) -> None:

@@ -7,7 +7,7 @@ from numbers import Real
 from pathlib import Path
 from typing import NamedTuple
 
-from leoroute.transport.tcp.congestion import FEEDBACK, NEW_EPISODE, TIMEOUT, UNDO
+from leoroute.transport.tcp.events import ACK, CONGESTION, FAST_RECOVERY, FEEDBACK, TIMEOUT, UNDO
 from leoroute.transport.tcp.header import MSS
 from leoroute.transport.tcp.scoreboard import MOST_CAPACITY
 from leoroute.transport.tcp.tcb import Tcb
@@ -75,6 +75,14 @@ class CongestionControl:
         self.cwnd, self.ssthresh = max(self.cwnd, cwnd), max(self.ssthresh, ssthresh)
 
 
+def handle(tcb: Tcb, event: int, now: float) -> None:
+    """Compiled code cannot call a user's object. So it notes the events, and `UsersControl` passes
+    them on before the connection sends again."""
+    tcb.signals |= event & (FEEDBACK | CONGESTION | TIMEOUT | UNDO)
+    if event == FAST_RECOVERY:  # the first repair must not wait for room in the user's window
+        tcb.is_fast_retransmit_due = True
+
+
 class UsersControl:
     """Passes one connection's signals to a user's object, and copies back the window and the pacing
     rate that the object sets."""
@@ -104,13 +112,13 @@ class UsersControl:
         own, tcb, feedback = self._own, self._tcb, self._tcb.feedback
         if signals & UNDO:
             own.on_undo(*self._before)
-        if is_first := bool(signals & NEW_EPISODE):
+        if is_first := bool(signals & CONGESTION):
             self._before = own.cwnd, own.ssthresh
         if signals & TIMEOUT:
             own.on_timeout()
         elif feedback.lost or is_first:  # a probe may have repaired the one loss already
             own.on_loss(Loss(feedback.lost or 1, is_first))
-        if signals & FEEDBACK and feedback.is_ack:
+        if signals & ACK:
             rtt_s, mbps = feedback.rtt_s, tcb.delivery.sample.rate_pps * _MEGABITS_A_SEGMENT
             is_recovering, is_limited = tcb.state == RECOVERY, is_limiting(tcb.window)
             own.on_ack(Ack(feedback.acked, rtt_s or None, mbps or None, is_recovering, is_limited))

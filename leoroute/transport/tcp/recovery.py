@@ -3,7 +3,7 @@
 import math
 
 from leoroute.dataplane.tables import Table
-from leoroute.transport.tcp import congestion, prr, rack, rtt, scoreboard, undo
+from leoroute.transport.tcp import congestion, events, prr, rack, rtt, scoreboard, undo
 from leoroute.transport.tcp.scoreboard import Segment
 from leoroute.transport.tcp.tcb import Tcb
 from leoroute.transport.tcp.window import LOSS, OPEN, RECOVERY
@@ -17,12 +17,12 @@ def on_ack(
     tcb.holds_retransmissions = False
     is_spurious = tcb.feedback.has_advanced and undo.original_has_arrived(tcb.undo, echo_s)
     if tcb.state == RECOVERY:
-        _go_on_in_recovery(tcb, segments, is_spurious)
+        _go_on_in_recovery(tcb, segments, is_spurious, now)
     elif tcb.state == LOSS:
         is_spurious = is_spurious or (tcb.is_in_frto and has_acked_original)
-        _go_on_after_timeout(tcb, segments, is_spurious)
+        _go_on_after_timeout(tcb, segments, is_spurious, now)
     elif undo.all_were_duplicates(tcb.undo):
-        _undo(tcb, segments)
+        _undo(tcb, segments, now)
     if not (tcb.holds_retransmissions and tcb.state == RECOVERY):
         detect_loss(tcb, segments, now)
 
@@ -35,14 +35,14 @@ def detect_loss(tcb: Tcb, segments: Table[Segment], now: float) -> None:
     # If the slow start after a timeout loses a retransmission too, that is new congestion.
     is_lost_again = tcb.state == LOSS and board.retransmitted < retransmitted
     if is_lost_again or (tcb.state == OPEN and board.lost):
-        _reduce(tcb)
-        tcb.state, tcb.is_fast_retransmit_due = RECOVERY, tcb.algorithm == congestion.USERS
-        tcb.holds_retransmissions = False
+        _reduce(tcb, now)
+        tcb.state, tcb.holds_retransmissions = RECOVERY, False
+        congestion.notify(tcb, events.FAST_RECOVERY, now)
 
 
-def on_probe_repaired_loss(tcb: Tcb) -> None:
-    congestion.on_congestion(tcb)
-    congestion.on_recovered(tcb)
+def on_probe_repaired_loss(tcb: Tcb, now: float) -> None:
+    congestion.notify(tcb, events.CONGESTION, now)
+    congestion.notify(tcb, events.RECOVERED, now)
     tcb.undo.is_possible = False
 
 
@@ -55,40 +55,41 @@ def on_timeout(tcb: Tcb, segments: Table[Segment], now: float) -> None:
         scoreboard.mark_oldest_lost(board, segments)
     tcb.feedback.lost = board.lost - lost
     if is_new:
-        _reduce(tcb)
-    congestion.on_timeout(tcb, now)
+        _reduce(tcb, now)
+    tcb.window.cwnd = 1
+    congestion.notify(tcb, events.TIMEOUT, now)
     tcb.state, tcb.recovery_point, tcb.holds_retransmissions = LOSS, board.snd_nxt, False
     tcb.probe.end_sequence, tcb.timers.reordering_s = 0, math.inf
     tcb.timeouts += 1
     rtt.back_off(tcb.rtt)
 
 
-def _reduce(tcb: Tcb) -> None:
+def _reduce(tcb: Tcb, now: float) -> None:
     undo.start(tcb.undo, tcb.window, tcb.board)
     prr.start(tcb.prr, tcb.window.cwnd)
-    congestion.on_congestion(tcb)
+    congestion.notify(tcb, events.CONGESTION, now)
     tcb.recovery_point, tcb.probe.end_sequence = tcb.board.snd_nxt, 0
 
 
-def _go_on_in_recovery(tcb: Tcb, segments: Table[Segment], is_spurious: bool) -> None:
+def _go_on_in_recovery(tcb: Tcb, segments: Table[Segment], is_spurious: bool, now: float) -> None:
     is_over = tcb.board.snd_una >= tcb.recovery_point
     tcb.rack.reordering_seen = tcb.rack.reordering_seen or (is_spurious and not is_over)
     # While retransmissions are in flight, some of them may yet prove to have been needed.
     is_certain = is_over or not tcb.board.retransmitted
     if undo.all_were_duplicates(tcb.undo) or (is_spurious and is_certain):
-        _undo(tcb, segments)
+        _undo(tcb, segments, now)
     elif is_over:
         tcb.state = OPEN
         rack.on_recovered(tcb.rack)
-        congestion.on_recovered(tcb)
+        congestion.notify(tcb, events.RECOVERED, now)
     else:
         tcb.holds_retransmissions = is_spurious
 
 
-def _go_on_after_timeout(tcb: Tcb, segments: Table[Segment], is_spurious: bool) -> None:
+def _go_on_after_timeout(tcb: Tcb, segments: Table[Segment], is_spurious: bool, now: float) -> None:
     board = tcb.board
     if is_spurious or undo.all_were_duplicates(tcb.undo):
-        _undo(tcb, segments)
+        _undo(tcb, segments, now)
     elif board.snd_una >= tcb.recovery_point:
         tcb.state = OPEN
         rack.on_recovered(tcb.rack)
@@ -101,8 +102,8 @@ def _go_on_after_timeout(tcb: Tcb, segments: Table[Segment], is_spurious: bool) 
         tcb.holds_retransmissions = tcb.is_in_frto
 
 
-def _undo(tcb: Tcb, segments: Table[Segment]) -> None:
+def _undo(tcb: Tcb, segments: Table[Segment], now: float) -> None:
     """Takes back the window's cut and the marks of loss. RACK marks any real losses again."""
-    congestion.on_undo(tcb)
+    congestion.notify(tcb, events.UNDO, now)
     scoreboard.unmark_lost(tcb.board, segments)
     tcb.state, tcb.undo.is_possible = OPEN, False

@@ -8,6 +8,7 @@ from leoroute.transport.tcp import (
     application,
     congestion,
     delivery_rate,
+    events,
     pacing,
     recovery,
     rtt,
@@ -35,14 +36,14 @@ def on_ack(tcb: Tcb, segments: Table[Segment], ack: Header, now: float) -> None:
         if not tcb.is_established:
             _establish(tcb, now - ack.timestamp_s, now)
         return
-    _clear_feedback(tcb, True)
+    _clear_feedback(tcb)
     has_acked_original = acknowledgement.read(tcb, segments, ack, now)
     if tcb.feedback.rtt_s:
-        congestion.on_rtt(tcb, now)
+        congestion.notify(tcb, events.RTT_SAMPLE, now)
     if tlp.has_repaired_loss(tcb.probe, ack):
-        recovery.on_probe_repaired_loss(tcb)
+        recovery.on_probe_repaired_loss(tcb, now)
     recovery.on_ack(tcb, segments, ack.timestamp_s, has_acked_original, now)
-    congestion.on_ack(tcb, now)
+    congestion.notify(tcb, events.ACK, now)
     if tcb.feedback.has_advanced:
         is_idle = tcb.board.snd_una == tcb.board.snd_nxt
         tcb.timeouts, tcb.timers.retransmission_s = 0, math.inf if is_idle else now + tcb.rtt.rto_s
@@ -57,11 +58,14 @@ def loss_timer_s(tcb: Tcb) -> float:
 
 def on_loss_timer(tcb: Tcb, segments: Table[Segment], now: float) -> None:
     timers = tcb.timers
-    _clear_feedback(tcb, False)
+    _clear_feedback(tcb)
     if now >= timers.reordering_s:
         state = tcb.state
         recovery.detect_loss(tcb, segments, now)
-        congestion.on_reordering_timeout(tcb, tcb.state == RECOVERY and state != RECOVERY)
+        if tcb.state == RECOVERY and state != RECOVERY:
+            congestion.notify(tcb, events.TIMER_RECOVERY, now)
+        else:
+            congestion.notify(tcb, events.TIMER_LOSS, now)
     elif now >= timers.probe_s:
         tcb.probe.is_due, timers.retransmission_s = True, now + tcb.rtt.rto_s
     elif tcb.is_established:
@@ -110,13 +114,13 @@ def _establish(tcb: Tcb, rtt_s: float, now: float) -> None:
     tcb.is_established, tcb.timeouts, tcb.timers.retransmission_s = True, 0, math.inf
     rtt.add_sample(tcb.rtt, rtt_s, 0, 0)
     rtt.update_min(tcb.rtt, rtt_s, now)
-    congestion.start(tcb, now)
+    congestion.notify(tcb, events.START, now)
 
 
-def _clear_feedback(tcb: Tcb, is_ack: bool) -> None:
+def _clear_feedback(tcb: Tcb) -> None:
     feedback = tcb.feedback
     feedback.acked, feedback.lost, feedback.rtt_s, feedback.has_advanced = 0, 0, 0.0, False
-    feedback.is_ack, feedback.prior_pipe = is_ack, tcb.board.pipe
+    feedback.prior_pipe = tcb.board.pipe
 
 
 def _choose(tcb: Tcb, segments: Table[Segment], now: float) -> int:
@@ -140,7 +144,7 @@ def _transmit(tcb: Tcb, segments: Table[Segment], sequence: int, now: float) -> 
         undo.on_retransmit(tcb.undo, now)
         tcb.retransmits += 1
     elif not board.pipe:
-        congestion.on_restart_from_idle(tcb, now)
+        congestion.notify(tcb, events.RESTART, now)
     segment = scoreboard.transmit(board, segments, sequence, now)
     delivery_rate.on_send(tcb.delivery, segment.snapshot, was_idle, now)
     pacing.on_send(tcb.pacer, tcb.window, board.transmissions, now)

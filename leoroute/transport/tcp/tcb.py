@@ -54,5 +54,5 @@ class Tcb:
     algorithm: int
     cubic: Cubic
     bbr: Bbr
-    #: For a user's algorithm: a bit, from `congestion.py`, for each event that it has yet to hear.
+    #: For a user's algorithm: the events, from `events.py`, that it has yet to hear.
     signals: int

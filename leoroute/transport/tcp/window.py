@@ -22,7 +22,6 @@ class Window:
 class Feedback:
     """What one ACK, or one expiry of the loss timer, tells the congestion control."""
 
-    is_ack: bool
     #: Segments that are newly acknowledged, cumulatively or by SACK.
     acked: int
     lost: int
