@@ -11,15 +11,15 @@ import numpy as np
 from flows.labels import MAX_TTL
 from leoroute.dataplane import agenda, link
 from leoroute.dataplane.agenda import Agenda, Event
-from leoroute.dataplane.link import (
+from leoroute.dataplane.link_state import Port, Settings
+from leoroute.dataplane.packet import (
     CUT,
     EXPIRED,
     IN_FLIGHT,
     MISDELIVERED,
+    NO_PACKET,
     RANDOM_LOSS,
     Packet,
-    Port,
-    Settings,
 )
 from leoroute.dataplane.tables import Int64, Table, shared_zeros, table_of
 
@@ -125,7 +125,7 @@ def send(
     # The slot that was released last is still in the processor's cache.
     slot = status.released or status.slots_used
     packet = plane.packets[slot]
-    status.released = packet.next if status.released else link.NO_PACKET
+    status.released = packet.next if status.released else NO_PACKET
     packet.state, packet.size_bytes, packet.bucket = state, size_bytes, bucket
     packet.endpoint, packet.tag, packet.hops_left, packet.fate = endpoint, tag, MAX_TTL, IN_FLIGHT
     packet.hops, packet.has_looped = 0, False

@@ -11,7 +11,7 @@ if it has one, since the rate decides how many packets a burst takes.
 
 import numpy as np
 
-from leoroute.dataplane.link import Port, Settings
+from leoroute.dataplane.link_state import Port, Settings
 from leoroute.dataplane.tables import table_of
 from topologies.base.arrays import Floats, Ints
 from topologies.contacts.plan import ContactPlan

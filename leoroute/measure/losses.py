@@ -10,7 +10,15 @@ from typing import NamedTuple, get_args
 import numpy as np
 
 from controller.runtime.journal import Entry
-from leoroute.dataplane import link
+from leoroute.dataplane.packet import (
+    CUT,
+    DROPPED,
+    EXPIRED,
+    MISDELIVERED,
+    QUEUE_FULL,
+    RANDOM_LOSS,
+    UNDETECTED,
+)
 from leoroute.measure.connectivity import Absence, joined_throughout, unnoticed_links
 from leoroute.results.packets import Cause, Drops, Packets
 from topologies.base.arrays import Bools, Ints
@@ -19,13 +27,13 @@ from topologies.scenario.traffic import Traffic
 from topologies.state.health import Faults
 
 _CAUSE_OF_FATE: dict[int, Cause] = {
-    link.CUT: "on_link",
-    link.UNDETECTED: "undetected",
-    link.DROPPED: "no_path",  # unless a path is found
-    link.EXPIRED: "looped",
-    link.QUEUE_FULL: "queue",
-    link.RANDOM_LOSS: "access",
-    link.MISDELIVERED: "misdelivered",
+    CUT: "on_link",
+    UNDETECTED: "undetected",
+    DROPPED: "no_path",  # unless a path is found
+    EXPIRED: "looped",
+    QUEUE_FULL: "queue",
+    RANDOM_LOSS: "access",
+    MISDELIVERED: "misdelivered",
 }
 
 
@@ -53,7 +61,7 @@ class LossJudge:
         causes = np.full(len(drops.fates), "unknown", dtype=object)
         for fate, cause in _CAUSE_OF_FATE.items():
             causes[drops.fates == fate] = cause
-        rows = np.flatnonzero(drops.fates == link.DROPPED)
+        rows = np.flatnonzero(drops.fates == DROPPED)
         if len(rows := rows[self._had_path(flow, packets, rows)]):
             # No switch can use a link before it has noticed that the link is up.
             causes[rows] = "undetected"

@@ -1,7 +1,7 @@
 """Endpoints that send by a schedule and note what becomes of each packet: UDP, ping and Poisson."""
 
-from leoroute.dataplane.link import DELIVERED, Packet
 from leoroute.dataplane.loop import DataPlane, place_of_end, send, set_timer
+from leoroute.dataplane.packet import DELIVERED, Packet
 from leoroute.dataplane.tables import Int8, Table
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from controller.runtime.pacing import Pacing
-from leoroute.dataplane.link import DROPPED
+from leoroute.dataplane.packet import DROPPED
 from leoroute.engines.simulator.fixed_paths import FixedPaths
 from leoroute.engines.simulator.simulated_network import SimulatedNetwork
 from tests.support.scenarios import flow, grid, plan_of, simulated

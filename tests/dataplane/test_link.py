@@ -11,8 +11,9 @@ from scipy.linalg import expm
 from scipy.stats import expon, kstest
 
 from leoroute.dataplane import link, loop
-from leoroute.dataplane.link import CUT, DELIVERED, QUEUE_FULL, RANDOM_LOSS, Packet, Port, Settings
+from leoroute.dataplane.link_state import Port, Settings
 from leoroute.dataplane.loop import END, FORWARD, Answer
+from leoroute.dataplane.packet import CUT, DELIVERED, QUEUE_FULL, RANDOM_LOSS, Packet
 from leoroute.dataplane.tables import compiled, table_of, view_of
 
 # A trace has steps (time, what, value). The rate is in bytes a second.

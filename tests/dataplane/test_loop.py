@@ -4,8 +4,9 @@ import pytest
 from pytest import approx
 
 from leoroute.dataplane import loop
-from leoroute.dataplane.link import DELIVERED, DROPPED, MISDELIVERED, Port, Settings
+from leoroute.dataplane.link_state import Port, Settings
 from leoroute.dataplane.loop import END, ENDED, FORWARD, PUNT, SEEN, SELECT, Answer
+from leoroute.dataplane.packet import DELIVERED, DROPPED, MISDELIVERED
 from leoroute.dataplane.tables import compiled, table_of
 
 ARRIVES = Answer(END, fate=DELIVERED)

@@ -6,7 +6,7 @@ import sys
 from scipy.stats import kstest
 
 from leoroute.dataplane.draws import uniform
-from leoroute.dataplane.link import Port
+from leoroute.dataplane.link_state import Port
 from leoroute.dataplane.tables import c_struct, compiled, extended, table_of, view_of
 
 

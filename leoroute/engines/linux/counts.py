@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from leoroute.dataplane.link import Port
+from leoroute.dataplane.link_state import Port
 from leoroute.dataplane.tables import Int64, Table, shared_zeros, table_of
 
 # Lateness is counted in steps of 0.1 ms, up to a second.

@@ -16,8 +16,8 @@ from flows.labels import MAX_TTL
 from flows.switch.model import ModelSwitch
 from flows.switch.rules import CONTROLLER, TABLE, Packet, RuleSource
 from flows.switch.walk import ANY_TTL, Arrival, leave, without_ttl
-from leoroute.dataplane.link import DELIVERED, DROPPED, EXPIRED, MISDELIVERED, UNDETECTED
 from leoroute.dataplane.loop import END, FORWARD, PUNT, SELECT, Answer, Loops
+from leoroute.dataplane.packet import DELIVERED, DROPPED, EXPIRED, MISDELIVERED, UNDETECTED
 from leoroute.dataplane.ports import PortTable
 from leoroute.measure.losses import LoopReport
 from leoroute.playback.tracers import Trace, Tracers

@@ -8,8 +8,8 @@ from ipaddress import IPv4Address
 from typing import NamedTuple
 
 from controller.openflow import frames
-from leoroute.dataplane.link import DROPPED, EXPIRED, QUEUE_FULL
 from leoroute.dataplane.loop import Loops, note_loop
+from leoroute.dataplane.packet import DROPPED, EXPIRED, QUEUE_FULL
 from leoroute.dataplane.tables import table_of, view_of
 from leoroute.engines.linux.drop_log import HEAD_BYTES, DropLog, is_measured
 from topologies.ground.hosts import Hosts

@@ -21,7 +21,8 @@ from typing import Any, NamedTuple
 
 from controller.schemes import FRROUTING
 from leoroute.dataplane import link
-from leoroute.dataplane.link import IN_FLIGHT, UNDETECTED, Packet, Port, Settings
+from leoroute.dataplane.link_state import Port, Settings
+from leoroute.dataplane.packet import IN_FLIGHT, UNDETECTED, Packet
 from leoroute.dataplane.ports import PortTable
 from leoroute.dataplane.tables import view_of
 from leoroute.engines.linux.counts import FrameCounts, Tally, note_lateness

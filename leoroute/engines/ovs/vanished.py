@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from controller.runtime.journal import Entry, PortSeen
-from leoroute.dataplane.link import DROPPED, IN_FLIGHT, MISDELIVERED, UNDETECTED
+from leoroute.dataplane.packet import DROPPED, IN_FLIGHT, MISDELIVERED, UNDETECTED
 from leoroute.engines.linux.drop_log import UNSEEN, is_reply
 from leoroute.engines.ovs.flights import NO_PORT, FlightRecord
 from leoroute.engines.ovs.taps import TapFabric

@@ -11,7 +11,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from leoroute.dataplane.link import Port, Settings
+from leoroute.dataplane.link_state import Port, Settings
 from leoroute.dataplane.loop import DataPlane, data_plane
 from leoroute.dataplane.ports import PortTable
 from leoroute.dataplane.tables import Table, c_struct, compiled, shared_zeros, table_of

@@ -8,8 +8,8 @@ from typing import Any, cast
 import numpy as np
 
 from controller.runtime.pacing import Pacing
-from leoroute.dataplane.link import DROPPED, IN_FLIGHT
 from leoroute.dataplane.loop import Status
+from leoroute.dataplane.packet import DROPPED, IN_FLIGHT
 from leoroute.dataplane.tables import view_of
 from leoroute.engines.linux.drop_log import UNSEEN, is_measured, is_reply
 from leoroute.engines.linux.network import ConstellationNet

@@ -13,8 +13,8 @@ import numpy as np
 from flows.labels import MAX_TTL
 from flows.switch.rules import SELECT_BUCKETS
 from leoroute.dataplane import loop
-from leoroute.dataplane.link import DELIVERED, Packet
 from leoroute.dataplane.loop import ENDED, IDLE, SEEN, Answer, DataPlane
+from leoroute.dataplane.packet import DELIVERED, Packet
 from leoroute.dataplane.tables import Int64, Table
 from leoroute.engines.linux import drop_log
 from leoroute.engines.linux.counts import Tally, note_lateness

@@ -5,8 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from leoroute.dataplane.link import DELIVERED, DROPPED, Port, Settings
+from leoroute.dataplane.link_state import Port, Settings
 from leoroute.dataplane.loop import END, FORWARD, Answer
+from leoroute.dataplane.packet import DELIVERED, DROPPED
 from leoroute.dataplane.tables import table_of
 from leoroute.engines.simulator.simulator import Probes, Simulator
 from leoroute.results.packets import Packets

@@ -9,8 +9,8 @@ from controller.runtime.pacing import Pacing
 from flows.switch import rules
 from flows.switch.rules import SELECT_BUCKETS
 from leoroute.dataplane import loop
-from leoroute.dataplane.link import Packet
 from leoroute.dataplane.loop import IDLE, SEEN, UNANSWERED, UNKNOWN
+from leoroute.dataplane.packet import Packet
 from leoroute.dataplane.tables import compiled
 from leoroute.engines.model.states import State, StateTable, ToAgent
 from leoroute.engines.model.switch_network import ModelSwitchNetwork

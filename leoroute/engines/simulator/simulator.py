@@ -8,8 +8,9 @@ import numpy as np
 
 from leoroute.dataplane import loop
 from leoroute.dataplane.agenda import Event
-from leoroute.dataplane.link import DELIVERED, DROPPED, QUEUE_FULL, Packet, Port, Settings
+from leoroute.dataplane.link_state import Port, Settings
 from leoroute.dataplane.loop import DataPlane, Status
+from leoroute.dataplane.packet import DELIVERED, DROPPED, QUEUE_FULL, Packet
 from leoroute.dataplane.tables import Table, compiled, extended, table_of, view_of
 from leoroute.engines.simulator.transfers import Transfers
 from leoroute.results.packets import Drops, Packets
@@ -85,10 +86,11 @@ class Simulator:
         for at_s, state, taken in with_agents:
             self._note_fate(taken.packet, DROPPED, at_s, state)
         for port in np.flatnonzero(self.plane.ports["first"]).tolist():
-            slot = self.plane.ports["first"][port]
-            while slot:
-                self._note_fate(self._packets[slot], QUEUE_FULL, now, ~port)
-                slot = self._packets[slot].next
+            for head in ("first", "queue_first"):
+                slot = self.plane.ports[head][port]
+                while slot:
+                    self._note_fate(self._packets[slot], QUEUE_FULL, now, ~port)
+                    slot = self._packets[slot].next
 
     def record_of(self, number: int) -> Packets:
         """The packets of `traffic[number]`. Drops' places are encoded as in `loop.place_of_end`."""

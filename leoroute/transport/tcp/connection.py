@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from leoroute.dataplane.draws import uniform
-from leoroute.dataplane.link import DELIVERED
 from leoroute.dataplane.loop import DataPlane, send, set_timer
+from leoroute.dataplane.packet import DELIVERED
 from leoroute.dataplane.tables import Int8, Int64, Table
 from leoroute.transport.tcp import application, receiver, samples, scoreboard, sender
 from leoroute.transport.tcp.header import HEADER_BYTES, NONE, SYN, SYN_BYTES, Header
