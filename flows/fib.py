@@ -131,6 +131,9 @@ class DeadEnds(NamedTuple):
     damped: frozenset[int] = frozenset()
 
 
+NO_DEAD_ENDS = DeadEnds()
+
+
 def differing(new: Mapping[int, object], old: Mapping[int, object]) -> set[int]:
     """The switches whose tables are not the same in both."""
     return {node for node in new.keys() | old.keys() if new.get(node) != old.get(node)}

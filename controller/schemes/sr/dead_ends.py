@@ -33,7 +33,9 @@ def outdated_stations(
 def repointed_ports(cache: RouteCache, node: int, epoch: int, now: float) -> Iterator[int]:
     """The ports whose current or next contact is with another node than the epoch's routes expect.
     A link that lasts for only part of an epoch leaves its port free for the rest."""
-    view, from_s = cache.view(epoch), max(now, cache.epochs.start_s(epoch))
+    if not (view := cache.view(epoch)).penalties:
+        return
+    from_s = max(now, cache.epochs.start_s(epoch))
     for peer, port in view.ports[node].items():
         if (node, peer) in view.penalties:
             contacts = (each for each in cache.plan.contacts_of(node, port) if each.end_s > from_s)

@@ -10,7 +10,7 @@ from controller.schemes.sr.messages import DomainUpdate, newer
 from controller.schemes.sr.rules import Ingredients, SwitchRules, VersionRules
 from controller.schemes.sr.staging import Staging
 from flows.cache import DomainPlan, RouteCache
-from flows.fib import DeadEnds, Push, Transit
+from flows.fib import NO_DEAD_ENDS, DeadEnds, Push, Transit
 from flows.labels import VERSIONS
 
 # How long a switch gathers updates, as a share of `lead_s`. That is about the spread of the light
@@ -29,7 +29,7 @@ class Installer:
         self._tunnels: Mapping[int, Mapping[int, Transit]] = {}
         #: `LocalRepair` sets these two, in an agent that makes detours.
         self.detours: Mapping[int, Push | None] | None = None
-        self.dead_ends: Callable[[DomainPlan], DeadEnds] = lambda plan: DeadEnds()
+        self.dead_ends: Callable[[DomainPlan], DeadEnds] = lambda plan: NO_DEAD_ENDS
         self._installed: dict[int, VersionRules] = {}
         self._installed_detours: Mapping[int, Push | None] = {}
 

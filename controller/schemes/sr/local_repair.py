@@ -17,7 +17,7 @@ from controller.schemes.sr.notices import (
 )
 from controller.schemes.sr.port_history import PortHistory
 from flows.cache import DomainPlan, RouteCache
-from flows.fib import DeadEnds
+from flows.fib import NO_DEAD_ENDS, DeadEnds
 from flows.switch.rules import Packet
 from topologies.base.links import Link
 
@@ -125,8 +125,10 @@ class LocalRepair:
 
     def _dead_ends(self, plan: DomainPlan) -> DeadEnds:
         cache, node, notices = self._cache, self._node, self._notices
-        down = frozenset(cache.view(plan.epoch).ports[node].values()) - self._agent.live_ports
         barred = frozenset(repointed_ports(cache, node, plan.epoch, self._agent.now))
+        if not (barred or notices.down or notices.up or self._has_had_packets or self.ports.damped):
+            return NO_DEAD_ENDS  # as at nearly every update
+        down = frozenset(cache.view(plan.epoch).ports[node].values()) - self._agent.live_ports
         failed, returned = notices.down - plan.faults.shared, notices.up & plan.faults.shared
         stations: Iterable[int] = ()
         if not is_one_failure(failed | returned) and self._carries_traffic(plan):

@@ -54,6 +54,8 @@ class Staging:
 
     def advance(self, now: float) -> float:
         """Puts due plans in force and drops expired ones. Gives the time for the next call."""
+        if not (self._waiting or self._retired):
+            return math.inf
         for version, (due_s, update) in list(self._waiting.items()):
             if due_s <= now:
                 del self._waiting[version]
@@ -64,6 +66,8 @@ class Staging:
 
     def beside(self, epoch: int) -> list[DomainPlan]:
         """The plans whose paths the switch carries, and does not use. The newest comes last."""
+        if not (self._waiting or self._retired):
+            return []
         plans = [plan for _, plan in self._retired] + [u.plan for _, u in self._waiting.values()]
         return [plan for plan in plans if plan.epoch == epoch]
 
