@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from itertools import compress
 
 import numpy as np
@@ -13,6 +13,7 @@ from topologies.base.arrays import Bools, Floats, Ints
 from topologies.base.errors import InputError, located, suggest
 from topologies.base.links import Link, Wire, link_between
 from topologies.formats.link_list import read_wires
+from topologies.formats.matrix import read_matrix
 from topologies.ground.hosts import Hosts
 from topologies.ground.segment import FIBRE_KM_S, GroundSegment
 from topologies.scenario.ground import INTERNET, MAX_STATIONS
@@ -84,6 +85,8 @@ class Constellation:
         self.acquisition_s = links.acquisition_s / (scenario.time_scale or np.inf)
         self._fibre_s = {link: f.length_km / FIBRE_KM_S for link, f in ground.fibres.items()}
         self.positions = lru_cache(maxsize=4)(self._positions)
+        #: Gives the rates in a file with a traffic matrix, which is read only once.
+        self.matrix_in = cache(lambda file: read_matrix(file, self))
         #: The satellites that have a host: those named in `hosts`, in traffic or in `on_path`.
         self.hosted_satellites = self._satellites_named()
         self._require_different_ends()

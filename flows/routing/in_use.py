@@ -9,7 +9,6 @@ import numpy as np
 
 from topologies.base.links import Link, link_between
 from topologies.constellation import Constellation
-from topologies.demand import demand_of
 
 # A scenario without traffic is for trying things by hand, so its first stations are made ready.
 _READY_WITHOUT_TRAFFIC = 10
@@ -36,9 +35,9 @@ class StationsInUse:
             return cls(frozenset(ready)).with_pairs((a, b) for a, b in pops if b is not None)
         mesh, pairs = set[int](), list[tuple[int, int]]()
         for flow in traffic:
-            if flow.kind == "poisson":
+            if flow.is_mesh:
                 mesh.update(terminals)
-            elif len(ends := demand_of(constellation, flow).pairs) > _LARGEST_REPAIRED_MESH**2:
+            elif len(ends := flow.demand(constellation).pairs) > _LARGEST_REPAIRED_MESH**2:
                 mesh.update(np.unique(ends).tolist())
             else:
                 pairs += map(tuple, ends.tolist())

@@ -17,7 +17,6 @@ from leoroute.preflight.study import Study
 from topologies.base.arrays import Floats, Ints
 from topologies.base.errors import InputError
 from topologies.contacts.plan import ContactPlan
-from topologies.demand import demand_of
 from topologies.scenario.schema import Scenario
 from topologies.state.failures import FOUND_BY_TRACING, Outage
 from topologies.state.health import LinkHealth
@@ -64,7 +63,7 @@ def _demand_at(
 ) -> tuple[Ints, Floats]:
     """The demand of all traffic that is running at that time, added up for each pair."""
     running = [f for f in plan.scenario.traffic if f.start_s <= t_s < f.end_s(math.inf)]
-    demands = [demand_of(plan.constellation, flow) for flow in running]
+    demands = [flow.demand(plan.constellation) for flow in running]
     if not any(len(demand.pairs) for demand in demands):
         raise InputError(f"{plan.scenario.origin}: traffic: none is running at {t_s:g} s; see --at")
     pairs, rows = np.unique(np.vstack([d.pairs for d in demands]), axis=0, return_inverse=True)

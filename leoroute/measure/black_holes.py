@@ -1,7 +1,5 @@
 """How long a flow's traffic was lost although a working path joined its ends."""
 
-import math
-
 import numpy as np
 
 from leoroute.measure.connectivity import joined_throughout
@@ -9,7 +7,6 @@ from leoroute.results.packets import Measurement, Packets
 from leoroute.transport.tcp.header import MSS
 from topologies.base.arrays import Bools, Floats, Ints
 from topologies.contacts.plan import ContactPlan
-from topologies.demand import packets_per_s
 from topologies.scenario.traffic import Traffic
 from topologies.state.health import Faults
 
@@ -25,7 +22,7 @@ def black_holes(
     """
     if isinstance(measured, Packets):
         sent_s, is_lost = measured.sent_s, np.isnan(measured.delays_s)
-        gap_s = 1 / ((flow.kind == "ping" and measured.rate_pps) or flow.packets_per_s)
+        gap_s = 1 / ((not flow.holds_rate and measured.rate_pps) or flow.packets_per_s)
         flight_s = float(np.median(measured.delays_s[~is_lost])) if not is_lost.all() else 0.0
         ends, causes = measured.ends, measured.causes
         is_lost[measured.lost] = (causes != "queue") & (causes != "access")
@@ -45,7 +42,7 @@ def black_holes(
         pair = plan.constellation.ends(flow.source, flow.target)
         ends = np.broadcast_to(pair, (len(sent_s), 2))
     else:
-        gap_s = 1 / packets_per_s(plan.constellation, flow)
+        gap_s = 1 / flow.total_pps(plan.constellation)
     # A path that ended while the packet flew could not have delivered it.
     times = np.concatenate((sent_s[lost], sent_s[lost] + flight_s))
     had_path = joined_throughout(plan, faults, np.vstack((ends[lost], ends[lost])), times, times)
@@ -54,7 +51,7 @@ def black_holes(
 
 
 def _writes_every_second(flow: Traffic) -> bool:
-    return (flow.rate_mbps or math.inf) >= 2 * 8e-6 * MSS * (flow.connections or 1)
+    return flow.mbps >= 2 * 8e-6 * MSS * (flow.connections or 1)
 
 
 def _runs(sent_s: Floats, is_lost: Bools, ends: Ints) -> list[tuple[float, float]]:

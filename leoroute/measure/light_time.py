@@ -7,7 +7,6 @@ import numpy as np
 from flows.routing.bulk import Network
 from topologies.base.arrays import Floats, Ints
 from topologies.contacts.plan import ContactPlan
-from topologies.demand import demand_of
 from topologies.state.health import Faults, PastHealth, is_among
 
 _MOST_SAMPLES, _LEAST_SAMPLES = 200, 5
@@ -23,34 +22,21 @@ def light_time_figures(
     pairs, weights = {}, {}
     flows_at: dict[float, list[int]] = defaultdict(list)
     for number, flow in enumerate(traffic):
-        named = flow.source and constellation.ends(flow.source, flow.target)
-        ends = np.array(named or constellation.terminals)
-        pairs[number] = ends[np.array(np.triu_indices(len(ends), 1))]
-        weights[number] = np.ones(pairs[number].shape[1])
-        if flow.kind == "matrix":
-            demand = demand_of(constellation, flow)
-            ends, pairs[number], weights[number] = (
-                np.unique(demand.pairs),
-                demand.pairs.T,
-                demand.mbps,
-            )
-        count = _MOST_WORK // (len(constellation.names) * len(ends))
+        pairs[number], weights[number] = flow.weighted_pairs(constellation)
+        count = _MOST_WORK // (len(constellation.names) * len(np.unique(pairs[number])))
         count = max(_LEAST_SAMPLES, min(_MOST_SAMPLES, count)) if not flow.is_tcp else 0
         span_s = flow.span_s(last_s)
         for t_s in (flow.start_s + (np.arange(count) + 0.5) / count * span_s).tolist():
             flows_at[t_s].append(number)
     health, totals = PastHealth(plan, faults), np.zeros((len(traffic), 4))
     for t_s, numbers in sorted(flows_at.items()):
-        together = np.hstack([pairs[number] for number in numbers])
-        owners = np.repeat(numbers, [pairs[number].shape[1] for number in numbers])
+        together = np.vstack([pairs[number] for number in numbers]).T
+        owners = np.repeat(numbers, [len(pairs[number]) for number in numbers])
         figures = _figures_at(plan, health.move_to(t_s).working_links(t_s), together, t_s)
         has_path = np.isfinite(figures[:, 1])
         figures *= np.concatenate([weights[number] for number in numbers])[:, None]
         np.add.at(totals, owners[has_path], figures[has_path])
-    return [
-        _means(own, 2 if f.kind == "ping" else 1)
-        for own, f in zip(totals.tolist(), traffic, strict=True)
-    ]
+    return [_means(own, f.ways) for own, f in zip(totals.tolist(), traffic, strict=True)]
 
 
 def _means(totals: list[float], ways: int) -> dict[str, float | None]:

@@ -22,7 +22,7 @@ def traffic_result(
     else:
         fields |= packet_figures(measured) | dict(light_time)
         fields["losses"] = totals_by_cause(measured)
-        if flow.kind == "ping" and measured.rate_pps:
+        if not flow.holds_rate and measured.rate_pps:
             fields["rate_pps"] = round(measured.rate_pps, 1)
         if not flow.source:
             fields |= _rates(flow, measured, end_s)

@@ -14,7 +14,6 @@ from topologies.base.pieces import piece_sizes
 from topologies.constellation import Constellation
 from topologies.contacts.bent_pipes import has_bent_pipes
 from topologies.contacts.plan import ContactPlan
-from topologies.demand import demand_of
 from topologies.ground.slots import Slots
 from topologies.space.earth import RADIUS_KM
 
@@ -27,7 +26,7 @@ def warnings(plan: ContactPlan) -> Iterator[str]:
     yield from plan.scenario.notes
     yield from plan.notes
     for flow in (flow for flow in plan.scenario.traffic if flow.file):
-        yield from demand_of(plan.constellation, flow).notes
+        yield from flow.demand(plan.constellation).notes
     yield from element_warnings(plan.constellation)
     if cause := why_no_links(plan) or _several_pieces(plan):
         yield cause

@@ -6,7 +6,6 @@ from numbers import Real
 from controller.schemes import FRROUTING
 from topologies.base.errors import InputError
 from topologies.constellation import Constellation
-from topologies.demand import demand_of, packets_per_s
 from topologies.scenario.schema import Scenario
 
 MAX_PACKETS, MAX_CONNECTIONS, MOST_SLOWDOWN = 50_000_000, 250_000, 1000
@@ -15,26 +14,20 @@ MAX_PACKETS, MAX_CONNECTIONS, MOST_SLOWDOWN = 50_000_000, 250_000, 1000
 def require_sendable_traffic(constellation: Constellation) -> None:
     """The number of packets is limited because every packet's fate is kept in memory."""
     scenario = constellation.scenario
-    total = sum(
-        packets_per_s(constellation, flow) * flow.span_s(scenario.duration_s)
-        for flow in scenario.traffic
-    )
-    if total > MAX_PACKETS:
-        cure = "lower rate_pps or duration_s"
-        if any(flow.kind == "matrix" for flow in scenario.traffic):
-            cure = "scale total_mbps and the links' rates down, or use `leoroute capacity`"
+    traffic, duration_s = scenario.traffic, scenario.duration_s
+    packets = [flow.total_pps(constellation) * flow.span_s(duration_s) for flow in traffic]
+    if sum(packets) > MAX_PACKETS:
         raise InputError(
-            f"{scenario.origin}: traffic: makes {total:,.0f} packets, and the limit is "
-            f"{MAX_PACKETS:,}; {cure}"
+            f"{scenario.origin}: traffic: makes {sum(packets):,.0f} packets, and the limit is "
+            f"{MAX_PACKETS:,}; {traffic[packets.index(max(packets))].how_to_send_less}"
         )
-    matrices = (flow for flow in scenario.traffic if flow.transport == "tcp")
-    demands = sum(len(demand_of(constellation, flow).pairs) for flow in matrices)
+    demands = sum(len(flow.demand(constellation).pairs) for flow in traffic if flow.is_tcp)
     if demands > MAX_CONNECTIONS:
         raise InputError(
             f"{scenario.origin}: traffic: makes {demands:,} connections, and the limit is "
             f"{MAX_CONNECTIONS:,}; use fewer stations, or a file with fewer demands"
         )
-    if len(constellation.terminals) < 2 and any(f.kind == "poisson" for f in scenario.traffic):
+    if len(constellation.terminals) < 2 and any(flow.is_mesh for flow in traffic):
         raise InputError(
             f"{scenario.origin}: traffic: needs two stations or more that are terminals"
         )

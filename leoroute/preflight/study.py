@@ -24,7 +24,6 @@ from leoroute.results.schema import Domains
 from topologies.base.errors import InputError
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
-from topologies.demand import demand_of
 from topologies.scenario.schema import Scenario
 from topologies.state.failures import outages
 from topologies.state.rates import LinkRates
@@ -129,8 +128,8 @@ class Study:
 def _check_ground(constellation: Constellation, pacing: Pacing) -> None:
     scenario = constellation.scenario
     for flow in scenario.traffic:
-        if flow.kind != "poisson":
-            demand_of(constellation, flow)
+        if not flow.is_mesh:
+            flow.demand(constellation)
     if scenario.time_scale and (scenario.ground.reassign_s or math.inf) < pacing.min_epoch_s:
         raise InputError(
             f"{scenario.origin}: ground.reassign_s: this many switches get new routes at most "

@@ -32,7 +32,7 @@ def series_of(result: Result) -> list[dict[str, Any]]:
     for index, flow in enumerate(result.traffic[:_MOST_SERIES]):
         given, packets = result.scenario.traffic[index], result.packets(index)
         name = f"{flow.kind}, {flow.source} to {flow.target}"
-        if flow.kind == "ping":
+        if given.ways == 2:
             name += " and back"
         if given.is_tcp and (flow.mbps_each_second or flow.tcp):
             seconds = flow.mbps_each_second or []
@@ -49,9 +49,7 @@ def series_of(result: Result) -> list[dict[str, Any]]:
             each = max(math.ceil(len(packets.sent_s) / _MOST_STEPS), _LEAST_PACKETS)
             step = np.arange(len(packets.sent_s)) // each
             sent, arrived = np.bincount(step), np.bincount(step, np.isfinite(packets.delays_s))
-            senders = (
-                len(result.scenario.ground.with_role("terminal")) if flow.kind == "poisson" else 1
-            )
+            senders = len(result.scenario.ground.with_role("terminal")) if given.is_mesh else 1
             offered_mbps = flow.offered_mbps or (
                 senders * (flow.rate_pps or given.packets_per_s) * given.payload_bytes * 8e-6
             )

@@ -9,6 +9,7 @@ from typing import Any
 from scipy.special import stdtrit
 
 from controller.schemes import FRROUTING
+from topologies.scenario.traffic import KINDS
 
 #: Each figure of a run, with its heading.
 FIGURES = {
@@ -87,7 +88,7 @@ def _figures(result: Mapping[str, Any]) -> dict[str, float]:
         figures |= {"loss_percent": 100 * lost / sent}
         figures |= {"max_gap_ms": max(flow["max_gap_ms"] for flow in counted)}
     if timed := [flow for flow in counted if flow["delay_ms"]]:
-        delays = [flow["delay_ms"]["mean"] / (2 if flow["kind"] == "ping" else 1) for flow in timed]
+        delays = [flow["delay_ms"]["mean"] / KINDS[flow["kind"]].ways for flow in timed]
         figures["delay_ms"] = fmean(delays, [flow["received"] for flow in timed])
     if rates := [flow["mbps"] for flow in flows if flow.get("mbps") is not None]:
         figures["mbps"] = sum(rates)

@@ -243,7 +243,7 @@ def _traffic(flow: TrafficResult, asked: Traffic, scenario: Scenario) -> Iterato
         if flow.model_delay_ms is None:
             yield "no path joined the two stations"
         elif flow.delay_ms:
-            way = "round trip" if flow.kind == "ping" else "one way"
+            way = "round trip" if asked.ways == 2 else "one way"
             mean = f"{way} {flow.delay_ms.mean:.1f} ms on average"
             if cost := antenna_cost(scenario, flow.model_delay_ms, flow.any_satellite_delay_ms):
                 yield from (mean, cost)

@@ -17,7 +17,7 @@ _SHORTEST_SAMPLE_S, _MOST_SAMPLES = 0.1, 1000
 
 def write_bytes(flow: Traffic, link_mbps: float = math.inf) -> int:
     """The size of the blocks that each connection writes, if its slowest link has `link_mbps`."""
-    megabits = min((flow.rate_mbps or math.inf) / _WRITES_PER_S, link_mbps / _WRITES_PER_FULL_S)
+    megabits = min(flow.mbps / _WRITES_PER_S, link_mbps / _WRITES_PER_FULL_S)
     size = min(megabits / 8e-6 / (flow.connections or 1), _LARGEST_WRITE)
     return max(int(size), _SMALLEST_WRITE)
 
@@ -30,12 +30,6 @@ def sample_times_s(span_s: float) -> tuple[Floats, Floats]:
     """Two series of times, counted from the transfer's start: the end of each whole second, and the
     moments at which the senders' state is sampled."""
     return _steps(span_s, 1), _steps(span_s, sample_interval_s(span_s))
-
-
-def shares_of(flow: Traffic) -> list[int | None]:
-    """The bytes that each of iperf's connections carries; None without `size_mb`."""
-    count, size = flow.connections or 1, flow.transfer_bytes
-    return [size and (size + n) // count for n in range(count)]
 
 
 def _steps(span_s: float, step_s: float) -> Floats:

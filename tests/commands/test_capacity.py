@@ -12,7 +12,6 @@ from tests.support.ground import ground_keys
 from tests.support.load import load_keys
 from tests.support.scenarios import flow, json_of, leoroute, simulated, walker
 from topologies.constellation import Constellation
-from topologies.demand import demand_of
 
 
 def maximum_flow(graph, source, target):
@@ -24,7 +23,7 @@ def maximum_flow(graph, source, target):
 def arc_program(scenario):
     """A flow on every arc for each demand, and how much of each is carried."""
     graph, constellation = snapshot(scenario).to_directed(), Constellation(scenario)
-    pairs, mbps, _ = demand_of(constellation, scenario.traffic[0])
+    pairs, mbps, _ = scenario.traffic[0].demand(constellation)
     nodes, arcs, blocks, bounds = list(graph), list(graph.edges), [], []
     incidence = nx.incidence_matrix(graph, nodes, arcs, oriented=True)
     for (source, target), most in zip(np.array(constellation.names)[pairs], mbps, strict=True):

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from topologies.base.errors import InputError
+from topologies.scenario.traffic import KINDS, Traffic
 
 #: Linux's congestion controls. A saved scenario holds only a Python file's name, so a file named
 #: like one of these is renamed: a rerun would otherwise use the built-in algorithm.
@@ -46,7 +47,8 @@ def take_congestion_files(table: dict[str, Any]) -> dict[int, Path]:
 
 
 def _is_tcp(flow: dict[str, Any]) -> bool:
-    return flow.get("kind") == "iperf" or flow.get("transport") == "tcp"
+    kind = KINDS.get(str(flow.get("kind")), Traffic)
+    return "tcp" in (kind.usual_transport, flow.get("transport"))
 
 
 def _tcp_flows(table: dict[str, Any]) -> dict[int, dict[str, Any]]:

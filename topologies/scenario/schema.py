@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     ConfigDict,
@@ -27,7 +28,7 @@ from topologies.scenario.section import (
     Rate,
     Section,
 )
-from topologies.scenario.traffic import Traffic
+from topologies.scenario.traffic import AnyTraffic
 
 MAX_SATELLITES = 50_000
 WALKER_KEYS = (
@@ -226,7 +227,7 @@ class Scenario(Section):
     #: Satellites that get a host although no traffic names them.
     hosts: list[str] | None = None
     routing: Routing = Routing()
-    traffic: list[Traffic] = Field(default_factory=list)
+    traffic: list[AnyTraffic] = Field(default_factory=list)
     failures: list[Failure] = Field(default_factory=list)
 
     _origin: str = PrivateAttr("scenario")
@@ -257,6 +258,10 @@ class Scenario(Section):
     def origin(self) -> str:
         """The file or preset that this came from, for messages."""
         return self._origin
+
+    def draws_for(self, number: int) -> np.random.Generator:
+        """The random numbers of `traffic[number]`, which are the same in every engine."""
+        return np.random.default_rng([self.seed, number])
 
     def ends_named(self) -> Iterator[tuple[str, str]]:
         """The place in the file and the name of each end of a flow or of an `on_path` failure."""

@@ -28,11 +28,9 @@ from leoroute.engines.linux.pacing import shared_processor_pacing
 from leoroute.engines.linux.system import pcap
 from leoroute.engines.linux.system.requirements import ONLY_FOR_OVS, require_emulator
 from leoroute.engines.linux.system.sandbox import SCRATCH, run_isolated
+from leoroute.engines.linux.traffic import generator_of
 from leoroute.engines.linux.traffic.base import Generator
 from leoroute.engines.linux.traffic.iperf import Iperf
-from leoroute.engines.linux.traffic.ping import Ping
-from leoroute.engines.linux.traffic.probe import Probe
-from leoroute.engines.linux.traffic.sized_transfer import SizedTransfer
 from leoroute.engines.ovs.budget import require_room
 from leoroute.engines.ovs.ovs_net import OvsNet
 from leoroute.playback.outcome import ControlRecord, DataRecord, assemble, final_counters
@@ -47,11 +45,9 @@ from topologies.base.links import Link, link_between
 from topologies.constellation import Constellation
 from topologies.contacts.plan import check_linked
 from topologies.scenario.schema import Scenario
-from topologies.scenario.traffic import Traffic
 
 Script = Callable[[Any], object]
 
-_GENERATORS: dict[str, type[Generator]] = {"ping": Ping, "iperf": Iperf}
 # A user may stay at the prompt past the scenario's end. The orbits go on for this much orbit time.
 # An hour's contact plan for the largest fleets would delay the start by over a minute.
 _OPEN_ENDED_S, _LARGE_OPEN_ENDED_S, _LARGE_FLEET = 3600, 600, 5000
@@ -174,7 +170,7 @@ def _require_machine(study: Study, switches: str, runtime: str | None) -> str:
     """Checks that the machine can do this run. Returns the name of the control plane's runtime."""
     scenario = study.plan.scenario
     with_frr = scenario.routing.scheme == FRROUTING
-    unused = [] if Iperf in map(_generator_of, scenario.traffic) else ["iperf3"]
+    unused = [] if Iperf in map(generator_of, scenario.traffic) else ["iperf3"]
     if not with_frr:
         unused.append("ospfd")
     if switches == "model":
@@ -210,10 +206,6 @@ def _build(study: Study, options: _Options) -> ConstellationNet:
     )
 
 
-def _generator_of(flow: Traffic) -> type[Generator]:
-    return SizedTransfer if flow.size_mb else _GENERATORS.get(flow.kind, Probe)
-
-
 def _run(study: Study, options: _Options) -> Result:
     scenario = study.plan.scenario
     setLogLevel("output")
@@ -221,7 +213,7 @@ def _run(study: Study, options: _Options) -> Result:
     net.start()
     startup_s = time.monotonic() - options.began
     generators = [
-        _generator_of(flow)(net, flow, number, SCRATCH)
+        generator_of(flow)(net, flow, number, SCRATCH)
         for number, flow in enumerate(scenario.traffic)
     ]
     for generator in generators:
@@ -309,7 +301,7 @@ def _play(
 def _real_time_programs(scenario: Scenario, options: _Options) -> Iterator[str]:
     if (slowdown := options.clock.slowdown) == 1:
         return
-    if any(flow.kind == "iperf" for flow in scenario.traffic):
+    if any(flow.is_tcp for flow in scenario.traffic):
         yield (
             f"TCP's timers keep real time, so under --slowdown {slowdown:g} they fire that many "
             "times as soon, and CUBIC and BBR act otherwise; measure TCP without it"

@@ -11,7 +11,7 @@ from leoroute.playback.landing import LONGEST_LANDING_S, still_queued
 def wait_for_landing(net: ConstellationNet, end_s: float) -> list[str]:
     """Waits for queues to drain. Returns a warning if probes sent before `end_s` may remain."""
     crossing_s, ports = _crossing_s(net), net.runner.ports
-    has_probes = any(flow.kind != "iperf" for flow in net.plan.scenario.traffic)
+    has_probes = not all(flow.is_tcp for flow in net.plan.scenario.traffic)
     # A user's program may keep a queue full for ever, so the wait ends when queues stop shrinking.
     before = math.inf
     while True:

@@ -34,9 +34,9 @@ def _factor(result: Result) -> float:
     # TCP slows down on an overloaded machine, so its measured rate understates its demand. Estimate
     # the demand from the link rate.
     for flow, asked in zip(result.traffic, result.scenario.traffic, strict=True):
-        if flow.kind == "iperf" and result.load and result.load.links:
+        if asked.is_tcp and result.load and result.load.links:
             fullest = max(result.load.links, key=lambda link: sum(link.utilisation))
-            wanted_mbps = min(asked.rate_mbps or math.inf, fullest.rate_mbps)
+            wanted_mbps = min(asked.mbps, fullest.rate_mbps)
             factors.append(wanted_mbps / (flow.mbps or 1e-9) / _SAFE_LOAD)
     return min(max(factors), _MOST_FACTOR)
 

@@ -18,7 +18,6 @@ from leoroute.engines.simulator.simulator import Probes, Simulator, TakenPacket
 from leoroute.engines.simulator.transfers import Transfers
 from leoroute.playback.tracers import Trace
 from leoroute.results.packets import Measurement, Packets
-from leoroute.transport.schedule import schedule_of
 from topologies.base.arrays import Ints
 from topologies.contacts.plan import ContactPlan
 from topologies.state.health import LinkHealth
@@ -101,7 +100,7 @@ class SimulatedTable(StateTable):
         flow = self.plan.scenario.traffic[number]
         if flow.is_tcp:
             return Probes(np.zeros(0), np.zeros(0, np.intp), 0)
-        schedule = schedule_of(self.plan.constellation, number)
+        schedule = flow.schedule(self.plan.constellation, self.plan.scenario.draws_for(number))
         pairs = schedule.pairs.tolist()
         if not flow.source:
             self._ends[number] = schedule.ends
@@ -110,7 +109,7 @@ class SimulatedTable(StateTable):
             np.array([self.entry(*pair) for pair in pairs], np.intp)[schedule.rows],
             flow.payload_bytes + _HEADER_BYTES,
             (schedule.flows % SELECT_BUCKETS).astype(np.int8),
-            self.entry(*pairs[0][::-1]) if flow.kind == "ping" else None,
+            self.entry(*pairs[0][::-1]) if flow.ways == 2 else None,
         )
 
 

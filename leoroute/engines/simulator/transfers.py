@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,27 +18,17 @@ from leoroute.transport.tcp.header import MSS, Header
 from leoroute.transport.tcp.plugins import CongestionControl, UsersControl
 from leoroute.transport.tcp.samples import Sample
 from leoroute.transport.tcp.scoreboard import MOST_CAPACITY, Segment
-from leoroute.transport.transfers import NO_CONNECTION, sample_times_s, shares_of, write_bytes
+from leoroute.transport.transfers import NO_CONNECTION, sample_times_s, write_bytes
 from topologies.base.arrays import Floats
 from topologies.base.errors import InputError, suggest
 from topologies.base.users_code import class_in
 from topologies.contacts.handovers import handovers_s
 from topologies.contacts.plan import ContactPlan
-from topologies.demand import demand_of
 from topologies.scenario.schema import Scenario
-from topologies.scenario.traffic import Traffic
+from topologies.scenario.traffic.base import Stream, Traffic
 
 # A matrix opens its connections over this time, or their SYNs alone would overflow the queues.
 _OPENING_S = 0.1
-
-
-class _Wanted(NamedTuple):
-    """What the scenario asks of one connection."""
-
-    source: int
-    target: int
-    mbps: float
-    size_bytes: int | None
 
 
 def require_known_congestion(scenario: Scenario) -> None:
@@ -61,9 +51,9 @@ class Transfers:
         self._plan, self._entry, scenario = plan, entry, plan.scenario
         self._handovers_s = cache(lambda station: handovers_s(plan, station))
         flows = {n: flow for n, flow in enumerate(scenario.traffic) if flow.is_tcp}
-        self._wanted = {n: self._connections_of(flow) for n, flow in flows.items()}
+        self._streams = {n: flow.streams(plan.constellation) for n, flow in flows.items()}
         times = {n: np.union1d(*self._sample_times(flow)) for n, flow in flows.items()}
-        self._rows, self._sample_rows = _ranges(self._wanted), _ranges(times)
+        self._rows, self._sample_rows = _ranges(self._streams), _ranges(times)
         self.tcp = Tcp(
             table_of(Connection, sum(map(len, self._rows.values()))),
             table_of(Header, 0),
@@ -76,11 +66,11 @@ class Transfers:
         #: By connection: the instance of the user's congestion control, where one is used.
         self.users_controls: dict[int, UsersControl] = {}
         for number, flow in flows.items():
-            draws = np.random.default_rng([scenario.seed, number])
-            for row, wanted in zip(self._rows[number], self._wanted[number], strict=True):
-                self._prepare(self.connections[row], number, wanted, draws)
+            draws = scenario.draws_for(number)
+            for row, stream in zip(self._rows[number], self._streams[number], strict=True):
+                self._prepare(self.connections[row], number, stream, draws)
                 if file := scenario.congestion_files.get(number):
-                    self._give_to_user(row, file, wanted)
+                    self._give_to_user(row, file, stream)
                 else:
                     name = flow.congestion or congestion.DEFAULT
                     self.connections[row].tcb.algorithm = congestion.BUILT_IN[name]
@@ -102,15 +92,15 @@ class Transfers:
         each_second = np.diff(self._column(number, "received_bytes", seconds_s), prepend=0)
         demands = [
             DemandCarried(
-                source=self._plan.constellation.names[wanted.source],
-                target=self._plan.constellation.names[wanted.target],
-                offered_mbps=wanted.mbps,
+                source=self._plan.constellation.names[stream.source],
+                target=self._plan.constellation.names[stream.target],
+                offered_mbps=stream.mbps,
                 mbps=8e-6 * size / own_s,
                 retransmits=one.tcb.retransmits,
                 completion_s=own_s if one.completed_s < math.inf else None,
             )
-            for wanted, one, size, own_s in zip(
-                self._wanted[number], own, received, spans_s, strict=True
+            for stream, one, size, own_s in zip(
+                self._streams[number], own, received, spans_s, strict=True
             )
         ]
         return Transfer(
@@ -121,43 +111,35 @@ class Transfers:
             congestion=name,
             samples=self._samples(number, ticks_s),
             completion_s=span_s if all(one.completion_s for one in demands) else None,
-            demands=demands if flow.kind == "matrix" else None,
+            demands=None if flow.source else demands,
         )
-
-    def _connections_of(self, flow: Traffic) -> list[_Wanted]:
-        pairs, rates_mbps, _ = demand_of(self._plan.constellation, flow)
-        if flow.kind == "matrix":
-            rows = zip(pairs.tolist(), rates_mbps.tolist(), strict=True)
-            return [_Wanted(a, b, mbps, flow.transfer_bytes) for (a, b), mbps in rows]
-        (source, target), shares = pairs[0].tolist(), shares_of(flow)
-        return [_Wanted(source, target, rates_mbps[0] / len(shares), size) for size in shares]
 
     def _sample_times(self, flow: Traffic) -> tuple[Floats, Floats]:
         seconds_s, ticks_s = sample_times_s(flow.span_s(self._plan.scenario.duration_s))
         return flow.start_s + seconds_s, flow.start_s + ticks_s
 
     def _prepare(
-        self, own: Connection, number: int, wanted: _Wanted, draws: np.random.Generator
+        self, own: Connection, number: int, stream: Stream, draws: np.random.Generator
     ) -> None:
         flow = self._plan.scenario.traffic[number]
         own.end_s, own.completed_s = flow.end_s(self._plan.scenario.duration_s), math.inf
-        own.near.state = self._entry(wanted.source, wanted.target)
-        own.far.state = self._entry(wanted.target, wanted.source)
+        own.near.state = self._entry(stream.source, stream.target)
+        own.far.state = self._entry(stream.target, stream.source)
         own.near.bucket, own.far.bucket = draws.integers(SELECT_BUCKETS, size=2).tolist()
         own.random, own.tcb.bbr.random = draws.integers(2**63, size=2).tolist()
         own.sampler.next = self._sample_rows[number].start
         own.sampler.stop = self._sample_rows[number].stop
-        opening_s = min(_OPENING_S, (own.end_s - flow.start_s) / 10) * (flow.kind == "matrix")
+        opening_s = 0 if flow.source else min(_OPENING_S, (own.end_s - flow.start_s) / 10)
         own.send_timer.set_for_s = flow.start_s + max(opening_s, 0) * draws.random()
         own.loss_timer.set_for_s = own.ack_timer.set_for_s = math.inf
-        _set_application(own.tcb.application, flow, wanted, draws.random())
+        _set_application(own.tcb.application, flow, stream, draws.random())
         sender.connect(own.tcb)
         receiver.listen(own.receiver)
 
-    def _give_to_user(self, row: int, file: Path, wanted: _Wanted) -> None:
+    def _give_to_user(self, row: int, file: Path, stream: Stream) -> None:
         tcb, kind = self.connections[row].tcb, class_in(file, CongestionControl)
         tcb.algorithm = congestion.USERS
-        times = sorted(self._handovers_s(wanted.source) | self._handovers_s(wanted.target))
+        times = sorted(self._handovers_s(stream.source) | self._handovers_s(stream.target))
         self.users_controls[row] = UsersControl(kind, file, tcb, times)
 
     def _column(self, number: int, name: str, times_s: Floats) -> Any:
@@ -179,17 +161,16 @@ class Transfers:
         )
 
 
-def _set_application(own: Application, flow: Traffic, wanted: _Wanted, phase: float) -> None:
+def _set_application(own: Application, flow: Traffic, stream: Stream, phase: float) -> None:
     """Sets how the sending application writes. A matrix's demand writes one segment at a time, out
     of phase with the other demands. Any other transfer writes blocks, as iperf3 does."""
     own.segments, own.last_segment_bytes = application.ENDLESS, MSS
-    if wanted.size_bytes:
-        own.segments = math.ceil(wanted.size_bytes / MSS)
-        own.last_segment_bytes = wanted.size_bytes - MSS * (own.segments - 1)
-    is_demand = flow.kind == "matrix"
-    own.write_segments = 1 if is_demand else math.ceil(write_bytes(flow) / MSS)
-    own.write_interval_s = 8e-6 * MSS * own.write_segments / wanted.mbps
-    own.first_write_s = flow.start_s + own.write_interval_s * phase * is_demand
+    if stream.size_bytes:
+        own.segments = math.ceil(stream.size_bytes / MSS)
+        own.last_segment_bytes = stream.size_bytes - MSS * (own.segments - 1)
+    own.write_segments = math.ceil(write_bytes(flow) / MSS) if flow.source else 1
+    own.write_interval_s = 8e-6 * MSS * own.write_segments / stream.mbps
+    own.first_write_s = flow.start_s + (0 if flow.source else own.write_interval_s * phase)
 
 
 def _ranges(parts: dict[int, Any]) -> dict[int, range]:

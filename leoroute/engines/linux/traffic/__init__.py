@@ -2,3 +2,16 @@
 
 Start at `base.py`.
 """
+
+from leoroute.engines.linux.traffic.base import Generator
+from leoroute.engines.linux.traffic.iperf import Iperf
+from leoroute.engines.linux.traffic.ping import Ping
+from leoroute.engines.linux.traffic.probe import Probe
+from leoroute.engines.linux.traffic.sized_transfer import SizedTransfer
+from topologies.scenario.traffic import Traffic
+
+_PROGRAMS: dict[str, type[Generator]] = {"probe": Probe, "ping": Ping, "iperf3": Iperf}
+
+
+def generator_of(flow: Traffic) -> type[Generator]:
+    return SizedTransfer if flow.size_mb else _PROGRAMS[flow.program]

@@ -16,9 +16,7 @@ from leoroute.engines.linux.network import ConstellationNet
 from leoroute.engines.linux.system.linux import set_realtime_priority
 from leoroute.engines.linux.traffic.base import Generator, interrupt
 from leoroute.results.packets import Measurement, Packets
-from leoroute.transport.schedule import schedule_of
 from topologies.base.errors import LeorouteError
-from topologies.demand import packets_per_s
 from topologies.scenario.traffic import Traffic
 
 _PROGRAM = Path(__file__).with_name("probe_program.py")
@@ -33,7 +31,8 @@ class Probe(Generator):
 
     def __init__(self, net: ConstellationNet, flow: Traffic, number: int, folder: Path) -> None:
         super().__init__(net, flow, number, folder)
-        self._schedule = schedule = schedule_of(net.plan.constellation, number)
+        draws = net.plan.scenario.draws_for(number)
+        self._schedule = schedule = flow.schedule(net.plan.constellation, draws)
         self._stations, places = np.unique(schedule.pairs, return_inverse=True)
         senders, receivers = places.reshape(-1, 2)[schedule.rows].T
         # The program sends flow 0 from the host's own address. A matrix's flows start at 1.
@@ -44,7 +43,7 @@ class Probe(Generator):
             schedule.flows + (not flow.source),
         )
         np.column_stack(columns).tofile(self.output)
-        rates = (packets_per_s(net.plan.constellation, each) for each in net.plan.scenario.traffic)
+        rates = (each.total_pps(net.plan.constellation) for each in net.plan.scenario.traffic)
         self._has_priority = sum(rates) <= _MOST_PRIORITY_PPS * self.slowdown
         self._sockets = ExitStack()
         self._fds = [self._bound(station).fileno() for station in self._stations.tolist()]

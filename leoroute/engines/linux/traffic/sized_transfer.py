@@ -18,7 +18,7 @@ import numpy as np
 from leoroute.engines.linux.network import ConstellationNet
 from leoroute.engines.linux.traffic.base import Generator, interrupt
 from leoroute.results.packets import Measurement, TcpSamples, Transfer
-from leoroute.transport.transfers import NO_CONNECTION, sample_times_s, shares_of, write_bytes
+from leoroute.transport.transfers import NO_CONNECTION, sample_times_s, write_bytes
 from topologies.base.errors import LeorouteError
 from topologies.scenario.traffic import Traffic
 
@@ -31,7 +31,8 @@ class SizedTransfer(Generator):
 
     def __init__(self, net: ConstellationNet, flow: Traffic, number: int, folder: Path) -> None:
         super().__init__(net, flow, number, folder)
-        self._sockets, self._sizes = ExitStack(), shares_of(flow)
+        self._sockets = ExitStack()
+        self._sizes = [stream.size_bytes for stream in flow.streams(net.plan.constellation)]
         self._listener = self._socket(self.target)
         self._listener.bind((self.hosts[self.target].address, 0))
         self._listener.listen(len(self._sizes))

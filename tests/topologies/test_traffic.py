@@ -8,7 +8,6 @@ from leoroute import InputError
 from tests.support.ground import ground_keys
 from tests.support.load import load_keys
 from tests.support.scenarios import constellation_of, outside_data
-from topologies.demand import demand_of
 
 RATES = {("Paris", "Tokyo"): 1500, ("Tokyo", "Paris"): 2.5, ("New York", "Luanda"): 4}
 FORMS = {
@@ -23,7 +22,7 @@ FORMS = {
 
 
 def named(constellation):
-    demand = demand_of(constellation, constellation.scenario.traffic[0])
+    demand = constellation.scenario.traffic[0].demand(constellation)
     pairs = [tuple(constellation.names[node] for node in pair) for pair in demand.pairs]
     return dict(zip(pairs, demand.mbps.tolist(), strict=True)), demand.notes
 

@@ -1,0 +1,12 @@
+from topologies.scenario.traffic.base import Traffic
+
+
+class Ping(Traffic):
+    """Echo requests and their replies. Real hosts run the system's ping."""
+
+    usual_pps, usual_bytes, ways, holds_rate, program = 10, 56, 2, False, "ping"
+
+    def check_keys(self) -> None:
+        super().check_keys()
+        if self.packets_per_s > 500:
+            raise ValueError('ping cannot hold a rate_pps above 500; use kind = "udp"')
