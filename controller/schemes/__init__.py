@@ -1,23 +1,20 @@
-"""The routing schemes, with a folder or a file for each. This file lists them by name."""
+"""The routing schemes, with a folder or a file for each. Start at `scheme.py`."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
-from typing import Any, Literal
+from importlib import import_module
+from typing import Any
 
 from pydantic import ConfigDict
 
 from controller.runtime.agent import Address, Agent
 from controller.runtime.pacing import Pacing
-from controller.schemes import linkstate
-from controller.schemes.central import CentralSettings, central_agents
-from controller.schemes.sr import SrSettings, sr_agents
+from controller.schemes.scheme import Scheme
+from controller.schemes.sr import SrSettings
 from controller.schemes.te import PlannerSettings, TeSettings, te_agents
 from controller.schemes.te.planner import Planner
 from controller.schemes.user import plugins
 from controller.schemes.user.router import router_agents
-from controller.schemes.xy import xy_agents
-from controller.schemes.xy.settings import XySettings
 from topologies.base.errors import InputError, nearest, suggest
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
@@ -25,56 +22,22 @@ from topologies.scenario.schema import Routing, Scenario
 from topologies.scenario.section import Section
 from topologies.scenario.validation import validated
 
+#: Each of these modules has `SCHEMES`: its own schemes, by name.
+_MODULES = "sr", "te", "central", "xy", "linkstate", "frrouting"
+SCHEMES: dict[str, Scheme] = {
+    name: scheme
+    for module in _MODULES
+    for name, scheme in import_module(f"{__name__}.{module}").SCHEMES.items()
+}
 FRROUTING = "frrouting"
-_LEAST_FRR_BFD_MS = 10
-_XY_STATIONS_ONLY = (
-    "leaves it to the stations to choose a path's first and last satellite, and so carries only "
-    "their traffic; choose an sr or an ospf scheme"
-)
 _USERS_STATIONS_ONLY = (
     "routes only to stations; make it route to every node that has_host, and set "
     "supports_satellite_hosts = True in its class"
 )
 
 
-class FrrSettings(Section):
-    costs: Literal["delay", "hops"] = "delay"
-
-
 class _AnySettings(Section):
     model_config = ConfigDict(extra="allow")
-
-
-@dataclass(frozen=True)
-class Scheme:
-    settings: type[Section]
-    #: Makes the agents from the plan, the pacing, the ground centre's station and the settings.
-    agents: Callable[[ContactPlan, Pacing, int, Any], dict[Address, Agent]] | None
-    #: Whether the switches' rules alone decide where every packet goes.
-    is_static: bool = True
-    supports_gateways: bool = True
-    #: Why satellites can have no host under this scheme, and what to do; None if they can.
-    no_satellite_hosts: str | None = None
-    #: Whether the scheme's rules depend on the traffic that switches have counted.
-    measures_load: bool = False
-
-
-SCHEMES = {
-    "sr": Scheme(SrSettings, sr_agents),
-    "sr-te": Scheme(TeSettings, te_agents, measures_load=True),
-    "sr-central": Scheme(CentralSettings, central_agents),
-    "xy": Scheme(
-        XySettings,
-        xy_agents,
-        is_static=False,
-        supports_gateways=False,
-        no_satellite_hosts=_XY_STATIONS_ONLY,
-    ),
-    "ospf-sur": Scheme(linkstate.SurSettings, linkstate.ospf_sur_agents),
-    "ospf-is": Scheme(linkstate.OspfSettings, linkstate.ospf_is_agents),
-    "ospf": Scheme(linkstate.OspfSettings, linkstate.ospf_agents),
-    FRROUTING: Scheme(FrrSettings, None, is_static=False),
-}
 
 
 def scheme_of(scenario: Scenario) -> Scheme:
@@ -91,7 +54,8 @@ def scheme_of(scenario: Scenario) -> Scheme:
 
 def _users_scheme(kind: plugins.UsersClass) -> Scheme:
     if issubclass(kind, Planner):
-        return Scheme(PlannerSettings, partial(te_agents, planner=kind), measures_load=True)
+        agents = partial(te_agents, planner=kind)
+        return replace(SCHEMES["sr-te"], settings=PlannerSettings, agents=agents)
     return Scheme(
         _AnySettings,
         lambda plan, pacing, site, settings: router_agents(kind, plan, settings.model_dump()),
@@ -110,12 +74,6 @@ def checked_settings(scenario: Scenario) -> Any:
             f"{scenario.origin}: routing.scheme: {scenario.routing.scheme} cannot route through "
             "gateways and points of presence; "
             + ("choose an sr or an ospf scheme" if scheme in SCHEMES.values() else cure)
-        )
-    bfd_ms = scenario.links.bfd_interval_ms
-    if scenario.routing.scheme == FRROUTING and bfd_ms and bfd_ms < _LEAST_FRR_BFD_MS:
-        raise InputError(
-            f"{scenario.origin}: links.bfd_interval_ms: is {bfd_ms}, and FRRouting's least is "
-            f"{_LEAST_FRR_BFD_MS}"
         )
     return scheme_settings(scenario)
 

@@ -10,6 +10,7 @@ from controller.runtime.pacing import Pacing
 from controller.runtime.reliable import DISCOVERY_S, ReliableAgent
 from controller.schemes.lsdb import Advertisement, LinkStateDatabase
 from controller.schemes.on_demand import RequestingStation, by_own_tables, host_address
+from controller.schemes.scheme import Scheme
 from flows.cache import RouteCache
 from flows.fib import Departure, Fib, best_first
 from flows.pipeline.satellite import satellite_rules
@@ -148,3 +149,6 @@ class GroundController(ReliableAgent):
             if update != self._sent.get(address):
                 self._sent[address] = update
                 self.send_reliably(address, update)
+
+
+SCHEMES = {"sr-central": Scheme(CentralSettings, central_agents, uses_ground_centre=True)}

@@ -3,9 +3,13 @@
 from collections.abc import Iterator
 from typing import Any
 
+from controller.schemes import sr_settings
+from controller.schemes.sr import first_partition
+from controller.schemes.sr.domains.shortfall import shortfall
 from leoroute.cli.output import JsonOption, ScenarioArgument, answer, scenario_with
 from leoroute.preflight.facts import facts_of
 from leoroute.preflight.study import Study
+from leoroute.results.schema import Domains
 from leoroute.results.summary import domain_lines
 
 _MOST_LISTED = 20
@@ -46,7 +50,8 @@ def _fact_lines(facts: dict[str, Any]) -> Iterator[str]:
 def domains(scenario: ScenarioArgument, as_json: JsonOption = False) -> None:
     """Show the relays and the domains that `sr` starts with."""
     study = Study(scenario_with(scenario))
-    document = study.domains.model_dump(exclude={"from_s"})
-    warnings = list(filter(None, [study.shortfall(study.domains)]))
-    lines = [*domain_lines(study.domains), *(f"Warning: {w}" for w in warnings)]
+    plan, settings = study.plan, sr_settings(study.plan.scenario)
+    document = first_partition(plan, study.pacing, settings).described(plan.constellation.names)
+    warnings = list(shortfall(plan, settings, document))
+    lines = [*domain_lines(Domains(from_s=0, **document)), *(f"Warning: {w}" for w in warnings)]
     answer(as_json, {**document, "warnings": warnings}, lambda: "\n".join(lines))

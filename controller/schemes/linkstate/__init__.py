@@ -2,6 +2,7 @@
 its wire format."""
 
 import random
+from functools import partial
 from typing import Annotated
 
 from pydantic import Field
@@ -11,6 +12,7 @@ from controller.runtime.pacing import Pacing
 from controller.schemes.linkstate.routers import HelloRouter, InterfaceRouter, Timers
 from controller.schemes.linkstate.schedule import Schedule
 from controller.schemes.linkstate.self_updating import SelfUpdatingRouter
+from controller.schemes.scheme import Scheme
 from flows.cache import RouteCache
 from topologies.contacts.contact import settle_s
 from topologies.contacts.plan import ContactPlan
@@ -29,32 +31,13 @@ class SurSettings(OspfSettings):
     tolerance_s: Positive | None = None
 
 
-def ospf_agents(
-    plan: ContactPlan, pacing: Pacing, site: int, settings: OspfSettings
-) -> dict[Address, Agent]:
-    return _agents(HelloRouter, plan, settings)
-
-
-def ospf_is_agents(
-    plan: ContactPlan, pacing: Pacing, site: int, settings: OspfSettings
-) -> dict[Address, Agent]:
-    return _agents(InterfaceRouter, plan, settings)
-
-
-def ospf_sur_agents(
-    plan: ContactPlan, pacing: Pacing, site: int, settings: SurSettings
-) -> dict[Address, Agent]:
-    tolerance_s = settings.tolerance_s or settle_s(plan.scenario)
-    return _agents(SelfUpdatingRouter, plan, settings, settings.clock_error_s, tolerance_s)
-
-
 def _agents(
-    router: type[HelloRouter],
-    plan: ContactPlan,
-    settings: OspfSettings,
-    clock_error_s: float = 0,
-    tolerance_s: float = 0,
+    router: type[HelloRouter], plan: ContactPlan, pacing: Pacing, site: int, settings: OspfSettings
 ) -> dict[Address, Agent]:
+    clock_error_s = tolerance_s = 0.0
+    if isinstance(settings, SurSettings):
+        clock_error_s = settings.clock_error_s
+        tolerance_s = settings.tolerance_s or settle_s(plan.scenario)
     cache, schedule = RouteCache(plan), Schedule(plan, settings.refresh_s)
     draws = random.Random(f"{plan.scenario.seed} clocks")
     agents: dict[Address, Agent] = {}
@@ -69,3 +52,10 @@ def _agents(
         )
         agents[Address(SWITCH, node)] = router(node, cache, schedule, timers)
     return agents
+
+
+SCHEMES = {
+    "ospf-sur": Scheme(SurSettings, partial(_agents, SelfUpdatingRouter)),
+    "ospf-is": Scheme(OspfSettings, partial(_agents, InterfaceRouter)),
+    "ospf": Scheme(OspfSettings, partial(_agents, HelloRouter)),
+}

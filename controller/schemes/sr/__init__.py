@@ -4,16 +4,19 @@ Start at `messages.py`, and follow a failure through `satellite.py`, `computing.
 `forwarding.py`.
 """
 
-from typing import Annotated, Literal
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from controller.runtime.agent import CENTRE, HOST, SWITCH, Address, Agent
 from controller.runtime.pacing import Pacing
+from controller.schemes.scheme import Scheme
 from controller.schemes.sr.centre import GroundCentre
 from controller.schemes.sr.computing import ComputingRelay
-from controller.schemes.sr.domains.forming import DomainFormer
-from controller.schemes.sr.domains.settings import DomainSettings
+from controller.schemes.sr.domains.forming import DomainFormer, Partition
+from controller.schemes.sr.domains.settings import DomainSettings, hardware_of
+from controller.schemes.sr.domains.shortfall import shortfall
 from controller.schemes.sr.forwarding import ForwardingRelay
 from controller.schemes.sr.messages import COMPUTING, FORWARDING
 from controller.schemes.sr.planning import DomainPlanner
@@ -23,6 +26,10 @@ from flows.cache import RouteCache
 from flows.routing.in_use import StationsInUse
 from topologies.contacts.plan import ContactPlan
 from topologies.scenario.section import Positive
+
+# With more satellites than this, forming domains takes seconds, so the warnings skip it. `leoroute
+# domains` still forms them.
+_LARGEST_PARTITION_CHECKED = 10_000
 
 
 class SrSettings(DomainSettings):
@@ -87,3 +94,28 @@ def agents_over(
             node, cache, pacing.lead_s, metering, is_guaranteed
         )
     return agents
+
+
+def first_partition(plan: ContactPlan, pacing: Pacing, settings: SrSettings) -> Partition:
+    """The domains that the ground centre starts with."""
+    view = cache_for(plan, pacing, settings).view(0)
+    return DomainFormer(plan.constellation, settings).form(view, 0)
+
+
+def _warnings(
+    plan: ContactPlan, pacing: Pacing, settings: SrSettings, domains: Mapping[str, Any] | None
+) -> Iterable[str]:
+    constellation = plan.constellation
+    if not domains and len(constellation.satellites) <= _LARGEST_PARTITION_CHECKED:
+        domains = first_partition(plan, pacing, settings).described(constellation.names)
+    return shortfall(plan, settings, domains) if domains else ()
+
+
+SR = Scheme(
+    SrSettings,
+    sr_agents,
+    check=lambda plan, settings: hardware_of(plan.constellation, settings),
+    warnings=_warnings,
+    uses_ground_centre=True,
+)
+SCHEMES = {"sr": SR}

@@ -3,13 +3,14 @@
 Start at `engineer.py`.
 """
 
+from dataclasses import replace
 from typing import Annotated
 
 from pydantic import ConfigDict, Field
 
 from controller.runtime.agent import Address, Agent
 from controller.runtime.pacing import Pacing
-from controller.schemes.sr import SrSettings, agents_over, cache_for
+from controller.schemes.sr import SR, SrSettings, agents_over, cache_for
 from controller.schemes.sr.messages import ENGINEER
 from controller.schemes.sr.station import Metering
 from controller.schemes.te.engineer import TrafficEngineer
@@ -39,3 +40,6 @@ def te_agents(
     agents = agents_over(cache, pacing, site, settings, Metering(address, settings.measure_s))
     algorithm = UsersAlgorithm(planner, plan, settings.model_extra or {}) if planner else balanced
     return agents | {address: TrafficEngineer(cache, pacing, settings.measure_s, algorithm)}
+
+
+SCHEMES = {"sr-te": replace(SR, settings=TeSettings, agents=te_agents, measures_load=True)}

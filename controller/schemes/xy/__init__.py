@@ -2,6 +2,7 @@
 
 from controller.runtime.agent import SWITCH, Address, Agent
 from controller.runtime.pacing import Pacing
+from controller.schemes.scheme import Scheme
 from controller.schemes.xy.satellite import XySatellite
 from controller.schemes.xy.settings import XySettings
 from controller.schemes.xy.station import XyStation
@@ -54,3 +55,16 @@ def xy_agents(
     for node in plan.constellation.stations:
         agents[Address(SWITCH, node)] = XyStation(node, cache, chooser.torus)
     return agents
+
+
+SCHEMES = {
+    "xy": Scheme(
+        XySettings,
+        xy_agents,
+        check=lambda plan, settings: torus_of(plan),
+        is_static=False,
+        supports_gateways=False,
+        no_satellite_hosts="leaves it to the stations to choose a path's first and last satellite, "
+        "and so carries only their traffic; choose an sr or an ospf scheme",
+    )
+}

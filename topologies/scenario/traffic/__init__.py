@@ -1,7 +1,7 @@
 """The kinds of `[[traffic]]`, with a file for each. Start at `base.py`."""
 
 from importlib import import_module
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, BeforeValidator, SerializeAsAny
 

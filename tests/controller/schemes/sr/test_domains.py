@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 from controller.schemes import sr_settings
-from controller.schemes.sr import cache_for
+from controller.schemes.sr import cache_for, first_partition
 from controller.schemes.sr.domains import forming
 from controller.schemes.sr.domains.assignment import (
     METHODS,
@@ -69,7 +69,9 @@ def test_dod_keeps_a_place_for_the_node_that_needs_it():
 
 
 def study(preset="teledesic", seed=1, **settings):
-    return Study(load_scenario(preset, {"seed": seed, "routing": {"sr": settings}}))
+    made = Study(load_scenario(preset, {"seed": seed, "routing": {"sr": settings}}))
+    made.partition = first_partition(made.plan, made.pacing, sr_settings(made.plan.scenario))
+    return made
 
 
 @pytest.mark.parametrize("partition", sorted(METHODS))

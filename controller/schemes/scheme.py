@@ -1,0 +1,33 @@
+"""What the engines need to know of a routing scheme."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from controller.runtime.agent import Address, Agent
+from controller.runtime.pacing import Pacing
+from topologies.contacts.plan import ContactPlan
+from topologies.scenario.section import Section
+
+
+@dataclass(frozen=True)
+class Scheme:
+    #: The keys of the scheme's table under `[routing]`.
+    settings: type[Section]
+    #: Makes the agents from the plan, the pacing, the ground centre's station and the settings.
+    agents: Callable[[ContactPlan, Pacing, int, Any], dict[Address, Agent]] | None
+    #: Takes the plan and the settings, and raises an `InputError` if the scheme cannot run there.
+    check: Callable[[ContactPlan, Any], object] = lambda plan, settings: None
+    #: Takes the plan, the pacing, the settings, and the domains that a run began with, if any.
+    warnings: Callable[[ContactPlan, Pacing, Any, Mapping[str, Any] | None], Iterable[str]] = (
+        lambda plan, pacing, settings, domains: ()
+    )
+    #: Whether the switches' rules alone decide where every packet goes.
+    is_static: bool = True
+    #: Whether switches take rules from the ground centre, and so need a path to it.
+    uses_ground_centre: bool = False
+    supports_gateways: bool = True
+    #: Why satellites can have no host under this scheme, and what to do; None if they can.
+    no_satellite_hosts: str | None = None
+    #: Whether the scheme's rules depend on the traffic that switches have counted.
+    measures_load: bool = False
