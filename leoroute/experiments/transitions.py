@@ -1,6 +1,5 @@
 """Plays a scenario with its failures, and checks every mix of the rules that its switches had."""
 
-import math
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -15,11 +14,9 @@ from flows.switch.model import ModelSwitch
 from flows.switch.rules import CONTROLLER, Change
 from flows.switch.walk import Arrival
 from flows.verify.transitions import MixedRules, SwitchState, Violation
+from leoroute.engines.simulator.run import SimulatedPlayback
 from leoroute.engines.simulator.simulated_network import SimulatedNetwork
-from leoroute.engines.simulator.transfers import require_known_congestion
 from leoroute.experiments.verify import require_verifiable
-from leoroute.preflight.limits import require_sendable_traffic
-from leoroute.preflight.study import Study
 from topologies.scenario.schema import Scenario
 from topologies.state.health import PastHealth
 
@@ -33,7 +30,12 @@ def verify_transitions(scenario: Scenario, until_s: float = 0) -> dict[str, Any]
     require_verifiable(scenario, until_s)
     until_s = until_s or scenario.duration_s
     scenario = scenario.model_copy(update={"duration_s": max(scenario.duration_s, until_s)})
-    net = _played(scenario, until_s)
+    # The traffic is sent too, since agents install some rules only when a packet needs them.
+    playback = SimulatedPlayback(scenario)
+    net = playback.net
+    net.record_all_rules()
+    playback.start(until_s)
+    playback.advance(until_s)
     constellation = net.plan.constellation
     pairs = list(StationsInUse.at_start(constellation).directed_pairs())
     history = _History(net.journal, len(constellation.names), net.timeline.controller_stops())
@@ -64,20 +66,6 @@ def verify_transitions(scenario: Scenario, until_s: float = 0) -> dict[str, Any]
         **{kind: found[kind] for kind in _KINDS.values()},
         "counterexample": example,
     }
-
-
-def _played(scenario: Scenario, until_s: float) -> SimulatedNetwork:
-    """Simulates the scenario and records all rules. The traffic is sent too, since agents install
-    some rules only when a packet needs them."""
-    require_known_congestion(scenario)
-    study = Study(scenario, require=require_sendable_traffic)
-    study.require_links()
-    net = SimulatedNetwork(study.plan, study.pacing)
-    net.record_all_rules()
-    net.data.start_traffic()
-    net.runner.prepare(study.outages)
-    net.run_until(math.nextafter(until_s, 0))
-    return net
 
 
 def _boundaries_s(net: SimulatedNetwork, until_s: float) -> list[float]:

@@ -1,4 +1,4 @@
 """Plays a scenario on any engine: orbits, handovers, failures and tracers.
 
-Start at `runner.py`. `outcome.py` then puts the result together.
+Start at `playback.py`. `runner.py` applies the events, and `outcome.py` puts the result together.
 """

@@ -34,7 +34,6 @@ class ControlRecord:
     notes: Sequence[tuple[float, Note]]
     #: The journal is read several times, so it must not be a one-shot iterator.
     journal: Iterable[Entry]
-    problems: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -43,11 +42,8 @@ class DataRecord:
     measurements: Sequence[Measurement]
     misdelivered: int
     loops: LoopReport | None
-
-
-def final_counters(at_end: Mapping[str, int], after_landing: Mapping[str, int]) -> dict[str, int]:
-    """Control traffic counts until the run's end, and drops until its last packet has landed."""
-    return {**at_end, **{name: n for name, n in after_landing.items() if name.endswith("_drops")}}
+    #: The engine's own warnings.
+    problems: Sequence[str]
 
 
 def assemble(
@@ -71,7 +67,7 @@ def assemble(
         time_repairs(replay, timeline.failures)
     last_s = min(end_s, scenario.duration_s)
     notes = [(t_s, note) for t_s, note in control.notes if t_s <= end_s]
-    problems = list(dict.fromkeys(control.problems))
+    problems = list(dict.fromkeys(data.problems))
     if (more := len(problems) - _MOST_PROBLEMS) > 0:
         problems[_MOST_PROBLEMS:] = [f"and {more} more, in the controller's log"]
     domains = domains_of(notes)

@@ -1,10 +1,10 @@
 """Plays a scenario: moves the links, and makes the failures happen. The engine has the clock."""
 
-import heapq
 import itertools
 import math
 from collections import Counter
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import Any, Protocol
 
@@ -13,6 +13,7 @@ import numpy as np
 from leoroute.dataplane.ports import PortTable
 from leoroute.dish.updates import AccessPlayer
 from leoroute.measure.load import LoadLog
+from leoroute.playback.events import EventQueue
 from leoroute.playback.timeline import Changes, Timeline
 from leoroute.playback.tracers import PathLog, Trace
 from topologies.base.arrays import Ints
@@ -46,7 +47,7 @@ class Control(Protocol):
     def tell(self, **conditions: Any) -> None: ...
 
 
-class ScenarioRunner:
+class ScenarioRunner(EventQueue):
     def __init__(
         self,
         plan: ContactPlan,
@@ -56,6 +57,7 @@ class ScenarioRunner:
         send_tracer: Callable[[int, int], Trace],
         now: Callable[[], float],
     ) -> None:
+        super().__init__()
         self.timeline = timeline
         self.paths = PathLog(plan)
         self.warnings: list[str] = []
@@ -65,24 +67,21 @@ class ScenarioRunner:
         self.send_tracer = send_tracer
         self.ports, self.rates = links.ports, LinkRates(plan)
         self.load = LoadLog(plan, self.ports)
-        self._agenda: list[tuple[float, int, Callable[[], None]]] = []
-        self._order = itertools.count()
         self._failed_by_hand: set[tuple[int, ...]] = set()
         self._holding: Counter[str] = Counter()
         self._connect(plan.wire_table_at(0), 0)
         self._set_delays(plan.wire_table_at(0), 0)
         links.set_health([(wire, Health.UP) for wire in plan.wires_at(0)])
 
-    def at(self, t_s: float, action: Callable[[], None]) -> None:
-        if t_s < math.inf:
-            heapq.heappush(self._agenda, (t_s, next(self._order), action))
+    def paused(self) -> AbstractContextManager[None]:
+        """Holds the runner still, so that another thread, such as the prompt's or the dashboard's,
+        can safely read and change its state. A virtual clock stands still anyway."""
+        return nullcontext()
 
-    @property
-    def next_due(self) -> float:
-        return self._agenda[0][0] if self._agenda else math.inf
-
-    def step(self) -> None:
-        heapq.heappop(self._agenda)[2]()
+    def stop(self) -> None:
+        """From now on links stay as they are, which lets the last packets of a run arrive."""
+        with self.paused():
+            self.until_s = -math.inf
 
     def prepare(self, outages: list[Outage]) -> None:
         for t_s, up, wire in self._plan.changes():

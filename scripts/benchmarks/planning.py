@@ -55,6 +55,7 @@ def _work_for_cuts_ms(count: int, sync_s: float, window_s: float) -> tuple[float
     plan = Study(load_scenario("starlink-1600", keys)).plan
     net, times_s = SimulatedNetwork(plan, shared_processor_pacing(1600)), []
     installed, encoded = [Installed() for _ in plan.ports], memo(1 << 14)
+    net.runner.stop()
     gc.freeze()
     plane, links = (
         net._plane,
@@ -76,7 +77,7 @@ def _work_for_cuts_ms(count: int, sync_s: float, window_s: float) -> tuple[float
             if any(change.changed_groups for node, change in changes if node in link) and sent:
                 sent_s = spent_s
         times_s.append((sent_s or spent_s, spent_s))
-        net.run_until(net.now + 1, with_runner=False)
+        net.run_until(net.now + 1)
     own, whole = (1e3 * median(column) for column in zip(*times_s, strict=True))
     return own, whole
 

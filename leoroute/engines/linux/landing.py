@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from leoroute.engines.linux.network import ConstellationNet
-from leoroute.playback.landing import LONGEST_LANDING_S, still_queued
+from leoroute.playback.playback import LONGEST_LANDING_S, still_queued
 
 
 def wait_for_landing(net: ConstellationNet, end_s: float) -> list[str]:

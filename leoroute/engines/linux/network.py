@@ -5,7 +5,7 @@ import re
 import socket
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal, Protocol, overload
@@ -13,8 +13,6 @@ from typing import Any, Literal, Protocol, overload
 from mininet.log import error
 from mininet.net import Mininet
 
-from controller.runtime.agent import Note
-from controller.runtime.journal import Entry
 from leoroute.engines.linux.counts import FrameCounts
 from leoroute.engines.linux.fabric import Fabric
 from leoroute.engines.linux.nodes import ControllerNode, OrbitLink, OrbitSwitch
@@ -24,6 +22,7 @@ from leoroute.engines.linux.trace_report import TraceReport, TraceReporter
 from leoroute.engines.linux.uncarried import UncarriedFrames
 from leoroute.measure.losses import LoopReport
 from leoroute.playback.outcome import domains_of
+from leoroute.playback.playback import ControlReports
 from leoroute.playback.tracers import Hop
 from leoroute.results.packets import Drops
 from leoroute.results.schema import Domains
@@ -36,17 +35,14 @@ from topologies.scenario.ground import INTERNET
 from topologies.scenario.section import LEAST_RATE_MBPS, MOST_RATE_MBPS
 
 
-class ControlReports(Protocol):
-    notes: list[tuple[float, Note]]
+class Controller(ControlReports, Protocol):
     most_rules: int | None
 
-    def counted(self) -> dict[str, int]: ...
     @property
     def problems(self) -> list[str]: ...
     @property
     def is_running(self) -> bool: ...
     def log(self) -> str: ...
-    def recorded(self) -> Iterable[Entry]: ...
 
 
 class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
@@ -58,7 +54,7 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
 
     fabric: Fabric
     counts: FrameCounts
-    control: ControlReports
+    control: Controller
     runner: RealTimeRunner
     #: Set by `start`.
     uncarried: UncarriedFrames

@@ -28,7 +28,6 @@ class RealTimeRunner(ScenarioRunner):
         #: The longest that an orbit update or a failure has been applied after it was due.
         self.max_lag_s = 0.0
         self._turn = threading.Condition()
-        self._over = False
         super().__init__(plan, timeline, links, control, send_tracer, self.clock)
 
     def clock(self) -> float:
@@ -42,26 +41,17 @@ class RealTimeRunner(ScenarioRunner):
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        """Holds the runner still, so that another thread, such as the prompt's or the dashboard's,
-        can safely read and change its state."""
         with self._turn:
             yield
             self._turn.notify()
 
-    def play(self, until_s: float) -> None:
-        """Applies each event when it is due, until `stop` is called. Events that are due at or
-        after `until_s` are not applied."""
-        while not self._over:
+    def play(self) -> None:
+        """Applies each event when it is due, until `stop` is called."""
+        while self.until_s > -math.inf:
             with self._turn:
                 due_s = self.next_due
-                if due_s >= until_s:
-                    self._turn.wait(1)
-                elif (wait_s := due_s - self.now()) > 0:
-                    self._turn.wait(self._clock.real_s(wait_s))
+                if (wait_s := due_s - self.now()) > 0:
+                    self._turn.wait(min(self._clock.real_s(wait_s), 1))
                 else:
                     self.max_lag_s = max(self.max_lag_s, -wait_s if due_s >= 0 else 0)
                     self.step()
-
-    def stop(self) -> None:
-        with self.paused():
-            self._over = True

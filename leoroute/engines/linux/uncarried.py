@@ -62,7 +62,7 @@ def _filter(first_address: int, last_address: int, has_arp: bool) -> bytes:
     how many instructions to skip if true and if false, and its operand."""
     instructions = [
         (_LOAD_HALF, 0, 0, _TYPE_AT),
-        (_IF_EQUAL, 4 * has_arp, 0, _ARP),
+        (_IF_EQUAL, 4 if has_arp else 0, 0, _ARP),
         (_IF_EQUAL, 0, 4, _IPV4),
         (_LOAD_WORD, 0, 0, _DESTINATION_AT),
         (_IF_AT_LEAST, 0, 2, first_address),

@@ -1,20 +1,22 @@
 """Runs the events of a scheme's agents, the model switches and the runner in order of time."""
 
-import heapq
 import math
 from collections import Counter
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from functools import partial
+from operator import attrgetter
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from controller.runtime.agent import Install, Note, PacketOut, ReadCounters
 from controller.runtime.channel import ControlNetwork
 from controller.runtime.journal import Entry, PortSeen
 from controller.runtime.pacing import Pacing
-from controller.runtime.plane import ControlPlane
+from controller.runtime.plane import ControlPlane, Effect
 from controller.schemes import make_agents
 from flows.switch.rules import Packet, RuleSource
 from leoroute.engines.model.states import StateTable, ToAgent
 from leoroute.measure.repairs import REPAIR_PATIENCE_S
+from leoroute.playback.events import EventQueue, EventSource
 from leoroute.playback.runner import ScenarioRunner
 from leoroute.playback.timeline import Changes, Timeline
 from leoroute.playback.tracers import Trace
@@ -25,8 +27,24 @@ from topologies.state.health import Health, LinkHealth
 _BFD_INTERVALS_TO_FAIL = 2.5
 # A BFD session that is down sends only once a second.
 _BFD_RECOVERY_S = 1.0
+_NEXT_DUE = attrgetter("next_due")
 
 Data = TypeVar("Data", bound=StateTable)
+
+
+class _Agents(NamedTuple):
+    """The control plane as a source of events."""
+
+    plane: ControlPlane
+    carry_out: Callable[[ControlPlane, int, Effect], None]
+
+    @property
+    def next_due(self) -> float:
+        return self.plane.next_due
+
+    def step(self) -> None:
+        for node, effect in self.plane.step():
+            self.carry_out(self.plane, node, effect)
 
 
 class ModelSwitchNetwork(Generic[Data]):
@@ -56,11 +74,13 @@ class ModelSwitchNetwork(Generic[Data]):
         self._plane: ControlPlane | None = None
         self._network = ControlNetwork(plan, self.health)
         self._bfd_s = 0.0
-        #: A heap of the port changes that switches have yet to notice: the time due, the port's
-        #: count of changes (to skip superseded ones), the node, the port, and whether it is live.
-        self._noticing: list[tuple[float, int, int, int, bool]] = []
+        #: The port changes that switches have yet to notice.
+        self._noticing = EventQueue()
+        #: How often each port has changed, so that a change that is superseded can be skipped.
         self._changes: Counter[tuple[int, int]] = Counter()
         self.runner = self.make_runner()
+        #: Of events that are due at one time, those of an earlier source go first.
+        self._sources: list[EventSource] = [self.runner, self._noticing]
         self.run_until(0)
         self._bfd_s = (plan.scenario.links.bfd_interval_ms or 0) / 1e3
         self.start()
@@ -78,6 +98,12 @@ class ModelSwitchNetwork(Generic[Data]):
     def journal(self) -> list[Entry]:
         return sorted(self._journal, key=lambda entry: entry.t_s)
 
+    def recorded(self) -> list[Entry]:
+        """Ends the agents, so that the journal is whole."""
+        with self.runner.paused():
+            self.kill()
+            return self.journal
+
     def record_all_rules(self) -> None:
         """From now on the journal has every set of rules, and not only those around failures."""
         self._recording_until_s = math.inf
@@ -90,34 +116,22 @@ class ModelSwitchNetwork(Generic[Data]):
     def counted(self) -> dict[str, int]:
         return {**self.counters, "flow_mods": self.data.rules_built}
 
-    def run_until(self, end_s: float, with_runner: bool = True) -> None:
-        """Runs all events up to `end_s`. Without the runner, links stay as they are, which lets the
-        last packets of a run arrive."""
+    def run_until(self, end_s: float) -> None:
+        """Runs all events up to `end_s`. Packets move on between one event and the next."""
         while True:
-            noticing_s, control_s, runner_s = self._due_times(with_runner)
-            due_s = min(noticing_s, control_s, runner_s)
+            source = min(self._sources, key=_NEXT_DUE)
+            due_s = source.next_due
             if due_s > self.now and self.data.advance(self.now, min(due_s, end_s)):
                 continue
             if due_s > end_s:
                 self.now = max(self.now, end_s)
                 return
             self.now = max(self.now, due_s)
-            if due_s == runner_s:
-                self.runner.step()
-            elif due_s == noticing_s:
-                self._notice(*heapq.heappop(self._noticing)[1:])
-            else:
-                self._step_control()
+            source.step()
 
-    def next_due(self, with_runner: bool) -> float:
-        return min(self._due_times(with_runner))
-
-    def _due_times(self, with_runner: bool) -> tuple[float, float, float]:
-        return (
-            self._noticing[0][0] if self._noticing else math.inf,
-            self._plane.next_due if self._plane else math.inf,
-            self.runner.next_due if with_runner else math.inf,
-        )
+    @property
+    def next_due(self) -> float:
+        return min(source.next_due for source in self._sources)
 
     def send_tracer(self, source: int, target: int) -> Trace:
         return self.data.send_tracer(self.now, source, target)
@@ -135,11 +149,12 @@ class ModelSwitchNetwork(Generic[Data]):
             live = health is Health.UP or (health is Health.SILENT and not self._bfd_s)
             for end in (wire[:2], wire[2:]):
                 self._changes[end] += 1
+                change = self._changes[end], *end
                 if health is Health.DOWN and not lag_s[health]:
-                    self._notice(self._changes[end], *end, False)
+                    self._notice(*change, False)
                 else:
-                    due_s = self.now + lag_s[health]
-                    heapq.heappush(self._noticing, (due_s, self._changes[end], *end, live))
+                    notice = partial(self._notice, *change, live)
+                    self._noticing.at(self.now + lag_s[health], notice, rank=change)
 
     def apply_settings(self) -> None:
         self.data.has_new_settings = True
@@ -152,10 +167,11 @@ class ModelSwitchNetwork(Generic[Data]):
         )
         self._plane.counters = self.counters
         self._plane.start()
+        self._sources.append(_Agents(self._plane, self._carry_out))
         self.data.set_agents(True)
 
     def kill(self) -> None:
-        self._plane = None
+        self._plane, self._sources = None, [self.runner, self._noticing]
         self.data.set_agents(False)
 
     def tell(self, **conditions: Any) -> None:
@@ -172,18 +188,16 @@ class ModelSwitchNetwork(Generic[Data]):
             if self._plane:
                 self._plane.port_changed(node, port, live)
 
-    def _step_control(self) -> None:
-        assert self._plane
-        for node, effect in self._plane.step():
-            if isinstance(effect, Install):
-                self.data.install(node, effect.rules)
-                self._record(node, effect.rules)
-            elif isinstance(effect, PacketOut):
-                self.data.send_on(self.now, node, *effect)
-            elif isinstance(effect, ReadCounters):
-                self._plane.counters_read(node, self.data.sent_bytes(node))
-            else:
-                self.notes.append((self.now, effect))
+    def _carry_out(self, plane: ControlPlane, node: int, effect: Effect) -> None:
+        if isinstance(effect, Install):
+            self.data.install(node, effect.rules)
+            self._record(node, effect.rules)
+        elif isinstance(effect, PacketOut):
+            self.data.send_on(self.now, node, *effect)
+        elif isinstance(effect, ReadCounters):
+            plane.counters_read(node, self.data.sent_bytes(node))
+        else:
+            self.notes.append((self.now, effect))
 
     def _record(self, node: int, what: PortSeen | RuleSource) -> None:
         # In the journal, time 0 marks the initial state. A change at time 0 is dated just after.

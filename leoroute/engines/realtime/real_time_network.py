@@ -4,7 +4,6 @@ The events of agents, failures and orbits run in the simulator's order, each whe
 its time. If they fall behind, frames follow the last published table, and the lag is reported.
 """
 
-import math
 import socket
 import threading
 from collections.abc import Iterator, Mapping
@@ -13,7 +12,6 @@ from functools import partial
 from pathlib import Path
 
 from controller.openflow.emulator_link import AGENT_DROPS
-from controller.runtime.journal import Entry
 from controller.runtime.pacing import Pacing
 from flows.switch.ovs_text import format_rules
 from leoroute.engines.linux.fabric import Fabric
@@ -101,11 +99,6 @@ class RealTimeNetwork(ModelSwitchNetwork[ForwardingTable]):
     def log(self) -> str:
         return ""
 
-    def recorded(self) -> list[Entry]:
-        with self.runner.paused():
-            self.kill()
-            return self.journal
-
 
 class _Runner(RealTimeRunner):
     def __init__(self, network: RealTimeNetwork) -> None:
@@ -119,7 +112,6 @@ class _Runner(RealTimeRunner):
         )
         self._network, self.now = network, lambda: network.now
         self._woken = threading.Event()
-        self._until_s = -math.inf
         self.error: Exception | None = None
 
     def start_clock(self, lead_s: float) -> None:
@@ -138,14 +130,9 @@ class _Runner(RealTimeRunner):
             self._network.data.publish(self._network.now)
         self.wake()
 
-    def play(self, until_s: float) -> None:
-        self._until_s = until_s
+    def play(self) -> None:
+        """Agents go on after `stop`, as a real controller would, while the last packets land."""
         threading.Thread(target=self._follow_clock, daemon=True).start()
-
-    def stop(self) -> None:
-        """The agents go on, as a real controller would, while the last packets land."""
-        with self.paused():
-            self._until_s = -math.inf
 
     @rare_collections()
     def _follow_clock(self) -> None:
@@ -154,22 +141,16 @@ class _Runner(RealTimeRunner):
             while True:
                 self._woken.clear()
                 with self._turn:
-                    self._catch_up(min(self.clock(), self._next_s() + _SLICE_S))
+                    self._catch_up(min(self.clock(), network.next_due + _SLICE_S))
                     network.data.take_stopped(network.now)
-                    due_s = self._next_s()
+                    due_s = network.next_due
                 # Wait briefly even if work is due, so that other threads can take the lock.
                 self._woken.wait(min(max(self._clock.real_s(due_s - self.clock()), 1e-5), 0.5))
         except Exception as error:
             self.error = error
 
-    def _next_s(self) -> float:
-        return self._network.next_due(with_runner=self.next_due < self._until_s)
-
     def _catch_up(self, t_s: float) -> None:
         network = self._network
-        if network.now < self._until_s:
-            network.run_until(min(t_s, math.nextafter(self._until_s, 0)))
-        if t_s >= self._until_s:
-            network.run_until(t_s, with_runner=False)
+        network.run_until(t_s)
         network.data.publish(network.now)
         self.max_lag_s = network.data.max_lag_s

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 from leoroute.engines.simulator.simulated_network import SimulatedNetwork
 from leoroute.engines.simulator.transfers import require_known_congestion
-from leoroute.playback.landing import LONGEST_LANDING_S, still_queued
-from leoroute.playback.outcome import ControlRecord, DataRecord, assemble, final_counters
+from leoroute.playback.outcome import DataRecord
+from leoroute.playback.playback import LONGEST_LANDING_S, Playback, still_queued
 from leoroute.preflight.limits import require_sendable_traffic
 from leoroute.preflight.study import Study
 from leoroute.results.schema import Result, Simulation
@@ -33,37 +33,53 @@ def simulate(scenario: Scenario, *, progress: Callable[[float], None] | None = N
     Raises:
         InputError: The scenario cannot be run, or not by the simulator, which has no FRRouting.
     """
-    began = time.monotonic()
-    require_known_congestion(scenario)
-    study = Study(scenario, require=require_sendable_traffic)
-    study.require_links()
-    net = SimulatedNetwork(study.plan, study.pacing)
-    startup_s = time.monotonic() - began
-    net.data.start_traffic()
-    net.runner.prepare(study.outages)
-    last_s = math.nextafter(scenario.duration_s, 0)
+    playback = SimulatedPlayback(scenario)
+    playback.start(scenario.duration_s)
     for step in range(1, _PROGRESS_STEPS + 1):
-        net.run_until(min(scenario.duration_s * step / _PROGRESS_STEPS, last_s))
+        playback.advance(scenario.duration_s * step / _PROGRESS_STEPS)
         if progress:
             progress(step / _PROGRESS_STEPS)
-    net.runner.load.end_run(scenario.duration_s)
-    counters, status = net.counted(), net.data.simulator.status
-    while _is_landing(net) and net.now < scenario.duration_s + LONGEST_LANDING_S:
-        net.run_until(net.now + 0.05, with_runner=False)
-    if queued := net.ports.total("queued"):
-        net.runner.warnings.append(still_queued(queued, LONGEST_LANDING_S))
-    control = ControlRecord(final_counters(counters, net.counters), net.notes, net.journal)
-    data = DataRecord(
-        net.data.measurements(net.now), status.misdelivered, net.data.loop_report(status.loops, 0)
-    )
-    result = assemble("simulator", study, net.runner, control, data, startup_s, scenario.duration_s)
-    result.simulation = Simulation(
-        packet_hops=net.ports.total("packets"), queue_drops=net.ports.total("queue_drops")
-    )
-    return result
+    return playback.finish(scenario.duration_s)
 
 
-def _is_landing(net: SimulatedNetwork) -> bool:
-    newest = next(reversed(net.data.with_agents.values()), None)
-    is_held = newest is not None and newest.since_s > net.now - _LONGEST_WITH_AGENT_S
-    return is_held or net.data.simulator.status.slots_used > 0
+class SimulatedPlayback(Playback):
+    engine = "simulator"
+
+    def __init__(self, scenario: Scenario) -> None:
+        began = time.monotonic()
+        require_known_congestion(scenario)
+        study = Study(scenario, require=require_sendable_traffic)
+        study.require_links()
+        self.net = SimulatedNetwork(study.plan, study.pacing)
+        super().__init__(study, self.net.runner, self.net, began)
+
+    def advance(self, t_s: float) -> None:
+        # Nothing that is due exactly at the end happens.
+        self.net.run_until(min(t_s, math.nextafter(self.runner.until_s, 0)))
+
+    def finish(self, end_s: float) -> Result:
+        result, total = super().finish(end_s), self.net.ports.total
+        result.simulation = Simulation(
+            packet_hops=total("packets"), queue_drops=total("queue_drops")
+        )
+        return result
+
+    def _schedule_traffic(self) -> None:
+        self.net.data.start_traffic()
+
+    def _land(self, end_s: float) -> DataRecord:
+        net, status = self.net, self.net.data.simulator.status
+        while self._is_landing() and net.now < end_s + LONGEST_LANDING_S:
+            net.run_until(net.now + 0.05)
+        queued = net.ports.total("queued")
+        return DataRecord(
+            net.data.measurements(net.now),
+            status.misdelivered,
+            net.data.loop_report(status.loops, 0),
+            [still_queued(queued, LONGEST_LANDING_S)] if queued else [],
+        )
+
+    def _is_landing(self) -> bool:
+        newest = next(reversed(self.net.data.with_agents.values()), None)
+        is_held = newest is not None and newest.since_s > self.net.now - _LONGEST_WITH_AGENT_S
+        return is_held or self.net.data.simulator.status.slots_used > 0

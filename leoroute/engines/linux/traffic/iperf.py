@@ -90,7 +90,7 @@ class Iperf(Generator):
         has_ended = False
         if self.process:
             # iperf3 starts a few round trips late, and needs a few more to exchange its counts.
-            has_ended = interrupt(self.process, 5 * self.slowdown * (end_s >= self.end_s))
+            has_ended = interrupt(self.process, 5 * self.slowdown if end_s >= self.end_s else 0)
         interrupt(self._server, patience_s=0.5 * self.slowdown)
         client, server = _report(self.output), _report(self._server_output)
         # The receiver keeps reporting until the sender's end-of-test message arrives, which a long
