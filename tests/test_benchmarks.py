@@ -4,8 +4,8 @@ import subprocess
 import sys
 
 import pytest
-from benchmarks import DOCS, manual, mutation
-from benchmarks.__main__ import BENCHMARKS
+from benchmarks import DOCS, Row, judged, manual, mutation
+from benchmarks.__main__ import BENCHMARKS, main
 
 
 def test_new_rows_replace_all_of_that_benchmarks_and_no_others():
@@ -20,6 +20,35 @@ def test_each_benchmark_has_its_place_on_the_page(name):
     assert "new figure" in manual.with_rows(
         (DOCS / "performance.md").read_text(), name, [["new figure"]]
     )
+
+
+def test_details_are_printed_and_reach_the_page_only_if_they_miss(tmp_path, monkeypatch, capsys):
+    rows = [
+        ("Headline", "1", "1"),
+        Row("Met", "2", judged("2", True), is_detail=True),
+        Row("Missed", "3", judged("4", False), is_detail=True),
+    ]
+    (page := tmp_path / "performance.md").write_text("| `cut` | old | | |\n| *Next* | | | |\n")
+    monkeypatch.setitem(BENCHMARKS, "cut", lambda: rows)
+    monkeypatch.setattr("benchmarks.__main__.DOCS", tmp_path)
+    monkeypatch.setattr("benchmarks.__main__._stolen_and_all_ticks", lambda: (0, 0))
+    main(["cut"])
+    assert "| | Met | 2 | 2 |" in capsys.readouterr().out
+    assert page.read_text() == (
+        "| `cut` | Headline | 1 | 1 |\n| | Missed | 3 | **4** |\n| *Next* | | | |\n"
+    )
+
+
+@pytest.mark.parametrize("name", BENCHMARKS)
+def test_each_benchmark_describes_its_method(name, capsys):
+    main(["--describe", name])
+    assert BENCHMARKS[name].__doc__.splitlines()[0] in capsys.readouterr().out
+
+
+def test_an_unknown_name_is_refused_with_the_known_ones(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["--describe", "cuts"])
+    assert "no benchmark 'cuts'. The benchmarks are: startup" in capsys.readouterr().err
 
 
 def test_each_mutant_changes_one_thing(tmp_path):

@@ -107,13 +107,17 @@ def test_the_readmes_figures_are_those_that_the_benchmarks_wrote():
     assert len(rows) == 7
     for claim, names in rows:
         source = "".join(map(rows_of, re.findall(r"`(\w+)`", names)))
-        if names == "`tcp_linux`":  # it counts the cases, in which bold marks a miss
-            cases = [line.split("|")[4:7] for line in source.splitlines()]
-            close = sum("**" not in goodput + rtt for goodput, rtt, _ in cases)
-            assert f"in {close} of {len(cases)} cases" in claim
-            assert claim.endswith(f"in {sum('**' not in case[2] for case in cases)}")
-        else:
-            assert numbers_in(claim) - numbers_in(source) == set(), claim
+        assert numbers_in(claim) - numbers_in(source) == set(), claim
+        if names == "`tcp_linux`":  # each of its two counts must stand in its own place
+            (close, cases), (retransmitting, _) = re.findall(r"(\d+) of (\d+)", source)
+            assert f"in {close} of {cases} cases" in claim
+            assert claim.endswith(f"in {retransmitting}")
+
+
+def test_a_reason_is_given_for_each_missed_target_and_for_no_other():
+    page = (ROOT / "docs/performance.md").read_text()
+    missed = [name for name in re.findall(r"^\| `(\w+)` \|", page, re.M) if "**" in rows_of(name)]
+    assert re.findall(r"^- `(\w+)`: ", page, re.M) == missed
 
 
 def test_every_example_is_used_by_a_page():

@@ -1,11 +1,15 @@
-"""Speed and accuracy, measured on this machine. Each benchmark yields rows of a table."""
+"""Speed and accuracy, measured on this machine.
+
+A benchmark is a function that yields its rows of the table in docs/performance.md. Its docstring
+gives its method, which `scripts/bench --describe` prints after the docstring of its module.
+"""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
@@ -13,8 +17,21 @@ import numpy as np
 from controller.openflow.emulator_link import OVERLOADED
 from leoroute import Result, emulate, load_scenario
 
-#: A benchmark's table rows. Most have three cells: what was measured, its target, and the figure.
-Rows = Iterator[tuple[str, ...]]
+
+class Row(NamedTuple):
+    measure: str
+    target: str
+    figure: str
+    #: A detail is printed, but is written to the page only if it misses its target.
+    is_detail: bool = False
+
+    @property
+    def misses_target(self) -> bool:
+        return "**" in self.figure
+
+
+#: A plain tuple stands for a `Row` that is no detail.
+Rows = Iterator[Row | tuple[str, str, str]]
 
 DATA = Path(os.environ.get("LEOROUTE_DATA") or Path(__file__).parents[3] / "shared/data")
 DOCS = Path(__file__).parents[2] / "docs"
@@ -96,13 +113,17 @@ def silence_ms(result: Result, t_s: float, after_s: float = 1.2) -> float:
 def spread(values: Iterable[float], unit: str = "", digits: int = 0) -> str:
     values = list(values)
     middle, least, most = (f"{of(values):.{digits}f}" for of in (median, min, max))
-    return f"{middle}{unit} (from {least} to {most})"
+    return f"{middle}{unit} ({least} to {most})"
 
 
-def overload(result: Result) -> str:
-    """A remark to append to a figure if the run warned of overload; otherwise empty."""
-    has_warned = any(t.startswith(OVERLOADED) for t in result.warnings)
-    return "; the run warned of overload" if has_warned else ""
+def span(values: Sequence[float], form: str) -> str:
+    return f"{min(values):{form}} to {max(values):{form}}"
+
+
+def overload(*results: Result) -> str:
+    """A mark to append to a figure if any of the runs warned of overload; otherwise empty."""
+    has_warned = any(t.startswith(OVERLOADED) for result in results for t in result.warnings)
+    return " †" if has_warned else ""
 
 
 def memory_mb(pids: Iterable[int] | None = None) -> float:

@@ -1,4 +1,7 @@
-import sys
+"""The command behind `scripts/bench`."""
+
+import argparse
+import inspect
 import time
 from functools import partial
 from pathlib import Path
@@ -6,6 +9,7 @@ from pathlib import Path
 from benchmarks import (
     DOCS,
     MissingData,
+    Row,
     access,
     chaos,
     dish,
@@ -59,22 +63,48 @@ def _stolen_and_all_ticks() -> tuple[int, int]:
 
 
 def measure(name: str) -> None:
+    """Runs a benchmark, prints all its rows, and writes those that belong on the page."""
     began, before = time.monotonic(), _stolen_and_all_ticks()
-    rows = list(BENCHMARKS[name]())
+    rows = [Row(*row) for row in BENCHMARKS[name]()]
     stolen, every = (now - then for now, then in zip(_stolen_and_all_ticks(), before, strict=True))
-    if (share := stolen / max(every, 1)) > _NOTEWORTHY_STEAL:
-        rows[0] = (f"{rows[0][0]} (steal {100 * share:.0f} %)", *rows[0][1:])
-    print(manual.as_table_rows(name, rows) + f"{time.monotonic() - began:.0f} s", flush=True)
-    manual.rewrite(DOCS / "performance.md", partial(manual.with_rows, name=name, rows=rows))
+    share = stolen / max(every, 1)
+    print(manual.as_table_rows(name, [row[:3] for row in rows]), end="")
+    print(f"{time.monotonic() - began:.0f} s, steal {100 * share:.0f} %", flush=True)
+    kept = [row[:3] for row in rows if row.misses_target or not row.is_detail]
+    if share > _NOTEWORTHY_STEAL:
+        kept[0] = (f"{kept[0][0]} (steal {100 * share:.0f} %)", *kept[0][1:])
+    manual.rewrite(DOCS / "performance.md", partial(manual.with_rows, name=name, rows=kept))
+
+
+def description(name: str) -> str:
+    function = BENCHMARKS[name]
+    return f"{name}: {inspect.getdoc(inspect.getmodule(function))}\n\n{inspect.getdoc(function)}"
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(
+        "scripts/bench",
+        description="Runs benchmarks, and writes their figures to docs/performance.md.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("names", nargs="*", metavar="NAME", help="the default is all benchmarks")
+    parser.add_argument("--list", action="store_true", help="name the benchmarks, and run none")
+    parser.add_argument("--describe", action="store_true", help="print their methods, and run none")
+    options = parser.parse_args(arguments)
+    names, known = options.names or list(BENCHMARKS), "The benchmarks are: " + " ".join(BENCHMARKS)
+    if unknown := [name for name in names if name not in BENCHMARKS]:
+        parser.error(f"there is no benchmark {unknown[0]!r}. {known}")
+    if options.list:
+        print(known)
+    elif options.describe:
+        print(*map(description, names), sep="\n\n\n")
+    else:
+        for name in names:
+            try:
+                measure(name)
+            except MissingData as missing:
+                print(f"{name} is skipped: it {missing}")
 
 
 if __name__ == "__main__":
-    names = sys.argv[1:] or list(BENCHMARKS)
-    if not set(names) <= set(BENCHMARKS):
-        print("The benchmarks are: " + " ".join(BENCHMARKS))
-        sys.exit(0 if names == ["--list"] else 2)
-    for name in names:
-        try:
-            measure(name)
-        except MissingData as missing:
-            print(f"{name} is skipped: it {missing}")
+    main()

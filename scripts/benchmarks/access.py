@@ -2,14 +2,13 @@
 
 import csv
 import tempfile
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks import DOCS, Rows, data_file, judged
+from benchmarks import DOCS, Row, Rows, data_file, judged
 from leoroute import load_scenario, simulate
 from leoroute.experiments.fit import delay, fit, plot
 from leoroute.experiments.fit.samples import Comparison, Seconds, first_half
@@ -56,24 +55,32 @@ def behind(model: str, duration_s: float, *traffic: tuple[str, dict[str, Any]], 
     return load_scenario(preset, keys)
 
 
-def access() -> Iterator[tuple[str, ...]]:
+def access() -> Rows:
+    """Fits each named model again, and simulates its preset with moving orbits: 20 minutes of
+    pings, and 12 of UDP. The figures are percentiles of the round trips, or of each second's rate.
+    They are set against those of the half of each file that was not fitted.
+
+    The TCP rows are `fit`'s own check, of a fit to half of each transfer. This benchmark also draws
+    docs/access.png.
+    """
     comparisons = {}
     for model in SOURCES:
         with tempfile.TemporaryDirectory() as folder:
             found = fitted(model, files := files_of(model, Path(folder)))
             is_same = found.access == Access.model_validate(model)
             verdict = "the same" if is_same else f"**{found.access.model_dump(exclude_none=True)}**"
-            yield f"`{model}`", "`fit` again, against the named model", "", verdict
+            yield Row(f"`{model}`: `fit` again", "the same", verdict, is_detail=True)
             own = comparisons[model] = [_pings(model, files["ping"])]
-            yield from _rows(
-                own[0], *((10, (1, 50, 95)) if model == "starlink" else (15, (5, 50, 95)))
-            )
+            if model == "starlink":
+                yield _row(model, "round trip (ms)", own[0], 10, (1, 50, 95))
+            else:
+                yield _row(model, "round trip (ms)", own[0], 15)
             for way in DIRECTIONS if model == "starlink-2024" else ():
                 own.append(_udp(model, way, files[way]))
-                yield from _rows(own[-1], 20, (5, 50, 95))
+                yield _row(model, f"UDP {way} (Mbit/s)", own[-1], 20, is_detail=way == "up")
             for way in DIRECTIONS if model == "starlink" else ():
                 own.append(found.comparisons[way])
-                yield from _rows(own[-1], None, (5, 50, 95))
+                yield _row(model, f"TCP {way} (Mbit/s)", own[-1], None, is_detail=way == "up")
     _draw(comparisons)
 
 
@@ -96,12 +103,19 @@ def _udp(model: str, way: str, trace: TraceFile) -> Comparison:
     return Comparison(f"UDP {way}, each second (Mbit/s)", unseen, counts * 1472 * 8e-6, (), {})
 
 
-def _rows(comparison: Comparison, percent: int | None, percentiles: tuple[int, ...]) -> Rows:
+def _row(
+    model: str,
+    what: str,
+    comparison: Comparison,
+    percent: int | None,
+    percentiles: tuple[int, ...] = (5, 50, 95),
+    is_detail: bool = False,
+) -> Row:
     real, ours = (np.percentile(own, percentiles) for own in comparison[1:3])
-    measure = f"{comparison.measure} at percentiles {listed(percentiles)}"
-    figure = f"{listed(ours)} against {listed(real)}"
+    measure = f"`{model}`, {what}: " + "/".join(f"p{one}" for one in percentiles)
     is_met = percent is None or bool((abs(ours / real - 1) <= percent / 100).all())
-    yield "", measure, f"within {percent} %" if percent else "", judged(figure, is_met)
+    figure = judged(f"{listed(ours)} against {listed(real)}", is_met)
+    return Row(measure, f"within {percent} %" if percent else "", figure, is_detail)
 
 
 def listed(values: Any) -> str:

@@ -10,14 +10,14 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from benchmarks import Rows, judged, without_replays
+from benchmarks import Row, Rows, judged, without_replays
 from leoroute import Result, load_scenario, simulate
 from topologies.base.addresses import is_satellite_name
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 
 #: The longest black hole allowed under `sr`, by the worst kind of event in a scenario.
-#: docs/schemes.md explains each bound.
+#: docs/sr.md explains each bound.
 BOUNDS_S = {"planned": 1.5, "failure": 2.0, "silent": 4.0, "controller": 5.0}
 _WORDS = {
     "planned": "Planned changes only",
@@ -162,11 +162,24 @@ def worst_by_kind(seed: int, has_fixed_ends: bool = False) -> dict[str, tuple[fl
 
 
 def chaos(count: int = 1000) -> Rows:
+    """Simulates 1,000 seeded scenarios of 10 s under `sr`. They draw from seven kinds of
+    constellation (split, sparse and multi-shell among them), all station policies, `time_scale`
+    from 0 to 60, and up to five failures of any kind. Some terminals move, and some flows start or
+    end on a satellite.
+
+    A black hole is a run of lost packets that had a path, as networkx judges from the contact plan.
+    Each is held to the bound in docs/sr.md for the worst event that had happened by then.
+    """
     with multiprocessing.Pool() as pool:
         runs = pool.map(worst_by_kind, range(count), chunksize=5)
+    longest = []
     for kind, bound_s in BOUNDS_S.items():
         lengths = [(run[kind][0], seed) for seed, run in enumerate(runs) if kind in run]
         over = sum(length_s > bound_s for length_s, _ in lengths)
         length_s, seed = max(lengths, default=(0, None))
         figure = f"{length_s:.2f} s (seed {seed}); {over} of {count:,} scenarios over"
-        yield _WORDS[kind], f"{bound_s:g} s", judged(figure, not over)
+        yield Row(_WORDS[kind], f"{bound_s:g} s", judged(figure, not over), is_detail=True)
+        longest.append(judged(f"{length_s:.2f}", not over))
+    bounds = ", ".join(f"{bound_s:g}" for bound_s in BOUNDS_S.values())
+    what = "Longest black hole: planned changes, failures, silent ones, a stopped controller"
+    yield what, f"{bounds} s", ", ".join(longest) + " s"

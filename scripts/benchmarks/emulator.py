@@ -1,16 +1,19 @@
-"""How faithful and how quick the emulator is, on `iridium`."""
+"""How faithful and how quick Open vSwitch is. Traffic goes from Paris to Tokyo, on `iridium` unless
+the benchmark names another shell.
+"""
 
 import subprocess
 import sys
 import time
 from itertools import pairwise
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from benchmarks import (
     ROUTE,
+    Row,
     Rows,
     cuts,
     emulated,
@@ -20,6 +23,7 @@ from benchmarks import (
     memory_mb,
     overload,
     silence_ms,
+    span,
     spread,
 )
 from leoroute import Result, emulate, load_scenario, simulate
@@ -33,6 +37,9 @@ HANDOVERS = {
 
 
 def startup() -> Rows:
+    """Times `leoroute run iridium --cli` from the command to the first ping reply. The figure is
+    the median of three runs.
+    """
     times = []
     for _ in range(3):
         began = time.monotonic()
@@ -43,28 +50,39 @@ def startup() -> Rows:
             run.stdin.close()
             times += [time.monotonic() - began for line in run.stdout if "bytes from" in line]
     figure = judged(f"{median(times):.1f} s", median(times) <= 15)
-    yield "From the command, with `--cli`, to the first ping reply; median of 3", "15 s", figure
+    yield "From the command to the first ping", "15 s", figure
 
 
 def delay() -> Rows:
+    """Sends UDP, and then pings, for 20 s each. The figure is the mean delay less light time,
+    divided by the hops. Light time is the propagation delay of the shortest path.
+    """
     for kind, rate in (("udp", 1000), ("ping", 10)):
         result = emulated(traffic=[{"kind": kind, "rate_pps": rate, **ROUTE}])
         (flow,) = result.traffic
         excess_ms = (flow.delay_ms.mean - flow.model_delay_ms) / flow.model_hops
         yield (
-            f"Mean delay above light time, {kind} at {rate:,}/s",
+            f"Delay above light time, {kind} at {rate:,}/s",
             "0.5 ms a hop",
             judged(f"{excess_ms:.2f} ms", excess_ms <= 0.5) + overload(result),
         )
 
 
 def tcp() -> Rows:
+    """Sends one TCP connection with no cap on its rate for 20 s, and gives its goodput."""
     mbps = (result := emulated(traffic=[{"kind": "iperf", **ROUTE}])).traffic[0].mbps
     figure = judged(f"{mbps:.0f} Mbit/s", mbps >= 25) + overload(result)
-    yield "One unlimited TCP connection, for 20 s", "25 Mbit/s", figure
+    yield "One TCP connection", "25 Mbit/s", figure
 
 
 def cut() -> Rows:
+    """Cuts a link on the path 12 times, under 1,000 packets a second, and mends it each time.
+
+    A cut always loses the packets that are on the link at that moment, under any scheme. Those are
+    subtracted, taking them to be evenly spaced, so a sample can be negative. Open vSwitch itself
+    takes about 2 ms to act on a lost carrier.
+    """
+
     def lost_beyond_the_link(scheme: str) -> tuple[list[float], Result]:
         keys = {"traffic": [ROUTE], "failures": cuts(12), "routing": {"scheme": scheme}}
         result = emulated(duration_s=38, **keys)
@@ -72,35 +90,44 @@ def cut() -> Rows:
 
     (ours, our_run), (theirs, their_run) = map(lost_beyond_the_link, ("sr", "frrouting"))
     figure = judged(spread(ours, digits=1), median(ours) <= 4) + overload(our_run)
-    yield "Packets lost at 1,000/s beyond those on the link, 12 cuts under `sr`", "4", figure
+    yield "Lost beyond the link in a cut: `sr`", "4", figure
     figure = judged(spread(theirs, digits=1), median(theirs) >= 3 * median(ours))
-    yield "The same under `frrouting`", "three times that or more", figure + overload(their_run)
+    yield "`frrouting`", "at least triple", figure + overload(their_run)
 
 
 def silent() -> Rows:
+    """Fails a link on the path 8 times with no loss of carrier, so that only BFD can notice. The
+    outage is the longest gap between the sending times of packets that arrived, at 250 a second, so
+    a longer path does not add to it. Each of the 8 must meet the target.
+
+    A second run has BFD at the same interval of 45 ms, one TCP connection with no cap, and no
+    failure, so any alarm is false. A switch that gets no CPU time for two intervals misses its BFD
+    packets, which takes its links down for a second, and the run warns.
+    """
     failures = cuts(8, every_s=5, for_s=1.5, silent=True)
     result = emulated(duration_s=42, traffic=[{**ROUTE, "rate_pps": 250}], failures=failures)
     gaps = [silence_ms(result, event.t_s) for event in link_failures(result)]
     figure = judged(spread(gaps, " ms"), max(gaps) <= 150) + overload(result)
-    yield "Outage beyond the change in delay, 8 silent failures", "150 ms each", figure
+    yield "Outage in a silent failure", "150 ms each", figure
     links = {"bfd_interval_ms": result.scenario.links.bfd_interval_ms}
     result = emulated(duration_s=300, links=links, traffic=[{"kind": "iperf", **ROUTE}])
     alarms = result.emulation.false_alarms
     figure = f"{judged(str(alarms), not alarms)}, at {result.traffic[0].mbps:.0f} Mbit/s"
-    yield "False BFD alarms in 5 minutes of unlimited iperf", "0", figure
+    yield "False BFD alarms in 5 minutes of TCP", "0", figure
 
 
 def handovers() -> Rows:
+    """Sends 1,000 packets a second for 70 s, with orbits 100 times as fast and no failure. It
+    counts as handovers only the planned ends of links that the traffic used in their last two
+    seconds.
+    """
     result = emulated(**HANDOVERS)
     (flow,) = result.traffic
     on_path = changes_on_path(result)
     polar = sum(all(name.startswith("s") for name in link) for link in on_path)
-    what = f"Lost of {flow.sent:,} while {len(on_path)} links in use ended ({polar} polar)"
-    yield (
-        what + ", at `time_scale = 100`",
-        "0",
-        judged(str(flow.lost), not flow.lost) + overload(result),
-    )
+    what = f"Lost of {flow.sent:,} in {len(on_path)} planned handovers, at `time_scale = 100`"
+    yield what, "0", judged(str(flow.lost), not flow.lost) + overload(result)
+    yield Row("Of those handovers, ends of a polar ISL", "", str(polar), is_detail=True)
 
 
 def changes_on_path(result: Result) -> list[list[str]]:
@@ -123,6 +150,12 @@ def changes_on_path(result: Result) -> list[list[str]]:
 
 
 def agreement() -> Rows:
+    """Runs one cut on Open vSwitch and in the simulator, under each scheme, with 500 packets a
+    second on an 8 × 8 inclined shell at 2,000 km.
+
+    The two must take the same first and last path. Delay is compared before the cut. The extra
+    outage is the difference in lost packets, at 2 ms each.
+    """
     shell = {
         "pattern": "delta",
         "altitude_km": 2000,
@@ -132,6 +165,7 @@ def agreement() -> Rows:
     }
     keys = {"constellation": shell, "links": {"polar_cutoff_deg": 90}, "duration_s": 7}
     keys |= {"traffic": [{**ROUTE, "rate_pps": 500}], "failures": cuts(1, for_s=10)}
+    cases = []
     for scheme in ("sr", "sr-central", "xy", "ospf-sur", "ospf-is", "ospf"):
         scenario = load_scenario("iridium", {**keys, "routing": {"scheme": scheme}})
         real, exact = emulate(scenario), simulate(scenario)
@@ -139,17 +173,37 @@ def agreement() -> Rows:
         before = [np.mean(one.packets(0).delays_s[:900]) * 1e3 for one in (real, exact)]
         excess_ms = (before[0] - before[1]) / (len(real.paths[0].path) - 1)
         more_ms = 2 * (real.traffic[0].lost - exact.traffic[0].lost)
-        is_near = same and excess_ms <= 0.5
-        yield (
-            f"One cut under `{scheme}`: Open vSwitch against the simulator",
-            "0.5 ms a hop",
-            judged(f"{'same' if same else 'other'} paths, {excess_ms:+.2f} ms a hop", is_near)
-            + f", {more_ms:+} ms of loss"
-            + overload(real),
-        )
+        cases.append(case := _Agreement(real, same, excess_ms, more_ms))
+        figure = _verdict([case], f"{excess_ms:+.2f}") + f", {more_ms:+} ms of loss"
+        what = f"Delay above the simulator's under `{scheme}`"
+        yield Row(what, "0.5 ms a hop", figure, is_detail=True)
+    figure = _verdict(cases, span([case.excess_ms for case in cases], ".2f"))
+    yield "Delay above the simulator's, six schemes", "0.5 ms a hop", figure
+    yield "Their extra outage in a cut", "", span([case.more_ms for case in cases], "d") + " ms"
+
+
+class _Agreement(NamedTuple):
+    real: Result
+    has_same_paths: bool
+    excess_ms: float
+    more_ms: int
+
+
+def _verdict(cases: list[_Agreement], delay: str) -> str:
+    same = all(case.has_same_paths for case in cases)
+    is_near = same and all(case.excess_ms <= 0.5 for case in cases)
+    figure = judged(f"{delay} ms, {'same' if same else 'other'} paths", is_near)
+    return figure + overload(*(case.real for case in cases))
 
 
 def soak() -> Rows:
+    """Pings for 20 minutes while links fail at random, each every 200 s and for 5 s on average.
+    Every 5 minutes it samples the memory, as proportional set size, and counts all rules.
+
+    The controller's memory is not quite level. Most of the growth is its cache of rules, which
+    stops at 160 entries a node, or about 30 MB here.
+    """
+
     def watch(net: Any) -> list[tuple[float, float, int]]:
         samples = []
         for minute in (5, 10, 15, 20):
@@ -160,7 +214,6 @@ def soak() -> Rows:
 
     keys = {"traffic": [{"kind": "ping", **ROUTE}], "failures": [{"mtbf_s": 200, "mttr_s": 5}]}
     result = emulated(script=watch, duration_s=1200, **keys)
-    yield "Link failures in 20 minutes", "", str(len(link_failures(result)))
     for name, values in zip(
         ("The controller's MB", "All processes' MB", "Rules"),
         zip(*result.script_value, strict=True),
@@ -170,4 +223,5 @@ def soak() -> Rows:
     dropped = result._log.count("lost its OpenFlow connection")
     (ping,) = result.traffic
     figure = f"{judged(str(dropped), not dropped)}; {ping.lost} of {ping.sent:,} pings lost"
-    yield "OpenFlow connections lost", "0", figure + overload(result)
+    what = f"OpenFlow connections lost in {len(link_failures(result))} link failures"
+    yield what, "0", figure + overload(result)

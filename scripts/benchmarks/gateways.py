@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks import Rows, data_file, judged, overload
+from benchmarks import Row, Rows, data_file, judged, overload
 from leoroute import Result, Scenario, emulate, load_scenario
 
 _TERMINALS = [
@@ -33,30 +33,31 @@ def in_flight(result: Result) -> int:
 
 
 def gateways() -> Rows:
+    """Runs `starlink-550` with the gateways and points of presence of `starlink-sites.json`. A boat
+    in mid-Atlantic pings, which takes several satellites. Victoria sends 500 UDP packets a second
+    over one satellite and downloads with TCP, and after 10 s its gateway fails.
+
+    On Open vSwitch this network has 1,833 bridges, which is at the edge of what two cores can take
+    in real time. The loss is that of the whole run, so on a busier machine it also counts what
+    overload drops. `slow_gateways` measures it with a slowdown.
+    """
     for switches, kind in (("model", "Model switches"), ("ovs", "Open vSwitch")):
         result = emulate(scenario(_FAILURE_S), switches=switches)
         ping, udp, tcp = result.traffic
         at_sea, ashore = (_satellites(result, terminal["name"]) for terminal in _TERMINALS)
+        paths = judged(f"{at_sea} and {ashore}", at_sea > ashore == 1)
+        figure = f"{paths}; {ping.received} of {ping.sent} pings from the sea"
+        what = f"{kind}: satellites on the path from mid-Atlantic, and from Victoria"
+        yield Row(what, "several, and 1", figure, is_detail=True)
         yield (
-            f"{kind}: satellites on the path from mid-Atlantic, and from Victoria",
-            "several, and 1",
-            judged(f"{at_sea} and {ashore}", at_sea > ashore == 1)
-            + f"; {ping.received} of {ping.sent} pings from the sea"
-            + overload(result),
-        )
-        yield (
-            f"Lost at {_RATE_PPS}/s when Victoria's gateway fails",
+            f"{kind}: lost as a gateway fails",
             f"the {in_flight(result)} in flight",
-            judged(str(udp.lost), udp.lost <= in_flight(result)),
+            judged(str(udp.lost), udp.lost <= in_flight(result)) + overload(result),
         )
         after = tcp.mbps_each_second[_FAILURE_S + 1 :]
-        yield (
-            "TCP afterwards, capped at 2 Mbit/s",
-            "goes on",
-            judged(
-                f"{np.mean(after):.1f} Mbit/s" if after else "iperf3 gave no report", any(after)
-            ),
-        )
+        figure = f"{np.mean(after):.1f} Mbit/s" if after else "iperf3 gave no report"
+        what = f"{kind}: TCP afterwards, capped at 2 Mbit/s"
+        yield Row(what, "goes on", judged(figure, any(after)), is_detail=True)
 
 
 def _satellites(result: Result, source: str) -> int:

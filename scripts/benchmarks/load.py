@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from benchmarks import DOCS, ROUTE, Rows, data_file, emulated, judged, overload
+from benchmarks import DOCS, ROUTE, Row, Rows, data_file, emulated, judged, overload
 from leoroute import load_scenario, simulate
 from leoroute.experiments.capacity import capacity
 
@@ -19,6 +19,9 @@ _SECONDS = 9, 18
 
 
 def optimum() -> Rows:
+    """Times `capacity` on `starlink-550` with links of 50 Gbit/s, for LEOCraft's matrix of 100
+    cities. The gap is the most by which its answer can fall short of the true optimum.
+    """
     keys = {
         "links": {"rate_mbps": 50_000},
         "ground": {"file": data_file("load/populations-100.csv")},
@@ -28,17 +31,18 @@ def optimum() -> Rows:
     found = capacity(load_scenario("starlink-550", keys))
     seconds = time.monotonic() - began
     yield (
-        "`capacity` on `starlink-550` with links of 50 Gbit/s, for LEOCraft's 100 cities",
+        "`capacity` for 100 cities: gap, time",
         "2 %, 60 s",
         judged(
             f"{100 * found['gap']:.2f} %, {seconds:.0f} s", found["gap"] <= 0.02 and seconds <= 60
         ),
     )
     tbps = (found[key] / 1e6 for key in ("shortest_path_mbps", "optimal_mbps", "offered_mbps"))
-    yield (
+    yield Row(
         "What fits on shortest paths, and at best",
         "",
         "{:.1f} and {:.1f} of {:.1f} Tbit/s".format(*tbps),
+        is_detail=True,
     )
 
 
@@ -54,13 +58,24 @@ def _loaded(cities: int, total_mbps: float, **keys: Any) -> dict[str, Any]:
 
 
 def balance() -> Rows:
-    for what, keys in (
-        ("2 cities, 70 Mbit/s", _loaded(2, 70)),
-        ("5 cities, 250 Mbit/s, `time_scale = 10`", _loaded(5, 250, time_scale=10)),
-        ("10 cities, 550 Mbit/s", _loaded(10, 550)),
-        ("10 cities, 1,200 Mbit/s", _loaded(10, 1200)),
-        ("10 cities, 20 Mbit/s", _loaded(10, 20)),
+    """Simulates the shell of `examples/load.toml` with gravity traffic and moving orbits, and cuts
+    a link in use at 12 s. Two cities offer 70 Mbit/s, five offer 250 at `time_scale = 10`, and ten
+    offer 550, 1,200 and 20.
+
+    The shares are what arrives in the 10th and the 19th second, against `capacity`'s optimum at
+    those times. The target is for `sr-te`. The delay is the mean of the whole run.
+
+    Packets come at random, so a single second can exceed 100 %. The optimum counts no headers,
+    which take about 3 % of a link. This benchmark also draws docs/load.svg.
+    """
+    for cities, offered, more in (
+        (2, 70, {}),
+        (5, 250, {"time_scale": 10}),
+        (10, 550, {}),
+        (10, 1200, {}),
+        (10, 20, {}),
     ):
+        keys = _loaded(cities, offered, **more)
         best = [capacity(load_scenario(_EXAMPLE, keys), t + 0.5)["optimal_mbps"] for t in _SECONDS]
         flows = [
             simulate(load_scenario(_EXAMPLE, keys | {"routing": {"scheme": scheme}})).traffic[0]
@@ -70,12 +85,14 @@ def balance() -> Rows:
             [100 * flow.mbps_each_second[t] / mbps for t, mbps in zip(_SECONDS, best, strict=True)]
             for flow in flows
         )
-        yield (
-            what,
-            f"{best[0]:.0f} Mbit/s",
-            "{:.0f} and {:.0f} %".format(*plain),
-            judged("{:.0f} and {:.0f} %".format(*balanced), min(balanced) >= 90),
-            " and ".join(f"{flow.delay_ms.mean:.1f}" for flow in flows) + " ms",
+        shares = judged("{:.0f} and {:.0f} %".format(*balanced), min(balanced) >= 90)
+        plain_ms, balanced_ms = (flow.delay_ms.mean for flow in flows)
+        yield Row(
+            f"Share of the optimum ({best[0]:.0f} of {offered:,} Mbit/s), and delay",
+            "90 %",
+            f"`sr-te` {shares}, {balanced_ms:.1f} ms; "
+            f"`sr` {plain[0]:.0f} and {plain[1]:.0f} %, {plain_ms:.1f} ms",
+            is_detail=offered < 550,
         )
     _draw()
 
@@ -91,6 +108,10 @@ def _draw() -> None:
 
 
 def connections() -> Rows:
+    """Sends 16 TCP connections for 20 s on Open vSwitch, across a 5 × 6 shell with ISLs of 5
+    Mbit/s. The figure varies from run to run, since connections get random ports, and so hash to
+    different paths.
+    """
     shell = {"pattern": "delta", "planes": 5, "per_plane": 6, "phase": 1}
     plain, balanced = (
         emulated(
@@ -103,11 +124,5 @@ def connections() -> Rows:
         for scheme in _SCHEMES
     )
     ours, theirs = balanced.traffic[0].mbps, plain.traffic[0].mbps
-    yield (
-        "Open vSwitch, 16 TCP connections for 20 s over ISLs of 5 Mbit/s: `sr-te` against `sr`",
-        "twice",
-        judged(
-            f"{ours:.1f} against {theirs:.1f} Mbit/s: {ours / theirs:.1f} times", ours >= 2 * theirs
-        )
-        + (overload(plain) or overload(balanced)),
-    )
+    figure = judged(f"{ours:.1f} against {theirs:.1f} Mbit/s", ours >= 2 * theirs)
+    yield "16 TCP connections: `sr-te` against `sr`", "twice", figure + overload(plain, balanced)

@@ -1,4 +1,6 @@
-"""Real hosts on model switches: how much they carry, how exactly, and how large they go."""
+"""Real hosts on model switches: how much they carry, how exactly, and how large they go. These run
+as root, and so with real-time priority.
+"""
 
 import subprocess
 import sys
@@ -8,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import ROUTE, TEN_STATIONS, Rows, available_mb, data_file, judged, overload
+from benchmarks import ROUTE, TEN_STATIONS, Row, Rows, available_mb, data_file, judged, overload
 from leoroute import Result, emulate, load_scenario, simulate
 from topologies.formats.scenario.files import as_toml
 
@@ -20,44 +22,49 @@ def _on_starlink(**keys: Any) -> Result:
 
 
 def throughput() -> Rows:
-    """The queue holds about one round trip at 500 Mbit/s, as CUBIC needs."""
+    """Sends one TCP connection from Paris to Tokyo across `starlink-550`, with moving orbits, for
+    20 s that include slow start. Queues hold 4,000 packets, which is about one round trip at 500
+    Mbit/s, as CUBIC needs.
+    """
     for rate_mbps, target in ((500, "400 Mbit/s"), (800, ""), (10_000, "")):
-        for congestion in ("bbr", "cubic"):
-            result = _on_starlink(
+        runs = [
+            _on_starlink(
                 duration_s=20,
                 links={"rate_mbps": rate_mbps, "queue_packets": 4000},
                 traffic=[{"kind": "iperf", "congestion": congestion, **ROUTE}],
             )
-            mbps = result.traffic[0].mbps
-            hops = min(len(path.path) - 1 for path in result.paths if path.delivered)
-            yield (
-                f"One {congestion.upper()} connection for 20 s over {hops} hops of "
-                f"{rate_mbps:,} Mbit/s",
-                target,
-                judged(f"{mbps:,.0f} Mbit/s", mbps >= 400 or not target) + overload(result),
-            )
+            for congestion in ("bbr", "cubic")
+        ]
+        bbr, cubic = (run.traffic[0].mbps for run in runs)
+        hops = min(len(path.path) - 1 for run in runs for path in run.paths if path.delivered)
+        figure = judged(f"{bbr:,.0f} and {cubic:,.0f} Mbit/s", min(bbr, cubic) >= 400 or not target)
+        what = f"BBR and CUBIC, over {hops} hops of {rate_mbps:,} Mbit/s"
+        yield Row(what, target, figure + overload(*runs), is_detail=rate_mbps == 800)
 
 
 def round_trip() -> Rows:
-    """Compares ping's round trip with light time, and with the simulator's on the same paths."""
+    """Pings ten times a second from Paris to Tokyo across `starlink-550`, with moving orbits. The
+    mean round trip is compared with light time, and with the simulator's on the same paths. It
+    includes the time to send the ping on each link.
+    """
     scenario = load_scenario("starlink-550", {"traffic": [{"kind": "ping", **ROUTE}]})
     real, exact = emulate(scenario, switches="model"), simulate(scenario)
     above_ms = 1e3 * (np.nanmean(real.packets(0).delays_s) - np.nanmean(exact.packets(0).delays_s))
     excess_ms = real.traffic[0].delay_ms.mean - real.traffic[0].model_delay_ms
-    yield (
-        "Ping's round trip above light time, at 10/s",
-        "0.5 ms",
-        judged(f"{excess_ms:.2f} ms", excess_ms <= 0.5)
-        + f"; {above_ms:.2f} ms above the simulator"
-        + overload(real),
-    )
+    figure = judged(f"{excess_ms:.2f} ms", excess_ms <= 0.5) + overload(real)
+    yield "Round trip above light time", "0.5 ms", figure
+    yield Row("Round trip above the simulator's", "", f"{above_ms:.2f} ms", is_detail=True)
 
 
 def first_ping() -> Rows:
+    """Times `leoroute run --switches model --cli` from the command to the first ping reply, and
+    gives the memory that the machine has given up by then. "All of Starlink" is CelesTrak's file of
+    2026 with `shell = "all"`, and two stations.
+    """
     whole = {"elements": data_file("2026/starlink.tle"), "shell": "all"}
     for what, target_s, table in (
         ("`starlink-550`", 10, {"preset": "starlink-550"}),
-        ("all of Starlink's elements", 60, {"constellation": whole, "ground": _TWO_STATIONS}),
+        ("all of Starlink", 60, {"constellation": whole, "ground": _TWO_STATIONS}),
     ):
         with tempfile.NamedTemporaryFile("w", suffix=".toml") as file:
             file.write(as_toml(table))
@@ -78,12 +85,14 @@ def first_ping() -> Rows:
         figure = judged(
             f"{seconds:.1f} s, {gigabytes:.1f} GB", seconds <= target_s and gigabytes <= 4
         )
-        yield f"From the command, with `--cli`, on {what}", f"{target_s} s, 4 GB", figure
+        yield f"Starting {what}", f"{target_s} s, 4 GB", figure
 
 
 def outage() -> Rows:
-    """TCP through an outage longer than the 120 s after which iperf3 would give up. The run goes on
-    for another 120 s, since TCP's retransmission timer may have backed off that far."""
+    """Sends TCP across `iridium` through an outage longer than the 120 s after which iperf3 would
+    give up. Afterwards TCP waits for its own backed-off retransmission timer, so the run goes on
+    for another 120 s.
+    """
     keys = {
         "duration_s": 252,
         "time_scale": 0,

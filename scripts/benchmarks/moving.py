@@ -3,7 +3,7 @@
 import random
 from typing import Any
 
-from benchmarks import DOCS, Rows, judged, overload, scattered_stations
+from benchmarks import DOCS, Row, Rows, judged, overload, scattered_stations
 from benchmarks.scale import timed_command
 from leoroute import emulate, load_scenario, simulate
 
@@ -11,6 +11,7 @@ _FLIGHT = DOCS.parent / "examples/flight.toml"
 
 
 def flight() -> Rows:
+    """Runs `examples/flight.toml` in the simulator, and with real pings on model switches."""
     runs = {
         "simulated": simulate,
         "on model switches": lambda scenario: emulate(scenario, switches="model"),
@@ -21,10 +22,14 @@ def flight() -> Rows:
             e.kind == "handover" and not e.up and e.link[1] == "Flight" for e in result.events
         )
         figure = judged(f"{ping.lost} of {ping.sent:,}, through {ends} handovers", not ping.lost)
-        yield f"Pings lost in `examples/flight.toml`, {name}", "0", figure + overload(result)
+        yield Row(f"Pings lost, {name}", "0", figure + overload(result), is_detail=run is simulate)
 
 
 def moving_cost() -> Rows:
+    """Simulates 20 s of `starlink-550` with ten flows, as a whole command: once with 100 fixed
+    terminals, and once with 100 flights. Each flight leaves one fixed terminal's place for
+    another's. The policy `shortest_path` runs at `time_scale = 1`, and `highest` at 30.
+    """
     draws, fixed = random.Random(1), scattered_stations(100)
     flying = [
         one | {"to": {"lat": other["lat"], "lon": other["lon"]}, "speed_kmh": 900}
@@ -42,7 +47,6 @@ def moving_cost() -> Rows:
             timed_command(keys | {"ground": {"stations": own, "policy": policy}})[0].cpu_s
             for own in (fixed, flying)
         )
-        what = f"CPU time of 100 flights beside 100 fixed terminals, under `{policy}`"
-        what += f" at `time_scale = {time_scale}`"
-        figure = f"{moving_s:.1f} against {fixed_s:.1f} s: {moving_s / fixed_s:.2f} times"
-        yield what, "twice", judged(figure, moving_s <= 2 * fixed_s)
+        what = f"CPU time, flights against fixed terminals, under `{policy}`"
+        figure = judged(f"{moving_s:.1f} against {fixed_s:.1f} s", moving_s <= 2 * fixed_s)
+        yield Row(what, "at most twice", figure, is_detail=time_scale == 1)

@@ -15,7 +15,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks import DOCS, Rows, judged
+from benchmarks import DOCS, Row, Rows, judged
 
 _ROOT = DOCS.parent
 #: For each part: its files, how many faults it gets, and the tests that should notice, in order.
@@ -154,15 +154,30 @@ def failure_in(done: subprocess.CompletedProcess[str]) -> str | None:
 def _rows(what: str, least: int | None, jobs: dict[str, list[Future[str | None]]]) -> Rows:
     failures = {part: [job.result() for job in own if job.result()] for part, own in jobs.items()}
     every = [failure for own in failures.values() for failure in own]
-    measure = f"Of {sum(map(len, jobs.values()))} {what}, those that the tests notice"
+    measure = f"Noticed by tests, of {sum(map(len, jobs.values()))} {what}"
     yield measure, str(least or ""), judged(str(len(every)), len(every) >= (least or 0))
     counts = (f"{len(failures[part])} of {len(own)}" for part, own in jobs.items())
-    yield f"In {'; '.join(jobs)}", "", "; ".join(counts)
+    yield Row(f"In {'; '.join(jobs)}", "", "; ".join(counts), is_detail=True)
     recorded = sum(failure.startswith("tests/recorded/") for failure in every)
-    yield "Noticed only because a recorded run changed", "", str(recorded)
+    yield Row("Noticed only because a recorded run changed", "", str(recorded), is_detail=True)
 
 
 def mutation(seed: int = _SEED) -> Rows:
+    """Puts one fault at a time into a copy of the code, and runs that part's tests which need no
+    root. A fault is noticed if a test fails, crashes or hangs. The faults are drawn at random, and
+    are of two kinds.
+
+    An operator becomes its opposite, such as `+` for `-`, `<` for `>=`, or `min` for `max`. Many
+    tests were written for faults of this kind that had gone unnoticed, so this count shows that
+    those gaps are closed, and says little about other faults.
+
+    A statement is removed that calls a function or changes a field. No test was written for the
+    removals that were drawn, so this count is the better guide to how many unforeseen faults the
+    tests would notice.
+
+    A recorded run shows only that a result has changed, and not which result is right. So the
+    details also count the faults that nothing else noticed.
+    """
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         for failure in pool.map(partial(first_failure, None), (t for *_, t in _PARTS.values())):
             if failure:

@@ -1,4 +1,5 @@
-"""The simulator's CPU time beside ns-3's. These benchmarks need g++ and Debian's libns3-dev.
+"""The simulator's CPU time beside ns-3's. These benchmarks need g++ and Debian's libns3-dev, which
+is ns-3 3.37 on Debian 12.
 
 Our time includes starting, routing and measuring the whole shell, while ns-3 has only one path.
 """
@@ -10,7 +11,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from benchmarks import ROUTE, Rows, judged
+from benchmarks import ROUTE, Row, Rows, judged
 from leoroute import Result, load_scenario, simulate, snapshot
 from leoroute.transport.tcp.header import MSS
 
@@ -18,6 +19,9 @@ _LIBRARIES = ("core", "network", "internet", "point-to-point", "applications", "
 
 
 def ns3() -> Rows:
+    """Sends UDP for 20 s from Paris to Tokyo across `teledesic`. ns-3 gets a chain of links with
+    the delays of that path's 9 hops. The target is judged before the ratio is rounded.
+    """
     for rate_pps in (5000, 20_000):
         result, seconds = _ours("teledesic", 20, {**ROUTE, "rate_pps": rate_pps})
         size, hops = result.scenario.traffic[0].payload_bytes, len(result.paths[0].path) - 1
@@ -27,20 +31,20 @@ def ns3() -> Rows:
             received / size * hops / their_seconds,
         )
         figure = f"{ours / 1e6:.1f} million against {theirs:,.0f}: {ours / theirs:.0f} times"
-        what = f"Packet-hops a second beside ns-3: {rate_pps:,} packets/s over {hops} hops"
+        what = f"Packet-hops a second against ns-3, {rate_pps:,} packets/s"
         yield what, "30 times", judged(figure, ours >= 30 * theirs)
 
 
 def tcp_ns3() -> Rows:
+    """Sends CUBIC for 60 s from Paris to Tokyo across `iridium`, over 6 hops of 100 Mbit/s with
+    queues of 1,000 packets. ns-3 gets a chain of links with the same delays.
+    """
     result, ours = _ours("iridium", 60, {**ROUTE, "kind": "iperf"}, links={"queue_packets": 1000})
     received, theirs = _theirs(result, 0, MSS)
-    hops, mbps = len(result.paths[0].path) - 1, result.traffic[0].mbps
-    yield (
-        f"CPU time beside ns-3: CUBIC for 60 s over {hops} hops of 100 Mbit/s",
-        "a tenth",
-        judged(f"{ours:.1f} s against {theirs:.0f} s", ours <= theirs / 10)
-        + f"; {mbps:.0f} against {8e-6 * received / 60:.0f} Mbit/s",
-    )
+    figure = judged(f"{ours:.1f} s against {theirs:.0f} s", ours <= theirs / 10)
+    yield "CPU time against ns-3", "a tenth", figure
+    figure = f"{result.traffic[0].mbps:.0f} against {8e-6 * received / 60:.0f} Mbit/s"
+    yield Row("Goodput against ns-3", "", figure, is_detail=True)
 
 
 def _ours(preset: str, duration_s: float, flow: Any, **keys: Any) -> tuple[Result, float]:

@@ -15,6 +15,9 @@ _TABLE = re.compile(r"^\| Paper \| Claim \|.*\n(?:\|.*\n)*", re.MULTILINE)
 
 
 def papers() -> Rows:
+    """Times `leoroute reproduce all`, counts its verdicts, and writes its table of claims to
+    docs/reproduction.md. That page says how each claim is judged.
+    """
     with tempfile.TemporaryDirectory() as folder:
         began = time.monotonic()
         command = [sys.executable, "-m", "leoroute", "reproduce", "all", "--json", "--out", folder]

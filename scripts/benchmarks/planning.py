@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import ROUTE, TEN_STATIONS, Rows, judged, scattered_stations
+from benchmarks import ROUTE, TEN_STATIONS, Row, Rows, judged, scattered_stations
 from controller.openflow.encoding import bundle
 from controller.runtime.agent import Install
 from controller.runtime.pacing import Pacing
@@ -36,13 +36,19 @@ _GROUND = {"stations": TEN_STATIONS}
 
 
 def reaction() -> Rows:
-    what = "The controller's work for a port-down at 1,600 satellites; median of 60"
+    """Cuts 60 random ISLs of `starlink-1600`, and gives the median of the controller's CPU time,
+    from the port-down until all OpenFlow bundles are encoded. That includes the repairs for ten
+    stations, the notices to the neighbours, and staging the updates so that no packet loops.
+
+    Another 20 cuts also count the next three syncs, which bring shortest paths and new repairs to
+    all domains.
+    """
+    what = "The controller's work for a cut, 1,600 satellites"
     own, whole = _work_for_cuts_ms(60, sync_s=1e3, window_s=0.1)
     yield what, "10 ms", judged(f"{whole:.1f} ms", whole <= 10)
-    yield "The same, until the link's own ends have new groups", "", f"{own:.1f} ms"
+    yield Row("Until the link's own ends have new groups", "", f"{own:.1f} ms", is_detail=True)
     _, settled = _work_for_cuts_ms(20, sync_s=0.5, window_s=1.5)
-    what = "With the next three syncs, which bring shortest paths and new repairs to all domains"
-    yield what, "", f"{settled:.0f} ms"
+    yield "With the next three syncs", "", f"{settled:.0f} ms"
 
 
 def _work_for_cuts_ms(count: int, sync_s: float, window_s: float) -> tuple[float, float]:
@@ -82,6 +88,10 @@ def _work_for_cuts_ms(count: int, sync_s: float, window_s: float) -> tuple[float
 
 
 def growth() -> Rows:
+    """Works out contacts, domains (DOD), paths, backups and trees for ten stations, on shells of 32
+    × 50 and 100 × 160. The time is the best of three, and the memory is tracemalloc's peak.
+    """
+
     def plan_everything(planes: int, per_plane: int) -> list[Any]:
         keys = {"constellation": {"planes": planes, "per_plane": per_plane}, "ground": _GROUND}
         scenario, settings = load_scenario("starlink-1600", keys), SrSettings()
@@ -102,20 +112,19 @@ def growth() -> Rows:
         return seconds, peak / 1e6
 
     (small_s, small_mb), (large_s, large_mb) = cost(32, 50), cost(100, 160)
-    what = "Contacts, DOD, paths, backups and trees, at 1,600 and 16,000 satellites"
-    yield (
-        f"{what}: time",
-        "15-fold",
-        judged(
-            f"{small_s:.2f} s and {large_s:.1f} s: {large_s / small_s:.1f}-fold",
-            large_s <= 15 * small_s,
-        ),
-    )
+    times = f"{small_s:.2f} s and {large_s:.1f} s: {large_s / small_s:.1f}-fold"
+    yield "Planning 1,600 and 16,000 satellites", "15-fold", judged(times, large_s <= 15 * small_s)
     sizes = f"{small_mb:.0f} MB and {large_mb:.0f} MB: {large_mb / small_mb:.1f}-fold"
-    yield "The same: memory", "15-fold", judged(sizes, large_mb <= 15 * small_mb)
+    yield "Its memory", "15-fold", judged(sizes, large_mb <= 15 * small_mb)
 
 
 def hypatia() -> Rows:
+    """Works out positions, links and next hops for Kuiper's 34 × 34 shell and 100 stations, beside
+    satgenpy 0.4.0, which is Hypatia's generator. pip installs that in a scratch environment.
+
+    Its time includes writing its table, and ours has the table in memory. It propagates orbits with
+    another library, so its path lengths differ a little.
+    """
     stations = scattered_stations(100)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -145,15 +154,18 @@ def hypatia() -> Rows:
     ours_km = step(0)[0][:, constellation.stations] * 299_792.458
     times, apart = theirs_s / ours_s, abs(ours_km - theirs_km)[np.isfinite(theirs_km)]
     yield (
-        f"Positions, links and next hops for Kuiper 34 × 34 and 100 stations, against {_PEER}",
+        "One routing step, against Hypatia's",
         "200 times",
         judged(f"{ours_s * 1e3:.0f} ms against {theirs_s:.1f} s: {times:.0f} times", times >= 200),
     )
     figure = f"{np.median(apart) * 1e3:.0f} m in the median, {apart.max() * 1e3:.0f} m at most"
-    yield "How far its path lengths are from ours", "", figure
+    yield Row("How far its path lengths are from ours", "", figure, is_detail=True)
 
 
 def simulator() -> Rows:
+    """Simulates 2 million packets between ten stations on `starlink-1600` under `sr`. The CPU time
+    includes the start and the control plane.
+    """
     simulate(load_scenario("iridium", {"duration_s": 1}))  # compiles the loop
     traffic = [{"kind": "poisson", "rate_pps": 10_000}]
     scenario = load_scenario("starlink-1600", {"ground": _GROUND, "traffic": traffic})
@@ -161,27 +173,40 @@ def simulator() -> Rows:
     counts = simulate(scenario).simulation
     millions = counts.packet_hops / (time.process_time() - began) / 1e6
     yield (
-        "`starlink-1600` under `sr`, 2 million packets, start and control included",
-        "1 million hops/s",
+        "Packet-hops a second, 1,600 satellites",
+        "1 million",
         judged(f"{millions:.1f} million", millions >= 1),
     )
 
 
 def failover() -> Rows:
+    """Runs `verify --failures 3` on shells of 4 × 4, 6 × 11, 8 × 6 and 32 × 50, with one satellite
+    for each station. The small shells have all pairs of four stations, and the large one Paris and
+    Tokyo.
+
+    The last-resort trees give long ways. Packets take those only while no agent runs, or under
+    `reroute = "paper"`.
+    """
+    shells = []
     for planes, per_plane, phase in ((4, 4, 1), (6, 11, 2), (8, 6, 3), (32, 50, 5)):
         shell = {"planes": planes, "per_plane": per_plane, "phase": phase}
         shell["altitude_km"] = 1150 if planes == 32 else 8000
         keys = {"constellation": shell, "traffic": [ROUTE] if planes == 32 else []}
         keys["ground"] = {"min_elevation_deg": 25, "policy": "highest"}
         found = verify(load_scenario("starlink-1600", keys), 3, False, print)
-        yield (
-            f"{planes} × {per_plane}, F = {phase}",
-            f"{found['cases']:,}" + ("" if found["exhaustive"] else " (a sample)"),
-            judged(str(found["violations"]), not found["violations"]),
-            f"{found['worst_stretch']:.1f}",
-            f"{found['most_hops']} hops",
-            str(found["rules_per_switch"]["max"]),
-        )
+        shells.append(found)
+        figure = f"{_violations([found])}; longest walk {found['most_hops']} hops; "
+        figure += f"{found['rules_per_switch']['max']} rules on the fullest switch"
+        yield Row(f"{planes} × {per_plane}, F = {phase}", "0", figure, is_detail=True)
+    yield "Violations with three failed links and no agent", "0", _violations(shells)
+
+
+def _violations(shells: list[Any]) -> str:
+    violations, cases = (sum(found[key] for found in shells) for key in ("violations", "cases"))
+    kind = "cases" if all(found["exhaustive"] for found in shells) else "sampled cases"
+    stretch = max(found["worst_stretch"] for found in shells)
+    count = judged(str(violations), not violations)
+    return f"{count} in {cases:,} {kind}; worst stretch {stretch:.1f}"
 
 
 def _timed(work: Any, *arguments: Any) -> float:

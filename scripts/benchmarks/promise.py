@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 
-from benchmarks import Rows, judged, without_replays
+from benchmarks import Row, Rows, judged, without_replays
 from benchmarks.chaos import walker
 from leoroute import Result, load_scenario, simulate
 from topologies.constellation import Constellation
@@ -152,6 +152,18 @@ def trial(seed: int) -> tuple[Counter[str], Outcome, Outcome]:
 
 
 def promise() -> Rows:
+    """Runs 2,000 seeded simulations of 4 s, each with three flows of 100 packets a second. They
+    have a star, a delta, a ring, two shells, or gateways, with `time_scale` from 0 to 30. The
+    scheme was developed on other seeds.
+
+    Up to three kinds of failure come in each, most of them with a recovery: links in use, up to
+    30 % of all links, satellites, gateways, relays, the centre with all computing relays, a
+    flapping link, or random outages. networkx judges each lost packet on the true graph, and
+    excuses one that was on a link as that went down.
+
+    A run is "about as good" as under `ospf-is` if it loses at most a tenth more, and a packet a
+    flow, and if its longest silence is at most 60 ms longer.
+    """
     with multiprocessing.Pool(maxtasksperchild=20) as pool:
         return _rows(pool.map(trial, SEEDS, chunksize=5))
 
@@ -160,21 +172,20 @@ def _rows(trials: list[tuple[Counter[str], Outcome, Outcome]]) -> Rows:
     broken, ours, theirs = zip(*trials, strict=True)
     total = sum(broken, Counter())
     looping, lost = total.pop("looping", 0), total.total()
-    yield "Packets lost although they had a path", "0", judged(f"{lost:,}", not lost)
-    yield "Packets that went round a loop", "0", judged(f"{looping:,}", not looping)
+    yield "Lost although a path existed", "0", judged(f"{lost:,}", not lost)
+    yield "Looped", "0", judged(f"{looping:,}", not looping)
     pairs = list(zip(ours, theirs, strict=True))
     loses_little = [own.lost <= _MORE_LOST * other.lost + 3 for own, other in pairs]
     is_soon_heard = [own.silence_ms <= other.silence_ms + _MORE_SILENCE_MS for own, other in pairs]
-    yield (
-        "Runs that lose at most a tenth more than `ospf-is`, and a packet a flow",
-        "",
-        _share(loses_little),
-    )
-    yield "Runs whose longest silence is at most 60 ms longer", "", _share(is_soon_heard)
+    what = "Runs that lose at most a tenth more than `ospf-is`, and a packet a flow"
+    yield Row(what, "", _share(loses_little), is_detail=True)
+    what = "Runs whose longest silence is at most 60 ms longer"
+    yield Row(what, "", _share(is_soon_heard), is_detail=True)
     both = [a and b for a, b in zip(loses_little, is_soon_heard, strict=True)]
-    yield "Runs that do both", "99 %", judged(_share(both), sum(both) >= _WANTED_SHARE * len(both))
+    figure = judged(_share(both), sum(both) >= _WANTED_SHARE * len(both))
+    yield "Runs about as good as `ospf-is`, or better", "99 %", figure
     totals = (sum(outcome.lost for outcome in outcomes) for outcomes in (ours, theirs))
-    yield "Packets lost in all, under `sr` and `ospf-is`", "", "{:,} and {:,}".format(*totals)
+    yield "All losses, against `ospf-is`", "", "{:,} against {:,}".format(*totals)
 
 
 def _share(answers: list[bool]) -> str:

@@ -6,13 +6,15 @@ from itertools import permutations
 import networkx as nx
 import numpy as np
 
-from benchmarks import TEN_STATIONS, Rows, judged
+from benchmarks import TEN_STATIONS, Row, Rows, judged
 from controller.runtime.pacing import Pacing
 from flows.switch.walk import Arrival, Walk, walk
 from leoroute import load_scenario
 from leoroute.engines.simulator.simulated_network import SimulatedNetwork
 from leoroute.preflight.study import Study
 from topologies.base.links import Link, Wire, link_between
+
+_TARGETS = "1.1, 1.5"
 
 
 def stretches(preset: str, stations: int) -> Iterator[tuple[str, float]]:
@@ -53,10 +55,23 @@ def stretches(preset: str, stations: int) -> Iterator[tuple[str, float]]:
 
 
 def repairs() -> Rows:
+    """Fails each link and satellite on the paths between stations in turn, with no controller, on
+    `teledesic` and `starlink-550`. The stretch is the delay from the repairing switch on, against
+    the shortest path that is left.
+
+    That gives four sets of cases, for two shells and two kinds of failure. The page has the highest
+    median, 95th percentile and maximum of the four.
+    """
+    figures = []
     for preset, stations in (("teledesic", 10), ("starlink-550", 6)):
         found = list(stretches(preset, stations))
         for kind in ("link", "satellite"):
             own = np.array([stretch for what, stretch in found if what == kind])
-            median, high = np.percentile(own, (50, 95), method="higher")
-            figures = judged(f"{median:.2f}", median <= 1.1), judged(f"{high:.2f}", high <= 1.5)
-            yield f"`{preset}`, a {kind}", str(len(own)), *figures, f"{own.max():.2f}"
+            figures.append(np.percentile(own, (50, 95, 100), method="higher"))
+            what = f"`{preset}`, {len(own)} failures of a {kind}"
+            yield Row(what, _TARGETS, _judged(*figures[-1]), is_detail=True)
+    yield "A repair's stretch: median, p95, worst", _TARGETS, _judged(*np.max(figures, axis=0))
+
+
+def _judged(median: float, high: float, worst: float) -> str:
+    return judged(f"{median:.2f}, {high:.2f}, {worst:.2f}", median <= 1.1 and high <= 1.5)

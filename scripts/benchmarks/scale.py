@@ -8,7 +8,7 @@ import tempfile
 import time
 from typing import Any, NamedTuple
 
-from benchmarks import ROUTE, Rows, judged, scattered_stations
+from benchmarks import ROUTE, Row, Rows, judged, scattered_stations
 from leoroute import load_scenario, simulate
 from topologies.formats.scenario.files import as_toml
 
@@ -34,13 +34,14 @@ def loaded(stations: int, duration_s: float, **keys: Any) -> dict[str, Any]:
 
 
 def scale() -> Rows:
+    """Each large shell carries ten flows of 1,000 packets a second, and a link of the first is cut
+    halfway through. `iridium` carries one flow. The figures are the wall time and the peak memory.
+    """
     simulate(load_scenario("iridium", {"duration_s": 1}))  # compiles the loop
     cut = {"at_s": 60, "on_path": list(ROUTE.values())}
     orbit = {"preset": "iridium", "duration_s": 121, "time_scale": 50}
-    yield _row(
-        "`simulate` with a cut: `starlink-550`, 100 stations, 10 flows, 200 s", 20, loaded(100, 200)
-    )[1]
-    what = "10,000 satellites, 250 stations, 10 flows, 60 s"
+    yield _row("200 s of `starlink-550`, 100 stations", 20, loaded(100, 200))[1]
+    what = "60 s of 10,000 satellites, 250 stations"
     seconds, row = _row(what, 60, loaded(250, 60, constellation=_TEN_THOUSAND))
     yield row
     what = "The same with 1,000 stations, in at most twice the time"
@@ -49,11 +50,11 @@ def scale() -> Rows:
     yield _row(what, 10, orbit | {"traffic": [ROUTE], "failures": [cut]})[1]
 
 
-def _row(what: str, target_s: float, table: dict[str, Any]) -> tuple[float, tuple[str, ...]]:
+def _row(what: str, target_s: float, table: dict[str, Any]) -> tuple[float, Row]:
     (seconds, _, gigabytes), result = timed_command(table)
     lost, sent = (sum(flow[key] for flow in result["traffic"]) for key in ("lost", "sent"))
     figure = judged(f"{seconds:.1f} s, {gigabytes:.1f} GB", seconds <= target_s and gigabytes <= 3)
-    return seconds, (what, f"{target_s:.0f} s, 3 GB", f"{figure}; {lost:,} of {sent:,} lost")
+    return seconds, Row(what, f"{target_s:.0f} s, 3 GB", f"{figure}; {lost:,} of {sent:,} lost")
 
 
 def timed_command(table: dict[str, Any]) -> tuple[Usage, Any]:

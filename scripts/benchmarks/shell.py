@@ -1,4 +1,4 @@
-"""Whole shells on real switches."""
+"""Whole shells on Open vSwitch."""
 
 import itertools
 import time
@@ -10,6 +10,7 @@ import networkx as nx
 from benchmarks import (
     ROUTE,
     TEN_STATIONS,
+    Row,
     Rows,
     available_mb,
     cuts,
@@ -30,6 +31,22 @@ _SETTINGS = {"ground": {"stations": TEN_STATIONS}, "routing": {"sr": {"last_reso
 
 
 def starlink() -> Rows:
+    """Runs `starlink-1600` with moving orbits, and ten stations that all have last-resort trees.
+    Traffic goes from Paris to Tokyo. Five cuts come under 1,000 packets a second, and later 20 % of
+    all links fail at once.
+
+    Memory includes the kernel's. Rules are flows and groups, with the trees to each of a station's
+    four satellites, and the repairs.
+
+    The delay at 1,000/s is a mean over a few seconds, with packets sent on time however busy the
+    switches are. That rate is at the edge of what two cores can take, so the delay and the cuts'
+    loss vary widely.
+
+    The recovery is the time until the tables deliver every connected pair of stations with no
+    agent's help. It is found by replaying the rules that the switches confirmed, and real packets
+    then check every pair. Until then, agents' detours carry the traffic. That failure overloads two
+    cores, so packets are lost for some seconds although a path exists, and the run warns.
+    """
     free_mb, began = available_mb(), time.monotonic()
 
     def script(net: Any) -> tuple[float, ...]:
@@ -50,12 +67,10 @@ def starlink() -> Rows:
         **_SETTINGS,
     )
     first_ping_s, pairs, retried, recovered_s, own_mb, all_mb = result.script_value
-    yield "First ping", "120 s", judged(f"{first_ping_s:.0f} s", first_ping_s <= 120)
-    yield (
-        "Memory, the kernel's included",
-        "10 GB",
-        judged(f"{all_mb / 1e3:.1f} GB", all_mb <= 1e4) + f"; {own_mb / 1e3:.1f} GB in processes",
-    )
+    figure = judged(f"{first_ping_s:.0f} s", first_ping_s <= 120)
+    yield "1,600 satellites: first ping", "120 s", figure
+    yield "Memory", "10 GB", judged(f"{all_mb / 1e3:.1f} GB", all_mb <= 1e4)
+    yield Row("Of that, in processes", "", f"{own_mb / 1e3:.1f} GB", is_detail=True)
     for index, rate in ((1, "20"), (0, "1,000")):
         flow, packets = result.traffic[index], result.packets(index)
         delay_ms = 1e3 * packets.delays_s[(packets.sent_s < 14) & (packets.delays_s > 0)].mean()
@@ -64,18 +79,15 @@ def starlink() -> Rows:
         yield f"Delay above light time at {rate}/s", "1 ms a hop", figure
     beyond = [lost_around(result, e.t_s) - e.link_delay_ms for e in link_failures(result)[:5]]
     figure = judged(spread(beyond), median(beyond) <= 30)
-    yield "Packets lost at 1,000/s beyond those on the link, 5 cuts", "30", figure
+    yield "Lost beyond the link in a cut", "30", figure
     recovery = f"{recovered_s:.1f} s" if recovered_s < float("inf") else "not confirmed"
-    yield (
-        f"20 % of links fail: the tables deliver all {pairs} connected pairs",
-        "5 s",
-        judged(recovery, recovered_s <= 5)
-        + f"; {retried} probes were sent twice"
-        + overload(result),
-    )
+    figure = judged(recovery, recovered_s <= 5) + overload(result)
+    yield "Recovery after 20 % of links fail", "5 s", figure
+    yield Row("Pairs whose probe was sent twice", "", f"{retried} of {pairs}", is_detail=True)
     rules = result.emulation.most_rules
-    yield "Flows and groups on the fullest switch", "500", judged(str(rules), rules <= 500)
-    yield "OpenFlow connections lost", "", str(result._log.count("lost its OpenFlow connection"))
+    yield "Rules on the fullest switch", "500", judged(str(rules), rules <= 500)
+    dropped = result._log.count("lost its OpenFlow connection")
+    yield Row("OpenFlow connections lost", "", str(dropped), is_detail=True)
 
 
 def _recovery(net: Any) -> tuple[int, int, float]:
@@ -107,7 +119,9 @@ def _recovery(net: Any) -> tuple[int, int, float]:
 
 
 def largest() -> Rows:
-    """About the most satellites that 20,000 descriptors and 24 GB allow."""
+    """Starts a 60 × 70 shell, and pings across it for 10 s. That is about the most satellites that
+    20,000 file descriptors and 24 GB allow. Memory includes the kernel's.
+    """
     free_mb = available_mb()
     shell = {"planes": 60, "per_plane": 70}
     result = emulated(

@@ -7,7 +7,7 @@ from statistics import fmean, median
 
 import numpy as np
 
-from benchmarks import ROUTE, Rows, data_file, judged
+from benchmarks import ROUTE, Row, Rows, data_file, judged, span
 from benchmarks.scale import timed_command
 from leoroute import load_scenario, simulate
 from leoroute.transport.tcp.header import MSS
@@ -17,7 +17,11 @@ _SLOW_START_S = 20
 
 
 def tcp_mathis() -> Rows:
-    """Mathis's formula is for a window that grows by one a round trip, and halves at each loss."""
+    """Simulates four Reno connections for 10 minutes, at 0.01, 0.1 and 1 % random loss. Their mean
+    goodput after slow start is set against MSS / RTT × √(3 / 2p). That formula is for a window that
+    grows by one a round trip, and halves at each loss.
+    """
+    errors = []
     for loss in (0.0001, 0.001, 0.01):
         keys = {"duration_s": 600, "time_scale": 0, "links": {"rate_mbps": 1000}}
         keys["ground"] = {"access": {"loss": 1 - math.sqrt(1 - loss)}}
@@ -25,13 +29,18 @@ def tcp_mathis() -> Rows:
         (flow,) = simulate(load_scenario("iridium", keys)).traffic
         ours = fmean(flow.mbps_each_second[_SLOW_START_S:]) / flow.connections
         formula = 8e-6 * MSS / (fmean(flow.tcp.rtt_ms) / 1e3) * math.sqrt(1.5 / loss)
-        figure = f"{ours:.2f} against {formula:.2f} Mbit/s: {100 * (ours / formula - 1):+.0f} %"
-        what = f"Reno at {100 * loss:g} % random loss, against Mathis's formula"
-        yield what, "within 25 %", judged(figure, abs(ours / formula - 1) <= 0.25)
+        errors.append(100 * (ours / formula - 1))
+        figure = f"{ours:.2f} against {formula:.2f} Mbit/s"
+        yield Row(f"Reno at {100 * loss:g} % random loss", "", figure, is_detail=True)
+    figure = judged(f"{span(errors, '+.0f')} %", max(map(abs, errors)) <= 25)
+    yield "Reno against Mathis's formula", "within 25 %", figure
 
 
 def tcp_hypatia() -> Rows:
-    """Each city sends to its partner, and receives from it."""
+    """Simulates Hypatia's experiment as a whole command: 200 s of `kuiper-630`, with links of 10
+    Mbit/s and queues of 100 packets. The 100 largest cities are paired at random, and each sends to
+    its partner over one Reno connection.
+    """
     keys = {"preset": "kuiper-630", "duration_s": 200, "links": {"rate_mbps": 10}}
     keys["ground"] = {"file": data_file("cities-100.txt")}
     names = [station.name for station in load_scenario(None, keys).ground.stations]
@@ -47,10 +56,10 @@ def tcp_hypatia() -> Rows:
     flow, hops = result["traffic"][0], result["simulation"]["packet_hops"]
     is_met = usage.cpu_s <= 200 and usage.gigabytes <= 2
     yield (
-        "Hypatia's experiment: `kuiper-630`, 100 Reno connections, 10 Mbit/s, 200 s",
-        "200 s of CPU time, 2 GB",
+        "Hypatia's 100 connections: CPU time",
+        "200 s, 2 GB",
         judged(f"{usage.cpu_s:.0f} s, {usage.gigabytes:.1f} GB", is_met),
     )
     middle = median(demand["mbps"] for demand in flow["demands"])
     figure = f"{hops / 1e6:.0f} million; {middle:.1f} Mbit/s; {flow['fairness']:.2f}"
-    yield "Its packet-hops, median goodput and Jain's index", "", figure
+    yield Row("Its packet-hops, median goodput and Jain's index", "", figure, is_detail=True)

@@ -1,12 +1,12 @@
 """The simulator's TCP beside Linux's, which runs the same scenarios on model switches."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from statistics import fmean
 from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from benchmarks import DOCS, TEN_STATIONS, judged, overload
+from benchmarks import DOCS, TEN_STATIONS, Row, Rows, judged, overload
 from leoroute import Result, Scenario, emulate, load_scenario, simulate
 
 ALGORITHMS = {"reno": "Reno", "cubic": "CUBIC", "bbr": "BBR"}
@@ -16,6 +16,7 @@ _LINK = ["s4_10", "s4_9"]
 _ROUND_TRIP_S, _PACKET_BITS = 0.08, 1522 * 8
 _FLOW_KEYS = {"connections", "start_s", "size_mb"}
 _RATE_MBPS, _DURATION_S, _RUNS = 10, 30, 5
+_PERCENT, _FACTOR = "within 10 %", "factor of 2"
 
 
 class Figures(NamedTuple):
@@ -66,20 +67,41 @@ def figures_of(result: Result, place: int) -> Figures:
     return Figures(flow.mbps, fmean(flow.tcp.rtt_ms), flow.retransmits)
 
 
-def cells(ours: Sequence[Figures], linux: Sequence[Figures]) -> Iterator[str]:
-    for name, digits in zip(Figures._fields, (2, 0, 0), strict=True):
+def _compared(case: str, ours: Sequence[Figures], linux: Sequence[Figures]) -> Rows:
+    """One detail for each of a case's three figures: our mean, against Linux's mean and range."""
+    words = "goodput (Mbit/s)", "round trip (ms)", "retransmissions"
+    for name, word, digits in zip(Figures._fields, words, (2, 0, 0), strict=True):
         own, theirs = fmean(getattr(f, name) for f in ours), [getattr(f, name) for f in linux]
         mean, least, most = fmean(theirs), min(theirs), max(theirs)
         if name == "retransmits":
-            agrees = mean / 2 <= own <= 2 * mean
+            target, agrees = _FACTOR, mean / 2 <= own <= 2 * mean
         else:
-            agrees = abs(own - mean) <= 0.1 * mean or least <= own <= most
+            target, agrees = _PERCENT, abs(own - mean) <= 0.1 * mean or least <= own <= most
         text = "{:,.{d}f} against {:,.{d}f} ({:,.{d}f} to {:,.{d}f})"
-        yield judged(text.format(own, mean, least, most, d=digits), agrees)
+        figure = judged(text.format(own, mean, least, most, d=digits), agrees)
+        yield Row(f"{case}: {word}", target, figure, is_detail=True)
 
 
-def tcp_linux() -> Iterator[tuple[str, ...]]:
-    runs = {}
+def _count(agreements: list[bool]) -> str:
+    return judged(f"{sum(agreements)} of {len(agreements)}", all(agreements))
+
+
+def tcp_linux() -> Rows:
+    """Each of Reno, CUBIC and BBR sends for 30 s from Paris to Luanda on `iridium`, through 10
+    Mbit/s, with a round trip of 80 ms and a queue of 66 packets. Six more cases each change one
+    thing: a quarter of that queue, 0.1 % random loss, a cut with fast reroute, a 2 s outage, a path
+    that gets shorter, and four connections.
+
+    A failure comes at 12 s. The cut makes the round trip 105 ms, and the shorter path is that
+    link's return. That case's traffic starts at 2 s, when the routes round the missing link have
+    settled.
+
+    The simulator's mean over five seeds is set against Linux's mean and range over five runs.
+    Goodput and the mean round trip must be within 10 % of Linux's mean or inside its range, and
+    retransmissions within a factor of 2. No constant of the model was fitted: they are the RFCs'
+    and Linux's. This benchmark also draws docs/tcp-linux.png.
+    """
+    runs, details = {}, []
     for name, case in cases(_RATE_MBPS, _DURATION_S).items():
         scenarios = [scenario(case, seed) for seed in range(1, _RUNS + 1)]
         ours = list(map(simulate, scenarios))
@@ -87,8 +109,14 @@ def tcp_linux() -> Iterator[tuple[str, ...]]:
         runs[name] = ours, linux
         for place, algorithm in enumerate(ALGORITHMS.values()):
             figures = ([figures_of(result, place) for result in own] for own in (ours, linux))
-            title = name + max(map(overload, linux))
-            yield title if place == 0 else "", algorithm, *cells(*figures)
+            title = f"{algorithm}, {name[0].lower()}{name[1:]}{overload(*linux)}"
+            details.append(list(_compared(title, *figures)))
+    mark = overload(*(result for _, linux in runs.values() for result in linux))
+    close = [not (goodput.misses_target or rtt.misses_target) for goodput, rtt, _ in details]
+    yield "Cases with Linux's goodput and round trip", _PERCENT, _count(close) + mark
+    close = [not retransmits.misses_target for *_, retransmits in details]
+    yield "With its retransmissions", _FACTOR, _count(close) + mark
+    yield from (row for rows in details for row in rows)
     plot(runs).savefig(DOCS / "tcp-linux.png", dpi=80)
 
 
