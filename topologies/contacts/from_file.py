@@ -9,10 +9,9 @@ from topologies.base.errors import InputError
 from topologies.base.links import Link, Wire, link_between
 from topologies.constellation import Constellation
 from topologies.contacts.contact import Contact, PlannedRate, PortBook
-from topologies.formats.common.text import read_text
+from topologies.formats.common.recognition import File
+from topologies.formats.contacts import FORMATS
 from topologies.formats.contacts.half import Half
-from topologies.formats.contacts.ion import ion_halves, is_ion_plan
-from topologies.formats.contacts.table import csv_halves
 from topologies.scenario.section import LEAST_RATE_MBPS, MOST_RATE_MBPS
 
 _TOUCHING_S = 1e-6
@@ -22,18 +21,15 @@ def read_contacts(
     path: Path, constellation: Constellation
 ) -> tuple[list[Contact], list[PlannedRate], list[str]]:
     """A file's contacts, its rates if the scenario asks for them, and notes for a user."""
-    text, notes = read_text(path), list[str]()
-    if is_ion := is_ion_plan(text):
-        halves = list(ion_halves(path, text, constellation, notes))
-    else:
-        halves = list(csv_halves(path, text, constellation))
+    with FORMATS.recognise(file := File(path)) as form:
+        halves: list[Half] = list(form.read(file, constellation))
     if not halves:
         raise InputError(f"{path}: has no contacts")
     halves.sort(key=lambda half: half[:5])
     for half in halves:
         _check(half, constellation)
-    contacts = _contacts(_joined(halves), constellation, is_ion)
-    return contacts, _rates(path, halves, constellation, notes), notes
+    contacts = _contacts(_joined(halves), constellation)
+    return contacts, _rates(file, halves, constellation), file.notes
 
 
 def _joined(halves: list[Half]) -> list[Half]:
@@ -51,9 +47,7 @@ def _joined(halves: list[Half]) -> list[Half]:
     return joined
 
 
-def _rates(
-    path: Path, halves: list[Half], constellation: Constellation, notes: list[str]
-) -> list[PlannedRate]:
+def _rates(file: File, halves: list[Half], constellation: Constellation) -> list[PlannedRate]:
     """The file's rates, if the scenario asks for them.
 
     A row with no opposite row gives its rate to both directions. A row with no rate gets the
@@ -63,13 +57,13 @@ def _rates(
     if not constellation.scenario.links.plan_rates:
         given = ((h.mbps, usual(h.node, h.peer)) for h in halves if h.mbps is not None)
         if not all(abs(mbps - ours) <= 8e-6 for mbps, ours in given):
-            notes.append(
-                f"{path}: its rates are ignored, and the links have the scenario's; to use them, "
-                "set plan_rates = true under [links]"
+            file.notes.append(
+                f"{file.path}: its rates are ignored, and the links have the scenario's; to use "
+                "them, set plan_rates = true under [links]"
             )
         return []
     if all(half.mbps is None for half in halves):
-        raise InputError(f"{path}: has no rates for links.plan_rates; add a column rate_mbps")
+        raise InputError(f"{file.path}: has no rates for links.plan_rates; add a column rate_mbps")
     rates, spans = [], defaultdict(list)
     for half in _joined(halves):
         spans[half.node, half.peer].append(half[:2])
@@ -87,7 +81,7 @@ def _rates(
     return rates
 
 
-def _contacts(halves: list[Half], constellation: Constellation, is_ion: bool) -> list[Contact]:
+def _contacts(halves: list[Half], constellation: Constellation) -> list[Contact]:
     by_port: dict[tuple[int, int], list[Half]] = defaultdict(list)
     by_link: dict[Link, dict[tuple[float, float], list[Half]]] = defaultdict(dict)
     ports = PortBook()
@@ -105,7 +99,7 @@ def _contacts(halves: list[Half], constellation: Constellation, is_ion: bool) ->
         for (start_s, end_s), ends in spans.items():
             if len({end.node for end in ends}) < len(ends):
                 raise InputError(f"{ends[-1].place}: this contact of {names} is listed twice")
-            if is_ion and len(ends) == 1:
+            if ends[0].is_one_way and len(ends) == 1:
                 raise InputError(f"{ends[0].place}: links are two-way; add the opposite contact")
             given = {end.node: end.port for end in ends}
             a, b = (given.get(node) or ports.take_free(node, 1, start_s, end_s) for node in link)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from topologies.base.addresses import HOST_PORT
 from topologies.base.errors import InputError
 from topologies.base.links import Link, Wire, link_between
-from topologies.formats.common.text import read_lines
+from topologies.formats.common.text import content_lines, read_text
 
 if TYPE_CHECKING:
     from topologies.space.fleet import Fleet
@@ -22,7 +22,7 @@ def read_wires(path: Path, fleet: "Fleet") -> list[Wire]:
     known |= {str(place): [satellite] for place, satellite in enumerate(fleet.in_listed_order())}
     wires: dict[Link, Wire] = {}
     ports: Counter[int] = Counter()
-    for number, line in read_lines(path):
+    for number, line in content_lines(read_text(path)):
         ends = _ends(line, known)
         if not ends or not (wires or ends[0] in known or re.fullmatch(r"s?[\d_]+", ends[0])):
             continue  # a title

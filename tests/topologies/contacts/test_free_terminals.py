@@ -109,7 +109,7 @@ def test_schemes_route_between_shells_through_a_cut(scheme):
         "failures": [{"at_s": 1, "on_path": ["A", "B"]}],
     }
     result = simulate(scenario := load_scenario(None, keys))
-    assert [text[:10] for text in result.warnings] == ["black hole"] * (scheme == "ospf")
+    assert [text[:10] for text in result.warnings] == (["black hole"] if scheme == "ospf" else [])
     assert [event.kind for event in result.events if event.kind != "handover"] == ["link_down"]
     lost_s = result.packets(0).lost_s
     assert all(0.9 < t_s < (4.2 if scheme == "ospf" else 1.3) for t_s in lost_s)

@@ -17,12 +17,21 @@ from tests.topologies.formats.test_readers import (
     network_in,
     omm_records,
 )
+from topologies.formats.common.recognition import File
 from topologies.formats.common.sheet import as_csv
-from topologies.formats.elements.omm import read_omm
-from topologies.formats.elements.tle import read_tle
+from topologies.formats.elements import omm
+from topologies.formats.elements.tle import read
 
 RECORDS = omm_records(ELEMENTS["tle"])
 UNITS = {"MEAN_MOTION": " [rev/day]", "INCLINATION": "[deg]", "BSTAR": " [1/ER]"}
+
+
+def read_omm(path, text):
+    return omm.read(File(path, text.encode())).satellites
+
+
+def read_tle(path, text):
+    return read(File(path, text.encode()))
 
 
 def as_kvn(records, head="CCSDS_OMM_VERS = 3.0\nCOMMENT EPOCH = soon\n\n"):

@@ -162,7 +162,7 @@ def test_times(times, steps_s, is_dated, tmp_path):
 def test_a_height_with_no_unit_is_guessed_aloud(height, metres, note, tmp_path):
     fixes = read(tmp_path, f"t,lat,lon,altitude\n0,1,2,{height}\n")
     assert fixes.height_m == approx([metres])
-    assert [f"taken as {note};" in text for text in fixes.notes] == [True] * bool(note)
+    assert [f"taken as {note};" in text for text in fixes.notes] == ([True] if note else [])
 
 
 def test_what_is_skipped_is_told(tmp_path):

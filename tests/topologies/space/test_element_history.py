@@ -12,8 +12,8 @@ from sgp4.io import fix_checksum
 from leoroute import InputError, load_scenario
 from leoroute.preflight.diagnosis import element_warnings
 from tests.support.elements import element_set
+from tests.topologies.formats.test_element_forms import read_tle
 from topologies.constellation import Constellation
-from topologies.formats.elements.tle import read_tle
 
 SET_UTC = datetime(2022, 8, 15, tzinfo=UTC)
 RING = "".join(element_set(n + 1, 0, 30 * n) for n in range(12))
@@ -76,7 +76,7 @@ def test_a_decay_date_is_heeded(constellation, form):
     records = []
     for number, entry in enumerate(read_tle("ring", RING).satellites):
         entry.record.intldesg = "22001A"
-        date = "2022-08-20" * (number == 3)
+        date = "2022-08-20" if number == 3 else ""
         records.append(export_omm(entry.record, entry.name) | {"DECAY_DATE": date})
     records = [{key: value for key, value in one.items() if value is not None} for one in records]
     text = form(records)

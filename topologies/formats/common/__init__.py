@@ -1,4 +1,4 @@
 """Text, tables, JSON, XML and archives as people save them, for all readers.
 
-Start at `text.py`, and then `sheet.py`.
+Start at `recognition.py`, and then `text.py` and `sheet.py`.
 """

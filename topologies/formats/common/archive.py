@@ -23,10 +23,6 @@ _DAMAGE = (
 )
 
 
-def is_archive(data: bytes) -> bool:
-    return data.startswith((b"PK\x03\x04", b"PK\x05\x06"))
-
-
 def unpacked(path: Path, data: bytes) -> dict[str, bytes]:
     members = {}
     try:

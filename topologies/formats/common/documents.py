@@ -17,11 +17,11 @@ _DOCUMENT_START = re.compile(
 )
 
 
-def document_in(text: str) -> tuple[str, int] | None:
-    """The JSON or XML that starts near the top, and how many lines are above it."""
+def document_in(text: str, start: re.Pattern[str] = _DOCUMENT_START) -> tuple[str, int]:
+    """The JSON or XML that starts near the top, and how many lines are above it; "" if none."""
     lines = text.split("\n", MOST_TITLE_LINES)
-    starts = (n for n, line in enumerate(lines) if _DOCUMENT_START.match(line))
-    return next((("\n".join(lines[n:]).lstrip(), n) for n in starts), None)
+    starts = (n for n, line in enumerate(lines) if start.match(line))
+    return next((("\n".join(lines[n:]).lstrip(), n) for n in starts), ("", 0))
 
 
 def parse_json(path: Path, text: str, skipped: int = 0, unique_keys: bool = False) -> Any:

@@ -20,6 +20,8 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORE
 
 #: The place and the cells of a row whose columns have no names yet.
 Record = tuple[str, list[str]]
+#: Each column's headers, best first, in lower-case letters and digits alone.
+Spellings = Mapping[str, Sequence[str]]
 
 
 @dataclass(frozen=True)
@@ -63,22 +65,19 @@ def as_cell(value: object) -> str:
     return "" if value is None else re.sub(r"\s*[\n\xa0]\s*", " ", str(value)[:1000]).strip()
 
 
-def cells_by_key(
-    record: Mapping[str, object], spellings: Mapping[str, Sequence[str]]
-) -> dict[str, str]:
+def cells_by_key(record: Mapping[str, object], spellings: Spellings) -> dict[str, str]:
     """The cells of a record whose keys stand for a header."""
     filled = {key: cell for key, value in record.items() if (cell := as_cell(value))}
     cells = list(filled.values())
-    columns = _columns([_folded(key) for key in filled], spellings)
-    return {name: cells[at] for name, at in columns.items()}
+    return {name: cells[at] for name, at in _columns(filled, spellings).items()}
 
 
 def rows_among(
-    records: Sequence[Record], spellings: Mapping[str, Sequence[str]], required: Collection[str]
+    records: Sequence[Record], spellings: Spellings, required: Collection[str]
 ) -> list[Row] | None:
     """As `rows_under_header`, for rows that are already split into cells."""
     for at, (place, cells) in enumerate(records[:MOST_TITLE_LINES]):
-        if set(required) <= _columns([_folded(cell) for cell in cells], spellings).keys():
+        if set(required) <= _columns(cells, spellings).keys():
             # A stray delimiter cannot have shifted these cells, so any beyond the header are only
             # remarks.
             body = ((where, row[: len(cells)]) for where, row in records[at + 1 :])
@@ -87,22 +86,26 @@ def rows_among(
 
 
 def rows_under_header(
-    path: Path, text: str, spellings: Mapping[str, Sequence[str]], required: Collection[str]
+    path: Path, text: str, spellings: Spellings, required: Collection[str]
 ) -> list[Row] | None:
-    """The rows under the header, or None if no line near the top names the required columns.
+    """The rows under the header, or None if no line near the top names the required columns."""
+    if not (found := find_header(text, spellings, required)):
+        return None
+    (skipped, delimiter), lines = found, text.split("\n")
+    top = next(records(path, [lines[skipped]], delimiter, skipped, comments=True))
+    body = records(path, lines[skipped + 1 :], delimiter, skipped + 1)
+    return _rows(top, body, spellings, delimiter)
 
-    `spellings` gives each column's headers, best first, in lower-case letters and digits alone.
-    """
-    lines = text.split("\n")
-    filled = ((n, line) for n, line in enumerate(lines) if line.strip(" " + DELIMITERS))
+
+def find_header(
+    text: str, spellings: Spellings, required: Collection[str]
+) -> tuple[int, str] | None:
+    """How many lines are above the header that names the required columns, and its delimiter."""
+    filled = ((n, line) for n, line in enumerate(text.split("\n")) if line.strip(" " + DELIMITERS))
     for skipped, line in islice(filled, MOST_TITLE_LINES):
         for delimiter in DELIMITERS:
-            header = [_folded(cell) for cell in line.split(delimiter)]
-            columns = _columns(header, spellings)
-            if set(required) <= columns.keys():
-                top = next(records(path, [line], delimiter, skipped, comments=True))
-                body = records(path, lines[skipped + 1 :], delimiter, skipped + 1)
-                return _rows(top, body, spellings, delimiter)
+            if set(required) <= _columns(line.split(delimiter), spellings).keys():
+                return skipped, delimiter
     return None
 
 
@@ -152,13 +155,10 @@ def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def _rows(
-    top: Record,
-    body: Iterable[Record],
-    spellings: Mapping[str, Sequence[str]],
-    delimiter: str = "",
+    top: Record, body: Iterable[Record], spellings: Spellings, delimiter: str = ""
 ) -> list[Row]:
     header = [_folded(cell) for cell in top[1]]
-    columns = _columns(header, spellings)
+    columns = _columns(top[1], spellings)
     if twice := [name for name, at in columns.items() if header.count(header[at]) > 1]:
         raise InputError(f"{top[0]}: two columns give {twice[0]}; remove one")
     return [
@@ -194,6 +194,7 @@ def _folded(cell: str) -> str:
     return re.sub(r"[\W_]", "", cell.casefold())
 
 
-def _columns(header: list[str], spellings: Mapping[str, Sequence[str]]) -> dict[str, int]:
+def _columns(cells: Iterable[str], spellings: Spellings) -> dict[str, int]:
+    header = [_folded(cell) for cell in cells]
     found = {name: [s for s in known if s in header] for name, known in spellings.items()}
     return {name: header.index(present[0]) for name, present in found.items() if present}

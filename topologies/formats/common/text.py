@@ -24,6 +24,10 @@ _XML_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["'](?!(?i:utf))([\w-]+)""")
 _WHOLE_UTF8_LETTER = re.compile(rb"[\xc3-\xc5][\x80-\xbf]|[\xe1-\xef][\x80-\xbf]{2}")
 
 
+class NotText(InputError):
+    """The file is binary, or in an encoding that we cannot tell."""
+
+
 def read_text(path: Path) -> str:
     return as_text(path, read_bytes(path))
 
@@ -46,14 +50,10 @@ def as_text(path: Path, data: bytes) -> str:
     text = _decoded(path, data)
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"{path}, line {line}: not text; save the file as UTF-8 text")
+        raise NotText(f"{path}, line {line}: not text; save the file as UTF-8 text")
     # DOS programs end a file with Ctrl-Z, and joining files leaves byte-order marks inside.
     text = text.removesuffix("\x1a").replace("\ufeff", "").replace("\N{NO-BREAK SPACE}", " ")
     return unicodedata.normalize("NFC", re.sub(r"\r+\n|\r", "\n", text))
-
-
-def read_lines(path: Path) -> list[tuple[int, str]]:
-    return content_lines(read_text(path))
 
 
 def content_lines(text: str) -> list[tuple[int, str]]:
@@ -75,4 +75,4 @@ def _decoded(path: Path, data: bytes) -> str:
         with suppress(LookupError, ValueError):
             return data.decode(declared[1].decode() if declared else "cp1252")
     line = data.count(b"\n", 0, start) + 1
-    raise InputError(f"{path}, line {line}: cannot tell the encoding; save the file as UTF-8")
+    raise NotText(f"{path}, line {line}: cannot tell the encoding; save the file as UTF-8")

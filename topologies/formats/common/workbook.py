@@ -16,10 +16,6 @@ _LAST_ROW = 1_048_576
 _MOST_FILLED_ROWS, _MOST_COLUMNS = 100_000, 256
 
 
-def is_workbook(members: Mapping[str, bytes]) -> bool:
-    return "xl/workbook.xml" in members
-
-
 def read_sheets(path: Path, members: Mapping[str, bytes]) -> dict[str, list[Record]]:
     """The rows that are not empty, of each sheet that has any. Hidden sheets come last."""
     # openpyxl gets only what has been unpacked and checked here.

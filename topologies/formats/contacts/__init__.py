@@ -1,1 +1,8 @@
-"""Contact plans as CSV and as ION's commands. Start at `half.py`, the type both readers yield."""
+"""Contact plans.
+
+Start at `half.py`. A format's `read(file, constellation)` yields a `Half` for each entry.
+"""
+
+from topologies.formats.common.recognition import Formats
+
+FORMATS = Formats(__name__, "ion", "table")

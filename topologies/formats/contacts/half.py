@@ -1,4 +1,4 @@
-"""What every form of contact plan is read into."""
+"""What every format of contact plan is read into."""
 
 from typing import NamedTuple
 
@@ -15,3 +15,5 @@ class Half(NamedTuple):
     place: str
     #: The rate from node to peer. None if the file gives none, and NaN if it is not a number.
     mbps: float | None = None
+    #: Whether it stands for one direction only, so that the file must list the opposite one too.
+    is_one_way: bool = False

@@ -7,57 +7,48 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from itertools import chain
+from typing import TYPE_CHECKING
 
 from topologies.base.errors import InputError
 from topologies.formats.common import sheet
+from topologies.formats.common.recognition import File
 from topologies.formats.contacts.half import Half
 
 if TYPE_CHECKING:
     from topologies.constellation import Constellation
 
+NAME = "ION's `a contact` lines"
 _SIGN = re.compile(r"^[ \t]*(a\s+contact|##\s*begin\s+ionadmin)\b", re.IGNORECASE | re.MULTILINE)
 _SECTION = re.compile(r"##\s*(begin|end)\s+(\w+admin)\b")
 _REGISTRATION, _HYPOTHETICAL, _NEVER = "-1", "0", "-1"
 
 
-class _Span(NamedTuple):
-    start_s: float
-    end_s: float
-    place: str
-    mbps: float
+#: The contacts of each pair, with ION's node numbers for the sender and the receiver.
+_Schedule = dict[tuple[int, int], list[Half]]
 
 
-#: The contacts of each pair, by the ION node numbers of the sender and the receiver.
-_Schedule = dict[tuple[int, int], list[_Span]]
+def recognises(file: File) -> bool:
+    return bool(_SIGN.search(file.text))
 
 
-def is_ion_plan(text: str) -> bool:
-    return bool(_SIGN.search(text))
-
-
-def ion_halves(
-    path: Path, text: str, constellation: Constellation, notes: list[str]
-) -> Iterator[Half]:
+def read(file: File, constellation: Constellation) -> Iterator[Half]:
     """The plan's contacts. `a range` commands are ignored, since delay comes from the orbits."""
     nodes = nodes_by_number(constellation)
-    schedule, doubtful = _schedule(path, text, constellation.fleet.start_utc)
+    schedule, doubtful = _schedule(file, constellation.fleet.start_utc)
     advice = "a start of 0 marks a hypothetical contact; write +0 for one from the beginning"
     if not any(schedule.values()):
-        fault = f"{path}: leaves no scheduled contact between two nodes"
+        fault = f"{file.path}: leaves no scheduled contact between two nodes"
         raise InputError(f"{fault}; {advice}" if doubtful else fault)
     if doubtful:
         more = f", and {len(doubtful) - 1:,} more like it" if len(doubtful) > 1 else ""
-        notes.append(f"{doubtful[0]}: is skipped{more}: {advice}")
-    for pair, spans in schedule.items():
-        for start_s, end_s, place, mbps in spans:
-            for number in pair:
-                if number not in nodes:
-                    raise InputError(
-                        f"{place}: no node {number}; {_how_to_map(number, constellation)}"
-                    )
-            yield Half(start_s, end_s, nodes[pair[0]], nodes[pair[1]], 0, place, mbps)
+        file.notes.append(f"{doubtful[0]}: is skipped{more}: {advice}")
+    for half in chain.from_iterable(schedule.values()):
+        for number in (half.node, half.peer):
+            if number not in nodes:
+                hint = _how_to_map(number, constellation)
+                raise InputError(f"{half.place}: no node {number}; {hint}")
+        yield half._replace(node=nodes[half.node], peer=nodes[half.peer], is_one_way=True)
 
 
 def nodes_by_number(constellation: Constellation) -> dict[int, int]:
@@ -86,22 +77,22 @@ def _how_to_map(number: int, constellation: Constellation) -> str:
     return f'add {number} = "its name" to links.nodes'
 
 
-def _commands(path: Path, text: str) -> Iterator[tuple[str, list[str]]]:
+def _commands(file: File) -> Iterator[tuple[str, list[str]]]:
     """The place and words of each command. In a combined file, other programs' are skipped."""
     is_ours = True
-    for number, line in enumerate(text.lower().split("\n"), start=1):
+    for number, line in enumerate(file.text.lower().split("\n"), start=1):
         if section := _SECTION.match(line.strip()):
             is_ours = section[1] == "end" or section[2] == "ionadmin"
         elif is_ours and (words := line.partition("#")[0].split()):
-            yield f"{path}, line {number}", words
+            yield f"{file.path}, line {number}", words
 
 
-def _schedule(path: Path, text: str, start_utc: datetime) -> tuple[_Schedule, list[str]]:
+def _schedule(file: File, start_utc: datetime) -> tuple[_Schedule, list[str]]:
     """The scheduled contacts, and the places of hypothetical ones that look as if they were meant
     to be scheduled."""
     schedule: _Schedule = defaultdict(list)
     reference_s, doubtful = 0.0, []
-    for place, words in _commands(path, text):
+    for place, words in _commands(file):
         match words:
             case ["@", "0"]:
                 reference_s = 0.0
@@ -123,7 +114,7 @@ def _schedule(path: Path, text: str, start_utc: datetime) -> tuple[_Schedule, li
                     end_s = (
                         math.inf if end == _NEVER else _seconds(end, reference_s, start_utc, place)
                     )
-                    schedule[pair].append(_Span(start_s, end_s, place, _mbps(rate)))
+                    schedule[pair].append(Half(start_s, end_s, *pair, 0, place, _mbps(rate)))
             case ["c", "contact", start, sender, receiver, rate, *_]:
                 start_s = _seconds(start, reference_s, start_utc, place)
                 for at, span in enumerate(spans := schedule[_pair(sender, receiver, place)]):
@@ -135,7 +126,7 @@ def _schedule(path: Path, text: str, start_utc: datetime) -> tuple[_Schedule, li
                 spans = schedule[_pair(sender, receiver, place)]
                 if start not in (_REGISTRATION, _HYPOTHETICAL):
                     start_s = _seconds(start, reference_s, start_utc, place)
-                    spans[:] = [span for span in spans if abs(span[0] - start_s) > 1e-6]
+                    spans[:] = [span for span in spans if abs(span.start_s - start_s) > 1e-6]
             case ["a", "contact", *_]:
                 raise InputError(
                     f"{place}: expected `a contact START END FROM TO RATE`, "

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from topologies.base.addresses import HOST_PORT, MAX_PORT
 from topologies.base.errors import InputError
 from topologies.formats.common import sheet
 from topologies.formats.common.amounts import without_separators
+from topologies.formats.common.recognition import File, UnknownFormat
 from topologies.formats.contacts.half import Half
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from topologies.contacts.contact import Contact
 
 COLUMNS = ("node", "interface", "peer", "start_s", "end_s")
+NAME = f"CSV with the header {','.join(COLUMNS)}"
 
 _UNITS = ("s", "", "time", "times", "sec", "seconds")
 _SPELLINGS = {
@@ -32,34 +33,23 @@ _SPELLINGS = {
 
 def contact_rows(constellation: Constellation, contacts: Iterable[Contact]) -> list[dict[str, Any]]:
     """A row for each end of each contact, cut to the scenario's duration."""
+    names, duration_s = constellation.names, constellation.scenario.duration_s
     rows = sorted(
-        (
-            *near,
-            round(max(start_s, 0.0), 3),
-            round(min(end_s, constellation.scenario.duration_s), 3),
-            far[0],
-        )
+        (*near, round(max(start_s, 0.0), 3), round(min(end_s, duration_s), 3), far[0])
         for wire, start_s, end_s in contacts
         for near, far in ((wire[:2], wire[2:]), (wire[2:], wire[:2]))
     )
     return [
-        dict(
-            zip(
-                COLUMNS,
-                (constellation.names[node], port, constellation.names[peer], start_s, end_s),
-                strict=True,
-            )
-        )
+        dict(zip(COLUMNS, (names[node], port, names[peer], start_s, end_s), strict=True))
         for node, port, start_s, end_s, peer in rows
     ]
 
 
-def csv_halves(path: Path, text: str, constellation: Constellation) -> Iterator[Half]:
+def read(file: File, constellation: Constellation) -> Iterator[Half]:
+    path, text = file.path, file.text
     rows = sheet.rows_under_header(path, text, _SPELLINGS, ("node", "peer", "start_s", "end_s"))
     if rows is None:
-        raise InputError(
-            f"{path}, line 1: expected the header {','.join(COLUMNS)}, or ION's `a contact` lines"
-        )
+        raise UnknownFormat(f"{path}, line 1: this is no contact plan")
     if constellation.scenario.links.nodes:
         raise InputError(
             f"{constellation.scenario.origin}: links.nodes: is for ION's node numbers, "

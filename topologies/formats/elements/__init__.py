@@ -1,1 +1,8 @@
-"""Orbital elements as TLE and OMM. Start at `files.py`, which tells the forms apart."""
+"""Orbital elements.
+
+Start at `files.py`. A format's `read(file)` returns a `tle.ElementFile`.
+"""
+
+from topologies.formats.common.recognition import Formats
+
+FORMATS = Formats(__name__, "omm", "tle")

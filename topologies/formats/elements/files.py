@@ -1,12 +1,12 @@
-"""Reads orbital elements from a file in any of its forms."""
+"""Reads orbital elements from a file in any of its formats."""
 
 import re
 from pathlib import Path
 
 from topologies.base.errors import InputError
-from topologies.formats.common.text import read_text
-from topologies.formats.elements.omm import read_omm
-from topologies.formats.elements.tle import ElementFile, read_tle
+from topologies.formats.common.recognition import File
+from topologies.formats.elements import FORMATS
+from topologies.formats.elements.tle import ElementFile
 from topologies.scenario.schema import MAX_SATELLITES
 
 #: What a download may have saved in place of the elements.
@@ -20,12 +20,12 @@ _REFUSALS = {
 
 
 def read_elements(path: Path) -> ElementFile:
-    text = read_text(path)
+    file = File(path)
     for words, meaning in _REFUSALS.items():
-        if re.match(rf"\s*{words}", text, re.IGNORECASE):
+        if re.match(rf"\s*{words}", file.text, re.IGNORECASE):
             raise InputError(f"{path}: has no elements, but {meaning}")
-    records = read_omm(path, text)
-    file = read_tle(path, text) if records is None else ElementFile(records)
-    if not 1 <= (count := len(file.satellites)) <= MAX_SATELLITES:
+    with FORMATS.recognise(file) as form:
+        found: ElementFile = form.read(file)
+    if not 1 <= (count := len(found.satellites)) <= MAX_SATELLITES:
         raise InputError(f"{path}: has {count:,} element sets; give from 1 to {MAX_SATELLITES:,}")
-    return file
+    return found

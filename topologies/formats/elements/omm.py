@@ -10,10 +10,12 @@ from sgp4.api import WGS72, Satrec
 
 from topologies.base.errors import InputError
 from topologies.formats.common import sheet
-from topologies.formats.common.documents import parse_json, parse_xml, place_of
+from topologies.formats.common.documents import document_in, parse_json, parse_xml, place_of
+from topologies.formats.common.recognition import File
 from topologies.formats.elements.kvn import is_kvn, kvn_rows
-from topologies.formats.elements.tle import Elements, check_ephemeris_type
+from topologies.formats.elements.tle import ElementFile, Elements, check_ephemeris_type
 
+NAME = "OMM as KVN, JSON, CSV or XML"
 _RANGES = {
     "MEAN_MOTION": (0.01, 20),
     "ECCENTRICITY": (0, 0.999),
@@ -34,25 +36,31 @@ _FIELDS = ("EPOCH", *_NUMBERS, *_CONVENTIONS, "OBJECT_NAME", "NORAD_CAT_ID", "EP
 #: Space-Track's keys for the date of decay. Where the standard has no such key, Space-Track uses a
 #: user-defined one.
 _DECAY = "DECAY_DATE", "USER_DEFINED_DECAY_DATE"
+_SPELLINGS = {field: [field.lower().replace("_", "")] for field in _FIELDS + _DECAY}
 _UNITS = dict.fromkeys(list(_RANGES)[2:], ("deg", "deg(rees?)?|°")) | {
     "MEAN_MOTION": ("rev/day", "revs?/d(ay)?")
 }
+_DOCUMENT_START = re.compile(r"\s*[\[{<]")
 _NO_DATE = "", "null", "none", "nan", "nat", "n/a", "-"
 _SGP4_DAY_ZERO = datetime(1949, 12, 31, tzinfo=UTC)
 
 
-def read_omm(path: Path, text: str) -> list[Elements] | None:
-    """The element sets, or None if the text is not OMM as KVN, JSON, CSV or XML."""
+def recognises(file: File) -> bool:
+    if is_kvn(file.text) or sheet.find_header(file.text, _SPELLINGS, ["MEAN_MOTION"]):
+        return True
+    return bool(document_in(file.text, _DOCUMENT_START)[0]) and "mean_motion" in file.text.lower()
+
+
+def read(file: File) -> ElementFile:
+    path, text = file.path, file.text
     if is_kvn(text):
-        return [_elements(row) for row in kvn_rows(path, text)]
-    lines = text.split("\n", 30)
-    start = next((n for n, line in enumerate(lines) if line.lstrip()[:1] in ("[", "{", "<")), None)
-    spellings = {field: [field.lower().replace("_", "")] for field in _FIELDS + _DECAY}
-    rows = sheet.rows_under_header(path, text, spellings, ("MEAN_MOTION",))
-    if rows is None and start is not None and "mean_motion" in text.lower():
-        body = "\n".join(lines[start:]).lstrip()
-        rows = list((_xml_rows if body.startswith("<") else _json_rows)(path, body, start))
-    return None if rows is None else [_elements(row) for row in rows]
+        rows = kvn_rows(path, text)
+    elif (table := sheet.rows_under_header(path, text, _SPELLINGS, ["MEAN_MOTION"])) is not None:
+        rows = table
+    else:
+        body, skipped = document_in(text, _DOCUMENT_START)
+        rows = list((_xml_rows if body.startswith("<") else _json_rows)(path, body, skipped))
+    return ElementFile([_elements(row) for row in rows])
 
 
 def _json_rows(path: Path, text: str, skipped: int) -> Iterator[sheet.Row]:

@@ -10,9 +10,11 @@ from sgp4.api import WGS72, Satrec
 from sgp4.io import compute_checksum
 
 from topologies.base.errors import InputError
+from topologies.formats.common.recognition import File, UnknownFormat
 from topologies.formats.common.sheet import as_number
 from topologies.formats.common.text import content_lines
 
+NAME = "TLE"
 _LINE_LENGTH = 69
 _LOOKS_LIKE_ELEMENTS = re.compile(r"^[12]\s+\w?\d+\w?\s|\d\.\d{8}")
 # An exponent of two digits takes a column from the sign or the mantissa: 87000-10 is 0.87e-10.
@@ -55,11 +57,11 @@ class ElementFile:
     grid: tuple[int, int] | None = None
 
 
-def read_tle(path: Path, text: str) -> ElementFile:
+def read(file: File) -> ElementFile:
     sets: list[tuple[str, str, str]] = []
-    grid = None
+    path, grid = file.path, None
     names: list[tuple[int, str]] = []
-    remaining = iter(content_lines(text))
+    remaining = iter(content_lines(file.text))
     for number, line in remaining:
         if not sets and (header := re.fullmatch(r"([1-9]\d{0,4})\s+([1-9]\d{0,4})", line)):
             grid = int(header[1]), int(header[2])
@@ -111,12 +113,12 @@ def _record(line: str, second: str) -> Any:
     for field in (_SECOND_DERIVATIVE, _DRAG):
         if re.fullmatch(_TINY, line[field]):
             line = f"{line[: field.start]} 00000-0{line[field.stop :]}"
-    read = Satrec.twoline2rv(line, second, WGS72)
+    parsed = Satrec.twoline2rv(line, second, WGS72)
     if drag == line[_DRAG]:
-        return read
+        return parsed
     bstar = float(f"{drag[0].strip('0123456789 ')}0.{drag[:5].lstrip(' +-')}e{drag[5:]}")
-    days = read.jdsatepoch - _SGP4_DAY_ZERO + read.jdsatepochF
-    orbit = read.ecco, read.argpo, read.inclo, read.mo, read.no_kozai, read.nodeo
+    days = parsed.jdsatepoch - _SGP4_DAY_ZERO + parsed.jdsatepochF
+    orbit = parsed.ecco, parsed.argpo, parsed.inclo, parsed.mo, parsed.no_kozai, parsed.nodeo
     (record := Satrec()).sgp4init(WGS72, "i", 0, days, bstar, 0.0, 0.0, *orbit)
     return record
 
@@ -127,10 +129,7 @@ def _zero_padded(line: str) -> str:
 
 def _check_no_stray(path: Path, names: list[tuple[int, str]]) -> None:
     for number, name in names:
-        raise InputError(
-            f"{path}, line {number}: no element set follows {name[:30]!r}; "
-            "the file should be TLE, or OMM as KVN, JSON, CSV or XML"
-        )
+        raise UnknownFormat(f"{path}, line {number}: no element set follows {name[:30]!r}")
 
 
 def _check(place: str, line: str, kind: str) -> None:

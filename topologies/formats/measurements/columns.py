@@ -5,10 +5,11 @@ from collections.abc import Mapping, Set
 import numpy as np
 
 from topologies.base.errors import InputError
+from topologies.formats.measurements.file import MeasuredFile
 from topologies.formats.measurements.series import UDP_BYTES, Delays, Rates
 from topologies.formats.measurements.table import SECONDS_IN, MeasuredTable
-from topologies.scenario.access import TraceFile
 
+NAME = "a table"
 _MBPS_IN = {"bps": 1e-6, "kbps": 1e-3, "mbps": 1.0, "gbps": 1e3}
 _ROUND_TRIP, _ONE_WAY = {"rtt", "ping", "round", "roundtrip"}, {"owd", "way", "oneway"}
 _NO_DELAY = {"loss", "lost", "drop", "jitter", "seq", "min", "max", "std", "count"}
@@ -23,8 +24,8 @@ _USUAL_MS, _USUAL_MBPS = (3, 3000), (0.1, 2000)
 _BREAK = 5
 
 
-def read_delays(trace: TraceFile, text: str) -> Delays:
-    table, notes = MeasuredTable(trace, text), []
+def read_delays(file: MeasuredFile) -> Delays:
+    table, trace, notes = MeasuredTable(file), file.trace, []
     column = _column(table, "delays", [_ROUND_TRIP, {"latency", "delay", *_ONE_WAY}], _NO_DELAY)
     values = table.numbers(column)
     values[~(values > 0)] = np.nan  # as many tools write a lost probe
@@ -41,8 +42,8 @@ def read_delays(trace: TraceFile, text: str) -> Delays:
     return Delays(table.times_s(column), rtt_ms, tuple(notes))
 
 
-def read_rates(trace: TraceFile, text: str, direction: str) -> Rates:
-    table, notes = MeasuredTable(trace, text), []
+def read_rates(file: MeasuredFile, direction: str) -> Rates:
+    table, trace, notes = MeasuredTable(file), file.trace, []
     (opposite,) = (words for name, words in _DIRECTION_WORDS.items() if name != direction)
     column = _column(table, "rates", [_DIRECTION_WORDS[direction], _RATE], opposite | _NO_DELAY)
     values = table.numbers(column)

@@ -6,16 +6,23 @@ from typing import Any
 import numpy as np
 
 from topologies.base.errors import InputError
+from topologies.formats.measurements.file import MeasuredFile
 from topologies.formats.measurements.series import UDP_BYTES, Rates, TcpFacts
 
+NAME = "iperf3's JSON"
 _USUAL_MSS, _LEAST_MSS = 1448, 500
 
 
-def read(path: Path, document: Any, direction: str) -> Rates:
+def recognises(file: MeasuredFile) -> bool:
+    first = file.json[0] if isinstance(file.json, list) else file.json or {}
+    return "intervals" in first or "event" in first
+
+
+def read_rates(file: MeasuredFile, direction: str) -> Rates:
     try:
-        return _read(path, _whole(document), direction)
+        return _read(file.path, _whole(file.json), direction)
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
-        raise InputError(f"{path}: its JSON is not as iperf3 writes it: {error}") from None
+        raise InputError(f"{file.path}: its JSON is not as iperf3 writes it: {error}") from None
 
 
 def _whole(document: Any) -> Any:
@@ -27,8 +34,6 @@ def _whole(document: Any) -> Any:
 
 
 def _read(path: Path, document: Any, direction: str) -> Rates:
-    if "round_trips" in document:
-        raise InputError(f"{path}: is irtt's JSON, which has delays and no rates")
     if not document["intervals"]:
         raise InputError(
             f"{path}: iperf3 measured nothing: {document.get('error', 'no intervals')}"

@@ -1,20 +1,22 @@
 """Reads the JSON of `irtt client -o`."""
 
 import math
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from topologies.base.errors import InputError
+from topologies.formats.measurements.file import MeasuredFile
 from topologies.formats.measurements.series import Delays
 
+NAME = "irtt's JSON"
 
-def read(path: Path, document: Any) -> Delays:
-    if not (isinstance(document, dict) and "round_trips" in document):
-        is_iperf = isinstance(document, dict) and "intervals" in document
-        what = "iperf3's JSON, which has rates" if is_iperf else "JSON without irtt's round_trips"
-        raise InputError(f"{path}: is {what}; give delays from ping, irtt or a table")
+
+def recognises(file: MeasuredFile) -> bool:
+    return isinstance(file.json, dict) and "round_trips" in file.json
+
+
+def read_delays(file: MeasuredFile) -> Delays:
+    path, document = file.path, file.json
     try:
         rows = [
             (trip["timestamps"]["client"]["send"]["wall"], trip["delay"].get("rtt", math.nan))

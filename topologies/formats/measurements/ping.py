@@ -6,9 +6,10 @@ import numpy as np
 
 from topologies.base.arrays import Floats
 from topologies.base.errors import InputError
+from topologies.formats.measurements.file import MeasuredFile
 from topologies.formats.measurements.series import Delays, evenly_s
-from topologies.scenario.access import TraceFile
 
+NAME = "ping's output"
 _MARK = re.compile(r"^\W*PING\b|^Pinging |icmp_[sr]eq=|\bttl=\d+", re.IGNORECASE | re.MULTILINE)
 _STAMP, _NUMBER = re.compile(r"\[(\d+\.\d+)\]"), re.compile(r"seq=(\d+)|icmp_req=(\d+)")
 _TIME = re.compile(r"\w[=<](\d+(?:[.,]\d+)?) ?ms\b")
@@ -17,14 +18,14 @@ _SUMMARY = re.compile(r"^(\d+) packets transmitted.* time (\d+)ms", re.MULTILINE
 _WRAP, _MOST_PINGS = 1 << 16, 10_000_000
 
 
-def is_output(text: str) -> bool:
-    return bool(_MARK.search(text[:4000]))
+def recognises(file: MeasuredFile) -> bool:
+    return bool(_MARK.search(file.text[:4000]))
 
 
-def read(trace: TraceFile, text: str) -> Delays:
+def read_delays(file: MeasuredFile) -> Delays:
     replies: dict[int, tuple[float, float]] = {}
     number, runs = -1, 0
-    for line in text.split("\n"):
+    for line in file.text.split("\n"):
         runs += line.startswith(("PING ", "Pinging "))
         time, sequence, stamp = _TIME.search(line), _NUMBER.search(line), _STAMP.search(line)
         if time and sequence:
@@ -41,24 +42,24 @@ def read(trace: TraceFile, text: str) -> Delays:
                 number, (rtt_ms, float(stamp[1]) - rtt_ms / 1e3 if stamp else np.nan)
             )
     if runs > 1:
-        raise InputError(f"{trace.file}: holds {runs} runs of ping; keep one in each file")
+        raise InputError(f"{file.path}: holds {runs} runs of ping; keep one in each file")
     if not replies or max(replies) - min(replies) > _MOST_PINGS:
-        raise InputError(f"{trace.file}: is ping's output, but has no run of replies")
+        raise InputError(f"{file.path}: is ping's output, but has no run of replies")
     numbers = np.array(sorted(replies))
     rtts_ms, stamps_s = np.array([replies[n] for n in numbers.tolist()]).T
     places, everyone = numbers - numbers[0], np.arange(numbers[-1] - numbers[0] + 1)
     with_losses_ms = np.full(len(everyone), np.nan)
     with_losses_ms[places] = rtts_ms
-    if np.isfinite(stamps_s).all() and not trace.interval_ms:
+    if np.isfinite(stamps_s).all() and not file.trace.interval_ms:
         return Delays(np.interp(everyone, places, stamps_s), with_losses_ms)
-    return _evenly(trace, text, with_losses_ms)
+    return _evenly(file, with_losses_ms)
 
 
-def _evenly(trace: TraceFile, text: str, rtts_ms: Floats) -> Delays:
+def _evenly(file: MeasuredFile, rtts_ms: Floats) -> Delays:
     """Spreads pings evenly in time. Without -D, only ping's summary tells how far apart they
     were."""
-    interval_ms, notes = trace.interval_ms, tuple[str, ...]()
-    if not interval_ms and (summary := _SUMMARY.search(text)) and int(summary[1]) > 1:
+    interval_ms, notes = file.trace.interval_ms, tuple[str, ...]()
+    if not interval_ms and (summary := _SUMMARY.search(file.text)) and int(summary[1]) > 1:
         interval_ms = int(summary[2]) / (int(summary[1]) - 1)
     if not interval_ms:
         interval_ms = 1000

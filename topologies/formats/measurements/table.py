@@ -10,10 +10,11 @@ import numpy as np
 
 from topologies.base.arrays import Floats
 from topologies.base.errors import InputError
+from topologies.formats.common.recognition import UnknownFormat
 from topologies.formats.common.sheet import MOST_TITLE_LINES, TWO_READINGS, as_number, records
 from topologies.formats.common.text import content_lines
+from topologies.formats.measurements.file import MeasuredFile
 from topologies.formats.measurements.series import evenly_s
-from topologies.scenario.access import TraceFile
 
 SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _TIME_WORDS = {"t", "ts", "time", "timestamp", "date", "datetime", "epoch", "unix", "elapsed"}
@@ -31,21 +32,20 @@ _DATE_AND_TIME = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d[\d:.,Z+-]*")
 
 
 class MeasuredTable:
-    def __init__(self, trace: TraceFile, text: str) -> None:
-        self.trace = trace
+    def __init__(self, file: MeasuredFile) -> None:
+        self.trace, text = file.trace, file.text
+        if file.json is not None:
+            raise UnknownFormat(f"{file.path}: is JSON of an unknown kind")
         lines = [(n, line) for n, line in content_lines(text) if line.strip(",;|\t ")]
         if not lines:
-            raise InputError(f"{trace.file}: is empty")
+            raise InputError(f"{file.path}: is empty")
         sample = lines[min(len(lines) - 1, MOST_TITLE_LINES)][1]
         self._delimiter = next((mark for mark in ";\t|," if mark in sample), " ")
         whole = text.split("\n") if self._delimiter != " " else text.expandtabs(1).split("\n")
-        rows = list(records(trace.file, (line.strip(" ") for line in whole), self._delimiter))
+        rows = list(records(file.path, (line.strip(" ") for line in whole), self._delimiter))
         is_data = (_is_data(cells) for _, cells in rows)
         if (first := next((n for n, found in enumerate(is_data) if found), None)) is None:
-            raise InputError(
-                f"{trace.file}: has no numbers; give ping's output, the JSON of irtt or iperf3, a "
-                "Mahimahi trace, or a table"
-            )
+            raise UnknownFormat(f"{file.path}: has no numbers")
         above = [cells for _, cells in rows[:first]]
         self._rows = [row for row in rows[first:] if row[1] not in above]
         width = max(_width(cells) for _, cells in self._rows[:100])

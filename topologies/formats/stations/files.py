@@ -1,4 +1,4 @@
-"""Reads ground stations from a file in any of its forms."""
+"""Reads ground stations from a file in any of its formats."""
 
 import re
 from collections.abc import Collection, Iterator, Sequence
@@ -8,16 +8,10 @@ from pathlib import Path
 from topologies.base.errors import InputError
 from topologies.formats.common import sheet
 from topologies.formats.common.amounts import without_separators
-from topologies.formats.common.archive import is_archive, kml_names, unpacked
-from topologies.formats.common.documents import document_in, parse_json, parse_xml
-from topologies.formats.common.text import as_text, read_bytes
-from topologies.formats.common.workbook import is_workbook, read_sheets
-from topologies.formats.stations import roles
+from topologies.formats.common.recognition import File
+from topologies.formats.stations import FORMATS, roles
 from topologies.formats.stations.coordinates import HEMISPHERES, coordinate
-from topologies.formats.stations.json_forms import json_listing
-from topologies.formats.stations.kml import kml_listing, kmz_listing
 from topologies.formats.stations.listing import Listing
-from topologies.formats.stations.tables import csv_listing, workbook_listing
 from topologies.scenario.ground import MAX_STATIONS, Station
 from topologies.scenario.validation import validated
 
@@ -31,7 +25,10 @@ _TOTAL_FIRST = re.compile(rf"(?:{_TOTAL})\b", re.IGNORECASE)
 
 def read_stations(path: Path, taken: Collection[str] = ()) -> tuple[list[Station], list[str]]:
     """The stations, with names that repeat neither each other nor `taken`; and notes for a user."""
-    listing = _listing(path)
+    if (file := File(path)).data.startswith(_OLD_OFFICE_MARK):
+        raise InputError(f"{path}: is an xls file, or has a password; save it as plain xlsx or CSV")
+    with FORMATS.recognise(file) as form:
+        listing: Listing = form.read(file)
     rows = []
     for row in listing.rows:
         if _is_total(row):
@@ -39,8 +36,9 @@ def read_stations(path: Path, taken: Collection[str] = ()) -> tuple[list[Station
         else:
             metres = re.sub(r"(?<=\d) ?m$", "", row.cells.get("elevation_m", ""))
             rows.append(replace(row, cells={**row.cells, "elevation_m": metres}))
-    with_roles = roles.has_roles(rows)
-    rows = roles.sites_in_service(listing, rows)
+    # A file that names no role is a list of terminals, and keeps every row whatever its status.
+    if with_roles := roles.has_roles(rows):
+        rows = roles.sites_in_service(listing, rows)
     notes = [
         f"{path}: skipped {_some([_within(path, place) for place in places])}: {reason}"
         for reason, places in listing.skipped.items()
@@ -62,29 +60,6 @@ def read_stations(path: Path, taken: Collection[str] = ()) -> tuple[list[Station
     if renamed:
         notes.append(f"{path}: names repeat, so {_some(renamed)}")
     return stations, notes
-
-
-def _listing(path: Path) -> Listing:
-    """Reads the file in the form that its content shows, because a suffix is often wrong."""
-    data = read_bytes(path)
-    if data.startswith(_OLD_OFFICE_MARK):
-        raise InputError(f"{path}: is an xls file, or has a password; save it as plain xlsx or CSV")
-    if is_archive(data):
-        return _archive_listing(path, unpacked(path, data))
-    if not (found := document_in(text := as_text(path, data))):
-        return csv_listing(path, text)
-    body, skipped = found
-    if body.startswith("<"):
-        return kml_listing(path, parse_xml(path, body, skipped))
-    return json_listing(path, parse_json(path, body, skipped))
-
-
-def _archive_listing(path: Path, members: dict[str, bytes]) -> Listing:
-    if is_workbook(members):
-        return workbook_listing(path, read_sheets(path, members))
-    if not (maps := kml_names(members)):
-        raise InputError(f"{path}: is neither xlsx nor KMZ; save the stations as xlsx or CSV")
-    return kmz_listing(path, members, maps)
 
 
 def _is_total(row: sheet.Row) -> bool:

@@ -7,17 +7,23 @@ from typing import Any
 
 from topologies.base.errors import InputError
 from topologies.formats.common import sheet
+from topologies.formats.common.recognition import File
 from topologies.formats.stations.listing import REQUIRED, SPELLINGS, Listing
 
+NAME = "GeoJSON or other JSON"
 _DEEPEST = 8
 # WGS84 in its spellings, and ETRS89 and NAD83, which stay within 2 m of it.
 _IN_DEGREES = re.compile(r"CRS:?84|WGS ?84|\b(4326|4979|4258|4269)\b", re.IGNORECASE)
 
 
-def json_listing(path: Path, document: Any) -> Listing:
-    listing = Listing()
+def recognises(file: File) -> bool:
+    return file.json is not None
+
+
+def read(file: File) -> Listing:
+    path, listing = file.path, Listing()
     try:
-        _search(listing, path, "", document)
+        _search(listing, path, "", file.json)
     except RecursionError:
         raise InputError(f"{path}: its JSON is nested too deeply") from None
     if not (listing.rows or listing.skipped):
@@ -35,12 +41,8 @@ def _search(listing: Listing, path: Path, key: str, value: Any, depth: int = 0) 
                 label = key if key and key.lower() != "features" else "record"
                 label = "feature" if _is_feature(item) else label
                 _add(listing, f"{path}, {label} {number}", item)
-        elif (
-            value
-            and all(isinstance(item, list) for item in value)
-            and _add_table(listing, path, value)
-        ):
-            return
+        elif rows := _table_rows(path, value):
+            listing.rows += rows
         else:
             for item in value:
                 _search(listing, path, key, item, depth + 1)
@@ -88,22 +90,21 @@ def _add(listing: Listing, place: str, item: Any, name: str = "") -> None:
             listing.add_point(place, cells, position)
 
 
-def _add_table(listing: Listing, path: Path, table: list[list[Any]]) -> bool:
+def _table_rows(path: Path, table: list[Any]) -> list[sheet.Row] | None:
+    if not all(isinstance(row, list) for row in table):
+        return None
     records = [
         (f"{path}, row {number}", [sheet.as_cell(cell) for cell in row])
         for number, row in enumerate(table, start=1)
     ]
-    rows = sheet.rows_among(records, SPELLINGS, REQUIRED) or []
-    listing.rows += rows
-    return bool(rows)
+    return sheet.rows_among(records, SPELLINGS, REQUIRED)
 
 
 def _positions(place: str, geometry: Any) -> Iterator[list[str] | None]:
     """Each point's coordinates, and None for any other shape."""
     waiting = [geometry]
     while waiting:
-        shape = waiting.pop()
-        shape = _lower_cased(shape) if isinstance(shape, dict) else {}
+        shape = _lower_cased(waiting.pop())
         kind, coordinates = str(shape.get("type")).lower(), shape.get("coordinates")
         if isinstance(parts := shape.get("geometries"), list) and parts:
             waiting += reversed(parts)
@@ -134,16 +135,11 @@ def _own_cells(record: dict[str, Any]) -> dict[str, str]:
 
 
 def _is_feature(item: Any) -> bool:
-    members = _lower_cased(item) if isinstance(item, dict) else {}
-    geometry = members.get("geometry")
-    is_shape = isinstance(geometry, dict) and "coordinates" in geometry
-    return (
-        is_shape
-        or str(members.get("type")).lower() == "feature"
-        or (
-            "coordinates" in members and str(members.get("type")).lower() in ("point", "multipoint")
-        )
-    )
+    members = _lower_cased(item)
+    kind, geometry = str(members.get("type")).lower(), members.get("geometry")
+    has_shape = isinstance(geometry, dict) and "coordinates" in geometry
+    is_bare_point = kind in ("point", "multipoint") and "coordinates" in members
+    return kind == "feature" or has_shape or is_bare_point
 
 
 def _is_station(item: Any) -> bool:
@@ -168,5 +164,7 @@ def _check_degrees(path: Path, crs: Any) -> None:
         )
 
 
-def _lower_cased(members: dict[str, Any]) -> dict[str, Any]:
-    return {key.strip().lower(): value for key, value in members.items()}
+def _lower_cased(value: Any) -> dict[str, Any]:
+    """An object's members under lower-case keys. Any other value has none."""
+    members = value if isinstance(value, dict) else {}
+    return {key.strip().lower(): member for key, member in members.items()}

@@ -2,7 +2,6 @@
 
 import posixpath
 import re
-from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import unquote
@@ -10,15 +9,15 @@ from xml.etree.ElementTree import Element
 
 from topologies.base.errors import InputError
 from topologies.formats.common import sheet
+from topologies.formats.common.archive import kml_names
 from topologies.formats.common.documents import parse_xml, place_of
+from topologies.formats.common.recognition import File, UnknownFormat
 from topologies.formats.common.text import as_text
 from topologies.formats.stations.listing import SPELLINGS, Listing
 
+NAME = "KML or KMZ"
 _OTHER_SHAPES = {"linestring", "linearring", "polygon", "model", "track"}
-_OTHER_FEATURES = {
-    "groundoverlay": "not a point",
-    "photooverlay": "not a placemark",
-}
+_OTHER_FEATURES = {"groundoverlay": "not a point", "photooverlay": "not a placemark"}
 
 
 class _Found(NamedTuple):
@@ -29,17 +28,23 @@ class _Found(NamedTuple):
     folder: str
 
 
-def kmz_listing(path: Path, members: Mapping[str, bytes], maps: list[str]) -> Listing:
-    """The stations in the main one of an archive's `maps`, and in the files that it links to."""
+def recognises(file: File) -> bool:
+    return file.members is not None or file.xml is not None
+
+
+def read(file: File) -> Listing:
+    """The stations in a KML file; or in a KMZ's main map, and in the files that it links to."""
+    path, members = file.path, file.members
+    if members is None:
+        assert file.xml is not None
+        return _listing(path, _Found(file.xml, path, ""), {})
+    if not (maps := kml_names(members)):
+        raise UnknownFormat(f"{path}: is neither xlsx nor KMZ")
     first, unread = min(maps, key=lambda name: name.lower() != "doc.kml"), dict(members)
     listing = _listing(path, _opened(path, first, unread.pop(first), is_main=True), unread)
     for name in (name for name in maps if name in unread):
         listing.skip(f"{path}, {name[:40]!r}", f"{first[:40]!r} does not link to it")
     return listing
-
-
-def kml_listing(path: Path, root: Element) -> Listing:
-    return _listing(path, _Found(root, path, ""), {})
 
 
 def _opened(path: Path, name: str, data: bytes, is_main: bool = False) -> _Found:

@@ -1,4 +1,4 @@
-"""What every form of station file is read into."""
+"""What every format of station file is read into."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from topologies.formats.common import sheet
 
 _DEGREES = ("", "deg", "degree", "degrees", "dd")
-#: Each column's headers or keys, best first. Every form finds its columns by these.
+#: Each column's headers or keys, best first. Every format finds its columns by these.
 SPELLINGS = {
     "name": [
         *("name", "stationname", "station", "groundstation", "sitename", "site", "gateway"),

@@ -16,12 +16,7 @@ _NOT_BUILT = ("planned", "proposed", "underconstruction", "construction")
 
 
 def sites_in_service(listing: Listing, rows: Sequence[sheet.Row]) -> list[sheet.Row]:
-    """The rows without the sites whose status says that they are not yet built.
-
-    A file that names no role is a list of terminals, and keeps every row whatever its status.
-    """
-    if not has_roles(rows):
-        return list(rows)
+    """The rows without the sites whose status says that they are not yet built."""
     kept = []
     for row in rows:
         if _word(row, "status") in _NOT_BUILT:

@@ -1,4 +1,4 @@
-"""Reads a track's positions from a file in any of its forms."""
+"""Reads a track's positions from a file in any of its formats."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,15 +8,10 @@ import numpy as np
 
 from topologies.base.arrays import Floats
 from topologies.base.errors import InputError
-from topologies.formats.common.archive import is_archive, kml_names, unpacked
-from topologies.formats.common.documents import document_in, parse_json, parse_xml
+from topologies.formats.common.recognition import File
 from topologies.formats.common.sheet import Row
-from topologies.formats.common.text import as_text, read_bytes
 from topologies.formats.stations.coordinates import coordinate
-from topologies.formats.tracks.geojson import geojson_recording
-from topologies.formats.tracks.kml import kml_recording
-from topologies.formats.tracks.recording import Recording
-from topologies.formats.tracks.table import csv_recording
+from topologies.formats.tracks import FORMATS
 from topologies.formats.tracks.times import Times, times_of, written_time
 from topologies.scenario.ground import HIGHEST_M, LOWEST_M
 
@@ -42,52 +37,31 @@ class Fixes(NamedTuple):
 
 
 def read_fixes(path: Path) -> Fixes:
-    rows, notes = _recording(path).rows, list[str]()
+    with FORMATS.recognise(file := File(path)) as form:
+        rows: list[Row] = form.read(file)
     if len(vehicles := sorted({row.cells.get("vehicle", "") for row in rows} - {""})) > 1:
         raise InputError(
             f"{path}: has {len(vehicles):,} vehicles, such as {vehicles[0][:20]!r} and "
             f"{vehicles[1][:20]!r}; keep the rows of one"
         )
-    rows = _kept(path, rows, list(map(_has_position, rows)), "no position", notes)
+    rows = _kept(file, rows, list(map(_has_position, rows)), "no position")
     if not rows:
         raise InputError(f"{path}: has no positions")
     if is_timed := any(has_time := [bool(written_time(row)) for row in rows]):
-        rows = _kept(path, rows, has_time, "no time", notes)
+        rows = _kept(file, rows, has_time, "no time")
     lat, lon = np.array(list(map(_position, rows))).T
     times = times_of(rows) if is_timed else None
     if times and times.guess:
-        notes.append(
+        file.notes.append(
             f"{path}: its times are read as {times.guess}; write them like 2026-03-01T12:00"
         )
-    return Fixes(lat, lon, _heights_m(path, rows, notes), times, notes)
+    return Fixes(lat, lon, _heights_m(file, rows), times, file.notes)
 
 
-def _recording(path: Path) -> Recording:
-    """Reads the file in the form that its content shows, because a suffix is often wrong."""
-    if is_archive(data := read_bytes(path)):
-        members = unpacked(path, data)
-        if not (maps := [members[name] for name in kml_names(members)]):
-            raise InputError(f"{path}: is an archive with no KML in it; unpack it, or save as CSV")
-        return kml_recording(path, [parse_xml(path, as_text(path, m).lstrip()) for m in maps])
-    if not (found := document_in(text := as_text(path, data))):
-        return csv_recording(path, text)
-    body, skipped = found
-    if not body.startswith("<"):
-        return geojson_recording(path, parse_json(path, body, skipped))
-    # GPX goes through `parse_xml` too, which refuses entity declarations and names a fault's line.
-    if (root := parse_xml(path, body, skipped)).tag != "gpx":
-        return kml_recording(path, [root])
-    from topologies.formats.tracks.gpx import gpx_recording  # here, since gpxpy is slow to import
-
-    return gpx_recording(path, body.partition("?>")[2] if body.startswith("<?xml") else body)
-
-
-def _kept(
-    path: Path, rows: Sequence[Row], is_kept: Sequence[bool], lack: str, notes: list[str]
-) -> list[Row]:
+def _kept(file: File, rows: Sequence[Row], is_kept: Sequence[bool], lack: str) -> list[Row]:
     if count := is_kept.count(False):
-        first = rows[is_kept.index(False)].place.removeprefix(f"{path}, ")
-        notes.append(f"{path}: skipped {count:,} of its entries, from {first} on: {lack}")
+        first = rows[is_kept.index(False)].place.removeprefix(f"{file.path}, ")
+        file.notes.append(f"{file.path}: skipped {count:,} of its entries, from {first} on: {lack}")
     return [row for row, keeps in zip(rows, is_kept, strict=True) if keeps]
 
 
@@ -96,12 +70,9 @@ def _is_given(row: Row, column: str) -> bool:
 
 
 def _has_position(row: Row) -> bool:
-    is_given = _is_given(row, "lat") and _is_given(row, "lon")
-    return (
-        is_given
-        and coordinate(row, "lat") != _NO_LAT
-        and ("vehicle" not in row.cells or coordinate(row, "lon") != _NO_LON)
-    )
+    if not (_is_given(row, "lat") and _is_given(row, "lon")) or coordinate(row, "lat") == _NO_LAT:
+        return False
+    return "vehicle" not in row.cells or coordinate(row, "lon") != _NO_LON
 
 
 def _position(row: Row) -> tuple[float, float]:
@@ -113,7 +84,7 @@ def _position(row: Row) -> tuple[float, float]:
     return lat, lon
 
 
-def _heights_m(path: Path, rows: Sequence[Row], notes: list[str]) -> Floats:
+def _heights_m(file: File, rows: Sequence[Row]) -> Floats:
     for column in ("metres", "feet", "height"):
         heights = np.array([r.number(column) if _is_given(r, column) else np.nan for r in rows])
         if np.nan_to_num(heights).any():
@@ -123,8 +94,8 @@ def _heights_m(path: Path, rows: Sequence[Row], notes: list[str]) -> Floats:
     is_feet, highest = column == "feet", np.nanmax(heights)
     if column == "height" and highest > _DOUBTFUL_M:
         is_feet = highest > _SURELY_FEET
-        notes.append(
-            f"{path}: its heights have no unit and reach {highest:,.0f}, so they are taken as "
+        file.notes.append(
+            f"{file.path}: its heights have no unit and reach {highest:,.0f}, so they are taken as "
             f"{'feet' if is_feet else 'metres'}; name the column altitude_m or altitude_ft"
         )
     heights_m: Floats = heights * (_METRES_A_FOOT if is_feet else 1)

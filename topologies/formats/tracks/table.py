@@ -2,25 +2,24 @@
 
 import re
 from dataclasses import replace
-from pathlib import Path
 
 from topologies.base.errors import InputError
 from topologies.formats.common import sheet
 from topologies.formats.common.amounts import without_separators
-from topologies.formats.tracks.recording import SPELLINGS, Recording
+from topologies.formats.common.recognition import File, UnknownFormat
+from topologies.formats.tracks.rows import SPELLINGS
+
+NAME = "CSV with the columns time, lat and lon"
 
 
-def csv_recording(path: Path, text: str) -> Recording:
-    rows = sheet.rows_under_header(path, text, SPELLINGS, ("lat", "lon"))
+def read(file: File) -> list[sheet.Row]:
+    rows = sheet.rows_under_header(file.path, file.text, SPELLINGS, ("lat", "lon"))
     if rows is None:
-        rows = sheet.rows_under_header(path, text, SPELLINGS, ("position",))
+        rows = sheet.rows_under_header(file.path, file.text, SPELLINGS, ("position",))
     if rows is None:
-        raise InputError(
-            f"{path}: this is no track; expected GPX, KML, GeoJSON, or CSV with the columns time, "
-            "lat and lon"
-        )
+        raise UnknownFormat(f"{file.path}: this is no track")
     rows = without_separators(rows, ("metres", "feet", "height"), ("lat", "lon"))
-    return Recording([row if "lat" in row.cells else _with_position_split(row) for row in rows])
+    return [row if "lat" in row.cells else _with_position_split(row) for row in rows]
 
 
 def _with_position_split(row: sheet.Row) -> sheet.Row:

@@ -1,7 +1,6 @@
-"""What every form of track file is read into."""
+"""What every format of track is read into: rows whose cells have the names in `SPELLINGS`."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 
 from topologies.formats.common.sheet import Row
 from topologies.formats.stations.listing import SPELLINGS as STATION_SPELLINGS
@@ -33,12 +32,6 @@ SPELLINGS = {
 }
 
 
-@dataclass
-class Recording:
-    #: One for each position, with cells under the names of `SPELLINGS`.
-    rows: list[Row] = field(default_factory=list)
-
-    def add_point(self, place: str, position: list[str], cells: Mapping[str, str]) -> None:
-        """`position` is longitude, latitude and perhaps metres of height, as maps give them."""
-        point = dict(zip(("lon", "lat", "metres"), position, strict=False))
-        self.rows.append(Row(place, {**cells, **point}))
+def point_row(place: str, position: Sequence[str], **cells: str) -> Row:
+    """`position` is longitude, latitude and perhaps metres of height, as maps give them."""
+    return Row(place, cells | dict(zip(("lon", "lat", "metres"), position, strict=False)))
