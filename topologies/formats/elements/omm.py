@@ -12,7 +12,7 @@ from topologies.base.errors import InputError
 from topologies.formats.common import sheet
 from topologies.formats.common.documents import document_in, parse_json, parse_xml, place_of
 from topologies.formats.common.recognition import File
-from topologies.formats.elements.kvn import is_kvn, kvn_rows
+from topologies.formats.common.text import content_lines
 from topologies.formats.elements.tle import ElementFile, Elements, check_ephemeris_type
 
 NAME = "OMM as KVN, JSON, CSV or XML"
@@ -41,26 +41,54 @@ _UNITS = dict.fromkeys(list(_RANGES)[2:], ("deg", "deg(rees?)?|°")) | {
     "MEAN_MOTION": ("rev/day", "revs?/d(ay)?")
 }
 _DOCUMENT_START = re.compile(r"\s*[\[{<]")
+_KVN_SIGN = re.compile(r"^[ \t]*(CCSDS_\w{3}_VERS|MEAN_MOTION)[ \t]*=", re.I | re.MULTILINE)
+_KVN_PAIR = re.compile(r"(\w+)\s*=(.*)")
+_KVN_NO_DATA = re.compile(r"COMMENT\b|\w+_(START|STOP)$", re.IGNORECASE)
+_VERSION = "CCSDS_OMM_VERS"
 _NO_DATE = "", "null", "none", "nan", "nat", "n/a", "-"
 _SGP4_DAY_ZERO = datetime(1949, 12, 31, tzinfo=UTC)
 
 
 def recognises(file: File) -> bool:
-    if is_kvn(file.text) or sheet.find_header(file.text, _SPELLINGS, ["MEAN_MOTION"]):
+    if _KVN_SIGN.search(file.text) or sheet.find_header(file.text, _SPELLINGS, ["MEAN_MOTION"]):
         return True
     return bool(document_in(file.text, _DOCUMENT_START)[0]) and "mean_motion" in file.text.lower()
 
 
 def read(file: File) -> ElementFile:
     path, text = file.path, file.text
-    if is_kvn(text):
-        rows = kvn_rows(path, text)
+    if _KVN_SIGN.search(text):
+        rows = _kvn_rows(path, text)
     elif (table := sheet.rows_under_header(path, text, _SPELLINGS, ["MEAN_MOTION"])) is not None:
         rows = table
     else:
         body, skipped = document_in(text, _DOCUMENT_START)
         rows = list((_xml_rows if body.startswith("<") else _json_rows)(path, body, skipped))
     return ElementFile([_elements(row) for row in rows])
+
+
+def _kvn_rows(path: Path, text: str) -> list[sheet.Row]:
+    """One row for each message in keyword-value notation.
+
+    A message starts at its version line or, in a file without those, where a key repeats.
+    """
+    messages: list[tuple[str, dict[str, str]]] = []
+    for number, line in content_lines(text):
+        place, pair = f"{path}, line {number}", _KVN_PAIR.fullmatch(line)
+        if _KVN_NO_DATA.match(line) or not (pair or messages):  # a title may stand at the top
+            continue
+        if not pair:
+            raise InputError(f"{place}: expected KEY = value or COMMENT, but found {line[:30]!r}")
+        key, value = pair[1].upper(), pair[2].strip()
+        if key != _VERSION and (other := re.fullmatch(r"CCSDS_(\w{3})_VERS", key)):
+            raise InputError(f"{place}: this is an {other[1]}; give mean elements, as OMM or TLE")
+        cells = messages[-1][1] if messages else {}
+        if key != _VERSION and key in cells and _VERSION in cells:
+            raise InputError(f"{place}: {key} comes twice; start each message with {_VERSION}")
+        if not messages or key == _VERSION or key in cells:
+            messages.append((place, {}))
+        messages[-1][1][key] = value
+    return [sheet.Row(*message) for message in messages]
 
 
 def _json_rows(path: Path, text: str, skipped: int) -> Iterator[sheet.Row]:

@@ -38,7 +38,9 @@ def read_stations(path: Path, taken: Collection[str] = ()) -> tuple[list[Station
             rows.append(replace(row, cells={**row.cells, "elevation_m": metres}))
     # A file that names no role is a list of terminals, and keeps every row whatever its status.
     if with_roles := roles.has_roles(rows):
-        rows = roles.sites_in_service(listing, rows)
+        for row in filter(roles.is_planned, rows):
+            listing.skip(repr(row.cells.get("name", "")[:40]), "planned, and not in service")
+        rows = [row for row in rows if not roles.is_planned(row)]
     notes = [
         f"{path}: skipped {_some([_within(path, place) for place in places])}: {reason}"
         for reason, places in listing.skipped.items()

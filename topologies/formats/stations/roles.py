@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from topologies.formats.common import sheet
-from topologies.formats.stations.listing import Listing
 
 _ROLES = {
     **dict.fromkeys(("terminal", "userterminal", "user", "dish"), "terminal"),
@@ -15,15 +14,8 @@ _ROLES = {
 _NOT_BUILT = ("planned", "proposed", "underconstruction", "construction")
 
 
-def sites_in_service(listing: Listing, rows: Sequence[sheet.Row]) -> list[sheet.Row]:
-    """The rows without the sites whose status says that they are not yet built."""
-    kept = []
-    for row in rows:
-        if _word(row, "status") in _NOT_BUILT:
-            listing.skip(repr(row.cells.get("name", "")[:40]), "planned, and not in service")
-        else:
-            kept.append(row)
-    return kept
+def is_planned(row: sheet.Row) -> bool:
+    return _word(row, "status") in _NOT_BUILT
 
 
 def has_roles(rows: Sequence[sheet.Row]) -> bool:

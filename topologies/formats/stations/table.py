@@ -29,7 +29,7 @@ def read(file: File) -> Listing:
             break
     for lacking in REQUIRED:
         others = [column for column in REQUIRED if column != lacking]
-        if sheet.find_header(text, SPELLINGS, others):
+        if sheet.rows_under_header(path, text, SPELLINGS, others) is not None:
             raise InputError(f"{path}: {NO_HEADER}, but found no column called {lacking}")
     raise UnknownFormat(f"{path}, line 1: this is no list of stations")
 
