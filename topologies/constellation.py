@@ -58,10 +58,9 @@ class Constellation:
         given = [shell.polar_cutoff_deg or links.polar_cutoff_deg for shell in shells]
         has_grid = links.terminals and not links.file
         usual = [DEFAULT_STAR_CUTOFF_DEG if s.has_seam and has_grid else 90 for s in shells]
+        cutoffs = [own or default for own, default in zip(given, usual, strict=True)]
         #: For each satellite, the latitude beyond which it has no link to its shell's other planes.
-        self.polar_cutoff_deg = np.array([g or u for g, u in zip(given, usual, strict=True)])[
-            self.shell_of
-        ]
+        self.polar_cutoff_deg = np.array(cutoffs)[self.shell_of]
         # A star's default cutoff is for its own planes, which cross near the poles. Links to other
         # shells have a cutoff only if the scenario gives one.
         self._cutoff_between_shells_deg = np.array([g or 90 for g in given])[self.shell_of]
@@ -283,20 +282,18 @@ class Constellation:
     def ground_links(self, t_s: float, stations: Ints | None = None) -> Ints:
         """A (satellite, station) row for each satellite in view of `stations`, by default all."""
         at = self.positions(t_s)[: len(self.satellites)]
-        wanted = (
-            np.arange(len(self.stations)) if stations is None else stations - self.stations.start
-        )
-        wanted = wanted[(wanted >= 0) & ~np.isin(wanted + self.stations.start, self.ground.pops)]
+        first_station = self.stations.start
+        nodes = np.arange(first_station, self.stations.stop) if stations is None else stations
+        wanted = nodes[(nodes >= first_station) & ~np.isin(nodes, self.ground.pops)] - first_station
         found = [link_array(())]
         # A product of matrices finds the few satellites above each horizon, a block at a time.
         for first in range(0, len(wanted), _STATIONS_AT_ONCE):
             block = wanted[first : first + _STATIONS_AT_ONCE]
             places, zenith = self._stations_at(block, t_s)
             rows, satellites = np.nonzero(zenith @ at.T >= earth.dot(places, zenith)[:, None])
-            pairs = np.column_stack((satellites, block[rows] + self.stations.start))
-            found.append(
-                pairs[self._in_view(block[rows], places[rows], zenith[rows], at[satellites])]
-            )
+            pairs = np.column_stack((satellites, block[rows] + first_station))
+            in_view = self._in_view(block[rows], places[rows], zenith[rows], at[satellites])
+            found.append(pairs[in_view])
         return np.vstack(found)
 
     def visible(self, links: Ints, t_s: Floats) -> Bools:

@@ -113,14 +113,12 @@ class BentPipes:
             until_s = self._slots.start_s(self._slots.at(until_s) + 1) + DRAIN_S + self._step_s
         promised = {link for link in self._held if self._promised_s.get(link, 0) > now + 1e-6}
         working_from_s = now - settle_s(self._constellation.scenario)
-        working = {
-            link for link, pointing in self._held.items() if pointing.start_s <= working_from_s
-        }
+        working = {link for link, held in self._held.items() if held.start_s <= working_from_s}
         lasting = {link for link, window in visible.items() if window.end_s > until_s}
         heights = Heights(self._constellation, visible, now)
         choice = Choice(self._ground, self._pops, heights, lasting, working, set(self._held))
         choice.chosen |= promised
-        pointed_s = now + (REPOINT_S + self._constellation.acquisition_s) * bool(now)
+        pointed_s = now + (REPOINT_S + self._constellation.acquisition_s) if now else now
         usable = (k for k, w in visible.items() if k in self._held or w.end_s > pointed_s)
         _, lacking = choice.join(Sky(self._ground, usable))
         self._shortages_s = dict.fromkeys(lacking, now) | self._shortages_s
@@ -168,8 +166,6 @@ class BentPipes:
             self._usable_since_s.setdefault(window, round(now + REPOINT_S, 3) if now else -math.inf)
 
     def _withdraw(self, window: Window, t_s: float) -> None:
-        part = Window(
-            window.link, self._usable_since_s.pop(window), min(round(t_s, 3), window.end_s)
-        )
-        if part.start_s < part.end_s:
-            self.passes[window.link[1]].append(part)
+        start_s, end_s = self._usable_since_s.pop(window), min(round(t_s, 3), window.end_s)
+        if start_s < end_s:
+            self.passes[window.link[1]].append(Window(window.link, start_s, end_s))

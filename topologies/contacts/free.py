@@ -46,9 +46,9 @@ def free_contacts(constellation: Constellation, horizon_s: float) -> Iterator[Co
         pairing.advance(sample * SAMPLE_S)
 
     def contact(wire: Wire, paired_s: float, end_s: float) -> Contact:
-        start_s = (
-            paired_s / scale + REPOINT_S + constellation.acquisition_s if paired_s else -math.inf
-        )
+        if not paired_s:
+            return Contact(wire, -math.inf, end_s)
+        start_s = paired_s / scale + REPOINT_S + constellation.acquisition_s
         return Contact(wire, round(start_s, 3), end_s)
 
     contacts = [contact(*held, math.inf) for held in pairing.held.values()]
@@ -93,7 +93,8 @@ class _Pairing:
         self._at = lru_cache(maxsize=96)(constellation.fleet.positions)
         self._now = 0.0
         self._between_shells: Counter[tuple[int, int]] = Counter()
-        # Contacts between like shells never end, and would in time take every laser.
+        # Links between two shells with similar orbits never end, and would in time take every
+        # laser. So the links to one other shell get only a share of a shell's lasers.
         lasers = np.bincount(constellation.shell_of, self._idle)
         self._share = lasers / 2 if len(lasers) > 2 and constellation.wires else lasers
 
@@ -111,9 +112,8 @@ class _Pairing:
         """Pairs idle lasers with each other, and returns whether any pair was made."""
         constellation, idle, count = self._constellation, np.flatnonzero(self._idle), len(self.held)
         later_s = _LEAD_S + self._now // _FORESIGHT_STEP_S * _FORESIGHT_STEP_S
-        pairs = self._nearest(
-            idle, idle, np.hstack((self._at(self._now), self._at(later_s))), _PEERS
-        )
+        now_and_later = np.hstack((self._at(self._now), self._at(later_s)))
+        pairs = self._nearest(idle, idle, now_and_later, _PEERS)
         if len(constellation.fleet.shells) > 1:
             # A free link within one grid would add little, and take lasers that are needed between
             # the shells.
@@ -145,7 +145,7 @@ class _Pairing:
         peers = max(_PEERS, _MOST_JOINING_PAIRS // len(apart) // 2)
         pairs = self._nearest(apart, np.arange(self._size), self._at(self._now), min(peers, 200))
         pairs = pairs[labels[pairs[:, 0]] != labels[pairs[:, 1]]]
-        ranked = self._longest_first(pairs, ahead_s or self._ready_s * bool(self._now))
+        ranked = self._longest_first(pairs, ahead_s or (self._ready_s if self._now else 0))
         ranked.sort(key=lambda pair: sum(not self._idle_ports[node] for node in pair))
         pieces, needed = DisjointSet(set(labels.tolist())), set[int]()
         for a, b in ranked:
@@ -178,7 +178,7 @@ class _Pairing:
 
         With `working`, pairs that are still acquiring each other are left out.
         """
-        since_s = self._now - self._ready_s * working
+        since_s = self._now - self._ready_s if working else self._now
         held = link_array(k for k, (_, at_s) in self.held.items() if at_s <= max(since_s, 0))
         grid = self._grid
         if self._now and self._constellation.scenario.links.acquisition_s:

@@ -43,7 +43,7 @@ class AntennaPlanner:
         horizon_s: float,
         min_epoch_s: float,
     ) -> None:
-        self._min_epoch_s = min_epoch_s
+        self._overlap_s = overlap_s(constellation.scenario, min_epoch_s)
         self._constellation, self._horizon_s = constellation, horizon_s
         self._station = passes[0].link[1]
         self._waiting = sorted(passes, key=lambda window: window.start_s)
@@ -70,9 +70,8 @@ class AntennaPlanner:
                     held = [window for window in held if window.end_s > now]
                     choices = self._least_like(held, choices, now)
                 waiting.remove(chosen := self._highest(choices, now))
-                if (start_s := now + self._constellation.acquisition_s) < min(
-                    chosen.end_s, self._horizon_s
-                ):
+                start_s = now + self._constellation.acquisition_s
+                if start_s < min(chosen.end_s, self._horizon_s):
                     yield Pointing(start_s, chosen.end_s, chosen.link[0], self._station, antenna)
                     heapq.heappush(free, (chosen.end_s + REPOINT_S, antenna))
                     held.append(chosen)
@@ -84,10 +83,8 @@ class AntennaPlanner:
         hops apart, and so are a shell's outer planes."""
         if have_set := [window for window in choices if window.end_s <= t_s]:
             return have_set  # for the caller to discard
-        constellation, satellites = (
-            self._constellation,
-            np.array([window.link[0] for window in (*held, *choices)]),
-        )
+        constellation = self._constellation
+        satellites = np.array([window.link[0] for window in (*held, *choices)])
         old, new = slice(len(held)), (slice(len(held), None), None)
         shell, plane = constellation.shell_of[satellites], constellation.plane_of[satellites]
         north = constellation.is_northbound(satellites, max(t_s, 0))
@@ -107,12 +104,8 @@ class AntennaPlanner:
         arrived.
         """
         constellation, count = self._constellation, self._antennas
-        lead_s, pointings, held = (
-            settle_s(constellation.scenario),
-            list[Pointing](),
-            dict[Window, int](),
-        )
-        ports = PortBook()
+        lead_s, ports = settle_s(constellation.scenario), PortBook()
+        pointings, held = list[Pointing](), dict[Window, int]()
         for slot in slots.before(self._horizon_s + lead_s):
             from_s = round(slots.start_s(slot) - lead_s, 3) if slot else -math.inf
             until_s = round(slots.start_s(slot + 1) + DRAIN_S, 3)
@@ -143,8 +136,7 @@ class AntennaPlanner:
         usable = (w._replace(start_s=w.start_s + lead_s) for w in self._waiting)
         self._waiting = [window for window in usable if window.start_s < window.end_s]
         turns = min(self._antennas, 2)
-        both_s = overlap_s(self._constellation.scenario, self._min_epoch_s)
-        both_s = both_s if turns == 2 else -REPOINT_S
+        both_s = self._overlap_s if turns == 2 else -REPOINT_S
         now, end_s, count = -math.inf, -math.inf, 0
         held: Window | None = None
         while True:

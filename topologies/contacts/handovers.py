@@ -12,12 +12,7 @@ def handovers_s(plan: ContactPlan, station: int) -> set[float]:
     constellation, scenario = plan.constellation, plan.scenario
     if station in constellation.satellites:
         return set()
-    contacts = [
-        contact
-        for port in plan.ports[station]
-        for contact in plan.contacts_of(station, port)
-        if contact.wire.a in constellation.satellites
-    ]
+    contacts = [c for c in plan.all_contacts_of(station) if c.wire.a in constellation.satellites]
     times = set()
     for contact in contacts:
         # If the station has another link, routes leave this contact early enough for the packets on

@@ -11,7 +11,7 @@ import numpy as np
 
 from topologies.base.arrays import Floats, Ints
 from topologies.base.errors import InputError, located
-from topologies.base.links import Wire
+from topologies.base.links import Link, Wire, link_between
 from topologies.constellation import Constellation
 from topologies.contacts.bent_pipes import BentPipes, has_bent_pipes, lead_s
 from topologies.contacts.contact import DRAIN_S, MIN_EPOCH_S, Contact, PlannedRate, PortBook
@@ -114,6 +114,9 @@ class ContactPlan:
     def contacts_of(self, node: int, port: int) -> list[Contact]:
         return self._by_port.get((node, port), [])
 
+    def all_contacts_of(self, node: int) -> list[Contact]:
+        return [contact for port in self.ports[node] for contact in self.contacts_of(node, port)]
+
     def contact_at(self, node: int, port: int, t_s: float) -> Contact | None:
         contacts = self.contacts_of(node, port)
         index = bisect_right(contacts, t_s, key=_START)
@@ -137,11 +140,17 @@ class ContactPlan:
 
 def check_linked(plan: ContactPlan, a: int, b: int, where: str) -> None:
     names = plan.constellation.names
-    contacts = (c for port in plan.ports[a] for c in plan.contacts_of(a, port))
-    if b not in (peers := {contact.wire.far_end(a)[0] for contact in contacts}):
+    if b not in (peers := {contact.wire.far_end(a)[0] for contact in plan.all_contacts_of(a)}):
         others = ", ".join(names[peer] for peer in sorted(peers)[:12]) or "nothing"
         fault = f"{names[a]} and {names[b]} are never linked in this scenario"
         raise InputError(located(where, f"{fault}; {names[a]} links to {others}"))
+
+
+def link_named(plan: ContactPlan, names: tuple[str, str], place: str) -> Link:
+    """The link between two nodes that the scenario names at `place`."""
+    a, b = (plan.constellation.node(name, place=place) for name in names)
+    check_linked(plan, a, b, f"{plan.scenario.origin}: {place}")
+    return link_between(a, b)
 
 
 def _fibre_contacts(constellation: Constellation, others: list[Contact]) -> list[Contact]:

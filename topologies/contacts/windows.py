@@ -40,14 +40,11 @@ def visibility_windows(
     if foresight_s:
         orbit_time_s += foresight_s
         horizon_s += foresight_s / scenario.time_scale
-    if (
-        orbit_time_s / SAMPLE_S * len(constellation.satellites) * (len(constellation.stations) + 20)
-        > _MAX_SIGHTINGS
-    ):
+    satellites, stations = len(constellation.satellites), len(constellation.stations)
+    if orbit_time_s / SAMPLE_S * satellites * (stations + 20) > _MAX_SIGHTINGS:
         raise InputError(
-            f"{scenario.origin}: {len(constellation.satellites):,} satellites and "
-            f"{len(constellation.stations):,} stations over {orbit_time_s:,.0f} s of orbit are "
-            "too many to plan; use fewer, or lower duration_s"
+            f"{scenario.origin}: {satellites:,} satellites and {stations:,} stations over "
+            f"{orbit_time_s:,.0f} s of orbit are too many to plan; use fewer, or lower duration_s"
         )
     size = len(constellation.names)
 
@@ -66,9 +63,8 @@ def visibility_windows(
     windows = []
     if changes:
         keys, late = map(np.array, zip(*changes, strict=True))
-        moments = moments_of_change(
-            constellation, np.column_stack(np.divmod(keys, size)), late, times[1]
-        )
+        links = np.column_stack(np.divmod(keys, size))
+        moments = moments_of_change(constellation, links, late, times[1])
         for key, moment in zip(keys.tolist(), moments.tolist(), strict=True):
             if key in opened:
                 windows.append(Window(divmod(key, size), opened.pop(key), moment))
@@ -85,7 +81,6 @@ def moments_of_change(
     changed_to = constellation.visible(links, late)
     while step_s > PRECISION_S:
         step_s /= 2
-        late = np.where(
-            constellation.visible(links, late - step_s) == changed_to, late - step_s, late
-        )
+        earlier = late - step_s
+        late = np.where(constellation.visible(links, earlier) == changed_to, earlier, late)
     return late.round(3)

@@ -76,9 +76,8 @@ class GroundSegment:
         """How many satellites the station can use at once."""
         site, ground = self.site(node), self._scenario.ground
         if site.role == "gateway":
-            return (
-                site.terminals or (ground.gateway and ground.gateway.terminals) or _GATEWAY_ANTENNAS
-            )
+            of_role = ground.gateway and ground.gateway.terminals
+            return site.terminals or of_role or _GATEWAY_ANTENNAS
         return 0 if site.role == "pop" else int(self._radio(site, "terminals", None))
 
     def rate_mbps(self, node: int) -> float:

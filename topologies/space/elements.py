@@ -77,7 +77,7 @@ class ElementFleet(Fleet):
         fraction = self._fraction + seconds / 86_400
         errors, inertial, _ = self._array.sgp4(np.array([self._day]), np.array([fraction]))
         if errors.any():
-            return super().positions(seconds)  # which names the satellite
+            return super().positions(seconds)  # raises an error that names the satellite
         return earth_fixed(inertial[:, 0], self.start_utc, seconds)
 
     def positions_of(self, satellites: Ints, seconds: Floats | float) -> Floats:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from topologies.base.errors import InputError
-from topologies.base.links import Link, link_between
-from topologies.contacts.plan import ContactPlan, check_linked
+from topologies.base.links import Link
+from topologies.contacts.plan import ContactPlan, link_named
 from topologies.scenario.ground import INTERNET
 from topologies.scenario.schema import Failure
 from topologies.state.health import Health
@@ -60,22 +60,19 @@ def _expand(
     def outage(kind: Kind, *nodes: int) -> Outage:
         return Outage(kind, nodes, start_s, end_s, failure.silent, failure.rain)
 
+    def node(key: str, among: range) -> int:
+        return constellation.node(getattr(failure, key), among, f"{place}.{key}")
+
     if failure.link:
-        a, b = (constellation.node(name, place=f"{place}.link") for name in failure.link)
-        check_linked(plan, a, b, f"{constellation.scenario.origin}: {place}.link")
-        yield outage("link", *link_between(a, b))
+        yield outage("link", *link_named(plan, failure.link, f"{place}.link"))
     elif failure.satellite:
-        yield outage(
-            "satellite",
-            constellation.node(failure.satellite, constellation.satellites, f"{place}.satellite"),
-        )
+        yield outage("satellite", node("satellite", constellation.satellites))
     elif failure.on_path:
         yield outage("on_path", *constellation.ends(*failure.on_path))
     elif failure.gateway:
-        gateways = constellation.ground.gateways
-        yield outage("gateway", constellation.node(failure.gateway, gateways, f"{place}.gateway"))
+        yield outage("gateway", node("gateway", constellation.ground.gateways))
     elif failure.gateway_of:
-        constellation.node(failure.gateway_of, constellation.terminals, f"{place}.gateway_of")
+        node("gateway_of", constellation.terminals)  # refuses any other kind of station
         yield outage("gateway_of", *constellation.ends(failure.gateway_of, INTERNET))
     elif failure.fraction:
         links = sorted(w.link for w in plan.wires_at(start_s) if w.b in constellation.satellites)
@@ -83,9 +80,8 @@ def _expand(
             yield outage("link", *link)
     elif failure.mtbf_s and failure.mttr_s:
         salt = draws.random()
-        for link in sorted(
-            {c.wire.link for c in plan.contacts if c.wire.b in constellation.satellites}
-        ):
+        in_space = {c.wire.link for c in plan.contacts if c.wire.b in constellation.satellites}
+        for link in sorted(in_space):
             # Each link has its own random stream, so that a longer run starts with the same outages
             # as a shorter one.
             own, t_s = random.Random(f"{salt} {link}"), start_s

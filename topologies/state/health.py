@@ -79,13 +79,12 @@ class LinkHealth:
     def trusted_wire(self, t_s: float, node: int, port: int) -> Wire | None:
         """A wire that the switches at both ends take to be live, rightly or not."""
         wire, live = self._plan.wire_at(node, port, t_s), self.live_ports
-        return (
-            wire if wire and wire.a_port in live[wire.a] and wire.b_port in live[wire.b] else None
-        )
+        is_live = wire and wire.a_port in live[wire.a] and wire.b_port in live[wire.b]
+        return wire if is_live else None
 
     def working_links(self, t_s: float) -> Ints:
         links = self._plan.wire_table_at(t_s)[:, ::2]
-        working: Ints = links[self._is_whole(links)]
+        working: Ints = links[~is_among(links, link_array(self.broken))]
         return working
 
     def trusted_core_links(self, t_s: float) -> Ints:
@@ -100,9 +99,6 @@ class LinkHealth:
             self._open.remove(link)
             self.unnoticed[link] = self.unnoticed[link][0], self._clock()
             self.unnoticed_until_s = math.inf if self._open else self._clock()
-
-    def _is_whole(self, links: Ints) -> Bools:
-        return ~is_among(links, link_array(self.broken))
 
     def _count(self, in_core: bool) -> None:
         self.changes += 1

@@ -7,7 +7,7 @@ import numpy as np
 from topologies.base.arrays import Floats, Ints
 from topologies.base.links import Link, link_between
 from topologies.contacts.contact import PlannedRate
-from topologies.contacts.plan import ContactPlan, check_linked
+from topologies.contacts.plan import ContactPlan, link_named
 
 
 class RateChange(NamedTuple):
@@ -23,18 +23,14 @@ class LinkRates:
 
     def __init__(self, plan: ContactPlan, t_s: float = 0) -> None:
         constellation, scenario = plan.constellation, plan.scenario
-        ground = constellation.ground
+        ground, stations = constellation.ground, constellation.stations
         self._by_higher_end = np.full(len(constellation.names), scenario.links.rate_mbps, float)
-        self._by_higher_end[constellation.stations] = list(
-            map(ground.rate_mbps, constellation.stations)
-        )
+        self._by_higher_end[stations] = list(map(ground.rate_mbps, stations))
         self._own = {link: fibre.rate_mbps for link, fibre in ground.fibres.items()}
         changes: list[RateChange | PlannedRate] = []
         for number, rate in enumerate(scenario.rates or (), start=1):
-            place = f"rates[{number}].link"
-            a, b = (constellation.node(name, place=place) for name in rate.link)
-            check_linked(plan, a, b, f"{scenario.origin}: {place}")
-            changes.append(RateChange(rate.at_s, link_between(a, b), rate.rate_mbps))
+            link = link_named(plan, rate.link, f"rates[{number}].link")
+            changes.append(RateChange(rate.at_s, link, rate.rate_mbps))
         self._planned: dict[tuple[int, int], float] = {}
         ordered = sorted([*plan.rates, *changes], key=lambda change: change.t_s)
         for change in (change for change in ordered if change.t_s <= t_s):

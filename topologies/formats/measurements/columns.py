@@ -38,7 +38,7 @@ def read_delays(file: MeasuredFile) -> Delays:
     is_one_way = bool(words & _ONE_WAY) if trace.one_way is None else trace.one_way
     if trace.one_way is None and "delay" in words and not words & (_ROUND_TRIP | _ONE_WAY):
         notes.append("is read as round trips; if its delays are one way, give one_way = true")
-    rtt_ms = values * (1e3 * SECONDS_IN[unit or "ms"]) * (1 + is_one_way)
+    rtt_ms = values * (1e3 * SECONDS_IN[unit or "ms"]) * (2 if is_one_way else 1)
     return Delays(table.times_s(column), rtt_ms, tuple(notes))
 
 

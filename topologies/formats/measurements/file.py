@@ -31,7 +31,7 @@ class MeasuredFile(File):
 
     @cached_property
     def json(self) -> Any:
-        """As for any file, but iperf3 may put a warning before its JSON, and an error after it."""
+        """The parsed JSON, or None. iperf3 may put a warning before it, and an error after it."""
         lines = self.text.strip().split("\n")
         first = next((n for n, line in enumerate(lines[:5]) if line.lstrip().startswith("{")), None)
         if first is None:

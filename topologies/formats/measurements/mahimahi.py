@@ -25,9 +25,9 @@ def recognises(file: MeasuredFile) -> bool:
 
 
 def read_rates(file: MeasuredFile, direction: str) -> Rates:
-    """Each line is the millisecond of one chance to send a packet. If they fall, it is a table."""
+    """Each line is the millisecond of one chance to send a packet."""
     chances_ms = np.array(_content(file).split(), dtype=float)
-    if (np.diff(chances_ms) < 0).any():
+    if (np.diff(chances_ms) < 0).any():  # times never fall, so this is a column of rates
         return columns.read_rates(file, direction)
     if not 0 < (end_ms := chances_ms[-1]) <= _LONGEST_MS:
         raise InputError(
@@ -39,7 +39,7 @@ def read_rates(file: MeasuredFile, direction: str) -> Rates:
 
 
 def read_delays(file: MeasuredFile) -> Delays:
-    """Each line is the one-way delay during one step of 10 ms. If it cannot be, it is a table."""
+    """Each line is the one-way delay during one step of 10 ms. Other numbers go to `columns`."""
     delays_ms = np.array(_content(file).split(), dtype=float)
     if file.trace.one_way is False or np.median(delays_ms) > _MOST_USUAL_DELAY_MS:
         return columns.read_delays(file)

@@ -76,10 +76,8 @@ def load_scenario(
         raise InputError(f"{origin}: no such file, and no such preset; {hint}")
     top = _anchored(deepcopy(dict(overrides or {})), Path.cwd())
     # Only the caller can name a Python file. A scenario file never makes us run code.
-    scheme_file = None
-    if isinstance(routing := top.get("routing"), dict) and str(routing.get("scheme")).endswith(
-        ".py"
-    ):
+    scheme_file, routing = None, top.get("routing")
+    if isinstance(routing, dict) and str(routing.get("scheme")).endswith(".py"):
         scheme_file = Path(routing["scheme"]).absolute()
         top["routing"] = {**routing, "scheme": scheme_file.stem}
     congestion = top.pop("congestion", None)
@@ -228,7 +226,8 @@ def _with_station_file(scenario: Scenario, origin: str) -> tuple[Scenario, list[
 
 def _usual_ping(ground: Ground) -> dict[str, str] | None:
     ends = [station.name for station in ground.with_role("terminal")[:2]]
-    ends[1:] = [INTERNET] if ends and ground.with_role("pop") else ends[1:]
+    if ends and ground.with_role("pop"):
+        ends[1:] = [INTERNET]
     return {"kind": "ping", "from": ends[0], "to": ends[1]} if ends[1:] else None
 
 
