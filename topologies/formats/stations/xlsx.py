@@ -1,4 +1,4 @@
-"""Reads the cells of an xlsx workbook as text."""
+"""Station lists in workbooks."""
 
 import io
 import itertools
@@ -10,17 +10,36 @@ from pathlib import Path
 from typing import Any
 
 from topologies.base.errors import InputError
-from topologies.formats.common.sheet import Record, as_cell
+from topologies.formats.common import sheet
+from topologies.formats.common.recognition import File
+from topologies.formats.stations.listing import REQUIRED, SPELLINGS, Listing
+from topologies.formats.stations.table import NO_HEADER, hypatia_rows
 
+NAME = "xlsx"
 _LAST_ROW = 1_048_576
 _MOST_FILLED_ROWS, _MOST_COLUMNS = 100_000, 256
 
 
-def is_workbook(members: Mapping[str, bytes]) -> bool:
-    return "xl/workbook.xml" in members
+def recognises(file: File) -> bool:
+    return "xl/workbook.xml" in (file.members or {})
 
 
-def read_sheets(path: Path, members: Mapping[str, bytes]) -> dict[str, list[Record]]:
+def read(file: File) -> Listing:
+    """The first sheet that lists stations."""
+    path, sheets = file.path, _sheets(file.path, file.members or {})
+    tables = ((t, sheet.rows_among(records, SPELLINGS, REQUIRED)) for t, records in sheets.items())
+    bare = ((title, hypatia_rows(records)) for title, records in sheets.items())
+    for title, rows in itertools.chain(tables, bare):
+        if rows:
+            listing = Listing(rows)
+            for other in sheets:
+                if other != title:
+                    listing.skip(f"{path}, sheet {other!r}", f"only sheet {title!r} is read")
+            return listing
+    raise InputError(f"{path}: no sheet lists stations; {NO_HEADER}, and rows under it")
+
+
+def _sheets(path: Path, members: Mapping[str, bytes]) -> dict[str, list[sheet.Record]]:
     """The rows that are not empty, of each sheet that has any. Hidden sheets come last."""
     # openpyxl gets only what has been unpacked and checked here.
     checked = io.BytesIO()
@@ -31,7 +50,7 @@ def read_sheets(path: Path, members: Mapping[str, bytes]) -> dict[str, list[Reco
                     f"{path}: a workbook has no entity declarations; save it from a spreadsheet"
                 )
             archive.writestr(zipfile.ZipInfo(name), content)
-    sheets: dict[str, list[Record]] = {}
+    sheets: dict[str, list[sheet.Record]] = {}
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
             for count, (title, record) in enumerate(_records(path, checked)):
@@ -45,7 +64,7 @@ def read_sheets(path: Path, members: Mapping[str, bytes]) -> dict[str, list[Reco
     return sheets
 
 
-def _records(path: Path, file: io.BytesIO) -> Iterator[tuple[str, Record]]:
+def _records(path: Path, file: io.BytesIO) -> Iterator[tuple[str, sheet.Record]]:
     # Imported here, because importing openpyxl takes longer than most commands do.
     from openpyxl import load_workbook
 
@@ -54,10 +73,10 @@ def _records(path: Path, file: io.BytesIO) -> Iterator[tuple[str, Record]]:
         closing(load_workbook(file, read_only=True, data_only=True, keep_links=False)) as values,
         closing(load_workbook(file, read_only=True, keep_links=False)) as formulas,
     ):
-        for sheet in sorted(values.worksheets, key=lambda sheet: sheet.sheet_state != "visible"):
+        for page in sorted(values.worksheets, key=lambda page: page.sheet_state != "visible"):
             # The size that a sheet declares for itself is often wrong.
-            rows = sheet.iter_rows(1, _LAST_ROW, 1, _MOST_COLUMNS)
-            sources = formulas[sheet.title].iter_rows(1, _LAST_ROW, 1, _MOST_COLUMNS, True)
+            rows = page.iter_rows(1, _LAST_ROW, 1, _MOST_COLUMNS)
+            sources = formulas[page.title].iter_rows(1, _LAST_ROW, 1, _MOST_COLUMNS, True)
             for number, (row, written) in enumerate(zip(rows, sources, strict=True), start=1):
                 if next(scanned) > 2 * _LAST_ROW:
                     raise InputError(f"{path}: has millions of empty rows; save the table alone")
@@ -66,9 +85,9 @@ def _records(path: Path, file: io.BytesIO) -> Iterator[tuple[str, Record]]:
                 if any(cells := list(map(_text, row, written))):
                     while not cells[-1]:
                         cells.pop()
-                    yield sheet.title, (f"{path}, sheet {sheet.title!r}, row {number}", cells)
+                    yield page.title, (f"{path}, sheet {page.title!r}, row {number}", cells)
 
 
 def _text(cell: Any, written: object) -> str:
     """A cell's text. An uncalculated formula gives its source, so as not to pass for a blank."""
-    return as_cell(written if cell.value is None and cell.data_type == "n" else cell.value)
+    return sheet.as_cell(written if cell.value is None and cell.data_type == "n" else cell.value)
