@@ -24,7 +24,7 @@ _PARTS = {
     "the data plane": (
         ["leoroute/dataplane/*.py"],
         12,
-        ["dataplane", "dish/test_model.py", "commands/test_load.py", "recorded"],
+        ["dataplane", "dish/test_model.py", "measure/test_load.py", "recorded"],
     ),
     "TCP": (["leoroute/transport/tcp/*.py"], 20, ["transport", "recorded/test_recorded_tcp.py"]),
     "the access link": (
