@@ -4,6 +4,8 @@ import heapq
 import itertools
 import math
 
+import numpy as np
+
 from leoroute.dataplane.tables import c_struct, table_of, view_of
 from leoroute.transport.tcp import application, congestion, receiver, scoreboard, sender
 from leoroute.transport.tcp.header import MSS, NONE, SYN, Header
@@ -28,6 +30,7 @@ class Ends:
     def __init__(self, algorithm="reno", segments=application.ENDLESS):
         self.tcb, self.receiver = c_struct(Tcb)(), c_struct(Receiver)()
         self.rows = view_of(Segment, table_of(Segment, 1 << 13))
+        self.ring = np.zeros(1 << 12, np.int32)
         self.tcb.algorithm = (congestion.BUILT_IN | {"users": congestion.USERS})[algorithm]
         self.tcb.application.segments, self.tcb.application.last_segment_bytes = segments, MSS
         self.window, self.now, self.sent_s = self.tcb.window, 0.0, {}
@@ -69,7 +72,7 @@ class Ends:
     def arrive(self, now, sequence, sent_s=0.0):
         """Gives the ACK that the receiver sends at once, if any."""
         segment = header(sequence, sent_s)
-        receiver.on_segment(self.receiver, self.tcb.board, self.rows, segment, now)
+        receiver.on_segment(self.receiver, self.ring, segment, now)
         return self.acknowledge() if self.receiver.ack_s <= now else None
 
     def acknowledge(self):

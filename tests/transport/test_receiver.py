@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from leoroute.transport.tcp import receiver, scoreboard
+from leoroute.transport.tcp import receiver
 from leoroute.transport.tcp.header import NONE, SYN
 from tests.transport.support import Ends, header
 
@@ -13,8 +13,6 @@ from tests.transport.support import Ends, header
 def ends():
     """Segments 0 to 19 have arrived at 1 s, and are acknowledged."""
     made = Ends()
-    for _ in range(3):
-        scoreboard.grow(made.tcb.board, made.rows, 0)
     acks = [made.arrive(1, sequence) for sequence in range(20)]
     assert [ack.sequence for ack in acks if ack] == [*range(1, 17), 18, 20]
     return made
@@ -65,7 +63,7 @@ def test_a_duplicate_is_reported_once_at_once_and_in_place_of_a_block(ends):
 def test_an_ack_is_as_large_as_its_options(ends):
     sizes = []
     for sequence in (20, 22, 24):
-        receiver.on_segment(ends.receiver, ends.tcb.board, ends.rows, header(sequence, 0), 1)
+        receiver.on_segment(ends.receiver, ends.ring, header(sequence, 0), 1)
         sizes.append(receiver.acknowledge(ends.receiver, header(0, 0)))
     assert sizes == [66, 78, 86]
 
@@ -88,13 +86,12 @@ def test_a_segment_that_joins_the_start_of_a_block_leaves_one_block(ends):
 
 
 def test_a_dsack_takes_as_much_room_as_a_block(ends):
-    receiver.on_segment(ends.receiver, ends.tcb.board, ends.rows, header(5, 0), 1)
+    receiver.on_segment(ends.receiver, ends.ring, header(5, 0), 1)
     assert receiver.acknowledge(ends.receiver, header(0, 0)) == 78
 
 
 def test_the_receivers_round_is_the_handshakes_round_trip():
     ends = Ends()
-    scoreboard.grow(ends.tcb.board, ends.rows, 0)
     ends.arrive(5, SYN)
     ends.arrive(5.25, 0)
     assert ends.receiver.autotuning.rtt_s == 0.25

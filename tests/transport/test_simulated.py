@@ -150,7 +150,8 @@ def test_a_ring_grows_only_as_far_as_its_flight():
     net.run_until(4)
     # The path and its queue hold about 200, and slow start overshoots to twice that.
     assert simulator._tcp.connections["tcb"]["board"]["capacity"][0] == 512
-    assert simulator._tcp.pool["free_row"][0] == 16 + 32 + 64 + 128 + 256 + 512
+    senders_rows, receivers_rows = 16 + 32 + 64 + 128 + 256 + 512, 1 + 2 + 4 + 8 + 16 + 32
+    assert simulator._tcp.pool["free_row"][0] == senders_rows + receivers_rows
 
 
 def test_the_pool_of_rings_always_has_room_for_the_largest():

@@ -1,13 +1,15 @@
 """Joins a sender and a receiver to the data plane, as two endpoints."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from leoroute.dataplane.draws import uniform
 from leoroute.dataplane.loop import DataPlane, send, set_timer
 from leoroute.dataplane.packet import DELIVERED
 from leoroute.dataplane.tables import Int8, Int64, Table
-from leoroute.transport.tcp import application, receiver, samples, scoreboard, sender
+from leoroute.transport.tcp import application, reassembly, receiver, samples, scoreboard, sender
 from leoroute.transport.tcp.header import HEADER_BYTES, NONE, SYN, SYN_BYTES, Header
 from leoroute.transport.tcp.receiver import Receiver
 from leoroute.transport.tcp.samples import Sample, Sampler
@@ -52,10 +54,16 @@ class Connection:
     random: Int64
     sampler: Sampler
     receiver: Receiver
+    #: The rows of the pool that the receiver has taken for its ring.
+    receiver_row: Int64
+    receiver_rows: int
     tcb: Tcb
 
 
 class Pool:
+    """Compiled code cannot allocate memory, so `Tcp.segments` is the heap of all ends. Each sender
+    and each receiver takes rows of it for a ring, which no other end reads or writes."""
+
     #: The first row of `segments` that no ring has taken.
     free_row: Int64
 
@@ -93,7 +101,9 @@ def hand(plane: DataPlane, tcp: Tcp, number: int, is_timer: bool) -> bool:
         timer.set_for_s = math.inf
     if packet.endpoint == own.far.endpoint:
         if not is_timer:
-            receiver.on_segment(own.receiver, own.tcb.board, tcp.segments, tcp.headers[slot], now)
+            _receive(tcp, own, tcp.headers[slot], now)
+            if own.receiver.rcv_nxt == own.tcb.application.segments:
+                own.completed_s = min(own.completed_s, now)
         _run_receiver(plane, tcp, own, now)
         return False
     if not is_timer:
@@ -112,9 +122,22 @@ def take_last_samples(tcp: Tcp) -> None:
         samples.take(own.sampler, tcp.samples, own.tcb, own.receiver, math.inf)
 
 
+def _receive(tcp: Tcp, own: Connection, header: Header, now: float) -> None:
+    """Hands the receiver a segment, and first a larger ring if the segment needs one."""
+    heap: Any = tcp.segments
+    rcv_nxt, pool = own.receiver.rcv_nxt, tcp.pool[0]
+    ring = heap[own.receiver_row : own.receiver_row + own.receiver_rows].view(np.int32)
+    if not reassembly.has_room(ring, rcv_nxt, header.sequence):
+        outgrown, own.receiver_row = ring, pool.free_row
+        while not reassembly.has_room(ring, rcv_nxt, header.sequence):
+            own.receiver_rows = max(2 * own.receiver_rows, 1)
+            ring = heap[own.receiver_row : own.receiver_row + own.receiver_rows].view(np.int32)
+        pool.free_row += own.receiver_rows
+        reassembly.move(outgrown, rcv_nxt, ring)
+    receiver.on_segment(own.receiver, ring, header, now)
+
+
 def _run_receiver(plane: DataPlane, tcp: Tcp, own: Connection, now: float) -> None:
-    if own.receiver.rcv_nxt == own.tcb.application.segments:
-        own.completed_s = min(own.completed_s, now)
     if own.receiver.ack_s > now:
         _set(plane, own, own.ack_timer, own.receiver.ack_s, own.far, ACK_TIMER)
         return

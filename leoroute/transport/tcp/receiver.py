@@ -2,8 +2,7 @@
 
 import math
 
-from leoroute.dataplane.tables import Table
-from leoroute.transport.tcp import autotuning
+from leoroute.transport.tcp import autotuning, reassembly
 from leoroute.transport.tcp.autotuning import Autotuning
 from leoroute.transport.tcp.header import (
     HEADER_BYTES,
@@ -14,7 +13,7 @@ from leoroute.transport.tcp.header import (
     Header,
     SackBlocks,
 )
-from leoroute.transport.tcp.scoreboard import Scoreboard, Segment, segment_at
+from leoroute.transport.tcp.reassembly import Ring
 
 _ACK_DELAY_S = 0.04
 #: Linux acknowledges this many segments one by one, to speed a slow start: at the beginning,
@@ -44,10 +43,8 @@ def listen(own: Receiver) -> None:
     own.ack_s, own.dsack, own.last_segment_s = math.inf, NONE, -math.inf
 
 
-def on_segment(
-    own: Receiver, ring: Scoreboard, segments: Table[Segment], header: Header, now: float
-) -> None:
-    """`ring` is the sender's scoreboard, which the receiver uses only to find a segment's row."""
+def on_segment(own: Receiver, ring: Ring, header: Header, now: float) -> None:
+    """`ring` is this receiver's, and must have room for the segment."""
     sequence = header.sequence
     if sequence == SYN:
         if own.last_segment_s < 0:
@@ -63,15 +60,15 @@ def on_segment(
     if sequence < own.rcv_nxt or now > own.last_segment_s + _SILENCE_S:
         own.quick_acks = _QUICK_ACKS
     own.last_segment_s, is_urgent = now, own.held > 0 or own.quick_acks > 0
-    if sequence < own.rcv_nxt or _holds(ring, segments, sequence):
+    if sequence < own.rcv_nxt or reassembly.holds(ring, own.rcv_nxt, sequence):
         own.dsack = sequence
     elif sequence > own.rcv_nxt:
-        _hold(own, ring, segments, sequence)
+        _hold(own, ring, sequence)
     else:
         is_urgent = autotuning.widens_window(own.autotuning, own.rcv_nxt, now) or is_urgent
         own.rcv_nxt += 1
-        if own.held and _holds(ring, segments, own.rcv_nxt):
-            right = segment_at(ring, segments, own.rcv_nxt).other_end + 1
+        if own.held and reassembly.holds(ring, sequence, sequence + 1):  # a hole has been filled
+            right = reassembly.other_end(ring, own.rcv_nxt) + 1
             own.held -= right - own.rcv_nxt
             _drop_blocks(own.sack, own.rcv_nxt, right)
             own.rcv_nxt = right
@@ -90,22 +87,13 @@ def acknowledge(own: Receiver, ack: Header) -> int:
     own.ack_s, own.is_syn_ack_due, own.dsack, own.last_ack_sent = math.inf, False, NONE, own.rcv_nxt
     own.quick_acks = max(own.quick_acks - 1, 0)
     blocks = ack.sack.count + has_dsack
-    return SYN_BYTES if ack.sequence == SYN else HEADER_BYTES + (4 + 8 * blocks) * (blocks > 0)
+    option_bytes = 4 + 8 * blocks if blocks else 0
+    return SYN_BYTES if ack.sequence == SYN else HEADER_BYTES + option_bytes
 
 
-def _holds(ring: Scoreboard, segments: Table[Segment], sequence: int) -> bool:
-    return segment_at(ring, segments, sequence).held == sequence + 1
-
-
-def _hold(own: Receiver, ring: Scoreboard, segments: Table[Segment], sequence: int) -> None:
-    first = last = sequence
-    if _holds(ring, segments, sequence - 1):
-        first = segment_at(ring, segments, sequence - 1).other_end
-    if _holds(ring, segments, sequence + 1):
-        last = segment_at(ring, segments, sequence + 1).other_end
-    segment_at(ring, segments, sequence).held = sequence + 1
-    segment_at(ring, segments, first).other_end = last
-    segment_at(ring, segments, last).other_end = first
+def _hold(own: Receiver, ring: Ring, sequence: int) -> None:
+    """Keeps a segment that is out of order, and makes its run the first SACK block."""
+    first, last = reassembly.hold(ring, own.rcv_nxt, sequence)
     own.held += 1
     sack = own.sack
     _drop_blocks(sack, first, last + 1)

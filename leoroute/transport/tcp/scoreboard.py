@@ -28,13 +28,6 @@ class Segment:
     is_lost: bool
     was_retransmitted: bool
     snapshot: Snapshot
-    # The last two fields are the receiver's. It can share these rows, because the segments that it
-    # holds out of order are always within the sender's ring.
-    #: The sequence number plus 1, if the receiver holds the segment. A value left by an earlier
-    #: segment in this row cannot match.
-    held: int
-    #: In the first and the last of a run of held segments: the segment at the run's other end.
-    other_end: int
 
 
 class Scoreboard:
