@@ -41,4 +41,5 @@ def segment_bytes(own: Application, sequence: int) -> int:
 
 
 def bytes_before(own: Application, sequence: int) -> int:
-    return sequence * MSS - (MSS - own.last_segment_bytes) * (sequence == own.segments)
+    shortfall = MSS - own.last_segment_bytes if sequence == own.segments else 0
+    return sequence * MSS - shortfall

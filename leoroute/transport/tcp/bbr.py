@@ -55,23 +55,20 @@ class Bbr:
 
 
 def handle(tcb: "Tcb", event: int, now: float) -> None:
+    own, window = tcb.bbr, tcb.window
     if event == events.START:
-        start(tcb.bbr, tcb.window, tcb.rtt.srtt_s, now)
+        own.rtprop_s, own.rtprop_stamp_s, own.aggregation.epoch_s = tcb.rtt.srtt_s, now, now
+        _set_pacing_rate(window, _HIGH_GAIN * window.cwnd / own.rtprop_s)
     elif event == events.ACK:
-        on_ack(tcb.bbr, tcb.window, tcb.feedback, tcb.delivery, now)
+        on_ack(own, window, tcb.feedback, tcb.delivery, now)
     elif event == events.CONGESTION:
-        save_cwnd(tcb.bbr, tcb.window)
+        save_cwnd(own, window)
     elif event == events.TIMEOUT:
-        on_timeout(tcb.bbr)
+        own.prior_state, own.full_bw_pps = LOSS, 0.0
     elif event == events.UNDO:
-        on_undo(tcb.bbr)
+        own.full_bw_pps, own.full_bw_count = 0.0, 0
     elif event == events.RESTART and tcb.delivery.app_limited:
-        on_restart_from_idle(tcb.bbr, tcb.window, now)
-
-
-def start(own: Bbr, window: Window, rtt_s: float, now: float) -> None:
-    own.rtprop_s, own.rtprop_stamp_s, own.aggregation.epoch_s = rtt_s, now, now
-    _set_pacing_rate(window, _HIGH_GAIN * window.cwnd / rtt_s)
+        on_restart_from_idle(own, window, now)
 
 
 def on_ack(own: Bbr, window: Window, ack: Feedback, delivery: Delivery, now: float) -> None:
@@ -104,14 +101,6 @@ def on_ack(own: Bbr, window: Window, ack: Feedback, delivery: Delivery, now: flo
 def save_cwnd(own: Bbr, window: Window) -> None:
     is_reduced = own.prior_state != OPEN or own.mode == PROBE_RTT
     own.prior_cwnd = max(own.prior_cwnd, window.cwnd) if is_reduced else window.cwnd
-
-
-def on_timeout(own: Bbr) -> None:
-    own.prior_state, own.full_bw_pps = LOSS, 0.0
-
-
-def on_undo(own: Bbr) -> None:
-    own.full_bw_pps, own.full_bw_count = 0.0, 0
 
 
 def on_restart_from_idle(own: Bbr, window: Window, now: float) -> None:

@@ -49,7 +49,7 @@ def handle(tcb: "Tcb", event: int, now: float) -> None:
 
 
 def reset(own: Cubic, board: Scoreboard, now: float) -> None:
-    """Called at the start and, as in Linux, after a timeout."""
+    """Forgets the curve and the least round trip. Linux does so after a timeout too."""
     own.w_max, own.is_in_epoch, own.min_rtt_s, own.hystart.has_found = 0.0, False, math.inf, False
     hystart.start_round(own.hystart, board.snd_nxt, now)
 

@@ -13,7 +13,7 @@ def handle(tcb: "Tcb", event: int, now: float) -> None:
     if event == events.ACK and may_grow(tcb):
         on_ack(tcb.window, tcb.feedback.acked)
     elif event == events.CONGESTION:
-        on_congestion(tcb.window)
+        tcb.window.ssthresh = max(tcb.window.cwnd // 2, 2.0)
     else:
         handle_recovery(tcb, event)
 
@@ -42,7 +42,3 @@ def on_ack(window: Window, acked: int) -> None:
     if is_limiting(window):
         left = slow_start(window, acked)
         window.cwnd += left / int(window.cwnd)
-
-
-def on_congestion(window: Window) -> None:
-    window.ssthresh = max(window.cwnd // 2, 2.0)
