@@ -22,12 +22,8 @@ def headroom_warnings(plan: ContactPlan) -> Iterator[str]:
         rates["the gateways' rate_mbps"] = min(map(ground.rate_mbps, ground.gateways))
     if ground.fibres:
         rates["the fibre's rate_mbps"] = min(one.rate_mbps for one in ground.fibres.values())
-    for terminal in sorted(highs, key=highs.__getitem__, reverse=True):
-        name, mbps, access = (
-            plan.constellation.names[terminal],
-            highs[terminal],
-            ground.access[terminal],
-        )
+    for terminal, mbps in sorted(highs.items(), key=lambda item: item[1], reverse=True):
+        name, access = plan.constellation.names[terminal], ground.access[terminal]
         own = rates | {"its own rate_mbps": ground.rate_mbps(terminal)}
         if slow := [f"{key} ({rate:g})" for key, rate in own.items() if rate < mbps]:
             yield (

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from leoroute.dataplane.ports import PortTable
 from leoroute.dish.draws import SlotDraws
-from leoroute.dish.replays import DelayReplay, RateReplay, replays_of
+from leoroute.dish.replays import replays_of
 from topologies.base.arrays import Bools, Floats
 from topologies.contacts.plan import ContactPlan
 from topologies.formats.measurements.series import FRAME_BYTES
@@ -33,10 +34,8 @@ class AccessPlayer:
         self._plan, self._ports, self._at, self._apply = plan, ports, at, apply_settings
         self._first, access = plan.constellation.terminals.start, plan.constellation.ground.access
         own = [access.get(terminal, Access()) for terminal in plan.constellation.terminals]
-        self._slots, self._draws = (
-            Slots.of(plan.scenario.ground),
-            SlotDraws(plan.scenario.seed, own),
-        )
+        self._slots = Slots.of(plan.scenario.ground)
+        self._draws = SlotDraws(plan.scenario.seed, own)
         self._pauses_s = np.array([one.pause_ms / 1e3 for one in own])
         self._has_delay_model = np.array([not one.delay_trace for one in own])
         self._has_rate_model = np.array([[not d.trace for d in a.directions] for a in own]).T
@@ -49,15 +48,17 @@ class AccessPlayer:
     def start(self) -> None:
         self._enter_slot(0)
         replays = replays_of(self._plan)
-        for rates in replays.rates:
-            starts_s, mbps, period_s = rates.steps
-            mean_mbps = np.average(mbps, weights=np.diff(starts_s, append=period_s))
-            self._usual_mbps[rates.direction, self._columns(rates.terminals)] = mean_mbps
-            self._follow(rates.steps.changes(), partial(self._set_rate, rates))
-        for delays in replays.delays:
-            for direction, steps in enumerate(delays.steps):
-                self._follow(steps.changes(), partial(self._set_delay, delays, direction))
-            self._follow_route(delays, 0)
+        for terminals, direction, steps in replays.rates:
+            columns = self._columns(terminals)
+            lengths_s = np.diff(steps.starts_s, append=steps.period_s)
+            self._usual_mbps[direction, columns] = np.average(steps.values, weights=lengths_s)
+            self._follow(steps.changes(), self._mbps[direction], columns)
+        for terminals, both_ways, routes in replays.delays:
+            columns = self._columns(terminals)
+            for delays_s, steps in zip(self._delays_s, both_ways, strict=True):
+                self._follow(steps.changes(), delays_s, columns)
+            light_s = ((n * routes.step_s, row) for n, row in enumerate(routes.light_s))
+            self._follow(light_s, self._light_s, columns)
         packets = np.clip(self._usual_mbps * _QUEUE_S / 8e-6 / FRAME_BYTES, _LEAST_QUEUE, 1e6)
         self._ports.set_access_queues(np.where(self._queues, self._queues, packets).astype(int))
         self._at(math.nextafter(self._plan.scenario.duration_s, 0), self._let_packets_land)
@@ -88,28 +89,17 @@ class AccessPlayer:
         self._publish()
 
     def _follow(
-        self, changes: Iterator[tuple[float, float]], take: Callable[[float], None]
+        self, changes: Iterator[tuple[float, Any]], row: Floats, columns: list[int]
     ) -> None:
-        def step(value: float) -> None:
-            take(value)
+        """Writes the first value into `row[columns]` now, and each later value at its time."""
+
+        def step(value: Any) -> None:
+            row[columns] = value
             self._publish()
             if following := next(changes, None):
                 self._at(following[0], partial(step, following[1]))
 
         step(next(changes)[1])
-
-    def _set_rate(self, replay: RateReplay, mbps: float) -> None:
-        self._mbps[replay.direction, self._columns(replay.terminals)] = mbps
-
-    def _set_delay(self, replay: DelayReplay, direction: int, delay_s: float) -> None:
-        self._delays_s[direction, self._columns(replay.terminals)] = delay_s
-
-    def _follow_route(self, replay: DelayReplay, step: int) -> None:
-        routes = replay.routes
-        self._light_s[self._columns(replay.terminals)] = routes.light_s[step]
-        if step + 1 < len(routes.light_s):
-            self._at((step + 1) * routes.step_s, partial(self._follow_route, replay, step + 1))
-        self._publish()
 
     def _columns(self, terminals: list[int]) -> list[int]:
         return [terminal - self._first for terminal in terminals]
