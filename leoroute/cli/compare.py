@@ -57,7 +57,8 @@ def compare(
     ]
     with progress_bar("The optimum") as progress:
         for result, mbps in zip(results, sweep.optima(runs, progress), strict=True):
-            result |= {} if mbps is None else {"optimal_mbps": mbps}
+            if mbps is not None:
+                result["optimal_mbps"] = mbps
     document = {"format": 1, "runs": results, "summary": (rows := statistics.summarise(results))}
     warnings = dict.fromkeys(f"\nWarning: {text}" for one in results for text in one["warnings"])
     notes = (f"\n{slowdown_note(slowdown)}" if slowdown > 1 else "") + "".join(warnings)

@@ -4,13 +4,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from leoroute.cli.output import (
-    JsonOption,
-    OutOption,
-    answer,
-    progress_bar,
-    tell,
-)
+from leoroute.cli.output import JsonOption, OutOption, answer, progress_bar, tell
 from leoroute.results.writing import make_folder
 
 

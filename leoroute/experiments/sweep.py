@@ -10,7 +10,7 @@ import tomllib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from importlib.metadata import version
 from pathlib import Path
 from statistics import fmean
@@ -133,23 +133,20 @@ def optima(runs: Sequence[Run], progress: Callable[[float], None]) -> list[float
 
     loaded = (run.scenario for run in runs if run.scenario.traffic)
     cases = {case(each): each for each in loaded if not any(f.source for f in each.traffic)}
-    found: dict[str, float | None] = {}
-    for key, mbps in in_parallel(_optimum, list(cases.items())) if cases else ():
-        found[key] = mbps
-        progress(len(found) / len(cases))
+    jobs = [partial(_optimum, scenario) for scenario in cases.values()]
+    found = dict(zip(cases, run_all(jobs, progress), strict=True))
     return [found.get(case(run.scenario)) for run in runs]
 
 
-def _optimum(job: tuple[str, Scenario]) -> tuple[str, float | None]:
+def _optimum(scenario: Scenario) -> float | None:
     """The optimum, averaged over three moments of the traffic. It is None unless all traffic
     entries start and end together."""
-    key, scenario = job
     spans = {(flow.start_s, flow.span_s(scenario.duration_s)) for flow in scenario.traffic}
     start_s, span_s = spans.pop()
     if spans or not span_s:
-        return key, None
+        return None
     moments = (start_s + span_s * share for share in (1 / 6, 1 / 2, 5 / 6))
-    return key, round(fmean(capacity(scenario, t_s)["optimal_mbps"] for t_s in moments), 3)
+    return round(fmean(capacity(scenario, t_s)["optimal_mbps"] for t_s in moments), 3)
 
 
 def in_parallel(work: Callable[[Any], Any], jobs: Sequence[Any]) -> Iterator[Any]:
@@ -159,26 +156,36 @@ def in_parallel(work: Callable[[Any], Any], jobs: Sequence[Any]) -> Iterator[Any
         yield from pool.imap_unordered(work, jobs)
 
 
+def run_all(jobs: Sequence[Callable[[], Any]], progress: Callable[[float], None]) -> list[Any]:
+    """Runs the jobs on all cores, and returns their results in the jobs' order."""
+    answers = {}
+    for number, answer in in_parallel(_numbered, list(enumerate(jobs))) if jobs else ():
+        answers[number] = answer
+        progress(len(answers) / len(jobs))
+    return [answers[number] for number in range(len(jobs))]
+
+
+def _numbered(job: tuple[int, Callable[[], Any]]) -> tuple[int, Any]:
+    return job[0], job[1]()
+
+
 def _outcomes(
     jobs: list[tuple[int, Run]], scheduler: str | None, say: Callable[[str], None]
 ) -> Iterator[tuple[int, Finished]]:
     if jobs[0][1].engine == "emulator":
         if scheduler:
             raise InputError("--scheduler spreads simulations; emulations run here, one at a time")
-        return map(_execute, jobs)
+        return ((number, _emulated(run)) for number, run in jobs)
     if not scheduler:
-        return in_parallel(_execute, jobs)
+        return in_parallel(_numbered, [(n, partial(_simulated, run.scenario)) for n, run in jobs])
     answers = on_cluster(scheduler, _simulated, [run.scenario for _, run in jobs], say)
     return ((jobs[place][0], finished) for place, finished in answers)
 
 
-def _execute(job: tuple[int, Run]) -> tuple[int, Finished]:
-    number, run = job
-    if run.engine == "simulator":
-        return number, _simulated(run.scenario)
+def _emulated(run: Run) -> Finished:
     from leoroute.engines.emulator.run import emulate
 
-    return number, _finished(emulate(run.scenario, switches=run.switches, slowdown=run.slowdown))
+    return _finished(emulate(run.scenario, switches=run.switches, slowdown=run.slowdown))
 
 
 def _simulated(scenario: Scenario) -> Finished:

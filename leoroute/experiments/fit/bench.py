@@ -32,7 +32,8 @@ class Bench(NamedTuple):
         """Simulates the traffic between two stations under one satellite, whose height is chosen to
         give a round trip of `light_ms`."""
         altitude_km = min(max(self.light_ms / 1e3 * LIGHT_KM_S / 4, _LOWEST_KM), _HIGHEST_KM)
-        place, ends = {"lat": 90, "lon": 0}, ["far", "dish"][:: 1 if way == "down" else -1]
+        place = {"lat": 90, "lon": 0}
+        source, target = ("far", "dish") if way == "down" else ("dish", "far")
         table = access.model_dump(exclude_none=True, mode="json")
         keys = {
             "duration_s": duration_s,
@@ -51,6 +52,6 @@ class Bench(NamedTuple):
                 ],
             },
             "routing": {"scheme": "sr-central"},
-            "traffic": [flow | {"from": ends[0], "to": ends[1]} for flow in traffic],
+            "traffic": [flow | {"from": source, "to": target} for flow in traffic],
         }
         return simulate(load_scenario(None, keys))

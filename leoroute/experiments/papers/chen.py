@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -9,7 +10,7 @@ from scipy.spatial.distance import cdist
 from controller.schemes.sr.domains.assignment import dod_unadjusted, lfr, moved_nearer, optimal, sdf
 from flows.routing.algorithms import ALGORITHMS
 from leoroute.experiments.papers.backups import upkeep
-from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, note_of, run_all
+from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, note_of
 from leoroute.experiments.papers.verdicts import (
     ALIKE,
     NEAR,
@@ -23,6 +24,7 @@ from leoroute.experiments.papers.verdicts import (
     percent_less,
     ratio,
 )
+from leoroute.experiments.sweep import run_all
 
 _DOMAINS, _SIDE = 12, 100
 _SIZES = range(20, 221, 20)
@@ -56,7 +58,7 @@ def _partitions(runs: int) -> Findings:
     memory = Chart("chen-4-memory", "Nodes", "Memory in use (%)")
     cpu = Chart("chen-5-cpu", "Nodes", "CPU in use (%)")
     held = Chart("chen-6-capacity", "Nodes", "Nodes placed")
-    for size, seed in ((size, seed) for size in (*_SIZES, *_CROWDS) for seed in range(runs)):
+    for size, seed in product((*_SIZES, *_CROWDS), range(runs)):
         draws = np.random.default_rng([size, seed])
         apart = cdist(draws.uniform(0, _SIDE, (_DOMAINS, 2)), draws.uniform(0, _SIDE, (size, 2)))
         shares = draws.integers(_LEAST_SHARE, _MOST_SHARE + 1, (2, _DOMAINS))

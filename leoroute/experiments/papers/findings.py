@@ -3,14 +3,14 @@
 import json
 import textwrap
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from itertools import cycle
 from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
 from leoroute.experiments.papers.verdicts import Verdict
-from leoroute.experiments.sweep import in_parallel
 from leoroute.report.figures import figure
 from leoroute.results.statistics import interval
 from leoroute.results.writing import write_file
@@ -56,37 +56,28 @@ class Chart:
     def add(self, curve: str, x: float, y: float) -> None:
         self._samples[curve][x].append(float(y))
 
-    def at(self, curve: str, x: float) -> float:
-        return fmean(self._samples[curve][x])
-
-    def curve(self, curve: str) -> dict[float, float]:
-        return {x: self.at(curve, x) for x in sorted(self._samples[curve])}
-
     def samples(self, curve: str, x: float | None = None) -> list[float]:
         """One value for each seed: its sample at `x`, or without `x` its mean over the curve."""
         points = self._samples[curve]
         return points[x] if x is not None else list(map(fmean, zip(*points.values(), strict=True)))
 
     def save(self, folder: Path) -> None:
-        rows = [
-            (name, x, round(y, 6), len(own := self._samples[name][x]), interval(own)["ci95"])
-            for name in self._samples
-            for x, y in self.curve(name).items()
-        ]
-        text = as_csv(("curve", *self._labels, "samples", "ci95"), rows)
-        write_file(folder / f"{self.name}.csv", text.encode())
+        rows = []
         with figure(folder / self.name, 4.5, 3.2) as drawn:
             axes = drawn.subplots()
-            for name, marker in zip(self._samples, "os^vDP<>", strict=False):
-                points = self.curve(name)
-                spreads = [interval(self._samples[name][x])["ci95"] or 0 for x in points]
-                style: Any = (
-                    {"marker": marker, "ms": 4, "yerr": spreads} if len(points) < 20 else {}
-                )
-                axes.errorbar(list(points), list(points.values()), lw=1, label=name, **style)
+            for (name, points), marker in zip(self._samples.items(), cycle("os^vDP<>")):
+                xs = sorted(points)
+                means = [fmean(points[x]) for x in xs]
+                halves = [interval(points[x])["ci95"] for x in xs]
+                for x, mean, half in zip(xs, means, halves, strict=True):
+                    rows.append((name, x, round(mean, 6), len(points[x]), half))
+                marked: Any = {"marker": marker, "ms": 4, "yerr": [half or 0 for half in halves]}
+                axes.errorbar(xs, means, lw=1, label=name, **(marked if len(xs) < 20 else {}))
             axes.set(xlabel=self._labels[0], ylabel=self._labels[1])
             axes.set_yscale("log" if self._log else "linear")
             axes.legend()
+        text = as_csv(("curve", *self._labels, "samples", "ci95"), rows)
+        write_file(folder / f"{self.name}.csv", text.encode())
 
 
 @dataclass
@@ -116,18 +107,5 @@ class Findings:
             yield "| " + " | ".join(cells) + " |\n"
 
 
-def run_all(jobs: Sequence[Callable[[], Any]], progress: Progress) -> list[Any]:
-    """Runs the jobs on all cores, and returns their results in the jobs' order."""
-    answers = {}
-    for number, answer in in_parallel(_numbered, list(enumerate(jobs))):
-        answers[number] = answer
-        progress(len(answers) / len(jobs))
-    return [answers[number] for number in range(len(jobs))]
-
-
 def part_of(progress: Progress, start: float, end: float) -> Progress:
     return lambda share: progress(start + share * (end - start))
-
-
-def _numbered(job: tuple[int, Callable[[], Any]]) -> tuple[int, Any]:
-    return job[0], job[1]()

@@ -7,7 +7,7 @@ satellites' agents use.
 
 import random
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable
 from copy import copy
 from functools import lru_cache
 from itertools import pairwise
@@ -74,11 +74,14 @@ class DamagedGrid:
         packets = 0
         for link in self.failed:
             for origin in link:
-                for hops, ring in zip(range(ttl + 1), self._rings(origin), strict=False):
-                    for node in ring:
-                        known[node].add(link)
-                        if hops < ttl:
-                            packets += len(self.open_ways[node])
+                reached, newest = {origin}, {origin}
+                for _ in range(ttl):
+                    sent_to = [peer for node in newest for peer in self.open_ways[node].values()]
+                    packets += len(sent_to)
+                    newest = set(sent_to) - reached
+                    reached |= newest
+                for node in reached:
+                    known[node].add(link)
         return known, packets
 
     def full_flood_packets(self) -> int:
@@ -113,10 +116,3 @@ class DamagedGrid:
     def _trip(self, path: list[int], header_bytes: int = 0) -> Trip:
         delay_ms = sum(1e3 * self.delay_s(a, b) + _SENDING_MS for a, b in pairwise(path))
         return Trip(delay_ms, tuple(path), header_bytes)
-
-    def _rings(self, origin: int) -> Iterator[Collection[int]]:
-        seen, ring = {origin}, {origin}
-        while ring:
-            yield ring
-            ring = {peer for node in ring for peer in self.open_ways[node].values()} - seen
-            seen |= ring

@@ -9,15 +9,7 @@ from typing import Any
 
 from flows.xy.choice import Chooser
 from leoroute.experiments.papers import qi_load, qi_session
-from leoroute.experiments.papers.findings import (
-    Chart,
-    Claim,
-    Findings,
-    Progress,
-    note_of,
-    part_of,
-    run_all,
-)
+from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, note_of, part_of
 from leoroute.experiments.papers.grid import DamagedGrid, Trip
 from leoroute.experiments.papers.verdicts import (
     alike,
@@ -30,6 +22,7 @@ from leoroute.experiments.papers.verdicts import (
     percent_less,
     ratio,
 )
+from leoroute.experiments.sweep import run_all
 
 _PERCENTS = (0, 5, 10, 15, 20)
 _LINK_STATE, _NO_SECONDARY, _FULL_RECORD = (

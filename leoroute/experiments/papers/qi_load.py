@@ -14,9 +14,10 @@ import numpy as np
 
 from flows.xy.choice import Chooser
 from leoroute.engines.simulator.fixed_paths import FixedPaths
-from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, note_of, run_all
+from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, note_of
 from leoroute.experiments.papers.grid import DamagedGrid
 from leoroute.experiments.papers.verdicts import alike, all_of, lower, ratio
+from leoroute.experiments.sweep import run_all
 from topologies.space import earth
 
 _TERMINALS, _FAILED_PERCENT = 100, 10

@@ -11,15 +11,7 @@ import numpy as np
 from controller.schemes.xy import torus_of
 from flows.xy.choice import Chooser
 from leoroute.engines.simulator.run import simulate
-from leoroute.experiments.papers.findings import (
-    Chart,
-    Claim,
-    Findings,
-    Progress,
-    note_of,
-    part_of,
-    run_all,
-)
+from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, note_of, part_of
 from leoroute.experiments.papers.grid import DamagedGrid
 from leoroute.experiments.papers.verdicts import (
     NEAR,
@@ -31,6 +23,7 @@ from leoroute.experiments.papers.verdicts import (
     near,
     ratio,
 )
+from leoroute.experiments.sweep import run_all
 from leoroute.preflight.study import Study
 from topologies.base.links import Link, link_between
 from topologies.contacts.plan import ContactPlan

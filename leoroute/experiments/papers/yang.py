@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from leoroute.engines.simulator.run import simulate
-from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, note_of, run_all
+from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, note_of
 from leoroute.experiments.papers.verdicts import (
     NEAR,
     Estimate,
@@ -23,6 +23,7 @@ from leoroute.experiments.papers.verdicts import (
     lower,
     percent_less,
 )
+from leoroute.experiments.sweep import run_all
 from leoroute.preflight.study import Study
 from topologies.base.links import Wire
 from topologies.constellation import Constellation
@@ -181,7 +182,7 @@ def _one_handover(loss: Chart, delay: Chart, hello: Chart) -> Iterator[Claim]:
         for s in (_HELLOS_S[0], _HELLOS_S[-1])
     )
     # The most that sparing all of OSPF's retransmissions could take off its delay, in percent.
-    most_saved = 1e3 * _RETRANSMIT_S * fmean(plain) / delay.at("ospf", _JUDGED_S)
+    most_saved = 1e3 * _RETRANSMIT_S * fmean(plain) / fmean(delay.samples("ospf", _JUDGED_S))
     cost = f"A loss costs {_RETRANSMIT_S} s here."
     hellos = f"With Hellos every {_HELLO_S} s. At other intervals it is {by_hello}."
     cases = [
