@@ -58,8 +58,7 @@ class SwitchFabric(TapFabric):
 
     def restart(self, node: int) -> None:
         """Restarts the process that holds this node's bridge."""
-        shard = self.shard_of(node)
-        with shard.namespace.entered():
+        with self.shard_of(node).namespace.entered():
             self.instance_of(node).restart_switching()
 
     def instance_of(self, node: int) -> OpenVswitch:
@@ -85,10 +84,8 @@ class SwitchFabric(TapFabric):
         return self.instance_of(node).drop_counters().get(_DROPPED_BY_RULES, 0)
 
     def has_handled_all(self, node: int) -> bool:
-        unread = self.shard_of(node).namespace.packet_drops()
-        is_all_read = not any(
-            n for name, n in unread.items() if name.startswith(f"{self.names[node]}-")
-        )
+        unread, prefix = self.shard_of(node).namespace.packet_drops(), f"{self.names[node]}-"
+        is_all_read = not any(n for name, n in unread.items() if name.startswith(prefix))
         return is_all_read and self.instance_of(node).drop_counters().keys() <= {_DROPPED_BY_RULES}
 
     def set_priority(self) -> None:
@@ -127,9 +124,8 @@ class SwitchFabric(TapFabric):
         with shard.namespace.entered():
             linux.ip(commands)
         bridges = [word for node in shard.nodes for word in self._bridge(node)]
-        if scheme_of(
-            self.plan.scenario
-        ).measures_load and not self.plan.constellation.hosts.keys().isdisjoint(shard.nodes):
+        has_hosts = any(node in self.plan.constellation.hosts for node in shard.nodes)
+        if has_hosts and scheme_of(self.plan.scenario).measures_load:
             # A flow's counters are brought up to date only when the daemon revalidates.
             bridges += ["--", "set", "Open_vSwitch", ".", "other_config:max-revalidator=100"]
         self._instances[number].start_database(self._empty_database, bridges)

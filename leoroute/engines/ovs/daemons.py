@@ -53,7 +53,10 @@ class OpenVswitch:
         database, address = self.folder / "conf.db", self.folder / "db.sock"
         shutil.copy(empty, database)
         self._spawn("ovsdb-server", str(database), f"--remote=punix:{address}")
-        self._await(address)
+        # The socket's file appears a moment before it listens; the control socket comes after.
+        while not (address.exists() and any(self.folder.glob("ovsdb-server.*.ctl"))):
+            self.check()
+            time.sleep(0.003)
         # The userspace datapath forwards on the main thread; more threads would only use memory.
         threads = ["other_config:n-handler-threads=1", "other_config:n-revalidator-threads=1"]
         # Hundreds of daemons that do their housekeeping twice a second would keep a core busy.
@@ -155,9 +158,3 @@ class OpenVswitch:
         options = ["--pidfile", "-vsyslog:off", "-vconsole:warn"]
         command = *self._launcher, program, *arguments, *options
         self._daemons.append(spawn(command, self.folder / "daemons.log", **self.variables))
-
-    def _await(self, address: Path) -> None:
-        # The socket's file appears a moment before it listens; the control socket comes after.
-        while not (address.exists() and any(self.folder.glob("ovsdb-server.*.ctl"))):
-            self.check()
-            time.sleep(0.003)

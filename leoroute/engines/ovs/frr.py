@@ -11,7 +11,6 @@ from ipaddress import IPv4Address
 from pathlib import Path
 
 from controller.schemes import scheme_settings
-from leoroute.engines.linux.fabric import Shard
 from leoroute.engines.linux.system import linux
 from leoroute.engines.linux.system.requirements import FRR_FOLDER
 from leoroute.engines.ovs.taps import Tap, TapFabric
@@ -72,13 +71,6 @@ class RouterFabric(TapFabric):
         tap.set_carrier(on)
         tap.set_running(on)
 
-    def _drop_queues(self, shard: Shard) -> None:
-        """Removes the taps' qdiscs, since the link process does the queueing. With a qdisc, each
-        lost carrier would also hold a kernel-wide lock for milliseconds. Call this inside the
-        shard's namespace."""
-        commands = (f"qdisc add dev {name} root noqueue\n" for name in self.interfaces_in(shard))
-        linux.call(["tc", "-batch", "-"], "".join(commands))
-
     def configure(self) -> None:
         for node, shard in enumerate(self.shards):
             commands = ["link set lo up"]
@@ -102,7 +94,10 @@ class RouterFabric(TapFabric):
                     Path("/proc/sys/net/ipv4", key).write_text(str(value))
                 if host:
                     Path(f"/proc/sys/net/ipv4/neigh/{name}/proxy_delay").write_text("0")
-                self._drop_queues(shard)
+                # The link process does the queueing, so the taps need no qdisc. With one, each lost
+                # carrier would also hold a kernel-wide lock for milliseconds.
+                qdiscs = (f"qdisc add dev {n} root noqueue\n" for n in self.interfaces_in(shard))
+                linux.call(["tc", "-batch", "-"], "".join(qdiscs))
                 linux.ip(commands)
             shard.folder.mkdir()
             shutil.chown(shard.folder, "frr", "frr")
@@ -159,10 +154,10 @@ class RouterFabric(TapFabric):
         constellation = self.plan.constellation
         for port in self.plan.ports[node]:
             wire, start_s, _ = self.plan.contacts_of(node, port)[0]
-            cost = round(constellation.wire_delays_s([wire], max(start_s, 0))[0] / _COST_UNIT_S)
-            cost = (cost if self._by_delay else 1) + _TERMINAL_COST * (
-                node in constellation.terminals
-            )
+            delay_s = constellation.wire_delays_s([wire], max(start_s, 0))[0]
+            cost = round(delay_s / _COST_UNIT_S) if self._by_delay else 1
+            if node in constellation.terminals:
+                cost += _TERMINAL_COST
             yield f"interface {self.interface(node, port)}"
             yield from (" ip ospf area 0", " ip ospf network point-to-point")
             yield f" ip ospf cost {min(max(cost, 1), _MOST_COST)}"

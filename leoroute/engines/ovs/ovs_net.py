@@ -22,7 +22,7 @@ from leoroute.engines.ovs.controller import ControllerProcess
 from leoroute.engines.ovs.frr import RouterFabric
 from leoroute.engines.ovs.links import TapLinks
 from leoroute.engines.ovs.tracer import UdpTracers
-from leoroute.engines.ovs.vanished import Evidence, Inquiry
+from leoroute.engines.ovs.vanished import Inquiry
 from leoroute.measure.losses import LoopReport
 from leoroute.playback.timeline import Timeline
 from leoroute.results.packets import Drops
@@ -86,7 +86,8 @@ class OvsNet(ConstellationNet):
 
     def finish_drop_log(self) -> LoopReport | None:
         flights, origin = self._links.finish_flights(), self.runner.origin
-        evidence = Evidence(
+        self._inquiry = Inquiry(
+            fabric=self.fabric,
             flights=flights,
             faults=self.runner.timeline.faults,
             journal=Journal(self.fabric.folder),
@@ -94,7 +95,6 @@ class OvsNet(ConstellationNet):
             has_controller_kept_up=not self.control.counted().get(AGENT_DROPS),
             misdelivered_at=self._misdelivered_at,
         )
-        self._inquiry = Inquiry(self.fabric, evidence)
         if not flights.loops:
             return None
         packets, first_at, node = flights.loops

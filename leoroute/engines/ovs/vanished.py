@@ -10,11 +10,12 @@ import math
 from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from functools import cached_property
 from ipaddress import IPv4Address
 from operator import itemgetter
 from socket import IPPROTO_ICMP
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +34,9 @@ from topologies.state.health import Faults, Health
 _IN_SWITCH_S, _AFTER_REPORT_S, _LONGEST_UNNOTICED_S = 0.005, 0.01, 0.1
 
 
-class Evidence(NamedTuple):
+@dataclass
+class Inquiry:
+    fabric: TapFabric
     flights: FlightRecord
     faults: Faults
     journal: Iterable[Entry]
@@ -44,20 +47,17 @@ class Evidence(NamedTuple):
     #: For a node with a host: how many packets that host has discarded as addressed to others.
     misdelivered_at: Callable[[int], int]
 
-
-class Inquiry:
-    def __init__(self, fabric: TapFabric, evidence: Evidence) -> None:
-        self._fabric, self._plan, self._evidence = fabric, fabric.plan, evidence
+    def __post_init__(self) -> None:
+        self._plan, self._slowdown = self.fabric.plan, self.fabric.clock.slowdown
         self._ports = list(self._plan.port_index)
-        self._slowdown = fabric.clock.slowdown
-        self._faults: dict[Link, list[tuple[float, Health]]] = defaultdict(list)
-        for t_s, link, health in evidence.faults:
-            self._faults[link].append((t_s, health))
+        self._link_faults: dict[Link, list[tuple[float, Health]]] = defaultdict(list)
+        for t_s, link, health in self.faults:
+            self._link_faults[link].append((t_s, health))
 
     def explain(self, records: Any, ends: Ints, sent_s: Floats) -> Drops:
         """Takes the arguments of `ConstellationNet.explain`."""
         is_unseen, replies = records["fate"] == UNSEEN, is_reply(records)
-        records["at_s"] = np.where(is_unseen, sent_s, records["at_s"] - self._evidence.origin)
+        records["at_s"] = np.where(is_unseen, sent_s, records["at_s"] - self.origin)
         # The link process first sees a packet when it leaves its host's own switch.
         records["place"][is_unseen], records["fate"][is_unseen] = ends[is_unseen, 0], DROPPED
         records["way_in"][is_unseen] = records["way_out"][is_unseen] = NO_PORT
@@ -83,19 +83,19 @@ class Inquiry:
         """The fate of a packet that went out of a port whose link was down; None for any other."""
         t_s, node, index = float(record["at_s"]), int(record["place"]), int(record["way_out"])
         address = int(IPv4Address(self._plan.constellation.hosts[target].address))
-        taken = self._evidence.flights.ways_out.get((node, int(record["way_in"]), address), [])
-        later = bisect_right(taken, self._evidence.origin + t_s, key=itemgetter(0))
+        taken = self.flights.ways_out.get((node, int(record["way_in"]), address), [])
+        later = bisect_right(taken, self.origin + t_s, key=itemgetter(0))
         index = taken[later - 1][1] if index == NO_PORT and later else index
         if index not in range(len(self._ports)):
             return None
         if not (failure := self._failure(*self._ports[index], t_s + _IN_SWITCH_S / self._slowdown)):
             return None
         since_s, health = failure
-        if not self._fabric.reports_ports:  # Linux acts on a lost carrier at once
+        if not self.fabric.reports_ports:  # Linux acts on a lost carrier at once
             return UNDETECTED if health is Health.SILENT else DROPPED
         reports_s = self._reports_s.get(self._ports[index], [])
         reported_s = next(iter(reports_s[bisect_left(reports_s, since_s) :]), math.inf)
-        moved_s = taken[later][0] - self._evidence.origin if taken[later:] else math.inf
+        moved_s = taken[later][0] - self.origin if taken[later:] else math.inf
         if health is Health.DOWN and reported_s == math.inf:  # no controller was there to be told
             latest_s = since_s + _LONGEST_UNNOTICED_S / self._slowdown
             return DROPPED if t_s > latest_s else UNDETECTED if moved_s < latest_s else IN_FLIGHT
@@ -106,23 +106,22 @@ class Inquiry:
         if not (wire := self._plan.wire_at(node, port, t_s)):
             ends_s = (contact.end_s for contact in self._plan.contacts_of(node, port))
             return max((end_s for end_s in ends_s if end_s <= t_s), default=0), Health.DOWN
-        own = self._faults[wire.link]
+        own = self._link_faults[wire.link]
         last = bisect_right(own, t_s, key=itemgetter(0))
         return own[last - 1] if last and own[last - 1][1] is not Health.UP else None
 
     def _by_counters(self, node: int, count: int) -> int:
-        evidence = self._evidence
-        if node in self._plan.constellation.hosts and evidence.misdelivered_at(node) >= count:
+        if node in self._plan.constellation.hosts and self.misdelivered_at(node) >= count:
             return MISDELIVERED
-        is_all_handled = evidence.has_controller_kept_up and self._fabric.has_handled_all(node)
-        is_dropped = is_all_handled or self._fabric.dropped_by_rules(node) >= count
+        is_all_handled = self.has_controller_kept_up and self.fabric.has_handled_all(node)
+        is_dropped = is_all_handled or self.fabric.dropped_by_rules(node) >= count
         return DROPPED if is_dropped else IN_FLIGHT
 
     @cached_property
     def _reports_s(self) -> dict[tuple[int, int], list[float]]:
         """When each port was reported dead."""
         reports_s = defaultdict(list)
-        for t_s, node, what in self._evidence.journal:
+        for t_s, node, what in self.journal:
             if isinstance(what, PortSeen) and not what.live:
                 reports_s[node, what.port].append(t_s)
         return reports_s

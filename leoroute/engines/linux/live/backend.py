@@ -17,7 +17,7 @@ _EVENTS_SHOWN = 40
 
 class LiveNetwork:
     def __init__(self, net: ConstellationNet) -> None:
-        self._net, self._runner, self._constellation = net, net.runner, net.plan.constellation
+        self.net, self._runner, self._constellation = net, net.runner, net.plan.constellation
 
     def page(self) -> str:
         return live_page(self._constellation)
@@ -25,12 +25,12 @@ class LiveNetwork:
     def frame(self) -> Mapping[str, Any]:
         """One update of the live map. Only that page uses it, so it may change between releases."""
         t_s, links = self._links()
-        domains = self._net.domains()
+        domains = self.net.domains()
         with self._runner.paused():
             delays_ms = self._runner.paths.newest_delays_ms()
         return {
             "t": t_s,
-            "places": scene.places(self._constellation, self._net.plan.orbit_clock(t_s)),
+            "places": scene.places(self._constellation, self.net.plan.orbit_clock(t_s)),
             "links": [[*link, health is not Health.UP] for link, health in links.items()],
             "domains": domains.model_dump() if domains else None,
             "events": scene.told(self.events(), self._constellation)[-_EVENTS_SHOWN:],
@@ -40,10 +40,8 @@ class LiveNetwork:
 
     def topology(self) -> Mapping[str, Any]:
         t_s, links = self._links()
-        names, places = (
-            self._constellation.names,
-            scene.places(self._constellation, self._net.plan.orbit_clock(t_s)),
-        )
+        names = self._constellation.names
+        places = scene.places(self._constellation, self.net.plan.orbit_clock(t_s))
         nodes = [
             {"name": name, "lat": places[2 * n], "lon": places[2 * n + 1]}
             for n, name in enumerate(names)
@@ -63,7 +61,7 @@ class LiveNetwork:
         }
 
     def domains(self) -> Mapping[str, Any]:
-        domains = self._net.domains()
+        domains = self.net.domains()
         return domains.model_dump() if domains else {"from_s": 0, "domains": [], "unassigned": []}
 
     def paths(self) -> Mapping[str, Any]:
@@ -73,23 +71,20 @@ class LiveNetwork:
 
     def trace(self, source: str, target: str, explain: bool) -> Mapping[str, Any]:
         if explain:
-            report = self._net.trace(source, target, explain=True)
+            report = self.net.trace(source, target, explain=True)
             return report._asdict() | {"hops": [hop._asdict() for hop in report.hops]}
-        hops = self._net.trace(source, target)
+        hops = self.net.trace(source, target)
         return {"delivered": bool(hops), "hops": [hop._asdict() for hop in hops or ()]}
-
-    def rules(self, name: str) -> Mapping[str, Any]:
-        return self._net.fabric.rules(self._net.number_of(name))
 
     def events(self) -> list[Any]:
         with self._runner.paused():
-            events = events_of(self._runner.timeline, self._net.control.notes)
+            events = events_of(self._runner.timeline, self.net.control.notes)
         return [event.model_dump(exclude_unset=True) for event in events]
 
     def collect(self) -> Iterator[Metric]:
         t_s, links = self._links()
         with self._runner.paused():
-            totals, counters = self._net.counts.figures(), self._net.control.counted()
+            totals, counters = self.net.counts.figures(), self.net.control.counted()
         frames, drops, late_ms = (totals[n] for n in ("frames", "queue_drops", "mean_late_ms"))
         states = GaugeMetricFamily("leoroute_links", "Planned links", labels=["state"])
         for health in Health:
@@ -106,12 +101,6 @@ class LiveNetwork:
             ("clock_lag_seconds", "The most that the orbits have lagged", self._runner.max_lag_s),
         ):
             yield GaugeMetricFamily(f"leoroute_{name}", about, value)
-
-    def set_failed(self, names: tuple[str, ...], failed: bool) -> None:
-        (self._net.fail if failed else self._net.restore)(*names)
-
-    def set_rate(self, link: tuple[str, str], rate_mbps: float) -> None:
-        self._net.set_rate(*link, rate_mbps)
 
     def _links(self) -> tuple[float, dict[tuple[int, int], Health]]:
         with self._runner.paused():

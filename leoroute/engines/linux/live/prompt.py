@@ -6,6 +6,7 @@ import shlex
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import takewhile
 from typing import Any
 
 from mininet.cli import CLI
@@ -15,6 +16,8 @@ from leoroute.engines.linux.network import ConstellationNet
 from leoroute.engines.linux.system.sandbox import SCRATCH
 from leoroute.results.summary import domain_lines, printable
 from topologies.base.errors import InputError
+
+_EXITS = "exit", "quit"
 
 
 class Prompt(CLI):  # type: ignore[misc]
@@ -85,12 +88,8 @@ def open_prompt(net: ConstellationNet, say: Callable[[str], None]) -> None:
         return
     # Mininet would feed the rest of a piped script to the first program that a line starts.
     commands = SCRATCH / "commands"
-    commands.write_text("\n".join(_until_exit(sys.stdin.read().splitlines())))
+    lines = takewhile(lambda line: line.strip() not in _EXITS, sys.stdin.read().splitlines())
+    commands.write_text("\n".join(lines))
     silence, _ = os.pipe()
     with os.fdopen(silence) as no_keys:
         Prompt(net, stdin=no_keys, script=str(commands))
-
-
-def _until_exit(lines: list[str]) -> list[str]:
-    ends = (n for n, line in enumerate(lines) if line.strip() in ("exit", "quit"))
-    return lines[: next(ends, len(lines))]

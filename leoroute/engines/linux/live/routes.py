@@ -1,33 +1,19 @@
 """The routes of the HTTP API, and the reply to each."""
 
 import json
-from collections.abc import Iterable, Mapping
 from http import HTTPStatus
-from typing import Any, NamedTuple, Protocol, Self
+from typing import NamedTuple, Self
 from urllib.parse import parse_qsl, unquote, urlsplit
 
-from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Metric, generate_latest
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 from pydantic import model_validator
 
+from leoroute.engines.linux.live.backend import LiveNetwork
 from topologies.base.errors import InputError
 from topologies.scenario.section import Pair, Rate, Section
 from topologies.scenario.validation import validated
 
 _BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
-
-
-class Backend(Protocol):
-    def page(self) -> str: ...
-    def frame(self) -> Mapping[str, Any]: ...
-    def topology(self) -> Mapping[str, Any]: ...
-    def domains(self) -> Mapping[str, Any]: ...
-    def paths(self) -> Mapping[str, Any]: ...
-    def trace(self, source: str, target: str, explain: bool) -> Mapping[str, Any]: ...
-    def rules(self, name: str) -> Mapping[str, Any]: ...
-    def events(self) -> list[Any]: ...
-    def collect(self) -> Iterable[Metric]: ...
-    def set_failed(self, names: tuple[str, ...], failed: bool) -> None: ...
-    def set_rate(self, link: tuple[str, str], rate_mbps: float) -> None: ...
 
 
 class Refusal(Exception):
@@ -63,7 +49,7 @@ def as_reply(document: object, status: HTTPStatus = HTTPStatus.OK) -> Reply:
     return Reply(status, "application/json", json.dumps(document, allow_nan=False).encode())
 
 
-def answer(backend: Backend, method: str, target: str, body: object) -> Reply:
+def answer(backend: LiveNetwork, method: str, target: str, body: object) -> Reply:
     url = urlsplit(target)
     query = dict(parse_qsl(url.query))
     match method, [unquote(part) for part in url.path.strip("/").split("/")]:
@@ -88,17 +74,16 @@ def answer(backend: Backend, method: str, target: str, body: object) -> Reply:
                 raise InputError("give two stations, as ?from=Paris&to=Tokyo")
             return as_reply(backend.trace(query["from"], query["to"], _BOOLEANS[explain]))
         case "GET", ["api", "switches", name, "rules"]:
-            return as_reply(backend.rules(name))
+            return as_reply(backend.net.fabric.rules(backend.net.number_of(name)))
         case "GET", ["api", "events"]:
             return as_reply({"events": backend.events()})
         case "POST", ["api", "fail" | "restore" as change]:
             part = validated(_Part, body, "body")
-            backend.set_failed(
-                part.link or (part.satellite or part.gateway or "",), change == "fail"
-            )
+            names = part.link or (part.satellite or part.gateway or "",)
+            (backend.net.fail if change == "fail" else backend.net.restore)(*names)
         case "POST", ["api", "rate"]:
             rate = validated(_Rate, body, "body")
-            backend.set_rate(rate.link, rate.rate_mbps)
+            backend.net.set_rate(*rate.link, rate.rate_mbps)
         case _:
             raise Refusal(HTTPStatus.NOT_FOUND, f"there is no {method} {url.path[:80]}")
     return as_reply({"ok": True})

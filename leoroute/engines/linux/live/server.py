@@ -10,7 +10,8 @@ from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
 
-from leoroute.engines.linux.live.routes import Backend, Refusal, Reply, answer, as_reply
+from leoroute.engines.linux.live.backend import LiveNetwork
+from leoroute.engines.linux.live.routes import Refusal, Reply, answer, as_reply
 from topologies.base.errors import InputError, LeorouteError
 
 TOKEN_VARIABLE = "LEOROUTE_TOKEN"
@@ -24,7 +25,7 @@ _HEADERS = {
 
 
 class ApiServer(ThreadingHTTPServer):
-    backend: Backend
+    backend: LiveNetwork
 
     def __init__(self, port: int) -> None:
         """Binds the port at once, so that a port in use is reported before the network is built."""
@@ -43,7 +44,7 @@ class ApiServer(ThreadingHTTPServer):
         """The live map's URL. A browser does not send the fragment, so the token is in no log."""
         return f"http://127.0.0.1:{self.server_port}/#token={self.token}"
 
-    def start(self, backend: Backend) -> None:
+    def start(self, backend: LiveNetwork) -> None:
         self.backend = backend
         threading.Thread(target=self.serve_forever, daemon=True).start()
 

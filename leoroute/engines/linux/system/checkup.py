@@ -21,7 +21,7 @@ _OPENFLOW_13_HELLO = b"\x04\x00"
 def checkup() -> Iterator[Requirement]:
     yield from (needs := list(requirements()))
     if all(need.ok or need.optional for need in needs):
-        yield _namespaces()
+        yield Requirement("namespaces", _can_isolate(), "start a container with --privileged")
     # `leoroute run` uses Ryu wherever it is installed, so an installed Ryu has to work.
     if has_ryu := find_spec("ryu") is not None:
         yield _controller("Ryu", "ryu", optional=False)
@@ -37,12 +37,11 @@ def require_controller() -> None:
         raise SystemExit(ryu.remedy)
 
 
-def _namespaces() -> Requirement:
-    remedy = "start a container with --privileged"
+def _can_isolate() -> bool:
     try:
-        return Requirement("namespaces", run_isolated(lambda: True), remedy)
+        return run_isolated(lambda: True)
     except (LeorouteError, OSError):
-        return Requirement("namespaces", False, remedy)
+        return False
 
 
 def _controller(name: str, runtime: str, optional: bool) -> Requirement:
