@@ -1,5 +1,6 @@
 """Other Debian releases' builds of the programs that leoroute drives."""
 
+import fcntl
 import shlex
 import subprocess
 import sys
@@ -17,14 +18,26 @@ _PACKAGES = {
 }
 
 
+def unpacked(release, package):
+    (root := Path(sys.prefix, "releases", f"{package}-{release}")).parent.mkdir(exist_ok=True)
+    with (root.parent / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not (root / "run").exists():
+            subprocess.run([_SCRIPT, release, root, *_PACKAGES[package, release]], check=True)
+    return root
+
+
 def folder_with(release, package, programs):
     """A folder in which those programs have their usual names. It is kept for later runs."""
-    root = Path(sys.prefix, "releases", f"{package}-{release}")
-    if not (root / "run").exists():
-        subprocess.run([_SCRIPT, release, root, *_PACKAGES[package, release]], check=True)
+    root = unpacked(release, package)
     (folder := root / "programs").mkdir(exist_ok=True)
     for program in programs:
         starter = folder / Path(program).name
         starter.write_text(f'#!/bin/sh\nexec {shlex.quote(str(root / "run"))} {program} "$@"\n')
         starter.chmod(0o755)
     return folder
+
+
+if __name__ == "__main__":  # `scripts/test` fetches them ahead, so that no emulation waits
+    for package, release in _PACKAGES:
+        unpacked(release, package)

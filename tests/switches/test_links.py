@@ -152,13 +152,13 @@ def test_a_new_rate_empties_a_full_queue_and_a_shorter_delay_reorders_nothing(sw
 
 def test_a_cut_loses_what_is_on_the_link_and_a_silent_one_shows_no_carrier_loss():
     cut = {"on_path": ["Paris", "Tokyo"], "for_s": 0.7}
-    failures = [{"at_s": 1, **cut}, {"at_s": 3, "silent": True, **cut}]
+    failures = [{"at_s": 0.3, **cut}, {"at_s": 2.3, "silent": True, **cut}]
     keys = {"links": {"bfd_interval_ms": 0}, "failures": failures, **SMALL}
-    result = run(slowdown=3, duration_s=4, traffic=[flow("udp")], **keys)
+    result = run(slowdown=3, duration_s=3.2, traffic=[flow("udp")], **keys)
     lost_s = lost_times(result)
     in_flight = result.events[0].link_delay_ms
-    assert in_flight - 1 <= (lost_s < 2).sum() < in_flight + 15
-    assert (lost_s > 2).sum() == pytest.approx(700 + in_flight, abs=20)
+    assert in_flight - 1 <= (lost_s < 1.5).sum() < in_flight + 15
+    assert (lost_s > 1.5).sum() == pytest.approx(700 + in_flight, abs=20)
 
 
 def test_bfd_finds_a_silent_failure_on_the_switch_with_no_controller():

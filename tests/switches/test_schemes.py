@@ -30,13 +30,15 @@ CUT = {"at_s": 1, "on_path": ["Paris", "Tokyo"]}
 @pytest.mark.parametrize("scheme", ["sr", "sr-central", "xy", "ospf-sur", "ospf-is", "ospf"])
 def test_the_simulator_agrees_with_real_switches(scheme):
     routing = {"scheme": scheme, "ospf": {"hello_s": 0.25}}
-    keys = {**GRID, "time_scale": 0, "duration_s": 3.5, "routing": routing, "failures": [CUT]}
-    keys["traffic"] = [flow("udp", rate_pps=100)]
+    # Plain OSPF waits for its dead interval, and `sr` takes two syncs to reach its last path.
+    duration_s = 2.4 if scheme in ("sr", "ospf") else 1.6
+    keys = {**GRID, "time_scale": 0, "routing": routing, "failures": [CUT | {"at_s": 0.9}]}
+    keys |= {"duration_s": duration_s, "traffic": [flow("udp", rate_pps=100)]}
     exact = simulated(**keys)
 
     def script(net):
         held_s = held_delays_s(net, exact.paths[0].path)
-        net.wait_until(3.5)
+        net.wait_until(duration_s)
         return held_s
 
     real = run(script, slowdown=3, **keys)

@@ -7,6 +7,10 @@ import numpy as np
 from leoroute.engines.linux.network import ConstellationNet
 from leoroute.playback.playback import LONGEST_LANDING_S, still_queued
 
+# A packet that is on no link is in a switch or with an agent. It is taken to be dropped after the
+# longer of these times: one by the scenario's clock, and one for the machine's own work.
+_IDLE_S, _IDLE_REAL_S = 0.15, 0.3
+
 
 def wait_for_landing(net: ConstellationNet, end_s: float) -> list[str]:
     """Waits for queues to drain. Returns a warning if probes sent before `end_s` may remain."""
@@ -16,7 +20,7 @@ def wait_for_landing(net: ConstellationNet, end_s: float) -> list[str]:
     before = math.inf
     while True:
         waiting = ports.total("waiting_bytes")
-        net.wait_until(net.now() + crossing_s)
+        _wait_while_busy(net, until_s=net.now() + crossing_s)
         if not (has_probes and 0 < waiting < before) or net.now() > end_s + LONGEST_LANDING_S:
             break
         before = waiting
@@ -24,6 +28,19 @@ def wait_for_landing(net: ConstellationNet, end_s: float) -> list[str]:
     rows = rows[rows["queued"] > 0]
     held = rows[(rows["waiting_bytes"] + rows["unsent_bytes"]) * rows["byte_s"] > waited_s]
     return [still_queued(int(held["queued"].sum()), waited_s)] if has_probes and len(held) else []
+
+
+def _wait_while_busy(net: ConstellationNet, until_s: float) -> None:
+    """Returns at `until_s`, or as soon as no packet can be on its way any more."""
+    ports, processing_s = net.runner.ports, net.plan.scenario.links.processing_ms / 1e3
+    idle_s = max(_IDLE_S, _IDLE_REAL_S / net.fabric.clock.slowdown) + processing_s
+    carried, busy_s = -1, 0.0
+    while (now := net.now()) < until_s:
+        if ports.total("packets") > carried or ports.rows["first"].any():
+            carried, busy_s = ports.total("packets"), now
+        elif now > busy_s + idle_s:
+            return
+        net.wait_until(now + 0.01)
 
 
 def _crossing_s(net: ConstellationNet) -> float:
