@@ -1,15 +1,16 @@
 """Caches for the results of pure functions. Each is freed with the object that holds it."""
 
+import operator
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, Generic, ParamSpec, Protocol, TypeVar
+from typing import Any, ParamSpec, Protocol, TypeVar
 
 K = TypeVar("K")
 V = TypeVar("V")
 P = ParamSpec("P")
 
 
-class LazyDict(dict[K, V], Generic[K, V]):
+class LazyDict(dict[K, V]):
     """Works out each value when it is first looked up. Use only indexing: the keys are merely those
     looked up so far, so `in`, `get` and iteration mislead."""
 
@@ -29,5 +30,5 @@ class Memo(Protocol):
 def memo(size: int) -> Memo:
     """Gives a callable `cached`, for which `cached(function, *args)` is `function(*args)`. It
     remembers the results of the last `size` different calls."""
-    remembered: Any = lru_cache(maxsize=size)(lambda function, *args: function(*args))
+    remembered: Any = lru_cache(maxsize=size)(operator.call)
     return remembered  # type: ignore[no-any-return]

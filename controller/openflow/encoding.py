@@ -7,9 +7,10 @@ rules. The tests compare these bytes with those classes' output.
 import socket
 import struct
 from collections.abc import Iterable
+from functools import lru_cache
 
 from flows.memo import Memo
-from flows.switch.rules import MPLS, Action, Change, Flow, Group, Select, Value
+from flows.switch.rules import MPLS, Action, Change, Flow, Group, Match, Select, Value
 
 _VERSION = 4
 _EXPERIMENTER, _FLOW_MOD, _GROUP_MOD, _BARRIER = 4, 14, 15, 20
@@ -20,7 +21,8 @@ _ANY, _ALL_TABLES, _ALL_BITS = 0xFFFFFFFF, 0xFF, 2**64 - 1
 _ONF, _BUNDLE_CONTROL, _BUNDLE_ADD = 0x4F4E4600, 2300, 2301
 _BUNDLE, _COMMIT, _ATOMIC_AND_ORDERED = 1, 4, 3
 
-#: Each OXM field's class, number and length in bytes.
+#: Each OXM field's class, number and length in bytes. A match lists its fields in this order, since
+#: a field must follow those that it depends on.
 _FIELDS = {
     "in_port": (0x8000, 0, 4),
     "metadata": (0x8000, 2, 8),
@@ -34,6 +36,7 @@ _FIELDS = {
 }
 # OpenFlow forbids setting the ingress port. Open vSwitch allows it under its own number.
 _SETTABLE = _FIELDS | {"in_port": (0, 0, 2)}
+_KEPT_ACTIONS = 4096
 
 
 def bundle(piece: Memo, change: Change) -> bytes:
@@ -76,17 +79,11 @@ def _flow_head(cookie: int, mask: int, table: int, command: int, priority: int) 
     return struct.pack("!QQBB4xHIII4x", cookie, mask, table, command, priority, _ANY, _ANY, _ANY)
 
 
-def _match(match: tuple[tuple[str, Value], ...]) -> bytes:
-    # A field must follow those that it depends on, and Open vSwitch's own fields depend on standard
-    # ones.
-    ordered = sorted(((_FIELDS[name], value) for name, value in match), key=_field_order)
-    fields = b"".join(_field(*entry) for entry in ordered)
+def _match(match: Match) -> bytes:
+    values = dict(match)
+    ordered = sorted(values, key=list(_FIELDS).index)
+    fields = b"".join(_field(_FIELDS[name], values[name]) for name in ordered)
     return _padded(struct.pack("!HH", 1, 4 + len(fields)) + fields)
-
-
-def _field_order(entry: tuple[tuple[int, int, int], Value]) -> tuple[int, int]:
-    (family, number, _), _ = entry
-    return -family, number
 
 
 def _instructions(
@@ -113,6 +110,7 @@ def _actions(actions: Iterable[Action]) -> bytes:
     return b"".join(map(_action, actions))
 
 
+@lru_cache(maxsize=_KEPT_ACTIONS)
 def _action(action: Action) -> bytes:
     verb, value, field = action
     match verb:

@@ -40,16 +40,6 @@ class SharedRoutes(NamedTuple):
     in_use: StationsInUse
 
 
-class _Changes(NamedTuple):
-    """Whatever faults can change in a member's FIB, apart from bypasses."""
-
-    entries: dict[int, Way]
-    strict: StrictHops
-    repairs: dict[int, Way]
-    repair_hops: dict[tuple[int, int, int], Transit]
-    is_on_path: bool
-
-
 class DomainFib:
     def __init__(
         self,
@@ -66,7 +56,7 @@ class DomainFib:
         self._segments, self._shared, self._exits, self._known = segments, shared, exits, known
         self._labels, self._repairs, self._ports = shared.labels, shared.repairs, known.view.ports
         self._keeps_repairs = keeps_repairs
-        self._changes: dict[int, _Changes] = {}
+        self._held_repairs: dict[int, dict[int, Way]] = {}
         stations = shared.in_use.stations
         self.bypasses = Bypasses(path_set, shared.routes, known, shared.labels, stations)
 
@@ -120,10 +110,9 @@ class DomainFib:
             return None
         path = self._repairs.repair(member, station).path
         if path and self._unshared:
-            is_mended = self._labels.station(station) in self._mending.reroutes.entries.get(
-                member, ()
-            )
-            return None if is_mended or crosses(path, self._unshared) else path
+            mended = self._mending.reroutes.entries.get(member, ())
+            if self._labels.station(station) in mended or crosses(path, self._unshared):
+                return None
         return path
 
     def stations_on_paths(self, member: int) -> Set[int]:
@@ -178,7 +167,7 @@ class DomainFib:
             changed = differing(self._outside, old._outside)
             changed.update(s for s in self.stations if self._offer(s) != old._offer(s))
             members = self.members
-        changed.update(n for n in members if self._changes_at(n) != old._changes_at(n))
+        changed.update(n for n in members if self._differs_at(n, old))
         if changed or not self.bypasses.is_unaffected_since(old.bypasses):
             changed |= self.bypasses.changed_since(old.bypasses)
         return changed
@@ -238,22 +227,23 @@ class DomainFib:
         return {node: hops for node, hops in found.strict.items() if node not in self.members}
 
     def _repair_entries(self, member: int) -> dict[int, Way]:
-        return {
-            self._labels.station(station): self._repairs.entry(member, station)
-            for station in self._repairs.on_paths.get(member, ())
-            if self.repair(member, station)
-        }
+        if member not in self._held_repairs:
+            self._held_repairs[member] = {
+                self._labels.station(station): self._repairs.entry(member, station)
+                for station in self._repairs.on_paths.get(member, ())
+                if self.repair(member, station)
+            }
+        return self._held_repairs[member]
 
-    def _changes_at(self, member: int) -> _Changes:
-        if member not in self._changes:
-            self._changes[member] = _Changes(
-                self._rerouted(member),
-                self._strict(member),
-                self._repair_entries(member),
-                self._repairs.hops(member),
-                member in self._repairs.on_paths,
-            )
-        return self._changes[member]
+    def _differs_at(self, member: int, old: "DomainFib") -> bool:
+        """Compares whatever faults can change in a member's FIB, apart from bypasses."""
+        return (
+            self._rerouted(member) != old._rerouted(member)
+            or self._strict(member) != old._strict(member)
+            or (member in self._repairs.on_paths) != (member in old._repairs.on_paths)
+            or self._repair_entries(member) != old._repair_entries(member)
+            or self._repairs.hops(member) != old._repairs.hops(member)
+        )
 
     def _touched_since(self, old: "DomainFib") -> frozenset[int]:
         """The members whose routes or repairs may differ from `old`'s, where only the unshared

@@ -4,13 +4,13 @@ A mended path leads to the same exit as before, while a repair heads for the sta
 can be much the shorter.
 """
 
-from collections import defaultdict
 from collections.abc import Iterable, Set
 from itertools import pairwise
 
 from flows.labels import Labels
+from flows.routing.bulk import Tree
 from flows.routing.path_set import PathSet
-from flows.routing.search import Path, crosses, follow
+from flows.routing.search import Path, crosses
 from flows.routing.view import Routes
 from flows.sr.exits import Exit, Exits
 from flows.sr.repair import RepairTable
@@ -38,47 +38,41 @@ class Mending:
         self.is_complete = True
 
     def mend(self, stations: Iterable[int]) -> "Mending":
-        arcs = [arc for link in self._failed for arc in (link, link[::-1])]
-        cut_at: dict[int, set[int]] = defaultdict(set)
+        members = self._exits.members
+        arcs = [arc for link in self._failed for arc in (link, link[::-1]) if arc[0] in members]
         for station in sorted(stations) if arcs else ():
-            hops = self._routes.tree(station).next_hop
-            for node, peer in arcs:
-                if hops[node] == peer and node in self._exits.members:
-                    cut_at[station].add(node)
-        for station, cut in cut_at.items():
-            for way_out, members in self._exits.toward(station).items():
-                for member in self._behind(cut & members, members, station):
-                    self._mend(member, station, way_out, cut)
+            tree = self._routes.tree(station)
+            if cut := {node for node, peer in arcs if tree.next_hop[node] == peer}:
+                for way_out, users in self._exits.toward(station).items():
+                    if not cut.isdisjoint(users):
+                        self._mend(tree, way_out, users, cut & users)
         return self
 
-    def _behind(self, cut: set[int], members: set[int], station: int) -> list[int]:
-        """The members whose routes to the station pass through a node in `cut`, and those nodes."""
-        tree, behind = self._routes.tree(station), set(cut)
-        for member in sorted(members, key=tree.cost.__getitem__) if cut else ():
-            if tree.next_hop[member] in behind:
-                behind.add(member)
-        return sorted(behind)
-
-    def _mend(self, member: int, station: int, way_out: Exit, cut: set[int]) -> None:
-        route = follow(self._routes.tree(station).next_hop, member, way_out[0])
-        place = next(n for n, node in enumerate(route) if node in cut)
-        mended = self._path_set.path(member, way_out[0])
-        mended = (
-            (*mended, way_out[1]) if mended and link_between(*way_out) not in self._failed else None
+    def _mend(self, tree: Tree, way_out: Exit, users: set[int], cut: set[int]) -> None:
+        """Mends the routes of the `users` of one exit. `cut` are those whose own next link has
+        failed."""
+        station, (last, beyond) = tree.root, way_out
+        distance, is_open = (
+            self._distances.tree(station).cost,
+            link_between(*way_out) not in self._failed,
         )
-        start = mended and until_nearer(mended, self._distances.tree(station).cost)
-        self.is_complete &= bool(start)
-        repair = self._intact_repair(route[place], station)
-        if repair and not (
-            mended
-            and start
-            and self._length(mended, station) < self._length(route[:place] + repair, station)
-        ):
-            if not place:
-                assert self._repairs
-                self.reroutes.add_entry(member, station, self._repairs.entry(member, station))
-        elif start and not (place and start == route[:2]):  # skip an unchanged entry
-            self.reroutes.add_path(station, start)
+        repairs = {node: self._intact_repair(node, station) for node in cut}
+        extra_by_repair = {
+            node: self._extra_cost(path, tree) for node, path in repairs.items() if path
+        }
+        for member, at_cut in sorted(_first_cuts(tree, users, cut).items()):
+            inner = self._path_set.path(member, last) if is_open else None
+            mended = (*inner, beyond) if inner else ()
+            start = until_nearer(mended, distance)
+            self.is_complete &= bool(start)
+            if at_cut in extra_by_repair and not (
+                start and self._extra_cost(mended, tree) < extra_by_repair[at_cut]
+            ):
+                if member == at_cut:
+                    assert self._repairs
+                    self.reroutes.add_entry(member, station, self._repairs.entry(member, station))
+            elif start and start != (member, tree.next_hop[member]):  # skip an unchanged entry
+                self.reroutes.add_path(station, start)
 
     def _intact_repair(self, member: int, station: int) -> Path | None:
         if not self._repairs or station not in self._repairs.on_paths.get(member, ()):
@@ -86,9 +80,19 @@ class Mending:
         path = self._repairs.repair(member, station).path
         return path if path and not crosses(path, self._failed) else None
 
-    def _length(self, path: Path, station: int) -> float:
-        """The cost of this path, plus that of the route from its end to the station."""
+    def _extra_cost(self, path: Path, tree: Tree) -> float:
+        """How much more it costs to take this path, and the route from its end, than the route from
+        its start."""
         costs = self._routes.view.costs
         return (
-            sum(costs[a][b] for a, b in pairwise(path)) + self._routes.tree(station).cost[path[-1]]
+            sum([costs[a][b] for a, b in pairwise(path)]) + tree.cost[path[-1]] - tree.cost[path[0]]
         )
+
+
+def _first_cuts(tree: Tree, members: set[int], cut: set[int]) -> dict[int, int]:
+    """For each member whose route passes through a node in `cut`: the first such node."""
+    first = {node: node for node in cut}
+    for member in sorted(members - cut, key=tree.cost.__getitem__):
+        if (hop := tree.next_hop[member]) in first:
+            first[member] = first[hop]
+    return first

@@ -78,9 +78,9 @@ class Flooder:
         self._sent_s = -math.inf
 
     def take(self, notices: tuple[Notice, ...], port: int) -> None:
-        for notice in self._table.take(notices):
-            if notice.reach:
-                self._waiting[notice.link] = notice._replace(reach=notice.reach - 1), port
+        for link, is_up, issued_s, reach in self._table.take(notices):
+            if reach:
+                self._waiting[link] = Notice(link, is_up, issued_s, reach - 1), port
         # A node's own notices wait for any others of the same instant.
         if self._waiting and port and self._agent.now >= self._sent_s + self._gap_s:
             self._send()

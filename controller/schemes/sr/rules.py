@@ -59,7 +59,7 @@ class SwitchRules:
     escapes: tuple[int, ...]
 
     def __call__(self, packet: Packet | None) -> RuleSet:
-        pieces, detours = [base_rules(self.piece, self.detours is not None)], self.detours
+        pieces, detours = [], self.detours
         if packet:
             labels = [label for label, _ in packet.labels]
             if rules := self.by_version.get(labels[0] // VERSION_STEP):
@@ -68,6 +68,7 @@ class SwitchRules:
             detours = detours and {key: detours[key] for key in keys if key in detours}
         else:
             pieces += [rules.whole for rules in self.by_version.values()]
+        pieces.append(base_rules(self.piece, detours is not None))
         if detours is not None:
             pieces.append(detour_rules(self.piece, detours, self.escapes))
         return RuleSet.union(pieces)
