@@ -56,13 +56,9 @@ class Leoroute(App):  # type: ignore[misc]
             listening.check_port_is_free(host, port, "--ofp-tcp-listen-port")
             pacing = Pacing(**json.loads(os.environ.get(emulator_link.PACING_VARIABLE, "{}")))
             plan = _plan(float(os.environ.get(emulator_link.HORIZON_VARIABLE, 0)), pacing)
-            if path and self._line:
-                journal = JournalWriter(Path(path).parent)
-                self._driver = Driver(
-                    plan, pacing, partial(emulator_link.send, self._line), journal
-                )
-            else:
-                self._driver = Driver(plan, pacing)
+            report = partial(emulator_link.send, self._line) if self._line else None
+            journal = JournalWriter(Path(path).parent) if path else None
+            self._driver = Driver(plan, pacing, report, journal)
         except LeorouteError as error:
             _end(error)
         scheme, switches = plan.scenario.routing.scheme, len(plan.constellation.names)

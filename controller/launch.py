@@ -56,7 +56,7 @@ def _run_ryu_manager(options: list[str]) -> None:
 def _run_os_ken(options: list[str]) -> None:
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     manager = import_module("os_ken.base.app_manager")
-    import_module("os_ken.controller.controller")  # which registers the options
+    import_module("os_ken.controller.controller")  # the import registers the options
     import_module("os_ken.cfg").CONF(args=options, project="os_ken", default_config_files=[])
     manager.AppManager.run_apps([_APP])
 

@@ -4,9 +4,10 @@ A run has one cache. An agent learns nothing from sharing it, since each answer 
 of the question and the contact plan. An evicted entry is simply worked out again.
 """
 
+from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import product
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ from flows.routing.view import Routes, View
 from flows.sr.detours import DetourFinder
 from flows.sr.domain_fib import DomainFib, SharedRoutes
 from flows.sr.exits import Exits
-from flows.sr.repair import RepairTables
+from flows.sr.repair import RepairTable
 from flows.sr.reroutes import shortest_reroutes
 from flows.sr.segments import Segments
 from flows.sr.trees.forest import Forest
@@ -96,10 +97,10 @@ class RouteCache:
         self._exits = lru_cache(maxsize=plans)(Exits)
         self._segments = lru_cache(maxsize=plans)(Segments)
         self._shared = lru_cache(maxsize=16)(self._shared_routes)
-        self._repairs = RepairTables()
+        self._repair_tables: deque[RepairTable] = deque(maxlen=8)
         self._all_forks = lru_cache(maxsize=3 * len(plan.ports))(self._forks)
         self._roots = lru_cache(maxsize=3 * len(self.in_use.stations) + 30)(self._new_roots)
-        self._forest_of = lru_cache(maxsize=4)(self._new_forest)
+        self._forest_of = lru_cache(maxsize=4)(partial(Forest, plan.constellation))
         self.forest = lru_cache(maxsize=6)(self._epoch_forest)
 
     def member_fib(self, plan: DomainPlan, satellite: int, labels: Sequence[int] | None) -> Fib:
@@ -181,8 +182,18 @@ class RouteCache:
         planned, routes = self.routes(view, frozenset()), self.routes(view, failed)
         distances, labels = planned if is_guaranteed else routes, self.labels.of_epoch(epoch)
         reroutes = shortest_reroutes(planned, routes, distances, in_use.stations, labels)
-        repairs = self._repairs.get(routes, distances, in_use, labels)
+        repairs = RepairTable(routes, distances, in_use, labels, self._nearest_repairs(routes))
+        self._repair_tables.append(repairs)
         return SharedRoutes(routes, distances, reroutes, repairs, labels, in_use)
+
+    def _nearest_repairs(self, routes: Routes) -> RepairTable | None:
+        """The recent table whose failed links differ least from those of `routes`. Being used makes
+        a table recent again."""
+        alike = [table for table in self._repair_tables if table.routes.view is routes.view]
+        if nearest := min(alike, key=lambda t: len(t.routes.failed ^ routes.failed), default=None):
+            self._repair_tables.remove(nearest)
+            self._repair_tables.append(nearest)
+        return nearest
 
     def fresh_path_set(
         self, epoch: int, members: frozenset[int], algorithm: str, failed: frozenset[Link]
@@ -211,6 +222,3 @@ class RouteCache:
         return self._forest_of(
             frozenset(Wire(*w) for w in in_space if (w[0], w[2]) not in view.penalties)
         )
-
-    def _new_forest(self, wires: frozenset[Wire]) -> Forest:
-        return Forest(self.constellation, wires)

@@ -12,6 +12,9 @@ Way = tuple[int, int | None, int]
 Transit = tuple[int, bool]
 #: For each strict label, with the number of links that its path has left: the port.
 StrictHops = dict[tuple[int, int], int]
+#: For each repair label, station's label and number of links left: the port, and whether it leads
+#: to that station.
+RepairHops = dict[tuple[int, int, int], Transit]
 #: In place of a route, for a station that the switch has no way to.
 UNREACHABLE: Way = 0, None, 0
 
@@ -49,9 +52,8 @@ class Fib:
     backups: dict[int, Way] = field(default_factory=dict)
     #: For a station's label: a better way than the port's backup, for that station alone.
     repairs: dict[int, Way] = field(default_factory=dict)
-    #: For each repair label, station's label and number of links left: the port, and whether it
-    #: leads to that station.
-    repair_hops: dict[tuple[int, int, int], Transit] = field(default_factory=dict)
+    #: The repairs that pass through here.
+    repair_hops: RepairHops = field(default_factory=dict)
     #: For each label of a station that has last-resort trees: where those trees lead from here.
     forks: dict[int, Fork] = field(default_factory=dict)
     #: The ports by which a packet may set out for the trees.

@@ -1,6 +1,7 @@
 """The MPLS label space. Every switch and controller derives the same one from the plan."""
 
 from copy import copy
+from itertools import product
 
 from topologies.base.errors import InputError
 from topologies.contacts.plan import ContactPlan
@@ -74,17 +75,9 @@ class Labels:
         self.satellites, self.routers = constellation.satellites, constellation.routers
         self._hosts, self._host_nodes = constellation.hosts, dict(enumerate(constellation.hosts))
         # Ports towards satellites come first, so that their labels do not depend on the stations.
-        ports = [
-            (s, port + 1)
-            for s in constellation.satellites
-            for port in range(constellation.space_ports)
-        ]
-        ports += [
-            (s, p)
-            for s in constellation.satellites
-            for p in plan.ports[s]
-            if p > constellation.space_ports
-        ]
+        in_space = constellation.space_ports
+        ports = list(product(self.satellites, range(1, in_space + 1)))
+        ports += [(s, port) for s in self.satellites for port in plan.ports[s] if port > in_space]
         ports += [(node, p) for node in constellation.ground.routers for p in plan.ports[node]]
         if len(ports) > (most := BYPASS_BASE - ADJACENCY_BASE):
             raise InputError(

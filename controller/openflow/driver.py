@@ -54,7 +54,7 @@ class Driver:
     ) -> None:
         """`report` sends a message to the emulator. Without it, the driver starts the clock."""
         self.inbox = hub.Queue()
-        self._plan = plan
+        self._plan, self._names = plan, plan.constellation.names
         self._alone = report is None
         self._report = report or (lambda _: None)
         self._journal = journal
@@ -91,14 +91,12 @@ class Driver:
         return 0 if self._origin is None else self._clock.now() - self._origin
 
     def _idle_s(self) -> float:
-        wait = (
-            self._clock.real_s(self._plane.next_due - self._now())
-            if self._started
-            else self._start_by - time.monotonic()
-        )
-        return min(
-            max(wait, 0), _COUNT_EVERY_S if self._plane.counters or self._read_back_at else 1
-        )
+        if self._started:
+            wait_s = self._clock.real_s(self._plane.next_due - self._now())
+        else:
+            wait_s = self._start_by - time.monotonic()
+        longest_s = _COUNT_EVERY_S if self._plane.counters or self._read_back_at else 1
+        return min(max(wait_s, 0), longest_s)
 
     def _work(self) -> None:
         self._read_back_what_is_due()
@@ -140,7 +138,7 @@ class Driver:
     def _is_network_whole(self) -> bool:
         """Whether every switch has reported its ports. At an emulation's start, every link must be
         up too. A restarted or stand-alone controller may find links that have failed."""
-        if len(self._live_ports) < len(self._plan.constellation.names):
+        if len(self._live_ports) < len(self._names):
             return False
         live, is_new = self._live_ports, not self._alone and self._origin is None
         return not is_new or all(
@@ -169,7 +167,7 @@ class Driver:
             self._journal.write(Entry(max(self._now(), 0), node, what))
 
     def _start(self) -> None:
-        if missing := len(self._plan.constellation.names) - len(self._live_ports):
+        if missing := len(self._names) - len(self._live_ports):
             LOG.warning("%d switches have not come; does the network run this scenario?", missing)
         self._started = True
         self._plane.start()
@@ -212,10 +210,8 @@ class Driver:
             if (node := self._node_of(datapath)) is not None:
                 self._read_back_at.pop(self._sessions.pop(node), None)
                 if self._ready:  # in the rush of starting, a switch may time out and try again
-                    self._warn(
-                        f"{self._plan.constellation.names[node]} lost its OpenFlow connection"
-                    )
-        elif (node := node_of_datapath(datapath.id)) in range(len(self._plan.constellation.names)):
+                    self._warn(f"{self._names[node]} lost its OpenFlow connection")
+        elif (node := node_of_datapath(datapath.id)) in range(len(self._names)):
             self._sessions[node] = Session(datapath, self._encoded)
         else:
             self._warn(f"switch {datapath.id:#x} is not in this scenario; ignoring it")
@@ -252,7 +248,7 @@ class Driver:
         and later ones wait longer and longer."""
         session = self._sessions[node]
         if session.knows_rules:
-            name = self._plan.constellation.names[node]
+            name = self._names[node]
             self._warn(f"{name} refused a change of its rules ({error_name(error)}); trying again")
             wait_s = min(_FIRST_RETRY_S * (2 ** min(session.refusals, 10) - 1), _LONGEST_RETRY_S)
             self._read_back_at[session] = time.monotonic() + wait_s
@@ -273,7 +269,7 @@ class Driver:
             self._carriers.report(node, port, port in live)
             if self._started:
                 state = "up" if port in live else "down"
-                LOG.info("%s: port %d is %s", self._plan.constellation.names[node], port, state)
+                LOG.info("%s: port %d is %s", self._names[node], port, state)
                 self._plane.port_changed(node, port, port in live)
 
     def _push(self, node: int) -> None:

@@ -34,7 +34,7 @@ def encode(packet: Packet) -> bytes:
     assert isinstance(packet.cargo, tuple)
     ethernet, payload = packet.cargo
     entries = [
-        (label << 12 | _BOTTOM * (depth == 0) | ttl).to_bytes(4)
+        (label << 12 | (0 if depth else _BOTTOM) | ttl).to_bytes(4)
         for depth, (label, ttl) in enumerate(packet.labels)
     ]
     return b"".join([ethernet, *reversed(entries), packet.header, payload])

@@ -143,12 +143,11 @@ class ControlNetwork:
         at = self._constellation.positions(self._plan.orbit_clock(now // step_s * step_s))
         return math.dist(at[wire.a].tolist(), at[wire.b].tolist()) / LIGHT_KM_S + self._processing_s
 
-    def _is_cut_off(self, sender: Address, receiver: Address) -> bool:
-        return self.ground_cut_off and (self._is_centre(sender) or self._is_centre(receiver))
-
-    def _is_centre(self, address: Address) -> bool:
-        is_there = address.node == self._constellation.ground_centre
-        return is_there and address.role not in (SWITCH, HOST)
+    def _is_cut_off(self, *ends: Address) -> bool:
+        return self.ground_cut_off and any(
+            node == self._constellation.ground_centre and role not in (SWITCH, HOST)
+            for role, node in ends
+        )
 
     def _core(self, now: float) -> tuple[Ints, Ints]:
         """The links between routers, and the indexes of those that lead across the Internet.

@@ -36,7 +36,8 @@ class ReliableAgent(StateMachine):
         self._newest: dict[tuple[Address, type], int] = {}
 
     def on_update(self, sender: Address, body: object) -> None:
-        """A state has come that is newer than the last of its type from this sender."""
+        """A state has come that is newer than the last of its type from this sender; or a message
+        that was not sent reliably."""
 
     def on_ack(self, sender: Address) -> None:
         """`sender` has acknowledged one of this agent's messages."""
@@ -56,10 +57,12 @@ class ReliableAgent(StateMachine):
             if pending and pending[0].sequence == body.sequence:
                 del self._unacknowledged[sender, body.topic]
             self.on_ack(sender)
+        else:
+            self.on_update(sender, body)
 
     def send_reliably(self, to: Address, body: object) -> None:
         self._sequence += 1
-        if not self._unacknowledged:  # or the timer is running already
+        if not self._unacknowledged:  # otherwise the timer is running already
             self.call_in(RETRANSMIT_S, self._retransmit)
         self._send(to, Message(self._sequence, body))
 

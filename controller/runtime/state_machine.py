@@ -88,14 +88,7 @@ def _timer_name(method: Callable[[], None]) -> Hashable:
     the values that it has captured."""
     if not isinstance(method, FunctionType):
         return method
-    held = [cell.cell_contents for cell in method.__closure__ or () if _is_filled(cell)]
+    empty = CellType()  # of a captured variable that has no value yet
+    held = [cell.cell_contents for cell in method.__closure__ or () if cell != empty]
     held += method.__defaults__ or ()
     return method.__code__, *(v if isinstance(v, int | float | str) else id(v) for v in held)
-
-
-def _is_filled(cell: CellType) -> bool:
-    try:
-        cell.cell_contents  # noqa: B018
-    except ValueError:
-        return False
-    return True

@@ -143,7 +143,7 @@ class GroundController(ReliableAgent):
         }
         # A satellite that is cut off keeps its old rules: they are of use when its links come back.
         for node in (node for node in view.routers if view.ports[node]):
-            updates[Address(SWITCH, node)] = Fib(segments.entries(node), segments.through(node))
+            updates[Address(SWITCH, node)] = Fib(segments.entries[node], segments.transits[node])
         for address, update in updates.items():
             if update != self._sent.get(address):
                 self._sent[address] = update

@@ -92,26 +92,20 @@ class LocalTable:
     def _forwarding_rules(self, routes: Mapping[int, Departure], packet: Packet | None) -> RuleSet:
         cache, stations, fib = self._cache, frozenset(routes), Fib()
         for station in stations & {destination(cache, packet)} if packet else sorted(stations):
-            ports = routes[station].ports
-            fib.stations[cache.labels.station(station)] = (
-                (ports[0], None, 0) if ports else UNREACHABLE
-            )
+            label, ports = cache.labels.station(station), routes[station].ports
+            fib.stations[label] = (ports[0], None, 0) if ports else UNREACHABLE
         return RuleSet.union((satellite_rules(cache.pieces, fib), TO_AGENT))
 
 
 class RequestingStation(ReliableAgent):
     """The agent of a station whose routes come from a controller.
 
-    The agent asks for routes to each new peer. With `holds_packets`, it holds the first packets
-    until `lead_s` after the answer has come, by when the satellites on the way have their rules
-    too.
+    The agent asks for routes to each new peer. It holds the first packets until `lead_s` after the
+    answer has come, by when the satellites on the way have their rules too.
     """
 
-    def __init__(
-        self, node: int, cache: RouteCache, lead_s: float, holds_packets: bool = True
-    ) -> None:
+    def __init__(self, node: int, cache: RouteCache, lead_s: float) -> None:
         super().__init__()
-        self._holds_packets = holds_packets
         self._node, self._cache, self._lead_s = node, cache, lead_s
         self._request = Advertisement(node, 0)
         self._peers = cache.in_use.peers(node)
@@ -122,10 +116,6 @@ class RequestingStation(ReliableAgent):
 
     def ask(self, request: Advertisement) -> None:
         raise NotImplementedError
-
-    def on_new_peer(self) -> None:
-        """Without `holds_packets`, a packet for a new peer has come. A subclass must call
-        `set_routes` here, since the packet is sent on at once."""
 
     def on_start(self) -> None:
         # A station with peers and links keeps an earlier controller's rules, which may still work,
@@ -147,15 +137,13 @@ class RequestingStation(ReliableAgent):
     def on_packet(self, port: int, packet: Packet) -> None:
         if (station := destination(self._cache, packet)) in (None, self._node):
             return
-        if station in self._peers:  # its rule was on the way
+        if station in self._peers:  # the packet came just before the peer's rule did
             self.emit(PacketOut(TABLE, packet))
-        elif not self._holds_packets:
-            self._peers |= {station}
-            self._add_to_request(station)
-            self.on_new_peer()
-            self.emit(PacketOut(TABLE, packet))
-            self.call_in(0, self._ask_until_answered)
-        elif len(held := self._held.setdefault(station, deque())) < _MOST_HELD:
+        else:
+            self.on_new_peer(station, packet)
+
+    def on_new_peer(self, station: int, packet: Packet) -> None:
+        if len(held := self._held.setdefault(station, deque())) < _MOST_HELD:
             held.append((self.now, packet))
             self._add_to_request(station)
             self.call_in(0 if len(held) == 1 else RETRANSMIT_S, self._ask_until_answered)

@@ -12,26 +12,25 @@ from flows.memo import Memo
 from flows.pipeline.tables import DETOUR, EXACT, FALLBACK, FORK, LAST, STATION, TOP
 from flows.switch.rules import (
     CONTROLLER,
-    MPLS,
     Action,
     Bucket,
     Flow,
-    Match,
     RuleSet,
     group_number,
-    matching,
+    labelled,
     output,
     pop,
     push,
     set_field,
     set_ttl,
     to_group,
+    via,
 )
 
 #: The metadata of a packet that has not been on the trees, and its mask. No tree has this state.
 MAY_ESCAPE = 0xFE, 2**64 - 1
 
-_TO_AGENT = Bucket(CONTROLLER, (output(CONTROLLER),))
+_TO_AGENT = via(CONTROLLER)
 _SWAP_FOR_ESCAPE = set_field("mpls_label", ESCAPE)
 
 
@@ -39,7 +38,7 @@ def last_buckets(has_detours: bool, mark: Action, escapes: Iterable[int]) -> lis
     """The buckets that end a failover group: the agent's, if it makes detours, and one for each
     port in `escapes`. A bucket cannot look up the packet's station, so it only sets the escape
     label, by `mark`, and the neighbour finds the trees."""
-    escaping = [Bucket(port, (mark, output(port))) for port in escapes]
+    escaping = [via(port, mark) for port in escapes]
     return [_TO_AGENT, *escaping] if has_detours else escaping
 
 
@@ -54,22 +53,18 @@ def detour_rules(piece: Memo, hops: Mapping[int, Push | None], escapes: tuple[in
 def _misses(escapes: tuple[int, ...]) -> RuleSet:
     """The rules for packets that match no other. A packet that the trees have no rule for goes to
     the agent alone: if it escaped to the trees again, it would circle for ever."""
-    anything = matching(eth_type=MPLS)
-    unknown_detour = matching(eth_type=MPLS, mpls_bos=0, mpls_ttl=DETOUR_TTL)
-    may_escape = matching(eth_type=MPLS, metadata=MAY_ESCAPE[0])
-    return RuleSet.union(
-        (
-            _grouped(
-                TOP, FALLBACK, [unknown_detour], (), last_buckets(True, _SWAP_FOR_ESCAPE, escapes)
-            ),
-            _grouped(DETOUR, FALLBACK, [may_escape], (), last_buckets(True, push(ESCAPE), escapes)),
-            RuleSet.of(
-                Flow(STATION, LAST, anything, (), DETOUR),
-                Flow(FORK, LAST, anything, (), DETOUR),
-                Flow(DETOUR, LAST, anything, _TO_AGENT.actions),
-            ),
-        )
+    unknown_detour = Flow(TOP, FALLBACK, labelled(mpls_bos=0, mpls_ttl=DETOUR_TTL))
+    may_escape = Flow(DETOUR, FALLBACK, labelled(metadata=MAY_ESCAPE[0]))
+    pieces = (
+        _grouped([unknown_detour], last_buckets(True, _SWAP_FOR_ESCAPE, escapes)),
+        _grouped([may_escape], last_buckets(True, push(ESCAPE), escapes)),
+        RuleSet.of(
+            Flow(STATION, LAST, labelled(), (), DETOUR),
+            Flow(FORK, LAST, labelled(), (), DETOUR),
+            Flow(DETOUR, LAST, labelled(), _TO_AGENT.actions),
+        ),
     )
+    return RuleSet.union(pieces)
 
 
 def _hop(label: int, hop: Push | None, escapes: tuple[int, ...]) -> RuleSet:
@@ -87,17 +82,12 @@ def _hop(label: int, hop: Push | None, escapes: tuple[int, ...]) -> RuleSet:
         marks = (push(onward), set_ttl(DETOUR_TTL)) if onward else ()
     first = Bucket(port, (*marks, output(port)) if hop else ())
     others = last_buckets(bool(hop), escape, [other for other in escapes if other != port])
-    matches = [matching(eth_type=MPLS, mpls_label=own) for own in labels]
-    return _grouped(table, EXACT, matches, actions if hop else (), [first, *others])
+    flows = [Flow(table, EXACT, labelled(mpls_label=own), actions if hop else ()) for own in labels]
+    return _grouped(flows, [first, *others])
 
 
-def _grouped(
-    table: int,
-    priority: int,
-    matches: list[Match],
-    actions: tuple[Action, ...],
-    buckets: list[Bucket],
-) -> RuleSet:
-    number = group_number(group := tuple(buckets))
-    flows = (Flow(table, priority, match, (*actions, to_group(number))) for match in matches)
-    return RuleSet.of(*flows, groups={number: group})
+def _grouped(flows: list[Flow], buckets: list[Bucket]) -> RuleSet:
+    """A failover group of these buckets, and the flows, each of which now ends in that group."""
+    number = group_number(buckets)
+    ending = (flow._replace(actions=(*flow.actions, to_group(number))) for flow in flows)
+    return RuleSet.of(*ending, groups={number: tuple(buckets)})

@@ -14,9 +14,7 @@ from flows.switch.rules import (
     ANY_PORT,
     CONTROLLER,
     IPV4,
-    MPLS,
     TABLE,
-    Action,
     Bucket,
     Flow,
     Group,
@@ -24,6 +22,7 @@ from flows.switch.rules import (
     RuleSet,
     Select,
     group_number,
+    labelled,
     matching,
     output,
     pop,
@@ -31,6 +30,7 @@ from flows.switch.rules import (
     set_field,
     set_ttl,
     to_group,
+    via,
 )
 from topologies.base.addresses import HOST_PORT
 from topologies.ground.hosts import Host, Hosts
@@ -63,7 +63,7 @@ def station_rules(
 def _arrivals(table: int, priority: int, host: Host, labels: tuple[int, ...]) -> RuleSet:
     """Hosts use no ARP, so it is this switch that addresses the frame to its host."""
     actions = set_field("eth_dst", host.mac), pop(IPV4), output(host.port)
-    matches = (matching(eth_type=MPLS, mpls_label=label, mpls_bos=1) for label in labels)
+    matches = (labelled(mpls_label=label, mpls_bos=1) for label in labels)
     return RuleSet.of(*(Flow(table, priority, match, actions) for match in matches))
 
 
@@ -71,14 +71,12 @@ def _departure(peer: Host, stack: tuple[int, ...], ttl: int, ports: tuple[int, .
     match = _from_host_to(peer)
     if ports == (TABLE,):
         return RuleSet.of(Flow(INGRESS, EXACT, match, (push(stack[0]), set_ttl(ttl)), STATION))
-    actions: tuple[Action, ...] = ()
-    groups = {}
-    if ports:
-        leave = output(ports[0])
-        if len(ports) > 1:
-            groups[peer.number + 1] = tuple(Bucket(port, (output(port),)) for port in ports)
-            leave = to_group(peer.number + 1)
-        actions = push(stack[0]), set_ttl(ttl), *map(push, stack[1:]), leave
+    if not ports:
+        return RuleSet.of(Flow(INGRESS, EXACT, match))
+    leave, groups = output(ports[0]), {}
+    if len(ports) > 1:
+        leave, groups = to_group(peer.number + 1), {peer.number + 1: tuple(map(via, ports))}
+    actions = push(stack[0]), set_ttl(ttl), *map(push, stack[1:]), leave
     return RuleSet.of(Flow(INGRESS, EXACT, match, actions), groups=groups)
 
 
@@ -90,10 +88,10 @@ def _split_departure(
     groups: dict[int, Group] = {}
     buckets = {}
     for way in dict.fromkeys(split):
-        failover = [Bucket(port, (output(port),)) for port in ports if not way or port != way[0]]
+        failover = [via(port) for port in ports if not way or port != way[0]]
         if way:
             marks = (push(way[1]), set_ttl(LOOSE_TTL)) if way[1] else ()
-            failover.insert(0, Bucket(way[0], (*marks, output(way[0]))))
+            failover.insert(0, via(way[0], *marks))
         groups[number := group_number(tuple(failover))] = tuple(failover)
         buckets[way] = Bucket(ANY_PORT, (push(label), set_ttl(ttl), to_group(number)))
     select = Select(buckets[way] for way in split)

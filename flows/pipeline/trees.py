@@ -11,19 +11,17 @@ from flows.pipeline.tables import EXACT, FALLBACK, FORK, STATION, STRIP, TOP, TR
 from flows.sr.trees.forest import attempts, states
 from flows.switch.rules import (
     DEC_TTL,
-    MPLS,
-    Bucket,
     Flow,
     RuleSet,
     digest,
     group_number,
-    matching,
-    output,
+    labelled,
     pop,
     push,
     set_field,
     set_ttl,
     to_group,
+    via,
 )
 
 # The metadata's low byte is the state, and the rest is the fork.
@@ -32,10 +30,10 @@ _FORK_BITS = (2**64 - 1) ^ _STATE_BITS
 _RENEW = set_ttl(MAX_TTL)
 
 TREE_ENTRY = RuleSet.of(
-    Flow(TOP, EXACT, matching(eth_type=MPLS, mpls_label=ESCAPE), (pop(),), STRIP),
-    Flow(STATION, FALLBACK, matching(eth_type=MPLS), (), STRIP),
-    Flow(STRIP, FALLBACK, matching(eth_type=MPLS, mpls_bos=0), (pop(), _RENEW), FORK),
-    Flow(STRIP, FALLBACK, matching(eth_type=MPLS, mpls_bos=1), (_RENEW,), FORK),
+    Flow(TOP, EXACT, labelled(mpls_label=ESCAPE), (pop(),), STRIP),
+    Flow(STATION, FALLBACK, labelled(), (), STRIP),
+    Flow(STRIP, FALLBACK, labelled(mpls_bos=0), (pop(), _RENEW), FORK),
+    Flow(STRIP, FALLBACK, labelled(mpls_bos=1), (_RENEW,), FORK),
 )
 
 
@@ -59,7 +57,7 @@ def _has_branches(fork: Fork) -> bool:
 
 
 def _station_flow(label: int, fork: Fork) -> RuleSet:
-    match = matching(eth_type=MPLS, mpls_label=label)
+    match = labelled(mpls_label=label)
     # The station accepts any of its labels, so a root can swap in the next root's label before it
     # tries the downlink.
     actions = (DEC_TTL, set_field("mpls_label", fork.next_label)) if fork.next_label else (DEC_TTL,)
@@ -73,13 +71,13 @@ def _fork_rules(fork: Fork) -> RuleSet:
     # no route for it, and so puts it on that tree.
     mark = (push(tree_label(11 * fork.onward_trial, True)),) if fork.onward_trial else ()
     for state in states(len(fork.ports), fork.first_trial) if _has_branches(fork) else (0,):
-        buckets = [Bucket(fork.downlink, (output(fork.downlink),))] if fork.downlink else []
+        buckets = [via(fork.downlink)] if fork.downlink else []
         buckets += [
-            Bucket(port, (push(tree_label(onward, onward != state)), output(port)))
+            via(port, push(tree_label(onward, onward != state)))
             for port, onward in attempts(fork, state).items()
         ]
-        buckets += [Bucket(port, (*mark, output(port))) for port in fork.onward]
-        match = matching(eth_type=MPLS, metadata=fork_number | state)
+        buckets += [via(port, *mark) for port in fork.onward]
+        match = labelled(metadata=fork_number | state)
         if len(buckets) > 1:
             groups[number := group_number(tuple(buckets))] = tuple(buckets)
             flows.append(Flow(TREE, EXACT, match, (to_group(number),)))
@@ -92,7 +90,7 @@ def _state_flows(trees: int) -> RuleSet:
     flows = []
     for state in states(trees):
         for fresh in (False, True) if state else (False,):
-            match = matching(eth_type=MPLS, mpls_label=tree_label(state, fresh))
+            match = labelled(mpls_label=tree_label(state, fresh))
             actions = (pop(), _RENEW) if fresh else (pop(),)
             flows.append(Flow(TOP, EXACT, match, actions, FORK, (state, _STATE_BITS)))
     return RuleSet.of(*flows)

@@ -63,12 +63,9 @@ class Network:
     def costs_from(self, satellite: int, within: float = np.inf) -> Sequence[float]:
         return _sequence(dijkstra(self._matrix, indices=[satellite], limit=within)[0])
 
-    def trees(self, roots: Sequence[int]) -> list[Tree]:
-        rows = zip(roots, *self.search(roots), strict=True)
-        return [Tree(root, _sequence(costs), _sequence(hops)) for root, costs, hops in rows]
-
     def tree(self, root: int) -> Tree:
-        return self.trees([root])[0]
+        (costs,), (hops,) = self.search([root])
+        return Tree(root, _sequence(costs), _sequence(hops))
 
 
 def _sequence(array: Any) -> Sequence[Any]:

@@ -1,4 +1,4 @@
-"""The paths and backups of one domain, updated as its links fail and recover."""
+"""The paths and backups of one domain, updated as its links fail."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Container, Set
@@ -93,12 +93,6 @@ class PathSet(ABC):
     def fail(self, a: int, b: int) -> None:
         """Takes the link out of the graph and out of every path."""
 
-    def restore(self, a: int, b: int, cost: int) -> None:
-        """Puts the link back, and forgets all paths and backups: mending only ever lengthens paths,
-        and this link might shorten any of them."""
-        self.graph[a], self.graph[b] = {**self.graph[a], b: cost}, {**self.graph[b], a: cost}
-        self._forget()
-
     def _walk(self, hops: dict[int, int], source: int, target: int) -> Path:
         self.tally.steps += len(path := follow(hops, source, target))
         return path
@@ -131,13 +125,10 @@ class PathSet(ABC):
         self.history += (link_between(a, b),)
         self._backups.pop(link_between(a, b), None)
 
-    def _forget(self) -> None:
-        self._trees, self._backups, self._guarded_over, self.history = {}, {}, {}, ()
-
 
 class DijkstraPathSet(PathSet):
     """Starts again after every change, so every path and backup is a shortest one."""
 
     def fail(self, a: int, b: int) -> None:
         self._remove(a, b)
-        self._forget()
+        self._trees, self._backups, self._guarded_over, self.history = {}, {}, {}, ()

@@ -1,6 +1,6 @@
 """Dijkstra's search on small graphs, where it can stop early and SciPy's set-up would dominate."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from heapq import heappop, heappush
 from itertools import pairwise
 from math import dist
@@ -9,6 +9,7 @@ from topologies.base.links import Link, link_between
 
 #: node -> neighbour -> cost. Costs are whole numbers, so that equal paths tie exactly.
 Graph = dict[int, dict[int, int]]
+Neighbours = Mapping[int, Collection[int]]
 Path = tuple[int, ...]
 
 
@@ -20,7 +21,7 @@ class Tally:
 
 
 def settle(
-    graph: Mapping[int, Mapping[int, int]], root: int, tally: Tally, shunned: int | None = None
+    graph: Graph, root: int, tally: Tally, shunned: int | None = None
 ) -> Iterator[tuple[int, int, int]]:
     """(cost, node, the node before it), nearest first, never using the link `root`-`shunned`."""
     frontier = [(0, root, root)]
@@ -44,7 +45,7 @@ def next_hops(graph: Graph, target: int, tally: Tally) -> dict[int, int]:
     return {node: hop for _, node, hop in settle(graph, target, tally) if node != target}
 
 
-def way_round(graph: Mapping[int, Mapping[int, int]], a: int, b: int, tally: Tally) -> Path | None:
+def way_round(graph: Graph, a: int, b: int, tally: Tally) -> Path | None:
     """The shortest path from `a` to `b` without their own link."""
     before = {}
     for _, node, previous in settle(graph, a, tally, shunned=b):
@@ -102,26 +103,34 @@ def without_loops(path: Path) -> Path:
 
 
 def bridges(graph: Graph) -> list[Link]:
-    """The links that have no way round, by Tarjan's low points."""
-    found, number, low = [], dict[int, int](), dict[int, int]()
-    for root in graph:
-        if root in number:
-            continue
-        number[root] = low[root] = len(number)
-        stack = [(root, root, iter(graph[root]))]
-        while stack:
-            node, parent, neighbours = stack[-1]
-            for other in neighbours:
-                if other not in number:
-                    number[other] = low[other] = len(number)
-                    stack.append((other, node, iter(graph[other])))
-                    break
-                if other != parent and number[other] < low[node]:
-                    low[node] = number[other]
-            else:
-                stack.pop()
-                if low[node] > number[parent]:
-                    found.append(link_between(parent, node))
-                elif low[node] < low[parent]:
-                    low[parent] = low[node]
+    """The links that have no way round."""
+    found, left = [], set(graph)
+    while left:
+        number, parent, low = depth_first(graph, root := min(left))
+        left.difference_update(number)
+        found += [link_between(parent[n], n) for n in parent if low[n] == number[n] and n != root]
     return found
+
+
+def depth_first(
+    graph: Neighbours, root: int
+) -> tuple[dict[int, int], dict[int, int], dict[int, int]]:
+    """For each node: its number in the order of discovery, its parent, and Tarjan's low
+    point, the lowest number that its subtree reaches without the link to that parent."""
+    number, parent, low = {root: 0}, {}, {root: 0}
+    stack = [(root, root, iter(graph[root]))]
+    while stack:
+        node, above, neighbours = stack[-1]
+        for other in neighbours:
+            if other not in number:
+                number[other] = low[other] = len(number)
+                stack.append((other, node, iter(graph[other])))
+                break
+            if other != above and number[other] < low[node]:
+                low[node] = number[other]
+        else:
+            stack.pop()
+            parent[node] = above
+            if low[node] < low[above]:
+                low[above] = low[node]
+    return number, parent, low

@@ -6,11 +6,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 from flows.fib import StrictHops, Way
-from flows.labels import LONGEST_STRICT, Labels
+from flows.labels import Labels
 from flows.routing.path_set import PathSet
 from flows.routing.search import Path, bridges, links_of
 from flows.routing.view import Routes
-from flows.sr.strict import transits, way_into
+from flows.sr.strict import if_short, transits, way_into
 
 
 class BypassTables(NamedTuple):
@@ -47,7 +47,7 @@ class Bypasses:
             return None
         is_inner = peer in self._path_set.graph[member]
         path = self._path_set.backup(member, peer) if is_inner else None
-        return _if_short(path or self._known.way_round(member, peer))
+        return if_short(path or self._known.way_round(member, peer))
 
     def of_ports(self, member: int, ports: Container[int]) -> dict[int, Way]:
         return {
@@ -69,7 +69,7 @@ class Bypasses:
         ]
         for a, b in bridges(graph):
             links += [(a, b), (b, a)]
-        return [path for link in links if (path := _if_short(self._known.way_round(*link)))]
+        return [path for link in links if (path := if_short(self._known.way_round(*link)))]
 
     def is_unaffected_since(self, old: "Bypasses") -> bool:
         """A quick test that no bypass differs from `old`'s. It usually passes, since most faults of
@@ -112,7 +112,7 @@ class Bypasses:
     def _inner(self) -> set[Path]:
         """The path set's backups that are short enough for a strict label, each in one direction
         only."""
-        return set(filter(_if_short, self._path_set.backups()))
+        return set(filter(if_short, self._path_set.backups()))
 
     def _needs_bypass(self, member: int, peer: int) -> bool:
         is_wanted = peer not in self._view.terminals or peer in self._stations
@@ -129,8 +129,3 @@ class Bypasses:
 
 def _both_ways(paths: set[Path]) -> set[Path]:
     return paths | {path[::-1] for path in paths}
-
-
-def _if_short(path: Path | None) -> Path | None:
-    """The path, or None if it has more links than a strict label's TTL can count."""
-    return path if path and len(path) - 2 <= LONGEST_STRICT else None

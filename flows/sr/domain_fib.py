@@ -17,7 +17,6 @@ from flows.fib import Fib, StrictHops, Transit, Way, differing
 from flows.labels import Labels, is_bypass, is_repair, is_segment
 from flows.routing.in_use import StationsInUse
 from flows.routing.path_set import PathSet
-from flows.routing.search import Path, crosses
 from flows.routing.view import Routes
 from flows.sr.bypasses import Bypasses
 from flows.sr.exits import Exits
@@ -68,17 +67,19 @@ class DomainFib:
             return fib
         rerouted = self._rerouted(satellite)
         if labels is None:
-            fib.stations = self._segments.entries(satellite) | rerouted
+            fib.stations = self._segments.entries[satellite] | rerouted
             fib.repairs = self._repair_entries(satellite)
-        elif (station := self._station_of(labels[0])) not in (None, satellite):
-            fib.stations[labels[0]] = self.entry(satellite, station)
-            if self.repair(satellite, station):
-                fib.repairs[labels[0]] = self._repairs.entry(satellite, station)
+        else:
+            station, turn = self._labels.station_of(labels[0])
+            if station in self.in_use.stations and station != satellite and not turn:
+                fib.stations[labels[0]] = self.entry(satellite, station)
+                if self._holds_repair(satellite, station):
+                    fib.repairs[labels[0]] = self._repairs.entry(satellite, station)
         # A repair or a reroute depends on the station's label. So a member that may have one holds
         # no rules for segments, and pops each segment to read that label.
         is_met = labels is None or any(map(is_segment, labels))
         if is_met and not rerouted and satellite not in self._repairs.on_paths:
-            fib.segments = self._segments.through(satellite)
+            fib.segments = self._segments.transits[satellite]
         return fib
 
     def paths_through(self, satellite: int, labels: Sequence[int] | None = None) -> Fib:
@@ -103,17 +104,13 @@ class DomainFib:
         rerouted = self._rerouted(member).get(self._labels.station(station))
         return rerouted or self._segments.entry(member, station)
 
-    def repair(self, member: int, station: int) -> Path | None:
-        """The member's repair path to the station, or None. A member holds no repair that the relay
-        knows to be cut, and none for an entry that the relay has mended."""
-        if station not in self._repairs.on_paths.get(member, ()):
-            return None
-        path = self._repairs.repair(member, station).path
-        if path and self._unshared:
-            mended = self._mending.reroutes.entries.get(member, ())
-            if self._labels.station(station) in mended or crosses(path, self._unshared):
-                return None
-        return path
+    def _holds_repair(self, member: int, station: int) -> bool:
+        """A member holds no repair that the relay knows to be cut, and none for an entry that the
+        relay has mended."""
+        mended = self._mending.reroutes.entries.get(member)
+        if mended and self._labels.station(station) in mended:
+            return False
+        return bool(self._repairs.intact(member, station, self._unshared))
 
     def stations_on_paths(self, member: int) -> Set[int]:
         """The stations to which a path in use passes through the member. Only paths that get
@@ -200,12 +197,6 @@ class DomainFib:
                 steps[station, member, repair.path] = repair.steps
         return steps
 
-    def _station_of(self, label: int) -> int | None:
-        """The label's station; None unless the station is in use and the label is that of turn
-        0."""
-        station, turn = self._labels.station_of(label)
-        return station if station in self.in_use.stations and not turn else None
-
     def _rerouted(self, member: int) -> dict[int, Way]:
         shared, mended = self._shared.reroutes, self._mending.reroutes
         return shared.entries.get(member, {}) | mended.entries.get(member, {})
@@ -231,7 +222,7 @@ class DomainFib:
             self._held_repairs[member] = {
                 self._labels.station(station): self._repairs.entry(member, station)
                 for station in self._repairs.on_paths.get(member, ())
-                if self.repair(member, station)
+                if self._holds_repair(member, station)
             }
         return self._held_repairs[member]
 

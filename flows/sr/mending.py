@@ -10,7 +10,7 @@ from itertools import pairwise
 from flows.labels import Labels
 from flows.routing.bulk import Tree
 from flows.routing.path_set import PathSet
-from flows.routing.search import Path, crosses
+from flows.routing.search import Path
 from flows.routing.view import Routes
 from flows.sr.exits import Exit, Exits
 from flows.sr.repair import RepairTable
@@ -52,13 +52,12 @@ class Mending:
         """Mends the routes of the `users` of one exit. `cut` are those whose own next link has
         failed."""
         station, (last, beyond) = tree.root, way_out
-        distance, is_open = (
-            self._distances.tree(station).cost,
-            link_between(*way_out) not in self._failed,
-        )
-        repairs = {node: self._intact_repair(node, station) for node in cut}
+        distance = self._distances.tree(station).cost
+        is_open = link_between(last, beyond) not in self._failed
         extra_by_repair = {
-            node: self._extra_cost(path, tree) for node, path in repairs.items() if path
+            node: self._extra_cost(path, tree)
+            for node in cut
+            if self._repairs and (path := self._repairs.intact(node, station, self._failed))
         }
         for member, at_cut in sorted(_first_cuts(tree, users, cut).items()):
             inner = self._path_set.path(member, last) if is_open else None
@@ -73,12 +72,6 @@ class Mending:
                     self.reroutes.add_entry(member, station, self._repairs.entry(member, station))
             elif start and start != (member, tree.next_hop[member]):  # skip an unchanged entry
                 self.reroutes.add_path(station, start)
-
-    def _intact_repair(self, member: int, station: int) -> Path | None:
-        if not self._repairs or station not in self._repairs.on_paths.get(member, ()):
-            return None
-        path = self._repairs.repair(member, station).path
-        return path if path and not crosses(path, self._failed) else None
 
     def _extra_cost(self, path: Path, tree: Tree) -> float:
         """How much more it costs to take this path, and the route from its end, than the route from

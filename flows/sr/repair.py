@@ -7,29 +7,26 @@ cannot circle between two failures.
 """
 
 from collections import defaultdict
-from collections.abc import Container, Sequence
+from collections.abc import Collection, Container, Sequence
 from functools import cached_property, partial
 from heapq import heappop, heappush
 from typing import NamedTuple
 
 import numpy as np
 
-from flows.fib import UNREACHABLE, Transit, Way
-from flows.labels import LONGEST_STRICT, LOOSE_TTL, Labels
+from flows.fib import UNREACHABLE, RepairHops, Way
+from flows.labels import LOOSE_TTL, Labels
 from flows.memo import LazyDict
 from flows.routing.bulk import Tree
 from flows.routing.in_use import StationsInUse
 from flows.routing.search import Path, Tally, crosses, follow
 from flows.routing.view import PASSING_COST, Routes
-from flows.sr.strict import transits, way_into
+from flows.sr.strict import if_short, transits, way_into
 from topologies.base.links import Link
-
-_KEPT_TABLES = 8
 
 #: A repair's station and path.
 _Laid = tuple[int, Path]
-#: For each satellite, as in `Fib.repair_hops`.
-_Hops = dict[int, dict[tuple[int, int, int], Transit]]
+_Hops = dict[int, RepairHops]
 
 
 class Repair(NamedTuple):
@@ -38,28 +35,6 @@ class Repair(NamedTuple):
     #: The nodes that the search has looked at. The repair holds for as long as their links and
     #: their routes to the station stay the same.
     seen: tuple[int, ...]
-
-
-class RepairTables:
-    """Keeps the last few repair tables. A new table reuses what still holds from the kept one whose
-    failed links differ least from its own."""
-
-    def __init__(self) -> None:
-        self._kept: dict[tuple[Routes, Routes, StationsInUse], RepairTable] = {}
-
-    def get(
-        self, routes: Routes, distances: Routes, in_use: StationsInUse, labels: Labels
-    ) -> "RepairTable":
-        if not (table := self._kept.pop((routes, distances, in_use), None)):
-            alike = [key for key in self._kept if key[0].view is routes.view]
-            key = min(alike, key=lambda key: len(key[0].failed ^ routes.failed), default=None)
-            if earlier := key and self._kept.pop(key):
-                self._kept[key] = earlier
-            table = RepairTable(routes, distances, in_use, labels, earlier)
-        self._kept[routes, distances, in_use] = table
-        while len(self._kept) > _KEPT_TABLES:
-            del self._kept[next(iter(self._kept))]
-        return table
 
 
 class RepairTable:
@@ -72,11 +47,11 @@ class RepairTable:
         distances: Routes,
         in_use: StationsInUse,
         labels: Labels,
-        earlier: "RepairTable | None" = None,
+        earlier: "RepairTable | None",
     ) -> None:
         """`earlier` is a table for the same view. Reusing its repairs saves searches, and changes
         no result."""
-        self._routes, self._peers, self._labels = routes, in_use.repaired_peers, labels
+        self.routes, self._peers, self._labels = routes, in_use.repaired_peers, labels
         self._distances = distances
         self._found: dict[tuple[int, int], Repair] = {}
         self._entries: dict[tuple[int, int], Way] = {}
@@ -86,7 +61,7 @@ class RepairTable:
         # earlier tables alive.
         self._found_before = earlier._found if earlier else {}
         self._hops_before = earlier._hops if earlier else {}
-        before = earlier._routes if earlier else routes
+        before = earlier.routes if earlier else routes
         self._changed = LazyDict(partial(_changed_nodes, routes, before))
 
     @cached_property
@@ -95,9 +70,9 @@ class RepairTable:
         path by each of its uplinks."""
         found: dict[int, set[int]] = defaultdict(set)
         for target, sources in self._peers.items():
-            hops = self._routes.tree(target).next_hop
-            firsts = (first for source in sources for first in self._routes.neighbours(source))
-            for node in (*firsts, *(s for s in sources if s in self._routes.view.routers)):
+            hops = self.routes.tree(target).next_hop
+            firsts = (first for source in sources for first in self.routes.neighbours(source))
+            for node in (*firsts, *(s for s in sources if s in self.routes.view.routers)):
                 while node != target and hops[node] >= 0 and target not in found[node]:
                     found[node].add(target)
                     node = hops[node]
@@ -107,26 +82,29 @@ class RepairTable:
         if not (found := self._found.get(key := (satellite, target))):
             found = self._found_before.get(key)
             if not (found and self._changed[target].isdisjoint(found.seen)):
-                found = _find_repair(
-                    self._routes, self._distances.tree(target).cost, target, satellite
-                )
+                found = _find_repair(self.routes, self._distances, target, satellite)
             self._found[key] = found
         return found
+
+    def intact(self, satellite: int, target: int, failed: Collection[Link]) -> Path | None:
+        """The satellite's repair path, if it has one that crosses none of the `failed` links."""
+        if target not in self.on_paths.get(satellite, ()):
+            return None
+        path = self.repair(satellite, target).path
+        return None if path and failed and crosses(path, failed) else path
 
     def entry(self, satellite: int, target: int) -> Way:
         """The entry by which a satellite starts its repair. A repair of one link needs no label,
         but gets a loose one unless it ends at the station, so that its packets show as repaired."""
         if (key := (satellite, target)) not in self._entries:
             path, label = self.repair(*key).path, self._labels.repair(satellite)
-            way = way_into(self._routes.view, path, label) if path else UNREACHABLE
+            way = way_into(self.routes.view, path, label) if path else UNREACHABLE
             is_unlabelled = path and not way[1] and path[-1] != target
             self._entries[key] = (way[0], label, LOOSE_TTL) if is_unlabelled else way
         return self._entries[key]
 
-    def hops(
-        self, satellite: int, target: int | None = None
-    ) -> dict[tuple[int, int, int], Transit]:
-        """The repairs that pass through the satellite, as in `Fib.repair_hops`.
+    def hops(self, satellite: int, target: int | None = None) -> RepairHops:
+        """The repairs that pass through the satellite.
 
         With `target`, only for that station. The result is shared, and must not be edited.
         """
@@ -149,7 +127,7 @@ class RepairTable:
         return {key[0] for key in near if crosses(self.repair(*key).path or (), [link])}
 
     def _lay(self, ways: set[_Laid], old_ways: set[_Laid], old_hops: _Hops) -> _Hops:
-        gone, new, labels, view = old_ways - ways, ways - old_ways, self._labels, self._routes.view
+        gone, new, labels, view = old_ways - ways, ways - old_ways, self._labels, self.routes.view
         touched = {node for _, path in gone | new for node in path[1:-1]}
         hops = old_hops | {node: dict(old_hops.get(node, {})) for node in touched}
         for station, path in gone:
@@ -169,20 +147,18 @@ def _changed_nodes(routes: Routes, before: Routes, target: int) -> set[int]:
     return set(np.flatnonzero(moved).tolist()).union(*(routes.failed ^ before.failed))
 
 
-def _find_repair(routes: Routes, distance: Sequence[float], target: int, start: int) -> Repair:
+def _find_repair(routes: Routes, distances: Routes, target: int, start: int) -> Repair:
     """The first part of the shortest path from `start` to `target` that avoids the next satellite.
     At the route's last satellite, the path avoids the downlink instead."""
     tree, tally, seen = routes.tree(target), Tally(), {start, target}
-    shunned, path = tree.next_hop[start], None
+    distance, shunned, path = distances.tree(target).cost, tree.next_hop[start], None
     if not routes.neighbours(target).keys() <= {start if shunned == target else shunned}:
         satellites = routes.view.satellites
         if start not in satellites and shunned in satellites:
             # Rain cuts all of a gateway's links to satellites at once, so its fibre is tried first.
             path = _search(routes, tree, distance, start, tally, seen, avoided=satellites)
         path = path or _search(routes, tree, distance, start, tally, seen, avoided=(shunned,))
-    return Repair(
-        path if path and len(path) - 2 <= LONGEST_STRICT else None, tally.steps, (shunned, *seen)
-    )
+    return Repair(if_short(path), tally.steps, (shunned, *seen))
 
 
 def _search(

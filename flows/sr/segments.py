@@ -20,15 +20,9 @@ class Segments:
         way_out = self._exits.of(member, station)
         return self._entry(member, station, way_out) if way_out else UNREACHABLE
 
-    def entries(self, member: int) -> dict[int, Way]:
-        """The member's entries, by the label of each station other than the member itself."""
-        return self._entries[member]
-
-    def through(self, member: int) -> dict[int, Transit]:
-        return self._transits.get(member, {})
-
     @cached_property
-    def _entries(self) -> dict[int, dict[int, Way]]:
+    def entries(self) -> dict[int, dict[int, Way]]:
+        """Each member's entries, by the label of each station other than the member itself."""
         entries = {member: dict[int, Way]() for member in self._exits.members}
         for station, exits in self._exits.by_station.items():
             label = self._labels.station(station)
@@ -40,7 +34,7 @@ class Segments:
         return entries
 
     @cached_property
-    def _transits(self) -> dict[int, dict[int, Transit]]:
+    def transits(self) -> dict[int, dict[int, Transit]]:
         """Each member's next hop for each segment. Two stations' routes to one exit can part at a
         member, if two ways are equally short. That member holds no rule for the segment."""
         ports: dict[tuple[int, Exit], set[int]] = defaultdict(set)
@@ -49,7 +43,7 @@ class Segments:
             for way_out, members in exits.items():
                 for member in members:
                     ports[member, way_out].add(hops[member])
-        found: dict[int, dict[int, Transit]] = defaultdict(dict)
+        found = {member: dict[int, Transit]() for member in self._exits.members}
         parted = set()
         for (member, way_out), (hop, *others) in ports.items():
             last, beyond = way_out

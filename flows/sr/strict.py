@@ -13,6 +13,11 @@ from flows.routing.search import Path
 from flows.routing.view import View
 
 
+def if_short(path: Path | None) -> Path | None:
+    """The path, or None if it has more links than a strict label's TTL can count."""
+    return path if path and len(path) - 2 <= LONGEST_STRICT else None
+
+
 def way_into(view: View, path: Path, label: int) -> Way:
     """How the path's first node sends a packet along it."""
     port, left = view.ports[path[0]][path[1]], len(path) - 2

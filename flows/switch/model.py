@@ -129,7 +129,7 @@ class ModelSwitch:
                 port, packet = self._execute(flow.actions, packet, in_port, is_live)
                 if port is not None:
                     return port, packet
-                if was_bare:  # and now goes on through the tables for labels
+                if was_bare:  # the packet may have got labels, which other rules match
                     self._build_for(packet)
                 table = flow.goto
                 if flow.metadata:
@@ -144,14 +144,11 @@ class ModelSwitch:
         that have the same actions in one list."""
         self._build_for(packet)
         flow = self._lookup(0, packet, in_port, 0)
-        groups = (
-            self._groups.get(int(a.value))
-            for a in (flow.actions if flow else ())
-            if a.verb == "group"
-        )
         alike: dict[Bucket, list[int]] = {}
-        for number, bucket in enumerate(next((g for g in groups if isinstance(g, Select)), ())):
-            alike.setdefault(bucket, []).append(number)
+        for verb, value, _ in flow.actions if flow else ():
+            if verb == "group" and isinstance(group := self._groups.get(int(value)), Select):
+                for number, bucket in enumerate(group):
+                    alike.setdefault(bucket, []).append(number)
         return list(alike.values()) or [[0]]
 
     def _slot(self, flow: Flow) -> dict[int, int]:

@@ -71,6 +71,10 @@ def matching(**fields: Value) -> Match:
     return tuple(fields.items())
 
 
+def labelled(**fields: Value) -> Match:
+    return matching(eth_type=MPLS, **fields)
+
+
 def digest(value: object) -> int:
     """A 63-bit hash of the value that is the same in every process."""
     return int.from_bytes(blake2b(repr(value).encode(), digest_size=8).digest()) >> 1
@@ -79,6 +83,12 @@ def digest(value: object) -> int:
 class Bucket(NamedTuple):
     watch_port: int
     actions: tuple[Action, ...]
+
+
+def via(port: int, *marks: Action) -> Bucket:
+    """A bucket that changes a packet's labels by `marks` and sends it out of a port, while that
+    port is live."""
+    return Bucket(port, (*marks, output(port)))
 
 
 #: A fast-failover group: the first bucket whose port is live takes the packet.

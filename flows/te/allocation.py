@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from flows.memo import LazyDict
 from flows.routing.search import Path
 from flows.switch.rules import SELECT_BUCKETS
 from flows.te.arcs import Arcs
@@ -41,7 +42,7 @@ class Allocation:
         self.arcs = arcs
         #: The load on each arc in Mbit/s, as if no link dropped anything.
         self.loads = np.zeros(len(arcs))
-        self._along: dict[Path, Ints | None] = {}
+        self._along = LazyDict(arcs.along)
         self.demands = [
             Demand(pair, mbps / SELECT_BUCKETS, shortest[pair])
             for pair, mbps in _as_sent(arcs, demands_mbps).items()
@@ -68,14 +69,13 @@ class Allocation:
         return Fluid(self.arcs.mbps, [self.along(path) for _, path in routes], mbps)
 
     def along(self, path: Path) -> Ints:
-        arcs = self._found(path)
+        arcs = self._along[path]
         assert arcs is not None
         return arcs
 
     def lasts(self, path: Path) -> bool:
-        return (arcs := self._found(path)) is not None and self.arcs.delays_s[
-            arcs
-        ].max() < _LASTING_S
+        arcs = self._along[path]
+        return arcs is not None and self.arcs.delays_s[arcs].max() < _LASTING_S
 
     def move(self, demand: Demand, old: Path, new: Path, count: int) -> None:
         self._add(demand, old, -count)
@@ -88,11 +88,6 @@ class Allocation:
         self.loads = loads
         for demand, own in zip(self.demands, counts, strict=True):
             demand.counts = own
-
-    def _found(self, path: Path) -> Ints | None:
-        if path not in self._along:
-            self._along[path] = self.arcs.along(path)
-        return self._along[path]
 
     def _add(self, demand: Demand, path: Path, count: int) -> None:
         self.loads[self.along(path)] += count * demand.bucket_mbps

@@ -81,13 +81,9 @@ class TunnelNumbers:
         """For each source and target: each bucket's port and label."""
         splits: dict[int, dict[int, tuple[Push | None, ...]]] = {}
         for (source, target), paths in buckets.items():
-            ways: dict[Path | None, Push] = {
-                path: (
-                    view.ports[source][path[1]],
-                    labels.tunnel(self._numbers[path]) if path[2:] else None,
-                )
-                for path in set(paths)
-                if path
-            }
+            ways: dict[Path | None, Push] = {}
+            for path in filter(None, set(paths)):
+                label = labels.tunnel(self._numbers[path]) if path[2:] else None
+                ways[path] = view.ports[source][path[1]], label
             splits.setdefault(source, {})[target] = tuple(map(ways.get, paths))
         return splits

@@ -10,7 +10,16 @@ import struct
 from collections.abc import Mapping
 
 from flows.labels import RECORDED
-from flows.switch.rules import CONTROLLER, MPLS, Flow, RuleSet, matching, output, pop, push
+from flows.switch.rules import (
+    CONTROLLER,
+    Flow,
+    RuleSet,
+    labelled,
+    matching,
+    output,
+    pop,
+    push,
+)
 
 _ROUTE, _DOWNLINK = 0, 1
 _ANY_LABEL, _ANY_PORT, _ONE_PORT = 1, 2, 3
@@ -20,15 +29,12 @@ _IP_VERSION = 4
 #: Hands the agent a packet that has a node list, that has no way on, or that is the first for its
 #: station.
 TO_AGENT = RuleSet.of(
-    *(
-        Flow(table, _ANY_LABEL, matching(eth_type=MPLS), (output(CONTROLLER),))
-        for table in (_ROUTE, _DOWNLINK)
-    )
+    *(Flow(table, _ANY_LABEL, labelled(), (output(CONTROLLER),)) for table in (_ROUTE, _DOWNLINK))
 )
 
 
 def route_rule(label: int, port: int, starts_list: bool, in_port: int | None = None) -> RuleSet:
-    match = matching(eth_type=MPLS, mpls_label=label)
+    match = labelled(mpls_label=label)
     actions = (push(RECORDED), output(port)) if starts_list else (output(port),)
     if in_port is None:
         return RuleSet.of(Flow(_ROUTE, _ANY_PORT, match, actions))
@@ -39,9 +45,9 @@ def route_rule(label: int, port: int, starts_list: bool, in_port: int | None = N
 
 def arrival_rules(own_label: int, downlinks: Mapping[int, int]) -> RuleSet:
     """`downlinks` gives the port for each station's label."""
-    own = matching(eth_type=MPLS, mpls_label=own_label)
+    own = labelled(mpls_label=own_label)
     flows = [
-        Flow(_DOWNLINK, _ANY_PORT, matching(eth_type=MPLS, mpls_label=label), (output(port),))
+        Flow(_DOWNLINK, _ANY_PORT, labelled(mpls_label=label), (output(port),))
         for label, port in downlinks.items()
     ]
     return RuleSet.of(Flow(_ROUTE, _ANY_PORT, own, (pop(),), _DOWNLINK), *flows)

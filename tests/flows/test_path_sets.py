@@ -49,8 +49,8 @@ def test_every_kept_path_is_simple_and_alive_and_none_is_missing(name, graph, se
         if is_complete:
             path_set.complete()
         if failed and (draws.random() < 0.2 or not graph.edges):
-            graph.add_weighted_edges_from([back := failed.pop()])
-            path_set.restore(*back)
+            graph.add_weighted_edges_from([failed.pop()])
+            path_set = ALGORITHMS[name](as_dict(graph))
             is_shortest = True
         else:
             failed.append(draws.choice(list(graph.edges(data="weight"))))

@@ -16,7 +16,7 @@ def test_bulk_paths_are_shortest_and_cross_no_station(graph, count):
     graph.remove_edges_from([(a, b) for a, b in graph.edges if a in stations and b in stations])
     links = np.array([sorted(edge) for edge in graph.edges], dtype=np.intp).reshape(-1, 2)
     costs = np.array([cost for *_, cost in graph.edges(data="weight")], dtype=float)
-    for tree in Network(stations, links, costs).trees(list(graph)):
+    for tree in map(Network(stations, links, costs).tree, graph):
         for source in graph:
             allowed = graph.subgraph(set(graph) - set(stations) | {source, tree.root})
             if nx.has_path(allowed, source, tree.root):

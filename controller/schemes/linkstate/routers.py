@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 from controller.runtime.agent import Count, Tell
 from controller.runtime.state_machine import StateMachine
@@ -17,8 +17,7 @@ from flows.switch.rules import Packet
 from topologies.base.links import Link, Wire
 
 
-@dataclass(frozen=True)
-class Timers:
+class Timers(NamedTuple):
     hello_s: float
     first_hello_s: float
     dead_s: float
@@ -29,14 +28,12 @@ class Timers:
     tolerance_s: float
 
 
-@dataclass(frozen=True)
-class Hello:
+class Hello(NamedTuple):
     node: int
     port: int
 
 
-@dataclass(frozen=True)
-class Update:
+class Update(NamedTuple):
     advertisements: tuple[Advertisement, ...]
 
 

@@ -119,7 +119,7 @@ class GroundCentre(ReliableAgent):
         does not replace these relays, because they may still be serving their domains."""
         return {
             relay
-            for domain in (*self._assignment.domains, *self._assignment.coming)
+            for domain in self._assignment.all
             if 2 * len(domain.members & reachable) <= len(domain.members) - 2 or not reachable
             for relay in (domain.computing, domain.forwarding)
             if relay not in reachable
@@ -141,10 +141,9 @@ class GroundCentre(ReliableAgent):
             elif self._missed[relay] >= (_MISSED_WHEN_DEAD if relay.node in reachable else 1):
                 self._silent[relay.node] = _SYNCS_UNTIL_ELIGIBLE
         unfit = self._unfit() - away
-        if unfit.isdisjoint(relay.node for relay in in_orbit):
+        if unfit.isdisjoint(relays := {relay.node for relay in in_orbit}):
             return
         # Only a satellite that the centre can reach would hear of its appointment as successor.
-        relays = {relay.node for relay in in_orbit}
         unfit |= set(self._cache.constellation.satellites) - reachable - relays
         situation = self._cache.view(epoch), self._cache.plan.orbit_clock(self.now), unfit
         old, self._current = self._current, self._former.mend(self._current, *situation)
@@ -196,5 +195,5 @@ class GroundCentre(ReliableAgent):
 
 
 def _relays(assignment: DomainAssignment) -> set[Address]:
-    domains = (*assignment.domains, *assignment.coming)
-    return {Address(role, getattr(d, role)) for d in domains for role in (COMPUTING, FORWARDING)}
+    roles = COMPUTING, FORWARDING
+    return {Address(role, getattr(domain, role)) for domain in assignment.all for role in roles}

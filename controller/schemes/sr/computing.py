@@ -4,9 +4,8 @@ from collections import defaultdict
 
 from controller.runtime.agent import Address, Count, Note, Send
 from controller.runtime.pacing import Pacing
-from controller.runtime.reliable import Ack, Message, ReliableAgent
+from controller.runtime.reliable import ReliableAgent
 from controller.schemes.lsdb import Advertisement
-from controller.schemes.sr.acting import ActingDomain
 from controller.schemes.sr.domains.forming import Domain
 from controller.schemes.sr.fault_exchange import FaultExchange
 from controller.schemes.sr.gossip import Gossiper
@@ -24,9 +23,9 @@ from controller.schemes.sr.messages import (
     TakeOver,
 )
 from controller.schemes.sr.planning import DomainPlanner
-from controller.schemes.sr.processor import Processor
 from controller.schemes.sr.scheduler import Scheduler
-from flows.cache import DomainPlan
+from controller.schemes.sr.succession import ActingDomain
+from controller.schemes.sr.work import Processor
 
 
 class ComputingRelay(ReliableAgent):
@@ -55,17 +54,14 @@ class ComputingRelay(ReliableAgent):
         #: terms, this relay delivers its plans by itself.
         self._without_forwarding: set[int] = set()
 
-    def on_message(self, sender: Address, body: object) -> None:
-        """Also takes messages that are not sent reliably. If such a message is lost, its sender
-        repeats it, or a sync makes up for it."""
-        (super().on_message if isinstance(body, Message | Ack) else self.on_update)(sender, body)
-
     def on_update(self, sender: Address, body: object) -> None:
+        """Some of these messages are not sent reliably. If one is lost, its sender repeats it, or a
+        sync makes up for it."""
         changes, acting = self._faults.changes, self._acting.domain
         links = self._faults.known.link_changes
         match body:
             case Advertisement():
-                self._faults.from_switch(body)
+                self._faults.known.merge([body])
             case LinkStateUpdate(advertisements):
                 self._faults.from_peer(advertisements)
             case Sync():
@@ -75,7 +71,7 @@ class ComputingRelay(ReliableAgent):
                 self._share()
                 self.emit(*self._gossiper.hear(self.now, body))
             case Join(advertisement):
-                self._faults.from_switch(advertisement)
+                self._faults.known.merge([advertisement])
                 self._acting.offer(self.now, sender.node)
             case Leave():
                 self._acting.leave(sender.node)
@@ -135,7 +131,7 @@ class ComputingRelay(ReliableAgent):
             self._set_timer()
 
     def _is_relay(self) -> bool:
-        is_appointed = any(domain.computing == self._node for domain in self._all_domains())
+        is_appointed = any(domain.computing == self._node for domain in self._assignment.all)
         return is_appointed or self._acting.domain is not None
 
     def _set_timer(self) -> None:
@@ -165,11 +161,11 @@ class ComputingRelay(ReliableAgent):
         earlier = sent.plan if sent and sent.domain == domain else None
         if self._faults.has_news_for_all():
             self._share()
-        plan = self._next_plan(domain, epoch, earlier)
+        plan = self._planner.plan(domain, epoch, earlier, self._faults)
         is_local = plan.faults.known != plan.faults.shared
         if is_local and plan != earlier and not self._cache.domain_fib(plan).reaches_exits():
             self._share()
-            plan = self._next_plan(domain, epoch, earlier)
+            plan = self._planner.plan(domain, epoch, earlier, self._faults)
         if earlier and plan.faults.mended not in ((), earlier.faults.mended):
             new, old = (self._cache.domain_fib(each).path_set for each in (plan, earlier))
             if searches := new.full_searches - old.full_searches:
@@ -179,11 +175,6 @@ class ComputingRelay(ReliableAgent):
             self.emit(Count("steps", steps))
         update = DomainUpdate(domain, plan, self.now, self._faults.shared.newest_s + self._spread_s)
         self._sent[epoch] = sent if sent and is_same else update
-
-    def _next_plan(self, domain: Domain, epoch: int, earlier: DomainPlan | None) -> DomainPlan:
-        shared, known = self._faults.shared, self._faults.known
-        faults = self._planner.faults(earlier, shared.failed, known.failed)
-        return self._planner.plan(domain, epoch, faults, shared.in_use)
 
     def _send_plans(self) -> None:
         """Sends all the plans that are still wanted, since each message replaces the one before."""
@@ -200,13 +191,10 @@ class ComputingRelay(ReliableAgent):
     def _share(self) -> None:
         if news := self._faults.share():
             self.emit(Count("shared_repairs"))
-            for peer in sorted({domain.computing for domain in self._all_domains()} - {self._node}):
+            for peer in sorted({d.computing for d in self._assignment.all} - {self._node}):
                 self.emit(Send(Address(COMPUTING, peer), LinkStateUpdate(news)))
             self.emit(*self._gossiper.news(self.now))
 
     def _domain(self, epoch: int) -> Domain | None:
         appointed = (d for d in self._assignment.at(epoch) if d.computing == self._node)
         return next(appointed, self._acting.domain)
-
-    def _all_domains(self) -> tuple[Domain, ...]:
-        return *self._assignment.domains, *self._assignment.coming

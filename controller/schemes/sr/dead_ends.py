@@ -8,7 +8,7 @@ caught up, the agents take over the routes that the changes touch.
 from collections.abc import Iterator, Set
 
 from flows.cache import DomainPlan, RouteCache
-from flows.routing.search import links_of
+from flows.routing.search import crosses
 from topologies.base.links import Link
 
 
@@ -24,9 +24,7 @@ def outdated_stations(
     may have shortened."""
     routes = cache.routes(cache.view(plan.epoch), plan.faults.shared)
     for station in cache.domain_fib(plan).stations_on_paths(node):
-        if returned or not failed.isdisjoint(
-            links_of(tuple(routes.tree(station).path(node) or ()))
-        ):
+        if returned or crosses(routes.tree(station).path(node) or (), failed):
             yield station
 
 

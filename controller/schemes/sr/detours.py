@@ -137,7 +137,7 @@ class Detours:
         else:
             course = self._choose(station, setup.carried if setup else Carried(), until_s)
         self.hops[label] = self._signal(course, until_s)
-        end_s = min(until_s + DRAIN_S * (label in DETOURS), course.review_s)
+        end_s = min(until_s + DRAIN_S if label in DETOURS else until_s, course.review_s)
         self._legs[label] = _Leg(course, not told, end_s)
         self._agent.call_at(end_s, self._expire)
 
@@ -176,9 +176,8 @@ class Detours:
         for label in [label for label, (until_s, _) in self._early.items() if until_s <= now]:
             for packet in self._early.pop(label)[1]:
                 self._send_on(packet)
-        times_s = [leg.until_s for leg in self._legs.values()] + [
-            t for t, _ in self._early.values()
-        ]
+        times_s = [leg.until_s for leg in self._legs.values()]
+        times_s += [until_s for until_s, _ in self._early.values()]
         self._agent.call_at(min(times_s, default=math.inf), self._expire)
         self._on_expiry()
 

@@ -25,9 +25,6 @@ class FaultExchange:
     def changes(self) -> int:
         return self.known.changes + self.shared.changes
 
-    def from_switch(self, advertisement: Advertisement) -> None:
-        self.known.merge([advertisement])
-
     def from_peer(self, advertisements: Iterable[Advertisement]) -> None:
         self.known.merge(advertisements)
         self.shared.merge(advertisements)

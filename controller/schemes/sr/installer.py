@@ -7,7 +7,7 @@ from controller.runtime.agent import Install
 from controller.runtime.pacing import Pacing
 from controller.runtime.state_machine import StateMachine
 from controller.schemes.sr.messages import DomainUpdate, newer
-from controller.schemes.sr.rules import Ingredients, SwitchRules, VersionRules
+from controller.schemes.sr.rules import SwitchRules, VersionRules
 from controller.schemes.sr.staging import Staging
 from flows.cache import DomainPlan, RouteCache
 from flows.fib import NO_DEAD_ENDS, DeadEnds, Push, Transit
@@ -44,10 +44,8 @@ class Installer:
         self._staging.offer(self._agent.now, version, update)
 
     def take_foreign(self, update: DomainUpdate) -> None:
-        now, held = (
-            self._agent.now,
-            self.foreign.get(key := (update.plan.epoch, update.domain.number)),
-        )
+        now, key = self._agent.now, (update.plan.epoch, update.domain.number)
+        held = self.foreign.get(key)
         self.foreign[key] = newer(update, held)
         if held and held.plan != self.foreign[key].plan:
             self._staging.retire(now, held.plan, update)
@@ -63,7 +61,7 @@ class Installer:
         epoch. While an epoch is still ahead, their updates are gathered, so that the switch changes
         its tables once."""
         now, wanted = self._agent.now, self._wanted()
-        changed = [own.plan.epoch for v, own in wanted.items() if not self._is_installed(v, own)]
+        changed = [own.plan.epoch for v, own in wanted.items() if own != self._installed.get(v)]
         first_s = self._cache.epochs.start_s(min(changed)) if changed else 0
         due_s = min(now + _GATHERING * self._lead_s, first_s - self._lead_s / 2)
         is_urgent = (self.detours or {}) != self._installed_detours
@@ -75,14 +73,12 @@ class Installer:
     def install(self) -> None:
         self._install(self._wanted())
 
-    def _install(self, wanted: Mapping[int, Ingredients]) -> None:
+    def _install(self, wanted: dict[int, VersionRules]) -> None:
         cache, node, detours = self._cache, self._node, dict(self.detours or {})
-        rules = {
-            v: self._installed[v] if self._is_installed(v, own) else VersionRules(cache, node, own)
-            for v, own in wanted.items()
-        }
-        if (rules, detours) == (self._installed, self._installed_detours):
+        if (wanted, detours) == (self._installed, self._installed_detours):
             return
+        # A version that has not changed keeps its object, which has built its rules already.
+        rules = wanted | {v: old for v, old in self._installed.items() if old == wanted.get(v)}
         self._installed, self._installed_detours = rules, detours
         newest = max((own.plan for own in wanted.values()), key=attrgetter("epoch"), default=None)
         escapes = cache.escapes(newest.epoch, node) if newest and newest.has_trees else ()
@@ -91,17 +87,14 @@ class Installer:
         )
         self._agent.emit(Install(source))
 
-    def _is_installed(self, version: int, ingredients: Ingredients) -> bool:
-        return version in self._installed and self._installed[version].ingredients == ingredients
-
-    def _wanted(self) -> dict[int, Ingredients]:
-        now, wanted = self._agent.now, {}
+    def _wanted(self) -> dict[int, VersionRules]:
+        now, cache, wanted = self._agent.now, self._cache, {}
         next_s = self._staging.advance(now)
         for version, plan in self._staging.in_force.items():
             if plan.is_guaranteed:
                 # The plan expires just before its labels are reused by a later epoch, in which the
                 # nodes' distances to the stations differ.
-                void_s = self._cache.epochs.start_s(plan.epoch + len(VERSIONS))
+                void_s = cache.epochs.start_s(plan.epoch + len(VERSIONS))
                 void_s -= _GATHERING * self._lead_s
                 if now >= void_s:
                     continue
@@ -114,8 +107,8 @@ class Installer:
             # Where two relays have planned the same bypass, the later plan is better informed.
             foreign = [update.plan for update in sorted(others, key=attrgetter("issued_s"))]
             beside = *self._staging.beside(plan.epoch), *foreign
-            tunnels = self._tunnels.get(plan.epoch, {})
-            wanted[version] = Ingredients(plan, beside, tunnels, self.dead_ends(plan))
+            tunnels, dead_ends = self._tunnels.get(plan.epoch, {}), self.dead_ends(plan)
+            wanted[version] = VersionRules(cache, self._node, plan, beside, tunnels, dead_ends)
         self._agent.call_at(next_s, self._review)
         return wanted
 

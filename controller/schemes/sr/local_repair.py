@@ -7,14 +7,7 @@ from controller.runtime.state_machine import StateMachine
 from controller.schemes.sr.dead_ends import is_one_failure, outdated_stations, repointed_ports
 from controller.schemes.sr.detours import Detours, Knowledge, Setup
 from controller.schemes.sr.installer import Installer
-from controller.schemes.sr.notices import (
-    LONGEST_REACH,
-    VALID_S,
-    Flooder,
-    Notice,
-    Notices,
-    NoticeTable,
-)
+from controller.schemes.sr.notices import LONGEST_REACH, VALID_S, Flooder, Notice, Notices
 from controller.schemes.sr.port_history import PortHistory
 from flows.cache import DomainPlan, RouteCache
 from flows.fib import NO_DEAD_ENDS, DeadEnds
@@ -33,8 +26,7 @@ class LocalRepair:
         on_damping: Callable[[], None],
     ) -> None:
         self._agent, self._node, self._cache, self._installer = agent, node, cache, installer
-        self._notices = NoticeTable(agent, self._note_news)
-        self._flooder = Flooder(agent, self._notices, pacing)
+        self._notices = Flooder(agent, self._note_news, pacing.hold_down_s)
         self.ports = PortHistory(agent, node, cache.plan, self._note_damping)
         self._on_damping = on_damping
         self._detours = Detours(agent, node, cache, self.ports, self._knowledge, installer.install)
@@ -55,7 +47,7 @@ class LocalRepair:
             self._detours.take_setup(body)
             self._installer.install()
         elif isinstance(body, Notices):
-            self._flooder.take(body.notices, port)
+            self._notices.flood(body.notices, port)
 
     def note_port(self, port: int, live: bool) -> None:
         self._has_had_packets &= bool(self._detours.hops)
@@ -72,11 +64,11 @@ class LocalRepair:
         ]
         new = sorted(failed - self._reach.keys())
         self._reach |= dict.fromkeys(new, 0)
-        self._flooder.take((*sorted(back), *(Notice(link, False, now, 0) for link in new)), 0)
+        self._notices.flood((*sorted(back), *(Notice(link, False, now, 0) for link in new)))
 
     def repeat_notices(self) -> None:
         notices = (Notice(link, False, self._agent.now, n) for link, n in self._reach.items())
-        self._flooder.take(tuple(notices), 0)
+        self._notices.flood(tuple(notices))
 
     def _note_damping(self) -> None:
         self._installer.install_in_time()
@@ -111,7 +103,7 @@ class LocalRepair:
             reach = min(len(path) - 1, LONGEST_REACH) if path else LONGEST_REACH
             if reach > self._reach[link]:
                 self._reach[link] = reach
-                self._flooder.take((Notice(link, False, now, reach),), 0)
+                self._notices.flood((Notice(link, False, now, reach),))
 
     def _knowledge(self) -> Knowledge:
         plans = self._installer.plans
@@ -127,7 +119,7 @@ class LocalRepair:
         cache, node, notices = self._cache, self._node, self._notices
         barred = frozenset(repointed_ports(cache, node, plan.epoch, self._agent.now))
         if not (barred or notices.down or notices.up or self._has_had_packets or self.ports.damped):
-            return NO_DEAD_ENDS  # as at nearly every update
+            return NO_DEAD_ENDS  # the usual case, which needs none of the work below
         down = frozenset(cache.view(plan.epoch).ports[node].values()) - self._agent.live_ports
         failed, returned = notices.down - plan.faults.shared, notices.up & plan.faults.shared
         stations: Iterable[int] = ()

@@ -11,6 +11,8 @@ from flows.fib import Push, Transit
 COMPUTING, FORWARDING, ENGINEER = "computing", "forwarding", "engineer"
 #: The number of the domain that the ground runs. Acting relays number theirs below it.
 GROUND_DOMAIN = -1
+#: For each target, a station's `Departure.split`.
+Splits = Mapping[int, tuple[Push | None, ...]]
 
 
 class LinkStateUpdate(NamedTuple):
@@ -27,6 +29,10 @@ class DomainAssignment(NamedTuple):
     domains: tuple[Domain, ...] = ()
     change_epoch: int = 0
     coming: tuple[Domain, ...] = ()
+
+    @property
+    def all(self) -> tuple[Domain, ...]:
+        return *self.domains, *self.coming
 
     def at(self, epoch: int) -> tuple[Domain, ...]:
         return self.coming if self.coming and epoch >= self.change_epoch else self.domains
@@ -82,7 +88,7 @@ class Split(NamedTuple):
 
     epoch: int
     from_s: float
-    by_target: Mapping[int, tuple[Push | None, ...]]
+    by_target: Splits
 
 
 class SplitUpdate(NamedTuple):

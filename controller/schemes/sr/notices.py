@@ -10,7 +10,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from controller.runtime.agent import Tell
-from controller.runtime.pacing import Pacing
 from controller.runtime.state_machine import StateMachine
 from topologies.base.links import Link
 
@@ -68,17 +67,18 @@ class NoticeTable:
             self._on_news()
 
 
-class Flooder:
-    """Passes notices on. Those that come close together leave in one message."""
+class Flooder(NoticeTable):
+    """A table that also passes notices on. Those that come close together leave in one message."""
 
-    def __init__(self, agent: StateMachine, table: NoticeTable, pacing: Pacing) -> None:
-        self._agent, self._table, self._gap_s = agent, table, pacing.hold_down_s
+    def __init__(self, agent: StateMachine, on_news: Callable[[], None], gap_s: float) -> None:
+        super().__init__(agent, on_news)
+        self._gap_s = gap_s
         #: The notices to pass on, each with the port that it came by (0 for the node's own).
         self._waiting: dict[Link, tuple[Notice, int]] = {}
         self._sent_s = -math.inf
 
-    def take(self, notices: tuple[Notice, ...], port: int) -> None:
-        for link, is_up, issued_s, reach in self._table.take(notices):
+    def flood(self, notices: tuple[Notice, ...], port: int = 0) -> None:
+        for link, is_up, issued_s, reach in self.take(notices):
             if reach:
                 self._waiting[link] = Notice(link, is_up, issued_s, reach - 1), port
         # A node's own notices wait for any others of the same instant.

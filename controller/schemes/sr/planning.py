@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from controller.schemes.sr.domains.forming import Domain
+from controller.schemes.sr.fault_exchange import FaultExchange
 from flows.cache import DomainPlan, Faults, RouteCache
-from flows.routing.in_use import StationsInUse
 from topologies.base.links import Link
 
 # After more link changes than this, starting from shortest paths again is quicker than mending
@@ -19,18 +19,20 @@ class DomainPlanner(NamedTuple):
     keeps_repairs: bool
     is_guaranteed: bool
 
-    def plan(self, domain: Domain, epoch: int, faults: Faults, in_use: StationsInUse) -> DomainPlan:
+    def plan(
+        self, domain: Domain, epoch: int, earlier: DomainPlan | None, news: FaultExchange
+    ) -> DomainPlan:
         """The domain's plan for an epoch. `cache.domain_fib` turns the plan into rules."""
+        shared, known = news.shared.failed, news.known.failed
+        faults = Faults(shared, known, self._mended(earlier, shared, known) if earlier else ())
         how = self.algorithm, self.has_trees, self.keeps_repairs, self.is_guaranteed
-        return DomainPlan(epoch, domain.members, faults, in_use, *how)
+        return DomainPlan(epoch, domain.members, faults, news.shared.in_use, *how)
 
-    def faults(
-        self, earlier: DomainPlan | None, shared: frozenset[Link], known: frozenset[Link]
-    ) -> Faults:
-        """The faults for a new plan. Where possible, new failures are listed as `mended`, so that
-        the paths of the epoch's earlier plan are mended and not computed afresh."""
-        if earlier is None:
-            return Faults(shared, known)
+    def _mended(
+        self, earlier: DomainPlan, shared: frozenset[Link], known: frozenset[Link]
+    ) -> tuple[Link, ...]:
+        """The failures for which the paths of the epoch's earlier plan are to be mended; none if
+        the paths are to be computed afresh."""
         changed = known ^ earlier.faults.known
         ports = self.cache.view(earlier.epoch).ports
         inner = sorted(
@@ -41,4 +43,4 @@ class DomainPlanner(NamedTuple):
         # all domains route around the same faults, the shortest paths are known anyway.
         is_afresh = known == shared or not known.issuperset(inner)
         is_afresh |= max(len(changed), len(mended)) > _MOST_MENDED
-        return Faults(shared, known, () if is_afresh else mended)
+        return () if is_afresh else mended

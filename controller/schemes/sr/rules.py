@@ -4,7 +4,6 @@ itself, so that a new epoch does not rebuild the rules of the epoch in use."""
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 from flows.cache import DomainPlan, RouteCache
 from flows.fib import DeadEnds, Push, Transit
@@ -15,17 +14,17 @@ from flows.pipeline.satellite import base_rules, satellite_rules
 from flows.switch.rules import Packet, RuleSet
 
 
-class Ingredients(NamedTuple):
+@dataclass
+class VersionRules:
+    """Two of these are equal if they are made of the same plans, and so give the same rules."""
+
+    cache: RouteCache
+    node: int
     plan: DomainPlan
     #: The other plans whose strict paths the switch carries. Later ones take precedence.
     beside: tuple[DomainPlan, ...]
     tunnels: Mapping[int, Transit]
     dead_ends: DeadEnds
-
-
-class VersionRules:
-    def __init__(self, cache: RouteCache, node: int, ingredients: Ingredients) -> None:
-        self._cache, self._node, self.ingredients = cache, node, ingredients
 
     @cached_property
     def whole(self) -> RuleSet:
@@ -33,17 +32,17 @@ class VersionRules:
 
     def met_by(self, labels: list[int] | None) -> RuleSet:
         """At least the rules that a packet with these labels can meet; for None, all."""
-        cache, node, (plan, beside, tunnels, dead_ends) = self._cache, self._node, self.ingredients
+        cache, node, plan, tunnels = self.cache, self.node, self.plan, self.tunnels
         own, fib = cache.domain_fib(plan), cache.member_fib(plan, node, labels)
         if met := {n: tunnels[n] for n in labels if n in tunnels} if labels else tunnels:
             fib = own.with_tunnels(fib, node, met)
-        others = [cache.domain_fib(other) for other in reversed(beside)]
+        others = [cache.domain_fib(other) for other in reversed(self.beside)]
         for other in others:
             fib = fib.with_paths_of(other.paths_through(node, labels))
         for each in (own, *others) if labels else ():
             fib = each.with_backups(fib, node) if node in each.members else fib
-        if any(dead_ends):
-            fib = fib.without_dead_ends(dead_ends)
+        if any(self.dead_ends):
+            fib = fib.without_dead_ends(self.dead_ends)
         version = cache.labels.of_epoch(plan.epoch).version
         return satellite_rules(cache.pieces, fib, version, plan.is_guaranteed)
 
@@ -68,7 +67,7 @@ class SwitchRules:
             detours = detours and {key: detours[key] for key in keys if key in detours}
         else:
             pieces += [rules.whole for rules in self.by_version.values()]
-        pieces.append(base_rules(self.piece, detours is not None))
+        pieces.append(self.piece(base_rules, detours is not None))
         if detours is not None:
             pieces.append(detour_rules(self.piece, detours, self.escapes))
         return RuleSet.union(pieces)

@@ -80,7 +80,7 @@ class SatelliteSwitch(ReliableAgent):
 
     def on_heard(self, port: int, body: object) -> None:
         if isinstance(body, FibUpdate):
-            self.on_update(self._centre, body)
+            self._take_plans(body)
         elif isinstance(body, Advertisement):  # a station's request for routes
             self._pass_to_relays(body)
         elif self._repair:
@@ -90,22 +90,20 @@ class SatelliteSwitch(ReliableAgent):
         if self._repair:
             self._repair.take_packet(packet)
 
-    def on_message(self, sender: Address, body: object) -> None:
-        if isinstance(body, Gossip | Advertisement):
+    def on_update(self, sender: Address, body: object) -> None:
+        if isinstance(body, FibUpdate):
+            self._take_plans(body)
+        elif isinstance(body, TunnelUpdate):
+            self._installer.set_tunnels(body.by_epoch)
+        elif isinstance(body, Gossip | Advertisement):
             self._pass_to_relays(body)
         elif isinstance(body, Poll) and self._watch:
             self._polled_by.add(sender.node)
             self.emit(Send(Address(COMPUTING, sender.node), Join(self._advertisement)))
             if sender.node != self._node:
                 self._watch.note_poll(sender.node)
-        else:
-            super().on_message(sender, body)
 
-    def on_update(self, sender: Address, body: object) -> None:
-        if isinstance(body, TunnelUpdate):
-            self._installer.set_tunnels(body.by_epoch)
-        if not isinstance(body, FibUpdate):
-            return
+    def _take_plans(self, body: FibUpdate) -> None:
         for update in body.updates:
             version = update.plan.epoch % len(VERSIONS)
             if self._node not in update.domain.members:
@@ -171,7 +169,8 @@ class SatelliteSwitch(ReliableAgent):
             contacts = plan.contacts_of(self._node, port)
             if contact := next((c for c in contacts if c.end_s > self.now), None):
                 is_due = self.now >= contact.start_s + grace_s
-                failed.update([contact.wire.link] if is_due else [])
+                if is_due:
+                    failed.add(contact.wire.link)
                 next_s = min(next_s, contact.end_s if is_due else contact.start_s + grace_s)
         self.call_at(next_s, self._review_ports)
         if failed != self._advertisement.failed:

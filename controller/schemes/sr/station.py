@@ -5,14 +5,15 @@ from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 
-from controller.runtime.agent import SWITCH, Address, ReadCounters, Send, Tell
+from controller.runtime.agent import SWITCH, Address, PacketOut, ReadCounters, Send, Tell
 from controller.schemes.lsdb import Advertisement
-from controller.schemes.on_demand import Lookup, RequestingStation, by_own_tables
+from controller.schemes.on_demand import Lookup, RequestingStation
 from controller.schemes.sr.messages import (
     CounterReport,
     DomainUpdate,
     FibUpdate,
     Split,
+    Splits,
     SplitUpdate,
     newer,
 )
@@ -20,7 +21,8 @@ from controller.schemes.sr.notices import Notices, NoticeTable
 from controller.schemes.sr.port_history import PortHistory
 from controller.schemes.sr.uplinks import Outlook, uplinks_in_order
 from flows.cache import RouteCache
-from flows.fib import Departure, Push, best_first
+from flows.fib import Departure, best_first
+from flows.switch.rules import TABLE, Packet
 from topologies.contacts.contact import DRAIN_S
 
 # How long into an epoch a station waits for that epoch's plan. The previous epoch's links stay up
@@ -50,7 +52,7 @@ class StationSwitch(RequestingStation):
         metering: Metering | None,
         is_guaranteed: bool,
     ) -> None:
-        super().__init__(node, cache, lead_s, holds_packets=not is_guaranteed)
+        super().__init__(node, cache, lead_s)
         self._metering, self._is_guaranteed = metering, is_guaranteed
         #: Both are keyed by epoch and domain. An update that brings a link back waits until the
         #: time that the relays name.
@@ -62,8 +64,7 @@ class StationSwitch(RequestingStation):
 
     def on_start(self) -> None:
         super().on_start()
-        if self._is_guaranteed and self._peers:
-            self._wait_for_next_epoch(self._cache.epochs.epoch_at(self.now))
+        self._wait_for_next_epoch(self._cache.epochs.epoch_at(self.now))
 
     def on_port(self, port: int, live: bool) -> None:
         if self._is_guaranteed:
@@ -94,8 +95,15 @@ class StationSwitch(RequestingStation):
         if self._metering:
             self.call_in(self._metering.every_s, self._read_counters)
 
-    def on_new_peer(self) -> None:
+    def on_new_peer(self, station: int, packet: Packet) -> None:
+        if not self._is_guaranteed:
+            super().on_new_peer(station, packet)
+            return
+        self._peers |= {station}
+        self._add_to_request(station)
         self._enter_epoch()
+        self.emit(PacketOut(TABLE, packet))
+        self.call_in(0, self._ask_until_answered)
 
     def on_update(self, sender: Address, body: object) -> None:
         if isinstance(body, SplitUpdate):
@@ -110,8 +118,9 @@ class StationSwitch(RequestingStation):
         by_target = {hosts[address].node: n for address, n in sent_bytes.items()}
         self.emit(Send(self._metering.engineer, CounterReport(self.now, by_target)))
 
-    def departure(self, outlook: Outlook, is_split: bool, target: int) -> Departure:
-        return Departure(uplinks_in_order(self._cache, self._node, outlook, target))
+    def departure(self, outlook: Outlook, splits: Splits, target: int) -> Departure:
+        ports = uplinks_in_order(self._cache, self._node, outlook, target)
+        return Departure(ports, split=splits.get(target, ()))
 
     def _note_news(self) -> None:
         if self._updates and self._peers:
@@ -137,28 +146,23 @@ class StationSwitch(RequestingStation):
                 epoch, in_force, self._notices.down, self._notices.up, self._ports.damped
             )
             due = [s.by_target for s in self._splits if s.epoch == epoch and s.from_s <= now]
-            lookup: Lookup = partial(self._with_split, outlook, due[-1] if due else {})
+            lookup: Lookup = partial(self.departure, outlook, due[-1] if due else {})
             self.set_routes(self._cache.labels.of_epoch(epoch), peers, lookup)
         times_s = [epochs.start_s(coming) for coming, _ in self._updates]
         times_s += [split.from_s for split in self._splits]
         times_s += [due_s for due_s, _ in self._waiting.values()]
-        if self._is_guaranteed and self._peers:
-            self._wait_for_next_epoch(epoch)
+        self._wait_for_next_epoch(epoch)
         self.call_at(
             min((t_s for t_s in times_s if t_s > now), default=math.inf), self._enter_epoch
         )
 
     def _wait_for_next_epoch(self, epoch: int) -> None:
+        if not (self._is_guaranteed and self._peers):
+            return
         due_s = self._cache.epochs.start_s(epoch + 1) + _GRACE_S
         # By rounding, the timer for `due_s` may fire while the earlier epoch still counts. So the
         # next timer is always later than now.
         self.call_at(max(due_s, math.nextafter(self.now, math.inf)), self._enter_epoch)
-
-    def _with_split(
-        self, outlook: Outlook, splits: Mapping[int, tuple[Push | None, ...]], target: int
-    ) -> Departure:
-        split = splits.get(target, ())
-        return self.departure(outlook, bool(split), target)._replace(split=split)
 
 
 class RouterHost(StationSwitch):
@@ -171,20 +175,16 @@ class RouterHost(StationSwitch):
     def on_start(self) -> None:
         """Installs nothing, since the host's rules come with the switch's first plan."""
 
-    def on_message(self, sender: Address, body: object) -> None:
-        (self.on_update if isinstance(body, FibUpdate) else super().on_message)(sender, body)
-
-    def departure(self, outlook: Outlook, is_split: bool, target: int) -> Departure:
+    def departure(self, outlook: Outlook, splits: Splits, target: int) -> Departure:
         """A select bucket cannot go on to the switch's tables, so a split needs the ports."""
-        if not (is_split and outlook.updates):
-            return by_own_tables(target)
-        view = self._cache.view(outlook.epoch)
-        routes = self._cache.routes(view, outlook.updates[-1].plan.faults.shared)
-        costs = {
-            n: cost for n, cost in routes.uplinks(self._node, target).items() if n in view.routers
-        }
-        ports = best_first(costs, view.ports[self._node])
-        return Departure(ports) if ports else by_own_tables(target)
+        ports: tuple[int, ...] = ()
+        if (split := splits.get(target, ())) and outlook.updates:
+            view = self._cache.view(outlook.epoch)
+            routes = self._cache.routes(view, outlook.updates[-1].plan.faults.shared)
+            costs = routes.uplinks(self._node, target).items()
+            by_router = {peer: cost for peer, cost in costs if peer in view.routers}
+            ports = best_first(by_router, view.ports[self._node])
+        return Departure(ports or (TABLE,), split=split)
 
     def _read_counters(self) -> None:
         if self._peers:  # most gateways only forward

@@ -15,7 +15,7 @@ from controller.runtime.pacing import Pacing
 from controller.runtime.reliable import DISCOVERY_S, RETRANSMIT_S
 from controller.runtime.state_machine import StateMachine
 from controller.schemes.sr.domains.forming import Domain
-from controller.schemes.sr.messages import COMPUTING, Poll, TakeOver
+from controller.schemes.sr.messages import COMPUTING, GROUND_DOMAIN, Poll, TakeOver
 from flows.cache import RouteCache
 
 # A centre that answers gets this long to appoint a better relay than a poll would find.
@@ -25,6 +25,8 @@ _CENTRE_TURN_S = 3.0
 _TURNS_S, _TURNS_OF_ALL_S = 0.05, 2.0
 # A timer that is later than this shows a busy controller, and silence then proves nothing.
 _LATE_S = 0.05
+# A member's offer to join is of no use after this long.
+_OFFER_S = 3.0
 
 
 class RelayWatch:
@@ -145,3 +147,32 @@ class RelayWatch:
         )
         hop_s = max(costs, default=0) / 1e6 + cache.plan.scenario.links.processing_ms / 1e3
         return max(self._pacing.lead_s / 2, 2 * (math.sqrt(size) + 1) * hop_s)
+
+
+class ActingDomain:
+    """The domain of a satellite that acts as relay because the appointed one is gone."""
+
+    def __init__(self, node: int) -> None:
+        self._node = node
+        self.domain: Domain | None = None
+        self._offers: dict[int, float] = {}
+
+    def offer(self, now: float, member: int) -> None:
+        """Takes a member's reply to this satellite's poll, which may come after the poll has
+        ended."""
+        self._offers[member] = now
+        if self.domain:
+            self._set(self.domain.members | {member})
+
+    def begin(self, now: float) -> None:
+        recent = {member for member, at_s in self._offers.items() if at_s > now - _OFFER_S}
+        self._set(frozenset({self._node, *recent}))
+
+    def leave(self, member: int) -> None:
+        self._offers.pop(member, None)
+        if self.domain:
+            self._set(self.domain.members - {member})
+
+    def _set(self, members: frozenset[int]) -> None:
+        number, node = GROUND_DOMAIN - 1 - self._node, self._node
+        self.domain = Domain(number, node, node, len(members), members) if members else None

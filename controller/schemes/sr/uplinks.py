@@ -35,7 +35,7 @@ def uplinks_in_order(
 
     def rank(satellite: int) -> tuple[float, ...]:
         failed = _faults_at(cache, outlook, satellite)
-        # Most news is of links off the route, which saves a search.
+        # News of links that are off the planned route, as most is, needs no new search.
         planned = cache.routes(view, failed).tree(target)
         route = planned.path(satellite) if outlook.down else ()
         turn, to_turn = satellite, 0.0

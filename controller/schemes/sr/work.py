@@ -1,5 +1,6 @@
 """Counts the steps that a relay's plans would take if it shared no results with other relays."""
 
+import math
 from collections.abc import Hashable
 from typing import NamedTuple
 
@@ -11,6 +12,23 @@ class _Held(NamedTuple):
     plan: DomainPlan
     path_set: PathSet
     answers: frozenset[Hashable]
+
+
+class Processor:
+    """A computing relay's processor, which works on one plan at a time."""
+
+    def __init__(self, cache: RouteCache, steps_per_s: float | None) -> None:
+        """Without a speed, computing takes no time, and is not counted."""
+        self._meter, self._steps_per_s = WorkMeter(cache), steps_per_s
+        self.busy_until_s = -math.inf
+
+    def work_out(self, now: float, plan: DomainPlan) -> int:
+        """Keeps the processor busy for the plan's work, and gives the number of steps."""
+        if not self._steps_per_s:
+            return 0
+        steps = self._meter.steps(plan)
+        self.busy_until_s = max(self.busy_until_s, now) + steps / self._steps_per_s
+        return steps
 
 
 class WorkMeter:
@@ -43,9 +61,6 @@ class WorkMeter:
 
 
 def _goes_on_from(plan: DomainPlan, held: _Held) -> bool:
-    mended = held.plan.faults.mended
-    return (plan.members, plan.failed_before, plan.faults.mended[: len(mended)]) == (
-        held.plan.members,
-        held.plan.failed_before,
-        mended,
-    )
+    old = held.plan
+    has_same_start = (plan.members, plan.failed_before) == (old.members, old.failed_before)
+    return has_same_start and plan.faults.mended[: len(old.faults.mended)] == old.faults.mended

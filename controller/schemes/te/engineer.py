@@ -48,7 +48,7 @@ class TrafficEngineer(ReliableAgent):
         self._plans: dict[int, _EpochPlan] = {}
         self._sent: dict[tuple[Address, type], TunnelUpdate | SplitUpdate] = {}
 
-    def on_message(self, sender: Address, body: object) -> None:
+    def on_update(self, sender: Address, body: object) -> None:
         if isinstance(body, CounterReport):
             self._meter.take(sender.node, body)
         elif isinstance(body, Sync):
@@ -56,8 +56,6 @@ class TrafficEngineer(ReliableAgent):
             self._database.merge(body.advertisements)
             if self._database.changes != changes or not self._plans:
                 self.call_in(0, self._plan)
-        else:
-            super().on_message(sender, body)
 
     def _plan(self) -> None:
         epochs = self._cache.epochs
@@ -77,7 +75,7 @@ class TrafficEngineer(ReliableAgent):
 
     def _forget_old_versions(self, epoch: int) -> bool:
         count = sum(len(plan.versions) for plan in self._plans.values())
-        oldest = epoch - (self.now < self._cache.epochs.drained_s(epoch))
+        oldest = epoch - 1 if self.now < self._cache.epochs.drained_s(epoch) else epoch
         self._plans = {
             n: plan for n, plan in self._plans.items() if n >= min(oldest, max(self._plans))
         }

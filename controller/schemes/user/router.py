@@ -48,12 +48,9 @@ class Router(StateMachine):
     def delay_s(self, port: int) -> float:
         """The light time to the peer behind a port; infinite if there is none."""
         plan = self.__plan
-        wire = plan.wire_at(self.__node, port, self.now)
-        return (
-            float(plan.constellation.wire_delays_s([wire], plan.orbit_clock(self.now))[0])
-            if wire
-            else math.inf
-        )
+        if not (wire := plan.wire_at(self.__node, port, self.now)):
+            return math.inf
+        return float(plan.constellation.wire_delays_s([wire], plan.orbit_clock(self.now))[0])
 
     def tell(self, port: int, message: object) -> None:
         """Sends a message to the peer behind a port. If the link works, the message reaches that
@@ -76,10 +73,10 @@ class Router(StateMachine):
         constellation = self.__plan.constellation
         if strange := set(ports.values()).difference(self.__plan.ports[self.__node]):
             raise LeorouteError(f"set_routes: {self.name} has no port {strange.pop()!r}")
-        routes = {
-            constellation.host_named(name, "set_routes"): port for name, port in ports.items()
+        departures = {
+            constellation.host_named(name, "set_routes"): Departure((port,))
+            for name, port in ports.items()
         }
-        departures = {station: Departure((port,)) for station, port in routes.items()}
         self.emit(*self.__table.set_routes(lambda n: departures.get(n, Departure(()))))
 
     def on_packet(self, port: int, packet: Packet) -> None:

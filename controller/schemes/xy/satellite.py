@@ -1,6 +1,7 @@
 """A satellite's agent under X-Y routing."""
 
-from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple
 
 from controller.runtime.agent import Count, Install, PacketOut, Tell
 from controller.schemes.on_demand import destination
@@ -19,8 +20,7 @@ from topologies.base.links import Link, link_between
 _MOST_REMEMBERED, _LONGEST_REMEMBERED = 64, 32
 
 
-@dataclass(frozen=True)
-class LinkNotice:
+class LinkNotice(NamedTuple):
     origin: int
     sequence: int
     link: Link
@@ -58,7 +58,7 @@ class XySatellite(PartitionDetector):
         self._notices = 0
         self._latest: dict[tuple[int, Link], int] = {}
         self._rules_to: dict[int, RuleSet] = {}
-        self._choices: dict[tuple[int, int, tuple[int, ...]], Choice | None] = {}
+        self._recall = lru_cache(maxsize=_MOST_REMEMBERED)(self._choose)
 
     def on_start(self) -> None:
         for port in set(DIRECTIONS) - self.live_ports:
@@ -79,7 +79,7 @@ class XySatellite(PartitionDetector):
         if self._node not in body.link and body.sequence > self._latest.get(
             (body.origin, body.link), 0
         ):
-            self._take(replace(body, ttl=body.ttl - 1))
+            self._take(body._replace(ttl=body.ttl - 1))
 
     def on_packet(self, port: int, packet: Packet) -> None:
         station, *above = packet.labels
@@ -91,22 +91,14 @@ class XySatellite(PartitionDetector):
                 self.emit(PacketOut(downlink, packet._replace(labels=(station,), header=b"")))
             return
         record = rules.unpacked(packet.header, self._around[port]) if len(above) > 1 else ()
-        choice = self._recall(target[0] - NODE_BASE, port, record)
+        choose = self._choose if len(record) > _LONGEST_REMEMBERED else self._recall
+        choice = choose(target[0] - NODE_BASE, port, record)
         if not choice or len(record) >= self._settings.hop_limit:
             self.emit(Count("hop_limit_drops" if choice else "unreachable_drops"))
             return
         labels = (station, target, (RECORDED, target[1])) if choice.record else (station, target)
         packet = packet._replace(labels=labels, header=rules.packed(choice.record))
         self.emit(PacketOut(choice.direction, packet))
-
-    def _recall(self, target: int, in_port: int, record: tuple[int, ...]) -> Choice | None:
-        if len(record) > _LONGEST_REMEMBERED:
-            return self._choose(target, in_port, record)
-        if (key := (target, in_port, record)) not in self._choices:
-            if len(self._choices) == _MOST_REMEMBERED:
-                self._choices.clear()
-            self._choices[key] = self._choose(*key)
-        return self._choices[key]
 
     def _choose(self, target: int, in_port: int, record: tuple[int, ...] = ()) -> Choice | None:
         choice = self._chooser.choose(
@@ -128,7 +120,7 @@ class XySatellite(PartitionDetector):
         if notice.failed != (notice.link in self._known_failed):
             self._known_failed ^= {notice.link}
             self._rules_to.clear()
-            self._choices.clear()
+            self._recall.cache_clear()
             self.call_in(0, self._install)
         for port in DIRECTIONS if notice.ttl > 0 else ():
             if port in self.live_ports:

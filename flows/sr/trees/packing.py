@@ -1,17 +1,17 @@
 """Arc-disjoint spanning trees of any graph, by Edmonds' theorem: k of them if it is k-connected."""
 
 from collections import deque
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 
-Neighbours = Mapping[int, Collection[int]]
+from flows.routing.search import Neighbours, depth_first
 
 
 def edge_connectivity(graph: Neighbours, most: int) -> int:
     """The fewest links whose loss splits the graph, capped at `most`."""
-    order = _breadth_first(graph, next(iter(graph)))
+    order = list(depth_first(graph, next(iter(graph)))[0])
     if len(order) < len(graph) or len(graph) < 2:
         return 0
-    # In breadth-first order, any cut has a first node on its far side, with all earlier nodes on
+    # In order of discovery, any cut has a first node on its far side, with all earlier nodes on
     # the near side. So it is enough to find the flow from each node to the earlier ones. Some of
     # them are close by, which keeps each search local.
     earlier = {order[0]}
@@ -47,14 +47,6 @@ def packed_trees(graph: Neighbours, root: int, count: int) -> list[dict[int, int
     for tree in trees:
         del tree[root]
     return trees
-
-
-def _breadth_first(graph: Neighbours, start: int) -> list[int]:
-    order, seen = [start], {start}
-    for node in order:
-        order += (fresh := [other for other in graph[node] if other not in seen])
-        seen.update(fresh)
-    return order
 
 
 def _flow(

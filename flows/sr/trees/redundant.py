@@ -1,16 +1,14 @@
 """Two spanning trees whose paths share no link or satellite that they could avoid sharing."""
 
-from collections import deque
-
-from flows.sr.trees.packing import Neighbours
+from flows.routing.search import Neighbours, depth_first
 
 
 def redundant_trees(graph: Neighbours, root: int) -> list[dict[int, int]]:
     """Within each 2-connected block, the nodes are put in a line (an st-numbering). At both ends is
     the block's *gate*, the node by which paths leave the block for the root. One tree only ever
     goes down that line, and the other only up."""
-    order, parent, low = _depth_first(graph, root)
-    number = {node: n for n, node in enumerate(order)}
+    number, parent, low = depth_first(graph, root)
+    order = list(number)
     # A block is known by its first node, whose parent is its gate to the root.
     block: dict[int, int] = {}
     # Each block's line is kept as a ring through the gate. The gate's key in the ring is `~first`,
@@ -43,37 +41,11 @@ def redundant_trees(graph: Neighbours, root: int) -> list[dict[int, int]]:
         down = [node for node in graph[gate] if node in place and (node != first or len(line) == 1)]
         for tree, starts, sign in ((trees[0], down, 1), (trees[1], [first], -1)):
             tree.update(dict.fromkeys(starts, gate))
-            queue = deque(starts)
-            while queue:
-                node = queue.popleft()
+            queue = list(starts)
+            for node in queue:
                 for other in graph[node]:
-                    if (
-                        other in place
-                        and other not in tree
-                        and sign * (place[other] - place[node]) > 0
-                    ):
+                    is_onward = other in place and sign * (place[other] - place[node]) > 0
+                    if is_onward and other not in tree:
                         tree[other] = node
                         queue.append(other)
     return trees
-
-
-def _depth_first(graph: Neighbours, root: int) -> tuple[list[int], dict[int, int], dict[int, int]]:
-    """The nodes in order of discovery, their parents, and their low points: the earliest place in
-    that order to which each node's subtree has a link."""
-    order, parent, low = [root], {root: root}, {root: 0}
-    number = {root: 0}
-    stack = [(root, iter(graph[root]))]
-    while stack:
-        node, neighbours = stack[-1]
-        for other in neighbours:
-            if other not in number:
-                number[other] = low[other] = len(order)
-                order.append(other)
-                parent[other] = node
-                stack.append((other, iter(graph[other])))
-                break
-            low[node] = min(low[node], number[other])
-        else:
-            stack.pop()
-            low[parent[node]] = min(low[parent[node]], low[node])
-    return order, parent, low

@@ -1,7 +1,7 @@
 """Forms the domains of a constellation, and forms them again with few changes."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -65,14 +65,11 @@ class DomainFormer:
     def form(self, view: View, t_s: float, unfit: Collection[int] = ()) -> Partition:
         """Forms domains from scratch. They follow the planned links, so a failure moves no
         satellite to another domain."""
-        network = _in_orbit(view)
-        regions = _regions(
-            network, view, self._settings.domain_count(len(self._constellation.satellites))
-        )
+        network, count = _in_orbit(view), self._settings.domain_count(len(view.satellites))
         election = Election(self._constellation, self._settings, self.hardware, t_s)
         free = set(self._constellation.satellites).difference(unfit)
         elected = []
-        for number, region in enumerate(regions):
+        for number, region in enumerate(_regions(network, view, count)):
             if pair := election.elect(region, free, view.ports, (None, None)):
                 free.difference_update(pair)
                 elected.append(Domain(number, *pair, election.capacity(*pair), frozenset(pair)))
@@ -135,13 +132,8 @@ class DomainFormer:
             if (owner >= 0).all():
                 break
         domains = (
-            Domain(
-                domain.number,
-                *pair,
-                domain.capacity,
-                frozenset([*pair, *others[owner == n].tolist()]),
-            )
-            for n, (domain, pair) in enumerate(zip(elected, relays, strict=True))
+            replace(domain, members=frozenset([*relays[n], *others[owner == n].tolist()]))
+            for n, domain in enumerate(elected)
         )
         return Partition(tuple(domains), frozenset(others[owner < 0].tolist()))
 

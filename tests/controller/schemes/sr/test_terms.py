@@ -6,9 +6,9 @@ import pytest
 
 from controller.runtime.agent import Address, Install, Received, Send
 from controller.runtime.reliable import Message
-from controller.schemes.sr.acting import ActingDomain
 from controller.schemes.sr.forwarding import ForwardingRelay
 from controller.schemes.sr.messages import FibUpdate
+from controller.schemes.sr.succession import ActingDomain
 from tests.support.model_network import ModelNetwork
 
 
