@@ -6,7 +6,6 @@ of the question and the contact plan. An evicted entry is simply worked out agai
 
 from collections import deque
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import product
 from typing import NamedTuple
@@ -111,15 +110,13 @@ class RouteCache:
             return fib
         stations = plan.in_use.stations
         if labels is None:
-            forks = self._all_forks(plan.epoch, satellite, stations, range(ROOTS))
-        elif fib.stations.get(labels[0], UNREACHABLE)[0] and not any(map(is_last_resort, labels)):
-            forks = {}
-        else:
+            fib.forks = self._all_forks(plan.epoch, satellite, stations, range(ROOTS))
+        elif not fib.stations.get(labels[0], UNREACHABLE)[0] or any(map(is_last_resort, labels)):
             station, turn = self.labels.station_of(labels[0])
-            forks = self._forks(plan.epoch, satellite, stations & {station}, [turn])
-        is_gateway = satellite in self.constellation.ground.gateways
-        escapes = self.escapes(plan.epoch, satellite)
-        return replace(fib, forks=forks, escapes=escapes, passes_escapes_up=is_gateway)
+            fib.forks = self._forks(plan.epoch, satellite, stations & {station}, [turn])
+        fib.escapes = self.escapes(plan.epoch, satellite)
+        fib.passes_escapes_up = satellite in self.constellation.ground.gateways
+        return fib
 
     def escapes(self, epoch: int, router: int) -> tuple[int, ...]:
         """The ports by which a packet may set out for the trees."""

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from hashlib import blake2b
+from itertools import filterfalse
 from typing import Literal, NamedTuple
 
 IPV4, MPLS = 0x0800, 0x8847
@@ -85,6 +87,7 @@ class Bucket(NamedTuple):
     actions: tuple[Action, ...]
 
 
+@lru_cache(maxsize=4096)  # most switches have the same few
 def via(port: int, *marks: Action) -> Bucket:
     """A bucket that changes a packet's labels by `marks` and sends it out of a port, while that
     port is live."""
@@ -198,16 +201,21 @@ class Installed:
         assumes that the switch has made it."""
         flows, held = desired.flows, self._groups
         differing = {n: g for n, g in desired.groups.items() if held.get(n) != g}
-        new_flows = {cookie: flows[cookie] for cookie in sorted(flows.keys() - self._flows.keys())}
+        new_flows = {cookie: flows[cookie] for cookie in _only_in(flows, self._flows)}
         # A flow with the same table, priority and match takes the old one's place by itself.
         taken = {flow[:3] for flow in new_flows.values()}
-        gone = ((cookie, self._flows[cookie]) for cookie in self._flows.keys() - flows.keys())
+        gone = ((cookie, self._flows[cookie]) for cookie in _only_in(self._flows, flows))
         change = Change(
             new_groups={n: group for n, group in differing.items() if n not in held},
             changed_groups={n: group for n, group in differing.items() if n in held},
             new_flows=new_flows,
-            stale_cookies=sorted(c for c, flow in gone if not flow or flow[:3] not in taken),
-            stale_groups=sorted(held.keys() - desired.groups.keys()),
+            stale_cookies=[c for c, flow in gone if not flow or flow[:3] not in taken],
+            stale_groups=_only_in(held, desired.groups),
         )
         self._flows, self._groups = flows, desired.groups
         return change
+
+
+def _only_in(own: Collection[int], other: Collection[int]) -> list[int]:
+    """The sorted difference. Few rules differ, so this is much quicker than building sets."""
+    return sorted(filterfalse(other.__contains__, own))

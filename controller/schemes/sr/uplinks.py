@@ -38,17 +38,19 @@ def uplinks_in_order(
         # News of links that are off the planned route, as most is, needs no new search.
         planned = cache.routes(view, failed).tree(target)
         route = planned.path(satellite) if outlook.down else ()
-        turn, to_turn = satellite, 0.0
+        root, leaf, to_turn = target, satellite, 0.0
         if not route or crosses(route, outlook.down):
             failed |= outlook.down
             # After one failure, packets keep to the planned route up to the switch beside it.
             if route and is_one_failure(outlook.down | outlook.up):
                 turn = next(a for a, b in pairwise(route) if link_between(a, b) in outlook.down)
                 to_turn = planned.cost[satellite] - planned.cost[turn]
+                # Costs are the same both ways, so one search from that switch serves all targets.
+                root, leaf = turn, target
         # Routes do not use a link that is back until its relays have said so.
         costs: list[float] = []
         for links in (failed, failed - outlook.up, frozenset()):
-            costs.append(to_turn + cache.routes(view, links).tree(target).cost[turn])
+            costs.append(to_turn + cache.routes(view, links).tree(root).cost[leaf])
             if costs[-1] < math.inf:
                 break
         port, has_no_route = view.ports[station][satellite], len(costs) == 3
