@@ -145,7 +145,7 @@ class Labels:
                 satellite, port = self._ports[label - base]
                 return f"{kind} {self._names[satellite]}:{port}"
         if label >= REPAIR_BASE:
-            return f"bypass from {self._names[label - REPAIR_BASE]}"
+            return f"repair from {self._names[label - REPAIR_BASE]}"
         if label >= NODE_BASE:
             return f"node {self._names[label - NODE_BASE]}"
         if label >= TUNNEL_BASE:

@@ -50,7 +50,7 @@ def route_after_cuts(net):
 
 
 def is_on_bypass(hops):
-    return any(hop.segments[0].startswith("bypass") for hop in hops)
+    return any(hop.segments[0].startswith(("bypass", "repair")) for hop in hops)
 
 
 def rules_on(net):
