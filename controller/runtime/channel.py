@@ -54,9 +54,9 @@ class ControlNetwork:
         self._plan, self._constellation = plan, plan.constellation
         self._first_terminal = plan.constellation.terminals.start
         self._processing_s = plan.scenario.links.processing_ms / 1e3
-        self._fresh_s = (
-            _FRESH_S / plan.scenario.time_scale if plan.scenario.time_scale else math.inf
-        )
+        self._scale = scale = plan.scenario.time_scale
+        self._fresh_s = _FRESH_S / scale if scale else math.inf
+        self._step_s = _FRESH_S / max(scale, 1)
         # Caches derived from the links, each with the count of link changes that it reflects.
         self._pieces: tuple[int, list[int]] = -1, []
         self._ground_links: dict[int, tuple[object, list[tuple[int, float]]]] = {}
@@ -139,9 +139,12 @@ class ControlNetwork:
             return 0
         if wire.a in self._constellation.stations:
             return self._constellation.link_delay_s(wire.link, now) + self._processing_s
-        step_s = _FRESH_S / max(self._plan.scenario.time_scale, 1)
-        at = self._constellation.positions(self._plan.orbit_clock(now // step_s * step_s))
+        at = self._constellation.positions(self._geometry_s(now // self._step_s * self._step_s))
         return math.dist(at[wire.a].tolist(), at[wire.b].tolist()) / LIGHT_KM_S + self._processing_s
+
+    def _geometry_s(self, now: float) -> float:
+        """The time at which to look up positions. If nothing moves, time 0 serves for all times."""
+        return self._plan.orbit_clock(now) if self._scale else 0
 
     def _is_cut_off(self, *ends: Address) -> bool:
         return self.ground_cut_off and any(
@@ -169,7 +172,7 @@ class ControlNetwork:
         constellation, own = self._constellation, links[: len(links) - len(spokes)]
         delays_s = np.concatenate(
             (
-                constellation.delays_s(own, self._plan.orbit_clock(now)),
+                constellation.delays_s(own, self._geometry_s(now)),
                 constellation.ground.distances_km(*links[spokes].T) / FIBRE_KM_S,
             )
         )

@@ -231,8 +231,8 @@ class DomainFib:
         return (
             self._rerouted(member) != old._rerouted(member)
             or self._strict(member) != old._strict(member)
-            or (member in self._repairs.on_paths) != (member in old._repairs.on_paths)
-            or self._repair_entries(member) != old._repair_entries(member)
+            or (is_on_path := member in self._repairs.on_paths) != (member in old._repairs.on_paths)
+            or (is_on_path and self._repair_entries(member) != old._repair_entries(member))
             or self._repairs.hops(member) != old._repairs.hops(member)
         )
 

@@ -42,13 +42,14 @@ class NoticeTable:
 
     def take(self, notices: tuple[Notice, ...]) -> list[Notice]:
         """Stores and gives the notices that are newer than those held, or that reach farther."""
-        taken = []
+        taken, is_news = [], False
         for notice in notices:
             held = self._newest.get(notice.link)
             if not held or notice[2:] > held[2:]:
                 self._newest[notice.link] = notice
                 taken.append(notice)
-        if any(each.link not in (self.up if each.is_up else self.down) for each in taken):
+                is_news |= notice.link not in (self.up if notice.is_up else self.down)
+        if is_news:
             self._sort()
         return taken
 
@@ -57,13 +58,18 @@ class NoticeTable:
 
     def _sort(self) -> None:
         """Sorts the links into `up` and `down`, after forgetting the notices that have expired."""
-        now, before = self._agent.now, (self.down, self.up)
-        self._newest = {k: n for k, n in self._newest.items() if n.issued_s + VALID_S > now}
-        self.up = frozenset(link for link, notice in self._newest.items() if notice.is_up)
-        self.down = frozenset(self._newest.keys() - self.up)
-        oldest_s = min((notice.issued_s for notice in self._newest.values()), default=math.inf)
-        self._agent.call_at(oldest_s + VALID_S, self._sort)
-        if (self.down, self.up) != before:
+        up: set[Link] = set()
+        down: set[Link] = set()
+        next_s = math.inf
+        for link, is_up, issued_s, _ in list(self._newest.values()):
+            if issued_s + VALID_S > self._agent.now:
+                (up if is_up else down).add(link)
+                next_s = min(next_s, issued_s + VALID_S)
+            else:
+                del self._newest[link]
+        self._agent.call_at(next_s, self._sort)
+        if down != self.down or up != self.up:
+            self.down, self.up = frozenset(down), frozenset(up)
             self._on_news()
 
 
@@ -91,6 +97,6 @@ class Flooder(NoticeTable):
         if not self._waiting:
             return
         for port in sorted(self._agent.live_ports):
-            if own := tuple(notice for notice, source in self._waiting.values() if source != port):
-                self._agent.emit(Tell(port, Notices(own), "link_state_packets"))
+            if own := [notice for notice, source in self._waiting.values() if source != port]:
+                self._agent.emit(Tell(port, Notices(tuple(own)), "link_state_packets"))
         self._waiting, self._sent_s = {}, self._agent.now
