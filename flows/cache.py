@@ -19,10 +19,10 @@ from flows.routing.in_use import StationsInUse
 from flows.routing.path_set import PathSet
 from flows.routing.view import Routes, View
 from flows.sr.detours import DetourFinder
-from flows.sr.domain_fib import DomainFib, SharedRoutes
+from flows.sr.domain_fib import DomainFib
 from flows.sr.exits import Exits
 from flows.sr.repair import RepairTable
-from flows.sr.reroutes import shortest_reroutes
+from flows.sr.reroutes import SharedRoutes, shortest_reroutes
 from flows.sr.segments import Segments
 from flows.sr.trees.forest import Forest
 from flows.sr.trees.roots import StationRoots

@@ -1,6 +1,5 @@
 """The baseline: one controller on the ground, no backups and no contact plan."""
 
-from functools import partial
 from typing import Annotated, NamedTuple
 
 from pydantic import Field
@@ -16,7 +15,6 @@ from flows.pipeline.satellite import satellite_rules
 from flows.routing.view import Routes, View
 from flows.sr.exits import Exits
 from flows.sr.segments import Segments
-from flows.switch.rules import Packet, RuleSet
 from topologies.contacts.plan import ContactPlan
 from topologies.scenario.section import Section
 
@@ -61,10 +59,7 @@ class ManagedSatellite(ReliableAgent):
 
     def on_update(self, sender: Address, body: object) -> None:
         assert isinstance(body, Fib)
-        self.emit(Install(partial(self._rules, body)))
-
-    def _rules(self, fib: Fib, packet: Packet | None) -> RuleSet:
-        return satellite_rules(self._cache.pieces, fib)
+        self.emit(Install(lambda packet: satellite_rules(self._cache.pieces, body)))
 
     def _report(self) -> None:
         self._reports += 1

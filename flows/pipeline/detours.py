@@ -4,7 +4,8 @@ Open vSwitch takes the controller's port for live while a controller is connecte
 prefer the agent, and still fall back on the last-resort trees when there is none.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Mapping
+from typing import NamedTuple
 
 from flows.fib import Push
 from flows.labels import DETOUR_TTL, DETOURS, ESCAPE, MAX_TTL, VERSION_STEP, VERSIONS
@@ -34,12 +35,18 @@ _TO_AGENT = via(CONTROLLER)
 _SWAP_FOR_ESCAPE = set_field("mpls_label", ESCAPE)
 
 
-def last_buckets(has_detours: bool, mark: Action, escapes: Iterable[int]) -> list[Bucket]:
-    """The buckets that end a failover group: the agent's, if it makes detours, and one for each
-    port in `escapes`. A bucket cannot look up the packet's station, so it only sets the escape
-    label, by `mark`, and the neighbour finds the trees."""
-    escaping = [via(port, mark) for port in escapes]
-    return [_TO_AGENT, *escaping] if has_detours else escaping
+class LastResort(NamedTuple):
+    """Where a packet goes when its port and its backups are down."""
+
+    has_detours: bool
+    escapes: tuple[int, ...]
+
+    def buckets(self, mark: Action, tried: Container[int] = ()) -> list[Bucket]:
+        """The buckets that end a failover group: the agent's, if it makes detours, and one for each
+        escape that has not been `tried`. A bucket cannot look up the packet's station, so it only
+        sets the escape label, by `mark`, and the neighbour finds the trees."""
+        escaping = [via(port, mark) for port in self.escapes if port not in tried]
+        return [_TO_AGENT, *escaping] if self.has_detours else escaping
 
 
 def detour_rules(piece: Memo, hops: Mapping[int, Push | None], escapes: tuple[int, ...]) -> RuleSet:
@@ -56,8 +63,8 @@ def _misses(escapes: tuple[int, ...]) -> RuleSet:
     unknown_detour = Flow(TOP, FALLBACK, labelled(mpls_bos=0, mpls_ttl=DETOUR_TTL))
     may_escape = Flow(DETOUR, FALLBACK, labelled(metadata=MAY_ESCAPE[0]))
     pieces = (
-        _grouped([unknown_detour], last_buckets(True, _SWAP_FOR_ESCAPE, escapes)),
-        _grouped([may_escape], last_buckets(True, push(ESCAPE), escapes)),
+        _grouped([unknown_detour], LastResort(True, escapes).buckets(_SWAP_FOR_ESCAPE)),
+        _grouped([may_escape], LastResort(True, escapes).buckets(push(ESCAPE))),
         RuleSet.of(
             Flow(STATION, LAST, labelled(), (), DETOUR),
             Flow(FORK, LAST, labelled(), (), DETOUR),
@@ -81,7 +88,7 @@ def _hop(label: int, hop: Push | None, escapes: tuple[int, ...]) -> RuleSet:
         actions = (set_ttl(MAX_TTL),)
         marks = (push(onward), set_ttl(DETOUR_TTL)) if onward else ()
     first = Bucket(port, (*marks, output(port)) if hop else ())
-    others = last_buckets(bool(hop), escape, [other for other in escapes if other != port])
+    others = LastResort(bool(hop), escapes).buckets(escape, {port})
     flows = [Flow(table, EXACT, labelled(mpls_label=own), actions if hop else ()) for own in labels]
     return _grouped(flows, [first, *others])
 

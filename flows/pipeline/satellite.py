@@ -1,11 +1,9 @@
 """A satellite's rules for segments and backups. Gateways and points of presence have them too."""
 
-from typing import NamedTuple
-
 from flows.fib import Fib, Transit, Way
 from flows.labels import ESCAPE, LOOSE_TTL, VERSION_STEP, VERSIONS
 from flows.memo import Memo
-from flows.pipeline.detours import MAY_ESCAPE, last_buckets
+from flows.pipeline.detours import MAY_ESCAPE, LastResort
 from flows.pipeline.tables import (
     DETOUR,
     EXACT,
@@ -29,7 +27,6 @@ from flows.switch.rules import (
     RuleSet,
     group_number,
     labelled,
-    matching,
     output,
     pop,
     push,
@@ -47,20 +44,10 @@ _PRIMARY, _MID_BYPASS, _END_OF_BYPASS = _KINDS_OF_GROUP = range(3)
 _REPAIR_SHIFT, _REPAIR_BITS = 8, 0xFFFFFFF00
 
 
-class _LastResort(NamedTuple):
-    """Where a packet goes when its port and its backups are down."""
-
-    has_detours: bool
-    escapes: tuple[int, ...]
-
-    def buckets(self, mark: Action, tried: set[int]) -> list[Bucket]:
-        return last_buckets(self.has_detours, mark, [p for p in self.escapes if p not in tried])
-
-
 def satellite_rules(piece: Memo, fib: Fib, version: int = 0, has_detours: bool = False) -> RuleSet:
     """The rules for a FIB, in one version of the labels. With `has_detours`, the switch's agent
     makes detours."""
-    pieces, last = [piece(base_rules, has_detours)], _LastResort(has_detours, fib.escapes)
+    pieces, last = [piece(base_rules, has_detours)], LastResort(has_detours, fib.escapes)
     # The number of each port's failover group. A port that has nothing to fall back on has none.
     grouped = {}
     for port in fib.backups.keys() | (fib.ports_in_use() if any(last) else ()):
@@ -99,7 +86,7 @@ def base_rules(has_detours: bool) -> RuleSet:
     return RuleSet.of(
         Flow(INGRESS, FALLBACK, labelled(), (FORGET_IN_PORT,), TOP),
         Flow(TOP, FALLBACK, bottom, (), STATION),
-        Flow(TOP, FALLBACK, above + matching(mpls_ttl=LOOSE_TTL), (pop(),), STATION),
+        Flow(TOP, FALLBACK, labelled(mpls_bos=0, mpls_ttl=LOOSE_TTL), (pop(),), STATION),
         Flow(TOP, LAST, above, (pop(),), UNWRAP),
         Flow(UNWRAP, FALLBACK, above, (pop(),), onward, noted),
         Flow(UNWRAP, FALLBACK, bottom, (), onward, noted),
@@ -131,7 +118,7 @@ def _unreachable_station(label: int, has_detours: bool, has_trees: bool) -> Rule
 
 
 def _repaired_station(
-    label: int, way: Way, repair: Way, backup: Way | None, last: _LastResort, is_damped: bool
+    label: int, way: Way, repair: Way, backup: Way | None, last: LastResort, is_damped: bool
 ) -> RuleSet:
     """The repair label takes the segment's place, which leaves room for a bypass on its way."""
     port, onto, ttl = repair
@@ -171,7 +158,7 @@ def _strict(label: int, left: int, port: int, group: int | None) -> RuleSet:
     return RuleSet.of(Flow(TOP, EXACT, labelled(mpls_label=label, mpls_ttl=left), actions))
 
 
-def _bypass(label: int, left: int, port: int, version: int, last: _LastResort) -> RuleSet:
+def _bypass(label: int, left: int, port: int, version: int, last: LastResort) -> RuleSet:
     """One hop of a bypass. Its port falls back only on the last resort, since the label stack has
     no room for a second bypass."""
     if not any(last):
@@ -192,7 +179,7 @@ def _escape_up(version: int, uplinks: tuple[int, ...]) -> RuleSet:
 
 
 def _primary_group(
-    number: int, port: int, backup: Way | None, last: _LastResort, is_damped: bool
+    number: int, port: int, backup: Way | None, last: LastResort, is_damped: bool
 ) -> RuleSet:
     return RuleSet(groups={number: _port_group(port, _bypass_buckets(backup), last, is_damped)})
 
@@ -201,7 +188,7 @@ def _bypass_buckets(backup: Way | None) -> list[Bucket]:
     return [via(backup[0], *_pushed(*backup[1:]))] if backup else []
 
 
-def _port_group(port: int, backups: list[Bucket], last: _LastResort, is_damped: bool) -> Group:
+def _port_group(port: int, backups: list[Bucket], last: LastResort, is_damped: bool) -> Group:
     own = via(port)
     by_port: dict[int, Bucket] = {}
     for bucket in (*backups, own) if is_damped else (own, *backups):

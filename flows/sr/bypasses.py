@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 from flows.fib import StrictHops, Way
-from flows.labels import Labels
 from flows.routing.path_set import PathSet
 from flows.routing.search import Path, bridges, links_of
 from flows.routing.view import Routes
+from flows.sr.reroutes import SharedRoutes
 from flows.sr.strict import if_short, transits, way_into
 
 
@@ -28,33 +28,22 @@ class Bypasses:
     """A domain's bypasses. They stay inside the domain where possible, since only there does the
     relay hear of every fault."""
 
-    def __init__(
-        self,
-        path_set: PathSet,
-        shared: Routes,
-        known: Routes,
-        labels: Labels,
-        stations: Container[int],
-    ) -> None:
+    def __init__(self, path_set: PathSet, shared: SharedRoutes, known: Routes) -> None:
         """A link keeps a bypass for as long as the `shared` routes may use it. Links to terminals
-        other than `stations` get none."""
-        self._path_set, self._shared, self._known, self._labels = path_set, shared, known, labels
-        self._stations, self._view, self._ports = stations, known.view, known.view.ports
-
-    def path(self, member: int, peer: int) -> Path | None:
-        """The bypass of one link, without working out the other links' bypasses."""
-        if not self._needs_bypass(member, peer):
-            return None
-        is_inner = peer in self._path_set.graph[member]
-        path = self._path_set.backup(member, peer) if is_inner else None
-        return if_short(path or self._known.way_round(member, peer))
+        that are not in use get none."""
+        self._path_set, self._shared, self._known = path_set, shared.routes, known
+        self._labels, self._stations = shared.labels, shared.in_use.stations
+        self._view, self._ports = known.view, known.view.ports
 
     def of_ports(self, member: int, ports: Container[int]) -> dict[int, Way]:
-        return {
-            port: way_into(self._view, path, self._labels.bypass(member, port))
-            for peer, port in self._ports[member].items()
-            if port in ports and (path := self.path(member, peer))
-        }
+        """The entries for some of a member's ports, without working out the other bypasses."""
+        entries, inner = {}, self._path_set.graph[member]
+        for peer, port in self._ports[member].items():
+            if port in ports and self._needs_bypass(member, peer):
+                path = self._path_set.backup(member, peer) if peer in inner else None
+                if path := if_short(path or self._known.way_round(member, peer)):
+                    entries[port] = way_into(self._view, path, self._labels.bypass(member, port))
+        return entries
 
     @cached_property
     def outer(self) -> list[Path]:

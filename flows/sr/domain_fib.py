@@ -11,32 +11,17 @@ that a switch meets, and a real switch about everything.
 from collections.abc import Hashable, Mapping, Sequence, Set
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 from flows.fib import Fib, StrictHops, Transit, Way, differing
-from flows.labels import Labels, is_bypass, is_repair, is_segment
-from flows.routing.in_use import StationsInUse
+from flows.labels import is_bypass, is_repair, is_segment
 from flows.routing.path_set import PathSet
 from flows.routing.view import Routes
 from flows.sr.bypasses import Bypasses
 from flows.sr.exits import Exits
 from flows.sr.mending import Mending
-from flows.sr.repair import RepairTable
-from flows.sr.reroutes import Reroutes
+from flows.sr.reroutes import Reroutes, SharedRoutes
 from flows.sr.segments import Segments
 from topologies.base.links import Link, link_between
-
-
-class SharedRoutes(NamedTuple):
-    """What all domains derive alike from the faults that they have all heard of."""
-
-    routes: Routes
-    #: The routes whose costs are the nodes' distances.
-    distances: Routes
-    reroutes: Reroutes
-    repairs: RepairTable
-    labels: Labels
-    in_use: StationsInUse
 
 
 class DomainFib:
@@ -56,8 +41,7 @@ class DomainFib:
         self._labels, self._repairs, self._ports = shared.labels, shared.repairs, known.view.ports
         self._keeps_repairs = keeps_repairs
         self._held_repairs: dict[int, dict[int, Way]] = {}
-        stations = shared.in_use.stations
-        self.bypasses = Bypasses(path_set, shared.routes, known, shared.labels, stations)
+        self.bypasses = Bypasses(path_set, shared, known)
 
     def fib(self, satellite: int, labels: Sequence[int] | None = None) -> Fib:
         """One switch's FIB. Given a packet's `labels`, from the bottom up, it may lack the entries
@@ -259,6 +243,5 @@ class DomainFib:
 
     @cached_property
     def _mending(self) -> Mending:
-        repairs = self._repairs if self._keeps_repairs else None
-        how = self.path_set, self._shared.distances, self._labels, repairs
-        return Mending(self._exits, self._unshared, *how).mend(self.in_use.stations)
+        shared, exits, path_set = self._shared, self._exits, self.path_set
+        return Mending(shared, exits, self._unshared, path_set, self._keeps_repairs)

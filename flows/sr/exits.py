@@ -14,14 +14,11 @@ class Exits:
         self._passing = routes.view.penalties
         self._found: dict[int, dict[Exit, set[int]]] = {}
 
-    def is_inner(self, member: int, peer: int) -> bool:
-        """Whether a segment can go on from `member` to `peer`. The path set has only lasting links,
-        so a link that is up for part of the epoch ends a segment."""
-        return peer in self.members and (member, peer) not in self._passing
-
     def of(self, member: int, station: int) -> Exit | None:
-        hops = self.routes.tree(station).next_hop
-        while (hop := hops[member]) != station and self.is_inner(member, hop):
+        """The path set has only lasting links, so a link that is up for part of the epoch is an
+        exit too."""
+        hops, members, passing = self.routes.tree(station).next_hop, self.members, self._passing
+        while (hop := hops[member]) in members and hop != station and (member, hop) not in passing:
             member = hop
         return (member, hop) if hop >= 0 else None
 

@@ -7,13 +7,16 @@ read again. Where a new route first leads farther away, a strict segment covers 
 
 from collections import defaultdict
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from flows.fib import UNREACHABLE, StrictHops, Way
 from flows.labels import Labels
+from flows.routing.in_use import StationsInUse
 from flows.routing.search import Path
 from flows.routing.view import Routes, View
+from flows.sr.repair import RepairTable
 from flows.sr.strict import transits, way_into
 
 
@@ -41,6 +44,18 @@ class Reroutes:
             self.paths[path[0]][station] = path
         for node, left, port in transits(self._view, path):
             self.strict[node][label, left] = port
+
+
+class SharedRoutes(NamedTuple):
+    """What all domains derive alike from the faults that they have all heard of."""
+
+    routes: Routes
+    #: The routes whose costs are the nodes' distances.
+    distances: Routes
+    reroutes: Reroutes
+    repairs: RepairTable
+    labels: Labels
+    in_use: StationsInUse
 
 
 def shortest_reroutes(

@@ -37,22 +37,18 @@ class Segments:
     def transits(self) -> dict[int, dict[int, Transit]]:
         """Each member's next hop for each segment. Two stations' routes to one exit can part at a
         member, if two ways are equally short. That member holds no rule for the segment."""
-        ports: dict[tuple[int, Exit], set[int]] = defaultdict(set)
+        choices: dict[tuple[int, int, bool], set[int]] = defaultdict(set)
         for station, exits in self._exits.by_station.items():
             hops = self._routes.tree(station).next_hop
-            for way_out, members in exits.items():
+            for (last, beyond), members in exits.items():
+                label = self._label((last, beyond))
                 for member in members:
-                    ports[member, way_out].add(hops[member])
+                    if member != last or beyond not in self._view.stations:
+                        choices[member, label, member == last].add(hops[member])
         found = {member: dict[int, Transit]() for member in self._exits.members}
-        parted = set()
-        for (member, way_out), (hop, *others) in ports.items():
-            last, beyond = way_out
-            if member != last or beyond not in self._view.stations:
-                transit = self._view.ports[member][hop], member == last
-                if others or found[member].setdefault(self._label(way_out), transit) != transit:
-                    parted.add((member, self._label(way_out)))
-        for member, label in parted:
-            found[member].pop(label, None)
+        for (member, label, is_last), (hop, *others) in choices.items():
+            if not others:
+                found[member][label] = self._view.ports[member][hop], is_last
         return found
 
     def _entry(self, member: int, station: int, way_out: Exit) -> Way:

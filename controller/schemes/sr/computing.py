@@ -119,16 +119,13 @@ class ComputingRelay(ReliableAgent):
             self.call_in(self._gossiper.interval_s, self._gossip)
         epoch = self._cache.epochs.epoch_at(self.now)
         if self._gossiper.take_turn(self.now) and (domain := self._domain(epoch)):
-            self._share_and_plan()
+            # All faults that the relay knows of now count as shared, as they would after a sync.
+            changes = self._faults.changes
+            self._share()
+            if self._faults.changes != changes:
+                self._scheduler.note_news(self.now, 0)
+                self._set_timer()
             self.emit(*self._gossiper.to_border(self._cache.view(epoch), domain.members))
-
-    def _share_and_plan(self) -> None:
-        """Treats all faults that the relay knows of as shared, as after a sync, and replans."""
-        changes = self._faults.changes
-        self._share()
-        if self._faults.changes != changes:
-            self._scheduler.note_news(self.now, 0)
-            self._set_timer()
 
     def _is_relay(self) -> bool:
         is_appointed = any(domain.computing == self._node for domain in self._assignment.all)
