@@ -1,6 +1,5 @@
 """The baseline: one controller on the ground, no backups and no contact plan."""
 
-from functools import partial
 from typing import Annotated, NamedTuple
 
 from pydantic import Field
@@ -17,7 +16,6 @@ from flows.pipeline.satellite import satellite_rules
 from flows.routing.view import Routes, View
 from flows.sr.exits import Exits
 from flows.sr.segments import Segments
-from flows.switch.rules import Packet, RuleSet
 from topologies.contacts.plan import ContactPlan
 from topologies.scenario.section import Section
 
@@ -62,10 +60,7 @@ class ManagedSatellite(ReliableAgent):
 
     def on_update(self, sender: Address, body: object) -> None:
         assert isinstance(body, Fib)
-        self.emit(Install(partial(self._rules, body)))
-
-    def _rules(self, fib: Fib, packet: Packet | None) -> RuleSet:
-        return satellite_rules(self._cache.pieces, fib)
+        self.emit(Install(lambda packet: satellite_rules(self._cache.pieces, body)))
 
     def _report(self) -> None:
         self._reports += 1
@@ -144,7 +139,7 @@ class GroundController(ReliableAgent):
         }
         # A satellite that is cut off keeps its old rules: they are of use when its links come back.
         for node in (node for node in view.routers if view.ports[node]):
-            updates[Address(SWITCH, node)] = Fib(segments.entries(node), segments.through(node))
+            updates[Address(SWITCH, node)] = Fib(segments.entries[node], segments.transits[node])
         for address, update in updates.items():
             if update != self._sent.get(address):
                 self._sent[address] = update

@@ -11,43 +11,17 @@ that a switch meets, and a real switch about everything.
 from collections.abc import Hashable, Mapping, Sequence, Set
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 from flows.fib import Fib, StrictHops, Transit, Way, differing
-from flows.labels import Labels, is_bypass, is_repair, is_segment
-from flows.routing.in_use import StationsInUse
+from flows.labels import is_bypass, is_repair, is_segment
 from flows.routing.path_set import PathSet
-from flows.routing.search import Path, crosses
 from flows.routing.view import Routes
 from flows.sr.bypasses import Bypasses
 from flows.sr.exits import Exits
 from flows.sr.mending import Mending
-from flows.sr.repair import RepairTable
-from flows.sr.reroutes import Reroutes
+from flows.sr.reroutes import Reroutes, SharedRoutes
 from flows.sr.segments import Segments
 from topologies.base.links import Link, link_between
-
-
-class SharedRoutes(NamedTuple):
-    """What all domains derive alike from the faults that they have all heard of."""
-
-    routes: Routes
-    #: The routes whose costs are the nodes' distances.
-    distances: Routes
-    reroutes: Reroutes
-    repairs: RepairTable
-    labels: Labels
-    in_use: StationsInUse
-
-
-class _Changes(NamedTuple):
-    """Whatever faults can change in a member's FIB, apart from bypasses."""
-
-    entries: dict[int, Way]
-    strict: StrictHops
-    repairs: dict[int, Way]
-    repair_hops: dict[tuple[int, int, int], Transit]
-    is_on_path: bool
 
 
 class DomainFib:
@@ -66,9 +40,8 @@ class DomainFib:
         self._segments, self._shared, self._exits, self._known = segments, shared, exits, known
         self._labels, self._repairs, self._ports = shared.labels, shared.repairs, known.view.ports
         self._keeps_repairs = keeps_repairs
-        self._changes: dict[int, _Changes] = {}
-        stations = shared.in_use.stations
-        self.bypasses = Bypasses(path_set, shared.routes, known, shared.labels, stations)
+        self._held_repairs: dict[int, dict[int, Way]] = {}
+        self.bypasses = Bypasses(path_set, shared, known)
 
     def fib(self, satellite: int, labels: Sequence[int] | None = None) -> Fib:
         """One switch's FIB. Given a packet's `labels`, from the bottom up, it may lack the entries
@@ -78,17 +51,19 @@ class DomainFib:
             return fib
         rerouted = self._rerouted(satellite)
         if labels is None:
-            fib.stations = self._segments.entries(satellite) | rerouted
+            fib.stations = self._segments.entries[satellite] | rerouted
             fib.repairs = self._repair_entries(satellite)
-        elif (station := self._station_of(labels[0])) not in (None, satellite):
-            fib.stations[labels[0]] = self.entry(satellite, station)
-            if self.repair(satellite, station):
-                fib.repairs[labels[0]] = self._repairs.entry(satellite, station)
+        else:
+            station, turn = self._labels.station_of(labels[0])
+            if station in self.in_use.stations and station != satellite and not turn:
+                fib.stations[labels[0]] = self.entry(satellite, station)
+                if self._holds_repair(satellite, station):
+                    fib.repairs[labels[0]] = self._repairs.entry(satellite, station)
         # A repair or a reroute depends on the station's label. So a member that may have one holds
         # no rules for segments, and pops each segment to read that label.
         is_met = labels is None or any(map(is_segment, labels))
         if is_met and not rerouted and satellite not in self._repairs.on_paths:
-            fib.segments = self._segments.through(satellite)
+            fib.segments = self._segments.transits[satellite]
         return fib
 
     def paths_through(self, satellite: int, labels: Sequence[int] | None = None) -> Fib:
@@ -113,18 +88,13 @@ class DomainFib:
         rerouted = self._rerouted(member).get(self._labels.station(station))
         return rerouted or self._segments.entry(member, station)
 
-    def repair(self, member: int, station: int) -> Path | None:
-        """The member's repair path to the station, or None. A member holds no repair that the relay
-        knows to be cut, and none for an entry that the relay has mended."""
-        if station not in self._repairs.on_paths.get(member, ()):
-            return None
-        path = self._repairs.repair(member, station).path
-        if path and self._unshared:
-            is_mended = self._labels.station(station) in self._mending.reroutes.entries.get(
-                member, ()
-            )
-            return None if is_mended or crosses(path, self._unshared) else path
-        return path
+    def _holds_repair(self, member: int, station: int) -> bool:
+        """A member holds no repair that the relay knows to be cut, and none for an entry that the
+        relay has mended."""
+        mended = self._mending.reroutes.entries.get(member)
+        if mended and self._labels.station(station) in mended:
+            return False
+        return bool(self._repairs.intact(member, station, self._unshared))
 
     def stations_on_paths(self, member: int) -> Set[int]:
         """The stations to which a path in use passes through the member. Only paths that get
@@ -178,7 +148,7 @@ class DomainFib:
             changed = differing(self._outside, old._outside)
             changed.update(s for s in self.stations if self._offer(s) != old._offer(s))
             members = self.members
-        changed.update(n for n in members if self._changes_at(n) != old._changes_at(n))
+        changed.update(n for n in members if self._differs_at(n, old))
         if changed or not self.bypasses.is_unaffected_since(old.bypasses):
             changed |= self.bypasses.changed_since(old.bypasses)
         return changed
@@ -211,12 +181,6 @@ class DomainFib:
                 steps[station, member, repair.path] = repair.steps
         return steps
 
-    def _station_of(self, label: int) -> int | None:
-        """The label's station; None unless the station is in use and the label is that of turn
-        0."""
-        station, turn = self._labels.station_of(label)
-        return station if station in self.in_use.stations and not turn else None
-
     def _rerouted(self, member: int) -> dict[int, Way]:
         shared, mended = self._shared.reroutes, self._mending.reroutes
         return shared.entries.get(member, {}) | mended.entries.get(member, {})
@@ -238,22 +202,23 @@ class DomainFib:
         return {node: hops for node, hops in found.strict.items() if node not in self.members}
 
     def _repair_entries(self, member: int) -> dict[int, Way]:
-        return {
-            self._labels.station(station): self._repairs.entry(member, station)
-            for station in self._repairs.on_paths.get(member, ())
-            if self.repair(member, station)
-        }
+        if member not in self._held_repairs:
+            self._held_repairs[member] = {
+                self._labels.station(station): self._repairs.entry(member, station)
+                for station in self._repairs.on_paths.get(member, ())
+                if self._holds_repair(member, station)
+            }
+        return self._held_repairs[member]
 
-    def _changes_at(self, member: int) -> _Changes:
-        if member not in self._changes:
-            self._changes[member] = _Changes(
-                self._rerouted(member),
-                self._strict(member),
-                self._repair_entries(member),
-                self._repairs.hops(member),
-                member in self._repairs.on_paths,
-            )
-        return self._changes[member]
+    def _differs_at(self, member: int, old: "DomainFib") -> bool:
+        """Compares whatever faults can change in a member's FIB, apart from bypasses."""
+        return (
+            self._rerouted(member) != old._rerouted(member)
+            or self._strict(member) != old._strict(member)
+            or (is_on_path := member in self._repairs.on_paths) != (member in old._repairs.on_paths)
+            or (is_on_path and self._repair_entries(member) != old._repair_entries(member))
+            or self._repairs.hops(member) != old._repairs.hops(member)
+        )
 
     def _touched_since(self, old: "DomainFib") -> frozenset[int]:
         """The members whose routes or repairs may differ from `old`'s, where only the unshared
@@ -278,6 +243,5 @@ class DomainFib:
 
     @cached_property
     def _mending(self) -> Mending:
-        repairs = self._repairs if self._keeps_repairs else None
-        how = self.path_set, self._shared.distances, self._labels, repairs
-        return Mending(self._exits, self._unshared, *how).mend(self.in_use.stations)
+        shared, exits, path_set = self._shared, self._exits, self.path_set
+        return Mending(shared, exits, self._unshared, path_set, self._keeps_repairs)
