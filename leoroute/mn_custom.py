@@ -1,7 +1,8 @@
 """The entry point for Mininet's `mn`:
 
-sudo mn --custom leoroute/mn_custom.py --topo leo,iridium --controller remote
+sudo mn --custom leoroute/mn_custom.py --topo orbit,iridium --controller remote
 
+With `leo` in place of `orbit`, the network stands still.
 `mn` executes this file and takes over every global name in it.
 """
 
@@ -27,14 +28,16 @@ _find_leoroute()
 
 try:
     from leoroute.engines.ovs import classic as _classic
+    from leoroute.engines.ovs import moving as _moving
 except ImportError as _error:
     raise SystemExit(
         f"leoroute: this Python cannot load leoroute ({_error}); run scripts/setup, "
         "and use the mn beside the leoroute command, such as .venv/bin/mn"
     ) from None
 
-topos = {"leo": _classic.frozen_topo}
+topos = {"leo": _classic.frozen_topo, "orbit": _moving.moving_topo}
 switches = {"default": _classic.UserspaceSwitch}
+Mininet = _moving.network
 
 
 def cleanup() -> None:

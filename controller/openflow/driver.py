@@ -183,7 +183,7 @@ class Driver:
     def _announce_ready(self) -> None:
         self._ready = True
         gc.freeze()
-        LOG.info("ready: %d switches have their rules", len(self._desired))
+        LOG.info("ready: running %d switches", len(self._sessions))
         self._report(emulator_link.Ready())
         if self._origin is None and self._alone:
             self._take(emulator_link.Conditions(origin=self._clock.now()))

@@ -5,43 +5,38 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
-from pydantic import ConfigDict
-
 from controller.runtime.agent import Address, Agent
 from controller.runtime.pacing import Pacing
-from controller.schemes.scheme import Scheme
+from controller.schemes.scheme import AnySettings, Scheme
 from controller.schemes.sr import SrSettings
 from controller.schemes.te import PlannerSettings, TeSettings, te_agents
 from controller.schemes.te.planner import Planner
-from controller.schemes.user import plugins
+from controller.schemes.user import apps, plugins
 from controller.schemes.user.router import router_agents
 from topologies.base.errors import InputError, nearest, suggest
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 from topologies.scenario.schema import Routing, Scenario
-from topologies.scenario.section import Section
 from topologies.scenario.validation import validated
 
 #: Each of these modules has `SCHEMES`: its own schemes, by name.
-_MODULES = "sr", "te", "central", "xy", "linkstate", "frrouting"
+_MODULES = "sr", "te", "central", "xy", "linkstate", "frrouting", "outside"
 SCHEMES: dict[str, Scheme] = {
     name: scheme
     for module in _MODULES
     for name, scheme in import_module(f"{__name__}.{module}").SCHEMES.items()
 }
-FRROUTING = "frrouting"
+FRROUTING, OUTSIDE = "frrouting", "outside"
 _USERS_STATIONS_ONLY = (
     "routes only to stations; make it route to every node that has_host, and set "
     "supports_satellite_hosts = True in its class"
 )
 
 
-class _AnySettings(Section):
-    model_config = ConfigDict(extra="allow")
-
-
 def scheme_of(scenario: Scenario) -> Scheme:
     name = scenario.routing.scheme
+    if scenario.scheme_file and apps.runtimes_in(scenario.scheme_file):
+        return SCHEMES[OUTSIDE]
     if scenario.scheme_file:
         return _users_scheme(plugins.class_in(scenario.scheme_file))
     if name in SCHEMES:
@@ -57,7 +52,7 @@ def _users_scheme(kind: plugins.UsersClass) -> Scheme:
         agents = partial(te_agents, planner=kind)
         return replace(SCHEMES["sr-te"], settings=PlannerSettings, agents=agents)
     return Scheme(
-        _AnySettings,
+        AnySettings,
         lambda plan, pacing, site, settings: router_agents(kind, plan, settings.model_dump()),
         supports_gateways=kind.supports_gateways,
         no_satellite_hosts=None if kind.supports_satellite_hosts else _USERS_STATIONS_ONLY,
@@ -115,7 +110,7 @@ def scheme_settings(scenario: Scenario, name: str | None = None) -> Any:
             is_slip = nearest(key, keys) and key not in plugins.installed_names()
             if is_slip or not isinstance(table, dict):
                 raise InputError(f"{origin}: routing.{key}: unknown key; {suggest(key, keys)}")
-        settings[key] = validated(models.get(key, _AnySettings), table, origin, f"routing.{key}")
+        settings[key] = validated(models.get(key, AnySettings), table, origin, f"routing.{key}")
     chosen = settings[name]
     # A scheme that builds on `sr` inherits `[routing.sr]`; its own table overrides those keys.
     if isinstance(chosen, TeSettings) and "sr" in settings:
@@ -136,12 +131,16 @@ def ground_centre(plan: ContactPlan) -> int:
     return station
 
 
+def require_agents(scenario: Scenario, consequence: str) -> None:
+    if reason := scheme_of(scenario).needs_real_switches:
+        place = f"{scenario.origin}: routing.scheme"
+        raise InputError(f"{place}: {scenario.routing.scheme} {reason}, so {consequence}")
+
+
 def make_agents(plan: ContactPlan, pacing: Pacing) -> dict[Address, Agent]:
     scenario = plan.scenario
-    if not (agents := scheme_of(scenario).agents):
-        raise InputError(
-            f"{scenario.origin}: routing.scheme: {FRROUTING} is made of real routing daemons, "
-            "so only `leoroute run` can start it"
-        )
+    require_agents(scenario, "only `leoroute run` can start it")
+    agents = scheme_of(scenario).agents
+    assert agents
     require_hosts_supported(plan.constellation)
     return agents(plan, pacing, ground_centre(plan), scheme_settings(scenario))

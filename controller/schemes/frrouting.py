@@ -22,4 +22,12 @@ def _check(plan: ContactPlan, settings: FrrSettings) -> None:
         )
 
 
-SCHEMES = {"frrouting": Scheme(FrrSettings, None, _check, is_static=False)}
+SCHEMES = {
+    "frrouting": Scheme(
+        FrrSettings,
+        None,
+        needs_real_switches="is made of real routing daemons",
+        check=_check,
+        is_static=False,
+    )
+}

@@ -4,10 +4,18 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from pydantic import ConfigDict
+
 from controller.runtime.agent import Address, Agent
 from controller.runtime.pacing import Pacing
 from topologies.contacts.plan import ContactPlan
 from topologies.scenario.section import Section
+
+
+class AnySettings(Section):
+    """The settings of a user's scheme, which are passed on unchecked."""
+
+    model_config = ConfigDict(extra="allow")
 
 
 @dataclass(frozen=True)
@@ -16,6 +24,10 @@ class Scheme:
     settings: type[Section]
     #: Makes the agents from the plan, the pacing, the ground centre's station and the settings.
     agents: Callable[[ContactPlan, Pacing, int, Any], dict[Address, Agent]] | None
+    #: For a scheme without agents: why only Open vSwitch's engine can run it.
+    needs_real_switches: str = ""
+    #: Whether a controller that is not ours makes the rules.
+    is_outside: bool = False
     #: Takes the plan and the settings, and raises an `InputError` if the scheme cannot run there.
     check: Callable[[ContactPlan, Any], object] = lambda plan, settings: None
     #: Takes the plan, the pacing, the settings, and the domains that a run began with, if any.

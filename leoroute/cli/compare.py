@@ -2,17 +2,22 @@
 
 import os
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
+from controller.schemes import OUTSIDE
 from leoroute.cli.output import (
+    ControlDelayOption,
+    ControllerCommandOption,
     JsonOption,
     OutOption,
     ScenarioArgument,
+    SettleOption,
     SlowdownOption,
     SwitchesOption,
     answer,
@@ -31,7 +36,13 @@ from topologies.formats.scenario.files import load_scenario
 def compare(
     scenario: ScenarioArgument,
     schemes: Annotated[
-        str | None, typer.Option(metavar="A,B", help="The schemes; by default, the scenario's.")
+        str | None,
+        typer.Option(
+            "--schemes",
+            "--scheme",
+            metavar="A,B",
+            help="By default, the scenario's.",
+        ),
     ] = None,
     engine: Annotated[Literal["simulator", "emulator"], typer.Option()] = "simulator",
     switches: SwitchesOption = "ovs",
@@ -41,6 +52,9 @@ def compare(
         list[str] | None, typer.Option(metavar="KEY=V1,V2", help="Sweep a key; can be repeated.")
     ] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDR", help="Use Dask.")] = None,
+    controller_command: ControllerCommandOption = None,
+    settle: SettleOption = None,
+    control_delay: ControlDelayOption = True,
     out: OutOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -49,7 +63,10 @@ def compare(
         schemes = load_scenario(scenario).routing.scheme
     if not (names := list(dict.fromkeys(filter(None, map(str.strip, schemes.split(",")))))):
         raise InputError("--schemes: name at least one, like sr,ospf")
-    runs = sweep.plan_runs(scenario, names, engine, seeds, vary or (), switches, slowdown)
+    if controller_command is not None and OUTSIDE not in names:
+        names.append(OUTSIDE)
+    outside = sweep.OutsideOptions(controller_command, settle, control_delay)
+    runs = sweep.plan_runs(scenario, names, engine, seeds, vary or (), switches, slowdown, outside)
     with _store(out, runs) as store, progress_bar(f"{len(runs)} runs") as progress:
         finished = sweep.carry_out(runs, store, scheduler, progress, tell)
     results = [
@@ -60,15 +77,27 @@ def compare(
             if mbps is not None:
                 result["optimal_mbps"] = mbps
     document = {"format": 1, "runs": results, "summary": (rows := statistics.summarise(results))}
-    warnings = dict.fromkeys(f"\nWarning: {text}" for one in results for text in one["warnings"])
-    notes = (f"\n{slowdown_note(slowdown)}" if slowdown > 1 else "") + "".join(warnings)
-    answer(as_json, document, lambda: columns(statistics.as_cells(rows)) + notes)
+    notes = [slowdown_note(slowdown)] if slowdown > 1 else []
+    notes += _warnings(results)
+    answer(as_json, document, lambda: "\n".join([columns(statistics.as_cells(rows)), *notes]))
     if out:
         from leoroute.experiments.comparison import save_comparison
         from leoroute.report.saving import PAGE
 
         save_comparison(document, runs, finished, out)
         tell(f"Saved in {out}; open {out / PAGE}")
+
+
+def _warnings(results: list[dict[str, Any]]) -> Iterator[str]:
+    """Each warning once, with its schemes unless they all gave it."""
+    given: dict[str, dict[str, None]] = defaultdict(dict)
+    for result in results:
+        for text in result["warnings"]:
+            given[text][result["scheme"]] = None
+    everyone = {result["scheme"] for result in results}
+    for text, schemes in given.items():
+        whose = "" if schemes.keys() == everyone else f" (under {', '.join(schemes)})"
+        yield f"Warning: {text}{whose}"
 
 
 @contextmanager

@@ -22,7 +22,8 @@ ScenarioArgument = Annotated[
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 SchemeOption = Annotated[
-    str | None, typer.Option(help="Use this routing scheme instead: a name, or a Python file.")
+    str | None,
+    typer.Option(help="Use this scheme: a name, or a Python file such as a Ryu app."),
 ]
 SlowdownOption = Annotated[
     float, typer.Option(metavar="K", help="Let each scenario second take K real seconds.")
@@ -32,6 +33,19 @@ SwitchesOption = Annotated[
     typer.Option(
         help="Open vSwitch under Ryu, or model switches, which are faster and need no root."
     ),
+]
+ControllerCommandOption = Annotated[
+    str | None,
+    typer.Option(metavar="CMD", help="Start this OpenFlow controller; it listens on {port}."),
+]
+ControllerOption = Annotated[
+    str | None, typer.Option(metavar="HOST:PORT", help="Use this running OpenFlow controller.")
+]
+SettleOption = Annotated[
+    float | None, typer.Option(metavar="S", help="Wait this long before time 0, once connected.")
+]
+ControlDelayOption = Annotated[
+    bool, typer.Option(help="Let an outside controller's messages take the light time.")
 ]
 OutOption = Annotated[Path | None, typer.Option(metavar="DIR", help="Save everything here.")]
 

@@ -11,12 +11,17 @@ from typer.core import TyperCommand
 import leoroute
 from controller import launch
 from controller.openflow import listening
-from controller.schemes import make_agents
+from controller.runtime.frameworks import choose_runtime
+from controller.schemes import OUTSIDE, make_agents
 from leoroute.cli.output import (
+    ControlDelayOption,
+    ControllerCommandOption,
+    ControllerOption,
     JsonOption,
     OutOption,
     ScenarioArgument,
     SchemeOption,
+    SettleOption,
     SlowdownOption,
     SwitchesOption,
     answer,
@@ -89,10 +94,19 @@ def run(
         list[str] | None, typer.Option(metavar="A,B", help="Capture this link; can be repeated.")
     ] = None,
     runtime: RuntimeOption = None,
+    controller_command: ControllerCommandOption = None,
+    controller: ControllerOption = None,
+    settle: SettleOption = None,
+    control_delay: ControlDelayOption = True,
+    network_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Describe the network here, for an app.")
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Send real packets through the scenario. Open vSwitch needs root."""
     require_linux()
+    if scheme not in (None, OUTSIDE) and (controller_command or controller):
+        raise InputError(f"--scheme {scheme}: give either a scheme or another controller")
     loaded = scenario_with(scenario, scheme, seed=seed, duration_s=duration, congestion=congestion)
     if out:
         prepare_folder(out)
@@ -105,6 +119,11 @@ def run(
         commands=zip(commands[::2], commands[1::2], strict=True) if commands else (),
         cli=cli,
         runtime=runtime,
+        controller_command=controller_command,
+        controller=controller,
+        settle_s=settle,
+        control_delay=control_delay,
+        network_file=network_file,
         dashboard_port=port,
         pcaps=pcaps,
         progress=tell,
@@ -122,8 +141,13 @@ def simulate(
     congestion: CongestionOption = None,
     out: OutOption = None,
     as_json: JsonOption = False,
+    outside: Annotated[
+        str | None, typer.Option("--controller", "--controller-command", hidden=True)
+    ] = None,
 ) -> None:
     """Run the scenario on a virtual clock, without root."""
+    if outside is not None:
+        raise InputError("an outside controller needs real switches; use `leoroute run`")
     loaded = scenario_with(scenario, scheme, seed=seed, duration_s=duration, congestion=congestion)
     if out:
         prepare_folder(out)
@@ -147,7 +171,7 @@ def controller(
     require_linux()
     loaded = scenario_with(scenario, scheme, time_scale=0)
     make_agents((study := Study(loaded, 0)).plan, study.pacing)
-    runtime = launch.choose_runtime(runtime)
+    runtime = choose_runtime(runtime)
     tls = listening.tls_files(tls_key, tls_cert, tls_ca)
     port = listening.check_port_is_free(host, port, "--port")
     if not tls and not listening.is_loopback(host):

@@ -14,15 +14,21 @@ from functools import cached_property, partial
 from importlib.metadata import version
 from pathlib import Path
 from statistics import fmean
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
-from controller.schemes import FRROUTING
+from controller.schemes import FRROUTING, OUTSIDE, scheme_of
 from leoroute.engines.simulator.run import simulate
 from leoroute.engines.simulator.transfers import require_known_congestion
 from leoroute.experiments.capacity import capacity
 from leoroute.experiments.cluster import on_cluster
 from leoroute.platforms import usable_cores
-from leoroute.preflight.limits import require_linux_tcp, require_sendable_traffic, require_slowdown
+from leoroute.preflight.limits import (
+    require_engine,
+    require_linux_tcp,
+    require_sendable_traffic,
+    require_settle,
+    require_slowdown,
+)
 from leoroute.preflight.study import Study
 from leoroute.results.schema import Result
 from leoroute.results.series import series_of
@@ -37,6 +43,17 @@ MOST_RUNS = 100_000
 Finished = dict[str, Any]
 
 
+class OutsideOptions(NamedTuple):
+    """The arguments of `emulate` that a sweep gives to its outside controllers alone."""
+
+    controller_command: str | None = None
+    settle_s: float | None = None
+    control_delay: bool = True
+
+
+_NO_OPTIONS = OutsideOptions()
+
+
 @dataclass(frozen=True)
 class Run:
     scenario: Scenario
@@ -44,13 +61,14 @@ class Run:
     varied: Mapping[str, Any]
     switches: Literal["ovs", "model"] = "ovs"
     slowdown: float = 1
+    outside: OutsideOptions | None = None
 
     @cached_property
     def key(self) -> str:
         """The name under which the run is saved: a digest of all that could change its result."""
         text = as_toml(as_table(self.scenario))
         about = f"{version('leoroute')} {self.engine} {self.switches} {self.slowdown:f} {text}"
-        digest = hashlib.sha256(about.encode())
+        digest = hashlib.sha256(f"{about}{self.outside or ''}".encode())
         for file in files_of(self.scenario):
             digest.update(file.read_bytes())
         return digest.hexdigest()[:20]
@@ -64,6 +82,7 @@ def plan_runs(
     vary: Sequence[str],
     switches: Literal["ovs", "model"] = "ovs",
     slowdown: float = 1,
+    outside: OutsideOptions = _NO_OPTIONS,
 ) -> list[Run]:
     """Lists the sweep's runs, and checks every variant, so that a mistake is found before any
     run."""
@@ -77,8 +96,7 @@ def plan_runs(
         option = "--switches" if switches == "model" else "--slowdown"
         raise InputError(f"{option} is for real packets; add --engine emulator")
     require_slowdown(slowdown, schemes)
-    if switches == "model" and FRROUTING in schemes:
-        raise InputError(f"{FRROUTING} does not work with model switches; leave out --switches")
+    require_settle(outside.settle_s)
     combinations = itertools.islice(itertools.product(*values.values()), MOST_RUNS + 1)
     variants = [dict(zip(values, chosen, strict=True)) for chosen in combinations]
     if len(variants) * len(schemes) * seeds > MOST_RUNS:
@@ -89,14 +107,28 @@ def plan_runs(
         for key, value in varied.items():
             _put(overrides, as_table(base), key, value)
         scenario = load_scenario(source, overrides)
+        require_engine(scenario, switches if engine == "emulator" else None)
+        own = _options_for(scenario, outside)
         require_sendable_traffic(Constellation(scenario))
         (require_known_congestion if engine == "simulator" else require_linux_tcp)(scenario)
         seeded = (scenario.model_copy(update={"seed": base.seed + n}) for n in range(seeds))
-        runs += [Run(each, engine, varied, switches, slowdown) for each in seeded]
+        runs += [Run(each, engine, varied, switches, slowdown, own) for each in seeded]
+    if outside != _NO_OPTIONS and not any(run.outside for run in runs):
+        raise InputError("--settle and --no-control-delay are for an app; add one to --schemes")
     # Contact plans can take minutes, so none is made until all variants are within the limits.
     for run in runs[::seeds]:
         Study(run.scenario).require_links()
     return runs
+
+
+def _options_for(scenario: Scenario, outside: OutsideOptions) -> OutsideOptions | None:
+    if not scheme_of(scenario).is_outside:
+        return None
+    if scenario.scheme_file:
+        return outside._replace(controller_command=None)
+    if outside.controller_command is None:
+        raise InputError(f"--schemes: {OUTSIDE} needs --controller-command")
+    return outside
 
 
 def carry_out(
@@ -185,7 +217,8 @@ def _outcomes(
 def _emulated(run: Run) -> Finished:
     from leoroute.engines.emulator.run import emulate
 
-    return _finished(emulate(run.scenario, switches=run.switches, slowdown=run.slowdown))
+    more = run.outside._asdict() if run.outside else {}
+    return _finished(emulate(run.scenario, switches=run.switches, slowdown=run.slowdown, **more))
 
 
 def _simulated(scenario: Scenario) -> Finished:

@@ -35,6 +35,11 @@ class LoadLog:
         a, b = wires[:, 0], wires[:, 2]
         self._direction[ends] = a * size + b, b * size + a
 
+    def start(self, now: float) -> None:
+        """Leaves out what the links have carried so far, before time 0."""
+        self._read(now, self._all)
+        self._records.clear()
+
     def end_step(self, now: float) -> None:
         self._read(now, self._all)
         self._step += 1

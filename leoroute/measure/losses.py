@@ -43,12 +43,13 @@ class LoopReport(NamedTuple):
     first_s: float
     first_node: int
 
-    def warning(self, names: Sequence[str]) -> str:
+    def warning(self, names: Sequence[str], is_verifiable: bool) -> str:
         noun = "packets" if self.packets > 1 else "packet"
         who = f"{self.packets:,} {noun}" if self.packets else "a tracer"
         return (
             f"loop: {who} went round in a circle, first through {names[self.first_node]} at "
-            f"{self.first_s:.2f} s; `leoroute verify --transitions` may show where"
+            f"{self.first_s:.2f} s"
+            + ("; `leoroute verify --transitions` may show where" if is_verifiable else "")
         )
 
 

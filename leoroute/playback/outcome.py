@@ -111,7 +111,8 @@ def assemble(
     if runner.ports.host_links:
         result.access_queue_drops = runner.ports.host_link_total("queue_drops")
     if data.loops:
-        result.warnings.append(data.loops.warning(plan.constellation.names))
+        is_verifiable = scheme_of(scenario).is_static
+        result.warnings.append(data.loops.warning(plan.constellation.names, is_verifiable))
     if misdelivered:
         result.warnings.append(
             f"{misdelivered:,} packets left the network at a station that they were not addressed "

@@ -139,7 +139,7 @@ class ScenarioRunner(EventQueue):
             self.at(max(t_s + offset_s, 0), self._trace_paths)
 
     def _trace_paths(self) -> None:
-        for pair in self.paths.pairs:
+        for pair in self.paths.pairs_at(self.now()):
             self.paths.add(self.now(), pair, self.send_tracer(*pair))
 
     def _trace_regularly(self) -> None:

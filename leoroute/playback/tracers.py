@@ -1,12 +1,14 @@
 """Finds the paths that traffic takes by following tracers (marked packets), under any scheme."""
 
 import itertools
+import math
 import threading
 from collections import deque
 from dataclasses import dataclass, field
 from typing import NamedTuple
 from weakref import WeakValueDictionary
 
+from controller.schemes import scheme_of
 from flows.labels import Labels, is_detour, is_repair
 from flows.switch.rules import Packet
 from flows.switch.walk import Crossing
@@ -14,7 +16,7 @@ from leoroute.results.schema import PathInUse
 from topologies.contacts.plan import ContactPlan
 
 _MOST_PAIRS, _MOST_PATHS, _MOST_SAMPLES = 4, 20_000, 4000
-_SHORTEST_PERIOD_S = 0.25
+_SHORTEST_PERIOD_S, _BEHIND_S = 0.25, 0.1
 #: A tracer that has not arrived after this long counts as lost: in a result, and in a live view.
 _PATIENCE_S, _LIVE_PATIENCE_S = 5.0, 1.0
 
@@ -32,6 +34,8 @@ class Trace:
     packets: list[Packet] = field(default_factory=list)
     arrived: threading.Event = field(default_factory=threading.Event)
     delay_s: float = 0
+    #: For each node that the packet has reached: its latest `crossings` and `packets` to there.
+    ways: dict[int, tuple[list[Crossing], list[Packet]]] = field(default_factory=dict)
 
 
 class Tracers:
@@ -48,9 +52,12 @@ class Tracers:
         return trace
 
     def see(self, tag: int, sender: int, receiver: int, packet: Packet, at_s: float) -> None:
-        if trace := self._traces.get(tag):
-            trace.packets.append(packet)
-            trace.crossings.append(Crossing.of(sender, receiver, packet))
+        """A switch that floods makes copies. The trace follows the newest, until one arrives."""
+        if (trace := self._traces.get(tag)) and not trace.arrived.is_set():
+            crossings, packets = trace.ways.get(sender, ([], []))
+            trace.packets = [*packets, packet]
+            trace.crossings = [*crossings, Crossing.of(sender, receiver, packet)]
+            trace.ways[receiver] = trace.crossings, trace.packets
             if receiver == trace.target:
                 trace.delay_s = at_s - trace.sent_s
                 trace.arrived.set()
@@ -79,9 +86,23 @@ class PathLog:
         self.period_s = max(_SHORTEST_PERIOD_S, scenario.duration_s / _MOST_SAMPLES)
         self._newest: dict[tuple[int, int], tuple[float, tuple[int, int], Trace]] = {}
         self._latest: dict[tuple[int, int], PathInUse] = {}
-        self._names, self._labels = constellation.names, Labels(plan)
+        self._constellation, self._names = constellation, constellation.names
+        #: None under an outside controller, whose labels mean what it likes.
+        self._labels = None if scheme_of(scenario).is_outside else Labels(plan)
         self._flying: deque[tuple[float, tuple[int, int], Trace]] = deque()
         self._changes: deque[PathInUse] = deque(maxlen=_MOST_PATHS)
+
+    def pairs_at(self, t_s: float) -> list[tuple[int, int]]:
+        """The pairs to trace now. An outside controller may set up a path when it sees a tracer, so
+        under one a pair is traced only behind its own traffic."""
+        if self._labels:
+            return self.pairs
+        sending = {
+            self._constellation.ends(flow.source, flow.target)
+            for flow in self._constellation.scenario.traffic
+            if flow.source and flow.start_s + _BEHIND_S <= t_s < flow.end_s(math.inf)
+        }
+        return [pair for pair in self.pairs if pair in sending]
 
     def add(self, t_s: float, pair: tuple[int, int], trace: Trace) -> None:
         for entry in self._flying:
@@ -104,7 +125,8 @@ class PathLog:
         return [round(t.delay_s * 1e3, 2) if t.arrived.is_set() else None for t in traces]
 
     def hops(self, trace: Trace) -> list[Hop]:
-        names, describe = self._names, self._labels.describe
+        names = self._names
+        describe = self._labels.describe if self._labels else lambda label: "the controller's"
         return [
             Hop(names[sender], names[receiver], labels, tuple(map(describe, labels)))
             for sender, receiver, labels in trace.crossings
@@ -127,7 +149,7 @@ class PathLog:
             target=self._names[pair[1]],
             delivered=trace.arrived.is_set(),
             path=[self._names[node] for node in (pair[0], *(c.receiver for c in crossings))],
-            detours=_detours(crossings),
+            detours=_detours(crossings) if self._labels else [],
         )
 
 

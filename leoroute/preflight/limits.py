@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from numbers import Real
 
-from controller.schemes import FRROUTING
+from controller.schemes import FRROUTING, OUTSIDE, require_agents
 from topologies.base.errors import InputError
 from topologies.constellation import Constellation
 from topologies.scenario.schema import Scenario
@@ -38,6 +38,26 @@ def require_slowdown(slowdown: float, schemes: Collection[str]) -> None:
         raise InputError(f"--slowdown is {slowdown!r}; give a number from 1 to {MOST_SLOWDOWN:,}")
     if slowdown != 1 and FRROUTING in schemes:
         raise InputError(f"{FRROUTING}'s timers keep real time; leave out --slowdown")
+
+
+def require_settle(settle_s: float | None) -> None:
+    if settle_s is not None and not (isinstance(settle_s, Real) and 0 <= settle_s <= 3600):
+        raise InputError(f"--settle is {settle_s!r}; give seconds from 0 to 3,600")
+
+
+def require_engine(scenario: Scenario, switches: str | None) -> None:
+    """Refuses a scheme that needs Open vSwitch elsewhere. `switches` is None in the simulator."""
+    if switches is None:
+        require_agents(scenario, "only `leoroute run` can start it, or `compare --engine emulator`")
+    elif switches == "model":
+        require_agents(scenario, "it does not work with model switches; leave out --switches")
+
+
+def under_outside_controller(scenario: Scenario) -> Scenario:
+    if scenario.scheme_file:
+        raise InputError(f"{scenario.scheme_file}: give either this scheme or another controller")
+    routing = scenario.routing.model_copy(update={"scheme": OUTSIDE})
+    return scenario.model_copy(update={"routing": routing})
 
 
 def require_linux_tcp(scenario: Scenario) -> None:

@@ -170,6 +170,12 @@ class Emulation(_Record):
     max_clock_lag_ms: float
     #: None for model switches, which build only the rules that frames meet.
     most_rules: int | None
+    #: For an outside controller: its file, command or address, and whether its messages took the
+    #: light time.
+    controller: str | None = None
+    control_delay: bool | None = None
+    #: The real seconds between the last switch's connecting and time 0.
+    settle_s: float = 0
 
 
 class Result(_Record):

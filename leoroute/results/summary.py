@@ -89,6 +89,11 @@ def _lines(result: Result) -> Iterator[str]:
     if not result.emulation or result.emulation.switches == "model":
         updates = control.get("fib_updates", 0)
         yield f"\nControl: {control['messages']:,} messages, {updates:,} table updates."
+    elif result.emulation.controller:
+        yield (
+            "\nControl: {messages:,} OpenFlow messages, with {flow_mods:,} flow-mods and "
+            "{packet_ins:,} packet-ins.".format(**control)
+        )
     elif control["flow_mods"]:
         yield f"\nControl: {control['messages']:,} messages, {control['flow_mods']:,} rule changes."
     yield from (f"Warning: {warning}" for warning in result.warnings)

@@ -5,12 +5,14 @@ Stock mn is given namespaces of its own, with a private /tmp and /run, as its cl
 
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from benchmarks.outside_setup import light_time_ms
 
 from leoroute.engines.linux.system import linux
 from leoroute.engines.linux.system.sandbox import run_isolated
@@ -28,18 +30,19 @@ def make_private_folders():
     os.chdir(ROOT)
     linux.mount("tmpfs", "/tmp")
     linux.mount("tmpfs", "/run")
+    Path("/run/lock").mkdir()
     if not ROOT.exists():  # the checkout itself was under /tmp
         ROOT.mkdir(parents=True)
         linux.call(["mount", "--no-canonicalize", "--bind", "/proc/self/cwd", str(ROOT)])
     Path(SCENARIO).write_text(as_toml({"preset": "iridium", **SMALL}))
 
 
-def start_mn(mn):
+def start_mn(mn, topo=f"leo,{SCENARIO}"):
     options = [
         "--custom",
         "leoroute/mn_custom.py",
         "--topo",
-        f"leo,{SCENARIO}",
+        topo,
         "--controller",
         "remote",
     ]
@@ -74,6 +77,56 @@ def test_pingall_works_before_and_after_links_go_down():
     assert f"{names[cuts[0].a]}: port {cuts[0].a_port} is down" in log
     assert [name for _, name in interfaces] == ["lo"]
     assert not has_records
+
+
+def at_two_terminals(app, topo, typed, **variables):
+    """What `mn` and `ryu-manager` printed, and the interfaces that were left."""
+
+    def work():
+        make_private_folders()
+        with Path("/tmp/log").open("w") as log:
+            subprocess.Popen(
+                [BIN / "ryu-manager", *app.split()], env=os.environ | variables, stderr=log
+            )
+        eventually(lambda: linux.is_listening(os.getpid(), 6653))
+        mn = start_mn(BIN / "mn", topo)
+        output = mn.communicate(typed + "exit\n")[0]
+        assert mn.returncode == 0, output
+        return output, Path("/tmp/log").read_text(), [name for _, name in socket.if_nameindex()]
+
+    return run_isolated(work)
+
+
+def test_under_stock_mn_the_orbits_move_and_links_have_their_delay():
+    plan = plan_of("iridium", **SMALL, time_scale=20, duration_s=30)
+    names = plan.constellation.names
+    a, b = (names[node] for node in plan.constellation.wires[0].link)
+    typed = f"link {a} {b} down\npingall\npy net.iperf(seconds=1)\npy f'now {{net.now()}}'\n"
+    output, log, interfaces = at_two_terminals(
+        "controller.app",
+        f"orbit,{SCENARIO},time_scale=20",
+        typed + "py net.pingFull(net.hosts[2:])\n",
+        LEOROUTE_SCENARIO=SCENARIO,
+    )
+    assert "0% dropped (12/12 received)" in output, output
+    assert re.search(r"Results: \['[1-9]", output), output
+    assert f"{a}: port {plan.constellation.wires[0].a_port} is down" in log
+    least_ms = 2 * 9700 / 300  # Paris to Tokyo and back, on the great circle
+    assert float(re.search(r"Paris->Tokyo: 1/1, rtt \S+ ([\d.]+)/", output)[1]) > least_ms
+    now_s = float(re.search(r"now ([\d.]+)", output)[1])
+    handovers = [(up, wire) for t_s, up, wire in plan.changes() if 4 < t_s < now_s - 1]
+    assert handovers
+    for up, wire in handovers:
+        assert f"{names[wire.a]}: port {wire.a_port} is {'up' if up else 'down'}" in log
+    assert interfaces == ["lo"]
+
+
+def test_under_stock_mn_any_app_gets_an_ordinary_network():
+    typed = "sh sleep 2\npy net['Paris'].cmd('ping -c3 -i0.2 Tokyo')\n"
+    app, topo = "--observe-links examples/reactive_app.py", f"orbit,{SCENARIO},scheme=outside"
+    output, _, _ = at_two_terminals(app, topo, typed)
+    least_ms = float(re.search(r"rtt \S+ = ([\d.]+)/", output)[1])
+    assert least_ms > 2 * light_time_ms(plan_of("iridium", **SMALL).scenario, "Paris", "Tokyo") - 1
 
 
 def test_clean_removes_what_a_killed_mn_left_and_nothing_else():

@@ -1,6 +1,7 @@
 """Plays a scenario in real time, inside the run's own namespaces."""
 
 import gc
+import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -17,6 +18,7 @@ from leoroute.engines.linux.network import ConstellationNet
 from leoroute.engines.linux.overload import overload_warnings
 from leoroute.engines.linux.system.sandbox import SCRATCH
 from leoroute.engines.linux.traffic import generator_of
+from leoroute.engines.ovs.outside.outside_net import Outside, OutsideNet
 from leoroute.engines.ovs.ovs_net import OvsNet
 from leoroute.playback.outcome import DataRecord
 from leoroute.playback.playback import Playback
@@ -28,6 +30,8 @@ from topologies.base.links import Link
 Script = Callable[[Any], object]
 
 _STANDSTILL_S = 1
+#: A longer wait is announced.
+_USUAL_WAIT_S = 2
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,8 @@ class Options:
     switches: Literal["ovs", "model"]
     #: What runs the control plane.
     runtime: str
+    outside: Outside | None
+    settle_s: float
     clock: Clock
     commands: list[tuple[int, str]]
     script: Script | None
@@ -54,6 +60,7 @@ class EmulatedPlayback(Playback):
         self.net = net = _build(study, options)
         net.start()
         super().__init__(study, net.runner, net.control, options.began)
+        self._settle()
         self._generators = [
             generator_of(flow)(net, flow, number, SCRATCH)
             for number, flow in enumerate(study.plan.scenario.traffic)
@@ -70,6 +77,7 @@ class EmulatedPlayback(Playback):
         gc.freeze()  # a full collection of all that the caller holds would make failures late
         net.counts.reset()
         net.runner.start_clock(max([0, *(generator.lead_s for generator in self._generators)]))
+        net.runner.load.start(net.now())
         if server:
             server.start(LiveNetwork(net))
             self._options.say(f"Live map: {server.url}")
@@ -98,6 +106,14 @@ class EmulatedPlayback(Playback):
         result._log = self.net.control.log()
         return result
 
+    def _settle(self) -> None:
+        until = time.monotonic() + self._options.settle_s
+        if self._options.settle_s > _USUAL_WAIT_S:
+            self._options.say(f"Connected; settling for {self._options.settle_s:g} s")
+        while (left_s := until - time.monotonic()) > 0:
+            time.sleep(min(left_s, 0.2))
+            self.net.check()
+
     def _schedule_traffic(self) -> None:
         for generator in self._generators:
             if generator.flow.start_s < generator.end_s:
@@ -114,7 +130,7 @@ class EmulatedPlayback(Playback):
         self._emulation = _emulation(net, self._options)
         self._outputs = [command.finish() for command in self._commands]
         problems = [problem for generator in generators for problem in generator.problems]
-        problems += [*unlanded, *net.control.problems, *self._caveats(end_s)]
+        problems += [*unlanded, *net.problems(), *self._caveats(end_s)]
         return DataRecord(measurements, net.misdelivered(), loops, problems)
 
     def _caveats(self, end_s: float) -> Iterator[str]:
@@ -134,6 +150,8 @@ class EmulatedPlayback(Playback):
                 f"programs under --exec keep real time, so to them every delay is {slowdown:g} "
                 "times as long, and every rate that many times lower"
             )
+        if slowdown > 1 and options.outside:
+            yield f"the controller's timers keep real time, so they fire {slowdown:g} times as soon"
         if options.commands or options.script or options.cli:
             yield from self.net.host_problems()
 
@@ -146,6 +164,9 @@ def _build(study: Study, options: Options) -> ConstellationNet:
 
         options.say(f"Starting {nodes} model switches")
         return ModelNet(study.plan, study.pacing, SCRATCH, options.clock, options.captures)
+    if outside := options.outside:
+        options.say(f"Starting {nodes} switches under {outside.attachment.name}")
+        return OutsideNet(study.plan, outside, SCRATCH, options.clock, options.captures)
     kind = (
         "routers"
         if options.runtime == "frr"
@@ -160,6 +181,10 @@ def _build(study: Study, options: Options) -> ConstellationNet:
 def _emulation(net: ConstellationNet, options: Options) -> Emulation:
     figures = net.counts.figures()
     figures["switch_drops"] += net.fabric.host_drops()
+    if outside := options.outside:
+        figures |= {"controller": outside.attachment.name, "control_delay": outside.has_delay}
+    if options.settle_s:
+        figures["settle_s"] = options.settle_s
     return Emulation(
         switches=options.switches,
         runtime=options.runtime,

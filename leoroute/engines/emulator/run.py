@@ -10,19 +10,28 @@ from os import PathLike
 from pathlib import Path
 from typing import Literal
 
-from controller.launch import choose_runtime
-from controller.schemes import FRROUTING, ground_centre
+from controller.runtime.frameworks import choose_runtime
+from controller.schemes import FRROUTING, ground_centre, scheme_of
 from leoroute.engines.emulator.playback import EmulatedPlayback, Options, Script
 from leoroute.engines.linux.live.prompt import open_prompt
 from leoroute.engines.linux.live.server import ApiServer
-from leoroute.engines.linux.pacing import shared_processor_pacing
+from leoroute.engines.linux.pacing import open_horizon_s, shared_processor_pacing
 from leoroute.engines.linux.system import pcap
 from leoroute.engines.linux.system.requirements import ONLY_FOR_OVS, require_emulator
 from leoroute.engines.linux.system.sandbox import run_isolated
 from leoroute.engines.linux.traffic import generator_of
 from leoroute.engines.linux.traffic.iperf import Iperf
 from leoroute.engines.ovs.budget import require_room
-from leoroute.preflight.limits import require_linux_tcp, require_sendable_traffic, require_slowdown
+from leoroute.engines.ovs.outside.attachment import attach
+from leoroute.engines.ovs.outside.outside_net import Outside
+from leoroute.preflight.limits import (
+    require_engine,
+    require_linux_tcp,
+    require_sendable_traffic,
+    require_settle,
+    require_slowdown,
+    under_outside_controller,
+)
 from leoroute.preflight.study import Study
 from leoroute.results.schema import Result
 from leoroute.results.summary import slowdown_note
@@ -34,9 +43,8 @@ from topologies.constellation import Constellation
 from topologies.contacts.plan import check_linked
 from topologies.scenario.schema import Scenario
 
-# A user may stay at the prompt past the scenario's end. The orbits go on for this much orbit time.
-# An hour's contact plan for the largest fleets would delay the start by over a minute.
-_OPEN_ENDED_S, _LARGE_OPEN_ENDED_S, _LARGE_FLEET = 3600, 600, 5000
+# Time for an outside controller to install its first rules.
+_USUAL_SETTLE_S = 1.0
 
 
 def emulate(
@@ -48,6 +56,11 @@ def emulate(
     script: Script | None = None,
     cli: bool = False,
     runtime: str | None = None,
+    controller_command: str | None = None,
+    controller: str | None = None,
+    settle_s: float | None = None,
+    control_delay: bool = True,
+    network_file: str | PathLike[str] | None = None,
     dashboard_port: int | None = None,
     pcaps: Mapping[tuple[str, str], str | PathLike[str]] | None = None,
     progress: Callable[[str], None] | None = None,
@@ -64,6 +77,15 @@ def emulate(
             ends when it returns. Its value must survive pickling, and becomes `script_value`.
         cli: Opens Mininet's prompt, after any script. The run ends when the prompt does.
         runtime: "ryu" or "os-ken". By default, Ryu where it is installed.
+        controller_command: A shell command that starts an OpenFlow controller in the scheme's
+            place, inside the run. `{port}` stands for the port on which it has to listen.
+        controller: "HOST:PORT" of an OpenFlow controller that is running, for the scheme's place.
+        settle_s: The real seconds to wait before time 0, with the switches connected and the orbits
+            still. By default 1 under an outside controller, and otherwise 0.
+        control_delay: Whether an outside controller's messages take the light time from the ground
+            centre, and need a path.
+        network_file: Where to write a copy of the file that describes the network to an outside
+            controller.
         dashboard_port: Serves the live map and the HTTP API on this port of 127.0.0.1.
         pcaps: A capture file for each link, which is given as a pair of names.
         progress: Called with lines of text.
@@ -76,17 +98,29 @@ def emulate(
         LeorouteError: The machine lacks something, or a switch or the controller died.
     """
     began = time.monotonic()
+    if controller_command is not None or controller is not None:
+        scenario = under_outside_controller(scenario)
+    require_settle(settle_s)
+    require_engine(scenario, switches)
     require_slowdown(slowdown, [scenario.routing.scheme])
     require_linux_tcp(scenario)
     commands = list(commands)
     scenario = _with_hosts(scenario, [name for name, _ in commands])
-    horizon_s = partial(_open_horizon_s, scenario) if script or cli else None
+    horizon_s = partial(open_horizon_s, scenario) if script or cli else None
     study = Study(scenario, horizon_s, shared_processor_pacing, partial(_require_size, switches))
     study.require_links()
     ground_centre(study.plan)
     constellation = study.plan.constellation
     placed = [(constellation.host_named(name, "--exec"), text) for name, text in commands]
-    runtime = _require_machine(study, switches, runtime)
+    attachment = attach(scenario, runtime, controller_command, controller)
+    if not attachment and (network_file or not control_delay):
+        option = "--network-file" if network_file else "--no-control-delay"
+        raise InputError(f"{option} is for an outside controller; leave it out")
+    copy = Path(network_file).absolute() if network_file else None
+    outside = Outside(attachment, control_delay, copy) if attachment else None
+    runtime = _require_machine(study, switches, attachment.runtime if attachment else runtime)
+    if settle_s is None:
+        settle_s = _USUAL_SETTLE_S if outside else 0
     with ExitStack() as stack:
         # Bind the server before entering the run's namespaces, which have their own loopback.
         server = None if dashboard_port is None else stack.enter_context(ApiServer(dashboard_port))
@@ -102,6 +136,8 @@ def emulate(
         options = Options(
             switches,
             runtime,
+            outside,
+            settle_s,
             Clock(slowdown),
             placed,
             script,
@@ -125,11 +161,6 @@ def _with_hosts(scenario: Scenario, names: list[str]) -> Scenario:
     return scenario.model_copy(update={"hosts": [*(scenario.hosts or ()), *added] or None})
 
 
-def _open_horizon_s(scenario: Scenario, satellites: int) -> float:
-    orbit_s = _LARGE_OPEN_ENDED_S if satellites > _LARGE_FLEET else _OPEN_ENDED_S
-    return max(scenario.duration_s, orbit_s / max(scenario.time_scale, 1))
-
-
 def _require_size(switches: str, constellation: Constellation) -> None:
     require_sendable_traffic(constellation)
     if switches == "ovs":
@@ -144,14 +175,14 @@ def _require_machine(study: Study, switches: str, runtime: str | None) -> str:
     if not with_frr:
         unused.append("ospfd")
     if switches == "model":
-        if with_frr or runtime:
-            what = FRROUTING if with_frr else "--runtime"
-            raise InputError(f"{what} does not work with model switches; leave out --switches")
+        if runtime:
+            raise InputError("--runtime does not work with model switches; leave out --switches")
         require_emulator(unused + ONLY_FOR_OVS)
         return "model"
     if switches != "ovs":
         raise InputError(f'switches: use "ovs" or "model", not {switches!r}')
-    runtime = choose_runtime(runtime)
+    if not (runtime and scheme_of(scenario).is_outside):
+        runtime = choose_runtime(runtime)
     require_emulator(unused)
     require_room(study.plan.constellation, sum(map(len, study.plan.ports)))
     return "frr" if with_frr else runtime

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
 
+from controller.schemes import FRROUTING, scheme_of
 from leoroute.engines.linux.drop_log import DropLog
 from leoroute.engines.linux.system import linux
 from topologies.base.clock import Clock
@@ -30,6 +31,10 @@ class Fabric(ABC):
     def __init__(self, plan: ContactPlan, folder: Path, clock: Clock, sharing: int) -> None:
         """`sharing` is the number of nodes in each shard. A shard's nodes share one namespace."""
         self.plan, self.folder, self.clock, self._sharing = plan, folder, clock, sharing
+        #: Whether this is an Ethernet like any other, for a controller that is not ours.
+        self.is_ordinary = scheme_of(plan.scenario).is_outside
+        #: A router, or another's controller, looks at MAC addresses. Our own rules do not.
+        self.has_arp = self.is_ordinary or plan.scenario.routing.scheme == FRROUTING
         self.names = plan.constellation.switch_names
         nodes = range(len(self.names))
         self.shards = [

@@ -34,6 +34,7 @@ def _wait_while_busy(net: ConstellationNet, until_s: float) -> None:
     """Returns at `until_s`, or as soon as no packet can be on its way any more."""
     ports, processing_s = net.runner.ports, net.plan.scenario.links.processing_ms / 1e3
     idle_s = max(_IDLE_S, _IDLE_REAL_S / net.fabric.clock.slowdown) + processing_s
+    idle_s += net.control_round_trip_s()
     carried, busy_s = -1, 0.0
     while (now := net.now()) < until_s:
         if ports.total("packets") > carried or ports.rows["first"].any():
@@ -44,7 +45,8 @@ def _wait_while_busy(net: ConstellationNet, until_s: float) -> None:
 
 
 def _crossing_s(net: ConstellationNet) -> float:
-    """Time for a packet to cross twenty of the longest links."""
+    """Time for a packet to cross twenty of the longest links, with ten trips to a controller."""
     delays_s = net.plan.constellation.wire_delays_s(net.plan.wires_at(0), 0)
     processing_s = net.plan.scenario.links.processing_ms / 1e3
-    return 0.5 + 20 * (float(delays_s.max(initial=0)) + processing_s)
+    link_s = float(delays_s.max(initial=0)) + processing_s
+    return 0.5 + 20 * link_s + 10 * net.control_round_trip_s()

@@ -15,6 +15,7 @@ from mininet.net import Mininet
 
 from leoroute.engines.linux.counts import FrameCounts
 from leoroute.engines.linux.fabric import Fabric
+from leoroute.engines.linux.mininet_iperf import MininetWithIperf
 from leoroute.engines.linux.nodes import ControllerNode, OrbitLink, OrbitSwitch
 from leoroute.engines.linux.runner import RealTimeRunner
 from leoroute.engines.linux.system.linux import NetworkNamespace, bind
@@ -45,7 +46,7 @@ class Controller(ControlReports, Protocol):
     def log(self) -> str: ...
 
 
-class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
+class ConstellationNet(MininetWithIperf, ABC):
     """The network that a script gets. It has Mininet's API, and the methods in docs/python.md.
 
     There is a subclass for each kind of switch, which sets `fabric`, `counts`, `control` and
@@ -108,7 +109,18 @@ class ConstellationNet(Mininet, ABC):  # type: ignore[misc]
             self.runner.on_handover = self._hand_over
             self._name_the_internet()
             self.uncarried = UncarriedFrames(self.fabric)
+            for host in self.hosts if self.fabric.has_arp else ():
+                host.cmd("ip link set", host.defaultIntf(), "arp on")
             self.start_nodes()
+
+    def control_round_trip_s(self) -> float:
+        """The longest that a packet travels between its switch and the controller, there and back.
+        Our own agents are on their switches."""
+        return 0
+
+    def problems(self) -> list[str]:
+        """The network's warnings. Call this after `finish_drop_log`."""
+        return list(self.control.problems)
 
     def host_problems(self) -> list[str]:
         """Warnings about conditions that affect the user's own programs on the hosts."""

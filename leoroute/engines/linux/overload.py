@@ -51,7 +51,8 @@ def _excesses(emulation: Emulation) -> tuple[float, float]:
 def _signs(result: Result) -> Iterator[str]:
     emulation = result.emulation
     assert emulation
-    has_faster_way = emulation.switches == "ovs" and emulation.runtime != "frr"
+    needs_ovs = emulation.runtime == "frr" or emulation.controller
+    has_faster_way = emulation.switches == "ovs" and not needs_ovs
     advice = "send less traffic, or use --switches model" if has_faster_way else "send less traffic"
     links, runner = _excesses(emulation)
     if links > 1:

@@ -38,6 +38,7 @@ _REASONS = {
     "label overflow": "the rule pushes a fourth label",
     "loop": "its TTL ran out",
 }
+_NOT_OUR_RULES = "neither a rule nor the controller sent it on, or ARP had no answer"
 _LOOP = "it goes round a loop"
 _UNKNOWN = "unknown: the rules now send it on, so they have changed, or a link dropped it"
 
@@ -61,8 +62,9 @@ class TraceReporter:
         if hops:
             sender, node, _ = trace.crossings[len(hops) - 1]
             port, packet = self._port_to(node, sender, trace), trace.packets[len(hops) - 1]
-        rules = self._fabric.rules(node)
-        if "routes" in rules:
+        if self._fabric.is_ordinary:
+            reason, *rule = _Verdict(_NOT_OUR_RULES)
+        elif "routes" in (rules := self._fabric.rules(node)):
             reason, *rule = self._by_route(rules["routes"], trace.target)
         else:
             reason, *rule = self._by_flow(rules, node, port, packet)

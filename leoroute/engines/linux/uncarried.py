@@ -1,4 +1,4 @@
-"""Counts the hosts' frames that no scheme carries: all but IPv4 to another host's address.
+"""Counts the hosts' frames that our schemes do not carry: all but IPv4 to another host's address.
 
 The count comes from packet sockets of its own, so it works alike for every kind of switch.
 """
@@ -11,7 +11,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from ipaddress import IPv4Address
 
-from controller.schemes import FRROUTING
 from leoroute.engines.linux.fabric import Fabric
 from leoroute.engines.linux.system.linux import (
     SOL_PACKET,
@@ -34,9 +33,9 @@ class UncarriedFrames:
         hosts = fabric.plan.constellation.hosts.values()
         self._senders = {fabric.interface(host.node, host.port): host.name for host in hosts}
         addresses = [int(IPv4Address(host.address)) for host in hosts]
-        has_arp = fabric.plan.scenario.routing.scheme == FRROUTING
-        program = _filter(min(addresses, default=1), max(addresses, default=0), has_arp)
-        self._sockets = [_listener(*place, program) for place in fabric.host_facing()]
+        program = _filter(min(addresses, default=1), max(addresses, default=0), fabric.has_arp)
+        places = [] if fabric.is_ordinary else fabric.host_facing()
+        self._sockets = [_listener(*place, program) for place in places]
         self._count, self._causes = 0, Counter[tuple[str, str]]()
 
     def count(self) -> int:

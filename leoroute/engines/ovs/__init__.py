@@ -1,6 +1,6 @@
 """Open vSwitch under Ryu, or FRRouting in its place, and the links between their taps.
 
-Start at `ovs_net.py`.
+Start at `tap_net.py`, and then `ovs_net.py`. `outside/` puts another controller in our app's place.
 """
 
 from leoroute.platforms import require_linux

@@ -4,10 +4,13 @@ A userspace ovs-vswitchd polls all its ports for every packet. So bridges are sp
 processes, each in a network namespace of its own, with a veth to the controller's namespace.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from ipaddress import IPv4Address
 from pathlib import Path
+
+import numpy as np
 
 from controller.openflow.listening import DEFAULT_PORT
 from controller.schemes import scheme_of
@@ -17,8 +20,11 @@ from leoroute.engines.ovs.budget import bridges_per_process
 from leoroute.engines.ovs.daemons import OpenVswitch, create_database
 from leoroute.engines.ovs.taps import Tap, TapFabric
 from topologies.base.addresses import datapath_id
+from topologies.base.arrays import Floats
 from topologies.base.clock import Clock
+from topologies.constellation import link_array
 from topologies.contacts.plan import ContactPlan
+from topologies.state.rates import LinkRates
 
 # The kernel has room for 1,024 ARP entries in all namespaces together. The veths to the controller
 # all share one MAC address, and so need none.
@@ -27,16 +33,44 @@ _NO_ARP = "address 02:00:00:00:00:02 arp off"
 # were changed before a group found no live bucket.
 _DROPPED_BY_RULES = "drop_action_of_pipeline"
 
+# Open vSwitch counts every packet-in as a drop of the first kind, and only lost ones as the second.
+_PACKET_INS, _DROPPED_PACKET_INS = "datapath_drop_userspace_action_error", "rconn_overflow"
+_USUAL_REVALIDATION_MS = 500
+# The speeds that OpenFlow 1.0 can name, and that Open vSwitch knows.
+_USUAL_MBPS = 10, 100, 1000, 10_000
+
 
 class SwitchFabric(TapFabric):
     reports_ports = True
 
-    def __init__(self, plan: ContactPlan, folder: Path, clock: Clock) -> None:
+    def __init__(
+        self,
+        plan: ContactPlan,
+        folder: Path,
+        clock: Clock,
+        port_of: Callable[[int], int] = lambda node: DEFAULT_PORT,
+    ) -> None:
+        """`port_of` gives the TCP port at which a node's switch calls its controller."""
         super().__init__(plan, folder, clock, bridges_per_process(plan.constellation))
+        self._port_of = port_of
         #: BFD's interval in real milliseconds, since Open vSwitch keeps real time.
         self._bfd_ms = round(clock.real_s(plan.scenario.links.bfd_interval_ms or 0))
         self._instances = [OpenVswitch(shard.folder) for shard in self.shards]
         self._empty_database = folder / "empty.db"
+
+    @cached_property
+    def first_rates_mbps(self) -> Floats:
+        """By port index: the rate of the port's first link."""
+        plan, rates = self.plan, LinkRates(self.plan)
+        peers = (plan.contacts_of(*end)[0].wire.far_end(end[0])[0] for end in plan.port_index)
+        return rates.of_arcs(link_array(zip((n for n, _ in plan.port_index), peers, strict=True)))
+
+    def make_taps(self) -> list[Tap]:
+        taps = super().make_taps()
+        if self.is_ordinary:
+            for tap, mbps in zip(taps, self.first_rates_mbps, strict=True):
+                tap.set_speed(_USUAL_MBPS[np.abs(np.log(np.divide(_USUAL_MBPS, mbps))).argmin()])
+        return taps
 
     def configure(self) -> None:
         commands = []
@@ -83,10 +117,14 @@ class SwitchFabric(TapFabric):
     def dropped_by_rules(self, node: int) -> int:
         return self.instance_of(node).drop_counters().get(_DROPPED_BY_RULES, 0)
 
+    def dropped_packet_ins(self) -> int:
+        return sum(one.drop_counters().get(_DROPPED_PACKET_INS, 0) for one in self._instances)
+
     def has_handled_all(self, node: int) -> bool:
         unread, prefix = self.shard_of(node).namespace.packet_drops(), f"{self.names[node]}-"
         is_all_read = not any(n for name, n in unread.items() if name.startswith(prefix))
-        return is_all_read and self.instance_of(node).drop_counters().keys() <= {_DROPPED_BY_RULES}
+        harmless = {_DROPPED_BY_RULES, _PACKET_INS} if self.is_ordinary else {_DROPPED_BY_RULES}
+        return is_all_read and self.instance_of(node).drop_counters().keys() <= harmless
 
     def set_priority(self) -> None:
         for instance in self._instances:
@@ -125,9 +163,16 @@ class SwitchFabric(TapFabric):
             linux.ip(commands)
         bridges = [word for node in shard.nodes for word in self._bridge(node)]
         has_hosts = any(node in self.plan.constellation.hosts for node in shard.nodes)
-        if has_hosts and scheme_of(self.plan.scenario).measures_load:
+        if self.is_ordinary or (has_hosts and scheme_of(self.plan.scenario).measures_load):
             # A flow's counters are brought up to date only when the daemon revalidates.
-            bridges += ["--", "set", "Open_vSwitch", ".", "other_config:max-revalidator=100"]
+            every_ms = _USUAL_REVALIDATION_MS if self.is_ordinary else 100
+            bridges += [
+                "--",
+                "set",
+                "Open_vSwitch",
+                ".",
+                f"other_config:max-revalidator={every_ms}",
+            ]
         self._instances[number].start_database(self._empty_database, bridges)
 
     def _bridge(self, node: int) -> Iterator[str]:
@@ -136,10 +181,13 @@ class SwitchFabric(TapFabric):
         # Inactivity probes are not wanted: a controller that computes for a while is not dead, and
         # a dead one closes its sockets. The interval is an hour and not 0, because with 0 a probe
         # that is already out would time out at once.
-        yield from (f'target="tcp:{CONTROLLER_IP}:{DEFAULT_PORT}"', "inactivity_probe=3600000")
+        yield "inactivity_probe=3600000"
+        yield f'target="tcp:{CONTROLLER_IP}:{self._port_of(node)}"'
         yield from ("--", "add-br", name, "--", "set", "Bridge", name, f"controller=@{name}")
         yield from ("datapath_type=netdev", "fail_mode=secure", "other_config:disable-in-band=true")
         yield f"other_config:datapath-id={datapath_id(node):016x}"
+        if self.is_ordinary:
+            yield "protocols=OpenFlow10,OpenFlow13"
         ports, host = self.plan.ports[node], self.plan.constellation.hosts.get(node)
         for port in [*ports, host.port] if host else ports:
             interface = self.interface(node, port)

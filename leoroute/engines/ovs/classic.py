@@ -5,7 +5,8 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from mininet.log import info, warn
@@ -20,17 +21,15 @@ from topologies.base.errors import LeorouteError
 from topologies.formats.scenario.files import load_scenario
 from topologies.mininet_topo import ConstellationTopo
 
-_RULES_PATIENCE_S = 20
+#: How long `mn` waits for the controller before it goes on without.
+PATIENCE_S = 20
 
 
 def frozen_topo(scenario: str = "iridium") -> ConstellationTopo:
-    try:
+    with exit_on_error():
         topo = ConstellationTopo(Study(load_scenario(str(scenario), {"time_scale": 0}), 0).plan)
         require_emulator(unused=["iperf3", "ospfd"])
         _provide_switching(topo)
-    except LeorouteError as error:
-        print(f"leoroute: {error}", file=sys.stderr)
-        sys.exit(error.exit_status)
     return topo
 
 
@@ -79,13 +78,27 @@ class UserspaceSwitch(OVSSwitch):  # type: ignore[misc]
     def batchStartup(cls, switches: Sequence[Any], **params: Any) -> Any:
         """Waits for the rules, so that the first `pingall` does not race the controller."""
         started = super().batchStartup(switches, **params)
-        info("\n*** Waiting for the controller's rules\n")
-        waiting, deadline = list(switches), time.monotonic() + _RULES_PATIENCE_S
-        while waiting and time.monotonic() < deadline:
-            if "flow_count=0" in waiting[-1].dpctl("dump-aggregate"):
-                time.sleep(0.2)
-            else:
-                waiting.pop()
-        if waiting:
-            warn("*** No rules yet. Is `leoroute controller` running, with the same scenario?\n")
+        await_rules(switches)
         return started
+
+
+def await_rules(switches: Sequence[Any]) -> None:
+    info("\n*** Waiting for the controller's rules\n")
+    waiting, deadline = list(switches), time.monotonic() + PATIENCE_S
+    while waiting and time.monotonic() < deadline:
+        if "flow_count=0" in waiting[-1].dpctl("dump-aggregate"):
+            time.sleep(0.2)
+        else:
+            waiting.pop()
+    if waiting:
+        warn("*** No rules yet. Is `leoroute controller` running, with the same scenario?\n")
+
+
+@contextmanager
+def exit_on_error() -> Iterator[None]:
+    """Ends `mn` with one line, where it would report an exception."""
+    try:
+        yield
+    except LeorouteError as error:
+        print(f"leoroute: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)

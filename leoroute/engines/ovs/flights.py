@@ -9,13 +9,15 @@ from typing import NamedTuple
 
 from controller.openflow import frames
 from leoroute.dataplane.loop import Loops, note_loop
-from leoroute.dataplane.packet import DROPPED, EXPIRED, QUEUE_FULL
+from leoroute.dataplane.packet import DROPPED, EXPIRED, IN_FLIGHT, QUEUE_FULL
 from leoroute.dataplane.tables import table_of, view_of
 from leoroute.engines.linux.drop_log import HEAD_BYTES, DropLog, is_measured
+from leoroute.engines.ovs.storms import Storm
 from topologies.ground.hosts import Hosts
 
 #: In place of a port's index: from a host, or not known.
 NO_PORT = -1
+_MOST_IN_STORM = 100_000
 _IP_TTL, _IP_TARGET = 8, slice(16, 20)
 # The bytes that identify a packet: its IP ID, and its head from the source address on. The TTL and
 # the checksum are left out, because they change on the way.
@@ -30,6 +32,7 @@ class FlightRecord(NamedTuple):
     ways_out: dict[Stream, list[tuple[float, int]]]
     #: How many packets looped; and for the first, when and at which node.
     loops: tuple[int, float, int] | None
+    storm: Storm | None = None
 
 
 @dataclass(slots=True)
@@ -56,6 +59,7 @@ class Flights:
         self._addresses = {node: IPv4Address(host.address).packed for node, host in hosts.items()}
         self._flights: dict[bytes, Flight] = {}
         self._ways_out: dict[Stream, list[tuple[float, int]]] = {}
+        self._in_storm: set[bytes] = set()
         self._loops = view_of(Loops, table_of(Loops, 1))[0]
 
     def leave(
@@ -93,6 +97,15 @@ class Flights:
     def end(self, flight: Flight, fate: int, now: float) -> None:
         self._flights.pop(flight.key, None)
         self._write(flight, fate, now)
+
+    def end_copy(self, flight: Flight, now: float) -> None:
+        """Ends a copy that a storm has no room for. One record stands for all of a packet's."""
+        if len(self._in_storm) > _MOST_IN_STORM:
+            self._in_storm.clear()
+        self._flights.pop(flight.key, None)
+        if flight.key not in self._in_storm:
+            self._in_storm.add(flight.key)
+            self._write(flight, IN_FLIGHT, now)
 
     def finish(self, now: float) -> FlightRecord:
         """Logs the packets that have not come out of a switch, or out of a queue."""

@@ -29,6 +29,7 @@ from leoroute.engines.linux.counts import FrameCounts, Tally, note_lateness
 from leoroute.engines.linux.system import linux, pcap
 from leoroute.engines.ovs import control_frames
 from leoroute.engines.ovs.flights import Flight, Flights
+from leoroute.engines.ovs.storms import StormGuard
 from leoroute.engines.ovs.taps import Tap, TapFabric
 from leoroute.playback.timeline import Changes
 from topologies.base.links import Link
@@ -126,6 +127,7 @@ class LinkProcess:
         self._control_frames: list[tuple[float, int, _End, int, bytes]] = []
         self._resume_at = 0.0
         self._flights = Flights(fabric.plan.constellation.hosts, fabric.drop_log)
+        self._guard = StormGuard(fabric.clock.slowdown) if fabric.is_ordinary else None
         self._carriers: SimpleQueue[Callable[[], None]] = SimpleQueue()
 
     def run(self) -> None:
@@ -154,7 +156,8 @@ class LinkProcess:
                 if end := by_fd.get(fd):
                     self._accept(end)
                 elif (changes := self._line.recv()) is None:
-                    self._line.send(self._flights.finish(self._now()))
+                    storm = self._guard.storm if self._guard else None
+                    self._line.send(self._flights.finish(self._now())._replace(storm=storm))
                 else:
                     self._obey(changes)
             now = self._now()
@@ -186,11 +189,19 @@ class LinkProcess:
             if end.peer is None:
                 self._note_end(frame, UNDETECTED, now)
                 continue
+            if self._guard and not self._is_admitted(self._guard, end, end.peer, content, now):
+                if flight:
+                    self._flights.end_copy(flight, now)
+                continue
             self._frames[slot := next(self._numbers) % 2**30 + 1] = frame
             if not link.enqueue(end.port, end.settings, self._frames, slot, now):
                 self._note_end(self._frames.pop(slot), frame.fate, now)
             elif end.port.first == slot:
                 heappush(self._arrivals, (link.next_arrival_s(end.port, self._frames), end.index))
+
+    @staticmethod
+    def _is_admitted(guard: StormGuard, end: _End, peer: _End, frame: bytes, now: float) -> bool:
+        return end.settings.is_host_link or guard.admits(frame, end.node, end.index, peer.node, now)
 
     def _take_arrivals(self, now: float) -> None:
         arrivals, on_links = self._arrivals, self._frames

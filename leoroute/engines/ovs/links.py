@@ -25,7 +25,9 @@ class TapLinks:
         fabric: TapFabric,
         captures: Mapping[Link, int],
         on_sighting: Callable[[Sighting], None],
+        on_changes: Callable[[Changes], None],
     ) -> None:
+        self._on_changes = on_changes
         self.ports, taps = PortTable(fabric.plan), fabric.make_taps()
         taps += [tap for node in self.ports.host_links for tap in fabric.make_host_taps(node)]
         self.counts = FrameCounts(self.ports.rows)
@@ -47,6 +49,8 @@ class TapLinks:
     def set_health(self, changes: Changes) -> None:
         with suppress(OSError):  # `check` reports a dead process
             self._line.send(changes)
+        if changes:
+            self._on_changes(changes)
 
     def apply_settings(self) -> None:
         self.set_health([])  # the link process applies the settings after every order

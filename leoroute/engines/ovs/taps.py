@@ -1,5 +1,6 @@
 """Gives each port of a switch or router a tap device, whose descriptor the link process holds."""
 
+import ctypes
 import fcntl
 import os
 import socket
@@ -21,6 +22,7 @@ _TUNSETIFF, _TUNSETPERSIST, _TUNSETCARRIER = 0x400454CA, 0x400454CB, 0x400454E2
 _IFF_TAP, _IFF_NO_PI = 0x0002, 0x1000
 _RTM_SETLINK, _NLM_F_REQUEST, _IFLA_OPERSTATE = 19, 1, 16
 _DORMANT, _UP = 5, 6
+_SIOCETHTOOL, _ETHTOOL_SSET = 0x8946, 2
 # The bytes that a full-size frame takes up in a socket's buffer.
 _FRAME_BYTES = 2304
 
@@ -36,7 +38,7 @@ class Tap:
         # Persistent taps are removed all at once with their namespace. One at a time, each would
         # take 15 ms.
         fcntl.ioctl(self.fd, _TUNSETPERSIST, 1)
-        self._netlink = netlink
+        self._name, self._netlink = name, netlink
         self._index = socket.if_nametoindex(name)
 
     def unread_frames(self) -> int:
@@ -46,6 +48,13 @@ class Tap:
 
     def set_carrier(self, on: bool) -> None:
         fcntl.ioctl(self.fd, _TUNSETCARRIER, struct.pack("i", on))
+
+    def set_speed(self, mbps: int) -> None:
+        """Sets the speed that the tap reports, at full duplex, as `ethtool -s` does."""
+        settings = struct.pack("I8xHB13xH14x", _ETHTOOL_SSET, mbps & 0xFFFF, 1, mbps >> 16)
+        held = ctypes.create_string_buffer(settings)
+        request = struct.pack("16sP16x", self._name.encode(), ctypes.addressof(held))
+        fcntl.ioctl(self._netlink, _SIOCETHTOOL, request)
 
     def set_running(self, on: bool) -> None:
         """Sets the operational state, which Linux announces at once. It announces lost carriers at

@@ -8,7 +8,7 @@ from leoroute.engines.simulator.simulated_network import SimulatedNetwork
 from leoroute.engines.simulator.transfers import require_known_congestion
 from leoroute.playback.outcome import DataRecord
 from leoroute.playback.playback import LONGEST_LANDING_S, Playback, still_queued
-from leoroute.preflight.limits import require_sendable_traffic
+from leoroute.preflight.limits import require_engine, require_sendable_traffic
 from leoroute.preflight.study import Study
 from leoroute.results.schema import Result, Simulation
 from topologies.base.garbage_collector import rare_collections
@@ -47,6 +47,7 @@ class SimulatedPlayback(Playback):
 
     def __init__(self, scenario: Scenario) -> None:
         began = time.monotonic()
+        require_engine(scenario, switches=None)
         require_known_congestion(scenario)
         study = Study(scenario, require=require_sendable_traffic)
         study.require_links()

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from controller.launch import RUNTIMES, choose_runtime
+from controller.runtime.frameworks import RUNTIMES, choose_runtime
 
 # The app is never started, so a sender that had to wait for room would wait for ever.
 CROWD = """

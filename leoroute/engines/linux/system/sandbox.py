@@ -57,6 +57,24 @@ def run_isolated(work: Callable[[], T], interactive: bool = False) -> T:
     return value
 
 
+def go_on_isolated() -> None:
+    """Returns in process 1 of new namespaces, for a caller that is root. The process that called
+    waits for that one, and then exits with its status."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    try:
+        with linux.returning_to("pid_for_children"):
+            linux.unshare(linux.NEW_PID)
+            child = os.fork()
+    except PermissionError:
+        raise _no_namespaces() from None
+    if child:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        os._exit(abs(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])))
+    linux.prctl(linux.PR_SET_PDEATHSIG, signal.SIGKILL)
+    _isolate()
+
+
 def _fork(serve: Callable[[], NoReturn], reader: int, writer: int) -> int:
     if os.geteuid() == 0:
         with linux.returning_to("pid_for_children"):

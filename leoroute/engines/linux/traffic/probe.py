@@ -35,12 +35,14 @@ class Probe(Generator):
         self._schedule = schedule = flow.schedule(net.plan.constellation, draws)
         self._stations, places = np.unique(schedule.pairs, return_inverse=True)
         senders, receivers = places.reshape(-1, 2)[schedule.rows].T
-        # The program sends flow 0 from the host's own address. A matrix's flows start at 1.
+        # The program sends flow 0 from the host's own address, the only one that an outside
+        # controller knows. Otherwise a matrix's flows start at 1.
+        is_from_host = flow.source or net.fabric.is_ordinary
         columns = (
             schedule.sent_s * self.slowdown,
             senders,
             receivers,
-            schedule.flows + (not flow.source),
+            np.zeros_like(schedule.flows) if is_from_host else schedule.flows + 1,
         )
         np.column_stack(columns).tofile(self.output)
         rates = (each.total_pps(net.plan.constellation) for each in net.plan.scenario.traffic)
