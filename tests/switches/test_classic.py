@@ -122,9 +122,13 @@ def test_under_stock_mn_the_orbits_move_and_links_have_their_delay():
 
 
 def test_under_stock_mn_any_app_gets_an_ordinary_network():
-    typed = "sh sleep 2\npy net['Paris'].cmd('ping -c3 -i0.2 Tokyo')\n"
-    app, topo = "--observe-links examples/reactive_app.py", f"orbit,{SCENARIO},scheme=outside"
+    typed = "sh sleep 2\npy net['Paris'].cmd('ping -c3 -i0.2 Tokyo')\nsh cat /tmp/net\n"
+    app, topo = (
+        "--observe-links examples/reactive_app.py",
+        f"orbit,{SCENARIO},scheme=outside,network_file=/tmp/net",
+    )
     output, _, _ = at_two_terminals(app, topo, typed)
+    assert '"ground_centre": "Paris"' in output
     least_ms = float(re.search(r"rtt \S+ = ([\d.]+)/", output)[1])
     assert least_ms > 2 * light_time_ms(plan_of("iridium", **SMALL).scenario, "Paris", "Tokyo") - 1
 

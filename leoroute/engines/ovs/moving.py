@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
 from mininet.link import Link
@@ -36,10 +37,14 @@ class MovingTopo(NamedTuple):
     """What `--topo orbit` gives to `network`, in place of a Mininet `Topo`."""
 
     study: Study
+    network_file: Path | None
 
 
 def moving_topo(
-    scenario: str = "iridium", scheme: str | None = None, time_scale: float | None = None
+    scenario: str = "iridium",
+    scheme: str | None = None,
+    time_scale: float | None = None,
+    network_file: str | None = None,
 ) -> MovingTopo:
     overrides: dict[str, object] = {"routing": {"scheme": scheme}} if scheme else {}
     if time_scale is not None:
@@ -52,7 +57,7 @@ def moving_topo(
         ground_centre(study.plan)
         require_emulator(unused=["iperf3", "ospfd"])
         require_room(study.plan.constellation, len(study.plan.port_index))
-    return MovingTopo(study)
+    return MovingTopo(study, Path(str(network_file)).absolute() if network_file else None)
 
 
 def network(topo: Any, **options: Any) -> Any:
@@ -65,7 +70,7 @@ def network(topo: Any, **options: Any) -> Any:
     with exit_on_error():
         attachment = _remote(options["controller"])
         go_on_isolated()
-        net = MovingNet(topo.study, attachment)
+        net = MovingNet(topo, attachment)
     if options["autoStaticArp"]:
         net.staticArp()
     if options["xterms"]:
@@ -84,7 +89,8 @@ def _remote(controllers: Sequence[Callable[[str], Any]]) -> Attachment:
 class MovingNet(OutsideNet):
     """Only the orbits play. Traffic and failures are for the user to type."""
 
-    def __init__(self, study: Study, attachment: Attachment) -> None:
+    def __init__(self, topo: MovingTopo, attachment: Attachment) -> None:
+        study = topo.study
         plan, wall_lead_s = study.plan, time.time() - Clock().now()
         self._is_ours = not scheme_of(plan.scenario).is_outside
 
@@ -93,7 +99,7 @@ class MovingNet(OutsideNet):
             return Motion(origin + wall_lead_s, scale, plan.horizon_s, study.pacing).as_text()
 
         # Our own app adds the light time itself.
-        outside = Outside(attachment, has_delay=not self._is_ours)
+        outside = Outside(attachment, not self._is_ours, topo.network_file)
         super().__init__(plan, outside, SCRATCH, Clock(), {}, describe if self._is_ours else None)
 
     def start_nodes(self) -> None:
