@@ -12,7 +12,9 @@ pytestmark = pytest.mark.switches
 EXCUSED = {"on_link", "undetected"}
 
 
-@pytest.mark.parametrize(("keys", "switches"), [(FIVE_CUTS, "ovs"), (DEAD_RELAY, "model")])
+@pytest.mark.parametrize(
+    ("keys", "switches"), [(FIVE_CUTS, "ovs"), (DEAD_RELAY, "ovs"), (DEAD_RELAY, "model")]
+)
 def test_nothing_that_has_a_path_is_dropped_and_the_paths_are_the_simulators(keys, switches):
     result, exact = run(switches=switches, **keys), simulated(**{"time_scale": 0, **keys})
     assert "on_link" in result.traffic[0].losses.keys() <= EXCUSED

@@ -100,6 +100,7 @@ class Flights:
 
     def end_copy(self, flight: Flight, now: float) -> None:
         """Ends a copy that a storm has no room for. One record stands for all of a packet's."""
+        self._ways_out.clear()  # flooding changes them with every copy
         if len(self._in_storm) > _MOST_IN_STORM:
             self._in_storm.clear()
         self._flights.pop(flight.key, None)
