@@ -98,10 +98,14 @@ def at_two_terminals(app, topo, typed, **variables):
 
 
 def test_under_stock_mn_the_orbits_move_and_links_have_their_delay():
-    plan = plan_of("iridium", **SMALL, time_scale=20, duration_s=30)
+    plan = plan_of("iridium", **SMALL, time_scale=20, duration_s=120)
     names = plan.constellation.names
     a, b = (names[node] for node in plan.constellation.wires[0].link)
-    typed = f"link {a} {b} down\npingall\npy net.iperf(seconds=1)\npy f'now {{net.now()}}'\n"
+    # The clock starts before the controller has the switches, so the wait counts from the prompt.
+    times_s = [t_s for t_s, _, _ in plan.changes()]
+    wait = f"net.wait_until(min(filter(net.now().__lt__, {times_s})) + 1.5)"
+    now = "py f'now {net.now()}'\n"
+    typed = f"{now}py {wait}\nlink {a} {b} down\npingall\npy net.iperf(seconds=1)\n{now}"
     output, log, interfaces = at_two_terminals(
         "controller.app",
         f"orbit,{SCENARIO},time_scale=20",
@@ -113,8 +117,8 @@ def test_under_stock_mn_the_orbits_move_and_links_have_their_delay():
     assert f"{a}: port {plan.constellation.wires[0].a_port} is down" in log
     least_ms = 2 * 9700 / 300  # Paris to Tokyo and back, on the great circle
     assert float(re.search(r"Paris->Tokyo: 1/1, rtt \S+ ([\d.]+)/", output)[1]) > least_ms
-    now_s = float(re.search(r"now ([\d.]+)", output)[1])
-    handovers = [(up, wire) for t_s, up, wire in plan.changes() if 4 < t_s < now_s - 1]
+    from_s, until_s = map(float, re.findall(r"now ([\d.]+)", output))
+    handovers = [(up, wire) for t_s, up, wire in plan.changes() if from_s < t_s < until_s - 1]
     assert handovers
     for up, wire in handovers:
         assert f"{names[wire.a]}: port {wire.a_port} is {'up' if up else 'down'}" in log
