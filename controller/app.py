@@ -18,7 +18,6 @@ from controller.openflow import emulator_link, listening, packet_io, tls
 from controller.openflow.driver import LOG, Driver
 from controller.openflow.framework import App, cfg, handler, hub, ofp_event, ofproto, parser
 from controller.openflow.motion import Motion
-from controller.runtime.journal import JournalWriter
 from controller.runtime.pacing import Pacing
 from topologies.base.clock import Clock
 from topologies.base.errors import InputError, LeorouteError
@@ -67,8 +66,7 @@ class Leoroute(App):  # type: ignore[misc]
             horizon_s = float(os.environ.get(emulator_link.HORIZON_VARIABLE, 0))
             plan = _plan(horizon_s, pacing, time_scale=None if horizon_s else 0)
             report = partial(emulator_link.send, self._line) if self._line else None
-            journal = JournalWriter(Path(path).parent) if path else None
-            self._driver = Driver(plan, pacing, report, journal)
+            self._driver = Driver(plan, pacing, report, Path(path).parent if path else None)
         except LeorouteError as error:
             _end(error)
         scheme, switches = plan.scenario.routing.scheme, len(plan.constellation.names)

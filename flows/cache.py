@@ -33,6 +33,7 @@ from topologies.contacts.plan import ContactPlan
 # The size of the cache of rule pieces, for each node: about twice as many pieces as a satellite of
 # a grid uses at a time.
 _PIECES_A_NODE = 160
+_ENCODED_PIECES = 1 << 14
 
 
 class Faults(NamedTuple):
@@ -86,6 +87,8 @@ class RouteCache:
         #: Caches the small rule sets from which switches' rules are put together, since few of them
         #: ever change.
         self.pieces = memo(_PIECES_A_NODE * len(plan.ports))
+        #: Caches the OpenFlow bytes of rules' parts, for the sizes of messages in band.
+        self.encodings = memo(_ENCODED_PIECES)
         self.view = lru_cache(maxsize=6)(self._view)
         self.link_state_view = lru_cache(maxsize=32)(self._link_state_view)
         self.planned_wires = lru_cache(maxsize=8)(lambda t_s: frozenset(plan.wires_at(t_s)))

@@ -172,15 +172,15 @@ class Constellation:
         return Hosts({node: self.names[node] for node in nodes}, [*self.switch_names, "c0"])
 
     @cached_property
-    def ground_centre(self) -> int | None:
-        """The station with the ground controller.
+    def ground_centres(self) -> tuple[int, ...]:
+        """The stations with a ground controller, in the order in which they take charge.
 
-        By default it is the first terminal's point of presence, or else the first station.
+        By default there is one: the first terminal's point of presence, or else the first station.
         """
-        if name := self.scenario.routing.ground_centre:
-            return self.node(name)
+        if names := self.scenario.routing.centre_names:
+            return tuple(map(self.node, names))
         pop = self.ground.pop_of(self.terminals[0]) if self.terminals else None
-        return next(iter(self.stations), None) if pop is None else pop
+        return tuple(self.stations[:1]) if pop is None else (pop,)
 
     def catalogue_names(self, names: Iterable[str]) -> dict[str, str]:
         """For each of these names that is a satellite's, what the element file calls it."""

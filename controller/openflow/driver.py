@@ -4,23 +4,27 @@ import gc
 import logging
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 from controller.openflow import emulator_link, frames
 from controller.openflow.carriers import Carriers
 from controller.openflow.framework import handler, hub, ofp_event, parser
+from controller.openflow.link_line import Endings, LinkLine
 from controller.openflow.session import Session, error_name
 from controller.runtime.agent import Install, Note, PacketOut, ReadCounters
 from controller.runtime.channel import ControlNetwork
 from controller.runtime.journal import Entry, JournalWriter, PortSeen
 from controller.runtime.pacing import Pacing
 from controller.runtime.plane import ControlPlane, Effect
+from controller.runtime.signalling import SignallingLog
 from controller.schemes import make_agents
 from flows.memo import memo
 from flows.switch.rules import Change, RuleSet
 from topologies.base.addresses import node_of_datapath
 from topologies.base.clock import Clock
+from topologies.base.errors import InputError
 from topologies.base.garbage_collector import rare_collections
 from topologies.contacts.plan import ContactPlan
 from topologies.state.health import LinkHealth
@@ -50,21 +54,30 @@ class Driver:
         plan: ContactPlan,
         pacing: Pacing,
         report: Callable[[object], None] | None = None,
-        journal: JournalWriter | None = None,
+        folder: Path | None = None,
     ) -> None:
-        """`report` sends a message to the emulator. Without it, the driver starts the clock."""
+        """`report` sends a message to the emulator. Without it, the driver starts the clock.
+        `folder` is the emulator's, which takes the journal and has the socket of its links."""
+        if plan.scenario.control.is_in_band and not folder:
+            raise InputError(
+                f"{plan.scenario.origin}: control.channel: under `mn` the controller cannot reach "
+                'the links\' queues; set it to "ideal", or use `leoroute run --cli`'
+            )
         self.inbox = hub.Queue()
         self._plan, self._names = plan, plan.constellation.names
         self._alone = report is None
         self._report = report or (lambda _: None)
-        self._journal = journal
+        self._journal = JournalWriter(folder) if folder else None
+        self._links = LinkLine(folder or Path(), lambda endings: hub.spawn(self._relay, endings))
         self._most_rules = 0
         self._clock = Clock()
         self._origin: float | None = None
         self._network = ControlNetwork(plan, LinkHealth(plan, self._now))
         self._network.instant = True
         self._carriers = Carriers(plan, self._network.health)
-        self._plane = ControlPlane(make_agents(plan, pacing), self._network, self._now)
+        self._plane = ControlPlane(
+            make_agents(plan, pacing), self._network, self._now, self._links, SignallingLog()
+        )
         self._encoded = memo(_ENCODED_PIECES)
         self._sessions: dict[int, Session] = {}
         self._read_back_at: dict[Session, float] = {}
@@ -87,6 +100,10 @@ class Driver:
             except hub.QueueEmpty:
                 self._work()
 
+    def _relay(self, endings: Iterator[Endings]) -> None:
+        for batch in endings:
+            self.inbox.put(batch)
+
     def _now(self) -> float:
         return 0 if self._origin is None else self._clock.now() - self._origin
 
@@ -95,7 +112,7 @@ class Driver:
             wait_s = self._clock.real_s(self._plane.next_due - self._now())
         else:
             wait_s = self._start_by - time.monotonic()
-        longest_s = _COUNT_EVERY_S if self._plane.counters or self._read_back_at else 1
+        longest_s = _COUNT_EVERY_S if self._has_counts() or self._read_back_at else 1
         return min(max(wait_s, 0), longest_s)
 
     def _work(self) -> None:
@@ -112,16 +129,21 @@ class Driver:
             if time.monotonic() > pause_at:
                 hub.sleep(0)
                 break
-        if self._plane.counters and (
+        if self._has_counts() and (
             time.monotonic() > self._counted_at + _COUNT_EVERY_S or not self._ready
         ):
-            self._report(emulator_link.Counters(dict(self._plane.counters), self._most_rules))
+            counters, signalling = dict(self._plane.counters), self._plane.signalling.take()
+            self._report(emulator_link.Counters(counters, self._most_rules, signalling))
             self._plane.counters.clear()
             self._counted_at = time.monotonic()
         if self._journal:
             self._journal.flush()
         if not self._ready and self._is_settled():
             self._announce_ready()
+
+    def _has_counts(self) -> bool:
+        log = self._plane.signalling
+        return bool(self._plane.counters or log.delays or log.dropped or log.bytes)
 
     def _warn_if_late(self) -> None:
         """Warns, once, if the controller is more than `lead_s` behind. Rules are sent only that far
@@ -192,8 +214,14 @@ class Driver:
         if isinstance(item, emulator_link.Conditions):
             self._clock, self._origin = item.clock, item.origin
             self._network.instant = item.origin is None
-            self._network.ground_cut_off = item.ground_cut_off
+            self._network.centres_cut_off, self._links.origin = (
+                item.centres_cut_off,
+                item.origin or 0,
+            )
             self._carriers.set_broken(self._now(), item.broken)
+        elif isinstance(item, Endings):
+            for ending in item.endings:
+                self._plane.take_back(*ending)
         elif isinstance(item, ofp_event.EventOFPStateChange):
             self._take_connection(item.datapath, item.state == handler.MAIN_DISPATCHER)
         elif (node := self._node_of(item.msg.datapath)) is not None:

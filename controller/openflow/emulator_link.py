@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from controller.runtime.agent import Note
+from controller.runtime.signalling import SignallingLog
 from topologies.base.clock import Clock
 from topologies.base.links import Link
 from topologies.base.pickles import Unpickler
@@ -29,7 +30,7 @@ class Conditions:
     #: What the run's clock reads at scenario time 0; None until the network is up.
     origin: float | None = None
     broken: Mapping[Link, Health] = field(default_factory=dict)
-    ground_cut_off: bool = False
+    centres_cut_off: frozenset[int] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Counters:
     added: Mapping[str, int]
     #: Flows and groups on the fullest switch so far.
     most_rules: int
+    signalling: SignallingLog
 
 
 @dataclass(frozen=True)

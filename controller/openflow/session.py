@@ -4,10 +4,10 @@ has been sent since."""
 from collections import deque
 from typing import Any
 
-from controller.openflow.encoding import bundle
 from controller.openflow.framework import ofproto, parser
 from controller.openflow.packet_io import packet_out
 from flows.memo import Memo
+from flows.switch.openflow import bundle
 from flows.switch.rules import TABLE, Change, Installed, RuleSet
 from topologies.base.addresses import HOST_PORT
 

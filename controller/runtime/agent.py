@@ -6,8 +6,9 @@ may be given a copy of what was sent.
 """
 
 from collections.abc import Hashable, Mapping
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
+from controller.runtime.sizes import Encoded
 from flows.switch.rules import Packet, RuleSource
 
 
@@ -61,11 +62,12 @@ Event = Started | PortChanged | TimerFired | Received | Heard | PacketIn | Count
 
 
 class Send(NamedTuple):
-    """A message that arrives after the light time of the best route, or not at all if there is
-    none."""
+    """A message across the network. It may be lost, and is if no route leads to the receiver."""
 
     to: Address
     body: object
+    #: Whether the same message has been sent before, and was not acknowledged.
+    is_repeat: bool = False
 
 
 class Tell(NamedTuple):
@@ -77,6 +79,8 @@ class Tell(NamedTuple):
     counted_as: str | None = None
     #: Whether packets wait for this message. If so, a controller that is behind delivers it first.
     is_urgent: bool = False
+    #: In band: whether a packet of it that is lost is sent again.
+    is_reliable: bool = True
 
 
 class PacketOut(NamedTuple):
@@ -120,3 +124,7 @@ Output = Send | Tell | PacketOut | SetTimer | Install | ReadCounters | Note | Co
 
 class Agent(Protocol):
     def handle(self, now: float, event: Event) -> list[Output]: ...
+
+    def encode(self, to: Address, body: object, held: Any) -> Encoded:
+        """The size of one of the agent's messages, for the channel in band. `held` comes from the
+        last message of the same type to that receiver, and is None at first."""

@@ -1,4 +1,4 @@
-"""The network that carries control messages, at the speed of light.
+"""The ideal control channel, which carries messages at the speed of light.
 
 A message takes the shortest route over the links that their switches take to be live. It is lost on
 a link that has failed unnoticed, or that fails while the message is on it.
@@ -13,15 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.runtime.agent import HOST, SWITCH, Address
+from controller.runtime.in_band.routes import internet_links
 from flows.routing.bulk import Network, Tree
 from topologies.base.arrays import Ints
 from topologies.base.links import Wire, link_between
 from topologies.base.pieces import piece_labels
-from topologies.constellation import link_array
 from topologies.contacts.plan import ContactPlan
 from topologies.ground.segment import FIBRE_KM_S
 from topologies.space.earth import LIGHT_KM_S
-from topologies.state.health import LinkHealth, is_among
+from topologies.state.health import LinkHealth
 
 # How long measured delays are reused, in orbit time. No link's delay changes by more than 0.05 ms
 # in that time.
@@ -49,9 +49,9 @@ class ControlNetwork:
         self.health = health
         #: Before time 0 the first rules are preloaded: messages take no time, and need no route.
         self.instant = False
-        #: Whether nothing reaches or leaves the controllers on the ground.
-        self.ground_cut_off = False
-        self._plan, self._constellation = plan, plan.constellation
+        #: The stations whose ground controllers nothing reaches or leaves.
+        self.centres_cut_off = frozenset[int]()
+        self.plan, self._constellation = plan, plan.constellation
         self._first_terminal = plan.constellation.terminals.start
         self._processing_s = plan.scenario.links.processing_ms / 1e3
         self._scale = scale = plan.scenario.time_scale
@@ -80,7 +80,7 @@ class ControlNetwork:
         return not near.isdisjoint(far)
 
     def route(self, now: float, sender: Address, receiver: Address) -> Route | None:
-        if self._is_cut_off(sender, receiver):
+        if self.is_cut_off(sender, receiver):
             return None
         if self.instant or sender.node == receiver.node:
             return Route(now, 0)
@@ -110,7 +110,7 @@ class ControlNetwork:
 
     def delivers(self, now: float, sender: Address, receiver: Address, route: Route) -> bool:
         """Whether a message arrives. Call this at the time when the message is due."""
-        if self._is_cut_off(sender, receiver):
+        if self.is_cut_off(sender, receiver):
             return False
         is_unchanged = route.changes == self.health.changes_in_core
         return (is_unchanged or self._connects(now, sender, receiver)) and self._has_survived(route)
@@ -144,27 +144,19 @@ class ControlNetwork:
 
     def _geometry_s(self, now: float) -> float:
         """The time at which to look up positions. If nothing moves, time 0 serves for all times."""
-        return self._plan.orbit_clock(now) if self._scale else 0
+        return self.plan.orbit_clock(now) if self._scale else 0
 
-    def _is_cut_off(self, *ends: Address) -> bool:
-        return self.ground_cut_off and any(
-            node == self._constellation.ground_centre and role not in (SWITCH, HOST)
-            for role, node in ends
+    def is_cut_off(self, *ends: Address) -> bool:
+        return bool(self.centres_cut_off) and any(
+            node in self.centres_cut_off and role not in (SWITCH, HOST) for role, node in ends
         )
 
     def _core(self, now: float) -> tuple[Ints, Ints]:
-        """The links between routers, and the indexes of those that lead across the Internet.
-
-        The Internet joins the centre to each point of presence, and to each gateway with a link.
-        """
-        links, ground = self.health.trusted_core_links(now), self._constellation.ground
-        if not ground.routers:
+        """The links between routers, and the indexes of those that lead across the Internet."""
+        links = self.health.trusted_core_links(now)
+        if not self._constellation.ground.routers:
             return links, np.zeros(0, np.intp)
-        centre = self._constellation.ground_centre
-        hub = centre if centre is not None and centre in ground.routers else ground.routers[-1]
-        online = np.union1d(np.intersect1d(ground.gateways, links), ground.pops).astype(np.intp)
-        spokes = link_array(link_between(hub, node) for node in online.tolist() if node != hub)
-        spokes = spokes[~is_among(spokes, links)]
+        spokes = internet_links(self.plan, links)
         return np.vstack((links, spokes)), np.arange(len(spokes)) + len(links)
 
     def _measure(self, now: float) -> None:

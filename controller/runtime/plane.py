@@ -33,10 +33,18 @@ from controller.runtime.agent import (
     TimerFired,
 )
 from controller.runtime.channel import ControlNetwork, Route
+from controller.runtime.in_band.channel import InBandChannel
+from controller.runtime.in_band.connection import Services
+from controller.runtime.in_band.forwarding import Carrier, Forwarder
+from controller.runtime.signalling import DELAY_STEP_S, SignallingLog, period_s
 from flows.switch.rules import Combined, Packet, RuleSource
 
 Effect = Install | Note | PacketOut | ReadCounters
-_Due = tuple[float, int, Address, Event, Route | None]
+#: The channel in band has timers of its own, which are functions of the time.
+_Timer = Callable[[float], None]
+#: A message of the ideal channel has the route by which it has come.
+_Due = tuple[float, int, Address, Event | _Timer, Route | None]
+_CHANNEL = Address("channel", -1)
 # A flood of packets must not stop all other work.
 _URGENT_IN_A_ROW = 8
 
@@ -46,10 +54,23 @@ class ControlPlane:
     time `next_due` has come."""
 
     def __init__(
-        self, agents: Mapping[Address, Agent], network: ControlNetwork, clock: Callable[[], float]
+        self,
+        agents: Mapping[Address, Agent],
+        network: ControlNetwork,
+        clock: Callable[[], float],
+        carrier: Carrier,
+        signalling: SignallingLog,
     ) -> None:
-        self.agents = agents
+        """`carrier` is used only if the scenario has its control in band."""
+        self.agents, self.signalling = agents, signalling
         self.counters: Counter[str] = Counter()
+        self._period_s = period_s(network.plan.scenario.duration_s)
+        self._in_band: InBandChannel | None = None
+        if (plan := network.plan).scenario.control.is_in_band:
+            live_ports, is_cut_off = network.health.live_ports, network.is_cut_off
+            forwarder = Forwarder(plan, live_ports, is_cut_off, carrier, self._call_at, signalling)
+            services = Services(forwarder, self._call_at, signalling)
+            self._in_band = InBandChannel(plan, agents, services, self._deliver)
         self._network = network
         self._clock = clock
         self._shared_switches: dict[int, dict[str, RuleSource]] = {
@@ -66,12 +87,19 @@ class ControlPlane:
             self._schedule(now, address, Started(frozenset(live_ports[address.node])))
 
     def port_changed(self, node: int, port: int, live: bool) -> None:
+        if self._in_band and not live:
+            self._in_band.close_port(node, port)
         self._schedule(self._clock(), Address(SWITCH, node), PortChanged(port, live), None, True)
 
     def packet_in(self, node: int, port: int, packet: Packet) -> None:
         self.counters["packet_ins"] += 1
         agent = Address(SWITCH, node) if packet.labels else self._host_agent(node)
         self._schedule(self._clock(), agent, PacketIn(port, packet), None, True)
+
+    def take_back(self, tag: int, hops_left: int, is_lost: bool) -> None:
+        """Takes a control packet that the `Carrier` has finished with."""
+        assert self._in_band
+        self._in_band.forwarder.take_back(self._clock(), tag, hops_left, is_lost)
 
     def counters_read(self, node: int, sent_bytes: Mapping[str, int]) -> None:
         self._schedule(self._clock(), self._host_agent(node), CountersRead(sent_bytes))
@@ -89,15 +117,12 @@ class ControlPlane:
 
     def step(self) -> list[tuple[int, Effect]]:
         """Delivers the next event, and gives what the engine has to do about it on which node."""
-        now, network = self._clock(), self._network
+        now = self._clock()
         _, _, address, event, route = heapq.heappop(self._next_queue(now))
-        if isinstance(event, Received):
-            assert route
-            if not network.delivers(now, event.sender, address, route):
-                return []
-        elif isinstance(event, Heard) and not network.health.usable_wire(
-            now, address.node, event.port
-        ):
+        if route and not self._arrives(now, address, event, route):
+            return []
+        if callable(event):
+            event(now)
             return []
         if not (agent := self.agents.get(address)):  # a scheme need not have one on every node
             return []
@@ -107,16 +132,13 @@ class ControlPlane:
         effects: list[tuple[int, Effect]] = []
         for output in outputs:
             if isinstance(output, Send):
-                self.counters["messages"] += 1
-                if route := network.route(now, address, output.to):
-                    received = Received(address, output.body)
-                    self._schedule(now + route.delay_s, output.to, received, route)
+                self._send(now, address, output)
             elif isinstance(output, Install):
                 self.counters["fib_updates"] += 1
                 if install := self._whole_table(address, output):
                     effects.append((address.node, install))
             elif isinstance(output, Tell):
-                self._tell(now, address.node, output)
+                self._tell(now, address, output)
             elif isinstance(output, SetTimer):
                 self._schedule(max(output.at_s, now), address, TimerFired(output.key))
             elif isinstance(output, Count):
@@ -144,22 +166,66 @@ class ControlPlane:
         parts[address.role] = install.rules
         return Install(Combined(parts[SWITCH], parts[HOST])) if len(parts) == 2 else None
 
-    def _tell(self, now: float, node: int, tell: Tell) -> None:
+    def _send(self, now: float, sender: Address, send: Send) -> None:
+        self.counters["messages"] += 1
+        network, (to, body, is_repeat) = self._network, send
+        if self._in_band and sender.node != to.node:
+            if not network.instant:
+                self._in_band.send(now, sender, send)
+                return
+            self._in_band.preload(sender, send)
+        route = network.route(now, sender, to)
+        if route:
+            self._schedule(now + route.delay_s, to, Received(sender, body), route)
+        if sender.node != to.node and not network.instant:
+            self.signalling.resent += is_repeat
+            self.signalling.senders.add((int(now // self._period_s), sender.node, to.node))
+            self.signalling.messages += 1
+            self.signalling.dropped += not route
+
+    def _tell(self, now: float, sender: Address, tell: Tell) -> None:
         self.counters["messages"] += 1
         if tell.counted_as:
             self.counters[tell.counted_as] += 1
-        if wire := self._network.health.usable_wire(now, node, tell.port):
+        network, node = self._network, sender.node
+        if self._in_band and not network.instant:
+            self._in_band.tell(now, sender, tell)
+            return
+        if wire := network.health.usable_wire(now, node, tell.port):
             peer, peer_port = wire.far_end(node)
-            due_s = now + self._network.hop_s(now, wire)
-            self._schedule(
-                due_s, Address(SWITCH, peer), Heard(peer_port, tell.body), None, tell.is_urgent
-            )
+            route, heard = Route(now, network.hop_s(now, wire)), Heard(peer_port, tell.body)
+            self._schedule(now + route.delay_s, Address(SWITCH, peer), heard, route, tell.is_urgent)
+            if tell.is_reliable and not network.instant:
+                self.signalling.senders.add((int(now // self._period_s), node, peer))
+        if not network.instant:
+            self.signalling.messages += 1
+            self.signalling.dropped += not wire
+
+    def _arrives(self, now: float, receiver: Address, event: object, route: Route) -> bool:
+        """Whether a message of the ideal channel has survived its flight."""
+        if isinstance(event, Received):
+            arrives = self._network.delivers(now, event.sender, receiver, route)
+        else:
+            assert isinstance(event, Heard)
+            arrives = bool(self._network.health.usable_wire(now, receiver.node, event.port))
+        if route.delay_s and arrives:
+            self.signalling.delays[round(route.delay_s / DELAY_STEP_S)] += 1
+        elif route.delay_s:
+            self.signalling.dropped += 1
+        return arrives
+
+    def _deliver(self, receiver: Address, event: Event) -> None:
+        """Messages from neighbours are urgent, since packets wait for a detour's."""
+        self._schedule(self._clock(), receiver, event, None, isinstance(event, Heard))
+
+    def _call_at(self, at_s: float, timer: _Timer) -> None:
+        self._schedule(at_s, _CHANNEL, timer)
 
     def _schedule(
         self,
         at_s: float,
         address: Address,
-        event: Event,
+        event: Event | _Timer,
         route: Route | None = None,
         is_urgent: bool = False,
     ) -> None:

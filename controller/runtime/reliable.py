@@ -1,8 +1,9 @@
 """Reliable delivery of the latest state, over a network that loses messages."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from controller.runtime.agent import Address, Send
+from controller.runtime.sizes import Encoded, value_bytes
 from controller.runtime.state_machine import StateMachine
 
 RETRANSMIT_S = 0.4
@@ -13,12 +14,16 @@ DISCOVERY_S = 2.5 * RETRANSMIT_S
 class Message(NamedTuple):
     sequence: int
     body: object
+    #: Set in the orders of one of several ground centres; see `standby.py`.
+    term: int = 0
 
 
 class Ack(NamedTuple):
     sequence: int
     #: The type of the message's body.
     topic: type
+    #: The newest term that the sender has seen.
+    term: int = 0
 
 
 class ReliableAgent(StateMachine):
@@ -31,6 +36,8 @@ class ReliableAgent(StateMachine):
     def __init__(self) -> None:
         super().__init__()
         self._sequence = 0
+        #: The term of this agent's own messages, and the newest term that it has seen.
+        self.term = self.newest_term = 0
         #: For each receiver and topic: the newest message, and when to send it again.
         self._unacknowledged: dict[tuple[Address, type], tuple[Message, float]] = {}
         self._newest: dict[tuple[Address, type], int] = {}
@@ -45,11 +52,23 @@ class ReliableAgent(StateMachine):
     def on_retransmit(self, to: Address) -> None:
         """A message has just had to be sent again."""
 
+    def encode_update(self, to: Address, body: object, held: Any) -> Encoded:
+        """As `encode`, for a body without the envelope that `send_reliably` adds."""
+        return Encoded(value_bytes(body))
+
+    def encode(self, to: Address, body: object, held: Any) -> Encoded:
+        if not isinstance(body, Message):
+            return self.encode_update(to, body, held)
+        size_bytes, held = self.encode_update(to, body.body, held)
+        return Encoded(size_bytes + value_bytes((body.sequence, body.term)), held)
+
     def on_message(self, sender: Address, body: object) -> None:
         if isinstance(body, Message):
             key = sender, type(body.body)
-            self.emit(Send(sender, Ack(body.sequence, key[1])))
-            if body.sequence > self._newest.get(key, 0):
+            is_deposed = 0 < body.term < self.newest_term
+            self.newest_term = max(self.newest_term, body.term)
+            self.emit(Send(sender, Ack(body.sequence, key[1], self.newest_term)))
+            if body.sequence > self._newest.get(key, 0) and not is_deposed:
                 self._newest[key] = body.sequence
                 self.on_update(sender, body.body)
         elif isinstance(body, Ack):
@@ -64,21 +83,24 @@ class ReliableAgent(StateMachine):
         self._sequence += 1
         if not self._unacknowledged:  # otherwise the timer is running already
             self.call_in(RETRANSMIT_S, self._retransmit)
-        self._send(to, Message(self._sequence, body))
+        self._send(to, Message(self._sequence, body, self.term))
 
     def give_up(self, on: Address) -> None:
         pending = self._unacknowledged.items()
         self._unacknowledged = {key: sent for key, sent in pending if key[0] != on}
 
-    def _send(self, to: Address, message: Message) -> None:
+    def give_up_all(self) -> None:
+        self._unacknowledged = {}
+
+    def _send(self, to: Address, message: Message, is_repeat: bool = False) -> None:
         self._unacknowledged[to, type(message.body)] = message, self.now + RETRANSMIT_S
-        self.emit(Send(to, message))
+        self.emit(Send(to, message, is_repeat))
 
     def _retransmit(self) -> None:
         pending = self._unacknowledged.items()
         overdue = [(to, message) for (to, _), (message, due_s) in pending if due_s <= self.now]
         for to, message in overdue:
-            self._send(to, message)
+            self._send(to, message, is_repeat=True)
         if pending:
             # One timer serves all messages, since a relay may have hundreds waiting.
             next_s = min(due_s for _, due_s in self._unacknowledged.values())

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Mapping
 from types import CellType, FunctionType
+from typing import Any
 
 from controller.runtime.agent import (
     Address,
@@ -17,6 +18,7 @@ from controller.runtime.agent import (
     Started,
     TimerFired,
 )
+from controller.runtime.sizes import Encoded, value_bytes
 from flows.switch.rules import Packet
 
 
@@ -67,6 +69,9 @@ class StateMachine:
                 self.live_ports = set(live_ports)
                 self.on_start()
         return self._outputs
+
+    def encode(self, to: Address, body: object, held: Any) -> Encoded:
+        return Encoded(value_bytes(body))
 
     def emit(self, *outputs: Output) -> None:
         self._outputs += outputs

@@ -53,7 +53,7 @@ def _users_scheme(kind: plugins.UsersClass) -> Scheme:
         return replace(SCHEMES["sr-te"], settings=PlannerSettings, agents=agents)
     return Scheme(
         AnySettings,
-        lambda plan, pacing, site, settings: router_agents(kind, plan, settings.model_dump()),
+        lambda plan, pacing, settings: router_agents(kind, plan, settings.model_dump()),
         supports_gateways=kind.supports_gateways,
         no_satellite_hosts=None if kind.supports_satellite_hosts else _USERS_STATIONS_ONLY,
     )
@@ -122,13 +122,14 @@ def scheme_settings(scenario: Scenario, name: str | None = None) -> Any:
 
 
 def ground_centre(plan: ContactPlan) -> int:
+    """The station of the centre that is in charge at first."""
     scenario = plan.scenario
-    if (station := plan.constellation.ground_centre) is None:
+    if not (stations := plan.constellation.ground_centres):
         raise InputError(
             f"{scenario.origin}: ground: there are no stations, and the controller needs one; "
             'add stations = [{ name = "Paris", lat = 48.85, lon = 2.35 }]'
         )
-    return station
+    return stations[0]
 
 
 def require_agents(scenario: Scenario, consequence: str) -> None:
@@ -143,4 +144,5 @@ def make_agents(plan: ContactPlan, pacing: Pacing) -> dict[Address, Agent]:
     agents = scheme_of(scenario).agents
     assert agents
     require_hosts_supported(plan.constellation)
-    return agents(plan, pacing, ground_centre(plan), scheme_settings(scenario))
+    ground_centre(plan)
+    return agents(plan, pacing, scheme_settings(scenario))

@@ -1,18 +1,21 @@
 """The baseline: one controller on the ground, no backups and no contact plan."""
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
 
 from controller.runtime.agent import CENTRE, SWITCH, Address, Agent, Install
 from controller.runtime.pacing import Pacing
 from controller.runtime.reliable import DISCOVERY_S, ReliableAgent
+from controller.runtime.sizes import Encoded, rule_bytes
+from controller.runtime.standby import Centre
 from controller.schemes.lsdb import Advertisement, LinkStateDatabase
 from controller.schemes.on_demand import RequestingStation, by_own_tables, host_address
 from controller.schemes.scheme import Scheme
 from flows.cache import RouteCache
 from flows.fib import Departure, Fib, best_first
 from flows.pipeline.satellite import satellite_rules
+from flows.pipeline.station import station_rules
 from flows.routing.view import Routes, View
 from flows.sr.exits import Exits
 from flows.sr.segments import Segments
@@ -31,15 +34,18 @@ class Departures(NamedTuple):
 
 
 def central_agents(
-    plan: ContactPlan, pacing: Pacing, site: int, settings: CentralSettings
+    plan: ContactPlan, pacing: Pacing, settings: CentralSettings
 ) -> dict[Address, Agent]:
-    cache, centre = RouteCache(plan), Address(CENTRE, site)
-    agents: dict[Address, Agent] = {centre: GroundController(cache, settings.refresh_s)}
+    cache = RouteCache(plan)
+    centres = [Address(CENTRE, site) for site in plan.constellation.ground_centres]
+    agents: dict[Address, Agent] = {
+        centre: GroundController(centre.node, cache, settings.refresh_s) for centre in centres
+    }
     for node in plan.constellation.routers:
-        agents[Address(SWITCH, node)] = ManagedSatellite(node, cache, centre)
+        agents[Address(SWITCH, node)] = ManagedSatellite(node, cache, centres)
     for node in plan.constellation.hosts:
         agents[host_address(plan.constellation, node)] = ManagedStation(
-            node, cache, pacing.lead_s, centre
+            node, cache, pacing.lead_s, centres
         )
     return agents
 
@@ -47,9 +53,9 @@ def central_agents(
 class ManagedSatellite(ReliableAgent):
     """Reports its links to the controller and installs what it is told."""
 
-    def __init__(self, node: int, cache: RouteCache, centre: Address) -> None:
+    def __init__(self, node: int, cache: RouteCache, centres: list[Address]) -> None:
         super().__init__()
-        self._node, self._cache, self._centre = node, cache, centre
+        self._node, self._cache, self._centres = node, cache, centres
         self._reports = 0
 
     def on_start(self) -> None:
@@ -66,25 +72,27 @@ class ManagedSatellite(ReliableAgent):
         self._reports += 1
         pointed = (self._cache.plan.wire_at(self._node, port, self.now) for port in self.live_ports)
         wires = frozenset(wire for wire in pointed if wire)
-        self.send_reliably(self._centre, Advertisement(self._node, self._reports, added=wires))
+        for centre in self._centres:
+            self.send_reliably(centre, Advertisement(self._node, self._reports, added=wires))
 
 
 class ManagedStation(RequestingStation):
-    def __init__(self, node: int, cache: RouteCache, lead_s: float, centre: Address) -> None:
+    def __init__(self, node: int, cache: RouteCache, lead_s: float, centres: list[Address]) -> None:
         super().__init__(node, cache, lead_s)
-        self._centre = centre
+        self._centres = centres
 
     def ask(self, request: Advertisement) -> None:
-        self.send_reliably(self._centre, request)
+        for centre in self._centres:
+            self.send_reliably(centre, request)
 
     def on_update(self, sender: Address, body: object) -> None:
         assert isinstance(body, Departures)
         self.set_routes(self._cache.labels, frozenset(body.to_peer), body.to_peer.__getitem__)
 
 
-class GroundController(ReliableAgent):
-    def __init__(self, cache: RouteCache, refresh_s: float) -> None:
-        super().__init__()
+class GroundController(Centre):
+    def __init__(self, site: int, cache: RouteCache, refresh_s: float) -> None:
+        super().__init__(cache.plan, site)
         self._cache, self._refresh_s = cache, refresh_s
         self._database = LinkStateDatabase(cache.constellation.terminals, cache.in_use)
         self._unheard = set(cache.constellation.routers)
@@ -107,6 +115,22 @@ class GroundController(ReliableAgent):
             # that an earlier controller left working.
             self.call_in(DISCOVERY_S, self._end_discovery)
 
+    def on_charge(self) -> None:
+        self._sent.clear()
+        if self._measured_s is not None:
+            self._replan()
+
+    def encode_update(self, to: Address, body: object, held: Any) -> Encoded:
+        cache = self._cache
+        if isinstance(body, Fib):
+            rules = satellite_rules(cache.pieces, body)
+        elif isinstance(body, Departures):
+            hosts = cache.constellation.hosts
+            rules = station_rules(cache.pieces, hosts, to.node, body.to_peer, cache.labels)
+        else:
+            return super().encode_update(to, body, held)
+        return Encoded(rule_bytes(cache.encodings, rules, held), rules)
+
     def _end_discovery(self) -> None:
         if self._measured_s is None:
             self._refresh()
@@ -119,6 +143,8 @@ class GroundController(ReliableAgent):
             self.call_in(self._refresh_s, self._refresh)
 
     def _replan(self) -> None:
+        if not self.is_in_charge:
+            return
         cache, in_use = self._cache, self._database.in_use
         view = View.of_wires(
             cache.constellation, sorted(self._database.added), self._measured_s or 0

@@ -22,8 +22,8 @@ class AnySettings(Section):
 class Scheme:
     #: The keys of the scheme's table under `[routing]`.
     settings: type[Section]
-    #: Makes the agents from the plan, the pacing, the ground centre's station and the settings.
-    agents: Callable[[ContactPlan, Pacing, int, Any], dict[Address, Agent]] | None
+    #: Makes the agents from the plan, the pacing and the settings.
+    agents: Callable[[ContactPlan, Pacing, Any], dict[Address, Agent]] | None
     #: For a scheme without agents: why only Open vSwitch's engine can run it.
     needs_real_switches: str = ""
     #: Whether a controller that is not ours makes the rules.

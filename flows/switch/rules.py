@@ -196,6 +196,9 @@ class Installed:
         self._flows: Mapping[int, Flow | None] = dict.fromkeys(cookies)
         self._groups: Mapping[int, Group | None] = dict.fromkeys(group_ids)
 
+    def assume(self, held: RuleSet) -> None:
+        self._flows, self._groups = held.flows, held.groups
+
     def update(self, desired: RuleSet) -> Change:
         """Gives the change that turns the held rules into the desired ones, and from then on
         assumes that the switch has made it."""
@@ -212,7 +215,7 @@ class Installed:
             stale_cookies=[c for c, flow in gone if not flow or flow[:3] not in taken],
             stale_groups=_only_in(held, desired.groups),
         )
-        self._flows, self._groups = flows, desired.groups
+        self.assume(desired)
         return change
 
 

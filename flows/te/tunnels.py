@@ -47,9 +47,9 @@ class TunnelNumbers:
     """Numbers the tunnels. A path keeps its number while it is in use, and a freed number is reused
     as late as possible."""
 
-    def __init__(self) -> None:
+    def __init__(self, first: int = 0) -> None:
         self._numbers: dict[Path, int] = {}
-        self._next = 0
+        self._next = first
 
     def keep_only(self, paths: Sequence[Path]) -> None:
         self._numbers = {path: self._numbers[path] for path in paths if path in self._numbers}

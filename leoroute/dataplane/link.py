@@ -1,4 +1,4 @@
-"""One direction of a link, for every engine: a transmitter between `queue.py` and `wire.py`.
+"""One direction of a link, for every engine: a transmitter between `queues/` and `wire.py`.
 
 A port works out what it has sent only when it is next called, so a hop costs one event. Times are
 on the caller's clock, and never go back.
@@ -6,29 +6,47 @@ on the caller's clock, and never go back.
 
 import math
 
-from leoroute.dataplane import queue, wire
+from leoroute.dataplane import wire
 from leoroute.dataplane.link_state import Port, Settings
-from leoroute.dataplane.packet import CUT, IN_FLIGHT, NO_PACKET, QUEUE_FULL, Packet
+from leoroute.dataplane.packet import CUT, IN_FLIGHT, NO_PACKET, QUEUE_FULL, Packet, is_data
+from leoroute.dataplane.queues import discipline
+from leoroute.dataplane.queues.state import Queue
 from leoroute.dataplane.tables import Table
 
 
-def enqueue(port: Port, settings: Settings, packets: Table[Packet], slot: int, now: float) -> bool:
-    """Gives False if the queue is full."""
-    _transmit(port, packets, now)
+def enqueue(
+    port: Port,
+    settings: Settings,
+    queues: Table[Queue],
+    packets: Table[Packet],
+    slot: int,
+    now: float,
+) -> bool:
+    """Gives False if the queue refuses the packet. Call `take_dropped` afterwards, since the queue
+    may have dropped another instead."""
+    _transmit(port, queues, packets, now)
     packet = packets[slot]
+    packet.at_s = now
     # As in Linux, a packet that finds the port idle bypasses the queue.
-    if port.sending and not queue.enqueue(port, settings, packets, slot):
+    if port.sending and not discipline.enqueue(port, queues, packets, slot, settings.queue_packets):
         port.queue_drops += 1
         packet.fate = QUEUE_FULL
         return False
-    packet.at_s = now
-    port.queued += packet.wire_bytes > 0
+    port.queued += is_data(packet)
     port.waiting_bytes += packet.wire_bytes
     if not port.sending:
         _adopt(port, settings)
         port.since_s = max(now, port.since_s)
         _begin_sending(port, packets, slot)
     return True
+
+
+def take_dropped(port: Port, packets: Table[Packet]) -> int:
+    """Removes and gives a packet that the queue has dropped, if there is one."""
+    slot = port.dropped.first
+    if slot:
+        port.dropped.first = packets[slot].next
+    return slot
 
 
 def next_arrival_s(port: Port, packets: Table[Packet]) -> float:
@@ -38,10 +56,12 @@ def next_arrival_s(port: Port, packets: Table[Packet]) -> float:
     return packets[port.first].at_s
 
 
-def take_arrival(port: Port, packets: Table[Packet], now: float) -> int:
+def take_arrival(port: Port, queues: Table[Queue], packets: Table[Packet], now: float) -> int:
     """Removes and gives the first packet, if it has arrived by now. Its fate says whether it was
-    lost on the way."""
-    _transmit(port, packets, now)
+    lost on the way. Any packets that the queue has dropped come before it."""
+    _transmit(port, queues, packets, now)
+    if port.dropped.first:
+        return take_dropped(port, packets)
     slot = port.first
     if slot == port.sending or packets[slot].at_s > now:
         return NO_PACKET
@@ -49,9 +69,11 @@ def take_arrival(port: Port, packets: Table[Packet], now: float) -> int:
     return slot
 
 
-def apply_settings(port: Port, settings: Settings, packets: Table[Packet], now: float) -> None:
+def apply_settings(
+    port: Port, settings: Settings, queues: Table[Queue], packets: Table[Packet], now: float
+) -> None:
     """New settings hold for all that has not been sent yet, even the rest of a half-sent packet."""
-    _transmit(port, packets, now)
+    _transmit(port, queues, packets, now)
     if port.sending and settings.byte_s != port.byte_s and now > port.since_s:
         if port.byte_s < math.inf:
             port.unsent_bytes = max(port.unsent_bytes - (now - port.since_s) / port.byte_s, 0.0)
@@ -60,15 +82,16 @@ def apply_settings(port: Port, settings: Settings, packets: Table[Packet], now: 
     _adopt(port, settings)
 
 
-def cut(port: Port, packets: Table[Packet], now: float) -> None:
+def cut(port: Port, queues: Table[Queue], packets: Table[Packet], now: float) -> None:
     """Loses the queued packets and those on the wire. `take_arrival` then gives them at once."""
-    _transmit(port, packets, now)
+    _transmit(port, queues, packets, now)
     if port.sending and port.byte_s < math.inf:
         port.busy_s += max(now - port.since_s, 0.0)
-    slot = queue.dequeue(port, packets)
-    while slot:
-        _append(port, packets, slot)
-        slot = queue.dequeue(port, packets)
+    while port.busy_bands:
+        # At this time no packet has waited, so CoDel drops none, and starts afresh.
+        slot = discipline.dequeue(port, queues, packets, -math.inf)
+        if slot:
+            _append(port, packets, slot)
     slot = port.first
     while slot:
         packet = packets[slot]
@@ -112,7 +135,7 @@ def _begin_sending(port: Port, packets: Table[Packet], slot: int) -> None:
         port.waited_s += port.since_s - packet.at_s
 
 
-def _transmit(port: Port, packets: Table[Packet], now: float) -> None:
+def _transmit(port: Port, queues: Table[Queue], packets: Table[Packet], now: float) -> None:
     """Puts on the wire all that has been sent by now."""
     while port.sending:
         sent_s = _sent_s(port)
@@ -120,8 +143,10 @@ def _transmit(port: Port, packets: Table[Packet], now: float) -> None:
             return
         packet = packets[port.sending]
         port.busy_s += sent_s - port.since_s
-        port.queued -= packet.wire_bytes > 0
+        port.queued -= is_data(packet)
         wire.propagate(port, packet, sent_s)
-        port.sending, port.since_s = queue.dequeue(port, packets), sent_s
+        port.sending, port.since_s = NO_PACKET, sent_s
+        if port.busy_bands:
+            port.sending = discipline.dequeue(port, queues, packets, sent_s)
         if port.sending:
             _begin_sending(port, packets, port.sending)

@@ -1,6 +1,7 @@
 """The settings and the state of one direction of a link."""
 
-from leoroute.dataplane.tables import Int64
+from leoroute.dataplane.queues.state import Chain
+from leoroute.dataplane.tables import Int8, Int64
 
 
 class Settings:
@@ -23,8 +24,8 @@ class Settings:
     #: Whether the link joins a host to its switch. Such a link is not reported to tracers or
     #: captures, and adds no processing delay.
     is_host_link: bool
-    #: The queue's limit, not counting the packet that is being sent. Lowering the limit drops no
-    #: packet that is already queued.
+    #: The limit of each band's queue, not counting the packet that is being sent. Lowering the
+    #: limit drops no packet that is already queued.
     queue_packets: int
 
 
@@ -33,10 +34,11 @@ class Port:
     first: int
     last: int
     sending: int
-    #: The list of the packets that wait, which only `queue.py` changes.
-    queue_first: int
-    queue_last: int
-    #: How many packets wait or are being sent, not counting tracers.
+    #: The packets that a queue has dropped, and that the engine has yet to take back.
+    dropped: Chain
+    #: A bit for each band in which packets may be waiting.
+    busy_bands: int
+    #: How many data packets wait or are being sent.
     queued: int
     #: The bytes of the packets that wait behind `sending`.
     waiting_bytes: Int64
@@ -58,10 +60,19 @@ class Port:
     burst_s: float
     grant_interval_s: float
     has_grants: bool
+    # How packets wait, which never changes. `first_queue` is a row in the table of queues.
+    discipline: Int8
+    marks_ecn: bool
+    has_priority: bool
+    puts_control_first: bool
+    first_queue: int
+    target_s: float
+    interval_s: float
     # Totals so far. A packet and its wait count when the port begins to send it.
     packets: Int64
     waited_s: float
     busy_s: float
     queue_drops: Int64
+    marks: Int64
     random_drops: Int64
     cut_drops: Int64

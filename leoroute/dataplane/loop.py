@@ -18,9 +18,11 @@ from leoroute.dataplane.packet import (
     IN_FLIGHT,
     MISDELIVERED,
     NO_PACKET,
+    QUEUE_FULL,
     RANDOM_LOSS,
     Packet,
 )
+from leoroute.dataplane.queues.state import Queue
 from leoroute.dataplane.tables import Int64, Table, shared_zeros, table_of
 
 #: An answer's action.
@@ -90,6 +92,7 @@ class DataPlane(NamedTuple):
     status: Table[Status]
     settings: Table[Settings]
     ports: Table[Port]
+    queues: Table[Queue]
     answers: Table[Answer]
     #: For each state in which hosts' packets start, how many bytes have passed through it.
     carried: Any
@@ -101,7 +104,12 @@ class DataPlane(NamedTuple):
 
 
 def data_plane(
-    settings: Table[Settings], ports: Table[Port], processing_s: float, states: int, slots: int
+    settings: Table[Settings],
+    ports: Table[Port],
+    queues: Table[Queue],
+    processing_s: float,
+    states: int,
+    slots: int,
 ) -> DataPlane:
     """Allocates the tables. `status` and `carried` are shared with any process forked later."""
     status = table_of(Status, 1, shared=True)
@@ -109,7 +117,7 @@ def data_plane(
     answers, carried = table_of(Answer, states), shared_zeros(states, np.int64)
     packets, events = table_of(Packet, slots), table_of(Event, slots)
     recent = np.zeros((slots, _RECENT_STATES), np.int32)
-    return DataPlane(status, settings, ports, answers, carried, packets, recent, events)
+    return DataPlane(status, settings, ports, queues, answers, carried, packets, recent, events)
 
 
 def free_slots(plane: DataPlane) -> int:
@@ -129,6 +137,7 @@ def send(
     packet.state, packet.size_bytes, packet.bucket = state, size_bytes, bucket
     packet.endpoint, packet.tag, packet.hops_left, packet.fate = endpoint, tag, MAX_TTL, IN_FLIGHT
     packet.hops, packet.has_looped = 0, False
+    packet.tos, packet.flow, packet.is_control = 0, 0, False
     agenda.add(status.agenda, plane.events, at_s, slot)
     return slot
 
@@ -148,7 +157,12 @@ def release(plane: DataPlane) -> None:
 def place_of_end(status: Status, packet: Packet) -> int:
     """Where the packet that has just ended was last: its state, or if it was lost on a link,
     `~port` of the port that it left by."""
-    return ~status.port if packet.fate in (CUT, RANDOM_LOSS) else packet.state
+    return ~status.port if packet.fate in (QUEUE_FULL, CUT, RANDOM_LOSS) else packet.state
+
+
+def time_of_end(status: Status, packet: Packet) -> float:
+    """When the packet that has just ended did so. A queue may hand back a drop a moment late."""
+    return packet.at_s if packet.fate == QUEUE_FULL else status.now_s
 
 
 def note_loop(loops: Loops, is_tracer: bool, now: float, place: int) -> None:
@@ -159,7 +173,7 @@ def note_loop(loops: Loops, is_tracer: bool, now: float, place: int) -> None:
 
 def cut(plane: DataPlane, port: int, now: float) -> None:
     """Loses the port's packets. Call `apply_settings` before the next `advance`."""
-    link.cut(plane.ports[port], plane.packets, now)
+    link.cut(plane.ports[port], plane.queues, plane.packets, now)
 
 
 def apply_settings(plane: DataPlane, now: float) -> None:
@@ -168,7 +182,8 @@ def apply_settings(plane: DataPlane, now: float) -> None:
         event = plane.events[place]
         if event.subject < 0:
             port = plane.ports[~event.subject]
-            link.apply_settings(port, plane.settings[~event.subject], plane.packets, now)
+            settings = plane.settings[~event.subject]
+            link.apply_settings(port, settings, plane.queues, plane.packets, now)
             event.due_s = link.next_arrival_s(port, plane.packets)
     agenda.reorder(own, plane.events)
 
@@ -193,7 +208,7 @@ def advance(plane: DataPlane, until_s: float) -> int:
 def _take_from_link(plane: DataPlane, status: Status) -> int:
     status.now_s, status.port = plane.events[0].due_s, ~plane.events[0].subject
     port = plane.ports[status.port]
-    status.slot = link.take_arrival(port, plane.packets, status.now_s)
+    status.slot = link.take_arrival(port, plane.queues, plane.packets, status.now_s)
     if port.first:
         agenda.postpone_first(status.agenda, plane.events, link.next_arrival_s(port, plane.packets))
     else:
@@ -211,7 +226,8 @@ def _take_from_link(plane: DataPlane, status: Status) -> int:
         agenda.add(status.agenda, plane.events, status.now_s + status.processing_s, status.slot)
     else:
         status.is_switching = True
-    return SEEN if not packet.size_bytes or settings.is_captured else _MOVING
+    is_captured = settings.is_captured and not packet.is_control
+    return SEEN if not packet.size_bytes or is_captured else _MOVING
 
 
 def _switch(plane: DataPlane, status: Status) -> int:
@@ -253,10 +269,14 @@ def _forward(plane: DataPlane, status: Status, packet: Packet, answer: Answer) -
         return ENDED
     port, settings = plane.ports[answer.port], plane.settings[answer.port]
     packet.wire_bytes = packet.size_bytes + answer.more_bytes if packet.size_bytes else 0
-    if not link.enqueue(port, settings, plane.packets, status.slot, status.now_s):
+    if not link.enqueue(port, settings, plane.queues, plane.packets, status.slot, status.now_s):
+        status.port = answer.port
         return ENDED
     packet.state, status.is_switching = answer.next, False
     if port.first == status.slot:  # a port is on the agenda while it has packets
         due_s = link.next_arrival_s(port, plane.packets)
         agenda.add(status.agenda, plane.events, due_s, ~answer.port)
+    elif port.dropped.first:  # a link at a rate of 0 has no arrival at which to hand drops back
+        status.slot, status.port = link.take_dropped(port, plane.packets), answer.port
+        return ENDED
     return _MOVING

@@ -12,10 +12,12 @@ if it has one, since the rate decides how many packets a burst takes.
 import numpy as np
 
 from leoroute.dataplane.link_state import Port, Settings
+from leoroute.dataplane.queues.state import DISCIPLINES, Queue, rows_for
 from leoroute.dataplane.tables import table_of
 from topologies.base.arrays import Floats, Ints
 from topologies.contacts.plan import ContactPlan
 from topologies.scenario.access import Access
+from topologies.scenario.queueing import Queueing
 
 
 class PortTable:
@@ -39,8 +41,13 @@ class PortTable:
         self.origin = 0.0
         self.settings["queue_packets"][:] = plan.scenario.links.queue_packets
         self.settings["is_host_link"][count:] = True
+        self._queue_rows = 1
+        self._set_queueing(np.arange(count), plan.scenario.links)
+        self.rows["puts_control_first"][:] = plan.scenario.control.priority
         for terminal, ports in self.host_links.items():
             self._set_loss(list(ports), access[terminal])
+            self._set_queueing(np.array(ports), access[terminal])
+        self.queues = table_of(Queue, self._queue_rows, shared=True)
         draws = np.random.default_rng([plan.scenario.seed, 0, 0])
         self.rows["random"][:] = draws.integers(2**63, size=len(self.rows))
         self._light_s = np.zeros(count)
@@ -93,6 +100,15 @@ class PortTable:
         """Withholds the dishes' grants until `until_s`, a scenario time for each terminal."""
         ports = self._dish_ports
         self.settings["paused_until_s"][ports] = self.origin + until_s[self._dish[1, ports]]
+
+    def _set_queueing(self, ports: Ints, keys: Queueing) -> None:
+        rows, discipline = self.rows, DISCIPLINES[keys.queue]
+        rows["discipline"][ports], rows["has_priority"][ports] = discipline, keys.priority
+        rows["marks_ecn"][ports] = keys.ecn
+        rows["target_s"][ports] = keys.codel_target_ms / 1e3
+        rows["interval_s"][ports] = keys.codel_interval_ms / 1e3
+        rows["first_queue"][ports] = self._queue_rows + rows_for(discipline) * np.arange(len(ports))
+        self._queue_rows += rows_for(discipline) * len(ports)
 
     def _set_loss(self, ports: list[int], access: Access) -> None:
         self.settings["loss"][ports] = [each.loss for each in access.directions]

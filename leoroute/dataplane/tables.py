@@ -21,6 +21,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 #: A field that is a plain `int` has 32 bits.
 Int8 = Annotated[int, ctypes.c_int8]
+Int16 = Annotated[int, ctypes.c_int16]
 Int64 = Annotated[int, ctypes.c_int64]
 _C_TYPES: dict[Any, Any] = {int: ctypes.c_int32, float: ctypes.c_double, bool: ctypes.c_bool}
 # `_nrt` turns off Numba's runtime, whose counting of references to the tables would take longer
@@ -73,6 +74,15 @@ def extended(table: Any, rows: int) -> Any:
     return longer
 
 
+_OUT_OF_LINE: set[object] = set()
+
+
+def out_of_line(function: Function) -> Function:
+    """Has a large function with many callers compiled once, and not into each of them."""
+    _OUT_OF_LINE.add(function)
+    return function
+
+
 @cache
 def compiled(function: Function) -> Function:
     """Compiles the function with Numba, together with the functions that it calls.
@@ -106,7 +116,7 @@ def compiled(function: Function) -> Function:
 def _register(function: FunctionType) -> None:
     from numba.extending import register_jitable
 
-    register_jitable(forceinline=True, **_OPTIONS)(function)
+    register_jitable(forceinline=function not in _OUT_OF_LINE, **_OPTIONS)(function)
 
 
 def _reached_from(first: FunctionType) -> list[FunctionType]:

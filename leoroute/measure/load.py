@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from controller.runtime.signalling import MOST_PERIODS, period_s
 from leoroute.dataplane.ports import PortTable
 from leoroute.results.schema import LinkLoad, Load
 from topologies.base.arrays import Floats, Ints
 from topologies.contacts.plan import ContactPlan
 from topologies.state.rates import LinkRates
 
-_MOST_STEPS = 100
 # The most links × steps in a result. Past that, neighbouring steps are merged.
 _MOST_CELLS = 100_000
 _PACKETS, _BUSY, _QUEUED, _DROPS = _COLUMNS = range(4)
@@ -20,7 +20,7 @@ _PACKETS, _BUSY, _QUEUED, _DROPS = _COLUMNS = range(4)
 class LoadLog:
     def __init__(self, plan: ContactPlan, ports: PortTable) -> None:
         self._plan, self._ports = plan, ports
-        self.step_s = math.ceil(plan.scenario.duration_s / _MOST_STEPS)
+        self.step_s = period_s(plan.scenario.duration_s)
         self._step, self._end_s = 0, math.inf
         self._all = np.arange(len(plan.port_index))
         #: For each port, the directed link that it sends on, as sender × node count + receiver.
@@ -56,7 +56,9 @@ class LoadLog:
         keys = np.concatenate([keys for _, keys, _ in self._records])
         directions, rows = np.unique(keys, return_inverse=True)
         count = max(math.ceil(round(self._end_s / self.step_s, 2)), 1)
-        merged = math.ceil(count / max(min(_MOST_CELLS // max(len(directions), 1), _MOST_STEPS), 1))
+        merged = math.ceil(
+            count / max(min(_MOST_CELLS // max(len(directions), 1), MOST_PERIODS), 1)
+        )
         starts_s = np.arange(0, count, merged) * self.step_s
         totals = np.zeros((len(directions), len(starts_s), len(_COLUMNS)))
         places = rows, np.minimum(steps, count - 1) // merged

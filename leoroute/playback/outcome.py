@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 from controller.runtime.agent import Note
 from controller.runtime.journal import Entry
+from controller.runtime.signalling import SignallingLog
 from controller.schemes import scheme_of
 from leoroute.measure.black_holes import black_holes
 from leoroute.measure.light_time import light_time_figures
 from leoroute.measure.losses import LoopReport, LossJudge
 from leoroute.measure.repairs import time_repairs
 from leoroute.measure.replay import Replay
+from leoroute.measure.signalling import signalling_figures, skipped_queue_warnings
 from leoroute.measure.traffic import traffic_result
 from leoroute.playback.runner import ScenarioRunner
 from leoroute.playback.timeline import Timeline
@@ -18,6 +20,7 @@ from leoroute.preflight.study import Study
 from leoroute.results.packets import Measurement, Packets
 from leoroute.results.schema import Domains, Event, LinkOutage, Result, TrafficResult
 from topologies.base.links import Link
+from topologies.contacts.plan import ContactPlan
 from topologies.scenario.ground import INTERNET
 from topologies.state.health import Health
 
@@ -34,6 +37,7 @@ class ControlRecord:
     notes: Sequence[tuple[float, Note]]
     #: The journal is read several times, so it must not be a one-shot iterator.
     journal: Iterable[Entry]
+    signalling: SignallingLog
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,8 @@ class DataRecord:
     loops: LoopReport | None
     #: The engine's own warnings.
     problems: Sequence[str]
+    #: The messages of real routers, which only the links have seen.
+    signalling: SignallingLog | None = None
 
 
 def assemble(
@@ -110,6 +116,14 @@ def assemble(
         result.access_drops = runner.ports.total("random_drops")
     if runner.ports.host_links:
         result.access_queue_drops = runner.ports.host_link_total("queue_drops")
+    if runner.ports.rows["marks_ecn"].any():
+        result.queue_marks = runner.ports.total("marks")
+    if scheme_of(scenario).agents:
+        _add_signalling(result, plan, timeline, control.signalling)
+    elif data.signalling:
+        result.signalling = signalling_figures(
+            data.signalling, is_in_band=True, knows_repeats=False
+        )
     if data.loops:
         is_verifiable = scheme_of(scenario).is_static
         result.warnings.append(data.loops.warning(plan.constellation.names, is_verifiable))
@@ -148,6 +162,17 @@ def assemble(
         result.catalogue_names = catalogue
     result.attach(scenario, measurements)
     return result
+
+
+def _add_signalling(
+    result: Result, plan: ContactPlan, timeline: Timeline, log: SignallingLog
+) -> None:
+    is_in_band = plan.scenario.control.is_in_band
+    result.signalling = signalling_figures(log, is_in_band, knows_repeats=True)
+    if result.load and not is_in_band:
+        result.warnings += skipped_queue_warnings(
+            plan, timeline.faults, result.events, result.load, log
+        )
 
 
 def _note_black_holes(flow: TrafficResult, holes: list[tuple[float, float]] | None) -> list[str]:

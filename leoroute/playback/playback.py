@@ -7,6 +7,7 @@ from typing import ClassVar, Protocol
 
 from controller.runtime.agent import Note
 from controller.runtime.journal import Entry
+from controller.runtime.signalling import SignallingLog
 from leoroute.playback.outcome import ControlRecord, DataRecord, assemble
 from leoroute.playback.runner import ScenarioRunner
 from leoroute.preflight.study import Study
@@ -18,6 +19,7 @@ LONGEST_LANDING_S = 60
 
 class ControlReports(Protocol):
     notes: list[tuple[float, Note]]
+    signalling: SignallingLog
 
     def counted(self) -> dict[str, int]: ...
     def recorded(self) -> Iterable[Entry]: ...
@@ -47,13 +49,13 @@ class Playback(ABC):
         """Ends the run at `end_s`, which has been reached. Packets in flight may still arrive."""
         self.runner.stop()
         with self.runner.paused():
-            counters = self._control.counted()
+            counters, signalling = self._control.counted(), self._control.signalling.copy()
             self.runner.load.end_run(end_s)
         data = self._land(end_s)
         # Control traffic counts until the run's end, and drops until its last packet has landed.
         with self.runner.paused():
             counters |= {k: n for k, n in self._control.counted().items() if k.endswith("_drops")}
-        control = ControlRecord(counters, self._control.notes, self._control.recorded())
+        control = ControlRecord(counters, self._control.notes, self._control.recorded(), signalling)
         return assemble(self.engine, self.study, self.runner, control, data, self.startup_s, end_s)
 
     @abstractmethod

@@ -20,7 +20,7 @@ from topologies.base.arrays import Ints
 from topologies.base.links import Link, Wire
 from topologies.contacts.contact import PlannedRate
 from topologies.contacts.plan import ContactPlan
-from topologies.state.failures import FOUND_BY_TRACING, Kind, Outage
+from topologies.state.failures import FOUND_BY_TRACING, OF_CONTROL, Kind, Outage
 from topologies.state.health import Health
 from topologies.state.rates import LinkRates, RateChange
 
@@ -68,7 +68,8 @@ class ScenarioRunner(EventQueue):
         self.ports, self.rates = links.ports, LinkRates(plan)
         self.load = LoadLog(plan, self.ports)
         self._failed_by_hand: set[tuple[int, ...]] = set()
-        self._holding: Counter[str] = Counter()
+        #: How many outages hold of the controller, and of each ground centre.
+        self._holding: Counter[tuple[int, ...]] = Counter()
         self._connect(plan.wire_table_at(0), 0)
         self._set_delays(plan.wire_table_at(0), 0)
         links.set_health([(wire, Health.UP) for wire in plan.wires_at(0)])
@@ -171,16 +172,22 @@ class ScenarioRunner(EventQueue):
 
     def _apply(self, outages: list[Outage], begins: bool) -> None:
         now = self.now()
-        physical = [outage for outage in outages if outage.nodes]
+        physical = [outage for outage in outages if outage.kind not in OF_CONTROL]
         self._carry_out(lambda: [c for o in physical for c in self.timeline.apply(now, o, begins)])
-        for kind in (outage.kind for outage in outages if not outage.nodes):
-            self._holding[kind] += 1 if begins else -1
-            if self._holding[kind] == begins:
-                self.timeline.record(now, f"{kind}_{'down' if begins else 'up'}")
-                if kind == "ground_centre":
-                    self._control.tell(ground_cut_off=begins)
-                else:
-                    (self._control.kill if begins else self._control.start)()
+        for outage in (outage for outage in outages if outage.kind in OF_CONTROL):
+            self._holding[outage.nodes] += 1 if begins else -1
+            if self._holding[outage.nodes] == begins:
+                self._apply_to_control(outage, begins)
+
+    def _apply_to_control(self, outage: Outage, begins: bool) -> None:
+        constellation, details = self._plan.constellation, {}
+        if outage.nodes and constellation.ground_centres[1:]:
+            details["centre"] = constellation.names[outage.nodes[0]]
+        self.timeline.record(self.now(), f"{outage.kind}_{'down' if begins else 'up'}", **details)
+        if outage.kind == "ground_centre":
+            self._control.tell(centres_cut_off=frozenset[int]().union(*+self._holding))
+        else:
+            (self._control.kill if begins else self._control.start)()
 
     def _carry_out(self, change: Callable[[], Changes]) -> None:
         faults = len(self.timeline.faults)

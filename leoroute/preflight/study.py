@@ -57,10 +57,22 @@ class Study:
         yield from self.plan.constellation.ground.places.warnings(end_s)
         yield from self._replays.warnings(end_s)
         yield from headroom_warnings(self.plan)
+        yield from _idle_key_warnings(self.plan)
         if self._scheme.uses_ground_centre and self.plan.constellation.stations:
             yield from diagnosis.centre_out_of_reach(self.plan, ground_centre(self.plan))
         domains = formed.model_dump() if formed else None
         yield from self._scheme.warnings(self.plan, self.pacing, self._settings, domains)
+
+
+def _idle_key_warnings(plan: ContactPlan) -> Iterator[str]:
+    """Keys that have no effect beside the others. They are no errors, so that a sweep can vary
+    those others."""
+    scenario = plan.scenario
+    if scenario.control.loss and not scenario.control.is_in_band:
+        yield 'control.loss has no effect under the ideal channel; set channel = "in-band"'
+    queues = scenario.links, *plan.constellation.ground.access.values()
+    if any(keys.ecn and not keys.can_mark for keys in queues):
+        yield 'a full queue has to drop, so ecn marks only under queue = "codel" or "fq-codel"'
 
 
 def _check_ground(constellation: Constellation, pacing: Pacing) -> None:

@@ -143,6 +143,22 @@ class Simulation(_Record):
     queue_drops: int
 
 
+class Signalling(_Record):
+    """The control plane's traffic from time 0 on."""
+
+    messages: int
+    delivered: int
+    #: With headers and acknowledgements: each packet once, and once for each link that it crossed.
+    #: None under the ideal channel, whose messages have no size.
+    bytes: int | None
+    link_bytes: int | None
+    #: From the sending of a message until all of it has arrived. None if none has.
+    delay_ms: Delay | None
+    #: These count packets in band, and otherwise messages. FRRouting's repeats are not known.
+    dropped: int
+    resent: int | None
+
+
 class CommandResult(_Record):
     station: str
     command: str
@@ -191,6 +207,7 @@ class Result(_Record):
     traffic: list[TrafficResult]
     events: list[Event]
     control: dict[str, int]
+    signalling: Signalling | None = None
     pacing: Pacing | None = None
     emulation: Emulation | None = None
     simulation: Simulation | None = None
@@ -204,6 +221,8 @@ class Result(_Record):
     access_drops: int | None = None
     #: Packets that the dishes' own queues had no room for.
     access_queue_drops: int | None = None
+    #: How often a queue marked a packet with ECN, in place of dropping it.
+    queue_marks: int | None = None
     #: Packets that left at the wrong station. None in results that did not count them.
     misdelivered: int | None = None
     #: Packets that went round a loop, lost or not. None in results that did not count them.

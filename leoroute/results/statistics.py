@@ -22,6 +22,10 @@ FIGURES = {
     "completion_s": "Completion (s)",
     "fairness": "Jain's index",
     "messages": "Control messages",
+    "control_kb": "Control (kB)",
+    "control_delay_ms": "Control delay (ms)",
+    "control_dropped": "Control dropped",
+    "control_resent": "Control resent",
     "offered_mbps": "Offered (Mbit/s)",
     "optimal_mbps": "Optimum (Mbit/s)",
 }
@@ -40,8 +44,12 @@ def interval(values: Sequence[float]) -> dict[str, float | None]:
 def summarise(results: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
     """A row for each scheme under each combination of varied values."""
     groups = defaultdict(list)
+    has_in_band = any(
+        (result.get("signalling") or {}).get("bytes") is not None for result in results
+    )
     for result in results:
-        groups[json.dumps(result["vary"]), result["scheme"]].append(_figures(result))
+        figures = _figures(result) | (_signalling_figures(result) if has_in_band else {})
+        groups[json.dumps(result["vary"]), result["scheme"]].append(figures)
     rows = []
     for (varied, scheme), runs in groups.items():
         values = {name: [run[name] for run in runs if name in run] for name in FIGURES}
@@ -96,6 +104,18 @@ def _figures(result: Mapping[str, Any]) -> dict[str, float]:
         figures["offered_mbps"] = sum(flow.get("offered_mbps") or 0 for flow in flows)
         figures["optimal_mbps"] = result["optimal_mbps"]
     return figures | _tcp_figures(flows)
+
+
+def _signalling_figures(result: Mapping[str, Any]) -> dict[str, float]:
+    if not (own := result.get("signalling")):
+        return {}
+    figures = {
+        "control_kb": own["bytes"] and own["bytes"] / 1e3,
+        "control_delay_ms": own["delay_ms"] and own["delay_ms"]["mean"],
+        "control_dropped": own["dropped"],
+        "control_resent": own["resent"],
+    }
+    return {name: value for name, value in figures.items() if value is not None}
 
 
 def _tcp_figures(flows: Sequence[Mapping[str, Any]]) -> dict[str, float]:

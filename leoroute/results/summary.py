@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean
 
-from leoroute.results.schema import Domains, Event, LinkLoad, Result, TrafficResult
+from leoroute.results.schema import Domains, Event, LinkLoad, Result, Signalling, TrafficResult
 from topologies.scenario.ground import MAX_ANTENNAS
 from topologies.scenario.schema import Scenario
 from topologies.scenario.traffic import Traffic
@@ -25,8 +25,9 @@ _SENTENCES = {
     "gateway_up": "gateway {gateway} came back",
     "controller_down": "the controller was stopped",
     "controller_up": "the controller was started again",
-    "ground_centre_down": "the ground centre was cut off",
-    "ground_centre_up": "the ground centre was reachable again",
+    "ground_centre_down": "the ground centre{at_centre} was cut off",
+    "ground_centre_up": "the ground centre{at_centre} was reachable again",
+    "centre_in_charge": "the ground centre{at_centre} took charge",
     "relay_replaced": "{by} took over from {satellite} as {role} relay",
     "domains_formed": "domains were formed anew; {moved} satellites moved",
     "rate": "link {link} was set to {rate_mbps:g} Mbit/s",
@@ -76,6 +77,8 @@ def _lines(result: Result) -> Iterator[str]:
         yield f"  The access links lost packets at random: {result.access_drops:,}."
     if result.access_queue_drops:
         yield f"  The dishes' queues were full, and dropped packets: {result.access_queue_drops:,}."
+    if result.queue_marks:
+        yield f"  Queues marked packets with ECN: {result.queue_marks:,}."
     yield from _bottleneck_lines(result.load.links if result.load else [])
     for command in result.commands:
         how = (
@@ -96,7 +99,19 @@ def _lines(result: Result) -> Iterator[str]:
         )
     elif control["flow_mods"]:
         yield f"\nControl: {control['messages']:,} messages, {control['flow_mods']:,} rule changes."
+    if result.signalling and result.signalling.bytes is not None:
+        yield from _in_band_lines(result.signalling)
     yield from (f"Warning: {warning}" for warning in result.warnings)
+
+
+def _in_band_lines(own: Signalling) -> Iterator[str]:
+    resent = "" if own.resent is None else f", and {own.resent:,} sent again"
+    kilobytes = (own.bytes or 0) / 1e3
+    yield f"  In band they took {kilobytes:,.0f} kB; {own.dropped:,} packets were dropped{resent}."
+    arrived = f"{own.delivered:,} of {own.messages:,} messages had arrived by the end"
+    if own.delay_ms:
+        arrived += f", after {own.delay_ms.mean:.1f} ms on average (p99 {own.delay_ms.p99:.1f} ms)"
+    yield f"  {arrived}."
 
 
 def slowdown_note(slowdown: float) -> str:
@@ -147,6 +162,7 @@ def sentence(event: Event, catalogue: Mapping[str, str]) -> str:
     fields["link"] = " - ".join(with_catalogue_name(end, catalogue) for end in event.link or ())
     for key in ("satellite", "by"):
         fields[key] = with_catalogue_name(fields.get(key) or "", catalogue)
+    fields["at_centre"] = f" at {fields['centre']}" if "centre" in fields else ""
     words = _SENTENCES.get(event.kind, event.kind).format(**fields)
     if fields.get("rain") and event.kind == "gateway_down":
         words = f"gateway {event.gateway} was rained out"

@@ -46,7 +46,7 @@ def run(plane: DataPlane, transport: Transport, tcp: Tcp | None, until_s: float)
         if tcp is not None and not connection.has_room(tcp):
             break
         reason = loop.advance(plane, until_s)
-        if reason not in (TIMER, ENDED):
+        if reason not in (TIMER, ENDED) or plane.packets[plane.status[0].slot].is_control:
             return reason
         must_consult = _hand(plane, transport, tcp, reason == TIMER)
         loop.release(plane)

@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from benchmarks import ROUTE, TEN_STATIONS, Row, Rows, judged, scattered_stations
-from controller.openflow.encoding import bundle
 from controller.runtime.agent import Install
 from controller.runtime.pacing import Pacing
 from controller.schemes.sr import SrSettings, cache_for
@@ -22,6 +21,7 @@ from controller.schemes.sr.domains.forming import DomainFormer
 from flows.cache import DomainPlan, Faults
 from flows.memo import memo
 from flows.routing.bulk import Network
+from flows.switch.openflow import bundle
 from flows.switch.rules import Installed
 from leoroute import load_scenario, simulate
 from leoroute.engines.linux.pacing import shared_processor_pacing

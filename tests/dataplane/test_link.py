@@ -14,6 +14,7 @@ from leoroute.dataplane import link, loop
 from leoroute.dataplane.link_state import Port, Settings
 from leoroute.dataplane.loop import END, FORWARD, Answer
 from leoroute.dataplane.packet import CUT, DELIVERED, QUEUE_FULL, RANDOM_LOSS, Packet
+from leoroute.dataplane.queues.state import Queue
 from leoroute.dataplane.tables import compiled, table_of, view_of
 
 # A trace has steps (time, what, value). The rate is in bytes a second.
@@ -23,10 +24,11 @@ END_S = 1e6
 
 class Link:
     def __init__(self):
-        self.tables = table_of(Settings, 1), table_of(Port, 1)
+        self.tables = table_of(Settings, 1), table_of(Port, 1), table_of(Queue, 2000)
         self.settings = view_of(Settings, self.tables[0])[0]
         self.port = view_of(Port, self.tables[1])[0]
-        self.port.random = 2**62 + 12345
+        self.queues = view_of(Queue, self.tables[2])
+        self.port.random, self.port.first_queue = 2**62 + 12345, 1
         #: For each packet as it ends: its number, its fate, and the time.
         self.ended = []
 
@@ -80,18 +82,18 @@ class Interpreted(Link):
 
     def send(self, t_s, size, number):
         self.packets[number] = Packet(wire_bytes=size)
-        if not link.enqueue(self.port, self.settings, self.packets, number, t_s):
+        if not link.enqueue(self.port, self.settings, self.queues, self.packets, number, t_s):
             self.ended.append((number, self.packets[number].fate, t_s))
 
     def change(self, t_s, is_cut):
         if is_cut:
-            link.cut(self.port, self.packets, t_s)
+            link.cut(self.port, self.queues, self.packets, t_s)
         if self.port.first:
-            link.apply_settings(self.port, self.settings, self.packets, t_s)
+            link.apply_settings(self.port, self.settings, self.queues, self.packets, t_s)
 
     def run(self, until_s):
         while self.port.first and (t_s := link.next_arrival_s(self.port, self.packets)) <= until_s:
-            if number := link.take_arrival(self.port, self.packets, t_s):
+            if number := link.take_arrival(self.port, self.queues, self.packets, t_s):
                 self.ended.append((number, self.packets[number].fate or DELIVERED, t_s))
 
 

@@ -7,6 +7,7 @@ from leoroute.dataplane import loop
 from leoroute.dataplane.link_state import Port, Settings
 from leoroute.dataplane.loop import END, ENDED, FORWARD, PUNT, SEEN, SELECT, Answer
 from leoroute.dataplane.packet import DELIVERED, DROPPED, MISDELIVERED
+from leoroute.dataplane.queues.state import Queue
 from leoroute.dataplane.tables import compiled, table_of
 
 ARRIVES = Answer(END, fate=DELIVERED)
@@ -16,7 +17,9 @@ def plane_with(*answers, processing_s=0, **more):
     settings = table_of(Settings, 1)
     for key, value in {"byte_s": 1e-6, "delay_s": 0.5, "queue_packets": 9, **more}.items():
         settings[key] = value
-    plane = loop.data_plane(settings, table_of(Port, 1), processing_s, len(answers), 10)
+    plane = loop.data_plane(
+        settings, table_of(Port, 1), table_of(Queue, 9), processing_s, len(answers), 10
+    )
     plane.answers[:] = list(answers)
     return plane
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from topologies.base.errors import suggest
+from topologies.scenario.queueing import Queueing
 from topologies.scenario.section import FilePath, Rate, Section
 
 #: Toward the terminal, and from it: the order of a wire's two directions.
@@ -61,7 +62,7 @@ class Direction(NamedTuple):
     trace: TraceFile | None
 
 
-class Access(Section):
+class Access(Queueing):
     """A terminal's access link: its delay, rates and loss. docs/dish.md has the distributions."""
 
     delay_ms: Milliseconds = 0
@@ -106,6 +107,9 @@ class Access(Section):
             for key in (f"{name}_spread", f"{name}_queue_packets"):
                 if getattr(self, key) and not (own.mbps or own.trace):
                     raise ValueError(f"{key} needs a rate; add {name}_mbps")
+        for key, field in Queueing.model_fields.items():
+            if getattr(self, key) != field.default and not self.limits_rate:
+                raise ValueError(f"{key} needs a rate to wait for; add down_mbps or up_mbps")
         return self
 
     @property

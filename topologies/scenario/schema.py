@@ -19,6 +19,7 @@ from pydantic import (
 )
 
 from topologies.scenario.ground import Fibre, Ground
+from topologies.scenario.queueing import Queueing
 from topologies.scenario.section import (
     FilePath,
     Latitude,
@@ -106,7 +107,7 @@ Shells = Annotated[
 ]
 
 
-class Links(Section):
+class Links(Queueing):
     file: FilePath | None = None
     contact_plan: FilePath | None = None
     #: Names for the node numbers in an ION contact plan.
@@ -155,12 +156,37 @@ class Links(Section):
         return {str(key): name for key, name in nodes.items()}
 
 
+class Control(Section):
+    channel: Literal["ideal", "in-band"] = "ideal"
+    priority: bool = True
+    loss: Annotated[float, Field(ge=0, lt=1)] = 0
+
+    @property
+    def is_in_band(self) -> bool:
+        return self.channel == "in-band"
+
+
 class Routing(Section):
     # Each scheme checks its own [routing.<scheme>] table, so the tables pass through here.
     model_config = ConfigDict(extra="allow")
 
     scheme: str = "sr"
-    ground_centre: str | None = None
+    ground_centre: str | list[str] | None = None
+
+    @field_validator("ground_centre", mode="before")
+    @classmethod
+    def _names_stations(cls, value: Any) -> Any:
+        names = value if isinstance(value, list) else [value]
+        if value is not None and not (names and all(isinstance(name, str) for name in names)):
+            raise ValueError(f"give a station's name, or a list of names, not {value!r}")
+        if len(set(names)) < len(names):
+            raise ValueError(f"{value} names a station twice")
+        return value
+
+    @property
+    def centre_names(self) -> list[str]:
+        names = self.ground_centre
+        return [names] if isinstance(names, str) else names or []
 
 
 class Failure(Section):
@@ -175,9 +201,17 @@ class Failure(Section):
     fraction: Annotated[float, Field(gt=0, le=1)] | None = None
     on_path: Pair | None = None
     controller: bool = False
-    ground_centre: bool = False
+    #: True stands for the first centre.
+    ground_centre: bool | str = False
     mtbf_s: Annotated[float, Field(ge=0.1)] | None = None
     mttr_s: Positive | None = None
+
+    @field_validator("ground_centre", mode="before")
+    @classmethod
+    def _names_a_centre(cls, value: Any) -> Any:
+        if not isinstance(value, bool | str):
+            raise ValueError(f"give true, or the name of a ground centre, not {value!r}")
+        return value
 
     @model_validator(mode="after")
     def _is_one_kind(self) -> Self:
@@ -227,6 +261,7 @@ class Scenario(Section):
     #: Satellites that get a host although no traffic names them.
     hosts: list[str] | None = None
     routing: Routing = Routing()
+    control: Control = Control()
     traffic: list[AnyTraffic] = Field(default_factory=list)
     failures: list[Failure] = Field(default_factory=list)
 

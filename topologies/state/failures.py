@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from topologies.base.errors import InputError
+from topologies.base.errors import InputError, suggest
 from topologies.base.links import Link
 from topologies.contacts.plan import ContactPlan, link_named
 from topologies.scenario.ground import INTERNET
@@ -21,12 +21,15 @@ Kind = Literal[
 ]
 #: The kinds of failure whose victim depends on where traffic goes at the time.
 FOUND_BY_TRACING = ("on_path", "gateway_of")
+#: The kinds that leave all links as they are.
+OF_CONTROL = ("controller", "ground_centre")
 
 
 @dataclass(frozen=True)
 class Outage:
     kind: Kind
-    #: A link's ends, a satellite, a gateway, or the two stations whose path is to be cut.
+    #: A link's ends, a satellite, a gateway, a ground centre's station, or the two stations whose
+    #: path is to be cut.
     nodes: tuple[int, ...]
     start_s: float
     end_s: float = math.inf
@@ -89,8 +92,21 @@ def _expand(
                 repaired_s = t_s + own.expovariate(1 / failure.mttr_s)
                 yield Outage("link", link, t_s, repaired_s, failure.silent)
                 t_s = repaired_s
+    elif failure.controller:
+        yield outage("controller")
     else:
-        yield outage("controller" if failure.controller else "ground_centre")
+        yield outage("ground_centre", *_centres_named(plan, failure.ground_centre, place))
+
+
+def _centres_named(plan: ContactPlan, name: str | bool, place: str) -> tuple[int, ...]:
+    centres = plan.constellation.ground_centres
+    if name is True:
+        return centres[:1]
+    by_name = {plan.constellation.names[centre]: centre for centre in centres}
+    if name not in by_name:
+        fault = f"{name!r} is no ground centre; {suggest(str(name), list(by_name))}"
+        raise InputError(f"{plan.scenario.origin}: {place}.ground_centre: {fault}")
+    return (by_name[str(name)],)
 
 
 class ActiveOutages:

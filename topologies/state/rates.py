@@ -1,5 +1,6 @@
 """The rate of each link."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,16 @@ class LinkRates:
             self._own[change.link] = change.mbps
         else:
             self._planned[change.sender, change.receiver] = change.mbps
+
+    @property
+    def slowest_mbps(self) -> float:
+        """The lowest rate that any link has now, or will be given."""
+        later = (change.mbps for change in self.later_changes)
+        return float(
+            min(
+                *self._by_higher_end, *self._own.values(), *self._planned.values(), *later, math.inf
+            )
+        )
 
     def of_arc(self, sender: int, receiver: int) -> float:
         link = link_between(sender, receiver)

@@ -32,7 +32,7 @@ class SurSettings(OspfSettings):
 
 
 def _agents(
-    router: type[HelloRouter], plan: ContactPlan, pacing: Pacing, site: int, settings: OspfSettings
+    router: type[HelloRouter], plan: ContactPlan, pacing: Pacing, settings: OspfSettings
 ) -> dict[Address, Agent]:
     clock_error_s = tolerance_s = 0.0
     if isinstance(settings, SurSettings):

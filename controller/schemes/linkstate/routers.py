@@ -82,7 +82,7 @@ class HelloRouter(StateMachine):
                 self._flood(news, but=port)
 
     def say_hello(self, port: int) -> None:
-        self.emit(Tell(port, Hello(self.node, port), "hellos"))
+        self.emit(Tell(port, Hello(self.node, port), "hellos", is_reliable=False))
 
     def add_neighbour(self, port: int, wire: Wire) -> bool:
         """Records a neighbour and restarts its dead timer. Gives whether the neighbour is new."""

@@ -15,12 +15,13 @@ from controller.schemes.scheme import Scheme
 from controller.schemes.sr.centre import GroundCentre
 from controller.schemes.sr.computing import ComputingRelay
 from controller.schemes.sr.domains.forming import DomainFormer, Partition
-from controller.schemes.sr.domains.settings import DomainSettings, hardware_of
+from controller.schemes.sr.domains.settings import DomainSettings
 from controller.schemes.sr.domains.shortfall import shortfall
 from controller.schemes.sr.forwarding import ForwardingRelay
 from controller.schemes.sr.messages import COMPUTING, FORWARDING
 from controller.schemes.sr.planning import DomainPlanner
 from controller.schemes.sr.satellite import SatelliteSwitch
+from controller.schemes.sr.sizes import UpdateSizes
 from controller.schemes.sr.station import Metering, RouterHost, StationSwitch
 from flows.cache import RouteCache
 from flows.routing.in_use import StationsInUse
@@ -51,39 +52,41 @@ def cache_for(plan: ContactPlan, pacing: Pacing, settings: SrSettings) -> RouteC
     return RouteCache(plan, settings.refresh_s, pacing.min_epoch_s, in_use)
 
 
-def sr_agents(
-    plan: ContactPlan, pacing: Pacing, site: int, settings: SrSettings
-) -> dict[Address, Agent]:
-    return agents_over(cache_for(plan, pacing, settings), pacing, site, settings, None)
+def sr_agents(plan: ContactPlan, pacing: Pacing, settings: SrSettings) -> dict[Address, Agent]:
+    return agents_over(cache_for(plan, pacing, settings), pacing, settings, None)
 
 
 def agents_over(
-    cache: RouteCache, pacing: Pacing, site: int, settings: SrSettings, metering: Metering | None
+    cache: RouteCache, pacing: Pacing, settings: SrSettings, metering: Metering | None
 ) -> dict[Address, Agent]:
     """All of `sr`'s agents. With `metering`, they keep a traffic engineer informed."""
-    plan, engineer = cache.plan, metering.engineer if metering else None
-    constellation, centre = plan.constellation, Address(CENTRE, site)
+    plan, constellation, sizes = cache.plan, cache.constellation, UpdateSizes(cache)
+    sites = constellation.ground_centres
+    centres = tuple(Address(CENTRE, site) for site in sites)
     former = DomainFormer(constellation, settings)
     has_trees, is_guaranteed = settings.last_resort != "none", settings.reroute == "guaranteed"
     keeps_repairs = settings.first_answer == "shorter" if settings.first_answer else is_guaranteed
     planner = DomainPlanner(cache, settings.backups, has_trees, keeps_repairs, is_guaranteed)
     agents: dict[Address, Agent] = {
-        centre: GroundCentre(site, cache, former, settings.sync_s, settings.reform_s, engineer)
+        centre: GroundCentre(
+            centre.node, cache, former, settings.sync_s, settings.reform_s, bool(metering)
+        )
+        for centre in centres
     }
     # Any satellite can be elected, and the ground runs the satellites that no relay does.
-    for node in dict.fromkeys((*constellation.routers, site)):
+    for node in dict.fromkeys((*constellation.routers, *sites)):
         is_in_orbit = node in constellation.satellites
         speed = settings.relay_steps_per_s if is_in_orbit else settings.ground_steps_per_s
         agents[Address(COMPUTING, node)] = ComputingRelay(
-            node, planner, pacing, centre, settings.sync_s, speed
+            node, planner, sizes, pacing, settings.sync_s, speed
         )
-        agents[Address(FORWARDING, node)] = ForwardingRelay(cache)
+        agents[Address(FORWARDING, node)] = ForwardingRelay(cache, sizes)
     # A shell of bent pipes has no relays: each satellite is in reach for only minutes at a time.
     has_relays = settings.relays and (plan.has_space_links or not constellation.ground.routers)
     for node in constellation.routers:
-        may_be_relay = has_relays and node != site
+        may_be_relay = bool(has_relays) and node not in sites
         agents[Address(SWITCH, node)] = SatelliteSwitch(
-            node, cache, pacing, centre, may_be_relay, is_guaranteed
+            node, cache, sizes, pacing, centres, may_be_relay, is_guaranteed
         )
     for node in constellation.terminals:
         agents[Address(SWITCH, node)] = StationSwitch(
@@ -114,7 +117,7 @@ def _warnings(
 SR = Scheme(
     SrSettings,
     sr_agents,
-    check=lambda plan, settings: hardware_of(plan.constellation, settings),
+    check=lambda plan, settings: DomainFormer(plan.constellation, settings),
     warnings=_warnings,
     uses_ground_centre=True,
 )

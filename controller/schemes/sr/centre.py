@@ -4,16 +4,19 @@ from collections import Counter
 from dataclasses import replace
 
 from controller.runtime.agent import SWITCH, Address, Note, Send
-from controller.runtime.reliable import DISCOVERY_S, ReliableAgent
+from controller.runtime.reliable import DISCOVERY_S
+from controller.runtime.standby import Centre
 from controller.schemes.lsdb import Advertisement, LinkStateDatabase
 from controller.schemes.sr.domains.forming import Domain, DomainFormer, Partition, isolated
 from controller.schemes.sr.messages import (
     COMPUTING,
+    ENGINEER,
     FORWARDING,
     GROUND_DOMAIN,
     DomainAssignment,
     Keepalive,
     LinkStateUpdate,
+    Mandate,
     Sync,
 )
 from flows.cache import RouteCache
@@ -24,7 +27,7 @@ _MISSED_WHEN_DEAD = 4
 _SYNCS_UNTIL_ELIGIBLE = 120
 
 
-class GroundCentre(ReliableAgent):
+class GroundCentre(Centre):
     def __init__(
         self,
         site: int,
@@ -32,11 +35,11 @@ class GroundCentre(ReliableAgent):
         former: DomainFormer,
         sync_s: float,
         reform_s: float,
-        engineer: Address | None,
+        has_engineer: bool,
     ) -> None:
-        super().__init__()
-        self._site, self._cache, self._former = site, cache, former
-        self._sync_s, self._reform_s, self._engineer = sync_s, reform_s, engineer
+        super().__init__(cache.plan, site)
+        self._cache, self._former, self._sync_s, self._reform_s = cache, former, sync_s, reform_s
+        self._engineer = Address(ENGINEER, site) if has_engineer else None
         self._database = LinkStateDatabase(cache.constellation.terminals, cache.in_use)
         self._unheard = set(cache.constellation.routers)
         self._current: Partition | None = None
@@ -44,6 +47,8 @@ class GroundCentre(ReliableAgent):
         self._change_epoch = 0
         self._formed_s = 0.0
         self._assignment = DomainAssignment()
+        #: Domains with an older term than this were assigned before this centre took charge.
+        self._first_term = 0
         self._missed: Counter[Address] = Counter()
         #: Relays that fell silent, and for how many more syncs they cannot be elected.
         self._silent: Counter[int] = Counter()
@@ -52,8 +57,46 @@ class GroundCentre(ReliableAgent):
         #: sync whose keepalive it acknowledged.
         self._access: dict[int, int] = {}
 
+    def on_start(self) -> None:
+        super().on_start()
+        if self.others:
+            self._instruct_engineer()
+
+    def on_charge(self) -> None:
+        """Goes on with the domains of the last centre's syncs."""
+        self._instruct_engineer()
+        if not self.is_in_charge:
+            return
+        if (assignment := self._assignment).sequence:
+            self._current, self._change_epoch = (
+                self._partition(assignment.domains),
+                assignment.change_epoch,
+            )
+            self._coming = self._partition(assignment.coming) if assignment.coming else None
+        # A centre that was cut off may have counted on, so the numbers jump past any that it used.
+        self._assignment = assignment._replace(sequence=max(assignment.sequence, self.term))
+        self._first_term = self._assignment.sequence
+        self._missed.clear()
+        self._access.clear()
+        self.call_in(0, self._sync)
+
+    def _partition(self, domains: tuple[Domain, ...]) -> Partition:
+        in_orbit = tuple(domain for domain in domains if domain.number != GROUND_DOMAIN)
+        members = (domain.members for domain in in_orbit)
+        return Partition(
+            in_orbit, frozenset(self._cache.constellation.satellites).difference(*members)
+        )
+
+    def _instruct_engineer(self) -> None:
+        if self._engineer:
+            self.send_reliably(self._engineer, Mandate(self.term))
+
     def on_update(self, sender: Address, body: object) -> None:
-        if isinstance(body, LinkStateUpdate):
+        if isinstance(body, Sync):
+            self._database.merge(body.advertisements)
+            if body.assignment.sequence > self._assignment.sequence and not self.is_in_charge:
+                self._assignment = body.assignment
+        elif isinstance(body, LinkStateUpdate):
             self._database.merge(body.advertisements)
         elif isinstance(body, Advertisement):
             self._database.merge([body])
@@ -69,6 +112,8 @@ class GroundCentre(ReliableAgent):
             self._access[sender.node] = self._syncs
 
     def _sync(self) -> None:
+        if not self.is_in_charge:
+            return
         epoch = self._cache.epochs.epoch_at(self.now)
         before = _relays(self._assignment)
         if self._coming and epoch >= self._change_epoch:
@@ -89,8 +134,7 @@ class GroundCentre(ReliableAgent):
         sync = Sync(self._assignment, self._database.advertisements, self._database.sequence)
         for relay in sorted(relays | before):
             self.send_reliably(relay, sync)
-        if self._engineer:
-            self.emit(Send(self._engineer, sync))
+        self.emit(*(Send(to, sync) for to in (self._engineer, *self.others) if to))
         self._send_keepalives()
         self.call_in(self._sync_s, self._sync)
 
@@ -99,11 +143,7 @@ class GroundCentre(ReliableAgent):
         self._syncs += 1
         for satellite in self._access:
             self.give_up(Address(SWITCH, satellite))
-        plan = self._cache.plan
-        wires = (plan.wire_at(self._site, port, self.now) for port in plan.ports[self._site])
-        ways_in = [wire.a for wire in wires if wire]
-        ways_in = [self._site] if self._site in plan.constellation.routers else ways_in
-        self._access = {node: self._access.get(node, -2) for node in ways_in}
+        self._access = {node: self._access.get(node, -2) for node in self.ways_in()}
         for satellite in self._access:
             self.send_reliably(Address(SWITCH, satellite), Keepalive())
 
@@ -132,7 +172,7 @@ class GroundCentre(ReliableAgent):
     def _replace_dead_relays(self, epoch: int) -> None:
         assert self._current
         self._silent -= Counter(self._silent.keys())
-        in_orbit = {r for r in _relays(self._assignment) if r.node != self._site}
+        in_orbit = {r for r in _relays(self._assignment) if r.node not in self._sites}
         reachable = self._reachable(epoch)
         away = self._relays_away(reachable)
         for relay in in_orbit:
@@ -176,7 +216,8 @@ class GroundCentre(ReliableAgent):
 
     def _assign(self) -> None:
         term = self._assignment.sequence + 1
-        known = {domain: domain for domain in (*self._assignment.coming, *self._assignment.domains)}
+        earlier = *self._assignment.coming, *self._assignment.domains
+        known = {domain: domain for domain in earlier if domain.term >= self._first_term}
 
         def with_terms(partition: Partition | None) -> tuple[Domain, ...]:
             domains = list(partition.domains) if partition else []
@@ -186,7 +227,7 @@ class GroundCentre(ReliableAgent):
             return tuple(known.get(domain) or replace(domain, term=term) for domain in domains)
 
         new = with_terms(self._current), self._change_epoch, with_terms(self._coming)
-        if new != self._assignment[1:]:
+        if new != self._assignment[1:] or len(known) < len(set(earlier)):
             self._assignment = DomainAssignment(term, *new)
 
     def _announce(self, new: Partition, from_s: float, old: Partition | None = None) -> None:

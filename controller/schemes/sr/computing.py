@@ -1,10 +1,12 @@
 """A domain's computing relay. It combines the fault exchange, the scheduler and the planner."""
 
 from collections import defaultdict
+from typing import Any
 
 from controller.runtime.agent import Address, Count, Note, Send
 from controller.runtime.pacing import Pacing
 from controller.runtime.reliable import ReliableAgent
+from controller.runtime.sizes import Encoded
 from controller.schemes.lsdb import Advertisement
 from controller.schemes.sr.domains.forming import Domain
 from controller.schemes.sr.fault_exchange import FaultExchange
@@ -24,6 +26,7 @@ from controller.schemes.sr.messages import (
 )
 from controller.schemes.sr.planning import DomainPlanner
 from controller.schemes.sr.scheduler import Scheduler
+from controller.schemes.sr.sizes import UpdateSizes
 from controller.schemes.sr.succession import ActingDomain
 from controller.schemes.sr.work import Processor
 
@@ -33,13 +36,13 @@ class ComputingRelay(ReliableAgent):
         self,
         node: int,
         planner: DomainPlanner,
+        sizes: UpdateSizes,
         pacing: Pacing,
-        centre: Address,
         sync_s: float,
         steps_per_s: float | None,
     ) -> None:
         super().__init__()
-        self._node, self._planner, self._cache, self._centre = node, planner, planner.cache, centre
+        self._node, self._planner, self._cache, self._sizes = node, planner, planner.cache, sizes
         self._share_delay_s = pacing.hold_down_s / 3
         #: Time for news to go from a switch to its relay, the other relays, and their switches.
         self._spread_s = 0.6 * pacing.lead_s
@@ -65,7 +68,7 @@ class ComputingRelay(ReliableAgent):
             case LinkStateUpdate(advertisements):
                 self._faults.from_peer(advertisements)
             case Sync():
-                self._take_sync(body)
+                self._take_sync(sender, body)
             case Gossip(_, advertisements):
                 self._faults.known.merge(advertisements)
                 self._share()
@@ -96,10 +99,13 @@ class ComputingRelay(ReliableAgent):
             self._without_forwarding.update(d.term for d in domains if d.forwarding == to.node)
             self._send_plans()
 
-    def _take_sync(self, sync: Sync) -> None:
+    def encode_update(self, to: Address, body: object, held: Any) -> Encoded:
+        return self._sizes.encode(to, body, held)
+
+    def _take_sync(self, centre: Address, sync: Sync) -> None:
         self._gossiper.note_sync(self.now)
-        if news := self._faults.from_centre(sync):
-            self.send_reliably(self._centre, LinkStateUpdate(news))
+        if news := self._faults.from_centre(centre.node, sync):
+            self.send_reliably(centre, LinkStateUpdate(news))
         if sync.assignment.sequence > self._assignment.sequence:
             self._assignment = sync.assignment
             self._scheduler.note_assignment(self.now)

@@ -19,7 +19,9 @@ class FaultExchange:
             LinkStateDatabase(cache.constellation.terminals, cache.in_use) for _ in range(2)
         )
         self._shared_up_to = 0
-        self._synced, self._ground_routers = 0, cache.constellation.ground.routers
+        #: The centre whose sync was merged last, and that sync's number.
+        self._synced = -1, 0
+        self._ground_routers = cache.constellation.ground.routers
 
     @property
     def changes(self) -> int:
@@ -29,10 +31,10 @@ class FaultExchange:
         self.known.merge(advertisements)
         self.shared.merge(advertisements)
 
-    def from_centre(self, sync: Sync) -> tuple[Advertisement, ...]:
+    def from_centre(self, centre: int, sync: Sync) -> tuple[Advertisement, ...]:
         """Merges a sync's advertisements, and gives the advertisements that the centre lacks."""
-        if sync.sequence != self._synced:
-            self._synced = sync.sequence
+        if (centre, sync.sequence) != self._synced:
+            self._synced = centre, sync.sequence
             self.from_peer(sync.advertisements)
         return self.known.newer_than(sync.advertisements)
 

@@ -39,7 +39,8 @@ class DomainAssignment(NamedTuple):
 
 
 class Sync(NamedTuple):
-    """From the centre to every relay, every `sync_s`. The ack shows that the relay is alive."""
+    """From the centre to every relay, every `sync_s`. The ack shows that the relay is alive.
+    Centres that stand by get it too."""
 
     assignment: DomainAssignment
     advertisements: tuple[Advertisement, ...]
@@ -67,6 +68,13 @@ class FibUpdate(NamedTuple):
     """From a computing relay to its forwarding relay, and from there to a switch."""
 
     updates: tuple[DomainUpdate, ...]
+
+
+class Mandate(NamedTuple):
+    """From one of several centres to its traffic engineer."""
+
+    #: The centre's term, or 0 while it stands by.
+    centre_term: int
 
 
 class CounterReport(NamedTuple):

@@ -1,10 +1,12 @@
 """The agent beside a switch that forwards: it reports faults, and installs what its relays send."""
 
 import math
+from typing import Any
 
 from controller.runtime.agent import HOST, Address, Send, Tell
 from controller.runtime.pacing import Pacing
 from controller.runtime.reliable import ReliableAgent
+from controller.runtime.sizes import Encoded
 from controller.schemes.lsdb import Advertisement
 from controller.schemes.sr.installer import Installer
 from controller.schemes.sr.local_repair import LocalRepair
@@ -19,6 +21,7 @@ from controller.schemes.sr.messages import (
     TunnelUpdate,
     newer,
 )
+from controller.schemes.sr.sizes import UpdateSizes
 from controller.schemes.sr.succession import RelayWatch
 from flows.cache import RouteCache
 from flows.labels import VERSIONS
@@ -32,13 +35,14 @@ class SatelliteSwitch(ReliableAgent):
         self,
         node: int,
         cache: RouteCache,
+        sizes: UpdateSizes,
         pacing: Pacing,
-        centre: Address,
+        centres: tuple[Address, ...],
         may_be_relay: bool,
         is_guaranteed: bool,
     ) -> None:
         super().__init__()
-        self._node, self._cache, self._centre = node, cache, centre
+        self._node, self._cache, self._sizes, self._centres = node, cache, sizes, centres
         self._advertisement = Advertisement(node, 0)
         #: For each version of the labels: the newest update from this satellite's own domain.
         self._own: dict[int, DomainUpdate] = {}
@@ -57,7 +61,7 @@ class SatelliteSwitch(ReliableAgent):
 
     def on_start(self) -> None:
         self._review_ports()
-        self.send_reliably(self._centre, self._advertisement)
+        self._inform_centres()
         if self._watch:
             self._watch.start()
 
@@ -146,11 +150,18 @@ class SatelliteSwitch(ReliableAgent):
         if to.role == COMPUTING and to.node not in self._relays():
             self.give_up(to)
         elif to.role == COMPUTING:
-            self.send_reliably(self._centre, self._advertisement)
+            self._inform_centres()
             if self._repair:
                 self._repair.repeat_notices()
             if self._watch:
                 self._watch.note_silence(to.node)
+
+    def encode_update(self, to: Address, body: object, held: Any) -> Encoded:
+        return self._sizes.encode(to, body, held)
+
+    def _inform_centres(self) -> None:
+        for centre in self._centres:
+            self.send_reliably(centre, self._advertisement)
 
     def _probe(self, relay: int) -> None:
         self.send_reliably(Address(COMPUTING, relay), self._advertisement)
@@ -183,7 +194,7 @@ class SatelliteSwitch(ReliableAgent):
                 self._repair.announce(self._advertisement.failed)
             self._inform_relays()
             if not self._own:
-                self.send_reliably(self._centre, self._advertisement)
+                self._inform_centres()
 
     def _relays(self) -> set[int]:
         """The computing relays whose current paths cross this satellite."""

@@ -33,7 +33,7 @@ _GRACE_S = DRAIN_S / 4
 class Metering(NamedTuple):
     """Where a station sends its counters, and how often."""
 
-    engineer: Address
+    engineers: tuple[Address, ...]
     every_s: float
 
 
@@ -116,7 +116,8 @@ class StationSwitch(RequestingStation):
         assert self._metering
         hosts = self._cache.constellation.hosts.by_address
         by_target = {hosts[address].node: n for address, n in sent_bytes.items()}
-        self.emit(Send(self._metering.engineer, CounterReport(self.now, by_target)))
+        report = CounterReport(self.now, by_target)
+        self.emit(*(Send(engineer, report) for engineer in self._metering.engineers))
 
     def departure(self, outlook: Outlook, splits: Splits, target: int) -> Departure:
         ports = uplinks_in_order(self._cache, self._node, outlook, target)

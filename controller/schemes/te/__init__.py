@@ -16,6 +16,8 @@ from controller.schemes.sr.station import Metering
 from controller.schemes.te.engineer import TrafficEngineer
 from controller.schemes.te.planner import Planner, UsersAlgorithm
 from controller.schemes.te.routing import balanced
+from flows.labels import MOST_TUNNELS
+from flows.te.tunnels import TunnelNumbers
 from topologies.contacts.plan import ContactPlan
 
 
@@ -32,14 +34,20 @@ class PlannerSettings(TeSettings):
 def te_agents(
     plan: ContactPlan,
     pacing: Pacing,
-    site: int,
     settings: TeSettings,
     planner: type[Planner] | None = None,
 ) -> dict[Address, Agent]:
-    cache, address = cache_for(plan, pacing, settings), Address(ENGINEER, site)
-    agents = agents_over(cache, pacing, site, settings, Metering(address, settings.measure_s))
-    algorithm = UsersAlgorithm(planner, plan, settings.model_extra or {}) if planner else balanced
-    return agents | {address: TrafficEngineer(cache, pacing, settings.measure_s, algorithm)}
+    cache = cache_for(plan, pacing, settings)
+    engineers = tuple(Address(ENGINEER, site) for site in plan.constellation.ground_centres)
+    agents = agents_over(cache, pacing, settings, Metering(engineers, settings.measure_s))
+    for rank, address in enumerate(engineers):
+        algorithm = (
+            UsersAlgorithm(planner, plan, settings.model_extra or {}) if planner else balanced
+        )
+        # Each starts at numbers of its own, since switches may still hold another's tunnels.
+        numbers = TunnelNumbers(rank * MOST_TUNNELS // len(engineers))
+        agents[address] = TrafficEngineer(cache, pacing, settings.measure_s, algorithm, numbers)
+    return agents
 
 
 SCHEMES = {"sr-te": replace(SR, settings=TeSettings, agents=te_agents, measures_load=True)}

@@ -6,15 +6,25 @@ switches `lead_s` before any station uses them, and stay until their last packet
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 from controller.runtime.agent import SWITCH, Address, Count
 from controller.runtime.pacing import Pacing
 from controller.runtime.reliable import ReliableAgent
+from controller.runtime.sizes import Encoded
 from controller.schemes.lsdb import LinkStateDatabase
 from controller.schemes.on_demand import host_address
-from controller.schemes.sr.messages import CounterReport, Split, SplitUpdate, Sync, TunnelUpdate
+from controller.schemes.sr.messages import (
+    CounterReport,
+    Mandate,
+    Split,
+    SplitUpdate,
+    Sync,
+    TunnelUpdate,
+)
 from controller.schemes.te.meter import DemandMeter
 from controller.schemes.te.routing import Algorithm, Situation
+from controller.schemes.te.sizes import split_bytes, tunnel_bytes
 from flows.cache import RouteCache
 from flows.fib import Transit
 from flows.te.allocation import Pair, Shares
@@ -38,26 +48,45 @@ class _EpochPlan:
 
 class TrafficEngineer(ReliableAgent):
     def __init__(
-        self, cache: RouteCache, pacing: Pacing, measure_s: float, algorithm: Algorithm
+        self,
+        cache: RouteCache,
+        pacing: Pacing,
+        measure_s: float,
+        algorithm: Algorithm,
+        numbers: TunnelNumbers,
     ) -> None:
         super().__init__()
         self._cache, self._lead_s = cache, pacing.lead_s
         self._measure_s, self._algorithm = measure_s, algorithm
         self._database = LinkStateDatabase(cache.constellation.terminals, cache.in_use)
-        self._meter, self._numbers = DemandMeter(), TunnelNumbers()
+        self._meter, self._numbers = DemandMeter(), numbers
+        self._is_in_charge = True
         self._plans: dict[int, _EpochPlan] = {}
         self._sent: dict[tuple[Address, type], TunnelUpdate | SplitUpdate] = {}
 
     def on_update(self, sender: Address, body: object) -> None:
         if isinstance(body, CounterReport):
             self._meter.take(sender.node, body)
+        elif isinstance(body, Mandate):
+            self._is_in_charge, self.term = bool(body.centre_term), body.centre_term
+            self._plans, self._sent = {}, {}
+            self.give_up_all()
         elif isinstance(body, Sync):
             changes = self._database.changes
             self._database.merge(body.advertisements)
             if self._database.changes != changes or not self._plans:
                 self.call_in(0, self._plan)
 
+    def encode_update(self, to: Address, body: object, held: Any) -> Encoded:
+        if isinstance(body, TunnelUpdate):
+            return tunnel_bytes(self._cache, body, held)
+        if isinstance(body, SplitUpdate):
+            return split_bytes(self._cache, to.node, body, held)
+        return super().encode_update(to, body, held)
+
     def _plan(self) -> None:
+        if not self._is_in_charge:
+            return
         epochs = self._cache.epochs
         epoch = epochs.epoch_at(self.now)
         has_changed = self._forget_old_versions(epoch)

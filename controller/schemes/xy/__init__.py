@@ -42,9 +42,7 @@ def torus_of(plan: ContactPlan) -> Torus:
     return Torus(len(planes), planes[0], shell.phase or 0, links.shift)
 
 
-def xy_agents(
-    plan: ContactPlan, pacing: Pacing, site: int, settings: XySettings
-) -> dict[Address, Agent]:
+def xy_agents(plan: ContactPlan, pacing: Pacing, settings: XySettings) -> dict[Address, Agent]:
     chooser = Chooser(
         torus_of(plan), settings.flood_ttl, settings.secondary_state, settings.full_record
     )

@@ -131,7 +131,9 @@ class EmulatedPlayback(Playback):
         self._outputs = [command.finish() for command in self._commands]
         problems = [problem for generator in generators for problem in generator.problems]
         problems += [*unlanded, *net.problems(), *self._caveats(end_s)]
-        return DataRecord(measurements, net.misdelivered(), loops, problems)
+        return DataRecord(
+            measurements, net.misdelivered(), loops, problems, net.routers_signalling(end_s)
+        )
 
     def _caveats(self, end_s: float) -> Iterator[str]:
         plan, options = self.study.plan, self._options
@@ -150,6 +152,13 @@ class EmulatedPlayback(Playback):
                 f"programs under --exec keep real time, so to them every delay is {slowdown:g} "
                 "times as long, and every rate that many times lower"
             )
+        if options.outside and scenario.control.is_in_band:
+            yield (
+                "an outside controller's connections take the light time alone, and wait in no "
+                'queue; channel = "in-band" does not apply to them'
+            )
+        if options.outside and plan.constellation.ground_centres[1:]:
+            yield "an outside controller sits at the first ground centre, and none stands by"
         if slowdown > 1 and options.outside:
             yield f"the controller's timers keep real time, so they fire {slowdown:g} times as soon"
         if options.commands or options.script or options.cli:

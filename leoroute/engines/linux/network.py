@@ -13,6 +13,7 @@ from typing import Any, Literal, Protocol, overload
 from mininet.log import error
 from mininet.net import Mininet
 
+from controller.runtime.signalling import SignallingLog
 from leoroute.engines.linux.counts import FrameCounts
 from leoroute.engines.linux.fabric import Fabric
 from leoroute.engines.linux.mininet_iperf import MininetWithIperf
@@ -117,6 +118,10 @@ class ConstellationNet(MininetWithIperf, ABC):
         """The longest that a packet travels between its switch and the controller, there and back.
         Our own agents are on their switches."""
         return 0
+
+    def routers_signalling(self, end_s: float) -> SignallingLog | None:
+        """What real routers have sent in band, if any run. Call this after `finish_drop_log`."""
+        return None
 
     def problems(self) -> list[str]:
         """The network's warnings. Call this after `finish_drop_log`."""

@@ -94,10 +94,12 @@ class OrbitLink(Link):  # type: ignore[misc]
             inner, outer = params["intfName1"], self.intfName(node2, port2)
             with node2.namespace.entered():
                 if node2.host_tap:
-                    # Lengthen the tap's queue: a whole TCP window may come at once, and a tap drops
+                    # Lengthen the tap's ring: a whole TCP window may come at once, and a tap drops
                     # what does not fit.
                     moving = f"netns {node1.pid} name {inner} txqueuelen {_LARGEST_BURST}"
                     linux.ip([f"link set {node2.host_tap} {moving}", f"link set {outer} up"])
+                    # The machine's default qdisc would be a second queue in front of the dish.
+                    node1.cmd(f"tc qdisc replace dev {inner} root noqueue")
                 else:
                     linux.ip([f"link add {outer} up type veth peer name {inner} netns {node1.pid}"])
             Intf(inner, node=node1, port=port1, moveIntfFn=_stay)

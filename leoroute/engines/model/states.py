@@ -6,12 +6,13 @@ leaves by, and the state that it is then in.
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
+from controller.runtime.in_band.routes import Hops
 from flows.labels import MAX_TTL
 from flows.switch.model import ModelSwitch
 from flows.switch.rules import CONTROLLER, TABLE, Packet, RuleSource
@@ -27,9 +28,7 @@ from topologies.base.links import Wire
 from topologies.contacts.plan import ContactPlan
 from topologies.state.health import LinkHealth
 
-#: Gives a packet to an agent. Arguments: the time, the node, the ingress port and the packet.
-ToAgent = Callable[[float, int, int, Packet], None]
-
+_NO_PACKET = Packet("")
 _DROP = Answer(END, fate=DROPPED)
 _ENDINGS = {
     "delivered": Answer(END, fate=DELIVERED),
@@ -37,6 +36,13 @@ _ENDINGS = {
     "loop": Answer(END, fate=EXPIRED),
     "to agent": Answer(PUNT),
 }
+
+
+class Agents(Protocol):
+    """Where packets go that leave the data plane for the control plane."""
+
+    def packet_in(self, now: float, node: int, in_port: int, packet: Packet) -> None: ...
+    def take_back(self, now: float, tag: int, hops_left: int, is_lost: bool) -> None: ...
 
 
 class State(NamedTuple):
@@ -50,6 +56,8 @@ class State(NamedTuple):
     #: Set when the packet is at the host's end of a terminal's host link: "sent" before it goes up
     #: the link to the switch, and "delivered" after it has come down.
     at_host: Literal["sent", "delivered"] | None = None
+    #: Set for a control packet, which follows its own route and no rule.
+    route: Hops | None = None
 
 
 class Punted(NamedTuple):
@@ -62,7 +70,7 @@ class StateTable(ABC):
     """Numbers the states and answers them. A subclass owns the data plane, and copies the answers
     into it."""
 
-    def __init__(self, plan: ContactPlan, health: LinkHealth, to_agent: ToAgent) -> None:
+    def __init__(self, plan: ContactPlan, health: LinkHealth, agents: Agents) -> None:
         self.plan, self.hosts, self.ports = plan, plan.constellation.hosts, PortTable(plan)
         self.processing_s = plan.scenario.links.processing_ms / 1e3
         self.switches = [ModelSwitch() for _ in plan.ports]
@@ -75,13 +83,15 @@ class StateTable(ABC):
         self.senders += [node for node, own in self.ports.host_links.items() for _ in own]
         #: The packets that agents have been given and have not sent on, keyed by `id(cargo)`.
         self.with_agents: dict[int, Punted] = {}
-        self._health, self._to_agent = health, to_agent
+        self._health, self._agents = health, agents
         self._has_agents = False
         #: For a state that leads to the agent: the packet, as the switch's rules have left it.
         self._for_agent: dict[int, Packet] = {}
         self._numbers: dict[State, int] = {}
         self._entries: dict[int, dict[str, int]] = defaultdict(dict)
+        #: By node, the states that have an answer: of data, and of control packets.
         self._answered: dict[int, set[int]] = defaultdict(set)
+        self._routed: dict[int, set[int]] = defaultdict(set)
 
     @abstractmethod
     def invalidate(self, states: list[int]) -> None:
@@ -104,6 +114,12 @@ class StateTable(ABC):
     def send_on(self, now: float, node: int, port: int, packet: Packet) -> None:
         """Puts a packet that an agent sends out back into the data plane."""
 
+    @abstractmethod
+    def carry(
+        self, node: int, hops: Hops, flow: int, packets: Sequence[tuple[float, int, int]]
+    ) -> None:
+        """Takes control packets, as the control plane's `Carrier`."""
+
     @property
     def rules_built(self) -> int:
         return sum(switch.rules_built for switch in self.switches)
@@ -118,7 +134,7 @@ class StateTable(ABC):
 
     def install(self, node: int, rules: RuleSource) -> None:
         self.switches[node].load(rules)
-        self.forget(node)
+        self._forget(self._answered, node)
 
     def is_live(self, node: int, port: int) -> bool:
         return self._has_agents if port == CONTROLLER else port in self._health.live_ports[node]
@@ -130,7 +146,11 @@ class StateTable(ABC):
 
     def forget(self, node: int) -> None:
         """Forgets a switch's answers. Call this whenever the switch might answer differently."""
-        if answered := self._answered.pop(node, None):
+        self._forget(self._answered, node)
+        self._forget(self._routed, node)
+
+    def _forget(self, by_node: dict[int, set[int]], node: int) -> None:
+        if answered := by_node.pop(node, None):
             self.invalidate(list(answered))
 
     def entry(self, source: int, target: int) -> int:
@@ -148,7 +168,14 @@ class StateTable(ABC):
         """Gives a packet to its switch's agent. `send_on` gets the cargo back."""
         (node, in_port, *_), packet = self.states[state], self._for_agent[state]
         self.with_agents[id(cargo)] = Punted(now, state, cargo)
-        self._to_agent(now, node, in_port, packet._replace(cargo=cargo))
+        self._agents.packet_in(now, node, in_port, packet._replace(cargo=cargo))
+
+    def control_state(self, node: int, hops: Hops) -> int:
+        return self.number(State(node, 0, _NO_PACKET, route=hops))
+
+    def hand_back(self, now: float, state: int, tag: int, is_lost: bool) -> None:
+        """Returns a control packet to the control plane."""
+        self._agents.take_back(now, tag, len(self.states[state].route or ()), is_lost)
 
     def from_agent(self, node: int, port: int, packet: Packet) -> int:
         self.with_agents.pop(id(packet.cargo), None)
@@ -180,7 +207,10 @@ class StateTable(ABC):
         return number
 
     def answer(self, now: float, number: int) -> Answer:
-        node, in_port, packet, passed_over, at_host = state = self.states[number]
+        node, in_port, packet, passed_over, at_host, route = state = self.states[number]
+        if route is not None:
+            self._routed[node].add(number)
+            return self._follow_route(now, node, route)
         if at_host == "sent":
             inside = self.number(state._replace(at_host=None))
             return Answer(FORWARD, inside, self.ports.host_links[node][1], ttl=MAX_TTL)
@@ -219,3 +249,12 @@ class StateTable(ABC):
             MAX_TTL if in_port < 0 else set_ttl,
             keeps_ttl=bool(sent.labels) and sent.labels[0][1] == ANY_TTL,
         )
+
+    def _follow_route(self, now: float, node: int, route: Hops) -> Answer:
+        if route:
+            port, peer = route[0]
+            wire = self._health.working_wire(now, node, port) if self.is_live(node, port) else None
+            if wire and wire.far_end(node)[0] == peer:
+                onward = self.control_state(peer, route[1:])
+                return Answer(FORWARD, onward, self.plan.port_index[node, port], ttl=MAX_TTL)
+        return Answer(PUNT)

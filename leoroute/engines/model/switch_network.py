@@ -12,9 +12,10 @@ from controller.runtime.channel import ControlNetwork
 from controller.runtime.journal import Entry, PortSeen
 from controller.runtime.pacing import Pacing
 from controller.runtime.plane import ControlPlane, Effect
+from controller.runtime.signalling import SignallingLog
 from controller.schemes import make_agents
 from flows.switch.rules import Packet, RuleSource
-from leoroute.engines.model.states import StateTable, ToAgent
+from leoroute.engines.model.states import Agents, StateTable
 from leoroute.measure.repairs import REPAIR_PATIENCE_S
 from leoroute.playback.events import EventQueue, EventSource
 from leoroute.playback.runner import ScenarioRunner
@@ -32,7 +33,7 @@ _NEXT_DUE = attrgetter("next_due")
 Data = TypeVar("Data", bound=StateTable)
 
 
-class _Agents(NamedTuple):
+class _Events(NamedTuple):
     """The control plane as a source of events."""
 
     plane: ControlPlane
@@ -50,21 +51,23 @@ class _Agents(NamedTuple):
 class ModelSwitchNetwork(Generic[Data]):
     """A network of model switches, which starts at time 0 with its first rules in place.
 
-    The runner uses this object as both its `Links` and its `Control`.
+    The runner uses this object as both its `Links` and its `Control`, and the data plane as its
+    `Agents`.
     """
 
     def __init__(
         self,
         plan: ContactPlan,
         pacing: Pacing,
-        make_data: Callable[[ContactPlan, LinkHealth, ToAgent], Data],
+        make_data: Callable[[ContactPlan, LinkHealth, Agents], Data],
     ) -> None:
         self.plan, self.pacing, self.now = plan, pacing, 0.0
         self.health = LinkHealth(plan, lambda: self.now)
         self.timeline = Timeline(plan, self.health)
-        self.data = make_data(plan, self.health, self._to_agent)
+        self.data = make_data(plan, self.health, self)
         self.ports = self.data.ports
         self.counters: Counter[str] = Counter()
+        self.signalling = SignallingLog()
         self.notes: list[tuple[float, Note]] = []
         # The journal keeps only the rules around failures. No others are read back, and they would
         # fill the memory.
@@ -162,12 +165,13 @@ class ModelSwitchNetwork(Generic[Data]):
     def start(self) -> None:
         if self._plane:
             return
+        agents = make_agents(self.plan, self.pacing)
         self._plane = ControlPlane(
-            make_agents(self.plan, self.pacing), self._network, lambda: self.now
+            agents, self._network, lambda: self.now, self.data, self.signalling
         )
         self._plane.counters = self.counters
         self._plane.start()
-        self._sources.append(_Agents(self._plane, self._carry_out))
+        self._sources.append(_Events(self._plane, self._carry_out))
         self.data.set_agents(True)
 
     def kill(self) -> None:
@@ -175,10 +179,19 @@ class ModelSwitchNetwork(Generic[Data]):
         self.data.set_agents(False)
 
     def tell(self, **conditions: Any) -> None:
-        """Takes only `ground_cut_off`: the control network reads broken links from `health`."""
-        self._network.ground_cut_off = conditions.get(
-            "ground_cut_off", self._network.ground_cut_off
-        )
+        """Takes only `centres_cut_off`: the control network reads broken links from `health`."""
+        network = self._network
+        network.centres_cut_off = conditions.get("centres_cut_off", network.centres_cut_off)
+
+    def packet_in(self, now: float, node: int, in_port: int, packet: Packet) -> None:
+        self.now = now
+        if self._plane:
+            self._plane.packet_in(node, in_port, packet)
+
+    def take_back(self, now: float, tag: int, hops_left: int, is_lost: bool) -> None:
+        self.now = now
+        if self._plane:
+            self._plane.take_back(tag, hops_left, is_lost)
 
     def _notice(self, change: int, node: int, port: int, live: bool) -> None:
         if change == self._changes[node, port] and live != (port in self.health.live_ports[node]):
@@ -213,8 +226,3 @@ class ModelSwitchNetwork(Generic[Data]):
         self._recording_until_s = max(self._recording_until_s, self.now + REPAIR_PATIENCE_S)
         self._journal += [Entry(t_s, node, what) for node, (t_s, what) in self._unrecorded.items()]
         self._unrecorded.clear()
-
-    def _to_agent(self, now: float, node: int, in_port: int, packet: Packet) -> None:
-        self.now = now
-        if self._plane:
-            self._plane.packet_in(node, in_port, packet)

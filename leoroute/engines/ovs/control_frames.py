@@ -1,5 +1,14 @@
 """Recognises the BFD and OSPF frames between neighbouring nodes, for the link process."""
 
+import math
+import random
+
+from controller.runtime.signalling import DELAY_STEP_S, SignallingLog
+from topologies.scenario.schema import Scenario
+
+#: An OSPF frame in band: when it was sent, its size, and its delay, infinite if it was lost.
+OspfFrame = tuple[float, int, float]
+
 _IPV4, _UDP, _OSPF = b"\x08\x00", b"\x11", b"\x59"
 _ETHER_TYPE, _TTL, _PROTOCOL, _UDP_PORT = slice(12, 14), slice(22, 23), slice(23, 24), slice(36, 38)
 _BFD_PORT = (3784).to_bytes(2)
@@ -24,3 +33,32 @@ def says_up(frame: bytes) -> bool:
 
 def says_timed_out(frame: bytes) -> bool:
     return len(frame) > _STATE_AT and frame[_DIAGNOSTIC_AT] & 0x1F == _DETECTION_TIME_EXPIRED
+
+
+class OspfInBand:
+    """Keeps a record of FRRouting's frames, and loses the scenario's share of them."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.frames: list[OspfFrame] = []
+        self._loss, self._draws = scenario.control.loss, random.Random(f"{scenario.seed} control")
+
+    def arrives(self, sent_at: float, size_bytes: int, now: float) -> bool:
+        is_lost = self._draws.random() < self._loss
+        self.frames.append((sent_at, size_bytes, math.inf if is_lost else now - sent_at))
+        return not is_lost
+
+    def note_lost(self, sent_at: float, size_bytes: int) -> None:
+        self.frames.append((sent_at, size_bytes, math.inf))
+
+
+def log_of(frames: list[OspfFrame], from_at: float, until_at: float) -> SignallingLog:
+    log = SignallingLog()
+    for sent_at, size_bytes, delay_s in frames:
+        if from_at <= sent_at <= until_at:
+            log.messages += 1
+            log.link_bytes = log.bytes = log.bytes + size_bytes
+            if delay_s < math.inf:
+                log.delays[round(delay_s / DELAY_STEP_S)] += 1
+            else:
+                log.dropped += 1
+    return log

@@ -20,6 +20,7 @@ from controller.openflow.listening import DEFAULT_PORT, SCENARIO_VARIABLE, SCHEM
 from controller.runtime.agent import Note
 from controller.runtime.journal import Journal
 from controller.runtime.pacing import Pacing
+from controller.runtime.signalling import SignallingLog
 from leoroute.engines.linux.system import linux
 from topologies.base.clock import Clock
 from topologies.base.errors import LeorouteError
@@ -50,6 +51,7 @@ class ControllerProcess:
         """With `runtime` None no process is started, since FRRouting needs no controller."""
         self.ready = threading.Event()
         self.counters: Counter[str] = Counter()
+        self.signalling = SignallingLog()
         self.notes: list[tuple[float, Note]] = []
         self.most_rules: int | None = 0
         self.problems: list[str] = []
@@ -197,7 +199,8 @@ class ControllerProcess:
                             self.set_priority()
                         self._end_restart()
                         self.ready.set()
-                    case emulator_link.Counters(added, most_rules):
+                    case emulator_link.Counters(added, most_rules, signalling):
+                        self.signalling.add(signalling)
                         self.most_rules = max(most_rules, self.most_rules or 0)
                         self.counters.update(added)
                     case emulator_link.Problem(text):

@@ -12,6 +12,7 @@ from leoroute.dataplane.loop import Loops, note_loop
 from leoroute.dataplane.packet import DROPPED, EXPIRED, IN_FLIGHT, QUEUE_FULL
 from leoroute.dataplane.tables import table_of, view_of
 from leoroute.engines.linux.drop_log import HEAD_BYTES, DropLog, is_measured
+from leoroute.engines.ovs.control_frames import OspfFrame
 from leoroute.engines.ovs.storms import Storm
 from topologies.ground.hosts import Hosts
 
@@ -33,6 +34,8 @@ class FlightRecord(NamedTuple):
     #: How many packets looped; and for the first, when and at which node.
     loops: tuple[int, float, int] | None
     storm: Storm | None = None
+    #: None unless FRRouting runs in band.
+    ospf_frames: list[OspfFrame] | None = None
 
 
 @dataclass(slots=True)

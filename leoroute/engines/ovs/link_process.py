@@ -19,16 +19,19 @@ from queue import SimpleQueue
 from threading import Thread
 from typing import Any, NamedTuple
 
+from controller.openflow import frames
 from controller.schemes import FRROUTING
-from leoroute.dataplane import link
+from leoroute.dataplane import ipv4, link
 from leoroute.dataplane.link_state import Port, Settings
-from leoroute.dataplane.packet import IN_FLIGHT, UNDETECTED, Packet
+from leoroute.dataplane.packet import CE, IN_FLIGHT, QUEUE_FULL, UNDETECTED, Packet
 from leoroute.dataplane.ports import PortTable
+from leoroute.dataplane.queues.state import Queue
 from leoroute.dataplane.tables import view_of
 from leoroute.engines.linux.counts import FrameCounts, Tally, note_lateness
 from leoroute.engines.linux.system import linux, pcap
 from leoroute.engines.ovs import control_frames
-from leoroute.engines.ovs.flights import Flight, Flights
+from leoroute.engines.ovs.control_packets import ControlPacket, ControlPackets
+from leoroute.engines.ovs.flights import Flight, FlightRecord, Flights
 from leoroute.engines.ovs.storms import StormGuard
 from leoroute.engines.ovs.taps import Tap, TapFabric
 from leoroute.playback.timeline import Changes
@@ -60,6 +63,10 @@ class Sighting(NamedTuple):
 class _Frame(Packet):
     content: bytes = b""
     flight: Flight | None = None
+    #: Where its IPv4 header begins, if a queue has read that.
+    ip_at: int = 0
+    #: For an OSPF frame in band: when it was sent.
+    sent_at: float = 0
 
 
 @dataclass(slots=True, eq=False)
@@ -109,10 +116,18 @@ class LinkProcess:
             down, up = (_End(n, node, taps[n], rows[n], settings[n], 0) for n in own)
             down.peer, up.peer, up.room = up, down, _ENDLESS
             self._ends += down, up
+        self._queues = view_of(Queue, ports.queues)
+        self._classifies = bool(ports.rows["discipline"].any() or ports.rows["has_priority"].any())
+        self._port_index = fabric.plan.port_index
         self._processing_s = fabric.plan.scenario.links.processing_ms / 1e3
         self._bfd_tick_s = (fabric.plan.scenario.links.bfd_interval_ms or 0) / 2000
         has_ospf = fabric.plan.scenario.routing.scheme == FRROUTING
         self._has_control_frames = has_ospf or bool(self._bfd_tick_s)
+        is_in_band = fabric.plan.scenario.control.is_in_band
+        self._ospf = (
+            control_frames.OspfInBand(fabric.plan.scenario) if has_ospf and is_in_band else None
+        )
+        self._has_control_packets = is_in_band and not (has_ospf or fabric.is_ordinary)
         self._tally, self._lateness = view_of(Tally, counts.tally)[0], memoryview(counts.histogram)
         #: The frames on the links, by slot.
         self._frames: Any = {}
@@ -142,6 +157,9 @@ class LinkProcess:
         waited = [os.dup2(poller.fileno(), 0)]
         for fd in (*by_fd, self._line.fileno()):
             poller.register(fd, select.EPOLLIN)
+        self._control = (
+            ControlPackets(self._fabric.folder, poller) if self._has_control_packets else None
+        )
         arrivals, arrived, control = self._arrivals, self._arrived, self._control_frames
         real_s = self._fabric.clock.real_s
         while True:
@@ -150,14 +168,16 @@ class LinkProcess:
                     arrivals[0][0] if arrivals else inf,
                     max(arrived[0][0], self._resume_at) if arrived else inf,
                     control[0][0] if control else inf,
+                    self._control.next_due(self._now()) if self._control else inf,
                 )
                 select.select(waited, (), (), linux.sleep_s(real_s(due - self._now())))
             for fd, _ in ready:
                 if end := by_fd.get(fd):
                     self._accept(end)
+                elif self._control and fd != self._line.fileno():
+                    self._control.read(fd)
                 elif (changes := self._line.recv()) is None:
-                    storm = self._guard.storm if self._guard else None
-                    self._line.send(self._flights.finish(self._now())._replace(storm=storm))
+                    self._line.send(self._record())
                 else:
                     self._obey(changes)
             now = self._now()
@@ -166,6 +186,16 @@ class LinkProcess:
             self._take_arrivals(now)
             if arrived and now >= self._resume_at:
                 self._deliver(now)
+            if self._control:
+                for due, packet in self._control.due(now):
+                    self._pass_on(self._control, packet, due)
+                self._control.flush()
+
+    def _record(self) -> FlightRecord:
+        return self._flights.finish(self._now())._replace(
+            storm=self._guard.storm if self._guard else None,
+            ospf_frames=self._ospf.frames if self._ospf else None,
+        )
 
     def _set_carriers(self) -> None:
         """Sets carriers in a thread of its own: the kernel may block, and frames must not wait."""
@@ -193,11 +223,33 @@ class LinkProcess:
                 if flight:
                     self._flights.end_copy(flight, now)
                 continue
-            self._frames[slot := next(self._numbers) % 2**30 + 1] = frame
-            if not link.enqueue(end.port, end.settings, self._frames, slot, now):
-                self._note_end(self._frames.pop(slot), frame.fate, now)
-            elif end.port.first == slot:
-                heappush(self._arrivals, (link.next_arrival_s(end.port, self._frames), end.index))
+            ip_at = frames.layers(content)[2] if self._classifies else 0
+            if 0 < ip_at <= len(content) - ipv4.HEADER_BYTES:
+                frame.ip_at = ip_at
+                ipv4.classify(frame, memoryview(content)[ip_at:])
+            self._enqueue(end, frame, now)
+
+    def _enqueue(self, end: _End, packet: Packet, now: float) -> None:
+        on_links, port = self._frames, end.port
+        on_links[slot := next(self._numbers) % 2**30 + 1] = packet
+        if not link.enqueue(port, end.settings, self._queues, on_links, slot, now):
+            self._note_end(on_links.pop(slot), QUEUE_FULL, now)
+        elif port.first == slot:
+            heappush(self._arrivals, (link.next_arrival_s(port, on_links), end.index))
+        elif dropped := link.take_dropped(port, on_links):
+            self._note_end(on_links.pop(dropped), QUEUE_FULL, now)
+
+    def _pass_on(self, control: ControlPackets, packet: ControlPacket, due: float) -> None:
+        """Sends a control packet over its next link. It keeps its own time, so that a late link
+        process does not make a burst of it and those after it."""
+        if packet.route:
+            port, peer = packet.route[0]
+            end = self._ends[self._port_index[packet.node, port]]
+            if end.peer and end.peer.node == peer and (end.is_bfd_up or not self._bfd_tick_s):
+                packet.node, packet.route = peer, packet.route[1:]
+                self._enqueue(end, packet, due)
+                return
+        control.hand_back(packet, is_lost=False)
 
     @staticmethod
     def _is_admitted(guard: StormGuard, end: _End, peer: _End, frame: bytes, now: float) -> bool:
@@ -208,13 +260,15 @@ class LinkProcess:
         while arrivals and arrivals[0][0] <= now:
             due, index = arrivals[0]
             end = self._ends[index]
-            slot = link.take_arrival(end.port, on_links, due)
+            slot = link.take_arrival(end.port, self._queues, on_links, due)
             if end.port.first:
                 heapreplace(arrivals, (link.next_arrival_s(end.port, on_links), index))
             else:
                 heappop(arrivals)
             if slot and (frame := on_links.pop(slot)).fate != IN_FLIGHT:
                 self._note_end(frame, frame.fate, due)
+            elif slot and self._control and frame.is_control:
+                self._control.hold(frame, due + self._processing_s)
             elif slot and end.peer and end.settings.is_host_link:
                 self._hand_over(due, end, end.peer, frame, now)
             elif slot and end.peer:
@@ -222,6 +276,14 @@ class LinkProcess:
 
     def _hand_over(self, due: float, end: _End, peer: _End, frame: _Frame, now: float) -> None:
         """Writes a frame to the peer's tap, or drops the frame if that switch has no room."""
+        if frame.is_control and self._ospf:
+            if self._ospf.arrives(frame.sent_at, frame.wire_bytes, now):
+                self._land(end, peer, frame.content, now)
+            return
+        if frame.tos & CE == CE:
+            marked = bytearray(frame.content)
+            ipv4.set_tos(memoryview(marked)[frame.ip_at :], frame.tos)
+            frame.content = bytes(marked)
         if not peer.room:
             peer.room = max(_FULL - peer.tap.unread_frames(), 0)
         if not (peer.room and self._land(end, peer, frame.content, now)):
@@ -235,9 +297,14 @@ class LinkProcess:
         if not (frame.wire_bytes or end.settings.is_host_link):
             self._line.send(Sighting(end.node, peer.node, frame.content, now))
 
-    def _note_end(self, frame: _Frame, fate: int, now: float) -> None:
-        if frame.flight:
-            self._flights.end(frame.flight, fate, now)
+    def _note_end(self, frame: _Frame | ControlPacket, fate: int, now: float) -> None:
+        if isinstance(frame, ControlPacket):
+            assert self._control
+            self._control.hand_back(frame, is_lost=True)
+        elif frame.is_control and self._ospf:
+            self._ospf.note_lost(frame.sent_at, frame.wire_bytes)
+        elif frame.flight:
+            self._flights.end(frame.flight, fate, frame.at_s if fate == QUEUE_FULL else now)
 
     def _deliver(self, now: float) -> None:
         arrived = self._arrived
@@ -271,14 +338,21 @@ class LinkProcess:
 
     def _takes_as_control(self, end: _End, frame: bytes) -> bool:
         """Takes a BFD or OSPF frame, and returns whether it did. These frames skip the link's
-        queue, as the control messages of every other scheme do."""
+        queue, apart from OSPF's in band."""
         if end.settings.is_host_link:
             return False
         if self._bfd_tick_s and control_frames.is_bfd(frame):
             if end.peer:
                 self._accept_bfd(end, end.peer, frame, self._now())
             return True
-        if is_ospf := control_frames.is_ospf(frame):
+        if (is_ospf := control_frames.is_ospf(frame)) and self._ospf:
+            packet = _Frame(wire_bytes=len(frame), is_control=True, content=frame)
+            packet.sent_at = now = self._now()
+            if end.peer:
+                self._enqueue(end, packet, now)
+            else:
+                self._note_end(packet, UNDETECTED, now)
+        elif is_ospf:
             due = self._now() + end.settings.delay_s + self._processing_s
             heappush(self._control_frames, (due, next(self._numbers), end, end.cuts, frame))
         return is_ospf
@@ -309,7 +383,7 @@ class LinkProcess:
             self._set_health(changes, now)
         for place, (_, index) in enumerate(self._arrivals):
             end = self._ends[index]
-            link.apply_settings(end.port, end.settings, self._frames, now)
+            link.apply_settings(end.port, end.settings, self._queues, self._frames, now)
             self._arrivals[place] = link.next_arrival_s(end.port, self._frames), index
         heapify(self._arrivals)
 
@@ -320,7 +394,7 @@ class LinkProcess:
             if health is Health.DOWN:
                 busy += [end for end in (a, b) if not _is_idle(end, now)]
             for end, peer in ((a, b), (b, a)):
-                link.cut(end.port, self._frames, now)
+                link.cut(end.port, self._queues, self._frames, now)
                 end.peer = peer if health is Health.UP else None
                 end.capture = self._captures.get(wire.link)
                 if end.cuts:

@@ -9,10 +9,12 @@ from typing import Any, Protocol
 
 from controller.openflow.emulator_link import AGENT_DROPS, OVERLOADED
 from controller.runtime.journal import Journal
+from controller.runtime.signalling import SignallingLog
 from leoroute.engines.linux.network import ConstellationNet, Controller
 from leoroute.engines.linux.nodes import OrbitSwitch
 from leoroute.engines.linux.runner import RealTimeRunner
 from leoroute.engines.linux.system.linux import ip_counter, set_realtime_priority
+from leoroute.engines.ovs import control_frames
 from leoroute.engines.ovs.bridges import SwitchFabric
 from leoroute.engines.ovs.links import TapLinks
 from leoroute.engines.ovs.taps import TapFabric
@@ -99,6 +101,10 @@ class TapNet(ConstellationNet):
             return None
         packets, first_at, node = flights.loops
         return LoopReport(packets, first_at - origin, node)
+
+    def routers_signalling(self, end_s: float) -> SignallingLog | None:
+        frames, origin = self._inquiry.flights.ospf_frames, self.runner.origin
+        return None if frames is None else control_frames.log_of(frames, origin, origin + end_s)
 
     def explain(self, records: Any, ends: Ints, sent_s: Floats) -> Drops:
         return self._inquiry.explain(records, ends, sent_s)

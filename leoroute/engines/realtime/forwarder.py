@@ -14,6 +14,7 @@ import numpy as np
 from leoroute.dataplane.link_state import Port, Settings
 from leoroute.dataplane.loop import DataPlane, data_plane
 from leoroute.dataplane.ports import PortTable
+from leoroute.dataplane.queues.state import Queue
 from leoroute.dataplane.tables import Table, c_struct, compiled, shared_zeros, table_of
 from leoroute.engines.linux.counts import FrameCounts
 from leoroute.engines.linux.drop_log import DROP, RECORD, Drop
@@ -47,7 +48,8 @@ class Forwarder:
         for each in (self._wire, self._line, far_end):
             _enlarge(each)
         self.counts = FrameCounts(ports.rows)
-        self.plane = data_plane(ports.settings, ports.rows, processing_s, MOST_STATES, _MOST_FRAMES)
+        tables = ports.settings, ports.rows, ports.queues
+        self.plane = data_plane(*tables, processing_s, MOST_STATES, _MOST_FRAMES)
         calls = calls_for(far_end.fileno(), self._wire.fileno(), fabric.clock.slowdown)
         hosts = fabric.plan.constellation.hosts
         self._own = _forwarding(self.plane, calls, hosts, self.counts, fabric.drop_log.fd)
@@ -141,7 +143,7 @@ def _compiled_for(own: Forwarding) -> Any:
 
 def compile_ahead() -> None:
     """Fills Numba's cache, which saves the first run some ten seconds."""
-    plane = data_plane(table_of(Settings, 1), table_of(Port, 1), 0, 1, 1)
+    plane = data_plane(table_of(Settings, 1), table_of(Port, 1), table_of(Queue, 1), 0, 1, 1)
     _compiled_for(
         _forwarding(plane, calls_for(0, 0, 1), Hosts({}, ()), FrameCounts(plane.ports), 0)
     )

@@ -12,9 +12,9 @@ import numpy as np
 
 from flows.labels import MAX_TTL
 from flows.switch.rules import SELECT_BUCKETS
-from leoroute.dataplane import loop
+from leoroute.dataplane import ipv4, loop
 from leoroute.dataplane.loop import ENDED, IDLE, SEEN, Answer, DataPlane
-from leoroute.dataplane.packet import DELIVERED, Packet
+from leoroute.dataplane.packet import DELIVERED, IN_FLIGHT, Packet
 from leoroute.dataplane.tables import Int64, Table
 from leoroute.engines.linux import drop_log
 from leoroute.engines.linux.counts import Tally, note_lateness
@@ -47,6 +47,10 @@ class Message:
     tag: int = 0
     hops_left: int = MAX_TTL
     at_s: float = 0
+    #: Set for a control packet, which has no frame. Its `tag` is the control plane's.
+    control_bytes: int = 0
+    flow: int = 0
+    is_lost: bool = False
     answer: Answer = _NO_ANSWER
 
 
@@ -115,6 +119,7 @@ def _take_frames(own: Forwarding) -> int:
             message = own.messages[0]
             message.kind, message.source, message.tag = NO_ENTRY, source, target
             message.at_s, message.hops_left = syscalls.sent_s(calls), MAX_TTL
+            message.control_bytes = 0
             own.tally[0].agent_drops += not _tell(own, size)
     return most
 
@@ -128,20 +133,13 @@ def _addressed_host(own: Forwarding, frame: Any) -> int:
 
 
 def _send(own: Forwarding, at_s: float, state: int, tag: int, frame: Any) -> int:
-    slot = loop.send(own.plane, at_s, state, len(frame), _bucket(frame), 0, tag)
-    syscalls.copy(own.frames[slot], frame)
+    slot = loop.send(own.plane, at_s, state, len(frame), 0, 0, tag)
+    if len(frame):  # tracers and control packets have none
+        packet = own.plane.packets[slot]
+        ipv4.classify(packet, frame[ETHERNET_BYTES:])
+        packet.bucket = packet.flow % SELECT_BUCKETS
+        syscalls.copy(own.frames[slot], frame)
     return slot
-
-
-def _bucket(frame: Any) -> int:
-    """The frame's bucket in a select group: an FNV-1a hash of its IP addresses, and of its TCP or
-    UDP ports unless the packet is fragmented."""
-    is_whole = len(frame) >= 38 and not (frame[20] & 0x3F or frame[21])
-    stop = 38 if is_whole and (frame[23] == 6 or frame[23] == 17) else 34
-    mixed = np.int64(2166136261)
-    for byte in frame[26:stop]:
-        mixed = (mixed ^ np.int64(byte)) * 16777619 & 0xFFFFFFFF
-    return int((mixed ^ mixed >> 13 ^ mixed >> 24) % SELECT_BUCKETS)
 
 
 def _move_packets(own: Forwarding, now: float) -> None:
@@ -151,11 +149,13 @@ def _move_packets(own: Forwarding, now: float) -> None:
         if reason == IDLE:
             return
         packet = own.plane.packets[status.slot]
-        frame = own.frames[status.slot, : packet.size_bytes]
+        frame = own.frames[status.slot, : 0 if packet.is_control else packet.size_bytes]
+        if len(frame):
+            ipv4.set_tos(frame[ETHERNET_BYTES:], packet.tos)
         if reason == SEEN:
             tally.lost_sightings += not _tell_of(own, SIGHTING, packet, frame)
             continue
-        if reason != ENDED:
+        if reason != ENDED or packet.is_control:
             tally.agent_drops += not _tell_of(own, STOPPED, packet, frame)
         elif packet.fate == DELIVERED and len(frame):
             _deliver(own, own.receivers[packet.tag], frame, status.now_s)
@@ -166,7 +166,8 @@ def _move_packets(own: Forwarding, now: float) -> None:
 
 def _note_drop(own: Forwarding, packet: Packet, ip_packet: Any) -> None:
     drop, status = own.drop[0], own.plane.status[0]
-    drop.at_s, drop.fate, drop.place = status.now_s, packet.fate, loop.place_of_end(status, packet)
+    drop.at_s, drop.fate = loop.time_of_end(status, packet), packet.fate
+    drop.place = loop.place_of_end(status, packet)
     syscalls.copy(own.record[-drop_log.HEAD_BYTES :], ip_packet)
     syscalls.write(own.drops_fd, own.record)
 
@@ -181,6 +182,8 @@ def _deliver(own: Forwarding, receiver: Receiver, frame: Any, due_s: float) -> N
 def _tell_of(own: Forwarding, kind: int, packet: Packet, frame: Any) -> bool:
     message, status = own.messages[0], own.plane.status[0]
     message.kind, message.state, message.tag = kind, packet.state, packet.tag
+    message.control_bytes, message.flow = packet.size_bytes * packet.is_control, packet.flow
+    message.is_lost = packet.fate != IN_FLIGHT
     message.hops_left, message.at_s, message.port = packet.hops_left, status.now_s, status.port
     syscalls.copy(own.frame, frame)
     return _tell(own, len(frame))
@@ -201,7 +204,10 @@ def _obey(own: Forwarding, size: int, now: float) -> None:
         if loop.free_slots(plane):
             frame = own.frame[: size - _head_bytes(own)]
             slot = _send(own, first.at_s, first.state, first.tag, frame)
-            plane.packets[slot].hops_left = first.hops_left
+            packet = plane.packets[slot]
+            packet.hops_left, packet.is_control = first.hops_left, first.control_bytes > 0
+            if packet.is_control:
+                packet.size_bytes, packet.flow = first.control_bytes, first.flow
         else:
             own.tally[0].agent_drops += 1
         return

@@ -7,19 +7,21 @@ only then published. So frames follow the old answers or the new, and do not wai
 import itertools
 import math
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from controller.openflow import frames
+from controller.runtime.in_band.routes import Hops
 from flows.labels import MAX_TTL
 from flows.routing.in_use import StationsInUse
 from flows.switch.rules import MPLS, Packet
 from leoroute.dataplane.loop import FORWARD, PUNT, SELECT, Answer
+from leoroute.dataplane.packet import FLOW_MASK
 from leoroute.engines.linux.fabric import Fabric
 from leoroute.engines.linux.system import pcap
-from leoroute.engines.model.states import StateTable, ToAgent
+from leoroute.engines.model.states import Agents, StateTable
 from leoroute.engines.realtime import loop
 from leoroute.engines.realtime.forwarder import MOST_STATES, Forwarder
 from leoroute.engines.realtime.loop import ETHERNET_BYTES, INJECT, SET_ANSWER, Message
@@ -43,10 +45,10 @@ class ForwardingTable(StateTable):
         captures: Mapping[Link, int],
         plan: ContactPlan,
         health: LinkHealth,
-        to_agent: ToAgent,
+        agents: Agents,
     ) -> None:
         """`captures` gives the descriptor to write each chosen link's frames to."""
-        super().__init__(plan, health, to_agent)
+        super().__init__(plan, health, agents)
         self.clock, self._wall_lead_s = fabric.clock, fabric.wall_lead_s
         self._captures, self._host_nodes = captures, list(self.hosts)
         captured = [contact.wire for contact in plan.contacts if contact.wire.link in captures]
@@ -62,6 +64,8 @@ class ForwardingTable(StateTable):
         self._stale: set[int] = set()
         self._commands: list[Message] = []
         self._announced: dict[tuple[int, int], int] = {}
+        #: The states in which control packets have started since the last sweep.
+        self._carried_from: set[int] = set()
         self._last_reached_s: dict[int, float] = {}
         self._swept_s = self._now = 0.0
 
@@ -130,14 +134,27 @@ class ForwardingTable(StateTable):
         (tag, frame), state = packet.cargo, self.from_agent(node, port, packet)
         self._resume(Message(INJECT, state, tag=tag, at_s=self.origin + now), frame)
 
+    def carry(
+        self, node: int, hops: Hops, flow: int, packets: Sequence[tuple[float, int, int]]
+    ) -> None:
+        assert self.origin
+        first = Message(INJECT, self.control_state(node, hops), flow=flow & FLOW_MASK)
+        self._carried_from.add(first.state)
+        for at_s, size_bytes, tag in packets:
+            timed = replace(first, at_s=self.origin + at_s, control_bytes=size_bytes, tag=tag)
+            self._resume(timed, b"")
+
     def take_stopped(self, now: float) -> None:
         """Deals with the frames that the process had no answer for, or that are for an agent."""
         while self.stopped:
             message, frame = self.stopped.popleft()
+            is_for_agent = self._answers.get(message.state) == Answer(PUNT)
             if message.kind == loop.NO_ENTRY:
                 state = self._entry(self._host_nodes[message.source], self._host_nodes[message.tag])
                 self._resume(replace(message, state=state), frame)
-            elif self._answers.get(message.state) == Answer(PUNT):
+            elif message.control_bytes and (message.is_lost or is_for_agent):
+                self.hand_back(now, message.state, message.tag, message.is_lost)
+            elif is_for_agent:
                 self.punt(now, message.state, (message.tag, frame))
             else:
                 self._resume(message, frame)
@@ -180,7 +197,7 @@ class ForwardingTable(StateTable):
     def _sweep(self, now: float) -> None:
         """Forgets the states of earlier paths, or each change would answer them all again."""
         self._swept_s, reached = now, set[int]()
-        waiting = list(self._announced.values())
+        waiting, self._carried_from = [*self._announced.values(), *self._carried_from], set()
         while waiting:
             if (state := waiting.pop()) not in reached:
                 reached.add(state)

@@ -8,6 +8,7 @@ import numpy as np
 from leoroute.dataplane.link_state import Port, Settings
 from leoroute.dataplane.loop import END, FORWARD, Answer
 from leoroute.dataplane.packet import DELIVERED, DROPPED
+from leoroute.dataplane.queues.state import Queue
 from leoroute.dataplane.tables import table_of
 from leoroute.engines.simulator.simulator import Probes, Simulator
 from leoroute.results.packets import Packets
@@ -39,7 +40,9 @@ class FixedPaths:
 
     def send(self, sent_s: Floats, paths: Ints, size_bytes: int) -> Packets:
         """Sends packet n at `sent_s[n]` along path number `paths[n]`. All queues start empty."""
-        simulator = Simulator(self._settings, table_of(Port, len(self._settings)), 0)
+        ports = table_of(Port, len(self._settings))
+        ports["first_queue"][:] = 1 + np.arange(len(ports))  # all packets are in the lowest band
+        simulator = Simulator(self._settings, ports, table_of(Queue, 1 + len(ports)), 0)
         simulator.make_room_for(len(self._answers))
         for state, answer in enumerate(self._answers):
             simulator.plane.answers[state] = answer

@@ -83,4 +83,4 @@ class SimulatedPlayback(Playback):
     def _is_landing(self) -> bool:
         newest = next(reversed(self.net.data.with_agents.values()), None)
         is_held = newest is not None and newest.since_s > self.net.now - _LONGEST_WITH_AGENT_S
-        return is_held or self.net.data.simulator.status.slots_used > 0
+        return is_held or self.net.data.simulator.status.slots_used > self.net.data.control_packets

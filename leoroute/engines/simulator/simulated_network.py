@@ -1,18 +1,19 @@
 """Model switches on the virtual clock. A state is answered when a packet first needs it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 
+from controller.runtime.in_band.routes import Hops
 from controller.runtime.pacing import Pacing
 from flows.switch import rules
-from flows.switch.rules import SELECT_BUCKETS
 from leoroute.dataplane import loop
-from leoroute.dataplane.loop import IDLE, SEEN, UNANSWERED, UNKNOWN
+from leoroute.dataplane.loop import ENDED, IDLE, SEEN, UNANSWERED, UNKNOWN
 from leoroute.dataplane.packet import Packet
 from leoroute.dataplane.tables import compiled
-from leoroute.engines.model.states import State, StateTable, ToAgent
+from leoroute.engines.model.states import Agents, State, StateTable
 from leoroute.engines.model.switch_network import ModelSwitchNetwork
 from leoroute.engines.simulator.simulator import Probes, Simulator, TakenPacket
 from leoroute.engines.simulator.transfers import Transfers
@@ -27,9 +28,12 @@ _HEADER_BYTES = 42
 
 
 class SimulatedTable(StateTable):
-    def __init__(self, plan: ContactPlan, health: LinkHealth, to_agent: ToAgent) -> None:
-        super().__init__(plan, health, to_agent)
-        self.simulator = Simulator(self.ports.settings, self.ports.rows, self.processing_s)
+    def __init__(self, plan: ContactPlan, health: LinkHealth, agents: Agents) -> None:
+        super().__init__(plan, health, agents)
+        ports = self.ports
+        self.simulator = Simulator(ports.settings, ports.rows, ports.queues, self.processing_s)
+        #: How many of the packets in the data plane are control packets.
+        self.control_packets = 0
         self._ends: dict[int, Ints] = {}
         self._transfers: Transfers | None = None
 
@@ -79,6 +83,12 @@ class SimulatedTable(StateTable):
         state = self.from_agent(node, port, packet)
         self.simulator.send(now, state, cast(TakenPacket, packet.cargo))
 
+    def carry(
+        self, node: int, hops: Hops, flow: int, packets: Sequence[tuple[float, int, int]]
+    ) -> None:
+        self.control_packets += len(packets)
+        self.simulator.send_control(self.control_state(node, hops), flow, packets)
+
     def advance(self, now: float, until_s: float) -> bool:
         simulator, status = self.simulator, self.simulator.status
         if self.has_new_settings:
@@ -91,6 +101,12 @@ class SimulatedTable(StateTable):
             elif reason == UNANSWERED:
                 answer = self.answer(status.now_s, packet.state)  # may replace `simulator.plane`
                 simulator.plane.answers[packet.state] = answer
+            elif packet.is_control:
+                ending = status.now_s, packet.state, packet.tag, reason == ENDED
+                simulator.release()
+                self.control_packets -= 1
+                self.hand_back(*ending)
+                return True
             else:
                 self.punt(status.now_s, packet.state, simulator.take_packet())
                 return True
@@ -100,7 +116,8 @@ class SimulatedTable(StateTable):
         flow = self.plan.scenario.traffic[number]
         if flow.is_tcp:
             return Probes(np.zeros(0), np.zeros(0, np.intp), 0)
-        schedule = flow.schedule(self.plan.constellation, self.plan.scenario.draws_for(number))
+        draws = self.plan.scenario.draws_for(number)
+        schedule = flow.schedule(self.plan.constellation, draws)
         pairs = schedule.pairs.tolist()
         if not flow.source:
             self._ends[number] = schedule.ends
@@ -108,8 +125,10 @@ class SimulatedTable(StateTable):
             schedule.sent_s,
             np.array([self.entry(*pair) for pair in pairs], np.intp)[schedule.rows],
             flow.payload_bytes + _HEADER_BYTES,
-            (schedule.flows % SELECT_BUCKETS).astype(np.int8),
+            schedule.flows.astype(np.int16),
             self.entry(*pairs[0][::-1]) if flow.ways == 2 else None,
+            flow.tos,
+            int(draws.integers(2**31)),
         )
 
 

@@ -10,7 +10,8 @@ from leoroute.dataplane import loop
 from leoroute.dataplane.agenda import Event
 from leoroute.dataplane.link_state import Port, Settings
 from leoroute.dataplane.loop import DataPlane, Status
-from leoroute.dataplane.packet import DELIVERED, DROPPED, QUEUE_FULL, Packet
+from leoroute.dataplane.packet import DELIVERED, DROPPED, FLOW_MASK, QUEUE_FULL, Packet
+from leoroute.dataplane.queues.state import Queue
 from leoroute.dataplane.tables import Table, compiled, extended, table_of, view_of
 from leoroute.engines.simulator.transfers import Transfers
 from leoroute.results.packets import Drops, Packets
@@ -32,9 +33,12 @@ class Probes(NamedTuple):
     #: The state that each packet starts in.
     states: Ints
     size_bytes: int
-    buckets: Ints | int = 0
+    #: Which of the flows between its two hosts each packet belongs to.
+    flows: Ints | int = 0
     #: For ping, the state that the replies start in.
     echo_state: int | None = None
+    tos: int = 0
+    salt: int = 0
 
 
 class TakenPacket(NamedTuple):
@@ -48,8 +52,14 @@ class Simulator:
     plane: DataPlane
     _tcp: Tcp | None = None
 
-    def __init__(self, settings: Table[Settings], ports: Table[Port], processing_s: float) -> None:
-        self._use(loop.data_plane(settings, ports, processing_s, _FIRST_ROWS, _FIRST_ROWS))
+    def __init__(
+        self,
+        settings: Table[Settings],
+        ports: Table[Port],
+        queues: Table[Queue],
+        processing_s: float,
+    ) -> None:
+        self._use(loop.data_plane(settings, ports, queues, processing_s, _FIRST_ROWS, _FIRST_ROWS))
         self.status = view_of(Status, self.plane.status)[0]
         self.load([])
 
@@ -68,10 +78,11 @@ class Simulator:
         for number, one in enumerate(traffic):
             first, stop = self._stops[number : number + 2]
             probes["sent_s"][first:stop], probes["place"][first:stop] = one.sent_s, one.states
-            probes["bucket"][first:stop] = one.buckets
+            probes["flow"][first:stop] = one.flows
             near, far = 2 * number + 1, 2 * number + 2
             rows[near].kind, sender = SENDER, rows[near].sender
             sender.stop, sender.size_bytes, sender.peer = stop, one.size_bytes, near
+            sender.tos, sender.salt = one.tos, one.salt
             if one.echo_state is not None:
                 rows[far].kind, sender.peer = ECHO, far
                 rows[far].echo.state, rows[far].echo.peer = one.echo_state, near
@@ -85,9 +96,10 @@ class Simulator:
         `with_agents` gives each held packet with the time and state in which the agent got it."""
         for at_s, state, taken in with_agents:
             self._note_fate(taken.packet, DROPPED, at_s, state)
+        rows = view_of(Port, self.plane.ports)
         for port in np.flatnonzero(self.plane.ports["first"]).tolist():
-            for head in ("first", "queue_first"):
-                slot = self.plane.ports[head][port]
+            compiled(loop.cut)(self.plane, port, float(now))  # which lists the waiting packets too
+            for slot in (rows[port].first, rows[port].dropped.first):
                 while slot:
                     self._note_fate(self._packets[slot], QUEUE_FULL, now, ~port)
                     slot = self._packets[slot].next
@@ -116,14 +128,28 @@ class Simulator:
         """Removes the packet that made `run` stop from the data plane, and returns a copy."""
         header = copy(self._headers[self.status.slot]) if self._tcp else None
         taken = TakenPacket(copy(self.packet), header)
-        compiled(loop.release)(self.plane)
+        self.release()
         return taken
+
+    def release(self) -> None:
+        loop.release(self._view)
+
+    def send_control(
+        self, state: int, flow: int, packets: Sequence[tuple[float, int, int]]
+    ) -> None:
+        """Takes packets as `Carrier.carry` does. `run` stops for each when it ends."""
+        for at_s, size_bytes, tag in packets:
+            self._keep_room()
+            slot = compiled(loop.send)(self.plane, float(at_s), state, size_bytes, 0, 0, tag)
+            self._packets[slot].flow, self._packets[slot].is_control = flow & FLOW_MASK, True
 
     def send(self, at_s: float, state: int, taken: TakenPacket) -> None:
         self._keep_room()
         like, header = taken
         fields = like.size_bytes, like.bucket, like.endpoint, like.tag
         slot = compiled(loop.send)(self.plane, float(at_s), state, *fields)
+        packet = self._packets[slot]
+        packet.tos, packet.flow = like.tos, like.flow
         if header:
             self._headers[slot] = header
 
@@ -170,6 +196,8 @@ class Simulator:
 
     def _use(self, plane: DataPlane) -> None:
         self.plane, self._packets = plane, view_of(Packet, plane.packets)
+        #: For functions that run faster as plain Python than a call of compiled code would.
+        self._view = plane._replace(status=view_of(Status, plane.status), packets=self._packets)
         self._first_event = view_of(Event, plane.events)[0]
         if self._tcp:
             headers = extended(self._tcp.headers, len(plane.packets) - len(self._tcp.headers))

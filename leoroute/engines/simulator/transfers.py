@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from flows.switch.rules import SELECT_BUCKETS
+from leoroute.dataplane.packet import FLOW_MASK
 from leoroute.dataplane.tables import compiled, table_of, view_of
 from leoroute.results.packets import DemandCarried, TcpSamples, Transfer
 from leoroute.transport.tcp import application, congestion, connection, receiver, sender
@@ -127,6 +128,7 @@ class Transfers:
         own.far.state = self._entry(stream.target, stream.source)
         own.near.bucket, own.far.bucket = draws.integers(SELECT_BUCKETS, size=2).tolist()
         own.random, own.tcb.bbr.random = draws.integers(2**63, size=2).tolist()
+        own.tos, own.flow, own.tcb.ecn.is_on = flow.tos, own.random & FLOW_MASK, bool(flow.ecn)
         own.sampler.next = self._sample_rows[number].start
         own.sampler.stop = self._sample_rows[number].stop
         opening_s = 0 if flow.source else min(_OPENING_S, (own.end_s - flow.start_s) / 10)

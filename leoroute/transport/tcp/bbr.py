@@ -61,7 +61,7 @@ def handle(tcb: "Tcb", event: int, now: float) -> None:
         _set_pacing_rate(window, _HIGH_GAIN * window.cwnd / own.rtprop_s)
     elif event == events.ACK:
         on_ack(own, window, tcb.feedback, tcb.delivery, now)
-    elif event == events.CONGESTION:
+    elif event & events.REDUCTION:
         save_cwnd(own, window)
     elif event == events.TIMEOUT:
         own.prior_state, own.full_bw_pps = LOSS, 0.0

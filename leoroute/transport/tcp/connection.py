@@ -7,8 +7,8 @@ import numpy as np
 
 from leoroute.dataplane.draws import uniform
 from leoroute.dataplane.loop import DataPlane, send, set_timer
-from leoroute.dataplane.packet import DELIVERED
-from leoroute.dataplane.tables import Int8, Int64, Table
+from leoroute.dataplane.packet import CE, DELIVERED, ECT
+from leoroute.dataplane.tables import Int8, Int16, Int64, Table
 from leoroute.transport.tcp import application, reassembly, receiver, samples, scoreboard, sender
 from leoroute.transport.tcp.header import HEADER_BYTES, NONE, SYN, SYN_BYTES, Header
 from leoroute.transport.tcp.receiver import Receiver
@@ -45,6 +45,9 @@ class Connection:
     end_s: float
     #: When the receiver had the whole transfer; infinite until then.
     completed_s: float
+    #: The IP header's byte with the DSCP, and the hash of the flow, for both ends' packets.
+    tos: int
+    flow: Int16
     near: End
     far: End
     send_timer: Timer
@@ -101,7 +104,7 @@ def hand(plane: DataPlane, tcp: Tcp, number: int, is_timer: bool) -> bool:
         timer.set_for_s = math.inf
     if packet.endpoint == own.far.endpoint:
         if not is_timer:
-            _receive(tcp, own, tcp.headers[slot], now)
+            _receive(tcp, own, tcp.headers[slot], packet.tos & CE == CE, now)
             if own.receiver.rcv_nxt == own.tcb.application.segments:
                 own.completed_s = min(own.completed_s, now)
         _run_receiver(plane, tcp, own, now)
@@ -122,7 +125,7 @@ def take_last_samples(tcp: Tcp) -> None:
         samples.take(own.sampler, tcp.samples, own.tcb, own.receiver, math.inf)
 
 
-def _receive(tcp: Tcp, own: Connection, header: Header, now: float) -> None:
+def _receive(tcp: Tcp, own: Connection, header: Header, is_marked: bool, now: float) -> None:
     """Hands the receiver a segment, and first a larger ring if the segment needs one."""
     heap: Any = tcp.segments
     rcv_nxt, pool = own.receiver.rcv_nxt, tcp.pool[0]
@@ -134,7 +137,7 @@ def _receive(tcp: Tcp, own: Connection, header: Header, now: float) -> None:
             ring = heap[own.receiver_row : own.receiver_row + own.receiver_rows].view(np.int32)
         pool.free_row += own.receiver_rows
         reassembly.move(outgrown, rcv_nxt, ring)
-    receiver.on_segment(own.receiver, ring, header, now)
+    receiver.on_segment(own.receiver, ring, header, now, is_marked)
 
 
 def _run_receiver(plane: DataPlane, tcp: Tcp, own: Connection, now: float) -> None:
@@ -143,7 +146,9 @@ def _run_receiver(plane: DataPlane, tcp: Tcp, own: Connection, now: float) -> No
         return
     own.last_ack_s = max(now + _HOST_JITTER_S * uniform(own), own.last_ack_s)
     slot = send(plane, own.last_ack_s, own.far.state, 0, own.far.bucket, own.near.endpoint, 0)
-    plane.packets[slot].size_bytes = receiver.acknowledge(own.receiver, tcp.headers[slot])
+    packet = plane.packets[slot]
+    packet.size_bytes = receiver.acknowledge(own.receiver, tcp.headers[slot])
+    packet.tos, packet.flow = own.tos, own.flow
 
 
 def _run_sender(plane: DataPlane, tcp: Tcp, own: Connection, now: float) -> float:
@@ -153,6 +158,7 @@ def _run_sender(plane: DataPlane, tcp: Tcp, own: Connection, now: float) -> floa
         if scoreboard.is_full(board) and board.capacity < scoreboard.MOST_CAPACITY:
             scoreboard.grow(board, tcp.segments, pool.free_row)
             pool.free_row += board.capacity
+        first_new = board.snd_nxt
         sequence = sender.next_segment(tcb, tcp.segments, now)
         if sequence == NONE:
             return sender.send_timer_s(tcb, now)
@@ -160,7 +166,13 @@ def _run_sender(plane: DataPlane, tcp: Tcp, own: Connection, now: float) -> floa
         if sequence != SYN:
             size_bytes = HEADER_BYTES + application.segment_bytes(tcb.application, sequence)
         slot = send(plane, now, own.near.state, size_bytes, own.near.bucket, own.far.endpoint, 0)
-        tcp.headers[slot].sequence, tcp.headers[slot].timestamp_s = sequence, now
+        header, packet = tcp.headers[slot], plane.packets[slot]
+        header.sequence, header.timestamp_s = sequence, now
+        # RFC 3168 lets only new data be marked, and carry CWR.
+        is_capable = tcb.ecn.is_on and sequence == first_new
+        packet.tos, packet.flow = own.tos | ECT * is_capable, own.flow
+        header.has_ecn_flag = is_capable and tcb.ecn.owes_cwr
+        tcb.ecn.owes_cwr = tcb.ecn.owes_cwr and not is_capable
     return now
 
 

@@ -42,7 +42,7 @@ def handle(tcb: "Tcb", event: int, now: float) -> None:
         on_rtt(tcb.cubic, tcb.window, tcb.board, tcb.feedback.rtt_s, now)
     elif event == events.ACK and reno.may_grow(tcb):
         on_ack(tcb.cubic, tcb.window, tcb.feedback.acked, now)
-    elif event == events.CONGESTION:
+    elif event & events.REDUCTION:
         on_congestion(tcb.cubic, tcb.window)
     else:
         reno.handle_recovery(tcb, event)

@@ -8,7 +8,7 @@ RTT_SAMPLE = 1 << 1
 ACK = 1 << 2
 #: The reordering timer has looked for losses. The second event means that they began a recovery.
 TIMER_LOSS, TIMER_RECOVERY = 1 << 3, 1 << 4
-#: An episode of losses begins. It comes once for each flight.
+#: An episode of losses begins. It comes once for each flight, and not after MARK in that flight.
 CONGESTION = 1 << 5
 #: Fast recovery begins, and ends with every loss repaired.
 FAST_RECOVERY, RECOVERED = 1 << 6, 1 << 7
@@ -18,6 +18,10 @@ TIMEOUT = 1 << 8
 UNDO = 1 << 9
 #: New data is about to leave, with nothing in flight.
 RESTART = 1 << 10
+#: An ECN mark begins an episode. It comes once for each flight, and RECOVERED ends it.
+MARK = 1 << 11
 
+#: The events at which the window is to be cut.
+REDUCTION = CONGESTION | MARK
 #: The events that `Tcb.feedback` describes.
 FEEDBACK = ACK | TIMER_LOSS | TIMER_RECOVERY

@@ -27,6 +27,10 @@ class Header:
     #: From the sender: the segment's number, or SYN. From the receiver: the next segment that it
     #: needs, or SYN for a SYN-ACK.
     sequence: int
+    #: From the receiver: how many segments have come with an ECN mark so far.
+    marks: int
+    #: RFC 3168. From the sender: the flag CWR. From the receiver: the flag ECE.
+    has_ecn_flag: bool
     #: RFC 7323. From the sender: when it sent this. From the receiver: the echo of such a time.
     timestamp_s: float
     #: RFC 2883: a segment that has arrived twice, or NONE.

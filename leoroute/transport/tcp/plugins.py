@@ -7,7 +7,15 @@ from numbers import Real
 from pathlib import Path
 from typing import NamedTuple
 
-from leoroute.transport.tcp.events import ACK, CONGESTION, FAST_RECOVERY, FEEDBACK, TIMEOUT, UNDO
+from leoroute.transport.tcp.events import (
+    ACK,
+    CONGESTION,
+    FAST_RECOVERY,
+    FEEDBACK,
+    MARK,
+    TIMEOUT,
+    UNDO,
+)
 from leoroute.transport.tcp.header import MSS
 from leoroute.transport.tcp.scoreboard import MOST_CAPACITY
 from leoroute.transport.tcp.tcb import Tcb
@@ -33,6 +41,13 @@ class Loss(NamedTuple):
     #: Segments that are newly found to be lost.
     lost: int
     #: Whether this loss begins an episode. The episode's later losses are from the same flight.
+    first: bool
+
+
+class Mark(NamedTuple):
+    #: Segments that the ACK newly reports to have had an ECN mark.
+    marked: int
+    #: Whether this begins an episode, which is so at most once for each flight.
     first: bool
 
 
@@ -65,6 +80,12 @@ class CongestionControl:
     def on_loss(self, loss: Loss) -> None:
         """Called when segments are found to be lost, other than by a timeout."""
 
+    def on_mark(self, mark: Mark) -> None:
+        """Called for an ACK that reports ECN marks, before `on_ack`. By default, the first of an
+        episode goes to `on_loss`, with no segment lost."""
+        if mark.first:
+            self.on_loss(Loss(0, True))
+
     def on_timeout(self) -> None:
         """Called when the retransmission timer fires. By default, it acts as Reno does."""
         if self.cwnd > 1:
@@ -78,7 +99,7 @@ class CongestionControl:
 def handle(tcb: Tcb, event: int, now: float) -> None:
     """Compiled code cannot call a user's object. So it notes the events, and `UsersControl` passes
     them on before the connection sends again."""
-    tcb.signals |= event & (FEEDBACK | CONGESTION | TIMEOUT | UNDO)
+    tcb.signals |= event & (FEEDBACK | CONGESTION | MARK | TIMEOUT | UNDO)
     if event == FAST_RECOVERY:  # the first repair must not wait for room in the user's window
         tcb.is_fast_retransmit_due = True
 
@@ -118,9 +139,12 @@ class UsersControl:
             own.on_timeout()
         elif feedback.lost or is_first:  # a probe may have repaired the one loss already
             own.on_loss(Loss(feedback.lost or 1, is_first))
+        if feedback.marked or signals & MARK:
+            own.on_mark(Mark(feedback.marked, bool(signals & MARK)))
         if signals & ACK:
             rtt_s, mbps = feedback.rtt_s, tcb.delivery.sample.rate_pps * _MEGABITS_A_SEGMENT
-            is_recovering, is_limited = tcb.state == RECOVERY, is_limiting(tcb.window)
+            is_recovering = tcb.state == RECOVERY or tcb.ecn.is_reducing
+            is_limited = is_limiting(tcb.window)
             own.on_ack(Ack(feedback.acked, rtt_s or None, mbps or None, is_recovering, is_limited))
 
     def _obey(self) -> None:

@@ -2,8 +2,9 @@
 
 import math
 
-from leoroute.transport.tcp import autotuning, reassembly
+from leoroute.transport.tcp import autotuning, ecn, reassembly
 from leoroute.transport.tcp.autotuning import Autotuning
+from leoroute.transport.tcp.ecn import EcnReceiver
 from leoroute.transport.tcp.header import (
     HEADER_BYTES,
     MOST_SACK_BLOCKS,
@@ -37,13 +38,16 @@ class Receiver:
     sack: SackBlocks
     syn_s: float
     autotuning: Autotuning
+    ecn: EcnReceiver
 
 
 def listen(own: Receiver) -> None:
     own.ack_s, own.dsack, own.last_segment_s = math.inf, NONE, -math.inf
 
 
-def on_segment(own: Receiver, ring: Ring, header: Header, now: float) -> None:
+def on_segment(
+    own: Receiver, ring: Ring, header: Header, now: float, is_marked: bool = False
+) -> None:
     """`ring` is this receiver's, and must have room for the segment."""
     sequence = header.sequence
     if sequence == SYN:
@@ -72,6 +76,7 @@ def on_segment(own: Receiver, ring: Ring, header: Header, now: float) -> None:
             own.held -= right - own.rcv_nxt
             _drop_blocks(own.sack, own.rcv_nxt, right)
             own.rcv_nxt = right
+    is_urgent = ecn.on_segment(own.ecn, header, is_marked) or is_urgent
     is_urgent = is_urgent or own.held > 0 or own.rcv_nxt - own.last_ack_sent >= 2
     own.ack_s = now if is_urgent else min(own.ack_s, now + _ACK_DELAY_S)
 
@@ -81,6 +86,7 @@ def acknowledge(own: Receiver, ack: Header) -> int:
     has_dsack = own.dsack != NONE
     ack.sequence = SYN if own.is_syn_ack_due else own.rcv_nxt
     ack.timestamp_s, ack.dsack = own.ts_recent_s, own.dsack
+    ack.has_ecn_flag, ack.marks = own.ecn.is_echoing, own.ecn.marks
     ack.sack.count = min(own.sack.count, MOST_SACK_BLOCKS - has_dsack)
     for block in range(ack.sack.count):
         ack.sack.left[block], ack.sack.right[block] = own.sack.left[block], own.sack.right[block]

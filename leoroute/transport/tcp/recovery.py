@@ -1,9 +1,13 @@
-"""The sender's way into fast recovery or a timeout, and out again: by repair, or by an undo."""
+"""The sender's way into fast recovery or a timeout, and out again: by repair, or by an undo.
+
+An ECN mark cuts the window as a loss does, with nothing to repair.
+"""
 
 import math
 
 from leoroute.dataplane.tables import Table
 from leoroute.transport.tcp import congestion, events, prr, rack, rtt, scoreboard, undo
+from leoroute.transport.tcp.header import Header
 from leoroute.transport.tcp.scoreboard import Segment
 from leoroute.transport.tcp.tcb import Tcb
 from leoroute.transport.tcp.window import LOSS, OPEN, RECOVERY
@@ -40,9 +44,27 @@ def detect_loss(tcb: Tcb, segments: Table[Segment], now: float) -> None:
         congestion.notify(tcb, events.FAST_RECOVERY, now)
 
 
+def on_ecn_echo(tcb: Tcb, ack: Header, now: float) -> None:
+    """Call this for every ACK, once its losses have been dealt with."""
+    own = tcb.ecn
+    tcb.feedback.marked = max(ack.marks - own.marks_heard, 0)
+    own.marks_heard += tcb.feedback.marked
+    # An ACK that covers no data from after the last cut cannot have seen that cut's CWR.
+    is_past_cut = tcb.state == OPEN and tcb.board.snd_una > tcb.recovery_point
+    if is_past_cut and own.is_reducing:
+        own.is_reducing = False
+        congestion.notify(tcb, events.RECOVERED, now)
+    if ack.has_ecn_flag:
+        tcb.undo.is_possible = False  # the congestion was real
+        if is_past_cut:
+            _cut_window(tcb, events.MARK, now)
+            own.is_reducing, tcb.recovery_point = True, tcb.board.snd_nxt
+
+
 def on_probe_repaired_loss(tcb: Tcb, now: float) -> None:
-    congestion.notify(tcb, events.CONGESTION, now)
-    congestion.notify(tcb, events.RECOVERED, now)
+    if not tcb.ecn.is_reducing:
+        _cut_window(tcb, events.CONGESTION, now)
+        congestion.notify(tcb, events.RECOVERED, now)
     tcb.undo.is_possible = False
 
 
@@ -65,10 +87,16 @@ def on_timeout(tcb: Tcb, segments: Table[Segment], now: float) -> None:
 
 
 def _reduce(tcb: Tcb, now: float) -> None:
-    undo.start(tcb.undo, tcb.window, tcb.board)
+    if not tcb.ecn.is_reducing:  # otherwise a mark has cut the window for this flight already
+        undo.start(tcb.undo, tcb.window, tcb.board)
+        _cut_window(tcb, events.CONGESTION, now)
+    tcb.recovery_point, tcb.probe.end_sequence, tcb.ecn.is_reducing = tcb.board.snd_nxt, 0, False
+
+
+def _cut_window(tcb: Tcb, event: int, now: float) -> None:
     prr.start(tcb.prr, tcb.window.cwnd)
-    congestion.notify(tcb, events.CONGESTION, now)
-    tcb.recovery_point, tcb.probe.end_sequence = tcb.board.snd_nxt, 0
+    congestion.notify(tcb, event, now)
+    tcb.ecn.owes_cwr = tcb.ecn.is_on
 
 
 def _go_on_in_recovery(tcb: Tcb, segments: Table[Segment], is_spurious: bool, now: float) -> None:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 def handle(tcb: "Tcb", event: int, now: float) -> None:
     if event == events.ACK and may_grow(tcb):
         on_ack(tcb.window, tcb.feedback.acked)
-    elif event == events.CONGESTION:
+    elif event & events.REDUCTION:
         tcb.window.ssthresh = max(tcb.window.cwnd // 2, 2.0)
     else:
         handle_recovery(tcb, event)
@@ -23,12 +23,12 @@ def may_grow(tcb: "Tcb") -> bool:
     to reorder."""
     ack = tcb.feedback
     is_progress = ack.has_advanced or tcb.rack.reordering_seen
-    return ack.acked > 0 and tcb.state != RECOVERY and is_progress
+    return ack.acked > 0 and is_progress and not _is_reducing(tcb)
 
 
 def handle_recovery(tcb: "Tcb", event: int) -> None:
     """Brings the window down to `ssthresh` by PRR, and back up at an undo. CUBIC shares this."""
-    window, is_repairing = tcb.window, tcb.state == RECOVERY and tcb.feedback.acked > 0
+    window, is_repairing = tcb.window, _is_reducing(tcb) and tcb.feedback.acked > 0
     if event == events.TIMER_RECOVERY or (event == events.ACK and is_repairing):
         prr.on_ack(tcb.prr, window, tcb.feedback)
     elif event == events.RECOVERED:
@@ -36,6 +36,10 @@ def handle_recovery(tcb: "Tcb", event: int) -> None:
     elif event == events.UNDO:
         window.cwnd = max(window.cwnd, tcb.undo.prior_cwnd)
         window.ssthresh = max(window.ssthresh, tcb.undo.prior_ssthresh)
+
+
+def _is_reducing(tcb: "Tcb") -> bool:
+    return tcb.state == RECOVERY or tcb.ecn.is_reducing
 
 
 def on_ack(window: Window, acked: int) -> None:

@@ -43,6 +43,8 @@ def on_ack(tcb: Tcb, segments: Table[Segment], ack: Header, now: float) -> None:
     if tlp.has_repaired_loss(tcb.probe, ack):
         recovery.on_probe_repaired_loss(tcb, now)
     recovery.on_ack(tcb, segments, ack.timestamp_s, has_acked_original, now)
+    if tcb.ecn.is_on:
+        recovery.on_ecn_echo(tcb, ack, now)
     congestion.notify(tcb, events.ACK, now)
     if tcb.feedback.has_advanced:
         is_idle = tcb.board.snd_una == tcb.board.snd_nxt
@@ -120,7 +122,7 @@ def _establish(tcb: Tcb, rtt_s: float, now: float) -> None:
 def _clear_feedback(tcb: Tcb) -> None:
     feedback = tcb.feedback
     feedback.acked, feedback.lost, feedback.rtt_s, feedback.has_advanced = 0, 0, 0.0, False
-    feedback.prior_pipe = tcb.board.pipe
+    feedback.prior_pipe, feedback.marked = tcb.board.pipe, 0
 
 
 def _choose(tcb: Tcb, segments: Table[Segment], now: float) -> int:

@@ -4,6 +4,7 @@ from leoroute.transport.tcp.application import Application
 from leoroute.transport.tcp.bbr import Bbr
 from leoroute.transport.tcp.cubic import Cubic
 from leoroute.transport.tcp.delivery_rate import Delivery
+from leoroute.transport.tcp.ecn import EcnSender
 from leoroute.transport.tcp.pacing import Pacer
 from leoroute.transport.tcp.prr import Prr
 from leoroute.transport.tcp.rack import Rack
@@ -46,6 +47,7 @@ class Tcb:
     probe: TailLossProbe
     prr: Prr
     undo: Undo
+    ecn: EcnSender
     delivery: Delivery
     pacer: Pacer
     window: Window

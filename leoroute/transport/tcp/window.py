@@ -25,6 +25,8 @@ class Feedback:
     #: Segments that are newly acknowledged, cumulatively or by SACK.
     acked: int
     lost: int
+    #: Segments that are newly reported to have had an ECN mark.
+    marked: int
     #: Whether the cumulative ACK has moved.
     has_advanced: bool
     #: The round trip of the newest segment that the ACK covers; 0 if it gives no sample.

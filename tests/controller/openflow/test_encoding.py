@@ -8,9 +8,9 @@ from os_ken.ofproto import ofproto_v1_3 as ofproto
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from controller.openflow import frames
-from controller.openflow.encoding import bundle
 from flows.labels import RECORDED
 from flows.memo import memo
+from flows.switch.openflow import bundle
 from flows.switch.rules import Installed, Packet, RuleSet
 from flows.xy.rules import packed
 from tests.support.model_network import ModelNetwork

@@ -69,13 +69,13 @@ def test_a_domain_outlives_its_relay_while_the_centre_is_cut_off(role):
 def test_members_return_from_an_acting_relay_to_the_one_that_the_centre_appoints():
     net = ModelNetwork(settings={"last_resort": "none"})
     dead = net.constellation.node(net.domains()[1]["computing"])
-    net.tell(ground_cut_off=True)
+    net.tell(centres_cut_off=set(net.plan.constellation.ground_centres))
     net.fail((dead,))
     net.run(3)
     (acting,) = (net.constellation.node(n.details["by"]) for _, n in net.notes[1:])
     assert net.agent("computing", acting)._acting.domain
     net.assert_delivers(stretch=1)
-    net.tell(ground_cut_off=False)
+    net.tell(centres_cut_off=set())
     net.run(4)
     assert net.agent("computing", acting)._acting.domain is None
     net.assert_delivers(stretch=1)
@@ -86,7 +86,7 @@ def test_a_controller_that_restarts_without_its_centre_finds_a_relay():
         return [n for n in net.constellation.satellites if net.agent("computing", n)._acting.domain]
 
     net = ModelNetwork(settings={"last_resort": "none"})
-    net.tell(ground_cut_off=True)
+    net.tell(centres_cut_off=set(net.plan.constellation.ground_centres))
     net.kill()
     net.start()
     net.run(2.4)

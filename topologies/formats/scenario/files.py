@@ -237,8 +237,9 @@ def _check_station_names(scenario: Scenario) -> None:
         raise InputError(
             f"{scenario.origin}: ground: two stations are called {repeated[0]!r}; rename one"
         )
-    if (centre := scenario.routing.ground_centre) is not None and centre not in names:
-        raise _unknown_station(scenario, "routing.ground_centre", centre)
+    for centre in scenario.routing.centre_names:
+        if centre not in names:
+            raise _unknown_station(scenario, "routing.ground_centre", centre)
     # Only the element file knows its satellites' names, and it is read later.
     has_catalogue = scenario.shell_tables[0].elements
     for place, name in scenario.ends_named():

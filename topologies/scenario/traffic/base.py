@@ -75,6 +75,8 @@ class Traffic(Section):
     connections: Annotated[int, Field(ge=1, le=128)] | None = None
     transport: Literal["udp", "tcp"] | None = None
     size_mb: Annotated[float, Field(ge=0.001, le=1_000_000)] | None = None
+    dscp: Annotated[int, Field(ge=0, le=63)] | None = None
+    ecn: bool | None = None
     file: FilePath | None = None
     model: Literal["gravity"] | None = None
     total_mbps: Annotated[float, Field(ge=0.001, le=1e12)] | None = None
@@ -97,6 +99,8 @@ class Traffic(Section):
     @model_validator(mode="after")
     def _checked(self) -> Self:
         self.check_keys()
+        if self.ecn and not self.is_tcp:
+            raise ValueError("only TCP answers ECN's marks; remove ecn")
         return self
 
     def check_keys(self) -> None:
@@ -125,6 +129,11 @@ class Traffic(Section):
     def is_tcp(self) -> bool:
         """TCP traffic is given by `streams`, and all other traffic by `schedule`."""
         return (self.transport or self.usual_transport) == "tcp"
+
+    @property
+    def tos(self) -> int:
+        """The IP header's byte with the DSCP. TCP sets the ECN field packet by packet."""
+        return (self.dscp or 0) << 2
 
     @property
     def transfer_bytes(self) -> int | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.schemes.sr.domains.assignment import METHODS
 from controller.schemes.sr.domains.election import Election
-from controller.schemes.sr.domains.settings import DomainSettings, hardware_of
+from controller.schemes.sr.domains.settings import DomainSettings, hardware_of, pinned_relays
 from flows.routing.bulk import Network
 from flows.routing.view import View
 from topologies.base.arrays import Floats, Ints
@@ -61,16 +61,19 @@ class DomainFormer:
     def __init__(self, constellation: Constellation, settings: DomainSettings) -> None:
         self._constellation, self._settings = constellation, settings
         self.hardware = hardware_of(constellation, settings)
+        self._pins = pinned_relays(constellation, settings)
+        self._pinned = {node for pin in self._pins for node in pin}
 
     def form(self, view: View, t_s: float, unfit: Collection[int] = ()) -> Partition:
         """Forms domains from scratch. They follow the planned links, so a failure moves no
         satellite to another domain."""
         network, count = _in_orbit(view), self._settings.domain_count(len(view.satellites))
         election = Election(self._constellation, self._settings, self.hardware, t_s)
-        free = set(self._constellation.satellites).difference(unfit)
-        elected = []
-        for number, region in enumerate(_regions(network, view, count)):
-            if pair := election.elect(region, free, view.ports, (None, None)):
+        free = set(self._constellation.satellites).difference(unfit, self._pinned)
+        elected, seeds = [], [pin[0] for pin in self._pins]
+        for number, region in enumerate(_regions(network, view, count, seeds)):
+            kept = self._with_pins(number, (None, None), unfit)
+            if pair := election.elect(region, free, view.ports, kept):
                 free.difference_update(pair)
                 elected.append(Domain(number, *pair, election.capacity(*pair), frozenset(pair)))
         return self._assign(network, elected, ())
@@ -79,10 +82,19 @@ class DomainFormer:
         self, old: Partition, view: View, t_s: float, unfit: Collection[int], kept: Collection[int]
     ) -> Partition:
         """Forms the domains again for the coming time `t_s`. Relays that near a polar cap hand
-        over, unless they are in `kept`."""
+        over, unless they are in `kept` or pinned. A pinned relay that is fit again gets its role
+        back."""
         election = Election(self._constellation, self._settings, self.hardware, t_s)
         leaving = np.flatnonzero(election.clear_s <= 1.5 * self._settings.reform_s).tolist()
-        elected = self._reelect(old, view, election, {*unfit, *leaving}.difference(kept))
+        unfit = {*unfit, *set(leaving) - self._pinned}.difference(kept)
+        restored = []
+        for domain in old.domains:
+            r, f = self._with_pins(domain.number, (domain.computing, domain.forwarding), unfit)
+            assert r is not None
+            assert f is not None
+            capacity = election.capacity(r, f)
+            restored.append(replace(domain, computing=r, forwarding=f, capacity=capacity))
+        elected = self._reelect(replace(old, domains=tuple(restored)), view, election, unfit)
         return self._assign(_in_orbit(view), elected, old.domains)
 
     def mend(self, old: Partition, view: View, t_s: float, unfit: Collection[int]) -> Partition:
@@ -98,10 +110,19 @@ class DomainFormer:
             return Partition(tuple(elected), old.unassigned)
         return self._assign(_in_orbit(view), elected, old.domains)
 
+    def _with_pins(
+        self, number: int, relays: tuple[int | None, int | None], unfit: Collection[int]
+    ) -> tuple[int | None, int | None]:
+        """A domain's two relays, with those in their place that are pinned and fit."""
+        own = list(relays)
+        for role, node in enumerate(self._pins[number] if number < len(self._pins) else ()):
+            own[role] = own[role] if node in unfit else node
+        return own[0], own[1]
+
     def _reelect(
         self, old: Partition, view: View, election: Election, unfit: Collection[int]
     ) -> list[Domain]:
-        free = set(self._constellation.satellites).difference(unfit)
+        free = set(self._constellation.satellites).difference(unfit, self._pinned)
         free -= {relay for domain in old.domains for relay in (domain.computing, domain.forwarding)}
         elected = []
         for domain in old.domains:
@@ -176,9 +197,9 @@ def _distances(network: Network, roots: list[int], nodes: Ints, reach: float) ->
     return result
 
 
-def _regions(network: Network, view: View, count: int) -> list[Ints]:
-    """Spreads the relays: each region grows from the satellite farthest from earlier regions'
-    seeds.
+def _regions(network: Network, view: View, count: int, seeds: list[int]) -> list[Ints]:
+    """Spreads the relays: each region grows from its given seed, or else from the satellite
+    farthest from earlier regions' seeds.
 
     The paper ranks all satellites at once, which would put every relay above the same station.
     """
@@ -186,7 +207,7 @@ def _regions(network: Network, view: View, count: int) -> list[Ints]:
     linked = np.array([any(n < satellites for n in view.ports[s]) for s in range(satellites)])
     nearest, region = np.full(satellites, np.inf), np.full(satellites, -1)
     for number in range(count if linked.any() else 0):
-        seed = int(np.argmax(np.where(linked, nearest, -1)))
+        seed = seeds[number] if seeds[number:] else int(np.argmax(np.where(linked, nearest, -1)))
         reach = network.search([seed], within=nearest[seed])[0][0, :satellites]
         region[reach < nearest] = number
         nearest = np.minimum(nearest, reach)

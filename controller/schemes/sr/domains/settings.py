@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
 from topologies.base.arrays import Floats, Ints
+from topologies.base.errors import InputError
 from topologies.constellation import Constellation
 from topologies.scenario.section import NonNegative, Positive, Section
 
@@ -26,7 +27,8 @@ class SatelliteSettings(Section):
 
 
 class DomainSettings(Section):
-    relays: bool = True
+    #: A list pins the relays of the first domains: the computing relay's name, or both names.
+    relays: bool | list[str | list[str]] = True
     domains: Annotated[int, Field(ge=1)] | None = None
     partition: Literal["dod", "sdf", "lfr", "optimal"] = "dod"
     reform_s: Positive = 60
@@ -39,13 +41,44 @@ class DomainSettings(Section):
     memory_weight: NonNegative = 1
     cpu_weight: NonNegative = 1
 
+    @field_validator("relays", mode="before")
+    @classmethod
+    def _names_relays(cls, value: Any) -> Any:
+        if isinstance(value, bool):
+            return value
+        pins = (
+            [pin if isinstance(pin, list) else [pin] for pin in value]
+            if isinstance(value, list)
+            else []
+        )
+        if not pins or not all(
+            len(pin) in (1, 2) and all(isinstance(n, str) for n in pin) for pin in pins
+        ):
+            raise ValueError(
+                f'give true, false, or names like ["s0_0", ["s2_5", "s2_6"]], not {value!r}'
+            )
+        return value
+
+    @model_validator(mode="after")
+    def _has_a_domain_for_each_pin(self) -> Self:
+        if self.domains and self.domains < len(self.pins):
+            raise ValueError(
+                f"relays names {len(self.pins)} domains' relays; raise or remove domains"
+            )
+        return self
+
+    @property
+    def pins(self) -> list[list[str]]:
+        listed = self.relays if isinstance(self.relays, list) else []
+        return [pin if isinstance(pin, list) else [pin] for pin in listed]
+
     def domain_count(self, satellites: int) -> int:
         """The number of domains. The default is the paper's 12 for 288 satellites, and keeps
         domains to a bounded size in large shells."""
         if not self.relays:
             return 0
         usual = max(round(math.sqrt(satellites / 2)), satellites // _LARGEST_USUAL_DOMAIN)
-        return min(self.domains or usual, satellites // 2)
+        return min(self.domains or len(self.pins) or usual, satellites // 2)
 
 
 @dataclass(frozen=True)
@@ -69,3 +102,19 @@ def hardware_of(constellation: Constellation, settings: DomainSettings) -> Hardw
             if getattr(own, key) is not None:
                 values[satellite] = getattr(own, key)
     return hardware
+
+
+def pinned_relays(constellation: Constellation, settings: DomainSettings) -> list[tuple[int, ...]]:
+    """For each of the first domains: its computing relay, and perhaps its forwarding relay."""
+    place, satellites = "routing.sr.relays", constellation.satellites
+    pins = [
+        tuple(constellation.node(name, satellites, place) for name in pin) for pin in settings.pins
+    ]
+    nodes, fault = [node for pin in pins for node in pin], None
+    if twice := [node for node in nodes if nodes.count(node) > 1]:
+        fault = f"{constellation.names[twice[0]]} is named twice, and a satellite has one role"
+    elif len(pins) > len(satellites) // 2:
+        fault = f"each domain has two relays, so name at most {len(satellites) // 2} domains"
+    if fault:
+        raise InputError(f"{constellation.scenario.origin}: {place}: {fault}")
+    return pins

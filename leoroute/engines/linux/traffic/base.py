@@ -11,8 +11,12 @@ from typing import Any
 import numpy as np
 
 from leoroute.engines.linux.network import ConstellationNet
+from leoroute.engines.linux.system.linux import ip
 from leoroute.results.packets import Measurement, Packets
+from topologies.base.errors import LeorouteError
 from topologies.scenario.traffic import Traffic
+
+_FIRST_ROUTING_TABLE = 1000
 
 
 class Generator(ABC):
@@ -53,6 +57,32 @@ class Generator(ABC):
         else:
             ends = packets.ends[packets.lost]
         return replace(packets, drops=self.net.explain(records, ends, packets.lost_s))
+
+    def route_tcp(self, port: int, is_unpaced: bool) -> None:
+        """Gives the connections to a port a route of their own, which holds their TCP settings.
+
+        With `is_unpaced` they open under Reno. A program may set its algorithm only once it has
+        connected. Where the machine's default is BBR, Linux has begun to pace by then, and would
+        go on pacing under Reno or CUBIC.
+        """
+        settings = ["congctl reno"] * is_unpaced + ["features ecn"] * bool(self.flow.ecn)
+        if not settings:
+            return
+        device, table = (
+            self.net.host_of(self.source).defaultIntf(),
+            _FIRST_ROUTING_TABLE + self.number,
+        )
+        route = f"route replace default dev {device} table {table} {' '.join(settings)}"
+        with self.net.inside(self.source):
+            try:
+                ip([route, f"rule add ipproto tcp dport {port} table {table}"])
+            except LeorouteError as error:
+                effects = ["may be paced, if this machine's default is BBR"] * is_unpaced
+                effects += ["runs without ECN"] * bool(self.flow.ecn)
+                self.problems.append(
+                    f"{self.flow.congestion or 'TCP'} {', and '.join(effects)}, since this kernel "
+                    f"cannot choose a route by port ({error})"
+                )
 
     def launch(self, host: Any, command: list[str], output: Path) -> "subprocess.Popen[bytes]":
         with output.open("wb") as file:

@@ -9,16 +9,15 @@ from statistics import fmean
 from typing import Any
 
 from leoroute.engines.linux.network import ConstellationNet
-from leoroute.engines.linux.system.linux import call, ip, is_listening
+from leoroute.engines.linux.system.linux import call, is_listening
 from leoroute.engines.linux.traffic.base import Generator, interrupt
 from leoroute.results.packets import Measurement, TcpSamples, Transfer
 from leoroute.transport.transfers import sample_interval_s, write_bytes
-from topologies.base.errors import LeorouteError
 from topologies.scenario.traffic import Traffic
 
 _FIRST_PORT, _HANDSHAKE_ROUND_TRIPS = 5301, 4
 _LONGEST_INTERVAL_S, _LONGEST_TIME_S = 60, 86_400
-_UNPACED_TABLE, _TIMER_SLACK_S = 100, 0.1
+_TIMER_SLACK_S = 0.1
 # From iperf3 3.10, the receiver gives up after 120 s of silence. A day is the longest timeout that
 # it accepts.
 _SILENCE_OPTION, _DAY_MS = "--rcv-timeout", 86_400_000
@@ -36,29 +35,10 @@ class Iperf(Generator):
         if _SILENCE_OPTION in call(["iperf3", "--help"]):
             command += [f"{_SILENCE_OPTION}={_DAY_MS}"]
         self._real_s = math.ceil((self.end_s - flow.start_s) * self.slowdown)
-        if flow.congestion:
-            self._open_unpaced()
+        self.route_tcp(self._port, is_unpaced=bool(flow.congestion))
         self._server = self.launch(host, command, self._server_output)
         while not is_listening(host.pid, self._port) and self._server.poll() is None:
             time.sleep(0.005)
-
-    def _open_unpaced(self) -> None:
-        """Makes connections to this port open under Reno, so that Linux does not pace them.
-
-        iperf3 sets its algorithm only once it has connected. Where the machine's default is BBR,
-        Linux has begun to pace by then, and would go on pacing under Reno or CUBIC.
-        """
-        host = self.net.host_of(self.source)
-        route = f"route replace default dev {host.defaultIntf()} table {_UNPACED_TABLE}"
-        rule = f"rule add ipproto tcp dport {self._port} table {_UNPACED_TABLE}"
-        with self.net.inside(self.source):
-            try:
-                ip([f"{route} congctl reno", rule])
-            except LeorouteError as error:
-                self.problems.append(
-                    f"{self.flow.congestion} may be paced, if this machine's default is BBR, "
-                    f"since its kernel cannot choose an algorithm by port ({error})"
-                )
 
     def start(self) -> None:
         flow, seconds = self.flow, self._real_s
@@ -71,6 +51,8 @@ class Iperf(Generator):
         command += [f"--interval={min(sample_s, _LONGEST_INTERVAL_S):.1f}"]
         if flow.congestion:
             command += [f"--congestion={flow.congestion}"]
+        if flow.tos:
+            command += [f"--tos={flow.tos}"]
         # From version 3.16 the receiver counts only whole blocks, of 128 KiB by default.
         command += [f"--length={write_bytes(flow, self._slowest_link_mbps())}"]
         if flow.rate_mbps:

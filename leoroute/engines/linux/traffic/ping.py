@@ -26,6 +26,7 @@ class Ping(Generator):
             f"-i{self.slowdown / rate:.3f}",
             f"-c{count}",
             f"-s{self.flow.payload_bytes}",
+            f"-Q{self.flow.tos}",
         ]
         command.append(self.hosts[self.target].address)
         self.process = self.launch(self.net.host_of(self.source), command, self.output)

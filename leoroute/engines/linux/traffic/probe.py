@@ -52,6 +52,7 @@ class Probe(Generator):
 
     def _bound(self, station: int) -> socket.socket:
         own = self._sockets.enter_context(self.net.socket_of(station))
+        own.setsockopt(socket.SOL_IP, socket.IP_TOS, self.flow.tos)
         own.bind((self.hosts[station].address, 0))
         return own
 

@@ -36,6 +36,7 @@ class SizedTransfer(Generator):
         self._listener = self._socket(self.target)
         self._listener.bind((self.hosts[self.target].address, 0))
         self._listener.listen(len(self._sizes))
+        self.route_tcp(self._listener.getsockname()[1], is_unpaced=False)
         self._senders = [self._socket(self.source) for _ in self._sizes]
         span_s = max(self.end_s - flow.start_s, 0)
         self._seconds_s, self._ticks_s = sample_times_s(span_s)
@@ -51,7 +52,9 @@ class SizedTransfer(Generator):
         self._congestion = flow.congestion or in_use.partition(b"\0")[0].decode()
 
     def _socket(self, station: int) -> socket.socket:
-        return self._sockets.enter_context(self.net.socket_of(station, socket.SOCK_STREAM))
+        own = self._sockets.enter_context(self.net.socket_of(station, socket.SOCK_STREAM))
+        own.setsockopt(socket.SOL_IP, socket.IP_TOS, self.flow.tos)
+        return own
 
     def start(self) -> None:
         if self._error:

@@ -16,6 +16,7 @@ import numpy as np
 
 from controller.runtime.agent import Note
 from controller.runtime.journal import Journal
+from controller.runtime.signalling import SignallingLog
 from leoroute.engines.linux.fabric import ovs_variables
 from leoroute.engines.linux.system import linux
 from leoroute.engines.ovs.outside import network_file
@@ -47,6 +48,7 @@ class Supervisor:
         folder: Path,
     ) -> None:
         self.attachment, self.proxy, self.light_times = attachment, proxy, light_times
+        self.signalling = SignallingLog()
         self.notes: list[tuple[float, Note]] = []
         #: Prompts the switches to connect. Called repeatedly while one that could has not.
         self.call_switches: Callable[[], None] = lambda: None
@@ -88,8 +90,8 @@ class Supervisor:
             clock, origin = self.proxy.clock, conditions["origin"]
             self.proxy.state.origin = origin
             self._file.write(time.time() + clock.real_s(origin - clock.now()))
-        if "ground_cut_off" in conditions:
-            self.light_times.network.ground_cut_off = conditions["ground_cut_off"]
+        if "centres_cut_off" in conditions:
+            self.light_times.network.centres_cut_off = conditions["centres_cut_off"]
             self.update_delays()
 
     def update_delays(self) -> None:

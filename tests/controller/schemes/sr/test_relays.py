@@ -44,7 +44,7 @@ def test_with_the_centre_cut_off_relays_repair_and_protect_again(backups, seed):
     net, draws = ModelNetwork(settings={**NO_TREES, "backups": backups}), random.Random(seed)
     fresh = net.rules()
     net.assert_protected()
-    net.tell(ground_cut_off=True)
+    net.tell(centres_cut_off=set(net.plan.constellation.ground_centres))
     for _ in range(6):
         links = [
             link
@@ -97,7 +97,7 @@ def test_a_dead_relay_is_replaced_and_its_domain_is_run_again(role, how):
 def test_a_centre_that_was_cut_off_takes_no_relay_for_dead():
     net = ModelNetwork()
     for cut_off, seconds in ((True, 5.2), (False, 5)):
-        net.tell(ground_cut_off=cut_off)
+        net.tell(centres_cut_off=set(net.plan.constellation.ground_centres if cut_off else ()))
         net.run(seconds)
     assert [note.kind for _, note in net.notes] == ["domains_formed"]
 

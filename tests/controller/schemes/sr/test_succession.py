@@ -49,7 +49,7 @@ def test_the_newest_relay_is_probed_when_the_next_plan_is_half_its_lead_overdue(
 def test_satellites_take_over_from_a_lost_centre_only_where_there_are_relays(relays):
     net = ModelNetwork(settings={"relays": relays}, **grid(4, 4, 8000))
     net.kill()
-    net.tell(ground_cut_off=True)
+    net.tell(centres_cut_off=set(net.plan.constellation.ground_centres))
     net.start()
     net.run(6)
     assert any(net.agent("switch", node)._acting is not None for node in range(16)) == relays

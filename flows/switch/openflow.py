@@ -4,10 +4,10 @@ Ryu's and os-ken's message classes take twenty times as long, and a large shell 
 rules. The tests compare these bytes with those classes' output.
 """
 
-import socket
 import struct
 from collections.abc import Iterable
 from functools import lru_cache
+from ipaddress import IPv4Address
 
 from flows.memo import Memo
 from flows.switch.rules import MPLS, Action, Change, Flow, Group, Match, Select, Value
@@ -135,7 +135,9 @@ def _field(kind: tuple[int, int, int], value: Value) -> bytes:
     if isinstance(value, int):
         content = value.to_bytes(size)
     else:
-        content = bytes.fromhex(value.replace(":", "")) if ":" in value else socket.inet_aton(value)
+        content = (
+            bytes.fromhex(value.replace(":", "")) if ":" in value else IPv4Address(value).packed
+        )
     return struct.pack("!HBB", family, number << 1, size) + content
 
 

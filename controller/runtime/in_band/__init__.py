@@ -1,0 +1,1 @@
+"""Control messages as packets on the links. Start at `channel.py`."""
