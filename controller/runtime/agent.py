@@ -8,7 +8,6 @@ may be given a copy of what was sent.
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple, Protocol
 
-from controller.runtime.sizes import Encoded
 from flows.switch.rules import Packet, RuleSource
 
 
@@ -125,6 +124,9 @@ Output = Send | Tell | PacketOut | SetTimer | Install | ReadCounters | Note | Co
 class Agent(Protocol):
     def handle(self, now: float, event: Event) -> list[Output]: ...
 
-    def encode(self, to: Address, body: object, held: Any) -> Encoded:
-        """The size of one of the agent's messages, for the channel in band. `held` comes from the
-        last message of the same type to that receiver, and is None at first."""
+    def message_bytes(self, to: Address, body: object, held: Any) -> int:
+        """The size of one of the agent's messages in band. A message may count as its difference
+        from `held`: what the receiver has from earlier ones of its type, or None at first."""
+
+    def held_after(self, body: object, held: Any) -> Any:
+        """What a receiver that had `held` has once this message has come."""

@@ -1,9 +1,8 @@
 """Reliable delivery of the latest state, over a network that loses messages."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from controller.runtime.agent import Address, Send
-from controller.runtime.sizes import Encoded, value_bytes
 from controller.runtime.state_machine import StateMachine
 
 RETRANSMIT_S = 0.4
@@ -51,16 +50,6 @@ class ReliableAgent(StateMachine):
 
     def on_retransmit(self, to: Address) -> None:
         """A message has just had to be sent again."""
-
-    def encode_update(self, to: Address, body: object, held: Any) -> Encoded:
-        """As `encode`, for a body without the envelope that `send_reliably` adds."""
-        return Encoded(value_bytes(body))
-
-    def encode(self, to: Address, body: object, held: Any) -> Encoded:
-        if not isinstance(body, Message):
-            return self.encode_update(to, body, held)
-        size_bytes, held = self.encode_update(to, body.body, held)
-        return Encoded(size_bytes + value_bytes((body.sequence, body.term)), held)
 
     def on_message(self, sender: Address, body: object) -> None:
         if isinstance(body, Message):

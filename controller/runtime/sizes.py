@@ -1,7 +1,7 @@
 """How many bytes a control message has: rules as OpenFlow, and everything else as CBOR."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import Any
 
 import cbor2
 
@@ -9,13 +9,6 @@ from flows.memo import Memo
 from flows.switch.openflow import bundle
 from flows.switch.rules import Installed, RuleSet
 from topologies.base.errors import LeorouteError
-
-
-class Encoded(NamedTuple):
-    size_bytes: int
-    #: For a message that travels as a difference: what the receiver holds once it has come. The
-    #: next message of the same type is measured against this.
-    held: Any = None
 
 
 def value_bytes(value: object) -> int:

@@ -18,7 +18,7 @@ from controller.runtime.agent import (
     Started,
     TimerFired,
 )
-from controller.runtime.sizes import Encoded, value_bytes
+from controller.runtime.sizes import value_bytes
 from flows.switch.rules import Packet
 
 
@@ -70,8 +70,11 @@ class StateMachine:
                 self.on_start()
         return self._outputs
 
-    def encode(self, to: Address, body: object, held: Any) -> Encoded:
-        return Encoded(value_bytes(body))
+    def message_bytes(self, to: Address, body: object, held: Any) -> int:
+        return value_bytes(body)
+
+    def held_after(self, body: object, held: Any) -> Any:
+        return body
 
     def emit(self, *outputs: Output) -> None:
         self._outputs += outputs

@@ -7,7 +7,7 @@ from pydantic import Field
 from controller.runtime.agent import CENTRE, SWITCH, Address, Agent, Install
 from controller.runtime.pacing import Pacing
 from controller.runtime.reliable import DISCOVERY_S, ReliableAgent
-from controller.runtime.sizes import Encoded, rule_bytes
+from controller.runtime.sizes import rule_bytes
 from controller.runtime.standby import Centre
 from controller.schemes.lsdb import Advertisement, LinkStateDatabase
 from controller.schemes.on_demand import RequestingStation, by_own_tables, host_address
@@ -19,6 +19,7 @@ from flows.pipeline.station import station_rules
 from flows.routing.view import Routes, View
 from flows.sr.exits import Exits
 from flows.sr.segments import Segments
+from flows.switch.rules import RuleSet
 from topologies.contacts.plan import ContactPlan
 from topologies.scenario.section import Section
 
@@ -120,16 +121,17 @@ class GroundController(Centre):
         if self._measured_s is not None:
             self._replan()
 
-    def encode_update(self, to: Address, body: object, held: Any) -> Encoded:
-        cache = self._cache
-        if isinstance(body, Fib):
-            rules = satellite_rules(cache.pieces, body)
-        elif isinstance(body, Departures):
-            hosts = cache.constellation.hosts
-            rules = station_rules(cache.pieces, hosts, to.node, body.to_peer, cache.labels)
-        else:
-            return super().encode_update(to, body, held)
-        return Encoded(rule_bytes(cache.encodings, rules, held), rules)
+    def message_bytes(self, to: Address, body: object, held: Any) -> int:
+        if not isinstance(body, Fib | Departures):
+            return super().message_bytes(to, body, held)
+        before = None if held is None else self._rules(to.node, held)
+        return rule_bytes(self._cache.encodings, self._rules(to.node, body), before)
+
+    def _rules(self, node: int, update: Fib | Departures) -> RuleSet:
+        cache, hosts = self._cache, self._cache.constellation.hosts
+        if isinstance(update, Fib):
+            return satellite_rules(cache.pieces, update)
+        return station_rules(cache.pieces, hosts, node, update.to_peer, cache.labels)
 
     def _end_discovery(self) -> None:
         if self._measured_s is None:

@@ -19,6 +19,7 @@ from topologies.contacts.plan import ContactPlan
 
 _DURATION_S, _RATE_PPS = 4, 100
 _MORE_LOST, _MORE_SILENCE_MS, _WANTED_SHARE = 1.1, 60, 0.99
+_CONTROL_LOSSES = 0, 0.05
 # Lower seeds are left out, because the tests use them and the scheme was developed on them.
 SEEDS = range(1000, 3000)
 FAMILIES: dict[str, dict[str, Any]] = {
@@ -149,6 +150,27 @@ def trial(seed: int) -> tuple[Counter[str], Outcome, Outcome]:
             for scheme in ("sr", "ospf-is")
         ]
     return broken_promises(ours), Outcome.of(ours), Outcome.of(theirs)
+
+
+def trial_in_band(seed: int) -> list[Counter[str]]:
+    with without_replays():
+        keys = scenario_keys(seed)
+        controls = ({"channel": "in-band", "loss": loss} for loss in _CONTROL_LOSSES)
+        return [
+            broken_promises(simulate(load_scenario(None, keys | {"control": c}))) for c in controls
+        ]
+
+
+def promise_in_band() -> Rows:
+    """Runs the 2,000 scenarios of `promise` with control in band: once as they are, and once with
+    5 % of the control packets lost at random. The judge is the same."""
+    with multiprocessing.Pool(maxtasksperchild=20) as pool:
+        trials = pool.map(trial_in_band, SEEDS, chunksize=5)
+    for loss, broken in zip(_CONTROL_LOSSES, zip(*trials, strict=True), strict=True):
+        total = sum(broken, Counter())
+        looping, lost = total.pop("looping", 0), total.total()
+        what = f"Lost with a path, and looped: {100 * loss:g} % of control lost"
+        yield what, "0", judged(f"{lost:,} and {looping:,}", not (lost or looping))
 
 
 def promise() -> Rows:

@@ -10,7 +10,6 @@ from functools import partial
 from controller.runtime.agent import SWITCH, Address, Agent, Event, Heard, Received, Send, Tell
 from controller.runtime.in_band.connection import Connection, Outgoing, Services
 from controller.runtime.in_band.forwarding import Ends
-from controller.runtime.reliable import Message
 from controller.runtime.signalling import DELAY_STEP_S
 from topologies.contacts.plan import ContactPlan
 
@@ -29,10 +28,10 @@ class InBandChannel:
         self._by_port: dict[tuple[int, int], Connection] = {}
 
     def preload(self, sender: Address, send: Send) -> None:
-        self._connection(sender, send.to).preload(_outgoing(0, send.body))
+        self._connection(sender, send.to).preload(Outgoing(send.body, 0))
 
     def send(self, now: float, sender: Address, send: Send) -> None:
-        self._connection(sender, send.to).send(now, _outgoing(now, send.body), send.is_repeat)
+        self._connection(sender, send.to).send(now, Outgoing(send.body, now), send.is_repeat)
 
     def tell(self, now: float, sender: Address, tell: Tell) -> None:
         log, key = self._services.log, (sender.node, tell.port)
@@ -44,14 +43,14 @@ class InBandChannel:
         ends = Ends(sender, Address(SWITCH, peer), (tell.port, port))
         if not tell.is_reliable:
             log.messages += 1
-            size_bytes = self._agents[sender].encode(ends.receiver, tell.body, None).size_bytes
+            size_bytes = self._agents[sender].message_bytes(ends.receiver, tell.body, None)
             arrive = partial(self._take_datagram, ends.receiver, Heard(port, tell.body), now)
             self.forwarder.send(now, ends, [(size_bytes, arrive)])
             return
         if key not in self._by_port or self._by_port[key].ends != ends:
             self.close_port(*key)
             self._by_port[key] = self._open(ends, partial(Heard, port))
-        self._by_port[key].send(now, _outgoing(now, tell.body), is_repeat=False)
+        self._by_port[key].send(now, Outgoing(tell.body, now), is_repeat=False)
 
     def close_port(self, node: int, port: int) -> None:
         """Gives up the messages for the neighbour behind a port that has gone down."""
@@ -65,9 +64,9 @@ class InBandChannel:
         return connection
 
     def _open(self, ends: Ends, event: Callable[[object], Event]) -> Connection:
-        encode = partial(self._agents[ends.sender].encode, ends.receiver)
+        agent = self._agents[ends.sender]
         return Connection(
-            ends, self._services, encode, lambda body: self._deliver(ends.receiver, event(body))
+            ends, self._services, agent, lambda body: self._deliver(ends.receiver, event(body))
         )
 
     def _take_datagram(
@@ -75,9 +74,3 @@ class InBandChannel:
     ) -> None:
         self._services.log.delays[round((now - sent_s) / DELAY_STEP_S)] += 1
         self._deliver(receiver, event)
-
-
-def _outgoing(now: float, body: object) -> Outgoing:
-    if isinstance(body, Message):
-        return Outgoing(body, (Message, type(body.body)), True, now)
-    return Outgoing(body, type(body), False, now)

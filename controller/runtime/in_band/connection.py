@@ -13,13 +13,16 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
+from controller.runtime.agent import Agent
 from controller.runtime.in_band.forwarding import Ends, Forwarder
+from controller.runtime.reliable import Message
 from controller.runtime.signalling import DELAY_STEP_S, SignallingLog
-from controller.runtime.sizes import Encoded
 from topologies.base.links import Link
 
 #: The most of a message that one packet holds.
 PAYLOAD_BYTES = 1400
+#: Each message begins with its type, length, sequence number and term.
+_ENVELOPE_BYTES = 16
 _BYTES_A_GAP = 4
 # The wait for a report is `_PATIENCE` round trips and `_MARGIN_S`. It doubles at each timeout, up
 # to OSPF's usual interval of retransmission.
@@ -35,14 +38,23 @@ _MOST_WAITING = 1000
 @dataclass(slots=True)
 class Outgoing:
     body: object
-    #: Messages of one topic are encoded as differences from each other.
-    topic: object
-    #: Whether the message holds a whole state, so that a newer one of its topic makes it needless.
-    is_replaceable: bool
     sent_s: float
-    #: Once it has been cut into packets: the number after its last, and `Encoded.held`.
+    #: Once it has been cut into packets: the number after its last, and `Agent.held_after` it.
     stop: int = 0
     held: Any = None
+
+    @property
+    def is_state(self) -> bool:
+        """Whether it holds a whole state, so that a newer one of its topic makes it needless."""
+        return isinstance(self.body, Message)
+
+    @property
+    def content(self) -> object:
+        return self.body.body if isinstance(self.body, Message) else self.body
+
+    @property
+    def topic(self) -> tuple[bool, type]:
+        return self.is_state, type(self.content)
 
 
 class _Checkpoint(NamedTuple):
@@ -62,11 +74,10 @@ class Connection:
         self,
         ends: Ends,
         services: Services,
-        encode: Callable[[object, Any], Encoded],
+        sender: Agent,
         deliver: Callable[[object], None],
     ) -> None:
-        """`encode` takes a body, and what the receiver will hold of its topic."""
-        self.ends, self._encode, self._deliver = ends, encode, deliver
+        self.ends, self._sender, self._deliver = ends, sender, deliver
         self._forwarder, self._call_at, self._log = services
         self._waiting: list[Outgoing] = []
         self._unconfirmed: deque[Outgoing] = deque()
@@ -88,7 +99,7 @@ class Connection:
 
     def preload(self, message: Outgoing) -> None:
         """Notes a message that has come before time 0, as the base of later differences."""
-        held = self._encode(message.body, self._held.get(message.topic)).held
+        held = self._sender.held_after(message.content, self._held.get(message.topic))
         self._held[message.topic] = self._confirmed[message.topic] = held
 
     def send(self, now: float, message: Outgoing, is_repeat: bool) -> None:
@@ -100,7 +111,7 @@ class Connection:
             self._log.dropped += 1
         else:
             waiting = len(self._waiting)
-            if message.is_replaceable:
+            if message.is_state:
                 self._waiting = [m for m in self._waiting if m.topic != message.topic]
             self._waiting.append(message)
             self._log.messages += len(self._waiting) - waiting
@@ -140,9 +151,11 @@ class Connection:
 
     def _cut_into_packets(self) -> None:
         for message in self._waiting:
-            size_bytes, message.held = self._encode(message.body, self._held.get(message.topic))
-            self._held[message.topic] = message.held
-            for start in range(0, max(size_bytes, 1), PAYLOAD_BYTES):
+            content, held = message.content, self._held.get(message.topic)
+            size_bytes = self._sender.message_bytes(self.ends.receiver, content, held)
+            size_bytes += _ENVELOPE_BYTES
+            self._held[message.topic] = message.held = self._sender.held_after(content, held)
+            for start in range(0, size_bytes, PAYLOAD_BYTES):
                 self._outstanding[self._next] = min(size_bytes - start, PAYLOAD_BYTES), 0
                 self._next += 1
             message.stop = self._next

@@ -89,11 +89,16 @@ class PlannedRoutes:
         self._routes: dict[tuple[Path, frozenset[Link]], Route] = {}
         self._network = lru_cache(maxsize=_KEPT_NETWORKS)(self._network_without)
         self._tree = lru_cache(maxsize=_KEPT_TREES)(self._tree_without)
+        self._path = lru_cache(maxsize=_KEPT_ROUTES)(self._path_without)
 
     def path(self, now: float, root: int, leaf: int, failed: frozenset[Link]) -> Path | None:
         """The shortest path from `leaf` to `root`. Paths that share a root share one search."""
         self._move_to(now)
-        link, contact = link_between(root, leaf), self._plan.contact_between(leaf, root, now)
+        return self._path(root, leaf, failed)
+
+    def _path_without(self, root: int, leaf: int, failed: frozenset[Link]) -> Path | None:
+        now, link = self._from_s, link_between(root, leaf)
+        contact = self._plan.contact_between(leaf, root, now)
         is_steady = contact and contact.start_s + self._settle_s <= now < contact.end_s - _FLIGHT_S
         if is_steady and link not in failed and link[1] in self._constellation.satellites:
             return leaf, root  # no way round is shorter than a straight line
@@ -162,8 +167,8 @@ class PlannedRoutes:
             math.inf,
         )
         self._links, self._costs_s = self._planned_links(now)
-        self._network.cache_clear()
-        self._tree.cache_clear()
+        for cache in (self._network, self._tree, self._path):
+            cache.cache_clear()
 
     def _planned_links(self, now: float) -> tuple[Ints, Floats]:
         plan = self._plan

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from typing import Any
 
 from controller.runtime.agent import SWITCH, Address, Note, Send
 from controller.runtime.reliable import DISCOVERY_S
@@ -19,6 +20,7 @@ from controller.schemes.sr.messages import (
     Mandate,
     Sync,
 )
+from controller.schemes.sr.sizes import sync_bytes
 from flows.cache import RouteCache
 
 # These two are counted in syncs and not in seconds, so that a busy controller does not take live
@@ -105,6 +107,11 @@ class GroundCentre(Centre):
                 # Wait for the other switches' reports: rules made without them would break the
                 # routes that an earlier controller left working.
                 self.call_in(DISCOVERY_S if self._unheard else 0, self._sync)
+
+    def message_bytes(self, to: Address, body: object, held: Any) -> int:
+        if isinstance(body, Sync):
+            return sync_bytes(body, held)
+        return super().message_bytes(to, body, held)
 
     def on_ack(self, sender: Address) -> None:
         self._missed.pop(sender, None)

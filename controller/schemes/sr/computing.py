@@ -1,12 +1,9 @@
 """A domain's computing relay. It combines the fault exchange, the scheduler and the planner."""
 
 from collections import defaultdict
-from typing import Any
 
 from controller.runtime.agent import Address, Count, Note, Send
 from controller.runtime.pacing import Pacing
-from controller.runtime.reliable import ReliableAgent
-from controller.runtime.sizes import Encoded
 from controller.schemes.lsdb import Advertisement
 from controller.schemes.sr.domains.forming import Domain
 from controller.schemes.sr.fault_exchange import FaultExchange
@@ -26,12 +23,12 @@ from controller.schemes.sr.messages import (
 )
 from controller.schemes.sr.planning import DomainPlanner
 from controller.schemes.sr.scheduler import Scheduler
-from controller.schemes.sr.sizes import UpdateSizes
+from controller.schemes.sr.sizes import PlanSender, UpdateSizes
 from controller.schemes.sr.succession import ActingDomain
 from controller.schemes.sr.work import Processor
 
 
-class ComputingRelay(ReliableAgent):
+class ComputingRelay(PlanSender):
     def __init__(
         self,
         node: int,
@@ -41,8 +38,8 @@ class ComputingRelay(ReliableAgent):
         sync_s: float,
         steps_per_s: float | None,
     ) -> None:
-        super().__init__()
-        self._node, self._planner, self._cache, self._sizes = node, planner, planner.cache, sizes
+        super().__init__(sizes)
+        self._node, self._planner, self._cache = node, planner, planner.cache
         self._share_delay_s = pacing.hold_down_s / 3
         #: Time for news to go from a switch to its relay, the other relays, and their switches.
         self._spread_s = 0.6 * pacing.lead_s
@@ -98,9 +95,6 @@ class ComputingRelay(ReliableAgent):
             domains = (update.domain for update in self._sent.values())
             self._without_forwarding.update(d.term for d in domains if d.forwarding == to.node)
             self._send_plans()
-
-    def encode_update(self, to: Address, body: object, held: Any) -> Encoded:
-        return self._sizes.encode(to, body, held)
 
     def _take_sync(self, centre: Address, sync: Sync) -> None:
         self._gossiper.note_sync(self.now)

@@ -1,13 +1,10 @@
 """A domain's forwarding relay: stores its plans, and delivers them."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 from controller.runtime.agent import SWITCH, Address
-from controller.runtime.reliable import ReliableAgent
-from controller.runtime.sizes import Encoded
 from controller.schemes.sr.messages import DomainUpdate, FibUpdate, newer
-from controller.schemes.sr.sizes import UpdateSizes
+from controller.schemes.sr.sizes import PlanSender, UpdateSizes
 from flows.cache import DomainPlan, RouteCache
 
 
@@ -22,12 +19,12 @@ class _Delivery:
     served: set[int] = field(default_factory=set)
 
 
-class ForwardingRelay(ReliableAgent):
+class ForwardingRelay(PlanSender):
     """Writes only to the switches whose rules have changed."""
 
     def __init__(self, cache: RouteCache, sizes: UpdateSizes) -> None:
-        super().__init__()
-        self._cache, self._sizes = cache, sizes
+        super().__init__(sizes)
+        self._cache = cache
         self._deliveries: dict[int, _Delivery] = {}
 
     def on_update(self, sender: Address, body: object) -> None:
@@ -39,9 +36,6 @@ class ForwardingRelay(ReliableAgent):
         for node in sorted(changed):
             own = [each for each in deliveries if node in each.served]
             self.send_reliably(Address(SWITCH, node), FibUpdate(tuple([d.newest for d in own])))
-
-    def encode_update(self, to: Address, body: object, held: Any) -> Encoded:
-        return self._sizes.encode(to, body, held)
 
     def _take(self, update: DomainUpdate) -> set[int]:
         """Stores an update, and gives the switches to which it has to be sent."""

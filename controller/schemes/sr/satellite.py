@@ -1,12 +1,9 @@
 """The agent beside a switch that forwards: it reports faults, and installs what its relays send."""
 
 import math
-from typing import Any
 
 from controller.runtime.agent import HOST, Address, Send, Tell
 from controller.runtime.pacing import Pacing
-from controller.runtime.reliable import ReliableAgent
-from controller.runtime.sizes import Encoded
 from controller.schemes.lsdb import Advertisement
 from controller.schemes.sr.installer import Installer
 from controller.schemes.sr.local_repair import LocalRepair
@@ -21,7 +18,7 @@ from controller.schemes.sr.messages import (
     TunnelUpdate,
     newer,
 )
-from controller.schemes.sr.sizes import UpdateSizes
+from controller.schemes.sr.sizes import PlanSender, UpdateSizes
 from controller.schemes.sr.succession import RelayWatch
 from flows.cache import RouteCache
 from flows.labels import VERSIONS
@@ -30,7 +27,7 @@ from topologies.base.links import Wire
 from topologies.contacts.contact import settle_s
 
 
-class SatelliteSwitch(ReliableAgent):
+class SatelliteSwitch(PlanSender):
     def __init__(
         self,
         node: int,
@@ -41,8 +38,8 @@ class SatelliteSwitch(ReliableAgent):
         may_be_relay: bool,
         is_guaranteed: bool,
     ) -> None:
-        super().__init__()
-        self._node, self._cache, self._sizes, self._centres = node, cache, sizes, centres
+        super().__init__(sizes)
+        self._node, self._cache, self._centres = node, cache, centres
         self._advertisement = Advertisement(node, 0)
         #: For each version of the labels: the newest update from this satellite's own domain.
         self._own: dict[int, DomainUpdate] = {}
@@ -155,9 +152,6 @@ class SatelliteSwitch(ReliableAgent):
                 self._repair.repeat_notices()
             if self._watch:
                 self._watch.note_silence(to.node)
-
-    def encode_update(self, to: Address, body: object, held: Any) -> Encoded:
-        return self._sizes.encode(to, body, held)
 
     def _inform_centres(self) -> None:
         for centre in self._centres:

@@ -1,13 +1,15 @@
-"""How long a `FibUpdate` is in band. The message names plans, but counts as the OpenFlow changes
-that those plans mean for the switches."""
+"""How long `sr`'s messages are in band. A `FibUpdate` names plans, but counts as the OpenFlow
+changes that those plans mean for the switches."""
 
 from collections.abc import Iterable, Mapping
 from functools import lru_cache, partial
+from typing import Any
 
 from controller.runtime.agent import Address
-from controller.runtime.sizes import Encoded, rule_bytes, value_bytes
+from controller.runtime.reliable import ReliableAgent
+from controller.runtime.sizes import rule_bytes, value_bytes
 from controller.schemes.on_demand import by_own_tables, departure_rules
-from controller.schemes.sr.messages import FORWARDING, DomainUpdate, FibUpdate
+from controller.schemes.sr.messages import FORWARDING, DomainUpdate, FibUpdate, Sync
 from controller.schemes.sr.rules import VersionRules
 from flows.cache import DomainPlan, RouteCache
 from flows.fib import NO_DEAD_ENDS, Departure, best_first
@@ -17,6 +19,8 @@ from flows.switch.rules import RuleSet
 
 #: A forwarding relay is also told which switch each change is for.
 _DATAPATH_ID_BYTES = 8
+#: A receiver's last update for each version of the labels.
+Held = Mapping[int, DomainUpdate]
 
 
 class UpdateSizes:
@@ -27,14 +31,12 @@ class UpdateSizes:
         self._rules = lru_cache(maxsize=5 * nodes)(self._rules_of)
         self._change_bytes = lru_cache(maxsize=3 * nodes)(self._change_bytes_of)
 
-    def encode(self, to: Address, body: object, held: Mapping[int, DomainUpdate] | None) -> Encoded:
-        """`held` has the receiver's last update for each version of the labels."""
+    def message_bytes(self, to: Address, body: object, held: Held | None) -> int:
         if not isinstance(body, FibUpdate):
-            return Encoded(value_bytes(body))
-        size_bytes, held = 0, dict(held or {})
+            return value_bytes(body)
+        size_bytes = 0
         for update in body.updates:
-            old, held[version] = held.get(version := update.plan.epoch % len(VERSIONS)), update
-            if update == old:
+            if update == (old := (held or {}).get(_version(update))):
                 continue
             size_bytes += value_bytes(_heading(update, old))
             before = old.plan if old else None
@@ -44,7 +46,7 @@ class UpdateSizes:
                 size_bytes += sum(size + _DATAPATH_ID_BYTES for size in sizes if size)
             else:
                 size_bytes += self._change_bytes(update.plan, before, to.node)
-        return Encoded(size_bytes, held)
+        return size_bytes
 
     def _switches_changed(self, plan: DomainPlan, before: DomainPlan | None) -> Iterable[int]:
         fib = self._cache.domain_fib(plan)
@@ -77,6 +79,34 @@ class UpdateSizes:
     def _departure(self, plan: DomainPlan, station: int, target: int) -> Departure:
         routes = self._cache.routes(self._cache.view(plan.epoch), plan.faults.shared)
         return Departure(best_first(routes.uplinks(station, target), routes.view.ports[station]))
+
+
+class PlanSender(ReliableAgent):
+    """The base of the agents that send `FibUpdate`s."""
+
+    def __init__(self, sizes: UpdateSizes) -> None:
+        super().__init__()
+        self._sizes = sizes
+
+    def message_bytes(self, to: Address, body: object, held: Any) -> int:
+        return self._sizes.message_bytes(to, body, held)
+
+    def held_after(self, body: object, held: Any) -> Any:
+        if not isinstance(body, FibUpdate):
+            return body
+        return (held or {}) | {_version(update): update for update in body.updates}
+
+
+def sync_bytes(sync: Sync, held: Sync | None) -> int:
+    """A sync counts as what has changed since the last one to the same receiver."""
+    assignment = None if held and held.assignment == sync.assignment else sync.assignment
+    known = set(held.advertisements if held else ())
+    news = [each for each in sync.advertisements if each not in known]
+    return value_bytes((assignment, news, sync.sequence))
+
+
+def _version(update: DomainUpdate) -> int:
+    return update.plan.epoch % len(VERSIONS)
 
 
 def _heading(update: DomainUpdate, old: DomainUpdate | None) -> tuple[object, ...]:

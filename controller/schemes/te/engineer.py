@@ -11,7 +11,6 @@ from typing import Any
 from controller.runtime.agent import SWITCH, Address, Count
 from controller.runtime.pacing import Pacing
 from controller.runtime.reliable import ReliableAgent
-from controller.runtime.sizes import Encoded
 from controller.schemes.lsdb import LinkStateDatabase
 from controller.schemes.on_demand import host_address
 from controller.schemes.sr.messages import (
@@ -77,12 +76,12 @@ class TrafficEngineer(ReliableAgent):
             if self._database.changes != changes or not self._plans:
                 self.call_in(0, self._plan)
 
-    def encode_update(self, to: Address, body: object, held: Any) -> Encoded:
+    def message_bytes(self, to: Address, body: object, held: Any) -> int:
         if isinstance(body, TunnelUpdate):
             return tunnel_bytes(self._cache, body, held)
         if isinstance(body, SplitUpdate):
             return split_bytes(self._cache, to.node, body, held)
-        return super().encode_update(to, body, held)
+        return super().message_bytes(to, body, held)
 
     def _plan(self) -> None:
         if not self._is_in_charge:

@@ -1,6 +1,6 @@
 """How long the traffic engineer's messages are in band, as the OpenFlow changes that they mean."""
 
-from controller.runtime.sizes import Encoded, rule_bytes, value_bytes
+from controller.runtime.sizes import rule_bytes, value_bytes
 from controller.schemes.sr.messages import Split, SplitUpdate, TunnelUpdate
 from flows.cache import RouteCache
 from flows.fib import Departure, Fib
@@ -9,16 +9,17 @@ from flows.pipeline.station import station_rules
 from flows.switch.rules import RuleSet
 
 
-def tunnel_bytes(cache: RouteCache, update: TunnelUpdate, held: RuleSet | None) -> Encoded:
-    hops = {label: hop for table in update.by_epoch.values() for label, hop in table.items()}
-    rules = satellite_rules(cache.pieces, Fib(segments=hops))
-    held = held or satellite_rules(cache.pieces, Fib())
-    return Encoded(rule_bytes(cache.encodings, rules, held), rules)
+def tunnel_bytes(cache: RouteCache, update: TunnelUpdate, held: TunnelUpdate | None) -> int:
+    def rules(own: TunnelUpdate) -> RuleSet:
+        hops = {label: hop for table in own.by_epoch.values() for label, hop in table.items()}
+        return satellite_rules(cache.pieces, Fib(segments=hops))
+
+    return rule_bytes(cache.encodings, rules(update), rules(held or TunnelUpdate({})))
 
 
 def split_bytes(
     cache: RouteCache, station: int, update: SplitUpdate, held: SplitUpdate | None
-) -> Encoded:
+) -> int:
     """Each split that is new counts as the change from the split before it."""
     size_bytes, earlier = 0, held.splits if held else ()
     before = earlier[-1] if earlier else Split(0, 0, {})
@@ -26,7 +27,7 @@ def split_bytes(
         new, old = (_rules(cache, station, each) for each in (split, before))
         size_bytes += value_bytes(split[:2]) + rule_bytes(cache.encodings, new, old)
         before = split
-    return Encoded(size_bytes, update)
+    return size_bytes
 
 
 def _rules(cache: RouteCache, station: int, split: Split) -> RuleSet:
