@@ -1,11 +1,7 @@
 """The `compare` command."""
 
-import os
-import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
@@ -17,19 +13,19 @@ from leoroute.cli.output import (
     JsonOption,
     OutOption,
     ScenarioArgument,
+    SchedulerOption,
     SettleOption,
     SlowdownOption,
     SwitchesOption,
     answer,
     columns,
+    listed,
     progress_bar,
     tell,
 )
 from leoroute.experiments import sweep
 from leoroute.results import statistics
 from leoroute.results.summary import slowdown_note
-from leoroute.results.writing import make_folder
-from topologies.base.errors import InputError
 from topologies.formats.scenario.files import load_scenario
 
 
@@ -51,7 +47,7 @@ def compare(
     vary: Annotated[
         list[str] | None, typer.Option(metavar="KEY=V1,V2", help="Sweep a key; can be repeated.")
     ] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDR", help="Use Dask.")] = None,
+    scheduler: SchedulerOption = None,
     controller_command: ControllerCommandOption = None,
     settle: SettleOption = None,
     control_delay: ControlDelayOption = True,
@@ -59,15 +55,12 @@ def compare(
     as_json: JsonOption = False,
 ) -> None:
     """Sweep schemes, seeds and scenario keys. Repeat the command to resume it."""
-    if schemes is None:
-        schemes = load_scenario(scenario).routing.scheme
-    if not (names := list(dict.fromkeys(filter(None, map(str.strip, schemes.split(",")))))):
-        raise InputError("--schemes: name at least one, like sr,ospf")
+    names = listed(schemes, "--schemes", "sr,ospf") or [load_scenario(scenario).routing.scheme]
     if controller_command is not None and OUTSIDE not in names:
         names.append(OUTSIDE)
     outside = sweep.OutsideOptions(controller_command, settle, control_delay)
     runs = sweep.plan_runs(scenario, names, engine, seeds, vary or (), switches, slowdown, outside)
-    with _store(out, runs) as store, progress_bar(f"{len(runs)} runs") as progress:
+    with sweep.store_for(out, runs) as store, progress_bar(f"{len(runs)} runs") as progress:
         finished = sweep.carry_out(runs, store, scheduler, progress, tell)
     results = [
         {**done["result"], "vary": run.varied} for run, done in zip(runs, finished, strict=True)
@@ -98,22 +91,3 @@ def _warnings(results: list[dict[str, Any]]) -> Iterator[str]:
     for text, schemes in given.items():
         whose = "" if schemes.keys() == everyone else f" (under {', '.join(schemes)})"
         yield f"Warning: {text}{whose}"
-
-
-@contextmanager
-def _store(out: Path | None, runs: list[sweep.Run]) -> Iterator[Path]:
-    """The folder for finished runs. Without `--out` it is the user's cache, from which the runs are
-    removed once the sweep is complete."""
-    if out:
-        yield out / "runs"
-        return
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "leoroute/runs").expanduser()
-    try:
-        make_folder(cache)
-    except InputError:
-        with tempfile.TemporaryDirectory() as scratch:
-            yield Path(scratch)
-        return
-    yield cache
-    for run in runs:
-        (cache / f"{run.key}.json").unlink(missing_ok=True)

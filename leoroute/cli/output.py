@@ -14,6 +14,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from leoroute.results.summary import printable
+from topologies.base.errors import InputError
 from topologies.formats.scenario.files import load_scenario
 from topologies.scenario.schema import Scenario
 
@@ -47,6 +48,7 @@ SettleOption = Annotated[
 ControlDelayOption = Annotated[
     bool, typer.Option(help="Let an outside controller's messages take the light time.")
 ]
+SchedulerOption = Annotated[str | None, typer.Option(metavar="ADDR", help="Use Dask.")]
 OutOption = Annotated[Path | None, typer.Option(metavar="DIR", help="Save everything here.")]
 
 # When stderr is not a console, progress is printed as a line at most this often.
@@ -56,6 +58,14 @@ _QUIET_S = 5
 def scenario_with(source: str, scheme: str | None = None, **keys: object) -> Scenario:
     overrides = {key: value for key, value in keys.items() if value is not None}
     return load_scenario(source, overrides | ({"routing": {"scheme": scheme}} if scheme else {}))
+
+
+def listed(text: str | None, option: str, example: str) -> list[str]:
+    """An option's words between commas, each once. It is empty if the option was not given."""
+    words = list(dict.fromkeys(filter(None, map(str.strip, (text or "").split(",")))))
+    if text is not None and not words:
+        raise InputError(f"{option}: name at least one, like {example}")
+    return words
 
 
 @contextmanager

@@ -4,11 +4,13 @@ import hashlib
 import itertools
 import json
 import multiprocessing
+import os
 import re
 import signal
+import tempfile
 import tomllib
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from importlib.metadata import version
@@ -129,6 +131,25 @@ def _options_for(scenario: Scenario, outside: OutsideOptions) -> OutsideOptions 
     if outside.controller_command is None:
         raise InputError(f"--schemes: {OUTSIDE} needs --controller-command")
     return outside
+
+
+@contextmanager
+def store_for(out: Path | None, runs: Sequence[Run]) -> Iterator[Path]:
+    """The folder for finished runs. Without `--out` it is the user's cache, from which the runs are
+    removed once the sweep is complete."""
+    if out:
+        yield out / "runs"
+        return
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "leoroute/runs").expanduser()
+    try:
+        make_folder(cache)
+    except InputError:
+        with tempfile.TemporaryDirectory() as scratch:
+            yield Path(scratch)
+        return
+    yield cache
+    for run in runs:
+        (cache / f"{run.key}.json").unlink(missing_ok=True)
 
 
 def carry_out(

@@ -26,6 +26,7 @@ from benchmarks import (
     papers,
     planning,
     promise,
+    queues,
     relays,
     repairs,
     scale,
@@ -41,7 +42,8 @@ BENCHMARKS = {
     for function in (
         *(emulator.startup, emulator.delay, emulator.tcp, emulator.cut, emulator.silent),
         *(emulator.handovers, emulator.agreement, emulator.soak, schemes.schemes),
-        *(schemes.storm, promise.promise),
+        *(schemes.storm, promise.promise, promise.promise_in_band),
+        *(queues.queues_ns3, queues.queues_linux),
         *(outside.outside_delay, outside.outside_programs),
         *(model.throughput, model.round_trip, model.first_ping, model.outage),
         *(slowdown.slow_iridium, slowdown.slow_starlink, slowdown.slow_handovers),

@@ -7,6 +7,8 @@ Our time includes starting, routing and measuring the whole shell, while ns-3 ha
 import subprocess
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -59,9 +61,16 @@ def _theirs(result: Result, rate_pps: int, payload_bytes: int) -> tuple[int, flo
     scenario, links = result.scenario, snapshot(result.scenario).edges
     delays_us = [round(links[hop]["delay_ms"] * 1e3) for hop in pairwise(result.paths[0].path)]
     arguments = rate_pps, payload_bytes, scenario.links.queue_packets, scenario.duration_s
-    with tempfile.TemporaryDirectory() as folder:
-        source, program = Path(__file__).with_name("ns3_chain.cc"), Path(folder, "chain")
-        libraries = (f"-lns3-{name}" for name in _LIBRARIES)
-        subprocess.run(["g++", "-O2", "-std=c++17", source, "-o", program, *libraries], check=True)
+    with built("ns3_chain.cc") as program:
         answer = subprocess.check_output([program, *map(str, (*arguments, *delays_us))])
     return int(answer.split()[0]), float(answer.split()[1])
+
+
+@contextmanager
+def built(name: str) -> Iterator[Path]:
+    """Compiles one of this folder's ns-3 programs."""
+    with tempfile.TemporaryDirectory() as folder:
+        source, program = Path(__file__).with_name(name), Path(folder, "program")
+        libraries = (f"-lns3-{name}" for name in _LIBRARIES)
+        subprocess.run(["g++", "-O2", "-std=c++17", source, "-o", program, *libraries], check=True)
+        yield program

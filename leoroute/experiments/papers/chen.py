@@ -10,7 +10,8 @@ from scipy.spatial.distance import cdist
 from controller.schemes.sr.domains.assignment import dod_unadjusted, lfr, moved_nearer, optimal, sdf
 from flows.routing.algorithms import ALGORITHMS
 from leoroute.experiments.papers.backups import upkeep
-from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, note_of
+from leoroute.experiments.papers.chen_control import control_in_band
+from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, note_of, part_of
 from leoroute.experiments.papers.verdicts import (
     ALIKE,
     NEAR,
@@ -50,7 +51,8 @@ _claim = partial(Claim, "chen")
 
 
 def reproduce(quick: bool, progress: Progress) -> Findings:
-    return _partitions(5 if quick else 30) + _backups(quick, progress)
+    findings = _partitions(5 if quick else 30) + _backups(quick, part_of(progress, 0, 0.4))
+    return findings + control_in_band(quick, part_of(progress, 0.4, 1))
 
 
 def _partitions(runs: int) -> Findings:

@@ -41,6 +41,9 @@ _NOTES: dict[str, dict[str, tuple[str, str]]] = {
         "acquisition_s": ("", "from coming into view until a link works"),
         "rate_mbps": ("", ""),
         "queue_packets": ("", ""),
+        "queue": ('"drop-tail"', 'or "drop-front", "codel", "fq-codel"'),
+        "ecn": ("false", "CoDel marks packets that allow it, and does not drop them"),
+        "priority": ("false", "a higher DSCP class leaves first"),
         "processing_ms": ("", "added at every hop"),
         "detect_ms": ("", "model switches: from a lost carrier to the backup"),
         "bfd_interval_ms": ("45", "finds silent failures; 0 turns it off"),
@@ -59,12 +62,16 @@ _NOTES: dict[str, dict[str, tuple[str, str]]] = {
     },
     "routing": {
         "scheme": ("", "or sr-te, sr-central, xy, ospf-sur, ospf-is, ospf, frrouting"),
-        "ground_centre": ('"Paris"', "where the controller is; by default a pop, or station 1"),
+        "ground_centre": ('"Paris"', "where the controller is; a list adds standby centres"),
+    },
+    "control": {
+        "channel": ('"ideal"', 'or "in-band": messages cross the same queues as data'),
+        "priority": ("true", "in band, control packets leave before data"),
     },
 }
 _TRAFFIC = """
 # kind: "udp" (numbered probes), "ping", "iperf" (TCP), "poisson" or "matrix"
-# optional: start_s, for_s, rate_pps and size_bytes (udp, ping), rate_mbps,
+# optional: start_s, for_s, dscp, ecn, rate_pps and size_bytes (udp, ping), rate_mbps,
 #   congestion, connections and size_mb (iperf), file or model = "gravity", total_mbps and
 #   transport = "tcp" (matrix)"""
 _FAILURES = """
@@ -92,7 +99,7 @@ def commented_scenario(preset: str) -> str:
                 lines += [f"\n[[{section}]]", *_keys(shell, walker)]
             continue
         lines += [f"\n[{section}]"] if section else []
-        lines += _keys(table[section] if section else table, notes)
+        lines += _keys(table.get(section, {}) if section else table, notes)
     for key, hint in (("traffic", _TRAFFIC), ("failures", _FAILURES)):
         lines.append(hint)
         for entry in getattr(scenario, key):
