@@ -13,10 +13,12 @@ import numpy as np
 
 from leoroute.dataplane.tables import c_struct
 from topologies.base.arrays import Floats, Ints
+from topologies.scenario.traffic import Traffic
 
 HEAD_BYTES = 36
 #: A UDP probe's payload starts with this mark, its traffic entry's number, and its sequence number.
 PROBE_MARK = 0x8D4C
+_PING_HEADER_BYTES = 28
 _ICMP, _UDP, _ECHO_REPLY, _ECHO_REQUEST = 1, 17, 0, 8
 
 
@@ -36,6 +38,7 @@ DROP = np.dtype(c_struct(Drop))
 # The fields of UDP probes and of pings overlap. Ping's payload starts with the wall clock.
 _HEAD_FIELDS = {
     **{"protocol": ("u1", 9), "source": (">u4", 12), "target": (">u4", 16)},
+    **{"tos": ("u1", 1), "length": (">u2", 2)},
     **{"traffic": (">u2", 30), "probe": (">u4", 32)},
     **{"icmp_type": ("u1", 20), "sequence": (">u2", 26), "wall_s": ("=u4", 28)},
 }
@@ -82,9 +85,14 @@ class DropLog:
         records = records[records["traffic"] == traffic % 2**16]
         return _last_of(lost, records, records["probe"])
 
-    def of_pings(self, source: str, target: str, sent_wall_s: Floats, lost: Ints) -> Any:
+    def of_pings(
+        self, flow: Traffic, source: str, target: str, sent_wall_s: Floats, lost: Ints
+    ) -> Any:
         """The last record of each ping in `lost`, or of its reply, between these two addresses."""
         records, near, far = self._read(_ICMP), int(IPv4Address(source)), int(IPv4Address(target))
+        # Other pings between the same hosts have the same sequence numbers.
+        records = records[records["tos"] >> 2 == flow.tos >> 2]
+        records = records[records["length"] == flow.payload_bytes + _PING_HEADER_BYTES]
         ways = np.column_stack((records["icmp_type"], records["source"], records["target"]))
         own = [(_ECHO_REQUEST, near, far), (_ECHO_REPLY, far, near)]
         records = records[(ways[:, None] == own).all(axis=2).any(axis=1)]

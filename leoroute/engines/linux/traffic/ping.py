@@ -42,7 +42,7 @@ class Ping(Generator):
         mean_s = real.mean_delay_s and real.mean_delay_s / self.slowdown
         packets = Packets(sent_s, delays_s, mean_s).until(end_s)
         sent_wall_s = self._wall_origin + packets.sent_s * self.slowdown
-        records = self.net.fabric.drop_log.of_pings(*ends, sent_wall_s, packets.lost)
+        records = self.net.fabric.drop_log.of_pings(self.flow, *ends, sent_wall_s, packets.lost)
         return self.with_drops(packets, records)
 
 
