@@ -89,6 +89,12 @@ class PacketOut(NamedTuple):
     packet: Packet
 
 
+class Discard(NamedTuple):
+    """Says that the agent gives a packet up, perhaps long after the packet came."""
+
+    packet: Packet
+
+
 class SetTimer(NamedTuple):
     at_s: float
     key: Hashable
@@ -118,7 +124,7 @@ class Count(NamedTuple):
     amount: int = 1
 
 
-Output = Send | Tell | PacketOut | SetTimer | Install | ReadCounters | Note | Count
+Output = Send | Tell | PacketOut | Discard | SetTimer | Install | ReadCounters | Note | Count
 
 
 class Agent(Protocol):

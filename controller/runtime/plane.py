@@ -17,6 +17,7 @@ from controller.runtime.agent import (
     Agent,
     Count,
     CountersRead,
+    Discard,
     Event,
     Heard,
     Install,
@@ -39,7 +40,7 @@ from controller.runtime.in_band.forwarding import Carrier, Forwarder
 from controller.runtime.signalling import DELAY_STEP_S, SignallingLog, period_s
 from flows.switch.rules import Combined, Packet, RuleSource
 
-Effect = Install | Note | PacketOut | ReadCounters
+Effect = Install | Note | PacketOut | Discard | ReadCounters
 #: The channel in band has timers of its own, which are functions of the time.
 _Timer = Callable[[float], None]
 #: A message of the ideal channel has the route by which it has come.

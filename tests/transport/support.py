@@ -17,7 +17,7 @@ RTT_S = 0.1
 
 
 def header(sequence, timestamp_s, sack=(), dsack=NONE):
-    made = c_struct(Header)(sequence, timestamp_s, dsack)
+    made = c_struct(Header)(sequence=sequence, timestamp_s=timestamp_s, dsack=dsack)
     made.sack.count = len(sack)
     for place, block in enumerate(sack):
         made.sack.left[place], made.sack.right[place] = block

@@ -29,7 +29,7 @@ def test_it_holds_just_the_segments_that_came_out_of_order(seed):
     (tcp, own), draws, arrived, in_order = listening(), random.Random(seed), set(), 0
     for step in range(1500):
         sequence = max(in_order + draws.choice([0, draws.randrange(-2, 3 + step // 20)]), 0)
-        connection._receive(tcp, own, header(sequence, 0), 1)
+        connection._receive(tcp, own, header(sequence, 0), False, 1)
         ack = header(0, 0)
         receiver.acknowledge(own.receiver, ack)
         assert (ack.dsack == sequence) == (sequence in arrived)
@@ -48,12 +48,12 @@ def test_it_holds_just_the_segments_that_came_out_of_order(seed):
 def test_it_takes_no_memory_while_segments_come_in_order():
     tcp, own = listening()
     for sequence in range(100):
-        connection._receive(tcp, own, header(sequence, 0), 1)
+        connection._receive(tcp, own, header(sequence, 0), False, 1)
     assert tcp.pool[0].free_row == 0
 
 
 def test_the_widest_window_fits_the_room_that_the_pool_keeps():
     tcp, own = listening()
-    connection._receive(tcp, own, header(MOST_CAPACITY - 1, 0), 1)
+    connection._receive(tcp, own, header(MOST_CAPACITY - 1, 0), False, 1)
     assert reassembly.holds(ring_of(tcp, own), 0, MOST_CAPACITY - 1)
     assert tcp.pool[0].free_row <= MOST_CAPACITY

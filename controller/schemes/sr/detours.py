@@ -11,7 +11,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
-from controller.runtime.agent import Count, PacketOut, Tell
+from controller.runtime.agent import Count, Discard, PacketOut, Tell
 from controller.runtime.state_machine import StateMachine
 from controller.schemes.on_demand import destination
 from controller.schemes.sr.port_history import PortHistory
@@ -126,6 +126,8 @@ class Detours:
             port, onward = hop
             labels = (bottom, MAX_TTL), *([(onward, DETOUR_TTL)] if onward else ())
             agent.emit(PacketOut(port, packet._replace(labels=labels)))
+        else:
+            agent.emit(Discard(packet))
 
     def _open(self, label: int, station: int, until_s: float) -> None:
         """Sets up a detour's stretch from this node on. `until_s` is when the detour's first switch

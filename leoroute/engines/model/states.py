@@ -170,6 +170,11 @@ class StateTable(ABC):
         self.with_agents[id(cargo)] = Punted(now, state, cargo)
         self._agents.packet_in(now, node, in_port, packet._replace(cargo=cargo))
 
+    def discard(self, now: float, packet: Packet) -> None:
+        """Notes when an agent gave a packet up, since the cause of the loss depends on that."""
+        if held := self.with_agents.get(key := id(packet.cargo)):
+            self.with_agents[key] = Punted(now, *held[1:])
+
     def control_state(self, node: int, hops: Hops) -> int:
         return self.number(State(node, 0, _NO_PACKET, route=hops))
 

@@ -7,7 +7,7 @@ from functools import partial
 from operator import attrgetter
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from controller.runtime.agent import Install, Note, PacketOut, ReadCounters
+from controller.runtime.agent import Discard, Install, Note, PacketOut, ReadCounters
 from controller.runtime.channel import ControlNetwork
 from controller.runtime.journal import Entry, PortSeen
 from controller.runtime.pacing import Pacing
@@ -207,6 +207,8 @@ class ModelSwitchNetwork(Generic[Data]):
             self._record(node, effect.rules)
         elif isinstance(effect, PacketOut):
             self.data.send_on(self.now, node, *effect)
+        elif isinstance(effect, Discard):
+            self.data.discard(self.now, effect.packet)
         elif isinstance(effect, ReadCounters):
             plane.counters_read(node, self.data.sent_bytes(node))
         else:

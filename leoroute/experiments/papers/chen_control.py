@@ -66,7 +66,9 @@ def _sooner(
     note = "Control takes {:,.0f} kB/s of the links, against {:,.0f}.".format(*loads)
     ours, theirs = ([run["protected_ms"] for run in own] for own in (relays, ground))
     if None in ours or None in theirs:
-        measured = f"{ours.count(None)} against {theirs.count(None)} cuts not protected again in 3 s"
+        measured = (
+            f"{ours.count(None)} against {theirs.count(None)} cuts not protected again in 3 s"
+        )
         return _claim(title, published, measured, "unclear", note)
     measured = f"after {estimate(ours):.0f} ms, against {estimate(theirs):.0f} ms"
     return _claim(title, published, measured, lower(ours, theirs), note)

@@ -175,4 +175,6 @@ def test_loss_without_a_path_or_in_a_full_queue_is_no_black_hole(tmp_path):
     flooded = simulated(duration_s=3, links={"rate_mbps": 0.1}, traffic=[flow("udp")])
     for result in (cut_off, flooded):
         assert result.traffic[0].lost > 300
-        assert (result.traffic[0].black_hole_s, result.warnings) == (0, [])
+        assert result.traffic[0].black_hole_s == 0
+    assert cut_off.warnings == []
+    assert [text[:31] for text in flooded.warnings] == ["control messages skipped a wait"]

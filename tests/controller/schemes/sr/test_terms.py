@@ -8,6 +8,7 @@ from controller.runtime.agent import Address, Install, Received, Send
 from controller.runtime.reliable import Message
 from controller.schemes.sr.forwarding import ForwardingRelay
 from controller.schemes.sr.messages import FibUpdate
+from controller.schemes.sr.sizes import UpdateSizes
 from controller.schemes.sr.succession import ActingDomain
 from tests.support.model_network import ModelNetwork
 
@@ -54,9 +55,14 @@ def written_to(outputs):
     return {o.to.node for o in outputs if isinstance(o, Send) and isinstance(o.body, Message)}
 
 
+def forwarding_relay(net):
+    cache = net.agent("switch", 5)._cache
+    return ForwardingRelay(cache, UpdateSizes(cache))
+
+
 def test_a_forwarding_relay_tells_every_switch_of_a_new_term_and_none_of_the_same(net):
     first = held_by(net, 5)
-    relay = ForwardingRelay(net.agent("switch", 5)._cache)
+    relay = forwarding_relay(net)
     everyone = written_to(deliver(relay, Address("computing", 1), first))
     assert everyone >= first.domain.members
     assert (
@@ -68,7 +74,7 @@ def test_a_forwarding_relay_tells_every_switch_of_a_new_term_and_none_of_the_sam
 
 def test_a_forwarding_relay_keeps_to_the_later_term(net):
     first = held_by(net, 5)
-    relay = ForwardingRelay(net.agent("switch", 5)._cache)
+    relay = forwarding_relay(net)
     deliver(relay, Address("computing", 60), from_relay(first, 60, first.domain.term + 1, 1.0))
     assert (
         written_to(deliver(relay, Address("computing", 1), first._replace(issued_s=2.0))) == set()
