@@ -20,6 +20,7 @@ _BEATS_TO_CATCH_UP = 4
 class Heartbeat(NamedTuple):
     #: The newest term that the sender knows of.
     term: int
+    sent_s: float
 
 
 class Probe(NamedTuple):
@@ -42,7 +43,7 @@ class Centre(ReliableAgent):
         self.is_in_charge = not self._rank
         self.term = len(self._sites) if self.others and self.is_in_charge else 0
         self._beats_unanswered = self._beats_without_senior = 0
-        self._beats_answered = _BEATS_TO_CATCH_UP
+        self._beats_answered, self._in_charge_since_s = _BEATS_TO_CATCH_UP, 0.0
 
     def on_charge(self) -> None:
         """The centre has started a term, or has ceased to be in charge."""
@@ -62,7 +63,9 @@ class Centre(ReliableAgent):
     def on_message(self, sender: Address, body: object) -> None:
         if isinstance(body, Heartbeat):
             self._note_term(body.term)
-            self._note_alive(self._sites.index(sender.node))
+            # In band, a centre's last beats before it was cut off arrive when it is back.
+            if body.sent_s >= self._in_charge_since_s:
+                self._note_alive(self._sites.index(sender.node))
         elif isinstance(body, Ack) and body.topic is Probe:
             self._beats_unanswered = 0
         else:
@@ -92,7 +95,7 @@ class Centre(ReliableAgent):
             is_first = not self._rank or self._beats_without_senior > _MISSED_WHEN_GONE
             if is_first and (not self.is_in_charge or self.newest_term > self.term):
                 self._take_charge()
-            heartbeat = Heartbeat(max(self.newest_term, self.term))
+            heartbeat = Heartbeat(max(self.newest_term, self.term), self.now)
             self.emit(*(Send(other, heartbeat) for other in self.others))
         # Sequence number 0 is never news, so the switch's agent does not see the probe.
         self.emit(*(Send(Address(SWITCH, node), Message(0, Probe())) for node in self.ways_in()))
@@ -102,6 +105,7 @@ class Centre(ReliableAgent):
         if not self.is_in_charge:
             name = self._plan.constellation.names[self._site]
             self.emit(Note("centre_in_charge", {"centre": name}))
+            self._in_charge_since_s = self.now
         self.is_in_charge = True
         self.term = round(1e3 * self.now) * len(self._sites) + self._rank
         self.on_charge()

@@ -27,8 +27,9 @@ def test_each_remedy_protects_a_call_from_a_transfer(on_dish):
     assert call_wait_ms({}, on_dish, dscp=46) > 60
     assert call_wait_ms({"priority": True}, on_dish) > 60
     assert call_wait_ms({"queue": "codel"}, on_dish) < 10
-    # The call then waits at most for the packet that is being sent, at each of its 7 links.
-    most_ms = (1 if on_dish else 7) * 1.23
+    # The call then waits at most for the packet that is being sent, at each link: 7 of 10 Mbit/s,
+    # or the dish and 7 of 100.
+    most_ms = 1.23 * (1.7 if on_dish else 7)
     assert call_wait_ms({"queue": "fq-codel"}, on_dish) < most_ms
     assert call_wait_ms({"priority": True}, on_dish, dscp=46) < most_ms
 

@@ -7,7 +7,7 @@ from pytest import approx
 from controller.runtime.sizes import value_bytes
 from controller.schemes import SCHEMES
 from leoroute import LeorouteError, load_scenario, simulate
-from tests.support.scenarios import flow, simulated
+from tests.support.scenarios import flow, grid, simulated
 
 IN_BAND = {"channel": "in-band"}
 CUT = {"at_s": 1.5, "on_path": ["Paris", "Tokyo"]}
@@ -27,7 +27,8 @@ def repair_ms(result):
 
 @pytest.mark.parametrize("scheme", SIMULATED)
 def test_every_scheme_recovers_although_control_packets_are_lost(scheme):
-    result = with_cut(scheme, IN_BAND | {"loss": 0.05}, duration_s=6 if scheme == "ospf" else 3)
+    duration_s = 6 if scheme == "ospf" else 3
+    result = with_cut(scheme, IN_BAND | {"loss": 0.05}, duration_s=duration_s, **grid())
     assert max(result.packets(0).lost_s, default=0) < result.duration_s - 0.5
     own = result.signalling
     assert own.link_bytes >= own.bytes > 58 * own.delivered > 0
@@ -70,14 +71,26 @@ def test_lost_packets_are_counted_and_sent_again_until_every_message_has_arrived
     assert lossy.delivered == lossy.messages
 
 
-def test_control_is_lost_in_a_failure_that_no_node_has_noticed():
-    """The ideal channel knows the true network, and goes round the silent links at once."""
-    calm = simulated(duration_s=0.3, time_scale=0, traffic=[flow("udp")]).paths[0].path
-    failures = [{"at_s": 0.5, "link": calm[:2], "silent": True}, {"at_s": 1, "link": calm[2:4]}]
-    keys = {"duration_s": 3, "time_scale": 0, "failures": failures, "traffic": []}
-    keys |= {"links": {"bfd_interval_ms": 0}, "routing": {"scheme": "sr-central"}}
-    ideal, in_band = (simulated(**keys, control=control).signalling for control in ({}, IN_BAND))
-    assert ideal.dropped == 0 < in_band.dropped
+def test_a_report_is_lost_in_a_failure_until_the_nodes_beside_it_have_noticed():
+    def run(detect_ms):
+        keys = {"duration_s": 3, "time_scale": 0, "traffic": [flow("udp", rate_pps=10)]}
+        path = simulated(**keys).paths[0].path
+        # Paris is the centre. The far cut is noticed just after the near one has happened.
+        failures = [
+            {"at_s": 1, "link": path[3:5]},
+            {"at_s": 0.999 + detect_ms / 1e3, "link": path[1:3]},
+        ]
+        keys |= {"links": {"detect_ms": detect_ms}, "routing": {"scheme": "sr-central"}}
+        return simulated(**keys, failures=failures, control=IN_BAND).signalling
+
+    at_once, late = run(0), run(300)
+    assert at_once.dropped == 0 < late.dropped
+    assert late.delivered == late.messages
+
+
+def test_a_loss_of_control_packets_under_the_ideal_channel_is_warned_of():
+    (warning,) = simulated(duration_s=0.5, control={"loss": 0.1}).warnings
+    assert warning.startswith("control.loss has no effect")
 
 
 # In 1081, a satellite fails while its agent holds packets whose set-up message was lost.

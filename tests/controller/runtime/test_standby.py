@@ -61,7 +61,6 @@ def test_pinned_relays_head_their_domains_and_the_rest_are_elected():
         ({"routing": {"ground_centre": ["Paris", "Pariss"]}}, "Pariss"),
         ({"routing": {"ground_centre": []}}, "ground_centre"),
         ({"failures": [{"ground_centre": "Tokyo"}]}, "Tokyo"),
-        ({"control": {"loss": 0.1}}, "in-band"),
     ],
 )
 def test_bad_keys_are_named(keys, words):
