@@ -53,6 +53,7 @@ BENCHMARKS = {
         *(gateways.gateways, load.optimum, load.balance, load.connections),
         *(relays.relays, relays.computing, chaos.chaos, repairs.repairs, planning.failover),
         *(planning.reaction, planning.growth, planning.hypatia, planning.simulator),
+        planning.in_band,
         *(tcp_linux.tcp_linux, tcp.tcp_mathis, ns3.tcp_ns3, tcp.tcp_hypatia),
         *(moving.flight, moving.moving_cost),
         *(scale.scale, ns3.ns3, papers.papers, mutation.mutation),

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import ROUTE, TEN_STATIONS, Row, Rows, judged, scattered_stations
+from benchmarks import ROUTE, TEN_STATIONS, Row, Rows, cuts, judged, scattered_stations
 from controller.runtime.agent import Install
 from controller.runtime.pacing import Pacing
 from controller.schemes.sr import SrSettings, cache_for
@@ -178,6 +178,22 @@ def simulator() -> Rows:
         "1 million",
         judged(f"{millions:.1f} million", millions >= 1),
     )
+
+
+def in_band() -> Rows:
+    """Simulates 30 s of `starlink-1600` with control in band, with 1,000 packets a second from
+    Paris to Tokyo, and a cut on their path every 10 s. The CPU time includes the start.
+    """
+    simulate(load_scenario("iridium", {"duration_s": 1}))  # compiles the loop
+    keys = {"duration_s": 30, "control": {"channel": "in-band"}, "ground": _GROUND}
+    keys |= {"traffic": [ROUTE], "failures": cuts(3, every_s=10)}
+    seconds = {}
+    for scheme in ("sr", "sr-central", "xy", "ospf-is"):
+        began = time.process_time()
+        simulate(load_scenario("starlink-1600", keys | {"routing": {"scheme": scheme}}))
+        seconds[scheme] = time.process_time() - began
+    figures = (judged(f"`{name}` {own:.0f} s", own < 30) for name, own in seconds.items())
+    yield "30 s of 1,600 satellites, with control in band", "30 s", ", ".join(figures)
 
 
 def failover() -> Rows:
