@@ -108,7 +108,7 @@ def _in_band_lines(own: Signalling) -> Iterator[str]:
     resent = "" if own.resent is None else f", and {own.resent:,} sent again"
     kilobytes = (own.bytes or 0) / 1e3
     yield f"  In band they took {kilobytes:,.0f} kB; {own.dropped:,} packets were dropped{resent}."
-    arrived = f"{own.delivered:,} of {own.messages:,} messages had arrived by the end"
+    arrived = f"{own.delivered:,} of {own.messages:,} messages since time 0 had arrived by the end"
     if own.delay_ms:
         arrived += f", after {own.delay_ms.mean:.1f} ms on average (p99 {own.delay_ms.p99:.1f} ms)"
     yield f"  {arrived}."

@@ -52,7 +52,14 @@ def test_too_many_domains_are_refused():
 
 
 @pytest.mark.parametrize(
-    ("ground_ms", "verdict"), [((150, 161), "holds"), ((40, 51), "fails"), ((150, None), "unclear")]
+    ("ground_ms", "verdict"),
+    [
+        ((150, 161), "holds"),
+        ((40, 51), "fails"),
+        ((0, 10), "fails"),
+        ((None, None), "holds"),
+        ((40, None), "unclear"),
+    ],
 )
 def test_chens_claim_in_band_can_come_out_either_way(ground_ms, verdict):
     runs = (

@@ -12,6 +12,8 @@ from leoroute.experiments.sweep import run_all
 from topologies.scenario.schema import Scenario
 
 _DOMAINS = 12
+#: How long a run goes on after its cut.
+_LEFT_MS = 3000
 _PLACES = (49, 2), (36, 140), (41, -74), (-9, 13), (-34, 151), (-24, -47), (29, 77), (34, -118)
 _KEYS: dict[str, Any] = {
     "duration_s": 4,
@@ -64,11 +66,13 @@ def _sooner(
     title = f"Sec. III, in band: relays deliver new backups sooner than the ground, {where}"
     loads = (estimate([run["link_kb_per_s"] for run in own]) for own in (relays, ground))
     note = "Control takes {:,.0f} kB/s of the links, against {:,.0f}.".format(*loads)
-    ours, theirs = ([run["protected_ms"] for run in own] for own in (relays, ground))
-    if None in ours or None in theirs:
-        measured = (
-            f"{ours.count(None)} against {theirs.count(None)} cuts not protected again in 3 s"
-        )
-        return _claim(title, published, measured, "unclear", note)
-    measured = f"after {estimate(ours):.0f} ms, against {estimate(theirs):.0f} ms"
-    return _claim(title, published, measured, lower(ours, theirs), note)
+    times_ms = [[run["protected_ms"] for run in own] for own in (relays, ground)]
+    late = [own.count(None) for own in times_ms]
+    ours, theirs = ([_LEFT_MS if ms is None else ms for ms in own] for own in times_ms)
+    verdict = lower(ours, theirs)
+    if any(late):
+        note += " {} and {} cuts were unprotected at the end, and count as 3 s.".format(*late)
+        # Their true times are longer, which could overturn a verdict in their favour.
+        verdict = "unclear" if late[verdict == "fails"] else verdict
+    measured = f"after {estimate(ours):,.0f} ms, against {estimate(theirs):,.0f} ms"
+    return _claim(title, published, measured, verdict, note)
