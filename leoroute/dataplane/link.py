@@ -9,7 +9,7 @@ import math
 from leoroute.dataplane import wire
 from leoroute.dataplane.link_state import Port, Settings
 from leoroute.dataplane.packet import CUT, IN_FLIGHT, NO_PACKET, QUEUE_FULL, Packet, is_data
-from leoroute.dataplane.queues import discipline
+from leoroute.dataplane.queues import discipline, fifo
 from leoroute.dataplane.queues.state import Queue
 from leoroute.dataplane.tables import Table
 
@@ -91,7 +91,7 @@ def cut(port: Port, queues: Table[Queue], packets: Table[Packet], now: float) ->
         # At this time no packet has waited, so CoDel drops none, and starts afresh.
         slot = discipline.dequeue(port, queues, packets, -math.inf)
         if slot:
-            _append(port, packets, slot)
+            fifo.append_row(port, packets, slot)
     slot = port.first
     while slot:
         packet = packets[slot]
@@ -115,18 +115,8 @@ def _sent_s(port: Port) -> float:
     return port.since_s + port.unsent_bytes * port.byte_s if port.byte_s < math.inf else math.inf
 
 
-def _append(port: Port, packets: Table[Packet], slot: int) -> None:
-    """Puts the packet at the end of the wire's list."""
-    packets[slot].next = NO_PACKET
-    if port.first:
-        packets[port.last].next = slot
-    else:
-        port.first = slot
-    port.last = slot
-
-
 def _begin_sending(port: Port, packets: Table[Packet], slot: int) -> None:
-    _append(port, packets, slot)
+    fifo.append_row(port, packets, slot)
     port.sending, packet = slot, packets[slot]
     port.unsent_bytes = packet.wire_bytes
     if packet.wire_bytes:

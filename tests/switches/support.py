@@ -24,7 +24,10 @@ def run(
     scenario = load_scenario(source, {"time_scale": 0, "traffic": [], **keys})
     result = emulate(scenario, script=script, runtime=runtime, switches=switches, slowdown=slowdown)
     told = [text for text in result.warnings if not text.startswith(OVERLOADED)]
-    unexpected = [text for text in told if not any(words in text for words in warnings)]
+    # Whether a message meets a long queue depends on the moment, so that warning may go with any.
+    has_queues = any(max(link.queue_ms) >= 20 for link in result.load.links)
+    allowed = [*warnings, *["control messages skipped a wait"] * has_queues]
+    unexpected = [text for text in told if not any(words in text for words in allowed)]
     assert not unexpected, unexpected
     assert all(any(words in text for text in told) for words in warnings), told
     return result

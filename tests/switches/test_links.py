@@ -89,7 +89,7 @@ def test_rate_and_queue_limit_a_flood():
 def test_a_plans_rates_hold_each_way_and_what_is_queued_at_the_end_is_not_lost(tmp_path):
     keys = abutting_keys(tmp_path, plan_rates=True, queue_packets=50)
     simulated = simulate(load_scenario(None, keys))
-    warnings = ["11 pieces", "out of reach", "run from the ground"]
+    warnings = ["11 pieces", "out of reach", "run from the ground", "skipped a wait"]
     real = run(source=None, switches="model", warnings=warnings, **keys)
     # The slower direction's queue takes 2 s to empty.
     assert [flow.received for flow in real.traffic] == pytest.approx(

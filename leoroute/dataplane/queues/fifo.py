@@ -4,7 +4,7 @@ from typing import Protocol, TypeVar
 
 from leoroute.dataplane.link_state import Port
 from leoroute.dataplane.packet import NO_PACKET, QUEUE_FULL, Packet, is_data
-from leoroute.dataplane.queues.state import Chain, Queue
+from leoroute.dataplane.queues.state import Queue
 from leoroute.dataplane.tables import Table
 
 
@@ -12,10 +12,15 @@ class Linked(Protocol):
     next: int
 
 
+class Ends(Protocol):
+    first: int
+    last: int
+
+
 Row = TypeVar("Row", bound=Linked)
 
 
-def append_row(chain: Chain, table: Table[Row], row: int) -> None:
+def append_row(chain: Ends, table: Table[Row], row: int) -> None:
     table[row].next = 0
     if chain.first:
         table[chain.last].next = row
