@@ -32,8 +32,10 @@ from leoroute.engines.linux.system import linux, pcap
 from leoroute.engines.ovs import control_frames
 from leoroute.engines.ovs.control_packets import ControlPacket, ControlPackets
 from leoroute.engines.ovs.flights import Flight, FlightRecord, Flights
+from leoroute.engines.ovs.link_end import End
 from leoroute.engines.ovs.storms import StormGuard
 from leoroute.engines.ovs.taps import Tap, TapFabric
+from leoroute.engines.ovs.unqueued import UnqueuedFrames
 from leoroute.playback.timeline import Changes
 from topologies.base.links import Link
 from topologies.state.health import Health
@@ -47,7 +49,6 @@ _KEEPING_UP, _FULL = 22, 82
 _REAL_PAUSE_S, _LONGEST_PAUSE_S = 0.0008, 0.25
 #: The room at a host's tap is unlimited: the host has taken a frame in when the write returns.
 _ENDLESS = 2**62
-_IDLE_AFTER_S = 1.0
 _LARGEST_FRAME = 9216
 
 
@@ -69,30 +70,6 @@ class _Frame(Packet):
     sent_at: float = 0
 
 
-@dataclass(slots=True, eq=False)
-class _End:
-    """One tap, and the direction of the link that leaves it."""
-
-    index: int
-    node: int
-    tap: Tap
-    port: Port
-    settings: Settings
-    #: When BFD frames are delivered to this tap, as a fraction of the tick (half a BFD interval).
-    bfd_turn: float
-    peer: "_End | None" = None
-    carrier: bool = False
-    capture: int | None = None
-    #: How many more frames the switch is known to have room for at this port.
-    room: int = _KEEPING_UP
-    #: Counts the link's changes. A BFD or OSPF frame is lost if the count changes on its way.
-    cuts: int = 0
-    #: Whether this port's last BFD frame since the link changed said that the session is up.
-    is_bfd_up: bool = False
-    #: Until this time, the frames of a BFD session that is down are discarded.
-    bfd_resumes_at: float = 0
-
-
 class LinkProcess:
     def __init__(
         self,
@@ -109,20 +86,20 @@ class LinkProcess:
         rows, settings = view_of(Port, ports.rows), view_of(Settings, ports.settings)
         turns = {shard.namespace: n / len(fabric.shards) for n, shard in enumerate(fabric.shards)}
         self._ends = [
-            _End(n, node, taps[n], rows[n], settings[n], turns[taps[n].namespace])
+            End(n, node, taps[n], rows[n], settings[n], turns[taps[n].namespace], _KEEPING_UP)
             for (node, _), n in fabric.plan.port_index.items()
         ]
         for node, own in ports.host_links.items():
-            down, up = (_End(n, node, taps[n], rows[n], settings[n], 0) for n in own)
+            down, up = (End(n, node, taps[n], rows[n], settings[n], 0, _KEEPING_UP) for n in own)
             down.peer, up.peer, up.room = up, down, _ENDLESS
             self._ends += down, up
         self._queues = view_of(Queue, ports.queues)
         self._classifies = bool(ports.rows["discipline"].any() or ports.rows["has_priority"].any())
         self._port_index = fabric.plan.port_index
         self._processing_s = fabric.plan.scenario.links.processing_ms / 1e3
-        self._bfd_tick_s = (fabric.plan.scenario.links.bfd_interval_ms or 0) / 2000
+        self._has_bfd = bool(bfd_interval_ms := fabric.plan.scenario.links.bfd_interval_ms or 0)
         has_ospf = fabric.plan.scenario.routing.scheme == FRROUTING
-        self._has_control_frames = has_ospf or bool(self._bfd_tick_s)
+        self._has_control_frames = has_ospf or self._has_bfd
         is_in_band = fabric.plan.scenario.control.is_in_band
         self._ospf = (
             control_frames.OspfInBand(fabric.plan.scenario) if has_ospf and is_in_band else None
@@ -136,10 +113,8 @@ class LinkProcess:
         self._arrivals: list[tuple[float, int]] = []
         #: Frames that have left their links, so that no cut can lose them, and await delivery: the
         #: time due, the sending end, the receiving end, and the frame.
-        self._arrived: deque[tuple[float, _End, _End, _Frame]] = deque()
-        #: A heap of the BFD and OSPF frames on their way: the time due, a serial number, the
-        #: sending end, that end's `cuts` at the time, and the frame.
-        self._control_frames: list[tuple[float, int, _End, int, bytes]] = []
+        self._arrived: deque[tuple[float, End, End, _Frame]] = deque()
+        self._unqueued = UnqueuedFrames(bfd_interval_ms, self._tally)
         self._resume_at = 0.0
         self._flights = Flights(fabric.plan.constellation.hosts, fabric.drop_log)
         self._guard = StormGuard(fabric.clock.slowdown) if fabric.is_ordinary else None
@@ -160,14 +135,14 @@ class LinkProcess:
         self._control = (
             ControlPackets(self._fabric.folder, poller) if self._has_control_packets else None
         )
-        arrivals, arrived, control = self._arrivals, self._arrived, self._control_frames
+        arrivals, arrived, unqueued = self._arrivals, self._arrived, self._unqueued
         real_s = self._fabric.clock.real_s
         while True:
             if not (ready := poller.poll(0, 256)):
                 due = min(
                     arrivals[0][0] if arrivals else inf,
                     max(arrived[0][0], self._resume_at) if arrived else inf,
-                    control[0][0] if control else inf,
+                    unqueued.next_due,
                     self._control.next_due(self._now()) if self._control else inf,
                 )
                 select.select(waited, (), (), linux.sleep_s(real_s(due - self._now())))
@@ -181,8 +156,9 @@ class LinkProcess:
                 else:
                     self._obey(changes)
             now = self._now()
-            if control:
-                self._deliver_control(now)
+            if unqueued.flying:
+                for arrival in unqueued.arrivals(now):
+                    self._land(*arrival, now)
             self._take_arrivals(now)
             if arrived and now >= self._resume_at:
                 self._deliver(now)
@@ -205,7 +181,7 @@ class LinkProcess:
         while True:
             self._carriers.get()()
 
-    def _accept(self, end: _End) -> None:
+    def _accept(self, end: End) -> None:
         for _ in range(_BURST):
             try:
                 content = os.read(end.tap.fd, _LARGEST_FRAME)
@@ -229,7 +205,7 @@ class LinkProcess:
                 ipv4.classify(frame, memoryview(content)[ip_at:])
             self._enqueue(end, frame, now)
 
-    def _enqueue(self, end: _End, packet: Packet, now: float) -> None:
+    def _enqueue(self, end: End, packet: Packet, now: float) -> None:
         on_links, port = self._frames, end.port
         on_links[slot := next(self._numbers) % 2**30 + 1] = packet
         if not link.enqueue(port, end.settings, self._queues, on_links, slot, now):
@@ -245,14 +221,14 @@ class LinkProcess:
         if packet.route:
             port, peer = packet.route[0]
             end = self._ends[self._port_index[packet.node, port]]
-            if end.peer and end.peer.node == peer and (end.is_bfd_up or not self._bfd_tick_s):
+            if end.peer and end.peer.node == peer and (end.is_bfd_up or not self._has_bfd):
                 packet.node, packet.route = peer, packet.route[1:]
                 self._enqueue(end, packet, due)
                 return
         control.hand_back(packet, is_lost=False)
 
     @staticmethod
-    def _is_admitted(guard: StormGuard, end: _End, peer: _End, frame: bytes, now: float) -> bool:
+    def _is_admitted(guard: StormGuard, end: End, peer: End, frame: bytes, now: float) -> bool:
         return end.settings.is_host_link or guard.admits(frame, end.node, end.index, peer.node, now)
 
     def _take_arrivals(self, now: float) -> None:
@@ -274,7 +250,7 @@ class LinkProcess:
             elif slot and end.peer:
                 self._arrived.append((due + self._processing_s, end, end.peer, frame))
 
-    def _hand_over(self, due: float, end: _End, peer: _End, frame: _Frame, now: float) -> None:
+    def _hand_over(self, due: float, end: End, peer: End, frame: _Frame, now: float) -> None:
         """Writes a frame to the peer's tap, or drops the frame if that switch has no room."""
         if frame.is_control and self._ospf:
             if self._ospf.arrives(frame.sent_at, frame.wire_bytes, now):
@@ -316,7 +292,7 @@ class LinkProcess:
             arrived.popleft()
             self._hand_over(due, end, peer, frame, now)
 
-    def _land(self, end: _End, peer: _End, frame: bytes, now: float) -> bool:
+    def _land(self, end: End, peer: End, frame: bytes, now: float) -> bool:
         try:
             os.write(peer.tap.fd, frame)
         except OSError:  # someone has set the interface down
@@ -325,25 +301,25 @@ class LinkProcess:
             pcap.append(end.capture, frame, self._fabric.wall_lead_s + now)
         return True
 
-    def _must_wait_for(self, end: _End, late_s: float) -> bool:
+    def _must_wait_for(self, end: End, late_s: float) -> bool:
         """Updates `end.room`, and returns whether delivery should pause for that switch.
 
         Beyond its room, a switch would lose frames uncounted, BFD's among them. Under BFD all data
         waits for a switch that falls behind. Otherwise TCP would keep the other switches so busy
         that this switch would get no CPU time for longer than BFD allows.
         """
-        is_patient = bool(self._bfd_tick_s) and late_s < _LONGEST_PAUSE_S
+        is_patient = self._has_bfd and late_s < _LONGEST_PAUSE_S
         end.room = max((_KEEPING_UP if is_patient else _FULL) - end.tap.unread_frames(), 0)
         return is_patient and not end.room
 
-    def _takes_as_control(self, end: _End, frame: bytes) -> bool:
+    def _takes_as_control(self, end: End, frame: bytes) -> bool:
         """Takes a BFD or OSPF frame, and returns whether it did. These frames skip the link's
         queue, apart from OSPF's in band."""
         if end.settings.is_host_link:
             return False
-        if self._bfd_tick_s and control_frames.is_bfd(frame):
+        if self._has_bfd and control_frames.is_bfd(frame):
             if end.peer:
-                self._accept_bfd(end, end.peer, frame, self._now())
+                self._unqueued.send_bfd(end, end.peer, frame, self._now())
             return True
         if (is_ospf := control_frames.is_ospf(frame)) and self._ospf:
             packet = _Frame(wire_bytes=len(frame), is_control=True, content=frame)
@@ -354,28 +330,8 @@ class LinkProcess:
                 self._note_end(packet, UNDETECTED, now)
         elif is_ospf:
             due = self._now() + end.settings.delay_s + self._processing_s
-            heappush(self._control_frames, (due, next(self._numbers), end, end.cuts, frame))
+            self._unqueued.send(end, frame, due)
         return is_ospf
-
-    def _accept_bfd(self, end: _End, peer: _End, frame: bytes, now: float) -> None:
-        was_up, end.is_bfd_up = end.is_bfd_up, control_frames.says_up(frame)
-        if was_up and not end.is_bfd_up and control_frames.says_timed_out(frame):
-            self._tally.false_alarms += 1
-        if now < end.bfd_resumes_at and not end.is_bfd_up:
-            return
-        due = now + end.settings.delay_s
-        # Waking a switch for each BFD frame would take two cores for 66 satellites. So on idle
-        # links the frames are delivered in batches, twice an interval, at a different moment for
-        # each daemon.
-        if _is_idle(end, now) and _is_idle(peer, now):
-            due += (peer.bfd_turn * self._bfd_tick_s - due) % self._bfd_tick_s
-        heappush(self._control_frames, (due, next(self._numbers), end, end.cuts, frame))
-
-    def _deliver_control(self, now: float) -> None:
-        while self._control_frames and self._control_frames[0][0] <= now:
-            _, _, end, cuts, frame = heappop(self._control_frames)
-            if cuts == end.cuts and end.peer:
-                self._land(end, end.peer, frame, now)
 
     def _obey(self, changes: Changes) -> None:
         self._take_arrivals(now := self._now())
@@ -388,11 +344,11 @@ class LinkProcess:
         heapify(self._arrivals)
 
     def _set_health(self, changes: Changes, now: float) -> None:
-        carriers, busy, index = [], list[_End](), self._fabric.plan.port_index
+        carriers, busy, index = [], list[End](), self._fabric.plan.port_index
         for wire, health in changes:
             a, b = self._ends[index[wire[:2]]], self._ends[index[wire[2:]]]
             if health is Health.DOWN:
-                busy += [end for end in (a, b) if not _is_idle(end, now)]
+                busy += [end for end in (a, b) if not end.is_idle(now)]
             for end, peer in ((a, b), (b, a)):
                 link.cut(end.port, self._queues, self._frames, now)
                 end.peer = peer if health is Health.UP else None
@@ -407,10 +363,10 @@ class LinkProcess:
                     carriers.append(end)
         self._announce(carriers, busy)
 
-    def _announce(self, changed: list[_End], busy: list[_End]) -> None:
+    def _announce(self, changed: list[End], busy: list[End]) -> None:
         """Sets carriers daemon by daemon, since a daemon rereads all its ports when one changes.
         Many changes take a while, so daemons that are sending into a cut link come first."""
-        by_daemon: dict[object, list[_End]] = {end.tap.namespace: [] for end in busy}
+        by_daemon: dict[object, list[End]] = {end.tap.namespace: [] for end in busy}
         for end in sorted(changed, key=lambda end: end.index):
             by_daemon.setdefault(end.tap.namespace, []).append(end)
         for ends in by_daemon.values():
@@ -418,7 +374,3 @@ class LinkProcess:
                 self._carriers.put(partial(self._fabric.set_carrier, end.tap, end.carrier))
             if senders := [end.node for end in ends if end in busy]:
                 self._carriers.put(partial(self._fabric.after_carrier_loss, senders))
-
-
-def _is_idle(end: _End, now: float) -> bool:
-    return end.port.last_arrival_s < now - _IDLE_AFTER_S and not end.port.first
