@@ -163,7 +163,7 @@ def trial_in_band(seed: int) -> list[Counter[str]]:
 
 def promise_in_band() -> Rows:
     """Runs the 2,000 scenarios of `promise` with control in band: once as they are, and once with
-    5 % of the control packets lost at random. The judge is the same."""
+    5 % of the control packets lost at random. The judge is the same. It takes about two hours."""
     with multiprocessing.Pool(maxtasksperchild=20) as pool:
         trials = pool.map(trial_in_band, SEEDS, chunksize=5)
     for loss, broken in zip(_CONTROL_LOSSES, zip(*trials, strict=True), strict=True):
