@@ -21,6 +21,7 @@ from controller.openflow.motion import Motion
 from controller.runtime.pacing import Pacing
 from topologies.base.clock import Clock
 from topologies.base.errors import InputError, LeorouteError
+from topologies.base.pickles import load_object
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 from topologies.formats.scenario.files import load_scenario
@@ -155,6 +156,8 @@ def _plan(horizon_s: float, pacing: Pacing, time_scale: float | None) -> Contact
     overrides: dict[str, object] = {} if time_scale is None else {"time_scale": time_scale}
     if scheme := os.environ.get(listening.SCHEME_VARIABLE):
         overrides["routing"] = {"scheme": scheme}
+    if file := os.environ.get(emulator_link.OBJECT_VARIABLE):
+        overrides["routing"] = {"scheme": load_object(Path(file))}
     scenario = load_scenario(source, overrides)
     return ContactPlan(Constellation(scenario), horizon_s, pacing.min_epoch_s)
 

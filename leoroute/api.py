@@ -6,12 +6,12 @@ from topologies.base.garbage_collector import rare_collections
 with rare_collections():
     from controller.schemes.te.planner import Planner
     from controller.schemes.user.router import Router
-    from leoroute.engines.simulator.run import simulate
+    from leoroute.engines.simulator.simulation import Simulation, simulate
+    from leoroute.preflight.loading import load_scenario
     from leoroute.results.folder import load_result
     from leoroute.results.schema import Result
     from leoroute.transport.tcp.plugins import CongestionControl
     from topologies.base.errors import InputError, LeorouteError
-    from topologies.formats.scenario.files import load_scenario
     from topologies.scenario.schema import Scenario
 
 __all__ = [
@@ -22,6 +22,7 @@ __all__ = [
     "Result",
     "Router",
     "Scenario",
+    "Simulation",
     "load_result",
     "load_scenario",
     "simulate",

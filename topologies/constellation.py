@@ -40,6 +40,8 @@ class Constellation:
             if tables[0].elements
             else WalkerFleet(tables, scenario.epoch)
         )
+        if scenario.random_start:
+            self.fleet.start_later(scenario.start_offset_s)
         self.satellites = range(self.fleet.size)
         self.ground = ground = GroundSegment(scenario, self.fleet.size)
         self.stations = range(self.fleet.size, ground.terminals.stop)

@@ -13,11 +13,19 @@ from controller.openflow.carriers import Carriers
 from controller.openflow.framework import handler, hub, ofp_event, parser
 from controller.openflow.link_line import Endings, LinkLine
 from controller.openflow.session import Session, error_name
-from controller.runtime.agent import Install, Note, PacketOut, ReadCounters
+from controller.runtime.agent import (
+    MONITOR,
+    Effect,
+    Install,
+    Note,
+    PacketOut,
+    ReadCounters,
+    ReadPorts,
+)
 from controller.runtime.channel import ControlNetwork
 from controller.runtime.journal import Entry, JournalWriter, PortSeen
 from controller.runtime.pacing import Pacing
-from controller.runtime.plane import ControlPlane, Effect
+from controller.runtime.plane import ControlPlane
 from controller.runtime.signalling import SignallingLog
 from controller.schemes import make_agents
 from flows.memo import memo
@@ -78,6 +86,13 @@ class Driver:
         self._plane = ControlPlane(
             make_agents(plan, pacing), self._network, self._now, self._links, SignallingLog()
         )
+        if not folder and any(address.role == MONITOR for address in self._plane.agents):
+            raise InputError(
+                f"the planner {plan.scenario.routing.scheme}: under `mn` the controller cannot "
+                "read the links' queues; remove interval_s, or use `leoroute run --cli`"
+            )
+        #: A script's orders, which wait here while a restarted controller has yet to start.
+        self._orders: list[object] = []
         self._encoded = memo(_ENCODED_PIECES)
         self._sessions: dict[int, Session] = {}
         self._read_back_at: dict[Session, float] = {}
@@ -108,6 +123,8 @@ class Driver:
         return 0 if self._origin is None else self._clock.now() - self._origin
 
     def _idle_s(self) -> float:
+        if self._started and self._orders:
+            return 0
         if self._started:
             wait_s = self._clock.real_s(self._plane.next_due - self._now())
         else:
@@ -121,6 +138,8 @@ class Driver:
             if not self._is_network_whole() and time.monotonic() < self._start_by:
                 return
             self._start()
+        while self._orders:
+            self._plane.instruct_engineers(self._orders.pop(0))
         self._warn_if_late()
         pause_at = time.monotonic() + _SLICE_S
         while self._plane.next_due <= self._now():
@@ -178,6 +197,8 @@ class Driver:
                 self._sessions[node].send_frame(port, frames.encode(packet))
             case ReadCounters() if node in self._sessions:
                 self._sessions[node].ask_for_counters()
+            case ReadPorts():
+                self._report(emulator_link.PortsWanted(node))
             case Note(kind, details):
                 LOG.info(
                     "%s: %s", kind, {k: v for k, v in details.items() if not isinstance(v, list)}
@@ -219,6 +240,10 @@ class Driver:
                 item.origin or 0,
             )
             self._carriers.set_broken(self._now(), item.broken)
+        elif isinstance(item, emulator_link.Instruction):
+            self._orders.append(item.order)
+        elif isinstance(item, emulator_link.Ports):
+            self._plane.ports_read(item.node, item.totals)
         elif isinstance(item, Endings):
             for ending in item.endings:
                 self._plane.take_back(*ending)

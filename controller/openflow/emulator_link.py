@@ -15,9 +15,12 @@ from topologies.base.clock import Clock
 from topologies.base.links import Link
 from topologies.base.pickles import Unpickler
 from topologies.state.health import Health
+from topologies.state.load import PortTotals
 
 SOCKET_VARIABLE = "LEOROUTE_SOCKET"
 HORIZON_VARIABLE, PACING_VARIABLE = "LEOROUTE_HORIZON", "LEOROUTE_PACING"
+#: Names the file that holds a scheme that was given as a class or an object.
+OBJECT_VARIABLE = "LEOROUTE_SCHEME_OBJECT"
 #: The counter of packets that came for an agent while the controller was behind.
 AGENT_DROPS = "agent_drops"
 #: The first words of a warning whose cause is the machine, and not the network.
@@ -31,6 +34,26 @@ class Conditions:
     origin: float | None = None
     broken: Mapping[Link, Health] = field(default_factory=dict)
     centres_cut_off: frozenset[int] = frozenset()
+
+
+@dataclass(frozen=True)
+class Instruction:
+    """A script's order, for the traffic engineers."""
+
+    order: object
+
+
+@dataclass(frozen=True)
+class PortsWanted:
+    """The queues are the emulator's, and not Open vSwitch's, so it has their counters."""
+
+    node: int
+
+
+@dataclass(frozen=True)
+class Ports:
+    node: int
+    totals: Mapping[int, PortTotals]
 
 
 @dataclass(frozen=True)

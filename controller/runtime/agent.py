@@ -9,6 +9,7 @@ from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple, Protocol
 
 from flows.switch.rules import Packet, RuleSource
+from topologies.state.load import PortTotals
 
 
 class Address(NamedTuple):
@@ -21,6 +22,10 @@ SWITCH = "switch"
 #: On a gateway or a point of presence, the role that labels the packets of the station's own host.
 HOST = "host"
 CENTRE = "centre"
+#: The role that reads the counters of its node's ports.
+MONITOR = "monitor"
+#: Beside each ground centre, the role that lays tunnels. It also takes a script's paths.
+ENGINEER = "engineer"
 
 
 class Started(NamedTuple):
@@ -57,7 +62,11 @@ class CountersRead(NamedTuple):
     sent_bytes: Mapping[str, int]
 
 
-Event = Started | PortChanged | TimerFired | Received | Heard | PacketIn | CountersRead
+class PortsRead(NamedTuple):
+    totals: Mapping[int, PortTotals]
+
+
+Event = Started | PortChanged | TimerFired | Received | Heard | PacketIn | CountersRead | PortsRead
 
 
 class Send(NamedTuple):
@@ -104,10 +113,17 @@ class Install(NamedTuple):
     """All the rules that the agent's own switch should hold."""
 
     rules: RuleSource
+    #: If given, a labelled packet that has none of these labels meets the same rules as before. A
+    #: model switch then keeps what it has worked out for such packets.
+    changed_labels: frozenset[int] | None = None
 
 
 class ReadCounters(NamedTuple):
     """Asks a station's own switch for a `CountersRead`."""
+
+
+class ReadPorts(NamedTuple):
+    """Asks a monitor's own node for a `PortsRead`."""
 
 
 class Note(NamedTuple):
@@ -124,7 +140,9 @@ class Count(NamedTuple):
     amount: int = 1
 
 
-Output = Send | Tell | PacketOut | Discard | SetTimer | Install | ReadCounters | Note | Count
+#: The outputs that an engine carries out.
+Effect = Install | Note | PacketOut | Discard | ReadCounters | ReadPorts
+Output = Send | Tell | SetTimer | Count | Effect
 
 
 class Agent(Protocol):

@@ -11,21 +11,21 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 
 from controller.runtime.agent import (
+    ENGINEER,
     HOST,
+    MONITOR,
     SWITCH,
     Address,
     Agent,
     Count,
     CountersRead,
-    Discard,
+    Effect,
     Event,
     Heard,
     Install,
-    Note,
     PacketIn,
-    PacketOut,
     PortChanged,
-    ReadCounters,
+    PortsRead,
     Received,
     Send,
     SetTimer,
@@ -39,8 +39,8 @@ from controller.runtime.in_band.connection import Services
 from controller.runtime.in_band.forwarding import Carrier, Forwarder
 from controller.runtime.signalling import DELAY_STEP_S, SignallingLog, period_s
 from flows.switch.rules import Combined, Packet, RuleSource
+from topologies.state.load import PortTotals
 
-Effect = Install | Note | PacketOut | Discard | ReadCounters
 #: The channel in band has timers of its own, which are functions of the time.
 _Timer = Callable[[float], None]
 #: A message of the ideal channel has the route by which it has come.
@@ -105,6 +105,15 @@ class ControlPlane:
     def counters_read(self, node: int, sent_bytes: Mapping[str, int]) -> None:
         self._schedule(self._clock(), self._host_agent(node), CountersRead(sent_bytes))
 
+    def ports_read(self, node: int, totals: Mapping[int, PortTotals]) -> None:
+        self._schedule(self._clock(), Address(MONITOR, node), PortsRead(totals))
+
+    def instruct_engineers(self, order: object) -> None:
+        """Takes an order of the operator, who sits at every ground centre."""
+        for site in self._network.plan.constellation.ground_centres:
+            address = Address(ENGINEER, site)
+            self._schedule(self._clock(), address, Received(address, order))
+
     def _host_agent(self, node: int) -> Address:
         return Address(HOST if node in self._shared_switches else SWITCH, node)
 
@@ -165,7 +174,9 @@ class ControlPlane:
         if (parts := self._shared_switches.get(address.node)) is None:
             return install
         parts[address.role] = install.rules
-        return Install(Combined(parts[SWITCH], parts[HOST])) if len(parts) == 2 else None
+        if len(parts) < 2:
+            return None
+        return install._replace(rules=Combined(parts[SWITCH], parts[HOST]))
 
     def _send(self, now: float, sender: Address, send: Send) -> None:
         self.counters["messages"] += 1

@@ -13,6 +13,7 @@ from controller.runtime.agent import (
     Output,
     PacketIn,
     PortChanged,
+    PortsRead,
     Received,
     SetTimer,
     Started,
@@ -20,6 +21,7 @@ from controller.runtime.agent import (
 )
 from controller.runtime.sizes import value_bytes
 from flows.switch.rules import Packet
+from topologies.state.load import PortTotals
 
 
 class StateMachine:
@@ -47,6 +49,9 @@ class StateMachine:
     def on_counters(self, sent_bytes: Mapping[str, int]) -> None:
         """The switch has answered a `ReadCounters`."""
 
+    def on_port_totals(self, totals: Mapping[int, PortTotals]) -> None:
+        """The node has answered a `ReadPorts`."""
+
     def handle(self, now: float, event: Event) -> list[Output]:
         self.now, self._outputs = now, []
         if isinstance(event, Received):  # these two are by far the commonest, and `match` is slow
@@ -65,6 +70,8 @@ class StateMachine:
                 self.on_port(port, live)
             case CountersRead(sent_bytes):
                 self.on_counters(sent_bytes)
+            case PortsRead(totals):
+                self.on_port_totals(totals)
             case Started(live_ports):
                 self.live_ports = set(live_ports)
                 self.on_start()

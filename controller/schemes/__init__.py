@@ -10,9 +10,10 @@ from controller.runtime.pacing import Pacing
 from controller.schemes.scheme import AnySettings, Scheme
 from controller.schemes.sr import SrSettings
 from controller.schemes.te import PlannerSettings, TeSettings, te_agents
-from controller.schemes.te.planner import Planner
+from controller.schemes.te.planner import Planner, require_interval
 from controller.schemes.user import apps, plugins
-from controller.schemes.user.router import router_agents
+from controller.schemes.user.router import Router, router_agents
+from topologies.base import users_code
 from topologies.base.errors import InputError, nearest, suggest
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
@@ -20,7 +21,7 @@ from topologies.scenario.schema import Routing, Scenario
 from topologies.scenario.validation import validated
 
 #: Each of these modules has `SCHEMES`: its own schemes, by name.
-_MODULES = "sr", "te", "central", "xy", "linkstate", "frrouting", "outside"
+_MODULES = "te", "central", "xy", "linkstate", "frrouting", "outside"
 SCHEMES: dict[str, Scheme] = {
     name: scheme
     for module in _MODULES
@@ -37,18 +38,21 @@ def scheme_of(scenario: Scenario) -> Scheme:
     name = scenario.routing.scheme
     if scenario.scheme_file and apps.runtimes_in(scenario.scheme_file):
         return SCHEMES[OUTSIDE]
-    if scenario.scheme_file:
-        return _users_scheme(plugins.class_in(scenario.scheme_file))
+    if (code := scenario.code.scheme) is not None:
+        place = f"{scenario.origin}: routing.scheme"
+        return _users_scheme(users_code.loaded(code, place, Router, Planner), name)
     if name in SCHEMES:
         return SCHEMES[name]
     if name in plugins.installed_names():
-        return _users_scheme(plugins.installed_class(name))
+        return _users_scheme(plugins.installed_class(name), name)
     hint = suggest(name, [*SCHEMES, *plugins.installed_names()])
     raise InputError(f"{scenario.origin}: routing.scheme: unknown scheme {name!r}; {hint}")
 
 
-def _users_scheme(kind: plugins.UsersClass) -> Scheme:
-    if issubclass(kind, Planner):
+def _users_scheme(kind: Any, name: str) -> Scheme:
+    """`kind` is a class, or an object."""
+    if isinstance(kind, Planner) or (isinstance(kind, type) and issubclass(kind, Planner)):
+        require_interval(kind, name)
         agents = partial(te_agents, planner=kind)
         return replace(SCHEMES["sr-te"], settings=PlannerSettings, agents=agents)
     return Scheme(
@@ -71,6 +75,15 @@ def checked_settings(scenario: Scenario) -> Any:
             + ("choose an sr or an ospf scheme" if scheme in SCHEMES.values() else cure)
         )
     return scheme_settings(scenario)
+
+
+def require_known_keys(scenario: Scenario, may_be_unknown: bool) -> None:
+    """Checks the schemes' tables. With `may_be_unknown` the chosen scheme need not be at hand, as
+    in a scenario that was saved under a user's own."""
+    known = *SCHEMES, *plugins.installed_names()
+    if may_be_unknown and scenario.code.scheme is None and scenario.routing.scheme not in known:
+        return
+    scheme_settings(scenario)
 
 
 def require_hosts_supported(constellation: Constellation) -> None:
@@ -136,6 +149,13 @@ def require_agents(scenario: Scenario, consequence: str) -> None:
     if reason := scheme_of(scenario).needs_real_switches:
         place = f"{scenario.origin}: routing.scheme"
         raise InputError(f"{place}: {scenario.routing.scheme} {reason}, so {consequence}")
+
+
+def require_paths_taken(scenario: Scenario, verb: str) -> None:
+    if not scheme_of(scenario).takes_paths:
+        raise InputError(
+            f"{verb}: {scenario.routing.scheme} takes no paths; choose sr, sr-te or a Planner"
+        )
 
 
 def make_agents(plan: ContactPlan, pacing: Pacing) -> dict[Address, Agent]:

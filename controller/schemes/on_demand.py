@@ -109,7 +109,7 @@ class RequestingStation(ReliableAgent):
         self._node, self._cache, self._lead_s = node, cache, lead_s
         self._request = Advertisement(node, 0)
         self._peers = cache.in_use.peers(node)
-        self._routed = frozenset[int]()
+        self._routed, self._has_installed = frozenset[int](), False
         self._held: dict[int, deque[tuple[float, Packet]]] = {}
         self._release_s: dict[int, float] = {}
         self._routes: tuple[Labels, Lookup] = cache.labels, lambda station: Departure(())
@@ -177,6 +177,6 @@ class RequestingStation(ReliableAgent):
 
     def _install(self) -> None:
         labels, lookup = self._routes
-        self.emit(
-            Install(partial(departure_rules, self._cache, self._node, labels, self._peers, lookup))
-        )
+        rules = partial(departure_rules, self._cache, self._node, labels, self._peers, lookup)
+        self.emit(Install(rules, frozenset() if self._has_installed else None))
+        self._has_installed = True

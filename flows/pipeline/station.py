@@ -53,7 +53,7 @@ def station_rules(
     for target, (ports, segment, split) in departures.items():
         peer, label = hosts[target], labels.station(target)
         if split and ports:
-            pieces.append(piece(_split_departure, peer, label, labels.ttl, ports, split))
+            pieces.append(_split_departure(piece, peer, label, labels.ttl, ports, split))
         else:
             stack = (label, segment) if segment else (label,)
             pieces.append(piece(_departure, peer, stack, labels.ttl, ports))
@@ -81,22 +81,35 @@ def _departure(peer: Host, stack: tuple[int, ...], ttl: int, ports: tuple[int, .
 
 
 def _split_departure(
-    peer: Host, label: int, ttl: int, ports: tuple[int, ...], split: tuple[Push | None, ...]
+    piece: Memo,
+    peer: Host,
+    label: int,
+    ttl: int,
+    ports: tuple[int, ...],
+    split: tuple[Push | None, ...],
 ) -> RuleSet:
     """The switch hashes a packet before it has labels, and a bucket can push only one. So a select
     bucket pushes the station's label, and hands over to a fast-failover group for the tunnel's."""
-    groups: dict[int, Group] = {}
-    buckets = {}
-    for way in dict.fromkeys(split):
-        failover = [via(port) for port in ports if not way or port != way[0]]
-        if way:
-            marks = (push(way[1]), set_ttl(LOOSE_TTL)) if way[1] else ()
-            failover.insert(0, via(way[0], *marks))
-        groups[number := group_number(tuple(failover))] = tuple(failover)
-        buckets[way] = Bucket(ANY_PORT, (push(label), set_ttl(ttl), to_group(number)))
-    select = Select(buckets[way] for way in split)
-    groups[number := group_number(select)] = select
+    ways = {way: piece(_way, label, ttl, ports, way) for way in dict.fromkeys(split)}
+    groups: dict[int, Group] = {number: failover for _, number, failover in ways.values()}
+    # These values settle the buckets, and are far quicker to digest.
+    numbers = (number for _, number, _ in ways.values())
+    places = {way: place for place, way in enumerate(ways)}
+    number = group_number((label, ttl, *numbers, bytes(map(places.__getitem__, split))))
+    groups[number] = Select([ways[way][0] for way in split])
     return RuleSet.of(Flow(INGRESS, EXACT, _from_host_to(peer), (to_group(number),)), groups=groups)
+
+
+def _way(
+    label: int, ttl: int, ports: tuple[int, ...], way: Push | None
+) -> tuple[Bucket, int, Group]:
+    """A select bucket, and the number and the buckets of the group that it hands over to."""
+    failover = [via(port) for port in ports if not way or port != way[0]]
+    if way:
+        marks = (push(way[1]), set_ttl(LOOSE_TTL)) if way[1] else ()
+        failover.insert(0, via(way[0], *marks))
+    number = group_number(failover)
+    return Bucket(ANY_PORT, (push(label), set_ttl(ttl), to_group(number))), number, tuple(failover)
 
 
 def _from_host_to(peer: Host) -> Match:

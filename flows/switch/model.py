@@ -1,9 +1,9 @@
 """A switch in software, with the limits of Open vSwitch."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from flows.switch.rules import (
     FORGET_IN_PORT,
@@ -35,6 +35,26 @@ Fate = Literal[
     "loop",
     "to agent",
 ]
+
+
+class Branch(NamedTuple):
+    """All that decides a packet's way once a select group has chosen its bucket."""
+
+    #: The flow's actions before the group.
+    before: tuple[Action, ...]
+    bucket: Bucket
+    #: The groups that the bucket leads to.
+    groups: tuple[tuple[int, Group], ...]
+
+    def forward(
+        self, packet: Packet, in_port: int, is_live: Callable[[int], bool]
+    ) -> tuple[int, Packet] | Fate:
+        actions = *self.before, *_action_set(self.bucket.actions)
+        try:
+            port, packet = _execute(dict(self.groups), actions, packet, in_port, is_live)
+        except _Dropped as dropped:
+            return dropped.fate
+        return "no rule" if port is None else (port, packet)
 
 
 class _Dropped(Exception):
@@ -126,7 +146,7 @@ class ModelSwitch:
                 if FORGET_IN_PORT in flow.actions:
                     in_port = 0
                 was_bare = not packet.labels
-                port, packet = self._execute(flow.actions, packet, in_port, is_live)
+                port, packet = _execute(self._groups, flow.actions, packet, in_port, is_live)
                 if port is not None:
                     return port, packet
                 if was_bare:  # the packet may have got labels, which other rules match
@@ -142,14 +162,32 @@ class ModelSwitch:
     def branches(self, packet: Packet, in_port: int) -> list[list[int]]:
         """The numbers of the buckets in the select group that a host's packet meets, with those
         that have the same actions in one list."""
+        return list(self.selection(packet, in_port).values()) or [[0]]
+
+    def selection(self, packet: Packet, in_port: int) -> dict[Branch, list[int]]:
+        """The same by branch. Empty if the packet meets no select group."""
         self._build_for(packet)
         flow = self._lookup(0, packet, in_port, 0)
-        alike: dict[Bucket, list[int]] = {}
-        for verb, value, _ in flow.actions if flow else ():
+        for place, (verb, value, _) in enumerate(actions := flow.actions if flow else ()):
             if verb == "group" and isinstance(group := self._groups.get(int(value)), Select):
+                # Buckets are slow to hash, and those that are equal are mostly one object.
+                same: dict[int, list[int]] = {}
                 for number, bucket in enumerate(group):
-                    alike.setdefault(bucket, []).append(number)
-        return list(alike.values()) or [[0]]
+                    same.setdefault(id(bucket), []).append(number)
+                alike: dict[Branch, list[int]] = {}
+                for numbers in same.values():
+                    bucket = group[numbers[0]]
+                    branch = Branch(actions[:place], bucket, tuple(self._groups_behind(bucket)))
+                    alike.setdefault(branch, []).extend(numbers)
+                return alike
+        return {}
+
+    def _groups_behind(self, bucket: Bucket) -> Iterator[tuple[int, Group]]:
+        for verb, value, _ in bucket.actions:
+            if verb == "group" and (group := self._groups.get(number := int(value))):
+                yield number, group
+                for inner in group:
+                    yield from self._groups_behind(inner)
 
     def _slot(self, flow: Flow) -> dict[int, int]:
         names = tuple(name for name, _ in flow.match)
@@ -169,25 +207,30 @@ class ModelSwitch:
         ]
         return self._flows[max(hits)[1]] if hits else None
 
-    def _execute(
-        self, actions: Iterable[Action], packet: Packet, in_port: int, live: Callable[[int], bool]
-    ) -> tuple[int | None, Packet]:
-        for action in actions:
-            if action.verb == "output":
-                if action.value != in_port:
-                    return in_port if action.value == IN_PORT else int(action.value), packet
-            elif action.verb == "group":
-                buckets = self._groups.get(int(action.value), ())
-                if isinstance(buckets, Select):
-                    bucket: Bucket | None = buckets[packet.bucket % len(buckets)]
-                    packet = packet._replace(bucket=0)
-                elif not (bucket := next((b for b in buckets if live(b.watch_port)), None)):
-                    raise _Dropped("no live port")
-                assert bucket
-                return self._execute(_action_set(bucket.actions), packet, in_port, live)
-            else:
-                packet = packet._replace(labels=_relabelled(packet.labels, action))
-        return None, packet
+
+def _execute(
+    groups: Mapping[int, Group],
+    actions: Iterable[Action],
+    packet: Packet,
+    in_port: int,
+    live: Callable[[int], bool],
+) -> tuple[int | None, Packet]:
+    for action in actions:
+        if action.verb == "output":
+            if action.value != in_port:
+                return in_port if action.value == IN_PORT else int(action.value), packet
+        elif action.verb == "group":
+            buckets = groups.get(int(action.value), ())
+            if isinstance(buckets, Select):
+                bucket: Bucket | None = buckets[packet.bucket % len(buckets)]
+                packet = packet._replace(bucket=0)
+            elif not (bucket := next((b for b in buckets if live(b.watch_port)), None)):
+                raise _Dropped("no live port")
+            assert bucket
+            return _execute(groups, _action_set(bucket.actions), packet, in_port, live)
+        else:
+            packet = packet._replace(labels=_relabelled(packet.labels, action))
+    return None, packet
 
 
 def _action_set(actions: Iterable[Action]) -> list[Action]:

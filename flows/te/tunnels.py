@@ -4,7 +4,6 @@ A tunnel's label stands in the segment's place, so a bypass still fits above it.
 not know the label pops it, and the packet goes on along the shortest path.
 """
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
@@ -23,7 +22,8 @@ Buckets = tuple[Path | None, ...]
 def shares_by_weight(weights: Mapping[Path | None, float]) -> Shares:
     """Shares the buckets out in proportion to the weights, by largest remainders. A path with a
     weight too small for one bucket gets none."""
-    exact = {path: SELECT_BUCKETS * w / sum(weights.values()) for path, w in weights.items()}
+    total = sum(weights.values())
+    exact = {path: SELECT_BUCKETS * weight / total for path, weight in weights.items()}
     shares = {path: int(share) for path, share in exact.items()}
     by_remainder = sorted(exact, key=lambda path: shares[path] - exact[path])
     for path in by_remainder[: SELECT_BUCKETS - sum(shares.values())]:
@@ -34,13 +34,20 @@ def shares_by_weight(weights: Mapping[Path | None, float]) -> Shares:
 def assigned(shares: Shares, earlier: Buckets | None) -> Buckets:
     """Gives each bucket a path, and changes as few of the `earlier` buckets as possible, since a
     change reorders the packets of that bucket's flows."""
-    left, kept = Counter(shares), {}
-    for bucket, path in enumerate(earlier or (None,) * SELECT_BUCKETS):
-        if left[path]:
-            left[path] -= 1
-            kept[bucket] = path
-    others = left.elements()
-    return tuple(kept[n] if n in kept else next(others) for n in range(SELECT_BUCKETS))
+    # Paths are numbered first, since a long tuple is slow to hash.
+    paths, left = list(shares), list(shares.values())
+    earlier = earlier or (None,) * SELECT_BUCKETS
+    places = {key: paths.index(p) for key, p in {id(p): p for p in earlier}.items() if p in shares}
+    buckets, free = list(earlier), []
+    for bucket, path in enumerate(earlier):
+        if (place := places.get(id(path))) is not None and left[place]:
+            left[place] -= 1
+        else:
+            free.append(bucket)
+    others = (path for path, count in zip(paths, left, strict=True) for _ in range(count))
+    for bucket, path in zip(free, others, strict=True):
+        buckets[bucket] = path
+    return tuple(buckets)
 
 
 class TunnelNumbers:

@@ -9,6 +9,8 @@ its antennas share them and a handover loses nothing that waits. Its loss is on 
 if it has one, since the rate decides how many packets a burst takes.
 """
 
+from typing import Any
+
 import numpy as np
 
 from leoroute.dataplane.link_state import Port, Settings
@@ -18,6 +20,7 @@ from topologies.base.arrays import Floats, Ints
 from topologies.contacts.plan import ContactPlan
 from topologies.scenario.access import Access
 from topologies.scenario.queueing import Queueing
+from topologies.state.load import PortTotals
 
 
 class PortTable:
@@ -61,6 +64,24 @@ class PortTable:
 
     def host_link_total(self, counter: str) -> int:
         return int(self.rows[counter][self._host_ports].sum())
+
+    def totals_at(self, now: float, ports: Ints) -> Floats:
+        """For each of these ports, a row with the fields of `PortTotals`."""
+        rows: Any = np.asarray(self.rows)[ports]
+        # A port adds to `busy_s` only when the link's code next runs, so add the time since then.
+        is_sending = (rows["sending"] != 0) & np.isfinite(rows["byte_s"])
+        left_s = (rows["unsent_bytes"] + rows["waiting_bytes"]) * np.where(
+            is_sending, rows["byte_s"], 0
+        )
+        busy_s = rows["busy_s"] + np.clip(self.origin + now - rows["since_s"], 0, left_s)
+        return np.column_stack((rows["packets"], busy_s, rows["waited_s"], rows["queue_drops"]))
+
+    def totals_of(self, node: int, now: float) -> dict[int, PortTotals]:
+        own = self._plan.ports[node]
+        indexes = np.array([self._plan.port_index[node, port] for port in own], np.intp)
+        return dict(
+            zip(own, map(PortTotals._make, self.totals_at(now, indexes).tolist()), strict=True)
+        )
 
     def set_delays(self, wires: Ints, light_s: Floats | float) -> None:
         ends = self._plan.port_indexes(wires)

@@ -19,7 +19,7 @@ from statistics import fmean
 from typing import Any, Literal, NamedTuple
 
 from controller.schemes import FRROUTING, OUTSIDE, scheme_of
-from leoroute.engines.simulator.run import simulate
+from leoroute.engines.simulator.simulation import simulate
 from leoroute.engines.simulator.transfers import require_known_congestion
 from leoroute.experiments.capacity import capacity
 from leoroute.experiments.cluster import on_cluster

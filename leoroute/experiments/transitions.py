@@ -14,7 +14,7 @@ from flows.switch.model import ModelSwitch
 from flows.switch.rules import CONTROLLER, Change
 from flows.switch.walk import Arrival
 from flows.verify.transitions import MixedRules, SwitchState, Violation
-from leoroute.engines.simulator.run import SimulatedPlayback
+from leoroute.engines.simulator.playback import SimulatedPlayback
 from leoroute.engines.simulator.simulated_network import SimulatedNetwork
 from leoroute.experiments.verify import require_verifiable
 from topologies.scenario.schema import Scenario

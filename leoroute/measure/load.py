@@ -1,7 +1,6 @@
 """Each link's utilisation, queueing delay and drops, step by step."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -10,11 +9,12 @@ from leoroute.dataplane.ports import PortTable
 from leoroute.results.schema import LinkLoad, Load
 from topologies.base.arrays import Floats, Ints
 from topologies.contacts.plan import ContactPlan
+from topologies.state.load import PortTotals, load_columns
 from topologies.state.rates import LinkRates
 
 # The most links × steps in a result. Past that, neighbouring steps are merged.
 _MOST_CELLS = 100_000
-_PACKETS, _BUSY, _QUEUED, _DROPS = _COLUMNS = range(4)
+_PACKETS, _BUSY, _, _ = _COLUMNS = range(len(PortTotals._fields))
 
 
 class LoadLog:
@@ -27,6 +27,8 @@ class LoadLog:
         self._direction = np.zeros(len(self._all), dtype=np.intp)
         self._counted = np.zeros((len(self._all), len(_COLUMNS)))
         self._records: list[tuple[int, Ints, Floats]] = []
+        #: At the last `look`: how many records there were, and what had yet to be recorded.
+        self._looked: tuple[int, Ints, Floats] = 0, self._all[:0], self._counted[:0]
 
     def connect(self, now: float, wires: Ints) -> None:
         """Moves the ports to these wires, after booking their traffic so far to their old links."""
@@ -48,6 +50,23 @@ class LoadLog:
         self._read(end_s, self._all)
         self._end_s = end_s
 
+    def look(self, now: float, arcs: Ints) -> Floats:
+        """What each row's sender has sent to its receiver since the last look, as `PortTotals`.
+        It records nothing, so a run's result does not depend on who has looked."""
+        unrecorded = self._ports.totals_at(now, self._all) - self._counted
+        used = np.flatnonzero(unrecorded.any(axis=1))
+        first, keys, values = self._looked
+        self._looked = len(self._records), self._direction[used], unrecorded[used]
+        parts = [(keys, -values), self._looked[1:], *(part[1:] for part in self._records[first:])]
+        keys, values = map(np.concatenate, zip(*parts, strict=True))
+        wanted = arcs[:, 0] * len(self._plan.ports) + arcs[:, 1]
+        directions, rows = np.unique(np.concatenate((wanted, keys)), return_inverse=True)
+        added = np.zeros((len(directions), len(_COLUMNS)))
+        np.add.at(added, rows[len(wanted) :], values)
+        # Rounding must not make an idle link look used.
+        totals: Floats = added[rows[: len(wanted)]].round(12).clip(0)
+        return totals
+
     def finish(self, rates: LinkRates) -> Load:
         """Packets that flew past the run's end count in its last step, but add no busy time."""
         self._read(math.inf, self._all)
@@ -64,9 +83,8 @@ class LoadLog:
         places = rows, np.minimum(steps, count - 1) // merged
         np.add.at(totals, places, np.vstack([values for _, _, values in self._records]))
 
-        lengths_s = np.maximum(np.diff(starts_s, append=self._end_s), 1e-9)
-        utilisation = np.clip(totals[..., _BUSY] / lengths_s, 0, 1).round(4)
-        queue_ms = (1e3 * totals[..., _QUEUED] / np.maximum(totals[..., _PACKETS], 1)).round(3)
+        utilisation, queue_ms, drops = load_columns(totals, np.diff(starts_s, append=self._end_s))
+        utilisation, queue_ms = utilisation.round(4), queue_ms.round(3)
         links = np.column_stack(np.divmod(directions, len(self._plan.ports)))
         names, mbps = self._plan.constellation.names, rates.of_arcs(links).tolist()
         return Load(
@@ -79,21 +97,14 @@ class LoadLog:
                     packets=int(totals[row, :, _PACKETS].sum()),
                     utilisation=utilisation[row].tolist(),
                     queue_ms=queue_ms[row].tolist(),
-                    drops=totals[row, :, _DROPS].astype(int).tolist(),
+                    drops=drops[row].astype(int).tolist(),
                 )
                 for row, (a, b) in enumerate(links.tolist())
             ],
         )
 
     def _read(self, now: float, ports: Ints) -> None:
-        rows: Any = np.asarray(self._ports.rows)[ports]
-        # A port adds to `busy_s` only when the link's code next runs, so add the time since then.
-        is_sending = (rows["sending"] != 0) & np.isfinite(rows["byte_s"])
-        left_s = (rows["unsent_bytes"] + rows["waiting_bytes"]) * np.where(
-            is_sending, rows["byte_s"], 0
-        )
-        busy_s = rows["busy_s"] + np.clip(self._ports.origin + now - rows["since_s"], 0, left_s)
-        totals = np.column_stack((rows["packets"], busy_s, rows["waited_s"], rows["queue_drops"]))
+        totals = self._ports.totals_at(now, ports)
         added, self._counted[ports] = totals - self._counted[ports], totals
         used = added.any(axis=1)
         if used.any() or ports is self._all:

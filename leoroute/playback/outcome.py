@@ -7,6 +7,7 @@ from controller.runtime.agent import Note
 from controller.runtime.journal import Entry
 from controller.runtime.signalling import SignallingLog
 from controller.schemes import scheme_of
+from controller.schemes.te.orders import PATH_UNUSABLE
 from leoroute.measure.black_holes import black_holes
 from leoroute.measure.light_time import light_time_figures
 from leoroute.measure.losses import LoopReport, LossJudge
@@ -28,6 +29,7 @@ _DOMAINS_FORMED = "domains_formed"
 _MOST_PROBLEMS = 6
 _LONG_BLACK_HOLE_S = 1.0
 _HELD_RATE = 0.9
+_STANDSTILL_S = 1
 BLACK_HOLE = "black hole"
 
 
@@ -112,6 +114,16 @@ def assemble(
         looping_packets=data.loops.packets if data.loops else 0,
         load=runner.load.finish(runner.rates),
     )
+    if scenario.time_scale and end_s > plan.horizon_s + _STANDSTILL_S:
+        result.warnings.append(
+            f"the orbits stood still from {plan.horizon_s:g} s on; raise --duration"
+        )
+    if unusable := [event for event in result.events if event.kind == PATH_UNUSABLE]:
+        result.warnings.append(
+            f"a path from set_paths lacked a link, first at {unusable[0].t_s:.2f} s and "
+            f"{len(unusable):,} times in all; its traffic took the pair's other paths, or the "
+            "scheme's own"
+        )
     if plan.constellation.ground.access:
         result.access_drops = runner.ports.total("random_drops")
     if runner.ports.host_links:

@@ -5,6 +5,7 @@ from numbers import Real
 
 from controller.schemes import FRROUTING, OUTSIDE, require_agents
 from topologies.base.errors import InputError
+from topologies.base.users_code import label_of
 from topologies.constellation import Constellation
 from topologies.scenario.schema import Scenario
 
@@ -54,8 +55,8 @@ def require_engine(scenario: Scenario, switches: str | None) -> None:
 
 
 def under_outside_controller(scenario: Scenario) -> Scenario:
-    if scenario.scheme_file:
-        raise InputError(f"{scenario.scheme_file}: give either this scheme or another controller")
+    if (code := scenario.code.scheme) is not None:
+        raise InputError(f"{label_of(code)}: give either this scheme or another controller")
     routing = scenario.routing.model_copy(update={"scheme": OUTSIDE})
     return scenario.model_copy(update={"routing": routing})
 
@@ -63,10 +64,10 @@ def under_outside_controller(scenario: Scenario) -> Scenario:
 def require_linux_tcp(scenario: Scenario) -> None:
     """Refuses the TCP traffic that only the simulator has."""
     for number, flow in enumerate(scenario.traffic):
-        if file := scenario.congestion_files.get(number):
+        if number in scenario.code.congestion:
             raise InputError(
-                f"{file}: real hosts use Linux's own congestion controls, so only `leoroute "
-                "simulate` can run this one"
+                f"{label_of(scenario.code.congestion[number])}: real hosts use Linux's own "
+                "congestion controls, so only `leoroute simulate` can run this one"
             )
         if flow.transport == "tcp":
             raise InputError(

@@ -138,7 +138,7 @@ class Domains(_Record):
     unassigned: list[str]
 
 
-class Simulation(_Record):
+class SimulatorCounts(_Record):
     packet_hops: int
     queue_drops: int
 
@@ -210,7 +210,7 @@ class Result(_Record):
     signalling: Signalling | None = None
     pacing: Pacing | None = None
     emulation: Emulation | None = None
-    simulation: Simulation | None = None
+    simulation: SimulatorCounts | None = None
     commands: list[CommandResult] = []
     warnings: list[str]
     paths: list[PathInUse]

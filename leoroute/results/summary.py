@@ -30,6 +30,7 @@ _SENTENCES = {
     "centre_in_charge": "the ground centre{at_centre} took charge",
     "relay_replaced": "{by} took over from {satellite} as {role} relay",
     "domains_formed": "domains were formed anew; {moved} satellites moved",
+    "path_unusable": "a path that was set from {from} to {to} cannot use link {link}",
     "rate": "link {link} was set to {rate_mbps:g} Mbit/s",
 }
 _CAUSES = {

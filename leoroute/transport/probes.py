@@ -44,6 +44,8 @@ class Echo:
 
 
 def send_probe(plane: DataPlane, own: Sender, probes: Table[Probe], timer: Packet) -> None:
+    if timer.tag >= own.stop:  # the run has ended early
+        return
     probe = probes[timer.tag]
     bucket = probe.flow % SELECT_BUCKETS
     slot = send(plane, probe.sent_s, probe.place, own.size_bytes, bucket, own.peer, timer.tag)

@@ -1,4 +1,4 @@
-"""Loads a class from a Python file that the user has named, and reports that file's errors."""
+"""Loads a user's code, which is a Python file, a class or an object, and reports its errors."""
 
 import runpy
 import traceback
@@ -26,16 +26,42 @@ def class_in(path: Path, *bases: type) -> Any:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
 
 
+def loaded(code: Any, place: str, *bases: type) -> Any:
+    """A subclass of one of `bases`, or an object of one. `place` is the key that gave the code."""
+    if isinstance(code, Path):
+        return class_in(code, *bases)
+    if not issubclass(code if isinstance(code, type) else type(code), bases):
+        wanted = " or ".join(base.__name__ for base in bases)
+        raise InputError(
+            f"{place}: {code!r:.80} is no subclass of leoroute.{wanted}, and no object of one"
+        )
+    return code
+
+
 @contextmanager
-def blame(path: Path) -> Iterator[None]:
-    """Turns any exception into an `InputError` that names the line of `path` it came from."""
+def blame(code: Any) -> Iterator[None]:
+    """Turns any exception into an `InputError` that names the line of the user's code."""
     try:
         yield
     except Exception as error:
         frames = traceback.extract_tb(error.__traceback__)
-        lines = [frame.lineno for frame in frames if frame.filename == str(path)]
-        place = f"{path}, line {lines[-1]}" if lines else path
+        lines = [frame.lineno for frame in frames if frame.filename in _files_of(code)]
+        place = f"{label_of(code)}, line {lines[-1]}" if lines else label_of(code)
         raise InputError(f"{place}: {type(error).__name__}: {error}") from None
+
+
+def label_of(code: Any) -> str:
+    if isinstance(code, Path):
+        return str(code)
+    return (code if isinstance(code, type) else type(code)).__name__
+
+
+def _files_of(code: Any) -> set[str]:
+    """A class in a notebook has no file, but its methods know where they were written."""
+    if isinstance(code, Path):
+        return {str(code)}
+    members = vars(code if isinstance(code, type) else type(code)).values()
+    return {member.__code__.co_filename for member in members if hasattr(member, "__code__")}
 
 
 @lru_cache(maxsize=8)

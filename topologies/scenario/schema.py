@@ -1,5 +1,6 @@
 """The keys of a scenario file, with their types, bounds and defaults."""
 
+import random
 import re
 from collections.abc import Iterator
 from datetime import UTC, date, datetime
@@ -18,6 +19,7 @@ from pydantic import (
     model_validator,
 )
 
+from topologies.scenario.code import UsersCode
 from topologies.scenario.ground import Fibre, Ground
 from topologies.scenario.queueing import Queueing
 from topologies.scenario.section import (
@@ -252,6 +254,7 @@ class Scenario(Section):
     duration_s: Annotated[float, Field(gt=0, le=7 * 86_400)] = 20
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
     epoch: datetime | None = None
+    random_start: bool | None = None
     time_scale: Annotated[float, Field(ge=0, le=10_000)] = 1
     constellation: Shells
     links: Links = Links()
@@ -266,8 +269,7 @@ class Scenario(Section):
     failures: list[Failure] = Field(default_factory=list)
 
     _origin: str = PrivateAttr("scenario")
-    _scheme_file: Path | None = PrivateAttr(None)
-    _congestion_files: dict[int, Path] = PrivateAttr({})
+    _code: UsersCode = PrivateAttr(UsersCode())
     _notes: tuple[str, ...] = PrivateAttr(())
 
     @property
@@ -280,14 +282,18 @@ class Scenario(Section):
         return self.constellation if isinstance(self.constellation, list) else [self.constellation]
 
     @property
+    def code(self) -> UsersCode:
+        return self._code
+
+    @property
     def scheme_file(self) -> Path | None:
         """The Python file that holds the scheme, if the scheme was given as one."""
-        return self._scheme_file
+        return self._code.scheme if isinstance(self._code.scheme, Path) else None
 
     @property
     def congestion_files(self) -> dict[int, Path]:
         """The congestion controls that were given as Python files, by index in `traffic`."""
-        return self._congestion_files
+        return {n: code for n, code in self._code.congestion.items() if isinstance(code, Path)}
 
     @property
     def origin(self) -> str:
@@ -298,6 +304,11 @@ class Scenario(Section):
         """The random numbers of `traffic[number]`, which are the same in every engine."""
         return np.random.default_rng([self.seed, number])
 
+    @property
+    def start_offset_s(self) -> float:
+        """How long after `epoch` the orbits are at time 0: under `random_start`, up to a day."""
+        return random.Random(f"{self.seed} start").uniform(0, 86_400) if self.random_start else 0
+
     def ends_named(self) -> Iterator[tuple[str, str]]:
         """The place in the file and the name of each end of a flow or of an `on_path` failure."""
         for number, flow in enumerate(self.traffic, start=1):
@@ -306,6 +317,12 @@ class Scenario(Section):
                 yield f"traffic[{number}].to", flow.target
         for number, failure in enumerate(self.failures, start=1):
             yield from ((f"failures[{number}].on_path", name) for name in failure.on_path or ())
+
+    @model_validator(mode="after")
+    def _may_start_at_random(self) -> Self:
+        if self.random_start and self.links.contact_plan:
+            raise ValueError("a contact plan has its own times; remove random_start")
+        return self
 
     @field_validator("epoch", mode="before")
     @classmethod

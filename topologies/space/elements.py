@@ -73,6 +73,10 @@ class ElementFleet(Fleet):
         self._angle = mean.angle[self._listed_at]
         self._array = SatrecArray([entry.record for entry in self._satellites])
 
+    def start_later(self, seconds: float) -> None:
+        super().start_later(seconds)
+        self._day, self._fraction = julian_date(self.start_utc)
+
     def positions(self, seconds: float) -> Floats:
         fraction = self._fraction + seconds / 86_400
         errors, inertial, _ = self._array.sgp4(np.array([self._day]), np.array([fraction]))

@@ -4,7 +4,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -57,6 +57,10 @@ class Fleet(ABC):
     @abstractmethod
     def eastern_neighbours(self, shell: Shell, shift: int) -> list[tuple[int, int]]:
         """Each satellite with its partner in the next plane, where it has one."""
+
+    def start_later(self, seconds: float) -> None:
+        """Moves time 0. The satellites keep their names and their neighbours."""
+        self.start_utc += timedelta(seconds=seconds)
 
     @property
     def size(self) -> int:

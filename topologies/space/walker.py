@@ -41,6 +41,10 @@ class WalkerFleet(Fleet):
         self._cos_inclination, self._sin_inclination = np.cos(inclination), np.sin(inclination)
         self._rad_s = np.sqrt(GM_KM3_S2 / self._radius_km**3)
 
+    def start_later(self, seconds: float) -> None:
+        super().start_later(seconds)
+        self._angle += self._rad_s * seconds
+
     def positions_of(self, satellites: Ints, seconds: Floats | float) -> Floats:
         angle = self._angle[satellites] + self._rad_s[satellites] * seconds
         along, aside = np.cos(angle), np.sin(angle)

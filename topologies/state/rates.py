@@ -33,12 +33,15 @@ class LinkRates:
             link = link_named(plan, rate.link, f"rates[{number}].link")
             changes.append(RateChange(rate.at_s, link, rate.rate_mbps))
         self._planned: dict[tuple[int, int], float] = {}
+        #: How many changes have been applied.
+        self.changes = 0
         ordered = sorted([*plan.rates, *changes], key=lambda change: change.t_s)
         for change in (change for change in ordered if change.t_s <= t_s):
             self.apply(change)
         self.later_changes = [change for change in ordered if change.t_s > t_s]
 
     def apply(self, change: RateChange | PlannedRate) -> None:
+        self.changes += 1
         if isinstance(change, RateChange):
             self._own[change.link] = change.mbps
         else:

@@ -52,14 +52,10 @@ def cache_for(plan: ContactPlan, pacing: Pacing, settings: SrSettings) -> RouteC
     return RouteCache(plan, settings.refresh_s, pacing.min_epoch_s, in_use)
 
 
-def sr_agents(plan: ContactPlan, pacing: Pacing, settings: SrSettings) -> dict[Address, Agent]:
-    return agents_over(cache_for(plan, pacing, settings), pacing, settings, None)
-
-
 def agents_over(
     cache: RouteCache, pacing: Pacing, settings: SrSettings, metering: Metering | None
 ) -> dict[Address, Agent]:
-    """All of `sr`'s agents. With `metering`, they keep a traffic engineer informed."""
+    """All of `sr`'s agents but the traffic engineer. With `metering`, they keep that informed."""
     plan, constellation, sizes = cache.plan, cache.constellation, UpdateSizes(cache)
     sites = constellation.ground_centres
     centres = tuple(Address(CENTRE, site) for site in sites)
@@ -114,11 +110,12 @@ def _warnings(
     return shortfall(plan, settings, domains) if domains else ()
 
 
+#: `te/` adds the agents, since a traffic engineer stands by under `sr` too.
 SR = Scheme(
     SrSettings,
-    sr_agents,
+    None,
     check=lambda plan, settings: DomainFormer(plan.constellation, settings),
     warnings=_warnings,
     uses_ground_centre=True,
+    takes_paths=True,
 )
-SCHEMES = {"sr": SR}

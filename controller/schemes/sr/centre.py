@@ -4,20 +4,20 @@ from collections import Counter
 from dataclasses import replace
 from typing import Any
 
-from controller.runtime.agent import SWITCH, Address, Note, Send
+from controller.runtime.agent import ENGINEER, SWITCH, Address, Note, Send
 from controller.runtime.reliable import DISCOVERY_S
 from controller.runtime.standby import Centre
 from controller.schemes.lsdb import Advertisement, LinkStateDatabase
 from controller.schemes.sr.domains.forming import Domain, DomainFormer, Partition, isolated
 from controller.schemes.sr.messages import (
     COMPUTING,
-    ENGINEER,
     FORWARDING,
     GROUND_DOMAIN,
     DomainAssignment,
     Keepalive,
     LinkStateUpdate,
     Mandate,
+    Subscribe,
     Sync,
 )
 from controller.schemes.sr.sizes import sync_bytes
@@ -100,6 +100,12 @@ class GroundCentre(Centre):
                 self._assignment = body.assignment
         elif isinstance(body, LinkStateUpdate):
             self._database.merge(body.advertisements)
+        elif isinstance(body, Subscribe):
+            self._engineer = sender
+            if self.others:
+                self._instruct_engineer()
+            if self._current:
+                self.emit(Send(sender, self._new_sync()))
         elif isinstance(body, Advertisement):
             self._database.merge([body])
             self._unheard.discard(body.origin)
@@ -138,12 +144,15 @@ class GroundCentre(Centre):
         relays = _relays(self._assignment)
         self._missed = Counter({relay: self._missed[relay] + 1 for relay in relays})
         # A relay that has been dismissed is sent one last sync, repeated until it answers.
-        sync = Sync(self._assignment, self._database.advertisements, self._database.sequence)
+        sync = self._new_sync()
         for relay in sorted(relays | before):
             self.send_reliably(relay, sync)
         self.emit(*(Send(to, sync) for to in (self._engineer, *self.others) if to))
         self._send_keepalives()
         self.call_in(self._sync_s, self._sync)
+
+    def _new_sync(self) -> Sync:
+        return Sync(self._assignment, self._database.advertisements, self._database.sequence)
 
     def _send_keepalives(self) -> None:
         """Tests the centre's own links. A relay's silence means little if those are down."""

@@ -1,6 +1,7 @@
 """Keeps a forwarding switch's rules in step with the plans that its agent holds."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from operator import attrgetter
 
 from controller.runtime.agent import Install
@@ -79,13 +80,15 @@ class Installer:
             return
         # A version that has not changed keeps its object, which has built its rules already.
         rules = wanted | {v: old for v, old in self._installed.items() if old == wanted.get(v)}
+        has_same_detours = detours == self._installed_detours
+        changed = _changed_tunnels(self._installed, wanted) if has_same_detours else None
         self._installed, self._installed_detours = rules, detours
         newest = max((own.plan for own in wanted.values()), key=attrgetter("epoch"), default=None)
         escapes = cache.escapes(newest.epoch, node) if newest and newest.has_trees else ()
         source = SwitchRules(
             cache.pieces, rules, None if self.detours is None else detours, escapes
         )
-        self._agent.emit(Install(source))
+        self._agent.emit(Install(source, changed))
 
     def _wanted(self) -> dict[int, VersionRules]:
         now, cache, wanted = self._agent.now, self._cache, {}
@@ -116,3 +119,14 @@ class Installer:
         """Gives the review a separate timer: each method has only one, and `install` needs its own
         for gathering updates."""
         self.install_in_time()
+
+
+def _changed_tunnels(
+    old: Mapping[int, VersionRules], new: Mapping[int, VersionRules]
+) -> frozenset[int] | None:
+    """The labels of the tunnels that differ; None if anything else does."""
+    if old.keys() != new.keys():
+        return None
+    if any(replace(old[v], tunnels=new[v].tunnels) != new[v] for v in new):
+        return None
+    return frozenset(label for v in new for label, _ in old[v].tunnels.items() ^ new[v].tunnels.items())

@@ -8,7 +8,7 @@ from controller.schemes.sr.domains.forming import Domain
 from flows.cache import DomainPlan
 from flows.fib import Push, Transit
 
-COMPUTING, FORWARDING, ENGINEER = "computing", "forwarding", "engineer"
+COMPUTING, FORWARDING = "computing", "forwarding"
 #: The number of the domain that the ground runs. Acting relays number theirs below it.
 GROUND_DOMAIN = -1
 #: For each target, a station's `Departure.split`.
@@ -75,6 +75,10 @@ class Mandate(NamedTuple):
 
     #: The centre's term, or 0 while it stands by.
     centre_term: int
+
+
+class Subscribe(NamedTuple):
+    """From a traffic engineer that has been idle, to its centre, for the syncs from now on."""
 
 
 class CounterReport(NamedTuple):

@@ -107,8 +107,12 @@ class StationSwitch(RequestingStation):
 
     def on_update(self, sender: Address, body: object) -> None:
         if isinstance(body, SplitUpdate):
-            self._splits = body.splits
-            self.call_in(0, self._enter_epoch)
+            had, self._splits = self._splits, body.splits
+            if _in_force(had, self.now) != _in_force(self._splits, self.now):
+                self.call_in(0, self._enter_epoch)
+            else:
+                coming_s = (split.from_s for split in self._splits if split.from_s > self.now)
+                self.call_at(min(coming_s, default=math.inf), self._enter_epoch)
         else:
             self.on_heard(0, body)
 
@@ -146,8 +150,8 @@ class StationSwitch(RequestingStation):
             outlook = Outlook(
                 epoch, in_force, self._notices.down, self._notices.up, self._ports.damped
             )
-            due = [s.by_target for s in self._splits if s.epoch == epoch and s.from_s <= now]
-            lookup: Lookup = partial(self.departure, outlook, due[-1] if due else {})
+            splits = _in_force(self._splits, now).get(epoch, {})
+            lookup: Lookup = partial(self.departure, outlook, splits)
             self.set_routes(self._cache.labels.of_epoch(epoch), peers, lookup)
         times_s = [epochs.start_s(coming) for coming, _ in self._updates]
         times_s += [split.from_s for split in self._splits]
@@ -164,6 +168,11 @@ class StationSwitch(RequestingStation):
         # By rounding, the timer for `due_s` may fire while the earlier epoch still counts. So the
         # next timer is always later than now.
         self.call_at(max(due_s, math.nextafter(self.now, math.inf)), self._enter_epoch)
+
+
+def _in_force(splits: tuple[Split, ...], now: float) -> dict[int, Splits]:
+    """For each epoch, the newest split that has begun."""
+    return {split.epoch: split.by_target for split in splits if split.from_s <= now}
 
 
 class RouterHost(StationSwitch):

@@ -2,13 +2,17 @@
 
 It knows faults from the centre's syncs, and demand from the stations' counters. Tunnels reach their
 switches `lead_s` before any station uses them, and stay until their last packets have landed.
+
+Under plain `sr` it has no algorithm, and sends and hears nothing until a script gives it paths.
 """
 
 import math
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
-from controller.runtime.agent import SWITCH, Address, Count
+from controller.runtime.agent import CENTRE, SWITCH, Address, Count, Send
 from controller.runtime.pacing import Pacing
 from controller.runtime.reliable import ReliableAgent
 from controller.schemes.lsdb import LinkStateDatabase
@@ -18,14 +22,18 @@ from controller.schemes.sr.messages import (
     Mandate,
     Split,
     SplitUpdate,
+    Subscribe,
     Sync,
     TunnelUpdate,
 )
 from controller.schemes.te.meter import DemandMeter
+from controller.schemes.te.monitor import NO_REPORT, LoadReport, next_multiple_s
+from controller.schemes.te.orders import PathOrder, StandingOrder
 from controller.schemes.te.routing import Algorithm, Situation
 from controller.schemes.te.sizes import split_bytes, tunnel_bytes
 from flows.cache import RouteCache
 from flows.fib import Transit
+from flows.routing.search import Path
 from flows.te.allocation import Pair, Shares
 from flows.te.tunnels import Buckets, TunnelNumbers, assigned
 from topologies.contacts.contact import DRAIN_S
@@ -34,44 +42,75 @@ from topologies.state.rates import LinkRates
 _SMALL_CHANGE, _PATIENCE_S = 0.02, 5
 
 
+class _Version(NamedTuple):
+    from_s: float
+    buckets: dict[Pair, Buckets]
+    paths: frozenset[Path]
+    #: For each source, once the paths have their numbers.
+    splits: dict[int, Split]
+
+
 @dataclass
 class _EpochPlan:
-    #: The faults and rates that this plan was made for; None if the algorithm had more to do.
+    #: The faults and rates that the algorithm was given; None if it had more to do.
     network: object = None
     demands: dict[Pair, float] = field(default_factory=dict)
     made_s: float = 0
+    #: The algorithm's answer.
     shares: dict[Pair, Shares] = field(default_factory=dict)
-    #: Each version of the buckets with its start time, kept while packets may still follow it.
-    versions: list[tuple[float, dict[Pair, Buckets]]] = field(default_factory=list)
+    #: The script's order that was laid over that answer, with the faults known then.
+    order: object = None
+    #: Each version is kept while packets may still follow it.
+    versions: list[_Version] = field(default_factory=list)
 
 
 class TrafficEngineer(ReliableAgent):
     def __init__(
         self,
+        site: int,
         cache: RouteCache,
         pacing: Pacing,
         measure_s: float,
-        algorithm: Algorithm,
+        algorithm: Algorithm | None,
         numbers: TunnelNumbers,
+        interval_s: float | None = None,
     ) -> None:
+        """With `interval_s`, the algorithm is called that often although nothing has changed."""
         super().__init__()
-        self._cache, self._lead_s = cache, pacing.lead_s
-        self._measure_s, self._algorithm = measure_s, algorithm
+        self._centre, self._cache, self._lead_s = Address(CENTRE, site), cache, pacing.lead_s
+        self._measure_s, self._algorithm, self._interval_s = measure_s, algorithm, interval_s
         self._database = LinkStateDatabase(cache.constellation.terminals, cache.in_use)
         self._meter, self._numbers = DemandMeter(), numbers
-        self._is_in_charge = True
+        self._reports: dict[int, LoadReport] = {}
+        self._order = StandingOrder(cache.constellation.names)
+        self._is_in_charge, self._is_synced = True, False
         self._plans: dict[int, _EpochPlan] = {}
-        self._sent: dict[tuple[Address, type], TunnelUpdate | SplitUpdate] = {}
+        #: For each epoch, the paths that the switches have been sent tunnels for.
+        self._laid: dict[int, frozenset[Path]] = {}
+        self._sent: dict[type, dict[Address, TunnelUpdate | SplitUpdate]] = defaultdict(dict)
+
+    def on_start(self) -> None:
+        if self._interval_s:
+            self.call_at(next_multiple_s(self.now, self._interval_s), self._plan_regularly)
 
     def on_update(self, sender: Address, body: object) -> None:
         if isinstance(body, CounterReport):
             self._meter.take(sender.node, body)
+        elif isinstance(body, LoadReport):
+            if body.read_s > self._reports.get(sender.node, NO_REPORT).read_s:
+                self._reports[sender.node] = body
+        elif isinstance(body, PathOrder):
+            if not (self._algorithm or self._order.number):
+                self.emit(Send(self._centre, Subscribe()))
+            self._order.replace(body)
+            self.call_in(0, self._plan)
         elif isinstance(body, Mandate):
             self._is_in_charge, self.term = bool(body.centre_term), body.centre_term
-            self._plans, self._sent = {}, {}
+            self._plans, self._laid = {}, {}
+            self._sent.clear()
             self.give_up_all()
         elif isinstance(body, Sync):
-            changes = self._database.changes
+            changes, self._is_synced = self._database.changes, True
             self._database.merge(body.advertisements)
             if self._database.changes != changes or not self._plans:
                 self.call_in(0, self._plan)
@@ -83,8 +122,14 @@ class TrafficEngineer(ReliableAgent):
             return split_bytes(self._cache, to.node, body, held)
         return super().message_bytes(to, body, held)
 
+    def _plan_regularly(self) -> None:
+        for plan in self._plans.values():
+            plan.network = None
+        self._plan()
+        self.on_start()
+
     def _plan(self) -> None:
-        if not self._is_in_charge:
+        if not (self._is_in_charge and self._is_synced):
             return
         epochs = self._cache.epochs
         epoch = epochs.epoch_at(self.now)
@@ -108,38 +153,54 @@ class TrafficEngineer(ReliableAgent):
             n: plan for n, plan in self._plans.items() if n >= min(oldest, max(self._plans))
         }
         for plan in self._plans.values():
-            while plan.versions[1:] and plan.versions[1][0] + DRAIN_S < self.now:
+            while plan.versions[1:] and plan.versions[1].from_s + DRAIN_S < self.now:
                 del plan.versions[0]
         return count != sum(len(plan.versions) for plan in self._plans.values())
 
     def _plan_epoch(self, epoch: int) -> bool:
         """Plans the epoch's tunnels if need be. Gives whether any bucket has changed."""
+        cache, failed = self._cache, self._database.failed
+        # A plan starts from the newest, so that an epoch's start moves as few flows as it can.
+        known = (other for n, other in sorted(self._plans.items(), reverse=True) if n <= epoch)
+        before = max(known, key=lambda other: other.made_s, default=_EpochPlan())
+        plan, order = self._plans.setdefault(epoch, _EpochPlan()), (self._order.number, failed)
+        if not self._ask_algorithm(epoch, plan, before) and plan.order == order:
+            return False
+        routes = cache.routes(cache.view(epoch), failed)
+        shares, ordered, notes = self._order.laid_over(plan.shares, routes)
+        held = before.versions[-1].buckets if before.versions else {}
+        buckets = {pair: assigned(own, held.get(pair)) for pair, own in shares.items()}
+        self.emit(Count("te_plans"), *notes)
+
+        plan.order, plan.made_s = order, self.now
+        if plan.versions and buckets == plan.versions[-1].buckets:
+            return False
+        is_preloaded = not (self.now or self._order.number)
+        from_s, start_s = (
+            0 if is_preloaded else self.now + self._lead_s,
+            cache.epochs.start_s(epoch),
+        )
+        if from_s <= start_s:  # no packet has followed an earlier version, or will
+            plan.versions.clear()
+        # An idle path keeps its tunnel, so that a change of weights rewrites only the stations.
+        paths = frozenset(path for own in shares.values() for path in own if path).union(ordered)
+        plan.versions.append(_Version(max(from_s, start_s), buckets, paths, {}))
+        return True
+
+    def _ask_algorithm(self, epoch: int, plan: _EpochPlan, before: _EpochPlan) -> bool:
+        """Renews the plan's shares if they are out of date, and gives whether they were."""
+        if not self._algorithm:
+            return False
         cache, database = self._cache, self._database
         demands = dict.fromkeys(database.in_use.directed_pairs(), 0.0) | self._meter.demands
         rates = LinkRates(cache.plan, max(self.now, cache.epochs.start_s(epoch)))
-        plan, network = self._plans.get(epoch), (database.failed, rates.later_changes)
-        if plan and plan.network == network and self._is_alike(plan, demands):
+        network = database.failed, rates.later_changes
+        if plan.network == network and self._is_alike(plan, demands):
             return False
-        # The algorithm starts from the newest plan, so that an epoch's start moves as few flows as
-        # it can.
-        known = (other for n, other in sorted(self._plans.items(), reverse=True) if n <= epoch)
-        before = max(known, key=lambda other: other.made_s, default=_EpochPlan())
         routes = cache.routes(cache.view(epoch), database.failed)
-        shares, is_done = self._algorithm(Situation(routes, rates, demands, before.shares))
-        held = before.versions[-1][1] if before.versions else {}
-        buckets = {pair: assigned(own, held.get(pair)) for pair, own in shares.items()}
-        self.emit(Count("te_plans"))
-
-        plan = self._plans.setdefault(epoch, _EpochPlan())
+        situation = Situation(routes, rates, demands, before.shares, self.now, self._reports)
+        plan.shares, is_done = self._algorithm(situation)
         plan.network, plan.demands = network if is_done else None, demands
-        plan.made_s, plan.shares = self.now, shares
-        if plan.versions and buckets == plan.versions[-1][1]:
-            return False
-        from_s = self.now + self._lead_s if self.now else 0
-        start_s = cache.epochs.start_s(epoch)
-        if from_s <= start_s:  # no packet has followed an earlier version, or will
-            plan.versions.clear()
-        plan.versions.append((max(from_s, start_s), buckets))
         return True
 
     def _is_alike(self, plan: _EpochPlan, demands: dict[Pair, float]) -> bool:
@@ -151,35 +212,48 @@ class TrafficEngineer(ReliableAgent):
         return change_mbps <= _SMALL_CHANGE * sum(demands.values())
 
     def _send_changes(self) -> None:
-        cache, tunnels = self._cache, dict[int, dict[int, dict[int, Transit]]]()
-        splits: dict[int, list[Split]] = {}
         paths = {
-            epoch: sorted(
-                {p for _, by_pair in plan.versions for own in by_pair.values() for p in own if p}
-            )
-            for epoch, plan in self._plans.items()
+            epoch: frozenset[Path]().union(*(version.paths for version in plan.versions))
+            for epoch, plan in sorted(self._plans.items())
         }
-        self._numbers.keep_only(sorted(set().union(*paths.values())))
+        if paths != self._laid:
+            self._laid = paths
+            self._numbers.keep_only(sorted(set[Path]().union(*paths.values())))
+            self._send_differences(self._tunnel_updates(), TunnelUpdate({}))
+        self._send_differences(self._split_updates(), SplitUpdate(()))
+
+    def _tunnel_updates(self) -> dict[Address, TunnelUpdate]:
+        cache, tunnels = self._cache, dict[int, dict[int, dict[int, Transit]]]()
+        for epoch, paths in self._laid.items():
+            view, labels = cache.view(epoch), cache.labels.of_epoch(epoch)
+            for node, table in self._numbers.transits(view, labels, sorted(paths)).items():
+                tunnels.setdefault(node, {})[epoch] = table
+        return {Address(SWITCH, node): TunnelUpdate(own) for node, own in tunnels.items()}
+
+    def _split_updates(self) -> dict[Address, SplitUpdate]:
+        cache, splits = self._cache, dict[int, list[Split]]()
         for epoch, plan in sorted(self._plans.items()):
             view, labels = cache.view(epoch), cache.labels.of_epoch(epoch)
-            for node, table in self._numbers.transits(view, labels, paths[epoch]).items():
-                tunnels.setdefault(node, {})[epoch] = table
-            entrances = [
-                self._numbers.entrances(view, labels, by_pair) for _, by_pair in plan.versions
-            ]
-            for source in set().union(*entrances):
-                own = splits.setdefault(source, [])
-                for (from_s, _), by_source in zip(plan.versions, entrances, strict=True):
-                    own.append(Split(epoch, from_s, by_source.get(source, {})))
-
-        wanted: dict[tuple[Address, type], TunnelUpdate | SplitUpdate] = {
-            (address, kind): TunnelUpdate({}) if kind is TunnelUpdate else SplitUpdate(())
-            for address, kind in self._sent
+            for from_s, buckets, _, by_source in plan.versions:
+                if not by_source:
+                    entrances = self._numbers.entrances(view, labels, buckets)
+                    by_source |= {n: Split(epoch, from_s, own) for n, own in entrances.items()}
+            for source in set[int]().union(*(version.splits for version in plan.versions)):
+                splits.setdefault(source, []).extend(
+                    version.splits.get(source) or Split(epoch, version.from_s, {})
+                    for version in plan.versions
+                )
+        return {
+            host_address(cache.constellation, source): SplitUpdate(tuple(own))
+            for source, own in splits.items()
         }
-        wanted |= {(Address(SWITCH, n), TunnelUpdate): TunnelUpdate(t) for n, t in tunnels.items()}
-        for source, own in splits.items():
-            wanted[host_address(cache.constellation, source), SplitUpdate] = SplitUpdate(tuple(own))
-        for key, update in wanted.items():
-            if update != self._sent.get(key):
-                self.send_reliably(key[0], update)
-        self._sent = {key: update for key, update in wanted.items() if update[0]}
+
+    def _send_differences(
+        self,
+        wanted: Mapping[Address, TunnelUpdate | SplitUpdate],
+        empty: TunnelUpdate | SplitUpdate,
+    ) -> None:
+        sent, self._sent[type(empty)] = self._sent[type(empty)], dict(wanted)
+        for address, update in {**dict.fromkeys(sent, empty), **wanted}.items():
+            if update != sent.get(address):
+                self.send_reliably(address, update)

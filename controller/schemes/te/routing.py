@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
+from controller.schemes.te.monitor import LoadReport
 from flows.routing.view import Routes
 from flows.te.allocation import Allocation, Pair, Shares
 from flows.te.arcs import Arcs
@@ -21,6 +22,9 @@ class Situation(NamedTuple):
     demands: Mapping[Pair, float]
     #: How the previous plan shared each pair's traffic among paths.
     earlier: Mapping[Pair, Shares]
+    now_s: float
+    #: Each node's latest report, if the algorithm has asked for monitors.
+    reports: Mapping[int, LoadReport]
 
 
 #: An algorithm gives the shares of the pairs that leave their shortest path, and whether it is
@@ -29,7 +33,7 @@ Algorithm = Callable[[Situation], tuple[dict[Pair, Shares], bool]]
 
 
 def balanced(situation: Situation) -> tuple[dict[Pair, Shares], bool]:
-    routes, rates, demands, earlier = situation
+    routes, rates, demands, earlier, *_ = situation
     view, shortest = routes.view, {}
     for source, target in (pair for pair, mbps in demands.items() if mbps > 0):
         if path := routes.tree(target).path(source):

@@ -1,12 +1,10 @@
-"""Finds users' schemes: in a file named on the command line, or behind an entry point."""
+"""Finds the users' schemes that are installed behind an entry point."""
 
 from functools import cache
 from importlib.metadata import entry_points
-from pathlib import Path
 
 from controller.schemes.te.planner import Planner
 from controller.schemes.user.router import Router
-from topologies.base import users_code
 from topologies.base.errors import InputError
 
 UsersClass = type[Router] | type[Planner]
@@ -29,9 +27,4 @@ def installed_class(name: str) -> UsersClass:
         raise InputError(
             f"the scheme {name!r} ({entry.value}) is no subclass of leoroute.Router or Planner"
         )
-    return found
-
-
-def class_in(path: Path) -> UsersClass:
-    found: UsersClass = users_code.class_in(path, Router, Planner)
     return found

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Mapping
+from copy import copy
+from types import MappingProxyType
 from typing import Any
 
 from controller.runtime.agent import SWITCH, Address, Agent, Count, Tell
@@ -16,7 +18,11 @@ from topologies.contacts.plan import ContactPlan
 
 class Router(StateMachine):
     """The base of a user's distributed scheme. An instance runs on every satellite and station.
-    Override `on_start`, `on_port` and `on_heard`, and keep your state on `self`."""
+    Override `on_start`, `on_port` and `on_heard`, and keep your state on `self`.
+
+    If the scheme is given as an object, each node gets a shallow copy of it. So all nodes share
+    what the object holds, such as a model, and `on_start` makes each node's own state.
+    """
 
     #: Set it if your gateways and points of presence forward. Otherwise those roles are refused.
     supports_gateways = False
@@ -24,9 +30,16 @@ class Router(StateMachine):
     supports_satellite_hosts = False
 
     def __init__(
-        self, node: int, plan: ContactPlan, cache: RouteCache, settings: Mapping[str, Any]
+        self,
+        node: int | None = None,
+        plan: ContactPlan | None = None,
+        cache: RouteCache | None = None,
+        settings: Mapping[str, Any] = MappingProxyType({}),
     ) -> None:
+        """leoroute gives the arguments. An object that is made without them is on no node."""
         super().__init__()
+        if node is None or plan is None or cache is None:
+            return
         self.__node, self.__plan, self.__table = node, plan, LocalTable(node, cache)
         self.name = plan.constellation.names[node]
         self.is_station = node in plan.constellation.stations
@@ -84,8 +97,14 @@ class Router(StateMachine):
 
 
 def router_agents(
-    router: type[Router], plan: ContactPlan, settings: Mapping[str, Any]
+    router: type[Router] | Router, plan: ContactPlan, settings: Mapping[str, Any]
 ) -> dict[Address, Agent]:
     cache = RouteCache(plan)
-    nodes = range(len(plan.constellation.names))
-    return {Address(SWITCH, node): router(node, plan, cache, settings) for node in nodes}
+
+    def on(node: int) -> Router:
+        if isinstance(router, type):
+            return router(node, plan, cache, settings)
+        Router.__init__(own := copy(router), node, plan, cache, settings)
+        return own
+
+    return {Address(SWITCH, node): on(node) for node in range(len(plan.constellation.names))}

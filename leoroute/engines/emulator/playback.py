@@ -29,7 +29,6 @@ from topologies.base.links import Link
 
 Script = Callable[[Any], object]
 
-_STANDSTILL_S = 1
 #: A longer wait is announced.
 _USUAL_WAIT_S = 2
 
@@ -65,6 +64,8 @@ class EmulatedPlayback(Playback):
             generator_of(flow)(net, flow, number, SCRATCH)
             for number, flow in enumerate(study.plan.scenario.traffic)
         ]
+        net.pacing = study.pacing
+        net.watch_traffic = lambda: [generator.watched() for generator in self._generators]
         self._commands = [
             Command(net, station, text, SCRATCH / f"command{number}.out")
             for number, (station, text) in enumerate(options.commands)
@@ -130,16 +131,14 @@ class EmulatedPlayback(Playback):
         self._emulation = _emulation(net, self._options)
         self._outputs = [command.finish() for command in self._commands]
         problems = [problem for generator in generators for problem in generator.problems]
-        problems += [*unlanded, *net.problems(), *self._caveats(end_s)]
+        problems += [*unlanded, *net.problems(), *self._caveats()]
         return DataRecord(
             measurements, net.misdelivered(), loops, problems, net.routers_signalling(end_s)
         )
 
-    def _caveats(self, end_s: float) -> Iterator[str]:
+    def _caveats(self) -> Iterator[str]:
         plan, options = self.study.plan, self._options
         scenario, slowdown = plan.scenario, options.clock.slowdown
-        if scenario.time_scale and end_s > plan.horizon_s + _STANDSTILL_S:
-            yield f"the orbits stood still from {plan.horizon_s:g} s on; raise --duration"
         if scenario.links.detect_ms and options.switches == "ovs":
             yield "links.detect_ms is for model switches; these took their own time"
         if slowdown > 1 and any(flow.is_tcp for flow in scenario.traffic):

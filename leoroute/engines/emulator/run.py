@@ -147,7 +147,9 @@ def emulate(
             progress or (lambda _: None),
             began,
         )
-        return run_isolated(partial(_run, study, options), interactive=cli)
+        result = run_isolated(partial(_run, study, options), interactive=cli)
+    result._scenario = scenario
+    return result
 
 
 def _with_hosts(scenario: Scenario, names: list[str]) -> Scenario:
@@ -208,5 +210,6 @@ def _run(study: Study, options: Options) -> Result:
             options.say(f"{up}; running for {duration_s:g} s{slowly}")
             playback.advance(end_s := duration_s)
     result = playback.finish(end_s)
-    result._script_value = value
+    # The caller has the scenario, and a user's class in it might not survive pickling.
+    result._script_value, result._scenario = value, None
     return result

@@ -4,11 +4,11 @@ import os
 import re
 import socket
 import time
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Literal, Protocol, overload
+from typing import Any, Protocol
 
 from mininet.log import error
 from mininet.net import Mininet
@@ -20,21 +20,18 @@ from leoroute.engines.linux.mininet_iperf import MininetWithIperf
 from leoroute.engines.linux.nodes import ControllerNode, OrbitLink, OrbitSwitch
 from leoroute.engines.linux.runner import RealTimeRunner
 from leoroute.engines.linux.system.linux import NetworkNamespace, bind
-from leoroute.engines.linux.trace_report import TraceReport, TraceReporter
 from leoroute.engines.linux.uncarried import UncarriedFrames
 from leoroute.measure.losses import LoopReport
-from leoroute.playback.outcome import domains_of
+from leoroute.playback.controls import Controls
 from leoroute.playback.playback import ControlReports
-from leoroute.playback.tracers import Hop
+from leoroute.playback.tracers import Trace
 from leoroute.results.packets import Drops
-from leoroute.results.schema import Domains
 from topologies.base.arrays import Floats, Ints
 from topologies.base.errors import InputError
-from topologies.base.links import Wire, link_between
-from topologies.contacts.plan import ContactPlan, check_linked
+from topologies.base.links import Wire
+from topologies.contacts.plan import ContactPlan
 from topologies.mininet_topo import ConstellationTopo
 from topologies.scenario.ground import INTERNET
-from topologies.scenario.section import LEAST_RATE_MBPS, MOST_RATE_MBPS
 
 
 class Controller(ControlReports, Protocol):
@@ -42,12 +39,10 @@ class Controller(ControlReports, Protocol):
 
     @property
     def problems(self) -> list[str]: ...
-    @property
-    def is_running(self) -> bool: ...
     def log(self) -> str: ...
 
 
-class ConstellationNet(MininetWithIperf, ABC):
+class ConstellationNet(MininetWithIperf, Controls):
     """The network that a script gets. It has Mininet's API, and the methods in docs/python.md.
 
     There is a subclass for each kind of switch, which sets `fabric`, `counts`, `control` and
@@ -62,14 +57,15 @@ class ConstellationNet(MininetWithIperf, ABC):
     uncarried: UncarriedFrames
 
     def __init__(self, plan: ContactPlan) -> None:
-        self.plan = plan
+        Controls.__init__(self, plan)
         self._hosts = plan.constellation.hosts
         self._numbers = {name: node for node, name in enumerate(self.fabric.names)}
         self._numbers |= {host.name: host.node for host in self._hosts.values()}
         self._started = False
         self._publish_names()
         Mininet.inited = True  # or Mininet would change the whole machine's sysctls
-        super().__init__(
+        Mininet.__init__(
+            self,
             topo=ConstellationTopo(plan),
             switch=lambda name, **params: self.make_switch(self._numbers[name], **params),
             link=OrbitLink,
@@ -143,59 +139,11 @@ class ConstellationNet(MininetWithIperf, ABC):
             self.check()
             time.sleep(min(self.fabric.clock.real_s(left_s), 0.5))
 
-    @overload
-    def trace(
-        self, source: str, target: str, timeout_s: float = 2, *, explain: Literal[False] = False
-    ) -> list[Hop] | None: ...
+    def _await_tracer(self, trace: Trace, timeout_s: float) -> None:
+        trace.arrived.wait(self.fabric.clock.real_s(timeout_s))
 
-    @overload
-    def trace(
-        self, source: str, target: str, timeout_s: float = 2, *, explain: Literal[True]
-    ) -> TraceReport: ...
-
-    def trace(
-        self, source: str, target: str, timeout_s: float = 2, *, explain: bool = False
-    ) -> list[Hop] | TraceReport | None:
-        """The links that a real packet crosses between two hosts; None if it is lost.
-
-        With `explain` it gives a report, which for a lost packet says how far it came, and why.
-        """
-        constellation = self.plan.constellation
-        source, target = (
-            name if name == INTERNET else constellation.names[self.host_node(name)]
-            for name in (source, target)
-        )
-        ends = constellation.ends(source, target)
-        if ends[0] == ends[1]:
-            raise InputError(f"trace: both ends are {source!r}; name two stations")
-        with self.runner.paused():
-            trace = self.runner.send_tracer(*ends)
-        has_arrived = trace.arrived.wait(self.fabric.clock.real_s(timeout_s))
-        if explain:
-            reporter = TraceReporter(self.fabric, self.runner, self.control.is_running)
-            return reporter.report(ends[0], trace)
-        return self.runner.paths.hops(trace) if has_arrived else None
-
-    def fail(self, name: str, peer: str | None = None) -> None:
-        """Fails a satellite, a gateway, or the link between two nodes."""
-        with self.runner.paused():
-            self.runner.set_by_hand(self._part(name, peer), up=False)
-
-    def restore(self, name: str, peer: str | None = None) -> None:
-        with self.runner.paused():
-            self.runner.set_by_hand(self._part(name, peer), up=True)
-
-    def set_rate(self, name: str, peer: str, rate_mbps: float) -> None:
-        if not LEAST_RATE_MBPS <= rate_mbps <= MOST_RATE_MBPS:
-            raise InputError("rate_mbps must be from 0.001 to 1,000,000")
-        link = link_between(*self._part(name, peer))
-        with self.runner.paused():
-            self.runner.set_rate(link, rate_mbps)
-
-    def domains(self) -> Domains | None:
-        """The domains that are in force; None for a scheme that has none."""
-        formed = [d for d in domains_of(self.control.notes) if d.from_s <= max(self.now(), 0)]
-        return formed[-1] if formed else None
+    def _rules_of(self, node: int) -> dict[str, list[str]]:
+        return self.fabric.rules(node)
 
     def configLinkStatus(self, src: str, dst: str, status: str) -> None:
         try:
@@ -205,13 +153,6 @@ class ConstellationNet(MininetWithIperf, ABC):
                 (self.restore if status == "up" else self.fail)(src, dst)
         except InputError as fault:
             error(f"{fault}\n")
-
-    def number_of(self, name: str, among: range | None = None) -> int:
-        return self.plan.constellation.named(self._own_name(name), "", among)
-
-    def host_node(self, name: str) -> int:
-        """The station or the satellite of that name, which must have a host."""
-        return self.plan.constellation.host_named(self._own_name(name), "")
 
     def _own_name(self, name: str) -> str:
         """The node's name in the scenario, given that name or the name of its host or switch."""
@@ -232,12 +173,6 @@ class ConstellationNet(MininetWithIperf, ABC):
     def socket_of(self, station: int, kind: int = socket.SOCK_DGRAM) -> socket.socket:
         with self.inside(station):
             return socket.socket(type=kind)
-
-    def _part(self, name: str, peer: str | None) -> tuple[int, ...]:
-        if peer is None:
-            return (self.number_of(name, range(self.plan.constellation.ground.gateways.stop)),)
-        check_linked(self.plan, *(link := (self.number_of(name), self.number_of(peer))), "")
-        return link_between(*link)
 
     def _publish_names(self) -> None:
         """Mounts a file with every host's names over /etc/hosts. The hosts inherit the run's

@@ -14,7 +14,7 @@ import numpy as np
 
 from controller.runtime.in_band.routes import Hops
 from flows.labels import MAX_TTL
-from flows.switch.model import ModelSwitch
+from flows.switch.model import Branch, ModelSwitch
 from flows.switch.rules import CONTROLLER, TABLE, Packet, RuleSource
 from flows.switch.walk import ANY_TTL, Arrival, leave, without_ttl
 from leoroute.dataplane.loop import END, FORWARD, PUNT, SELECT, Answer, Loops
@@ -51,13 +51,15 @@ class State(NamedTuple):
     in_port: int
     packet: Packet
     #: In a select group: how many branches (sets of buckets that act alike) the packet is known not
-    #: to take. It is -1 once the bucket is chosen and stored in `packet`.
+    #: to take.
     passed_over: int = 0
     #: Set when the packet is at the host's end of a terminal's host link: "sent" before it goes up
     #: the link to the switch, and "delivered" after it has come down.
     at_host: Literal["sent", "delivered"] | None = None
     #: Set for a control packet, which follows its own route and no rule.
     route: Hops | None = None
+    #: Set once a select group has chosen. Such a state's answer outlasts the switch's rules.
+    branch: Branch | None = None
 
 
 class Punted(NamedTuple):
@@ -89,9 +91,11 @@ class StateTable(ABC):
         self._for_agent: dict[int, Packet] = {}
         self._numbers: dict[State, int] = {}
         self._entries: dict[int, dict[str, int]] = defaultdict(dict)
-        #: By node, the states that have an answer: of data, and of control packets.
-        self._answered: dict[int, set[int]] = defaultdict(set)
-        self._routed: dict[int, set[int]] = defaultdict(set)
+        #: By node, the states that have an answer: from the rules for packets without labels and
+        #: with labels, and from the ports alone.
+        self._bare: dict[int, set[int]] = defaultdict(set)
+        self._labelled: dict[int, set[int]] = defaultdict(set)
+        self._by_ports: dict[int, set[int]] = defaultdict(set)
 
     @abstractmethod
     def invalidate(self, states: list[int]) -> None:
@@ -120,6 +124,9 @@ class StateTable(ABC):
     ) -> None:
         """Takes control packets, as the control plane's `Carrier`."""
 
+    def foresee(self, state: int, answer: Answer) -> None:  # noqa: B027
+        """Offers an answer that no packet has asked for yet. A data plane may ignore it."""
+
     @property
     def rules_built(self) -> int:
         return sum(switch.rules_built for switch in self.switches)
@@ -132,22 +139,32 @@ class StateTable(ABC):
             self.forget(wire.a)
             self.forget(wire.b)
 
-    def install(self, node: int, rules: RuleSource) -> None:
+    def install(self, node: int, rules: RuleSource, changed_labels: frozenset[int] | None = None) -> None:
         self.switches[node].load(rules)
-        self._forget(self._answered, node)
+        self._forget(self._bare, node)
+        if changed_labels is None:
+            self._forget(self._labelled, node)
+        elif changed_labels:
+            stale = [
+                number
+                for number in self._labelled[node]
+                if any(label in changed_labels for label, _ in self.states[number].packet.labels)
+            ]
+            self._labelled[node].difference_update(stale)
+            self.invalidate(stale)
 
     def is_live(self, node: int, port: int) -> bool:
         return self._has_agents if port == CONTROLLER else port in self._health.live_ports[node]
 
     def set_agents(self, are_running: bool) -> None:
         self._has_agents = are_running
-        for node in list(self._answered):
+        for node in sorted({*self._bare, *self._labelled, *self._by_ports}):
             self.forget(node)
 
     def forget(self, node: int) -> None:
         """Forgets a switch's answers. Call this whenever the switch might answer differently."""
-        self._forget(self._answered, node)
-        self._forget(self._routed, node)
+        for by_node in (self._bare, self._labelled, self._by_ports):
+            self._forget(by_node, node)
 
     def _forget(self, by_node: dict[int, set[int]], node: int) -> None:
         if answered := by_node.pop(node, None):
@@ -212,27 +229,26 @@ class StateTable(ABC):
         return number
 
     def answer(self, now: float, number: int) -> Answer:
-        node, in_port, packet, passed_over, at_host, route = state = self.states[number]
+        node, in_port, packet, _, at_host, route, branch = state = self.states[number]
         if route is not None:
-            self._routed[node].add(number)
+            self._by_ports[node].add(number)
             return self._follow_route(now, node, route)
         if at_host == "sent":
             inside = self.number(state._replace(at_host=None))
             return Answer(FORWARD, inside, self.ports.host_links[node][1], ttl=MAX_TTL)
         if at_host:
             return _ENDINGS[at_host]
-        self._answered[node].add(number)
+        by_node = self._by_ports if branch else self._labelled if packet.labels else self._bare
+        by_node[node].add(number)
         switch, is_live = self.switches[node], partial(self.is_live, node)
-        if in_port == HOST_PORT and passed_over >= 0 and not packet.labels:
-            branches = switch.branches(packet, in_port)
-            buckets = branches[min(passed_over, len(branches) - 1)]
-            chosen = State(node, in_port, packet._replace(bucket=buckets[0]), -1)
-            if passed_over + 1 < len(branches):
-                other = self.number(State(node, in_port, packet, passed_over + 1))
-                bits = sum(1 << bucket for bucket in buckets)
-                return Answer(SELECT, self.number(chosen), buckets=bits, otherwise=other)
-            packet = chosen.packet
-        output = (-in_port, packet) if in_port < 0 else switch.forward(packet, in_port, is_live)
+        is_from_host = in_port == HOST_PORT and not (branch or packet.labels)
+        if is_from_host and (selection := switch.selection(packet, in_port)):
+            return self._select(state, selection)
+        output = (
+            (-in_port, packet)
+            if in_port < 0
+            else (branch or switch).forward(packet, in_port, is_live)
+        )
         onward = leave(self.hosts, partial(self._health.working_wire, now), node, output)
         if onward == "delivered" and node in self.ports.host_links:
             outside = self.number(State(node, HOST_PORT, packet, at_host="delivered"))
@@ -254,6 +270,22 @@ class StateTable(ABC):
             MAX_TTL if in_port < 0 else set_ttl,
             keeps_ttl=bool(sent.labels) and sent.labels[0][1] == ANY_TTL,
         )
+
+    def _select(self, state: State, selection: dict[Branch, list[int]]) -> Answer:
+        """A select group is a chain of states, each of which tests for one branch."""
+        node, in_port, packet, passed_over, *_ = state
+        answer, branches = None, list(enumerate(selection.items()))
+        for place, (branch, buckets) in reversed(branches[min(passed_over, len(branches) - 1) :]):
+            chosen = otherwise = self.number(State(node, in_port, packet, branch=branch))
+            if answer:
+                otherwise = self.number(State(node, in_port, packet, place + 1))
+                self.foresee(otherwise, answer)
+                self._bare[node].add(otherwise)
+            answer = Answer(
+                SELECT, chosen, buckets=sum([1 << n for n in buckets]), otherwise=otherwise
+            )
+        assert answer
+        return answer
 
     def _follow_route(self, now: float, node: int, route: Hops) -> Answer:
         if route:

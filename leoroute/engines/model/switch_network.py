@@ -7,11 +7,19 @@ from functools import partial
 from operator import attrgetter
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from controller.runtime.agent import Discard, Install, Note, PacketOut, ReadCounters
+from controller.runtime.agent import (
+    Discard,
+    Effect,
+    Install,
+    Note,
+    PacketOut,
+    ReadCounters,
+    ReadPorts,
+)
 from controller.runtime.channel import ControlNetwork
 from controller.runtime.journal import Entry, PortSeen
 from controller.runtime.pacing import Pacing
-from controller.runtime.plane import ControlPlane, Effect
+from controller.runtime.plane import ControlPlane
 from controller.runtime.signalling import SignallingLog
 from controller.schemes import make_agents
 from flows.switch.rules import Packet, RuleSource
@@ -77,6 +85,8 @@ class ModelSwitchNetwork(Generic[Data]):
         self._plane: ControlPlane | None = None
         self._network = ControlNetwork(plan, self.health)
         self._bfd_s = 0.0
+        #: Makes `run_until` return before its next event. A signal's handler may set it.
+        self.is_interrupted = False
         #: The port changes that switches have yet to notice.
         self._noticing = EventQueue()
         #: How often each port has changed, so that a change that is superseded can be skipped.
@@ -121,7 +131,7 @@ class ModelSwitchNetwork(Generic[Data]):
 
     def run_until(self, end_s: float) -> None:
         """Runs all events up to `end_s`. Packets move on between one event and the next."""
-        while True:
+        while not self.is_interrupted:
             source = min(self._sources, key=_NEXT_DUE)
             due_s = source.next_due
             if due_s > self.now and self.data.advance(self.now, min(due_s, end_s)):
@@ -131,6 +141,13 @@ class ModelSwitchNetwork(Generic[Data]):
                 return
             self.now = max(self.now, due_s)
             source.step()
+
+    def move_packets_to(self, t_s: float) -> None:
+        """Goes to `t_s`, before which no event may be left. What the caller then does comes after
+        the packets' moves at that instant and before its events, as a scheduled failure does."""
+        while self.next_due > self.now and self.data.advance(self.now, t_s):
+            pass
+        self.now = max(self.now, t_s)
 
     @property
     def next_due(self) -> float:
@@ -183,6 +200,10 @@ class ModelSwitchNetwork(Generic[Data]):
         network = self._network
         network.centres_cut_off = conditions.get("centres_cut_off", network.centres_cut_off)
 
+    def instruct_engineers(self, order: object) -> None:
+        if self._plane:
+            self._plane.instruct_engineers(order)
+
     def packet_in(self, now: float, node: int, in_port: int, packet: Packet) -> None:
         self.now = now
         if self._plane:
@@ -203,7 +224,7 @@ class ModelSwitchNetwork(Generic[Data]):
 
     def _carry_out(self, plane: ControlPlane, node: int, effect: Effect) -> None:
         if isinstance(effect, Install):
-            self.data.install(node, effect.rules)
+            self.data.install(node, *effect)
             self._record(node, effect.rules)
         elif isinstance(effect, PacketOut):
             self.data.send_on(self.now, node, *effect)
@@ -211,6 +232,8 @@ class ModelSwitchNetwork(Generic[Data]):
             self.data.discard(self.now, effect.packet)
         elif isinstance(effect, ReadCounters):
             plane.counters_read(node, self.data.sent_bytes(node))
+        elif isinstance(effect, ReadPorts):
+            plane.ports_read(node, self.ports.totals_of(node, self.now))
         else:
             self.notes.append((self.now, effect))
 

@@ -7,7 +7,7 @@ import socket
 import subprocess
 import threading
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import asdict, replace
@@ -24,8 +24,11 @@ from controller.runtime.signalling import SignallingLog
 from leoroute.engines.linux.system import linux
 from topologies.base.clock import Clock
 from topologies.base.errors import LeorouteError
+from topologies.base.pickles import save_object
+from topologies.base.users_code import blame
 from topologies.contacts.plan import ContactPlan
 from topologies.formats.scenario.files import as_table, as_toml
+from topologies.state.load import PortTotals
 
 # On two idle cores, Iridium's controller takes 4 s to load and read the rules back. It takes longer
 # when the switches are busy, because they have the higher priority until it is ready.
@@ -57,6 +60,9 @@ class ControllerProcess:
         self.problems: list[str] = []
         #: Prompts the switches to connect. Called repeatedly while a controller waits for them.
         self.call_switches: Callable[[], None] = lambda: None
+        #: Gives a node's port counters. The network sets it once it has its links.
+        self.read_ports: Callable[[int], Mapping[int, PortTotals]] = lambda node: {}
+        self._instruction: emulator_link.Instruction | None = None
         self._call_every_s = max(0.2, len(plan.constellation.names) / 1000)
         self._runtime = runtime
         self._with_bfd = bool(plan.scenario.links.bfd_interval_ms)
@@ -80,6 +86,10 @@ class ControllerProcess:
             emulator_link.PACING_VARIABLE: json.dumps(asdict(pacing)),
             emulator_link.SOCKET_VARIABLE: str(line),
         }
+        if (code := plan.scenario.code.scheme) is not None and not plan.scenario.scheme_file:
+            with blame(code):
+                save_object(code, file := folder / "scheme.pickle")
+            self._variables[emulator_link.OBJECT_VARIABLE] = str(file)
         self._server = socket.create_server(str(line), family=socket.AF_UNIX)
 
     def start_threads(self) -> list[threading.Thread]:
@@ -122,6 +132,7 @@ class ControllerProcess:
         self._order(self.launch)
 
     def kill(self) -> None:
+        self._instruction = None
         self._send_kill()  # at once, so that it cannot react to the runner's next step
         self._order(self._reap)
 
@@ -154,10 +165,23 @@ class ControllerProcess:
         return Journal(self._log.parent)
 
     def tell(self, **conditions: Any) -> None:
-        with self._sending, suppress(OSError):  # if the process has gone, the next is told
+        with self._sending:
             self._conditions = replace(self._conditions, **conditions)
+            self._send(self._conditions)  # if the process has gone, the next is told
+
+    def instruct_engineers(self, order: object) -> None:
+        with self._sending:
+            self._instruction = emulator_link.Instruction(order)
+            self._send(self._instruction)
+
+    def _send(self, message: object) -> None:
+        with suppress(OSError):
             if self._line:
-                emulator_link.send(self._line, self._conditions)
+                emulator_link.send(self._line, message)
+
+    def _send_ports(self, node: int) -> None:
+        with self._sending:
+            self._send(emulator_link.Ports(node, self.read_ports(node)))
 
     def _order(self, work: Callable[[], None]) -> None:
         self._orders.append(self._worker.submit(work))
@@ -191,6 +215,8 @@ class ControllerProcess:
         while True:
             self._line, _ = self._server.accept()
             self.tell()
+            if given := self._instruction:  # while this process was still loading
+                self.instruct_engineers(given.order)
             threading.Thread(target=self._gather, args=(self._process,), daemon=True).start()
             for message in emulator_link.receive(self._line):
                 match message:
@@ -203,6 +229,9 @@ class ControllerProcess:
                         self.signalling.add(signalling)
                         self.most_rules = max(most_rules, self.most_rules or 0)
                         self.counters.update(added)
+                    case emulator_link.PortsWanted(node):
+                        # From the worker, or both sides could be sending, and neither reading.
+                        self._worker.submit(self._send_ports, node)
                     case emulator_link.Problem(text):
                         self.problems.append(text)
                     case emulator_link.Noted(t_s, note):

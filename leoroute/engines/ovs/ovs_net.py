@@ -40,6 +40,11 @@ class OvsNet(TapNet):
         self.control.launch()  # first, so that it loads while the switches are made
         fabric = RouterFabric(plan, folder) if with_frr else SwitchFabric(plan, folder, clock)
         super().__init__(fabric, captures)
+        # The clock is not a number until it has been started.
+        self.control.read_ports = lambda node: self.runner.ports.totals_of(node, max(0, self.now()))
+
+    def _instruct_engineers(self, order: object) -> None:
+        self.control.instruct_engineers(order)
 
     def start_nodes(self) -> None:
         self.fabric.configure()

@@ -72,6 +72,9 @@ class ModelNet(ConstellationNet):
         with self.runner.paused():
             (self.control.start if running else self.control.kill)()
 
+    def _instruct_engineers(self, order: object) -> None:
+        self.control.instruct_engineers(order)
+
     def check(self) -> None:
         self.fabric.check()
 

@@ -1,4 +1,4 @@
 """The simulator: model switches and endpoints on a virtual clock, without root.
 
-Start at `run.py`.
+Start at `simulation.py`.
 """

@@ -1,7 +1,9 @@
 """Model switches on the virtual clock. A state is answered when a packet first needs it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import takewhile
 from typing import Any, cast
 
 import numpy as np
@@ -10,16 +12,17 @@ from controller.runtime.in_band.routes import Hops
 from controller.runtime.pacing import Pacing
 from flows.switch import rules
 from leoroute.dataplane import loop
-from leoroute.dataplane.loop import ENDED, IDLE, SEEN, UNANSWERED, UNKNOWN
-from leoroute.dataplane.packet import Packet
+from leoroute.dataplane.loop import ENDED, IDLE, SEEN, UNANSWERED, UNKNOWN, Answer
+from leoroute.dataplane.packet import DELIVERED, DROPPED, Packet
 from leoroute.dataplane.tables import compiled
 from leoroute.engines.model.states import Agents, State, StateTable
 from leoroute.engines.model.switch_network import ModelSwitchNetwork
 from leoroute.engines.simulator.simulator import Probes, Simulator, TakenPacket
 from leoroute.engines.simulator.transfers import Transfers
+from leoroute.measure.flow_counts import OVERDUE_S, Streams, Watchable, Watched
 from leoroute.playback.tracers import Trace
 from leoroute.results.packets import Measurement, Packets
-from topologies.base.arrays import Ints
+from topologies.base.arrays import Bools, Floats, Ints
 from topologies.contacts.plan import ContactPlan
 from topologies.state.health import LinkHealth
 
@@ -44,6 +47,42 @@ class SimulatedTable(StateTable):
             self._transfers = Transfers(self.plan, self.entry)
         self.simulator.load(probes, self._transfers)
 
+    def stop_sending(self, now: float) -> None:
+        """For a run that ends early."""
+        self.simulator.stop_sending(now)
+        if self._transfers:
+            self._transfers.stop_sending(now)
+
+    def watched(self, number: int, clock: Callable[[], float]) -> Watchable:
+        flow = self.plan.scenario.traffic[number]
+        if self._transfers and flow.is_tcp:
+            return Streams(partial(self._transfers.totals, number))
+        probes = self.simulator.probes_of(number)
+        sent_s, ended_s, fate = probes["sent_s"].copy(), probes["ended_s"], probes["fate"]
+
+        def fates(rows: Ints) -> tuple[Floats, Bools]:
+            own = fate[rows]
+            is_lost = own > DELIVERED
+            if self.with_agents:
+                is_lost |= np.isin(rows, self._long_held(number, clock()))
+            return np.where(own == DELIVERED, ended_s[rows] - sent_s[rows], np.nan), is_lost
+
+        if flow.source:
+            pairs, rows = np.array([self.plan.constellation.ends(flow.source, flow.target)]), None
+        else:
+            pairs, rows = np.unique(self._ends[number], axis=0, return_inverse=True)
+        return Watched(pairs, rows, lambda: int(sent_s.searchsorted(clock(), "right")), fates)
+
+    def _long_held(self, number: int, now: float) -> list[int]:
+        """The rows of one traffic entry that an agent seems to have dropped, without saying so."""
+        old = takewhile(lambda held: held.since_s < now - OVERDUE_S, self.with_agents.values())
+        places = (self.simulator.row_of(cast(TakenPacket, held.cargo).packet) for held in old)
+        return [place[1] for place in places if place and place[0] == number]
+
+    def discard(self, now: float, packet: rules.Packet) -> None:
+        if held := self.with_agents.pop(id(packet.cargo), None):
+            self.simulator.note_fate(cast(TakenPacket, held.cargo).packet, DROPPED, now, held.state)
+
     def measurements(self, now: float) -> list[Measurement]:
         """A measurement for each traffic entry. Call this once the run is over."""
         self.simulator.give_up(now, cast(Any, self.with_agents.values()))
@@ -58,7 +97,8 @@ class SimulatedTable(StateTable):
         packets = self.simulator.record_of(number)
         assert packets.drops
         drops = packets.drops._replace(places=self.nodes_at(packets.drops.places))
-        return replace(packets, ends=self._ends.get(number), drops=drops)
+        ends = self._ends[number][: len(packets.sent_s)] if number in self._ends else None
+        return replace(packets, ends=ends, drops=drops)
 
     def carried_bytes(self, state: int) -> int:
         return int(self.simulator.plane.carried[state])
@@ -69,6 +109,9 @@ class SimulatedTable(StateTable):
 
     def invalidate(self, states: list[int]) -> None:
         self.simulator.plane.answers["action"][states] = UNKNOWN
+
+    def foresee(self, state: int, answer: Answer) -> None:
+        self.simulator.plane.answers[state] = answer
 
     def number(self, state: State) -> int:
         self.simulator.make_room_for(number := super().number(state))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from copy import copy
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -70,13 +70,13 @@ class Simulator:
 
     def load(self, traffic: Sequence[Probes], transfers: Transfers | None = None) -> None:
         """Makes the endpoints. Each packet is made only when it is due."""
-        self._stops = np.cumsum([0, *(len(one.sent_s) for one in traffic)]).tolist()
+        self._firsts = np.cumsum([0, *(len(one.sent_s) for one in traffic)]).tolist()
         pairs = len(traffic) + (len(transfers.connections) if transfers else 0)
-        probes, table = table_of(Probe, self._stops[-1]), table_of(Endpoint, 1 + 2 * pairs)
+        probes, table = table_of(Probe, self._firsts[-1]), table_of(Endpoint, 1 + 2 * pairs)
         self._transport, self._endpoints = Transport(table, probes), view_of(Endpoint, table)
         rows = self._endpoints
         for number, one in enumerate(traffic):
-            first, stop = self._stops[number : number + 2]
+            first, stop = self._firsts[number : number + 2]
             probes["sent_s"][first:stop], probes["place"][first:stop] = one.sent_s, one.states
             probes["flow"][first:stop] = one.flows
             near, far = 2 * number + 1, 2 * number + 2
@@ -91,29 +91,45 @@ class Simulator:
         if transfers:
             self._load_transfers(transfers, 1 + 2 * len(traffic))
 
+    def probes_of(self, number: int) -> Any:
+        """The rows of `traffic[number]`, with the fields of `Probe`."""
+        stop = self._endpoints[2 * number + 1].sender.stop
+        return np.asarray(self._transport.probes)[self._firsts[number] : stop]
+
+    def stop_sending(self, now: float) -> None:
+        for number, first in enumerate(self._firsts[:-1]):
+            sent = self.probes_of(number)["sent_s"].searchsorted(now, "right")
+            self._endpoints[2 * number + 1].sender.stop = first + sent
+
+    def row_of(self, packet: Packet) -> tuple[int, int] | None:
+        """A probe's traffic entry, and its row in `probes_of` that. None for any other packet."""
+        if self._endpoints[packet.endpoint].kind not in (SENDER, ECHO):
+            return None
+        return (number := (packet.endpoint - 1) // 2), packet.tag - self._firsts[number]
+
     def give_up(self, now: float, with_agents: Iterable[tuple[float, int, TakenPacket]]) -> None:
         """At the end of a run, counts as lost the probes that are still queued or with an agent.
         `with_agents` gives each held packet with the time and state in which the agent got it."""
         for at_s, state, taken in with_agents:
-            self._note_fate(taken.packet, DROPPED, at_s, state)
+            self.note_fate(taken.packet, DROPPED, at_s, state)
         rows = view_of(Port, self.plane.ports)
         for port in np.flatnonzero(self.plane.ports["first"]).tolist():
             compiled(loop.cut)(self.plane, port, float(now))  # which lists the waiting packets too
             for slot in (rows[port].first, rows[port].dropped.first):
                 while slot:
-                    self._note_fate(self._packets[slot], QUEUE_FULL, now, ~port)
+                    self.note_fate(self._packets[slot], QUEUE_FULL, now, ~port)
                     slot = self._packets[slot].next
 
     def record_of(self, number: int) -> Packets:
         """The packets of `traffic[number]`. Drops' places are encoded as in `loop.place_of_end`."""
-        own = np.asarray(self._transport.probes)[slice(*self._stops[number : number + 2])]
+        own = self.probes_of(number)
         lost = own[is_lost := own["fate"] != DELIVERED]
         delays_s = own["ended_s"] - own["sent_s"]
         delays_s[is_lost] = np.nan
         drops = Drops(lost["fate"], lost["place"], lost["ended_s"], lost["is_answered"])
         return Packets(own["sent_s"].copy(), delays_s, drops=drops)
 
-    def _note_fate(self, packet: Packet, fate: int, at_s: float, place: int) -> None:
+    def note_fate(self, packet: Packet, fate: int, at_s: float, place: int) -> None:
         if self._endpoints[packet.endpoint].kind in (SENDER, ECHO):
             probe = view_of(Probe, self._transport.probes)[packet.tag]
             probe.fate, probe.ended_s, probe.place = fate, at_s, place

@@ -1,9 +1,8 @@
 """A scenario's TCP traffic in the simulator: its connections, and what they have measured."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,18 +10,19 @@ import numpy as np
 from flows.switch.rules import SELECT_BUCKETS
 from leoroute.dataplane.packet import FLOW_MASK
 from leoroute.dataplane.tables import compiled, table_of, view_of
+from leoroute.measure.flow_counts import StreamTotals
 from leoroute.results.packets import DemandCarried, TcpSamples, Transfer
 from leoroute.transport.tcp import application, congestion, connection, receiver, sender
 from leoroute.transport.tcp.application import Application
 from leoroute.transport.tcp.connection import Connection, Pool, Tcp
 from leoroute.transport.tcp.header import MSS, Header
-from leoroute.transport.tcp.plugins import CongestionControl, UsersControl
+from leoroute.transport.tcp.plugins import CongestionControl, UsersControl, instances_of
 from leoroute.transport.tcp.samples import Sample
 from leoroute.transport.tcp.scoreboard import MOST_CAPACITY, Segment
 from leoroute.transport.transfers import NO_CONNECTION, sample_times_s, write_bytes
 from topologies.base.arrays import Floats
 from topologies.base.errors import InputError, suggest
-from topologies.base.users_code import class_in
+from topologies.base.users_code import loaded
 from topologies.contacts.handovers import handovers_s
 from topologies.contacts.plan import ContactPlan
 from topologies.scenario.schema import Scenario
@@ -36,8 +36,9 @@ def require_known_congestion(scenario: Scenario) -> None:
     """Rejects a congestion control that the simulator lacks. Also loads a user's own congestion
     control file, so that its errors show before anything is started."""
     for number, flow in enumerate(scenario.traffic):
-        if file := scenario.congestion_files.get(number):
-            class_in(file, CongestionControl)
+        if number in scenario.code.congestion:
+            place = f"{scenario.origin}: traffic[{number + 1}].congestion"
+            loaded(scenario.code.congestion[number], place, CongestionControl)
         elif flow.congestion and flow.congestion not in congestion.BUILT_IN:
             raise InputError(
                 f"{scenario.origin}: traffic[{number + 1}].congestion: the simulator has no "
@@ -70,18 +71,35 @@ class Transfers:
             draws = scenario.draws_for(number)
             for row, stream in zip(self._rows[number], self._streams[number], strict=True):
                 self._prepare(self.connections[row], number, stream, draws)
-                if file := scenario.congestion_files.get(number):
-                    self._give_to_user(row, file, stream)
-                else:
+                if number not in scenario.code.congestion:
                     name = flow.congestion or congestion.DEFAULT
                     self.connections[row].tcb.algorithm = congestion.BUILT_IN[name]
+        self._give_to_users(scenario.code.congestion)
+        self._end_s = scenario.duration_s
+
+    def stop_sending(self, now: float) -> None:
+        self._end_s = min(self._end_s, now)
+        self.tcp.connections["end_s"][:] = np.minimum(self.tcp.connections["end_s"], now)
+
+    def totals(self, number: int) -> Iterator[StreamTotals]:
+        """What each connection of `traffic[number]` has done so far."""
+        for row, stream in zip(self._rows[number], self._streams[number], strict=True):
+            tcb, received = self.connections[row].tcb, self.connections[row].receiver.rcv_nxt
+            yield StreamTotals(
+                (stream.source, stream.target),
+                sent=tcb.board.snd_nxt + tcb.retransmits,
+                delivered=received,
+                retransmits=tcb.retransmits,
+                payload_bytes=application.bytes_before(tcb.application, received),
+                srtt_s=tcb.rtt.srtt_s,
+            )
 
     def measurement(self, number: int) -> Transfer:
         """What `traffic[number]` achieved. Call this once the run is over."""
         scenario, rows = self._plan.scenario, self._rows[number]
         flow, own = scenario.traffic[number], [self.connections[row] for row in rows]
         compiled(connection.take_last_samples)(self.tcp)
-        end_s = flow.end_s(scenario.duration_s)
+        end_s = flow.end_s(self._end_s)
         spans_s = [min(one.completed_s, end_s) - flow.start_s for one in own]
         received = [application.bytes_before(c.tcb.application, c.receiver.rcv_nxt) for c in own]
         name, span_s = flow.congestion or congestion.DEFAULT, max(spans_s)
@@ -138,11 +156,19 @@ class Transfers:
         sender.connect(own.tcb)
         receiver.listen(own.receiver)
 
-    def _give_to_user(self, row: int, file: Path, stream: Stream) -> None:
-        tcb, kind = self.connections[row].tcb, class_in(file, CongestionControl)
-        tcb.algorithm = congestion.USERS
-        times = sorted(self._handovers_s(stream.source) | self._handovers_s(stream.target))
-        self.users_controls[row] = UsersControl(kind, file, tcb, times)
+    def _give_to_users(self, codes: dict[int, Any]) -> None:
+        for code in {id(code): code for code in codes.values()}.values():
+            own = [
+                connection
+                for number in codes
+                if codes[number] is code
+                for connection in zip(self._rows[number], self._streams[number], strict=True)
+            ]
+            for (row, stream), control in zip(own, instances_of(code, len(own)), strict=True):
+                tcb = self.connections[row].tcb
+                tcb.algorithm = congestion.USERS
+                times = sorted(self._handovers_s(stream.source) | self._handovers_s(stream.target))
+                self.users_controls[row] = UsersControl(control, code, tcb, times)
 
     def _column(self, number: int, name: str, times_s: Floats) -> Any:
         rows = self._sample_rows[number]

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from leoroute.engines.simulator.run import simulate
+from leoroute.engines.simulator.simulation import simulate
 from leoroute.results.schema import Result
 from topologies.formats.scenario.files import load_scenario
 from topologies.scenario.access import Access

@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any
 
-from leoroute.engines.simulator.run import simulate
+from leoroute.engines.simulator.simulation import simulate
 from leoroute.experiments.papers.findings import Claim, Findings, Progress
 from leoroute.experiments.papers.verdicts import estimate, lower
 from leoroute.experiments.placement.cases import DOMAINS, Case, Placement

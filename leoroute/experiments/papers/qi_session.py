@@ -10,7 +10,7 @@ import numpy as np
 
 from controller.schemes.xy import torus_of
 from flows.xy.choice import Chooser
-from leoroute.engines.simulator.run import simulate
+from leoroute.engines.simulator.simulation import simulate
 from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, note_of, part_of
 from leoroute.experiments.papers.grid import DamagedGrid
 from leoroute.experiments.papers.verdicts import (

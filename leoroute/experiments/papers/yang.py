@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leoroute.engines.simulator.run import simulate
+from leoroute.engines.simulator.simulation import simulate
 from leoroute.experiments.papers.findings import Chart, Claim, Findings, Progress, note_of
 from leoroute.experiments.papers.verdicts import (
     NEAR,

@@ -3,9 +3,9 @@
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
+from copy import copy
 from numbers import Real
-from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from leoroute.transport.tcp.events import (
     ACK,
@@ -21,7 +21,7 @@ from leoroute.transport.tcp.scoreboard import MOST_CAPACITY
 from leoroute.transport.tcp.tcb import Tcb
 from leoroute.transport.tcp.window import INITIAL_WINDOW, RECOVERY, is_limiting
 from topologies.base.errors import InputError
-from topologies.base.users_code import blame
+from topologies.base.users_code import blame, label_of, loaded
 
 _MEGABITS_A_SEGMENT = MSS * 8e-6
 
@@ -53,7 +53,7 @@ class Mark(NamedTuple):
 
 class CongestionControl:
     """Subclass this, and set `cwnd` or `pacing_mbps` in the methods. Each connection has an
-    instance.
+    instance. If an object is given to several connections, each gets a shallow copy of it.
 
     The sender finds and repairs losses by itself. It keeps the other attributes up to date.
     """
@@ -96,6 +96,20 @@ class CongestionControl:
         self.cwnd, self.ssthresh = max(self.cwnd, cwnd), max(self.ssthresh, ssthresh)
 
 
+def instances_of(code: Any, count: int) -> list[CongestionControl]:
+    """One for each of `count` connections, from a file, a class or an object. An object starts
+    every run with the window and the rate that it had before its first."""
+    given = loaded(code, "congestion", CongestionControl)
+    if isinstance(given, type):
+        with blame(code):
+            return [given() for _ in range(count)]
+    first = vars(given).setdefault(
+        "_leoroute_first", (given.cwnd, given.ssthresh, given.pacing_mbps)
+    )
+    given.cwnd, given.ssthresh, given.pacing_mbps = first
+    return [given] if count == 1 else [copy(given) for _ in range(count)]
+
+
 def handle(tcb: Tcb, event: int, now: float) -> None:
     """Compiled code cannot call a user's object. So it notes the events, and `UsersControl` passes
     them on before the connection sends again."""
@@ -109,12 +123,11 @@ class UsersControl:
     rate that the object sets."""
 
     def __init__(
-        self, kind: type[CongestionControl], file: Path, tcb: Tcb, handovers_s: Sequence[float]
+        self, own: CongestionControl, code: object, tcb: Tcb, handovers_s: Sequence[float]
     ) -> None:
-        self._file, self._tcb = file, tcb
+        """`code` is what the user gave, for errors."""
+        self._own, self._code, self._tcb = own, code, tcb
         self._handovers_s = [-math.inf, *handovers_s, math.inf]
-        with blame(file):
-            self._own = kind()
         self._before = self._own.cwnd, self._own.ssthresh
         self._obey()
 
@@ -125,7 +138,7 @@ class UsersControl:
         own.last_handover_s, own.next_handover_s = self._handovers_s[place - 1 : place + 1]
         own.now_s, own.in_flight = now, tcb.board.pipe
         own.srtt_s, own.min_rtt_s = tcb.rtt.srtt_s, tcb.rtt.min_s
-        with blame(self._file):
+        with blame(self._code):
             self._tell(signals)
         self._obey()
 
@@ -160,4 +173,6 @@ class UsersControl:
 
     def _refusal(self, name: str, wanted: str) -> InputError:
         value, now_s = getattr(self._own, name), self._own.now_s
-        return InputError(f"{self._file}: {name} is {value!r} at {now_s:.3f} s; give {wanted}")
+        return InputError(
+            f"{label_of(self._code)}: {name} is {value!r} at {now_s:.3f} s; give {wanted}"
+        )

@@ -4,7 +4,6 @@ import os
 import tomllib
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from copy import deepcopy
 from importlib import resources
 from os import PathLike
 from pathlib import Path
@@ -17,7 +16,13 @@ from topologies.base.errors import InputError, suggest
 from topologies.formats.scenario.spelling import parse_toml
 from topologies.formats.stations.files import read_stations
 from topologies.scenario.access import TRACE_KEYS
-from topologies.scenario.congestion import set_congestion, take_congestion_files
+from topologies.scenario.code import (
+    UsersCode,
+    copy_of,
+    set_congestion,
+    take_congestion,
+    take_scheme,
+)
 from topologies.scenario.ground import INTERNET, Ground
 from topologies.scenario.schema import WALKER_KEYS, Scenario
 from topologies.scenario.validation import validated
@@ -52,17 +57,7 @@ def preset_text(name: object, origin: str = "") -> str:
 def load_scenario(
     source: str | PathLike[str] | None, overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
-    """Reads and checks a scenario.
-
-    Args:
-        source: A TOML file, a preset's name, or None to start from nothing.
-        overrides: Keys laid over the source, nested as in the file: `{"links": {"rate_mbps": 10}}`.
-            Tables are merged, and lists replaced. `congestion` sets that key for all TCP traffic.
-            Here it may be a Python file, and so may `routing.scheme`.
-
-    Raises:
-        InputError: A file cannot be read, or a key is unknown or has a wrong value.
-    """
+    """Reads and checks a scenario, as `leoroute.load_scenario` does, but for the schemes' keys."""
     origin = "scenario" if source is None else str(source)
     table: dict[str, Any]
     if source is None:
@@ -74,12 +69,8 @@ def load_scenario(
     else:
         hint = suggest(origin, preset_names())
         raise InputError(f"{origin}: no such file, and no such preset; {hint}")
-    top = _anchored(deepcopy(dict(overrides or {})), Path.cwd())
-    # Only the caller can name a Python file. A scenario file never makes us run code.
-    scheme_file, routing = None, top.get("routing")
-    if isinstance(routing, dict) and str(routing.get("scheme")).endswith(".py"):
-        scheme_file = Path(routing["scheme"]).absolute()
-        top["routing"] = {**routing, "scheme": scheme_file.stem}
+    top = _anchored(copy_of(overrides or {}), Path.cwd())
+    scheme = take_scheme(top)
     congestion = top.pop("congestion", None)
     may_name_code = congestion is not None or "traffic" in top
     typed = _overlay(table, top)
@@ -87,7 +78,7 @@ def load_scenario(
     _check_inherited_phase(table, typed, origin)
     if congestion is not None:
         set_congestion(table, congestion, origin)
-    congestion_files = take_congestion_files(table) if may_name_code else {}
+    code = UsersCode(scheme, take_congestion(table) if may_name_code else {})
     scenario, notes = _with_station_file(validated(Scenario, table, origin), origin)
     if "traffic" not in table and (ping := _usual_ping(scenario.ground)):
         scenario = validated(Scenario, {**as_table(scenario), "traffic": [ping]}, origin)
@@ -95,8 +86,7 @@ def load_scenario(
     if scenario.links.bfd_interval_ms is None and any(f.silent for f in scenario.failures):
         links = scenario.links.model_copy(update={"bfd_interval_ms": _BFD_INTERVAL_MS})
         scenario = scenario.model_copy(update={"links": links})
-    scenario._origin, scenario._scheme_file = origin, scheme_file
-    scenario._notes, scenario._congestion_files = tuple(notes), congestion_files
+    scenario._origin, scenario._notes, scenario._code = origin, tuple(notes), code
     _check_station_names(scenario)
     return scenario
 
@@ -145,8 +135,7 @@ def with_files_at(scenario: Scenario, copies: Mapping[Path, Path]) -> Scenario:
         part[key] = str(copies[Path(part[key])])
     moved = validated(Scenario, table, scenario.origin)
     moved._origin, moved._notes = scenario.origin, scenario.notes
-    moved._scheme_file = copies[scenario.scheme_file] if scenario.scheme_file else None
-    moved._congestion_files = {n: copies[file] for n, file in scenario.congestion_files.items()}
+    moved._code = scenario.code.with_files_at(copies)
     return moved
 
 

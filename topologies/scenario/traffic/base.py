@@ -13,9 +13,9 @@ from topologies.scenario.section import FilePath, NonNegative, Positive, Rate, S
 if TYPE_CHECKING:
     from topologies.constellation import Constellation
 
-_MOST_PPS = 20_000
-#: How many flows make up each demand of a kind that has many sources.
-_FLOWS = 4096
+_LEAST_PPS = 0.01
+#: Each demand of a kind that has many sources is made up of this many flows.
+MOST_FLOWS = 4096
 
 
 class Demand(NamedTuple):
@@ -68,8 +68,9 @@ class Traffic(Section):
     target: str = Field("", alias="to")
     start_s: NonNegative = 0
     for_s: Positive | None = None
-    rate_pps: Annotated[float, Field(ge=0.01, le=10_000_000)] | None = None
+    rate_pps: Annotated[float, Field(ge=_LEAST_PPS, le=10_000_000)] | None = None
     size_bytes: Annotated[int, Field(ge=16, le=1472)] | None = None
+    flows: Annotated[int, Field(ge=1, le=MOST_FLOWS)] | None = None
     rate_mbps: Rate | None = None
     congestion: Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,14}$")] | None = None
     connections: Annotated[int, Field(ge=1, le=128)] | None = None
@@ -85,6 +86,7 @@ class Traffic(Section):
     usual_pps: ClassVar[float] = 1000
     usual_bytes: ClassVar[int] = 64
     usual_transport: ClassVar[str] = "udp"
+    most_pps: ClassVar[float] = 20_000
     #: 2 if the target sends each packet back, so that delays are round trips.
     ways: ClassVar[int] = 1
     #: Whether every terminal sends to every other. Such a `demand` is too large to list lightly.
@@ -99,6 +101,8 @@ class Traffic(Section):
     @model_validator(mode="after")
     def _checked(self) -> Self:
         self.check_keys()
+        if self.flows and self.kind != "udp":
+            raise ValueError('flows is for kind = "udp"')
         if self.ecn and not self.is_tcp:
             raise ValueError("only TCP answers ECN's marks; remove ecn")
         return self
@@ -120,8 +124,8 @@ class Traffic(Section):
     def check_ends(self) -> None:
         if not (self.source and self.target):
             raise ValueError("add from and to, with the names of two stations or satellites")
-        if self.packets_per_s > _MOST_PPS:
-            raise ValueError(f"rate_pps must be at most {_MOST_PPS:,}")
+        if self.packets_per_s > self.most_pps:
+            raise ValueError(f"rate_pps must be at most {self.most_pps:,}")
         if self.source == self.target:
             raise ValueError(f"from and to are both {self.source!r}; name two stations")
 
@@ -152,6 +156,11 @@ class Traffic(Section):
         """The payload that one source offers."""
         return self.packets_per_s * self.payload_bytes * 8e-6
 
+    def scaled(self, factor: float, constellation: Constellation) -> Self:
+        """The same traffic at `factor` times its rate, as far as the limits allow."""
+        rate_pps = min(max(factor * self.packets_per_s, _LEAST_PPS), self.most_pps)
+        return self.model_copy(update={"rate_pps": rate_pps})
+
     def span_s(self, duration_s: float) -> float:
         return max(self.end_s(duration_s) - self.start_s, 0)
 
@@ -174,7 +183,12 @@ class Traffic(Section):
         span_s = self.span_s(constellation.scenario.duration_s)
         count = max(1, round(self.packets_per_s * span_s)) if span_s else 0
         sent_s = self.start_s + np.arange(count) / self.packets_per_s
-        return Schedule.of_one_pair(sent_s, constellation.ends(self.source, self.target))
+        schedule = Schedule.of_one_pair(sent_s, constellation.ends(self.source, self.target))
+        return (
+            schedule._replace(flows=draws.integers(0, self.flows, count))
+            if self.flows
+            else schedule
+        )
 
     def streams(self, constellation: Constellation) -> list[Stream]:
         return []
@@ -190,7 +204,7 @@ class Traffic(Section):
         chosen = draws.choice(len(pairs), count, p=shares)
         used = np.bincount(chosen, minlength=len(pairs)) > 0
         rows = (np.cumsum(used) - 1)[chosen]
-        return Schedule(sent_s, pairs[used], rows, draws.integers(0, _FLOWS, count))
+        return Schedule(sent_s, pairs[used], rows, draws.integers(0, MOST_FLOWS, count))
 
 
 def all_pairs(stations: range) -> Ints:

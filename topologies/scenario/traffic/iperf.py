@@ -1,6 +1,7 @@
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
+from topologies.scenario.section import LEAST_RATE_MBPS, MOST_RATE_MBPS
 from topologies.scenario.traffic.base import Stream, Traffic
 
 if TYPE_CHECKING:
@@ -15,6 +16,10 @@ class Iperf(Traffic):
     @property
     def mbps(self) -> float:
         return self.rate_mbps or math.inf
+
+    def scaled(self, factor: float, constellation: "Constellation") -> Self:
+        rate_mbps = self.rate_mbps and min(max(factor * self.mbps, LEAST_RATE_MBPS), MOST_RATE_MBPS)
+        return self.model_copy(update={"rate_mbps": rate_mbps})
 
     def total_pps(self, constellation: "Constellation") -> float:
         return 0

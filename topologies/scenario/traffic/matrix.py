@@ -1,11 +1,12 @@
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from topologies.base.arrays import Floats, Ints
 from topologies.base.errors import InputError
+from topologies.scenario.section import LEAST_RATE_MBPS
 from topologies.scenario.traffic.base import Demand, Schedule, Stream, Traffic, all_pairs
 
 if TYPE_CHECKING:
@@ -43,6 +44,10 @@ class Matrix(Traffic):
         if self.total_mbps:
             return demand._replace(mbps=demand.mbps * (self.total_mbps / demand.mbps.sum()))
         return demand
+
+    def scaled(self, factor: float, constellation: Constellation) -> Self:
+        total_mbps = factor * float(self.demand(constellation).mbps.sum())
+        return self.model_copy(update={"total_mbps": max(total_mbps, LEAST_RATE_MBPS)})
 
     def weighted_pairs(self, constellation: Constellation) -> tuple[Ints, Floats]:
         return self.demand(constellation)[:2]

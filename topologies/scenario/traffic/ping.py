@@ -6,7 +6,9 @@ class Ping(Traffic):
 
     usual_pps, usual_bytes, ways, holds_rate, program = 10, 56, 2, False, "ping"
 
-    def check_keys(self) -> None:
-        super().check_keys()
-        if self.packets_per_s > 500:
+    most_pps = 500
+
+    def check_ends(self) -> None:
+        if self.packets_per_s > self.most_pps:
             raise ValueError('ping cannot hold a rate_pps above 500; use kind = "udp"')
+        super().check_ends()

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 class Poisson(Traffic):
     """Every terminal sends packets at random times, each to another terminal chosen at random."""
 
-    usual_bytes, is_mesh = 1000, True
+    usual_bytes, is_mesh, most_pps = 1000, True, 10_000_000
 
     def check_ends(self) -> None:
         if self.source or self.target:

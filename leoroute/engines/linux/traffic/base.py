@@ -12,6 +12,7 @@ import numpy as np
 
 from leoroute.engines.linux.network import ConstellationNet
 from leoroute.engines.linux.system.linux import ip
+from leoroute.measure.flow_counts import Unseen, Watchable
 from leoroute.results.packets import Measurement, Packets
 from topologies.base.errors import LeorouteError
 from topologies.scenario.traffic import Traffic
@@ -45,6 +46,11 @@ class Generator(ABC):
     def stop_sending(self) -> None:  # noqa: B027
         """Stops sending but keeps receiving, for a run that ends early. Ping and iperf3 cannot do
         that, so by default this does nothing."""
+
+    def watched(self) -> Watchable:
+        """How `flows()` follows this traffic. By default it cannot, since a TCP program reports
+        only at its end."""
+        return Unseen((self.source, self.target))
 
     @abstractmethod
     def finish(self, end_s: float) -> Measurement:

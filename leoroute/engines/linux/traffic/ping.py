@@ -6,7 +6,9 @@ import time
 import numpy as np
 
 from leoroute.engines.linux.traffic.base import Generator, interrupt
+from leoroute.measure.flow_counts import Watched, overdue
 from leoroute.results.packets import Measurement, Packets
+from topologies.base.arrays import Bools, Floats, Ints
 
 _REPLY = re.compile(r"^\[([\d.]+)\] \d+ bytes from .*icmp_seq=(\d+) .*time=([\d.]+) ms$", re.M)
 _SENT = re.compile(r"^(\d+) packets transmitted", re.M)
@@ -18,7 +20,7 @@ class Ping(Generator):
         rate = self.flow.packets_per_s
         self._started_s = self.net.now() * self.slowdown
         self._wall_origin = time.time() - self._started_s
-        count = max(1, round((self.end_s - self.flow.start_s) * rate))
+        count = self._count = max(1, round((self.end_s - self.flow.start_s) * rate))
         command = [
             "ping",
             "-n",
@@ -35,8 +37,7 @@ class Ping(Generator):
         if not self.process:
             return Packets.none()
         interrupt(self.process)
-        interval_s = self.slowdown / self.flow.packets_per_s
-        real = read_ping(self.output.read_text(), self._wall_origin, self._started_s, interval_s)
+        real = self._read()
         ends = self.hosts[self.source].address, self.hosts[self.target].address
         sent_s, delays_s = real.sent_s / self.slowdown, real.delays_s / self.slowdown
         mean_s = real.mean_delay_s and real.mean_delay_s / self.slowdown
@@ -45,8 +46,32 @@ class Ping(Generator):
         records = self.net.fabric.drop_log.of_pings(self.flow, *ends, sent_wall_s, packets.lost)
         return self.with_drops(packets, records)
 
+    def watched(self) -> Watched:
+        """Until it ends, ping reports only replies. So the requests since the last reply are
+        counted from its rate."""
+        seen = Packets.none()
 
-def read_ping(text: str, wall_origin: float, started_s: float, interval_s: float) -> Packets:
+        def count() -> int:
+            nonlocal seen
+            if self.process:
+                real = self._read(self._count)
+                seen = Packets(real.sent_s / self.slowdown, real.delays_s / self.slowdown)
+            return int(seen.sent_s.searchsorted(self.net.now()))
+
+        def fates(rows: Ints) -> tuple[Floats, Bools]:
+            return overdue(seen.sent_s[rows], seen.delays_s[rows], self.net.now())
+
+        return Watched(np.array([(self.source, self.target)]), None, count, fates)
+
+    def _read(self, least: int = 0) -> Packets:
+        text, interval_s = self.output.read_text(), self.slowdown / self.flow.packets_per_s
+        return read_ping(text, self._wall_origin, self._started_s, interval_s, least)
+
+
+def read_ping(
+    text: str, wall_origin: float, started_s: float, interval_s: float, least: int = 0
+) -> Packets:
+    """`least` is the number of requests, if the output lacks its summary."""
     replies: dict[int, tuple[float, float]] = {}
     index = 0
     for stamp, sequence, round_trip_ms in _REPLY.findall(text):
@@ -54,7 +79,9 @@ def read_ping(text: str, wall_origin: float, started_s: float, interval_s: float
         index += (int(sequence) - 1 - index + 2**14) % 2**16 - 2**14
         delay_s = float(round_trip_ms) / 1e3
         replies.setdefault(index, (float(stamp) - wall_origin - delay_s, delay_s))
-    count = max(int(sent[1]) if (sent := _SENT.search(text)) else 0, max(replies, default=-1) + 1)
+    count = max(
+        int(sent[1]) if (sent := _SENT.search(text)) else least, max(replies, default=-1) + 1
+    )
     # ping does not say when it sent a lost packet; those are placed between their neighbours.
     known = {0: started_s} | {index: replies[index][0] for index in sorted(replies)}
     last = max(known)

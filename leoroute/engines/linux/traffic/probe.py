@@ -15,7 +15,9 @@ from leoroute.engines.linux.drop_log import PROBE_MARK
 from leoroute.engines.linux.network import ConstellationNet
 from leoroute.engines.linux.system.linux import set_realtime_priority
 from leoroute.engines.linux.traffic.base import Generator, interrupt
+from leoroute.measure.flow_counts import Watched, overdue
 from leoroute.results.packets import Measurement, Packets
+from topologies.base.arrays import Bools, Floats, Ints
 from topologies.base.errors import LeorouteError
 from topologies.scenario.traffic import Traffic
 
@@ -36,8 +38,8 @@ class Probe(Generator):
         self._stations, places = np.unique(schedule.pairs, return_inverse=True)
         senders, receivers = places.reshape(-1, 2)[schedule.rows].T
         # The program sends flow 0 from the host's own address, the only one that an outside
-        # controller knows. Otherwise a matrix's flows start at 1.
-        is_from_host = flow.source or net.fabric.is_ordinary
+        # controller knows. Otherwise, if there are several flows, they start at 1.
+        is_from_host = not schedule.flows.any() or net.fabric.is_ordinary
         columns = (
             schedule.sent_s * self.slowdown,
             senders,
@@ -45,6 +47,8 @@ class Probe(Generator):
             np.zeros_like(schedule.flows) if is_from_host else schedule.flows + 1,
         )
         np.column_stack(columns).tofile(self.output)
+        self._record_file = self.output.with_suffix(".record")
+        self._record = np.memmap(self._record_file, float, "w+", shape=1 + 2 * len(senders))
         rates = (each.total_pps(net.plan.constellation) for each in net.plan.scenario.traffic)
         self._has_priority = sum(rates) <= _MOST_PRIORITY_PPS * self.slowdown
         self._sockets = ExitStack()
@@ -59,7 +63,14 @@ class Probe(Generator):
     def start(self) -> None:
         mark = PROBE_MARK << 16 | self.number % 2**16
         origin = self.net.runner.origin * self.slowdown
-        arguments = self.output, origin, mark, self.flow.payload_bytes, *self._fds
+        arguments = (
+            self.output,
+            self._record_file,
+            origin,
+            mark,
+            self.flow.payload_bytes,
+            *self._fds,
+        )
         with self._sockets:
             self.process = subprocess.Popen(
                 [sys.executable, "-I", "-S", str(_PROGRAM), *map(str, arguments)],
@@ -83,12 +94,23 @@ class Probe(Generator):
         interrupt(self.process)
         if self.process.returncode:
             raise LeorouteError(f"the UDP probe ended with status {self.process.returncode}")
-        sent_s, delays_s = np.fromfile(self.output).reshape(2, -1) / self.slowdown
+        sent_s, delays_s = np.array(self._rows().T) / self.slowdown
         ends = None if self.flow.source else self._schedule.ends[: len(sent_s)]
         packets = Packets(sent_s, delays_s, None, ends).until(min(end_s, self.end_s))
         self._check_pace(packets, end_s)
         records = self.net.fabric.drop_log.of_probes(self.number, packets.lost)
         return self.with_drops(packets, records)
+
+    def watched(self) -> Watched:
+        def fates(rows: Ints) -> tuple[Floats, Bools]:
+            sent_s, delays_s = self._rows()[rows].T / self.slowdown
+            return overdue(sent_s, delays_s, self.net.now())
+
+        return Watched(self._schedule.pairs, self._schedule.rows, lambda: len(self._rows()), fates)
+
+    def _rows(self) -> Floats:
+        """The real time of sending and the delay of each packet so far."""
+        return np.asarray(self._record)[1 : 1 + 2 * int(self._record[0])].reshape(-1, 2)
 
     def _check_pace(self, packets: Packets, end_s: float) -> None:
         due_s = self._schedule.sent_s[self._schedule.sent_s <= end_s]

@@ -3,8 +3,8 @@
 SIGURG stops only the sending. Unlike SIGUSR1, that signal is harmless before it has a handler.
 
 This file runs as a script, with the standard library alone, so that it starts in milliseconds.
-Arrival times are the kernel's, so a late read does not count as delay. At the end, the script
-overwrites the schedule's file with each packet's time of sending, and then each packet's delay.
+Arrival times are the kernel's, so a late read does not count as delay. The script keeps a record
+file up to date, in doubles: how many packets it has sent, and then each one's time and delay.
 """
 
 import math
@@ -15,7 +15,6 @@ import socket
 import struct
 import sys
 import time
-from array import array
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -31,14 +30,14 @@ _LONGEST_SLEEP_S = 0.05
 _FIRST_FLOW_ADDRESS = int.from_bytes(socket.inet_aton("10.0.128.0"))
 
 
-def _take_arrivals(receiver: socket.socket, delays_s: "array[float]") -> None:
+def _take_arrivals(receiver: socket.socket, record: Any) -> None:
     with suppress(BlockingIOError):
         while True:
             payload, ancillary, _, _ = receiver.recvmsg(_PAYLOAD.size, 64)
             _, number, sent_ns = _PAYLOAD.unpack(payload.ljust(_PAYLOAD.size, b"\xff"))
-            if number < len(delays_s) and math.isnan(delays_s[number]):
+            if number < record[0] and math.isnan(record[2 + 2 * number]):
                 seconds, nanoseconds = _TIMESPEC.unpack(ancillary[0][2])
-                delays_s[number] = (seconds * 10**9 + nanoseconds - sent_ns) / 1e9
+                record[2 + 2 * number] = (seconds * 10**9 + nanoseconds - sent_ns) / 1e9
 
 
 def _prepared(fd: int) -> socket.socket:
@@ -61,39 +60,42 @@ def main(arguments: list[str]) -> None:
     signals: list[int] = []
     for kind in (signal.SIGINT, signal.SIGURG):
         signal.signal(kind, lambda number, _: signals.append(number))
-    file, origin = Path(arguments[0]), float(arguments[1])
-    mark, size, *fds = map(int, arguments[2:])
+    file, record_file, origin = Path(arguments[0]), Path(arguments[1]), float(arguments[2])
+    mark, size, *fds = map(int, arguments[3:])
     sockets = list(map(_prepared, fds))
     addresses, by_fd = [own.getsockname() for own in sockets], {s.fileno(): s for s in sockets}
-    poller, sent_s, delays_s = select.epoll(), array("d"), array("d")
+    with record_file.open("r+b") as writable:
+        record: Any = memoryview(mmap.mmap(writable.fileno(), 0)).cast("d")
+    poller = select.epoll()
     for fd in by_fd:
         poller.register(fd, select.EPOLLIN)
 
     def take_arrivals() -> None:
         for fd, _ in poller.poll(0, len(by_fd) + 1):
-            _take_arrivals(by_fd[fd], delays_s)
+            _take_arrivals(by_fd[fd], record)
 
     with file.open("rb") as opened:
         rows: Any = file.stat().st_size and mmap.mmap(opened.fileno(), 0, prot=mmap.PROT_READ)
-    for due_s, sender, receiver, flow in _ROW.iter_unpack(rows or b""):
+    for number, (due_s, sender, receiver, flow) in enumerate(_ROW.iter_unpack(rows or b"")):
         while (now := time.monotonic() - origin) < due_s and not signals:
             time.sleep(min(due_s - now, _LONGEST_SLEEP_S))
+            if due_s - now > _LONGEST_SLEEP_S / 16:  # a fast flow reads at every 16th packet
+                take_arrivals()
         if signals:
             break
-        payload = _PAYLOAD.pack(mark, len(sent_s), time.time_ns()).ljust(size, b"\0")
+        payload = _PAYLOAD.pack(mark, number, time.time_ns()).ljust(size, b"\0")
         with suppress(OSError):  # no route just now: the probe counts as lost
             sockets[int(sender)].sendmsg(
                 [payload], _from_flow(int(flow)), 0, addresses[int(receiver)]
             )
-        sent_s.append(now)
-        delays_s.append(math.nan)
-        if len(sent_s) % 16 == 0:
+        record[1 + 2 * number], record[2 + 2 * number] = now, math.nan
+        record[0] = number + 1
+        if number % 16 == 15:
             take_arrivals()
     while signal.SIGINT not in signals:
         time.sleep(_LONGEST_SLEEP_S)
         take_arrivals()
     take_arrivals()
-    file.write_bytes((sent_s + delays_s).tobytes())
 
 
 if __name__ == "__main__":

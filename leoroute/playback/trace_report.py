@@ -1,14 +1,16 @@
 """How far a traced packet came, and the rule that ended it."""
 
+from collections.abc import Callable
 from ipaddress import ip_address, ip_network
 from typing import NamedTuple
 
+from controller.schemes import scheme_of
 from flows.switch.model import ModelSwitch
 from flows.switch.ovs_text import flow_text, group_text, parse_rules
 from flows.switch.rules import CONTROLLER, Flow, Packet
-from leoroute.engines.linux.fabric import Fabric
-from leoroute.engines.linux.runner import RealTimeRunner
+from leoroute.playback.runner import ScenarioRunner
 from leoroute.playback.tracers import Hop, Trace
+from topologies.contacts.plan import ContactPlan
 from topologies.state.health import Health
 
 
@@ -46,9 +48,16 @@ _UNKNOWN = "unknown: the rules now send it on, so they have changed, or a link d
 class TraceReporter:
     """Tries the packet again on the rules of the last node at which it was seen."""
 
-    def __init__(self, fabric: Fabric, runner: RealTimeRunner, has_controller: bool) -> None:
-        self._fabric, self._runner, self._has_controller = fabric, runner, has_controller
-        self._plan, self._hosts = fabric.plan, fabric.plan.constellation.hosts
+    def __init__(
+        self,
+        plan: ContactPlan,
+        runner: ScenarioRunner,
+        rules_of: Callable[[int], dict[str, list[str]]],
+        has_controller: bool,
+    ) -> None:
+        """`rules_of` gives a node's flows and groups, or its routes, as text."""
+        self._rules_of, self._runner, self._has_controller = rules_of, runner, has_controller
+        self._plan, self._hosts = plan, plan.constellation.hosts
 
     def report(self, source: int, trace: Trace) -> TraceReport:
         names, hops = self._plan.constellation.names, self._runner.paths.hops(trace)
@@ -62,9 +71,9 @@ class TraceReporter:
         if hops:
             sender, node, _ = trace.crossings[len(hops) - 1]
             port, packet = self._port_to(node, sender, trace), trace.packets[len(hops) - 1]
-        if self._fabric.is_ordinary:
+        if scheme_of(self._plan.scenario).is_outside:
             reason, *rule = _Verdict(_NOT_OUR_RULES)
-        elif "routes" in (rules := self._fabric.rules(node)):
+        elif "routes" in (rules := self._rules_of(node)):
             reason, *rule = self._by_route(rules["routes"], trace.target)
         else:
             reason, *rule = self._by_flow(rules, node, port, packet)
@@ -74,7 +83,7 @@ class TraceReporter:
         return Packet(self._hosts[trace.target].address)
 
     def _port_to(self, node: int, peer: int, trace: Trace) -> int:
-        contact = self._plan.contact_between(node, peer, trace.sent_s - self._runner.origin)
+        contact = self._plan.contact_between(node, peer, trace.sent_s - self._runner.ports.origin)
         return contact.wire.port_of(node) if contact else 0
 
     def _by_route(self, routes: list[str], target: int) -> _Verdict:

@@ -1,8 +1,7 @@
-"""One simulation of a scenario, from the checks to the result."""
+"""Plays a scenario on the virtual clock, from the checks to the result."""
 
 import math
 import time
-from collections.abc import Callable
 
 from leoroute.engines.simulator.simulated_network import SimulatedNetwork
 from leoroute.engines.simulator.transfers import require_known_congestion
@@ -10,36 +9,11 @@ from leoroute.playback.outcome import DataRecord
 from leoroute.playback.playback import LONGEST_LANDING_S, Playback, still_queued
 from leoroute.preflight.limits import require_engine, require_sendable_traffic
 from leoroute.preflight.study import Study
-from leoroute.results.schema import Result, Simulation
-from topologies.base.garbage_collector import rare_collections
+from leoroute.results.schema import Result, SimulatorCounts
 from topologies.scenario.schema import Scenario
 
-_PROGRESS_STEPS = 100
 # If an agent has held a packet for longer than this, the packet is taken to be dropped.
 _LONGEST_WITH_AGENT_S = 0.1
-
-
-@rare_collections()
-def simulate(scenario: Scenario, *, progress: Callable[[float], None] | None = None) -> Result:
-    """Runs a scenario on a virtual clock. The same scenario always gives the same figures.
-
-    Args:
-        scenario: From `load_scenario`.
-        progress: Called with the share that is done, from 0 to 1.
-
-    Returns:
-        The result. Read its `warnings` before you use a figure.
-
-    Raises:
-        InputError: The scenario cannot be run, or not by the simulator, which has no FRRouting.
-    """
-    playback = SimulatedPlayback(scenario)
-    playback.start(scenario.duration_s)
-    for step in range(1, _PROGRESS_STEPS + 1):
-        playback.advance(scenario.duration_s * step / _PROGRESS_STEPS)
-        if progress:
-            progress(step / _PROGRESS_STEPS)
-    return playback.finish(scenario.duration_s)
 
 
 class SimulatedPlayback(Playback):
@@ -55,12 +29,18 @@ class SimulatedPlayback(Playback):
         super().__init__(study, self.net.runner, self.net, began)
 
     def advance(self, t_s: float) -> None:
-        # Nothing that is due exactly at the end happens.
-        self.net.run_until(min(t_s, math.nextafter(self.runner.until_s, 0)))
+        """What is due exactly at `t_s` does not happen yet, and so never at a run's end."""
+        self.net.run_until(math.nextafter(t_s, -math.inf))
+
+    def moved_until_s(self) -> float:
+        """Packets that are due up to this time have been sent. At time 0, none has."""
+        return self.net.now or -math.inf
 
     def finish(self, end_s: float) -> Result:
+        if end_s < self.study.plan.scenario.duration_s:
+            self.net.data.stop_sending(self.moved_until_s())
         result, total = super().finish(end_s), self.net.ports.total
-        result.simulation = Simulation(
+        result.simulation = SimulatorCounts(
             packet_hops=total("packets"), queue_drops=total("queue_drops")
         )
         return result
