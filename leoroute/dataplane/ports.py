@@ -53,7 +53,8 @@ class PortTable:
         self.queues = table_of(Queue, self._queue_rows, shared=True)
         draws = np.random.default_rng([plan.scenario.seed, 0, 0])
         self.rows["random"][:] = draws.integers(2**63, size=len(self.rows))
-        self._light_s = np.zeros(count)
+        #: The propagation delay from each port, without that of a dish.
+        self.light_s = np.zeros(count)
         #: For each port: the direction and the terminal of the dish that it faces, or -1.
         self._dish = np.full((2, count), -1)
         self._dish_ports = np.zeros(0, np.intp)
@@ -65,7 +66,7 @@ class PortTable:
     def host_link_total(self, counter: str) -> int:
         return int(self.rows[counter][self._host_ports].sum())
 
-    def totals_at(self, now: float, ports: Ints) -> Floats:
+    def totals_at(self, now: float, ports: Ints | slice) -> Floats:
         """For each of these ports, a row with the fields of `PortTotals`."""
         rows: Any = np.asarray(self.rows)[ports]
         # A port adds to `busy_s` only when the link's code next runs, so add the time since then.
@@ -85,7 +86,7 @@ class PortTable:
 
     def set_delays(self, wires: Ints, light_s: Floats | float) -> None:
         ends = self._plan.port_indexes(wires)
-        self._light_s[ends] = light_s
+        self.light_s[ends] = light_s
         # In one write, since another process may read a delay at any moment.
         self.settings["delay_s"][ends] = self._delays_s(ends) if self._dish_ports.size else light_s
 
@@ -138,4 +139,4 @@ class PortTable:
     def _delays_s(self, ports: Ints) -> Floats:
         direction, terminal = self._dish[:, ports]
         delays_s: Floats = self._dish_delays_s[direction, terminal] * (terminal >= 0)
-        return self._light_s[ports] + delays_s
+        return self.light_s[ports] + delays_s

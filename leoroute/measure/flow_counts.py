@@ -1,7 +1,7 @@
 """What each flow has sent, delivered and lost between two moments of a run."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,14 @@ class FlowCounts(NamedTuple):
     delay_ms: float | None
 
 
+class Fates(NamedTuple):
+    #: NaN for a packet that has not arrived.
+    delays_s: Floats
+    is_lost: Bools
+    #: Which of the lost packets are only overdue; None if none is.
+    is_missing: Bools | None = None
+
+
 class Watched(NamedTuple):
     """Traffic with a record of each packet."""
 
@@ -43,8 +51,8 @@ class Watched(NamedTuple):
     rows: Ints | None
     #: How many packets have been sent by now.
     sent: Callable[[], int]
-    #: For some of those packets: the delay, or NaN, and whether it seems to be lost.
-    fates: Callable[[Ints], tuple[Floats, Bools]]
+    #: Takes the numbers of some of those packets.
+    fates: Callable[[Ints], Fates]
 
 
 class StreamTotals(NamedTuple):
@@ -71,9 +79,10 @@ Watchable = Watched | Streams | Unseen
 _Gain = tuple[Pair, int | None, int | None, int | None, int | None, float | None]
 
 
-def overdue(sent_s: Floats, delays_s: Floats, now: float) -> tuple[Floats, Bools]:
+def overdue(sent_s: Floats, delays_s: Floats, now: float) -> Fates:
     """The `fates` of real packets, of which only the arrivals are seen."""
-    return delays_s, np.isnan(delays_s) & (sent_s < now - OVERDUE_S)
+    is_overdue = np.isnan(delays_s) & (sent_s < now - OVERDUE_S)
+    return Fates(delays_s, is_overdue, is_overdue)
 
 
 class FlowMeter:
@@ -115,35 +124,43 @@ class _PacketTally:
     def __init__(self, watched: Watched, payload_bytes: int) -> None:
         self._watched, self._payload_bytes, self._sent = watched, payload_bytes, 0
         self._pairs: list[Pair] = [(a, b) for a, b in watched.pairs.tolist()]
-        #: The packets that may yet arrive, and since when each has counted as lost, or infinity.
-        self._open, self._lost_s = np.zeros(0, np.intp), np.zeros(0)
+        #: The packets that are on their way.
+        self._open = np.zeros(0, np.intp)
+        #: The packets that count as lost although nobody saw their end, and since when.
+        self._missing, self._missed_s = np.zeros(0, np.intp), np.zeros(0)
 
     def read(self, now: float) -> Iterator[_Gain]:
         new = np.arange(self._sent, self._watched.sent())
         self._sent += len(new)
         packets = np.concatenate((self._open, new))
-        lost_s = np.concatenate((self._lost_s, np.full(len(new), np.inf)))
-        delays_s, is_lost = self._watched.fates(packets)
-        has_arrived, was_lost = delays_s >= 0, lost_s < np.inf
-        # A packet that was counted as lost, and has arrived after all, is taken off the losses.
-        is_lost = (is_lost | was_lost) & ~has_arrived
-        lost_s[is_lost & ~was_lost] = now
-        is_open = ~has_arrived & (lost_s > now - _FORGOTTEN_S)
-        self._open, self._lost_s = packets[is_open], lost_s[is_open]
+        delays_s, is_lost, is_missing = self._watched.fates(packets)
+        has_arrived = delays_s >= 0
+        self._open = packets[~(has_arrived | is_lost)]
+        delivered, delays_s = packets[has_arrived], delays_s[has_arrived]
+        lost = self._by_pair(packets[is_lost])
+        if len(self._missing):
+            # A packet that has arrived after all is taken off the losses.
+            late_s = self._watched.fates(self._missing).delays_s
+            late = self._missing[is_late := late_s >= 0]
+            delivered, delays_s = np.append(delivered, late), np.append(delays_s, late_s[is_late])
+            lost = np.subtract(lost, self._by_pair(late)).tolist()
+            stays = ~is_late & (self._missed_s > now - _FORGOTTEN_S)
+            self._missing, self._missed_s = self._missing[stays], self._missed_s[stays]
+        if is_missing is not None:
+            self._missing = np.append(self._missing, packets[is_missing])
+            self._missed_s = np.append(self._missed_s, np.full(is_missing.sum(), now))
+        columns = self._by_pair(new), self._by_pair(delivered), lost
+        for pair, sent, arrived, gone, total_s in zip(
+            self._pairs, *columns, self._by_pair(delivered, delays_s), strict=True
+        ):
+            delay_s = total_s / arrived if arrived else None
+            yield pair, sent, arrived, gone, arrived * self._payload_bytes, delay_s
 
-        rows, size = self._watched.rows, len(self._pairs)
-        rows = np.zeros(len(packets), np.intp) if rows is None else rows[packets]
-        columns = (
-            np.bincount(rows[len(packets) - len(new) :], minlength=size),
-            np.bincount(rows[has_arrived], minlength=size),
-            np.bincount(rows[is_lost], minlength=size)
-            - np.bincount(rows[was_lost], minlength=size),
-            np.bincount(rows[has_arrived], delays_s[has_arrived], minlength=size),
-        )
-        by_pair = zip(self._pairs, *(column.tolist() for column in columns), strict=True)
-        for pair, sent, delivered, lost, total_s in by_pair:
-            delay_s = total_s / delivered if delivered else None
-            yield pair, sent, delivered, lost, delivered * self._payload_bytes, delay_s
+    def _by_pair(self, packets: Ints, values: Floats | None = None) -> list[Any]:
+        """For each pair, how many of the packets are its own, or the sum of their values."""
+        if (rows := self._watched.rows) is None:
+            return [len(packets) if values is None else float(values.sum())]
+        return list(np.bincount(rows[packets], values, len(self._pairs)).tolist())
 
 
 class _StreamTally:

@@ -27,20 +27,23 @@ class LoadLog:
         self._direction = np.zeros(len(self._all), dtype=np.intp)
         self._counted = np.zeros((len(self._all), len(_COLUMNS)))
         self._records: list[tuple[int, Ints, Floats]] = []
-        #: At the last `look`: how many records there were, and what had yet to be recorded.
-        self._looked: tuple[int, Ints, Floats] = 0, self._all[:0], self._counted[:0]
+        #: Each port's totals at the last `look`, or since then when it turned to another peer.
+        self._looked = self._counted.copy()
 
     def connect(self, now: float, wires: Ints) -> None:
         """Moves the ports to these wires, after booking their traffic so far to their old links."""
         ends, size = self._plan.port_indexes(wires), len(self._plan.ports)
         self._read(now, ends.ravel())
         a, b = wires[:, 0], wires[:, 2]
-        self._direction[ends] = a * size + b, b * size + a
+        directions = np.array((a * size + b, b * size + a))
+        turned = ends[self._direction[ends] != directions]
+        self._direction[ends], self._looked[turned] = directions, self._counted[turned]
 
     def start(self, now: float) -> None:
         """Leaves out what the links have carried so far, before time 0."""
         self._read(now, self._all)
         self._records.clear()
+        self._looked = self._counted.copy()
 
     def end_step(self, now: float) -> None:
         self._read(now, self._all)
@@ -50,22 +53,12 @@ class LoadLog:
         self._read(end_s, self._all)
         self._end_s = end_s
 
-    def look(self, now: float, arcs: Ints) -> Floats:
-        """What each row's sender has sent to its receiver since the last look, as `PortTotals`.
-        It records nothing, so a run's result does not depend on who has looked."""
-        unrecorded = self._ports.totals_at(now, self._all) - self._counted
-        used = np.flatnonzero(unrecorded.any(axis=1))
-        first, keys, values = self._looked
-        self._looked = len(self._records), self._direction[used], unrecorded[used]
-        parts = [(keys, -values), self._looked[1:], *(part[1:] for part in self._records[first:])]
-        keys, values = map(np.concatenate, zip(*parts, strict=True))
-        wanted = arcs[:, 0] * len(self._plan.ports) + arcs[:, 1]
-        directions, rows = np.unique(np.concatenate((wanted, keys)), return_inverse=True)
-        added = np.zeros((len(directions), len(_COLUMNS)))
-        np.add.at(added, rows[len(wanted) :], values)
-        # Rounding must not make an idle link look used.
-        totals: Floats = added[rows[: len(wanted)]].round(12).clip(0)
-        return totals
+    def look(self, now: float) -> Floats:
+        """For each port, what its `PortTotals` have gained on its link since the last look. It
+        records nothing, so a run's result does not depend on who has looked."""
+        before, self._looked = self._looked, self._ports.totals_at(now, slice(len(self._all)))
+        added: Floats = self._looked - before
+        return added
 
     def finish(self, rates: LinkRates) -> Load:
         """Packets that flew past the run's end count in its last step, but add no busy time."""
@@ -104,7 +97,7 @@ class LoadLog:
         )
 
     def _read(self, now: float, ports: Ints) -> None:
-        totals = self._ports.totals_at(now, ports)
+        totals = self._ports.totals_at(now, slice(len(ports)) if ports is self._all else ports)
         added, self._counted[ports] = totals - self._counted[ports], totals
         used = added.any(axis=1)
         if used.any() or ports is self._all:

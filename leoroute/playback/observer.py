@@ -36,13 +36,13 @@ class LinkObserver:
     def __init__(self, plan: ContactPlan, runner: ScenarioRunner, pacing: Pacing) -> None:
         self._plan, self._runner, self._pacing = plan, runner, pacing
         self._read_s = 0.0
-        self._known: tuple[object, Ints, Bools, Floats] | None = None
+        self._known: tuple[object, Ints, Ints, Bools, Floats] | None = None
 
     def read(self, now: float) -> LinkReadings:
-        arcs, lasting, mbps = self._links(now)
+        arcs, ports, lasting, mbps = self._links(now)
         span_s, self._read_s = now - self._read_s, now
-        utilisation, queue_ms, drops = load_columns(self._runner.load.look(now, arcs), span_s)
-        delays_s = self._plan.constellation.delays_s(arcs, self._plan.orbit_clock(now))
+        utilisation, queue_ms, drops = load_columns(self._runner.load.look(now)[ports], span_s)
+        delays_s = self._runner.ports.light_s[ports]
         return LinkReadings(
             arcs, lasting, 1e3 * delays_s, mbps, utilisation, queue_ms, drops.astype(np.intp)
         )
@@ -60,15 +60,21 @@ class LinkObserver:
         )
         return graph
 
-    def _links(self, now: float) -> tuple[Ints, Bools, Floats]:
+    def _links(self, now: float) -> tuple[Ints, Ints, Bools, Floats]:
+        """The arcs, the port that each leaves by, whether it lasts, and its rate."""
         timeline, epoch = self._runner.timeline, self._epochs.epoch_at(now + self._pacing.lead_s)
         state = len(timeline.events), len(timeline.faults), self._runner.rates.changes, epoch
         if not self._known or self._known[0] != state:
-            links = link_array(sorted(timeline.planned.keys() - timeline.health.broken.keys()))
+            keys = sorted(timeline.planned.keys() - timeline.health.broken.keys())
+            links, working = (
+                link_array(keys),
+                np.array([timeline.planned[k] for k in keys], np.intp),
+            )
             wires, absent = self._epochs.wires(epoch)
             lasting = np.tile(is_among(links, wires[absent == 0, ::2]), 2)
             arcs = np.vstack((links, links[:, ::-1]))
-            self._known = state, arcs, lasting, self._runner.rates.of_arcs(arcs)
+            ports = self._plan.port_indexes(working).ravel()
+            self._known = state, arcs, ports, lasting, self._runner.rates.of_arcs(arcs)
         return self._known[1:]
 
     @cached_property

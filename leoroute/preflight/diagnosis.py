@@ -22,7 +22,8 @@ _STALE_DAYS = 14
 _PIECE_SAMPLES, _MOST_LISTED, _MOST_SLOTS = 50, 5, 1000
 
 
-def warnings(plan: ContactPlan) -> Iterator[str]:
+def warnings(plan: ContactPlan, end_s: float = 0) -> Iterator[str]:
+    """`end_s` is where a script has taken the run, which may be past the scenario's end."""
     yield from plan.scenario.notes
     yield from plan.notes
     for flow in (flow for flow in plan.scenario.traffic if flow.file):
@@ -33,10 +34,12 @@ def warnings(plan: ContactPlan) -> Iterator[str]:
     yield from _unreachable_stations(plan)
     yield from _empty_slots(plan)
     scenario = plan.scenario
-    starts = [("traffic", [flow.start_s for flow in scenario.traffic])]
-    for key, times in [*starts, ("failures", [failure.at_s for failure in scenario.failures])]:
+    for key, times, last_s in (
+        ("traffic", [flow.start_s for flow in scenario.traffic], scenario.duration_s),
+        ("failures", [failure.at_s for failure in scenario.failures], max(plan.horizon_s, end_s)),
+    ):
         for number, t_s in enumerate(times, start=1):
-            if t_s >= max(plan.horizon_s, scenario.duration_s):
+            if t_s >= max(last_s, scenario.duration_s):
                 yield f"{key}[{number}] starts at {t_s:g} s, when the scenario is over"
 
 

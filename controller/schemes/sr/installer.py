@@ -129,4 +129,6 @@ def _changed_tunnels(
         return None
     if any(replace(old[v], tunnels=new[v].tunnels) != new[v] for v in new):
         return None
-    return frozenset(label for v in new for label, _ in old[v].tunnels.items() ^ new[v].tunnels.items())
+    return frozenset(
+        label for v in new for label, _ in old[v].tunnels.items() ^ new[v].tunnels.items()
+    )

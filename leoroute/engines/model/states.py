@@ -139,7 +139,9 @@ class StateTable(ABC):
             self.forget(wire.a)
             self.forget(wire.b)
 
-    def install(self, node: int, rules: RuleSource, changed_labels: frozenset[int] | None = None) -> None:
+    def install(
+        self, node: int, rules: RuleSource, changed_labels: frozenset[int] | None = None
+    ) -> None:
         self.switches[node].load(rules)
         self._forget(self._bare, node)
         if changed_labels is None:

@@ -19,10 +19,10 @@ from leoroute.engines.model.states import Agents, State, StateTable
 from leoroute.engines.model.switch_network import ModelSwitchNetwork
 from leoroute.engines.simulator.simulator import Probes, Simulator, TakenPacket
 from leoroute.engines.simulator.transfers import Transfers
-from leoroute.measure.flow_counts import OVERDUE_S, Streams, Watchable, Watched
+from leoroute.measure.flow_counts import OVERDUE_S, Fates, Streams, Watchable, Watched
 from leoroute.playback.tracers import Trace
 from leoroute.results.packets import Measurement, Packets
-from topologies.base.arrays import Bools, Floats, Ints
+from topologies.base.arrays import Ints
 from topologies.contacts.plan import ContactPlan
 from topologies.state.health import LinkHealth
 
@@ -60,12 +60,13 @@ class SimulatedTable(StateTable):
         probes = self.simulator.probes_of(number)
         sent_s, ended_s, fate = probes["sent_s"].copy(), probes["ended_s"], probes["fate"]
 
-        def fates(rows: Ints) -> tuple[Floats, Bools]:
+        def fates(rows: Ints) -> Fates:
             own = fate[rows]
-            is_lost = own > DELIVERED
-            if self.with_agents:
-                is_lost |= np.isin(rows, self._long_held(number, clock()))
-            return np.where(own == DELIVERED, ended_s[rows] - sent_s[rows], np.nan), is_lost
+            delays_s = np.where(own == DELIVERED, ended_s[rows] - sent_s[rows], np.nan)
+            if not self.with_agents:
+                return Fates(delays_s, own > DELIVERED)
+            is_missing = np.isin(rows, self._long_held(number, clock()))
+            return Fates(delays_s, (own > DELIVERED) | is_missing, is_missing)
 
         if flow.source:
             pairs, rows = np.array([self.plan.constellation.ends(flow.source, flow.target)]), None

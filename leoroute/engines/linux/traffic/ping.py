@@ -6,9 +6,9 @@ import time
 import numpy as np
 
 from leoroute.engines.linux.traffic.base import Generator, interrupt
-from leoroute.measure.flow_counts import Watched, overdue
+from leoroute.measure.flow_counts import Fates, Watched, overdue
 from leoroute.results.packets import Measurement, Packets
-from topologies.base.arrays import Bools, Floats, Ints
+from topologies.base.arrays import Ints
 
 _REPLY = re.compile(r"^\[([\d.]+)\] \d+ bytes from .*icmp_seq=(\d+) .*time=([\d.]+) ms$", re.M)
 _SENT = re.compile(r"^(\d+) packets transmitted", re.M)
@@ -58,7 +58,7 @@ class Ping(Generator):
                 seen = Packets(real.sent_s / self.slowdown, real.delays_s / self.slowdown)
             return int(seen.sent_s.searchsorted(self.net.now()))
 
-        def fates(rows: Ints) -> tuple[Floats, Bools]:
+        def fates(rows: Ints) -> Fates:
             return overdue(seen.sent_s[rows], seen.delays_s[rows], self.net.now())
 
         return Watched(np.array([(self.source, self.target)]), None, count, fates)

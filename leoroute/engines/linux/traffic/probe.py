@@ -15,9 +15,9 @@ from leoroute.engines.linux.drop_log import PROBE_MARK
 from leoroute.engines.linux.network import ConstellationNet
 from leoroute.engines.linux.system.linux import set_realtime_priority
 from leoroute.engines.linux.traffic.base import Generator, interrupt
-from leoroute.measure.flow_counts import Watched, overdue
+from leoroute.measure.flow_counts import Fates, Watched, overdue
 from leoroute.results.packets import Measurement, Packets
-from topologies.base.arrays import Bools, Floats, Ints
+from topologies.base.arrays import Floats, Ints
 from topologies.base.errors import LeorouteError
 from topologies.scenario.traffic import Traffic
 
@@ -102,7 +102,7 @@ class Probe(Generator):
         return self.with_drops(packets, records)
 
     def watched(self) -> Watched:
-        def fates(rows: Ints) -> tuple[Floats, Bools]:
+        def fates(rows: Ints) -> Fates:
             sent_s, delays_s = self._rows()[rows].T / self.slowdown
             return overdue(sent_s, delays_s, self.net.now())
 
