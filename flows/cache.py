@@ -90,7 +90,7 @@ class RouteCache:
         #: Caches the OpenFlow bytes of rules' parts, for the sizes of messages in band.
         self.encodings = memo(_ENCODED_PIECES)
         self.view = lru_cache(maxsize=6)(self._view)
-        self.link_state_view = lru_cache(maxsize=32)(self._link_state_view)
+        self._link_state_view = lru_cache(maxsize=32)(self._new_link_state_view)
         self.planned_wires = lru_cache(maxsize=8)(lambda t_s: frozenset(plan.wires_at(t_s)))
         self.routes = lru_cache(maxsize=32)(self._routes)
         plans = len(plan.ports) // 6 + 100
@@ -149,12 +149,19 @@ class RouteCache:
     def _routes(self, view: View, failed: frozenset[Link] = frozenset()) -> Routes:
         return Routes(view, failed, self.routes(view, frozenset()) if failed else None)
 
-    def _link_state_view(
+    def link_state_routes(
         self, measured_s: float, planned_s: float, failed: frozenset[Link], added: frozenset[Wire]
-    ) -> View:
-        """The links planned for `planned_s`, corrected by a link-state database's `failed` and
+    ) -> Routes:
+        """Over the links planned for `planned_s`, corrected by a link-state database's `failed` and
         `added` links, with the delays at `measured_s`."""
-        kept = [wire for wire in self.planned_wires(planned_s) if wire.link not in failed]
+        # A link that has come back on other ports is both failed and added.
+        replaced = failed.intersection(wire.link for wire in added)
+        return self.routes(self._link_state_view(measured_s, planned_s, replaced, added), failed - replaced)
+
+    def _new_link_state_view(
+        self, measured_s: float, planned_s: float, replaced: frozenset[Link], added: frozenset[Wire]
+    ) -> View:
+        kept = [wire for wire in self.planned_wires(planned_s) if wire.link not in replaced]
         return View.of_wires(self.constellation, sorted([*kept, *added]), measured_s)
 
     def _domain_fib(self, plan: DomainPlan) -> DomainFib:

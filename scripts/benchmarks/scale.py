@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from benchmarks import ROUTE, Row, Rows, judged, scattered_stations
@@ -57,11 +58,11 @@ def _row(what: str, target_s: float, table: dict[str, Any]) -> tuple[float, Row]
     return seconds, Row(what, f"{target_s:.0f} s, 3 GB", f"{figure}; {lost:,} of {sent:,} lost")
 
 
-def timed_command(table: dict[str, Any]) -> tuple[Usage, Any]:
+def timed_command(table: dict[str, Any], words: Sequence[str] = ("simulate",)) -> tuple[Usage, Any]:
     with tempfile.NamedTemporaryFile("w", suffix=".toml") as file, tempfile.TemporaryFile() as out:
         file.write(as_toml(table))
         file.flush()
-        command = [sys.executable, "-m", "leoroute", "simulate", file.name, "--json"]
+        command = [sys.executable, "-m", "leoroute", *words, file.name, "--json"]
         began = time.monotonic()
         process = subprocess.Popen(command, stdout=out, stderr=subprocess.DEVNULL)
         used = os.wait4(process.pid, 0)[2]

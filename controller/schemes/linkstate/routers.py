@@ -8,6 +8,7 @@ from typing import NamedTuple
 from controller.runtime.agent import Count, Tell
 from controller.runtime.state_machine import StateMachine
 from controller.schemes.linkstate.schedule import Schedule
+from controller.schemes.linkstate.spf import IncrementalSpf, Topology
 from controller.schemes.lsdb import Advertisement, LinkStateDatabase
 from controller.schemes.on_demand import LocalTable
 from flows.cache import RouteCache
@@ -58,7 +59,7 @@ class HelloRouter(StateMachine):
         self.own = Advertisement(node, 0)
         #: Advertisements list how the links differ from those that were planned at this time.
         self._baseline_s = 0.0
-        self._table = LocalTable(node, cache)
+        self._table, self._spf = LocalTable(node, cache), IncrementalSpf(node, cache)
 
     def on_start(self) -> None:
         self._baseline_s = self.schedule.planned_changes(self.now)[0]
@@ -123,26 +124,24 @@ class HelloRouter(StateMachine):
             self.call_in(self.timers.spf_delay_s, self.compute)
         return is_news
 
-    def routes(self, measured_s: float) -> Routes:
-        """The routes over the database's links. Routers whose databases agree share the work."""
-        failed, added = self.database.failed, self.database.added
-        view = self.cache.link_state_view(measured_s, self._baseline_s, failed, added)
-        return self.cache.routes(view)
+    def topology(self, measured_s: float) -> Topology:
+        """The links that this router believes in."""
+        return Topology(measured_s, self._baseline_s, self.database.failed, self.database.added)
 
     def compute(self) -> None:
         measured_s, next_s = self.schedule.measurements(self.now + self.timers.clock_offset_s)
         self.call_at(next_s - self.timers.clock_offset_s, self._measure)
-        self.emit(*self._table.set_routes(partial(self._departure, self.routes(measured_s))))
+        topology = self.topology(measured_s)
+        if self.is_terminal:
+            routes = self.cache.link_state_routes(*topology)
+            self.emit(*self._table.set_routes(partial(self._uplink, routes)))
+        elif self._spf.update(topology):
+            self.emit(*self._table.set_routes(self._spf.departure))
 
-    def _departure(self, routes: Routes, target: int) -> Departure:
-        tree, ports = routes.tree(target), routes.view.ports[self.node]
-        if not self.is_terminal:
-            return Departure((ports[hop],) if (hop := tree.next_hop[self.node]) >= 0 else ())
-        costs = {
-            first: uplink + tree.cost[first]
-            for first, uplink in routes.view.costs[self.node].items()
-            if ports[first] in self.neighbours and tree.cost[first] < math.inf
-        }
+    def _uplink(self, routes: Routes, target: int) -> Departure:
+        ports = routes.view.ports[self.node]
+        uplinks = routes.uplinks(self.node, target).items()
+        costs = {first: cost for first, cost in uplinks if ports[first] in self.neighbours}
         return Departure(best_first(costs, ports)[:1])
 
     def _measure(self) -> None:

@@ -3,7 +3,7 @@
 import math
 
 from controller.schemes.linkstate.routers import InterfaceRouter, upright
-from flows.routing.view import Routes
+from controller.schemes.linkstate.spf import Topology
 
 
 class SelfUpdatingRouter(InterfaceRouter):
@@ -38,12 +38,11 @@ class SelfUpdatingRouter(InterfaceRouter):
         self.call_at(next_s - self.timers.clock_offset_s, self.advertise)
         self.originate(frozenset(failed))
 
-    def routes(self, measured_s: float) -> Routes:
+    def topology(self, measured_s: float) -> Topology:
         offset_s = self.timers.clock_offset_s
         planned_s, next_s = self.schedule.planned_changes(self.now + offset_s + 1e-9)
         self.call_at(next_s - offset_s, self._update_from_plan)
-        view = self.cache.link_state_view(measured_s, planned_s, frozenset(), frozenset())
-        return self.cache.routes(view, self.database.failed)
+        return Topology(measured_s, planned_s, self.database.failed, frozenset())
 
     def _update_from_plan(self) -> None:
         """Wraps `compute` to get a separate timer, which the SPF delay's timer cannot displace."""
