@@ -156,7 +156,9 @@ class RouteCache:
         `added` links, with the delays at `measured_s`."""
         # A link that has come back on other ports is both failed and added.
         replaced = failed.intersection(wire.link for wire in added)
-        return self.routes(self._link_state_view(measured_s, planned_s, replaced, added), failed - replaced)
+        return self.routes(
+            self._link_state_view(measured_s, planned_s, replaced, added), failed - replaced
+        )
 
     def _new_link_state_view(
         self, measured_s: float, planned_s: float, replaced: frozenset[Link], added: frozenset[Wire]

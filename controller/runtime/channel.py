@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.runtime.agent import HOST, SWITCH, Address
+from controller.runtime.agent import CENTRE, HOST, SWITCH, Address
 from controller.runtime.in_band.routes import internet_links
 from flows.routing.bulk import Network, Tree
 from topologies.base.arrays import Ints
@@ -91,7 +91,10 @@ class ControlNetwork:
             self._measure(now)
         # Delays are the same both ways, and many agents talk to few: search from one of the few.
         root, leaf = sender.node, receiver.node
-        if sender.role == SWITCH or (receiver.role != SWITCH and leaf >= self._first_terminal):
+        is_to_few = receiver.role == CENTRE or (
+            receiver.role != SWITCH and leaf >= self._first_terminal
+        )
+        if sender.role == SWITCH or is_to_few:
             root, leaf = leaf, root
         if max(root, leaf) < self._first_terminal:
             stops = sender.node, sender.node, receiver.node, receiver.node

@@ -1,7 +1,7 @@
 """Rules for stations that had no traffic when the scenario began, made when they first send."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Set
 from functools import partial
 
 from controller.runtime.agent import HOST, SWITCH, Address, Count, Install, Output, PacketOut
@@ -44,7 +44,7 @@ def departure_rules(
     cache: RouteCache,
     station: int,
     labels: Labels,
-    peers: frozenset[int],
+    peers: Set[int],
     lookup: Lookup,
     packet: Packet | None,
 ) -> RuleSet:
@@ -109,7 +109,8 @@ class RequestingStation(ReliableAgent):
         self._node, self._cache, self._lead_s = node, cache, lead_s
         self._request = Advertisement(node, 0)
         self._peers = cache.in_use.peers(node)
-        self._routed, self._has_installed = frozenset[int](), False
+        self._routed: Set[int] = frozenset()
+        self._has_installed = False
         self._held: dict[int, deque[tuple[float, Packet]]] = {}
         self._release_s: dict[int, float] = {}
         self._routes: tuple[Labels, Lookup] = cache.labels, lambda station: Departure(())
@@ -123,12 +124,12 @@ class RequestingStation(ReliableAgent):
         if not (self._peers and self.live_ports):
             self._install()
 
-    def set_routes(self, labels: Labels, peers: frozenset[int], lookup: Lookup) -> None:
+    def set_routes(self, labels: Labels, peers: Set[int], lookup: Lookup) -> None:
         self._routes = labels, lookup
         for station in peers & (self._held.keys() - self._release_s.keys()):
             self._release_s[station] = self.now + self._lead_s
             self.call_in(self._lead_s, self._release)
-        self._peers |= peers - self._held.keys()
+        self._peers |= peers - self._held.keys() if self._held else peers
         self._routed = peers
         if not self._request.peers <= peers:  # a new relay may not have heard the request
             self.call_in(RETRANSMIT_S, self._ask_until_answered)

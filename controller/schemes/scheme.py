@@ -43,5 +43,7 @@ class Scheme:
     no_satellite_hosts: str | None = None
     #: Whether the scheme's rules depend on the traffic that switches have counted.
     measures_load: bool = False
+    #: Whether switches hold backups, so that a failure can be protected against.
+    has_backups: bool = False
     #: Whether the scheme has a traffic engineer, to which a script can give paths.
     takes_paths: bool = False

@@ -65,7 +65,8 @@ class Network:
 
     def tree(self, root: int) -> Tree:
         (costs,), (hops,) = self.search([root])
-        return Tree(root, _sequence(costs), _sequence(hops))
+        # Thousands of stations may each have a tree, so a tree keeps no more than it needs.
+        return Tree(root, _sequence(costs.copy()), _sequence(hops.astype(np.int32)))
 
 
 def _sequence(array: Any) -> Sequence[Any]:

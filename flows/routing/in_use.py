@@ -1,9 +1,10 @@
 """The stations that exchange traffic. Switches hold rules for those alone."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Set
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,33 @@ _READY_WITHOUT_TRAFFIC = 10
 # A mesh of more stations than this gets no repairs: its paths cross most satellites, and each
 # satellite would need a search for each station.
 _LARGEST_REPAIRED_MESH = 16
+
+
+class _MeshPeers(Set[int]):
+    """A station's peers in a large mesh, which a set for each station would copy."""
+
+    def __init__(self, mesh: frozenset[int], station: int, others: frozenset[int]) -> None:
+        self._mesh, self._station, self._others = mesh, station, others - mesh
+
+    def __contains__(self, node: object) -> bool:
+        return node != self._station and (node in self._mesh or node in self._others)
+
+    def __iter__(self) -> Iterator[int]:
+        return (node for node in itertools.chain(self._mesh, self._others) if node != self._station)
+
+    def __len__(self) -> int:
+        return len(self._mesh) - 1 + len(self._others)
+
+    def __or__(self, other: Set[Any]) -> Set[Any]:
+        is_alike = isinstance(other, _MeshPeers) and other._mesh is self._mesh
+        more = other._others if isinstance(other, _MeshPeers) and is_alike else other
+        return _MeshPeers(self._mesh, self._station, self._others.union(more))
+
+    __ror__ = __or__
+
+    @classmethod
+    def _from_iterable(cls, nodes: Iterable[Any]) -> frozenset[Any]:
+        return frozenset(nodes)
 
 
 @dataclass(frozen=True)
@@ -47,9 +75,11 @@ class StationsInUse:
     def stations(self) -> frozenset[int]:
         return self.mesh.union(*self.pairs)
 
-    def peers(self, station: int) -> frozenset[int]:
-        own = self.mesh if station in self.mesh else frozenset()
-        return own.union(*(pair for pair in self.pairs if station in pair)) - {station}
+    def peers(self, station: int) -> Set[int]:
+        paired = frozenset[int]().union(*(pair for pair in self.pairs if station in pair))
+        if station in self.unrepaired:
+            return _MeshPeers(self.mesh, station, paired)
+        return (paired | self.mesh if station in self.mesh else paired) - {station}
 
     @property
     def unrepaired(self) -> frozenset[int]:
@@ -57,7 +87,7 @@ class StationsInUse:
         return self.mesh if len(self.mesh) > _LARGEST_REPAIRED_MESH else frozenset()
 
     @cached_property
-    def repaired_peers(self) -> dict[int, frozenset[int]]:
+    def repaired_peers(self) -> dict[int, Set[int]]:
         """For each station, the peers whose paths to it get repairs."""
         own = StationsInUse(pairs=self.pairs) if self.unrepaired else self
         return {station: own.peers(station) for station in sorted(own.stations)}

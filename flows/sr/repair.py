@@ -27,6 +27,8 @@ from topologies.base.links import Link
 #: A repair's station and path.
 _Laid = tuple[int, Path]
 _Hops = dict[int, RepairHops]
+# In routers: a network in which a failing search is slow, and a part that is quick to list.
+_LARGE, _SMALL_PART = 1000, 40
 
 
 class Repair(NamedTuple):
@@ -152,13 +154,38 @@ def _find_repair(routes: Routes, distances: Routes, target: int, start: int) -> 
     At the route's last satellite, the path avoids the downlink instead."""
     tree, tally, seen = routes.tree(target), Tally(), {start, target}
     distance, shunned, path = distances.tree(target).cost, tree.next_hop[start], None
-    if not routes.neighbours(target).keys() <= {start if shunned == target else shunned}:
+    is_only_way = routes.neighbours(target).keys() <= {start if shunned == target else shunned}
+    if not (is_only_way or _is_walled_in(routes, tree, start, seen)):
         satellites = routes.view.satellites
         if start not in satellites and shunned in satellites:
             # Rain cuts all of a gateway's links to satellites at once, so its fibre is tried first.
             path = _search(routes, tree, distance, start, tally, seen, avoided=satellites)
         path = path or _search(routes, tree, distance, start, tally, seen, avoided=(shunned,))
     return Repair(if_short(path), tally.steps, (shunned, *seen))
+
+
+def _is_walled_in(routes: Routes, tree: Tree, start: int, seen: set[int]) -> bool:
+    """Whether the failure would leave the target in a small part of the network, without `start`.
+    A search from `start` would go through the whole of a large fleet to find that out."""
+    target, shunned, view = tree.root, tree.next_hop[start], routes.view
+    if len(view.routers) < _LARGE or tree.cost[start] >= PASSING_COST:
+        return False
+    part = [target]
+    for node in part:
+        for other in routes.neighbours(node):
+            is_failed = other == shunned or (other, node) == (start, shunned)
+            if (
+                is_failed
+                or other in part
+                or other in view.terminals
+                or (node, other) in view.penalties
+            ):
+                continue
+            if other == start or len(part) == _SMALL_PART:
+                return False
+            part.append(other)
+    seen.update(part, *map(routes.neighbours, part))
+    return True
 
 
 def _search(

@@ -14,6 +14,8 @@ DROPPED, MISDELIVERED, UNDETECTED, EXPIRED = range(5, 9)
 #: Two values of the ECN field: the transport understands marks, and congestion was experienced.
 ECT, CE = 2, 3
 FLOW_MASK = 0x7FFF
+#: A bit of a tracer's tag. Such a tracer goes to the front of every queue.
+EXPRESS = 1
 
 
 @dataclass(slots=True)

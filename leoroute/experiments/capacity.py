@@ -2,13 +2,10 @@
 
 import math
 from collections.abc import Callable
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from flows.routing.bulk import Network
-from flows.switch.walk import Crossing
 from flows.te.arcs import Arcs
 from flows.te.optimum import on_shortest_paths, optimum
 from leoroute.playback.timeline import Timeline
@@ -18,7 +15,7 @@ from topologies.base.arrays import Floats, Ints
 from topologies.base.errors import InputError
 from topologies.contacts.plan import ContactPlan
 from topologies.scenario.schema import Scenario
-from topologies.state.failures import FOUND_BY_TRACING, Outage
+from topologies.state.failures import FOUND_BY_TRACING, OF_CONTROL, Outage
 from topologies.state.health import LinkHealth
 from topologies.state.rates import LinkRates
 
@@ -95,14 +92,12 @@ def _health_at(
             timeline.apply(now, outage, begins=False)
         begun = [outage for outage in begun if outage.end_s > now]
 
-    for outage in (outage for outage in outages if outage.nodes and outage.start_s <= t_s):
+    for outage in (
+        outage for outage in outages if outage.kind not in OF_CONTROL and outage.start_s <= t_s
+    ):
         if outage.kind in FOUND_BY_TRACING:
             move_to(now := outage.start_s)
-            network = Network.by_delay(plan.constellation, timeline.health.working_links(now), now)
-            path = network.tree(outage.nodes[1]).path(outage.nodes[0]) or ()
-            if not (
-                found := timeline.on_path(outage, [Crossing(*hop, ()) for hop in pairwise(path)])
-            ):
+            if not (found := timeline.on_path(outage, timeline.shortest_path(now, *outage.nodes))):
                 warnings.append(f"nothing was cut at {now:g} s: the path had no such part")
                 continue
             outage = found

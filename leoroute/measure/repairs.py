@@ -1,125 +1,186 @@
-"""How long each failure took to repair, and to protect again.
-
-The journal says when each switch saw its ports change and when each rule took effect. Replaying
-it on model switches shows the moment at which packets from beside the failure get through again.
-"""
+"""What each failure cost, and how long it took to repair, from the packets that were lost."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from bisect import bisect_left, bisect_right
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from operator import itemgetter
+from typing import NamedTuple
 
-from flows.labels import is_detour, is_last_resort, is_repair
-from flows.routing.view import Routes, View
-from flows.switch.walk import Walk
-from leoroute.measure.replay import Replay
-from leoroute.results.schema import Event
-from topologies.base.links import Wire
+import numpy as np
 
+from controller.runtime.journal import Entry
+from leoroute.measure.black_holes import packet_gap_s
+from leoroute.measure.cut_offs import CutOff
+from leoroute.measure.failure import Failure
+from leoroute.results.packets import Cause, Measurement, Packets
+from leoroute.results.schema import FailureCost
+from topologies.contacts.plan import ContactPlan
+from topologies.scenario.traffic import Traffic
+
+#: A failure is blamed for no wrong route later than this.
 REPAIR_PATIENCE_S = 10
-_MOST_STATIONS = 4
-# Each failure costs walks across the shell, so a large shell has fewer failures timed.
-_MOST_FAILURES, _FAILURES_TIMES_SATELLITES = 300, 20_000
+# A packet that vanished without trace is blamed only on a failure that is this recent.
+_RECENT_S = 1.0
+_TIME = itemgetter(0)
 
-#: A check gives an empty set if it passes, or else the nodes where a change could make it pass.
-Check = Callable[[], set[int]]
-#: A failure's time, its event, and the wires that it took down.
-Failure = tuple[float, Event, list[Wire]]
-
-
-@dataclass
-class _Stopwatch:
-    event: Event
-    field_name: str
-    since_s: float
-    checks: list[Check]
-    waiting_on: set[int] = field(default_factory=set)
-
-    def is_running(self, now: float, touched: set[int]) -> bool:
-        """Writes the time into the event once all checks pass."""
-        if now > self.since_s + REPAIR_PATIENCE_S:
-            return False
-        if self.waiting_on and self.waiting_on.isdisjoint(touched):
-            return True
-        for place, check in enumerate(self.checks):
-            if nodes := check():
-                self.checks.insert(0, self.checks.pop(place))
-                self.waiting_on = nodes
-                return True
-        setattr(self.event, self.field_name, round(max(now - self.since_s, 0) * 1e3, 2))
-        return False
+#: A change of links. Its failure is None for a handover or a recovery.
+_Change = tuple[float, Failure | None]
+_NO_CHANGE: _Change = -math.inf, None
 
 
-def time_repairs(replay: Replay, failures: Sequence[Failure]) -> None:
-    """Fills in `repair_ms` and `protected_ms` of the failures' events."""
-    satellites = len(replay.plan.constellation.satellites)
-    failures = failures[: min(_MOST_FAILURES, _FAILURES_TIMES_SATELLITES // satellites + 1)]
-    running: list[_Stopwatch] = []
-    for t_s, event, wires in failures:
-        for touched in replay.moments(before_s=t_s):
-            running = [watch for watch in running if watch.is_running(replay.now, touched)]
-        event.repair_ms = event.protected_ms = None
-        running += _stopwatches(replay, t_s, event, wires)
-    for touched in replay.moments(before_s=math.inf):
-        if not (running := [watch for watch in running if watch.is_running(replay.now, touched)]):
-            return
+class _Loss(NamedTuple):
+    #: The packet's number in its flow.
+    number: int
+    sent_s: float
+    at_s: float
+    node: int
+    cause: Cause
 
 
-def _stopwatches(replay: Replay, t_s: float, event: Event, failed: list[Wire]) -> list[_Stopwatch]:
-    """The stopwatches for one failure. Call it before the replay takes the failed wires down."""
-    constellation, links = replay.plan.constellation, {wire.link for wire in failed}
-    is_whole_node = not getattr(event, "rain", False)
-    dead = {constellation.node(n) for n in (event.satellite, event.gateway) if n and is_whole_node}
-    ends = {node for link in links for node in link} - dead
-    traffic = replay.plan.scenario.traffic
-    used = [end for f in traffic if f.source for end in constellation.ends(f.source, f.target)]
-    targets = list(dict.fromkeys(used or sorted(replay.in_use.stations)))[:_MOST_STATIONS]
-    users = [
-        (end, target)
-        for end in ends
-        for target in targets
-        if end != target and links.intersection(replay.journey(end, target).links[:1])
-    ]
-    view = View(constellation, replay.plan.wire_table_at(t_s), replay.plan.orbit_clock(t_s))
-    left = Routes(view, frozenset(links.union(replay.health.broken)))
-    near = {n for end in ends if end in constellation.routers for n in (end, *left.graph[end])}
-    repaired: list[Check] = [
-        partial(_delivers, replay, end, target)
-        for end, target in users
-        if left.tree(target).path(end)
-    ]
-    protected: list[Check] = [
-        partial(_is_protected, replay, left, node, target)
-        for node in sorted(near)
-        for target in targets
-        if node != target and left.tree(target).path(node)
-    ]
-    watches = [_Stopwatch(event, "protected_ms", t_s, repaired + protected)] if protected else []
-    if repaired or not users:
-        watches.append(_Stopwatch(event, "repair_ms", t_s, repaired))
-    return watches
+class _Blame:
+    """Finds the one failure, if any, that a lost packet is put down to."""
+
+    def __init__(
+        self,
+        plan: ContactPlan,
+        failures: Sequence[Failure],
+        cut_offs: Sequence[CutOff],
+        tolerance_s: float,
+    ) -> None:
+        self._cut_offs, self._tolerance_s = cut_offs, tolerance_s
+        #: For each node, when its links went down.
+        self._downs: dict[int, list[_Change]] = defaultdict(list)
+        for t_s, is_up, wire in plan.changes():
+            for node in () if is_up else wire.link:
+                self._downs[node].append((t_s, None))
+        self._anywhere: list[_Change] = []
+        for failure in (failure for failure in failures if failure.wires):
+            self._anywhere += (failure.t_s, failure), (failure.until_s, None)
+            for node in {node for wire in failure.wires for node in wire.link}:
+                self._downs[node].append((failure.t_s, failure))
+        for changes in (self._anywhere, *self._downs.values()):
+            changes.sort(key=lambda change: (change[0], change[1] is not None))
+
+    def of(self, loss: _Loss, before: Failure | None) -> Failure | None:
+        """`before` is the failure of the flow's previous packet, if that was lost too."""
+        at_s = loss.at_s + self._tolerance_s
+        here_s, here = _latest(self._downs.get(loss.node, ()), at_s)
+        here = here if here and loss.at_s <= here.until_s + self._tolerance_s else None
+        if loss.cause == "on_link":
+            return here
+        before = before if before and loss.sent_s < before.until_s else None
+        if loss.cause == "undetected":
+            return before or here
+        if loss.cause == "no_path":
+            own = (
+                c.failures[-1]
+                for c in self._cut_offs
+                if c.from_s <= at_s and loss.sent_s <= c.until_s
+            )
+            return before or next(own, None)
+        if before or at_s - here_s < _RECENT_S:
+            return before or here
+        since_s, latest = _latest(self._anywhere, at_s)
+        patience_s = _RECENT_S if loss.cause == "unknown" else REPAIR_PATIENCE_S
+        since_s, latest = (here_s, here) if here_s >= since_s else (since_s, latest)
+        return latest if at_s - since_s < patience_s else None
 
 
-def _delivers(replay: Replay, start: int, target: int) -> set[int]:
-    journey = replay.journey(start, target)
-    return set() if replay.delivers(journey) else _nodes(start, journey)
+def _latest(changes: Sequence[_Change], t_s: float) -> _Change:
+    return changes[place - 1] if (place := bisect_right(changes, t_s, key=_TIME)) else _NO_CHANGE
 
 
-def _is_protected(replay: Replay, left: Routes, start: int, target: int) -> set[int]:
-    journey = replay.journey(start, target)
-    tops = [crossing.labels[0] for crossing in journey.crossings]
-    # If no switch failed over, a repair label is the relay's chosen route, and not a detour.
-    detours = (top for top in tops if journey.has_failed_over or not is_repair(top))
-    if journey.fate != "delivered" or any(map(is_detour, detours)):
-        return _nodes(start, journey)
-    for link in journey.links[:2]:
-        if link[1] in left.view.satellites and left.way_round(*link):
-            detour = replay.journey(start, target, without=link)
-            labels = (crossing.labels[0] for crossing in detour.crossings)
-            if detour.fate != "delivered" or any(map(is_last_resort, labels)):
-                return _nodes(start, detour)
-    return set()
+def note_repairs(
+    plan: ContactPlan,
+    failures: Sequence[Failure],
+    cut_offs: Sequence[CutOff],
+    measurements: Sequence[Measurement],
+    journal: Iterable[Entry],
+    tolerance_s: float,
+) -> None:
+    """Fills in `costs`, `outage_ms` and `repair_ms`. A real packet's drop may be dated up to
+    `tolerance_s` early."""
+    blame, flows = _Blame(plan, failures, cut_offs, tolerance_s), plan.scenario.traffic
+    counted = {
+        n: own for n, own in enumerate(measurements) if isinstance(own, Packets) and len(own.sent_s)
+    }
+    losses: dict[Failure, dict[int, list[_Loss]]] = defaultdict(lambda: defaultdict(list))
+    for number, packets in counted.items():
+        failure, previous = None, -2
+        for loss in _losses(packets):
+            goes_on = loss.number == previous + 1 and packets.ends is None
+            failure, previous = blame.of(loss, failure if goes_on else None), loss.number
+            if failure:
+                losses[failure][number].append(loss)
+    changes_s: dict[int, list[float]] = defaultdict(list)
+    for t_s, node, _ in journal if losses else ():
+        changes_s[node].append(t_s)
+    spans = {
+        (flows[n].start_s, own.sent_s[-1] + packet_gap_s(flows[n], own))
+        for n, own in counted.items()
+    }
+    for failure in failures:
+        event, own = failure.event, losses.get(failure, {})
+        event.outage_ms = event.repair_ms = None
+        if not (own or any(from_s <= failure.t_s <= until_s for from_s, until_s in spans)):
+            continue
+        event.costs = [_cost(plan, number, lost) for number, lost in own.items()]
+        outages_s = (_outage_s(flows[n], counted[n], lost) for n, lost in own.items())
+        event.outage_ms = round(1e3 * max(outages_s, default=0), 2)
+        ends_s = (
+            _repaired_s(failure, flows[n], counted[n], lost, changes_s) for n, lost in own.items()
+        )
+        if not event.cut_off and (end_s := max(ends_s, default=failure.t_s)) < math.inf:
+            event.repair_ms = round(1e3 * max(end_s - failure.t_s, 0), 2)
 
 
-def _nodes(start: int, journey: Walk) -> set[int]:
-    return {start, *(crossing.receiver for crossing in journey.crossings)}
+def _losses(packets: Packets) -> Iterator[_Loss]:
+    """All but those of queues and dishes, which happen without failures too."""
+    if packets.drops is None or packets.causes is None:
+        return
+    rows = np.flatnonzero((packets.causes != "queue") & (packets.causes != "access"))
+    numbers = packets.lost[rows]
+    sent_s, nodes = packets.sent_s[numbers], packets.drops.places[rows]
+    at_s = np.where(nodes >= 0, np.fmax(packets.drops.at_s[rows], sent_s), sent_s)
+    columns = numbers, sent_s, at_s, nodes, packets.causes[rows]
+    yield from map(_Loss, *(column.tolist() for column in columns))
+
+
+def _cost(plan: ContactPlan, traffic: int, lost: list[_Loss]) -> FailureCost:
+    names = plan.constellation.names
+    return FailureCost(
+        traffic=traffic,
+        losses=dict(Counter(loss.cause for loss in lost)),
+        nodes=dict(Counter(names[loss.node] for loss in lost if loss.node >= 0)),
+    )
+
+
+def _outage_s(flow: Traffic, packets: Packets, lost: list[_Loss]) -> float:
+    """A lost packet stands for the time until the next. Among many pairs only a few lose any, so
+    there it is the time from the first loss to the last."""
+    if packets.ends is None:
+        return len(lost) * packet_gap_s(flow, packets)
+    return lost[-1].sent_s - lost[0].sent_s + packet_gap_s(flow, packets)
+
+
+def _repaired_s(
+    failure: Failure,
+    flow: Traffic,
+    packets: Packets,
+    lost: list[_Loss],
+    changes_s: dict[int, list[float]],
+) -> float:
+    """When the switches stopped dropping a flow's packets; infinite if only the end of the failure
+    or of the flow stopped them."""
+    if not (dropped := [loss for loss in lost if loss.cause != "on_link"]):
+        return failure.t_s
+    last, gap_s = max(dropped, key=lambda loss: loss.at_s), packet_gap_s(flow, packets)
+    if dropped[-1].number == len(packets.sent_s) - 1 or last.at_s + gap_s >= failure.until_s:
+        return math.inf
+    # The repair came between that drop and the next packet. If the switch's ports or rules changed
+    # in that time, that was the moment.
+    times_s = changes_s.get(last.node, [])
+    place = bisect_left(times_s, last.at_s)
+    is_seen = place < len(times_s) and times_s[place] <= last.at_s + gap_s
+    return times_s[place] if is_seen else last.at_s

@@ -2,21 +2,43 @@
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
 from controller.runtime.journal import Entry, PortSeen
 from controller.schemes import makes_detours
 from flows.routing.in_use import StationsInUse
-from flows.switch.model import ModelSwitch
-from flows.switch.rules import CONTROLLER, Change, RuleSource
+from flows.switch.model import Fate, ModelSwitch
+from flows.switch.rules import CONTROLLER, Change, Packet, RuleSource
 from flows.switch.walk import Arrival, Walk, walk
 from topologies.base.links import Link, Wire
 from topologies.contacts.plan import ContactPlan
 from topologies.state.health import Faults, PastHealth
 
+_Output = tuple[int, Packet] | Fate
 
-class _Switches(dict[int, ModelSwitch]):
+
+class _RememberingSwitch(ModelSwitch):
+    """Remembers each answer, with the ports that it depended on, until the rules change."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.answers: dict[tuple[Packet, int], list[tuple[dict[int, bool], _Output]]] = {}
+
+    def forward(
+        self, packet: Packet, in_port: int, is_live: Callable[[int], bool], met: object = None
+    ) -> _Output:
+        known = self.answers.setdefault((packet, in_port), [])
+        for ports, output in known:
+            if all(is_live(port) == was_live for port, was_live in ports.items()):
+                return output
+        asked: dict[int, bool] = {}
+        output = super().forward(packet, in_port, lambda p: asked.setdefault(p, is_live(p)))
+        known.append((asked, output))
+        return output
+
+
+class _Switches(dict[int, _RememberingSwitch]):
     """Applies a switch's changes only when a packet comes to it."""
 
     def __init__(self) -> None:
@@ -28,9 +50,10 @@ class _Switches(dict[int, ModelSwitch]):
             self._pending.pop(node, None)
         self._pending[node].append(what)
 
-    def __getitem__(self, node: int) -> ModelSwitch:
-        switch = self.get(node) or self.setdefault(node, ModelSwitch())
+    def __getitem__(self, node: int) -> _RememberingSwitch:
+        switch = self.get(node) or self.setdefault(node, _RememberingSwitch())
         for what in self._pending.pop(node, ()):
+            switch.answers.clear()
             if isinstance(what, Change):
                 switch.apply(what)
             else:
@@ -50,7 +73,7 @@ class Replay:
         self._stops, self._has_detours = stops, makes_detours(plan.scenario)
         self.plan, self.health, self.now = plan, PastHealth(plan, faults), 0.0
         self.in_use = StationsInUse.at_start(plan.constellation)
-        self._switches = _Switches()
+        self._switches, self._faults = _Switches(), faults
         self._steps = heapq.merge(
             ((t_s, wire.link, None) for t_s, _, wire in plan.changes()),
             ((t_s, link, None) for t_s, link, _ in faults),
@@ -59,6 +82,10 @@ class Replay:
             key=lambda step: step[0],
         )
         self._next = next(self._steps, None)
+
+    def later_health(self) -> PastHealth:
+        """The links' health on a clock of its own, which may run ahead of the replay's."""
+        return PastHealth(self.plan, self._faults)
 
     def moments(self, before_s: float) -> Iterator[set[int]]:
         """Replays each moment before `before_s`, and yields the nodes that the moment touched."""

@@ -11,7 +11,11 @@ from topologies.scenario.traffic import Traffic
 
 
 def traffic_result(
-    flow: Traffic, measured: Measurement, light_time: Mapping[str, object], end_s: float
+    flow: Traffic,
+    measured: Measurement,
+    light_time: Mapping[str, object],
+    availability: Mapping[str, object],
+    end_s: float,
 ) -> TrafficResult:
     """`light_time` has the figures that geometry alone would give."""
     fields: dict[str, object] = {"kind": flow.kind, "from": flow.source, "to": flow.target}
@@ -26,7 +30,7 @@ def traffic_result(
             fields["rate_pps"] = round(measured.rate_pps, 1)
         if not flow.source:
             fields |= _rates(flow, measured, end_s)
-    return TrafficResult.model_validate(fields)
+    return TrafficResult.model_validate(fields | dict(availability))
 
 
 def jain_index(rates: Sequence[float]) -> float | None:

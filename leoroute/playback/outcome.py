@@ -11,10 +11,9 @@ from controller.schemes.te.orders import PATH_UNUSABLE
 from leoroute.measure.black_holes import black_holes
 from leoroute.measure.light_time import light_time_figures
 from leoroute.measure.losses import LoopReport, LossJudge
-from leoroute.measure.repairs import time_repairs
-from leoroute.measure.replay import Replay
 from leoroute.measure.signalling import signalling_figures, skipped_queue_warnings
 from leoroute.measure.traffic import traffic_result
+from leoroute.playback.failure_figures import REAL_TOLERANCE_S, failure_figures
 from leoroute.playback.runner import ScenarioRunner
 from leoroute.playback.timeline import Timeline
 from leoroute.preflight.study import Study
@@ -70,9 +69,8 @@ def assemble(
         judge.with_causes(flow, measured) if isinstance(measured, Packets) else measured
         for flow, measured in zip(scenario.traffic, data.measurements, strict=True)
     ]
-    if scheme_of(scenario).is_static and timeline.failures:
-        replay = Replay(plan, timeline.faults, control.journal, timeline.controller_stops())
-        time_repairs(replay, timeline.failures)
+    tolerance_s = 0 if engine == "simulator" else REAL_TOLERANCE_S
+    failures = failure_figures(plan, timeline, measurements, control.journal, end_s, tolerance_s)
     last_s = min(end_s, scenario.duration_s)
     notes = [(t_s, note) for t_s, note in control.notes if t_s <= end_s]
     problems = list(dict.fromkeys(data.problems))
@@ -88,9 +86,9 @@ def assemble(
         startup_s=round(startup_s, 2),
         duration_s=round(end_s, 3),
         traffic=[
-            traffic_result(flow, measured, light, flow.end_s(last_s))
-            for flow, measured, light in zip(
-                scenario.traffic, measurements, light_times, strict=True
+            traffic_result(flow, measured, light, shares, flow.end_s(last_s))
+            for flow, measured, light, shares in zip(
+                scenario.traffic, measurements, light_times, failures.by_flow, strict=True
             )
         ],
         events=events_of(timeline, notes),
@@ -105,6 +103,7 @@ def assemble(
         warnings=[
             *study.warnings(domains[0] if domains else None, end_s),
             *runner.warnings,
+            *failures.warnings,
             *problems,
         ],
         paths=runner.paths.finish(end_s),
@@ -144,12 +143,13 @@ def assemble(
             f"{misdelivered:,} packets left the network at a station that they were not addressed "
             "to, and count as lost; the rules are wrong, and `leoroute verify` may show where"
         )
+    lost_tracers_s = runner.paths.lost_s()
     for flow, measured, figures in zip(scenario.traffic, measurements, result.traffic, strict=True):
         ends = plan.constellation.ends(flow.source, flow.target) if flow.source else ()
         for name, end in zip((flow.source, flow.target), ends, strict=False):
             if name == INTERNET != plan.constellation.names[end]:
                 figures.pop = plan.constellation.names[end]
-        holes = black_holes(plan, timeline.faults, flow, measured)
+        holes = black_holes(plan, timeline.faults, flow, measured, lost_tracers_s)
         result.warnings += _note_black_holes(figures, holes)
         if figures.error:
             result.warnings.append(
@@ -220,15 +220,17 @@ def domains_of(notes: Sequence[tuple[float, Note]]) -> list[Domains]:
 
 
 def outages_of(timeline: Timeline, names: Sequence[str]) -> Iterator[LinkOutage]:
-    since: dict[Link, float] = {}
+    """An outage is silent if it began so."""
+    since: dict[Link, tuple[float, Health]] = {}
 
     def outage(link: Link, until_s: float | None) -> LinkOutage:
-        ends = [names[node] for node in link]
-        return LinkOutage(link=ends, from_s=round(since.pop(link), 4), until_s=until_s)
+        (from_s, health), ends = since.pop(link), [names[node] for node in link]
+        silent = {"silent": True} if health is Health.SILENT else {}
+        return LinkOutage(link=ends, from_s=round(from_s, 4), until_s=until_s, **silent)
 
     for t_s, link, health in timeline.faults:
         if health is not Health.UP:
-            since.setdefault(link, t_s)
+            since.setdefault(link, (t_s, health))
         elif link in since:
             yield outage(link, round(t_s, 4))
     yield from [outage(link, None) for link in list(since)]

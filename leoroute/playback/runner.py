@@ -3,19 +3,21 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 
+from controller.schemes import scheme_of
+from flows.switch.walk import Crossing
 from leoroute.dataplane.ports import PortTable
 from leoroute.dish.updates import AccessPlayer
 from leoroute.measure.load import LoadLog
 from leoroute.playback.events import EventQueue
 from leoroute.playback.timeline import Changes, Timeline
-from leoroute.playback.tracers import PathLog, Trace
+from leoroute.playback.tracers import PathLog, SendTracer, Trace
 from topologies.base.arrays import Ints
 from topologies.base.links import Link, Wire
 from topologies.contacts.contact import PlannedRate
@@ -54,7 +56,7 @@ class ScenarioRunner(EventQueue):
         timeline: Timeline,
         links: Links,
         control: Control,
-        send_tracer: Callable[[int, int], Trace],
+        send_tracer: SendTracer,
         now: Callable[[], float],
     ) -> None:
         super().__init__()
@@ -67,6 +69,11 @@ class ScenarioRunner(EventQueue):
         self.send_tracer = send_tracer
         self.ports, self.rates = links.ports, LinkRates(plan)
         self.load = LoadLog(plan, self.ports)
+        scheme = scheme_of(plan.scenario)
+        #: Whether the scheme's traffic can be taken to follow the shortest path.
+        self._may_guess_paths = scheme.is_static and not scheme.is_outside
+        #: The failures on a path whose time has come before any tracer.
+        self._late: set[Outage] = set()
         self._failed_by_hand: set[tuple[int, ...]] = set()
         #: How many outages hold of the controller, and of each ground centre.
         self._holding: Counter[tuple[int, ...]] = Counter()
@@ -198,25 +205,40 @@ class ScenarioRunner(EventQueue):
     def _cut_on_path(self, outage: Outage, traces: list[Trace]) -> None:
         """Fails the link or the gateway that the latest tracer to arrive has crossed."""
         now = self.now()
-        arrived = next((trace for trace in reversed(traces) if trace.arrived.is_set()), None)
-        if now >= outage.start_s and arrived:
-            if found := self.timeline.on_path(outage, arrived.crossings):
-                cut = [found]
-                self._apply(cut, begins=True)
-                self.at(outage.end_s + now - outage.start_s, partial(self._apply, cut, False))
+        path = next((trace.crossings for trace in reversed(traces) if trace.arrived.is_set()), None)
+        if now >= outage.start_s and not path and self._may_guess_paths:
+            if path := self.timeline.shortest_path(now, *outage.nodes):
+                self._warn(outage, "had not been traced by then, so its shortest path was cut")
             else:
-                lacking = "link between satellites" if outage.kind == "on_path" else "gateway"
-                self._missed(outage, f"crossed no {lacking}")
+                self._warn(outage, "did not get through", is_missed=True)
+                return
+        if now >= outage.start_s and path:
+            self._cut(outage, path)
         elif now >= outage.start_s + _TRACE_PATIENCE_S:
-            self._missed(outage, "did not get through")
+            self._warn(outage, "did not get through", is_missed=True)
         else:
-            traces.append(self.send_tracer(*outage.nodes))
+            source, target = outage.nodes
+            traces.append(self.send_tracer(source, target, is_express=True))
             next_s = now + _TRACE_STEP_S
             next_s = min(next_s, outage.start_s) if now < outage.start_s else next_s
+            if now >= outage.start_s:
+                self._late.add(outage)
             self.at(next_s, partial(self._cut_on_path, outage, traces))
 
-    def _missed(self, outage: Outage, reason: str) -> None:
+    def _cut(self, outage: Outage, path: Sequence[Crossing]) -> None:
+        if not (found := self.timeline.on_path(outage, path)):
+            lacking = "link between satellites" if outage.kind == "on_path" else "gateway"
+            self._warn(outage, f"crossed no {lacking}", is_missed=True)
+            return
+        late_s = self.now() - outage.start_s
+        if outage in self._late:
+            self._warn(outage, f"had not been traced by then, so the cut came {late_s:.2f} s late")
+        self._apply([found], begins=True)
+        self.at(outage.end_s + late_s, partial(self._apply, [found], False))
+
+    def _warn(self, outage: Outage, what: str, is_missed: bool = False) -> None:
         source, target = (self._plan.constellation.names[node] for node in outage.nodes)
+        lead = "nothing was cut" if is_missed else "the failure"
         self.warnings.append(
-            f"nothing was cut at {outage.start_s:g} s: traffic from {source} to {target} {reason}"
+            f"{lead} at {outage.start_s:g} s: traffic from {source} to {target} {what}"
         )

@@ -3,11 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
+from flows.routing.bulk import Network
 from flows.switch.walk import Crossing
-from leoroute.measure.repairs import Failure
+from leoroute.measure.failure import Failure
 from leoroute.results.schema import Event
 from topologies.base.links import Link, Wire, link_between
+from topologies.constellation import link_array
 from topologies.contacts.plan import ContactPlan
 from topologies.state.failures import ActiveOutages, Outage
 from topologies.state.health import Health, LinkHealth
@@ -25,6 +28,7 @@ class Timeline:
         #: Every change of a planned link's health, in order. A link that ends counts as mended.
         self.faults: list[tuple[float, Link, Health]] = []
         self.failures: list[Failure] = []
+        self._holding: dict[tuple[tuple[int, ...], bool], Failure] = {}
 
     def follow_plan(self, t_s: float, wire: Wire, up: bool) -> Changes:
         self.record(t_s, "handover", link=self._names(wire.link), up=up)
@@ -38,27 +42,39 @@ class Timeline:
 
     def apply(self, t_s: float, outage: Outage, begins: bool) -> Changes:
         """Begins or ends an outage of a link, a satellite or a gateway. Gives the changes."""
-        self._outages.apply(outage, begins)
+        is_news = self._outages.apply(outage, begins)
         if outage.kind != "link":
             links = [link for link in self.planned if outage.nodes[0] in link]
         else:
             links = list(self.planned.keys() & {link_between(*outage.nodes)})
+        worked = {link: link not in self.health.broken for link in links}
         effects = ((link, self._outages.effect_on(link)) for link in links)
         changes = [(self.planned[link], new) for link, new in effects if self._set(t_s, link, new)]
+        # Where outages overlap, a link may go from one way of not working to the other.
+        flipped = [wire for wire, new in changes if worked[wire.link] != (new is Health.UP)]
         details: dict[str, object] = {"silent": True} if outage.silent else {}
-        if outage.kind != "link":
+        if outage.kind != "link" and is_news:
             details[outage.kind] = self._names(outage.nodes)[0]
             details |= {"rain": True} if outage.rain else {}
-            details["links"] = [self._names(wire.link) for wire, _ in changes]
-        elif changes:
+            details["links"] = [self._names(wire.link) for wire in flipped]
+        elif outage.kind == "link" and flipped:
             delay_s = self._plan.constellation.link_delay_s(links[0], self._plan.orbit_clock(t_s))
             details |= {"link": self._names(outage.nodes), "link_delay_ms": round(delay_s * 1e3, 3)}
         else:
-            return changes  # the link was down already, or is not planned just now
+            return changes  # another outage holds too, or the link is not planned just now
         self.record(t_s, f"{outage.kind}_{'down' if begins else 'up'}", **details)
-        if begins and changes:
-            self.failures.append((t_s, self.events[-1], [wire for wire, _ in changes]))
+        if begins:
+            self.failures.append(failure := Failure(t_s, self.events[-1], outage.nodes, flipped))
+            self._holding[outage.nodes, outage.rain] = failure
+        elif failure_before := self._holding.pop((outage.nodes, outage.rain), None):
+            failure_before.until_s = t_s
         return changes
+
+    def shortest_path(self, t_s: float, source: int, target: int) -> list[Crossing]:
+        """Over the links that work just now; empty if there is none."""
+        links = link_array(sorted(self.planned.keys() - self.health.broken.keys()))
+        network = Network.by_delay(self._plan.constellation, links, self._plan.orbit_clock(t_s))
+        return [Crossing(*hop, ()) for hop in pairwise(network.tree(target).path(source) or ())]
 
     def record(self, t_s: float, kind: str, **details: object) -> None:
         self.events.append(Event.model_validate({"t_s": round(t_s, 4), "kind": kind, **details}))

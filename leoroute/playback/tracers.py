@@ -5,13 +5,14 @@ import math
 import threading
 from collections import deque
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 from weakref import WeakValueDictionary
 
 from controller.schemes import scheme_of
 from flows.labels import Labels, is_detour, is_repair
 from flows.switch.rules import Packet
 from flows.switch.walk import Crossing
+from leoroute.dataplane.packet import EXPRESS
 from leoroute.results.schema import PathInUse
 from topologies.contacts.plan import ContactPlan
 
@@ -38,6 +39,11 @@ class Trace:
     ways: dict[int, tuple[list[Crossing], list[Packet]]] = field(default_factory=dict)
 
 
+class SendTracer(Protocol):
+    def __call__(self, source: int, target: int, is_express: bool = False) -> Trace:
+        """An express tracer goes to the front of every queue."""
+
+
 class Tracers:
     """The traces that a caller still holds. Engines send the tracers, and report each link that
     they cross to `see`."""
@@ -46,8 +52,8 @@ class Tracers:
         self._tags = itertools.count()
         self._traces: WeakValueDictionary[int, Trace] = WeakValueDictionary()
 
-    def begin(self, target: int, at_s: float) -> Trace:
-        trace = Trace(next(self._tags), target, at_s)
+    def begin(self, target: int, at_s: float, is_express: bool) -> Trace:
+        trace = Trace(2 * next(self._tags) + EXPRESS * is_express, target, at_s)
         self._traces[trace.tag] = trace
         return trace
 
@@ -90,6 +96,7 @@ class PathLog:
         #: None under an outside controller, whose labels mean what it likes.
         self._labels = None if scheme_of(scenario).is_outside else Labels(plan)
         self._flying: deque[tuple[float, tuple[int, int], Trace]] = deque()
+        self._overdue: list[tuple[float, tuple[int, int], Trace]] = []
         self._changes: deque[PathInUse] = deque(maxlen=_MOST_PATHS)
 
     def pairs_at(self, t_s: float) -> list[tuple[int, int]]:
@@ -116,6 +123,11 @@ class PathLog:
         self._settle(end_s)
         return list(self._changes)
 
+    def lost_s(self) -> dict[tuple[int, int], list[float]]:
+        """For each pair, when the tracers were sent that never arrived. Call it after `finish`."""
+        lost = [(t_s, pair) for t_s, pair, trace in self._overdue if not trace.arrived.is_set()]
+        return {pair: [t_s for t_s, own in lost if own == pair] for pair in self.pairs}
+
     def newest(self) -> list[PathInUse]:
         """Each pair's latest path, for a live view, which cannot wait long for a lost tracer."""
         return [self._path(*self._newest[pair]) for pair in self.pairs if pair in self._newest]
@@ -136,6 +148,8 @@ class PathLog:
         flying = self._flying
         while flying and (flying[0][2].arrived.is_set() or flying[0][0] <= lost_before_s):
             pair = flying[0][1]
+            if not flying[0][2].arrived.is_set():
+                self._overdue.append(flying[0])
             path, last = self._path(*flying.popleft()), self._latest.get(pair)
             if not last or (path.path, path.detours) != (last.path, last.detours):
                 self._latest[pair] = path

@@ -4,7 +4,7 @@ A warning suggests a setting only if the scenario lacks it, and it would apply t
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import timedelta
 
 import numpy as np
@@ -16,6 +16,7 @@ from topologies.contacts.bent_pipes import has_bent_pipes
 from topologies.contacts.plan import ContactPlan
 from topologies.ground.slots import Slots
 from topologies.space.earth import RADIUS_KM
+from topologies.state.failures import Outage
 
 # SGP4 drifts by a few km a day, and operators move their satellites.
 _STALE_DAYS = 14
@@ -41,6 +42,28 @@ def warnings(plan: ContactPlan, end_s: float = 0) -> Iterator[str]:
         for number, t_s in enumerate(times, start=1):
             if t_s >= max(last_s, scenario.duration_s):
                 yield f"{key}[{number}] starts at {t_s:g} s, when the scenario is over"
+
+
+def idle_failures(plan: ContactPlan, outages: Sequence[Outage], end_s: float) -> Iterator[str]:
+    """The entries of `[[failures]]` that take nothing down."""
+
+    def is_effective(outage: Outage) -> bool:
+        if outage.kind != "link":
+            return True
+        a, b = outage.nodes
+        contacts = (c for c in plan.all_contacts_of(a) if c.wire.link == (a, b))
+        return any(c.start_s < outage.end_s and c.end_s > outage.start_s for c in contacts)
+
+    effective = set[int]()
+    for outage in outages:
+        if outage.entry not in effective and is_effective(outage):
+            effective.add(outage.entry)
+    for number, failure in enumerate(plan.scenario.failures, start=1):
+        if number not in effective and failure.at_s < end_s and not failure.mtbf_s:
+            reason = "no link that it names is up at the time"
+            reason = "no satellite passes over the region" if failure.region else reason
+            reason = "its fraction rounds to none" if failure.fraction else reason
+            yield f"failures[{number}] takes nothing down: {reason}"
 
 
 def element_warnings(constellation: Constellation) -> Iterator[str]:

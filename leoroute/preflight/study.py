@@ -54,6 +54,7 @@ class Study:
         """`formed` are the domains that a run began with, which need not be worked out again."""
         yield from diagnosis.warnings(self.plan, end_s or 0)
         end_s = end_s or self.plan.scenario.duration_s
+        yield from diagnosis.idle_failures(self.plan, self.outages, end_s)
         yield from self.plan.constellation.ground.places.warnings(end_s)
         yield from self._replays.warnings(end_s)
         yield from headroom_warnings(self.plan)

@@ -8,11 +8,14 @@ from leoroute.results.packet_file import packet_rows, read_packets
 from leoroute.results.schema import Result
 from leoroute.results.writing import make_folder, write_file
 from topologies.base.errors import InputError
+from topologies.formats.common.sheet import as_csv
+from topologies.formats.outages import COLUMNS as OUTAGE_COLUMNS
 from topologies.formats.scenario.files import as_table, as_toml, load_scenario, named_files
 from topologies.scenario.validation import validated
 
 _HEADER = "# The scenario of the run in this folder, with every default filled in.\n"
 _SCENARIO, RESULT, _PACKETS = "scenario.toml", "result.json", "packets.csv"
+_OUTAGES = "outages.csv"
 
 
 def prepare_folder(folder: Path) -> None:
@@ -35,6 +38,8 @@ def save_data(result: Result, folder: Path) -> None:
         files[name] = source.read_bytes()
     files |= {_SCENARIO: (_HEADER + as_toml(table)).encode()}
     files |= {_PACKETS: "".join(packet_rows(result)).encode()}
+    outages = [(*o.link, o.from_s, o.until_s, str(o.silent).lower()) for o in result.outages]
+    files |= {_OUTAGES: as_csv(OUTAGE_COLUMNS, outages).encode()}
     files |= {"controller.log": result._log.encode()} if result._log else {}
     files |= {f"exec-{n}.log": c.output.encode() for n, c in enumerate(result.commands, start=1)}
     files |= {RESULT: (json.dumps(result.as_json(), indent=2) + "\n").encode()}

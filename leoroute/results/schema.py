@@ -30,6 +30,16 @@ class DemandResult(_Record):
     completion_s: float | None = None
 
 
+class PairResult(_Record):
+    """One pair of traffic that has many."""
+
+    source: str = Field(alias="from")
+    target: str = Field(alias="to")
+    sent: int
+    availability: float
+    possible_availability: float
+
+
 class TrafficResult(_Record):
     kind: str
     source: str = Field(alias="from")
@@ -45,6 +55,13 @@ class TrafficResult(_Record):
     #: How long traffic was lost although a working path existed: in all, and at a stretch.
     black_hole_s: float | None = None
     longest_black_hole_s: float | None = None
+    #: The shares of the flow's time in which it was served, and in which a path existed.
+    availability: float | None = None
+    possible_availability: float | None = None
+    #: How often it was not served, and for how long: sorted, and thinned evenly to 1,000.
+    outage_count: int | None = None
+    outage_lengths_ms: list[float] | None = None
+    pairs: list[PairResult] | None = None
     delay_ms: Delay | None = None
     model_delay_ms: float | None = None
     model_hops: float | None = None
@@ -67,6 +84,14 @@ class TrafficResult(_Record):
     error: str | None = None
 
 
+class FailureCost(_Record):
+    """The packets of one traffic entry that a failure cost: by cause, and by where they ended."""
+
+    traffic: int
+    losses: dict[Cause, int]
+    nodes: dict[str, int]
+
+
 class Event(_Record):
     """Which other fields an event has depends on its kind."""
 
@@ -79,7 +104,15 @@ class Event(_Record):
     satellite: str | None = None
     gateway: str | None = None
     silent: bool = False
-    #: For a failure: the time until the packets that it stopped get through again.
+    #: For a failure: its losses. Traffic that lost nothing is left out. None if no packets were
+    #: being sent.
+    costs: list[FailureCost] | None = None
+    #: For a failure: how much of a flow's time it cost, at most.
+    outage_ms: float | None = None
+    #: For a failure: the nodes with traffic that it left without a path, and the longest such time.
+    cut_off: list[str] | None = None
+    cut_off_ms: float | None = None
+    #: For a failure: the time until switches dropped no more packets for it.
     repair_ms: float | None = None
     #: For a failure: the time until the paths beside it are mended, and have backups again.
     protected_ms: float | None = None
@@ -101,6 +134,7 @@ class LinkOutage(_Record):
     link: list[str]
     from_s: float
     until_s: float | None
+    silent: bool = False
 
 
 class LinkLoad(_Record):

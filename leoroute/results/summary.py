@@ -10,8 +10,7 @@ from topologies.scenario.schema import Scenario
 from topologies.scenario.traffic import Traffic
 
 _MOST_EVENTS = _MOST_MEMBERS = _MOST_OUTPUT_LINES = 12
-# A failure is blamed for lost packets that were in flight, or were sent soon after it.
-_IN_FLIGHT_S, _AFTERMATH_S, _APART_S = 0.3, 5.0, 1.0
+_MOST_COSTS = 4
 # The summary says so if the stations' choice of satellites adds more than this share to the delay.
 _COSTLY_ANTENNAS = 0.2
 
@@ -61,8 +60,9 @@ def _lines(result: Result) -> Iterator[str]:
         yield "\nWhat happened"
     for event in told[:_MOST_EVENTS]:
         words = sentence(event, result.catalogue_names)
-        yield f"  {event.t_s:6.2f} s  {words}{_cost(result, event)}"
-        if times := _repair_times(event):
+        cost = cost_words(result.traffic, event)
+        yield f"  {event.t_s:6.2f} s  {words}" + (f" ({cost})" if cost else "")
+        if times := repair_words(event):
             yield f"{'':12}{times}"
     if len(told) > _MOST_EVENTS:
         yield f"  and {len(told) - _MOST_EVENTS} more; --json or --out gives them all"
@@ -74,6 +74,9 @@ def _lines(result: Result) -> Iterator[str]:
         by_pop = f" (by {flow.pop})" if flow.pop else ""
         yield f"  {flow.kind} from {flow.source} to {flow.target}{by_pop}"
         yield from (f"    {line}" for line in _traffic(flow, asked, result.scenario))
+        if result.outages and flow.availability is not None and flow.availability < 1:
+            served, possible = map(share_text, (flow.availability, flow.possible_availability or 0))
+            yield f"    served for {served} of the time; a path existed for {possible}"
     if result.access_drops:
         yield f"  The access links lost packets at random: {result.access_drops:,}."
     if result.access_queue_drops:
@@ -191,31 +194,32 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c in "\n\t" else ascii(c)[1:-1] for c in text)
 
 
-def _repair_times(event: Event) -> str:
-    times = [f"repaired in {event.repair_ms:.0f} ms"] if event.repair_ms else []
-    times += [f"protected again in {event.protected_ms:.0f} ms"] if event.protected_ms else []
+def repair_words(event: Event) -> str:
+    if event.cut_off:
+        verb = "were" if event.cut_off[1:] else "was"
+        return f"{', '.join(event.cut_off)} {verb} cut off for {event.cut_off_ms:,.0f} ms"
+    times = [f"{event.outage_ms:,.0f} ms of traffic lost"] if event.outage_ms else []
+    times += ["not repaired"] if event.outage_ms and event.repair_ms is None else []
+    times += [f"repaired in {event.repair_ms:,.0f} ms"] if event.repair_ms else []
+    times += [f"protected again in {event.protected_ms:,.0f} ms"] if event.protected_ms else []
     return ", ".join(times)
 
 
-def _cost(result: Result, event: Event) -> str:
-    """Says how many packets each flow lost to this failure. Empty if losses may have other causes
-    too: another failure at about the same time, a full queue or an access link."""
-    counts = result.simulation or result.emulation
-    if result.access_drops or (counts and counts.queue_drops):
+def cost_words(flows: Sequence[TrafficResult], event: Event) -> str:
+    """How many packets each flow lost to a failure; empty if that is not known."""
+    if event.costs is None:
         return ""
-    failures = [other for other in result.events if other.kind.endswith("_down")]
-    near = [other for other in failures if abs(other.t_s - event.t_s) < _IN_FLIGHT_S + _APART_S]
-    if near != [event]:
-        return ""
-    later_s = (other.t_s - _IN_FLIGHT_S for other in failures if other.t_s > event.t_s)
-    until_s = min([event.t_s + _AFTERMATH_S, *later_s])
-    costs = []
-    for index, flow in enumerate(result.traffic):
-        if flow.sent:
-            lost_s = result.packets(index).lost_s
-            lost = int(((lost_s > event.t_s - _IN_FLIGHT_S) & (lost_s < until_s)).sum())
-            costs.append(f"{flow.kind} lost {lost:,}")
-    return f" ({', '.join(costs)})" if 0 < len(costs) <= 4 else ""
+    lost = {cost.traffic: sum(cost.losses.values()) for cost in event.costs}
+    counted = {number: flow.kind for number, flow in enumerate(flows) if flow.sent}
+    if len(counted) > _MOST_COSTS:
+        return f"{len(lost)} of {len(counted)} flows lost {sum(lost.values()):,}"
+    return ", ".join(f"{kind} lost {lost.get(number, 0):,}" for number, kind in counted.items())
+
+
+def share_text(share: float) -> str:
+    """A percentage near 100, with two significant digits of what it lacks."""
+    digits = min(max(1 - math.floor(math.log10(100 * (1 - share))), 1), 7) if share < 1 else 0
+    return f"{100 * share:.{digits}f} %"
 
 
 def rate_text(mbps: float, decimals: int = 1) -> str:

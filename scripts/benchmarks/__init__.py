@@ -16,6 +16,7 @@ import numpy as np
 
 from controller.openflow.emulator_link import OVERLOADED
 from leoroute import Result, emulate, load_scenario
+from leoroute.playback.failure_figures import FailureFigures
 
 
 class Row(NamedTuple):
@@ -79,7 +80,7 @@ def without_replays() -> AbstractContextManager[Any]:
     """Skips working out repair times and light times after a run, which would double its cost."""
     return patch.multiple(
         "leoroute.playback.outcome",
-        time_repairs=lambda *_: None,
+        failure_figures=lambda plan, *_: FailureFigures([{}] * len(plan.scenario.traffic), []),
         light_time_figures=lambda plan, *_: [{}] * len(plan.scenario.traffic),
     )
 

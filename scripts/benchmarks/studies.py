@@ -18,17 +18,32 @@ _ELLIPTICAL = """MOLNIYA
 
 def _storm(preset: str, fraction: float, scheme: str) -> dict[str, Any]:
     failures = [{"at_s": 2, "fraction": fraction}]
-    return {"preset": preset, "duration_s": 5, "traffic": [ROUTE], "failures": failures, "routing": {"scheme": scheme}}
+    return {
+        "preset": preset,
+        "duration_s": 5,
+        "traffic": [ROUTE],
+        "failures": failures,
+        "routing": {"scheme": scheme},
+    }
 
 
 def _fleet() -> dict[str, Any]:
     with Path(data_file("ground/countries.csv")).open() as file:
-        towns = [(row["iso3"], float(row["lat"]), float(row["lon"])) for row in csv.DictReader(file)]
+        towns = [
+            (row["iso3"], float(row["lat"]), float(row["lon"])) for row in csv.DictReader(file)
+        ]
     terminals = [
-        {"name": f"{name}{n}", "lat": lat, "lon": lon + n / 2} for name, lat, lon in towns for n in (0, 1)
+        {"name": f"{name}{n}", "lat": lat, "lon": lon + n / 2}
+        for name, lat, lon in towns
+        for n in (0, 1)
     ]
     ground = {"file": data_file("ground/starlink-sites.json"), "stations": terminals}
-    ground |= {"min_elevation_deg": 25, "policy": "highest", "reassign_s": 15, "access": "starlink-2024"}
+    ground |= {
+        "min_elevation_deg": 25,
+        "policy": "highest",
+        "reassign_s": 15,
+        "access": "starlink-2024",
+    }
     return {
         "duration_s": 60,
         "constellation": {"elements": data_file("2026/starlink.tle"), "shell": "all"},
@@ -48,8 +63,16 @@ def cases(folder: Path) -> dict[str, tuple[float | None, float | None, Any]]:
         "ground": {"stations": scattered_stations(4000)},
         "traffic": [{"kind": "poisson", "rate_pps": 1}],
     }
-    packets = {"preset": "iridium", "duration_s": 200, "traffic": [ROUTE | {"rate_pps": 20_000}] * 4}
-    orbit = {"preset": "iridium", "duration_s": 2 * 86_400, "constellation": {"elements": str(elements)}}
+    packets = {
+        "preset": "iridium",
+        "duration_s": 200,
+        "traffic": [ROUTE | {"rate_pps": 20_000}] * 4,
+    }
+    orbit = {
+        "preset": "iridium",
+        "duration_s": 2 * 86_400,
+        "constellation": {"elements": str(elements)},
+    }
     return {
         **{
             f"288 satellites, a fifth of the links: `{scheme}`": (
@@ -63,7 +86,11 @@ def cases(folder: Path) -> dict[str, tuple[float | None, float | None, Any]]:
             lambda: (["simulate"], _storm("kuiper-630", 0.01, "ospf-is")),
         ),
         "20 s of Iridium, `mtbf_s = 6`, `mttr_s = 1`": (5, None, lambda: (["simulate"], churn)),
-        "60 s of the 2026 fleet, all sites, 58 terminals": (45, None, lambda: (["simulate"], _fleet())),
+        "60 s of the 2026 fleet, all sites, 58 terminals": (
+            45,
+            None,
+            lambda: (["simulate"], _fleet()),
+        ),
         "12,000 `poisson` packets from 4,000 stations": (30, 1.5, lambda: (["simulate"], mesh)),
         "`--out` with 16 million packets": (
             *(None, 1),
@@ -75,8 +102,8 @@ def cases(folder: Path) -> dict[str, tuple[float | None, float | None, Any]]:
 
 def studies() -> Rows:
     """The first four cases are 5 s long, with the failure at 2 s. They and the fifth carry one flow
-    of 1,000 packets a second. In the 2026 fleet, two dishes in each of 29 countries ping their point
-    of presence. The scheme is `sr` unless a row names one."""
+    of 1,000 packets a second. In the 2026 fleet, two dishes in each of 29 countries ping their
+    point of presence. The scheme is `sr` unless a row names one."""
     simulate(load_scenario("iridium", {"duration_s": 1}))  # compiles the loop
     with tempfile.TemporaryDirectory() as folder:
         for what, (most_s, most_gb, case) in cases(Path(folder)).items():

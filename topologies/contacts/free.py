@@ -38,7 +38,7 @@ _OVERLAP_S, _LONGEST_OVERLAP_ORBIT_S = 5, 120
 
 
 def free_contacts(constellation: Constellation, horizon_s: float) -> Iterator[Contact]:
-    if not constellation.free_ports:
+    if not constellation.free_ports[1:]:  # a lone satellite has no peer
         return
     scale = constellation.scenario.time_scale
     pairing = _Pairing(constellation)

@@ -163,7 +163,7 @@ class AntennaPlanner:
     def _outranked_at(self, held: Window, from_s: float, until_s: float) -> float:
         def is_outranked(t_s: float) -> bool:
             in_view = [window for window in self._risen(t_s) if window.end_s > t_s]
-            return self._highest([held, *in_view], t_s) != held
+            return in_view != [held] and self._highest([held, *in_view], t_s) != held
 
         if not (scale := self._constellation.scenario.time_scale):
             return until_s

@@ -16,6 +16,7 @@ MAX_ORBIT_TIME_S = 7 * 86_400
 PRECISION_S = 1e-4
 # The most sight lines that one plan may test: about ten minutes' work.
 _MAX_SIGHTINGS = 5e10
+_FEW_LINKS = 30
 
 
 class Window(NamedTuple):
@@ -53,13 +54,17 @@ def visibility_windows(
         return links[:, 0] * size + links[:, 1]
 
     times = np.linspace(0, horizon_s, math.ceil(orbit_time_s / SAMPLE_S) + 1).tolist()
-    before = keys_at(0)
-    opened = dict.fromkeys(before.tolist(), -math.inf)
-    changes: list[tuple[int, float]] = []
-    for t_s in times[1:]:
-        after = keys_at(t_s)
-        changes += [(key, t_s) for key in np.setxor1d(before, after, assume_unique=True).tolist()]
-        before = after
+    if len(constellation.wires) + satellites * stations <= _FEW_LINKS:
+        first, changes = _changes_of_few(constellation, np.array(times))
+    else:
+        first, changes = keys_at(0), []
+        before = first
+        for t_s in times[1:]:
+            after = keys_at(t_s)
+            changed = np.setxor1d(before, after, assume_unique=True)
+            changes += [(key, t_s) for key in changed.tolist()]
+            before = after
+    opened = dict.fromkeys(first.tolist(), -math.inf)
     windows = []
     if changes:
         keys, late = map(np.array, zip(*changes, strict=True))
@@ -72,6 +77,23 @@ def visibility_windows(
                 opened[key] = moment
     windows += [Window(divmod(key, size), start, math.inf) for key, start in opened.items()]
     return sorted(windows)
+
+
+def _changes_of_few(
+    constellation: Constellation, times_s: Floats
+) -> tuple[Ints, list[tuple[int, float]]]:
+    """The keys of the links in sight at first, and each key with the times at which it is found to
+    have changed. This takes a link at a time, since a step through time has a cost of its own."""
+    stations = (node for node in constellation.stations if node not in constellation.ground.pops)
+    links = [wire.link for wire in constellation.wires]
+    links += [(satellite, node) for node in stations for satellite in constellation.satellites]
+    first, changes = list[int](), list[tuple[int, float]]()
+    for link in links:
+        key = link[0] * len(constellation.names) + link[1]
+        in_sight = constellation.visible(np.tile(link, (len(times_s), 1)), times_s)
+        first += [key] if in_sight[0] else []
+        changes += [(key, t_s) for t_s in times_s[1:][np.diff(in_sight)].tolist()]
+    return np.array(first, np.intp), changes
 
 
 def moments_of_change(

@@ -17,7 +17,7 @@ from topologies.space import earth
 #: The speed of light in silica, whose group index is 1.468.
 FIBRE_KM_S = earth.LIGHT_KM_S / 1.468
 _FIBRE_MBPS, _GATEWAY_ANTENNAS, _MIN_ELEVATION_DEG = 100_000, 8, 10
-_MEAN_RADIUS_KM = 6371.0
+
 # Sites of one town often have the same coordinates.
 _SHORTEST_FIBRE_KM = 1.0
 
@@ -150,5 +150,5 @@ class GroundSegment:
 
 def _arcs_km(zenith: Floats, others: Floats) -> Floats:
     half_chord = np.minimum(earth.length(zenith - others) / 2, 1)
-    arcs_km: Floats = 2 * _MEAN_RADIUS_KM * np.arcsin(half_chord)
+    arcs_km: Floats = 2 * earth.MEAN_RADIUS_KM * np.arcsin(half_chord)
     return np.maximum(arcs_km, _SHORTEST_FIBRE_KM)

@@ -191,12 +191,22 @@ class Routing(Section):
         return [names] if isinstance(names, str) else names or []
 
 
+class Region(Section):
+    lat: Annotated[float, Field(ge=-90, le=90)]
+    lon: Annotated[float, Field(ge=-180, le=360)]
+    radius_km: Annotated[float, Field(ge=10, le=20_100)]
+
+
 class Failure(Section):
     at_s: NonNegative = 0
     for_s: Positive | None = None
     silent: bool = False
     link: Pair | None = None
     satellite: str | None = None
+    satellites: Annotated[list[str], Field(min_length=1)] | None = None
+    plane: Annotated[int, Field(ge=0)] | None = None
+    region: Region | None = None
+    file: FilePath | None = None
     gateway: str | None = None
     gateway_of: str | None = None
     rain: bool = False
@@ -207,6 +217,8 @@ class Failure(Section):
     ground_centre: bool | str = False
     mtbf_s: Annotated[float, Field(ge=0.1)] | None = None
     mttr_s: Positive | None = None
+    of: Literal["links", "satellites"] | None = None
+    every_s: Annotated[float, Field(ge=0.001)] | None = None
 
     @field_validator("ground_centre", mode="before")
     @classmethod
@@ -220,6 +232,10 @@ class Failure(Section):
         kinds = (
             "link",
             "satellite",
+            "satellites",
+            "plane",
+            "region",
+            "file",
             "gateway",
             "gateway_of",
             "fraction",
@@ -228,10 +244,24 @@ class Failure(Section):
             "ground_centre",
             "mtbf_s",
         )
-        if sum(bool(getattr(self, kind)) for kind in kinds) != 1:
+        if (
+            sum(
+                getattr(self, kind) not in (None, "") and getattr(self, kind) is not False
+                for kind in kinds
+            )
+            != 1
+        ):
             raise ValueError(f"give exactly one of {', '.join(kinds)}")
         if (self.mtbf_s is None) != (self.mttr_s is None):
             raise ValueError("a random process needs both mtbf_s and mttr_s")
+        if self.of and not (self.fraction or self.mtbf_s):
+            raise ValueError("of says what fraction or mtbf_s takes; remove it")
+        if self.file and self.for_s:
+            raise ValueError("the file says how long each outage lasts; remove for_s")
+        if self.every_s and (self.mtbf_s or self.region or self.file):
+            raise ValueError("this kind of failure has its own times; remove every_s")
+        if self.every_s and not (self.for_s and self.for_s < self.every_s):
+            raise ValueError("a failure that repeats needs a for_s that is less than every_s")
         if self.silent and (self.controller or self.ground_centre):
             raise ValueError("only links, satellites and gateways fail silently; remove silent")
         if self.rain and not (self.gateway or self.gateway_of):

@@ -8,6 +8,8 @@ from sgp4.propagation import gstime
 from topologies.base.arrays import Floats
 
 RADIUS_KM = 6378.135
+#: Of the sphere on which distances over the ground are taken.
+MEAN_RADIUS_KM = 6371.0
 GM_KM3_S2 = 398_600.8
 LIGHT_KM_S = 299_792.458
 _FLATTENING = 1 / 298.26

@@ -65,7 +65,9 @@ class IncrementalSpf:
         if not (back := (changed - self._topology.failed) & route.failed):
             return False
         costs = self._cache.link_state_routes(*self._topology).view.costs
-        return not all(abs(route.costs[a] - route.costs[b]) < costs[a].get(b, math.inf) for a, b in back)
+        return not all(
+            abs(route.costs[a] - route.costs[b]) < costs[a].get(b, math.inf) for a, b in back
+        )
 
     def _search(self, target: int) -> _Route:
         routes, node = self._cache.link_state_routes(*self._topology), self._node

@@ -117,5 +117,6 @@ SR = Scheme(
     check=lambda plan, settings: DomainFormer(plan.constellation, settings),
     warnings=_warnings,
     uses_ground_centre=True,
+    has_backups=True,
     takes_paths=True,
 )

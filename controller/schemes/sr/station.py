@@ -1,8 +1,9 @@
 """The agent beside a station's switch."""
 
 import math
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Mapping, Set
+from functools import partial, reduce
+from operator import or_
 from typing import NamedTuple
 
 from controller.runtime.agent import SWITCH, Address, PacketOut, ReadCounters, Send, Tell
@@ -146,7 +147,8 @@ class StationSwitch(RequestingStation):
         if epoch >= 0:
             self._updates = {key: u for key, u in self._updates.items() if key[0] >= planned}
             in_force = tuple(update for key, update in self._updates.items() if key[0] == planned)
-            peers = frozenset[int]().union(*(u.plan.in_use.peers(self._node) for u in in_force))
+            own = (update.plan.in_use.peers(self._node) for update in in_force)
+            peers: Set[int] = reduce(or_, own, frozenset[int]())
             outlook = Outlook(
                 epoch, in_force, self._notices.down, self._notices.up, self._ports.damped
             )

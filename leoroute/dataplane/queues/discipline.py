@@ -5,7 +5,7 @@ to `port.dropped`. Tracers are never dropped, and count towards no limit.
 """
 
 from leoroute.dataplane.link_state import Port
-from leoroute.dataplane.packet import NO_PACKET, Packet
+from leoroute.dataplane.packet import EXPRESS, NO_PACKET, Packet
 from leoroute.dataplane.queues import codel, fifo, fq_codel
 from leoroute.dataplane.queues.state import (
     CODEL,
@@ -59,6 +59,7 @@ def dequeue(port: Port, queues: Table[Queue], packets: Table[Packet], now: float
 
 
 def _band_of(port: Port, packet: Packet) -> int:
-    if packet.is_control and port.puts_control_first:
+    is_express = not packet.wire_bytes and packet.tag & EXPRESS
+    if is_express or (packet.is_control and port.puts_control_first):
         return CONTROL_BAND
     return packet.tos >> 5 if port.has_priority else 0

@@ -2,12 +2,12 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from leoroute.playback.runner import Control, Links, ScenarioRunner
 from leoroute.playback.timeline import Timeline
-from leoroute.playback.tracers import Trace
+from leoroute.playback.tracers import SendTracer
 from topologies.base.clock import Clock
 from topologies.contacts.plan import ContactPlan
 
@@ -19,7 +19,7 @@ class RealTimeRunner(ScenarioRunner):
         timeline: Timeline,
         links: Links,
         control: Control,
-        send_tracer: Callable[[int, int], Trace],
+        send_tracer: SendTracer,
         clock: Clock,
     ) -> None:
         self._clock = clock

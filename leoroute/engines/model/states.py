@@ -112,7 +112,7 @@ class StateTable(ABC):
         """Moves packets until `until_s`. Returns True early if a packet goes to an agent."""
 
     @abstractmethod
-    def send_tracer(self, now: float, source: int, target: int) -> Trace: ...
+    def send_tracer(self, now: float, source: int, target: int, is_express: bool) -> Trace: ...
 
     @abstractmethod
     def send_on(self, now: float, node: int, port: int, packet: Packet) -> None:

@@ -153,8 +153,8 @@ class ModelSwitchNetwork(Generic[Data]):
     def next_due(self) -> float:
         return min(source.next_due for source in self._sources)
 
-    def send_tracer(self, source: int, target: int) -> Trace:
-        return self.data.send_tracer(self.now, source, target)
+    def send_tracer(self, source: int, target: int, is_express: bool = False) -> Trace:
+        return self.data.send_tracer(self.now, source, target, is_express)
 
     def set_health(self, changes: Changes) -> None:
         if len(self.timeline.failures) > self._failures:

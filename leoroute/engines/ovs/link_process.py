@@ -192,6 +192,8 @@ class LinkProcess:
             size, now = 0 if content.endswith(TRACER_MARK) else len(content), self._now()
             flight = self._flights.leave(content, end.node, end.index, not size, now)
             frame = _Frame(wire_bytes=size, content=content, flight=flight)
+            if not size:
+                frame.tag = content[-len(TRACER_MARK) - 1]  # the tag's last byte
             if end.peer is None:
                 self._note_end(frame, UNDETECTED, now)
                 continue

@@ -21,12 +21,12 @@ class UdpTracers:
         self._hosts, self._open_socket, self._tracers = hosts, open_socket, Tracers()
         self._sockets: dict[int, socket.socket] = {}
 
-    def send(self, source: int, target: int) -> Trace:
+    def send(self, source: int, target: int, is_express: bool = False) -> Trace:
         for station in {source, target} - self._sockets.keys():
             # Bind the port, so that the target does not answer a tracer with an ICMP error.
             self._sockets[station] = self._open_socket(station)
             self._sockets[station].bind(("", _DISCARD_PORT))
-        trace = self._tracers.begin(target, self._clock.now())
+        trace = self._tracers.begin(target, self._clock.now(), is_express)
         address = self._hosts[target].address, _DISCARD_PORT
         with suppress(OSError):  # no route just now
             self._sockets[source].sendto(trace.tag.to_bytes(8) + TRACER_MARK, address)

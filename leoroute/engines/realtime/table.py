@@ -121,10 +121,10 @@ class ForwardingTable(StateTable):
             self.forwarder.command(commands)
             self.max_lag_s = max(self.max_lag_s, self.clock.now() - self.origin - now)
 
-    def send_tracer(self, now: float, source: int, target: int) -> Trace:
+    def send_tracer(self, now: float, source: int, target: int, is_express: bool) -> Trace:
         state = self._entry(source, target)
         self.publish(now)
-        trace = self.tracers.begin(target, self.clock.now())
+        trace = self.tracers.begin(target, self.clock.now(), is_express)
         self.forwarder.inject(Message(INJECT, state, tag=trace.tag, at_s=trace.sent_s), b"")
         return trace
 

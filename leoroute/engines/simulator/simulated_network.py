@@ -118,8 +118,8 @@ class SimulatedTable(StateTable):
         self.simulator.make_room_for(number := super().number(state))
         return number
 
-    def send_tracer(self, now: float, source: int, target: int) -> Trace:
-        trace = self.tracers.begin(target, now)
+    def send_tracer(self, now: float, source: int, target: int, is_express: bool) -> Trace:
+        trace = self.tracers.begin(target, now, is_express)
         self.simulator.send(now, self.entry(source, target), TakenPacket(Packet(tag=trace.tag)))
         return trace
 

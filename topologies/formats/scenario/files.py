@@ -13,6 +13,7 @@ import tomli_w
 
 from topologies.base.addresses import is_satellite_name
 from topologies.base.errors import InputError, suggest
+from topologies.formats.outages import read_outages
 from topologies.formats.scenario.spelling import parse_toml
 from topologies.formats.stations.files import read_stations
 from topologies.scenario.access import TRACE_KEYS
@@ -24,7 +25,7 @@ from topologies.scenario.code import (
     take_scheme,
 )
 from topologies.scenario.ground import INTERNET, Ground
-from topologies.scenario.schema import WALKER_KEYS, Scenario
+from topologies.scenario.schema import WALKER_KEYS, Failure, Scenario
 from topologies.scenario.validation import validated
 
 _FILE_KEYS = (
@@ -83,7 +84,7 @@ def load_scenario(
     if "traffic" not in table and (ping := _usual_ping(scenario.ground)):
         scenario = validated(Scenario, {**as_table(scenario), "traffic": [ping]}, origin)
     # BFD costs every switch time, so by default it runs only where it has something to find.
-    if scenario.links.bfd_interval_ms is None and any(f.silent for f in scenario.failures):
+    if scenario.links.bfd_interval_ms is None and any(map(_is_silent, scenario.failures)):
         links = scenario.links.model_copy(update={"bfd_interval_ms": _BFD_INTERVAL_MS})
         scenario = scenario.model_copy(update={"links": links})
     scenario._origin, scenario._notes, scenario._code = origin, tuple(notes), code
@@ -102,8 +103,9 @@ def as_table(scenario: Scenario) -> dict[str, Any]:
 def named_files(table: Mapping[str, Any]) -> list[tuple[dict[str, Any], str, str]]:
     """For each file that a scenario names: the table and the key that hold it, and its place."""
     found = [(table.get(section), key, section) for section, key in _FILE_KEYS]
-    if isinstance(traffic := table.get("traffic"), list):
-        found += [(flow, "file", f"traffic{n}") for n, flow in enumerate(traffic, start=1)]
+    for section in ("traffic", "failures"):
+        if isinstance(entries := table.get(section), list):
+            found += [(one, "file", f"{section}{n}") for n, one in enumerate(entries, start=1)]
     found += _files_of_stations(table.get("ground"))
     return [
         (part, key, place) for part, key, place in found if isinstance(part, dict) and key in part
@@ -141,6 +143,11 @@ def with_files_at(scenario: Scenario, copies: Mapping[Path, Path]) -> Scenario:
 
 def as_toml(table: Mapping[str, Any]) -> str:
     return tomli_w.dumps(table)
+
+
+def _is_silent(failure: Failure) -> bool:
+    listed = read_outages(failure.file) if failure.file else ()
+    return failure.silent or any(outage.silent for outage in listed)
 
 
 def _parse(path: Path) -> dict[str, Any]:

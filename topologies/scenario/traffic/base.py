@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
@@ -194,18 +195,30 @@ class Traffic(Section):
         return []
 
     def poisson_schedule(
-        self, constellation: Constellation, draws: np.random.Generator, shares: Floats | None = None
+        self,
+        constellation: Constellation,
+        draws: np.random.Generator,
+        pairs_at: Callable[[Ints], Ints],
+        pairs: int,
+        shares: Floats | None = None,
     ) -> Schedule:
-        """Packets at random times. Each pair of the `demand` sends its share, by default equal."""
+        """Packets at random times, between `pairs` pairs, which `pairs_at` gives by their numbers.
+        Each sends its share, by default equal."""
         span_s = self.span_s(constellation.scenario.duration_s)
         count = draws.poisson(self.total_pps(constellation) * span_s)
         sent_s = self.start_s + np.sort(draws.uniform(0, span_s, count))
-        pairs = self.demand(constellation).pairs
-        chosen = draws.choice(len(pairs), count, p=shares)
-        used = np.bincount(chosen, minlength=len(pairs)) > 0
-        rows = (np.cumsum(used) - 1)[chosen]
-        return Schedule(sent_s, pairs[used], rows, draws.integers(0, MOST_FLOWS, count))
+        chosen = draws.choice(pairs, count, p=shares)
+        is_used = np.zeros(pairs, bool)
+        is_used[chosen] = True
+        used = np.flatnonzero(is_used)
+        flows = draws.integers(0, MOST_FLOWS, count)
+        return Schedule(sent_s, pairs_at(used), used.searchsorted(chosen), flows)
 
 
-def all_pairs(stations: range) -> Ints:
-    return np.argwhere(~np.eye(len(stations), dtype=bool)) + stations.start
+def all_pairs(stations: range, numbers: Ints | None = None) -> Ints:
+    """Every source with every other station, in order; or only the pairs with these numbers."""
+    others = max(len(stations) - 1, 1)
+    numbers = np.arange(len(stations) * (len(stations) - 1)) if numbers is None else numbers
+    sources, targets = np.divmod(numbers, others)
+    pairs: Ints = np.column_stack((sources, targets + (targets >= sources))) + stations.start
+    return pairs

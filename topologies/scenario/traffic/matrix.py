@@ -57,8 +57,9 @@ class Matrix(Traffic):
         return mbps / (self.payload_bytes * 8e-6)
 
     def schedule(self, constellation: Constellation, draws: np.random.Generator) -> Schedule:
-        mbps = self.demand(constellation).mbps
-        return self.poisson_schedule(constellation, draws, mbps / mbps.sum())
+        pairs, mbps, _ = self.demand(constellation)
+        shares = mbps / mbps.sum()
+        return self.poisson_schedule(constellation, draws, pairs.__getitem__, len(pairs), shares)
 
     def streams(self, constellation: Constellation) -> list[Stream]:
         pairs, rates_mbps, _ = self.demand(constellation)

@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,6 +10,8 @@ from topologies.scenario.traffic.base import Demand, Schedule, Traffic, all_pair
 
 if TYPE_CHECKING:
     from topologies.constellation import Constellation
+
+_MOST_AVERAGED = 200
 
 
 class Poisson(Traffic):
@@ -25,7 +28,14 @@ class Poisson(Traffic):
         return Demand(pairs, np.full(len(pairs), self.mbps / max(len(terminals) - 1, 1)))
 
     def weighted_pairs(self, constellation: Constellation) -> tuple[Ints, Floats]:
-        pairs = all_pairs(constellation.terminals)
+        terminals = constellation.terminals
+        if len(terminals) > _MOST_AVERAGED:
+            # Every terminal counts as a source, but each target costs a search.
+            targets = np.random.default_rng(0).choice(terminals, _MOST_AVERAGED, replace=False)
+            pairs = np.column_stack([each.ravel() for each in np.meshgrid(terminals, targets)])
+            pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+            return pairs, np.ones(len(pairs))
+        pairs = all_pairs(terminals)
         pairs = pairs[pairs[:, 0] < pairs[:, 1]]  # light takes as long one way as the other
         return pairs, np.ones(len(pairs))
 
@@ -33,4 +43,6 @@ class Poisson(Traffic):
         return self.packets_per_s * len(constellation.terminals)
 
     def schedule(self, constellation: Constellation, draws: np.random.Generator) -> Schedule:
-        return self.poisson_schedule(constellation, draws)
+        count = len(terminals := constellation.terminals)
+        pairs_at = partial(all_pairs, terminals)
+        return self.poisson_schedule(constellation, draws, pairs_at, count * (count - 1))
