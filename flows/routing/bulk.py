@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from topologies.base.arrays import Floats, Ints
 from topologies.constellation import Constellation
+
+_MANY_TERMINALS = 1000
 
 
 @dataclass(frozen=True)
@@ -64,9 +67,40 @@ class Network:
         return _sequence(dijkstra(self._matrix, indices=[satellite], limit=within)[0])
 
     def tree(self, root: int) -> Tree:
+        if len(self._terminals) > _MANY_TERMINALS:
+            return self._tree_by_routers(root)
         (costs,), (hops,) = self.search([root])
         # Thousands of stations may each have a tree, so a tree keeps no more than it needs.
         return Tree(root, _sequence(costs.copy()), _sequence(hops.astype(np.int32)))
+
+    def _tree_by_routers(self, root: int) -> Tree:
+        """The same as `tree`, by a search that leaves the other terminals out, and adds them
+        after."""
+        first, nodes = self._terminals.start, self._terminals.stop
+        core, peers, steps = self._core
+        start = root + len(self._terminals) if root >= first else root
+        (found,), (before,) = dijkstra(core, indices=[start], return_predecessors=True)
+        costs, hops = found[:nodes].copy(), np.where(before[:nodes] >= nodes, root, before[:nodes])
+        totals = found[peers] + steps
+        best = totals.argmin(axis=0), np.arange(peers.shape[1])
+        costs[first:] = totals[best]
+        hops[first:] = np.where(costs[first:] < np.inf, peers[best], -1)
+        costs[root], hops[root] = 0, -1
+        return Tree(root, _sequence(costs), _sequence(hops))
+
+    @cached_property
+    def _core(self) -> tuple[Any, Ints, Floats]:
+        """The matrix without the links into terminals; and a column for each terminal with its
+        satellites, and one with the costs to them, padded with infinity."""
+        arcs, first, nodes = self._matrix.tocoo(), self._terminals.start, self._terminals.stop
+        kept, up = arcs.col < first, arcs.row >= nodes
+        core = csr_array((arcs.data[kept], (arcs.row[kept], arcs.col[kept])), shape=arcs.shape)
+        columns = arcs.row[up] - nodes
+        rows = np.arange(len(columns)) - columns.searchsorted(columns)
+        shape = rows.max(initial=0) + 1, len(self._terminals)
+        peers, steps = np.zeros(shape, np.intp), np.full(shape, np.inf)
+        peers[rows, columns], steps[rows, columns] = arcs.col[up], arcs.data[up]
+        return core, peers, steps
 
 
 def _sequence(array: Any) -> Sequence[Any]:

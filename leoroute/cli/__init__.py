@@ -4,8 +4,10 @@ import gc
 import io
 import os
 import sys
+from collections.abc import Callable
+from functools import wraps
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -26,8 +28,24 @@ from leoroute.cli import (
 from leoroute.cli.output import tell
 from topologies.base.errors import LeorouteError
 
+
+def _explaining_interrupts(command: Callable[..., None]) -> Callable[..., None]:
+    """Says after Ctrl-C what was kept. The code that knows adds that as a note to the exception."""
+
+    @wraps(command)
+    def explained(**options: Any) -> None:
+        try:
+            command(**options)
+        except KeyboardInterrupt as interrupt:
+            notes = getattr(interrupt, "__notes__", ["nothing was saved"])
+            tell(f"leoroute: interrupted; {'; '.join(notes)}")
+            raise
+
+    return explained
+
+
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-app.command(cls=run.RunCommand)(run.run)
+app.command(cls=run.RunCommand)(_explaining_interrupts(run.run))
 for command in (
     run.simulate,
     compare.compare,
@@ -47,7 +65,7 @@ for command in (
     doctor.doctor,
     doctor.clean,
 ):
-    app.command()(command)
+    app.command()(_explaining_interrupts(command))
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,5 +1,6 @@
 """The `compare` command."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
@@ -24,9 +25,11 @@ from leoroute.cli.output import (
     tell,
 )
 from leoroute.experiments import sweep
-from leoroute.results import statistics
+from leoroute.results import nines, statistics
 from leoroute.results.summary import slowdown_note
 from topologies.formats.scenario.files import load_scenario
+
+_MOST_WARNINGS = 20
 
 
 def compare(
@@ -69,8 +72,22 @@ def compare(
         for result, mbps in zip(results, sweep.optima(runs, progress), strict=True):
             if mbps is not None:
                 result["optimal_mbps"] = mbps
-    document = {"format": 1, "runs": results, "summary": (rows := statistics.summarise(results))}
+    document: dict[str, Any] = {
+        "format": 1,
+        "runs": results,
+        "summary": (rows := statistics.summarise(results)),
+    }
     notes = [slowdown_note(slowdown)] if slowdown > 1 else []
+    if any(result["outages"] for result in results) and (pairs := nines.by_pair(results)):
+        document["availability"] = pairs
+        shown, rest = nines.shown(pairs)
+        notes[:0] = ["", columns(nines.as_cells(shown)), *filter(None, [rest])]
+    if alike := statistics.identical_runs(results):
+        document["warnings"] = [
+            f"the seeds gave the same run under {', '.join(alike)}, so an interval of 0 says "
+            "nothing; set random_start = true, or add a random failure"
+        ]
+        notes += (f"Warning: {text}" for text in document["warnings"])
     notes += _warnings(results)
     answer(as_json, document, lambda: "\n".join([columns(statistics.as_cells(rows)), *notes]))
     if out:
@@ -82,12 +99,20 @@ def compare(
 
 
 def _warnings(results: list[dict[str, Any]]) -> Iterator[str]:
-    """Each warning once, with its schemes unless they all gave it."""
-    given: dict[str, dict[str, None]] = defaultdict(dict)
+    """Each warning once, whatever its numbers, with its schemes unless they all gave it."""
+    kinds: dict[str, list[tuple[str, str]]] = defaultdict(list)
     for result in results:
         for text in result["warnings"]:
-            given[text][result["scheme"]] = None
+            kinds[re.sub(r"[\d.,]+", "", text)].append((text, result["scheme"]))
+    given = {}
+    for own in kinds.values():
+        others = len({text for text, _ in own}) - 1
+        text = own[0][0] + (f"; and {others:,} like it" if others else "")
+        given[text] = dict.fromkeys(scheme for _, scheme in own)
     everyone = {result["scheme"] for result in results}
+    if (more := len(given) - _MOST_WARNINGS) > 0:
+        rest = f"and {more:,} more; --json or --out gives each run's"
+        given = dict(list(given.items())[:_MOST_WARNINGS]) | {rest: dict.fromkeys(everyone)}
     for text, schemes in given.items():
         whose = "" if schemes.keys() == everyone else f" (under {', '.join(schemes)})"
         yield f"Warning: {text}{whose}"

@@ -19,6 +19,7 @@ from leoroute.cli.output import (
 from leoroute.experiments import sweep
 from leoroute.experiments.placement import table
 from leoroute.experiments.placement.cases import Placement
+from leoroute.results.staging import staged
 from leoroute.results.writing import write_file
 from topologies.base.errors import InputError
 from topologies.formats.common.sheet import as_csv
@@ -61,7 +62,8 @@ def placement(
     if out:
         from leoroute.experiments.placement.figure import placement_figure
 
-        write_file(out / "placement.json", (json.dumps(document, indent=2) + "\n").encode())
-        write_file(out / "placement.csv", as_csv(*table.as_sheet(rows)).encode())
-        placement_figure(out, rows)
+        with staged(out, replaces_all=False) as stage:
+            write_file(stage / "placement.json", (json.dumps(document, indent=2) + "\n").encode())
+            write_file(stage / "placement.csv", as_csv(*table.as_sheet(rows)).encode())
+            placement_figure(stage, rows)
         tell(f"Saved in {out}; open {out / 'placement.svg'}")

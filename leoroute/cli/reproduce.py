@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 import typer
 
 from leoroute.cli.output import JsonOption, OutOption, answer, progress_bar, tell
+from leoroute.results.staging import staged
 from leoroute.results.writing import make_folder
 
 
@@ -28,5 +29,6 @@ def reproduce(
     document = {"quick": quick, "claims": [claim.as_json() for claim in findings.claims]}
     answer(as_json, document, lambda: "\n\n".join(map(str, findings.claims)))
     if out:
-        findings.save(out)
+        with staged(out, replaces_all=False) as stage:
+            findings.save(stage)
         tell(f"Saved in {out}")

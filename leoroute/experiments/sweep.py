@@ -161,19 +161,25 @@ def carry_out(
 ) -> list[Finished]:
     """Each run is saved in `store` as it ends, and a run that is found there is not repeated."""
     make_folder(store)
-    files = [store / f"{run.key}.json" for run in runs]
-    finished: dict[int, Finished] = {}
-    for number, file in enumerate(files):
+    by_key, finished = {run.key: run for run in runs}, dict[str, Finished]()
+    for key in by_key:
         with suppress(OSError, ValueError, TypeError, KeyError):
-            saved = json.loads(file.read_bytes())
-            finished[number] = {"result": saved["result"], "series": saved["series"]}
-    progress(len(finished) / len(runs))
-    waiting = [(number, run) for number, run in enumerate(runs) if number not in finished]
-    for number, done in _outcomes(waiting, scheduler, say) if waiting else ():
-        write_file(files[number], json.dumps(done).encode())
-        finished[number] = done
-        progress(len(finished) / len(runs))
-    return [finished[number] for number in range(len(runs))]
+            saved = json.loads((store / f"{key}.json").read_bytes())
+            finished[key] = {"result": saved["result"], "series": saved["series"]}
+    progress(len(finished) / len(by_key))
+    waiting = [run for key, run in by_key.items() if key not in finished]
+    try:
+        for number, done in _outcomes(list(enumerate(waiting)), scheduler, say) if waiting else ():
+            write_file(store / f"{waiting[number].key}.json", json.dumps(done).encode())
+            finished[waiting[number].key] = done
+            progress(len(finished) / len(by_key))
+    except KeyboardInterrupt as interrupt:
+        interrupt.add_note(
+            f"{len(finished):,} of {len(by_key):,} runs are kept in {store}; repeat the command "
+            "to resume"
+        )
+        raise
+    return [finished[run.key] for run in runs]
 
 
 def optima(runs: Sequence[Run], progress: Callable[[float], None]) -> list[float | None]:
@@ -181,7 +187,9 @@ def optima(runs: Sequence[Run], progress: Callable[[float], None]) -> list[float
 
     def case(scenario: Scenario) -> str:
         """A run's scenario without the keys that cannot change its optimum."""
-        is_random = any(failure.fraction or failure.mtbf_s for failure in scenario.failures)
+        is_random = scenario.random_start or any(
+            failure.fraction or failure.mtbf_s for failure in scenario.failures
+        )
         return scenario.model_dump_json(exclude={"routing"} if is_random else {"routing", "seed"})
 
     loaded = (run.scenario for run in runs if run.scenario.traffic)

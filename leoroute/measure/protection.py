@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from flows.labels import is_detour, is_last_resort, is_repair
 from flows.routing.view import Routes, View
@@ -17,7 +17,7 @@ from leoroute.measure.failure import Failure
 from leoroute.measure.repairs import REPAIR_PATIENCE_S
 from leoroute.measure.replay import Replay
 
-_MOST_STATIONS = 4
+_MOST_STATIONS, _KEPT_CHECKS = 4, 1 << 14
 
 #: A check gives an empty set if it passes, or else the nodes where a change could make it pass.
 Check = Callable[[], set[int]]
@@ -26,6 +26,8 @@ Check = Callable[[], set[int]]
 @dataclass
 class _Stopwatch:
     failure: Failure
+    #: The routers at the failure, and their neighbours.
+    near: set[int]
     checks: list[Check]
     waiting_on: set[int] = field(default_factory=set)
 
@@ -58,24 +60,35 @@ def time_protection(replay: Replay, failures: Sequence[Failure]) -> None:
         view = View(plan.constellation, plan.wire_table_at(t_s), plan.orbit_clock(t_s))
         return Routes(view, frozenset(after.move_to(t_s).broken))
 
-    after = replay.later_health()
+    after, protection = replay.later_health(), lru_cache(_KEPT_CHECKS)(partial(_Protection, replay))
     for failure in (f for f in failures if f.wires and not f.event.cut_off):
         for touched in replay.moments(before_s=failure.t_s):
             running = [watch for watch in running if watch.is_running(replay.now, touched)]
-        if checks := _checks(replay, routes_after(failure.t_s), failure, targets, pairs):
-            running.append(_Stopwatch(failure, checks))
+        ends, left = (
+            {node for wire in failure.wires for node in wire.link},
+            routes_after(failure.t_s),
+        )
+        # Where the second failure has come, it is too late to be ready for it.
+        running = [w for w in running if w.failure.t_s == failure.t_s or w.near.isdisjoint(ends)]
+        near = {n for end in ends if end in left.view.routers for n in (end, *left.graph[end])}
+        if checks := _checks(replay, protection, left, ends, near, targets, pairs):
+            running.append(_Stopwatch(failure, near, checks))
     for touched in replay.moments(before_s=math.inf):
         if not (running := [watch for watch in running if watch.is_running(replay.now, touched)]):
             return
 
 
 def _checks(
-    replay: Replay, left: Routes, failure: Failure, targets: list[int], pairs: list[tuple[int, int]]
+    replay: Replay,
+    protection: Callable[[Routes, int, int], Check],
+    left: Routes,
+    ends: set[int],
+    near: set[int],
+    targets: list[int],
+    pairs: list[tuple[int, int]],
 ) -> list[Check]:
     """None where the links that are left allow no protection."""
     view = left.view
-    ends = {node for wire in failure.wires for node in wire.link}
-    near = {n for end in ends if end in view.routers for n in (end, *left.graph[end])}
     paths = {
         (node, target): path
         for node in sorted(near)
@@ -100,7 +113,7 @@ def _checks(
             for end, t in stations
             if _is_sent(replay, left, end, t)
         ),
-        *(partial(_is_protected, replay, left, *ends) for ends in paths),
+        *(protection(left, *ends) for ends in paths),
     ]
 
 
@@ -113,20 +126,38 @@ def _delivers(replay: Replay, start: int, target: int) -> set[int]:
     return set() if replay.delivers(journey) else _nodes(start, journey)
 
 
-def _is_protected(replay: Replay, left: Routes, start: int, target: int) -> set[int]:
-    journey = replay.journey(start, target)
-    tops = [crossing.labels[0] for crossing in journey.crossings]
-    # If no switch failed over, a repair label is the relay's chosen route, and not a detour.
-    detours = (top for top in tops if journey.has_failed_over or not is_repair(top))
-    if journey.fate != "delivered" or any(map(is_detour, detours)):
-        return _nodes(start, journey)
-    for link in journey.links[:2]:
-        if link[1] in left.view.satellites and left.way_round(*link):
-            detour = replay.journey(start, target, without=link)
-            labels = (crossing.labels[0] for crossing in detour.crossings)
-            if detour.fate != "delivered" or any(map(is_last_resort, labels)):
-                return _nodes(start, detour)
-    return set()
+class _Protection:
+    """The check of one router's path to one station, which the failures of one moment share."""
+
+    def __init__(self, replay: Replay, left: Routes, start: int, target: int) -> None:
+        self._replay, self._left, self._start, self._target = replay, left, start, target
+        #: The last answer, when it was found, and the nodes that it depends on.
+        self._known: tuple[set[int], int, set[int]] | None = None
+
+    def __call__(self) -> set[int]:
+        replay = self._replay
+        if not self._known or replay.has_touched(self._known[2], since=self._known[1]):
+            met = {self._start, *islice(replay.senders_to(self._target), _MOST_STATIONS)}
+            self._known = self._check(met), replay.moment, met
+        return self._known[0]
+
+    def _check(self, met: set[int]) -> set[int]:
+        replay, left, start, target = self._replay, self._left, self._start, self._target
+        journey = replay.journey(start, target)
+        met |= (nodes := _nodes(start, journey))
+        tops = [crossing.labels[0] for crossing in journey.crossings]
+        # If no switch failed over, a repair label is the relay's chosen route, and not a detour.
+        detours = (top for top in tops if journey.has_failed_over or not is_repair(top))
+        if journey.fate != "delivered" or any(map(is_detour, detours)):
+            return nodes
+        for link in journey.links[:2]:
+            if link[1] in left.view.satellites and left.way_round(*link):
+                detour = replay.journey(start, target, without=link)
+                met |= (nodes := _nodes(start, detour))
+                labels = (crossing.labels[0] for crossing in detour.crossings)
+                if detour.fate != "delivered" or any(map(is_last_resort, labels)):
+                    return nodes
+        return set()
 
 
 def _nodes(start: int, journey: Walk) -> set[int]:

@@ -3,7 +3,7 @@
 import heapq
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 
 from controller.runtime.journal import Entry, PortSeen
 from controller.schemes import makes_detours
@@ -30,7 +30,10 @@ class _RememberingSwitch(ModelSwitch):
     ) -> _Output:
         known = self.answers.setdefault((packet, in_port), [])
         for ports, output in known:
-            if all(is_live(port) == was_live for port, was_live in ports.items()):
+            for port, was_live in ports.items():
+                if is_live(port) != was_live:
+                    break
+            else:
                 return output
         asked: dict[int, bool] = {}
         output = super().forward(packet, in_port, lambda p: asked.setdefault(p, is_live(p)))
@@ -74,6 +77,9 @@ class Replay:
         self.plan, self.health, self.now = plan, PastHealth(plan, faults), 0.0
         self.in_use = StationsInUse.at_start(plan.constellation)
         self._switches, self._faults = _Switches(), faults
+        #: How many moments have been replayed, and the last that touched each node.
+        self.moment, self._touched_at = 0, dict.fromkeys(range(len(plan.ports)), 0)
+        self.senders_to = cache(lambda target: sorted(self.in_use.peers(target)))
         self._steps = heapq.merge(
             ((t_s, wire.link, None) for t_s, _, wire in plan.changes()),
             ((t_s, link, None) for t_s, link, _ in faults),
@@ -100,8 +106,13 @@ class Replay:
                 elif what is not None:
                     self._switches.take(nodes[0], what)
                 self._next = next(self._steps, None)
-            self.now = max(t_s, 0)
+            self.now, self.moment = max(t_s, 0), self.moment + 1
+            self._touched_at |= dict.fromkeys(touched, self.moment)
             yield touched
+
+    def has_touched(self, nodes: Iterable[int], since: int) -> bool:
+        """Whether any moment after that one has touched any of the nodes."""
+        return max(map(self._touched_at.__getitem__, nodes)) > since
 
     def delivers(self, journey: Walk) -> bool:
         """Whether a packet arrives, given that a working path exists. A packet that goes to an
@@ -134,7 +145,7 @@ class Replay:
         if start in self.plan.constellation.terminals:
             return follow(Arrival.from_host(hosts, start, target))
         # A packet that starts at a router gets the label that a station would now give it.
-        for station in sorted(self.in_use.peers(target)):
+        for station in self.senders_to(target):
             _, port, packet = Arrival.from_host(hosts, station, target)
             sent = self._switches[station].forward(packet, port, lambda _: True)
             if not isinstance(sent, str) and sent[0] != CONTROLLER:

@@ -17,7 +17,7 @@ from leoroute.report import scene
 from leoroute.report.scene import LOAD_COLOURS
 from leoroute.results.schema import Result
 from leoroute.results.series import MEASURES, times_of
-from leoroute.results.statistics import FIGURES, measured_figures
+from leoroute.results.statistics import FIGURES, measured_figures, value_text
 from leoroute.results.writing import write_file
 from topologies.contacts.plan import ContactPlan
 
@@ -146,7 +146,7 @@ def _draw_load(drawn: Figure, axes: Any, result: Result, at: Mapping[str, Any], 
 def comparison_figure(folder: Path, summary: Sequence[Mapping[str, Any]]) -> None:
     shown = [name for name in measured_figures(summary) if name not in _OF_THE_LOAD]
     schemes = list(dict.fromkeys(row["scheme"] for row in summary))
-    labels = [", ".join(map(str, row["vary"].values())) for row in summary]
+    labels = [", ".join(map(value_text, row["vary"].values())) for row in summary]
     variants = list(dict.fromkeys(labels))
     width = 0.8 / len(schemes)
     with figure(folder / "comparison", 7, 1.6 * len(shown) + 0.6) as drawn:

@@ -12,8 +12,10 @@ from topologies.constellation import Constellation
 _PAGE = resources.files(__package__) / "page"
 
 
-def report_page(runs: Sequence[Mapping[str, Any]], table: Sequence[Sequence[str]] = ()) -> str:
-    return _page("report.js", {"runs": runs, "table": table})
+def report_page(
+    runs: Sequence[Mapping[str, Any]], tables: Sequence[Sequence[Sequence[str]]] = ()
+) -> str:
+    return _page("report.js", {"runs": runs, "tables": tables})
 
 
 def live_page(constellation: Constellation) -> str:

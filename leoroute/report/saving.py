@@ -6,11 +6,14 @@ from typing import Any
 
 from controller.runtime.pacing import Pacing
 from leoroute.report import figures
+from leoroute.report.availability_figures import availability_figure, outage_figure
 from leoroute.report.html import report_page
 from leoroute.report.scene import run_scene
-from leoroute.results.folder import load_result, read_document, save_data
+from leoroute.results import nines
+from leoroute.results.folder import RESULT, load_result, prepare_folder, read_document, save_data
 from leoroute.results.schema import Result
 from leoroute.results.series import series_of
+from leoroute.results.staging import finish_saving, staged
 from leoroute.results.statistics import as_cells
 from leoroute.results.writing import write_file
 from topologies.base.errors import InputError
@@ -25,22 +28,30 @@ def save_result(result: Result, folder: str | PathLike[str]) -> None:
 
     Args:
         result: From `simulate`, `emulate` or `load_result`.
-        folder: Made if it is missing. An earlier result in it is replaced.
+        folder: Made if it is missing. An earlier result in it is replaced, wholly or not at all.
 
     Raises:
         InputError: The folder cannot be written, or has a `scenario.toml` that is not from a run.
     """
-    save_data(result, Path(folder))
-    _write_report(result, Path(folder))
+    prepare_folder(Path(folder))
+    with staged(Path(folder)) as stage:
+        save_data(result, stage)
+        _write_report(result, stage)
 
 
 def rewrite_report(folder: Path) -> Path:
-    if not (folder / COMPARISON).exists():
-        _write_report(load_result(folder), folder)
+    finish_saving(folder)
+    # Earlier releases could leave a comparison beside a run, and then the later one counts.
+    saved = (file for name in (COMPARISON, RESULT) if (file := folder / name).is_file())
+    if max(saved, key=lambda file: file.stat().st_mtime_ns, default=folder).name != COMPARISON:
+        result = load_result(folder)
+        with staged(folder, replaces_all=False) as stage:
+            _write_report(result, stage)
         return folder / PAGE
-    document: Any = read_document(folder / COMPARISON)
+    document, scenes = read_document(folder / COMPARISON), read_document(folder / SCENES)
     try:
-        write_comparison(document["summary"], read_document(folder / SCENES), folder)
+        with staged(folder, replaces_all=False) as stage:
+            write_comparison(document, scenes, stage)
     except (KeyError, TypeError, IndexError, AttributeError, ValueError):
         raise InputError(f"{folder / COMPARISON}: not as leoroute wrote it") from None
     return folder / PAGE
@@ -56,7 +67,12 @@ def _write_report(result: Result, folder: Path) -> None:
     figures.map_figure(folder, plan, result)
 
 
-def write_comparison(summary: Any, scenes: Any, folder: Path) -> None:
-    write_file(folder / PAGE, report_page(scenes, as_cells(summary)).encode())
+def write_comparison(document: Any, scenes: Any, folder: Path) -> None:
+    summary, pairs = document["summary"], document.get("availability")
+    tables = [as_cells(summary), *([nines.as_cells(pairs)] if pairs else [])]
+    write_file(folder / PAGE, report_page(scenes, tables).encode())
     figures.comparison_figure(folder, summary)
     figures.load_figure(folder, summary)
+    if pairs:
+        availability_figure(folder, pairs)
+        outage_figure(folder, document["runs"])

@@ -17,24 +17,30 @@ from topologies.formats.common.sheet import as_csv, unguarded
 
 # A file with only the first four columns, and so without the causes of losses, is also read.
 _COLUMNS = ["traffic", "seq", "sent_s", "delay_ms", "cause", "node"]
+_ROWS_AT_ONCE = 1 << 16
 _CAUSES = {cause: cause for cause in get_args(Cause)}
 
 
-def packet_rows(result: Result) -> Iterator[str]:
+def packet_file(result: Result) -> Iterator[bytes]:
+    """The file's content, in parts, since the whole may take a gigabyte."""
     # A node's name is the user's text, which a spreadsheet must not take for a formula.
     loss_cells = cache(lambda *cells: as_csv(cells, ()))
-    yield ",".join(_COLUMNS) + "\n"
+    yield ",".join(_COLUMNS).encode() + b"\n"
     for index in range(len(result.traffic)):
         packets = result.packets(index)
         losses: Iterator[tuple[str, str]] = repeat(("", ""))
         if packets.causes is not None and packets.nodes is not None:
             losses = zip(packets.causes, packets.nodes, strict=True)
-        rows = zip(packets.sent_s.tolist(), packets.delays_s.tolist(), strict=True)
-        for sequence, (sent_s, delay_s) in enumerate(rows):
-            if math.isnan(delay_s):
-                yield f"{index},{sequence},{sent_s:.6f},,{loss_cells(*next(losses))}"
-            else:
-                yield f"{index},{sequence},{sent_s:.6f},{delay_s * 1e3:.3f},,\n"
+        for first in range(0, len(packets.sent_s), _ROWS_AT_ONCE):
+            part = slice(first, first + _ROWS_AT_ONCE)
+            rows = zip(packets.sent_s[part].tolist(), packets.delays_s[part].tolist(), strict=True)
+            lines = [
+                f"{index},{sequence},{sent_s:.6f},,{loss_cells(*next(losses))}"
+                if math.isnan(delay_s)
+                else f"{index},{sequence},{sent_s:.6f},{delay_s * 1e3:.3f},,\n"
+                for sequence, (sent_s, delay_s) in enumerate(rows, first)
+            ]
+            yield "".join(lines).encode()
 
 
 def read_packets(path: Path, result: Result) -> list[Measurement] | None:

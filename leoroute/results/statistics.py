@@ -1,8 +1,9 @@
 """Means over seeds, with their confidence intervals."""
 
 import json
+import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean, stdev
 from typing import Any
 
@@ -38,7 +39,48 @@ def half_width(values: Sequence[float]) -> float:
 
 def interval(values: Sequence[float]) -> dict[str, float | None]:
     half = half_width(values) if values[1:] else None
-    return {"mean": round(fmean(values), 4), "ci95": half and round(half, 4)}
+    return {"mean": _rounded(fmean(values)), "ci95": half and _rounded(half)}
+
+
+def _rounded(value: float) -> float:
+    """To four decimals, or to four digits if the value is small."""
+    return round(value, 4) if abs(value) >= 0.1 else float(f"{value:.4g}")
+
+
+def value_text(value: object) -> str:
+    """A varied value, short enough for a cell or a title."""
+    if isinstance(value, list) and len(value) == 1 and isinstance(value[0], dict):
+        return value_text(value[0])
+    if not isinstance(value, dict):
+        return str(value)
+    parts = ((k, f"({value_text(v)})" if isinstance(v, dict) else v) for k, v in value.items())
+    return " ".join(f"{key}={text}" for key, text in parts)
+
+
+def as_sheet(
+    header: Sequence[str],
+    leads: Iterable[Sequence[Any]],
+    rows: Sequence[Mapping[str, Any]],
+    figures: Iterable[str],
+) -> tuple[list[str], list[list[Any]]]:
+    """A header and rows for CSV: each row's first cells, and then its figures' means and
+    intervals."""
+    columns = [(name, part) for name in figures for part in ("mean", "ci95")]
+    return [*header, *("_".join(column) for column in columns)], [
+        [*lead, *(row[name] and row[name][part] for name, part in columns)]
+        for lead, row in zip(leads, rows, strict=True)
+    ]
+
+
+def identical_runs(results: Sequence[Mapping[str, Any]]) -> list[str]:
+    """The schemes that have a row whose seeds all gave the same traffic figures."""
+    groups = defaultdict(list)
+    for result in results:
+        groups[json.dumps(result["vary"]), result["scheme"]].append(result["traffic"])
+    alike = (
+        s for (_, s), own in groups.items() if own[0] and own[1:] and own.count(own[0]) == len(own)
+    )
+    return list(dict.fromkeys(alike))
 
 
 def summarise(results: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
@@ -74,12 +116,13 @@ def as_cells(summary: Sequence[Mapping[str, Any]]) -> list[list[str]]:
     def cell(figure: Mapping[str, Any] | None) -> str:
         if not figure:
             return "-"
-        digits = 0 if abs(figure["mean"]) >= 100 else 2
+        size = abs(figure["mean"])
+        digits = 0 if size >= 100 else max(2, 1 - math.floor(math.log10(size or 1)))
         spread = "" if figure["ci95"] is None else f" ± {figure['ci95']:,.{digits}f}"
         return f"{figure['mean']:,.{digits}f}{spread}"
 
     return [["Scheme", *summary[0]["vary"], "Runs", *(FIGURES[name] for name in shown)]] + [
-        [row["scheme"], *map(str, row["vary"].values()), str(row["runs"])]
+        [row["scheme"], *map(value_text, row["vary"].values()), str(row["runs"])]
         + [cell(row.get(name)) for name in shown]
         for row in summary
     ]

@@ -4,6 +4,7 @@ import os
 import stat
 import sys
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 
 from topologies.base.errors import InputError
@@ -15,7 +16,7 @@ def make_folder(folder: Path) -> None:
         for part in (*reversed(folder.parents), folder):
             if not part.is_dir():
                 part.mkdir()
-                _give_to_user(part)
+                give_to_user(part)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         raise InputError(f"{folder}: cannot save results there: {error.strerror}") from None
@@ -27,20 +28,25 @@ def write_new_file(path: Path, content: bytes) -> None:
     write_file(path, content)
 
 
-def write_file(path: Path, content: bytes) -> None:
+def write_file(path: Path, content: bytes | Iterable[bytes]) -> None:
     """Writes the file atomically. A symbolic link at `path` is replaced, never followed."""
+    partial = None
     try:
         with tempfile.NamedTemporaryFile(dir=path.parent, prefix=".", delete=False) as file:
-            file.write(content)
+            partial = Path(file.name)
+            file.writelines([content] if isinstance(content, bytes) else content)
             if sys.platform != "win32":
                 os.fchmod(file.fileno(), 0o644)
-        _give_to_user(Path(file.name))
-        Path(file.name).replace(path)
+        give_to_user(partial)
+        partial.replace(path)
     except OSError as error:
         raise InputError(f"{path}: cannot write it: {error.strerror}") from None
+    finally:
+        if partial:
+            partial.unlink(missing_ok=True)
 
 
-def _give_to_user(path: Path) -> None:
+def give_to_user(path: Path) -> None:
     """Under sudo, gives the file to the user who ran sudo, if its folder is that user's or is
     world-writable."""
     user, group = os.environ.get("SUDO_UID", ""), os.environ.get("SUDO_GID", "")

@@ -55,7 +55,7 @@ BENCHMARKS = {
         *(gateways.gateways, load.optimum, load.balance, load.connections),
         *(relays.relays, relays.computing, chaos.chaos, repairs.repairs, planning.failover),
         *(planning.reaction, planning.growth, planning.hypatia, planning.simulator),
-        *(planning.in_band, studies.studies),
+        *(planning.in_band, studies.studies, studies.availability, studies.ospf_timers),
         *(learning.stepping, learning.learning, learning.baselines3),
         *(tcp_linux.tcp_linux, tcp.tcp_mathis, ns3.tcp_ns3, tcp.tcp_hypatia),
         *(moving.flight, moving.moving_cost),

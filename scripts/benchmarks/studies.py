@@ -1,11 +1,29 @@
-"""How fast the runs of a failure study are: the CPU time and the peak memory of a whole command."""
+"""Failure studies: how fast their runs are, and how true their baseline is."""
 
 import csv
+import shlex
+import subprocess
+import sys
 import tempfile
+import time
 from pathlib import Path
+from statistics import median
 from typing import Any
 
-from benchmarks import ROUTE, Rows, data_file, judged, scattered_stations
+from benchmarks import (
+    DOCS,
+    ROUTE,
+    Rows,
+    cuts,
+    data_file,
+    emulated,
+    judged,
+    link_failures,
+    lost_around,
+    overload,
+    scattered_stations,
+    schemes,
+)
 from benchmarks.scale import timed_command
 from leoroute import load_scenario, simulate
 
@@ -101,9 +119,10 @@ def cases(folder: Path) -> dict[str, tuple[float | None, float | None, Any]]:
 
 
 def studies() -> Rows:
-    """The first four cases are 5 s long, with the failure at 2 s. They and the fifth carry one flow
-    of 1,000 packets a second. In the 2026 fleet, two dishes in each of 29 countries ping their
-    point of presence. The scheme is `sr` unless a row names one."""
+    """The CPU time and the peak memory of a whole command. The first four cases are 5 s long, with
+    the failure at 2 s. They and the fifth carry one flow of 1,000 packets a second. In the 2026
+    fleet, two dishes in each of 29 countries ping their point of presence. The scheme is `sr`
+    unless a row names one."""
     simulate(load_scenario("iridium", {"duration_s": 1}))  # compiles the loop
     with tempfile.TemporaryDirectory() as folder:
         for what, (most_s, most_gb, case) in cases(Path(folder)).items():
@@ -112,3 +131,51 @@ def studies() -> Rows:
             target = ", ".join([f"{most_s} s"] * bool(most_s) + [f"{most_gb} GB"] * bool(most_gb))
             is_met = cpu_s <= (most_s or cpu_s) and gigabytes <= (most_gb or gigabytes)
             yield what, target, judged(f"{cpu_s:.1f} s, {gigabytes:.1f} GB", is_met)
+
+
+def availability() -> Rows:
+    """The wall time of the command in docs/tasks/availability.md, on two cores. It also renews that
+    page's figures."""
+    page = (DOCS / "tasks/availability.md").read_text()
+    words = shlex.split(page.partition("```console\n$ ")[2].partition("```")[0].replace("\\\n", ""))
+    with tempfile.TemporaryDirectory() as folder:
+        began, command = time.monotonic(), [sys.executable, "-m", "leoroute", *words[1:-1], folder]
+        subprocess.run(command, check=True, cwd=DOCS.parent)
+        took_s = time.monotonic() - began
+        for name in ("availability.svg", "outage_lengths.svg"):
+            (DOCS / name).write_bytes((Path(folder) / name).read_bytes())
+    what = "Three schemes, three kinds of failure, 20 seeds"
+    yield what, "300 s", judged(f"{took_s:.0f} s", took_s < 300)
+
+
+def ospf_timers() -> Rows:
+    """Simulates `ospf-is` with `timers = "frrouting"` and without, and runs FRRouting with real
+    packets. The figure is the median of the packets lost in a failure, at 1,000 a second.
+    `install_s` was fitted to the first case alone. The second shell is that of `schemes`."""
+    second = schemes.BASE | {"links": schemes.LINKS}
+    other_route = {"traffic": [{"from": "Luanda", "to": "New York"}]}
+    without_bfd = second | {"links": schemes.LINKS | {"bfd_interval_ms": 0}}
+    cases = {
+        "cuts on Iridium (fitted)": {"traffic": [ROUTE], "failures": cuts(6)},
+        "cuts on another shell": second | {"failures": cuts(6)},
+        "on another path": second
+        | other_route
+        | {"failures": cuts(6, on_path=["Luanda", "New York"])},
+        "silent, with no BFD": without_bfd | {"failures": cuts(4, 5, 2, silent=True)},
+    }
+    for what, keys in cases.items():
+        keys |= {"duration_s": 22}
+        real = emulated(**keys, routing={"scheme": "frrouting"})
+        named, instant = (
+            simulate(
+                load_scenario("iridium", keys | {"routing": {"scheme": "ospf-is", "ospf-is": own}})
+            )
+            for own in ({"timers": "frrouting"}, {})
+        )
+        losses = [
+            median(lost_around(r, e.t_s, 1.4) for e in link_failures(r))
+            for r in (real, named, instant)
+        ]
+        figure = judged(f"{losses[1]:.0f}", abs(losses[1] / losses[0] - 1) <= 0.2)
+        figure += f" against {losses[0]:.0f}{overload(real)}; by default {losses[2]:.0f}"
+        yield f"Lost under FRRouting's timers, against FRRouting: {what}", "within 20 %", figure

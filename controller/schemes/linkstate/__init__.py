@@ -3,9 +3,9 @@ its wire format."""
 
 import random
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from controller.runtime.agent import SWITCH, Address, Agent
 from controller.runtime.pacing import Pacing
@@ -18,12 +18,33 @@ from topologies.contacts.contact import settle_s
 from topologies.contacts.plan import ContactPlan
 from topologies.scenario.section import NonNegative, Positive, Section
 
+#: As the scheme `frrouting` sets them: four Hellos a second, and an SPF throttle of 0, 10 and
+#: 200 ms. `install_s` is fitted to that scheme's losses in cuts on Iridium.
+_FRROUTING = {
+    "hello_s": 0.25,
+    "missed_hellos": 4,
+    "spf_hold_s": 0.01,
+    "spf_longest_hold_s": 0.2,
+    "install_s": 0.005,
+}
+
 
 class OspfSettings(Section):
+    #: Gives the keys below other defaults.
+    timers: Literal["instant", "frrouting"] = "instant"
     hello_s: Annotated[float, Field(ge=0.01)] = 1
     missed_hellos: Annotated[int, Field(ge=2)] = 3
     spf_delay_s: NonNegative = 0
+    spf_hold_s: NonNegative = 0
+    spf_longest_hold_s: NonNegative = 0
+    install_s: NonNegative = 0
     refresh_s: Positive = 10
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_named_timers(cls, table: Any) -> Any:
+        is_named = isinstance(table, dict) and table.get("timers") == "frrouting"
+        return _FRROUTING | table if is_named else table
 
 
 class SurSettings(OspfSettings):
@@ -47,6 +68,9 @@ def _agents(
             first_hello_s=draws.uniform(0, settings.hello_s),
             dead_s=(settings.missed_hellos + 0.1) * settings.hello_s,
             spf_delay_s=settings.spf_delay_s,
+            spf_hold_s=settings.spf_hold_s,
+            spf_longest_hold_s=max(settings.spf_longest_hold_s, settings.spf_hold_s),
+            install_s=settings.install_s,
             clock_offset_s=draws.uniform(-clock_error_s, clock_error_s),
             tolerance_s=tolerance_s,
         )

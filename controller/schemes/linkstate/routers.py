@@ -1,11 +1,11 @@
 """A link-state router: neighbour table, Hello timers, flooding and shortest paths."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from controller.runtime.agent import Count, Tell
+from controller.runtime.agent import Count, Output, Tell
 from controller.runtime.state_machine import StateMachine
 from controller.schemes.linkstate.schedule import Schedule
 from controller.schemes.linkstate.spf import IncrementalSpf, Topology
@@ -23,6 +23,11 @@ class Timers(NamedTuple):
     first_hello_s: float
     dead_s: float
     spf_delay_s: float
+    #: The least time between two SPF runs. It grows by this much with each run that has to wait.
+    spf_hold_s: float
+    spf_longest_hold_s: float
+    #: From an SPF run until its routes are in the switch.
+    install_s: float
     #: How far this router's clock is ahead.
     clock_offset_s: float
     #: How far from its planned time a change still counts as planned.
@@ -60,6 +65,10 @@ class HelloRouter(StateMachine):
         #: Advertisements list how the links differ from those that were planned at this time.
         self._baseline_s = 0.0
         self._table, self._spf = LocalTable(node, cache), IncrementalSpf(node, cache)
+        #: When SPF last ran, how many hold times the next run waits, and whether it is scheduled.
+        self._spf_s, self._holds, self._is_spf_due = -math.inf, 1, False
+        #: Rules that SPF has made, each with the time at which the switch has them.
+        self._installing: list[tuple[float, Output]] = []
 
     def on_start(self) -> None:
         self._baseline_s = self.schedule.planned_changes(self.now)[0]
@@ -94,7 +103,7 @@ class HelloRouter(StateMachine):
 
     def neighbours_changed(self) -> None:
         self.call_in(0, self.advertise)
-        self.call_in(self.timers.spf_delay_s, self.compute)
+        self._schedule_spf()
 
     def exchange(self, port: int) -> None:
         """Sends the whole database to a new neighbour, which may have missed floods."""
@@ -102,7 +111,9 @@ class HelloRouter(StateMachine):
             self.emit(Tell(port, Update(known), "database_exchanges"))
 
     def on_packet(self, port: int, packet: Packet) -> None:
-        self.emit(*self._table.take(packet))
+        # Rules on their way go first, or they would undo the rule that this packet needs.
+        self.emit(*(rules for _, rules in self._installing), *self._table.take(packet))
+        self._installing.clear()
 
     def advertise(self) -> None:
         plan = self.cache.plan
@@ -121,8 +132,36 @@ class HelloRouter(StateMachine):
     def _take(self, advertisement: Advertisement) -> bool:
         """Merges an advertisement into the database. Gives whether it was news."""
         if is_news := self.database.merge([advertisement]):
-            self.call_in(self.timers.spf_delay_s, self.compute)
+            self._schedule_spf()
         return is_news
+
+    def _schedule_spf(self) -> None:
+        """FRRouting's throttle."""
+        timers = self.timers
+        if not timers.spf_hold_s:
+            self.call_in(timers.spf_delay_s, self.compute)
+        elif not self._is_spf_due:
+            free_s = self._spf_s + min(self._holds * timers.spf_hold_s, timers.spf_longest_hold_s)
+            self._holds = self._holds + 1 if self.now < free_s else 1
+            self._is_spf_due = True
+            self.call_at(max(free_s, self.now + timers.spf_delay_s), self._run_throttled)
+
+    def _run_throttled(self) -> None:
+        self._spf_s, self._is_spf_due = self.now, False
+        self.compute()
+
+    def _install(self, outputs: Iterable[Output]) -> None:
+        if not (self.timers.install_s and self.now):  # the first routes are preloaded
+            self.emit(*outputs)
+            return
+        self._installing += [(self.now + self.timers.install_s, output) for output in outputs]
+        self._install_what_is_due()
+
+    def _install_what_is_due(self) -> None:
+        while self._installing and self._installing[0][0] <= self.now:
+            self.emit(self._installing.pop(0)[1])
+        if self._installing:
+            self.call_at(self._installing[0][0], self._install_what_is_due)
 
     def topology(self, measured_s: float) -> Topology:
         """The links that this router believes in."""
@@ -134,9 +173,9 @@ class HelloRouter(StateMachine):
         topology = self.topology(measured_s)
         if self.is_terminal:
             routes = self.cache.link_state_routes(*topology)
-            self.emit(*self._table.set_routes(partial(self._uplink, routes)))
+            self._install(self._table.set_routes(partial(self._uplink, routes)))
         elif self._spf.update(topology):
-            self.emit(*self._table.set_routes(self._spf.departure))
+            self._install(self._table.set_routes(self._spf.departure))
 
     def _uplink(self, routes: Routes, target: int) -> Departure:
         ports = routes.view.ports[self.node]

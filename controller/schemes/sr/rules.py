@@ -4,6 +4,7 @@ itself, so that a new epoch does not rebuild the rules of the epoch in use."""
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 from flows.cache import DomainPlan, RouteCache
 from flows.fib import DeadEnds, Push, Transit
@@ -36,11 +37,18 @@ class VersionRules:
         own, fib = cache.domain_fib(plan), cache.member_fib(plan, node, labels)
         if met := {n: tunnels[n] for n in labels if n in tunnels} if labels else tunnels:
             fib = own.with_tunnels(fib, node, met)
-        others = [cache.domain_fib(other) for other in reversed(self.beside)]
-        for other in others:
-            fib = fib.with_paths_of(other.paths_through(node, labels))
-        for each in (own, *others) if labels else ():
-            fib = each.with_backups(fib, node) if node in each.members else fib
+        # Each other plan costs time, and a burst of failures leaves many.
+        others = (
+            cache.domain_fib(other) for other in reversed(self.beside) if node in other.members
+        )
+        if labels is None or labels[1:]:  # a station's label alone meets no strict path
+            for other in map(cache.domain_fib, reversed(self.beside)):
+                fib = fib.with_paths_of(other.paths_through(node, labels))
+        for each in chain([own], others) if labels else ():
+            if node in each.members:
+                fib = each.with_backups(fib, node)
+                if fib.ports_in_use() <= fib.backups.keys():
+                    break
         if any(self.dead_ends):
             fib = fib.without_dead_ends(self.dead_ends)
         version = cache.labels.of_epoch(plan.epoch).version

@@ -8,13 +8,13 @@ from numbers import Real
 from typing import Any, NamedTuple, Self
 
 from flows.switch.ovs_text import format_rules
-from leoroute.engines.simulator.interrupts import deferred_interrupt
 from leoroute.engines.simulator.playback import SimulatedPlayback
 from leoroute.playback.controls import Controls
 from leoroute.playback.tracers import Trace
 from leoroute.results.schema import Result
 from topologies.base.errors import InputError, LeorouteError
 from topologies.base.garbage_collector import rare_collections
+from topologies.base.interrupts import deferred_interrupt
 from topologies.scenario.schema import Scenario
 
 _TRACE_STEP_S = 0.001

@@ -5,7 +5,7 @@ from statistics import fmean
 from typing import Any
 
 from leoroute.experiments.placement.cases import Case
-from leoroute.results.statistics import interval
+from leoroute.results import statistics
 
 #: A link counts as congested if packets wait this long in its queue, on average.
 CONGESTED_MS = 10
@@ -46,7 +46,7 @@ def row_of(case: Case, results: Sequence[Mapping[str, Any]]) -> Row:
     }
     for name in _HEADINGS:
         values = [run[name] for run in runs]
-        row[name] = None if None in values else interval(values)
+        row[name] = None if None in values else statistics.interval(values)
     return row
 
 
@@ -61,12 +61,8 @@ def as_cells(rows: Sequence[Row]) -> Iterator[list[str]]:
 def as_sheet(rows: Sequence[Row]) -> tuple[list[str], list[list[object]]]:
     """The header and rows for CSV."""
     plain = [name for name in rows[0] if name not in _HEADINGS]
-    parts = [(name, part) for name in _HEADINGS for part in ("mean", "ci95")]
-    cells = [
-        [row[name] for name in plain] + [row[name] and row[name][part] for name, part in parts]
-        for row in rows
-    ]
-    return plain + list(map("_".join, parts)), cells
+    leads = ([row[name] for name in plain] for row in rows)
+    return statistics.as_sheet(plain, leads, rows, _HEADINGS)
 
 
 def warnings_of(rows: Sequence[Row], results: Sequence[Mapping[str, Any]]) -> Iterator[str]:
