@@ -91,24 +91,33 @@ def _rates(flow: Traffic, packets: Packets, end_s: float) -> dict[str, object]:
 
 
 def packet_figures(packets: Packets) -> dict[str, object]:
-    arrived = ~np.isnan(packets.delays_s)
-    sent_s, delays_s = packets.sent_s, packets.delays_s[arrived]
-    delay = None
-    if len(delays_s):
-        p50, p99 = np.percentile(delays_s, (50, 99))
-        delay = Delay(mean=_ms(packets.mean_delay_s or delays_s.mean()), p50=_ms(p50), p99=_ms(p99))
-    # An outage at the very start or end is a gap too, so the first and the last packet bound the
-    # gaps even if they were lost.
-    ends = [0, -1] if len(sent_s) else []
-    edges = sent_s[ends] + (delays_s[ends] if len(delays_s) else 0)
-    arrivals_s = np.sort(np.concatenate((sent_s[arrived] + delays_s, edges)))
+    """There may be 50 million packets, so this holds few arrays at a time."""
+    sent, lost = len(packets.sent_s), len(packets.lost)
     return {
-        "sent": len(sent_s),
-        "received": len(delays_s),
-        "lost": len(sent_s) - len(delays_s),
-        "max_gap_ms": _ms(np.diff(arrivals_s).max(initial=0)),
-        "delay_ms": delay,
+        "sent": sent,
+        "received": sent - lost,
+        "lost": lost,
+        "max_gap_ms": _ms(_longest_gap_s(packets, lost)) if sent else 0.0,
+        "delay_ms": _delay(packets) if lost < sent else None,
     }
+
+
+def _delay(packets: Packets) -> Delay:
+    delays_s = packets.delays_s[~np.isnan(packets.delays_s)]
+    mean_s = packets.mean_delay_s or delays_s.mean()
+    p50, p99 = np.percentile(delays_s, (50, 99), overwrite_input=True)
+    return Delay(mean=_ms(mean_s), p50=_ms(p50), p99=_ms(p99))
+
+
+def _longest_gap_s(packets: Packets, lost: int) -> float:
+    """An outage at the very start or end is a gap too, so the first and the last packet bound the
+    gaps even if they were lost. They count with the delay of the nearest that arrived."""
+    arrivals_s, has_arrived = packets.sent_s + packets.delays_s, ~np.isnan(packets.delays_s)
+    for end, nearest in ((0, has_arrived.argmax()), (-1, -1 - has_arrived[::-1].argmax())):
+        lost -= not np.isfinite(arrivals_s[end])
+        arrivals_s[end] = packets.sent_s[end] + np.nan_to_num(packets.delays_s[nearest])
+    arrivals_s.sort()  # NaN goes last
+    return float(np.diff(arrivals_s[: len(arrivals_s) - lost]).max(initial=0))
 
 
 def _ms(seconds: float) -> float:

@@ -74,7 +74,7 @@ class ScenarioRunner(EventQueue):
         self._may_guess_paths = scheme.is_static and not scheme.is_outside
         #: The failures on a path whose time has come before any tracer.
         self._late: set[Outage] = set()
-        self._failed_by_hand: set[tuple[int, ...]] = set()
+        self.failed_by_hand: set[tuple[int, ...]] = set()
         #: How many outages hold of the controller, and of each ground centre.
         self._holding: Counter[tuple[int, ...]] = Counter()
         self._connect(plan.wire_table_at(0), 0)
@@ -114,8 +114,8 @@ class ScenarioRunner(EventQueue):
 
     def set_by_hand(self, nodes: tuple[int, ...], up: bool) -> None:
         """Fails or restores a satellite, a gateway, or a link given by its two ends."""
-        if up == (nodes in self._failed_by_hand):
-            self._failed_by_hand ^= {nodes}
+        if up == (nodes in self.failed_by_hand):
+            self.failed_by_hand ^= {nodes}
             kind: Kind = (
                 "satellite" if nodes[0] in self._plan.constellation.satellites else "gateway"
             )

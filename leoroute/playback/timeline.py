@@ -70,6 +70,11 @@ class Timeline:
             failure_before.until_s = t_s
         return changes
 
+    @property
+    def failed_nodes(self) -> list[int]:
+        """The satellites and gateways that are down."""
+        return [nodes[0] for nodes, is_rain in self._holding if not (nodes[1:] or is_rain)]
+
     def shortest_path(self, t_s: float, source: int, target: int) -> list[Crossing]:
         """Over the links that work just now; empty if there is none."""
         links = link_array(sorted(self.planned.keys() - self.health.broken.keys()))

@@ -25,7 +25,6 @@ from topologies.contacts.plan import ContactPlan
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#999999"]
 _FAILED, _HANDOVER = "#D7263D", "#C3CCD5"
 _MOST_NAMED = 12
-_MOST_MARKS = 50
 _OF_THE_LOAD = "offered_mbps", "optimal_mbps"
 _STYLE: Any = {
     "axes.prop_cycle": matplotlib.cycler(color=COLOURS),  # type: ignore[attr-defined]
@@ -54,15 +53,16 @@ def figure(stem: Path, width: float, height: float) -> Iterator[Figure]:
 def traffic_figure(folder: Path, result: Result, series: Sequence[Mapping[str, Any]]) -> None:
     failures = sorted({event.t_s for event in result.events if event.kind.endswith("_down")})
     handovers = scene.path_changes(result.as_json()["paths"])
+    series, total = series[: len(COLOURS)], len(result.traffic)
+    title = f"The first {len(series)} of {total:,} flows" if total > len(COLOURS) else None
     shown = [m for m in MEASURES if any(m in one for one in series)] or ["delay_ms"]
     with figure(folder / "traffic", 7, 1 + 1.35 * len(shown)) as drawn:
         panels = drawn.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
         lines = {}
         for panel, measure in zip(panels, shown, strict=True):
-            for t_s in handovers[:_MOST_MARKS]:
-                panel.axvline(t_s, color=_HANDOVER, lw=0.6)
-            for t_s in failures[:_MOST_MARKS]:
-                panel.axvline(t_s, color=_FAILED, lw=0.6, ls="--")
+            upright = {"transform": panel.get_xaxis_transform(), "lw": 0.6}
+            panel.vlines(handovers, 0, 1, color=_HANDOVER, **upright)
+            panel.vlines(failures, 0, 1, color=_FAILED, ls="--", **upright)
             for number, (colour, one) in enumerate(zip(COLOURS, series, strict=False)):
                 if measure in one:
                     times = times_of(one, measure)
@@ -74,7 +74,10 @@ def traffic_figure(folder: Path, result: Result, series: Sequence[Mapping[str, A
         panels[-1].set_xlabel("Time (s); grey lines are changes of path, and dashed ones failures")
         if lines:
             drawn.legend(
-                handles=[lines[n] for n in sorted(lines)], loc="outside upper center", ncols=2
+                handles=[lines[n] for n in sorted(lines)],
+                loc="outside upper center",
+                ncols=2,
+                title=title,
             )
 
 

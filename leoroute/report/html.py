@@ -7,33 +7,38 @@ from typing import Any
 
 from leoroute.report.scene import LOAD_COLOURS, TRACK_COLOUR, coastlines, nodes
 from leoroute.results.series import MEASURES, TCP_MEASURES
+from leoroute.results.summary import CAUSES
 from topologies.constellation import Constellation
 
 _PAGE = resources.files(__package__) / "page"
+_SHARED_SCRIPTS = "elements", "projections", "map", "details", "timeline", "events", "charts"
 
 
 def report_page(
-    runs: Sequence[Mapping[str, Any]], tables: Sequence[Sequence[Sequence[str]]] = ()
+    runs: Sequence[Mapping[str, Any]],
+    tables: Sequence[Sequence[Sequence[str]]] = (),
+    warnings: Sequence[str] = (),
 ) -> str:
-    return _page("report.js", {"runs": runs, "tables": tables})
+    """`tables` and `warnings` are those of a comparison."""
+    return _page(["tables", "report"], {"runs": runs, "tables": tables, "warnings": warnings})
 
 
 def live_page(constellation: Constellation) -> str:
+    scenario = constellation.scenario
+    pairs = len({(flow.source, flow.target) for flow in scenario.traffic})
     return _page(
-        "live.js", {**nodes(constellation), "scheme": constellation.scenario.routing.scheme}
+        ["live"], {**nodes(constellation), "scheme": scenario.routing.scheme, "pairs": pairs}
     )
 
 
-def _page(main_script: str, data: Mapping[str, Any]) -> str:
+def _page(own_scripts: Sequence[str], data: Mapping[str, Any]) -> str:
     def text(name: str) -> str:
         return (_PAGE / name).read_text(encoding="utf-8")
 
     everything = {**data, "land": coastlines(), "measures": MEASURES, "tcpMeasures": TCP_MEASURES}
-    everything |= {"loadColours": LOAD_COLOURS, "trackColour": TRACK_COLOUR}
+    everything |= {"loadColours": LOAD_COLOURS, "trackColour": TRACK_COLOUR, "causes": CAUSES}
     # "<" is escaped, so that no name in the data can close the element that holds the data.
     encoded = json.dumps(everything, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
-    script = "\n".join(
-        map(text, ("elements.js", "projections.js", "map.js", "charts.js", main_script))
-    )
+    script = "\n".join(text(f"{name}.js") for name in (*_SHARED_SCRIPTS, *own_scripts))
     page = text("page.html").replace("/*STYLE*/", text("style.css")).replace("/*SCRIPT*/", script)
     return page.replace("/*DATA*/", encoded)

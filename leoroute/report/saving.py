@@ -70,7 +70,7 @@ def _write_report(result: Result, folder: Path) -> None:
 def write_comparison(document: Any, scenes: Any, folder: Path) -> None:
     summary, pairs = document["summary"], document.get("availability")
     tables = [as_cells(summary), *([nines.as_cells(pairs)] if pairs else [])]
-    write_file(folder / PAGE, report_page(scenes, tables).encode())
+    write_file(folder / PAGE, report_page(scenes, tables, document.get("warnings", ())).encode())
     figures.comparison_figure(folder, summary)
     figures.load_figure(folder, summary)
     if pairs:

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from leoroute.results.schema import Event, Load
-from leoroute.results.summary import sentence
+from leoroute.results.schema import Event, Load, TrafficResult
+from leoroute.results.series import MOST_SERIES
+from leoroute.results.summary import cost_words, sentence
 from topologies.constellation import Constellation
 from topologies.contacts.plan import ContactPlan
 from topologies.space.earth import RADIUS_KM
@@ -79,11 +80,18 @@ def split_at_antimeridian(a: Sequence[float], b: Sequence[float]) -> list[list[l
     return [[list(a), [edge, lat]], [[-edge, lat], list(b)]]
 
 
-def told(events: Sequence[Mapping[str, Any]], constellation: Constellation) -> list[dict[str, Any]]:
-    """All events but handovers, each with a sentence under `text`."""
+def told(
+    events: Sequence[Mapping[str, Any]],
+    constellation: Constellation,
+    traffic: Sequence[Mapping[str, Any]] = (),
+) -> list[dict[str, Any]]:
+    """All events but handovers, each with the summary's words under `text` and `cost`."""
     catalogue = constellation.catalogue_names(constellation.names)
+    flows = [TrafficResult.model_validate(flow) for flow in traffic]
+    records = ((own, Event(**own)) for own in events if own["kind"] != "handover")
     return [
-        {**e, "text": sentence(Event(**e), catalogue)} for e in events if e["kind"] != "handover"
+        {**own, "text": sentence(event, catalogue), "cost": cost_words(flows, event)}
+        for own, event in records
     ]
 
 
@@ -116,9 +124,11 @@ def run_scene(
             [*wire.link, round(max(start_s, 0), 3), round(min(end_s, duration_s + 1), 3)]
             for wire, start_s, end_s in plan.contacts
         ],
-        "result": {**result, "events": told(result["events"], constellation)},
+        "result": {**result, "events": told(result["events"], constellation, result["traffic"])},
         "handovers": [event["t_s"] for event in result["events"] if event["kind"] == "handover"],
         "pathChanges": path_changes(result["paths"]),
         "series": series,
+        "uncharted": max(len(result["traffic"]) - MOST_SERIES, 0),
+        "timeScale": constellation.scenario.time_scale,
         "isLoaded": bool(result.get("load")) and Load.model_validate(result["load"]).is_heavy,
     }

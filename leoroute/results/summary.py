@@ -28,11 +28,11 @@ _SENTENCES = {
     "ground_centre_up": "the ground centre{at_centre} was reachable again",
     "centre_in_charge": "the ground centre{at_centre} took charge",
     "relay_replaced": "{by} took over from {satellite} as {role} relay",
-    "domains_formed": "domains were formed anew; {moved} satellites moved",
+    "domains_formed": "domains were formed anew; {satellites} moved",
     "path_unusable": "a path that was set from {from} to {to} cannot use link {link}",
     "rate": "link {link} was set to {rate_mbps:g} Mbit/s",
 }
-_CAUSES = {
+CAUSES = {
     "on_link": "on a link as it went down",
     "undetected": "before a switch had noticed a change",
     "no_route": "although a path existed",
@@ -58,7 +58,9 @@ def _lines(result: Result) -> Iterator[str]:
     handovers = sum(event.kind == "handover" for event in result.events)
     if told or handovers:
         yield "\nWhat happened"
-    for event in told[:_MOST_EVENTS]:
+    # If not all fit, routine events give way.
+    shown = sorted(told, key=lambda event: event.kind == "domains_formed")[:_MOST_EVENTS]
+    for event in sorted(shown, key=lambda event: event.t_s):
         words = sentence(event, result.catalogue_names)
         cost = cost_words(result.traffic, event)
         yield f"  {event.t_s:6.2f} s  {words}" + (f" ({cost})" if cost else "")
@@ -167,6 +169,8 @@ def sentence(event: Event, catalogue: Mapping[str, str]) -> str:
     for key in ("satellite", "by"):
         fields[key] = with_catalogue_name(fields.get(key) or "", catalogue)
     fields["at_centre"] = f" at {fields['centre']}" if "centre" in fields else ""
+    moved = fields.get("moved", 0)
+    fields["satellites"] = {0: "no satellite", 1: "1 satellite"}.get(moved, f"{moved} satellites")
     words = _SENTENCES.get(event.kind, event.kind).format(**fields)
     if fields.get("rain") and event.kind == "gateway_down":
         words = f"gateway {event.gateway} was rained out"
@@ -261,7 +265,7 @@ def _traffic(flow: TrafficResult, asked: Traffic, scenario: Scenario) -> Iterato
         )
         if flow.losses:
             yield "lost: " + ", ".join(
-                f"{count:,} {_CAUSES[cause]} ({cause})" for cause, count in flow.losses.items()
+                f"{count:,} {CAUSES[cause]} ({cause})" for cause, count in flow.losses.items()
             )
         if flow.offered_mbps:
             carried, offered = rate_text(flow.mbps or 0), rate_text(flow.offered_mbps)

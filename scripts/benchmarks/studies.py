@@ -83,8 +83,8 @@ def cases(folder: Path) -> dict[str, tuple[float | None, float | None, Any]]:
     }
     packets = {
         "preset": "iridium",
-        "duration_s": 200,
-        "traffic": [ROUTE | {"rate_pps": 20_000}] * 4,
+        "duration_s": 400,
+        "traffic": [ROUTE | {"rate_pps": 20_000}] * 2,
     }
     orbit = {
         "preset": "iridium",

@@ -25,7 +25,7 @@ _FRROUTING = {
     "missed_hellos": 4,
     "spf_hold_s": 0.01,
     "spf_longest_hold_s": 0.2,
-    "install_s": 0.005,
+    "install_s": 0.011,
 }
 
 

@@ -87,12 +87,14 @@ class SimulatedTable(StateTable):
     def measurements(self, now: float) -> list[Measurement]:
         """A measurement for each traffic entry. Call this once the run is over."""
         self.simulator.give_up(now, cast(Any, self.with_agents.values()))
-        return [
+        measured = [
             self._transfers.measurement(number)
             if self._transfers and flow.is_tcp
             else self._packets(number)
             for number, flow in enumerate(self.plan.scenario.traffic)
         ]
+        self.simulator.load([])  # frees the record of the packets, before the figures need memory
+        return measured
 
     def _packets(self, number: int) -> Packets:
         packets = self.simulator.record_of(number)
@@ -165,9 +167,10 @@ class SimulatedTable(StateTable):
         pairs = schedule.pairs.tolist()
         if not flow.source:
             self._ends[number] = schedule.ends
+        entries = np.array([self.entry(*pair) for pair in pairs], np.intp)
         return Probes(
             schedule.sent_s,
-            np.array([self.entry(*pair) for pair in pairs], np.intp)[schedule.rows],
+            entries if flow.source else entries[schedule.rows],
             flow.payload_bytes + _HEADER_BYTES,
             schedule.flows.astype(np.int16),
             self.entry(*pairs[0][::-1]) if flow.ways == 2 else None,

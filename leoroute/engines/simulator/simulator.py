@@ -27,7 +27,7 @@ _FIRST_ROWS = 256
 
 
 class Probes(NamedTuple):
-    """What one endpoint sends. The arrays have a value for each packet."""
+    """What one endpoint sends. The arrays have a value for each packet, or one for all."""
 
     sent_s: Floats
     #: The state that each packet starts in.

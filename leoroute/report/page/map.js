@@ -1,10 +1,13 @@
 // Draws one frame, flat or as a globe:
-// { places: [lat, lon, ...], radii, links: [[a, b, failed]], loads: [[a, b, share]], domains, paths }.
+// { places: [lat, lon, ...], radii, links: [[a, b, failed]], loads: [[a, b, share]], domains, paths, losses }.
+// The details also read its `failedNodes` and `loadOf(a, b)`.
 const DOMAIN_COLOURS = ["#117733", "#AA4499", "#999933", "#332288", "#44AA99", "#CC6677", "#8C510A",
   "#6699CC", "#882255", "#555555", "#7FBC41", "#9970AB"];
 const LINK = "#a9b6c3", FIBRE = "#8a6d4b", SATELLITE = "#44566b", LOAD_STEPS = 20;
 // The polygon that marks each role of station: its number of corners, and its rotation in degrees.
 const MARKS = { terminal: [3, -90], gateway: [3, 90], pop: [6, 0] };
+
+const domainColour = (n) => DOMAIN_COLOURS[n] ?? `hsl(${n * 137.5 % 360} 48% ${n % 2 ? 38 : 55}%)`;
 
 function loadColour(share) {
   const place = share * (DATA.loadColours.length - 1), first = Math.min(Math.floor(place), DATA.loadColours.length - 2);
@@ -14,12 +17,14 @@ function loadColour(share) {
 }
 
 class WorldMap {
-  constructor(onPick) {
+  constructor() {
     this.canvas = byId("map");
     this.pen = this.canvas.getContext("2d");
     this.views = { flat: new FlatMap(), globe: new Globe() };
     new ResizeObserver(() => this.draw()).observe(this.canvas);
-    this.listen(onPick);
+    this.listen();
+    byId("nearer").onclick = () => this.zoomBy(1.5);
+    byId("farther").onclick = () => this.zoomBy(1 / 1.5);
     for (const name of Object.keys(this.views)) byId(name).onclick = () => this.choose(name);
     byId("turn").onchange = () => this.keepTurning();
     this.choose(new URLSearchParams(location.hash.slice(1)).get("view") === "globe" ? "globe" : "flat");
@@ -45,6 +50,7 @@ class WorldMap {
   }
 
   setNodes({ names, satellites, catalogue = [], roles = [], tracks = [] }) {
+    if (String(names) !== String(this.names)) this.selected = null;
     this.titles = names.map((name, n) => (catalogue[n] ? `${name} (${catalogue[n]})` : name));
     Object.assign(this, { names, satellites, roles, numbers: new Map(names.map((name, n) => [name, n])) });
     for (const role of ["gateway", "pop"]) byId(`key-${role}`).hidden = !roles.includes(role);
@@ -67,6 +73,18 @@ class WorldMap {
     this.vectors = radii.map((_, n) => toVector(places[2 * n], places[2 * n + 1]));
     const shown = frame.paths[0]?.path.map((name) => this.vectors[this.numbers.get(name)]);
     if (isFirst && shown) this.views.globe.lookAt(shown.reduce((sum, one) => sum.map((v, n) => v + one[n])));
+    this.draw();
+  }
+
+  select(nodes) {
+    this.selected = nodes;
+    this.draw();
+  }
+
+  // By default the map zooms about the chosen node, or else about its middle.
+  zoomBy(factor, about = this.points?.[this.selected?.[0]]) {
+    const [x, y] = about ?? [this.canvas.clientWidth / 2, this.canvas.clientHeight / 2];
+    this.view.zoomAt(x, y, Math.max(1, Math.min(20, this.view.zoom * factor)));
     this.draw();
   }
 
@@ -93,7 +111,7 @@ class WorldMap {
     this.points = view.layOut(clientWidth, clientHeight, frame, this.vectors);
     view.drawEarth(pen);
 
-    const size = Math.max(1, Math.min(4, 56 * view.zoom / Math.sqrt(this.satellites)));
+    const size = Math.max(1, Math.min(4, 56 * view.zoom * Math.min(clientWidth / 800, 1) / Math.sqrt(this.satellites)));
     const failed = frame.links.filter((link) => link[2]), working = frame.links.filter((link) => !link[2]);
     const isFibre = ([a]) => a >= this.satellites;
     pen.globalAlpha = Math.min(1, size / 2);  // or ten thousand links would hide the land
@@ -109,10 +127,42 @@ class WorldMap {
       this.stroke(hops, "#fff", 5.5);
       this.stroke(hops, PATH, 3);
       this.stroke(detours.map((n) => hops[n]), DETOUR, 3.5);
-      for (const [node] of hops.slice(1)) this.polygon(this.points[node], 12, Math.max(size, 2.2), 0, SATELLITE);
     }
+    const onPaths = frame.loads ? [] : frame.paths.flatMap(({ path }) => path.map((name) => this.numbers.get(name)));
+    for (const node of onPaths.filter((one) => one < this.satellites)) {
+      this.polygon(this.points[node], 12, Math.max(size, 2.6) + 1.5, 0, "#fff");
+      this.polygon(this.points[node], 12, Math.max(size, 2.6), 0, this.colours[node]);
+    }
+    this.drawRelays(size);
     if (failed.length <= 30) for (const [a, b] of failed) this.drawCross(view.middle(a, b));
+    this.drawSelection();
     this.drawStations();
+    this.drawLosses();
+  }
+
+  drawSelection() {
+    const pen = Object.assign(this.pen, { strokeStyle: INK, lineWidth: 2 });
+    for (const point of (this.selected ?? []).map((node) => this.points[node]).filter(Boolean)) {
+      pen.beginPath();
+      pen.arc(...point, 11, 0, 2 * Math.PI);
+      pen.stroke();
+    }
+  }
+
+  drawLosses() {
+    const pen = Object.assign(this.pen, { font: "600 12px system-ui, sans-serif", textAlign: "center" });
+    byId("key-lost").hidden = !this.frame.losses?.size;
+    for (const [node, count] of this.frame.losses ?? []) {
+      if (!this.points[node]) continue;
+      const [x, y] = this.points[node], half = pen.measureText(number(count)).width / 2 + 5, top = y > 28 ? y - 26 : y + 10;
+      pen.fillStyle = "#b3142b";
+      pen.beginPath();
+      pen.roundRect(x - half, top, 2 * half, 16, 8);
+      pen.fill();
+      pen.fill(new Path2D(`M${x} ${y}L${x - 4} ${top + 8}h8z`));
+      pen.fillStyle = "#fff";
+      pen.fillText(number(count), x, top + 12);
+    }
   }
 
   // Higher loads are drawn last, so that each link shows the fuller of its two directions.
@@ -124,11 +174,10 @@ class WorldMap {
 
   drawSatellites(size) {
     const pen = this.pen, domains = this.frame.loads ? [] : this.frame.domains?.domains ?? [];
-    const colourOf = (n) => DOMAIN_COLOURS[n] ?? `hsl(${n * 137.5 % 360} 48% ${n % 2 ? 38 : 55}%)`;
     if (this.coloured !== domains) {
       this.coloured = domains;
       this.colours = Array(this.satellites).fill(SATELLITE);
-      domains.forEach((domain, n) => domain.members.forEach((name) => { this.colours[this.numbers.get(name)] = colourOf(n); }));
+      domains.forEach((domain, n) => domain.members.forEach((name) => { this.colours[this.numbers.get(name)] = domainColour(n); }));
     }
     let current;
     this.colours.forEach((colour, node) => {
@@ -140,10 +189,13 @@ class WorldMap {
       pen.arc(point[0], point[1], size, 0, 2 * Math.PI);
       pen.fill();
     });
-    Object.assign(pen, { strokeStyle: INK, lineWidth: size < 1.5 ? 0.5 : 1 });
-    domains.forEach((domain, n) => {
+  }
+
+  drawRelays(size) {
+    Object.assign(this.pen, { strokeStyle: INK, lineWidth: size < 1.5 ? 0.5 : 1 });
+    this.coloured.forEach((domain, n) => {
       for (const [name, turn] of [[domain.computing, 45], [domain.forwarding, 0]]) {
-        this.polygon(this.points[this.numbers.get(name)], 4, size * 1.6 + 1.3, turn, colourOf(n));
+        this.polygon(this.points[this.numbers.get(name)], 4, size * 1.6 + 1.3, turn, domainColour(n));
       }
     });
   }
@@ -151,12 +203,13 @@ class WorldMap {
   drawStations() {
     const pen = this.pen, crossed = new Set(this.frame.paths.flatMap(({ from, to, path }) => [from, to, ...path]));
     const labels = [];
-    pen.font = "600 13px system-ui, sans-serif";
+    const isSmall = this.canvas.clientWidth < 600;
+    pen.font = `600 ${isSmall ? 11 : 13}px system-ui, sans-serif`;
     Object.assign(pen, { strokeStyle: "#fff", lineWidth: 1.5, lineJoin: "round", textAlign: "left" });
     for (let node = this.satellites; node < this.names.length; node++) {
       const name = this.names[node], [corners, turn] = MARKS[this.roles[node - this.satellites] ?? "terminal"];
       const isNamed = crossed.has(name) || this.names.length - this.satellites <= 12 * this.view.zoom;
-      this.polygon(this.points[node], corners, (isNamed ? 8 : 5) * (corners > 3 ? 0.8 : 1), turn, INK);
+      this.polygon(this.points[node], corners, (isNamed && !isSmall ? 8 : 5) * (corners > 3 ? 0.8 : 1), turn, INK);
       if (isNamed && this.points[node]) labels[crossed.has(name) ? "unshift" : "push"]([name, ...this.points[node]]);
     }
     for (const name of new Set(this.frame.paths.flatMap(({ from, to }) => [from, to]))) {
@@ -197,14 +250,13 @@ class WorldMap {
     if (corners < 12) pen.stroke();
   }
 
-  // The satellite, gateway or link under the pointer, as a list of its nodes. Failed links and
+  // The node or link under the pointer, as a list of its nodes. Failed links and
   // links in use are preferred to others nearby.
   pick(x, y) {
     let best = { distance: 6 };
     const offer = (nodes, distance) => { if (distance < best.distance) best = { nodes, distance }; };
     this.points.forEach((point, node) => {
-      const canFail = node < this.satellites || this.roles[node - this.satellites] === "gateway";
-      if (point && canFail) offer([node], Math.hypot(point[0] - x, point[1] - y) * 1.5 - 4);
+      if (point && node < this.names.length) offer([node], Math.hypot(point[0] - x, point[1] - y) * 1.5 - 4);
     });
     const used = new Set(this.frame.paths.flatMap(({ path }) => {
       const nodes = path.map((name) => this.numbers.get(name));
@@ -227,7 +279,7 @@ class WorldMap {
       (shares.length ? `: ${number(100 * Math.max(...shares))} % full` : "");
   }
 
-  listen(onPick) {
+  listen() {
     const canvas = this.canvas, tip = byId("tip");
     let dragged = 0;
     canvas.onpointerdown = () => { dragged = 0; };
@@ -240,20 +292,26 @@ class WorldMap {
       }
       const nodes = this.frame && !buttons && this.pick(offsetX, offsetY);
       tip.hidden = !nodes;
-      canvas.style.cursor = nodes && onPick ? "pointer" : "";
+      canvas.style.cursor = nodes ? "pointer" : "";
       if (nodes) tip.textContent = this.describe(nodes);
-      Object.assign(tip.style, { left: `${offsetX + 12}px`, top: `${offsetY + 12}px` });
+      placeTip(tip, offsetX, offsetY);
     };
     canvas.onclick = ({ offsetX, offsetY }) => {
       const nodes = this.frame && dragged < 4 && this.pick(offsetX, offsetY);
-      if (nodes && onPick) onPick(nodes);
+      if (nodes) this.onPick(nodes);
     };
     canvas.onwheel = (event) => {
       if (!event.ctrlKey) return;
       event.preventDefault();
-      const zoom = Math.max(1, Math.min(20, this.view.zoom * (event.deltaY < 0 ? 1.25 : 0.8)));
-      this.view.zoomAt(event.offsetX, event.offsetY, zoom);
-      this.draw();
+      this.zoomBy(event.deltaY < 0 ? 1.25 : 0.8, [event.offsetX, event.offsetY]);
+    };
+    canvas.onkeydown = (event) => {
+      const move = { ArrowLeft: [40, 0], ArrowRight: [-40, 0], ArrowUp: [0, 40], ArrowDown: [0, -40] }[event.key];
+      const factor = { "+": 1.5, "=": 1.5, "-": 1 / 1.5 }[event.key];
+      if (!this.frame || !(move || factor) || event.ctrlKey || event.metaKey || event.altKey) return;
+      event.preventDefault();
+      if (move) this.view.drag(...move);
+      this.zoomBy(factor ?? 1);
     };
   }
 }

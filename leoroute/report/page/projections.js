@@ -26,7 +26,10 @@ class FlatMap {
 
   // Gives each node's [x, y], or null where it cannot be seen.
   layOut(width, height, { places }, vectors) {
-    Object.assign(this, { width, height, vectors, scale: width / 360 * this.zoom });
+    // The same part of the world stays in view when the canvas changes its size.
+    const growth = width / (this.width || width || 1);
+    Object.assign(this, { width, height, vectors, scale: width / 360 * this.zoom, left: this.left * growth, top: this.top * growth });
+    this.drag(0, 0);
     return this.points = vectors.map((_, n) => this.project(places[2 * n], places[2 * n + 1]));
   }
 

@@ -42,7 +42,7 @@ class Schedule(NamedTuple):
 
     @classmethod
     def of_one_pair(cls, sent_s: Floats, ends: tuple[int, int]) -> Self:
-        zeros = np.zeros(len(sent_s), np.intp)
+        zeros = np.broadcast_to(np.intp(0), len(sent_s))  # which takes no memory
         return cls(sent_s, np.array([ends]), zeros, zeros)
 
     @property

@@ -1,8 +1,10 @@
 """Answers the requests of the HTTP API and the live map from the running network."""
 
 from collections.abc import Iterator, Mapping
+from operator import itemgetter
 from typing import Any
 
+import numpy as np
 from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
@@ -10,14 +12,18 @@ from leoroute.engines.linux.network import ConstellationNet
 from leoroute.playback.outcome import events_of
 from leoroute.report import scene
 from leoroute.report.html import live_page
+from topologies.base.arrays import Floats
 from topologies.state.health import Health
+from topologies.state.load import load_columns
 
-_EVENTS_SHOWN = 40
+_EVENTS_SHOWN, _LOAD_STEP_S = 200, 1.0
 
 
 class LiveNetwork:
     def __init__(self, net: ConstellationNet) -> None:
         self.net, self._runner, self._constellation = net, net.runner, net.plan.constellation
+        #: When the ports were last read, their totals then, and the load until then.
+        self._read: tuple[float, Floats | float, list[list[float]]] = 0, 0, []
 
     def page(self) -> str:
         return live_page(self._constellation)
@@ -28,12 +34,22 @@ class LiveNetwork:
         domains = self.net.domains()
         with self._runner.paused():
             delays_ms = self._runner.paths.newest_delays_ms()
+            by_hand, load = sorted(self._runner.failed_by_hand), self._load(t_s)
+            failed = self._runner.timeline.failed_nodes
+        events = [event for event in self.events() if event["kind"] != "handover"]
+        # Routine events give way to the others.
+        events.sort(key=lambda event: (event["kind"] != "domains_formed", event["t_s"]))
+        kept = sorted(events[-_EVENTS_SHOWN:], key=itemgetter("t_s"))
         return {
             "t": t_s,
             "places": scene.places(self._constellation, self.net.plan.orbit_clock(t_s)),
             "links": [[*link, health is not Health.UP] for link, health in links.items()],
             "domains": domains.model_dump() if domains else None,
-            "events": scene.told(self.events(), self._constellation)[-_EVENTS_SHOWN:],
+            "events": scene.told(kept, self._constellation),
+            "earlierEvents": len(events) - len(kept),
+            "byHand": by_hand,
+            "failedNodes": failed,
+            "load": load,
             "delays": delays_ms,
             **self.paths(),
         }
@@ -101,6 +117,25 @@ class LiveNetwork:
             ("clock_lag_seconds", "The most that the orbits have lagged", self._runner.max_lag_s),
         ):
             yield GaugeMetricFamily(f"leoroute_{name}", about, value)
+
+    def _load(self, t_s: float) -> list[list[float]]:
+        """For each direction of a link that was busy of late: its ends, its utilisation and rate,
+        and its queue's wait and drops. This has its own readings, since a script may use
+        `graph`."""
+        read_s, before, _ = self._read
+        if t_s >= read_s + _LOAD_STEP_S:
+            wires = np.array(list(self._runner.timeline.planned.values()), np.intp).reshape(-1, 4)
+            totals = self._runner.ports.totals_at(t_s, slice(None))
+            added = (totals - before)[self.net.plan.port_indexes(wires).ravel()]
+            utilisation, queue_ms, drops = load_columns(added, t_s - read_s)
+            arcs = np.vstack((wires[:, ::2], wires[:, 2::-2]))
+            columns = utilisation, self._runner.rates.of_arcs(arcs), queue_ms, drops
+            self._read = (
+                t_s,
+                totals,
+                np.column_stack((arcs, *columns))[utilisation > 0].round(6).tolist(),
+            )
+        return self._read[2]
 
     def _links(self) -> tuple[float, dict[tuple[int, int], Health]]:
         with self._runner.paused():
