@@ -126,8 +126,10 @@ def note_repairs(
         if not (own or any(from_s <= failure.t_s <= until_s for from_s, until_s in spans)):
             continue
         event.costs = [_cost(plan, number, lost) for number, lost in own.items()]
-        outages_s = (_outage_s(flows[n], counted[n], lost) for n, lost in own.items())
-        event.outage_ms = round(1e3 * max(outages_s, default=0), 2)
+        outages_s = [_outage_s(flows[n], counted[n], lost) for n, lost in own.items()]
+        # One lost ping of a slow flow says less than many lost packets of a fast one.
+        surest = max(outages_s, key=lambda bounds: (bounds[0], -bounds[1]), default=(0, 0))
+        event.outage_ms = round(1e3 * surest[1], 2)
         ends_s = (
             _repaired_s(failure, flows[n], counted[n], lost, changes_s) for n, lost in own.items()
         )
@@ -156,12 +158,12 @@ def _cost(plan: ContactPlan, traffic: int, lost: list[_Loss]) -> FailureCost:
     )
 
 
-def _outage_s(flow: Traffic, packets: Packets, lost: list[_Loss]) -> float:
-    """A lost packet stands for the time until the next. Among many pairs only a few lose any, so
-    there it is the time from the first loss to the last."""
-    if packets.ends is None:
-        return len(lost) * packet_gap_s(flow, packets)
-    return lost[-1].sent_s - lost[0].sent_s + packet_gap_s(flow, packets)
+def _outage_s(flow: Traffic, packets: Packets, lost: list[_Loss]) -> tuple[float, float]:
+    """The time that the lost packets prove, and the time that they stand for: each until the next.
+    Among many pairs only a few lose any, so there it runs from the first loss to the last."""
+    gap_s = packet_gap_s(flow, packets)
+    proved_s = (len(lost) - 1) * gap_s if packets.ends is None else lost[-1].sent_s - lost[0].sent_s
+    return proved_s, proved_s + gap_s
 
 
 def _repaired_s(
