@@ -48,7 +48,8 @@ _PATIENCE_S = 12.0
 _SLICE_S = 0.002
 _COUNT_EVERY_S = 0.05
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.1, 2.0
-_ENCODED_PIECES = 1 << 14
+# A remembered encoding keeps its rules alive, so a small shell remembers few.
+_ENCODED_PIECES_A_NODE, _MOST_ENCODED_PIECES = 30, 1 << 14
 # Packet-ins are dropped while the agents are this far behind, so that port changes do not have to
 # wait behind them.
 _LONGEST_PACKET_WAIT_S = 0.1
@@ -93,7 +94,7 @@ class Driver:
             )
         #: A script's orders, which wait here while a restarted controller has yet to start.
         self._orders: list[object] = []
-        self._encoded = memo(_ENCODED_PIECES)
+        self._encoded = memo(min(_ENCODED_PIECES_A_NODE * len(plan.ports), _MOST_ENCODED_PIECES))
         self._sessions: dict[int, Session] = {}
         self._read_back_at: dict[Session, float] = {}
         self._desired: dict[int, RuleSet] = {}

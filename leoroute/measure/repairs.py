@@ -29,6 +29,13 @@ _Change = tuple[float, Failure | None]
 _NO_CHANGE: _Change = -math.inf, None
 
 
+class TracerDrop(NamedTuple):
+    node: int
+    at_s: float
+    #: The time until the pair's next tracer; infinite for the last.
+    gap_s: float
+
+
 class _Loss(NamedTuple):
     #: The packet's number in its flow.
     number: int
@@ -96,6 +103,7 @@ def note_repairs(
     failures: Sequence[Failure],
     cut_offs: Sequence[CutOff],
     measurements: Sequence[Measurement],
+    tracers: Sequence[TracerDrop],
     journal: Iterable[Entry],
     tolerance_s: float,
 ) -> None:
@@ -114,7 +122,7 @@ def note_repairs(
             if failure:
                 losses[failure][number].append(loss)
     changes_s: dict[int, list[float]] = defaultdict(list)
-    for t_s, node, _ in journal if losses else ():
+    for t_s, node, _ in journal if losses or tracers else ():
         changes_s[node].append(t_s)
     spans = {
         (flows[n].start_s, own.sent_s[-1] + packet_gap_s(flows[n], own))
@@ -124,6 +132,7 @@ def note_repairs(
         event, own = failure.event, losses.get(failure, {})
         event.outage_ms = event.repair_ms = None
         if not (own or any(from_s <= failure.t_s <= until_s for from_s, until_s in spans)):
+            event.repair_ms = _repair_by_tracers_ms(failure, tracers, changes_s)
             continue
         event.costs = [_cost(plan, number, lost) for number, lost in own.items()]
         outages_s = [_outage_s(flows[n], counted[n], lost) for n, lost in own.items()]
@@ -177,12 +186,31 @@ def _repaired_s(
     or of the flow stopped them."""
     if not (dropped := [loss for loss in lost if loss.cause != "on_link"]):
         return failure.t_s
-    last, gap_s = max(dropped, key=lambda loss: loss.at_s), packet_gap_s(flow, packets)
-    if dropped[-1].number == len(packets.sent_s) - 1 or last.at_s + gap_s >= failure.until_s:
+    if dropped[-1].number == len(packets.sent_s) - 1:
         return math.inf
-    # The repair came between that drop and the next packet. If the switch's ports or rules changed
-    # in that time, that was the moment.
-    times_s = changes_s.get(last.node, [])
-    place = bisect_left(times_s, last.at_s)
-    is_seen = place < len(times_s) and times_s[place] <= last.at_s + gap_s
-    return times_s[place] if is_seen else last.at_s
+    last = max(dropped, key=lambda loss: loss.at_s)
+    return _after_drop_s(failure, last.node, last.at_s, packet_gap_s(flow, packets), changes_s)
+
+
+def _repair_by_tracers_ms(
+    failure: Failure, tracers: Sequence[TracerDrop], changes_s: dict[int, list[float]]
+) -> float | None:
+    """For traffic whose packets are not counted. Tracers are too few to show that none was lost."""
+    ends = {node for wire in failure.wires for node in wire.link}
+    own = [drop for drop in tracers if drop.node in ends and failure.holds_at(drop.at_s)]
+    if failure.event.cut_off or not own:
+        return None
+    end_s = _after_drop_s(failure, *max(own, key=lambda drop: drop.at_s), changes_s)
+    return round(1e3 * (end_s - failure.t_s), 2) if end_s < math.inf else None
+
+
+def _after_drop_s(
+    failure: Failure, node: int, at_s: float, gap_s: float, changes_s: dict[int, list[float]]
+) -> float:
+    """The repair came between the last drop and the next packet. If the switch's ports or rules
+    changed in that time, that was the moment."""
+    if at_s + gap_s >= failure.until_s:
+        return math.inf
+    times_s = changes_s.get(node, [])
+    place = bisect_left(times_s, at_s)
+    return times_s[place] if place < len(times_s) and times_s[place] <= at_s + gap_s else at_s

@@ -12,7 +12,7 @@ from leoroute.measure import availability
 from leoroute.measure.cut_offs import cut_off_warnings, cut_offs, note_cut_offs
 from leoroute.measure.disconnections import Disconnections, Pair
 from leoroute.measure.protection import time_protection
-from leoroute.measure.repairs import note_repairs
+from leoroute.measure.repairs import TracerDrop, note_repairs
 from leoroute.measure.replay import Replay
 from leoroute.playback.timeline import Timeline
 from leoroute.results.packets import Measurement, Packets
@@ -34,6 +34,7 @@ def failure_figures(
     plan: ContactPlan,
     timeline: Timeline,
     measurements: Sequence[Measurement],
+    tracers: Sequence[TracerDrop],
     journal: Iterable[Entry],
     end_s: float,
     tolerance_s: float,
@@ -62,7 +63,7 @@ def failure_figures(
         return FailureFigures(by_flow, [])
     isolated = cut_offs(chain.from_iterable(gaps.values()), failures)
     note_cut_offs(plan, isolated)
-    note_repairs(plan, failures, isolated, measurements, journal, tolerance_s)
+    note_repairs(plan, failures, isolated, measurements, tracers, journal, tolerance_s)
     for failure in failures:
         failure.event.protected_ms = None
     if scheme_of(scenario).has_backups:

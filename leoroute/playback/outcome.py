@@ -70,7 +70,10 @@ def assemble(
         for flow, measured in zip(scenario.traffic, data.measurements, strict=True)
     ]
     tolerance_s = 0 if engine == "simulator" else REAL_TOLERANCE_S
-    failures = failure_figures(plan, timeline, measurements, control.journal, end_s, tolerance_s)
+    tracers = list(runner.paths.drops())
+    failures = failure_figures(
+        plan, timeline, measurements, tracers, control.journal, end_s, tolerance_s
+    )
     last_s = min(end_s, scenario.duration_s)
     notes = [(t_s, note) for t_s, note in control.notes if t_s <= end_s]
     problems = list(dict.fromkeys(data.problems))

@@ -3,7 +3,9 @@
 import itertools
 import math
 import threading
+from bisect import bisect_right
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 from weakref import WeakValueDictionary
@@ -13,6 +15,7 @@ from flows.labels import Labels, is_detour, is_repair
 from flows.switch.rules import Packet
 from flows.switch.walk import Crossing
 from leoroute.dataplane.packet import EXPRESS
+from leoroute.measure.repairs import TracerDrop
 from leoroute.results.schema import PathInUse
 from topologies.contacts.plan import ContactPlan
 
@@ -34,6 +37,7 @@ class Trace:
     #: The packet as it was on each link of `crossings`.
     packets: list[Packet] = field(default_factory=list)
     arrived: threading.Event = field(default_factory=threading.Event)
+    #: From its sending until it was last seen.
     delay_s: float = 0
     #: For each node that the packet has reached: its latest `crossings` and `packets` to there.
     ways: dict[int, tuple[list[Crossing], list[Packet]]] = field(default_factory=dict)
@@ -64,8 +68,8 @@ class Tracers:
             trace.packets = [*packets, packet]
             trace.crossings = [*crossings, Crossing.of(sender, receiver, packet)]
             trace.ways[receiver] = trace.crossings, trace.packets
+            trace.delay_s = at_s - trace.sent_s
             if receiver == trace.target:
-                trace.delay_s = at_s - trace.sent_s
                 trace.arrived.set()
 
 
@@ -96,6 +100,7 @@ class PathLog:
         #: None under an outside controller, whose labels mean what it likes.
         self._labels = None if scheme_of(scenario).is_outside else Labels(plan)
         self._flying: deque[tuple[float, tuple[int, int], Trace]] = deque()
+        self._sent_s: dict[tuple[int, int], list[float]] = {pair: [] for pair in self.pairs}
         self._overdue: list[tuple[float, tuple[int, int], Trace]] = []
         self._changes: deque[PathInUse] = deque(maxlen=_MOST_PATHS)
 
@@ -117,6 +122,7 @@ class PathLog:
                 self._newest[entry[1]] = entry
         self._settle(t_s - _PATIENCE_S)
         self._flying.append((t_s, pair, trace))
+        self._sent_s[pair].append(t_s)
 
     def finish(self, end_s: float) -> list[PathInUse]:
         """All changes of path. Call it once the tracers sent until `end_s` could have landed."""
@@ -127,6 +133,17 @@ class PathLog:
         """For each pair, when the tracers were sent that never arrived. Call it after `finish`."""
         lost = [(t_s, pair) for t_s, pair, trace in self._overdue if not trace.arrived.is_set()]
         return {pair: [t_s for t_s, own in lost if own == pair] for pair in self.pairs}
+
+    def drops(self) -> Iterator[TracerDrop]:
+        """Where and when those tracers were last seen."""
+        for t_s, pair, trace in self._overdue:
+            if not trace.arrived.is_set():
+                sent_s = self._sent_s[pair]
+                next_s = min(
+                    sent_s[(later := bisect_right(sent_s, t_s)) : later + 1], default=math.inf
+                )
+                node = trace.crossings[-1].receiver if trace.crossings else pair[0]
+                yield TracerDrop(node, t_s + trace.delay_s, next_s - t_s)
 
     def newest(self) -> list[PathInUse]:
         """Each pair's latest path, for a live view, which cannot wait long for a lost tracer."""

@@ -60,7 +60,7 @@ class Compiled(Link):
         self.plane.answers[:] = [Answer(FORWARD, 1), Answer(END, fate=DELIVERED)]
 
     def send(self, t_s, size, number):
-        compiled(loop.send)(self.plane, t_s, 0, size, 0, 0, number)
+        compiled(loop.send)(self.plane, t_s, 0, size, 0, 0, 2 * number)  # not EXPRESS
 
     def change(self, t_s, is_cut):
         if is_cut:
@@ -71,7 +71,7 @@ class Compiled(Link):
         while (reason := compiled(loop.advance)(self.plane, until_s)) != loop.IDLE:
             if reason == loop.ENDED:
                 packet = self.plane.packets[(status := self.plane.status[0])["slot"]]
-                self.ended.append((packet["tag"], packet["fate"], status["now_s"]))
+                self.ended.append((packet["tag"] // 2, packet["fate"], status["now_s"]))
                 compiled(loop.release)(self.plane)
 
 

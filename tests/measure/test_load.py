@@ -74,9 +74,8 @@ def test_compare_draws_delivered_against_offered_with_the_optimum(tmp_path):
 
 
 def test_the_summary_does_not_blame_a_cut_for_what_queues_dropped():
-    def told(rate_mbps):
-        keys = {"traffic": [flow("udp")], "failures": [{"at_s": 1, "on_path": ["Paris", "Tokyo"]}]}
-        return summary(simulated(duration_s=2, links={"rate_mbps": rate_mbps}, **keys))
-
-    assert "failed (udp lost 1" in told(100)
-    assert "udp lost" not in told(0.5)
+    keys = {"traffic": [flow("udp")], "failures": [{"at_s": 1, "on_path": ["Paris", "Tokyo"]}]}
+    result = simulated(duration_s=2, links={"rate_mbps": 0.5}, **keys)
+    losses = result.traffic[0].losses
+    assert losses["queue"] > 10 * losses["on_link"]
+    assert f"failed (udp lost {losses['on_link']})" in summary(result)

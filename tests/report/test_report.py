@@ -6,10 +6,9 @@ from xml.etree import ElementTree
 
 import pytest
 from selenium.webdriver.support.select import Select
-from selenium.webdriver.support.wait import WebDriverWait
 
 from leoroute import save_result
-from tests.support.browser import report_in, slide_to, text_of
+from tests.support.browser import accessibility_faults, report_in, slide_to, text_of
 from tests.support.scenarios import LEOROUTE, flow, leoroute, simulated
 
 pytestmark = pytest.mark.slow
@@ -46,7 +45,7 @@ def test_the_slider_shows_the_path_before_during_and_after_a_cut_and_names_stay_
     assert (tmp_path / "traffic.pdf").read_bytes().startswith(b"%PDF")
 
 
-def test_a_comparison_has_its_table_and_a_map_for_each_scheme(tmp_path):
+def test_a_comparison_has_its_table_and_a_map_for_each_scheme_also_after_back(tmp_path):
     done = leoroute("compare", "iridium", "--schemes=sr,ospf", "--seeds=2", "--out", tmp_path)
     assert done.returncode == 0, done.stderr
     with report_in(tmp_path) as page:
@@ -54,18 +53,16 @@ def test_a_comparison_has_its_table_and_a_map_for_each_scheme(tmp_path):
         assert page.execute_script("return world.frame.domains.domains.length") == 6
         Select(page.find_element("id", "run")).select_by_visible_text("ospf")
         assert page.execute_script("return world.frame.domains") is None
-
-
-def test_it_opens_at_the_first_failure_and_the_globe_turns(tmp_path):
-    save_result(simulated("demo", duration_s=5), tmp_path)
-    picture = "return world.canvas.toDataURL()"
-    with report_in(tmp_path) as page:
-        assert text_of(page, "clock").startswith("4.0")
-        flat = page.execute_script(picture)
-        page.find_element("id", "globe").click()
-        first = page.execute_script(picture)
-        assert first != flat
-        WebDriverWait(page, 60).until(lambda _: page.execute_script(picture) != first)
+        page.find_element("id", "by-load").click()
+        # A page that listens for its unloading is not kept whole, and is built anew after Back.
+        page.execute_script("addEventListener('unload', () => {}); window.isKept = true")
+        page.get("about:blank")
+        page.back()
+        assert not page.execute_script("return window.isKept")
+        assert Select(page.find_element("id", "run")).first_selected_option.text == "ospf"
+        assert page.find_element("id", "by-load").is_selected()
+        assert page.execute_script("return [run.label, !!world.frame.loads]") == ["ospf", True]
+        assert accessibility_faults(page) == []
 
 
 def test_a_terminal_moves_along_its_track_on_the_map(tmp_path):

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 import pytest
 from selenium import webdriver
 from selenium.webdriver import ActionChains
+from selenium_axe_python import Axe
 
 from leoroute.report.serving import PageServer
 
@@ -25,8 +26,8 @@ _OPTIONS = [
 
 
 @contextmanager
-def page_at(url):
-    """The page must end with nothing in its console."""
+def page_at(url, is_clean=True):
+    """If `is_clean`, the page must end with nothing in its console."""
     program = shutil.which("chromedriver")
     if not program or subprocess.run([program, "--version"], capture_output=True).returncode:
         pytest.skip("no working Chromium; Ubuntu's is a snap, and only a stub in a container")
@@ -38,7 +39,7 @@ def page_at(url):
     with webdriver.Chrome(options, webdriver.ChromeService(program)) as page:
         page.get(url)
         yield page
-        assert page.get_log("browser") == []
+        assert not is_clean or page.get_log("browser") == []
 
 
 @contextmanager
@@ -63,10 +64,27 @@ def slide_to(page, t_s):
     )
 
 
-def click_link(page, a, b):
+def click_on_map(page, *names):
+    """A node, or the link between two."""
+    script = "const n = [...arguments].map(name => world.numbers.get(name));"
+    script += "world.canvas.scrollIntoView({ block: 'center' });"
     x, y = page.execute_script(
-        "return world.middle(...[...arguments].map(n => world.numbers.get(n)))", a, b
+        script + "return n.length > 1 ? world.middle(...n) : world.point(n[0])", *names
     )
     canvas = page.find_element("id", "map")
     offset = round(x - canvas.size["width"] / 2), round(y - canvas.size["height"] / 2)
-    ActionChains(page).move_to_element_with_offset(canvas, *offset).click().perform()
+    ActionChains(page, 0).move_to_element_with_offset(canvas, *offset).click().perform()
+
+
+def set_width(page, pixels):
+    """A headless window cannot be as narrow as a phone."""
+    metrics = {"width": pixels, "height": 1500, "deviceScaleFactor": 1, "mobile": False}
+    page.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+    for _ in range(3):
+        page.execute_async_script("requestAnimationFrame(arguments[0])")
+
+
+def accessibility_faults(page):
+    (axe := Axe(page)).inject()
+    found = axe.run()["violations"]
+    return [(one["id"], one["impact"], one["nodes"][0]["html"]) for one in found]

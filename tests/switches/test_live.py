@@ -10,8 +10,9 @@ from urllib.parse import urlsplit
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
+from selenium.webdriver import Keys
 
-from tests.support.browser import click_link, page_at, slide_to, text_of
+from tests.support.browser import accessibility_faults, click_on_map, page_at, slide_to, text_of
 from tests.support.scenarios import LEOROUTE
 from tests.switches.support import SMALL, eventually
 from topologies.formats.scenario.files import as_toml
@@ -47,19 +48,50 @@ def path_of(url):
     return paths and paths[0]["delivered"] and not paths[0]["detours"] and paths[0]["path"]
 
 
-def test_a_click_cuts_a_link_and_the_traffic_moves(url):
+def test_the_live_map_looks_without_cutting_and_has_a_button_that_cuts(url):
     before = eventually(lambda: path_of(url))
-    with page_at(url) as page:
+    address, token = url.split("#")
+
+    def press(words):
+        eventually(lambda: text_of(page, "change") == words)
+        page.find_element("id", "change").click()
+
+    with page_at(address, is_clean=False) as page:
         first = eventually(lambda: text_of(page, "paths"))
-        click_link(page, *before[2:4])
+        click_on_map(page, *before[2:4])
+        press("Fail this link")
+        assert "with its token" in text_of(page, "reason")
+        assert {link["state"] for link in ask(url, "/api/topology")[1]["links"]} == {"up"}
+        page.execute_script("location.hash = arguments[0]", token)
+        eventually(lambda: not text_of(page, "reason"))
+        press("Fail this link")
         eventually(lambda: "failed" in text_of(page, "events"))
         eventually(lambda: (now := text_of(page, "paths")) != first and "lost" not in now)
         assert tuple(before[2:4]) not in pairwise(eventually(lambda: path_of(url)))
+
         slide_to(page, 0)
         assert text_of(page, "paths") == first
-        click_link(page, *before[2:4])
+        page.find_element("id", "time").send_keys(Keys.RIGHT)
+        assert page.execute_script("return timeline.t === frames[1].t")
+        press("Restore this link")
         eventually(lambda: "came back" in text_of(page, "events"))
         eventually(lambda: text_of(page, "paths") == first)
+
+        ask(url, "/api/fail", {"satellite": before[2]})
+        eventually(lambda: f"{before[2]} has failed; restore that" in text_of(page, "reason"))
+        ask(url, "/api/restore", {"satellite": before[2]})
+        click_on_map(page, before[3])
+        page.find_element("css selector", "#rules summary").click()
+        eventually(lambda: "priority=" in text_of(page, "rule-text"))
+        assert accessibility_faults(page) == []
+        assert page.get_log("browser") == []
+
+        page.execute_cdp_cmd("Network.enable", {})
+        page.execute_cdp_cmd("Network.setBlockedURLs", {"urls": ["*/frame"]})
+        eventually(lambda: "trying again" in text_of(page, "notice"))
+        page.execute_cdp_cmd("Network.setBlockedURLs", {"urls": []})
+        eventually(lambda: not text_of(page, "notice"))
+    eventually(lambda: path_of(url) == before)
 
 
 def test_the_api_describes_the_network_and_changes_it(url):

@@ -34,11 +34,12 @@ def test_every_scheme_recovers_although_control_packets_are_lost(scheme):
     assert own.link_bytes >= own.bytes > 58 * own.delivered > 0
 
 
-def test_on_idle_links_a_repair_is_later_only_by_the_time_to_send():
-    ideal_ms = repair_ms(with_cut("sr-central", {}))
+def test_on_idle_links_backups_are_later_only_by_the_time_to_send():
+    def protected_ms(control, **keys):
+        return with_cut("sr", control, **keys).events[0].protected_ms
+
     fast_ms, slow_ms = (
-        repair_ms(with_cut("sr-central", IN_BAND, links={"rate_mbps": r})) - ideal_ms
-        for r in (100, 10)
+        protected_ms(IN_BAND, links={"rate_mbps": r}) - protected_ms({}) for r in (1000, 100)
     )
     assert 0 < fast_ms < 1
     assert slow_ms == approx(10 * fast_ms, rel=0.1)

@@ -86,7 +86,7 @@ def test_idle_stations_cost_no_rules_and_can_still_be_reached(scheme):
     assert max(sizes[1][50:]) < sizes[0][-1]
     g7, g31 = map(many.constellation.node, ("g7", "g31"))
     for pair in ((g7, g31), (g31, g7), (g7, 48)):
-        first = many.data.send_tracer(many.now, *pair)
+        first = many.data.send_tracer(many.now, *pair, is_express=False)
         many.run(1)
         assert first.arrived.is_set()
         assert many.walk(*pair).fate == "delivered"
