@@ -9,6 +9,7 @@ its antennas share them and a handover loses nothing that waits. Its loss is on 
 if it has one, since the rate decides how many packets a burst takes.
 """
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ import numpy as np
 from leoroute.dataplane.link_state import Port, Settings
 from leoroute.dataplane.queues.state import DISCIPLINES, Queue, rows_for
 from leoroute.dataplane.tables import table_of
-from topologies.base.arrays import Floats, Ints
+from topologies.base.arrays import Bools, Floats, Ints
+from topologies.base.seeds import draws_of
 from topologies.contacts.plan import ContactPlan
 from topologies.scenario.access import Access
 from topologies.scenario.queueing import Queueing
@@ -44,21 +46,26 @@ class PortTable:
         self.origin = 0.0
         self.settings["queue_packets"][:] = plan.scenario.links.queue_packets
         self.settings["is_host_link"][count:] = True
-        self._queue_rows = 1
+        self._queue_rows, self._seedings = 1, Counter[tuple[int, ...]]()
         self._set_queueing(np.arange(count), plan.scenario.links)
         self.rows["puts_control_first"][:] = plan.scenario.control.priority
         for terminal, ports in self.host_links.items():
             self._set_loss(list(ports), access[terminal])
+            self._seed(list(ports), terminal)
             self._set_queueing(np.array(ports), access[terminal])
         self.queues = table_of(Queue, self._queue_rows, shared=True)
-        draws = np.random.default_rng([plan.scenario.seed, 0, 0])
-        self.rows["random"][:] = draws.integers(2**63, size=len(self.rows))
         #: The propagation delay from each port, without that of a dish.
         self.light_s = np.zeros(count)
         #: For each port: the direction and the terminal of the dish that it faces, or -1.
         self._dish = np.full((2, count), -1)
         self._dish_ports = np.zeros(0, np.intp)
         self._dish_delays_s = np.zeros((2, len(self._terminals)))
+        #: The loss on each dish's links to satellites: outside a replayed outage, and just now.
+        self._usual_loss = np.zeros((2, len(self._terminals)))
+        for terminal in access.keys() - self.host_links.keys():
+            losses = [each.loss for each in access[terminal].directions]
+            self._usual_loss[:, terminal - self._terminals.start] = losses
+        self._dish_loss = self._usual_loss
 
     def total(self, counter: str) -> int:
         return int(self.rows[counter].sum())
@@ -105,12 +112,15 @@ class PortTable:
                 self._dish[:, ports] = [0, 1], [terminal - self._terminals.start] * 2
                 settings["has_grants"][ports] = True
                 settings["grant_interval_s"][ports] = own.wait_ms / 1e3
-                if terminal not in self.host_links:
-                    self._set_loss(ports.tolist(), own)
+                self._set_loss(ports.tolist(), own)
+                settings["loss"][ports] = self._dish_loss[:, terminal - self._terminals.start]
+                self._seed(ports.tolist(), terminal, int(wires[row, 0]))
         self._dish_ports = np.flatnonzero(self._dish[1] >= 0)
 
-    def set_access(self, delays_s: Floats, rates_mbps: Floats) -> None:
+    def set_access(self, delays_s: Floats, rates_mbps: Floats, is_out: Bools) -> None:
         self._dish_delays_s[:] = delays_s
+        self._dish_loss = np.where(is_out, 1, self._usual_loss)
+        self.settings["loss"][self._dish_ports] = self._dish_loss[*self._dish[:, self._dish_ports]]
         self.settings["delay_s"][self._dish_ports] = self._delays_s(self._dish_ports)
         with np.errstate(divide="ignore"):
             self.settings["byte_s"][self._host_ports] = 8e-6 / rates_mbps[:, self._limited]
@@ -131,6 +141,13 @@ class PortTable:
         rows["interval_s"][ports] = keys.codel_interval_ms / 1e3
         rows["first_queue"][ports] = self._queue_rows + rows_for(discipline) * np.arange(len(ports))
         self._queue_rows += rows_for(discipline) * len(ports)
+
+    def _seed(self, ports: list[int], *nodes: int) -> None:
+        """By the names at the link's ends, since ports' numbers depend on the other stations."""
+        self._seedings[nodes] += 1
+        names = (self._plan.constellation.names[node] for node in nodes)
+        draws = draws_of(self._plan.scenario.seed, "link", *names, self._seedings[nodes])
+        self.rows["random"][ports] = draws.integers(2**63, size=len(ports))
 
     def _set_loss(self, ports: list[int], access: Access) -> None:
         self.settings["loss"][ports] = [each.loss for each in access.directions]

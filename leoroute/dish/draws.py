@@ -1,14 +1,15 @@
 """The delay and rates that the dish model draws for each terminal and time slot. Waits for grants
 and losses are drawn by the link (`leoroute/dataplane/link.py`)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtri
 
 from topologies.base.arrays import Floats
-from topologies.scenario.access import Access
+from topologies.base.seeds import draws_of
+from topologies.scenario.access import DIRECTIONS, Access
 
 #: A spread's ends are the 5th and 95th percentiles: this many standard deviations from the median.
 _SPREAD_SCORE = 1.645
@@ -26,9 +27,13 @@ class _Scores:
     equally likely part of the distribution, so a run of that length is typical whatever its
     seed."""
 
-    def __init__(self, seed: int, count: int, strata: int, memory: float = 0) -> None:
+    def __init__(
+        self, seed: int, series: Sequence[tuple[str, str] | None], strata: int, memory: float = 0
+    ) -> None:
+        """`series` has a terminal's name and a purpose for each series, or None if it is unused."""
         self._seed, self._strata, self._memory = seed, strata, memory
-        self._offsets = np.random.default_rng([seed, strata]).random((count, strata))
+        self._series = series
+        self._offsets = self._uniform(-1)
         self._block = lru_cache(maxsize=2)(self._draw_block)
 
     def of(self, slot: int) -> Floats:
@@ -36,25 +41,36 @@ class _Scores:
         scores: Floats = self._block(block)[:, place]
         return scores
 
+    def _uniform(self, block: int) -> Floats:
+        rows = np.full((len(self._series), self._strata), 0.5)
+        for row, purpose in enumerate(self._series):
+            if purpose:
+                rows[row] = draws_of(self._seed, *purpose, block).random(self._strata)
+        return rows
+
     def _draw_block(self, block: int) -> Floats:
-        draws = np.random.default_rng([self._seed, block + 1, self._strata])
+        noise = ndtri(self._uniform(block))
         if self._memory:
-            noise = draws.normal(size=self._offsets.shape)
             noise[:, 0] /= np.sqrt(1 - self._memory**2)
             for place in range(1, self._strata):
                 noise[:, place] += self._memory * noise[:, place - 1]
-            strata = np.argsort(np.argsort(noise))
-        else:
-            strata = np.argsort(draws.random(self._offsets.shape))
+        strata = np.argsort(np.argsort(noise))
         within = (np.take_along_axis(self._offsets, strata, axis=1) + block * _GOLDEN) % 1
         scores: Floats = ndtri((strata + within) / self._strata)
         return scores
 
 
 class SlotDraws:
-    def __init__(self, seed: int, terminals: Sequence[Access]) -> None:
-        self._delays = _Scores(seed, len(terminals), _DELAY_STRATA)
-        self._rates = _Scores(seed, 2 * len(terminals), _RATE_STRATA, _RATE_MEMORY)
+    def __init__(self, seed: int, by_name: Mapping[str, Access]) -> None:
+        terminals = by_name.values()
+        delays = [(name, "delay") if own.slot_ms else None for name, own in by_name.items()]
+        speeds = [
+            (name, way) if getattr(own, f"{way}_spread") else None
+            for way in DIRECTIONS
+            for name, own in by_name.items()
+        ]
+        self._delays = _Scores(seed, delays, _DELAY_STRATA)
+        self._rates = _Scores(seed, speeds, _RATE_STRATA, _RATE_MEMORY)
         self._delay_keys = np.array([(a.delay_ms, a.slot_ms, a.slot_sigma) for a in terminals]).T
         rates = [[(d.mbps or np.inf, *d.spread) for d in a.directions] for a in terminals]
         self._rate_keys = np.array(rates).T

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leoroute.dish.route import MeasuredRoutes
-from leoroute.dish.steps import Steps, delay_steps, rate_steps
+from leoroute.dish.steps import Steps, delay_steps, outage_steps, rate_steps
 from topologies.contacts.plan import ContactPlan
 from topologies.formats.measurements import read_delays, read_rates
 from topologies.scenario.access import DIRECTIONS, TRACE_KEYS, TraceFile
@@ -17,7 +17,7 @@ from topologies.scenario.access import DIRECTIONS, TRACE_KEYS, TraceFile
 _FEW = 0.01
 
 
-class RateReplay(NamedTuple):
+class Replay(NamedTuple):
     terminals: list[int]
     direction: int
     steps: Steps
@@ -32,7 +32,9 @@ class DelayReplay(NamedTuple):
 
 class Replays:
     def __init__(self, plan: ContactPlan) -> None:
-        self._plan, self.rates, self.delays = plan, list[RateReplay](), list[DelayReplay]()
+        self._plan, self.rates, self.delays = plan, list[Replay](), list[DelayReplay]()
+        self.outages = list[Replay]()
+        self._rate_steps = dict[str, Steps]()
         self._notes, self._periods_s = list[str](), dict[str, float]()
         users = defaultdict[tuple[str, TraceFile], list[int]](list)
         for terminal, access in plan.constellation.ground.access.items():
@@ -45,11 +47,19 @@ class Replays:
                 steps = self._add_delays(title, trace, terminals)
             else:
                 steps = self._add_rates(title, trace, terminals, key.removesuffix("_trace"))
+                self._rate_steps[title] = steps
             if not steps.is_constant:
                 self._periods_s[title] = steps.period_s
 
     def warnings(self, end_s: float) -> Iterator[str]:
         yield from self._notes
+        for title, steps in self._rate_steps.items():
+            if not steps.value_before(end_s):
+                yield (
+                    f"{title} is at a rate of 0 when the run ends. The packets that wait then "
+                    "leave "
+                    "at once, so their delays are too short; make the run longer or shorter"
+                )
         for title, period_s in self._periods_s.items():
             if period_s < end_s - 0.05:
                 yield f"{title} ends after {period_s:.4g} s, and then starts again"
@@ -62,14 +72,23 @@ class Replays:
                 f"{title} shows what TCP got, and not what the link could carry, so TCP on its "
                 "replay gets less than the real one did; measure with UDP, or use `leoroute fit`"
             )
-        self.rates.append(RateReplay(terminals, DIRECTIONS.index(way), rate_steps(rates)))
+        self.rates.append(Replay(terminals, DIRECTIONS.index(way), rate_steps(rates)))
         return self.rates[-1].steps
 
     def _add_delays(self, title: str, trace: TraceFile, terminals: list[int]) -> Steps:
         delays, routes = read_delays(trace), MeasuredRoutes(self._plan, terminals)
         self._notes += [f"{title} {note}" for note in delays.notes]
-        if lost := int(np.isnan(delays.rtt_ms).sum()):
-            self._notes.append(f"{title} has {lost:,} lost probes, and its replay loses none")
+        access = self._plan.constellation.ground.access
+        lossy = [terminal for terminal in terminals if access[terminal].replay_loss]
+        if lossy:
+            self.outages += (Replay(lossy, *own) for own in enumerate(outage_steps(delays)))
+        if (lost := int(np.isnan(delays.rtt_ms).sum())) and lossy != terminals:
+            self._notes.append(
+                f"{title} has {lost:,} lost probes, and its replay loses none; replay_loss = true "
+                "replays them as outages"
+            )
+        elif lossy and not lost:
+            self._notes.append(f"{title} lists no lost probe, so replay_loss has no effect")
         light_ms, farthest = 2e3 * routes.mean_s.max(), terminals[int(routes.mean_s.argmax())]
         if (share := (delays.rtt_ms < light_ms).mean()) > _FEW:
             self._notes.append(

@@ -35,11 +35,14 @@ class AccessPlayer:
         self._first, access = plan.constellation.terminals.start, plan.constellation.ground.access
         own = [access.get(terminal, Access()) for terminal in plan.constellation.terminals]
         self._slots = Slots.of(plan.scenario.ground)
-        self._draws = SlotDraws(plan.scenario.seed, own)
+        names = plan.constellation.names[self._first :]
+        self._draws = SlotDraws(plan.scenario.seed, dict(zip(names, own, strict=True)))
         self._pauses_s = np.array([one.pause_ms / 1e3 for one in own])
         self._has_delay_model = np.array([not one.delay_trace for one in own])
         self._has_rate_model = np.array([[not d.trace for d in a.directions] for a in own]).T
         self._delays_s, self._mbps = np.zeros((2, len(own))), np.zeros((2, len(own)))
+        #: 1 while a replayed outage lasts.
+        self._is_out = np.zeros((2, len(own)))
         #: For each terminal, the route's light time that its trace of delays already includes.
         self._light_s = np.zeros(len(own))
         self._usual_mbps = np.array([[d.mbps or np.inf for d in a.directions] for a in own]).T
@@ -59,6 +62,8 @@ class AccessPlayer:
                 self._follow(steps.changes(), delays_s, columns)
             light_s = ((n * routes.step_s, row) for n, row in enumerate(routes.light_s))
             self._follow(light_s, self._light_s, columns)
+        for terminals, direction, steps in replays.outages:
+            self._follow(steps.changes(), self._is_out[direction], self._columns(terminals))
         packets = np.clip(self._usual_mbps * _QUEUE_S / 8e-6 / FRAME_BYTES, _LEAST_QUEUE, 1e6)
         self._ports.set_access_queues(np.where(self._queues, self._queues, packets).astype(int))
         self._at(math.nextafter(self._plan.scenario.duration_s, 0), self._let_packets_land)
@@ -105,5 +110,7 @@ class AccessPlayer:
         return [terminal - self._first for terminal in terminals]
 
     def _publish(self) -> None:
-        self._ports.set_access(np.maximum(self._delays_s - self._light_s, 0), self._mbps)
+        self._ports.set_access(
+            np.maximum(self._delays_s - self._light_s, 0), self._mbps, self._is_out > 0
+        )
         self._apply()

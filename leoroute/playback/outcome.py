@@ -70,6 +70,7 @@ def assemble(
         for flow, measured in zip(scenario.traffic, data.measurements, strict=True)
     ]
     tolerance_s = 0 if engine == "simulator" else REAL_TOLERANCE_S
+    paths = runner.paths.finish(end_s)
     tracers = list(runner.paths.drops())
     failures = failure_figures(
         plan, timeline, measurements, tracers, control.journal, end_s, tolerance_s
@@ -109,7 +110,7 @@ def assemble(
             *failures.warnings,
             *problems,
         ],
-        paths=runner.paths.finish(end_s),
+        paths=paths,
         outages=list(outages_of(timeline, plan.constellation.names)),
         domains=domains,
         misdelivered=misdelivered,

@@ -8,6 +8,7 @@ from topologies.base.errors import InputError
 from topologies.base.users_code import label_of
 from topologies.constellation import Constellation
 from topologies.scenario.schema import Scenario
+from topologies.scenario.traffic import Traffic
 
 MAX_PACKETS, MAX_CONNECTIONS, MOST_SLOWDOWN = 50_000_000, 250_000, 1000
 
@@ -16,13 +17,20 @@ def require_sendable_traffic(constellation: Constellation) -> None:
     """The number of packets is limited because every packet's fate is kept in memory."""
     scenario = constellation.scenario
     traffic, duration_s = scenario.traffic, scenario.duration_s
+    # `capacity` sends no packets, so a mesh may have a higher rate until it is run.
+    for number, flow in enumerate(traffic, start=1):
+        if flow.is_mesh and flow.packets_per_s > Traffic.most_pps:
+            raise InputError(
+                f"{scenario.origin}: traffic[{number}]: rate_pps must be at most "
+                f"{Traffic.most_pps:,}"
+            )
     packets = [flow.total_pps(constellation) * flow.span_s(duration_s) for flow in traffic]
     if sum(packets) > MAX_PACKETS:
         raise InputError(
             f"{scenario.origin}: traffic: makes {sum(packets):,.0f} packets, and the limit is "
             f"{MAX_PACKETS:,}; {traffic[packets.index(max(packets))].how_to_send_less}"
         )
-    demands = sum(len(flow.demand(constellation).pairs) for flow in traffic if flow.is_tcp)
+    demands = sum(flow.pair_count(constellation) for flow in traffic if flow.is_tcp)
     if demands > MAX_CONNECTIONS:
         raise InputError(
             f"{scenario.origin}: traffic: makes {demands:,} connections, and the limit is "

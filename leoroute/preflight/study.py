@@ -7,7 +7,7 @@ from controller.runtime.pacing import Pacing
 from controller.schemes import checked_settings, ground_centre, require_hosts_supported, scheme_of
 from leoroute.dish.headroom import headroom_warnings
 from leoroute.dish.replays import replays_of
-from leoroute.preflight import diagnosis
+from leoroute.preflight import access_network, diagnosis
 from leoroute.results.schema import Domains
 from topologies.base.errors import InputError
 from topologies.constellation import Constellation
@@ -32,8 +32,8 @@ class Study:
         constellation = Constellation(scenario)
         self.pacing = pacing_for(len(constellation.satellites))
         require_hosts_supported(constellation)
-        _check_ground(constellation, self.pacing)
         require(constellation)
+        _check_ground(constellation, self.pacing)
         if callable(horizon_s):
             horizon_s = horizon_s(len(constellation.satellites))
         horizon_s = scenario.duration_s if horizon_s is None else horizon_s
@@ -58,6 +58,7 @@ class Study:
         yield from self.plan.constellation.ground.places.warnings(end_s)
         yield from self._replays.warnings(end_s)
         yield from headroom_warnings(self.plan)
+        yield from access_network.warnings(self.plan.constellation, end_s)
         yield from _idle_key_warnings(self.plan)
         if self._scheme.uses_ground_centre and self.plan.constellation.stations:
             yield from diagnosis.centre_out_of_reach(self.plan, ground_centre(self.plan))
@@ -71,6 +72,9 @@ def _idle_key_warnings(plan: ContactPlan) -> Iterator[str]:
     scenario = plan.scenario
     if scenario.control.loss and not scenario.control.is_in_band:
         yield 'control.loss has no effect under the ideal channel; set channel = "in-band"'
+    tables = filter(None, (scenario.ground.access, *(s.access for s in scenario.ground.stations)))
+    for key in dict.fromkeys(key for access in tables for key in access.displaced_keys()):
+        yield f"access.{key} has no effect beside a trace of the same thing"
     queues = scenario.links, *plan.constellation.ground.access.values()
     if any(keys.ecn and not keys.can_mark for keys in queues):
         yield 'a full queue has to drop, so ecn marks only under queue = "codel" or "fq-codel"'
@@ -78,6 +82,7 @@ def _idle_key_warnings(plan: ContactPlan) -> Iterator[str]:
 
 def _check_ground(constellation: Constellation, pacing: Pacing) -> None:
     scenario = constellation.scenario
+    access_network.require_connected_pops(constellation)
     for flow in scenario.traffic:
         if not flow.is_mesh:
             flow.demand(constellation)

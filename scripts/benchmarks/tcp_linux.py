@@ -16,6 +16,7 @@ _LINK = ["s4_10", "s4_9"]
 _ROUND_TRIP_S, _PACKET_BITS = 0.08, 1522 * 8
 _FLOW_KEYS = {"connections", "start_s", "size_mb"}
 _RATE_MBPS, _DURATION_S, _RUNS = 10, 30, 5
+_GRID_MBPS, _GRID_TARGETS = (2, 8, 25), ((45.76, 4.84), (-8.84, 13.23), (-33.87, 151.21))
 _PERCENT, _FACTOR = "within 10 %", "factor of 2"
 
 
@@ -44,12 +45,19 @@ def cases(rate_mbps: float, duration_s: float) -> dict[str, dict[str, Any]]:
 
 
 def scenario(
-    case: dict[str, Any], seed: int, algorithms: Sequence[str] = (*ALGORITHMS,)
+    case: dict[str, Any],
+    seed: int,
+    algorithms: Sequence[str] = (*ALGORITHMS,),
+    targets: Sequence[tuple[float, float]] = (),
 ) -> Scenario:
-    """Each algorithm has its own two stations, whose links to the satellites are the bottleneck."""
+    """Each algorithm has its own two stations, whose links to the satellites are the bottleneck.
+    Each of `targets` takes Luanda's place for three algorithms."""
     places = [station for station in TEN_STATIONS if station["name"] in _ENDS]
     numbers = range(len(algorithms))
     stations = [{**one, "name": f"{one['name']} {n}"} for n in numbers for one in places]
+    for n in numbers if targets else ():
+        moved = next(one for one in stations if one["name"] == f"{_ENDS[1]} {n}")
+        moved["lat"], moved["lon"] = targets[n // len(ALGORITHMS)]
     flow = {"kind": "iperf"} | {key: case[key] for key in case.keys() & _FLOW_KEYS}
     traffic = [
         flow | {"congestion": algorithms[n], "from": f"{_ENDS[0]} {n}", "to": f"{_ENDS[1]} {n}"}
@@ -111,13 +119,34 @@ def tcp_linux() -> Rows:
             figures = ([figures_of(result, place) for result in own] for own in (ours, linux))
             title = f"{algorithm}, {name[0].lower()}{name[1:]}{overload(*linux)}"
             details.append(list(_compared(title, *figures)))
-    mark = overload(*(result for _, linux in runs.values() for result in linux))
+    yield from _counts(details, overload(*(one for _, linux in runs.values() for one in linux)))
+    yield from (row for rows in details for row in rows)
+    plot(runs).savefig(DOCS / "tcp-linux.png", dpi=80)
+
+
+def tcp_grid() -> Rows:
+    """As the first case of `tcp_linux`, at 2, 8 and 25 Mbit/s, from Paris to Lyon, to Luanda and to
+    Sydney. The queue holds 80 ms at each rate. Each of the 27 cases has three runs of 20 s, and is
+    judged in the same way."""
+    details, results = [], []
+    for rate_mbps in _GRID_MBPS:
+        case = next(iter(cases(rate_mbps, 20).values()))
+        scenarios = [scenario(case, seed, [*ALGORITHMS] * 3, _GRID_TARGETS) for seed in (1, 2, 3)]
+        ours = list(map(simulate, scenarios))
+        results += (linux := [emulate(one, switches="model") for one in scenarios])
+        for place, algorithm in enumerate([*ALGORITHMS.values()] * 3):
+            figures = ([figures_of(result, place) for result in own] for own in (ours, linux))
+            title = f"{algorithm}, {rate_mbps} Mbit/s, {2 * ours[0].traffic[place].model_delay_ms:.0f} ms"
+            details.append(list(_compared(title, *figures)))
+    yield from _counts(details, overload(*results))
+    yield from (row for rows in details for row in rows)
+
+
+def _counts(details: Sequence[Sequence[Row]], mark: str) -> Rows:
     close = [not (goodput.misses_target or rtt.misses_target) for goodput, rtt, _ in details]
     yield "Cases with Linux's goodput and round trip", _PERCENT, _count(close) + mark
     close = [not retransmits.misses_target for *_, retransmits in details]
     yield "With its retransmissions", _FACTOR, _count(close) + mark
-    yield from (row for rows in details for row in rows)
-    plot(runs).savefig(DOCS / "tcp-linux.png", dpi=80)
 
 
 def plot(runs: dict[str, tuple[Sequence[Result], Sequence[Result]]]) -> Figure:

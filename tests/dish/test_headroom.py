@@ -18,7 +18,7 @@ from tests.support.scenarios import plan_of
     ],
 )
 def test_check_says_when_other_links_would_hide_the_dish(links, words):
-    keys = ground_keys(ground={"access": "starlink-2024"}, links=links)
+    keys = ground_keys(ground={"access": "starlink-2024"}, links=links) | {"duration_s": 120}
     (warning,) = facts_of(Study(load_scenario(None, keys)))["warnings"]
     assert words in warning
 
@@ -32,7 +32,8 @@ def test_check_says_when_other_links_would_hide_the_dish(links, words):
     ],
 )
 def test_the_presets_hide_no_model(preset, model):
-    assert list(Study(load_scenario(preset, {"ground": {"access": model}})).warnings()) == []
+    study = Study(load_scenario(preset, {"ground": {"access": model}}))
+    assert list(study.warnings(end_s=120)) == []
 
 
 def warning_for(access, **keys):

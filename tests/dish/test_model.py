@@ -17,16 +17,16 @@ FRAMES = 1e6 / 8 / 1514
 
 def test_slot_delays_are_log_normal():
     access = Access.model_validate("starlink")
-    draws = SlotDraws(1, [access] * 3)
+    draws = SlotDraws(1, dict.fromkeys("ABC", access))
     drawn_ms = np.array([draws.delays_s(slot) for slot in range(400)]) * 1e3 - access.delay_ms
     assert (
         kstest(drawn_ms.ravel(), lognorm(access.slot_sigma, scale=access.slot_ms).cdf).pvalue > 0.5
     )
-    assert abs(np.corrcoef(drawn_ms[:, 0], drawn_ms[:, 1])[0, 1]) < 0.15
+    assert abs(np.corrcoef(np.log(drawn_ms).T)[0, 1]) < 0.15
 
 
 def test_slot_rates_have_their_percentiles_and_remember_the_slot_before():
-    draws = SlotDraws(1, [Access(down_mbps=100, down_spread=(0.3, 1.4), up_mbps=10)])
+    draws = SlotDraws(1, {"A": Access(down_mbps=100, down_spread=(0.3, 1.4), up_mbps=10)})
     down, up = np.array([draws.rates_mbps(slot)[:, 0] for slot in range(1600)]).T
     assert np.percentile(down, (5, 50, 95)) == approx([30, 100, 140], rel=0.01)
     assert np.corrcoef(down[1:], down[:-1])[0, 1] == approx(0.45, abs=0.06)
@@ -34,7 +34,7 @@ def test_slot_rates_have_their_percentiles_and_remember_the_slot_before():
 
 
 def test_sixteen_slots_in_a_row_take_one_rate_from_each_sixteenth_of_the_distribution():
-    draws = SlotDraws(1, [Access(down_mbps=1, down_spread=np.exp([-1.645, 1.645]).tolist())])
+    draws = SlotDraws(1, {"A": Access(down_mbps=1, down_spread=np.exp([-1.645, 1.645]).tolist())})
     shares = norm.cdf(np.log([draws.rates_mbps(slot)[0, 0] for slot in range(160)]))
     blocks = np.sort(16 * shares.reshape(10, 16))
     assert (blocks // 1 == np.arange(16)).all()

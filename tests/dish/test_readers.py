@@ -102,7 +102,8 @@ def trace(tmp_path):
 def test_every_form_gives_the_same_round_trips(trace, content, keys):
     sent_s, rtt_ms, notes = read_delays(trace(content, **keys))
     assert sent_s - sent_s[0] == approx([0, 0.2, 0.4], abs=1e-5)
-    assert (rtt_ms, notes) == (approx([30, LOST, 50.5], nan_ok=True), ())
+    assert rtt_ms == approx([30, LOST, 50.5], nan_ok=True)
+    assert ["Windows waits" in note for note in notes] == [True] * ("Reply from" in str(content))
 
 
 @pytest.mark.parametrize(
@@ -181,9 +182,9 @@ def test_breaks_between_tests_are_closed_up_and_said(trace):
         (None, "t,rtt\n0,30\n1,fast", "line 3: 'fast' is no plain number"),
         (None, 't,rtt\n0,"1,030"', "line 2: '1,030' is no plain number"),
         (None, "t,rtt\n0,30\n,31", "line 3: the time is missing"),
-        (None, "t,rtt\n11/01/2024,30", "line 2: '11/01/2024' is no time"),
+        (None, "t,rtt\n11/41/2024,30", "line 2: the time is '11/41/2024'"),
         (None, "t,rtt\n0,-1", "every probe in it was lost"),
-        (None, "PING x\nPING y", "2 runs of ping"),
+        (None, "PING x 56(84) bytes\nPING y 56(84) bytes", "2 runs of ping"),
         (None, iperf3(), "is iperf3's JSON, which has rates"),
         (None, {"round_trips": [1]}, "not as irtt writes them"),
         (None, gzip.compress(irtt())[:-20], "is cut short"),

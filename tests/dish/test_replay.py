@@ -31,7 +31,8 @@ def test_each_ping_takes_its_traces_round_trip_while_the_route_moves(tmp_path):
     access = {"model": "starlink", "delay_trace": pings(tmp_path, rtts_ms), "down_mbps": 500}
     result = behind_dish(access | {"up_mbps": 500}, PING, time_scale=1, duration_s=20)
     assert result.packets(0).delays_s * 1e3 == approx(rtts_ms, abs=0.1)
-    assert (result.warnings, result.access_drops) == ([], 0)
+    (warning,) = result.warnings
+    assert ("too few slots" in warning, result.access_drops) == (True, 0)
 
 
 def test_a_failure_adds_its_detour_to_the_trace(tmp_path):
@@ -103,7 +104,8 @@ def test_a_mahimahi_trace_carries_its_packets_in_each_second(tmp_path):
 def test_a_run_that_ends_in_a_silence_of_the_trace_still_lands_its_packets(tmp_path):
     trace = written(tmp_path, "t,mbps\n0,5\n1,0\n2,5")
     result = behind_dish({"down_trace": trace}, flood("down", 1), duration_s=1.5)
-    assert (result.traffic[0].lost, result.warnings) == (0, [])
+    (warning,) = result.warnings
+    assert (result.traffic[0].lost, "rate of 0 when the run ends" in warning) == (0, True)
 
 
 def test_a_run_says_what_it_had_to_assume_about_a_trace(tmp_path):

@@ -23,7 +23,7 @@ def test_two_satellites_at_once_cost_what_was_lost_and_each_packet_counts_once()
     assert all(event.repair_ms <= lost for event in events)
 
 
-@pytest.mark.parametrize("scheme", ["sr-central", "ospf", "ospf-is", "xy"])
+@pytest.mark.parametrize("scheme", ["sr-central", "ospf", "ospf-is", "ospf-sur"])
 def test_the_repair_ends_with_the_last_packet_that_a_switch_dropped(scheme):
     keys = {"routing": {"scheme": scheme}, "failures": [CUT | {"silent": True}]}
     result = simulated(duration_s=6, time_scale=0, traffic=[flow("udp")], **keys)
@@ -48,7 +48,7 @@ def test_a_station_that_is_cut_off_is_said_to_be_so_and_is_not_repaired():
     assert event.repair_ms is event.protected_ms is None
     assert "Luanda was cut off" in summary(result)
     assert udp.possible_availability == 0.75
-    assert udp.availability == pytest.approx(1 - udp.lost / udp.sent, abs=0.01)
+    assert udp.availability == pytest.approx(1 - (2.5 - result.packets(0).lost_s[0]) / 4)
     assert udp.outage_lengths_ms == pytest.approx([4000 * (1 - udp.availability)])
 
 
@@ -68,6 +68,7 @@ def test_a_cut_ring_is_never_protected_again(scheme):
         time_scale=0,
         constellation=walker(1, 12, 1200, 0),
         links={"terminals": 2},
+        ground={"stations": [{"name": "A", "lat": 0, "lon": 0}]},
         routing={"scheme": scheme},
         traffic=[flow("udp", "s0_0", "s0_1")],
         failures=[{"at_s": 1, "link": ["s0_0", "s0_1"]}],

@@ -107,7 +107,7 @@ def test_charts_give_values_and_zoom_with_the_map(page):
     at(11).release().perform()
     span = page.execute_script("return [+slider.min, +slider.max, timeline.t]")
     assert span == pytest.approx([9, 11, 10], abs=0.03)
-    assert "9.5 s" in page.find_elements("css selector", "#charts svg")[-1].text
+    assert "9.6 s" in page.find_elements("css selector", "#charts svg")[-1].text
 
 
 def test_choosing_an_event_shows_the_map_just_after_it(page):
@@ -131,7 +131,12 @@ def test_the_keyboard_steps_through_a_repair_and_opens_details(page):
     assert text_of(page, "moment") == moments[2]
     while page.switch_to.active_element.get_attribute("id") != "find":
         press(page, Keys.TAB)
-    press(page, "tokyo", Keys.ENTER, Keys.TAB, Keys.TAB, Keys.TAB, Keys.ENTER)
+    press(page, "tokyo", Keys.ENTER)
+    assert page.switch_to.active_element.text == "Tokyo"
+    for _ in range(3):
+        press(page, Keys.TAB)
+    assert page.switch_to.active_element.text.startswith("to s")
+    press(page, Keys.ENTER)
     assert "to the ground" in text_of(page, "facts")
     press(page, Keys.ESCAPE, "+")
     assert not page.find_element("id", "details").is_displayed()

@@ -85,9 +85,7 @@ def test_a_mix_of_two_runs_is_refused(folder):
 
 @pytest.mark.slow
 def test_a_run_and_a_comparison_replace_each_other_wholly(folder, saved, new):
-    assert (
-        leoroute("compare", "iridium", "--seeds=1", "--duration=1", "--out", folder).returncode == 0
-    )
+    assert leoroute("compare", "iridium", "--seeds=1", "--out", folder).returncode == 0
     assert not {"result.json", "packets.csv", "map.svg"} & files_in(folder).keys()
     save_result(new, folder)
     assert files_in(folder).keys() - {"runs"} == files_in(saved).keys()

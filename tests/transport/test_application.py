@@ -1,10 +1,9 @@
 """A sending program that has less data than the window allows, and what TCP makes of that."""
 
 import pytest
-from pytest import approx
 
 from leoroute.dataplane.tables import c_struct
-from leoroute.transport.tcp import application, congestion, delivery_rate, events, window
+from leoroute.transport.tcp import application, delivery_rate, window
 from leoroute.transport.tcp.application import Application
 from leoroute.transport.tcp.delivery_rate import Delivery, Snapshot
 from leoroute.transport.tcp.window import Window
@@ -67,18 +66,3 @@ def test_the_mark_lasts_until_more_is_delivered_than_was_then_in_flight():
         delivery_rate.on_send(own, snapshot, False, 2)
         marks.append(snapshot.is_app_limited)
     assert marks == [True] * 3 + [False] * 2
-
-
-def test_cubics_curve_waits_for_an_application_that_pauses():
-    def window_after(pause_s):
-        ends = Ends("cubic")
-        own, tcb = ends.tcb.cubic, ends.tcb
-        own.w_max, tcb.window.cwnd, tcb.window.ssthresh = 100, 70, 70
-        tcb.feedback.acked, tcb.feedback.has_advanced = 10, True
-        for now, was_full in ((5, True), (5 + pause_s, False), (6 + pause_s, True)):
-            tcb.window.was_full = was_full
-            congestion.notify(tcb, events.ACK, now)
-        return tcb.window.cwnd
-
-    assert window_after(30) == approx(window_after(0))
-    assert 71 < window_after(0) < 75

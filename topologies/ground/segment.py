@@ -10,6 +10,7 @@ from topologies.base.errors import InputError, suggest
 from topologies.base.links import Link, link_between
 from topologies.ground.obstructions import Obstructions
 from topologies.ground.places import StationPlaces
+from topologies.ground.pop_gateways import SUFFIX, gateways_at_pops, has_default_fibre
 from topologies.scenario.ground import Station
 from topologies.scenario.schema import Scenario
 from topologies.space import earth
@@ -37,6 +38,8 @@ class GroundSegment:
         self._scenario, self._first = scenario, first_node
         with_role = scenario.ground.with_role
         gateways, pops, terminals = with_role("gateway"), with_role("pop"), with_role("terminal")
+        if scenario.ground.gateway_at_pop:
+            gateways += gateways_at_pops(scenario)
         self.sites = [*gateways, *pops, *terminals]
         self.gateways = range(first_node, first_node + len(gateways))
         self.pops = range(self.gateways.stop, self.gateways.stop + len(pops))
@@ -62,12 +65,19 @@ class GroundSegment:
             for node in self.terminals
             if (access := self.site(node).access or scenario.ground.access)
         }
-        self.fibres = self._usual_fibres() if scenario.fibre is None else self._listed_fibres()
+        self.fibres = self._usual_fibres() if has_default_fibre(scenario) else {}
+        self.fibres |= self._listed_fibres()
+        for added in self.gateways[len(with_role("gateway")) :]:
+            self._add_fibre(added, self._numbers[self.site(added).name.removesuffix(SUFFIX)])
+        self._pops_with_fibre = sorted({n for link in self.fibres for n in link if n in self.pops})
         self._own_pops = {
             node: self._number(name, self.pops, "pop", f"ground: the pop of {self.site(node).name}")
             for node in self.terminals
             if (name := self.site(node).pop)
         }
+        for pop in sorted({*self._own_pops.values()}.difference(self._pops_with_fibre)):
+            if has_default_fibre(scenario) and self.gateways:
+                self._add_fibre(self.nearest(pop, self.gateways), pop)
 
     def site(self, node: int) -> Station:
         return self.sites[node - self._first]
@@ -92,12 +102,20 @@ class GroundSegment:
 
     def pop_near(self, zenith: Floats, but: int | None = None) -> int | None:
         """The point of presence with fibre that is nearest to the place with that zenith."""
-        served = sorted({n for link in self.fibres for n in link if n in self.pops and n != but})
+        served = [pop for pop in self._pops_with_fibre if pop != but]
         return self._nearest(zenith, served) if served else None
 
     def distances_km(self, a: Ints | int, b: Ints | int) -> Floats:
         """The great-circle distance between stations `a` and `b`, at time 0."""
         return _arcs_km(self._first_zenith[a - self._first], self._first_zenith[b - self._first])
+
+    def nearest(self, node: int, others: Sequence[int]) -> int:
+        return self._nearest(self._first_zenith[node - self._first], others)
+
+    def _add_fibre(self, gateway: int, pop: int) -> None:
+        self.fibres.setdefault(
+            (gateway, pop), FibreLink(float(self.distances_km(gateway, pop)), _FIBRE_MBPS)
+        )
 
     def _nearest(self, zenith: Floats, others: Sequence[int]) -> int:
         theirs = self._first_zenith[np.array(others) - self._first]
@@ -111,11 +129,8 @@ class GroundSegment:
         return next((value for value in given if value is not None), default)
 
     def _usual_fibres(self) -> dict[Link, FibreLink]:
-        links = [
-            (node, self._nearest(self._first_zenith[node - self._first], self.pops))
-            for node in self.gateways
-            if self.pops
-        ]
+        listed = self.gateways[: len(self._scenario.ground.with_role("gateway"))]
+        links = [(node, self.nearest(node, self.pops)) for node in listed if self.pops]
         return {link: FibreLink(float(self.distances_km(*link)), _FIBRE_MBPS) for link in links}
 
     def _listed_fibres(self) -> dict[Link, FibreLink]:

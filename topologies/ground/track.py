@@ -46,7 +46,8 @@ def track_of(
         ends = np.array([(station.lat, station.lon), (station.to.lat, station.to.lon)])
         fixes = Fixes(ends[:, 0], ends[:, 1], np.full(2, np.nan), None, [])
     if bool(fixes.times) == bool(station.speed_kmh):
-        fault = "has times; remove speed_kmh" if fixes.times else "has no times; add speed_kmh"
+        fault = "has no times, or one for all its points; add speed_kmh"
+        fault = "has times; remove speed_kmh" if fixes.times else fault
         raise InputError(f"{origin}: ground: the track of {station.name}, {station.track}, {fault}")
     legs_km, notes = _legs_km(fixes.lat, fixes.lon), list(fixes.notes)
     if fixes.times:
@@ -58,6 +59,13 @@ def track_of(
         raise InputError(f"{origin}: ground: the track of {station.name} takes over 100 years")
     # Of the positions that have the same time, the last in the file counts.
     times_s, places = np.unique(seconds[::-1], return_index=True)
+    if (lost_km := legs_km[np.diff(seconds) == 0].sum()) > max(
+        _SHORTEST_JUMP_KM, legs_km.sum() / 2
+    ):
+        notes.append(
+            f"{station.track}: moves {lost_km:,.0f} km between positions that have the same time, "
+            "of which only the last counts; write the times more exactly"
+        )
     lat, lon, height_m = (column[::-1][places] for column in fixes[:3])
     known = np.isfinite(height_m)
     height_m = np.interp(times_s, times_s[known], height_m[known]) if known.any() else height_m

@@ -13,6 +13,8 @@ from topologies.scenario.section import FilePath, Rate, Section
 #: Toward the terminal, and from it: the order of a wire's two directions.
 DIRECTIONS = ("down", "up")
 TRACE_KEYS = ("delay_trace", "down_trace", "up_trace")
+_DELAY_KEYS = "delay_ms", "slot_ms", "wait_ms", "pause_ms"
+_LOSS_KEYS = "loss", "down_loss", "up_loss"
 
 Milliseconds = Annotated[float, Field(ge=0, le=10_000)]
 Share = Annotated[float, Field(ge=0, lt=1)]
@@ -33,7 +35,7 @@ class TraceFile(Section):
     column: Any = None
     time_column: Any = None
     unit: Literal["s", "ms", "us", "ns", "bps", "kbps", "mbps", "gbps"] | None = None
-    time_unit: Literal["day", "s", "ms", "us", "ns"] | None = None
+    time_unit: Literal["day", "h", "min", "s", "ms", "us", "ns"] | None = None
     interval_ms: Annotated[float, Field(ge=0.001, le=3_600_000)] | None = None
     one_way: bool | None = None
 
@@ -82,6 +84,7 @@ class Access(Queueing):
     up_loss: Share | None = None
     up_burst_ms: Milliseconds | None = None
     delay_trace: TraceFile | None = None
+    replay_loss: bool | None = None
     down_trace: TraceFile | None = None
     up_trace: TraceFile | None = None
 
@@ -107,6 +110,8 @@ class Access(Queueing):
             for key in (f"{name}_spread", f"{name}_queue_packets"):
                 if getattr(self, key) and not (own.mbps or own.trace):
                     raise ValueError(f"{key} needs a rate; add {name}_mbps")
+        if self.replay_loss and not self.delay_trace:
+            raise ValueError("replay_loss replays the lost probes of a delay_trace; add one")
         for key, field in Queueing.model_fields.items():
             if getattr(self, key) != field.default and not self.limits_rate:
                 raise ValueError(f"{key} needs a rate to wait for; add down_mbps or up_mbps")
@@ -122,14 +127,24 @@ class Access(Queueing):
         return bool(self.down_mbps or self.up_mbps or self.down_trace or self.up_trace)
 
     def in_force(self) -> Self:
-        """The keys that apply: with a delay trace, the keys for delay and loss are set to 0.
-
-        The trace already holds the real link's waits and pauses, and a replay adds no loss.
-        """
+        """The keys that apply. A delay trace already holds the real link's waits and pauses, so it
+        takes the place of those keys, and of a named model's loss."""
         if not self.delay_trace:
             return self
-        unused = "delay_ms", "slot_ms", "wait_ms", "pause_ms", "loss", "down_loss", "up_loss"
+        unused = *_DELAY_KEYS, *(key for key in _LOSS_KEYS if self._is_from_a_model(key))
         return self.model_copy(update=dict.fromkeys(unused, 0))
+
+    def displaced_keys(self) -> list[str]:
+        """The user's own keys that a trace takes the place of."""
+        keys = [*_DELAY_KEYS] if self.delay_trace else []
+        for way in (way for way in DIRECTIONS if getattr(self, f"{way}_trace")):
+            keys.append(f"{way}_mbps")
+        return [key for key in keys if getattr(self, key) and not self._is_from_a_model(key)]
+
+    def _is_from_a_model(self, key: str) -> bool:
+        """By its value, since a saved scenario has a model's figures in place of its name."""
+        value = getattr(self, key)
+        return bool(value) and any(model.get(key) == value for model in MODELS.values())
 
     def _direction(self, name: str) -> Direction:
         mbps, spread, queue, loss, burst_ms, trace = (

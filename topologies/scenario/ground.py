@@ -114,6 +114,9 @@ class Station(Radio, _Place):
 
 class Ground(Section):
     file: FilePath | None = None
+    planned_sites: bool | None = None
+    gateway_at_pop: bool | None = None
+    default_fibre: bool | None = None
     stations: list[Station] = Field(default_factory=list, max_length=MAX_STATIONS)
     min_elevation_deg: Elevation | None = None
     max_range_km: Annotated[float, Field(gt=0)] | None = None

@@ -13,15 +13,14 @@ _MOST_MEAN_LATE_MS, _MOST_P99_LATE_MS, _MOST_LAG_MS = 0.5, 10, 200
 # A slowdown cuts lateness in proportion while the cores keep up, and by much more if they did not.
 # So the advised factor is twice the lateness divided by its limit, kept within these bounds.
 _LEAST_FACTOR, _MOST_FACTOR = 4, 20
-# A machine that is busy for more than this share of the time has no room for bursts.
-_SAFE_LOAD = 0.25
 
 
 def overload_warnings(result: Result) -> list[str]:
     """The result's own warnings, and then any warnings of overload, each of which names a cure."""
     assert result.emulation
     warnings = [*result.warnings, *(f"{OVERLOADED}: {sign}" for sign in _signs(result))]
-    if result.emulation.runtime == "frr":
+    # The timers of FRRouting and of TCP keep real time, so a slowdown is no cure for them.
+    if result.emulation.runtime == "frr" or any(flow.is_tcp for flow in result.scenario.traffic):
         return warnings
     enough = min(math.ceil(result.emulation.slowdown * _factor(result)), MOST_SLOWDOWN)
     cure = f". Or add --slowdown {enough}, which should be enough"
@@ -30,15 +29,7 @@ def overload_warnings(result: Result) -> list[str]:
 
 def _factor(result: Result) -> float:
     assert result.emulation
-    factors = [_LEAST_FACTOR, 2 * max(_excesses(result.emulation))]
-    # TCP slows down on an overloaded machine, so its measured rate understates its demand. Estimate
-    # the demand from the link rate.
-    for flow, asked in zip(result.traffic, result.scenario.traffic, strict=True):
-        if asked.is_tcp and result.load and result.load.links:
-            fullest = max(result.load.links, key=lambda link: sum(link.utilisation))
-            wanted_mbps = min(asked.mbps, fullest.rate_mbps)
-            factors.append(wanted_mbps / (flow.mbps or 1e-9) / _SAFE_LOAD)
-    return min(max(factors), _MOST_FACTOR)
+    return min(max(_LEAST_FACTOR, 2 * max(_excesses(result.emulation))), _MOST_FACTOR)
 
 
 def _excesses(emulation: Emulation) -> tuple[float, float]:

@@ -198,7 +198,13 @@ def _set_application(own: Application, flow: Traffic, stream: Stream, phase: flo
         own.last_segment_bytes = stream.size_bytes - MSS * (own.segments - 1)
     own.write_segments = math.ceil(write_bytes(flow) / MSS) if flow.source else 1
     own.write_interval_s = 8e-6 * MSS * own.write_segments / stream.mbps
-    own.first_write_s = flow.start_s + (0 if flow.source else own.write_interval_s * phase)
+    # iperf3's slow connections write far less than a segment at once. Ours cannot, so take turns.
+    takes_turns = not flow.source or (write_bytes(flow) < MSS and (flow.connections or 1) > 1)
+    delay_s = own.write_interval_s * phase * takes_turns
+    if stream.size_bytes:  # its last block is written when the rate allows all its bytes
+        later_writes = math.ceil(own.segments / own.write_segments) - 1
+        delay_s = 8e-6 * stream.size_bytes / stream.mbps - later_writes * own.write_interval_s
+    own.first_write_s = flow.start_s + delay_s
 
 
 def _ranges(parts: dict[int, Any]) -> dict[int, range]:

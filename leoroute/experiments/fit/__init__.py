@@ -9,6 +9,7 @@ import numpy as np
 from leoroute.dish.route import MeasuredRoutes
 from leoroute.experiments.fit import delay, rate, tcp
 from leoroute.experiments.fit.bench import Bench
+from leoroute.experiments.fit.pause import pause_in
 from leoroute.experiments.fit.samples import Comparison, Seconds, first_half
 from topologies.base.errors import InputError
 from topologies.constellation import Constellation
@@ -23,7 +24,7 @@ from topologies.scenario.schema import Scenario
 _ROUTE_S = 600
 _LEAST_REPLIES, _LEAST_SECONDS = 40, 8
 #: Fewer slots than this show little of how a link changes.
-_FEW_SLOTS = 8
+_FEW_SLOTS, _FEW_PPS = 8, 6
 
 
 @dataclass
@@ -52,7 +53,11 @@ def fit(
     _note_inputs(found, files, pings, rates, slot_s)
     if pings:
         is_fitted = first_half(pings.sent_s)
-        found.access = _with(found.access, delay.fit(delay.only(pings, is_fitted), bench))
+        # Slow pings meet a pause so seldom that all are needed to find it.
+        is_sparse = len(pings.sent_s) < _FEW_PPS * np.ptp(pings.sent_s)
+        pause = pause_in(delay.only(pings, is_fitted | is_sparse), slot_s)
+        found.warnings += [f"{files['ping'].file.name} {pause.note}"] if pause.note else []
+        found.access = _with(found.access, delay.fit(delay.only(pings, is_fitted), bench, pause))
     halves = {way: seconds.halves() for way, seconds in rates.items()}
     for way, (half, _) in halves.items():
         found.access = _with(found.access, (tcp.first_guess if half.tcp else rate.fit)(half, way))
@@ -92,6 +97,7 @@ def _unfitted(scenario: Scenario, measured: list[str]) -> Fit:
             "time in its measurements is unknown; `leoroute check` may say why"
         )
     access = constellation.ground.site(terminal).access or scenario.ground.access or Access()
+    measured = [*measured, "replay_loss"] if "delay_trace" in measured else measured
     access = access.model_copy(update=dict.fromkeys(measured))
     return Fit(constellation.names[terminal], 2e3 * float(routes.mean_s[0]), access)
 

@@ -7,15 +7,12 @@ from scipy.optimize import least_squares
 from scipy.special import ndtr, ndtri
 
 from leoroute.experiments.fit.bench import Bench
-from leoroute.experiments.fit.samples import Comparison, rounded
+from leoroute.experiments.fit.pause import WINDOW_S, Pause
+from leoroute.experiments.fit.samples import Comparison, groups, rounded
 from topologies.base.arrays import Bools, Floats
 from topologies.formats.measurements.series import Delays
 from topologies.scenario.access import Access
 
-#: The pause is sought in windows of `_WINDOW_S`. Its window's mean delay must exceed the others' by
-#: `_SIGNIFICANT` standard deviations. Delays beyond `_LONGEST_PAUSE_MS` are outages, and are
-#: clipped to that value.
-_WINDOW_S, _SIGNIFICANT, _LONGEST_PAUSE_MS = 0.5, 4, 1000
 #: A round trip has two exponential waits. The quartiles of their sum are this many means apart.
 _QUARTILES_APART = 1.731
 _LEAST_IN_A_SLOT = 8
@@ -32,14 +29,14 @@ def only(pings: Delays, chosen: Bools) -> Delays:
     return Delays(pings.sent_s[chosen], pings.rtt_ms[chosen])
 
 
-def fit(pings: Delays, bench: Bench) -> dict[str, float]:
+def fit(pings: Delays, bench: Bench, pause: Pause) -> dict[str, float]:
     """The access link's delay keys that best match the pings. They leave out the route's own light
     time."""
-    start_s, pause_ms = _pause(pings, bench.slot_s)
-    slots, phases_s = np.divmod(pings.sent_s - start_s + _WINDOW_S / 2, bench.slot_s)
-    is_steady = phases_s > (_WINDOW_S if pause_ms else 0)
+    start_s, pause_ms, _ = pause
+    slots, phases_s = np.divmod(pings.sent_s - start_s + WINDOW_S / 2, bench.slot_s)
+    is_steady = phases_s > (WINDOW_S if pause_ms else 0)
     steady_ms = pings.rtt_ms[is_steady]
-    within = [own for own in _groups(steady_ms, slots[is_steady]) if len(own) >= _LEAST_IN_A_SLOT]
+    within = [own for own in groups(steady_ms, slots[is_steady]) if len(own) >= _LEAST_IN_A_SLOT]
     apart_ms = [np.ptp(np.percentile(own, (25, 75))) for own in within or [steady_ms]]
     wait_ms = float(np.median(apart_ms)) / _QUARTILES_APART
 
@@ -56,7 +53,8 @@ def fit(pings: Delays, bench: Bench) -> dict[str, float]:
 
     values = least_squares(errors, [4, 5, 1], bounds=(0, [_MOST_MS, _MOST_MS, _MOST_SIGMA])).x
     found = dict(zip(("delay_ms", "slot_ms", "slot_sigma"), values.tolist(), strict=True))
-    found |= {"wait_ms": min(wait_ms, _MOST_MS), "pause_ms": pause_ms}
+    found |= {"wait_ms": min(wait_ms, _MOST_MS)}
+    found |= {} if pause_ms is None else {"pause_ms": pause_ms}
     return {key: rounded(round(value, 2)) for key, value in found.items()}
 
 
@@ -87,32 +85,3 @@ def notes(pings: Delays, light_ms: float) -> Iterator[str]:
             f"has round trips below the {light_ms:.1f} ms that light needs in this scenario; put "
             "its stations where you measured"
         )
-
-
-def _pause(pings: Delays, slot_s: float) -> tuple[float, float]:
-    """The pause's phase within a slot, in s, and its length, in ms; both come from the pings, whose
-    clock need not be aligned with the slots. The length is 0 if no pause stands out."""
-    slots, phases_s = np.divmod(pings.sent_s, slot_s)
-    medians_ms = [np.full(len(own), np.median(own)) for own in _groups(pings.rtt_ms, slots)]
-    excess_ms = np.minimum(pings.rtt_ms - np.concatenate(medians_ms), _LONGEST_PAUSE_MS)
-    starts_s = np.arange(0, slot_s, _WINDOW_S / 5)
-    windows = [_apart_s(phases_s, start_s, slot_s) < _WINDOW_S / 2 for start_s in starts_s]
-    means_ms = np.array([excess_ms[own].mean() if own.any() else np.nan for own in windows])
-    best = int(np.nanargmax(means_ms))
-    others_ms = means_ms[_apart_s(starts_s, starts_s[best], slot_s) > _WINDOW_S]
-    if np.isfinite(others_ms).sum() < _LEAST_IN_A_SLOT:
-        return 0, 0
-    above_ms = float(means_ms[best] - np.nanmean(others_ms))
-    # A pause of P holds the packets sent in it for P / 2 on average: P² / 2 in all.
-    pause_ms = np.sqrt(2 * above_ms * 1e3 * _WINDOW_S)
-    is_real = above_ms > _SIGNIFICANT * np.nanstd(others_ms) + 1e-3
-    return float(starts_s[best]), round(pause_ms) if is_real else 0
-
-
-def _apart_s(phases_s: Floats, phase_s: float, slot_s: float) -> Floats:
-    return np.abs((phases_s - phase_s + slot_s / 2) % slot_s - slot_s / 2)
-
-
-def _groups(values: Floats, keys: Floats) -> list[Floats]:
-    """Splits `values` into one group for each key. `keys` must be sorted."""
-    return np.split(values, np.flatnonzero(np.diff(keys)) + 1)

@@ -75,3 +75,8 @@ class Comparison(NamedTuple):
 def rounded(value: float) -> float:
     """Rounds to three significant digits, since no fit is more exact than that."""
     return float(f"{value:.3g}")
+
+
+def groups(values: Floats, keys: Floats) -> list[Floats]:
+    """Splits `values` into one group for each key. `keys` must be sorted."""
+    return np.split(values, np.flatnonzero(np.diff(keys)) + 1)

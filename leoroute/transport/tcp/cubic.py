@@ -30,7 +30,6 @@ class Cubic:
     origin: float
     w_est: float
     min_rtt_s: float
-    last_ack_s: float
     hystart: HyStart
 
 
@@ -42,6 +41,8 @@ def handle(tcb: "Tcb", event: int, now: float) -> None:
         on_rtt(tcb.cubic, tcb.window, tcb.board, tcb.feedback.rtt_s, now)
     elif event == events.ACK and reno.may_grow(tcb):
         on_ack(tcb.cubic, tcb.window, tcb.feedback.acked, now)
+    elif event == events.RESTART:
+        on_restart(tcb.cubic, now - tcb.board.last_sent_s, now)
     elif event & events.REDUCTION:
         on_congestion(tcb.cubic, tcb.window)
     else:
@@ -68,9 +69,12 @@ def on_ack(own: Cubic, window: Window, acked: int, now: float) -> None:
         left = slow_start(window, acked)
         if left:
             _avoid_congestion(own, window, left, now)
-    else:
-        own.epoch_s += now - own.last_ack_s  # the curve waits for the application
-    own.last_ack_s = now
+
+
+def on_restart(own: Cubic, idle_s: float, now: float) -> None:
+    """The curve waits while nothing is in flight. As in Linux, it goes on while the application
+    merely sends less than it might."""
+    own.epoch_s = min(own.epoch_s + idle_s, now)
 
 
 def on_congestion(own: Cubic, window: Window) -> None:

@@ -73,3 +73,13 @@ def detect_loss(
             return due_s
         scoreboard.mark_oldest_lost(board, segments)
     return math.inf
+
+
+def on_timeout(own: Rack, board: Scoreboard, segments: Table[Segment], now: float) -> None:
+    """The first segment is lost, and so is every one that was sent over a round trip ago."""
+    first = scoreboard.segment_at(board, segments, board.snd_una)
+    while board.pipe:
+        oldest = scoreboard.segment_at(board, segments, board.oldest_in_flight)
+        if first.is_lost and now - oldest.sent_s < own.rtt_s:
+            return
+        scoreboard.mark_oldest_lost(board, segments)

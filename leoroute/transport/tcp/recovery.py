@@ -73,12 +73,12 @@ def on_timeout(tcb: Tcb, segments: Table[Segment], now: float) -> None:
     # The window is cut once for each flight, however often its timer fires.
     is_new = tcb.state == OPEN or (tcb.state == LOSS and not tcb.timeouts)
     tcb.is_in_frto = tcb.state == OPEN or tcb.timeouts > 0
-    while board.pipe:
-        scoreboard.mark_oldest_lost(board, segments)
+    rack.on_timeout(tcb.rack, board, segments, now)
     tcb.feedback.lost = board.lost - lost
     if is_new:
         _reduce(tcb, now)
-    tcb.window.cwnd = 1
+    # The first segment is sent again even if a user's algorithm sets a smaller window.
+    tcb.window.cwnd, tcb.is_fast_retransmit_due = board.pipe + 1, True
     congestion.notify(tcb, events.TIMEOUT, now)
     tcb.state, tcb.recovery_point, tcb.holds_retransmissions = LOSS, board.snd_nxt, False
     tcb.probe.end_sequence, tcb.timers.reordering_s = 0, math.inf

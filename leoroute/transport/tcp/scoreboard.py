@@ -47,6 +47,7 @@ class Scoreboard:
     #: No segment before this one is lost.
     first_lost: int
     transmissions: Int64
+    last_sent_s: float
 
 
 def start(board: Scoreboard) -> None:
@@ -78,6 +79,7 @@ def transmit(board: Scoreboard, segments: Table[Segment], sequence: int, now: fl
     else:
         board.snd_nxt += 1
     board.transmissions += 1
+    board.last_sent_s = now
     segment.sent_s, segment.transmission = now, board.transmissions
     segment.sacked_until, segment.is_lost = 0, False
     segment.earlier, segment.later = board.newest, NONE

@@ -12,9 +12,9 @@ from tests.support.scenarios import ROOT
 CALM = dict.fromkeys(("mean_late_ms", "p99_late_ms", "max_clock_lag_ms", "switch_drops"), 0)
 
 
-def warnings_with(earlier=(), **figures):
+def warnings_with(earlier=(), has_tcp=False, **figures):
     result = load_result(ROOT / "tests/formats/1-emulator")
-    result.traffic = [flow.model_copy(update={"kind": "udp"}) for flow in result.traffic]
+    result.scenario.traffic[:] = [f for f in result.scenario.traffic if has_tcp or not f.is_tcp]
     result.emulation = result.emulation.model_copy(update=CALM | figures)
     result.warnings = list(earlier)
     return overload_warnings(result)
@@ -49,3 +49,8 @@ def test_every_warning_of_overload_names_a_slowdown(figures, slowdown):
 def test_frrouting_is_not_sent_to_an_option_that_it_refuses():
     (text,) = warnings_with(runtime="frr", switch_drops=1)
     assert "--slowdown" not in text
+
+
+def test_tcp_is_not_sent_to_a_slowdown_that_would_falsify_it():
+    (text,) = warnings_with(has_tcp=True, switch_drops=1)
+    assert text.endswith("use --switches model")

@@ -60,7 +60,8 @@ FORMS = {
     "KML points": kml(
         each(
             "<Placemark><TimeStamp><when>{iso}</when></TimeStamp>"
-            "<Point><coordinates>{lon},{lat},{m}</coordinates></Point></Placemark>"
+            "<Point><altitudeMode>absolute</altitudeMode>"
+            "<coordinates>{lon},{lat},{m}</coordinates></Point></Placemark>"
         )
     ),
     "coordTimes": json.dumps(
@@ -185,7 +186,7 @@ def test_what_is_skipped_is_told(tmp_path):
         ("time,lat,lon,alt_m\n0,1,2,70000\n", "the height is 70,000 m"),
         ("time;position;altitude\n0;1.5,2.5;10.000\n", "can be read in two ways"),
         ("time,position\n0,1\n", "position is '1'"),
-        ('<gpx><trk><trkseg><trkpt lat="x" lon="1"/></trkseg></trk></gpx>', "not valid GPX"),
+        ('<gpx><trk><trkseg><trkpt lat="x" lon="1"/></trkseg></trk></gpx>', "point 1: lat is 'x'"),
         ('<!DOCTYPE gpx [<!ENTITY a "b">]><gpx/>', "no entity declarations"),
         (GX_TRACK.replace(f"<when>{TIMES[0]}</when>", ""), "2 when but 3 gx:coord"),
         (json.dumps(line("[{lon},{lat}]", times=[1])), "3 positions, but 1 times"),

@@ -198,5 +198,5 @@ def test_a_wrong_terminal_is_refused(boat, cause):
 def test_a_track_has_either_times_or_a_speed(tmp_path):
     with pytest.raises(InputError, match="has times; remove speed_kmh"):
         place_of(with_boat(tracked(tmp_path, "0,1,2", speed_kmh=5)), 0)
-    with pytest.raises(InputError, match="has no times; add speed_kmh"):
+    with pytest.raises(InputError, match="has no times, or one for all its points; add speed_kmh"):
         place_of(with_boat(tracked(tmp_path, "1,2", header="lat,lon")), 0)

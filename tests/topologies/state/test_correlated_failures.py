@@ -8,7 +8,7 @@ from leoroute import InputError, save_result
 from tests.support.scenarios import constellation_of, flow, json_of, leoroute, simulated
 from topologies.formats.outages import read_outages
 
-QUIET = {"routing": {"scheme": "xy"}, "traffic": []}
+QUIET = {"routing": {"scheme": "ospf"}, "traffic": []}
 
 
 def changes(*failures, duration_s=3, **keys):
@@ -118,7 +118,7 @@ def test_bad_keys_are_refused(failure, words):
 
 
 def test_a_failure_that_takes_nothing_warns():
-    failures = [{"region": {"lat": 0, "lon": 0, "radius_km": 1}}]
+    failures = [{"region": {"lat": 0, "lon": 0, "radius_km": 10}}]
     warnings = simulated(duration_s=1, failures=failures, **QUIET).warnings
     assert "failures[1] takes nothing down: no satellite passes over the region" in warnings
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, TreeBuilder
@@ -24,11 +25,18 @@ def document_in(text: str, start: re.Pattern[str] = _DOCUMENT_START) -> tuple[st
     return next((("\n".join(lines[n:]).lstrip(), n) for n in starts), ("", 0))
 
 
-def parse_json(path: Path, text: str, skipped: int = 0, unique_keys: bool = False) -> Any:
+def parse_json(
+    path: Path,
+    text: str,
+    skipped: int = 0,
+    unique_keys: bool = False,
+    build: Callable[[list[tuple[str, Any]]], Any] | None = None,
+) -> Any:
     """Parses `text`, which has `skipped` lines above it. Several documents in a row give a list.
 
     A repeated key is refused if it would hide an object or an array. With `unique_keys`, it is
-    refused for plain values too.
+    refused for plain values too. `build` makes each object of its keys and values, in place of
+    that.
     """
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -39,7 +47,7 @@ def parse_json(path: Path, text: str, skipped: int = 0, unique_keys: bool = Fals
                 raise InputError(f"{path}: an object has the key {key[:40]!r} twice; rename one")
         return members
 
-    decoder = json.JSONDecoder(object_pairs_hook=without_repeats)
+    decoder = json.JSONDecoder(object_pairs_hook=build or without_repeats)
     documents, at, end = [], 0, len(text.rstrip())
     try:
         while at < end:

@@ -12,7 +12,7 @@ from pathlib import Path
 from topologies.base.errors import InputError
 
 DELIMITERS = ",;\t|"
-MOST_TITLE_LINES = 30
+MOST_TITLE_LINES, _TOP_CHARACTERS = 30, 1 << 20
 #: A number whose mark can be a decimal one or a thousands separator.
 TWO_READINGS = re.compile(r"[+\-−]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
@@ -69,7 +69,7 @@ def cells_by_key(record: Mapping[str, object], spellings: Spellings) -> dict[str
     """The cells of a record whose keys stand for a header."""
     filled = {key: cell for key, value in record.items() if (cell := as_cell(value))}
     cells = list(filled.values())
-    return {name: cells[at] for name, at in _columns(filled, spellings).items()}
+    return {name: cells[at] for name, at in columns_in(filled, spellings).items()}
 
 
 def rows_among(
@@ -77,7 +77,7 @@ def rows_among(
 ) -> list[Row] | None:
     """As `rows_under_header`, for rows that are already split into cells."""
     for at, (place, cells) in enumerate(records[:MOST_TITLE_LINES]):
-        if set(required) <= _columns(cells, spellings).keys():
+        if set(required) <= columns_in(cells, spellings).keys():
             # A stray delimiter cannot have shifted these cells, so any beyond the header are only
             # remarks.
             body = ((where, row[: len(cells)]) for where, row in records[at + 1 :])
@@ -101,10 +101,11 @@ def find_header(
     text: str, spellings: Spellings, required: Collection[str]
 ) -> tuple[int, str] | None:
     """How many lines are above the header that names the required columns, and its delimiter."""
-    filled = ((n, line) for n, line in enumerate(text.split("\n")) if line.strip(" " + DELIMITERS))
+    top = text[:_TOP_CHARACTERS].split("\n")
+    filled = ((n, line) for n, line in enumerate(top) if line.strip(" " + DELIMITERS))
     for skipped, line in islice(filled, MOST_TITLE_LINES):
         for delimiter in DELIMITERS:
-            if set(required) <= _columns(line.split(delimiter), spellings).keys():
+            if set(required) <= columns_in(line.split(delimiter), spellings).keys():
                 return skipped, delimiter
     return None
 
@@ -157,14 +158,14 @@ def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def _rows(
     top: Record, body: Iterable[Record], spellings: Spellings, delimiter: str = ""
 ) -> list[Row]:
-    header = [_folded(cell) for cell in top[1]]
-    columns = _columns(top[1], spellings)
+    header = [folded(cell) for cell in top[1]]
+    columns = columns_in(top[1], spellings)
     if twice := [name for name, at in columns.items() if header.count(header[at]) > 1]:
         raise InputError(f"{top[0]}: two columns give {twice[0]}; remove one")
     return [
         row_of(place, cells, columns, len(header), delimiter)
         for place, cells in body
-        if [_folded(cell) for cell in cells] != header
+        if [folded(cell) for cell in cells] != header
     ]
 
 
@@ -190,11 +191,11 @@ def unguarded(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS) else cell
 
 
-def _folded(cell: str) -> str:
+def folded(cell: str) -> str:
     return re.sub(r"[\W_]", "", cell.casefold())
 
 
-def _columns(cells: Iterable[str], spellings: Spellings) -> dict[str, int]:
-    header = [_folded(cell) for cell in cells]
+def columns_in(cells: Iterable[str], spellings: Spellings) -> dict[str, int]:
+    header = [folded(cell) for cell in cells]
     found = {name: [s for s in known if s in header] for name, known in spellings.items()}
     return {name: header.index(present[0]) for name, present in found.items() if present}

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from topologies.base.errors import InputError
 
-MAX_FILE_BYTES = 64 * 2**20
+MAX_FILE_BYTES, _MAX_IRTT_BYTES, _HEAD_BYTES = 64 * 2**20, 512 * 2**20, 200
+_IRTT_MARK = re.compile(rb'\s*\{\s*"version":\s*\{\s*"irtt"')
 
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -37,12 +38,19 @@ def read_bytes(path: Path) -> bytes:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: is not a file")
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            limit = size_limit(file.read(_HEAD_BYTES))
+            file.seek(0)
+            data = file.read(limit + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot read it: {getattr(error, 'strerror', error)}") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
+    if len(data) > limit:
+        raise InputError(f"{path}: larger than the limit of {limit >> 20} MiB")
     return data
+
+
+def size_limit(head: bytes) -> int:
+    """irtt writes over a kilobyte for each probe, of which its reader keeps two numbers."""
+    return _MAX_IRTT_BYTES if _IRTT_MARK.match(head) else MAX_FILE_BYTES
 
 
 def as_text(path: Path, data: bytes) -> str:
@@ -53,7 +61,9 @@ def as_text(path: Path, data: bytes) -> str:
         raise NotText(f"{path}, line {line}: not text; save the file as UTF-8 text")
     # DOS programs end a file with Ctrl-Z, and joining files leaves byte-order marks inside.
     text = text.removesuffix("\x1a").replace("\ufeff", "").replace("\N{NO-BREAK SPACE}", " ")
-    return unicodedata.normalize("NFC", re.sub(r"\r+\n|\r", "\n", text))
+    if "\r" in text:
+        text = re.sub(r"\r\r+\n", "\n", text).replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text)
 
 
 def content_lines(text: str) -> list[tuple[int, str]]:

@@ -15,7 +15,7 @@ from topologies.formats.measurements.file import MeasuredFile
 from topologies.formats.measurements.series import Delays, Rates
 from topologies.scenario.access import TraceFile
 
-FORMATS = Formats(__name__, "irtt", "iperf3", "ping", "mahimahi", "columns")
+FORMATS = Formats(__name__, "irtt", "iperf3", "iperf3_text", "ping", "mahimahi", "columns")
 _LONGEST_ROUND_TRIP_MS, _MOST_MBPS = 600_000, 1e6
 
 

@@ -1,13 +1,15 @@
 """Finds the delays or the rates in a table, and their unit."""
 
+import re
 from collections.abc import Mapping, Set
 
 import numpy as np
 
 from topologies.base.errors import InputError
+from topologies.formats.common.headers import SECONDS_IN
 from topologies.formats.measurements.file import MeasuredFile
 from topologies.formats.measurements.series import UDP_BYTES, Delays, Rates
-from topologies.formats.measurements.table import SECONDS_IN, MeasuredTable
+from topologies.formats.measurements.table import MeasuredTable
 
 NAME = "a table"
 _MBPS_IN = {"bps": 1e-6, "kbps": 1e-3, "mbps": 1.0, "gbps": 1e3}
@@ -18,6 +20,7 @@ _DIRECTION_WORDS = {
     "up": {"up", "upload", "uplink", "ul", "tx"},
 }
 _RATE = {"rate", "throughput", "goodput", "bandwidth", "bitrate", "capacity", *_MBPS_IN}
+_USAGE = re.compile(r"(mean_)?(down|up)link_?throughput_?bps", re.IGNORECASE)
 #: Where no unit is given, values whose median is in these ranges are taken for ms and Mbit/s.
 _USUAL_MS, _USUAL_MBPS = (3, 3000), (0.1, 2000)
 #: A step this many times the usual one is a break in the measurements.
@@ -27,9 +30,9 @@ _BREAK = 5
 def read_delays(file: MeasuredFile) -> Delays:
     table, trace, notes = MeasuredTable(file), file.trace, []
     column = _column(table, "delays", [_ROUND_TRIP, {"latency", "delay", *_ONE_WAY}], _NO_DELAY)
-    values = table.numbers(column)
+    values, cells_unit = table.amounts(column, SECONDS_IN)
     values[~(values > 0)] = np.nan  # as many tools write a lost probe
-    if not (unit := _unit(table, column, SECONDS_IN)):
+    if not (unit := cells_unit or _unit(table, column, SECONDS_IN)):
         middle = np.nanmedian(values) if np.isfinite(values).any() else _USUAL_MS[0]
         if not _USUAL_MS[0] <= middle <= _USUAL_MS[1]:
             guess = "s" if middle < _USUAL_MS[0] else "us"
@@ -39,21 +42,27 @@ def read_delays(file: MeasuredFile) -> Delays:
     if trace.one_way is None and "delay" in words and not words & (_ROUND_TRIP | _ONE_WAY):
         notes.append("is read as round trips; if its delays are one way, give one_way = true")
     rtt_ms = values * (1e3 * SECONDS_IN[unit or "ms"]) * (2 if is_one_way else 1)
-    return Delays(table.times_s(column), rtt_ms, tuple(notes))
+    return Delays(table.times_s(column), rtt_ms, (*notes, *table.notes))
 
 
 def read_rates(file: MeasuredFile, direction: str) -> Rates:
     table, trace, notes = MeasuredTable(file), file.trace, []
     (opposite,) = (words for name, words in _DIRECTION_WORDS.items() if name != direction)
     column = _column(table, "rates", [_DIRECTION_WORDS[direction], _RATE], opposite | _NO_DELAY)
-    values = table.numbers(column)
+    values, cells_unit = table.amounts(column, _MBPS_IN)
     if (values < 0).any() or np.isnan(values).all():
         raise InputError(f"{trace.file}: column {column + 1} has a negative rate, or none at all")
-    if not (unit := _unit(table, column, _MBPS_IN)):
+    if not (unit := cells_unit or _unit(table, column, _MBPS_IN)):
         if not _USUAL_MBPS[0] <= (top := np.nanpercentile(values, 75)) <= _USUAL_MBPS[1]:
             raise table.doubt(f"its rates of about {top:g} have no unit", 'unit = "bps"')
         notes.append("is read as Mbit/s; if it is not, give its unit")
     times_s = table.times_s(column)[np.isfinite(values)]
+    notes += table.notes
+    if table.header[column:] and _USAGE.fullmatch(table.header[column]):
+        notes.append(
+            "is a dish's log of what was used, which shows what the link could carry only while "
+            "something filled it"
+        )
     times_s, rows = np.unique(times_s, return_inverse=True)
     mbps = np.bincount(rows, values[np.isfinite(values)]) / np.bincount(rows)
     if len(mbps) < 0.9 * len(rows):
@@ -76,7 +85,7 @@ def _column(table: MeasuredTable, what: str, names: list[Set[str]], unwanted: Se
         return column
     if not table.header or table.width == 1:
         # Between the time and the value, there may be the probe's number.
-        if table.width <= 2 or (table.width == 3 and (np.diff(table.numbers(1)) > 0).all()):
+        if table.width <= 2 or (table.width == 3 and table.has_index(1)):
             return table.width - 1
         raise table.doubt(f"has {table.width} columns and no header", "column = 2")
     units = SECONDS_IN if what == "delays" else _MBPS_IN

@@ -19,7 +19,8 @@ def read_delays(file: MeasuredFile) -> Delays:
     path, document = file.path, file.json
     try:
         rows = [
-            (trip["timestamps"]["client"]["send"]["wall"], trip["delay"].get("rtt", math.nan))
+            trip.get("probe")
+            or (trip["timestamps"]["client"]["send"]["wall"], trip["delay"].get("rtt", math.nan))
             for trip in document["round_trips"]
         ]
         sent_ns, rtt_ns = np.array(rows, dtype=float).reshape(-1, 2).T

@@ -4,7 +4,9 @@ import re
 
 import numpy as np
 
+from topologies.base.arrays import Floats
 from topologies.base.errors import InputError
+from topologies.formats.common import bulk
 from topologies.formats.common.text import content_lines
 from topologies.formats.measurements import columns
 from topologies.formats.measurements.file import MeasuredFile
@@ -21,12 +23,15 @@ _MOST_USUAL_DELAY_MS = 1000
 
 def recognises(file: MeasuredFile) -> bool:
     has_keys = file.trace.unit or file.trace.interval_ms or file.trace.column
-    return not has_keys and bool(_WHOLE_NUMBERS.fullmatch(_content(file).strip()))
+    top = content_lines(file.text[:10_000])[:-1]
+    if has_keys or not all(line.isdecimal() for _, line in top):
+        return False
+    return bool(_WHOLE_NUMBERS.fullmatch(_content(file).strip()))
 
 
 def read_rates(file: MeasuredFile, direction: str) -> Rates:
     """Each line is the millisecond of one chance to send a packet."""
-    chances_ms = np.array(_content(file).split(), dtype=float)
+    chances_ms = _numbers(file)
     if (np.diff(chances_ms) < 0).any():  # times never fall, so this is a column of rates
         return columns.read_rates(file, direction)
     if not 0 < (end_ms := chances_ms[-1]) <= _LONGEST_MS:
@@ -40,7 +45,7 @@ def read_rates(file: MeasuredFile, direction: str) -> Rates:
 
 def read_delays(file: MeasuredFile) -> Delays:
     """Each line is the one-way delay during one step of 10 ms. Other numbers go to `columns`."""
-    delays_ms = np.array(_content(file).split(), dtype=float)
+    delays_ms = _numbers(file)
     if file.trace.one_way is False or np.median(delays_ms) > _MOST_USUAL_DELAY_MS:
         return columns.read_delays(file)
     note = (
@@ -49,6 +54,11 @@ def read_delays(file: MeasuredFile) -> Delays:
     )
     sent_s = evenly_s(len(delays_ms), _STEP_MS)
     return Delays(sent_s, 2 * delays_ms, () if file.trace.one_way else (note,))
+
+
+def _numbers(file: MeasuredFile) -> Floats:
+    blocks = bulk.blocks(_content(file), 0)
+    return np.concatenate([np.fromiter(map(float, block.split()), float) for block in blocks])
 
 
 def _content(file: MeasuredFile) -> str:

@@ -34,7 +34,7 @@ class Rates(NamedTuple):
     length_s: Floats
     #: The rates as the file counts them: `payload_bytes` for each full frame.
     mbps: Floats
-    payload_bytes: int
+    payload_bytes: float
     #: Set if the rates are a TCP transfer's, which are lower than the link could carry.
     tcp: TcpFacts | None = None
     notes: tuple[str, ...] = ()

@@ -214,10 +214,29 @@ def _with_station_file(scenario: Scenario, origin: str) -> tuple[Scenario, list[
     table = as_table(scenario)
     del table["ground"]["file"]
     taken = [station.name for station in scenario.ground.stations]
-    stations, notes = read_stations(scenario.ground.file, taken)
+    stations, notes = read_stations(
+        scenario.ground.file, taken, bool(scenario.ground.planned_sites)
+    )
+    _require_in_service(scenario, origin, {*taken, *(station.name for station in stations)})
     listed = [station.model_dump(exclude_none=True) for station in stations]
     table["ground"]["stations"] = listed + table["ground"]["stations"]
     return validated(Scenario, table, origin), notes
+
+
+def _require_in_service(scenario: Scenario, origin: str, known: set[str]) -> None:
+    """Names the cause if the scenario uses a site that its file lists as planned."""
+    named = [station.pop for station in scenario.ground.stations]
+    named += [name for fibre in scenario.fibre or () for name in fibre.between]
+    named += [name for own in scenario.failures for name in (own.gateway, *(own.link or ()))]
+    named += [*scenario.routing.centre_names, *(name for _, name in scenario.ends_named())]
+    unknown = [name for name in named if name and name not in (*known, INTERNET)]
+    if (file := scenario.ground.file) and unknown:
+        listed = {station.name for station in read_stations(file, with_planned=True)[0]}
+        for name in (name for name in unknown if name in listed):
+            raise InputError(
+                f"{origin}: {name!r} is only planned in {file.name}, and was skipped; add "
+                "planned_sites = true under [ground]"
+            )
 
 
 def _usual_ping(ground: Ground) -> dict[str, str] | None:

@@ -23,7 +23,9 @@ _TOTAL_ALONE = re.compile(rf"(?:{_TOTAL})\W*(?:\(.*\)\W*)?|.* total", re.IGNOREC
 _TOTAL_FIRST = re.compile(rf"(?:{_TOTAL})\b", re.IGNORECASE)
 
 
-def read_stations(path: Path, taken: Collection[str] = ()) -> tuple[list[Station], list[str]]:
+def read_stations(
+    path: Path, taken: Collection[str] = (), with_planned: bool = False
+) -> tuple[list[Station], list[str]]:
     """The stations, with names that repeat neither each other nor `taken`; and notes for a user."""
     if (file := File(path)).data.startswith(_OLD_OFFICE_MARK):
         raise InputError(f"{path}: is an xls file, or has a password; save it as plain xlsx or CSV")
@@ -37,9 +39,12 @@ def read_stations(path: Path, taken: Collection[str] = ()) -> tuple[list[Station
             metres = re.sub(r"(?<=\d) ?m$", "", row.cells.get("elevation_m", ""))
             rows.append(replace(row, cells={**row.cells, "elevation_m": metres}))
     # A file that names no role is a list of terminals, and keeps every row whatever its status.
-    if with_roles := roles.has_roles(rows):
+    if (with_roles := roles.has_roles(rows)) and not with_planned:
         for row in filter(roles.is_planned, rows):
-            listing.skip(repr(row.cells.get("name", "")[:40]), "planned, and not in service")
+            listing.skip(
+                repr(row.cells.get("name", "")[:40]),
+                "planned, and not in service; planned_sites = true keeps them",
+            )
         rows = [row for row in rows if not roles.is_planned(row)]
     notes = [
         f"{path}: skipped {_some([_within(path, place) for place in places])}: {reason}"

@@ -1,27 +1,36 @@
 """Reads a track's positions from a file in any of its formats."""
 
-from collections.abc import Sequence
+from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from topologies.base.arrays import Floats
+from topologies.base.arrays import Bools, Floats
 from topologies.base.errors import InputError
+from topologies.formats.common import bulk
+from topologies.formats.common.headers import time_unit
 from topologies.formats.common.recognition import File
-from topologies.formats.common.sheet import Row
+from topologies.formats.common.sheet import Row, as_number
+from topologies.formats.common.times import (
+    Times,
+    numbered_times,
+    spreadsheet_times,
+    unreadable,
+    with_date,
+    written_times,
+)
 from topologies.formats.stations.coordinates import coordinate
 from topologies.formats.tracks import FORMATS
-from topologies.formats.tracks.times import Times, times_of, written_time
+from topologies.formats.tracks.rows import Columns
 from topologies.scenario.ground import HIGHEST_M, LOWEST_M
 
-_METRES_A_FOOT = 0.3048
+_METRES_IN = {"metres": 1, "feet": 0.3048, "km": 1000, "height": 1, "barometric": 1}
 #: Limits for heights with no unit. Few roads are above the first, so higher values get a note. No
 #: airliner is above the second in metres, so higher values are taken as feet.
 _DOUBTFUL_M, _SURELY_FEET = 3000, 16_000
 #: AIS's latitude and longitude for "not available".
 _NO_LAT, _NO_LON = 91, 181
-_BLANKS = ("", "nan", "null", "none", "n/a", "na", "-")
 
 
 class Fixes(NamedTuple):
@@ -38,70 +47,93 @@ class Fixes(NamedTuple):
 
 def read_fixes(path: Path) -> Fixes:
     with FORMATS.recognise(file := File(path)) as form:
-        rows: list[Row] = form.read(file)
-    if len(vehicles := sorted({row.cells.get("vehicle", "") for row in rows} - {""})) > 1:
+        read: list[Row] | Columns = form.read(file)
+    columns = read if isinstance(read, Columns) else Columns.of(read)
+    if len(vehicles := sorted({*map(str.strip, columns.cells.get("vehicle", ()))} - {""})) > 1:
         raise InputError(
             f"{path}: has {len(vehicles):,} vehicles, such as {vehicles[0][:20]!r} and "
             f"{vehicles[1][:20]!r}; keep the rows of one"
         )
-    rows = _kept(file, rows, list(map(_has_position, rows)), "no position")
-    if not rows:
+    lat, lon = columns.numbers("lat", coordinate), columns.numbers("lon", coordinate)
+    is_kept = np.isfinite(lat + lon) & (lat != _NO_LAT)
+    is_kept &= lon != _NO_LON if "vehicle" in columns.cells else True
+    _note_skipped(file, columns, ~is_kept, "no position")
+    if not is_kept.any():
         raise InputError(f"{path}: has no positions")
-    if is_timed := any(has_time := [bool(written_time(row)) for row in rows]):
-        rows = _kept(file, rows, has_time, "no time")
-    lat, lon = np.array(list(map(_position, rows))).T
-    times = times_of(rows) if is_timed else None
+    texts = _time_texts(columns)
+    has_time = np.fromiter(map(bool, texts), bool, len(texts)) & is_kept
+    first = texts[int(has_time.argmax())]
+    # Route planners give every point the time at which the route was made.
+    is_timed = any(text != first for text in compress(texts, has_time))
+    is_timed |= is_kept.sum() == 1 and bool(first)
+    if is_timed:
+        _note_skipped(file, columns, is_kept & ~has_time, "no time")
+        is_kept = has_time
+    if not is_kept.all():
+        columns, texts = columns.only(is_kept), list(compress(texts, is_kept))
+        lat, lon = lat[is_kept], lon[is_kept]
+    for n in np.flatnonzero((abs(lat) > 90) | (abs(lon) > 360)).tolist():
+        raise InputError(
+            f"{columns.place(n)}: latitude {lat[n]:g} and longitude {lon[n]:g} are not on the Earth"
+        )
+    times = _times(columns, texts) if is_timed else None
     if times and times.guess:
         file.notes.append(
             f"{path}: its times are read as {times.guess}; write them like 2026-03-01T12:00"
         )
-    return Fixes(lat, lon, _heights_m(file, rows), times, file.notes)
+    return Fixes(lat, lon, _heights_m(file, columns), times, file.notes)
 
 
-def _kept(file: File, rows: Sequence[Row], is_kept: Sequence[bool], lack: str) -> list[Row]:
-    if count := is_kept.count(False):
-        first = rows[is_kept.index(False)].place.removeprefix(f"{file.path}, ")
+def _note_skipped(file: File, columns: Columns, is_skipped: Bools, lack: str) -> None:
+    if count := int(is_skipped.sum()):
+        first = columns.place(int(is_skipped.argmax())).removeprefix(f"{file.path}, ")
         file.notes.append(f"{file.path}: skipped {count:,} of its entries, from {first} on: {lack}")
-    return [row for row, keeps in zip(rows, is_kept, strict=True) if keeps]
 
 
-def _is_given(row: Row, column: str) -> bool:
-    return row.cells.get(column, "").lower() not in _BLANKS
+def _time_texts(columns: Columns) -> list[str]:
+    texts = list(map(str.strip, columns.cells.get("time") or [""] * len(columns.cells["lat"])))
+    dates = columns.cells.get("date")
+    return list(map(with_date, map(str.strip, dates), texts)) if dates else texts
 
 
-def _has_position(row: Row) -> bool:
-    if not (_is_given(row, "lat") and _is_given(row, "lon")) or coordinate(row, "lat") == _NO_LAT:
-        return False
-    return "vehicle" not in row.cells or coordinate(row, "lon") != _NO_LON
+def _times(columns: Columns, texts: list[str]) -> Times:
+    def number(row: int) -> float:
+        if (value := as_number(texts[row])) is None:
+            raise unreadable(columns.place(row), texts[row])
+        return value
+
+    if as_number(texts[0]) is None:
+        return written_times(texts, columns.place, columns.time_header)
+    numbers, header = bulk.numbers(texts, number), columns.time_header
+    known = numbered_times(numbers, time_unit(header), header) or spreadsheet_times(numbers)
+    return known or Times(numbers, is_dated=False)
 
 
-def _position(row: Row) -> tuple[float, float]:
-    lat, lon = coordinate(row, "lat"), coordinate(row, "lon")
-    if abs(lat) > 90 or abs(lon) > 360:
-        raise InputError(
-            f"{row.place}: latitude {lat:g} and longitude {lon:g} are not on the Earth"
-        )
-    return lat, lon
-
-
-def _heights_m(file: File, rows: Sequence[Row]) -> Floats:
-    for column in ("metres", "feet", "height"):
-        heights = np.array([r.number(column) if _is_given(r, column) else np.nan for r in rows])
-        if np.nan_to_num(heights).any():
+def _heights_m(file: File, columns: Columns) -> Floats:
+    for column in _METRES_IN:
+        if np.nan_to_num(heights := columns.numbers(column)).any():
             break
     else:  # many files write 0 where they know no height
-        return np.full(len(rows), np.nan)
-    is_feet, highest = column == "feet", np.nanmax(heights)
-    if column == "height" and highest > _DOUBTFUL_M:
-        is_feet = highest > _SURELY_FEET
+        return np.full(len(heights), np.nan)
+    if column == "height":
+        heights = _with_gaps_filled(heights, columns.numbers("barometric"))
+    if column in ("height", "barometric") and (highest := np.nanmax(heights)) > _DOUBTFUL_M:
+        column = "feet" if highest > _SURELY_FEET else "metres"
         file.notes.append(
             f"{file.path}: its heights have no unit and reach {highest:,.0f}, so they are taken as "
-            f"{'feet' if is_feet else 'metres'}; name the column altitude_m or altitude_ft"
+            f"{column}; name the column altitude_m or altitude_ft"
         )
-    heights_m: Floats = heights * (_METRES_A_FOOT if is_feet else 1)
-    for place in np.flatnonzero((heights_m < LOWEST_M) | (heights_m > HIGHEST_M)).tolist():
+    heights_m: Floats = heights * _METRES_IN[column]
+    for row in np.flatnonzero((heights_m < LOWEST_M) | (heights_m > HIGHEST_M)).tolist():
         raise InputError(
-            f"{rows[place].place}: the height is {heights_m[place]:,.0f} m; give one from "
+            f"{columns.place(row)}: the height is {heights_m[row]:,.0f} m; give one from "
             f"{LOWEST_M} to {HIGHEST_M:,}"
         )
     return heights_m
+
+
+def _with_gaps_filled(heights: Floats, barometric: Floats) -> Floats:
+    """The barometer's height is off by the weather, so it is corrected by the rows nearby."""
+    both = np.flatnonzero(np.isfinite(errors := heights - barometric))
+    error = np.interp(np.arange(len(heights)), both, errors[both]) if len(both) else 0
+    return np.where(np.isnan(heights), barometric + error, heights)

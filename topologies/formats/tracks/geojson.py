@@ -5,8 +5,8 @@ from typing import Any
 
 from topologies.base.errors import InputError
 from topologies.formats.common.recognition import File
-from topologies.formats.common.sheet import Row, as_cell, cells_by_key
-from topologies.formats.tracks.rows import SPELLINGS, point_row
+from topologies.formats.common.sheet import Row, Spellings, as_cell, cells_by_key
+from topologies.formats.tracks.rows import Columns, is_timed, point_row, spellings_for
 
 NAME = "GeoJSON"
 #: GeoJSON has no times of its own. Converters keep a line's times under one of these properties.
@@ -18,7 +18,7 @@ def recognises(file: File) -> bool:
     return file.json is not None
 
 
-def read(file: File) -> list[Row]:
+def read(file: File) -> Columns:
     """The positions of the file's lines or of its points, never both.
 
     A file with lines may also mark places, such as airports. The kind that has times is taken, or
@@ -30,23 +30,26 @@ def read(file: File) -> list[Row]:
     if not isinstance(document, list) or not all(isinstance(item, dict) for item in document):
         raise InputError(f"{path}: expected GeoJSON, or a list of objects with time, lat and lon")
     lines, points = list[Row](), list[Row]()
+    holders = (holder for item in document for holder in (item, item.get("properties")))
+    keys = dict.fromkeys(key for holder in holders if isinstance(holder, dict) for key in holder)
+    spellings, time_header = spellings_for(keys)
     for number, item in enumerate(document, start=1):
         place, geometry = f"{path}, feature {number}", item.get("geometry", item)
         properties = own if isinstance(own := item.get("properties"), dict) else {}
         kind = geometry.get("type") if isinstance(geometry, dict) else None
         if isinstance(kind, str) and kind in _DEPTHS:
             positions = list(_flattened(place, geometry.get("coordinates"), _DEPTHS[kind]))
-            (points if kind == "Point" else lines).extend(_rows(place, positions, properties))
-        elif cells := cells_by_key(item, SPELLINGS):
+            (points if kind == "Point" else lines).extend(
+                _rows(place, positions, properties, spellings)
+            )
+        elif cells := cells_by_key(item, spellings):
             points.append(Row(place, cells))
-    return max(lines, points, key=lambda rows: (_is_timed(rows), len(rows)))
+    return Columns.of(max(lines, points, key=lambda rows: (is_timed(rows), len(rows))), time_header)
 
 
-def _is_timed(rows: list[Row]) -> bool:
-    return sum(bool(row.cells.get("time")) for row in rows) > 1
-
-
-def _rows(place: str, positions: list[Any], properties: Mapping[str, Any]) -> Iterator[Row]:
+def _rows(
+    place: str, positions: list[Any], properties: Mapping[str, Any], spellings: Spellings
+) -> Iterator[Row]:
     nested = properties.get("coordinateProperties")
     holders = [nested, properties] if isinstance(nested, dict) else [properties]
     listed = (holder.get(key) for holder in holders for key in _LINE_TIMES)
@@ -54,7 +57,7 @@ def _rows(place: str, positions: list[Any], properties: Mapping[str, Any]) -> It
     times = [time for part in found for time in (part if isinstance(part, list) else [part])]
     if times and len(times) != len(positions):
         raise InputError(f"{place}: has {len(positions)} positions, but {len(times)} times")
-    cells = cells_by_key(properties, SPELLINGS) if len(positions) == 1 else {}
+    cells = cells_by_key(properties, spellings) if len(positions) == 1 else {}
     for number, position in enumerate(positions):
         if not isinstance(position, list) or len(position) < 2:
             raise InputError(f"{place}: a position is not [longitude, latitude]")

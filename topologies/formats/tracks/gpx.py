@@ -1,35 +1,37 @@
 """Tracks in GPX."""
 
-from typing import Any
+import re
+from contextlib import suppress
+from xml.etree import ElementTree
 
-from topologies.base.errors import InputError
 from topologies.formats.common.documents import document_in
 from topologies.formats.common.recognition import File
-from topologies.formats.common.sheet import Row, as_cell
-from topologies.formats.tracks.rows import point_row
+from topologies.formats.tracks.rows import Columns
 
 NAME = "GPX"
+_ROOT = re.compile(r"<(\w+:)?gpx[\s>/]", re.IGNORECASE)
 
 
 def recognises(file: File) -> bool:
-    # Unlike gpxpy, `file.xml` refuses entity declarations, and names a fault's line.
-    return file.xml is not None and file.xml.tag == "gpx"
+    return bool(_ROOT.search(document_in(file.text[:20_000])[0]))
 
 
-def read(file: File) -> list[Row]:
+def read(file: File) -> Columns:
     """The points of its tracks; failing those, of its routes; and failing those, its waypoints."""
-    import gpxpy.gpx  # here, since it is slow to import
+    root = _root(file)
+    space = root.tag[: root.tag.find("}") + 1]
+    kinds = (list(root.iter(space + tag)) for tag in ("trkpt", "rtept", "wpt"))
+    points = next(filter(None, kinds), [])
+    cells = {key: [point.get(key, "") for point in points] for key in ("lat", "lon")}
+    for name, tag in (("metres", "ele"), ("time", "time")):
+        cells[name] = [point.findtext(space + tag, "") for point in points]
+    return Columns(cells, lambda number: f"{file.path}, point {number + 1}")
 
-    body, _ = document_in(file.text)
-    try:
-        gpx = gpxpy.parse(body.partition("?>")[2] if body.startswith("<?xml") else body)
-    except (gpxpy.gpx.GPXException, ValueError, OverflowError) as error:
-        raise InputError(f"{file.path}: not valid GPX: {str(error)[:200]}") from None
-    points: list[Any] = list(gpx.walk(only_points=True))
-    points = points or [point for route in gpx.routes for point in route.points] or gpx.waypoints
-    rows = []
-    for number, point in enumerate(points, start=1):
-        position = list(map(as_cell, (point.longitude, point.latitude, point.elevation)))
-        time = point.time.isoformat() if point.time else ""
-        rows.append(point_row(f"{file.path}, point {number}", position, time=time))
-    return rows
+
+def _root(file: File) -> ElementTree.Element:
+    """`file.xml` is several times slower. But it refuses entities, and names a fault's line."""
+    if "<!ENTITY" not in (body := document_in(file.text)[0]):
+        with suppress(ElementTree.ParseError, ValueError):
+            return ElementTree.fromstring(body)
+    assert file.xml is not None
+    return file.xml

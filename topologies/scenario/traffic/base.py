@@ -172,6 +172,10 @@ class Traffic(Section):
         ends = constellation.ends(self.source, self.target)
         return Demand(np.array([ends, ends[::-1]][: self.ways]), np.full(self.ways, self.mbps))
 
+    def pair_count(self, constellation: Constellation) -> int:
+        """The length of `demand`, which may be too long to list."""
+        return len(self.demand(constellation).pairs)
+
     def weighted_pairs(self, constellation: Constellation) -> tuple[Ints, Floats]:
         """The pairs over which the light time is averaged, and the weight of each."""
         return np.array([constellation.ends(self.source, self.target)]), np.ones(1)

@@ -53,8 +53,16 @@ class Matrix(Traffic):
         return self.demand(constellation)[:2]
 
     def total_pps(self, constellation: Constellation) -> float:
-        mbps = 0 if self.is_tcp else float(self.demand(constellation).mbps.sum())
+        if self.is_tcp:
+            return 0
+        mbps = self.total_mbps or float(self.demand(constellation).mbps.sum())
         return mbps / (self.payload_bytes * 8e-6)
+
+    def pair_count(self, constellation: Constellation) -> int:
+        if self.file:
+            return super().pair_count(constellation)
+        count = sum(bool(constellation.ground.site(n).population) for n in constellation.terminals)
+        return count * (count - 1)
 
     def schedule(self, constellation: Constellation, draws: np.random.Generator) -> Schedule:
         pairs, mbps, _ = self.demand(constellation)

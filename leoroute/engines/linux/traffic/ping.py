@@ -9,6 +9,7 @@ from leoroute.engines.linux.traffic.base import Generator, interrupt
 from leoroute.measure.flow_counts import Fates, Watched, overdue
 from leoroute.results.packets import Measurement, Packets
 from topologies.base.arrays import Ints
+from topologies.formats.measurements.ping import unwrapped
 
 _REPLY = re.compile(r"^\[([\d.]+)\] \d+ bytes from .*icmp_seq=(\d+) .*time=([\d.]+) ms$", re.M)
 _SENT = re.compile(r"^(\d+) packets transmitted", re.M)
@@ -17,7 +18,9 @@ _MEAN = re.compile(r"^rtt min/avg/max/mdev = [\d.]+/([\d.]+)/", re.M)
 
 class Ping(Generator):
     def start(self) -> None:
-        rate = self.flow.packets_per_s
+        # ping takes whole milliseconds.
+        interval_s = round(1e3 * self.slowdown / self.flow.packets_per_s) / 1e3
+        rate = self.slowdown / interval_s
         self._started_s = self.net.now() * self.slowdown
         self._wall_origin = time.time() - self._started_s
         count = self._count = max(1, round((self.end_s - self.flow.start_s) * rate))
@@ -25,7 +28,7 @@ class Ping(Generator):
             "ping",
             "-n",
             "-D",
-            f"-i{self.slowdown / rate:.3f}",
+            f"-i{interval_s:.3f}",
             f"-c{count}",
             f"-s{self.flow.payload_bytes}",
             f"-Q{self.flow.tos}",
@@ -73,12 +76,16 @@ def read_ping(
 ) -> Packets:
     """`least` is the number of requests, if the output lacks its summary."""
     replies: dict[int, tuple[float, float]] = {}
-    index = 0
-    for stamp, sequence, round_trip_ms in _REPLY.findall(text):
-        # Sequence numbers start at 1 and have 16 bits: take the nearest index that fits.
-        index += (int(sequence) - 1 - index + 2**14) % 2**16 - 2**14
-        delay_s = float(round_trip_ms) / 1e3
-        replies.setdefault(index, (float(stamp) - wall_origin - delay_s, delay_s))
+    stamps_s, numbers, delays_ms = np.array(_REPLY.findall(text), float).reshape(-1, 3).T
+    times_s = stamps_s - wall_origin - delays_ms / 1e3
+    # Sequence numbers start at 1.
+    indexes = (
+        unwrapped(np.append(1, numbers).astype(np.int64), np.append(started_s, times_s))[1:] - 1
+    )
+    for index, at_s, delay_ms in zip(
+        indexes.tolist(), times_s.tolist(), delays_ms.tolist(), strict=True
+    ):
+        replies.setdefault(index, (at_s, delay_ms / 1e3))
     count = max(
         int(sent[1]) if (sent := _SENT.search(text)) else least, max(replies, default=-1) + 1
     )

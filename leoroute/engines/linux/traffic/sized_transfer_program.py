@@ -67,7 +67,7 @@ class Transfer:
             own.connect(self._listener.getsockname())
             for sent in range(0, size, len(block)):
                 if bytes_per_s:
-                    time.sleep(max(sent / bytes_per_s - self.now(), 0))
+                    time.sleep(max(min(sent + len(block), size) / bytes_per_s - self.now(), 0))
                 # Nagle's rule would hold the last, short segment back for a round trip.
                 own.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, sent + len(block) >= size)
                 own.sendall(block[: size - sent])
