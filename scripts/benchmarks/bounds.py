@@ -75,7 +75,7 @@ def large_inputs() -> Rows:
 def large_page() -> Rows:
     """From the request until the report of 20 s of `starlink-550`, with a cut, has drawn its map,
     in headless Chromium."""
-    sys.path.append(str(DOCS.parent))
+    sys.path.insert(0, str(DOCS.parent))
     from tests.support.browser import report_in
 
     keys = {
@@ -120,7 +120,7 @@ def lowest_versions() -> Rows:
         commands = [
             *(["--help"], ["check", "starlink-access"], ["simulate", "demo", "--out", "out"]),
             *(["report", "out"], ["contacts", "iridium"], ["capacity", "iridium"]),
-            *(["verify", "iridium"], ["compare", "iridium", "--seeds=2", "--out", "sweep"]),
+            *(["verify", "iridium", "--failures=1"], ["compare", "iridium", "--seeds=2", "--out", "sweep"]),
         ]
         ends = [
             subprocess.run([leoroute, *own], cwd=folder, stdout=subprocess.DEVNULL, check=False)

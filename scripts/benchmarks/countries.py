@@ -67,7 +67,8 @@ def countries() -> Rows:
     slopes = (f"{1000 * np.polyfit(km, own, 1)[0]:.1f}" for own in (ours, real))
     yield "Round trip for each 1,000 km to the PoP (ms): ours, real", "", ", ".join(slopes)
     for row, flow, distance_km in zip(rows, flows, km, strict=True):
-        figure = f"{flow.delay_ms.p50:.1f} against {row['median_ms']} ms; light {flow.model_delay_ms:.1f}"
+        figure = f"{flow.delay_ms.p50:.1f} against {row['median_ms']} ms"
+        figure += f"; light {flow.model_delay_ms:.1f}"
         yield Row(
             f"{row['name']}, {distance_km:,.0f} km, {flow.model_hops} hops",
             "",

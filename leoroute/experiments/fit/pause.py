@@ -25,7 +25,8 @@ _FEW_PINGS, _MOST_PINGS = 10, 50_000
 
 
 class Pause(NamedTuple):
-    #: The middle of its window, as a phase of the pings' clock.
+    #: The middle of its window, as a phase of the pings' clock. With no pause, the slowest
+    #: window's.
     phase_s: float
     #: None if the pings cannot tell.
     length_ms: float | None
@@ -43,18 +44,19 @@ def pause_in(pings: Delays, slot_s: float) -> Pause:
     score, start_s = _best(phases_s[few], excess_ms[few], slot_s)
     if score > by_chance + 1e-6:
         return _measured(phases_s, excess_ms, start_s, slot_s)
-    found = 0
+    middles_s, _, means_ms = _windows(phases_s, excess_ms, slot_s)
+    found, slowest_s = 0, float(middles_s[np.nanargmax(means_ms)])
     for tried_s in draws.uniform(0, slot_s, _TRIED_PHASES):
         held_ms = np.maximum(_TRIED_MS - 1e3 * ((phases_s[few] - tried_s) % slot_s), 0)
         found += _best(phases_s[few], excess_ms[few] + held_ms, slot_s)[0] > by_chance + 1e-6
     if found >= _ENOUGH_FOUND * _TRIED_PHASES:
-        return Pause(0, 0)
+        return Pause(slowest_s, 0)
     note = (
         f"cannot tell whether the dish pauses: it would show a pause of {_TRIED_MS} ms in only "
         f"{found / _TRIED_PHASES:.0%} of cases. pause_ms stays as the scenario has it; ping more "
         "often, or for longer"
     )
-    return Pause(0, None, note)
+    return Pause(slowest_s, None, note)
 
 
 def _best(phases_s: Floats, excess_ms: Floats, slot_s: float) -> tuple[float, float]:
@@ -75,16 +77,28 @@ def _best(phases_s: Floats, excess_ms: Floats, slot_s: float) -> tuple[float, fl
     return best
 
 
-def _measured(phases_s: Floats, excess_ms: Floats, start_s: float, slot_s: float) -> Pause:
-    def apart_s(some_s: Floats, phase_s: float) -> Floats:
-        return np.abs((some_s - phase_s + slot_s / 2) % slot_s - slot_s / 2)
+def _apart_s(phases_s: Floats, phase_s: float, slot_s: float) -> Floats:
+    return np.abs((phases_s - phase_s + slot_s / 2) % slot_s - slot_s / 2)
 
+
+def _windows(
+    phases_s: Floats, excess_ms: Floats, slot_s: float
+) -> tuple[Floats, list[Floats], Floats]:
+    """Windows that overlap, all through the slot: their middles, their delays, and the means."""
     middles_s = np.arange(0, slot_s, WINDOW_S / 5)
-    windows = [excess_ms[apart_s(phases_s, middle_s) < WINDOW_S / 2] for middle_s in middles_s]
-    means_ms = np.array([own.mean() if len(own) else np.nan for own in windows])
-    is_near = (apart_s(middles_s, start_s) < WINDOW_S) & np.isfinite(means_ms)
+    windows = [
+        excess_ms[_apart_s(phases_s, middle_s, slot_s) < WINDOW_S / 2] for middle_s in middles_s
+    ]
+    return middles_s, windows, np.array([own.mean() if len(own) else np.nan for own in windows])
+
+
+def _measured(phases_s: Floats, excess_ms: Floats, start_s: float, slot_s: float) -> Pause:
+    middles_s, windows, means_ms = _windows(phases_s, excess_ms, slot_s)
+    is_near = (_apart_s(middles_s, start_s, slot_s) < WINDOW_S) & np.isfinite(means_ms)
     best = int(np.where(is_near, means_ms, -np.inf).argmax())
-    others_ms = means_ms[(apart_s(middles_s, middles_s[best]) > WINDOW_S) & np.isfinite(means_ms)]
+    others_ms = means_ms[
+        (_apart_s(middles_s, middles_s[best], slot_s) > WINDOW_S) & np.isfinite(means_ms)
+    ]
     above_ms = max(means_ms[best] - (others_ms.mean() if len(others_ms) else 0), 0)
     # A pause of P holds the packets sent in it for P / 2 on average: P² / 2 in all. Pings that keep
     # to one phase may all be in it, but none can be held for longer than it lasts.

@@ -7,7 +7,7 @@ class Details {
     Object.assign(this, { world, onShow });
     world.onPick = (nodes) => this.open(nodes);
     byId("close").onclick = () => this.close();
-    byId("details").onkeydown = ({ key }) => key === "Escape" && this.close();
+    byId("details").addEventListener("keydown", ({ key }) => key === "Escape" && this.close());
     const find = byId("find");
     find.onfocus = () => byId("names").replaceChildren(html("div", {}, world.titles.map((value) => html("option", { value }))));
     find.oninput = () => find.setCustomValidity("");
