@@ -120,7 +120,10 @@ def lowest_versions() -> Rows:
         commands = [
             *(["--help"], ["check", "starlink-access"], ["simulate", "demo", "--out", "out"]),
             *(["report", "out"], ["contacts", "iridium"], ["capacity", "iridium"]),
-            *(["verify", "iridium", "--failures=1"], ["compare", "iridium", "--seeds=2", "--out", "sweep"]),
+            *(
+                ["verify", "iridium", "--failures=1"],
+                ["compare", "iridium", "--seeds=2", "--out", "sweep"],
+            ),
         ]
         ends = [
             subprocess.run([leoroute, *own], cwd=folder, stdout=subprocess.DEVNULL, check=False)

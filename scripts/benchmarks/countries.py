@@ -25,6 +25,16 @@ def countries() -> Rows:
     The straight line gives the round trip from the distance to the point of presence. It is fitted
     anew for each country, to the 28 others.
     """
+    return _compared({})
+
+
+def countries_highest() -> Rows:
+    """As `countries`, but each dish and each gateway's antenna keeps to the highest satellite for a
+    slot of 15 s, and cannot take the one that suits its path."""
+    return _compared({"policy": "highest", "reassign_s": 15})
+
+
+def _compared(pointing: dict[str, object]) -> Rows:
     with Path(data_file("ground/countries.csv")).open() as file:
         rows = list(csv.DictReader(file))
     places = [[float(row[key]) for key in ("lat", "lon", "pop_lat", "pop_lon")] for row in rows]
@@ -38,7 +48,7 @@ def countries() -> Rows:
             stations[name] = {"name": name, "lat": there[0], "lon": there[1], "role": "pop"}
         stations[row["iso3"]] = {"name": row["iso3"], "lat": lat, "lon": lon, "pop": name}
     ground |= {"stations": list(stations.values()), "gateway_at_pop": True}
-    ground |= {"min_elevation_deg": 25, "reassign_s": 15, "policy": "highest"}
+    ground |= {"min_elevation_deg": 25, **pointing}
     keys = {
         "duration_s": 120,
         "constellation": {"elements": data_file("2026/starlink.tle"), "shell": "all"},

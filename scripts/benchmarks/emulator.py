@@ -200,8 +200,7 @@ def soak() -> Rows:
     """Pings for 20 minutes while links fail at random, each every 200 s and for 5 s on average.
     Every 5 minutes it samples the memory, as proportional set size, and counts all rules.
 
-    The controller's memory is not quite level. Most of the growth is its cache of rules, which
-    stops at 160 entries a node, or about 30 MB here.
+    The controller's caches of rules and of their encodings are bounded by the number of nodes.
     """
 
     def watch(net: Any) -> list[tuple[float, float, int]]:

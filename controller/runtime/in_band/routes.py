@@ -62,9 +62,8 @@ def internet_links(plan: ContactPlan, links: Ints) -> Ints:
     that has fibre to each point of presence, and to each gateway with a link."""
     ground = plan.constellation.ground
     hubs = [centre for centre in plan.constellation.ground_centres if centre in ground.routers]
-    online = (
-        np.union1d(np.intersect1d(ground.gateways, links), ground.pops).astype(np.intp).tolist()
-    )
+    links = links[np.maximum(*links.T) >= ground.routers.start]
+    online = sorted({*ground.pops, *(n for n in np.unique(links).tolist() if n in ground.gateways)})
     pairs = (link_between(hub, node) for hub in hubs or ground.routers[-1:] for node in online)
     ways = link_array(dict.fromkeys(pair for pair in pairs if pair[0] != pair[1]))
     own: Ints = ways[~is_among(ways, links)]
