@@ -18,7 +18,9 @@ from tests.support.scenarios import plan_of
     ],
 )
 def test_check_says_when_other_links_would_hide_the_dish(links, words):
-    keys = ground_keys(ground={"access": "starlink-2024"}, links=links) | {"duration_s": 120}
+    keys = ground_keys("Home", ground={"access": "starlink-2024"}, links=links) | {
+        "duration_s": 120
+    }
     (warning,) = facts_of(Study(load_scenario(None, keys)))["warnings"]
     assert words in warning
 

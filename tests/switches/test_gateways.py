@@ -24,7 +24,8 @@ def test_ping_and_tcp_reach_the_internet_and_survive_their_gateway(switches):
         flow("iperf", "internet", "Boat", rate_mbps=2),
     ]
     keys = ground_keys(traffic=traffic, failures=[{"at_s": 2, "gateway_of": "Boat"}])
-    result = run(script, None, switches=switches, **keys | {"constellation": SHELL})
+    keys |= {"constellation": SHELL, "warnings": ["is 5,225 km from it"]}
+    result = run(script, None, switches=switches, **keys)
     before, after, ping = result.script_value
     failure = result.events[0]
     assert failure.gateway == before[-1].sender != after[-1].sender

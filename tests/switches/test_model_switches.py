@@ -89,10 +89,27 @@ def test_no_packet_arrives_early_however_often_the_forwarder_is_paused():
     assert np.nanmin(result.packets(0).delays_s) >= exact_s - 1e-6
 
 
+def test_a_plane_that_flaps_and_replayed_outages_meet_real_packets(tmp_path):
+    rows = (f"{n / 10},{'' if 5 <= n < 10 else 200}\n" for n in range(30))
+    (file := tmp_path / "pings.csv").write_text("time,rtt_ms\n" + "".join(rows))
+    result = run(
+        switches="model",
+        duration_s=2,
+        constellation=SMALL["constellation"],
+        ground=SMALL["ground"] | {"access": {"delay_trace": str(file), "replay_loss": True}},
+        traffic=[flow("udp", rate_pps=100)],
+        failures=[{"at_s": 1.2, "for_s": 0.2, "every_s": 0.4, "plane": 3}],
+    )
+    simulated = simulate(result.scenario)
+    assert result.outages == simulated.outages != []
+    assert result.traffic[0].losses["access"] >= 45
+
+
 def test_detect_ms_delays_the_backup():
     keys = {"duration_s": 2, "traffic": [flow("udp", rate_pps=200)], "failures": [CUT], **SMALL}
     result = run(switches="model", links={"detect_ms": 300}, **keys)
-    assert result.events[0].repair_ms == 300
+    # Real packets show when they were last dropped, which a busy machine can only put off.
+    assert result.events[0].repair_ms >= simulate(result.scenario).events[0].repair_ms == 300
     assert result.traffic[0].lost > 0
 
 

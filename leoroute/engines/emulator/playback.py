@@ -50,9 +50,6 @@ class Options:
     began: float
 
 
-_PING_ROUNDING = 0.02
-
-
 class EmulatedPlayback(Playback):
     engine = "emulator"
 
@@ -149,14 +146,6 @@ class EmulatedPlayback(Playback):
                 f"TCP's timers keep real time, so under --slowdown {slowdown:g} they fire that "
                 "many times as soon, and CUBIC and BBR act otherwise; measure TCP without it"
             )
-        for number, flow in enumerate(scenario.traffic, start=1):
-            wanted_ms = 1e3 * slowdown / flow.packets_per_s
-            if flow.program == "ping" and abs(round(wanted_ms) / wanted_ms - 1) > _PING_ROUNDING:
-                yield (
-                    f"traffic[{number}]: ping takes whole milliseconds, so it sent every "
-                    f"{round(wanted_ms)} ms and not every {wanted_ms:.3g}; its rate_pps has what "
-                    'it reached. kind = "udp" holds any rate'
-                )
         if slowdown > 1 and options.commands:
             yield (
                 f"programs under --exec keep real time, so to them every delay is {slowdown:g} "

@@ -91,7 +91,7 @@ def test_it_says_what_it_cannot_model():
     with pytest.raises(InputError, match="only `leoroute run`"):
         simulated(routing={"scheme": "frrouting"})
     with pytest.raises(InputError, match="limit is 50,000,000"):
-        simulated(traffic=[{"kind": "poisson", "rate_pps": 1e6}])
+        simulated(duration_s=1000, traffic=[{"kind": "poisson", "rate_pps": 20_000}])
 
 
 def test_it_needs_neither_mininet_nor_a_runtime():
