@@ -165,10 +165,11 @@ def assemble(
                 f"{flow.size_mb:g} MB when its time was up, so it has no completion_s; raise "
                 + ("for_s" if flow.end_s(last_s) < last_s else "duration_s")
             )
-        if figures.rate_pps and figures.rate_pps < _HELD_RATE * flow.packets_per_s:
+        if figures.rate_pps and abs(figures.rate_pps / flow.packets_per_s - 1) > 1 - _HELD_RATE:
             result.warnings.append(
                 f"ping from {flow.source} to {flow.target} sent {figures.rate_pps:.0f} packets a "
-                f"second, and not {flow.packets_per_s:g}; figures use the rate that was sent, "
+                f"second, and not {flow.packets_per_s:g}, since it keeps time only to a "
+                "millisecond or worse; figures use the rate that was sent, "
                 'and kind = "udp" holds any'
             )
     named = [name for path in result.paths for name in path.path]

@@ -136,8 +136,8 @@ def tcp_grid() -> Rows:
         results += (linux := [emulate(one, switches="model") for one in scenarios])
         for place, algorithm in enumerate([*ALGORITHMS.values()] * 3):
             figures = ([figures_of(result, place) for result in own] for own in (ours, linux))
-            light_ms = 2 * ours[0].traffic[place].model_delay_ms
-            title = f"{algorithm}, {rate_mbps} Mbit/s, {light_ms:.0f} ms"
+            least_ms = min(ours[0].traffic[place].tcp.rtt_ms)
+            title = f"{algorithm}, {rate_mbps} Mbit/s, {least_ms:.0f} ms"
             details.append(list(_compared(title, *figures)))
     yield from _counts(details, overload(*results))
     yield from (row for rows in details for row in rows)
