@@ -98,7 +98,8 @@ def chain(**keys):
 
 def test_a_chain_of_ground_relays_carries_traffic():
     result = simulate(chain(terminals=4))
-    assert (result.traffic[0].lost, result.warnings) == (0, [])
+    (warning,) = result.warnings
+    assert (result.traffic[0].lost, "is 4,750 km from it" in warning) == (0, True)
     assert [name for name in result.paths[0].path if name[0] == "R"] == ["R1", "R2", "R3"]
 
 
