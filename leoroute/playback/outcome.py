@@ -168,9 +168,8 @@ def assemble(
         if figures.rate_pps and abs(figures.rate_pps / flow.packets_per_s - 1) > 1 - _HELD_RATE:
             result.warnings.append(
                 f"ping from {flow.source} to {flow.target} sent {figures.rate_pps:.0f} packets a "
-                f"second, and not {flow.packets_per_s:g}, since it keeps time only to a "
-                "millisecond or worse; figures use the rate that was sent, "
-                'and kind = "udp" holds any'
+                f"second, and not {flow.packets_per_s:g}, since it fell behind; figures use the "
+                "rate that was sent"
             )
     named = [name for path in result.paths for name in path.path]
     for event in result.events:

@@ -89,7 +89,20 @@ def test_an_unknown_algorithm_gives_iperfs_own_error():
     assert "TCP_CONGESTION" in result.traffic[0].error
 
 
-def test_ping_says_when_it_falls_short_and_gives_the_rate_that_it_sent():
+@pytest.mark.parametrize("switches", ["ovs", "model"])
+def test_ping_holds_rates_that_the_systems_ping_cannot(switches):
+    """All are between the same hosts, so each sees the others' replies and losses."""
+    traffic = [flow("ping", rate_pps=rate, size_bytes=57) for rate in (400, 47, 20)]
+    failures = [{"at_s": 0.5, "on_path": ["Paris", "Tokyo"]}]
+    result = run(switches=switches, duration_s=1, traffic=traffic, failures=failures, **SMALL)
+    fast, slow, _ = result.traffic
+    assert (fast.sent, slow.sent) == (400, 47)
+    assert 0 < fast.losses["on_link"] <= fast.lost < 200
+    assert all(own.delay_ms.p50 > own.model_delay_ms / 2 for own in result.traffic)
+
+
+def test_ping_says_when_it_falls_short_and_gives_the_rate_that_it_sent(monkeypatch):
+    monkeypatch.setattr("leoroute.engines.linux.traffic.can_hold", lambda _: True)
     traffic = [flow("ping", rate_pps=500)]
     result = run(switches="model", warnings=["ping"], duration_s=2, traffic=traffic, **SMALL)
     (ping,) = result.traffic

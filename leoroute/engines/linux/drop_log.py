@@ -1,7 +1,7 @@
 """Where and how each of the scenario's own packets was lost.
 
 The hosts see only that a packet is missing. So the process that carries the frames appends a record
-to a file for each UDP probe and each ping that it loses, with the head of the IP packet.
+to a file for each probe and each ping that it loses, with the head of the IP packet.
 """
 
 import os
@@ -16,7 +16,7 @@ from topologies.base.arrays import Floats, Ints
 from topologies.scenario.traffic import Traffic
 
 HEAD_BYTES = 36
-#: A UDP probe's payload starts with this mark, its traffic entry's number, and its sequence number.
+#: A probe's payload starts with this mark, its traffic entry's number, and its sequence number.
 PROBE_MARK = 0x8D4C
 _PING_HEADER_BYTES = 28
 _ICMP, _UDP, _ECHO_REPLY, _ECHO_REQUEST = 1, 17, 0, 8
@@ -35,11 +35,11 @@ class Drop:
 
 
 DROP = np.dtype(c_struct(Drop))
-# The fields of UDP probes and of pings overlap. Ping's payload starts with the wall clock.
+# The fields of probes and of pings overlap. Ping's payload starts with the wall clock.
 _HEAD_FIELDS = {
     **{"protocol": ("u1", 9), "source": (">u4", 12), "target": (">u4", 16)},
     **{"tos": ("u1", 1), "length": (">u2", 2)},
-    **{"traffic": (">u2", 30), "probe": (">u4", 32)},
+    **{"mark": (">u2", 28), "traffic": (">u2", 30), "probe": (">u4", 32)},
     **{"icmp_type": ("u1", 20), "sequence": (">u2", 26), "wall_s": ("=u4", 28)},
 }
 _FIELDS = {**(DROP.fields or {})} | {
@@ -81,15 +81,17 @@ class DropLog:
 
     def of_probes(self, traffic: int, lost: Ints) -> Any:
         """The last record of each probe in `lost`, for the traffic entry with this number."""
-        records = self._read(_UDP)
-        records = records[records["traffic"] == traffic % 2**16]
+        records = np.fromfile(self._file, RECORD)
+        records = records[(records["mark"] == PROBE_MARK) & (records["traffic"] == traffic % 2**16)]
         return _last_of(lost, records, records["probe"])
 
     def of_pings(
         self, flow: Traffic, source: str, target: str, sent_wall_s: Floats, lost: Ints
     ) -> Any:
         """The last record of each ping in `lost`, or of its reply, between these two addresses."""
-        records, near, far = self._read(_ICMP), int(IPv4Address(source)), int(IPv4Address(target))
+        records = np.fromfile(self._file, RECORD)
+        near, far = int(IPv4Address(source)), int(IPv4Address(target))
+        records = records[records["protocol"] == _ICMP]
         # Other pings between the same hosts have the same sequence numbers.
         records = records[records["tos"] >> 2 == flow.tos >> 2]
         records = records[records["length"] == flow.payload_bytes + _PING_HEADER_BYTES]
@@ -103,10 +105,6 @@ class DropLog:
         is_ours = (indexes >= 0) & (indexes < len(sent_wall_s))
         is_ours[is_ours] = abs(sent_wall_s[indexes[is_ours]] - records["wall_s"][is_ours]) < 2
         return _last_of(lost, records[is_ours], indexes[is_ours])
-
-    def _read(self, protocol: int) -> Any:
-        records = np.fromfile(self._file, RECORD)
-        return records[records["protocol"] == protocol]
 
 
 def _last_of(wanted: Ints, records: Any, indexes: Ints) -> Any:

@@ -170,9 +170,11 @@ class ConstellationNet(MininetWithIperf, Controls):
             os.close(namespace.fd)
             yield
 
-    def socket_of(self, station: int, kind: int = socket.SOCK_DGRAM) -> socket.socket:
+    def socket_of(
+        self, station: int, kind: int = socket.SOCK_DGRAM, protocol: int = 0
+    ) -> socket.socket:
         with self.inside(station):
-            return socket.socket(type=kind)
+            return socket.socket(type=kind, proto=protocol)
 
     def _publish_names(self) -> None:
         """Mounts a file with every host's names over /etc/hosts. The hosts inherit the run's

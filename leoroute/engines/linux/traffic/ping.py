@@ -14,13 +14,19 @@ from topologies.formats.measurements.ping import unwrapped
 _REPLY = re.compile(r"^\[([\d.]+)\] \d+ bytes from .*icmp_seq=(\d+) .*time=([\d.]+) ms$", re.M)
 _SENT = re.compile(r"^(\d+) packets transmitted", re.M)
 _MEAN = re.compile(r"^rtt min/avg/max/mdev = [\d.]+/([\d.]+)/", re.M)
+_SHORTEST_INTERVAL_MS = 50
+
+
+def can_hold(rate_pps: float) -> bool:
+    """ping takes its interval in whole milliseconds, and never makes up for waking late."""
+    interval_ms = 1e3 / rate_pps
+    return interval_ms >= _SHORTEST_INTERVAL_MS and abs(interval_ms - round(interval_ms)) < 0.01
 
 
 class Ping(Generator):
     def start(self) -> None:
-        # ping takes whole milliseconds.
-        interval_s = round(1e3 * self.slowdown / self.flow.packets_per_s) / 1e3
-        rate = self.slowdown / interval_s
+        rate = self.flow.packets_per_s
+        interval_s = self.slowdown / rate
         self._started_s = self.net.now() * self.slowdown
         self._wall_origin = time.time() - self._started_s
         count = self._count = max(1, round((self.end_s - self.flow.start_s) * rate))

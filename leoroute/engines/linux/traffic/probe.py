@@ -1,4 +1,4 @@
-"""Runs numbered, time-stamped UDP probes: between two stations, or by a whole matrix."""
+"""Runs numbered, time-stamped probes: between two stations, or by a whole matrix."""
 
 import signal
 import socket
@@ -30,6 +30,7 @@ _MOST_PRIORITY_PPS = 5000
 
 class Probe(Generator):
     lead_s = 0.2
+    _socket_type, _protocol = socket.SOCK_DGRAM, socket.IPPROTO_UDP
 
     def __init__(self, net: ConstellationNet, flow: Traffic, number: int, folder: Path) -> None:
         super().__init__(net, flow, number, folder)
@@ -55,7 +56,9 @@ class Probe(Generator):
         self._fds = [self._bound(station).fileno() for station in self._stations.tolist()]
 
     def _bound(self, station: int) -> socket.socket:
-        own = self._sockets.enter_context(self.net.socket_of(station))
+        own = self._sockets.enter_context(
+            self.net.socket_of(station, self._socket_type, self._protocol)
+        )
         own.setsockopt(socket.SOL_IP, socket.IP_TOS, self.flow.tos)
         own.bind((self.hosts[station].address, 0))
         return own
@@ -93,7 +96,7 @@ class Probe(Generator):
             return Packets.none()
         interrupt(self.process)
         if self.process.returncode:
-            raise LeorouteError(f"the UDP probe ended with status {self.process.returncode}")
+            raise LeorouteError(f"the probe ended with status {self.process.returncode}")
         sent_s, delays_s = np.array(self._rows().T) / self.slowdown
         ends = None if self.flow.source else self._schedule.ends[: len(sent_s)]
         packets = Packets(sent_s, delays_s, None, ends).until(min(end_s, self.end_s))
@@ -122,3 +125,10 @@ class Probe(Generator):
                 f"packets, 1 % of them over {late_s * 1e3:.0f} ms late; figures count what was "
                 "sent, so lower its rate, or use `leoroute simulate`"
             )
+
+
+class EchoProbe(Probe):
+    """Pings by a schedule, at rates that the system's ping cannot hold. The target's kernel
+    replies, as it does to ping."""
+
+    _socket_type, _protocol = socket.SOCK_RAW, socket.IPPROTO_ICMP

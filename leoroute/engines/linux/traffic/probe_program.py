@@ -1,4 +1,6 @@
-"""Sends UDP probes between stations' sockets by a schedule, and receives them, until SIGINT.
+"""Sends probes between stations' sockets by a schedule, and receives them, until SIGINT.
+
+A probe is a UDP packet or, on raw sockets, an ICMP echo request whose reply counts as its arrival.
 
 SIGURG stops only the sending. Unlike SIGUSR1, that signal is harmless before it has a handler.
 
@@ -24,20 +26,33 @@ _PAYLOAD = struct.Struct("!IIQ")  # the traffic's mark, the probe's number, the 
 _TIMESPEC = struct.Struct("@ll")
 #: A row of the schedule: when the probe is due, which sockets send and receive it, and its flow.
 _ROW = struct.Struct("4d")
+_ICMP = struct.Struct("!BxHHH")  # the type, the checksum, an identifier, the sequence number
+_ECHO_REPLY, _ECHO_REQUEST, _IP_HEADER_BYTES = 0, 8, 20
 _LONGEST_SLEEP_S = 0.05
 # Open vSwitch hashes UDP by its addresses alone, so each flow has a source address of its own, from
 # a part of the stations' network that no host has.
 _FIRST_FLOW_ADDRESS = int.from_bytes(socket.inet_aton("10.0.128.0"))
 
 
-def _take_arrivals(receiver: socket.socket, record: Any) -> None:
+def _take_arrivals(receiver: socket.socket, is_echo: bool, own_mark: int, record: Any) -> None:
+    start = _IP_HEADER_BYTES + _ICMP.size if is_echo else 0
     with suppress(BlockingIOError):
         while True:
-            payload, ancillary, _, _ = receiver.recvmsg(_PAYLOAD.size, 64)
-            _, number, sent_ns = _PAYLOAD.unpack(payload.ljust(_PAYLOAD.size, b"\xff"))
+            packet, ancillary, _, _ = receiver.recvmsg(start + _PAYLOAD.size, 64)
+            mark, number, sent_ns = _PAYLOAD.unpack(packet[start:].ljust(_PAYLOAD.size, b"\xff"))
+            # A raw socket gets all the ICMP that comes to its host.
+            if mark != own_mark or (is_echo and packet[_IP_HEADER_BYTES] != _ECHO_REPLY):
+                continue
             if number < record[0] and math.isnan(record[2 + 2 * number]):
                 seconds, nanoseconds = _TIMESPEC.unpack(ancillary[0][2])
                 record[2 + 2 * number] = (seconds * 10**9 + nanoseconds - sent_ns) / 1e9
+
+
+def _echo_request(mark: int, number: int, payload: bytes) -> bytes:
+    fields = mark % 2**16, (number + 1) % 2**16
+    unchecked = _ICMP.pack(_ECHO_REQUEST, 0, *fields) + payload + bytes(len(payload) % 2)
+    # The ones' complement sum of 16-bit words is their number's remainder by 0xFFFF.
+    return _ICMP.pack(_ECHO_REQUEST, -int.from_bytes(unchecked) % 0xFFFF, *fields) + payload
 
 
 def _prepared(fd: int) -> socket.socket:
@@ -63,6 +78,7 @@ def main(arguments: list[str]) -> None:
     file, record_file, origin = Path(arguments[0]), Path(arguments[1]), float(arguments[2])
     mark, size, *fds = map(int, arguments[3:])
     sockets = list(map(_prepared, fds))
+    is_echo = any(own.type == socket.SOCK_RAW for own in sockets)
     addresses, by_fd = [own.getsockname() for own in sockets], {s.fileno(): s for s in sockets}
     with record_file.open("r+b") as writable:
         record: Any = memoryview(mmap.mmap(writable.fileno(), 0)).cast("d")
@@ -72,7 +88,7 @@ def main(arguments: list[str]) -> None:
 
     def take_arrivals() -> None:
         for fd, _ in poller.poll(0, len(by_fd) + 1):
-            _take_arrivals(by_fd[fd], record)
+            _take_arrivals(by_fd[fd], is_echo, mark, record)
 
     with file.open("rb") as opened:
         rows: Any = file.stat().st_size and mmap.mmap(opened.fileno(), 0, prot=mmap.PROT_READ)
@@ -84,6 +100,7 @@ def main(arguments: list[str]) -> None:
         if signals:
             break
         payload = _PAYLOAD.pack(mark, number, time.time_ns()).ljust(size, b"\0")
+        payload = _echo_request(mark, number, payload) if is_echo else payload
         with suppress(OSError):  # no route just now: the probe counts as lost
             sockets[int(sender)].sendmsg(
                 [payload], _from_flow(int(flow)), 0, addresses[int(receiver)]
