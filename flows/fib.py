@@ -70,7 +70,7 @@ class Fib:
         return ports.union(self.strict.values()) - {0}
 
     def has_paths_of(self, other: "Fib") -> bool:
-        """Whether `with_paths_of` would add nothing."""
+        """Whether `add_paths_of` would add nothing."""
         return (
             other.strict.keys() <= self.strict.keys()
             and other.bypasses.keys() <= self.bypasses.keys()
@@ -78,16 +78,17 @@ class Fib:
             and other.backups.keys() <= self.backups.keys()
         )
 
-    def with_paths_of(self, other: "Fib") -> "Fib":
-        """A copy that also carries the strict paths of another plan. Where both FIBs have an entry,
-        this FIB's is kept."""
-        return replace(
-            self,
-            strict=other.strict | self.strict,
-            bypasses=other.bypasses | self.bypasses,
-            repair_hops=other.repair_hops | self.repair_hops,
-            backups=other.backups | self.backups,
-        )
+    def add_paths_of(self, other: "Fib") -> None:
+        """Adds the strict paths of another plan. Where both FIBs have an entry, this FIB's is kept.
+        The tables are replaced and not edited, since plans share them."""
+        if other.strict:
+            self.strict = other.strict | self.strict
+        if other.bypasses:
+            self.bypasses = other.bypasses | self.bypasses
+        if other.repair_hops:
+            self.repair_hops = other.repair_hops | self.repair_hops
+        if other.backups:
+            self.backups = other.backups | self.backups
 
     def without_dead_ends(self, dead_ends: "DeadEnds") -> "Fib":
         """A copy without the entries that are known to lead nowhere."""

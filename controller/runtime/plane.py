@@ -119,7 +119,8 @@ class ControlPlane:
 
     @property
     def next_due(self) -> float:
-        return min(self._agenda[0][0] if self._agenda else math.inf, self.next_urgent)
+        due_s = self._agenda[0][0] if self._agenda else math.inf
+        return min(due_s, self._urgent[0][0]) if self._urgent else due_s
 
     @property
     def next_urgent(self) -> float:

@@ -60,18 +60,25 @@ def guided_way_round(
 ) -> Path | None:
     """The shortest path from `a` to `b` without their own link, found by A*. `places` are the
     nodes' positions, and no two may be farther apart than a path between those nodes costs."""
+    if all(other == a for other in graph[b]):  # spares a search of the whole network
+        return None
     goal, best, before = places[b], {a: 0}, {a: a}
-    frontier = [(0.0, 0, a)]
+    frontier, steps = [(0.0, 0, a)], 0
     while frontier:
         _, cost, node = heappop(frontier)
         if node == b:
-            return follow(before, b, a)[::-1]
-        tally.steps += len(neighbours := graph[node] if cost == best[node] else {})
+            break
+        if cost > best[node]:
+            continue
+        steps += len(neighbours := graph[node])
         for other, step in neighbours.items():
-            if (other not in best or cost + step < best[other]) and (node != a or other != b):
-                best[other], before[other] = cost + step, node
-                heappush(frontier, (cost + step + dist(places[other], goal), cost + step, other))
-    return None
+            total = cost + step
+            if (other not in best or total < best[other]) and (node != a or other != b):
+                best[other] = total
+                before[other] = node
+                heappush(frontier, (total + dist(places[other], goal), total, other))
+    tally.steps += steps
+    return follow(before, b, a)[::-1] if b in before else None
 
 
 def follow(hops: Mapping[int, int] | Sequence[int], source: int, target: int) -> Path:

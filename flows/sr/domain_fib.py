@@ -45,7 +45,7 @@ class DomainFib:
 
     def fib(self, satellite: int, labels: Sequence[int] | None = None) -> Fib:
         """One switch's FIB. Given a packet's `labels`, from the bottom up, it may lack the entries
-        that this packet cannot meet, and has no backups until `with_backups` adds them."""
+        that this packet cannot meet, and has no backups until `add_backups` adds them."""
         fib = self.paths_through(satellite, labels)
         if satellite not in self.members:
             return fib
@@ -113,10 +113,10 @@ class DomainFib:
         kept = {label: hop for label, hop in tunnels.items() if hop[0] in working}
         return replace(fib, segments=fib.segments | kept)
 
-    def with_backups(self, fib: Fib, member: int) -> Fib:
+    def add_backups(self, fib: Fib, member: int) -> None:
         """Adds to the FIB the bypass of each port that its entries use."""
         backups = self.bypasses.of_ports(member, fib.ports_in_use() - fib.backups.keys())
-        return replace(fib, backups=fib.backups | backups)
+        fib.backups = fib.backups | backups
 
     def reaches_exits(self) -> bool:
         """Whether the relay could mend every route without moving its exit."""

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import partial
+from functools import lru_cache, partial
 from typing import Literal, NamedTuple
 
 from flows.switch.rules import (
@@ -76,7 +76,7 @@ class ModelSwitch:
         self._groups: dict[int, Group] = {}
         self._flows: dict[int, Flow] = {}
         # table -> the fields that some flows match -> their values -> priority -> cookie
-        self._tables: dict[int, dict[tuple[str, ...], dict[tuple[Value, ...], dict[int, int]]]]
+        self._tables: dict[int, dict[tuple[str, ...], dict[tuple[object, ...], dict[int, int]]]]
         self._tables = defaultdict(partial(defaultdict, dict))
         self._asked: set[tuple[int, ...] | str] = set()
 
@@ -190,8 +190,8 @@ class ModelSwitch:
                     yield from self._groups_behind(inner)
 
     def _slot(self, flow: Flow) -> dict[int, int]:
-        names = tuple(name for name, _ in flow.match)
-        return self._tables[flow.table][names].setdefault(tuple(v for _, v in flow.match), {})
+        fields = dict(flow.match)
+        return self._tables[flow.table][tuple(fields)].setdefault(tuple(fields.values()), {})
 
     def _lookup(self, table: int, packet: Packet, in_port: int, metadata: int) -> Flow | None:
         fields: dict[str, Value] = {"in_port": in_port, "metadata": metadata}
@@ -200,12 +200,11 @@ class ModelSwitch:
             fields.update(eth_type=MPLS, mpls_label=label, mpls_ttl=ttl, mpls_bos=len(labels) == 1)
         else:
             fields.update(eth_type=IPV4, ipv4_dst=packet.ipv4_dst)
-        hits = [
-            hit
-            for names, by_values in self._tables[table].items()
-            for hit in by_values.get(tuple([fields.get(name, "") for name in names]), {}).items()
-        ]
-        return self._flows[max(hits)[1]] if hits else None
+        priority, cookie = -1, None
+        for names, by_values in self._tables[table].items():
+            if hits := by_values.get(tuple(map(fields.get, names))):
+                priority, cookie = max((priority, cookie or 0), *hits.items())
+        return None if cookie is None else self._flows[cookie]
 
 
 def _execute(
@@ -229,32 +228,33 @@ def _execute(
             assert bucket
             return _execute(groups, _action_set(bucket.actions), packet, in_port, live)
         else:
-            packet = packet._replace(labels=_relabelled(packet.labels, action))
+            packet = Packet(packet.ipv4_dst, _relabelled(packet.labels, action), *packet[2:])
     return None, packet
 
 
-def _action_set(actions: Iterable[Action]) -> list[Action]:
+@lru_cache(maxsize=4096)
+def _action_set(actions: tuple[Action, ...]) -> tuple[Action, ...]:
     """A bucket keeps one action of each kind, and runs them in OpenFlow's order."""
     order = ("pop", "push", "dec_ttl", "set_ttl", "set", "group", "output")
     last = {(action.verb, action.field): action for action in actions}
-    return sorted(last.values(), key=lambda action: order.index(action.verb))
+    return tuple(sorted(last.values(), key=lambda action: order.index(action.verb)))
 
 
 def _relabelled(labels: tuple[tuple[int, int], ...], action: Action) -> tuple[tuple[int, int], ...]:
     label, ttl = labels[-1] if labels else (0, _FIRST_TTL)
-    match action:
-        case Action("push", int(new)):
-            if len(labels) == MAX_LABELS:
-                raise _Dropped("label overflow")
-            return (*labels, (new, ttl))
-        case Action("pop"):
-            return labels[:-1]
-        case Action("set", int(new), "mpls_label"):
-            return (*labels[:-1], (new, ttl))
-        case Action("set_ttl", int(new)):
-            return (*labels[:-1], (label, new))
-        case Action("dec_ttl"):
-            if ttl <= 1:
-                raise _Dropped("loop")
-            return (*labels[:-1], (label, ttl - 1))
+    verb, value, field = action
+    if verb == "pop":
+        return labels[:-1]
+    if verb == "dec_ttl":
+        if ttl <= 1:
+            raise _Dropped("loop")
+        return (*labels[:-1], (label, ttl - 1))
+    if verb == "push":
+        if len(labels) == MAX_LABELS:
+            raise _Dropped("label overflow")
+        return (*labels, (int(value), ttl))
+    if verb == "set_ttl":
+        return (*labels[:-1], (label, int(value)))
+    if field == "mpls_label":
+        return (*labels[:-1], (int(value), ttl))
     return labels

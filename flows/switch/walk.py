@@ -95,7 +95,7 @@ def walk(
             dead_ports.append(port)
         return found
 
-    while (state := (node, in_port, tuple(label for label, _ in packet.labels))) not in seen:
+    while (state := (node, in_port, tuple([label for label, _ in packet.labels]))) not in seen:
         seen.add(state)
         output = switches[node].forward(packet, in_port, is_live_here)
         if isinstance(onward := leave(hosts, working_wire, node, output), str):

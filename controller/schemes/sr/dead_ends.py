@@ -14,7 +14,7 @@ from topologies.base.links import Link
 
 def is_one_failure(links: Set[Link]) -> bool:
     """Whether all the links meet at one node, so that a single failure can explain them."""
-    return len(links) < 2 or any(all(node in link for link in links) for node in next(iter(links)))
+    return len(links) < 2 or bool(set(next(iter(links))).intersection(*links))
 
 
 def outdated_stations(

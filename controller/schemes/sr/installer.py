@@ -1,7 +1,6 @@
 """Keeps a forwarding switch's rules in step with the plans that its agent holds."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from operator import attrgetter
 
 from controller.runtime.agent import Install
@@ -50,8 +49,10 @@ class Installer:
         self.foreign[key] = newer(update, held)
         if held and held.plan != self.foreign[key].plan:
             self._staging.retire(now, held.plan, update)
-        own, current = {plan.epoch for plan in self.plans}, self._cache.epochs.epoch_at(now)
-        self.foreign = {k: u for k, u in self.foreign.items() if k[0] in own or k[0] >= current}
+        current = self._cache.epochs.epoch_at(now)
+        if min(self.foreign)[0] < current:
+            own = {plan.epoch for plan in self._staging.in_force.values()}
+            self.foreign = {k: u for k, u in self.foreign.items() if k[0] in own or k[0] >= current}
 
     def set_tunnels(self, by_epoch: Mapping[int, Mapping[int, Transit]]) -> None:
         self._tunnels = by_epoch
@@ -127,7 +128,7 @@ def _changed_tunnels(
     """The labels of the tunnels that differ; None if anything else does."""
     if old.keys() != new.keys():
         return None
-    if any(replace(old[v], tunnels=new[v].tunnels) != new[v] for v in new):
+    if not all(old[v].is_alike(new[v]) for v in new):
         return None
     return frozenset(
         label for v in new for label, _ in old[v].tunnels.items() ^ new[v].tunnels.items()

@@ -31,6 +31,11 @@ class VersionRules:
     def whole(self) -> RuleSet:
         return self.met_by(None)
 
+    def is_alike(self, other: "VersionRules") -> bool:
+        """Whether nothing differs but the tunnels."""
+        is_same_plan = self.plan == other.plan and self.beside == other.beside
+        return is_same_plan and self.dead_ends == other.dead_ends
+
     def met_by(self, labels: list[int] | None) -> RuleSet:
         """At least the rules that a packet with these labels can meet; for None, all."""
         cache, node, plan, tunnels = self.cache, self.node, self.plan, self.tunnels
@@ -43,10 +48,10 @@ class VersionRules:
         )
         if labels is None or labels[1:]:  # a station's label alone meets no strict path
             for other in map(cache.domain_fib, reversed(self.beside)):
-                fib = fib.with_paths_of(other.paths_through(node, labels))
+                fib.add_paths_of(other.paths_through(node, labels))
         for each in chain([own], others) if labels else ():
             if node in each.members:
-                fib = each.with_backups(fib, node)
+                each.add_backups(fib, node)
                 if fib.ports_in_use() <= fib.backups.keys():
                     break
         if any(self.dead_ends):
