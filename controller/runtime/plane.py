@@ -119,8 +119,7 @@ class ControlPlane:
 
     @property
     def next_due(self) -> float:
-        due_s = self._agenda[0][0] if self._agenda else math.inf
-        return min(due_s, self._urgent[0][0]) if self._urgent else due_s
+        return min(self._agenda[0][0] if self._agenda else math.inf, self.next_urgent)
 
     @property
     def next_urgent(self) -> float:

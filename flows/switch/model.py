@@ -200,11 +200,11 @@ class ModelSwitch:
             fields.update(eth_type=MPLS, mpls_label=label, mpls_ttl=ttl, mpls_bos=len(labels) == 1)
         else:
             fields.update(eth_type=IPV4, ipv4_dst=packet.ipv4_dst)
-        priority, cookie = -1, None
+        hits: list[tuple[int, int]] = []
         for names, by_values in self._tables[table].items():
-            if hits := by_values.get(tuple(map(fields.get, names))):
-                priority, cookie = max((priority, cookie or 0), *hits.items())
-        return None if cookie is None else self._flows[cookie]
+            if slot := by_values.get(tuple(map(fields.get, names))):
+                hits += slot.items()
+        return self._flows[max(hits)[1]] if hits else None
 
 
 def _execute(

@@ -1,6 +1,7 @@
 """Keeps a forwarding switch's rules in step with the plans that its agent holds."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from operator import attrgetter
 
 from controller.runtime.agent import Install
@@ -128,7 +129,7 @@ def _changed_tunnels(
     """The labels of the tunnels that differ; None if anything else does."""
     if old.keys() != new.keys():
         return None
-    if not all(old[v].is_alike(new[v]) for v in new):
+    if any(replace(old[v], tunnels=new[v].tunnels) != new[v] for v in new):
         return None
     return frozenset(
         label for v in new for label, _ in old[v].tunnels.items() ^ new[v].tunnels.items()

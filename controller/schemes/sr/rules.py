@@ -31,11 +31,6 @@ class VersionRules:
     def whole(self) -> RuleSet:
         return self.met_by(None)
 
-    def is_alike(self, other: "VersionRules") -> bool:
-        """Whether nothing differs but the tunnels."""
-        is_same_plan = self.plan == other.plan and self.beside == other.beside
-        return is_same_plan and self.dead_ends == other.dead_ends
-
     def met_by(self, labels: list[int] | None) -> RuleSet:
         """At least the rules that a packet with these labels can meet; for None, all."""
         cache, node, plan, tunnels = self.cache, self.node, self.plan, self.tunnels
